@@ -1,0 +1,1 @@
+//! Users' files: text in, checked values out.

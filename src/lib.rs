@@ -1,0 +1,17 @@
+//! Bayesian optimal sensor placement for PDE models.
+
+mod candidates;
+mod design;
+mod error;
+mod input;
+mod mesh;
+mod notice;
+mod random;
+mod report;
+mod sample;
+mod stop;
+
+pub use candidates::Point;
+pub use design::{Algorithm, Criterion, Design, RandomDesigns};
+pub use error::{Error, Result};
+pub use mesh::*;

@@ -1,0 +1,1 @@
+//! Simplex meshes: boxes, Gmsh files, refinement and point location.

@@ -1,0 +1,41 @@
+//! Random streams, one for each seed, sample and purpose, so that no result depends on who draws first.
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, StandardNormal};
+
+/// What a stream is for. The numbers are part of every stored result: never change one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Purpose {
+    PriorSample = 0,
+    Sketch = 1,
+    Noise = 2,
+    Search = 3,
+    RandomDesigns = 4,
+    PosteriorSample = 5,
+    InnerLoop = 6,
+    Variance = 7,
+    Probe = 8,
+}
+
+/// The generator behind every stream.
+pub(crate) type Stream = ChaCha8Rng;
+
+/// The stream for `purpose` at sample `index`.
+pub(crate) fn stream(seed: u64, index: usize, purpose: Purpose) -> Stream {
+    let mut key = [0; 32];
+    for (bytes, word) in key.chunks_exact_mut(8).zip([seed, index as u64, purpose as u64]) {
+        bytes.copy_from_slice(&word.to_le_bytes());
+    }
+    ChaCha8Rng::from_seed(key)
+}
+
+/// One standard normal number.
+pub(crate) fn normal(stream: &mut Stream) -> f64 {
+    StandardNormal.sample(stream)
+}
+
+/// `count` independent standard normal numbers.
+pub(crate) fn normals(stream: &mut Stream, count: usize) -> Vec<f64> {
+    (0..count).map(|_| normal(stream)).collect()
+}

@@ -1,0 +1,38 @@
+//! What the offline stage learns at one linearisation point, and all that the online stage needs.
+//!
+//! Matrices have one row per reading: reading `j` of candidate `i` is row `i * q + j`.
+
+use faer::Mat;
+
+/// The leading eigenpairs of a positive semidefinite matrix.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Spectrum {
+    /// The `k` eigenvalues kept: descending, none negative. There may be none.
+    pub values: Vec<f64>,
+    /// Their orthonormal eigenvectors, as `k` columns.
+    pub vectors: Mat<f64>,
+    /// What truncation lost. Its unit is given where the spectrum is used.
+    pub loss: f64,
+}
+
+/// What the `goal` criterion needs. With these, `H = R + Z Z^T`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct GoalTerms {
+    /// `R`, the Hessian given the goals. Its loss is in nats, and bounds the criterion's error.
+    pub residual: Spectrum,
+    /// `Z = J C P^T (P C P^T)^(-1/2)`, untruncated: one column per independent goal.
+    pub cross: Mat<f64>,
+}
+
+/// One sample's matrices in data space.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Sample {
+    /// `H = J C J^T`. Its loss is the bound of the paper's Theorem 3.1, in nats.
+    pub hessian: Spectrum,
+    /// Whether the losses rest on a randomized estimate of the tail, and so prove nothing.
+    pub estimated: bool,
+    /// `T = J C M C J^T`, if prepared for `variance`. Its loss is the trace left out.
+    pub variance: Option<Spectrum>,
+    /// Present if prepared for `goal`.
+    pub goal: Option<GoalTerms>,
+}
