@@ -1,1 +1,156 @@
-//! Users' files: text in, checked values out.
+//! The TOML input as checked plain values. Nothing here reads a mesh or a table.
+
+mod design;
+mod document;
+mod entry;
+mod expression;
+mod field;
+mod geometry;
+mod model;
+mod offline;
+mod statistics;
+
+pub(crate) use expression::Expression;
+pub(crate) use field::{Field, FieldSource};
+pub(crate) use geometry::{CandidatesInput, MeshInput, MeshSource};
+pub(crate) use model::{
+    AdvectionInput, Condition, ConditionKind, DiffusionInput, FlowCondition, FlowInput, GoalInput, GoalOf,
+    ModelInput, Velocity,
+};
+pub(crate) use offline::{LinearisationPoint, Method, OfflineInput};
+pub(crate) use statistics::{Anisotropy, NoiseInput, PriorInput, PriorScale};
+
+use crate::design::{Criterion, Request};
+use crate::{Error, Result};
+use document::{Document, Key};
+use entry::Reader;
+use std::path::Path;
+
+const TABLES: [&str; 8] = ["mesh", "model", "prior", "candidates", "noise", "offline", "design", "goal"];
+
+/// A checked input file: the problem to solve, and the design to make for it.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub(crate) mesh: MeshInput,
+    /// Absent when a library user brings their own model.
+    pub(crate) model: Option<ModelInput>,
+    pub(crate) prior: PriorInput,
+    pub(crate) candidates: CandidatesInput,
+    /// Absent when the candidates' file is to give each site's `sigma`.
+    pub(crate) noise: Option<NoiseInput>,
+    pub(crate) offline: OfflineInput,
+    pub(crate) design: Request,
+    pub(crate) goals: Vec<GoalInput>,
+    document: Document,
+    resolved: toml::Value,
+}
+
+impl Input {
+    /// Reads an input file. Each override is `table.key=VALUE`, where `VALUE` is TOML or else a string.
+    ///
+    /// # Errors
+    /// [`Error::Input`], naming the file, line and key, or the override at fault.
+    pub fn load(path: impl AsRef<Path>, overrides: &[String]) -> Result<Self> {
+        let path = path.as_ref();
+        let text = crate::formats::text::read(path)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        Self::read(Document::parse(&path.display().to_string(), &text, folder)?.with(overrides)?)
+    }
+
+    /// Like [`Input::load`], for text in memory. Paths in it are relative to `folder`.
+    ///
+    /// # Errors
+    /// [`Error::Input`], naming the line and key, or the override at fault.
+    pub fn parse(text: &str, folder: &Path, overrides: &[String]) -> Result<Self> {
+        Self::read(Document::parse("input", text, folder)?.with(overrides)?)
+    }
+
+    /// This input with further overrides. Defaults that follow from an overridden key follow it again.
+    pub(crate) fn with(&self, overrides: &[String]) -> Result<Self> {
+        Self::read(self.document.clone().with(overrides)?)
+    }
+
+    /// TOML with overrides applied and defaults filled in. Layout, key order and `1` for `1.0` leave no trace.
+    pub(crate) fn resolved(&self) -> String {
+        document::to_text(&self.resolved)
+    }
+
+    /// Every dotted key of [`Input::resolved`] with its value, for display.
+    pub(crate) fn settings(&self) -> Vec<(String, String)> {
+        document::flatten(&self.resolved)
+    }
+
+    /// Where `key` came from, for errors that only the mesh can reveal: its file and line, or its flag.
+    pub(crate) fn place(&self, key: &str) -> String {
+        Key::parse(key).map_or_else(|| key.to_owned(), |key| self.document.place(&key))
+    }
+
+    fn read(document: Document) -> Result<Self> {
+        let reader = Reader::new(&document);
+        let root = reader.root().table(&TABLES)?;
+        let mesh = geometry::mesh(&root.need("mesh", "give `cells` for a box, or a Gmsh `file`")?)?;
+        let dim = mesh.dim();
+        let model = root.optional("model", |entry| model::read(entry, dim))?;
+        let prior = statistics::prior(&root.need("prior", statistics::PRIOR_SCALES)?, dim)?;
+        let candidates = geometry::candidates(&root.need("candidates", "give a `grid` or a `file`")?, dim)?;
+        let noise = root.optional("noise", statistics::noise)?;
+        if let CandidatesInput::Grid(_) = candidates {
+            root.need("noise", "give `sigma` or `relative` for the sensors of a grid")?;
+        }
+        let offline = offline::read(&root.or("offline", toml::Table::new()), offline::TOLERANCE)?;
+        let design = design::read(&root.or("design", toml::Table::new()))?;
+        let goals = root.list("goal", |entry| model::goal(entry, model.as_ref()))?;
+        let resolved = reader.resolved();
+        let input = Self { mesh, model, prior, candidates, noise, offline, design, goals, document, resolved };
+        input.check_goals()?;
+        Ok(input)
+    }
+
+    fn check_goals(&self) -> Result<()> {
+        let key = match self.design.criterion {
+            _ if !self.goals.is_empty() => return Ok(()),
+            Some(Criterion::Goal) => "design.criterion",
+            _ if self.offline.criteria.contains(&Criterion::Goal) => "offline.criteria",
+            _ => return Ok(()),
+        };
+        Err(Error::input(self.place(key), "\"goal\" needs at least one [[goal]] table, with `weight` and `of`"))
+    }
+}
+
+/// The `[design]` table of a store's recorded input, which may be empty, with `overrides` applied.
+pub(crate) fn design_request(recorded_input: &str, overrides: &[String]) -> Result<Request> {
+    let document = recorded(recorded_input)?.with(overrides)?;
+    document.allow_overrides(
+        &["design"],
+        "only keys of [design] can change once the store is made. To change another, use `boed run INPUT --set`",
+    )?;
+    let reader = Reader::new(&document);
+    design::read(&reader.root().open()?.or("design", toml::Table::new()))
+}
+
+/// Every dotted key of a store's recorded input with its value, with `overrides` applied, for display.
+pub(crate) fn recorded_settings(recorded_input: &str, overrides: &[String]) -> Result<Vec<(String, String)>> {
+    Ok(document::flatten(&recorded(recorded_input)?.with(overrides)?.root))
+}
+
+fn recorded(text: &str) -> Result<Document> {
+    Document::parse("the store's recorded input", text, Path::new(""))
+}
+
+/// The settings of an import, which has no input file, and the text to record in its store.
+pub(crate) fn offline_settings(overrides: &[String]) -> Result<(OfflineInput, String)> {
+    let document = Document::parse("import", "", Path::new(""))?.with(overrides)?;
+    document.allow_overrides(
+        &["offline.tolerance", "offline.rank", "design"],
+        "an import solves nothing, so it takes only offline.tolerance, offline.rank and the keys of [design]",
+    )?;
+    let reader = Reader::new(&document);
+    let root = reader.root().open()?;
+    let offline = offline::read(&root.or("offline", toml::Table::new()), 0.0)?;
+    design::read(&root.or("design", toml::Table::new()))?;
+    let mut resolved = reader.resolved();
+    if let Some(toml::Value::Table(offline)) = resolved.get_mut("offline") {
+        offline.retain(|key, _| matches!(key, "tolerance" | "rank"));
+    }
+    Ok((offline, document::to_text(&resolved)))
+}

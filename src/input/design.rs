@@ -1,0 +1,92 @@
+//! `[design]`.
+
+use super::entry::Entry;
+use super::geometry::MAX_CANDIDATES;
+use crate::candidates::Site;
+use crate::design::{GroupLimit, Request};
+use crate::{Algorithm, Criterion, Result};
+use std::collections::BTreeMap;
+use toml::Value;
+
+pub(super) const CRITERIA: [(&str, Criterion); 4] = [
+    ("eig", Criterion::Eig),
+    ("laplace-kl", Criterion::LaplaceKl),
+    ("variance", Criterion::Variance),
+    ("goal", Criterion::Goal),
+];
+const ALGORITHMS: [(&str, Algorithm); 5] = [
+    ("best", Algorithm::Best),
+    ("swap", Algorithm::Swap),
+    ("greedy", Algorithm::Greedy),
+    ("exhaustive", Algorithm::Exhaustive),
+    ("exact", Algorithm::Exact),
+];
+const KEYS: [&str; 12] = [
+    "sensors",
+    "algorithm",
+    "criterion",
+    "seed",
+    "time_limit",
+    "information_fraction",
+    "min_gain",
+    "fixed",
+    "forbidden",
+    "min_distance",
+    "budget",
+    "group_limits",
+];
+
+pub(super) fn read(entry: &Entry) -> Result<Request> {
+    let table = entry.table(&KEYS)?;
+    table.exclusive(&[&["sensors"], &["information_fraction"], &["min_gain"]])?;
+    let counts = |entry: &Entry| entry.one_or_more(|count| count.count(1..=MAX_CANDIDATES));
+    let share = |entry: &Entry| entry.number_that("a share above 0 and at most 1", |x| x > 0.0 && x <= 1.0);
+    Ok(Request {
+        sensors: table.optional("sensors", counts)?.unwrap_or_default(),
+        algorithm: table.or("algorithm", "best").choice(&ALGORITHMS)?,
+        criterion: table.optional("criterion", |entry| entry.choice(&CRITERIA))?,
+        seed: table.or("seed", 0).seed()?,
+        time_limit: table.optional("time_limit", Entry::non_negative)?,
+        information_fraction: table.optional("information_fraction", share)?,
+        min_gain: table.optional("min_gain", Entry::non_negative)?,
+        fixed: table.list("fixed", site)?,
+        forbidden: table.list("forbidden", site)?,
+        min_distance: table.optional("min_distance", Entry::non_negative)?,
+        budget: table.optional("budget", Entry::non_negative)?,
+        group_limits: table.optional("group_limits", group_limits)?.unwrap_or_default(),
+    })
+}
+
+fn site(entry: &Entry) -> Result<Site> {
+    match entry.value {
+        Value::Integer(_) => entry.count(0..=MAX_CANDIDATES).map(Site::Index),
+        _ => entry.text("a candidate's index, or its name in quotes").map(Site::Name),
+    }
+}
+
+fn group_limits(entry: &Entry) -> Result<BTreeMap<String, GroupLimit>> {
+    let groups = entry.open()?;
+    groups.names().map(|name| Ok((name.to_owned(), group_limit(&groups.or(name, false))?))).collect()
+}
+
+fn group_limit(entry: &Entry) -> Result<GroupLimit> {
+    let count = |entry: &Entry| entry.count(0..=MAX_CANDIDATES);
+    let limit = match &entry.value {
+        Value::Integer(_) => GroupLimit { min: 0, max: Some(count(entry)?) },
+        Value::Array(pair) if pair.len() == 2 => {
+            let pair = entry.each(count)?;
+            GroupLimit { min: pair[0], max: Some(pair[1]) }
+        }
+        Value::Table(_) => {
+            let table = entry.table(&["min", "max"])?;
+            GroupLimit { min: count(&table.or("min", 0))?, max: table.optional("max", count)? }
+        }
+        _ => return Err(entry.expected("{ min = 1, max = 3 }, [1, 3], or the most sensors allowed")),
+    };
+    match limit.max {
+        Some(max) if max < limit.min => {
+            Err(entry.error(format!("the least, {}, is above the most, {max}", limit.min)))
+        }
+        _ => Ok(limit),
+    }
+}

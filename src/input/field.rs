@@ -1,0 +1,47 @@
+//! Fields: a number, an expression, or values in an HDF5 file.
+
+use super::Expression;
+use super::entry::Entry;
+use crate::Result;
+use std::path::PathBuf;
+use toml::Value;
+
+/// A function on the domain.
+#[derive(Clone, Debug)]
+pub(crate) struct Field {
+    /// Its full key, for errors.
+    pub key: String,
+    pub source: FieldSource,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum FieldSource {
+    /// A number is a constant expression.
+    Expression(Expression),
+    /// Values in the mesh file's vertex order. Only a field of the parameter's space can be given so.
+    File { path: PathBuf, dataset: String },
+}
+
+/// A number or an expression.
+pub(super) fn expression(entry: &Entry) -> Result<Field> {
+    const WHAT: &str = "a finite number, or an expression in quotes";
+    let expression = match entry.value {
+        Value::String(_) => Expression::parse(&entry.text(WHAT)?).map_err(|problem| entry.error(problem))?,
+        _ => Expression::constant(entry.number_that(WHAT, |_| true)?),
+    };
+    if let Some(value) = expression.as_constant().filter(|value| !value.is_finite()) {
+        return Err(entry.error(format!("the field must be finite, but it is {value} everywhere")));
+    }
+    Ok(Field { key: entry.key.to_string(), source: FieldSource::Expression(expression) })
+}
+
+/// A number, an expression, or `{ file, dataset }`.
+pub(super) fn parameter(entry: &Entry) -> Result<Field> {
+    if !entry.value.is_table() {
+        return expression(entry);
+    }
+    let table = entry.table(&["file", "dataset"])?;
+    let path = table.need("file", "give the HDF5 file that holds the field")?.path()?;
+    let dataset = table.need("dataset", "name the field's dataset, as in \"/m\"")?.text("a name in quotes")?;
+    Ok(Field { key: entry.key.to_string(), source: FieldSource::File { path, dataset } })
+}

@@ -1,0 +1,121 @@
+//! `[mesh]` and `[candidates]`.
+
+use super::entry::{Entry, Section};
+use crate::{Point, Result};
+use std::path::PathBuf;
+
+const MAX_BOX_CELLS: usize = 100_000_000;
+const MAX_REFINE: usize = 12;
+pub(super) const MAX_CANDIDATES: usize = 10_000_000;
+
+/// The `[mesh]` table.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct MeshInput {
+    pub source: MeshSource,
+    /// How many times every edge is halved.
+    pub refine: usize,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum MeshSource {
+    /// A box from the origin. Each hole is its lowest and highest corner.
+    Box { cells: Vec<usize>, size: Vec<f64>, holes: Vec<(Point, Point)> },
+    /// A Gmsh file.
+    File(PathBuf),
+}
+
+/// The `[candidates]` table.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum CandidatesInput {
+    /// The coordinates along each of 2 or 3 axes.
+    Grid(Vec<Vec<f64>>),
+    /// A table of sites.
+    File(PathBuf),
+}
+
+impl MeshInput {
+    /// The number of axes, unless only the mesh file knows it.
+    pub(super) fn dim(&self) -> Option<usize> {
+        match &self.source {
+            MeshSource::Box { cells, .. } => Some(cells.len()),
+            MeshSource::File(_) => None,
+        }
+    }
+}
+
+pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
+    let table = entry.table(&["cells", "size", "holes", "file", "refine"])?;
+    table.exclusive(&[&["file"], &["cells", "size", "holes"]])?;
+    let source = match table.optional("file", Entry::path)? {
+        Some(path) => MeshSource::File(path),
+        None => box_source(&table)?,
+    };
+    Ok(MeshInput { source, refine: table.or("refine", 0).count(0..=MAX_REFINE)? })
+}
+
+fn box_source(table: &Section) -> Result<MeshSource> {
+    let entry = table.need("cells", "give 2 or 3 counts for a box, as in [32, 32], or else a Gmsh `file`")?;
+    let cells = entry.per_axis(None, |count| count.count(1..=MAX_BOX_CELLS))?;
+    check_product(&entry, cells.iter().copied(), MAX_BOX_CELLS, "cells")?;
+    let size = table.or("size", vec![1.0; cells.len()]).per_axis(Some(cells.len()), Entry::positive)?;
+    let holes = table.list("holes", |entry| hole(entry, cells.len()))?;
+    Ok(MeshSource::Box { cells, size, holes })
+}
+
+fn hole(entry: &Entry, dim: usize) -> Result<(Point, Point)> {
+    let table = entry.table(&["min", "max"])?;
+    let corner = |name| -> Result<Point> {
+        let corner = table.need(name, "a hole has corners `min` and `max`")?.per_axis(Some(dim), Entry::number)?;
+        Ok(std::array::from_fn(|axis| corner.get(axis).copied().unwrap_or(0.0)))
+    };
+    let (min, max) = (corner("min")?, corner("max")?);
+    if (0..dim).any(|axis| min[axis] >= max[axis]) {
+        return Err(entry.error("`min` must be below `max` on every axis"));
+    }
+    Ok((min, max))
+}
+
+fn check_product(entry: &Entry, counts: impl Iterator<Item = usize>, most: usize, things: &str) -> Result<()> {
+    let total: f64 = counts.map(|count| count as f64).product();
+    if total > most as f64 {
+        return Err(entry.error(format!("this makes {total:.3e} {things}, and the limit is {most}")));
+    }
+    Ok(())
+}
+
+pub(super) fn candidates(entry: &Entry, dim: Option<usize>) -> Result<CandidatesInput> {
+    let table = entry.table(&["grid", "file"])?;
+    table.exclusive(&[&["grid"], &["file"]])?;
+    if let Some(path) = table.optional("file", Entry::path)? {
+        return Ok(CandidatesInput::File(path));
+    }
+    let entry = table.need("grid", "give a `grid` with `x` and `y`, or a `file` of sites")?;
+    let grid = entry.table(&["x", "y", "z"])?;
+    if dim == Some(2) && grid.has("z") {
+        return Err(grid.or("z", false).error("the mesh is 2D: remove `z`"));
+    }
+    let mut axes = Vec::new();
+    for name in &["x", "y", "z"][..dim.unwrap_or(2 + usize::from(grid.has("z")))] {
+        axes.push(axis(&grid.need(name, "give a list of coordinates, or { from, to, count }")?)?);
+        check_product(&entry, axes.iter().map(Vec::len), MAX_CANDIDATES, "candidates")?;
+    }
+    Ok(CandidatesInput::Grid(axes))
+}
+
+fn axis(entry: &Entry) -> Result<Vec<f64>> {
+    if !entry.value.is_table() {
+        return entry.one_or_more(Entry::number);
+    }
+    let range = entry.table(&["from", "to", "count"])?;
+    let need = |name| range.need(name, "a range has `from`, `to` and `count`");
+    let (from, to) = (need("from")?.number()?, need("to")?.number()?);
+    let count = need("count")?.count(1..=MAX_CANDIDATES)?;
+    if count == 1 {
+        return Ok(vec![from]);
+    }
+    let step = (to - from) / (count - 1) as f64;
+    if step == 0.0 || !step.is_finite() {
+        return Err(entry.error("`from` and `to` must differ by a finite amount when `count` is above 1"));
+    }
+    Ok((0..count - 1).map(|i| from + i as f64 * step).chain([to]).collect())
+}

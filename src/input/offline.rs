@@ -1,0 +1,91 @@
+//! `[offline]`.
+
+use super::design::CRITERIA;
+use super::entry::Entry;
+use super::field::{self, Field};
+use crate::{Criterion, Result};
+
+/// The default of `tolerance`, in nats.
+pub(super) const TOLERANCE: f64 = 0.01;
+/// A store names its samples with six digits.
+const MAX_SAMPLES: usize = 1_000_000;
+const MAX_RANK: usize = 1_000_000;
+
+/// The `[offline]` table.
+#[derive(Clone, Debug)]
+pub(crate) struct OfflineInput {
+    /// The default depends on the model.
+    pub samples: Option<usize>,
+    pub seed: u64,
+    /// Where to linearise, if not at prior samples. A file may hold a whole ensemble.
+    pub fields: Vec<Field>,
+    pub point: LinearisationPoint,
+    pub method: Method,
+    /// The nats that truncation may lose per sample. 0 keeps every eigenpair.
+    pub tolerance: f64,
+    /// Fixes the number of eigenpairs, whatever the `tolerance`.
+    pub rank: Option<usize>,
+    pub oversampling: usize,
+    /// What to prepare beyond the design's own criterion: sorted and distinct.
+    pub criteria: Vec<Criterion>,
+    /// Seconds.
+    pub time_limit: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum LinearisationPoint {
+    PriorSample,
+    Map,
+}
+
+/// How the Hessian's eigenpairs are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Method {
+    Auto,
+    Exact,
+    Randomized,
+    Nystrom,
+}
+
+const POINTS: [(&str, LinearisationPoint); 2] =
+    [("prior-sample", LinearisationPoint::PriorSample), ("map", LinearisationPoint::Map)];
+const METHODS: [(&str, Method); 4] = [
+    ("auto", Method::Auto),
+    ("exact", Method::Exact),
+    ("randomized", Method::Randomized),
+    ("nystrom", Method::Nystrom),
+];
+const KEYS: [&str; 10] = [
+    "samples",
+    "seed",
+    "fields",
+    "point",
+    "method",
+    "tolerance",
+    "rank",
+    "oversampling",
+    "criteria",
+    "time_limit",
+];
+
+pub(super) fn read(entry: &Entry, default_tolerance: f64) -> Result<OfflineInput> {
+    let table = entry.table(&KEYS)?;
+    let mut offline = OfflineInput {
+        samples: table.optional("samples", |entry| entry.count(1..=MAX_SAMPLES))?,
+        seed: table.or("seed", 0).seed()?,
+        fields: table.list("fields", field::parameter)?,
+        point: table.or("point", "prior-sample").choice(&POINTS)?,
+        method: table.or("method", "auto").choice(&METHODS)?,
+        tolerance: table.or("tolerance", default_tolerance).non_negative()?,
+        rank: table.optional("rank", |entry| entry.count(1..=MAX_RANK))?,
+        oversampling: table.or("oversampling", 10).count(0..=MAX_RANK)?,
+        criteria: table.list("criteria", |entry| entry.choice(&CRITERIA))?,
+        time_limit: table.optional("time_limit", Entry::non_negative)?,
+    };
+    if !offline.fields.is_empty() && offline.samples.is_some_and(|samples| samples != offline.fields.len()) {
+        table.exclusive(&[&["fields"], &["samples"]])?;
+    }
+    offline.criteria.sort();
+    offline.criteria.dedup();
+    Ok(offline)
+}

@@ -1,0 +1,100 @@
+//! `[prior]` and `[noise]`.
+
+use super::entry::Entry;
+use super::field::{self, Field};
+use crate::Result;
+
+pub(super) const PRIOR_SCALES: &str = "give `gamma` and `delta`, or `std` and `correlation_length`";
+
+/// The `[prior]` table.
+#[derive(Clone, Debug)]
+pub(crate) struct PriorInput {
+    pub mean: Field,
+    pub scale: PriorScale,
+    pub robin: bool,
+    pub anisotropy: Option<Anisotropy>,
+}
+
+/// The prior's variance and smoothness. All values are positive.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum PriorScale {
+    Coefficients { gamma: f64, delta: f64 },
+    Statistics { std: f64, correlation_length: f64 },
+}
+
+/// A symmetric positive definite tensor in the leading `dim` rows and columns, and the identity beyond.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Anisotropy {
+    pub dim: usize,
+    pub tensor: [[f64; 3]; 3],
+}
+
+/// The `[noise]` table.
+#[derive(Clone, Debug)]
+pub(crate) enum NoiseInput {
+    Sigma(f64),
+    /// That share of the largest absolute reading at `reference`, or else at the prior mean.
+    Relative { share: f64, reference: Option<Field> },
+}
+
+pub(super) fn prior(entry: &Entry, dim: Option<usize>) -> Result<PriorInput> {
+    let table = entry.table(&["mean", "gamma", "delta", "std", "correlation_length", "robin", "anisotropy"])?;
+    table.exclusive(&[&["gamma", "delta"], &["std", "correlation_length"]])?;
+    let mean = field::parameter(&table.or("mean", 0.0))?;
+    let positive = |name| table.need(name, PRIOR_SCALES)?.positive();
+    let scale = if table.has("std") || table.has("correlation_length") {
+        PriorScale::Statistics { std: positive("std")?, correlation_length: positive("correlation_length")? }
+    } else {
+        PriorScale::Coefficients { gamma: positive("gamma")?, delta: positive("delta")? }
+    };
+    let robin = table.or("robin", true).flag()?;
+    let anisotropy = table.optional("anisotropy", |entry| anisotropy(entry, dim))?;
+    Ok(PriorInput { mean, scale, robin, anisotropy })
+}
+
+fn anisotropy(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
+    let table = entry.table(&["theta", "angle", "tensor"])?;
+    table.exclusive(&[&["theta", "angle"], &["tensor"]])?;
+    if let Some(anisotropy) = table.optional("tensor", |entry| tensor(entry, dim))? {
+        return Ok(anisotropy);
+    }
+    let theta = table.need("theta", "give `theta` and `angle`, or a `tensor`")?;
+    if dim == Some(3) {
+        return Err(theta.error("`theta` and `angle` are for 2D: give a 3 x 3 `tensor`"));
+    }
+    let t = theta.per_axis(Some(2), Entry::positive)?;
+    let (s, c) = table.or("angle", 0.0).number()?.sin_cos();
+    let cross = (t[0] - t[1]) * s * c;
+    let (xx, yy) = (t[0] * s * s + t[1] * c * c, t[0] * c * c + t[1] * s * s);
+    Ok(Anisotropy { dim: 2, tensor: [[xx, cross, 0.0], [cross, yy, 0.0], [0.0, 0.0, 1.0]] })
+}
+
+fn tensor(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
+    let size = entry.value.as_array().map(Vec::len);
+    let rows = entry.per_axis(dim, |row| row.per_axis(size, Entry::number))?;
+    let dim = rows.len();
+    let at = |i: usize, j: usize| if i.max(j) < dim { rows[i][j] } else { f64::from(i == j) };
+    // Scaled to a unit diagonal, so that neither test depends on the units.
+    let unit = |i: usize, j: usize| at(i, j) / at(i, i).sqrt() / at(j, j).sqrt();
+    for (i, j) in [(0, 1), (0, 2), (1, 2)] {
+        if (unit(i, j) - unit(j, i)).abs() > 1e-10 {
+            return Err(entry.error(format!("the tensor must be symmetric, but [{i}][{j}] is not [{j}][{i}]")));
+        }
+    }
+    let (a, b, c) = (unit(0, 1), unit(0, 2), unit(1, 2));
+    let minors = [1.0 - a * a, 1.0 + 2.0 * a * b * c - a * a - b * b - c * c];
+    if !((0..dim).all(|i| at(i, i) > 0.0) && minors.iter().all(|&minor| minor > 1e-14)) {
+        return Err(entry.error("the tensor must be positive definite, but it has an eigenvalue of 0 or less"));
+    }
+    Ok(Anisotropy { dim, tensor: std::array::from_fn(|i| std::array::from_fn(|j| at(i.min(j), i.max(j)))) })
+}
+
+pub(super) fn noise(entry: &Entry) -> Result<NoiseInput> {
+    let table = entry.table(&["sigma", "relative", "reference"])?;
+    table.exclusive(&[&["sigma"], &["relative", "reference"]])?;
+    if let Some(sigma) = table.optional("sigma", Entry::positive)? {
+        return Ok(NoiseInput::Sigma(sigma));
+    }
+    let share = table.need("relative", "give `sigma`, or `relative` as a share of the largest reading")?;
+    Ok(NoiseInput::Relative { share: share.positive()?, reference: table.optional("reference", field::parameter)? })
+}
