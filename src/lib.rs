@@ -14,4 +14,5 @@ mod stop;
 pub use candidates::Point;
 pub use design::{Algorithm, Criterion, Design, RandomDesigns};
 pub use error::{Error, Result};
+pub use input::Input;
 pub use mesh::*;

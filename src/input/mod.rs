@@ -9,6 +9,8 @@ mod geometry;
 mod model;
 mod offline;
 mod statistics;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use expression::Expression;
 pub(crate) use field::{Field, FieldSource};
