@@ -127,7 +127,8 @@ pub(super) struct Document {
 impl Document {
     pub fn parse(name: &str, text: &str, folder: &Path) -> Result<Self> {
         if text.len() > MAX_BYTES {
-            let problem = format!("an input file holds at most {} MiB: is this the right file?", MAX_BYTES >> 20);
+            let problem =
+                format!("an input file holds at most {} MiB: is this the right file?", MAX_BYTES >> 20);
             return Err(Error::input(name, problem));
         }
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
@@ -160,7 +161,8 @@ impl Document {
             let is_set = |choice: &[&str]| choice.iter().any(|name| key.within(&parent.name(name)));
             let table = path.split('.').try_fold(&mut self.root, |value, name| value.get_mut(name));
             if let Some(Value::Table(table)) = table.filter(|_| choices.iter().any(|choice| is_set(choice))) {
-                table.retain(|name, _| choices.iter().all(|choice| is_set(choice) || !choice.contains(&name)));
+                table
+                    .retain(|name, _| choices.iter().all(|choice| is_set(choice) || !choice.contains(&name)));
             }
         }
     }
@@ -233,7 +235,9 @@ pub(super) fn flatten(root: &Value) -> Vec<(String, String)> {
         match value {
             Value::Table(table) => table.iter().for_each(|(name, value)| walk(&key.name(name), value, rows)),
             Value::Array(list) if list.first().is_some_and(Value::is_table) => {
-                rows.extend(list.iter().enumerate().map(|(i, item)| (key.index(i).to_string(), item.to_string())));
+                rows.extend(
+                    list.iter().enumerate().map(|(i, item)| (key.index(i).to_string(), item.to_string())),
+                );
             }
             Value::String(text) => rows.push((key.to_string(), text.clone())),
             _ => rows.push((key.to_string(), value.to_string())),

@@ -81,7 +81,8 @@ impl<'a> Entry<'a> {
     fn whole(&self, least: u64, most: u64) -> Result<u64> {
         // `1e3` is a fair way to write a count. Floats are exact integers up to 2^53.
         let float = self.value.as_float().filter(|x| x.fract() == 0.0 && x.abs() < 9e15).map(|x| x as i64);
-        let whole = self.value.as_integer().or(float).filter(|&n| n >= 0 && (least..=most).contains(&(n as u64)));
+        let whole =
+            self.value.as_integer().or(float).filter(|&n| n >= 0 && (least..=most).contains(&(n as u64)));
         let whole = whole.ok_or_else(|| self.expected(&format!("a whole number from {least} to {most}")))?;
         self.record(whole)?;
         Ok(whole as u64)
@@ -226,8 +227,9 @@ impl<'a> Section<'a> {
 /// The known word that `given` most resembles, if any is close enough to be a slip.
 pub(super) fn nearest<'k>(given: &str, known: &[&'k str]) -> Option<&'k str> {
     let given = excerpt(given).to_lowercase();
-    let likeness =
-        |name: &str| strsim::jaro_winkler(&given, name).max(strsim::normalized_damerau_levenshtein(&given, name));
+    let likeness = |name: &str| {
+        strsim::jaro_winkler(&given, name).max(strsim::normalized_damerau_levenshtein(&given, name))
+    };
     let best = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))?;
     (likeness(best) > 0.7).then_some(best)
 }

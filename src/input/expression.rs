@@ -92,9 +92,9 @@ impl Node {
             Self::Number(value) => *value,
             Self::Coordinate(axis) => point[*axis],
             Self::Apply(function, argument) => function(argument.eval(point)),
-            Self::Chain(first, rest) => {
-                rest.iter().fold(first.eval(point), |left, (operator, right)| operator(left, right.eval(point)))
-            }
+            Self::Chain(first, rest) => rest
+                .iter()
+                .fold(first.eval(point), |left, (operator, right)| operator(left, right.eval(point))),
         }
     }
 
@@ -201,7 +201,8 @@ impl Parser<'_> {
         }
         let literal = &self.rest[..self.rest.len() - after.len()];
         let value = literal.parse().ok().filter(|value: &f64| value.is_finite());
-        let value = value.ok_or_else(|| self.error(&format!("`{}` is not a finite number", excerpt(literal))))?;
+        let value =
+            value.ok_or_else(|| self.error(&format!("`{}` is not a finite number", excerpt(literal))))?;
         self.rest = after;
         Ok(Node::Number(value))
     }

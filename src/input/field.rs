@@ -42,6 +42,7 @@ pub(super) fn parameter(entry: &Entry) -> Result<Field> {
     }
     let table = entry.table(&["file", "dataset"])?;
     let path = table.need("file", "give the HDF5 file that holds the field")?.path()?;
-    let dataset = table.need("dataset", "name the field's dataset, as in \"/m\"")?.text("a name in quotes")?;
+    let dataset =
+        table.need("dataset", "name the field's dataset, as in \"/m\"")?.text("a name in quotes")?;
     Ok(Field { key: entry.key.to_string(), source: FieldSource::File { path, dataset } })
 }

@@ -65,7 +65,8 @@ fn box_source(table: &Section) -> Result<MeshSource> {
 fn hole(entry: &Entry, dim: usize) -> Result<(Point, Point)> {
     let table = entry.table(&["min", "max"])?;
     let corner = |name| -> Result<Point> {
-        let corner = table.need(name, "a hole has corners `min` and `max`")?.per_axis(Some(dim), Entry::number)?;
+        let corner =
+            table.need(name, "a hole has corners `min` and `max`")?.per_axis(Some(dim), Entry::number)?;
         Ok(std::array::from_fn(|axis| corner.get(axis).copied().unwrap_or(0.0)))
     };
     let (min, max) = (corner("min")?, corner("max")?);
@@ -75,7 +76,12 @@ fn hole(entry: &Entry, dim: usize) -> Result<(Point, Point)> {
     Ok((min, max))
 }
 
-fn check_product(entry: &Entry, counts: impl Iterator<Item = usize>, most: usize, things: &str) -> Result<()> {
+fn check_product(
+    entry: &Entry,
+    counts: impl Iterator<Item = usize>,
+    most: usize,
+    things: &str,
+) -> Result<()> {
     let total: f64 = counts.map(|count| count as f64).product();
     if total > most as f64 {
         return Err(entry.error(format!("this makes {total:.3e} {things}, and the limit is {most}")));

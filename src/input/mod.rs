@@ -103,7 +103,8 @@ impl Input {
         let design = design::read(&root.or("design", toml::Table::new()))?;
         let goals = root.list("goal", |entry| model::goal(entry, model.as_ref()))?;
         let resolved = reader.resolved();
-        let input = Self { mesh, model, prior, candidates, noise, offline, design, goals, document, resolved };
+        let input =
+            Self { mesh, model, prior, candidates, noise, offline, design, goals, document, resolved };
         input.check_goals()?;
         Ok(input)
     }
@@ -115,7 +116,10 @@ impl Input {
             _ if self.offline.criteria.contains(&Criterion::Goal) => "offline.criteria",
             _ => return Ok(()),
         };
-        Err(Error::input(self.place(key), "\"goal\" needs at least one [[goal]] table, with `weight` and `of`"))
+        Err(Error::input(
+            self.place(key),
+            "\"goal\" needs at least one [[goal]] table, with `weight` and `of`",
+        ))
     }
 }
 

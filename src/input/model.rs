@@ -212,7 +212,8 @@ pub(super) fn goal(entry: &Entry, model: Option<&ModelInput>) -> Result<GoalInpu
             Some(time_step(&table.or("time", model.final_time), model.final_time, model.steps)?.0)
         }
         (GoalOf::State, None) => table.optional("time", Entry::non_negative)?,
-        _ => table.optional("time", |time| Err(time.error("only a state that changes in time has a `time`")))?,
+        _ => table
+            .optional("time", |time| Err(time.error("only a state that changes in time has a `time`")))?,
     };
     Ok(GoalInput { key: entry.key.to_string(), weight, of, time })
 }

@@ -34,11 +34,15 @@ pub(crate) struct Anisotropy {
 pub(crate) enum NoiseInput {
     Sigma(f64),
     /// That share of the largest absolute reading at `reference`, or else at the prior mean.
-    Relative { share: f64, reference: Option<Field> },
+    Relative {
+        share: f64,
+        reference: Option<Field>,
+    },
 }
 
 pub(super) fn prior(entry: &Entry, dim: Option<usize>) -> Result<PriorInput> {
-    let table = entry.table(&["mean", "gamma", "delta", "std", "correlation_length", "robin", "anisotropy"])?;
+    let table =
+        entry.table(&["mean", "gamma", "delta", "std", "correlation_length", "robin", "anisotropy"])?;
     table.exclusive(&[&["gamma", "delta"], &["std", "correlation_length"]])?;
     let mean = field::parameter(&table.or("mean", 0.0))?;
     let positive = |name| table.need(name, PRIOR_SCALES)?.positive();
@@ -78,13 +82,17 @@ fn tensor(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
     let unit = |i: usize, j: usize| at(i, j) / at(i, i).sqrt() / at(j, j).sqrt();
     for (i, j) in [(0, 1), (0, 2), (1, 2)] {
         if (unit(i, j) - unit(j, i)).abs() > 1e-10 {
-            return Err(entry.error(format!("the tensor must be symmetric, but [{i}][{j}] is not [{j}][{i}]")));
+            return Err(
+                entry.error(format!("the tensor must be symmetric, but [{i}][{j}] is not [{j}][{i}]"))
+            );
         }
     }
     let (a, b, c) = (unit(0, 1), unit(0, 2), unit(1, 2));
     let minors = [1.0 - a * a, 1.0 + 2.0 * a * b * c - a * a - b * b - c * c];
     if !((0..dim).all(|i| at(i, i) > 0.0) && minors.iter().all(|&minor| minor > 1e-14)) {
-        return Err(entry.error("the tensor must be positive definite, but it has an eigenvalue of 0 or less"));
+        return Err(
+            entry.error("the tensor must be positive definite, but it has an eigenvalue of 0 or less")
+        );
     }
     Ok(Anisotropy { dim, tensor: std::array::from_fn(|i| std::array::from_fn(|j| at(i.min(j), i.max(j)))) })
 }
@@ -96,5 +104,8 @@ pub(super) fn noise(entry: &Entry) -> Result<NoiseInput> {
         return Ok(NoiseInput::Sigma(sigma));
     }
     let share = table.need("relative", "give `sigma`, or `relative` as a share of the largest reading")?;
-    Ok(NoiseInput::Relative { share: share.positive()?, reference: table.optional("reference", field::parameter)? })
+    Ok(NoiseInput::Relative {
+        share: share.positive()?,
+        reference: table.optional("reference", field::parameter)?,
+    })
 }

@@ -81,11 +81,17 @@ fn reads_values_and_defaults() {
     let holes = vec![([0.25, 0.25, 0.0], [0.5, 0.5, 0.0])];
     assert_eq!(input.mesh.source, MeshSource::Box { cells: vec![8, 4], size: vec![1.0, 1.0], holes });
     let Some(ModelInput::LogDiffusion(model)) = &input.model else { panic!("not diffusion") };
-    assert_eq!((model.degree, &*model.boundary[1].key, &*model.boundary[1].on), (2, "model.boundary[1].on", "7"));
+    assert_eq!(
+        (model.degree, &*model.boundary[1].key, &*model.boundary[1].on),
+        (2, "model.boundary[1].on", "7")
+    );
     assert_eq!(input.prior.scale, PriorScale::Coefficients { gamma: 0.04, delta: 2.0 });
     let CandidatesInput::Grid(axes) = &input.candidates else { panic!("not a grid") };
     assert_eq!((axes[0].len(), axes[0][4], axes[0][8], &axes[1][..]), (9, 0.5, 0.9, &[0.2, 1.0][..]));
-    assert_eq!((input.offline.samples, input.offline.tolerance, input.offline.oversampling), (None, 0.01, 10));
+    assert_eq!(
+        (input.offline.samples, input.offline.tolerance, input.offline.oversampling),
+        (None, 0.01, 10)
+    );
     assert_eq!(input.design.sensors, [5, 2]);
     assert_eq!(input.design.fixed, [Site::Index(3), Site::Name("Süd".into())]);
     let limits: Vec<_> = input.design.group_limits.values().copied().collect();
@@ -128,7 +134,8 @@ fn resolved_text_reads_back_the_same() {
 
 #[test]
 fn spelling_leaves_no_trace_in_the_resolved_text() {
-    let other = DIFFUSION.replace("gamma = 0.04\ndelta = 2", "delta = 2.0 # note\nrobin = true\ngamma = 4e-2");
+    let other =
+        DIFFUSION.replace("gamma = 0.04\ndelta = 2", "delta = 2.0 # note\nrobin = true\ngamma = 4e-2");
     let other = format!("\u{feff}{}", other.replace('\n', "\r\n"));
     assert_eq!(parse(&other, &[]).unwrap().resolved(), parse(DIFFUSION, &[]).unwrap().resolved());
 }
@@ -141,7 +148,10 @@ fn loads_a_utf16_file_with_paths_beside_it() {
     std::fs::write(&path, bytes).unwrap();
     let input = Input::load(&path, &[]).unwrap();
     assert_eq!(input.candidates, CandidatesInput::File(folder.path().join("wells.csv")));
-    assert_eq!(input.place("model.flow.boundary[0].on"), format!("{}, line 10: model.flow.boundary[0].on", path.display()));
+    assert_eq!(
+        input.place("model.flow.boundary[0].on"),
+        format!("{}, line 10: model.flow.boundary[0].on", path.display())
+    );
 }
 
 #[test]
@@ -171,7 +181,8 @@ fn an_override_drops_its_rivals() {
 #[test]
 fn a_store_takes_design_overrides_only() {
     let recorded = parse(DIFFUSION, &[]).unwrap().resolved();
-    let request = design_request(&recorded, &owned(&["design.algorithm=swap", "design.criterion=goal"])).unwrap();
+    let request =
+        design_request(&recorded, &owned(&["design.algorithm=swap", "design.criterion=goal"])).unwrap();
     assert_eq!((request.sensors, request.algorithm), (vec![5, 2], Algorithm::Swap));
     assert_eq!(design_request("", &[]).unwrap(), Request::default());
     let refusal = design_request(&recorded, &owned(&["prior.gamma=1"])).unwrap_err().to_string();
@@ -194,7 +205,8 @@ fn an_import_keeps_the_full_rank_and_records_its_design() {
 #[test]
 fn the_manual_s_examples_are_valid_together() {
     let manual = include_str!("../../../docs/input.md");
-    let examples: Vec<&str> = manual.split("```toml\n").skip(1).filter_map(|s| s.split("```").next()).collect();
+    let examples: Vec<&str> =
+        manual.split("```toml\n").skip(1).filter_map(|s| s.split("```").next()).collect();
     let whole: toml::Table = examples[0].parse().unwrap();
     assert!(examples.len() > 1);
     for example in examples {
@@ -213,15 +225,30 @@ fn assert_sound(result: Result<Input>) {
 }
 
 const ODD_VALUES: [&str; 16] = [
-    "nan", "-inf", "0", "-1", "1e308", "5e-324", "9223372036854775807", "[]", "{}", "[[]]", "[1, 2]", "\"\"", "true",
-    "1979-05-27", "é(", "[{}]",
+    "nan",
+    "-inf",
+    "0",
+    "-1",
+    "1e308",
+    "5e-324",
+    "9223372036854775807",
+    "[]",
+    "{}",
+    "[[]]",
+    "[1, 2]",
+    "\"\"",
+    "true",
+    "1979-05-27",
+    "é(",
+    "[{}]",
 ];
 
 #[test]
 fn every_key_survives_odd_values() {
     for text in [DIFFUSION, ADVECTION] {
         for (key, _) in parse(text, &[]).unwrap().settings() {
-            for (value, suffix) in ODD_VALUES.iter().flat_map(|value| ["", "[0]", ".on"].map(|s| (value, s))) {
+            for (value, suffix) in ODD_VALUES.iter().flat_map(|value| ["", "[0]", ".on"].map(|s| (value, s)))
+            {
                 assert_sound(parse(text, &[&format!("{key}{suffix}={value}")]));
             }
         }
