@@ -1,0 +1,15 @@
+//! The stated limits on sizes. Each lies far above real use, and is checked before memory is set aside.
+//! `docs/files.md` lists them.
+
+/// Cells of a mesh, after refinement. Six edges for each can still be numbered in 32 bits.
+pub(crate) const CELLS: usize = 200_000_000;
+/// The magnitude of a coordinate. Volumes and their squares stay far from overflow.
+pub(crate) const COORDINATE: f64 = 1e15;
+/// Candidate sites, and rows of any table.
+pub(crate) const CANDIDATES: usize = 10_000_000;
+/// Entries of one matrix or ensemble of fields.
+pub(crate) const MATRIX_ENTRIES: usize = 1_000_000_000;
+/// Bytes of a text file: an input, a table, or a matrix in CSV.
+pub(crate) const TEXT_BYTES: u64 = 2 << 30;
+/// Bytes of a Gmsh or NumPy file.
+pub(crate) const BINARY_BYTES: u64 = 16 << 30;
