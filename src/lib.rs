@@ -3,7 +3,9 @@
 mod candidates;
 mod design;
 mod error;
+mod formats;
 mod input;
+mod limits;
 mod mesh;
 mod notice;
 mod random;
@@ -15,4 +17,4 @@ pub use candidates::Point;
 pub use design::{Algorithm, Criterion, Design, RandomDesigns};
 pub use error::{Error, Result};
 pub use input::Input;
-pub use mesh::*;
+pub use mesh::Mesh;

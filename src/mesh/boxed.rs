@@ -57,7 +57,9 @@ impl Mesh {
         }
         simplices.iter_mut().for_each(|node| *node = numbers[*node as usize].unwrap_or_default());
         let position = |node: &Node| {
-            from_fn(|axis| size.get(axis).map_or(0.0, |length| node[axis] as f64 / counts[axis] as f64 * length))
+            from_fn(|axis| {
+                size.get(axis).map_or(0.0, |length| node[axis] as f64 / counts[axis] as f64 * length)
+            })
         };
         let mut mesh = Self::assemble(dim, nodes.iter().map(position).collect(), simplices);
         mesh.boundaries = sides(&mesh, &nodes, counts);
@@ -80,18 +82,24 @@ fn check_box(cells: &[usize], size: &[f64]) -> Result<()> {
         return Err(Error::input("mesh.cells", too_many_cells(total)));
     }
     if size.len() != dim {
-        return Err(Error::input("mesh.size", format!("give {dim} lengths, one for each count in mesh.cells")));
+        return Err(Error::input(
+            "mesh.size",
+            format!("give {dim} lengths, one for each count in mesh.cells"),
+        ));
     }
     let (least, most) = (limits::COORDINATE.recip(), limits::COORDINATE);
     if let Some(length) = size.iter().find(|length| !(least..=most).contains(*length)) {
-        let problem = format!("a length must be positive, between {least:.0e} and {most:.0e}, not {length:?}");
+        let problem =
+            format!("a length must be positive, between {least:.0e} and {most:.0e}, not {length:?}");
         return Err(Error::input("mesh.size", problem));
     }
     let widths = size.iter().zip(cells).map(|(length, &count)| length / count as f64);
     match widths.clone().fold(0.0, f64::max) / widths.fold(f64::INFINITY, f64::min) {
         ratio if ratio > 1e10 => Err(Error::input(
             "mesh.size",
-            format!("the cells are {ratio:.0e} times as long as they are wide; give every length in one unit"),
+            format!(
+                "the cells are {ratio:.0e} times as long as they are wide; give every length in one unit"
+            ),
         )),
         _ => Ok(()),
     }
@@ -121,7 +129,10 @@ fn hole_ranges(
         };
         ranges[axis] = line(min[axis])?..line(max[axis])?;
         if ranges[axis].is_empty() {
-            return Err(format!("min must be below max, but {name} runs from {} to {}", min[axis], max[axis]));
+            return Err(format!(
+                "min must be below max, but {name} runs from {} to {}",
+                min[axis], max[axis]
+            ));
         }
     }
     Ok(ranges)
@@ -133,8 +144,10 @@ fn sides(mesh: &Mesh, nodes: &[Node], counts: Node) -> Vec<Boundary> {
         2 => &["left", "right", "bottom", "top", "holes"],
         _ => &["left", "right", "front", "back", "bottom", "top", "holes"],
     };
-    let mut boundaries: Vec<_> =
-        names.iter().map(|&name| Boundary { name: Some(name.into()), number: None, facets: Vec::new() }).collect();
+    let mut boundaries: Vec<_> = names
+        .iter()
+        .map(|&name| Boundary { name: Some(name.into()), number: None, facets: Vec::new() })
+        .collect();
     for facet in mesh.exterior.chunks_exact(mesh.dim) {
         let lies_on = |side: &usize| {
             facet.iter().all(|&vertex| nodes[vertex as usize][side / 2] == side % 2 * counts[side / 2])

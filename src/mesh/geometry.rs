@@ -49,7 +49,8 @@ impl Simplex {
 
     /// The longest edge.
     pub fn size(&self) -> f64 {
-        let edges = (1..self.count).flat_map(|b| (0..b).map(move |a| minus(self.corners[a], self.corners[b])));
+        let edges =
+            (1..self.count).flat_map(|b| (0..b).map(move |a| minus(self.corners[a], self.corners[b])));
         edges.map(|edge| dot(edge, edge)).fold(0.0, f64::max).sqrt()
     }
 
@@ -61,7 +62,8 @@ impl Simplex {
 
     /// The determinant of the edges from corner 0, and that times the gradient of each barycentric coordinate.
     fn normals(&self) -> (f64, [Point; 4]) {
-        let edge = |k: usize| if k < self.count { minus(self.corners[k], self.corners[0]) } else { [0.0, 0.0, 1.0] };
+        let edge =
+            |k: usize| if k < self.count { minus(self.corners[k], self.corners[0]) } else { [0.0, 0.0, 1.0] };
         let (a, b, c) = (edge(1), edge(2), edge(3));
         let (n1, n2) = (cross(b, c), cross(c, a));
         let n3 = if self.count == 4 { cross(a, b) } else { [0.0; 3] };
@@ -118,7 +120,8 @@ impl Simplex {
                 for c in b + 1..self.count {
                     let v = minus(self.corners[c], self.corners[a]);
                     let normal = cross(u, v);
-                    let [s, t] = [cross(offset, v), cross(u, offset)].map(|n| dot(n, normal) / dot(normal, normal));
+                    let [s, t] =
+                        [cross(offset, v), cross(u, offset)].map(|n| dot(n, normal) / dot(normal, normal));
                     consider(&[(a, 1.0 - s - t), (b, s), (c, t)]);
                 }
             }

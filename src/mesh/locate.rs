@@ -24,7 +24,11 @@ pub(crate) enum Location {
     /// In the mesh or, to rounding, on its boundary.
     Inside(Place),
     /// Just outside. `place` and `moved_to` are the closest position on the boundary.
-    Near { place: Place, moved_to: Point, distance: f64 },
+    Near {
+        place: Place,
+        moved_to: Point,
+        distance: f64,
+    },
     Outside,
 }
 

@@ -78,7 +78,8 @@ impl Mesh {
         let wanted = name_or_number.trim();
         let number = wanted.parse::<i64>().ok();
         let named = self.boundaries.iter().find(|boundary| boundary.name.as_deref() == Some(wanted));
-        let numbered = || self.boundaries.iter().find(|boundary| number.is_some() && boundary.number == number);
+        let numbered =
+            || self.boundaries.iter().find(|boundary| number.is_some() && boundary.number == number);
         if let Some(boundary) = named.or_else(numbered) {
             return Ok(&boundary.facets);
         }
@@ -122,7 +123,8 @@ impl Mesh {
         }
         let mut used = vec![false; vertices.len()];
         for &vertex in &cells {
-            *used.get_mut(vertex as usize).ok_or_else(|| fail("a cell has a vertex that is not listed"))? = true;
+            *used.get_mut(vertex as usize).ok_or_else(|| fail("a cell has a vertex that is not listed"))? =
+                true;
         }
         if used.contains(&false) {
             return Err(fail("a vertex belongs to no cell"));

@@ -23,7 +23,11 @@ impl Mesh {
     /// The vertices in the order in which the file lists them, then those that refinement added.
     pub(crate) fn file_order(&self) -> Vec<u32> {
         let corners = &self.numbering.corners;
-        corners.iter().map(|&(_, vertex)| vertex).chain(corners.len() as u32..self.vertices.len() as u32).collect()
+        corners
+            .iter()
+            .map(|&(_, vertex)| vertex)
+            .chain(corners.len() as u32..self.vertices.len() as u32)
+            .collect()
     }
 
     /// A value for each vertex, from one for each node of the file, each corner node, or each entry of
@@ -57,7 +61,10 @@ impl Mesh {
             None => Ok(field),
             Some(vertex) => {
                 let at = &self.vertices[vertex][..self.dim];
-                Err(Error::input(place, format!("the field is {} at {at:?}; it must be finite", field[vertex])))
+                Err(Error::input(
+                    place,
+                    format!("the field is {} at {at:?}; it must be finite", field[vertex]),
+                ))
             }
         }
     }

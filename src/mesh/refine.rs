@@ -26,7 +26,8 @@ impl Mesh {
         }
         let splitter = Splitter { edges: &edges, first_midpoint, vertices: &vertices };
         let (cells, exterior) = (splitter.split(&cells, dim + 1), splitter.split(&exterior, dim));
-        let split = |boundary: Boundary| Boundary { facets: splitter.split(&boundary.facets, dim), ..boundary };
+        let split =
+            |boundary: Boundary| Boundary { facets: splitter.split(&boundary.facets, dim), ..boundary };
         let boundaries = boundaries.into_iter().map(split).collect();
         Self { dim, vertices, cells, exterior, boundaries, numbering }
     }

@@ -100,9 +100,12 @@ impl Facets {
 impl Mesh {
     pub(crate) fn edges(&self) -> Edges {
         let pairs = &[[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]][..3 * (self.dim - 1)];
-        let entries =
-            self.cells.chunks_exact(self.dim + 1).flat_map(|cell| pairs.iter().map(|&[a, b]| (cell[a], cell[b])));
-        let ends: Vec<_> = Buckets::new(self.vertices.len(), entries).distinct().map(|(a, b, _)| [a, b]).collect();
+        let entries = self
+            .cells
+            .chunks_exact(self.dim + 1)
+            .flat_map(|cell| pairs.iter().map(|&[a, b]| (cell[a], cell[b])));
+        let ends: Vec<_> =
+            Buckets::new(self.vertices.len(), entries).distinct().map(|(a, b, _)| [a, b]).collect();
         let mut starts = vec![0; self.vertices.len() + 1];
         ends.iter().for_each(|&[low, _]| starts[low as usize + 1] += 1);
         (0..self.vertices.len()).for_each(|vertex| starts[vertex + 1] += starts[vertex]);
