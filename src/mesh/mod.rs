@@ -2,6 +2,7 @@
 
 mod boxed;
 mod geometry;
+mod gmsh;
 mod locate;
 mod numbering;
 mod refine;
@@ -81,6 +82,13 @@ impl Mesh {
         let numbered =
             || self.boundaries.iter().find(|boundary| number.is_some() && boundary.number == number);
         if let Some(boundary) = named.or_else(numbered) {
+            if boundary.facets.is_empty() {
+                let problem = format!(
+                    "the mesh names \"{wanted}\" but gives it no facets. In version 2.2, SaveAll drops all \
+                     physical groups: save without it, or as version 4.1"
+                );
+                return Err(Error::input(place, problem));
+            }
             return Ok(&boundary.facets);
         }
         let labels: Vec<String> = self.boundaries.iter().map(Boundary::label).collect();

@@ -1,0 +1,165 @@
+//! Dense matrices from CSV, NumPy and HDF5 files.
+
+use super::arrays::{self, Array};
+use super::number::{Marks, is_number, significant_digits};
+use super::rows::{Row, Rows};
+use super::table::first_data_row;
+use super::text;
+use crate::{Error, Result, limits, notice};
+use faer::Mat;
+use std::io::Read;
+use std::path::Path;
+
+const SINGLE_PRECISION: f64 = f32::EPSILON as f64 / 2.0;
+
+/// A matrix of finite entries.
+#[derive(Clone, Debug)]
+pub(crate) struct Matrix {
+    pub values: Mat<f64>,
+    /// How far saving may have moved an entry, as a share of the largest.
+    pub precision: f64,
+}
+
+/// Reads a CSV file, a `.npy` file or `file.h5:/dataset`. The content decides which, not the file's name.
+pub(crate) fn read_matrix(spec: &str) -> Result<Matrix> {
+    let (path, dataset) = split(spec);
+    let fail = |problem| Error::input(spec, problem);
+    // Looking into a pipe would use up its start.
+    let mut magic = Vec::new();
+    if path.is_file() {
+        text::open(path)?
+            .take(8)
+            .read_to_end(&mut magic)
+            .map_err(|why| fail(format!("cannot read it: {why}")))?;
+    }
+    if dataset.is_some() || magic.starts_with(b"\x89HDF") {
+        from_array(arrays::read_hdf5(path, dataset)?).map_err(fail)
+    } else if magic.starts_with(b"\x93NUMPY") {
+        arrays::parse_npy(&text::read_bytes(path, limits::BINARY_BYTES)?).and_then(from_array).map_err(fail)
+    } else if path.extension().is_some_and(|extension| extension == "npz" || extension == "mat")
+        && path.is_file()
+    {
+        Err(fail("this format is not read; save the dense matrix as CSV, .npy or HDF5".into()))
+    } else {
+        parse_csv(&text::read(path)?, spec)
+    }
+}
+
+/// The file, and the dataset in it. A file's own name may have a colon too.
+fn split(spec: &str) -> (&Path, Option<&str>) {
+    let parts = || spec.match_indices(':').map(|(at, _)| (Path::new(&spec[..at]), Some(&spec[at + 1..])));
+    let whole = (Path::new(spec), None);
+    let existing = std::iter::once(whole).chain(parts()).find(|(path, _)| path.is_file());
+    existing.or_else(|| parts().find(|(path, _)| path.extension().is_some())).unwrap_or(whole)
+}
+
+pub(super) fn from_array(
+    Array { shape, column_major, values }: Array,
+) -> std::result::Result<Matrix, String> {
+    let [rows, columns] = shape[..] else {
+        return Err(format!(
+            "the shape is {shape:?}, but a matrix has two dimensions; give one file or dataset for each matrix"
+        ));
+    };
+    let position =
+        |at: usize| if column_major { (at % rows, at / rows) } else { (at / columns, at % columns) };
+    if let Some(at) = values.iter().position(|value| !value.is_finite()) {
+        return Err(format!(
+            "entry {:?}, counting from 0, is {}; all must be finite",
+            position(at),
+            values[at]
+        ));
+    }
+    // Single precision shows in the values, even if they were widened before saving.
+    let is_single = values.iter().all(|&value| f64::from(value as f32) == value);
+    let entry = |i: usize, j: usize| values[if column_major { i + j * rows } else { i * columns + j }];
+    Ok(Matrix {
+        values: Mat::from_fn(rows, columns, entry),
+        precision: if is_single { SINGLE_PRECISION } else { f64::EPSILON },
+    })
+}
+
+pub(super) fn parse_csv(text: &str, file: &str) -> Result<Matrix> {
+    let place = |row: &Row| format!("{file}, line {}", row.line);
+    if text.starts_with("%%MatrixMarket") {
+        return Err(Error::input(
+            file,
+            "Matrix Market files are not read; save the dense matrix as CSV, .npy or HDF5",
+        ));
+    }
+    let rows = Rows::new(text);
+    let separator = rows.separator;
+    let rows: Vec<Row> = rows.filter(|row| !row.hashed).collect();
+    let (rows, first_column) = without_labels(&rows[first_data_row(&rows)..], file);
+    let Some(width) = rows.first().map(Row::width).filter(|&width| width > first_column) else {
+        return Err(Error::input(file, "the file has no rows of numbers"));
+    };
+    if let Some(row) = rows.iter().find(|row| row.width() != width) {
+        let (found, line) = (row.width(), rows[0].line);
+        let problem =
+            format!("this row has {found} cells, but line {line} has {width}; give the whole matrix");
+        return Err(Error::input(place(row), problem));
+    }
+
+    let cells = || rows.iter().flat_map(|row| (first_column..width).map(move |column| (row, column)));
+    // The first entries almost always show the decimal mark.
+    let seen = |count| Marks::seen_in(cells().take(count).map(|(row, column)| row.cell(column)));
+    let marks =
+        Some(seen(10_000)).filter(|&marks| marks != Marks::default()).unwrap_or_else(|| seen(usize::MAX));
+    let (mut values, mut digits, mut first_doubt) = (Vec::new(), 0, None);
+    for (row, column) in cells() {
+        let (value, doubt) = marks
+            .read(row.cell(column), separator)
+            .map_err(|problem| Error::input(place(row), format!("column {} {problem}", column + 1)))?;
+        values.push(value);
+        digits = digits.max(significant_digits(row.cell(column)));
+        first_doubt =
+            first_doubt.or_else(|| Some(format!("{}: column {} {}", place(row), column + 1, doubt?)));
+    }
+    first_doubt.into_iter().for_each(notice::warn);
+
+    let array = Array { shape: vec![rows.len(), width - first_column], column_major: false, values };
+    let mut matrix = from_array(array).map_err(|problem| Error::input(file, problem))?;
+    // Very short numbers were typed and not rounded. Up to nine digits may come from single precision.
+    let rounding = 5.0 * 0.1f64.powi(digits.clamp(5, 17) as i32);
+    matrix.precision =
+        matrix.precision.max(if digits <= 9 { rounding.max(SINGLE_PRECISION) } else { rounding });
+    Ok(matrix)
+}
+
+/// The rows below a header of numbers, and the first column past the rows' labels.
+fn without_labels<'a, 'b>(mut rows: &'b [Row<'a>], file: &str) -> (&'b [Row<'a>], usize) {
+    let [top, body @ ..] = rows else { return (rows, 0) };
+    let corner_is_label = !body.is_empty() && !is_number(top.cell(0));
+    // As pandas writes it: an empty corner, the columns' labels beside it and the rows' below.
+    if corner_is_label
+        && (top.cell(0).is_empty()
+            || body.iter().all(|row| is_number(row.cell(0))) && counts(top.filled().skip(1)))
+    {
+        return (body, 1);
+    }
+    // Numbers 0, 1, 2 and so on are labels only beside entries that are not whole.
+    let is_whole = |cell: &str| cell.parse::<i64>().is_ok();
+    let has_fractions = body.iter().any(|row| !row.filled().skip(1).all(is_whole));
+    let text_labels = rows.iter().all(|row| !is_number(row.cell(0)));
+    let is_square = rows.len() == top.width() - usize::from(text_labels);
+    if has_fractions && !is_square && counts(top.filled().skip(usize::from(text_labels))) {
+        notice::warn(format!(
+            "{file}, line {}: this row is taken for the columns' numbers, not for entries",
+            top.line
+        ));
+        rows = body;
+    }
+    let numbered = has_fractions && rows.len() != top.width() && counts(rows.iter().map(|row| row.cell(0)));
+    if numbered {
+        notice::warn(format!("{file}: the first column is taken for the rows' numbers, not for entries"));
+    }
+    (rows, usize::from(text_labels || numbered))
+}
+
+/// Whether the cells are at least two whole numbers that count up from 0 or 1.
+fn counts<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {
+    let Some(start @ 0..=1) = cells.next().and_then(|cell| cell.parse::<usize>().ok()) else { return false };
+    let mut rest = cells.zip(start + 1..).peekable();
+    rest.peek().is_some() && rest.all(|(cell, number)| cell.parse() == Ok(number))
+}

@@ -1,0 +1,62 @@
+//! The table of measured readings.
+
+use super::table::{Column, Table};
+use super::text;
+use crate::Result;
+use crate::candidates::Site;
+use std::path::Path;
+
+const SENSOR: Column = &["sensor", "name", "well", "station", "index"];
+const VALUE: Column = &["value", "reading", "measurement"];
+const TIME: Column = &["time", "t"];
+
+/// One reading of one sensor.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Measurement {
+    pub sensor: Site,
+    pub value: f64,
+    pub time: Option<f64>,
+    /// The line of the file on which it stands.
+    pub line: usize,
+}
+
+pub(crate) fn read_measurements(path: &Path) -> Result<Vec<Measurement>> {
+    parse(&text::read(path)?, &path.display().to_string())
+}
+
+pub(super) fn parse(text: &str, file: &str) -> Result<Vec<Measurement>> {
+    let mut table = Table::parse(text, file, &[SENSOR, VALUE, TIME])?;
+    let (sensor, value, time) = if table.has_header() {
+        (table.require(SENSOR)?, table.require(VALUE)?, table.find(TIME)?)
+    } else if table.rows.iter().all(|row| row.width() <= 2) {
+        (0, 1, None)
+    } else {
+        let problem = "there is no header, so it is unclear what the columns mean. \
+                       Add a first line that names them: sensor, value, time";
+        return Err(table.fail(table.rows[0].line, problem));
+    };
+    let [values, times] = table.numbers([("value", Some(value)), ("time", time)])?;
+    let measurement = |(row, sensor): (usize, String)| {
+        let line = table.rows[row].line;
+        match sensor.is_empty() {
+            true => Err(table.fail(line, "sensor is empty; give a candidate's name or index")),
+            false => Ok(Measurement {
+                sensor: site(sensor),
+                value: values[row],
+                time: times.get(row).copied(),
+                line,
+            }),
+        }
+    };
+    table.texts(Some(sensor)).into_iter().enumerate().map(measurement).collect()
+}
+
+/// Plain digits stay text, since they may be a name. NumPy writes an index as `3.000e+00`.
+fn site(text: String) -> Site {
+    match text.parse::<f64>() {
+        Ok(index) if text.contains('.') && index >= 0.0 && index.fract() == 0.0 => {
+            Site::Index(index as usize)
+        }
+        _ => Site::Name(text),
+    }
+}

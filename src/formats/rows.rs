@@ -1,0 +1,160 @@
+//! Splits text into rows of cells, and finds out what separates them.
+//!
+//! A CSV parser would not do: people also align columns with spaces, pad around quotes, and leave a quote
+//! open, which must not swallow the rows that follow.
+
+use super::number::is_number;
+use std::borrow::Cow;
+
+/// Stands for any run of spaces and tabs.
+pub(super) const SPACES: char = ' ';
+
+/// A row that has at least one cell with something in it.
+#[derive(Clone, Debug)]
+pub(super) struct Row<'a> {
+    /// The line on which it starts, from 1.
+    pub line: usize,
+    /// Whether that line starts with `#`.
+    pub hashed: bool,
+    pub cells: Vec<Cow<'a, str>>,
+}
+
+impl Row<'_> {
+    /// A cell, which is blank past the end of the row.
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", |cell| cell)
+    }
+
+    pub fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(|cell| &**cell).filter(|cell| !cell.is_empty())
+    }
+
+    /// The number of cells up to the last that is filled.
+    pub fn width(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    pub fn numbers(&self) -> usize {
+        self.filled().filter(|cell| is_number(cell)).count()
+    }
+}
+
+/// The rows of a text.
+pub(super) struct Rows<'a> {
+    rest: &'a str,
+    line: usize,
+    pub separator: char,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(text: &'a str) -> Self {
+        // Excel's way to state the separator.
+        let (first, rest) = text.split_once('\n').unwrap_or((text, ""));
+        match first.trim_matches('"').strip_prefix("sep=").and_then(|stated| stated.chars().next()) {
+            Some(separator) => Self { rest, line: 2, separator },
+            None => Self { rest: text, line: 1, separator: separator(text) },
+        }
+    }
+
+    fn separates(&self, character: char) -> bool {
+        character == '\n' || character == self.separator || (self.separator == SPACES && character == '\t')
+    }
+
+    fn past_padding(&self, text: &'a str) -> &'a str {
+        text.trim_start_matches(|c| {
+            is_padding(c) && (self.separator == SPACES && c != '\n' || !self.separates(c))
+        })
+    }
+
+    /// The content of a quoted cell at the start of `text`, and what follows it.
+    fn quoted(&self, text: &'a str) -> Option<(&'a str, &'a str)> {
+        let inner = text.strip_prefix('"')?;
+        let mut end = inner.find('"')?;
+        while inner[end + 1..].starts_with('"') {
+            end += 2 + inner[end + 2..].find('"')?;
+        }
+        let after = &inner[end + 1..];
+        let after = if self.separator == SPACES { after } else { self.past_padding(after) };
+        after.chars().next().is_none_or(|next| self.separates(next)).then_some((&inner[..end], after))
+    }
+
+    /// The next cell, and whether it ends its row.
+    fn cell(&mut self) -> (Cow<'a, str>, bool) {
+        let text = self.past_padding(self.rest);
+        let (cell, after) = match self.quoted(text) {
+            Some((inner, after)) => {
+                self.line += inner.matches('\n').count();
+                let inner = inner.trim_matches(is_padding);
+                (if inner.contains('"') { inner.replace("\"\"", "\"").into() } else { inner.into() }, after)
+            }
+            None => {
+                let (cell, after) = text.split_at(text.find(|c| self.separates(c)).unwrap_or(text.len()));
+                (cell.trim_matches(is_padding).into(), after)
+            }
+        };
+        let mut after = after.chars();
+        let ends_row = after.next().is_none_or(|next| next == '\n');
+        self.rest = after.as_str();
+        (cell, ends_row)
+    }
+}
+
+impl<'a> Iterator for Rows<'a> {
+    type Item = Row<'a>;
+
+    fn next(&mut self) -> Option<Row<'a>> {
+        while !self.rest.is_empty() {
+            let hashed = self.past_padding(self.rest).starts_with('#');
+            let mut row = Row { line: self.line, hashed, cells: Vec::new() };
+            loop {
+                let (cell, ends_row) = self.cell();
+                if !cell.is_empty() || self.separator != SPACES {
+                    row.cells.push(cell);
+                }
+                if ends_row {
+                    break;
+                }
+            }
+            self.line += 1;
+            let is_rule = |cell: &str| cell.len() > 2 && cell.chars().all(|c| "-=:+".contains(c));
+            if !row.filled().all(is_rule) {
+                return Some(row);
+            }
+        }
+        None
+    }
+}
+
+/// White space, and the invisible characters that come along with pasted text.
+fn is_padding(character: char) -> bool {
+    character.is_whitespace() || matches!(character, '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}')
+}
+
+/// The separator that splits the first rows into numbers.
+fn separator(text: &str) -> char {
+    const SAMPLE_BYTES: usize = 1 << 20;
+    let end = (0..=text.len().min(SAMPLE_BYTES)).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
+    let sample = |separator| Rows { rest: &text[..end], line: 1, separator }.take(200);
+    // For each: how many rows it splits into cells with a number among them, and the share of numbers in those.
+    let scores = ['\t', ';', '|', ',', SPACES].map(|separator| {
+        let (mut rows, mut numbers, mut cells) = (0, 0, 0);
+        for row in sample(separator).filter(|row| !row.hashed && row.width() > 1 && row.numbers() > 0) {
+            (rows, numbers, cells) = (rows + 1, numbers + row.numbers(), cells + row.filled().count());
+        }
+        (separator, rows, numbers as f64 / cells.max(1) as f64)
+    });
+    let most = scores.iter().map(|score| score.1).max().unwrap_or(0);
+    let fitting: Vec<_> = scores.into_iter().filter(|score| 2 * score.1 > most).collect();
+    // Names such as "Well 12" must stay whole in a table that lists nothing else.
+    let names_alone =
+        sample(',').next().is_some_and(|row| row.width() == 1 && row.cell(0).eq_ignore_ascii_case("name"));
+    match fitting[..] {
+        // Commas and spaces also occur within cells; the other three hardly do.
+        [(',', _, commas), (SPACES, _, spaces)] if spaces > commas => SPACES,
+        [(separator, ..), ..] if !names_alone => separator,
+        _ => ['\t', ';', ',']
+            .into_iter()
+            .find(|&c| sample(c).next().is_some_and(|row| row.width() > 1))
+            .unwrap_or(';'),
+    }
+}

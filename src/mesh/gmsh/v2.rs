@@ -1,0 +1,47 @@
+//! The sections of version 2.2.
+
+use super::elements::Kind;
+use super::{Cursor, Listing};
+use crate::Result;
+
+pub(super) fn nodes(cursor: &mut Cursor, listing: &mut Listing, parametric: bool) -> Result<()> {
+    for _ in 0..cursor.text_count("nodes")? {
+        listing.tags.push(cursor.size()?);
+        listing.points.push(cursor.point()?);
+        if parametric {
+            let (dim, _entity) = (cursor.int()?, cursor.int()?);
+            cursor.skip_floats(if dim < 3 { dim } else { 0 })?;
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn elements(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
+    let mut left = cursor.text_count("elements")?;
+    while left > 0 {
+        if cursor.is_binary() {
+            let (kind, run, labels) = (Kind::read(cursor)?, cursor.count("elements")?, cursor.count("tags")?);
+            left = left.checked_sub(run).ok_or_else(|| cursor.fail("$Elements holds more than it claims"))?;
+            for _ in 0..run {
+                let tag = cursor.size()?;
+                element(cursor, listing, kind, tag, labels)?;
+            }
+        } else {
+            let (tag, kind, labels) = (cursor.size()?, Kind::read(cursor)?, cursor.count("tags")?);
+            element(cursor, listing, kind, tag, labels)?;
+            left -= 1;
+        }
+    }
+    Ok(())
+}
+
+/// An element's first label is its physical group, or 0. It is listed again for each further group, so a
+/// group can stand in for the entity of version 4.
+fn element(cursor: &mut Cursor, listing: &mut Listing, kind: Kind, tag: u64, labels: usize) -> Result<()> {
+    let group = if labels > 0 { cursor.int()?.abs() } else { 0 };
+    (1..labels).try_for_each(|_| cursor.int().map(drop))?;
+    if group != 0 {
+        listing.entities.entry((kind.dim as i64, group)).or_insert_with(|| vec![group]);
+    }
+    listing.elements.read(cursor, kind, tag, group)
+}
