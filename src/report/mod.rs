@@ -1,1 +1,18 @@
-//! What people look at: the HTML report, its plots, and files for ParaView.
+//! Reports and ParaView files. This module draws what it is given, and returns text or bytes to write.
+
+mod axis;
+mod chart;
+mod design;
+mod map;
+mod outline;
+mod page;
+pub(crate) mod paraview;
+mod raster;
+mod svg;
+mod text;
+
+pub(crate) use chart::Chart;
+pub(crate) use design::{DesignView, design_page, headline};
+pub(crate) use map::{Map, shared_range};
+pub(crate) use page::{Figure, Page};
+pub(crate) use text::number;
