@@ -80,8 +80,7 @@ impl<'a> Table<'a> {
     fn drop_remarks(&mut self) {
         let header = self.header.as_ref().map(|header| header.1.clone());
         let width = usual_width(&self.rows);
-        let starts_with_text =
-            header.as_ref().is_some_and(|header| header.first().is_none_or(|h| h != "x"));
+        let starts_with_text = header.as_ref().is_some_and(|header| header.first().is_none_or(|h| h != "x"));
         for row in std::mem::take(&mut self.rows) {
             // "#12" is a common way to name a well.
             let is_name =

@@ -1,10 +1,9 @@
 //! `[design]`.
 
 use super::entry::Entry;
-use super::geometry::MAX_CANDIDATES;
 use crate::candidates::Site;
 use crate::design::{GroupLimit, Request};
-use crate::{Algorithm, Criterion, Result};
+use crate::{Algorithm, Criterion, Result, limits};
 use std::collections::BTreeMap;
 use toml::Value;
 
@@ -39,7 +38,7 @@ const KEYS: [&str; 12] = [
 pub(super) fn read(entry: &Entry) -> Result<Request> {
     let table = entry.table(&KEYS)?;
     table.exclusive(&[&["sensors"], &["information_fraction"], &["min_gain"]])?;
-    let counts = |entry: &Entry| entry.one_or_more(|count| count.count(1..=MAX_CANDIDATES));
+    let counts = |entry: &Entry| entry.one_or_more(|count| count.count(1..=limits::CANDIDATES));
     let share = |entry: &Entry| entry.number_that("a share above 0 and at most 1", |x| x > 0.0 && x <= 1.0);
     Ok(Request {
         sensors: table.optional("sensors", counts)?.unwrap_or_default(),
@@ -59,7 +58,7 @@ pub(super) fn read(entry: &Entry) -> Result<Request> {
 
 fn site(entry: &Entry) -> Result<Site> {
     match entry.value {
-        Value::Integer(_) => entry.count(0..=MAX_CANDIDATES).map(Site::Index),
+        Value::Integer(_) => entry.count(0..=limits::CANDIDATES).map(Site::Index),
         _ => entry.text("a candidate's index, or its name in quotes").map(Site::Name),
     }
 }
@@ -70,7 +69,7 @@ fn group_limits(entry: &Entry) -> Result<BTreeMap<String, GroupLimit>> {
 }
 
 fn group_limit(entry: &Entry) -> Result<GroupLimit> {
-    let count = |entry: &Entry| entry.count(0..=MAX_CANDIDATES);
+    let count = |entry: &Entry| entry.count(0..=limits::CANDIDATES);
     let limit = match &entry.value {
         Value::Integer(_) => GroupLimit { min: 0, max: Some(count(entry)?) },
         Value::Array(pair) if pair.len() == 2 => {

@@ -1,12 +1,10 @@
 //! `[mesh]` and `[candidates]`.
 
 use super::entry::{Entry, Section};
-use crate::{Point, Result};
+use crate::{Point, Result, limits};
 use std::path::PathBuf;
 
-const MAX_BOX_CELLS: usize = 100_000_000;
 const MAX_REFINE: usize = 12;
-pub(super) const MAX_CANDIDATES: usize = 10_000_000;
 
 /// The `[mesh]` table.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,8 +53,8 @@ pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
 
 fn box_source(table: &Section) -> Result<MeshSource> {
     let entry = table.need("cells", "give 2 or 3 counts for a box, as in [32, 32], or else a Gmsh `file`")?;
-    let cells = entry.per_axis(None, |count| count.count(1..=MAX_BOX_CELLS))?;
-    check_product(&entry, cells.iter().copied(), MAX_BOX_CELLS, "cells")?;
+    let cells = entry.per_axis(None, |count| count.count(1..=limits::CELLS))?;
+    check_product(&entry, cells.iter().copied(), limits::CELLS, "cells")?;
     let size = table.or("size", vec![1.0; cells.len()]).per_axis(Some(cells.len()), Entry::positive)?;
     let holes = table.list("holes", |entry| hole(entry, cells.len()))?;
     Ok(MeshSource::Box { cells, size, holes })
@@ -103,7 +101,7 @@ pub(super) fn candidates(entry: &Entry, dim: Option<usize>) -> Result<Candidates
     let mut axes = Vec::new();
     for name in &["x", "y", "z"][..dim.unwrap_or(2 + usize::from(grid.has("z")))] {
         axes.push(axis(&grid.need(name, "give a list of coordinates, or { from, to, count }")?)?);
-        check_product(&entry, axes.iter().map(Vec::len), MAX_CANDIDATES, "candidates")?;
+        check_product(&entry, axes.iter().map(Vec::len), limits::CANDIDATES, "candidates")?;
     }
     Ok(CandidatesInput::Grid(axes))
 }
@@ -115,7 +113,7 @@ fn axis(entry: &Entry) -> Result<Vec<f64>> {
     let range = entry.table(&["from", "to", "count"])?;
     let need = |name| range.need(name, "a range has `from`, `to` and `count`");
     let (from, to) = (need("from")?.number()?, need("to")?.number()?);
-    let count = need("count")?.count(1..=MAX_CANDIDATES)?;
+    let count = need("count")?.count(1..=limits::CANDIDATES)?;
     if count == 1 {
         return Ok(vec![from]);
     }

@@ -54,7 +54,7 @@ impl Input {
     /// [`Error::Input`], naming the file, line and key, or the override at fault.
     pub fn load(path: impl AsRef<Path>, overrides: &[String]) -> Result<Self> {
         let path = path.as_ref();
-        let text = std::fs::read_to_string(path).map_err(Error::io("read", path))?;
+        let text = crate::formats::text::read(path)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         Self::read(Document::parse(&path.display().to_string(), &text, folder)?.with(overrides)?)
     }

@@ -43,7 +43,8 @@ pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> Option<[f64; 2]> 
 impl Axis {
     /// Covers the `values` that `scale` can show, and the share `margin` more at each end.
     pub fn covering(values: impl IntoIterator<Item = f64>, scale: Scale, margin: f64) -> Self {
-        let [low, high] = extent(values.into_iter().filter_map(|value| scale.even(value))).unwrap_or([0.0, 1.0]);
+        let [low, high] =
+            extent(values.into_iter().filter_map(|value| scale.even(value))).unwrap_or([0.0, 1.0]);
         let size = low.abs().max(high.abs());
         let room = match scale {
             _ if high - low > (1e-11 * size).max(1.0 / LARGEST) => margin * (high - low),
@@ -116,10 +117,13 @@ fn round_values(low: f64, high: f64, step: f64) -> Ticks {
     let label = |value: f64| match value {
         0.0 => "0".into(),
         _ if (-4.0..6.0).contains(&place) => format!("{value:.*}", (-place).max(0.0) as usize),
-        _ => format!("{value:.*e}", ((value.abs().log10() + 1e-12).floor() - place).clamp(0.0, 15.0) as usize),
+        _ => {
+            format!("{value:.*e}", ((value.abs().log10() + 1e-12).floor() - place).clamp(0.0, 15.0) as usize)
+        }
     };
     let first = (low / step - 1e-6).ceil();
-    let values = (0..20).map(|i| (first + f64::from(i)) * step).take_while(|&value| value <= high + 1e-6 * step);
+    let values =
+        (0..20).map(|i| (first + f64::from(i)) * step).take_while(|&value| value <= high + 1e-6 * step);
     values.map(|value| (value, label(value).replace('-', "−"))).collect()
 }
 

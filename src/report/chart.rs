@@ -94,7 +94,12 @@ impl Chart {
     pub fn figure(&self, caption: &str) -> Figure {
         let [x, y] = self.axes();
         let y_ticks = y.ticks_up(PLOT_HEIGHT);
-        let area = Rect { left: axis::left_margin(&y_ticks), top: 8.0, right: WIDTH - 8.0, bottom: 8.0 + PLOT_HEIGHT };
+        let area = Rect {
+            left: axis::left_margin(&y_ticks),
+            top: 8.0,
+            right: WIDTH - 8.0,
+            bottom: 8.0 + PLOT_HEIGHT,
+        };
         let mut svg = Svg::default();
         let rule = |share: f64| {
             let height = area.bottom - share * PLOT_HEIGHT;
@@ -172,7 +177,9 @@ impl Mark {
     fn draw(self, svg: &mut Svg, rows: &[Option<Placed>], style: usize) {
         let (colour, shape) = (COLOURS[style % COLOURS.len()], SHAPES[style % SHAPES.len()]);
         let dashes = |colour, width, pattern| {
-            format!("fill=\"none\" stroke=\"{colour}\" stroke-width=\"{width}\" stroke-dasharray=\"{pattern}\"")
+            format!(
+                "fill=\"none\" stroke=\"{colour}\" stroke-width=\"{width}\" stroke-dasharray=\"{pattern}\""
+            )
         };
         match self {
             Self::Line => svg.stroke(&trace(rows), colour, 1.8),
@@ -190,12 +197,14 @@ impl Mark {
                 let columns = envelope(rows);
                 let edge = |end: usize| columns.iter().map(move |column| [column[0], column[end]]);
                 let outline: Vec<Xy> = edge(2).chain(edge(3).rev()).collect();
-                svg.path(&polygon(&outline), &format!("fill=\"{colour}\" stroke=\"{colour}\" opacity=\".22\""));
+                svg.path(
+                    &polygon(&outline),
+                    &format!("fill=\"{colour}\" stroke=\"{colour}\" opacity=\".22\""),
+                );
             }
             Self::ErrorBars => {
-                let bar = |&[x, _, low, high]: &Placed| {
-                    format!("M{x:.1} {low:.1}m-3 0h6m-3 0V{high:.1}m-3 0h6")
-                };
+                let bar =
+                    |&[x, _, low, high]: &Placed| format!("M{x:.1} {low:.1}m-3 0h6m-3 0V{high:.1}m-3 0h6");
                 svg.stroke(&envelope(rows).iter().map(bar).collect::<String>(), colour, 1.3);
                 Self::Points.draw(svg, rows, style);
             }

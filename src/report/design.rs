@@ -43,7 +43,10 @@ pub(crate) fn headline(outcome: &Outcome, design: &Design, candidates: usize) ->
     };
     let (sensors, give) = if design.count == 1 { ("sensor", "gives") } else { ("sensors", "give") };
     let sites = if candidates == 1 { "site" } else { "sites" };
-    format!("{} {sensors}, chosen from {candidates} candidate {sites}, {give} {worth}{quality}.", design.count)
+    format!(
+        "{} {sensors}, chosen from {candidates} candidate {sites}, {give} {worth}{quality}.",
+        design.count
+    )
 }
 
 /// The report of `run` and `design`.
@@ -110,7 +113,12 @@ fn maps(page: &mut Page, view: &DesignView, design: &Design) {
     let range = shared_range(&fields);
     for (map, field, label, when) in [
         (map, view.prior_std, "prior standard deviation", "Before any measurement"),
-        (with_sensors.sensors_only(), view.posterior_std, "posterior standard deviation", "With these sensors"),
+        (
+            with_sensors.sensors_only(),
+            view.posterior_std,
+            "posterior standard deviation",
+            "With these sensors",
+        ),
     ] {
         if let Some(field) = field {
             page.figure(map.field(label, field).range(range).figure(&format!("{when}{averaged}.")));
@@ -133,15 +141,19 @@ fn worth(page: &mut Page, view: &DesignView) {
     }
     if outcome.truncation_error > 0.0 {
         let (quantity, error) = (quantity(outcome.criterion), number(outcome.truncation_error));
-        page.paragraph(&format!("Leaving out the smallest eigenvalues changes the {quantity} by up to {error}."));
+        page.paragraph(&format!(
+            "Leaving out the smallest eigenvalues changes the {quantity} by up to {error}."
+        ));
     }
 }
 
 fn gain_chart(outcome: &Outcome) -> super::Figure {
     let designs = || outcome.designs.iter().map(|design| (design.count as f64, design));
     let curve = || outcome.gain_curve.iter().map(|point| (point.count as f64, point.objective));
-    let random = designs().filter_map(|(count, d)| d.random.as_ref().map(|r| (count, r.median, r.min, r.max)));
-    let mut bounds: Vec<(f64, f64)> = designs().filter_map(|(count, d)| Some((count, d.upper_bound?))).collect();
+    let random =
+        designs().filter_map(|(count, d)| d.random.as_ref().map(|r| (count, r.median, r.min, r.max)));
+    let mut bounds: Vec<(f64, f64)> =
+        designs().filter_map(|(count, d)| Some((count, d.upper_bound?))).collect();
     bounds.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut caption = String::from("The criterion against the number of sensors.");
     if let Some(random) = designs().find_map(|(_, design)| design.random.as_ref()) {
@@ -165,7 +177,8 @@ fn gain_chart(outcome: &Outcome) -> super::Figure {
 
 fn spectra_chart(spectra: &[&[f64]]) -> Option<super::Figure> {
     // Smaller eigenvalues are rounding, and would stretch the axis for nothing.
-    let floor = 1e-16 * spectra.iter().filter_map(|spectrum| spectrum.first()).fold(0.0, |a: f64, &b| a.max(b));
+    let floor =
+        1e-16 * spectra.iter().filter_map(|spectrum| spectrum.first()).fold(0.0, |a: f64, &b| a.max(b));
     let spread = |index: usize| {
         let mut values: Vec<f64> = spectra.iter().filter_map(|s| s.get(index)).copied().collect();
         values.retain(|&value| value > floor);
@@ -198,13 +211,15 @@ type Column<'a, Row> = (&'a str, &'a dyn Fn(&Row) -> Option<String>);
 
 /// A table of the columns that have a value in some row.
 fn table<Row>(page: &mut Page, rows: &[Row], columns: &[Column<Row>]) {
-    let used: Vec<_> = columns.iter().filter(|column| rows.iter().any(|row| column.1(row).is_some())).collect();
+    let used: Vec<_> =
+        columns.iter().filter(|column| rows.iter().any(|row| column.1(row).is_some())).collect();
     let headers: Vec<&str> = used.iter().map(|column| column.0).collect();
     page.table(&headers, rows.iter().map(|row| used.iter().map(|c| c.1(row).unwrap_or_default()).collect()));
 }
 
 fn all_designs(page: &mut Page, view: &DesignView) {
-    let labels = |design: &Design| design.sensors.iter().map(|&s| view.candidates.label(s)).collect::<Vec<_>>();
+    let labels =
+        |design: &Design| design.sensors.iter().map(|&s| view.candidates.label(s)).collect::<Vec<_>>();
     let eig = view.outcome.criterion == Criterion::Eig;
     page.heading("All designs");
     table(
@@ -212,7 +227,7 @@ fn all_designs(page: &mut Page, view: &DesignView) {
         &view.outcome.designs,
         &[
             ("sensors", &|d| Some(d.count.to_string())),
-            (view.outcome.criterion.name(), &|d| Some(number(d.objective))),
+            ("objective", &|d| Some(number(d.objective))),
             ("standard error", &|d| d.standard_error.map(number)),
             ("eig", &|d| (!eig).then(|| number(d.eig))),
             ("upper bound", &|d| d.upper_bound.map(number)),
@@ -228,8 +243,13 @@ fn sensor_table(page: &mut Page, view: &DesignView, design: &Design) {
     let sites = view.candidates;
     let fixed: std::collections::HashSet<&usize> = view.fixed.iter().collect();
     let text = |column: &[String], site: usize| column.get(site).filter(|text| !text.is_empty()).cloned();
-    let coordinate = |site: usize, axis| sites.points.get(site).filter(|_| axis < sites.dim).map(|p| given(p[axis]));
-    page.heading(&if design.count == 1 { "The sensor".into() } else { format!("The {} sensors", design.count) });
+    let coordinate =
+        |site: usize, axis| sites.points.get(site).filter(|_| axis < sites.dim).map(|p| given(p[axis]));
+    page.heading(&if design.count == 1 {
+        "The sensor".into()
+    } else {
+        format!("The {} sensors", design.count)
+    });
     table(
         page,
         &design.sensors,

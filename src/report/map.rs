@@ -4,7 +4,9 @@ use super::Figure;
 use super::axis::{self, Axis, Scale, Ticks, extent};
 use super::outline::Outline;
 use super::raster::Raster;
-use super::svg::{FONT_SIZE, GREY, INK, Rect, Shape, Svg, Swatch, WIDTH, Xy, polygon, polyline, text_width, thin};
+use super::svg::{
+    FONT_SIZE, GREY, INK, Rect, Shape, Svg, Swatch, WIDTH, Xy, polygon, polyline, text_width, thin,
+};
 use super::text::shorten;
 use crate::Point;
 use crate::candidates::Candidates;
@@ -124,14 +126,18 @@ impl<'a> Map<'a> {
         match self.field.zip(range) {
             Some(((_, values), range)) => {
                 let pixel = if flat { 1.25 } else { 2.0 };
-                let mut raster = view.raster(pixel, mesh, mesh.cells(), mesh.dim() + 1, &|vertex| values[vertex]);
+                let mut raster =
+                    view.raster(pixel, mesh, mesh.cells(), mesh.dim() + 1, &|vertex| values[vertex]);
                 if flat {
                     raster.grow();
                 }
                 svg.image(view.area, &raster.coloured(range));
                 if flat {
                     // White over all that is not the domain trims the picture to the outline.
-                    svg.path(&(polygon(&view.area.corners()) + &edges), "fill=\"#fff\" fill-rule=\"evenodd\"");
+                    svg.path(
+                        &(polygon(&view.area.corners()) + &edges),
+                        "fill=\"#fff\" fill-rule=\"evenodd\"",
+                    );
                 }
             }
             None if flat => {
@@ -166,10 +172,16 @@ impl<'a> Map<'a> {
         let place = |&site: &usize| Some((site, view.at(*self.sites().get(site)?)));
         let radius = if added.len() + fixed.len() > MAX_LABELS { 3.0 } else { 5.0 };
         for (sites, (name, shape, colour)) in [(&added[..], CHOSEN), (self.fixed, FIXED)] {
-            let marks = thin(sites.iter().filter_map(place).map(|site| site.1), if sites.len() > 1000 { 6.0 } else { 0.5 });
+            let marks = thin(
+                sites.iter().filter_map(place).map(|site| site.1),
+                if sites.len() > 1000 { 6.0 } else { 0.5 },
+            );
             svg.markers(&marks, shape, radius, colour, "#fff");
             if !marks.is_empty() {
-                legend.push((name.into(), Box::new(move |svg, at| svg.markers(&[at], shape, 5.0, colour, "#fff"))));
+                legend.push((
+                    name.into(),
+                    Box::new(move |svg, at| svg.markers(&[at], shape, 5.0, colour, "#fff")),
+                ));
             }
         }
         if let Some(candidates) = self.candidates.filter(|_| !self.sensors_only) {
@@ -232,32 +244,48 @@ impl View {
     }
 
     /// Samples `field` on pixels about `pixel` wide, over `cells` of that many `corners`.
-    fn raster(&self, pixel: f64, mesh: &Mesh, cells: &[u32], corners: usize, field: &dyn Fn(usize) -> f64) -> Raster {
-        let size = [self.area.width(), self.area.height()].map(|side| ((side / pixel).ceil() as usize).max(1));
+    fn raster(
+        &self,
+        pixel: f64,
+        mesh: &Mesh,
+        cells: &[u32],
+        corners: usize,
+        field: &dyn Fn(usize) -> f64,
+    ) -> Raster {
+        let size =
+            [self.area.width(), self.area.height()].map(|side| ((side / pixel).ceil() as usize).max(1));
         let in_pixels = |&vertex: &Point| {
             let [across, down] = self.shares(vertex);
             [across * size[0] as f64, down * size[1] as f64, vertex[3 - self.axes[0] - self.axes[1]]]
         };
-        Raster::sample(size, &mesh.vertices().iter().map(in_pixels).collect::<Vec<_>>(), cells, corners, field)
+        Raster::sample(
+            size,
+            &mesh.vertices().iter().map(in_pixels).collect::<Vec<_>>(),
+            cells,
+            corners,
+            field,
+        )
     }
 }
 
 /// Arrows on a grid, whose lengths go as the root of the speed so that slow eddies still show.
 fn draw_arrows(svg: &mut Svg, view: &View, mesh: &Mesh, velocity: &[f64], over_field: bool) {
     const SPACING: f64 = 17.0;
-    let [across, up] = view
-        .axes
-        .map(|axis| view.raster(SPACING, mesh, mesh.cells(), mesh.dim() + 1, &|vertex| velocity[3 * vertex + axis]));
+    let [across, up] = view.axes.map(|axis| {
+        view.raster(SPACING, mesh, mesh.cells(), mesh.dim() + 1, &|vertex| velocity[3 * vertex + axis])
+    });
     let zoom = [view.area.width(), -view.area.height()];
     let zoom = [0, 1].map(|side| zoom[side] / (view.ranges[side].high - view.ranges[side].low));
-    let vectors: Vec<Xy> = across.values.iter().zip(&up.values).map(|(u, v)| [u * zoom[0], v * zoom[1]]).collect();
+    let vectors: Vec<Xy> =
+        across.values.iter().zip(&up.values).map(|(u, v)| [u * zoom[0], v * zoom[1]]).collect();
     let Some([_, fastest]) = extent(vectors.iter().map(|[u, v]| u.hypot(*v))) else { return };
     let [columns, rows] = across.size;
     let mut data = String::new();
     for (i, [u, v]) in vectors.into_iter().enumerate() {
         let half = 0.5 * SPACING * (u.hypot(v) / fastest).sqrt();
         if (0.8..SPACING).contains(&half) {
-            let centre = [((i % columns) as f64 + 0.5) / columns as f64, ((i / columns) as f64 + 0.5) / rows as f64];
+            let centre =
+                [((i % columns) as f64 + 0.5) / columns as f64, ((i / columns) as f64 + 0.5) / rows as f64];
             let ([x, y], (dy, dx)) = (view.at_shares(centre), v.atan2(u).sin_cos());
             let at = |along: f64, aside: f64| [x + along * dx - aside * dy, y + along * dy + aside * dx];
             let (tip, head) = (at(half, 0.0), half.min(3.5));
@@ -270,7 +298,8 @@ fn draw_arrows(svg: &mut Svg, view: &View, mesh: &Mesh, velocity: &[f64], over_f
 
 /// Puts each label on the first free side of its sensor, or leaves it out. Sensors in one spot share a label.
 fn draw_labels(svg: &mut Svg, area: Rect, sensors: &[(usize, Xy)], candidates: &Candidates) {
-    const SIDES: [Xy; 8] = [[1., 0.], [-1., 0.], [0., -1.], [0., 1.], [1., -1.], [-1., -1.], [1., 1.], [-1., 1.]];
+    const SIDES: [Xy; 8] =
+        [[1., 0.], [-1., 0.], [0., -1.], [0., 1.], [1., -1.], [-1., -1.], [1., 1.], [-1., 1.]];
     const STYLE: &str = "font-weight=\"600\" stroke=\"#fff\" stroke-width=\"2.5\" paint-order=\"stroke\"";
     let mut taken: Vec<Rect> = sensors.iter().map(|sensor| Rect::around(sensor.1, 10.0, 10.0)).collect();
     for (i, &(_, [x, y])) in sensors.iter().enumerate() {
@@ -278,7 +307,8 @@ fn draw_labels(svg: &mut Svg, area: Rect, sensors: &[(usize, Xy)], candidates: &
         if sensors[..i].iter().any(|sensor| here(&sensor)) {
             continue;
         }
-        let names: Vec<String> = sensors.iter().filter(here).map(|sensor| candidates.label(sensor.0)).collect();
+        let names: Vec<String> =
+            sensors.iter().filter(here).map(|sensor| candidates.label(sensor.0)).collect();
         let label = shorten(&names.join(", "), 18);
         let width = 1.06 * text_width(&label);
         let place = |[dx, dy]: Xy| {
@@ -296,7 +326,8 @@ fn draw_labels(svg: &mut Svg, area: Rect, sensors: &[(usize, Xy)], candidates: &
 
 fn draw_colour_bar(svg: &mut Svg, label: &str, range: Axis) {
     let bar = Rect::around([WIDTH / 2.0 + 15.0, svg.height + 7.0], 290.0, 10.0);
-    let values = (0..128).map(|i| range.low + (range.high - range.low) * (f64::from(i) + 0.5) / 128.0).collect();
+    let values =
+        (0..128).map(|i| range.low + (range.high - range.low) * (f64::from(i) + 0.5) / 128.0).collect();
     svg.image(bar, &Raster { size: [128, 1], values }.coloured(range));
     axis::draw_across(svg, bar, &range.ticks_across(bar.width()), label);
 }

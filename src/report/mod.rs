@@ -9,7 +9,10 @@ mod page;
 pub(crate) mod paraview;
 mod raster;
 mod svg;
+#[cfg(test)]
+mod tests;
 mod text;
+mod vector;
 
 pub(crate) use chart::Chart;
 pub(crate) use design::{DesignView, design_page, headline};

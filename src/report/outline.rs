@@ -1,7 +1,8 @@
 //! The lines that show a mesh's shape, in few points.
 
 use super::svg::Xy;
-use crate::mesh::{Mesh, cross, dot, minus};
+use super::vector::{cross, dot, minus};
+use crate::mesh::Mesh;
 use std::collections::HashMap;
 
 /// The most points in the outline of one view.
@@ -23,7 +24,8 @@ impl Outline {
             return Self { always: mesh.exterior_facets().as_chunks().0.to_vec(), gentle: Vec::new() };
         }
         let facets = mesh.exterior_facets().as_chunks().0.iter();
-        let mut sides: Vec<[u32; 3]> = facets.flat_map(|&[a, b, c]| [[a, b, c], [a, c, b], [b, c, a]]).collect();
+        let mut sides: Vec<[u32; 3]> =
+            facets.flat_map(|&[a, b, c]| [[a, b, c], [a, c, b], [b, c, a]]).collect();
         sides.sort_unstable();
         let normal = |side: [u32; 3]| {
             let [a, b, c] = side.map(|vertex| mesh.vertices()[vertex as usize]);
@@ -51,11 +53,14 @@ impl Outline {
             let side = |p: Xy| (b[0] - a[0]) * (p[1] - a[1]) - (b[1] - a[1]) * (p[0] - a[0]);
             side(left) * side(right) >= 0.0
         });
-        let edges: Vec<[u32; 2]> = self.always.iter().copied().chain(silhouette.map(|e| [e[0], e[1]])).collect();
-        let lines: Vec<Vec<Xy>> = chains(&edges).iter().map(|chain| chain.iter().map(|&v| at(v)).collect()).collect();
+        let edges: Vec<[u32; 2]> =
+            self.always.iter().copied().chain(silhouette.map(|e| [e[0], e[1]])).collect();
+        let lines: Vec<Vec<Xy>> =
+            chains(&edges).iter().map(|chain| chain.iter().map(|&v| at(v)).collect()).collect();
         let mut tolerance = 0.15;
         loop {
-            let visible = lines.iter().filter(|line| line.iter().any(|&p| distance(p, line[0]) > 2.0 * tolerance));
+            let visible =
+                lines.iter().filter(|line| line.iter().any(|&p| distance(p, line[0]) > 2.0 * tolerance));
             let simple: Vec<Vec<Xy>> = visible.map(|line| simplify(line, tolerance)).collect();
             if simple.iter().map(Vec::len).sum::<usize>() <= MAX_POINTS {
                 return simple;

@@ -36,7 +36,10 @@ impl Figure {
             _ => " class=\"panels\"",
         };
         let panels: String = self.panels.iter().map(|panel| panel.element(&self.caption)).collect();
-        format!("<figure{class}><div>{panels}</div><figcaption>{}</figcaption></figure>\n", escape(&self.caption))
+        format!(
+            "<figure{class}><div>{panels}</div><figcaption>{}</figcaption></figure>\n",
+            escape(&self.caption)
+        )
     }
 }
 
@@ -96,7 +99,8 @@ impl Page {
         let shown: Vec<Vec<String>> = rows.by_ref().take(MAX_ROWS).collect();
         let class = |column: usize| {
             let mut cells = shown.iter().filter_map(|row| row.get(column));
-            if cells.clone().all(|cell| cell.is_empty() || cell.trim_end_matches('%').parse::<f64>().is_ok()) {
+            if cells.clone().all(|cell| cell.is_empty() || cell.trim_end_matches('%').parse::<f64>().is_ok())
+            {
                 " class=\"n\""
             } else if cells.any(|cell| cell.len() > 24) {
                 " class=\"long\""
@@ -106,17 +110,21 @@ impl Page {
         };
         let classes: Vec<&str> = (0..headers.len()).map(class).collect();
         let line = |tag: &str, cells: Vec<&str>| {
-            let cell = |(text, class)| format!("<{tag}{class}>{}</{tag}>", escape(&shorten(text, MAX_CELL_LENGTH)));
+            let cell =
+                |(text, class)| format!("<{tag}{class}>{}</{tag}>", escape(&shorten(text, MAX_CELL_LENGTH)));
             format!("<tr>{}</tr>\n", cells.into_iter().zip(&classes).map(cell).collect::<String>())
         };
-        let body: String = shown.iter().map(|row| line("td", row.iter().map(String::as_str).collect())).collect();
+        let body: String =
+            shown.iter().map(|row| line("td", row.iter().map(String::as_str).collect())).collect();
         let head = line("th", headers.to_vec());
         self.push(format!(
             "<div class=\"table\" tabindex=\"0\"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
         ));
         match rows.count() {
             0 => self,
-            more => self.paragraph(&format!("The table shows the first {MAX_ROWS} of {} rows.", MAX_ROWS + more)),
+            more => {
+                self.paragraph(&format!("The table shows the first {MAX_ROWS} of {} rows.", MAX_ROWS + more))
+            }
         }
     }
 

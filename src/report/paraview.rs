@@ -1,9 +1,10 @@
 //! VTK unstructured grids (`.vtu`) for ParaView, with binary arrays.
 
 use super::text::escape;
+use super::vector::{cross, dot, minus};
 use crate::Point;
 use crate::candidates::Candidates;
-use crate::mesh::{Mesh, cross, dot, minus};
+use crate::mesh::Mesh;
 use base64::Engine;
 
 const VERTEX: u8 = 1;
@@ -89,7 +90,8 @@ impl Grid {
     }
 
     fn array(&mut self, name: &str, kind: &str, components: usize, bytes: &[u8]) {
-        let shape = if components == 1 { String::new() } else { format!(" NumberOfComponents=\"{components}\"") };
+        let shape =
+            if components == 1 { String::new() } else { format!(" NumberOfComponents=\"{components}\"") };
         self.0 += &format!("<DataArray type=\"{kind}\" Name=\"{}\"{shape} format=\"binary\">", escape(name));
         let block = [&(bytes.len() as u64).to_ne_bytes(), bytes].concat();
         base64::engine::general_purpose::STANDARD.encode_string(block, &mut self.0);

@@ -1,8 +1,8 @@
 //! A vertex field as a small picture, whose size does not depend on the mesh's.
 
 use super::axis::Axis;
+use super::vector::{cross, dot};
 use crate::Point;
-use crate::mesh::{cross, dot};
 use base64::Engine;
 use std::array::from_fn;
 
@@ -43,7 +43,8 @@ impl Raster {
         for cell in cells.chunks_exact(corners) {
             let [columns, rows] = [0, 1].map(|axis| {
                 let along = cell.iter().map(|&vertex| vertices[vertex as usize][axis]);
-                let (low, high) = along.fold((f64::MAX, f64::MIN), |(low, high), c| (low.min(c), high.max(c)));
+                let (low, high) =
+                    along.fold((f64::MAX, f64::MIN), |(low, high), c| (low.min(c), high.max(c)));
                 // Casts round toward 0 and stop there. This is every pixel whose centre is within reach.
                 (low + 0.499_999) as usize..((high + 0.500_001) as usize).min(size[axis])
             });
@@ -68,7 +69,8 @@ impl Raster {
         let ([width, height], old) = (self.size, self.values.clone());
         for (i, value) in self.values.iter_mut().enumerate().filter(|(_, value)| value.is_nan()) {
             let near = |at: usize, end: usize| at.saturating_sub(1)..(at + 2).min(end);
-            let around = near(i / width, height).flat_map(|row| near(i % width, width).map(move |c| row * width + c));
+            let around =
+                near(i / width, height).flat_map(|row| near(i % width, width).map(move |c| row * width + c));
             *value = around.map(|pixel| old[pixel]).find(|value| !value.is_nan()).unwrap_or(f64::NAN);
         }
     }
@@ -81,7 +83,8 @@ impl Raster {
             let (from, to, share) = (VIRIDIS[stop], VIRIDIS[stop + 1], along - stop as f64);
             from_fn(|c| (f64::from(from[c]) * (1.0 - share) + f64::from(to[c]) * share).round() as u8)
         };
-        let level = |value| range.share(value).map(|share| ((share * f64::from(LEVELS)) as u8).min(LEVELS - 1));
+        let level =
+            |value| range.share(value).map(|share| ((share * f64::from(LEVELS)) as u8).min(LEVELS - 1));
         self.png(&(0..LEVELS).map(colour).collect::<Vec<_>>(), level)
     }
 
@@ -91,7 +94,8 @@ impl Raster {
     }
 
     fn png(&self, colours: &[[u8; 3]], level: impl Fn(f64) -> Option<u8>) -> String {
-        let pixels: Vec<u8> = self.values.iter().map(|&value| level(value).map_or(0, |level| level + 1)).collect();
+        let pixels: Vec<u8> =
+            self.values.iter().map(|&value| level(value).map_or(0, |level| level + 1)).collect();
         let mut bytes = Vec::new();
         let mut encoder = png::Encoder::new(&mut bytes, self.size[0] as u32, self.size[1] as u32);
         encoder.set_color(png::ColorType::Indexed);
@@ -117,7 +121,9 @@ impl Simplex {
         let solid = cell.len() == 4;
         let origin = vertices[cell[0] as usize];
         let edges: [Point; 3] = from_fn(|i| match cell.get(i + 1) {
-            Some(&end) => from_fn(|c| if solid || c < 2 { vertices[end as usize][c] - origin[c] } else { 0.0 }),
+            Some(&end) => {
+                from_fn(|c| if solid || c < 2 { vertices[end as usize][c] - origin[c] } else { 0.0 })
+            }
             None => [0.0, 0.0, 1.0],
         });
         let normals: [Point; 3] = from_fn(|i| cross(edges[(i + 1) % 3], edges[(i + 2) % 3]));
@@ -131,7 +137,8 @@ impl Simplex {
     /// The length of the line of sight through `(x, y)` that lies inside, and the field's mean along it.
     fn pierce(&self, x: f64, y: f64) -> Option<(f64, f64)> {
         let (dx, dy) = (x - self.origin[0], y - self.origin[1]);
-        let weights: [f64; 4] = from_fn(|i| f64::from(i == 0) + self.gradients[i][0] * dx + self.gradients[i][1] * dy);
+        let weights: [f64; 4] =
+            from_fn(|i| f64::from(i == 0) + self.gradients[i][0] * dx + self.gradients[i][1] * dy);
         let (mut near, mut far) = (f64::NEG_INFINITY, f64::INFINITY);
         for (weight, [_, _, slope]) in weights.into_iter().zip(self.gradients) {
             // The slack keeps a pixel on a shared face from falling between two cells.

@@ -24,7 +24,12 @@ pub(super) struct Rect {
 
 impl Rect {
     pub fn around([x, y]: Xy, width: f64, height: f64) -> Self {
-        Self { left: x - width / 2.0, top: y - height / 2.0, right: x + width / 2.0, bottom: y + height / 2.0 }
+        Self {
+            left: x - width / 2.0,
+            top: y - height / 2.0,
+            right: x + width / 2.0,
+            bottom: y + height / 2.0,
+        }
     }
 
     pub fn width(&self) -> f64 {
@@ -40,11 +45,17 @@ impl Rect {
     }
 
     pub fn overlaps(&self, other: &Self) -> bool {
-        self.left < other.right && other.left < self.right && self.top < other.bottom && other.top < self.bottom
+        self.left < other.right
+            && other.left < self.right
+            && self.top < other.bottom
+            && other.top < self.bottom
     }
 
     pub fn holds(&self, other: &Self) -> bool {
-        self.left <= other.left && other.right <= self.right && self.top <= other.top && other.bottom <= self.bottom
+        self.left <= other.left
+            && other.right <= self.right
+            && self.top <= other.top
+            && other.bottom <= self.bottom
     }
 }
 
@@ -81,8 +92,9 @@ impl Svg {
     /// Text whose middle is at the height of `at`. `anchor` is `start`, `middle` or `end`.
     pub fn text(&mut self, [x, y]: Xy, anchor: &str, text: &str, style: &str) {
         let text = escape(text);
-        self.body +=
-            &format!("<text x=\"{x:.1}\" y=\"{y:.1}\" dy=\".35em\" text-anchor=\"{anchor}\" {style}>{text}</text>");
+        self.body += &format!(
+            "<text x=\"{x:.1}\" y=\"{y:.1}\" dy=\".35em\" text-anchor=\"{anchor}\" {style}>{text}</text>"
+        );
     }
 
     pub fn markers(&mut self, points: &[Xy], shape: Shape, radius: f64, fill: &str, rim: &str) {
