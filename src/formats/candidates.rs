@@ -32,7 +32,7 @@ pub(crate) fn read_candidates(path: &Path, dim: Option<usize>) -> Result<Candida
     parse(&text::read(path)?, &path.display().to_string(), dim)
 }
 
-pub(super) fn parse(text: &str, file: &str, dim: Option<usize>) -> Result<CandidateTable> {
+fn parse(text: &str, file: &str, dim: Option<usize>) -> Result<CandidateTable> {
     let mut table = Table::parse(text, file, &[AXES[0], AXES[1], AXES[2], NAME, SIGMA, COST, GROUP, LABELS])?;
     drop_repeats_of_designs(&mut table);
     let (axes, names) =
@@ -105,3 +105,6 @@ fn by_position(table: &Table, dim: Option<usize>) -> Result<(Vec<usize>, Vec<Str
     );
     Err(table.fail(table.rows[0].line, problem))
 }
+
+#[cfg(test)]
+mod tests;

@@ -31,9 +31,7 @@ fn largest_entry(matrix: &Mat<f64>) -> std::result::Result<f64, String> {
     }
 }
 
-pub(super) fn check_hessian(
-    Matrix { values: mut h, precision }: Matrix,
-) -> std::result::Result<Mat<f64>, String> {
+fn check_hessian(Matrix { values: mut h, precision }: Matrix) -> std::result::Result<Mat<f64>, String> {
     let size = h.nrows();
     if h.ncols() != size {
         return Err(format!(
@@ -86,5 +84,55 @@ fn witness(h: &Mat<f64>, row: usize, slack: f64) -> String {
             h[(row, row)]
         ),
         None => format!("its first {} rows and columns have an eigenvalue below {:.1e}", row + 1, -slack),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::testing::assert_refused;
+
+    fn hessian(text: &str) -> Result<Mat<f64>> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        read_hessian(file.path().to_str().unwrap())
+    }
+
+    /// A 60 x 60 matrix of rank 2, less `shift` times the identity. Its largest eigenvalue is about 3,000.
+    fn low_rank(shift: f64, write: fn(f64) -> String) -> String {
+        let entry = |i: i32, j: i32| 100.0 * f64::from(i - j).cos() - if i == j { shift } else { 0.0 };
+        (0..60).map(|i| (0..60).map(|j| write(entry(i, j))).collect::<Vec<_>>().join(",") + "\n").collect()
+    }
+
+    #[test]
+    fn a_singular_hessian_passes_at_the_precision_of_its_file() {
+        let writers: [fn(f64) -> String; 5] = [
+            |x| x.to_string(),
+            |x| (x as f32).to_string(),
+            |x| f64::from(x as f32).to_string(),
+            |x| format!("{x:.4e}"),
+            |x| format!("{x:.3}"),
+        ];
+        for write in writers {
+            assert_eq!(hessian(&low_rank(0.0, write)).unwrap().nrows(), 60);
+        }
+        assert_refused(hessian(&low_rank(1e-4, writers[0])), &["not positive semidefinite"]);
+    }
+
+    #[test]
+    fn slight_asymmetry_is_averaged_away() {
+        let h = hessian("2,1.0000001\n0.9999999,2").unwrap();
+        assert_eq!((h[(0, 1)], h[(1, 0)]), (1.0, 1.0));
+    }
+
+    #[test]
+    fn bad_hessians_name_the_entry() {
+        assert_refused(hessian("5,2,3\n4,5,6"), &["2 x 3", "square"]);
+        assert_refused(hessian("2,1\n0,2"), &["not symmetric", "(1, 0)"]);
+        assert_refused(hessian("2,0\n0,-1"), &["semidefinite", "diagonal entry (1, 1)"]);
+        assert_refused(hessian("1,2\n2,1"), &["semidefinite", "entry (1, 0)"]);
+        assert_refused(hessian("3,-2,-2\n-2,3,-2\n-2,-2,3"), &["semidefinite", "first 3 rows"]);
+        assert_refused(hessian("0,0\n0,0"), &["every entry is 0"]);
+        assert_refused(hessian("1e200,0\n0,1"), &["limit"]);
     }
 }

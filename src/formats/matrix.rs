@@ -53,9 +53,7 @@ fn split(spec: &str) -> (&Path, Option<&str>) {
     existing.or_else(|| parts().find(|(path, _)| path.extension().is_some())).unwrap_or(whole)
 }
 
-pub(super) fn from_array(
-    Array { shape, column_major, values }: Array,
-) -> std::result::Result<Matrix, String> {
+fn from_array(Array { shape, column_major, values }: Array) -> std::result::Result<Matrix, String> {
     let [rows, columns] = shape[..] else {
         return Err(format!(
             "the shape is {shape:?}, but a matrix has two dimensions; give one file or dataset for each matrix"
@@ -79,7 +77,7 @@ pub(super) fn from_array(
     })
 }
 
-pub(super) fn parse_csv(text: &str, file: &str) -> Result<Matrix> {
+fn parse_csv(text: &str, file: &str) -> Result<Matrix> {
     let place = |row: &Row| format!("{file}, line {}", row.line);
     if text.starts_with("%%MatrixMarket") {
         return Err(Error::input(
@@ -90,7 +88,7 @@ pub(super) fn parse_csv(text: &str, file: &str) -> Result<Matrix> {
     let rows = Rows::new(text);
     let separator = rows.separator;
     let rows: Vec<Row> = rows.filter(|row| !row.hashed).collect();
-    let (rows, first_column) = without_labels(&rows[first_data_row(&rows)..], file);
+    let (rows, first_column) = without_labels(&rows, file);
     let Some(width) = rows.first().map(Row::width).filter(|&width| width > first_column) else {
         return Err(Error::input(file, "the file has no rows of numbers"));
     };
@@ -127,39 +125,46 @@ pub(super) fn parse_csv(text: &str, file: &str) -> Result<Matrix> {
     Ok(matrix)
 }
 
-/// The rows below a header of numbers, and the first column past the rows' labels.
-fn without_labels<'a, 'b>(mut rows: &'b [Row<'a>], file: &str) -> (&'b [Row<'a>], usize) {
+/// The rows below any title and header, and the first column past the rows' labels.
+fn without_labels<'a, 'b>(rows: &'b [Row<'a>], file: &str) -> (&'b [Row<'a>], usize) {
+    let (above, mut rows) = rows.split_at(first_data_row(rows));
     let [top, body @ ..] = rows else { return (rows, 0) };
-    let corner_is_label = !body.is_empty() && !is_number(top.cell(0));
-    // As pandas writes it: an empty corner, the columns' labels beside it and the rows' below.
-    if corner_is_label
-        && (top.cell(0).is_empty()
-            || body.iter().all(|row| is_number(row.cell(0))) && counts(top.filled().skip(1)))
-    {
+    // As pandas and R write it: an empty corner, the columns' labels beside it and the rows' below.
+    let has_corner = |row: &Row| row.cell(0).is_empty() && row.width() == top.width();
+    if above.last().is_some_and(has_corner) {
+        return (rows, 1);
+    }
+    if has_corner(top) && body.first().is_some_and(|row| !has_corner(row)) {
         return (body, 1);
     }
-    // Numbers 0, 1, 2 and so on are labels only beside entries that are not whole.
+    let text_labels = rows.iter().all(|row| !is_number(row.cell(0)));
+    // Numbers that count up are labels only beside entries that are not whole.
     let is_whole = |cell: &str| cell.parse::<i64>().is_ok();
     let has_fractions = body.iter().any(|row| !row.filled().skip(1).all(is_whole));
-    let text_labels = rows.iter().all(|row| !is_number(row.cell(0)));
-    let is_square = rows.len() == top.width() - usize::from(text_labels);
-    if has_fractions && !is_square && counts(top.filled().skip(usize::from(text_labels))) {
+    let first_column = usize::from(!is_number(top.cell(0)));
+    // Two such numbers could well be entries, if the matrix is square with them.
+    let is_plain_pair = rows.len() == 2 && top.width() == 2;
+    let are_labels = |cells: Vec<&str>| has_fractions && !is_plain_pair && counts(&cells);
+    let has_header = are_labels(top.filled().skip(first_column).collect());
+    if has_header {
         notice::warn(format!(
             "{file}, line {}: this row is taken for the columns' numbers, not for entries",
             top.line
         ));
         rows = body;
     }
-    let numbered = has_fractions && rows.len() != top.width() && counts(rows.iter().map(|row| row.cell(0)));
+    let numbered = are_labels(rows.iter().map(|row| row.cell(0)).collect());
     if numbered {
         notice::warn(format!("{file}: the first column is taken for the rows' numbers, not for entries"));
     }
-    (rows, usize::from(text_labels || numbered))
+    (rows, if has_header && first_column == 1 { 1 } else { usize::from(text_labels || numbered) })
 }
 
 /// Whether the cells are at least two whole numbers that count up from 0 or 1.
-fn counts<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {
-    let Some(start @ 0..=1) = cells.next().and_then(|cell| cell.parse::<usize>().ok()) else { return false };
-    let mut rest = cells.zip(start + 1..).peekable();
-    rest.peek().is_some() && rest.all(|(cell, number)| cell.parse() == Ok(number))
+fn counts(cells: &[&str]) -> bool {
+    let from = |start: usize| cells.iter().zip(start..).all(|(cell, number)| cell.parse() == Ok(number));
+    cells.len() > 1 && (from(0) || from(1))
 }
+
+#[cfg(test)]
+mod tests;

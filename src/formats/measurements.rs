@@ -24,7 +24,7 @@ pub(crate) fn read_measurements(path: &Path) -> Result<Vec<Measurement>> {
     parse(&text::read(path)?, &path.display().to_string())
 }
 
-pub(super) fn parse(text: &str, file: &str) -> Result<Vec<Measurement>> {
+fn parse(text: &str, file: &str) -> Result<Vec<Measurement>> {
     let mut table = Table::parse(text, file, &[SENSOR, VALUE, TIME])?;
     let (sensor, value, time) = if table.has_header() {
         (table.require(SENSOR)?, table.require(VALUE)?, table.find(TIME)?)
@@ -58,5 +58,34 @@ fn site(text: String) -> Site {
             Site::Index(index as usize)
         }
         _ => Site::Name(text),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::testing::assert_refused;
+
+    fn read(text: &str) -> Result<Vec<(Site, f64, Option<f64>)>> {
+        Ok(parse(text, "data.csv")?.into_iter().map(|row| (row.sensor, row.value, row.time)).collect())
+    }
+
+    #[test]
+    fn sensors_are_names_or_indices() {
+        let expected = [(Site::Name("Well 1".into()), 0.5, None), (Site::Name("7".into()), -2.0, None)];
+        for text in
+            ["sensor,value\nWell 1,0.5\n7,-2", "Well 1,0.5\n7,-2", "May\nValue (m);Sensor\n0,5;Well 1\n-2;7"]
+        {
+            assert_eq!(read(text).unwrap(), expected, "{text}");
+        }
+        assert_eq!(read("# sensor time value\n3.0e+00 2.0 0.5").unwrap(), [(Site::Index(3), 0.5, Some(2.0))]);
+    }
+
+    #[test]
+    fn bad_tables_name_the_cause() {
+        assert_refused(read("3,2.0,0.5"), &["no header"]);
+        assert_refused(read("sensor,head\n3,0.5"), &["no column \"value\""]);
+        assert_refused(read("sensor,value\n3,0.5\n4,\n5,1"), &["line 3", "value is empty"]);
+        assert_refused(read("sensor,value\n3,0.5\n,1"), &["line 3", "sensor is empty"]);
     }
 }

@@ -10,6 +10,8 @@ mod measurements;
 mod number;
 mod rows;
 mod table;
+#[cfg(test)]
+pub(crate) mod testing;
 pub(crate) mod text;
 
 pub(crate) use arrays::read_fields;

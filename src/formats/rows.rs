@@ -107,8 +107,9 @@ impl<'a> Iterator for Rows<'a> {
             let hashed = self.past_padding(self.rest).starts_with('#');
             let mut row = Row { line: self.line, hashed, cells: Vec::new() };
             loop {
+                let is_quoted = self.past_padding(self.rest).starts_with('"');
                 let (cell, ends_row) = self.cell();
-                if !cell.is_empty() || self.separator != SPACES {
+                if is_quoted || !cell.is_empty() || self.separator != SPACES {
                     row.cells.push(cell);
                 }
                 if ends_row {

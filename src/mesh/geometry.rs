@@ -70,11 +70,6 @@ impl Simplex {
         (dot(a, n1), [from_fn(|axis| -n1[axis] - n2[axis] - n3[axis]), n1, n2, n3])
     }
 
-    /// Six times the signed volume, or twice the signed area.
-    pub fn determinant(&self) -> f64 {
-        self.normals().0
-    }
-
     /// Whether the least height is lost in rounding.
     pub fn is_degenerate(&self) -> bool {
         let (determinant, normals) = self.normals();

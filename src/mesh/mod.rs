@@ -6,6 +6,8 @@ mod gmsh;
 mod locate;
 mod numbering;
 mod refine;
+#[cfg(test)]
+mod tests;
 mod topology;
 
 pub(crate) use locate::{Location, Locator, Place};

@@ -5,6 +5,8 @@
 mod build;
 mod cursor;
 mod elements;
+#[cfg(test)]
+mod tests;
 mod v2;
 mod v4;
 
@@ -39,7 +41,7 @@ impl Mesh {
 }
 
 /// The mesh in `bytes`, and warnings about it.
-pub(super) fn parse(bytes: &[u8], file: &str) -> Result<(Mesh, Vec<String>)> {
+fn parse(bytes: &[u8], file: &str) -> Result<(Mesh, Vec<String>)> {
     let is_marked = |bytes: &[u8]| cursor::find(bytes, b"$MeshFormat").is_some();
     let listing = if bytes.iter().take(256).any(|&byte| byte == b'\n') && is_marked(bytes) {
         list(Cursor::new(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes), file))?

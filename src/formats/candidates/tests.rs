@@ -1,0 +1,241 @@
+use super::*;
+use crate::formats::csv_text;
+use crate::formats::testing::{assert_refused, mutated, seeded, warnings_about};
+use proptest::prelude::*;
+
+const CLEAN: &str = "name,x,y,sigma,cost,group
+Müller 1,600276.75,5200378.5,0.02,1250,north
+Étang,601185.25,5200228,0.125,980.5,
+W3,600996,5200297.25,0.5,0,south
+";
+
+fn wells() -> Candidates {
+    Candidates {
+        count: 3,
+        dim: 2,
+        points: vec![[600276.75, 5200378.5, 0.0], [601185.25, 5200228.0, 0.0], [600996.0, 5200297.25, 0.0]],
+        names: ["Müller 1", "Étang", "W3"].map(Into::into).into(),
+        sigma: vec![0.02, 0.125, 0.5],
+        costs: vec![1250.0, 980.5, 0.0],
+        groups: ["north", "", "south"].map(Into::into).into(),
+    }
+}
+
+fn read_as(bytes: impl AsRef<[u8]>, file: &str, dim: Option<usize>) -> Result<CandidateTable> {
+    let decoded = text::decode(bytes.as_ref()).map_err(|problem| crate::Error::input(file, problem))?;
+    parse(&decoded.text, file, dim)
+}
+
+fn read(bytes: impl AsRef<[u8]>) -> Result<Candidates> {
+    read_as(bytes, "wells.csv", Some(2)).map(|table| table.candidates)
+}
+
+#[track_caller]
+fn assert_wells(bytes: impl AsRef<[u8]>) {
+    assert_eq!(read(bytes).unwrap(), wells());
+}
+
+fn with_header(header: &str) -> String {
+    format!("{header}\n{}", CLEAN.split_once('\n').unwrap().1)
+}
+
+fn each_line(change: impl Fn(&str) -> String) -> String {
+    CLEAN.lines().map(|line| change(line) + "\n").collect()
+}
+
+#[test]
+fn any_encoding_and_line_end() {
+    for text in [CLEAN.to_owned(), format!("\u{FEFF}{CLEAN}")] {
+        assert_wells(&text);
+        assert_wells(text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+        assert_wells(text.encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>());
+        assert_wells(text.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect::<Vec<_>>());
+        assert_wells(text.chars().flat_map(|c| u32::from(c).to_be_bytes()).collect::<Vec<_>>());
+    }
+    let legacy = encoding_rs::WINDOWS_1252.encode(CLEAN).0;
+    assert_wells(&legacy);
+    assert!(text::decode(&legacy).unwrap().guess.unwrap().contains("line 2 is \"Müller 1"));
+    for end in ["\r\n", "\r", "\r\r\n"] {
+        assert_wells(CLEAN.replace('\n', end));
+    }
+    assert_wells(CLEAN.trim_end());
+    assert_wells(format!("{CLEAN}\u{1A}"));
+}
+
+#[test]
+fn any_separator_and_quoting() {
+    for separator in ["\t", ";", "|", ", ", " ; ", "\u{A0},"] {
+        assert_wells(CLEAN.replace(',', separator));
+    }
+    assert_wells(format!("sep=;\n{}", CLEAN.replace(',', ";")));
+    assert_wells(each_line(|line| format!("\"{}\"", line.replace(',', "\", \""))));
+    let aligned = CLEAN.replace("Müller 1", "\"Müller 1\"").replace(",\n", ",\"\"\n").replace(',', "   ");
+    assert_wells(&aligned);
+    assert_wells(aligned.replace('.', ",").replace("x   y", "x (m) \t y (m)"));
+
+    let names = read("name,x,y\n\"a, \"\"b\"\"\nc\",1,2\n\"open,3,4\n5\" pipe,5,6\n").unwrap().names;
+    assert_eq!(names, ["a, \"b\"\nc", "\"open", "5\" pipe"]);
+}
+
+#[test]
+fn decimal_commas_and_thousands_marks() {
+    for separator in [";", "\t"] {
+        assert_wells(CLEAN.replace(',', separator).replace('.', ","));
+    }
+    assert_wells(each_line(|line| format!("\"{}\"", line.replace(',', "\",\"").replace('.', ","))));
+    let german = CLEAN.replace(',', ";").replace('.', ",");
+    assert_wells(
+        german.replace("600276", "600.276").replace("5200228", "5.200.228").replace("1250", "1.250"),
+    );
+    assert_wells(german.replace("600276", "600\u{202F}276").replace("980,5", "980,50 €"));
+    assert_wells(CLEAN.replace("5200378.5", "\"5,200,378.5\"").replace("1250", "\"$1,250\""));
+    assert_wells(CLEAN.replace("0.02", "2.0D\u{2212}02").replace(",0.5", ",+.5").replace("1250", "1'250"));
+}
+
+#[test]
+fn any_header() {
+    for header in [
+        "NAME,X,Y,Sigma,COST,Group",
+        " Well name , X (m) , Y [m] , σ , Cost (€) , group ",
+        "Station,Easting,Northing,sigma_m,cost_usd,group",
+        "# name,x,y,sigma,cost,group",
+        "name,x,y,sigma,cost,group\n,m,m,m,EUR,",
+        "Wells of 2024\nExported on 3 May; x and y in metres\n\nname,x,y,sigma,cost,group",
+        "Survey,2024,,,,\n,,,,,\nname,x,y,sigma,cost,group",
+        "# name, x, y and more of 3 wells\nname,x,y,sigma,cost,group",
+    ] {
+        assert_wells(with_header(header));
+    }
+}
+
+#[test]
+fn no_header() {
+    let points = [[0.5, 0.25, 0.0], [1.5, 2.0, 0.0]];
+    for text in [
+        "0.5,0.25\n1.5,2",
+        "0.5 0.25\n1.5 2",
+        "0,5;0,25\n1,5;2",
+        "0,5 0,25\n1,5 2",
+        "Wells\n0.5\t0.25\n1.5\t2",
+    ] {
+        assert_eq!(
+            read(text).unwrap(),
+            Candidates { count: 2, dim: 2, points: points.into(), ..Default::default() }
+        );
+    }
+    let named = read("Well 1,0.5,0.25\nx,1.5,2").unwrap();
+    assert_eq!((named.names, named.points), (vec!["Well 1".to_owned(), "x".to_owned()], points.into()));
+    assert_refused(read("1,0.5,0.25\n2,1.5,2"), &["line 1", "no header"]);
+    assert_refused(read("0.5,O.25\n1.5,2\n2.5,3"), &["line 1", "O.25"]);
+}
+
+#[test]
+fn extra_rows_and_columns() {
+    assert_wells(each_line(|line| format!(",{line},,")));
+    assert_wells(each_line(|line| {
+        format!("{line},{}", if line.starts_with("name") { "z,notes" } else { "7,\"dry, deep\"" })
+    }));
+    assert_wells(each_line(|line| line.rsplit(',').collect::<Vec<_>>().join(",")));
+    assert_wells(CLEAN.replace(",\n", "\n").replace("W3", "# checked\nname,x,y,sigma,cost,group\nW3"));
+    assert_wells(format!("{CLEAN}Total,,,,2230.5,\nSource: field survey\n"));
+    let spaced = each_line(|line| format!("{line}\n\n,,,,,\n  "));
+    assert_wells(&spaced);
+    assert_eq!(read_as(spaced, "wells.csv", Some(2)).unwrap().lines, [5, 9, 13]);
+    assert_eq!(
+        read("\"x\" \"y\"\n\"1\" 0.5 3\n\"2\" 1.5 4").unwrap().points,
+        [[0.5, 3.0, 0.0], [1.5, 4.0, 0.0]]
+    );
+    assert_eq!(read("name,x,y\n#1,0,0\n#2,1,1").unwrap().names, ["#1", "#2"]);
+}
+
+#[test]
+fn guesses_are_announced() {
+    let warning = |file: &str, text: &str| {
+        read_as(text, file, Some(2)).unwrap();
+        warnings_about(file).join("\n")
+    };
+    assert_eq!(warning("clean.csv", CLEAN), "");
+    assert!(warning("typo.csv", &CLEAN.replace("sigma", "sigam")).contains("did you mean \"sigma\""));
+    assert!(warning("hashed.csv", &CLEAN.replace("W3", "# W3")).contains("line 4: rows that start with #"));
+    assert!(warning("footer.csv", &format!("{CLEAN}W4")).contains("line 5: \"W4\""));
+    assert!(warning("thousands.csv", "x;y\n1.250;0,5").contains("read as 1250, not 1.25"));
+}
+
+#[test]
+fn bad_tables_name_the_line_and_the_cause() {
+    let changed = |old, new| read(CLEAN.replace(old, new));
+    assert_refused(changed("0.125", "0,125,1"), &["wells.csv, line 3", "cells", "decimal points"]);
+    assert_refused(changed("0.125", ""), &["line 3", "sigma is empty"]);
+    assert_refused(changed("0.125", "0"), &["line 3", "positive"]);
+    assert_refused(changed("980.5", "-1"), &["line 3", "negative"]);
+    assert_refused(changed("600996", "NaN"), &["line 4", "x is \"NaN\"", "finite"]);
+    assert_refused(changed("600996", "#N/A"), &["line 4", "not a number"]);
+    assert_refused(changed("W3", "Étang"), &["line 4", "Étang", "line 3"]);
+    assert_refused(changed("sigma", "X"), &["line 1", "both \"x\""]);
+    assert_refused(changed("x,y", "lon,lat"), &["no column \"x\"", "Project"]);
+    assert_refused(read("a,b\n1,2\n3,4"), &["no column \"x\"", "\"a\", \"b\""]);
+    assert_refused(read("x\ty\n1,250\t3"), &["line 2", "ambiguous", "1250 or 1.25"]);
+    assert_refused(read("name x y\nWell 1 0.5 0.5"), &["line 2", "quote names"]);
+    assert_refused(read_as(CLEAN, "wells.csv", Some(3)), &["no column \"z\""]);
+    assert_refused(read("name,x,y\n"), &["no rows"]);
+    assert_refused(read(""), &["no rows"]);
+    assert_refused(read(b"PK\x03\x04"), &["workbook", "CSV"]);
+}
+
+#[test]
+fn coordinates_are_optional_without_a_mesh() {
+    let read = |text| read_as(text, "sites.csv", None).unwrap().candidates;
+    let names = Candidates { count: 2, names: vec!["Well 1".into(), "Well 2".into()], ..Default::default() };
+    assert_eq!(read("name\nWell 1\nWell 2"), names);
+    assert_eq!(read("name;cost\nWell 1;2\nWell 2;3"), Candidates { costs: vec![2.0, 3.0], ..names });
+    assert_eq!(read(CLEAN), wells());
+    assert_eq!(read("x,y,z\n1,2,3").points, [[1.0, 2.0, 3.0]]);
+}
+
+#[test]
+fn a_list_of_chosen_sensors_reads_back() {
+    let (formula, plain) = (csv_text("=SUM(A1)"), csv_text("W2"));
+    assert_eq!((&*formula, &*plain), ("'=SUM(A1)", "W2"));
+    let rows = format!("1,4,{formula},0,1,0.5,,\n2,4,{formula},0,1,0.5,,\n2,7,{plain},2,3,0.5,,");
+    let sites = read(format!("count,index,name,x,y,sigma,cost,group\n{rows}")).unwrap();
+    assert_eq!(sites.names, ["=SUM(A1)", "W2"]);
+    assert!(sites.costs.is_empty() && sites.groups.is_empty());
+}
+
+proptest! {
+    #![proptest_config(seeded(3000))]
+
+    #[test]
+    fn a_mutated_table_gives_an_error_or_sound_candidates(
+        dim in prop::option::of(2..=3usize),
+        file in mutated(vec![
+            CLEAN.into(),
+            CLEAN.replace(',', ";").replace('.', ",").into(),
+            CLEAN.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            b"\"a b\" 0.5 1 2\nc 2 3 4\n".into(),
+        ]),
+    ) {
+        match read_as(file, "mutated.csv", dim) {
+            Err(error) => prop_assert_eq!(error.status(), 2),
+            Ok(CandidateTable { candidates: sites, lines }) => {
+                prop_assert!(sites.count > 0 && lines.len() == sites.count);
+                prop_assert_eq!(sites.points.len(), if sites.dim > 0 { sites.count } else { 0 });
+                for length in [sites.names.len(), sites.sigma.len(), sites.costs.len(), sites.groups.len()] {
+                    prop_assert!(length == 0 || length == sites.count);
+                }
+                prop_assert!(sites.points.iter().flatten().chain(&sites.sigma).chain(&sites.costs).all(|x| x.is_finite()));
+            }
+        }
+    }
+
+    #[test]
+    fn any_numbers_read_back_exactly(
+        points in prop::collection::vec((-1e7..1e7f64, -1.0..1.0f64), 1..6),
+        (separator, decimal) in prop::sample::select(&[(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", "."), (" ", ",")][..]),
+        header in any::<bool>(),
+    ) {
+        let rows: String = points.iter().map(|(x, y)| format!("{x}{separator}{y:e}\n").replace('.', decimal)).collect();
+        let text = if header { format!("x{separator}y\n{rows}") } else { rows };
+        prop_assert_eq!(read(text).unwrap().points, points.iter().map(|&(x, y)| [x, y, 0.0]).collect::<Vec<_>>());
+    }
+}

@@ -1,0 +1,30 @@
+"""Writes the NumPy and HDF5 files in this folder. The tests read them and need no Python."""
+
+import os
+
+import h5py
+import numpy as np
+
+os.chdir(os.path.dirname(os.path.abspath(__file__)))
+matrix = np.array([[1, 2, 3], [4, 5, 6]]) / 7
+
+np.save("f8.npy", matrix)
+np.save("f8-fortran.npy", np.asfortranarray(matrix))
+np.save("f8-big-endian.npy", matrix.astype(">f8"))
+np.save("f4.npy", matrix.astype("<f4"))
+np.save("f4-fortran-big-endian.npy", np.asfortranarray(matrix.astype(">f4")))
+np.save("complex.npy", matrix.astype(complex))
+with open("f8-version2.npy", "wb") as file:
+    np.lib.format.write_array(file, matrix, version=(2, 0))
+
+with h5py.File("arrays.h5", "w", libver=("v108", "v108")) as file:
+    file["run/f8"] = matrix
+    file["f4"] = matrix.astype(">f4")
+    file.create_dataset("packed", data=matrix, compression="gzip")
+    file["vector"] = matrix[0]
+    file["column"] = matrix[0].reshape(3, 1)
+    file["text"] = "words"
+    file.create_dataset("unwritten", shape=(20_000, 20_000), dtype="f8")
+    file.create_dataset("vast", shape=(2**30, 2**30), chunks=(8, 8), dtype="f8")
+with h5py.File("one.h5", "w", libver=("v108", "v108")) as file:
+    file["results/G"] = matrix
