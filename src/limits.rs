@@ -9,6 +9,8 @@ pub(crate) const COORDINATE: f64 = 1e15;
 pub(crate) const CANDIDATES: usize = 10_000_000;
 /// Entries of one matrix or ensemble of fields.
 pub(crate) const MATRIX_ENTRIES: usize = 1_000_000_000;
+/// The magnitude of an entry of an imported matrix. Products of entries stay far from overflow.
+pub(crate) const LARGEST_ENTRY: f64 = 1e100;
 /// Bytes of a text file: an input, a table, or a matrix in CSV.
 pub(crate) const TEXT_BYTES: u64 = 2 << 30;
 /// Bytes of a Gmsh or NumPy file.

@@ -1,12 +1,10 @@
 //! Checks the matrices that another simulator gives to `boed import`.
 
 use super::{Matrix, read_matrix};
+use crate::limits::LARGEST_ENTRY;
 use crate::{Error, Result};
 use faer::Mat;
 use faer::linalg::solvers::LltError;
-
-/// Above this, products of entries could overflow.
-const LARGEST_ENTRY: f64 = 1e100;
 
 /// The Hessian H in `spec`, made exactly symmetric. It is semidefinite to the precision of the file, so
 /// eigenvalues that are slightly negative stand for 0.

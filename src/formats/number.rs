@@ -11,6 +11,14 @@ pub(super) struct Readings {
 
 impl Readings {
     pub fn of(cell: &str) -> Self {
+        // The usual case. A point can mark thousands only if three digits follow it.
+        if let Ok(value) = cell.parse() {
+            match cell.bytes().position(|byte| byte == b'.') {
+                None => return Self { point: Some(value), comma: Some(value) },
+                Some(at) if at + 4 != cell.len() => return Self { point: Some(value), comma: None },
+                Some(_) => {}
+            }
+        }
         let cell = plain(cell);
         Self { point: parse(&cell, '.', ','), comma: parse(&cell, ',', '.') }
     }
@@ -39,7 +47,7 @@ fn plain(cell: &str) -> Cow<'_, str> {
 fn parse(cell: &str, decimal: char, thousands: char) -> Option<f64> {
     let (whole, rest) = cell.split_at(cell.find([decimal, 'e', 'E']).unwrap_or(cell.len()));
     let marks = [thousands, ' '];
-    if rest.contains(marks) {
+    if rest.contains(marks) || rest == "," {
         return None;
     }
     if whole.contains(marks) {
@@ -123,8 +131,8 @@ impl Marks {
 
 /// How many significant digits a number is written with.
 pub(super) fn significant_digits(cell: &str) -> usize {
-    let mantissa = cell.chars().take_while(|character| !"eEdD".contains(*character));
-    mantissa.filter(|character| character.is_numeric()).skip_while(|&digit| digit == '0').count()
+    let mantissa = cell.bytes().take_while(|byte| !matches!(byte, b'e' | b'E' | b'd' | b'D'));
+    mantissa.filter(u8::is_ascii_digit).skip_while(|&digit| digit == b'0').count()
 }
 
 /// The start of a cell, quoted for a message.
