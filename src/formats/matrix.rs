@@ -142,9 +142,9 @@ fn without_labels<'a, 'b>(rows: &'b [Row<'a>], file: &str) -> (&'b [Row<'a>], us
     let is_whole = |cell: &str| cell.parse::<i64>().is_ok();
     let has_fractions = body.iter().any(|row| !row.filled().skip(1).all(is_whole));
     let first_column = usize::from(!is_number(top.cell(0)));
-    // Two such numbers could well be entries, if the matrix is square with them.
-    let is_plain_pair = rows.len() == 2 && top.width() == 2;
-    let are_labels = |cells: Vec<&str>| has_fractions && !is_plain_pair && counts(&cells);
+    // A Hessian can start with 1, 2, 3, though not with 0, 1, 2.
+    let could_be_hessian = rows.len() == top.width() && top.cell(0) == "1";
+    let are_labels = |cells: Vec<&str>| has_fractions && !could_be_hessian && counts(&cells);
     let has_header = are_labels(top.filled().skip(first_column).collect());
     if has_header {
         notice::warn(format!(

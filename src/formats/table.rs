@@ -130,7 +130,7 @@ impl<'a> Table<'a> {
             None => (usual_width(&self.rows), "most rows have"),
         };
         let is_wrong =
-            |row: &&Row| row.width() > expected || (self.separator == SPACES && row.width() < expected);
+            |row: &&Row| row.width() > expected || (self.separator == SPACES && row.cells.len() < expected);
         let Some(row) = self.rows.iter().find(is_wrong) else { return Ok(()) };
         let advice = match self.separator {
             ',' => {
