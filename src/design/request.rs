@@ -62,3 +62,43 @@ pub(crate) struct Request {
     pub budget: Option<f64>,
     pub group_limits: BTreeMap<String, GroupLimit>,
 }
+
+impl Criterion {
+    /// How the input spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Eig => "eig",
+            Self::LaplaceKl => "laplace-kl",
+            Self::Variance => "variance",
+            Self::Goal => "goal",
+        }
+    }
+
+    /// The unit of its values.
+    pub fn unit(self) -> &'static str {
+        match self {
+            Self::Variance => "variance × volume",
+            _ => "nats",
+        }
+    }
+}
+
+impl Algorithm {
+    /// How the input spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Best => "best",
+            Self::Swap => "swap",
+            Self::Greedy => "greedy",
+            Self::Exhaustive => "exhaustive",
+            Self::Exact => "exact",
+        }
+    }
+}
+
+impl Request {
+    /// The criterion asked for, or else the default for a model that is `linear` or not.
+    pub fn criterion_for(&self, linear: bool) -> Criterion {
+        self.criterion.unwrap_or(if linear { Criterion::Eig } else { Criterion::LaplaceKl })
+    }
+}

@@ -1,0 +1,221 @@
+//! One sample's semidefinite matrix in data space, read by rows or by principal submatrices.
+
+use super::linalg;
+use super::planes::{LANES, packed, zeroed};
+use crate::sample::Spectrum;
+use faer::{Mat, MatMut};
+
+/// How many candidates and readings there are, and where each reading lies in a row of planes.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Shape {
+    pub candidates: usize,
+    pub readings: usize,
+    /// The length of a plane: the candidates, padded.
+    pub width: usize,
+}
+
+impl Shape {
+    pub fn new(candidates: usize, readings: usize) -> Self {
+        Self { candidates, readings, width: candidates.next_multiple_of(LANES) }
+    }
+
+    /// The order of the Hessian.
+    pub fn order(self) -> usize {
+        self.candidates * self.readings
+    }
+
+    /// The length of a row of planes, one plane for each reading.
+    pub fn span(self) -> usize {
+        self.width * self.readings
+    }
+
+    /// The Hessian's rows that belong to `sensors`.
+    pub fn rows(self, sensors: &[usize]) -> impl Iterator<Item = usize> {
+        sensors.iter().flat_map(move |v| v * self.readings..(v + 1) * self.readings)
+    }
+
+    /// Where the Hessian's column `index` lies in a row of planes.
+    pub fn position(self, index: usize) -> usize {
+        index % self.readings * self.width + index / self.readings
+    }
+
+    /// Whether matrices of mean rank `rank` are best multiplied out. A row then costs a copy instead of a
+    /// pass over all eigenvectors, but time and memory grow with the square of the order.
+    pub fn suits_dense(self, matrices: usize, rank: usize) -> bool {
+        let order = self.order();
+        order <= 2048 && (order <= 2 * rank || matrices * order * order <= 1 << 25)
+    }
+}
+
+/// The matrix `U diag(values) U^T + Z Z^T`.
+pub(super) struct Kernel<'a> {
+    pub spectrum: &'a Spectrum,
+    pub extra: Option<&'a Mat<f64>>,
+    shape: Shape,
+    /// The whole matrix, or nothing.
+    dense: Vec<f64>,
+    /// Each candidate's diagonal block, in packed planes. Empty until prepared.
+    pub blocks: Vec<f64>,
+    /// The largest diagonal entry, once prepared.
+    pub largest: f64,
+}
+
+/// Buffers for [`Kernel::rows`] and [`Kernel::submatrix`].
+#[derive(Default)]
+pub(super) struct Buffers {
+    factor: Vec<f64>,
+    product: Vec<f64>,
+}
+
+impl<'a> Kernel<'a> {
+    pub fn new(spectrum: &'a Spectrum, extra: Option<&'a Mat<f64>>, shape: Shape) -> Self {
+        Self { spectrum, extra, shape, dense: Vec::new(), blocks: Vec::new(), largest: 0.0 }
+    }
+
+    /// The number of columns of the factor.
+    pub fn rank(&self) -> usize {
+        self.spectrum.values.len() + self.extra.map_or(0, |z| z.ncols())
+    }
+
+    pub fn is_dense(&self) -> bool {
+        !self.dense.is_empty()
+    }
+
+    /// The weights and vectors of the rank-one matrices that sum to this one.
+    fn columns(&self) -> impl Iterator<Item = (f64, &[f64])> {
+        let Spectrum { values, vectors, .. } = self.spectrum;
+        let extra = self.extra.into_iter().flat_map(|z| (0..z.ncols()).map(|j| (1.0, z.col_as_slice(j))));
+        values.iter().enumerate().map(|(j, value)| (*value, vectors.col_as_slice(j))).chain(extra)
+    }
+
+    /// Computes what a search reads again and again.
+    pub fn prepare(&mut self, dense: bool, buffers: &mut Buffers) {
+        let (Shape { candidates, readings: q, width }, n) = (self.shape, self.shape.order());
+        if dense {
+            buffers.factor.clear();
+            for (weight, vector) in self.columns() {
+                let root = weight.sqrt();
+                buffers.factor.extend(vector.iter().map(|x| root * x));
+            }
+            self.dense = vec![0.0; n * n];
+            let factor = faer::MatRef::from_column_major_slice(&buffers.factor, n, self.rank());
+            linalg::gram(&mut self.dense, factor);
+        }
+        let mut blocks = vec![0.0; packed(q, 0) * width];
+        for (i, j) in (0..q).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let plane = &mut blocks[packed(i, j) * width..][..candidates];
+            if dense {
+                plane.iter_mut().enumerate().for_each(|(v, x)| *x = self.dense[(v * q + i) * n + v * q + j]);
+            } else {
+                for (weight, vector) in self.columns() {
+                    plane
+                        .iter_mut()
+                        .zip(vector.chunks_exact(q))
+                        .for_each(|(x, u)| *x += weight * u[i] * u[j]);
+                }
+            }
+        }
+        self.largest = blocks.iter().fold(0.0, |most, x| x.max(most));
+        self.blocks = blocks;
+    }
+
+    /// The diagonal entry in row `index`.
+    pub fn diagonal(&self, index: usize) -> f64 {
+        let Shape { readings: q, width, .. } = self.shape;
+        self.blocks[packed(index % q, index % q) * width + index / q]
+    }
+
+    /// `F` with `F F^T` equal to the principal submatrix on `rows`.
+    pub fn factor(&self, rows: &[usize]) -> Mat<f64> {
+        let mut factor = Mat::zeros(rows.len(), self.rank());
+        for (j, (weight, vector)) in self.columns().enumerate() {
+            let root = weight.sqrt();
+            factor.col_as_slice_mut(j).iter_mut().zip(rows).for_each(|(x, i)| *x = root * vector[*i]);
+        }
+        factor
+    }
+
+    /// Sets `out` to the principal submatrix on `rows`.
+    pub fn submatrix(&self, rows: &[usize], out: &mut Vec<f64>, buffers: &mut Buffers) {
+        let (m, n) = (rows.len(), self.shape.order());
+        out.clear();
+        if self.is_dense() {
+            for i in rows {
+                let source = &self.dense[i * n..][..n];
+                out.extend(rows.iter().map(|j| source[*j]));
+            }
+        } else {
+            buffers.factor.clear();
+            for (weight, vector) in self.columns() {
+                let root = weight.sqrt();
+                buffers.factor.extend(rows.iter().map(|i| root * vector[*i]));
+            }
+            let factor = faer::MatRef::from_column_major_slice(&buffers.factor, m, self.rank());
+            linalg::gram(zeroed(out, m * m), factor);
+        }
+    }
+
+    /// Writes the packed principal submatrix on `rows` to every `stride`-th entry of `out`.
+    pub fn lower_triangle(
+        &self,
+        rows: &[usize],
+        out: &mut [f64],
+        stride: usize,
+        matrix: &mut Vec<f64>,
+        buffers: &mut Buffers,
+    ) {
+        let (m, n) = (rows.len(), self.shape.order());
+        if !self.is_dense() {
+            self.submatrix(rows, matrix, buffers);
+        }
+        for i in 0..m {
+            let targets = out[packed(i, 0) * stride..].chunks_mut(stride);
+            if self.is_dense() {
+                let source = &self.dense[rows[i] * n..][..n];
+                targets.zip(&rows[..=i]).for_each(|(target, j)| target[0] = source[*j]);
+            } else {
+                targets.zip(&matrix[i * m..][..=i]).for_each(|(target, x)| target[0] = *x);
+            }
+        }
+    }
+
+    /// Sets `out` to the given rows, each laid out in planes.
+    pub fn rows(&self, rows: &[usize], out: &mut Vec<f64>, buffers: &mut Buffers) {
+        let (shape, m, n) = (self.shape, rows.len(), self.shape.order());
+        let out = zeroed(out, m * shape.span());
+        if self.is_dense() {
+            for (target, i) in out.chunks_exact_mut(shape.span()).zip(rows) {
+                to_planes(shape, &self.dense[i * n..][..n], target);
+            }
+            return;
+        }
+        buffers.factor.clear();
+        for (weight, vector) in self.columns() {
+            buffers.factor.extend(rows.iter().map(|i| weight * vector[*i]));
+        }
+        let weights = faer::MatRef::from_row_major_slice(&buffers.factor, self.rank(), m);
+        let (own, extra) = weights.split_at_row(self.spectrum.values.len());
+        let multiply = |mut target: MatMut<f64>| {
+            linalg::add_product(target.as_mut(), self.spectrum.vectors.as_ref(), own);
+            self.extra.into_iter().for_each(|z| linalg::add_product(target.as_mut(), z.as_ref(), extra));
+        };
+        multiply(MatMut::from_column_major_slice_mut(out, shape.span(), m).subrows_mut(0, n));
+        if shape.readings > 1 {
+            for target in out.chunks_exact_mut(shape.span()) {
+                zeroed(&mut buffers.product, n).copy_from_slice(&target[..n]);
+                target.fill(0.0);
+                to_planes(shape, &buffers.product, target);
+            }
+        }
+    }
+}
+
+/// Sorts a row of the matrix by reading.
+fn to_planes(shape: Shape, source: &[f64], target: &mut [f64]) {
+    if shape.readings == 1 {
+        return target[..source.len()].copy_from_slice(source);
+    }
+    for (j, plane) in target.chunks_exact_mut(shape.width).enumerate() {
+        plane.iter_mut().zip(source.chunks_exact(shape.readings)).for_each(|(x, readings)| *x = readings[j]);
+    }
+}

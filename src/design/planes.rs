@@ -1,0 +1,180 @@
+//! Vector kernels on many small symmetric matrices at once.
+//!
+//! A *plane* holds one entry of every matrix, so each loop runs along a plane and vectorises. Callers
+//! inline these inside [`vectorised`], which picks the instruction set at run time.
+
+/// Planes are padded to a multiple of this, so that no loop ends in scalar steps.
+pub(super) const LANES: usize = 8;
+
+/// Runs `work` compiled for the widest vector instructions that this processor has.
+#[inline(always)]
+pub(super) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Where entry `(i, j)`, `j <= i`, of a packed lower triangle lies. `packed(n, 0)` is its length.
+#[inline(always)]
+pub(super) fn packed(i: usize, j: usize) -> usize {
+    i * (i + 1) / 2 + j
+}
+
+/// Row `index` of a table whose rows have `width` entries.
+#[inline(always)]
+pub(super) fn row(table: &[f64], width: usize, index: usize) -> &[f64] {
+    &table[index * width..][..width]
+}
+
+/// As [`row`], to write.
+#[inline(always)]
+pub(super) fn row_mut(table: &mut [f64], width: usize, index: usize) -> &mut [f64] {
+    &mut table[index * width..][..width]
+}
+
+/// Makes `buffer` hold `len` zeros, keeping its allocation.
+#[inline(always)]
+pub(super) fn zeroed(buffer: &mut Vec<f64>, len: usize) -> &mut [f64] {
+    buffer.clear();
+    buffer.resize(len, 0.0);
+    buffer
+}
+
+/// `y *= a`.
+#[inline(always)]
+pub(super) fn scale(y: &mut [f64], a: f64) {
+    y.iter_mut().for_each(|y| *y *= a);
+}
+
+/// `y += a x`.
+#[inline(always)]
+pub(super) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x);
+}
+
+/// `y += a x z`, entry by entry.
+#[inline(always)]
+pub(super) fn add_product(y: &mut [f64], a: f64, x: &[f64], z: &[f64]) {
+    y.iter_mut().zip(x.iter().zip(z)).for_each(|(y, (x, z))| *y += a * x * z);
+}
+
+/// `x . y`.
+#[inline(always)]
+pub(super) fn dot(x: &[f64], y: &[f64]) -> f64 {
+    x.iter().zip(y).map(|(x, y)| x * y).sum()
+}
+
+/// `y += sign * sum of weights[t] * (row t of rows)`. Four rows a pass spare loads and stores of `y`.
+#[inline(always)]
+pub(super) fn combine(y: &mut [f64], sign: f64, weights: &[f64], rows: &[f64]) {
+    let n = y.len();
+    let (fours, rest) = weights.as_chunks::<4>();
+    for (pass, w) in fours.iter().enumerate() {
+        let w = [sign * w[0], sign * w[1], sign * w[2], sign * w[3]];
+        let (a, b) = (row(rows, n, 4 * pass), row(rows, n, 4 * pass + 1));
+        let (c, d) = (row(rows, n, 4 * pass + 2), row(rows, n, 4 * pass + 3));
+        for (y, ((a, b), (c, d))) in y.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))) {
+            *y += (w[0] * a + w[1] * b) + (w[2] * c + w[3] * d);
+        }
+    }
+    for (t, w) in rest.iter().enumerate() {
+        axpy(y, sign * w, row(rows, n, 4 * fours.len() + t));
+    }
+}
+
+/// Adds `a x x^T` to each packed matrix in `blocks`; `x` has one plane for each of their rows.
+#[inline(always)]
+pub(super) fn add_square(blocks: &mut [f64], width: usize, a: f64, x: &[f64]) {
+    for i in 0..x.len() / width {
+        for j in 0..=i {
+            add_product(row_mut(blocks, width, packed(i, j)), a, row(x, width, i), row(x, width, j));
+        }
+    }
+}
+
+/// Adds `a (x z^T + z x^T)` to each packed matrix in `blocks`.
+#[inline(always)]
+pub(super) fn add_symmetric(blocks: &mut [f64], width: usize, a: f64, x: &[f64], z: &[f64]) {
+    for i in 0..x.len() / width {
+        for j in 0..=i {
+            let (xi, zi, xj, zj) = (row(x, width, i), row(z, width, i), row(x, width, j), row(z, width, j));
+            let pairs = xi.iter().zip(zj).zip(zi.iter().zip(xj));
+            for (y, ((xi, zj), (zi, xj))) in row_mut(blocks, width, packed(i, j)).iter_mut().zip(pairs) {
+                *y += a * (xi * zj + zi * xj);
+            }
+        }
+    }
+}
+
+/// `ln(1 + h)` for finite `h >= 0`, to a few units in the last place. Unlike libm's, it vectorises.
+#[inline(always)]
+pub(super) fn ln_1p(h: f64) -> f64 {
+    const TWO_TO_52: f64 = (1u64 << 52) as f64;
+    // 1 + h = 2^e m with m within a factor sqrt 2 of 1, and ln m = 2 atanh z with z = (m - 1) / (m + 1).
+    let bits = (1.0 + h).to_bits();
+    let exponent = bits.wrapping_sub(std::f64::consts::FRAC_1_SQRT_2.to_bits()) >> 52;
+    let excess = if exponent == 0 { h } else { f64::from_bits(bits.wrapping_sub(exponent << 52)) - 1.0 };
+    let z = excess / (2.0 + excess);
+    let (z2, z4) = (z * z, (z * z) * (z * z));
+    let even = 1.0 + z4 * (1.0 / 5.0 + z4 * (1.0 / 9.0 + z4 * (1.0 / 13.0 + z4 * (1.0 / 17.0))));
+    let odd = 1.0 / 3.0 + z4 * (1.0 / 7.0 + z4 * (1.0 / 11.0 + z4 * (1.0 / 15.0 + z4 * (1.0 / 19.0))));
+    let exponent = f64::from_bits(TWO_TO_52.to_bits() | exponent) - TWO_TO_52;
+    exponent * std::f64::consts::LN_2 + 2.0 * z * (even + z2 * odd)
+}
+
+/// The coefficients of `logdet(I + S)` and `tr((I + S)^-1 N)` in a criterion.
+#[derive(Clone, Copy)]
+pub(super) struct Weights {
+    pub logdet: f64,
+    pub trace: f64,
+}
+
+/// Pairs of packed symmetric matrices `S` (semidefinite) and `N`, one pair to a lane.
+#[derive(Default)]
+pub(super) struct Blocks {
+    pub s: Vec<f64>,
+    /// Unused where the trace has no weight.
+    pub n: Vec<f64>,
+    multipliers: Vec<f64>,
+    column: Vec<f64>,
+}
+
+impl Blocks {
+    /// Adds each lane's weighted logdet and trace to `out`, by an `L D L^T` elimination that destroys both
+    /// matrices. Leaving the identity out of `S` keeps the digits of weak signals.
+    #[inline(always)]
+    pub fn eliminate(&mut self, order: usize, weights: Weights, out: &mut [f64]) {
+        let width = out.len();
+        let Self { s, n, multipliers, column } = self;
+        multipliers.resize(order * width, 0.0);
+        column.resize(order * width, 0.0);
+        for j in (0..order).rev() {
+            row_mut(s, width, packed(j, j)).iter_mut().for_each(|h| *h = if *h > 0.0 { *h } else { 0.0 });
+            let (s_rest, s_last) = s.split_at_mut(packed(j, 0) * width);
+            let pivots = row(s_last, width, j);
+            if weights.logdet != 0.0 {
+                out.iter_mut().zip(pivots).for_each(|(out, h)| *out += weights.logdet * ln_1p(*h));
+            }
+            let l = &mut multipliers[..j * width];
+            for i in 0..j {
+                let entries = row(s_last, width, i).iter().zip(pivots);
+                row_mut(l, width, i).iter_mut().zip(entries).for_each(|(l, (s, h))| *l = s / (1.0 + h));
+                for k in 0..=i {
+                    let target = row_mut(s_rest, width, packed(i, k));
+                    add_product(target, -1.0, row(l, width, i), row(s_last, width, k));
+                }
+            }
+            if weights.trace != 0.0 {
+                let (n_rest, n_last) = n.split_at_mut(packed(j, 0) * width);
+                let corner = row(n_last, width, j);
+                for (out, (n, h)) in out.iter_mut().zip(corner.iter().zip(pivots)) {
+                    *out += weights.trace * n / (1.0 + h);
+                }
+                let column = &mut column[..j * width];
+                column.copy_from_slice(&n_last[..j * width]);
+                for i in 0..j {
+                    add_product(row_mut(column, width, i), -0.5, row(l, width, i), corner);
+                }
+                add_symmetric(n_rest, width, -1.0, l, column);
+            }
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! The searches against the paper's algorithms written plainly, and against enumeration.
+
+use super::*;
+use crate::design::{GroupLimit, random_designs};
+use proptest::prelude::{Strategy, any, prop_assert, prop_assert_eq, proptest};
+
+const ALGORITHMS: [Algorithm; 5] =
+    [Algorithm::Greedy, Algorithm::Swap, Algorithm::Best, Algorithm::Exhaustive, Algorithm::Exact];
+
+/// The first of `options` that scores highest beside `rest`.
+fn first_best(
+    case: &Case,
+    criterion: Criterion,
+    rest: &[usize],
+    options: impl Iterator<Item = usize>,
+) -> usize {
+    let scored =
+        options.filter(|v| !rest.contains(v)).map(|v| (v, case.reference(criterion, &[rest, &[v]].concat())));
+    scored.reduce(|best, next| if next.1 > best.1 + 1e-11 { next } else { best }).unwrap().0
+}
+
+fn plain_greedy(case: &Case, criterion: Criterion, count: usize) -> Vec<usize> {
+    let mut design = Vec::new();
+    (0..count).for_each(|_| design.push(first_best(case, criterion, &design, 0..case.candidates.count)));
+    design.sort_unstable();
+    design
+}
+
+fn plain_swap(case: &Case, criterion: Criterion, count: usize) -> Vec<usize> {
+    let norm = |u: &Mat<f64>, v: usize| {
+        u.submatrix(v * case.readings, 0, case.readings, count.min(u.ncols())).squared_norm_l2()
+    };
+    let leverage = |v: usize| case.samples.iter().map(|sample| norm(&sample.hessian.vectors, v)).sum::<f64>();
+    let mut design = Vec::from_iter(0..case.candidates.count);
+    design.sort_by(|u, v| leverage(*v).total_cmp(&leverage(*u)));
+    design.truncate(count);
+    let mut before = Vec::new();
+    while before != design {
+        before = design.clone();
+        for slot in 0..count {
+            let incumbent = design.remove(slot);
+            design.insert(
+                slot,
+                first_best(case, criterion, &design, [incumbent].into_iter().chain(0..case.candidates.count)),
+            );
+        }
+    }
+    design.sort_unstable();
+    design
+}
+
+/// Small problems: a third of them span 14 decades, and half have a duplicate and a zero row.
+pub(super) fn cases() -> impl Strategy<Value = (Sizes, u64)> {
+    let sizes = (7..=10usize, 1..3usize, 4..10usize, 1..3usize, 0..6usize, any::<bool>());
+    let sizes = sizes.prop_map(|(candidates, readings, parameters, samples, scale, degenerate)| {
+        let (top, decades) =
+            [(3.0, 4.0), (1.0, 1.0), (5.0, 2.0), (-1.0, 2.0), (8.0, 14.0), (13.0, 14.0)][scale];
+        Sizes { candidates, readings, parameters, samples, top, decades, degenerate }
+    });
+    (sizes, any::<u64>())
+}
+
+/// A request with each constraint on or off at random.
+pub(super) fn constrained(criterion: Criterion, count: usize, seed: u64) -> Request {
+    let (mut request, mut random) =
+        (request(criterion, Algorithm::Best, count), stream(seed, 1, Purpose::Probe));
+    let mut pick =
+        |chance: f64, options: usize| random.random_bool(chance).then(|| random.random_range(0..options));
+    request.fixed = sites(&[pick(0.3, 7), pick(0.15, 7)].into_iter().flatten().collect::<Vec<_>>());
+    request.forbidden = sites(&[pick(0.3, 7), pick(0.15, 7)].into_iter().flatten().collect::<Vec<_>>());
+    request.min_distance = pick(0.4, 8).map(|step| 0.1 + 0.04 * step as f64);
+    request.budget = pick(0.4, 12).map(|step| 1.0 + step as f64);
+    if request.budget.is_some() && pick(0.5, 1).is_some() {
+        request.sensors.clear();
+    }
+    for name in ["north", "south"] {
+        if let Some(min) = pick(0.3, 3) {
+            request
+                .group_limits
+                .insert(name.into(), GroupLimit { min, max: pick(0.6, 2).map(|more| min + more) });
+        }
+    }
+    request
+}
+
+/// Checks every search on one problem against enumeration.
+fn check_against_enumeration(case: &Case, request: &Request) {
+    let (criterion, optimum) = (request.criterion.unwrap(), case.optimum(request));
+    let mut values = Vec::new();
+    for algorithm in ALGORITHMS {
+        let outcome = search(&case.problem(), &Request { algorithm, ..request.clone() });
+        let Some(optimum) = optimum else {
+            let error = outcome.unwrap_err();
+            assert!(
+                error.status() == 2 && error.to_string().contains("no feasible design exists"),
+                "{error}"
+            );
+            continue;
+        };
+        let (design, slack) = (outcome.unwrap().designs.remove(0), 1e-8 * (1.0 + optimum));
+        assert!(case.is_feasible(request, &design.sensors), "{algorithm:?}: {design:?}");
+        assert!((design.objective - case.reference(criterion, &design.sensors)).abs() <= slack);
+        assert!(
+            design.upper_bound.unwrap() >= optimum - slack,
+            "{algorithm:?}: {design:?} against {optimum}"
+        );
+        assert!(
+            !design.optimal || design.objective >= optimum - slack,
+            "{algorithm:?}: {design:?} against {optimum}"
+        );
+        assert!(design.optimal || matches!(algorithm, Algorithm::Greedy | Algorithm::Swap | Algorithm::Best));
+        assert!(design.random.unwrap().max <= optimum + 1e-6 * (1.0 + optimum));
+        values.push(design.objective);
+    }
+    if let [greedy, swap, best, ..] = values[..] {
+        assert!(best >= greedy.max(swap) * (1.0 - 1e-12));
+        let count = request.sensors.first().copied().unwrap_or(case.candidates.count);
+        let draws = random_designs(&case.candidates, request, count, 20).unwrap();
+        assert!(draws.len() == 20 && draws.iter().all(|design| case.is_feasible(request, design)));
+    }
+}
+
+proptest! {
+    #![proptest_config(config(40))]
+
+    #[test]
+    fn greedy_and_swap_are_the_papers(seed: u64, readings in 1..3usize, samples in 1..3usize, kind in 0..4usize, count in 1..8usize) {
+        let case = Case::random(Sizes { candidates: 20, readings, samples, ..PLAIN }, seed);
+        let run = |algorithm| case.design(&request(CRITERIA[kind], algorithm, count)).sensors;
+        prop_assert_eq!(run(Algorithm::Greedy), plain_greedy(&case, CRITERIA[kind], count));
+        prop_assert_eq!(run(Algorithm::Swap), plain_swap(&case, CRITERIA[kind], count));
+    }
+
+    #[test]
+    fn ties_go_to_the_lowest_index(seed: u64, kind in 0..4usize) {
+        let case = Case::random(Sizes { candidates: 3, degenerate: true, ..PLAIN }, seed);
+        prop_assert_eq!(case.design(&request(CRITERIA[kind], Algorithm::Greedy, 1)).sensors, [0]);
+        prop_assert!(case.design(&request(CRITERIA[kind], Algorithm::Swap, 1)).sensors == [0]);
+    }
+}
+
+proptest! {
+    #![proptest_config(config(100))]
+
+    #[test]
+    fn searches_agree_with_enumeration((sizes, seed) in cases(), kind in 0..4usize, count in 1..=7usize) {
+        check_against_enumeration(&Case::random(sizes, seed), &request(CRITERIA[kind], Algorithm::Best, count));
+    }
+
+    #[test]
+    fn constrained_searches_agree_with_enumeration((sizes, seed) in cases(), kind in 0..4usize, count in 1..=6usize) {
+        check_against_enumeration(&Case::random(sizes, seed), &constrained(CRITERIA[kind], count, seed));
+    }
+}
+
+#[test]
+fn a_design_repeats_whatever_other_counts_are_asked_for() {
+    let case = Case::smooth(4, 1);
+    for algorithm in ALGORITHMS {
+        let alone = request(Criterion::Eig, algorithm, 5);
+        let among = search(&case.problem(), &Request { sensors: vec![7, 5, 2], ..alone.clone() }).unwrap();
+        assert_eq!(among.designs[1], case.design(&alone));
+    }
+}

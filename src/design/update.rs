@@ -1,0 +1,325 @@
+//! The update formulas: one term's gain from every candidate, with no factorisation per candidate.
+//!
+//! With `K = I + A_SS`, keep `P = K^-1`, `B = P A_S:` and, for each candidate `v`, two `q x q` blocks:
+//! `S_v = A_vv - A_vS B_v` and `N_v = u^T W u`, where `u = [-B_v; I]`. Adding `v` raises `logdet K` by
+//! `logdet(I + S_v)` and `tr(K^-1 W)` by `tr((I + S_v)^-1 N_v)`. `W` is `T` for `variance`. It is the
+//! identity for `laplace-kl`, which stores `N_v - I`.
+
+use super::kernel::Shape;
+use super::planes::{
+    Blocks, add_square, add_symmetric, axpy, combine, dot, packed, row, row_mut, scale, zeroed,
+};
+use super::term::{Form, Term, Workspace};
+
+/// The relative error in a pivot at which the state is rebuilt.
+const DRIFT: f64 = 1e-10;
+
+/// A removal that shrinks a diagonal entry of `P` by this factor has cancelled too many of its digits.
+const CANCELLATION: f64 = 1e-4;
+
+/// What the formulas keep for one term.
+#[derive(Clone, Default)]
+pub(super) struct State {
+    /// The chosen rows' places in a row of planes.
+    positions: Vec<usize>,
+    /// `P`, whose rows lie `stride` apart.
+    inverse: Vec<f64>,
+    stride: usize,
+    /// `B`.
+    solved: Vec<f64>,
+    /// The chosen rows of `T`.
+    weight_rows: Vec<f64>,
+    /// Every `S_v`, in packed planes.
+    schur: Vec<f64>,
+    /// Every `N_v`, in packed planes.
+    norms: Vec<f64>,
+    /// The term's value.
+    pub value: f64,
+    /// Whether rounding has built up, so that [`State::rebuild`] is due.
+    pub stale: bool,
+}
+
+/// Buffers that all terms share.
+#[derive(Default)]
+pub(super) struct Scratch {
+    space: Workspace,
+    blocks: Blocks,
+    kernel_rows: Vec<f64>,
+    weight_rows: Vec<f64>,
+    coefficients: Vec<f64>,
+    column: Vec<f64>,
+    /// `Q`, by columns: a removal takes `Q Q^T` from `P`.
+    q: Vec<f64>,
+    /// `W_SS Q`, by columns.
+    wq: Vec<f64>,
+    /// `A`: a removal takes `Q A` from `B`, and adds `A_v^T A_v` to `S_v`.
+    a: Vec<f64>,
+    /// `C`: a removal adds `A_v^T C_v + C_v^T A_v` to `N_v`.
+    c: Vec<f64>,
+}
+
+impl State {
+    /// As `clone_from`, without allocating.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.positions.clone_from(&other.positions);
+        self.inverse.clone_from(&other.inverse);
+        self.solved.clone_from(&other.solved);
+        self.weight_rows.clone_from(&other.weight_rows);
+        self.schur.clone_from(&other.schur);
+        self.norms.clone_from(&other.norms);
+        (self.stride, self.value, self.stale) = (other.stride, other.value, other.stale);
+    }
+
+    /// Makes room in `P` for `order` rows.
+    fn reserve(&mut self, order: usize) {
+        if order > self.stride {
+            let (old, new) = (self.stride, order.next_multiple_of(8));
+            self.inverse.resize(new * new, 0.0);
+            (1..old).rev().for_each(|i| self.inverse.copy_within(i * old..(i + 1) * old, i * new));
+            self.stride = new;
+        }
+    }
+
+    /// Computes the state for `rows` from a Cholesky factor.
+    #[inline(always)]
+    pub fn rebuild(&mut self, term: &Term, shape: Shape, rows: &[usize], scratch: &mut Scratch) {
+        let (m, n, width) = (rows.len(), shape.span(), shape.width);
+        let Workspace { buffers, cholesky, matrix, diagonal, .. } = &mut scratch.space;
+        self.positions.clear();
+        self.positions.extend(rows.iter().map(|i| shape.position(*i)));
+        term.kernel.rows(rows, &mut self.solved, buffers);
+        matrix.clear();
+        for source in self.solved.chunks_exact(n) {
+            matrix.extend(self.positions.iter().map(|j| source[*j]));
+        }
+        cholesky.factorise(matrix, m);
+        self.reserve(m);
+        cholesky.invert(&mut self.inverse, self.stride);
+        cholesky.solve_forward(&mut self.solved, n);
+        self.schur.clone_from(&term.kernel.blocks);
+        for whitened in self.solved.chunks_exact(n) {
+            add_square(&mut self.schur, width, -1.0, whitened);
+        }
+        cholesky.solve_backward(&mut self.solved, n);
+        let mut trace = 0.0;
+        match &term.form {
+            Form::Logdet(_) => {}
+            Form::Divergence => {
+                let norms = zeroed(&mut self.norms, self.schur.len());
+                for b in self.solved.chunks_exact(n) {
+                    add_square(norms, width, 1.0, b);
+                }
+                cholesky.inverse_diagonal(diagonal);
+                trace = diagonal.iter().sum();
+            }
+            Form::Variance(weight) => {
+                weight.rows(rows, &mut self.weight_rows, buffers);
+                self.norms.clone_from(&weight.blocks);
+                for (t, source) in self.weight_rows.chunks_exact(n).enumerate() {
+                    gather(&mut scratch.coefficients, source, &self.positions);
+                    trace += dot(&scratch.coefficients, row(&self.inverse, self.stride, t));
+                    source.clone_into(&mut scratch.c);
+                    combine(&mut scratch.c, -0.5, &scratch.coefficients, &self.solved);
+                    add_symmetric(&mut self.norms, width, -1.0, row(&self.solved, n, t), &scratch.c);
+                }
+            }
+        }
+        self.value = term.weights().logdet * cholesky.logdet() + term.weights().trace * trace;
+        self.stale = false;
+    }
+
+    /// Adds the sensor whose readings are `rows`, one reading at a time.
+    #[inline(always)]
+    pub fn add(&mut self, term: &Term, shape: Shape, rows: &[usize], scratch: &mut Scratch) {
+        let Scratch { space, kernel_rows, weight_rows, coefficients, column: b, c, .. } = scratch;
+        let (n, width, weights) = (shape.span(), shape.width, term.weights());
+        term.kernel.rows(rows, kernel_rows, &mut space.buffers);
+        if let Some(weight) = term.weight() {
+            weight.rows(rows, weight_rows, &mut space.buffers);
+        }
+        for (j, index) in rows.iter().enumerate() {
+            let (at, new) = (shape.position(*index), row_mut(kernel_rows, n, j));
+            let rounding = 64.0 * f64::EPSILON * new[at];
+            gather(coefficients, new, &self.positions);
+            combine(new, -1.0, coefficients, &self.solved);
+            // The pivot is now known in two ways, and their difference shows the drift.
+            let (h, kept) = (new[at].max(0.0), self.schur[packed(j, j) * width + at % width]);
+            let s = 1.0 + h;
+            self.stale |= (h - kept).abs() > DRIFT * s + rounding;
+            scale(new, s.recip());
+            add_square(&mut self.schur, width, -s, new);
+            b.clear();
+            b.extend(self.solved.chunks_exact(n).map(|source| source[at]));
+            self.value += weights.logdet * h.ln_1p();
+            if weights.trace != 0.0 {
+                // c = u^T W u_v for every v, where u belongs to the new reading.
+                let norm = if term.weight().is_some() {
+                    row(weight_rows, n, j).clone_into(c);
+                    combine(c, -1.0, b, &self.weight_rows);
+                    gather(coefficients, c, &self.positions);
+                    combine(c, -1.0, coefficients, &self.solved);
+                    self.weight_rows.extend_from_slice(row(weight_rows, n, j));
+                    self.value += weights.trace * c[at] / s;
+                    c[at]
+                } else {
+                    combine(zeroed(c, n), 1.0, b, &self.solved);
+                    self.value += weights.trace * (c[at] - h) / s;
+                    1.0 + c[at]
+                };
+                axpy(c, -0.5 * norm, new);
+                add_symmetric(&mut self.norms, width, -1.0, new, c);
+            }
+            for (target, b) in self.solved.chunks_exact_mut(n).zip(&*b) {
+                axpy(target, -b, new);
+            }
+            self.solved.extend_from_slice(new);
+            self.positions.push(at);
+            self.border_inverse(b, s);
+        }
+    }
+
+    /// `P` becomes `[P, 0; 0, 0] + [b; -1] [b; -1]^T / s`.
+    #[inline(always)]
+    fn border_inverse(&mut self, b: &mut Vec<f64>, s: f64) {
+        let m = b.len();
+        self.reserve(m + 1);
+        b.push(-1.0);
+        row_mut(&mut self.inverse, self.stride, m).fill(0.0);
+        for (target, weight) in self.inverse.chunks_exact_mut(self.stride).zip(&*b) {
+            target[m] = 0.0;
+            axpy(target, weight / s, b);
+        }
+    }
+
+    /// By how much the value falls when the sensor in `slot` goes. Leaves `Q` and `W_SS Q` in `scratch`.
+    #[inline(always)]
+    pub fn loss(&self, term: &Term, shape: Shape, slot: usize, scratch: &mut Scratch) -> f64 {
+        let (m, first, weights) = (self.positions.len(), slot * shape.readings, term.weights());
+        let Scratch { q, wq, .. } = scratch;
+        q.clear();
+        wq.clear();
+        let mut loss = 0.0;
+        for j in 0..shape.readings {
+            q.extend_from_slice(&row(&self.inverse, self.stride, first + j)[..m]);
+            let (earlier, column) = q.split_at_mut(j * m);
+            for other in earlier.chunks_exact(m) {
+                axpy(column, -other[first + j], other);
+            }
+            let pivot = column[first + j].max(f64::EPSILON / (1.0 + term.kernel.largest));
+            column[first + j] = pivot;
+            scale(column, pivot.sqrt().recip());
+            loss -= weights.logdet * pivot.ln();
+            match term.form {
+                Form::Logdet(_) => {}
+                Form::Divergence => {
+                    wq.extend_from_slice(column);
+                    loss += weights.trace * (dot(column, column) - 1.0);
+                }
+                Form::Variance(_) => {
+                    for source in self.weight_rows.chunks_exact(shape.span()) {
+                        wq.push(self.positions.iter().zip(&*column).map(|(at, x)| source[*at] * x).sum());
+                    }
+                    loss += weights.trace * dot(row(wq, m, j), column);
+                }
+            }
+        }
+        loss
+    }
+
+    /// As [`State::loss`], and leaves `A` and `C` in `scratch` too.
+    #[inline(always)]
+    fn plan_removal(&self, term: &Term, shape: Shape, slot: usize, scratch: &mut Scratch) -> f64 {
+        let loss = self.loss(term, shape, slot, scratch);
+        let (m, n, first) = (self.positions.len(), shape.span(), slot * shape.readings);
+        let Scratch { q, wq, a, c, .. } = scratch;
+        self.solved[first * n..][..shape.readings * n].clone_into(a);
+        for j in 0..shape.readings {
+            let (earlier, rest) = a.split_at_mut(j * n);
+            for i in 0..j {
+                axpy(&mut rest[..n], -q[i * m + first + j], row(earlier, n, i));
+            }
+            scale(&mut rest[..n], q[j * m + first + j].recip());
+        }
+        if term.weights().trace != 0.0 {
+            for (j, c) in zeroed(c, shape.readings * n).chunks_exact_mut(n).enumerate() {
+                if term.weight().is_some() {
+                    combine(c, 1.0, row(q, m, j), &self.weight_rows);
+                }
+                combine(c, -1.0, row(wq, m, j), &self.solved);
+                for i in 0..=j {
+                    let half = if i == j { 0.5 } else { 1.0 };
+                    axpy(c, half * dot(row(wq, m, j), row(q, m, i)), row(a, n, i));
+                }
+            }
+        }
+        loss
+    }
+
+    /// Removes the sensor in `slot`. The last sensor takes its place.
+    #[inline(always)]
+    pub fn remove(&mut self, term: &Term, shape: Shape, slot: usize, scratch: &mut Scratch) {
+        self.value -= self.plan_removal(term, shape, slot, scratch);
+        let (m, n, readings, stride) = (self.positions.len(), shape.span(), shape.readings, self.stride);
+        let (first, last) = (slot * readings, m - readings);
+        restore(&mut self.schur, &mut self.norms, shape, &scratch.a, &scratch.c);
+        for (q, a) in scratch.q.chunks_exact(m).zip(scratch.a.chunks_exact(n)) {
+            for t in (0..first).chain(first + readings..m) {
+                axpy(row_mut(&mut self.solved, n, t), -q[t], a);
+                let target = row_mut(&mut self.inverse, stride, t);
+                let before = target[t];
+                axpy(target, -q[t], q);
+                self.stale |= target[t] < CANCELLATION * before;
+            }
+        }
+        self.inverse.copy_within(last * stride..m * stride, first * stride);
+        for target in self.inverse.chunks_exact_mut(stride).take(last) {
+            (0..readings).for_each(|j| target[first + j] = target[last + j]);
+        }
+        self.positions.copy_within(last.., first);
+        self.positions.truncate(last);
+        for table in [&mut self.solved, &mut self.weight_rows].into_iter().filter(|table| !table.is_empty()) {
+            table.copy_within(last * n.., first * n);
+            table.truncate(last * n);
+        }
+    }
+
+    /// Adds to `out` each candidate's gain, over the design less the sensor in slot `without`.
+    #[inline(always)]
+    pub fn gains(
+        &self,
+        term: &Term,
+        shape: Shape,
+        without: Option<usize>,
+        scratch: &mut Scratch,
+        out: &mut [f64],
+    ) {
+        scratch.blocks.s.clone_from(&self.schur);
+        scratch.blocks.n.clone_from(&self.norms);
+        if let Some(slot) = without {
+            self.plan_removal(term, shape, slot, scratch);
+            restore(&mut scratch.blocks.s, &mut scratch.blocks.n, shape, &scratch.a, &scratch.c);
+        }
+        if let Form::Divergence = term.form {
+            // tr((I + S)^-1 N) - q = tr((I + S)^-1 (N - I - S)).
+            axpy(&mut scratch.blocks.n, -1.0, &scratch.blocks.s);
+        }
+        scratch.blocks.eliminate(shape.readings, term.weights(), out);
+    }
+}
+
+/// Gives every candidate's blocks back what the removed sensor had explained.
+#[inline(always)]
+fn restore(schur: &mut [f64], norms: &mut [f64], shape: Shape, a: &[f64], c: &[f64]) {
+    for (j, a) in a.chunks_exact(shape.span()).enumerate() {
+        add_square(schur, shape.width, 1.0, a);
+        if !norms.is_empty() {
+            add_symmetric(norms, shape.width, 1.0, a, row(c, shape.span(), j));
+        }
+    }
+}
+
+#[inline(always)]
+fn gather(out: &mut Vec<f64>, source: &[f64], positions: &[usize]) {
+    out.clear();
+    out.extend(positions.iter().map(|at| source[*at]));
+}
