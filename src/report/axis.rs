@@ -69,7 +69,7 @@ impl Axis {
     /// The most ticks whose labels fit side by side in `length`.
     pub fn ticks_across(&self, length: f64) -> Ticks {
         let fits = |ticks: &Ticks| {
-            let room = widest(ticks) + 16.0;
+            let room = widest(ticks) + 12.0;
             ticks.windows(2).all(|pair| (pair[1].0 - pair[0].0) * length >= room)
         };
         (2..=8).rev().map(|most| self.ticks(f64::from(most))).find(fits).unwrap_or_else(|| self.ticks(1.0))
@@ -98,11 +98,17 @@ impl Axis {
         let plain = self.low > -4.0 && self.high < 5.0;
         let tick = |digit: u8, power: i32| {
             let value: f64 = format!("{digit}e{power}").parse().unwrap_or(f64::NAN);
-            (value, if plain { value.to_string() } else { format!("{value:e}").replace('-', "−") })
+            let factor = if digit == 1 { String::new() } else { format!("{digit}×") };
+            (value, if plain { value.to_string() } else { format!("{factor}10{}", superscript(power)) })
         };
         let powers = (self.low.floor() as i32..=self.high.ceil() as i32).filter(|power| power % step == 0);
         powers.flat_map(|power| digits.iter().map(move |&digit| tick(digit, power))).collect()
     }
+}
+
+fn superscript(power: i32) -> String {
+    const DIGITS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+    power.to_string().chars().map(|c| c.to_digit(10).map_or('⁻', |digit| DIGITS[digit as usize])).collect()
 }
 
 /// The least of 1, 2 and 5 times a power of ten that is at least `least`.

@@ -12,7 +12,7 @@ const MAX_LEGEND_ENTRIES: usize = 16;
 const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const SHAPES: [Shape; 4] = [Shape::Circle, Shape::Triangle, Shape::Square, Shape::Diamond];
 
-/// A plot, built up series by series. Later series are drawn over earlier ones.
+/// A plot, built up series by series. The first series takes the strongest colour, and lies on top.
 ///
 /// Series with the same label share a colour and a legend entry, and an empty label stays out of the
 /// legend. Values that cannot be shown, such as NaN or 0 on a log scale, are left out.
@@ -31,14 +31,15 @@ struct Series {
     rows: Vec<[f64; 4]>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// From the bottom layer to the top.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Mark {
+    Band,
+    Level,
     Line,
     Dashed,
-    Points,
-    Band,
     ErrorBars,
-    Level,
+    Points,
 }
 
 /// A row in the drawing: x, and the heights of its value and of its low and high end.
@@ -113,6 +114,7 @@ impl Chart {
         let style = |entries: &[(&str, Vec<Mark>)], entry: usize| {
             entries[..entry].iter().filter(|earlier| earlier.1 != [Mark::Level]).count()
         };
+        let mut layers = Vec::new();
         for series in &self.series {
             let rows = series.place([x, y], area);
             if rows.iter().any(Option::is_some) {
@@ -123,9 +125,12 @@ impl Chart {
                 if !entries[entry].1.contains(&series.mark) {
                     entries[entry].1.push(series.mark);
                 }
-                series.mark.draw(&mut svg, &rows, style(&entries, entry));
+                layers.push((series.mark, rows, style(&entries, entry)));
             }
         }
+        layers.reverse();
+        layers.sort_by_key(|layer| layer.0);
+        layers.iter().for_each(|(mark, rows, style)| mark.draw(&mut svg, rows, *style));
         if entries.is_empty() {
             svg.text([area.left + area.width() / 2.0, PLOT_HEIGHT / 2.0], "middle", "no values to plot", "");
         }

@@ -1,6 +1,6 @@
 //! The report on a design.
 
-use super::text::{given, number, percent_up};
+use super::text::{brief, given, number, percent_up};
 use super::{Chart, Map, Page, shared_range};
 use crate::candidates::Candidates;
 use crate::design::{Criterion, Design, Outcome};
@@ -86,7 +86,7 @@ fn facts(outcome: &Outcome, design: &Design) -> Vec<(&'static str, String)> {
     let share = outcome.all_candidates.filter(|&all| all > 0.0).map(|all| 100.0 * design.objective / all);
     let facts = [
         (quantity(outcome.criterion), Some(number(design.objective))),
-        ("standard error over samples", design.standard_error.map(number)),
+        ("standard error over samples", design.standard_error.map(brief)),
         ("cross-validated score", design.cross_validated.map(number)),
         ("of what all candidates give", share.map(|share| format!("{share:.1}%"))),
         ("random designs beaten", design.random.as_ref().map(|r| format!("{} of {}", r.beaten, r.count))),
@@ -140,9 +140,10 @@ fn worth(page: &mut Page, view: &DesignView) {
         page.paragraph(covers);
     }
     if outcome.truncation_error > 0.0 {
-        let (quantity, error) = (quantity(outcome.criterion), number(outcome.truncation_error));
+        let unit = if outcome.criterion == Criterion::Variance { "" } else { " nats" };
+        let error = brief(outcome.truncation_error);
         page.paragraph(&format!(
-            "Leaving out the smallest eigenvalues changes the {quantity} by up to {error}."
+            "Leaving out the smallest eigenvalues changes these values by up to {error}{unit}."
         ));
     }
 }
@@ -160,11 +161,11 @@ fn gain_chart(outcome: &Outcome) -> super::Figure {
         caption += &format!(" Bars span {} random feasible designs, and mark their median.", random.count);
     }
     let mut chart = Chart::new("number of sensors", quantity(outcome.criterion))
-        .line("gain curve", curve())
-        .error_bars("random designs", random)
+        .points("chosen designs", designs().map(|(count, design)| (count, design.objective)))
+        .line("chosen designs", curve())
         .dashed("upper bound", bounds.iter().copied().filter(|_| bounds.len() > 1))
         .points("upper bound", bounds.iter().copied())
-        .points("chosen design", designs().map(|(count, design)| (count, design.objective)));
+        .error_bars("random designs", random);
     let top = curve().map(|point| point.1).chain(designs().map(|(_, d)| d.objective)).fold(0.0, f64::max);
     match outcome.all_candidates {
         // A level far above the designs would flatten them.
@@ -259,7 +260,7 @@ fn sensor_table(page: &mut Page, view: &DesignView, design: &Design) {
             ("x", &|&site| coordinate(site, 0)),
             ("y", &|&site| coordinate(site, 1)),
             ("z", &|&site| coordinate(site, 2)),
-            ("sigma", &|&site| sites.sigma.get(site).copied().map(number)),
+            ("sigma", &|&site| sites.sigma.get(site).copied().map(brief)),
             ("cost", &|&site| sites.costs.get(site).copied().map(given)),
             ("group", &|&site| text(&sites.groups, site)),
             ("fixed", &|site| fixed.contains(site).then(|| "yes".into())),

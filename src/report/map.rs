@@ -4,10 +4,8 @@ use super::Figure;
 use super::axis::{self, Axis, Scale, Ticks, extent};
 use super::outline::Outline;
 use super::raster::Raster;
-use super::svg::{
-    FONT_SIZE, GREY, INK, Rect, Shape, Svg, Swatch, WIDTH, Xy, polygon, polyline, text_width, thin,
-};
-use super::text::shorten;
+use super::sites::Sites;
+use super::svg::{INK, Rect, Svg, WIDTH, Xy, polygon, polyline};
 use crate::Point;
 use crate::candidates::Candidates;
 use crate::mesh::Mesh;
@@ -16,10 +14,7 @@ const AXES: [&str; 3] = ["x", "y", "z"];
 const MAX_PLOT_HEIGHT: f64 = 360.0;
 /// A side shorter than this share of the other is stretched, and its label says so.
 const LEAST_ASPECT: f64 = 1.0 / 12.0;
-const MAX_LABELS: usize = 60;
 const DOMAIN_COLOUR: [u8; 3] = [234, 240, 246];
-const CHOSEN: (&str, Shape, &str) = ("chosen", Shape::Circle, "#e8590c");
-const FIXED: (&str, Shape, &str) = ("fixed", Shape::Square, "#102a43");
 
 /// A map, built up layer by layer. Fields and arrows need a mesh, and are left out unless they fit it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,9 +23,7 @@ pub(crate) struct Map<'a> {
     field: Option<(&'a str, &'a [f64])>,
     range: Option<[f64; 2]>,
     velocity: Option<&'a [f64]>,
-    candidates: Option<&'a Candidates>,
-    chosen: &'a [usize],
-    fixed: &'a [usize],
+    sites: Option<Sites<'a>>,
     sensors_only: bool,
 }
 
@@ -61,7 +54,7 @@ impl<'a> Map<'a> {
 
     /// Marks all candidates, and labels the `chosen` and `fixed` ones. `chosen` may include the fixed.
     pub fn sensors(self, candidates: &'a Candidates, chosen: &'a [usize], fixed: &'a [usize]) -> Self {
-        Self { candidates: Some(candidates), chosen, fixed, ..self }
+        Self { sites: Some(Sites { candidates, chosen, fixed }), ..self }
     }
 
     /// Leaves out the labels and the candidates not chosen, which would hide a field.
@@ -73,12 +66,8 @@ impl<'a> Map<'a> {
         self.mesh.is_some_and(|mesh| values.len() == components * mesh.vertices().len())
     }
 
-    fn sites(&self) -> &'a [Point] {
-        self.candidates.map_or(&[], |candidates| &candidates.points)
-    }
-
     pub fn figure(&self, caption: &str) -> Figure {
-        let dim = self.mesh.map(Mesh::dim).or(self.candidates.map(|candidates| candidates.dim));
+        let dim = self.mesh.map(Mesh::dim).or(self.sites.map(|sites| sites.candidates.dim));
         let views: &[[usize; 2]] = if dim == Some(3) { &[[0, 1], [0, 2], [1, 2]] } else { &[[0, 1]] };
         let (bounds, outline) = (self.bounds(), self.mesh.map(Outline::new));
         let panels = views.iter().map(|&axes| self.panel(&View::new(axes, bounds), outline.as_ref()));
@@ -87,7 +76,8 @@ impl<'a> Map<'a> {
 
     fn bounds(&self) -> [[f64; 2]; 3] {
         let corners = self.mesh.map(|mesh| <[Point; 2]>::from(mesh.bounds()));
-        let points = || corners.iter().flatten().chain(self.sites());
+        let points =
+            || corners.iter().flatten().chain(self.sites.iter().flat_map(|sites| &sites.candidates.points));
         let bounds = [0, 1, 2].map(|axis| extent(points().map(|point| point[axis])).unwrap_or([0.0, 1.0]));
         if self.mesh.is_some() {
             return bounds;
@@ -111,11 +101,12 @@ impl<'a> Map<'a> {
         }
         let ticks = view.ranges[0].ticks_across(view.area.width());
         axis::draw_frame(&mut svg, view.area, [&ticks, &view.ticks_up], [&view.labels[0], &view.labels[1]]);
-        let legend = self.draw_sites(&mut svg, view);
+        let at = |point| view.at(point);
+        let legend = self.sites.map(|sites| sites.draw(&mut svg, view.area, &at, self.sensors_only));
         if let Some((label, range)) = colours {
             draw_colour_bar(&mut svg, label, range);
         }
-        svg.legend(&legend);
+        svg.legend(&legend.unwrap_or_default());
         svg
     }
 
@@ -150,47 +141,6 @@ impl<'a> Map<'a> {
             }
         }
         svg.stroke(&edges, "#3e4c59", 1.0);
-    }
-
-    /// Returns the legend's entries.
-    fn draw_sites(&self, svg: &mut Svg, view: &View) -> Vec<(String, Swatch<'static>)> {
-        let mut legend: Vec<(String, Swatch)> = Vec::new();
-        if !self.sensors_only && !self.sites().is_empty() {
-            let mut dots = thin(self.sites().iter().map(|&site| view.at(site)), 0.5);
-            let radius = if dots.len() > 600 { 1.0 } else { 1.8 };
-            if dots.len() > 3000 {
-                dots = thin(dots, 6.0);
-            }
-            if self.field.is_some() {
-                svg.dots(&dots, radius + 0.6, "#fff");
-            }
-            svg.dots(&dots, radius, GREY);
-            legend.push(("candidate".into(), Box::new(|svg, at| svg.dots(&[at], 1.8, GREY))));
-        }
-        let fixed: std::collections::HashSet<usize> = self.fixed.iter().copied().collect();
-        let added: Vec<usize> = self.chosen.iter().copied().filter(|site| !fixed.contains(site)).collect();
-        let place = |&site: &usize| Some((site, view.at(*self.sites().get(site)?)));
-        let radius = if added.len() + fixed.len() > MAX_LABELS { 3.0 } else { 5.0 };
-        for (sites, (name, shape, colour)) in [(&added[..], CHOSEN), (self.fixed, FIXED)] {
-            let marks = thin(
-                sites.iter().filter_map(place).map(|site| site.1),
-                if sites.len() > 1000 { 6.0 } else { 0.5 },
-            );
-            svg.markers(&marks, shape, radius, colour, "#fff");
-            if !marks.is_empty() {
-                legend.push((
-                    name.into(),
-                    Box::new(move |svg, at| svg.markers(&[at], shape, 5.0, colour, "#fff")),
-                ));
-            }
-        }
-        if let Some(candidates) = self.candidates.filter(|_| !self.sensors_only) {
-            let sensors: Vec<(usize, Xy)> = added.iter().chain(self.fixed).filter_map(place).collect();
-            if sensors.len() <= MAX_LABELS {
-                draw_labels(svg, view.area, &sensors, candidates);
-            }
-        }
-        legend
     }
 }
 
@@ -293,35 +243,10 @@ fn draw_arrows(svg: &mut Svg, view: &View, mesh: &Mesh, velocity: &[f64], over_f
             data += &polyline(&[at(half - head, head / 2.0), tip, at(half - head, -head / 2.0)]);
         }
     }
-    svg.stroke(&data, if over_field { "#fff" } else { INK }, 0.9);
-}
-
-/// Puts each label on the first free side of its sensor, or leaves it out. Sensors in one spot share a label.
-fn draw_labels(svg: &mut Svg, area: Rect, sensors: &[(usize, Xy)], candidates: &Candidates) {
-    const SIDES: [Xy; 8] =
-        [[1., 0.], [-1., 0.], [0., -1.], [0., 1.], [1., -1.], [-1., -1.], [1., 1.], [-1., 1.]];
-    const STYLE: &str = "font-weight=\"600\" stroke=\"#fff\" stroke-width=\"2.5\" paint-order=\"stroke\"";
-    let mut taken: Vec<Rect> = sensors.iter().map(|sensor| Rect::around(sensor.1, 10.0, 10.0)).collect();
-    for (i, &(_, [x, y])) in sensors.iter().enumerate() {
-        let here = |sensor: &&(usize, Xy)| (sensor.1[0] - x).hypot(sensor.1[1] - y) < 0.5;
-        if sensors[..i].iter().any(|sensor| here(&sensor)) {
-            continue;
-        }
-        let names: Vec<String> =
-            sensors.iter().filter(here).map(|sensor| candidates.label(sensor.0)).collect();
-        let label = shorten(&names.join(", "), 18);
-        let width = 1.06 * text_width(&label);
-        let place = |[dx, dy]: Xy| {
-            let gap = if dx * dy == 0.0 { 7.0 } else { 5.5 };
-            let (anchor, middle) = (x + dx * gap, y + dy * (gap + FONT_SIZE / 2.0));
-            (dx, [anchor, middle], Rect::around([anchor + dx * width / 2.0, middle], width, FONT_SIZE))
-        };
-        let free = |room: &Rect| area.holds(room) && !taken.iter().any(|other| other.overlaps(room));
-        if let Some((dx, at, room)) = SIDES.into_iter().map(place).find(|side| free(&side.2)) {
-            svg.text(at, ["end", "middle", "start"][(dx + 1.0) as usize], &label, STYLE);
-            taken.push(room);
-        }
+    if over_field {
+        svg.path(&data, "fill=\"none\" stroke=\"#fff\" stroke-width=\"2.2\" opacity=\".6\"");
     }
+    svg.stroke(&data, INK, 0.9);
 }
 
 fn draw_colour_bar(svg: &mut Svg, label: &str, range: Axis) {

@@ -8,6 +8,7 @@ mod outline;
 mod page;
 pub(crate) mod paraview;
 mod raster;
+mod sites;
 mod svg;
 #[cfg(test)]
 mod tests;

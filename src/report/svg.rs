@@ -178,14 +178,15 @@ pub(super) fn polygon(points: &[Xy]) -> String {
     if points.is_empty() { String::new() } else { polyline(points) + "z" }
 }
 
-/// An estimate for Helvetica, as the browser's measure is not to be had.
+/// An estimate for DejaVu Sans, the widest of the fonts that a browser is likely to fall back on.
 pub(super) fn text_width(text: &str) -> f64 {
     let em = |symbol| match symbol {
-        'i' | 'j' | 'l' | 't' | 'f' | 'r' | ' ' | '.' | ',' | '(' | ')' | '-' => 0.31,
-        'm' | 'w' | 'M' | 'W' | '%' => 0.88,
-        'A'..='Z' => 0.7,
-        '\u{2e80}'.. => 1.0,
-        _ => 0.56,
+        'i' | 'j' | 'l' | ' ' | '.' | ',' => 0.3,
+        't' | 'f' | 'r' | '(' | ')' | '-' => 0.39,
+        'm' | 'w' | 'M' | 'W' | '%' | '−' | '×' => 0.92,
+        'A'..='Z' => 0.72,
+        '\u{2e80}'.. | '…' => 1.0,
+        _ => 0.63,
     };
     FONT_SIZE * text.chars().map(em).sum::<f64>()
 }

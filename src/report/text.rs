@@ -41,6 +41,11 @@ pub(crate) fn number(value: f64) -> String {
     }
 }
 
+/// Like [`number`], without zeros at the end.
+pub(super) fn brief(value: f64) -> String {
+    given(number(value).parse().unwrap_or(value))
+}
+
 /// A value that the user gave, such as a coordinate: all of its digits, but none from rounding.
 pub(super) fn given(value: f64) -> String {
     let value = format!("{value:.9e}").parse().unwrap_or(value) + 0.0;

@@ -17,7 +17,7 @@ fn ticks_are_round_and_tell_map_coordinates_apart() {
         ["5200000", "5200200", "5200400", "5200600"]
     );
     assert_eq!(labels([1.0, 3.0], Scale::Count), ["1", "2", "3"]);
-    assert_eq!(labels([2e-9, 3e3], Scale::Log), ["1e−8", "1e−6", "1e−4", "1e−2", "1e0", "1e2"]);
+    assert_eq!(labels([2e-9, 3e3], Scale::Log), ["10⁻⁸", "10⁻⁶", "10⁻⁴", "10⁻²", "10⁰", "10²"]);
     assert_eq!(labels([0.8, 30.0], Scale::Log), ["1", "2", "5", "10", "20"]);
 }
 
@@ -75,7 +75,7 @@ fn a_ball_has_a_silhouette_though_it_has_no_crease() {
     assert!(points.len() > 20 && points.iter().all(|[x, y]| (x.hypot(*y) - 300.0).abs() < 6.0));
 }
 
-/// The width and height of the last picture that lies in the plot.
+/// The width and height of the picture of a map's field.
 fn plot_size(figure: &Figure) -> [f64; 2] {
     let svg = figure.svg();
     let image = between(&svg, "<image", ">")[0];
@@ -93,6 +93,15 @@ fn maps_keep_their_aspect_or_say_that_they_do_not() {
     assert!((width / height - 2.12 / 1.12).abs() < 0.01);
     assert!(!figure([2.0, 1.0]).svg().contains("stretched"));
     assert!(figure([1000.0, 10.0]).svg().contains("y (stretched ×20)"));
+}
+
+#[test]
+fn names_that_would_crowd_a_map_give_way_to_indices() {
+    let names = (0..30).map(|i| format!("Monitoring well {i}")).collect();
+    let (sites, all) = (Candidates { names, ..sites(30, 2) }, Vec::from_iter(0..30));
+    let svg = |chosen| Map::new(None).sensors(&sites, chosen, &[]).figure("").svg();
+    assert!(svg(&all[..3]).contains(">Monitoring well 2<"));
+    assert!(svg(&all).contains(">29<") && svg(&all).contains("by index"));
 }
 
 #[test]
