@@ -7,19 +7,9 @@ use crate::{Algorithm, Criterion, Result, limits};
 use std::collections::BTreeMap;
 use toml::Value;
 
-pub(super) const CRITERIA: [(&str, Criterion); 4] = [
-    ("eig", Criterion::Eig),
-    ("laplace-kl", Criterion::LaplaceKl),
-    ("variance", Criterion::Variance),
-    ("goal", Criterion::Goal),
-];
-const ALGORITHMS: [(&str, Algorithm); 5] = [
-    ("best", Algorithm::Best),
-    ("swap", Algorithm::Swap),
-    ("greedy", Algorithm::Greedy),
-    ("exhaustive", Algorithm::Exhaustive),
-    ("exact", Algorithm::Exact),
-];
+const CRITERIA: [Criterion; 4] = [Criterion::Eig, Criterion::LaplaceKl, Criterion::Variance, Criterion::Goal];
+const ALGORITHMS: [Algorithm; 5] =
+    [Algorithm::Best, Algorithm::Swap, Algorithm::Greedy, Algorithm::Exhaustive, Algorithm::Exact];
 const KEYS: [&str; 12] = [
     "sensors",
     "algorithm",
@@ -42,8 +32,8 @@ pub(super) fn read(entry: &Entry) -> Result<Request> {
     let share = |entry: &Entry| entry.number_that("a share above 0 and at most 1", |x| x > 0.0 && x <= 1.0);
     Ok(Request {
         sensors: table.optional("sensors", counts)?.unwrap_or_default(),
-        algorithm: table.or("algorithm", "best").choice(&ALGORITHMS)?,
-        criterion: table.optional("criterion", |entry| entry.choice(&CRITERIA))?,
+        algorithm: table.or("algorithm", "best").choice(&ALGORITHMS.map(|known| (known.name(), known)))?,
+        criterion: table.optional("criterion", criterion)?,
         seed: table.or("seed", 0).seed()?,
         time_limit: table.optional("time_limit", Entry::non_negative)?,
         information_fraction: table.optional("information_fraction", share)?,
@@ -54,6 +44,10 @@ pub(super) fn read(entry: &Entry) -> Result<Request> {
         budget: table.optional("budget", Entry::non_negative)?,
         group_limits: table.optional("group_limits", group_limits)?.unwrap_or_default(),
     })
+}
+
+pub(super) fn criterion(entry: &Entry) -> Result<Criterion> {
+    entry.choice(&CRITERIA.map(|known| (known.name(), known)))
 }
 
 fn site(entry: &Entry) -> Result<Site> {

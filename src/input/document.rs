@@ -214,6 +214,8 @@ fn syntax_error(name: &str, text: &str, error: &toml::de::Error) -> Error {
     let line = text.lines().nth(number - 1).unwrap_or_default().trim();
     let advice = if line.contains(['“', '”', '‘', '’']) {
         ". Use straight quotes, as in \"left\""
+    } else if line.contains('\u{a0}') {
+        ". The line has a no-break space: type a plain one"
     } else if line.contains('\\') {
         ". Write paths with / or in 'single quotes'"
     } else {

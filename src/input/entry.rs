@@ -45,7 +45,9 @@ impl<'a> Entry<'a> {
 
     /// The error for a value that is not `what` it should be.
     pub fn expected(&self, what: &str) -> Error {
-        self.error(format!("must be {what}, not {}", excerpt(&self.value.to_string())))
+        let quoted = self.value.as_str().is_some_and(|text| text.parse::<f64>().is_ok());
+        let advice = if quoted { ". In quotes, a number is text" } else { "" };
+        self.error(format!("must be {what}, not {}{advice}", excerpt(&self.value.to_string())))
     }
 
     fn record(&self, value: impl Into<Value>) -> Result<()> {

@@ -1,6 +1,6 @@
 //! `[offline]`.
 
-use super::design::CRITERIA;
+use super::design::criterion;
 use super::entry::Entry;
 use super::field::{self, Field};
 use crate::{Criterion, Result};
@@ -79,7 +79,7 @@ pub(super) fn read(entry: &Entry, default_tolerance: f64) -> Result<OfflineInput
         tolerance: table.or("tolerance", default_tolerance).non_negative()?,
         rank: table.optional("rank", |entry| entry.count(1..=MAX_RANK))?,
         oversampling: table.or("oversampling", 10).count(0..=MAX_RANK)?,
-        criteria: table.list("criteria", |entry| entry.choice(&CRITERIA))?,
+        criteria: table.list("criteria", criterion)?,
         time_limit: table.optional("time_limit", Entry::non_negative)?,
     };
     if !offline.fields.is_empty() && offline.samples.is_some_and(|samples| samples != offline.fields.len()) {

@@ -235,9 +235,10 @@ fn all_designs(page: &mut Page, view: &DesignView) {
             ("gap", &|d| if d.optimal { Some("optimal".into()) } else { d.gap.map(percent_up) }),
             ("best random", &|d| d.random.as_ref().map(|random| number(random.max))),
             ("cost", &|d| d.cost.map(given)),
-            ("sites", &|d| Some(labels(d).join(", "))),
         ],
     );
+    let rows = view.outcome.designs.iter().map(|d| vec![d.count.to_string(), labels(d).join(", ")]);
+    page.table(&["sensors", "sites"], rows);
 }
 
 fn sensor_table(page: &mut Page, view: &DesignView, design: &Design) {

@@ -4,6 +4,8 @@ use super::svg::Svg;
 use super::text::{escape, shorten};
 
 const MAX_ROWS: usize = 500;
+/// A longer table scrolls within the page.
+const TALL_ROWS: usize = 60;
 const MAX_CELL_LENGTH: usize = 600;
 
 /// A chart or a map, and its caption.
@@ -117,8 +119,9 @@ impl Page {
         let body: String =
             shown.iter().map(|row| line("td", row.iter().map(String::as_str).collect())).collect();
         let head = line("th", headers.to_vec());
+        let tall = if shown.len() > TALL_ROWS { " tall" } else { "" };
         self.push(format!(
-            "<div class=\"table\" tabindex=\"0\"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
+            "<div class=\"table{tall}\" tabindex=\"0\"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
         ));
         match rows.count() {
             0 => self,

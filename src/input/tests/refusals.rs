@@ -20,6 +20,8 @@ fn errors_name_the_line_and_the_key() {
         ("log-diffusion", "log_diffusion", "line 5: model.kind", "mean \"log-diffusion\""),
         ("0.04", "0,04", "input, line 11", "not valid TOML"),
         ("\"top\"", "“top”", "line 7", "straight quotes"),
+        ("gamma = ", "gamma =\u{a0}", "line 11", "no-break space"),
+        ("0.04", "'0.04'", "line 11: prior.gamma", "In quotes"),
         ("[mesh]", "[offline]", "input: mesh", "missing"),
     ] {
         assert_refused(parse(&DIFFUSION.replace(old, new), &[]), place, words);
