@@ -134,12 +134,16 @@ fn without_labels<'a, 'b>(rows: &'b [Row<'a>], file: &str) -> (&'b [Row<'a>], us
     if above.last().is_some_and(has_corner) {
         return (rows, 1);
     }
-    if has_corner(top) && body.first().is_some_and(|row| !has_corner(row)) {
+    // Beside fractions, an empty corner is a missing entry.
+    let is_whole = |cell: &str| cell.parse::<i64>().is_ok();
+    if has_corner(top)
+        && top.filled().all(|cell| is_whole(cell) || !is_number(cell))
+        && !body.iter().any(has_corner)
+    {
         return (body, 1);
     }
     let text_labels = rows.iter().all(|row| !is_number(row.cell(0)));
     // Numbers that count up are labels only beside entries that are not whole.
-    let is_whole = |cell: &str| cell.parse::<i64>().is_ok();
     let has_fractions = body.iter().any(|row| !row.filled().skip(1).all(is_whole));
     let first_column = usize::from(!is_number(top.cell(0)));
     // A Hessian can start with 1, 2, 3, though not with 0, 1, 2.

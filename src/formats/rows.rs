@@ -9,12 +9,15 @@ use std::borrow::Cow;
 /// Stands for any run of spaces and tabs.
 pub(super) const SPACES: char = ' ';
 
+/// What follows the `#` in a cell whose formula failed. Such a cell does not start a comment.
+const SPREADSHEET_ERRORS: [&str; 7] = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
+
 /// A row that has at least one cell with something in it.
 #[derive(Clone, Debug)]
 pub(super) struct Row<'a> {
     /// The line on which it starts, from 1.
     pub line: usize,
-    /// Whether that line starts with `#`.
+    /// Whether that line starts with `#`, as a comment does.
     pub hashed: bool,
     pub cells: Vec<Cow<'a, str>>,
 }
@@ -104,7 +107,9 @@ impl<'a> Iterator for Rows<'a> {
 
     fn next(&mut self) -> Option<Row<'a>> {
         while !self.rest.is_empty() {
-            let hashed = self.past_padding(self.rest).starts_with('#');
+            let after_hash = self.past_padding(self.rest).strip_prefix('#');
+            let hashed = after_hash
+                .is_some_and(|rest| !SPREADSHEET_ERRORS.iter().any(|error| rest.starts_with(error)));
             let mut row = Row { line: self.line, hashed, cells: Vec::new() };
             loop {
                 let is_quoted = self.past_padding(self.rest).starts_with('"');
@@ -117,7 +122,10 @@ impl<'a> Iterator for Rows<'a> {
                 }
             }
             self.line += 1;
-            let is_rule = |cell: &str| cell.len() > 2 && cell.chars().all(|c| "-=:+".contains(c));
+            // Markdown puts rules within a table and fences around it.
+            let is_rule = |cell: &str| {
+                cell.starts_with("```") || cell.len() > 2 && cell.chars().all(|c| "-=:+".contains(c))
+            };
             if !row.filled().all(is_rule) {
                 return Some(row);
             }

@@ -2,6 +2,7 @@
 
 use super::number::{Marks, excerpt, is_number};
 use super::rows::{Row, Rows, SPACES};
+use super::text::typed;
 use crate::{Error, Result, limits, notice};
 
 /// A column that a reader looks for: its heading, then others that serve when that one is absent.
@@ -237,7 +238,7 @@ impl<'a> Table<'a> {
     /// The text in a column, without the guard of [`csv_text`]; none if the column is absent.
     pub fn texts(&self, column: Option<usize>) -> Vec<String> {
         let unguarded =
-            |cell: &str| cell.strip_prefix('\'').filter(|rest| is_formula(rest)).unwrap_or(cell).to_owned();
+            |cell: &str| typed(cell.strip_prefix('\'').filter(|rest| is_formula(rest)).unwrap_or(cell));
         self.rows.iter().filter_map(|row| Some(unguarded(row.cell(column?)))).collect()
     }
 

@@ -1,8 +1,11 @@
 //! Reads a user's file, and decodes it however it was saved.
 
 use crate::{Error, Result, limits, notice};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
+use unicode_normalization::UnicodeNormalization;
 
 /// The text of a file, without a byte-order mark and with `\n` ending its lines.
 pub(crate) fn read(path: &Path) -> Result<String> {
@@ -49,7 +52,7 @@ pub(crate) struct Decoded {
     pub guess: Option<String>,
 }
 
-/// Decodes UTF-8, UTF-16 or UTF-32, with or without a mark, or else Windows-1252.
+/// Decodes UTF-8, UTF-16 or UTF-32, with or without a mark, or else the likeliest code page.
 pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
     if let Some(kind) = foreign_kind(bytes) {
         return Err(format!("this is {kind}, not a text file; save it as plain text (CSV for a table)"));
@@ -61,11 +64,12 @@ pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
         None => match std::str::from_utf8(bytes) {
             Ok(text) => text.to_owned(),
             Err(error) => {
-                let text = decode_mixed(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes));
+                let (text, code_page) = decode_legacy(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes));
                 let line = bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
                 let sample: String = text.split('\n').nth(line).unwrap_or("").chars().take(60).collect();
                 guess = Some(format!(
-                    "not UTF-8, so read as Windows-1252: line {} is {:?}. If that looks wrong, save it as UTF-8",
+                    "not UTF-8, so read as {}: line {} is {:?}. If that looks wrong, save it as UTF-8",
+                    code_page.name(),
                     line + 1,
                     sample.trim()
                 ));
@@ -86,17 +90,40 @@ pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
     Ok(Decoded { text, guess })
 }
 
-/// Line by line, since a table that two programs appended to can hold both encodings.
-fn decode_mixed(bytes: &[u8]) -> String {
-    bytes.split_inclusive(|&byte| byte == b'\n').map(decode_name).collect()
+/// Text that may not be UTF-8, and the code page that was guessed for it.
+pub(crate) fn decode_legacy(bytes: &[u8]) -> (String, &'static Encoding) {
+    let (mut sound, mut stray) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
+        stray += chunk.invalid().len();
+    }
+    // A table that two programs wrote to can be UTF-8 but for a few bytes.
+    if sound >= stray {
+        let pieces = bytes.utf8_chunks().flat_map(|chunk| {
+            [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]
+        });
+        return (pieces.collect(), WINDOWS_1252);
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let telling =
+        bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| std::str::from_utf8(line).is_err());
+    for line in telling.take(2000) {
+        detector.feed(line, false);
+    }
+    let code_page = detector.guess(None, Utf8Detection::Deny);
+    // A few accented letters cannot tell Latin code pages apart, and the Western one is the most common.
+    let letters = |code_page: &'static Encoding| code_page.decode_without_bom_handling(bytes).0;
+    let is_latin =
+        |code_page| letters(code_page).chars().all(|c| c.is_ascii() || c.is_alphabetic() && c < '\u{250}');
+    let code_page =
+        if stray < 8 && is_latin(code_page) && is_latin(WINDOWS_1252) { WINDOWS_1252 } else { code_page };
+    (letters(code_page).into_owned(), code_page)
 }
 
-/// A short piece of text that is UTF-8 or else Windows-1252.
-pub(crate) fn decode_name(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-    match std::str::from_utf8(bytes) {
-        Ok(text) => text.into(),
-        Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
-    }
+/// A name in the form that a keyboard gives, so that names which look the same are the same: with accents
+/// joined to their letters, and plain spaces.
+pub(crate) fn typed(name: &str) -> String {
+    name.trim().nfc().map(|c| if c.is_whitespace() && !c.is_ascii() { ' ' } else { c }).collect()
 }
 
 /// What a file is, if it starts like a binary format that people mistake for text.

@@ -63,6 +63,28 @@ fn any_encoding_and_line_end() {
 }
 
 #[test]
+fn names_read_as_they_look() {
+    use encoding_rs::{GBK, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252};
+    for (code_page, names) in [
+        (WINDOWS_1252, ["Bjørn", "Åsen"]),
+        (WINDOWS_1252, ["Cañada", "Peñón"]),
+        (WINDOWS_1252, ["Rivière", "Forêt"]),
+        (WINDOWS_1252, ["São João", "W2"]),
+        (WINDOWS_1252, ["Château", "W2"]),
+        (WINDOWS_1250, ["Łąka północna", "Źródło"]),
+        (WINDOWS_1251, ["Скважина 1", "Родник"]),
+        (GBK, ["东部监测井", "河岸水井"]),
+        (SHIFT_JIS, ["北の井戸", "観測ポイント"]),
+    ] {
+        let table = format!("name,x,y\n{},0,0\n{},1,1\n", names[0], names[1]);
+        assert_eq!(read(code_page.encode(&table).0).unwrap().names, names);
+    }
+    assert_wells(CLEAN.replace("ü", "u\u{308}").replace("r 1", "r\u{A0}1"));
+    let (before, after) = CLEAN.split_once('É').unwrap();
+    assert_wells([before.as_bytes(), b"\xC9", after.as_bytes()].concat());
+}
+
+#[test]
 fn any_separator_and_quoting() {
     for separator in ["\t", ";", "|", ", ", " ; ", "\u{A0},"] {
         assert_wells(CLEAN.replace(',', separator));

@@ -83,6 +83,8 @@ fn bad_matrices_name_the_cause() {
     assert_refused(csv("1,2\n3\n4,5"), &["H.csv, line 2", "1 cells"]);
     assert_refused(csv("1,2\n3,inf"), &["line 2", "column 2", "finite"]);
     assert_refused(csv("1,2,3\n4,,6"), &["line 2", "column 2 is empty"]);
+    assert_refused(csv(",2.5,3\n4,5,6"), &["line 1", "column 1 is empty"]);
+    assert_refused(csv("#DIV/0!,2.5,3\n4,5,6"), &["line 1", "#DIV/0!"]);
     assert_refused(csv("a,b\n"), &["no rows"]);
     assert_refused(read_matrix(&spec("complex.npy")), &["c16", "float64"]);
     assert_refused(read_matrix(&spec("absent.h5:/H")), &["absent.h5: ", "no such file"]);

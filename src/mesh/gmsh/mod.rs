@@ -107,10 +107,10 @@ fn list(mut cursor: Cursor) -> Result<Listing> {
 fn names(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
     for _ in 0..cursor.text_count("names")? {
         let (dim, number) = (cursor.word("a dimension")?, cursor.word::<i32>("a group's number")?);
-        let name = text::decode_name(cursor.rest_of_line());
-        let name = name.trim().trim_matches('"').trim();
+        let (quoted, _) = text::decode_legacy(cursor.rest_of_line());
+        let name = text::typed(quoted.trim().trim_matches('"'));
         if !name.is_empty() {
-            listing.names.insert((dim, i64::from(number).abs()), name.to_owned());
+            listing.names.insert((dim, i64::from(number).abs()), name);
         }
     }
     Ok(())
