@@ -28,7 +28,7 @@ pub(super) struct Size {
 impl Size {
     /// Estimates the completions of `start` from `open` by Knuth's method: `probes` random paths, on each
     /// of which the choices multiply. It is exact where only the count constrains.
-    pub fn estimate(start: &Selection, open: &[usize], probes: usize) -> Self {
+    fn estimate(start: &Selection, open: &[usize], probes: usize) -> Self {
         let mut size = Self { designs: 0.0, branches: 0.0, largest: 0 };
         let mut random = stream(0, start.count, Purpose::Search);
         for _ in 0..probes {
@@ -52,6 +52,16 @@ impl Size {
         size
     }
 
+    /// No less than the size of adding up to `picks` of `open` candidates to `start`.
+    pub fn at_most(start: &Selection, open: usize, picks: usize) -> Self {
+        let (mut sets, mut branches) = (1.0, 1.0);
+        for depth in 1..picks {
+            sets *= (open + 1 - depth) as f64 / depth as f64;
+            branches = if start.rules.budget.is_some() { branches + sets } else { sets };
+        }
+        Self { designs: branches * open as f64, branches, largest: start.sensors().len() + picks }
+    }
+
     /// About how many operations the enumeration takes.
     pub fn work(&self, objective: &Objective) -> f64 {
         let (shape, kernel) = (objective.shape, &objective.terms[0].kernel);
@@ -65,7 +75,7 @@ impl Size {
 }
 
 /// The size of the whole enumeration.
-pub(super) fn size(rules: &Rules, count: usize) -> Size {
+fn size(rules: &Rules, count: usize) -> Size {
     let probes = 10_000_000 / (rules.free.len() * count.min(100).pow(2) + 1);
     Size::estimate(&Selection::new(rules, count), &rules.free, probes.clamp(1, 64))
 }

@@ -18,7 +18,7 @@ pub(super) fn product(a: MatRef<f64>, b: MatRef<f64>) -> Mat<f64> {
 }
 
 /// Sets the lower triangle of `out` to that of `f f^T`.
-pub(super) fn lower_gram(out: MatMut<f64>, f: MatRef<f64>) {
+fn lower_gram(out: MatMut<f64>, f: MatRef<f64>) {
     let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
     let multiply = faer::linalg::matmul::triangular::matmul;
     multiply(out, lower, Accum::Replace, f, full, f.transpose(), full, 1.0, Par::Seq);
@@ -49,6 +49,62 @@ pub(super) fn singular(f: MatRef<f64>, with_vectors: bool) -> Result<(Vec<f64>, 
     } else {
         Ok((f.singular_values().map_err(failed)?, Mat::new()))
     }
+}
+
+/// `f f^T`, of which only the lower triangle is set.
+pub(super) fn square(f: MatRef<f64>) -> Mat<f64> {
+    let mut out = Mat::zeros(f.nrows(), f.nrows());
+    lower_gram(out.as_mut(), f);
+    out
+}
+
+/// `f` with row `i` multiplied by `weights[i]`.
+pub(super) fn scale_rows(f: MatRef<f64>, weights: &[f64]) -> Mat<f64> {
+    let mut out = f.to_owned();
+    for j in 0..out.ncols() {
+        out.col_as_slice_mut(j).iter_mut().zip(weights).for_each(|(x, weight)| *x *= weight);
+    }
+    out
+}
+
+/// The squared norms of the rows of `f`, in which column `j` has the weight `weight(j)`.
+pub(super) fn row_norms(f: &Mat<f64>, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+    let mut norms = vec![0.0; f.nrows()];
+    for j in 0..f.ncols() {
+        super::planes::add_product(&mut norms, weight(j), f.col_as_slice(j), f.col_as_slice(j));
+    }
+    norms
+}
+
+/// The eigenvalues, ascending and none negative, and the eigenvectors of `f f^T`.
+pub(super) fn eigenpairs(f: MatRef<f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    if f.nrows() == 0 {
+        return Ok((Vec::new(), Mat::new()));
+    }
+    let failed = |_| Error::Computation("an eigendecomposition did not converge".into());
+    let pairs = square(f).self_adjoint_eigen(faer::Side::Lower).map_err(failed)?;
+    Ok((pairs.S().column_vector().iter().map(|value| value.max(0.0)).collect(), pairs.U().to_owned()))
+}
+
+/// A lower triangular `L` with `L L^T` near `f f^T + diag(shift)`. Where rounding would make that matrix
+/// indefinite, its diagonal is raised.
+pub(super) fn root(f: MatRef<f64>, shift: impl Fn(usize) -> f64) -> Result<Mat<f64>> {
+    let mut a = square(f);
+    (0..a.nrows()).for_each(|i| a[(i, i)] += shift(i));
+    for raise in [1e-14, 1e-11, 1e-8, 0.0] {
+        if let Ok(factors) = a.llt(faer::Side::Lower) {
+            return Ok(factors.L().to_owned());
+        }
+        (0..a.nrows()).for_each(|i| a[(i, i)] *= 1.0 + raise);
+    }
+    Err(Error::Computation("a Cholesky factorisation broke down".into()))
+}
+
+/// `b L^-T`, for lower triangular `L`.
+pub(super) fn divide(mut b: Mat<f64>, lower: MatRef<f64>) -> Mat<f64> {
+    let solve = faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+    solve(lower, b.as_mut().transpose_mut(), Par::Seq);
+    b
 }
 
 /// `(I + U diag(values) U^T)^(-1/2) g` for orthonormal `U`.

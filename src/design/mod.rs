@@ -2,10 +2,10 @@
 //!
 //! From the bottom up: a `kernel` is one sample's matrix, a `term` a function of its chosen rows, and the
 //! `objective` their mean. `update` and `tracker` give every candidate's gain without a factorisation.
-//! `rules` and `selection` say what is feasible. A `walk` joins the two for the local searches, `branch`
+//! `rules` and `selection` say what is feasible. A `walk` joins the two for the local searches, `bound`
 //! proves bounds, and `search` puts the answer together.
 
-mod branch;
+mod bound;
 mod clock;
 mod count;
 mod draw;

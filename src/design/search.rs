@@ -9,7 +9,7 @@ use super::rules::{Rules, sensors};
 use super::selection::Selection;
 use super::trust::{self, Doubt, Truncation};
 use super::walk::{Found, Walk};
-use super::{Algorithm, Criterion, Design, Outcome, Problem, Request, branch, draw, greedy, perturb, swap};
+use super::{Algorithm, Criterion, Design, Outcome, Problem, Request, bound, draw, greedy, perturb, swap};
 use crate::candidates::Candidates;
 use crate::{Error, Result};
 use std::collections::BTreeMap;
@@ -17,7 +17,8 @@ use std::collections::BTreeMap;
 /// The seconds that `exact` takes for each count, unless the user sets a limit.
 const EXACT_SECONDS: f64 = 300.0;
 
-/// The operations that the bound may take beside `swap` and `greedy`, and beside `best`.
+/// The operations that the bound may take beside `swap` and `greedy`, and beside `best`. Larger
+/// problems add a share of what their swaps took.
 const QUICK_BOUND_WORK: f64 = 4e7;
 const BEST_BOUND_WORK: f64 = 2e9;
 
@@ -142,10 +143,12 @@ impl Solver<'_> {
         let mut rival = found.clone();
         let bound = match algorithm {
             _ if enumerated => found.value,
-            Algorithm::Best => branch::bound(objective, rules, count, &mut found, BEST_BOUND_WORK, &clock)?,
-            Algorithm::Exact => branch::bound(objective, rules, count, &mut found, f64::INFINITY, &clock)?,
+            Algorithm::Best => {
+                bound::bound(objective, rules, count, &mut found, BEST_BOUND_WORK + 0.5 * work, &clock)?
+            }
+            Algorithm::Exact => bound::bound(objective, rules, count, &mut found, f64::INFINITY, &clock)?,
             // These must answer with the design that they found, even if bounding meets a better one.
-            _ => branch::bound(objective, rules, count, &mut rival, QUICK_BOUND_WORK, &clock)?,
+            _ => bound::bound(objective, rules, count, &mut rival, QUICK_BOUND_WORK + 0.05 * work, &clock)?,
         };
         let optimal = bound <= found.value + objective.tie(found.value);
         let timed_out = !optimal && clock.expired()?;

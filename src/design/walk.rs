@@ -84,6 +84,11 @@ impl<'a> Walk<'a> {
         &mut self.tracker
     }
 
+    /// Rids the tracker of the rounding that its updates have gathered.
+    pub fn refresh(&mut self) {
+        self.tracker.refresh(self.selection.sensors());
+    }
+
     /// Operations so far.
     pub fn work(&self) -> f64 {
         self.tracker.work

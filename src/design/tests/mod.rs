@@ -1,22 +1,25 @@
 //! Tests against an independent reference: the posterior in parameter space, and plain enumeration.
 
 mod formulas;
+mod requests;
 mod searches;
 
-use super::{Algorithm, Criterion, Design, Problem, Request, search};
+use super::{Algorithm, Criterion, Design, GroupLimit, Problem, Request, search};
 use crate::candidates::{Candidates, Site};
 use crate::random::{Purpose, normal, stream};
 use crate::sample::{GoalTerms, Sample, Spectrum};
 use faer::{Mat, MatRef};
+use proptest::prelude::{Strategy, any};
 use proptest::test_runner::{Config, RngSeed};
 use rand::RngExt;
 
-const CRITERIA: [Criterion; 4] = [Criterion::Eig, Criterion::LaplaceKl, Criterion::Variance, Criterion::Goal];
+pub(super) const CRITERIA: [Criterion; 4] =
+    [Criterion::Eig, Criterion::LaplaceKl, Criterion::Variance, Criterion::Goal];
 
 /// The goals are this many last parameters.
 const GOALS: usize = 2;
 
-fn config(cases: u32) -> Config {
+pub(super) fn config(cases: u32) -> Config {
     Config { cases, failure_persistence: None, rng_seed: RngSeed::Fixed(5), ..Config::default() }
 }
 
@@ -32,16 +35,16 @@ fn spectrum(g: MatRef<f64>) -> Spectrum {
 }
 
 /// A problem made from whitened Jacobians.
-struct Case {
+pub(super) struct Case {
     jacobians: Vec<Mat<f64>>,
     samples: Vec<Sample>,
     readings: usize,
-    candidates: Candidates,
+    pub candidates: Candidates,
 }
 
 /// The sizes of a random [`Case`].
 #[derive(Clone, Copy, Debug)]
-struct Sizes {
+pub(super) struct Sizes {
     candidates: usize,
     readings: usize,
     parameters: usize,
@@ -88,7 +91,7 @@ impl Case {
         Self { samples: jacobians.iter().map(sample).collect(), jacobians, readings, candidates }
     }
 
-    fn random(sizes: Sizes, seed: u64) -> Self {
+    pub(super) fn random(sizes: Sizes, seed: u64) -> Self {
         let Sizes { readings: q, parameters: p, .. } = sizes;
         let jacobian = |sample| {
             let mut random = stream(seed, sample, Purpose::Sketch);
@@ -107,7 +110,7 @@ impl Case {
     }
 
     /// Smooth bumps on a square grid of `side^2` candidates: strongly correlated, like a PDE's readings.
-    fn smooth(side: usize, seed: u64) -> Self {
+    pub(super) fn smooth(side: usize, seed: u64) -> Self {
         let point = |v: usize| [(v / side) as f64 / 10.0, (v % side) as f64 / 10.0, 0.0];
         let mut random = stream(seed, 0, Purpose::Sketch);
         let bumps: Vec<[f64; 3]> =
@@ -121,7 +124,7 @@ impl Case {
         case
     }
 
-    fn problem(&self) -> Problem<'_> {
+    pub(super) fn problem(&self) -> Problem<'_> {
         Problem {
             samples: &self.samples,
             readings: self.readings,
@@ -130,7 +133,7 @@ impl Case {
         }
     }
 
-    fn design(&self, request: &Request) -> Design {
+    pub(super) fn design(&self, request: &Request) -> Design {
         search(&self.problem(), request).unwrap().designs.remove(0)
     }
 
@@ -193,7 +196,7 @@ impl Case {
     }
 
     /// The best value over all subsets, or `None` if none is feasible.
-    fn optimum(&self, request: &Request) -> Option<f64> {
+    pub(super) fn optimum(&self, request: &Request) -> Option<f64> {
         let count = self.candidates.count;
         let subsets =
             (0..1u32 << count).map(|bits| (0..count).filter(|v| bits >> v & 1 == 1).collect::<Vec<_>>());
@@ -202,7 +205,7 @@ impl Case {
     }
 }
 
-fn request(criterion: Criterion, algorithm: Algorithm, count: usize) -> Request {
+pub(super) fn request(criterion: Criterion, algorithm: Algorithm, count: usize) -> Request {
     Request { sensors: vec![count], algorithm, criterion: Some(criterion), ..Request::default() }
 }
 
@@ -211,6 +214,40 @@ fn sites(indices: &[usize]) -> Vec<Site> {
 }
 
 #[track_caller]
-fn assert_near(got: f64, expected: f64, tolerance: f64) {
+pub(super) fn assert_near(got: f64, expected: f64, tolerance: f64) {
     assert!((got - expected).abs() <= tolerance * expected.abs().max(1e-3), "{got} is not {expected}");
+}
+
+/// Small problems: a third of them span 14 decades, and half have a duplicate and a zero row.
+pub(super) fn cases() -> impl Strategy<Value = (Sizes, u64)> {
+    let sizes = (7..=10usize, 1..3usize, 4..10usize, 1..3usize, 0..6usize, any::<bool>());
+    let sizes = sizes.prop_map(|(candidates, readings, parameters, samples, scale, degenerate)| {
+        let (top, decades) =
+            [(3.0, 4.0), (1.0, 1.0), (5.0, 2.0), (-1.0, 2.0), (8.0, 14.0), (13.0, 14.0)][scale];
+        Sizes { candidates, readings, parameters, samples, top, decades, degenerate }
+    });
+    (sizes, any::<u64>())
+}
+
+/// A request with each constraint on or off at random.
+pub(super) fn constrained(criterion: Criterion, count: usize, seed: u64) -> Request {
+    let (mut request, mut random) =
+        (request(criterion, Algorithm::Best, count), stream(seed, 1, Purpose::Probe));
+    let mut pick =
+        |chance: f64, options: usize| random.random_bool(chance).then(|| random.random_range(0..options));
+    request.fixed = sites(&[pick(0.3, 7), pick(0.15, 7)].into_iter().flatten().collect::<Vec<_>>());
+    request.forbidden = sites(&[pick(0.3, 7), pick(0.15, 7)].into_iter().flatten().collect::<Vec<_>>());
+    request.min_distance = pick(0.4, 8).map(|step| 0.1 + 0.04 * step as f64);
+    request.budget = pick(0.4, 12).map(|step| 1.0 + step as f64);
+    if request.budget.is_some() && pick(0.5, 1).is_some() {
+        request.sensors.clear();
+    }
+    for name in ["north", "south"] {
+        if let Some(min) = pick(0.3, 3) {
+            request
+                .group_limits
+                .insert(name.into(), GroupLimit { min, max: pick(0.6, 2).map(|more| min + more) });
+        }
+    }
+    request
 }

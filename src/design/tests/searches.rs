@@ -1,8 +1,8 @@
 //! The searches against the paper's algorithms written plainly, and against enumeration.
 
 use super::*;
-use crate::design::{GroupLimit, random_designs};
-use proptest::prelude::{Strategy, any, prop_assert, prop_assert_eq, proptest};
+use crate::design::random_designs;
+use proptest::prelude::{prop_assert, prop_assert_eq, proptest};
 
 const ALGORITHMS: [Algorithm; 5] =
     [Algorithm::Greedy, Algorithm::Swap, Algorithm::Best, Algorithm::Exhaustive, Algorithm::Exact];
@@ -47,40 +47,6 @@ fn plain_swap(case: &Case, criterion: Criterion, count: usize) -> Vec<usize> {
     }
     design.sort_unstable();
     design
-}
-
-/// Small problems: a third of them span 14 decades, and half have a duplicate and a zero row.
-pub(super) fn cases() -> impl Strategy<Value = (Sizes, u64)> {
-    let sizes = (7..=10usize, 1..3usize, 4..10usize, 1..3usize, 0..6usize, any::<bool>());
-    let sizes = sizes.prop_map(|(candidates, readings, parameters, samples, scale, degenerate)| {
-        let (top, decades) =
-            [(3.0, 4.0), (1.0, 1.0), (5.0, 2.0), (-1.0, 2.0), (8.0, 14.0), (13.0, 14.0)][scale];
-        Sizes { candidates, readings, parameters, samples, top, decades, degenerate }
-    });
-    (sizes, any::<u64>())
-}
-
-/// A request with each constraint on or off at random.
-pub(super) fn constrained(criterion: Criterion, count: usize, seed: u64) -> Request {
-    let (mut request, mut random) =
-        (request(criterion, Algorithm::Best, count), stream(seed, 1, Purpose::Probe));
-    let mut pick =
-        |chance: f64, options: usize| random.random_bool(chance).then(|| random.random_range(0..options));
-    request.fixed = sites(&[pick(0.3, 7), pick(0.15, 7)].into_iter().flatten().collect::<Vec<_>>());
-    request.forbidden = sites(&[pick(0.3, 7), pick(0.15, 7)].into_iter().flatten().collect::<Vec<_>>());
-    request.min_distance = pick(0.4, 8).map(|step| 0.1 + 0.04 * step as f64);
-    request.budget = pick(0.4, 12).map(|step| 1.0 + step as f64);
-    if request.budget.is_some() && pick(0.5, 1).is_some() {
-        request.sensors.clear();
-    }
-    for name in ["north", "south"] {
-        if let Some(min) = pick(0.3, 3) {
-            request
-                .group_limits
-                .insert(name.into(), GroupLimit { min, max: pick(0.6, 2).map(|more| min + more) });
-        }
-    }
-    request
 }
 
 /// Checks every search on one problem against enumeration.
