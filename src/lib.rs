@@ -1,20 +1,70 @@
-//! Bayesian optimal sensor placement for PDE models.
+//! Bayesian optimal sensor placement for PDE models, on MPI and PETSc.
+//!
+//! The `boed` program covers the built-in models. This library is for a PDE of your own: assemble it on a
+//! [`Space`], solve it with a [`Solver`], implement [`Model`], and hand that to [`run`] inside [`launch`].
+//! `examples/absorption.rs` does so from start to end.
+//!
+//! ```no_run
+//! # fn my_model(problem: &boed::Problem) -> boed::Result<impl boed::Model> { Ok(Nothing) }
+//! # struct Nothing;
+//! # impl boed::Model for Nothing {
+//! #     fn states(&self) -> usize { 0 }
+//! #     fn forward(&mut self, _: &[f64]) -> boed::Result<Vec<f64>> { Ok(Vec::new()) }
+//! #     fn jacobian(&mut self, _: &boed::Block, _: &mut boed::Block) -> boed::Result<()> { Ok(()) }
+//! #     fn jacobian_transpose(&mut self, _: &boed::Block, _: &mut boed::Block) -> boed::Result<()> { Ok(()) }
+//! # }
+//! fn main() -> std::process::ExitCode {
+//!     boed::launch(|world| {
+//!         let problem = boed::Problem::new(&boed::Input::load("site.toml", &[])?)?;
+//!         let options = boed::RunOptions::new("my model, version 1", "out/site");
+//!         for design in boed::run(world, &problem, my_model(&problem)?, &options)? {
+//!             println!("{:?} gain {:.1} nats", design.sensors, design.eig);
+//!         }
+//!         Ok(())
+//!     })
+//! }
+//! ```
+//!
+//! The method is that of Keyi Wu, Peng Chen and Omar Ghattas, "A fast and scalable computational framework for
+//! large-scale and high-dimensional Bayesian optimal experimental design".
 
 mod candidates;
+mod cli;
 mod design;
 mod error;
+mod fem;
 mod formats;
 mod input;
+mod job;
 mod limits;
+mod linalg;
 mod mesh;
+mod model;
 mod notice;
+mod offline;
+mod parallel;
+mod problem;
 mod random;
 mod report;
 mod sample;
+mod solver;
 mod stop;
+mod store;
+mod study;
+mod wire;
 
 pub use candidates::Point;
-pub use design::{Algorithm, Criterion, Design, RandomDesigns};
+#[doc(hidden)]
+pub use cli::main;
+
+pub use design::{Design, RandomDesigns};
 pub use error::{Error, Result};
+pub use fem::{QuadraturePoint, Shape, Space};
 pub use input::Input;
+pub use job::{RunOptions, run};
+pub use linalg::{Block, SparseMatrix};
 pub use mesh::Mesh;
+pub use model::{Curvature, Model};
+pub use parallel::{World, launch};
+pub use problem::Problem;
+pub use solver::{MatrixKind, Solver};

@@ -36,3 +36,38 @@ pub(crate) struct Sample {
     /// Present if prepared for `goal`.
     pub goal: Option<GoalTerms>,
 }
+
+/// What the report needs to draw standard deviations with no PDE solve. Only the first sample has it.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Maps {
+    /// At each vertex.
+    pub prior_variance: Vec<f64>,
+    /// `C J^T U`, for the sample's eigenvectors `U`: one row per vertex.
+    pub basis: Mat<f64>,
+}
+
+/// All that is stored for one sample.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Record {
+    pub sample: Sample,
+    pub maps: Option<Maps>,
+}
+
+/// Which optional terms a sample has, or should have.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Prepared {
+    pub variance: bool,
+    pub goal: bool,
+}
+
+impl Prepared {
+    pub fn union(self, other: Self) -> Self {
+        Self { variance: self.variance || other.variance, goal: self.goal || other.goal }
+    }
+}
+
+impl Sample {
+    pub fn prepared(&self) -> Prepared {
+        Prepared { variance: self.variance.is_some(), goal: self.goal.is_some() }
+    }
+}

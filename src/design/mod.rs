@@ -34,7 +34,7 @@ mod walk;
 
 pub use outcome::{Design, RandomDesigns};
 pub(crate) use outcome::{GainPoint, Outcome, Scores};
-pub use request::{Algorithm, Criterion};
+pub(crate) use request::{Algorithm, Criterion};
 pub(crate) use request::{GroupLimit, Request};
 pub(crate) use search::{search, validate};
 

@@ -97,6 +97,11 @@ impl Algorithm {
 }
 
 impl Request {
+    /// Whether it says how many sensors to place, in any of the ways.
+    pub fn asks_for_sensors(&self) -> bool {
+        !self.sensors.is_empty() || self.information_fraction.or(self.min_gain).or(self.budget).is_some()
+    }
+
     /// The criterion asked for, or else the default for a model that is `linear` or not.
     pub fn criterion_for(&self, linear: bool) -> Criterion {
         self.criterion.unwrap_or(if linear { Criterion::Eig } else { Criterion::LaplaceKl })

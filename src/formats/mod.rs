@@ -18,4 +18,4 @@ pub(crate) use arrays::read_fields;
 pub(crate) use candidates::{CandidateTable, read_candidates};
 pub(crate) use matrix::{Matrix, read_matrix};
 pub(crate) use measurements::{Measurement, read_measurements};
-pub(crate) use table::csv_text;
+pub(crate) use table::{csv_bytes, csv_text};

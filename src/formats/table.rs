@@ -310,3 +310,13 @@ fn is_formula(text: &str) -> bool {
 pub(crate) fn csv_text(text: &str) -> String {
     if is_formula(text) { format!("'{text}") } else { text.to_owned() }
 }
+
+/// A CSV file. Cells that hold users' text should have passed through [`csv_text`].
+pub(crate) fn csv_bytes(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let written = writer
+        .write_record(header)
+        .and_then(|()| rows.into_iter().try_for_each(|row| writer.write_record(row)));
+    written.expect("every row has a cell for each heading");
+    writer.into_inner().expect("writing to memory does not fail")
+}

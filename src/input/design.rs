@@ -2,8 +2,9 @@
 
 use super::entry::Entry;
 use crate::candidates::Site;
+use crate::design::{Algorithm, Criterion};
 use crate::design::{GroupLimit, Request};
-use crate::{Algorithm, Criterion, Result, limits};
+use crate::{Result, limits};
 use std::collections::BTreeMap;
 use toml::Value;
 

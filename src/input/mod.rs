@@ -28,7 +28,8 @@ use document::{Document, Key};
 use entry::Reader;
 use std::path::Path;
 
-const TABLES: [&str; 8] = ["mesh", "model", "prior", "candidates", "noise", "offline", "design", "goal"];
+pub(crate) const TABLES: [&str; 8] =
+    ["mesh", "model", "prior", "candidates", "noise", "offline", "design", "goal"];
 
 /// A checked input file: the problem to solve, and the design to make for it.
 #[derive(Clone, Debug)]

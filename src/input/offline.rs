@@ -3,7 +3,8 @@
 use super::design::criterion;
 use super::entry::Entry;
 use super::field::{self, Field};
-use crate::{Criterion, Result};
+use crate::Result;
+use crate::design::Criterion;
 
 /// The default of `tolerance`, in nats.
 pub(super) const TOLERANCE: f64 = 0.01;

@@ -115,6 +115,11 @@ impl Mesh {
         self.boundaries.iter().map(|boundary| (boundary.label(), boundary.facets.len() / self.dim)).collect()
     }
 
+    /// Each boundary's label and facets.
+    pub(crate) fn named_facets(&self) -> impl Iterator<Item = (String, &[u32])> {
+        self.boundaries.iter().map(|boundary| (boundary.label(), &boundary.facets[..]))
+    }
+
     /// The lowest and the highest corner of the bounding box.
     pub(crate) fn bounds(&self) -> (Point, Point) {
         geometry::bounds(&self.vertices)

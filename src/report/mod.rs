@@ -19,4 +19,4 @@ pub(crate) use chart::Chart;
 pub(crate) use design::{DesignView, design_page, headline};
 pub(crate) use map::{Map, shared_range};
 pub(crate) use page::{Figure, Page};
-pub(crate) use text::number;
+pub(crate) use text::{given, number};

@@ -47,7 +47,7 @@ pub(super) fn brief(value: f64) -> String {
 }
 
 /// A value that the user gave, such as a coordinate: all of its digits, but none from rounding.
-pub(super) fn given(value: f64) -> String {
+pub(crate) fn given(value: f64) -> String {
     let value = format!("{value:.9e}").parse().unwrap_or(value) + 0.0;
     if value == 0.0 || (1e-5..1e12).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }

@@ -1,0 +1,36 @@
+//! `boed design`.
+
+use super::{Options, Printer};
+use crate::job::Online;
+use crate::store::Reader;
+use crate::{Result, World, input};
+use std::path::{Path, PathBuf};
+
+/// Choose sensors from a store, with no PDE solve
+#[derive(clap::Args)]
+#[command(after_help = "It starts from the [design] table that the store recorded.
+
+Examples:
+  boed design out/site/offline.h5 --set 'design.sensors=[5, 10, 20]'
+  boed design out/site/offline.h5 --set design.algorithm=exact --set design.time_limit=120")]
+pub(super) struct Design {
+    /// An offline.h5, or its folder
+    store: PathBuf,
+    #[command(flatten)]
+    options: Options,
+}
+
+impl Design {
+    pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
+        let (store, overrides) = (Reader::open(&self.store)?, &self.options.overrides);
+        let folder = store.path.parent().unwrap_or(Path::new(""));
+        let out = self.options.out.as_deref().unwrap_or(folder);
+        let online = Online {
+            title: &folder.file_name().unwrap_or("design".as_ref()).to_string_lossy(),
+            request: &input::design_request(&store.header.input, overrides)?,
+            settings: &input::recorded_settings(&store.header.input, overrides)?,
+            out,
+        };
+        printer.answer(&online.run(&store, None, world.size())?, out)
+    }
+}

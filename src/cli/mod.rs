@@ -1,0 +1,153 @@
+//! The command line. Each command parses its arguments, calls the library, and prints.
+
+mod check;
+mod design;
+mod evaluate;
+mod import;
+mod init;
+mod merge;
+mod offline;
+mod print;
+mod run;
+
+use crate::{Error, Input, Problem, Result, World, parallel, solver};
+use clap::{Args, CommandFactory, Parser, Subcommand};
+use print::Printer;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+const AFTER_HELP: &str = "\
+Examples:
+  boed init diffusion                       write an example input
+  mpirun -n 2 boed run diffusion.toml       place sensors; results go to out/diffusion
+  boed design out/diffusion/offline.h5 --set design.sensors=20
+  boed run diffusion.toml -- -state_ksp_type cg -state_pc_type hypre -log_view
+
+Arguments after `--` are PETSc options. The solvers' prefixes are state_, prior_ and flow_.
+Exit status: 0 done, 2 bad input, 1 failed computation or I/O, 75 stopped with progress saved.";
+
+/// Finds the sensor sites that tell most about an unknown field in a PDE.
+#[derive(Parser)]
+#[command(name = "boed", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object on standard output, in place of the summary
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Offline(offline::Offline),
+    Design(design::Design),
+    Evaluate(evaluate::Evaluate),
+    Import(import::Import),
+    Merge(merge::Merge),
+    Check(check::Check),
+    Init(init::Init),
+    /// Print a script that completes boed's commands in a shell
+    #[command(
+        after_help = "Example:\n  boed completions bash > ~/.local/share/bash-completion/completions/boed"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// The arguments of every command that starts from an input file.
+#[derive(Args)]
+struct Source {
+    /// The input file, in TOML
+    input: PathBuf,
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(Args)]
+struct Options {
+    /// The folder for results [default: out/<input's stem>, or the store's folder]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Override an input key; VALUE is TOML, or else a string
+    #[arg(long = "set", value_name = "TABLE.KEY=VALUE")]
+    overrides: Vec<String>,
+    /// Replace results in the folder that came from a different problem, or repair a damaged store
+    #[arg(long)]
+    force: bool,
+}
+
+impl Options {
+    /// The folder for the results of `file`.
+    fn out_for(&self, file: &Path) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| Path::new("out").join(file.file_stem().unwrap_or_default()))
+    }
+}
+
+impl Source {
+    fn input(&self) -> Result<Input> {
+        Input::load(&self.input, &self.options.overrides)
+    }
+
+    fn problem(&self) -> Result<Problem> {
+        let _stage = solver::Stage::Setup.enter();
+        Problem::new(&self.input()?)
+    }
+
+    fn out(&self) -> PathBuf {
+        self.options.out_for(&self.input)
+    }
+
+    /// The name of the problem, for reports.
+    fn title(&self) -> String {
+        self.input.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    }
+}
+
+/// The `boed` program.
+pub fn main() -> ExitCode {
+    let mut words = std::env::args_os();
+    let own: Vec<OsString> = words.by_ref().take_while(|word| word != "--").collect();
+    let petsc: Vec<String> = words.map(|word| word.to_string_lossy().into_owned()).collect();
+    // Even help and usage errors wait for MPI, so that only rank 0 prints them.
+    parallel::launch_with(&petsc, |world| match Cli::try_parse_from(own) {
+        Ok(cli) => cli.execute(world),
+        Err(help) if !help.use_stderr() => Printer::new(world, false).text(&help.to_string()),
+        Err(usage) => {
+            let text = usage.to_string();
+            let message = text
+                .strip_prefix("error: ")
+                .map_or_else(|| format!("give a command\n\n{text}"), str::to_owned);
+            Err(Error::Remote { status: 2, message: message.trim_end().to_owned() })
+        }
+    })
+}
+
+impl Cli {
+    fn execute(self, world: &World) -> Result<()> {
+        if self.json {
+            solver::print_to_stderr()?;
+        }
+        let printer = &Printer::new(world, self.json);
+        match self.command {
+            Command::Run(command) => command.execute(world, printer),
+            Command::Offline(command) => command.execute(world, printer),
+            Command::Merge(command) => command.execute(world, printer),
+            Command::Evaluate(command) => command.execute(world, printer),
+            Command::Check(command) => command.execute(world, printer),
+            // The rest need one rank.
+            _ if !world.is_root() => Ok(()),
+            Command::Design(command) => command.execute(world, printer),
+            Command::Import(command) => command.execute(world, printer),
+            Command::Init(command) => command.execute(printer),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "boed", &mut script);
+                printer.text(&String::from_utf8_lossy(&script))
+            }
+        }?;
+        solver::warn_of_unused_options()
+    }
+}

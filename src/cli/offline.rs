@@ -1,0 +1,62 @@
+//! `boed offline`.
+
+use super::{Printer, Source, print};
+use crate::job::{self, Part, Task};
+use crate::problem::Experiment;
+use crate::{Result, World};
+
+/// Do all the PDE solves, and write the store offline.h5
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  srun --mpi=pmix boed offline site.toml --set offline.time_limit=3300
+  boed offline site.toml --part $SLURM_ARRAY_TASK_ID/10     then `boed merge site.toml`")]
+pub(super) struct Offline {
+    #[command(flatten)]
+    source: Source,
+    /// Compute only share I of N even shares of the samples, counting from 0, for `boed merge`
+    #[arg(long, value_name = "I/N", value_parser = share)]
+    part: Option<Part>,
+    /// Compute only samples FROM up to but not including TO, for `boed merge`
+    #[arg(long, value_name = "FROM..TO", value_parser = range, conflicts_with = "part")]
+    range: Option<Part>,
+}
+
+fn pair(text: &str, separator: &str) -> Option<(usize, usize)> {
+    let (first, second) = text.split_once(separator)?;
+    let number = |text: &str| text.trim().parse::<u32>().ok().map(|number| number as usize);
+    Some((number(first)?, number(second)?)).filter(|(first, second)| first < second)
+}
+
+fn share(text: &str) -> std::result::Result<Part, &'static str> {
+    pair(text, "/")
+        .map(|(index, of)| Part::Share { index, of })
+        .ok_or("give I/N with I from 0 to N - 1, as in 0/10")
+}
+
+fn range(text: &str) -> std::result::Result<Part, &'static str> {
+    pair(text, "..")
+        .map(|(from, to)| Part::Range(from..to))
+        .ok_or("give FROM..TO with FROM below TO, as in 0..50")
+}
+
+impl Offline {
+    pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
+        execute(&self.source, self.part.or(self.range).map_or(Task::Store, Task::Part), world, printer)
+    }
+}
+
+pub(super) fn execute(source: &Source, task: Task, world: &World, printer: &Printer) -> Result<()> {
+    let (problem, out) = (source.problem()?, source.out());
+    let offline = job::Offline::new(world, &problem, &out, source.options.force, task)?;
+    match (offline.run(|| Experiment::new(world, &problem))?, &offline.task) {
+        (Some((summary, _)), Task::Part(_)) => printer.result(&summary, || {
+            format!(
+                "{}This part is saved in {}. When all are, `boed merge` makes the store.\n",
+                print::sizes(&summary),
+                out.display()
+            )
+        }),
+        (Some((summary, _)), _) => printer.store(&summary),
+        (None, _) => Ok(()),
+    }
+}

@@ -1,0 +1,164 @@
+//! Standard output: a summary for people, or one JSON object.
+
+use crate::job::{Answer, Summary};
+use crate::report::{headline, number};
+use crate::{Error, Result, World, notice};
+use serde::Serialize;
+use std::fmt::Write as _;
+use std::io::Write as _;
+use std::path::Path;
+
+/// The summary lists the sensors of a design up to this size; `sensors.csv` has them all.
+const LISTED: usize = 40;
+
+pub(super) struct Printer {
+    audible: bool,
+    json: bool,
+}
+
+impl Printer {
+    pub fn new(world: &World, json: bool) -> Self {
+        Self { audible: world.is_root(), json }
+    }
+
+    /// Prints `value`, with the warnings so far, under `--json`, and otherwise `text`.
+    pub fn result(&self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
+        if !self.json {
+            return self.text(&text());
+        }
+        let mut value = serde_json::json!(value);
+        if let Some(object) = value.as_object_mut() {
+            object.entry("warnings").or_insert_with(|| notice::warnings().into());
+        }
+        self.text(&format!("{value}\n"))
+    }
+
+    pub fn text(&self, text: &str) -> Result<()> {
+        let mut out = std::io::stdout().lock();
+        match self.audible.then(|| out.write_all(text.as_bytes()).and_then(|()| out.flush())) {
+            // A reader that has seen enough, such as `head`, is no failure.
+            Some(Err(error)) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(Error::io("write to", Path::new("standard output"))(error))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn answer(&self, answer: &Answer, out: &Path) -> Result<()> {
+        self.result(&answer.json, || {
+            format!(
+                "{}\n{}\nResults: {}\n",
+                sizes(&answer.summary),
+                designs(answer),
+                out.join("report.html").display()
+            )
+        })
+    }
+
+    pub fn store(&self, summary: &Summary) -> Result<()> {
+        self.result(summary, || format!("{}Store: {}\n", sizes(summary), summary.store.display()))
+    }
+}
+
+/// `count` and its noun.
+pub(super) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Rows under their headers, in columns. The first row is the header.
+pub(super) fn table(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:>width$}")).collect::<String>() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// What was computed, and what it cost.
+pub(super) fn sizes(summary: &Summary) -> String {
+    let mut parts = vec![counted(summary.candidates, "candidate")];
+    parts.extend((summary.readings > 1).then(|| format!("{} readings each", summary.readings)));
+    parts.extend(summary.parameters.map(|count| counted(count, "parameter")));
+    parts.extend(summary.states.map(|count| counted(count, "state")));
+    parts.push(counted(summary.samples, "sample"));
+    let mut text = format!("Problem: {}\n", parts.join(", "));
+    let solves = summary.usage.solves.total();
+    if solves > 0 {
+        let (samples, ranks) = (counted(summary.computed_samples, "sample"), counted(summary.ranks, "rank"));
+        let _ = writeln!(
+            text,
+            "Offline: {samples} and {solves} solves on {ranks} in {:.2} s",
+            summary.seconds.offline
+        );
+    }
+    let [least, most] = summary.eigenpairs;
+    let kept = if least == most { most.to_string() } else { format!("{least} to {most}") };
+    let _ = match (summary.truncation_bound, summary.truncation_estimated) {
+        (0.0, false) => writeln!(text, "Eigenpairs: {kept} per sample, with nothing lost to truncation"),
+        (bound, estimated) => {
+            let caveat = if estimated { " (the tail is a randomized estimate)" } else { "" };
+            writeln!(
+                text,
+                "Eigenpairs: {kept} per sample; truncation loses at most {} nats{caveat}",
+                number(bound)
+            )
+        }
+    };
+    text
+}
+
+fn designs(Answer { summary, outcome, candidates, .. }: &Answer) -> String {
+    let (criterion, algorithm) = (outcome.criterion.name(), outcome.algorithm.name());
+    let mut text = format!("Criterion {criterion}, search {algorithm}, in {:.2} s\n", summary.seconds.online);
+    for design in &outcome.designs {
+        let _ = writeln!(text, "\n{}", headline(outcome, design, candidates.count));
+        if outcome.designs.len() == 1 && candidates.dim > 0 && design.count <= LISTED {
+            let row = |&site: &usize| {
+                let position =
+                    candidates.points[site][..candidates.dim].iter().map(|&x| crate::report::given(x));
+                [site.to_string()]
+                    .into_iter()
+                    .chain(candidates.names.get(site).cloned())
+                    .chain(position)
+                    .collect()
+            };
+            let headers = ["index", "name", "x", "y", "z"][..2 + candidates.dim].iter();
+            let headers = headers
+                .filter(|&&header| header != "name" || !candidates.names.is_empty())
+                .map(|&header| header.to_owned());
+            text += &table(
+                &std::iter::once(headers.collect()).chain(design.sensors.iter().map(row)).collect::<Vec<_>>(),
+            );
+        } else {
+            let labels: Vec<String> =
+                design.sensors.iter().take(LISTED).map(|&site| candidates.label(site)).collect();
+            let _ = writeln!(
+                text,
+                "  sensors: {}{}",
+                labels.join(", "),
+                if design.count > LISTED { ", ..." } else { "" }
+            );
+        }
+        let mut facts = Vec::new();
+        facts.extend(design.cost.map(|cost| format!("cost {}", number(cost))));
+        facts.extend(design.standard_error.map(|error| format!("standard error {}", number(error))));
+        facts.extend(design.cross_validated.map(|score| format!("cross-validated {}", number(score))));
+        facts.extend(design.random.as_ref().map(|random| {
+            format!(
+                "better than {} of {} random designs (median {}, best {})",
+                random.beaten,
+                random.count,
+                number(random.median),
+                number(random.max)
+            )
+        }));
+        if !facts.is_empty() {
+            let _ = writeln!(text, "  {}", facts.join("; "));
+        }
+    }
+    for sentence in outcome.bound_covers.iter().chain(&outcome.advice) {
+        let _ = write!(text, "\n{sentence}");
+    }
+    text.trim_end().to_owned() + "\n"
+}

@@ -1,0 +1,107 @@
+//! What a stage reports of its work. Field names are JSON keys.
+
+use crate::solver::{Solves, Stage, StageSeconds};
+use crate::store::{Digest, Header};
+use crate::{Result, World, parallel};
+use serde::Serialize;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Summary {
+    pub candidates: usize,
+    pub readings: usize,
+    pub parameters: Option<usize>,
+    pub states: Option<usize>,
+    pub samples: usize,
+    /// How many of them this run computed.
+    pub computed_samples: usize,
+    pub ranks: usize,
+    /// The fewest and the most eigenpairs of any sample.
+    pub eigenpairs: [usize; 2],
+    /// The largest of the samples' bounds, in nats.
+    pub truncation_bound: f64,
+    pub truncation_estimated: bool,
+    #[serde(flatten)]
+    pub usage: Usage,
+    pub seconds: Seconds,
+    #[serde(serialize_with = "lossy")]
+    pub store: PathBuf,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub(crate) struct Seconds {
+    pub offline: f64,
+    pub online: f64,
+}
+
+/// What all ranks together spent.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Usage {
+    pub solves: Solves,
+    /// Further right-hand sides, solved for the report's maps.
+    pub report_solves: u64,
+    /// Summed over ranks.
+    pub stage_seconds: BTreeMap<String, f64>,
+    /// Of the rank that needed most.
+    pub peak_memory_bytes: u64,
+}
+
+fn lossy<S: serde::Serializer>(path: &std::path::Path, out: S) -> std::result::Result<S::Ok, S::Error> {
+    out.serialize_str(&path.to_string_lossy())
+}
+
+impl Summary {
+    /// The summary of these samples, with nothing spent on them yet.
+    pub fn new(header: &Header, digests: &[Digest], store: PathBuf, ranks: usize) -> Self {
+        let kept = || digests.iter().map(|digest| digest.rank);
+        Self {
+            candidates: header.candidates.count,
+            readings: header.readings,
+            parameters: header.parameters,
+            states: header.states,
+            samples: header.samples,
+            computed_samples: 0,
+            ranks,
+            eigenpairs: [kept().min().unwrap_or(0), kept().max().unwrap_or(0)],
+            truncation_bound: digests.iter().map(|digest| digest.loss).fold(0.0, f64::max),
+            truncation_estimated: digests.iter().any(|digest| digest.estimated),
+            usage: Usage::default(),
+            seconds: Seconds::default(),
+            store,
+        }
+    }
+}
+
+/// This rank's counters at the start of a stage.
+pub(super) struct Meter {
+    solves: Solves,
+    seconds: StageSeconds,
+}
+
+impl Meter {
+    pub fn start() -> Self {
+        Self { solves: Solves::so_far(), seconds: Stage::seconds() }
+    }
+
+    /// On rank 0, what all ranks have spent since. `for_maps` is this rank's share for the report. Collective.
+    pub fn read(&self, world: &World, for_maps: Solves) -> Result<Usage> {
+        let Solves { state, prior, flow } = Solves::so_far() - self.solves - for_maps;
+        let counts =
+            [state, prior, flow, for_maps.total(), parallel::peak_memory()].map(|count| count as f64);
+        let seconds = Stage::seconds().into_iter().zip(self.seconds).map(|(now, then)| now - then);
+        let mut usage = Usage::default();
+        for values in world.gather(counts.into_iter().chain(seconds).collect())? {
+            let [state, prior, flow, for_maps, memory] = std::array::from_fn(|i| values[i] as u64);
+            usage.solves = usage.solves + Solves { state, prior, flow };
+            usage.report_solves += for_maps;
+            usage.peak_memory_bytes = usage.peak_memory_bytes.max(memory);
+            for (name, seconds) in
+                Stage::NAMES.iter().zip(&values[counts.len()..]).take(Stage::Design as usize)
+            {
+                *usage.stage_seconds.entry(name.to_string_lossy().to_lowercase()).or_default() += seconds;
+            }
+        }
+        Ok(usage)
+    }
+}

@@ -1,0 +1,5 @@
+//! The `boed` program.
+
+fn main() -> std::process::ExitCode {
+    boed::main()
+}

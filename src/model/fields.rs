@@ -1,0 +1,52 @@
+//! The input's fields, as values at nodes.
+
+use crate::fem::Space;
+use crate::input::{Field, FieldSource};
+use crate::{Error, Result, formats};
+
+/// The values of an expression at these nodes of `space`.
+pub(crate) fn interpolate(
+    field: &Field,
+    space: &Space,
+    nodes: impl Iterator<Item = usize>,
+) -> Result<Vec<f64>> {
+    let dim = space.mesh().dim();
+    let FieldSource::Expression(expression) = &field.source else {
+        return Err(Error::input(
+            &field.key,
+            "only a parameter field can come from a file; give an expression",
+        ));
+    };
+    if dim == 2 && expression.uses_z() {
+        return Err(Error::input(&field.key, "the expression uses z, but the mesh is two-dimensional"));
+    }
+    let value = |node: usize| {
+        let point = space.node(node);
+        match expression.eval(point) {
+            value if value.is_finite() => Ok(value),
+            value => Err(Error::input(
+                &field.key,
+                format!("the field is {value} at {:?}; it must be finite at every node", &point[..dim]),
+            )),
+        }
+    };
+    nodes.map(value).collect()
+}
+
+/// The values at the vertices of a parameter field, or of each member of an ensemble.
+pub(crate) fn vertex_fields(field: &Field, space: &Space) -> Result<Vec<Vec<f64>>> {
+    let FieldSource::File { path, dataset } = &field.source else {
+        return Ok(vec![interpolate(field, space, 0..space.size())?]);
+    };
+    let place = format!("{} ({}:{dataset})", field.key, path.display());
+    let member = |(index, values): (usize, Vec<f64>)| {
+        let values = space.mesh().field_from_file_order(&values, &place)?;
+        match values.iter().find(|value| !value.is_finite()) {
+            Some(value) => {
+                Err(Error::input(&place, format!("field {index} holds {value}; every value must be finite")))
+            }
+            None => Ok(values),
+        }
+    };
+    formats::read_fields(path, dataset)?.into_iter().enumerate().map(member).collect()
+}

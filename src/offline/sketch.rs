@@ -1,0 +1,141 @@
+//! A randomized sketch `Y = H Omega`, grown until it misses little of `H`.
+//!
+//! What it misses is estimated at no cost in solves. With `B = Omega^T Y`, the number `1 / (B^-1)_jj` is what
+//! probe `j` sees of the error of the Nystrom approximation from all other probes, and a Gaussian probe sees a
+//! matrix's trace on average.
+
+use super::Settings;
+use super::operator::{Action, Operator};
+use super::truncation::{Eigenpairs, information_in};
+use crate::linalg::dense;
+use crate::random::{Stream, normal};
+use crate::{Error, Result};
+use faer::Mat;
+
+/// A sketch grows by whole multiples of this many columns.
+const GROWTH: usize = 16;
+
+pub(super) struct Sketch {
+    /// `Omega`.
+    pub probes: Mat<f64>,
+    /// `H Omega`.
+    pub image: Mat<f64>,
+    /// `T Omega`.
+    pub variance_image: Option<Mat<f64>>,
+}
+
+/// `Omega^T (H + shift I) Omega = L L^T`, with the least shift that rounding allows.
+struct Core {
+    inverse_factor: Mat<f64>,
+    shift: f64,
+}
+
+impl Core {
+    /// The estimated trace that the first `columns` probes miss.
+    fn unseen(&self, columns: usize) -> f64 {
+        let left_out = |j: usize| {
+            self.inverse_factor.col_as_slice(j)[j..columns].iter().map(|x| x * x).sum::<f64>().recip()
+        };
+        (0..columns).map(left_out).sum::<f64>() / columns as f64
+    }
+}
+
+impl Sketch {
+    /// Starts with `columns` probes and, unless the rank is known, adds more until half the tolerance is met.
+    /// The other half is left to truncation. `None` means that the exact route has become the cheaper one.
+    pub fn grow(
+        operator: &mut Operator<'_, '_>,
+        settings: &Settings,
+        mut columns: usize,
+        mut stream: Stream,
+    ) -> Result<Option<Self>> {
+        let (rows, parameters) = (operator.rows(), operator.parameters());
+        let empty = || Mat::zeros(rows, 0);
+        let mut sketch =
+            Self { probes: empty(), image: empty(), variance_image: settings.prepared.variance.then(empty) };
+        loop {
+            sketch.extend(operator, columns, &mut stream)?;
+            if settings.known_rank(rows, parameters).is_some() {
+                return Ok(Some(sketch));
+            }
+            let core = sketch.core(&sketch.image, &sketch.image)?;
+            let (unseen, target) = (core.unseen(columns), 0.5 * settings.tolerance);
+            let only_rounding = unseen <= 4.0 * core.shift * rows as f64;
+            if information_in(unseen, rows - columns) <= target || only_rounding || columns > parameters {
+                return Ok(Some(sketch));
+            }
+            // Extrapolate the last doubling. Spectra fall faster than a power and slower than an exponential.
+            let doublings =
+                (unseen / (2.0 * target)).ln() / (core.unseen(columns / 2) / unseen).ln().max(0.1);
+            let needed = columns as f64 * (doublings.exp2() * (1.0 + 0.5 * doublings)).sqrt();
+            let more = needed.min(rows.min(parameters) as f64) - columns as f64;
+            columns += (more as usize).clamp(1, columns).next_multiple_of(GROWTH);
+            if columns >= rows || settings.abandons(more, rows, parameters) {
+                return Ok(None);
+            }
+        }
+    }
+
+    fn extend(&mut self, operator: &mut Operator<'_, '_>, columns: usize, stream: &mut Stream) -> Result<()> {
+        let (rows, old) = (self.probes.nrows(), self.probes.ncols());
+        for matrix in [&mut self.probes, &mut self.image].into_iter().chain(&mut self.variance_image) {
+            matrix.resize_with(rows, columns, |_, _| 0.0);
+        }
+        for column in old..columns {
+            self.probes.col_as_slice_mut(column).fill_with(|| normal(stream));
+        }
+        let action = if self.variance_image.is_some() { Action::HessianAndVariance } else { Action::Hessian };
+        operator.apply(action, Some(self.probes.get(.., old..)), &mut |first, out| {
+            for (part, image) in std::iter::once(&mut self.image).chain(&mut self.variance_image).enumerate()
+            {
+                image
+                    .subcols_mut(old + first, out.columns())
+                    .copy_from(out.matrix().subrows(part * rows, rows));
+            }
+        })
+    }
+
+    /// `image` has rounding errors in proportion to `scale`.
+    fn core(&self, image: &Mat<f64>, scale: &Mat<f64>) -> Result<Core> {
+        let core = dense::product(self.probes.transpose(), image.as_ref());
+        dense::require_finite(core.as_ref())?;
+        let gram = dense::product(self.probes.transpose(), self.probes.as_ref());
+        let size = (scale.norm_l2() / (scale.ncols() as f64).sqrt()).max(1e-100);
+        let shifted = |shift: f64| {
+            let sum = Mat::from_fn(core.nrows(), core.ncols(), |i, j| {
+                0.5 * (core[(i, j)] + core[(j, i)]) + shift * gram[(i, j)]
+            });
+            dense::cholesky(sum.as_ref())
+                .map(|factor| Core { inverse_factor: dense::invert_lower(factor.as_ref()), shift })
+        };
+        (-15..=-6).find_map(|power| shifted(size * 10f64.powi(power))).ok_or_else(|| {
+            let advice =
+                "check that the model's Jacobian and its transpose agree, and that solves are accurate";
+            Error::Computation(format!("the Hessian is not positive semidefinite: {advice}"))
+        })
+    }
+
+    /// The estimated trace that the sketch misses of `H`.
+    pub fn unseen(&self) -> Result<f64> {
+        Ok(self.core(&self.image, &self.image)?.unseen(self.image.ncols()))
+    }
+
+    /// The eigenpairs of `Y (Omega^T Y)^-1 Y^T`, which never exceeds the matrix with `image` Y.
+    pub fn nystrom(&self, image: &Mat<f64>) -> Result<Eigenpairs> {
+        self.pairs(image, self.core(image, image)?)
+    }
+
+    /// As [`Self::nystrom`], for what is left of `H` after a subtraction.
+    pub fn nystrom_of_difference(&self, image: &Mat<f64>) -> Result<Eigenpairs> {
+        self.pairs(image, self.core(image, &self.image)?)
+    }
+
+    fn pairs(&self, image: &Mat<f64>, core: Core) -> Result<Eigenpairs> {
+        let shifted = Mat::from_fn(image.nrows(), image.ncols(), |i, j| {
+            image[(i, j)] + core.shift * self.probes[(i, j)]
+        });
+        let root = dense::product(shifted.as_ref(), core.inverse_factor.transpose());
+        drop(shifted);
+        Ok(Eigenpairs { unseen: core.unseen(image.ncols()), ..Eigenpairs::of_outer(&root, core.shift)? })
+    }
+}

@@ -1,0 +1,158 @@
+//! The start and the end of a job. Whatever goes wrong on whichever rank, it ends with one message.
+
+use super::World;
+use super::environment::{self, Launcher};
+use super::world::{Tag, poll};
+use crate::{Error, Result, notice, solver, stop};
+use mpi::traits::Communicator;
+use std::io::Write;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::ExitCode;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+/// How long rank 0 waits for the others to notice a failure before it has MPI kill them.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// How long a failed rank waits for rank 0, which may be deep in a solve, before it speaks for itself.
+const PATIENCE: Duration = Duration::from_secs(4);
+
+/// A notice is cut to this length, so that MPI sends it without waiting for the receiver.
+const NOTICE_BYTES: usize = 3000;
+
+static PANIC: Mutex<String> = Mutex::new(String::new());
+
+/// Runs `job` on every MPI rank, with or without a launcher, and returns the exit status for `main`.
+///
+/// Command-line arguments after `--` are PETSc's options. An error or a panic on any rank ends all ranks, with
+/// one message on standard error. SIGTERM, SIGUSR1 and SIGINT end the job with status 75.
+///
+/// Call it once, at the start of `main`, before any other thread exists: it sets environment variables.
+pub fn launch(job: impl FnOnce(&World) -> Result<()>) -> ExitCode {
+    let words = std::env::args_os().skip_while(|word| word != "--").skip(1);
+    launch_with(&words.map(|word| word.to_string_lossy().into_owned()).collect::<Vec<_>>(), job)
+}
+
+/// As [`launch`], with these PETSc options.
+pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result<()>) -> ExitCode {
+    let started = Instant::now();
+    environment::prepare();
+    let launcher = Launcher::detect();
+    let check = |ranks| launcher.as_ref().map_or(Ok(()), |launcher| launcher.check(ranks));
+    let refuse = |error: Error| {
+        match launcher.as_ref().is_none_or(|launcher| launcher.task == 0) {
+            true => print(&error),
+            // The launcher may kill task 0 as soon as another ends, so let it speak first.
+            false => std::thread::sleep(Duration::from_millis(500)),
+        }
+        ExitCode::from(error.status())
+    };
+    let listening =
+        stop::listen().map_err(|error| Error::Computation(format!("cannot handle signals: {error}")));
+    if let Err(error) = listening.and_then(|()| check(None)) {
+        return refuse(error);
+    }
+    let Some(universe) = mpi::initialize() else {
+        return refuse(Error::Computation(
+            "MPI is already running: call `launch` once, and let it start MPI".into(),
+        ));
+    };
+    let world = World::new(Some(universe.world()).filter(|comm| comm.size() > 1), started);
+    if let Err(error) = check(Some(world.size())) {
+        return refuse(error);
+    }
+    if !world.is_root() {
+        notice::mute();
+    }
+
+    std::panic::set_hook(Box::new(|panic| {
+        let trace = std::backtrace::Backtrace::capture();
+        let trace = if trace.status() == std::backtrace::BacktraceStatus::Captured {
+            format!("\n{trace}")
+        } else {
+            String::new()
+        };
+        *PANIC.lock().unwrap_or_else(|poisoned| poisoned.into_inner()) = format!("{panic}{trace}");
+    }));
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        solver::start(options)?;
+        job(&world)?;
+        world.meet()?;
+        solver::finish()
+    }));
+    let outcome = outcome.unwrap_or_else(|_| {
+        let panic = PANIC.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        Err(Error::Computation(format!("rank {} {panic}", world.rank())))
+    });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => ExitCode::from(world.fail(&error)),
+    }
+}
+
+fn print(error: &Error) {
+    let prefix = if error.status() == 75 { "" } else { "error: " };
+    // There is nobody left to tell if standard error is closed.
+    let _ = std::io::stderr().write_all(format!("{prefix}{error}\n").as_bytes());
+}
+
+/// The first line of the MPI library's description of itself.
+pub(crate) fn mpi_version() -> String {
+    let text = mpi::environment::library_version().unwrap_or_default();
+    text.split([',', '\n', '\0']).next().unwrap_or_default().trim().to_owned()
+}
+
+impl World {
+    /// Waits until every rank has finished its job. Signals no longer matter by then.
+    fn meet(&self) -> Result<()> {
+        let hear =
+            |from| poll(|| self.check_others().map(|()| self.take(Some(from), Tag::Release)).transpose());
+        if self.is_root() {
+            (1..self.size()).try_for_each(|rank| hear(rank).map(drop))?;
+            (1..self.size()).for_each(|rank| self.post(rank, Tag::Release, &[0]));
+        } else {
+            self.post(0, Tag::Release, &[0]);
+            hear(0)?;
+        }
+        Ok(())
+    }
+
+    /// Ends the job after `error`, and returns the exit status.
+    ///
+    /// Rank 0 prints the first error that it learns of and tells the others. If all answer in time they shut
+    /// MPI down in order, which keeps the exit status intact under every launcher. If not, MPI aborts them.
+    fn fail(&self, error: &Error) -> u8 {
+        let (status, start) = (error.status(), Instant::now());
+        let mut notice = [&[status], error.to_string().as_bytes()].concat();
+        notice.truncate(NOTICE_BYTES);
+        if self.is_root() {
+            print(error);
+            (1..self.size()).for_each(|rank| self.post(rank, Tag::Failure, &notice[..1]));
+            let all_know = poll(|| {
+                // Taking what the others are sending frees any that are blocked in a send.
+                while self.check_others().is_err() || self.take(None, Tag::Data).is_some() {}
+                let all_know = self.notices.get() + 1 >= self.size();
+                (all_know || start.elapsed() > GRACE).then_some(all_know)
+            });
+            if !all_know {
+                self.comm().abort(status.into());
+            }
+            (1..self.size()).for_each(|rank| self.post(rank, Tag::Release, &[status]));
+            return status;
+        }
+        self.post(0, Tag::Failure, &notice);
+        // Staggered, so that one of many failed ranks aborts the rest before they speak.
+        let patience = PATIENCE + Duration::from_millis(250 * self.rank().min(12) as u64);
+        let released = poll(|| {
+            while self.check_others().is_err() || self.take(Some(0), Tag::Data).is_some() {}
+            let released = self.take(Some(0), Tag::Release).and_then(|(_, status)| status.first().copied());
+            (released.is_some() || start.elapsed() > patience).then_some(released)
+        });
+        released.unwrap_or_else(|| {
+            if self.notices.get() == 0 {
+                print(error);
+            }
+            self.comm().abort(status.into())
+        })
+    }
+}

@@ -1,0 +1,187 @@
+//! An input made concrete. A [`Problem`] has read and checked every file and field but solved nothing; an
+//! [`Experiment`] adds the solvers.
+
+mod experiment;
+mod fingerprint;
+mod physics;
+mod sites;
+
+pub(crate) use experiment::Experiment;
+pub(crate) use fingerprint::Fingerprint;
+pub(crate) use physics::{ModelSizes, Physics};
+
+use crate::candidates::Candidates;
+use crate::fem::Space;
+use crate::input::{Field, FieldSource, GoalInput, GoalOf, Input, MeshSource, NoiseInput};
+use crate::linalg::SparseMatrix;
+use crate::mesh::{Mesh, Place};
+use crate::model::{PriorData, vertex_fields};
+use crate::{Error, Result};
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+/// Prior samples, where the input does not say.
+const SAMPLES: usize = 100;
+
+/// A mesh, a prior and candidate sites, read and checked. No PDE has been solved.
+pub struct Problem {
+    pub(crate) input: Input,
+    pub(crate) mesh: Arc<Mesh>,
+    linear: Space,
+    quadratic: OnceLock<Space>,
+    /// Their `sigma` is filled only if their file has that column.
+    pub(crate) candidates: Candidates,
+    places: Vec<Place>,
+    pub(crate) prior: PriorData,
+    /// Absent when a library user brings the model.
+    pub(crate) physics: Option<Physics>,
+    /// Where to linearise. Empty for prior samples.
+    pub(crate) fields: Vec<Vec<f64>>,
+    /// The field at which relative noise is measured.
+    pub(crate) reference: Vec<f64>,
+    pub(crate) goals: Vec<Goal>,
+    pub(crate) fingerprint: Fingerprint,
+    /// The time that reading and checking took.
+    pub(crate) seconds: f64,
+}
+
+/// The integral of `weight` times the state or the parameter.
+pub(crate) struct Goal {
+    pub weight: Vec<f64>,
+    pub of: GoalOf,
+    pub time: Option<f64>,
+}
+
+impl Problem {
+    /// Reads the mesh, the candidates and the fields that `input` names, and checks them against each other.
+    pub fn new(input: &Input) -> Result<Self> {
+        Self::read(input).map_err(|error| locate(error, input))
+    }
+
+    fn read(input: &Input) -> Result<Self> {
+        let start = Instant::now();
+        let mesh = match &input.mesh.source {
+            MeshSource::Box { cells, size, holes } => Mesh::boxed(cells, size, holes)?,
+            MeshSource::File(path) => Mesh::read_gmsh(path)?,
+        };
+        let mesh = Arc::new(if input.mesh.refine > 0 { mesh.refined(input.mesh.refine)? } else { mesh });
+        let mut fingerprint = Fingerprint::of_settings(input);
+        fingerprint.add("mesh", bytemuck::cast_slice(mesh.vertices()));
+        fingerprint.add("mesh", bytemuck::cast_slice(mesh.cells()));
+        for (name, facets) in mesh.named_facets() {
+            fingerprint.add("mesh", name.as_bytes());
+            fingerprint.add("mesh", bytemuck::cast_slice(facets));
+        }
+
+        let (candidates, places) = sites::place(&input.candidates, &mesh)?;
+        fingerprint.add("candidates", bytemuck::cast_slice(&candidates.points));
+        fingerprint.add("noise", bytemuck::cast_slice(&candidates.sigma));
+        if candidates.sigma.is_empty() && input.noise.is_none() {
+            return Err(Error::input(
+                "noise",
+                "give `sigma` or `relative`, or a sigma column in the candidates' file",
+            ));
+        }
+
+        let linear = Space::new(&mesh, 1);
+        let mut ensemble = |table: &'static str, field: &Field| {
+            let members = vertex_fields(field, &linear)?;
+            if let FieldSource::File { .. } = field.source {
+                members.iter().for_each(|values| fingerprint.add(table, bytemuck::cast_slice(values)));
+            }
+            Ok::<_, Error>(members)
+        };
+        let fields = input.offline.fields.iter().map(|field| ensemble("offline", field));
+        let fields = fields.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        let mut single = |table, field: &Field| match <[_; 1]>::try_from(ensemble(table, field)?) {
+            Ok([values]) => Ok(values),
+            Err(all) => Err(Error::input(
+                &field.key,
+                format!("the dataset holds {} fields, but one is needed", all.len()),
+            )),
+        };
+        let prior = PriorData::new(&input.prior, single("prior", &input.prior.mean)?, mesh.dim())?;
+        let reference = match &input.noise {
+            Some(NoiseInput::Relative { reference: Some(field), .. }) => single("noise", field)?,
+            _ => prior.mean.clone(),
+        };
+        let goal = |goal: &GoalInput| {
+            Ok(Goal { weight: single("goal", &goal.weight)?, of: goal.of, time: goal.time })
+        };
+        let goals = input.goals.iter().map(goal).collect::<Result<_>>()?;
+
+        let mut problem = Self {
+            input: input.clone(),
+            mesh,
+            linear,
+            quadratic: OnceLock::new(),
+            candidates,
+            places,
+            prior,
+            physics: None,
+            fields,
+            reference,
+            goals,
+            fingerprint,
+            seconds: 0.0,
+        };
+        problem.physics = input.model.as_ref().map(|model| Physics::new(model, &problem)).transpose()?;
+        problem.seconds = start.elapsed().as_secs_f64();
+        Ok(problem)
+    }
+
+    /// The mesh.
+    pub fn mesh(&self) -> &Mesh {
+        &self.mesh
+    }
+
+    /// The piecewise linear functions on the mesh. The parameter is one of them.
+    pub fn linear_space(&self) -> &Space {
+        &self.linear
+    }
+
+    /// The piecewise quadratic functions on the mesh.
+    pub fn quadratic_space(&self) -> &Space {
+        self.quadratic.get_or_init(|| Space::new(&self.mesh, 2))
+    }
+
+    /// The matrix that evaluates a function on `space` at each candidate.
+    pub fn observation(&self, space: &Space) -> SparseMatrix {
+        space.evaluation(&self.places)
+    }
+
+    /// The number of linearisation points, for a model that is `linear` or not.
+    pub(crate) fn samples(&self, linear: bool) -> usize {
+        match self.fields.len() {
+            _ if linear => 1,
+            0 => self.input.offline.samples.unwrap_or(SAMPLES),
+            fields => fields,
+        }
+    }
+
+    /// The built-in model's data.
+    pub(crate) fn physics(&self) -> Result<&Physics> {
+        self.physics.as_ref().ok_or_else(|| {
+            Error::input(
+                self.input.place("model"),
+                "the table is missing; give [model] with kind = \"log-diffusion\" or \"advection-diffusion\"",
+            )
+        })
+    }
+}
+
+/// Adds its file and line to an error that names only a key of `input`.
+pub(crate) fn locate(error: Error, input: &Input) -> Error {
+    let is_key = |place: &str| {
+        let table = place.split(['.', '[']).next().unwrap_or_default();
+        crate::input::TABLES.contains(&table)
+            && !place.contains([' ', '/', ':'])
+            && !std::path::Path::new(place).is_file()
+    };
+    match error {
+        Error::Input { place, problem } if is_key(&place) => {
+            Error::Input { place: input.place(&place), problem }
+        }
+        other => other,
+    }
+}

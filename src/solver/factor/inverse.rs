@@ -1,0 +1,37 @@
+//! Selected inversion: the entries of `A^-1` at which its Cholesky factor has entries (Takahashi's equations).
+
+use super::structure::Structure;
+use crate::linalg::dense;
+use faer::{Mat, MatMut};
+
+/// Overwrites the factor with those entries, from the last supernode to the first, and returns the diagonal.
+pub(super) fn diagonal(structure: &Structure, factor: &mut [f64]) -> Vec<f64> {
+    let mut diagonal = vec![0.0; structure.reordered.ncols()];
+    let mut positions = Vec::new();
+    for (s, node) in structure.supernodes.iter().enumerate().rev() {
+        let (width, height) = (node.width, node.rows.len());
+        let mut z22 = Mat::zeros(height - width, height - width);
+        structure.for_each_ancestor(s, &mut positions, |ancestor, run, positions| {
+            for j in 0..run.len() {
+                let column = &factor[ancestor.values.start + positions[j] * ancestor.rows.len()..];
+                for (i, &position) in positions.iter().enumerate().skip(j) {
+                    z22[(run.start + i, run.start + j)] = column[position];
+                    z22[(run.start + j, run.start + i)] = column[position];
+                }
+            }
+        });
+        // With Y = L21 L11^-1:  Z21 = -Z22 Y,  Z11 = L11^-T L11^-1 - Y^T Z21.
+        let panel = MatMut::from_column_major_slice_mut(&mut factor[node.values.clone()], height, width);
+        let (mut top, mut bottom) = panel.split_at_row_mut(width);
+        let inverse = dense::invert_lower(top.as_ref());
+        let y = dense::product(bottom.as_ref(), inverse.as_ref());
+        bottom.fill(0.0);
+        dense::add_product(bottom.as_mut(), -1.0, z22.as_ref(), y.as_ref());
+        dense::multiply(top.as_mut(), inverse.transpose(), inverse.as_ref());
+        dense::add_product(top.as_mut(), -1.0, y.transpose(), bottom.as_ref());
+        for (j, &row) in structure.rows[node.rows.clone()][..width].iter().enumerate() {
+            diagonal[row as usize] = top[(j, j)];
+        }
+    }
+    diagonal
+}

@@ -1,0 +1,126 @@
+//! Forward and backward substitution on a panel. Most of a run's time is spent here.
+//!
+//! Columns of a supernode are taken four at a time. Their four rows of the panel stay in registers while the
+//! rows below stream past, so each load feeds four multiply-adds.
+
+use super::structure::Structure;
+use crate::linalg::simd::{Kernel, Strip, scale, subtract_scaled};
+use pulp::Simd;
+
+/// Solves `first second^T x = x` for two lower triangular factors.
+pub(super) struct Sweeps<'a> {
+    pub structure: &'a Structure,
+    pub first: &'a [f64],
+    pub second: &'a [f64],
+    pub x: &'a mut [f64],
+}
+
+impl Kernel for Sweeps<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
+        let x = S::as_mut_simd_f64s(self.x).0;
+        for node in &self.structure.supernodes {
+            let (rows, values) = (&self.structure.rows[node.rows.clone()], &self.first[node.values.clone()]);
+            for j in (0..node.width).step_by(4) {
+                match node.width - j {
+                    1 => Group::<1>::new(rows, values, j).forward(simd, strip, x),
+                    2 => Group::<2>::new(rows, values, j).forward(simd, strip, x),
+                    3 => Group::<3>::new(rows, values, j).forward(simd, strip, x),
+                    _ => Group::<4>::new(rows, values, j).forward(simd, strip, x),
+                }
+            }
+        }
+        for node in self.structure.supernodes.iter().rev() {
+            let (rows, values) = (&self.structure.rows[node.rows.clone()], &self.second[node.values.clone()]);
+            for group in (0..node.width.div_ceil(4)).rev() {
+                let j = 4 * group;
+                match node.width - j {
+                    1 => Group::<1>::new(rows, values, j).backward(simd, strip, x),
+                    2 => Group::<2>::new(rows, values, j).backward(simd, strip, x),
+                    3 => Group::<3>::new(rows, values, j).backward(simd, strip, x),
+                    _ => Group::<4>::new(rows, values, j).backward(simd, strip, x),
+                }
+            }
+        }
+    }
+}
+
+/// `K` adjacent columns of a supernode, from their diagonal down.
+struct Group<'a, const K: usize> {
+    rows: &'a [u32],
+    columns: [&'a [f64]; K],
+}
+
+// Indices, unlike iterators, let the compiler see that these loops have constant bounds and unroll them.
+#[allow(clippy::needless_range_loop)]
+impl<'a, const K: usize> Group<'a, K> {
+    #[inline(always)]
+    fn new(rows: &'a [u32], values: &'a [f64], j: usize) -> Self {
+        let (height, rows) = (rows.len(), &rows[j..]);
+        assert!(rows.len() >= K);
+        let mut columns = [values; K];
+        for k in 0..K {
+            columns[k] = &values[(j + k) * height + j..][..rows.len()];
+        }
+        Self { rows, columns }
+    }
+
+    #[inline(always)]
+    fn load<S: Simd, const N: usize>(&self, simd: S, strip: Strip<N>, x: &[S::f64s]) -> [[S::f64s; N]; K] {
+        let mut own = [[simd.splat_f64s(0.0); N]; K];
+        for k in 0..K {
+            own[k] = *strip.row(x, self.rows[k]);
+        }
+        own
+    }
+
+    #[inline(always)]
+    fn forward<S: Simd, const N: usize>(&self, simd: S, strip: Strip<N>, x: &mut [S::f64s]) {
+        let mut own = self.load(simd, strip, x);
+        // A point load reaches only the path from its leaf to the root of the elimination tree.
+        let mut bits = simd.splat_f64s(0.0);
+        for value in own.as_flattened() {
+            bits = simd.or_f64s(bits, *value);
+        }
+        if bytemuck::cast_slice::<_, u64>(&[bits]).iter().fold(0, |any, lane| any | lane) << 1 == 0 {
+            return;
+        }
+        for k in 0..K {
+            let mut row = own[k];
+            for earlier in 0..k {
+                subtract_scaled(simd, &mut row, self.columns[earlier][k], &own[earlier]);
+            }
+            scale(simd, &mut row, self.columns[k][k].recip());
+            own[k] = row;
+            *strip.row_mut(x, self.rows[k]) = row;
+        }
+        for i in K..self.rows.len() {
+            let target = strip.row_mut(x, self.rows[i]);
+            let mut row = *target;
+            for k in 0..K {
+                subtract_scaled(simd, &mut row, self.columns[k][i], &own[k]);
+            }
+            *target = row;
+        }
+    }
+
+    #[inline(always)]
+    fn backward<S: Simd, const N: usize>(&self, simd: S, strip: Strip<N>, x: &mut [S::f64s]) {
+        let mut own = self.load(simd, strip, x);
+        for i in K..self.rows.len() {
+            let row = *strip.row(x, self.rows[i]);
+            for k in 0..K {
+                subtract_scaled(simd, &mut own[k], self.columns[k][i], &row);
+            }
+        }
+        for k in (0..K).rev() {
+            let mut row = own[k];
+            for later in k + 1..K {
+                subtract_scaled(simd, &mut row, self.columns[k][later], &own[later]);
+            }
+            scale(simd, &mut row, self.columns[k][k].recip());
+            own[k] = row;
+            *strip.row_mut(x, self.rows[k]) = row;
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Journals: each rank appends its finished samples to a file of its own, until the store holds them.
+//!
+//! A journal is a run of frames: an 8-byte key, an 8-byte length, that many bytes, and a CRC-32 of all three.
+//! The first frame has the key `MAGIC` and holds the problem's fingerprint. The others are keyed by sample.
+
+use super::folder::{sync_folder_of, unique_name};
+use crate::problem::Fingerprint;
+use crate::{Error, Result};
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+const MAGIC: u64 = u64::from_le_bytes(*b"boedjnl1");
+const FOLDER: &str = "offline.parts";
+const ENDING: &str = "journal";
+
+/// A frame's bytes before and after its contents.
+const HEAD: usize = 16;
+const TAIL: usize = 4;
+
+/// A written frame survives its process at once, and its machine after a sync, which is slow.
+const SYNC_EVERY: Duration = Duration::from_secs(1);
+
+pub(crate) struct Journal {
+    path: PathBuf,
+    fingerprint: String,
+    /// Made for the first sample, so that idle ranks leave no file.
+    file: Option<File>,
+    synced: Instant,
+}
+
+impl Journal {
+    pub fn new(folder: &Path, fingerprint: &Fingerprint) -> Self {
+        let path = folder.join(FOLDER).join(unique_name()).with_extension(ENDING);
+        Self { path, fingerprint: fingerprint.to_string(), file: None, synced: Instant::now() }
+    }
+
+    pub fn append(&mut self, index: usize, record: &[u8]) -> Result<()> {
+        self.write(index, record).map_err(Error::io("write", &self.path))
+    }
+
+    fn write(&mut self, index: usize, record: &[u8]) -> io::Result<()> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => {
+                fs::create_dir_all(self.path.parent().expect("it was joined to a folder"))?;
+                let file = none.insert(File::create_new(&self.path)?);
+                file.write_all(&frame(MAGIC, self.fingerprint.as_bytes()))?;
+                sync_folder_of(&self.path);
+                file
+            }
+        };
+        file.write_all(&frame(index as u64, record))?;
+        if self.synced.elapsed() >= SYNC_EVERY {
+            file.sync_data()?;
+            self.synced = Instant::now();
+        }
+        Ok(())
+    }
+
+    /// Makes all that was appended durable.
+    pub fn sync(&self) -> Result<()> {
+        self.file.as_ref().map_or(Ok(()), File::sync_data).map_err(Error::io("write", &self.path))
+    }
+
+    /// Deletes the journal, once the store holds its samples.
+    pub fn discard(self) {
+        drop(self.file);
+        remove(&self.path);
+    }
+}
+
+fn frame(key: u64, contents: &[u8]) -> Vec<u8> {
+    let mut frame = Vec::with_capacity(HEAD + contents.len() + TAIL);
+    frame.extend([key, contents.len() as u64].into_iter().flat_map(u64::to_le_bytes));
+    frame.extend_from_slice(contents);
+    frame.extend(crc32fast::hash(&frame).to_le_bytes());
+    frame
+}
+
+/// Deletes a journal, and its folder with the last one. One that stays is only read again.
+pub(super) fn remove(path: &Path) {
+    let _ = fs::remove_file(path);
+    let _ = path.parent().map(fs::remove_dir);
+}
+
+/// The journals in an output folder.
+pub(super) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    let folder = folder.join(FOLDER);
+    let entries = match fs::read_dir(&folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries.map_err(Error::io("read", &folder))?,
+    };
+    let paths = entries.flatten().map(|entry| entry.path());
+    let mut paths: Vec<_> =
+        paths.filter(|path| path.extension().is_some_and(|ending| ending == ENDING)).collect();
+    paths.sort();
+    Ok(paths)
+}
+
+/// A journal being read.
+pub(super) struct Frames {
+    file: File,
+    length: u64,
+    /// Where the next frame starts.
+    pub offset: u64,
+}
+
+/// A key, and its contents if they match their checksum.
+pub(super) type Frame = (u64, Option<Vec<u8>>);
+
+impl Frames {
+    pub fn open(path: &Path, offset: u64) -> io::Result<Self> {
+        let file = File::open(path)?;
+        Ok(Self { length: file.metadata()?.len(), file, offset })
+    }
+
+    /// The fingerprint in the first frame. `None` if the writer died before it was whole.
+    pub fn fingerprint(&mut self) -> io::Result<Option<Fingerprint>> {
+        Ok(match self.next()? {
+            Some((MAGIC, Some(text))) => Some(Fingerprint::parse(&String::from_utf8_lossy(&text))),
+            _ => None,
+        })
+    }
+
+    /// The next frame. `None` at the end, or where a kill cut the last frame short.
+    pub fn next(&mut self) -> io::Result<Option<Frame>> {
+        let Some(room) = self.length.checked_sub(self.offset + (HEAD + TAIL) as u64) else { return Ok(None) };
+        let mut head = [[0; 8]; 2];
+        self.file.read_exact_at(head.as_flattened_mut(), self.offset)?;
+        let [key, length] = head.map(u64::from_le_bytes);
+        if length > room {
+            return Ok(None);
+        }
+        let mut contents = vec![0; length as usize + TAIL];
+        self.file.read_exact_at(&mut contents, self.offset + HEAD as u64)?;
+        self.offset += (HEAD + contents.len()) as u64;
+        let stored = contents.split_off(length as usize);
+        let mut checksum = crc32fast::Hasher::new();
+        checksum.update(head.as_flattened());
+        checksum.update(&contents);
+        Ok(Some((key, (stored == checksum.finalize().to_le_bytes()).then_some(contents))))
+    }
+}

@@ -1,0 +1,40 @@
+//! What an output folder holds of the offline stage: the HDF5 store, and the journals of an unfinished run.
+//!
+//! Nothing here relies on a lock for its safety. Every process writes files of its own name, and a finished
+//! file takes its public name by an atomic rename. `docs/outputs.md` gives the layout.
+
+mod arrays;
+mod folder;
+mod header;
+mod inventory;
+mod journal;
+mod reader;
+mod record;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub(crate) use folder::{Claim, write_atomically};
+pub(crate) use header::Header;
+pub(crate) use inventory::Inventory;
+pub(crate) use journal::Journal;
+pub(crate) use reader::Reader;
+pub(crate) use record::{Digest, decode, encode};
+pub(crate) use writer::{Provenance, Writer};
+
+/// The store's name in its folder.
+pub(crate) const STORE: &str = "offline.h5";
+
+const FORMAT: &str = "boed-offline";
+const VERSION: i64 = 1;
+
+/// Where sample `index` lies in a store that uses `used` of them. The rest are kept for a later, larger run.
+fn group_name(index: usize, used: usize) -> String {
+    format!("{}/{index:06}", if index < used { "samples" } else { "spare" })
+}
+
+/// The version of the HDF5 library that is loaded.
+pub(crate) fn hdf5_version() -> String {
+    let (major, minor, release) = hdf5::library_version();
+    format!("{major}.{minor}.{release}")
+}

@@ -1,0 +1,129 @@
+//! Reads a store, and says plainly when it is none or is damaged.
+
+use super::arrays::Attributes;
+use super::folder::Temporary;
+use super::{FORMAT, Header, STORE, VERSION, group_name, header, record};
+use crate::mesh::Mesh;
+use crate::sample::{Maps, Record, Sample};
+use crate::{Error, Result, stop};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
+
+pub(crate) struct Reader {
+    pub header: Header,
+    pub path: PathBuf,
+    file: hdf5::File,
+    /// The padded copy through which a cut-off store is read.
+    _copy: Option<Temporary>,
+}
+
+impl Reader {
+    /// Opens a store, or the store in a folder.
+    pub fn open(path: &Path) -> Result<Self> {
+        let path = if path.is_dir() { path.join(STORE) } else { path.to_owned() };
+        let (actual, declared) = lengths(&path)?;
+        if actual < declared {
+            return Err(damaged(&path, &format!("it is cut off after {actual} of {declared} bytes")));
+        }
+        Self::open_file(&path, None)
+    }
+
+    /// Opens a store that may be cut off. Samples past the cut then fail to read, and the rest are whole.
+    pub(super) fn salvage(path: &Path) -> Result<Self> {
+        let (actual, declared) = lengths(path)?;
+        if actual >= declared {
+            return Self::open_file(path, None);
+        }
+        let copy = Temporary::beside(path);
+        let padded = std::fs::copy(path, &copy.path)
+            .and_then(|_| std::fs::File::options().write(true).open(&copy.path)?.set_len(declared));
+        padded.map_err(Error::io("copy", path))?;
+        Self::open_file(path, Some(copy))
+    }
+
+    fn open_file(path: &Path, copy: Option<Temporary>) -> Result<Self> {
+        let broken = |error: hdf5::Error| damaged(path, &error.to_string());
+        let file = hdf5::File::open(copy.as_ref().map_or(path, |copy| &copy.path)).map_err(broken)?;
+        let attributes = Attributes::of(&file).map_err(broken)?;
+        if attributes.text("format").map_err(broken)?.as_deref() != Some(FORMAT) {
+            return Err(Error::input(
+                path.display().to_string(),
+                "this HDF5 file is no boed store. To use matrices in it, see `boed import`",
+            ));
+        }
+        match attributes.count("version").map_err(broken)? {
+            Some(version) if version as i64 == VERSION => {}
+            version => {
+                let problem = format!(
+                    "the store has version {}, and this boed reads version {VERSION}. Upgrade boed",
+                    version.unwrap_or(0)
+                );
+                return Err(Error::input(path.display().to_string(), problem));
+            }
+        }
+        Ok(Self { header: Header::read(&file).map_err(broken)?, path: path.to_owned(), file, _copy: copy })
+    }
+
+    /// The samples that the store should have: those in use, and the spare ones.
+    pub(super) fn indices(&self) -> Vec<usize> {
+        let spare = self.file.link_exists("spare").then(|| self.file.group("spare")?.member_names());
+        let spare = spare.and_then(|names| names.ok()).unwrap_or_default();
+        (0..self.header.samples).chain(spare.iter().filter_map(|name| name.parse().ok())).collect()
+    }
+
+    pub fn record(&self, index: usize) -> Result<Record> {
+        stop::check()?;
+        let group = self.file.group(&group_name(index, self.header.samples));
+        let record = group.and_then(|group| record::read(&group, self.header.rows()));
+        record.map_err(|error| damaged(&self.path, &format!("sample {index} cannot be read: {error}")))
+    }
+
+    /// All samples in use, and the first one's maps.
+    pub fn samples(&self) -> Result<(Vec<Sample>, Option<Maps>)> {
+        let Record { sample, maps } = self.record(0)?;
+        let rest = (1..self.header.samples).map(|index| Ok(self.record(index)?.sample));
+        Ok((std::iter::once(Ok(sample)).chain(rest).collect::<Result<_>>()?, maps))
+    }
+
+    /// The mesh, unless the store was imported.
+    pub fn mesh(&self) -> Result<Option<Mesh>> {
+        header::read_mesh(&self.file)
+            .map_err(|error| damaged(&self.path, &format!("its mesh cannot be read: {error}")))
+    }
+}
+
+fn damaged(path: &Path, cause: &str) -> Error {
+    let advice =
+        "Repeat the command that made it with --force, which keeps the good samples and computes the rest";
+    Error::Store { path: path.to_owned(), problem: format!("the store is damaged ({cause}). {advice}") }
+}
+
+/// The file's length, and the length that its HDF5 superblock gives.
+fn lengths(path: &Path) -> Result<(u64, u64)> {
+    let mut start = Vec::new();
+    let opened = std::fs::File::open(path).and_then(|file| {
+        (&file).take(36).read_to_end(&mut start)?;
+        Ok(file.metadata()?.len())
+    });
+    let place = || path.display().to_string();
+    let actual = opened.map_err(|error| match error.kind() {
+        std::io::ErrorKind::NotFound => {
+            Error::input(place(), "there is no such store. `boed offline` or `boed import` makes one")
+        }
+        _ => Error::io("read", path)(error),
+    })?;
+    match (start.starts_with(SIGNATURE), start.get(8..10), start.last_chunk()) {
+        // Superblocks of version 2 and 3 with 8-byte addresses end this stretch with the file's length.
+        (true, Some([2 | 3, 8]), Some(&length)) if start.len() == 36 => {
+            Ok((actual, u64::from_le_bytes(length)))
+        }
+        (true, ..) => Ok((actual, actual)),
+        _ if path.ends_with(STORE) => Err(damaged(path, "it is not an HDF5 file")),
+        _ => Err(Error::input(
+            place(),
+            format!("this is not an HDF5 file. Name the {STORE} that `boed offline` wrote"),
+        )),
+    }
+}

@@ -1,0 +1,74 @@
+//! Writes a store under a temporary name, one sample at a time.
+
+use super::folder::Temporary;
+use super::{Header, STORE, arrays, group_name, header, record};
+use crate::mesh::Mesh;
+use crate::sample::Record;
+use crate::solver::Stage;
+use crate::{Error, Result};
+use std::path::Path;
+
+/// How a store was made.
+pub(crate) struct Provenance {
+    pub ranks: usize,
+    /// Root attributes, by name.
+    pub texts: Vec<(&'static str, String)>,
+}
+
+pub(crate) struct Writer {
+    file: hdf5::File,
+    temporary: Temporary,
+    samples: usize,
+}
+
+impl Writer {
+    /// Starts a store in `folder`. Any store there stays until this one is finished.
+    pub fn create(
+        folder: &Path,
+        header: &Header,
+        mesh: Option<&Mesh>,
+        provenance: &Provenance,
+    ) -> Result<Self> {
+        let temporary = Temporary::beside(&folder.join(STORE));
+        let create = || {
+            // The format of HDF5 1.10 has checksums on all its metadata.
+            let file = hdf5::File::with_options()
+                .with_fapl(|access| access.libver_v110())
+                .create_excl(&temporary.path)?;
+            header.write(&file)?;
+            mesh.map(|mesh| header::write_mesh(&file, mesh)).transpose()?;
+            arrays::set(&file, "ranks", provenance.ranks as i64)?;
+            provenance.texts.iter().try_for_each(|(name, text)| arrays::set_text(&file, name, text))?;
+            file.create_group("samples")?;
+            Ok(file)
+        };
+        let file = create().map_err(|error| failure(&temporary, &error))?;
+        Ok(Self { file, temporary, samples: header.samples })
+    }
+
+    pub fn put(&mut self, index: usize, record: &Record) -> Result<()> {
+        let _stage = Stage::Store.enter();
+        let group = self.file.create_group(&group_name(index, self.samples));
+        group
+            .and_then(|group| record::write(&group, record))
+            .map_err(|error| failure(&self.temporary, &error))
+    }
+
+    /// Gives the finished store its name, in place of any that was there.
+    pub fn finish(self) -> Result<()> {
+        let _stage = Stage::Store.enter();
+        self.file
+            .flush()
+            .and_then(|()| self.file.close())
+            .map_err(|error| failure(&self.temporary, &error))?;
+        self.temporary.commit()
+    }
+}
+
+fn failure(temporary: &Temporary, error: &hdf5::Error) -> Error {
+    // HDF5 buries the system's reason in a long line of offsets and sizes.
+    let text = error.to_string();
+    let errno = text.split("errno = ").nth(1).and_then(|rest| rest.split(',').next()?.parse().ok());
+    let source = errno.map_or_else(|| std::io::Error::other(text.clone()), std::io::Error::from_raw_os_error);
+    Error::io("write", &temporary.target)(source)
+}
