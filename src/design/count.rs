@@ -3,7 +3,7 @@
 use super::objective::Objective;
 use super::rules::{Rules, sensors};
 use super::walk::{Found, Rank, Walk};
-use super::{GainPoint, greedy};
+use super::{Algorithm, GainPoint, greedy};
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 
@@ -16,14 +16,41 @@ impl Curve {
         self.0.entry(count).and_modify(|known| *known = known.max(value)).or_insert(value);
     }
 
-    /// Sets the value at a count that was searched.
-    pub fn set(&mut self, design: &Found) {
-        self.0.insert(design.sensors.len(), design.value);
+    /// The curve through `designs`, from the fewest sensors allowed up to the largest of them.
+    pub fn through(objective: &Objective, rules: &Rules, mut designs: Vec<&Found>, algorithm: Algorithm) -> Result<Self> {
+        designs.sort_by(|a, b| a.sensors.len().cmp(&b.sensors.len()).then(b.value.total_cmp(&a.value)));
+        designs.dedup_by_key(|design| design.sensors.len());
+        let size = |index: usize| designs.get(index).map_or(0, |design| design.sensors.len());
+        let mut curve = Self::default();
+        // The greedy path would add much to the time of `swap`, whose own designs give a curve too.
+        if algorithm != Algorithm::Swap {
+            let mut walk = smallest(objective, rules)?;
+            walk.selection.count = size(designs.len() - 1);
+            curve.note(rules.fewest(), walk.value());
+            curve.grow(&mut walk)?;
+        }
+        for (index, design) in designs.iter().enumerate() {
+            if algorithm != Algorithm::Greedy || rules.budget.is_some() || rules.too_near.is_some() {
+                let fewest = index.checked_sub(1).map_or(0, size) + 1;
+                curve.extend(objective, rules, design, fewest, size(index + 1).saturating_sub(1))?;
+            }
+            curve.0.insert(size(index), design.value);
+        }
+        Ok(curve)
+    }
+
+    /// Notes the designs met by adding the best sensor while one fits.
+    fn grow(&mut self, walk: &mut Walk) -> Result<()> {
+        while let Some(v) = walk.next(Rank::Gain, |_| true)? {
+            walk.selection.add(v);
+            self.note(walk.selection.sensors().len(), walk.value());
+        }
+        Ok(())
     }
 
     /// Notes the designs met by adding the best sensor to `design` up to `most`, and by dropping its least
     /// useful one down to `fewest`.
-    pub fn extend(
+    fn extend(
         &mut self,
         objective: &Objective,
         rules: &Rules,
@@ -33,10 +60,7 @@ impl Curve {
     ) -> Result<()> {
         let mut walk = Walk::new(objective, rules, most);
         walk.selection.set(&design.sensors);
-        while let Some(v) = walk.next(Rank::Gain, |_| true)? {
-            walk.selection.add(v);
-            self.note(walk.selection.sensors().len(), walk.value());
-        }
+        self.grow(&mut walk)?;
         walk.selection.set(&design.sensors);
         while walk.selection.sensors().len() > fewest.max(1) {
             crate::stop::check()?;
@@ -67,19 +91,20 @@ impl Curve {
 }
 
 /// The greedy design with the fewest sensors that the constraints allow, free to grow.
-fn smallest<'a>(objective: &'a Objective<'a>, rules: &'a Rules<'a>, curve: &mut Curve) -> Result<Walk<'a>> {
+fn smallest<'a>(objective: &'a Objective<'a>, rules: &'a Rules<'a>) -> Result<Walk<'a>> {
     let mut walk = Walk::new(objective, rules, rules.fewest());
     if rules.fewest() > 0 {
         greedy::construct(&mut walk, Rank::Gain)?;
     }
     walk.selection.count = rules.most();
-    curve.note(rules.fewest(), walk.value());
     Ok(walk)
 }
 
-/// The number of sensors that greedy adds before the next would gain less than `least`.
-pub(super) fn for_gain(objective: &Objective, rules: &Rules, least: f64, curve: &mut Curve) -> Result<usize> {
-    let mut walk = smallest(objective, rules, curve)?;
+/// The number of sensors that greedy adds before the next would gain less than `least`, and the curve
+/// up to that next one.
+pub(super) fn for_gain(objective: &Objective, rules: &Rules, least: f64) -> Result<(usize, Curve)> {
+    let (mut walk, mut curve) = (smallest(objective, rules)?, Curve::default());
+    curve.note(rules.fewest(), walk.value());
     let (mut count, mut gain) = (rules.fewest(), 0.0);
     while let Some(v) = walk.next(Rank::Gain, |_| true)? {
         gain = walk.gains[v];
@@ -95,7 +120,7 @@ pub(super) fn for_gain(objective: &Objective, rules: &Rules, least: f64, curve: 
             "design.min_gain",
             format!("even the best sensor gains only {gain:.4e}: ask for less"),
         )),
-        _ => Ok(count),
+        _ => Ok((count, curve)),
     }
 }
 
@@ -105,15 +130,13 @@ pub(super) fn for_fraction(
     objective: &Objective,
     rules: &Rules,
     fraction: f64,
-    curve: &mut Curve,
     mut search: impl FnMut(usize) -> Result<Option<Found>>,
 ) -> Result<usize> {
     let target = fraction * objective.total * (1.0 - 1e-10);
-    let mut walk = smallest(objective, rules, curve)?;
+    let mut walk = smallest(objective, rules)?;
     while walk.value() < target {
         let Some(v) = walk.next(Rank::Gain, |_| true)? else { break };
         walk.selection.add(v);
-        curve.note(walk.selection.sensors().len(), walk.value());
     }
     // `low` falls short; `high` reaches the target or is infeasible. Greedy's count is near, so steps
     // from it double until they pass the middle of that bracket.
@@ -121,9 +144,7 @@ pub(super) fn for_fraction(
     let (mut count, mut step) = (walk.selection.sensors().len().max(1), 1);
     let (mut enough, mut short) = (None, Found { sensors: Vec::new(), value: 0.0 });
     while high - low > 1 {
-        let design = search(count)?;
-        design.iter().filter(|design| design.sensors.len() == count).for_each(|design| curve.set(design));
-        match design {
+        match search(count)? {
             Some(design) if design.value < target => {
                 short.improve(objective, design);
                 low = count;

@@ -43,7 +43,7 @@ impl Shape {
     /// pass over all eigenvectors, but time and memory grow with the square of the order.
     pub fn suits_dense(self, matrices: usize, rank: usize) -> bool {
         let order = self.order();
-        order <= 2048 && (order <= 2 * rank || matrices * order * order <= 1 << 25)
+        order <= 2048 && (order <= 3 * rank || matrices * packed(order, 0) <= 1 << 24)
     }
 }
 
@@ -52,7 +52,7 @@ pub(super) struct Kernel<'a> {
     pub spectrum: &'a Spectrum,
     pub extra: Option<&'a Mat<f64>>,
     shape: Shape,
-    /// The whole matrix, or nothing.
+    /// The packed lower triangle and then one zero, or nothing.
     dense: Vec<f64>,
     /// Each candidate's diagonal block, in packed planes. Empty until prepared.
     pub blocks: Vec<f64>,
@@ -97,15 +97,18 @@ impl<'a> Kernel<'a> {
                 let root = weight.sqrt();
                 buffers.factor.extend(vector.iter().map(|x| root * x));
             }
-            self.dense = vec![0.0; n * n];
+            buffers.product.resize(n * n, 0.0);
             let factor = faer::MatRef::from_column_major_slice(&buffers.factor, n, self.rank());
-            linalg::gram(&mut self.dense, factor);
+            linalg::lower_gram(MatMut::from_row_major_slice_mut(&mut buffers.product, n, n), factor);
+            self.dense = Vec::with_capacity(packed(n, 0) + 1);
+            (0..n).for_each(|i| self.dense.extend_from_slice(&buffers.product[i * n..][..=i]));
+            self.dense.push(0.0);
         }
         let mut blocks = vec![0.0; packed(q, 0) * width];
         for (i, j) in (0..q).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             let plane = &mut blocks[packed(i, j) * width..][..candidates];
             if dense {
-                plane.iter_mut().enumerate().for_each(|(v, x)| *x = self.dense[(v * q + i) * n + v * q + j]);
+                plane.iter_mut().enumerate().for_each(|(v, x)| *x = self.dense[packed(v * q + i, v * q + j)]);
             } else {
                 for (weight, vector) in self.columns() {
                     plane
@@ -117,12 +120,6 @@ impl<'a> Kernel<'a> {
         }
         self.largest = blocks.iter().fold(0.0, |most, x| x.max(most));
         self.blocks = blocks;
-    }
-
-    /// The diagonal entry in row `index`.
-    pub fn diagonal(&self, index: usize) -> f64 {
-        let Shape { readings: q, width, .. } = self.shape;
-        self.blocks[packed(index % q, index % q) * width + index / q]
     }
 
     /// `F` with `F F^T` equal to the principal submatrix on `rows`.
@@ -137,46 +134,29 @@ impl<'a> Kernel<'a> {
 
     /// Sets `out` to the principal submatrix on `rows`.
     pub fn submatrix(&self, rows: &[usize], out: &mut Vec<f64>, buffers: &mut Buffers) {
-        let (m, n) = (rows.len(), self.shape.order());
+        let m = rows.len();
         out.clear();
         if self.is_dense() {
-            for i in rows {
-                let source = &self.dense[i * n..][..n];
-                out.extend(rows.iter().map(|j| source[*j]));
+            for &i in rows {
+                out.extend(rows.iter().map(|&j| self.dense[packed(i.max(j), i.min(j))]));
             }
-        } else {
-            buffers.factor.clear();
-            for (weight, vector) in self.columns() {
-                let root = weight.sqrt();
-                buffers.factor.extend(rows.iter().map(|i| root * vector[*i]));
-            }
-            let factor = faer::MatRef::from_column_major_slice(&buffers.factor, m, self.rank());
-            linalg::gram(zeroed(out, m * m), factor);
+            return;
         }
+        buffers.factor.clear();
+        for (weight, vector) in self.columns() {
+            let root = weight.sqrt();
+            buffers.factor.extend(rows.iter().map(|i| root * vector[*i]));
+        }
+        let factor = faer::MatRef::from_column_major_slice(&buffers.factor, m, self.rank());
+        linalg::lower_gram(MatMut::from_row_major_slice_mut(zeroed(out, m * m), m, m), factor);
+        (0..m).for_each(|i| (0..i).for_each(|j| out[j * m + i] = out[i * m + j]));
     }
 
-    /// Writes the packed principal submatrix on `rows` to every `stride`-th entry of `out`.
-    pub fn lower_triangle(
-        &self,
-        rows: &[usize],
-        out: &mut [f64],
-        stride: usize,
-        matrix: &mut Vec<f64>,
-        buffers: &mut Buffers,
-    ) {
-        let (m, n) = (rows.len(), self.shape.order());
-        if !self.is_dense() {
-            self.submatrix(rows, matrix, buffers);
-        }
-        for i in 0..m {
-            let targets = out[packed(i, 0) * stride..].chunks_mut(stride);
-            if self.is_dense() {
-                let source = &self.dense[rows[i] * n..][..n];
-                targets.zip(&rows[..=i]).for_each(|(target, j)| target[0] = source[*j]);
-            } else {
-                targets.zip(&matrix[i * m..][..=i]).for_each(|(target, x)| target[0] = *x);
-            }
-        }
+    /// Sets `out` to the entries at `places` in the packed triangle of a dense kernel. The place just past
+    /// the triangle holds 0.
+    pub fn entries(&self, places: &[u32], out: &mut Vec<f64>) {
+        out.clear();
+        out.extend(places.iter().map(|place| self.dense[*place as usize]));
     }
 
     /// Sets `out` to the given rows, each laid out in planes.
@@ -184,22 +164,21 @@ impl<'a> Kernel<'a> {
         let (shape, m, n) = (self.shape, rows.len(), self.shape.order());
         let out = zeroed(out, m * shape.span());
         if self.is_dense() {
-            for (target, i) in out.chunks_exact_mut(shape.span()).zip(rows) {
-                to_planes(shape, &self.dense[i * n..][..n], target);
+            for (target, &i) in out.chunks_exact_mut(shape.span()).zip(rows) {
+                target[..i].copy_from_slice(&self.dense[packed(i, 0)..][..i]);
+                target[i..n].iter_mut().zip(i..).for_each(|(x, j)| *x = self.dense[packed(j, i)]);
             }
-            return;
-        }
-        buffers.factor.clear();
-        for (weight, vector) in self.columns() {
-            buffers.factor.extend(rows.iter().map(|i| weight * vector[*i]));
-        }
-        let weights = faer::MatRef::from_row_major_slice(&buffers.factor, self.rank(), m);
-        let (own, extra) = weights.split_at_row(self.spectrum.values.len());
-        let multiply = |mut target: MatMut<f64>| {
+        } else {
+            buffers.factor.clear();
+            for (weight, vector) in self.columns() {
+                buffers.factor.extend(rows.iter().map(|i| weight * vector[*i]));
+            }
+            let weights = faer::MatRef::from_row_major_slice(&buffers.factor, self.rank(), m);
+            let (own, extra) = weights.split_at_row(self.spectrum.values.len());
+            let mut target = MatMut::from_column_major_slice_mut(out, shape.span(), m).subrows_mut(0, n);
             linalg::add_product(target.as_mut(), self.spectrum.vectors.as_ref(), own);
             self.extra.into_iter().for_each(|z| linalg::add_product(target.as_mut(), z.as_ref(), extra));
-        };
-        multiply(MatMut::from_column_major_slice_mut(out, shape.span(), m).subrows_mut(0, n));
+        }
         if shape.readings > 1 {
             for target in out.chunks_exact_mut(shape.span()) {
                 zeroed(&mut buffers.product, n).copy_from_slice(&target[..n]);
@@ -212,9 +191,6 @@ impl<'a> Kernel<'a> {
 
 /// Sorts a row of the matrix by reading.
 fn to_planes(shape: Shape, source: &[f64], target: &mut [f64]) {
-    if shape.readings == 1 {
-        return target[..source.len()].copy_from_slice(source);
-    }
     for (j, plane) in target.chunks_exact_mut(shape.width).enumerate() {
         plane.iter_mut().zip(source.chunks_exact(shape.readings)).for_each(|(x, readings)| *x = readings[j]);
     }

@@ -18,24 +18,10 @@ pub(super) fn product(a: MatRef<f64>, b: MatRef<f64>) -> Mat<f64> {
 }
 
 /// Sets the lower triangle of `out` to that of `f f^T`.
-fn lower_gram(out: MatMut<f64>, f: MatRef<f64>) {
+pub(super) fn lower_gram(out: MatMut<f64>, f: MatRef<f64>) {
     let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
     let multiply = faer::linalg::matmul::triangular::matmul;
     multiply(out, lower, Accum::Replace, f, full, f.transpose(), full, 1.0, Par::Seq);
-}
-
-/// Sets the square table `out` to `f f^T`.
-pub(super) fn gram(out: &mut [f64], f: MatRef<f64>) {
-    const TILE: usize = 8;
-    let n = f.nrows();
-    lower_gram(MatMut::from_column_major_slice_mut(out, n, n), f);
-    for first in (0..n).step_by(TILE) {
-        for i in first..n {
-            for j in first..i.min(first + TILE) {
-                out[i * n + j] = out[j * n + i];
-            }
-        }
-    }
 }
 
 /// The singular values of `f`, and its left singular vectors if `with_vectors`.
@@ -52,7 +38,7 @@ pub(super) fn singular(f: MatRef<f64>, with_vectors: bool) -> Result<(Vec<f64>, 
 }
 
 /// `f f^T`, of which only the lower triangle is set.
-pub(super) fn square(f: MatRef<f64>) -> Mat<f64> {
+fn square(f: MatRef<f64>) -> Mat<f64> {
     let mut out = Mat::zeros(f.nrows(), f.nrows());
     lower_gram(out.as_mut(), f);
     out

@@ -1,7 +1,7 @@
 //! A criterion as a mean over samples: what every search maximises.
 
 use super::kernel::{Buffers, Shape};
-use super::planes::{Blocks, LANES, packed, vectorised, zeroed};
+use super::planes::{Blocks, LANES, axpy, packed, vectorised, zeroed};
 use super::term::{self, Form, Term, Workspace};
 use super::{Criterion, Problem};
 use crate::sample::Sample;
@@ -51,7 +51,8 @@ pub(super) fn per_sample(
     let mut space = Workspace::default();
     let value = |terms: &[&Term]| {
         stop::check()?;
-        let value: f64 = terms.iter().map(|term| term.value(&rows, &mut space)).sum::<Result<_>>()?;
+        let value: f64 =
+            terms.iter().map(|term| term.form.value(&term.kernel, &rows, &mut space)).sum::<Result<_>>()?;
         match value.is_finite() {
             true => Ok(if value > 0.0 { value } else { 0.0 }),
             false => Err(overflow()),
@@ -125,46 +126,52 @@ impl<'a> Objective<'a> {
         self.terms.iter().map(|term| 1000.0 + m * m * (m + gram(term))).sum()
     }
 
-    /// The values of many designs, factorised side by side in the lanes of vector registers.
+    /// The expected information gain of `sensors`, from the kernels in hand. `None` if they are not `H`.
+    pub fn eig(&self, sensors: &[usize]) -> Result<Option<f64>> {
+        if self.criterion == Criterion::Goal {
+            return Ok(None);
+        }
+        let (rows, mut space) = (Vec::from_iter(self.shape.rows(sensors)), Workspace::default());
+        let values = self.terms.iter().map(|term| Form::Logdet(0.5).value(&term.kernel, &rows, &mut space));
+        Ok(Some(mean(&values.collect::<Result<Vec<_>>>()?)))
+    }
+
+    /// The values of many designs. Small ones are factorised side by side, in the lanes of vector registers.
     pub fn values(&self, designs: &[Vec<usize>]) -> Result<Vec<f64>> {
+        const BATCH: usize = 2 * LANES;
         let m = designs.iter().map(Vec::len).max().unwrap_or(0) * self.shape.readings;
-        if m > 128 || self.rounding > 1e-6 * self.total {
+        if m == 0 || m > 64 || !self.terms[0].kernel.is_dense() || self.rounding > 1e-6 * self.total {
             return designs.iter().map(|design| self.value(design)).collect();
         }
-        let width = 5 * LANES;
-        let rows: Vec<Vec<usize>> = designs.iter().map(|design| self.shape.rows(design).collect()).collect();
-        let mut values = vec![0.0; designs.len().next_multiple_of(width)];
-        let (mut blocks, mut space) = (Blocks::default(), Workspace::default());
-        let mut gather = |kernel: &super::kernel::Kernel, batch: &[Vec<usize>], planes: &mut Vec<f64>| {
-            let planes = zeroed(planes, packed(m, 0) * width);
-            for (lane, rows) in batch.iter().enumerate() {
-                kernel.lower_triangle(
-                    rows,
-                    &mut planes[lane..],
-                    width,
-                    &mut space.matrix,
-                    &mut space.buffers,
-                );
+        // Smaller designs are padded with rows of zeros, which add nothing.
+        let (batches, size) = (designs.len().div_ceil(BATCH), packed(m, 0) * BATCH);
+        let mut places = vec![packed(self.shape.order(), 0) as u32; batches * size];
+        for (index, design) in designs.iter().enumerate() {
+            let (rows, first) =
+                (Vec::from_iter(self.shape.rows(design)), index / BATCH * size + index % BATCH);
+            for (i, j) in (0..rows.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                places[first + packed(i, j) * BATCH] =
+                    packed(rows[i].max(rows[j]), rows[i].min(rows[j])) as u32;
             }
-        };
+        }
+        let (mut values, mut blocks) = (vec![[0.0; BATCH]; batches], Blocks::default());
         for term in &self.terms {
             stop::check()?;
-            for (batch, values) in rows.chunks(width).zip(values.chunks_mut(width)) {
-                gather(&term.kernel, batch, &mut blocks.s);
-                match &term.form {
-                    Form::Logdet(_) => {}
-                    Form::Variance(weight) => gather(weight, batch, &mut blocks.n),
-                    Form::Divergence => {
-                        blocks.n.clear();
-                        blocks.n.extend(blocks.s.iter().map(|s| -s));
-                    }
-                }
+            for (places, values) in places.chunks_exact(size).zip(&mut values) {
+                term.kernel.entries(places, &mut blocks.s);
                 vectorised(
                     #[inline(always)]
-                    || blocks.eliminate(m, term.weights(), values),
+                    || {
+                        match &term.form {
+                            Form::Logdet(_) => {}
+                            Form::Variance(weight) => weight.entries(places, &mut blocks.n),
+                            Form::Divergence => axpy(zeroed(&mut blocks.n, size), -1.0, &blocks.s),
+                        }
+                        blocks.eliminate(m, term.weights(), values);
+                    },
                 );
             }
         }
-        Ok(values[..designs.len()].iter().map(|value| (value * self.share()).max(0.0)).collect())
+        Ok(values.iter().flatten().take(designs.len()).map(|value| (value * self.share()).max(0.0)).collect())
     }
 }

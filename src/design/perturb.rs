@@ -9,7 +9,7 @@ use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 /// The operations spent on perturbations: about half a second.
-pub(super) const WORK: f64 = 4e9;
+pub(super) const WORK: f64 = 3e9;
 
 /// The most perturbations for each pair of a sensor and a candidate that could replace it.
 const ROUNDS_PER_PAIR: usize = 12;

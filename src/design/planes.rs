@@ -38,22 +38,51 @@ pub(super) fn zeroed(buffer: &mut Vec<f64>, len: usize) -> &mut [f64] {
     buffer
 }
 
+/// `y = f(y, inputs)`, entry by entry.
+#[inline(always)]
+fn update<const N: usize>(y: &mut [f64], inputs: [&[f64]; N], f: impl Fn(f64, [f64; N]) -> f64) {
+    let len = y.len();
+    let (vectors, rest) = y.as_chunks_mut::<LANES>();
+    let mut sources = [(&[][..], &[][..]); N];
+    for k in 0..N {
+        sources[k] = inputs[k][..len].as_chunks::<LANES>();
+    }
+    for (i, y) in vectors.iter_mut().enumerate() {
+        // All loads come before the store, so the lanes become one vector whether or not slices overlap.
+        let mut new = *y;
+        for (lane, new) in new.iter_mut().enumerate() {
+            *new = f(*new, std::array::from_fn(|k| sources[k].0[i][lane]));
+        }
+        *y = new;
+        one_vector_at_a_time();
+    }
+    for (i, y) in rest.iter_mut().enumerate() {
+        *y = f(*y, std::array::from_fn(|k| sources[k].1[i]));
+    }
+}
+
+/// Keeps the compiler from vectorising a loop a second time, across its vectors, with slow gathers.
+#[inline(always)]
+fn one_vector_at_a_time() {
+    std::hint::black_box(());
+}
+
 /// `y *= a`.
 #[inline(always)]
 pub(super) fn scale(y: &mut [f64], a: f64) {
-    y.iter_mut().for_each(|y| *y *= a);
+    update(y, [], |y, []| a * y);
 }
 
 /// `y += a x`.
 #[inline(always)]
 pub(super) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x);
+    update(y, [x], |y, [x]| y + a * x);
 }
 
 /// `y += a x z`, entry by entry.
 #[inline(always)]
 pub(super) fn add_product(y: &mut [f64], a: f64, x: &[f64], z: &[f64]) {
-    y.iter_mut().zip(x.iter().zip(z)).for_each(|(y, (x, z))| *y += a * x * z);
+    update(y, [x, z], |y, [x, z]| y + a * x * z);
 }
 
 /// `x . y`.
@@ -62,21 +91,56 @@ pub(super) fn dot(x: &[f64], y: &[f64]) -> f64 {
     x.iter().zip(y).map(|(x, y)| x * y).sum()
 }
 
-/// `y += sign * sum of weights[t] * (row t of rows)`. Four rows a pass spare loads and stores of `y`.
+/// `y += sign * sum of weights[t] * (row t of rows)`.
 #[inline(always)]
 pub(super) fn combine(y: &mut [f64], sign: f64, weights: &[f64], rows: &[f64]) {
-    let n = y.len();
+    combine_strided(y, sign, weights, rows, y.len());
+}
+
+/// As [`combine`], for rows that lie `stride` apart. Four rows a pass spare loads and stores of `y`.
+#[inline(always)]
+fn combine_strided(y: &mut [f64], sign: f64, weights: &[f64], rows: &[f64], stride: usize) {
     let (fours, rest) = weights.as_chunks::<4>();
-    for (pass, w) in fours.iter().enumerate() {
+    let from = |t: usize| &rows[t * stride..];
+    for (t, w) in (0..).step_by(4).zip(fours) {
         let w = [sign * w[0], sign * w[1], sign * w[2], sign * w[3]];
-        let (a, b) = (row(rows, n, 4 * pass), row(rows, n, 4 * pass + 1));
-        let (c, d) = (row(rows, n, 4 * pass + 2), row(rows, n, 4 * pass + 3));
-        for (y, ((a, b), (c, d))) in y.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))) {
-            *y += (w[0] * a + w[1] * b) + (w[2] * c + w[3] * d);
+        let four = [from(t), from(t + 1), from(t + 2), from(t + 3)];
+        update(y, four, |y, [a, b, c, d]| y + ((w[0] * a + w[1] * b) + (w[2] * c + w[3] * d)));
+    }
+    for (t, w) in (4 * fours.len()..).zip(rest) {
+        axpy(y, sign * w, from(t));
+    }
+}
+
+/// `y += sign * sum of weights[t] * (row t)`, and then `row t -= multiples[t] * x`, in one pass over the rows.
+#[inline(always)]
+pub(super) fn combine_and_subtract(
+    y: &mut [f64],
+    sign: f64,
+    weights: &[f64],
+    rows: &mut [f64],
+    multiples: &[f64],
+    x: &[f64],
+) {
+    let n = y.len();
+    // Strips of four rows stay in the nearest cache between the two steps.
+    const STRIP: usize = 512;
+    for ((four, weights), multiples) in rows.chunks_mut(4 * n).zip(weights.chunks(4)).zip(multiples.chunks(4))
+    {
+        for (start, y) in (0..).step_by(STRIP).zip(y.chunks_mut(STRIP)) {
+            combine_strided(y, sign, weights, &four[start..], n);
+            for (t, multiple) in multiples.iter().enumerate() {
+                axpy(&mut four[t * n + start..][..y.len()], -multiple, &x[start..]);
+            }
         }
     }
-    for (t, w) in rest.iter().enumerate() {
-        axpy(y, sign * w, row(rows, n, 4 * fours.len() + t));
+}
+
+/// `row t -= multiples[t] * x`.
+#[inline(always)]
+pub(super) fn subtract(rows: &mut [f64], multiples: &[f64], x: &[f64]) {
+    for (target, multiple) in rows.chunks_exact_mut(x.len()).zip(multiples) {
+        axpy(target, -multiple, x);
     }
 }
 
@@ -84,7 +148,7 @@ pub(super) fn combine(y: &mut [f64], sign: f64, weights: &[f64], rows: &[f64]) {
 #[inline(always)]
 pub(super) fn add_square(blocks: &mut [f64], width: usize, a: f64, x: &[f64]) {
     for i in 0..x.len() / width {
-        for j in 0..=i {
+        for j in 0..i + 1 {
             add_product(row_mut(blocks, width, packed(i, j)), a, row(x, width, i), row(x, width, j));
         }
     }
@@ -94,12 +158,10 @@ pub(super) fn add_square(blocks: &mut [f64], width: usize, a: f64, x: &[f64]) {
 #[inline(always)]
 pub(super) fn add_symmetric(blocks: &mut [f64], width: usize, a: f64, x: &[f64], z: &[f64]) {
     for i in 0..x.len() / width {
-        for j in 0..=i {
+        for j in 0..i + 1 {
             let (xi, zi, xj, zj) = (row(x, width, i), row(z, width, i), row(x, width, j), row(z, width, j));
-            let pairs = xi.iter().zip(zj).zip(zi.iter().zip(xj));
-            for (y, ((xi, zj), (zi, xj))) in row_mut(blocks, width, packed(i, j)).iter_mut().zip(pairs) {
-                *y += a * (xi * zj + zi * xj);
-            }
+            let target = row_mut(blocks, width, packed(i, j));
+            update(target, [xi, zj, zi, xj], |y, [xi, zj, zi, xj]| y + a * (xi * zj + zi * xj));
         }
     }
 }
@@ -147,7 +209,7 @@ impl Blocks {
         multipliers.resize(order * width, 0.0);
         column.resize(order * width, 0.0);
         for j in (0..order).rev() {
-            row_mut(s, width, packed(j, j)).iter_mut().for_each(|h| *h = if *h > 0.0 { *h } else { 0.0 });
+            update(row_mut(s, width, packed(j, j)), [], |h, []| if h > 0.0 { h } else { 0.0 });
             let (s_rest, s_last) = s.split_at_mut(packed(j, 0) * width);
             let pivots = row(s_last, width, j);
             if weights.logdet != 0.0 {
@@ -155,9 +217,8 @@ impl Blocks {
             }
             let l = &mut multipliers[..j * width];
             for i in 0..j {
-                let entries = row(s_last, width, i).iter().zip(pivots);
-                row_mut(l, width, i).iter_mut().zip(entries).for_each(|(l, (s, h))| *l = s / (1.0 + h));
-                for k in 0..=i {
+                update(row_mut(l, width, i), [row(s_last, width, i), pivots], |_, [s, h]| s / (1.0 + h));
+                for k in 0..i + 1 {
                     let target = row_mut(s_rest, width, packed(i, k));
                     add_product(target, -1.0, row(l, width, i), row(s_last, width, k));
                 }
@@ -165,9 +226,7 @@ impl Blocks {
             if weights.trace != 0.0 {
                 let (n_rest, n_last) = n.split_at_mut(packed(j, 0) * width);
                 let corner = row(n_last, width, j);
-                for (out, (n, h)) in out.iter_mut().zip(corner.iter().zip(pivots)) {
-                    *out += weights.trace * n / (1.0 + h);
-                }
+                update(out, [corner, pivots], |out, [n, h]| out + weights.trace * n / (1.0 + h));
                 let column = &mut column[..j * width];
                 column.copy_from_slice(&n_last[..j * width]);
                 for i in 0..j {

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 use std::collections::BTreeMap;
 
 /// The seconds that `exact` takes for each count, unless the user sets a limit.
-const EXACT_SECONDS: f64 = 300.0;
+const EXACT_SECONDS: f64 = 120.0;
 
 /// The operations that the bound may take beside `swap` and `greedy`, and beside `best`. Larger
 /// problems add a share of what their swaps took.
@@ -99,7 +99,7 @@ struct Solution {
     bound: f64,
     optimal: bool,
     timed_out: bool,
-    /// What its greedy and swapping stages took.
+    /// What its greedy and swapping stages took: infinite if the time limit cut them short.
     work: f64,
 }
 
@@ -128,7 +128,7 @@ impl Solver<'_> {
             Algorithm::Swap => swap::search(&mut walk, &clock)?,
             _ => perturb::both_starts(&mut walk, &clock)?,
         };
-        let work = walk.work();
+        let (work, cut_short) = (walk.work(), clock.expired()?);
         if matches!(algorithm, Algorithm::Best | Algorithm::Exact) {
             found = perturb::search(&mut walk, found, *seed, perturb::WORK, &clock)?;
         }
@@ -152,6 +152,7 @@ impl Solver<'_> {
         };
         let optimal = bound <= found.value + objective.tie(found.value);
         let timed_out = !optimal && clock.expired()?;
+        let work = if cut_short { f64::INFINITY } else { work };
         let solution =
             Solution { bound: if optimal { found.value } else { bound }, found, optimal, timed_out, work };
         self.solved.insert(count, solution.clone());
@@ -161,29 +162,23 @@ impl Solver<'_> {
     /// The counts to design for, and the gain curve that goes with them.
     fn choose_counts(&mut self) -> Result<(Vec<usize>, Curve)> {
         let (objective, rules, request) = (self.objective, self.rules, self.request);
-        let mut curve = Curve::default();
         if let Some(least) = request.min_gain {
-            return Ok((vec![count::for_gain(objective, rules, least, &mut curve)?], curve));
+            return count::for_gain(objective, rules, least).map(|(count, curve)| (vec![count], curve));
         }
+        let mut counts = counts(request, rules.candidates);
         if let Some(fraction) = request.information_fraction {
             let search = |count| match packing::pack(rules, count)? {
                 Packing::Found(_) => Ok(Some(self.solve(count)?.found)),
                 Packing::Failed(_) => Ok(None),
             };
-            return Ok((vec![count::for_fraction(objective, rules, fraction, &mut curve, search)?], curve));
+            counts.push(count::for_fraction(objective, rules, fraction, search)?);
         }
-        let counts = counts(request, rules.candidates);
-        let mut designs =
-            counts.iter().map(|count| Ok(self.solve(*count)?.found)).collect::<Result<Vec<_>>>()?;
-        designs.sort_by(|a, b| a.sensors.len().cmp(&b.sensors.len()).then(b.value.total_cmp(&a.value)));
-        designs.dedup_by_key(|design| design.sensors.len());
-        for (index, design) in designs.iter().enumerate() {
-            let fewest = index.checked_sub(1).map_or(0, |before| designs[before].sensors.len()) + 1;
-            let most = designs.get(index + 1).map_or(0, |after| after.sensors.len() - 1);
-            curve.extend(objective, rules, design, fewest, most)?;
-            curve.set(design);
+        for count in &counts {
+            self.solve(*count)?;
         }
-        Ok((counts, curve))
+        let searched = self.solved.range(..=counts.iter().max().copied().unwrap_or(0));
+        let designs = searched.map(|(_, solution)| &solution.found).collect();
+        Ok((counts, Curve::through(objective, rules, designs, request.algorithm)?))
     }
 }
 
@@ -225,10 +220,9 @@ pub(crate) fn search(problem: &Problem, request: &Request) -> Result<Outcome> {
         outcome.designs.push(Design {
             count: size,
             objective: value,
-            eig: if criterion == Criterion::Eig {
-                value
-            } else {
-                mean(&super::per_sample(problem, Criterion::Eig, &chosen)?)
+            eig: match objective.eig(&chosen)? {
+                Some(eig) => eig,
+                None => mean(&super::per_sample(problem, Criterion::Eig, &chosen)?),
             },
             upper_bound: Some(upper_bound),
             optimal,

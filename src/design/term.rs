@@ -62,7 +62,7 @@ pub(super) fn terms<'a>(problem: &Problem<'a>, criterion: Criterion) -> Result<V
     }
 }
 
-/// Buffers for [`Term::value`].
+/// Buffers for [`Form::value`].
 #[derive(Default)]
 pub(super) struct Workspace {
     pub buffers: Buffers,
@@ -75,6 +75,51 @@ pub(super) struct Workspace {
 /// The share of an eigenvalue of `H_SS` in the `laplace-kl` criterion.
 pub(super) fn divergence(eigenvalue: f64) -> f64 {
     0.5 * (eigenvalue.ln_1p() - eigenvalue / (1.0 + eigenvalue))
+}
+
+impl Form<'_> {
+    /// Its value on `rows` of `kernel`, accurate however many decades the eigenvalues span.
+    pub fn value(&self, kernel: &Kernel, rows: &[usize], space: &mut Workspace) -> Result<f64> {
+        let m = rows.len();
+        if m > 128.max(2 * kernel.rank()) {
+            return self.value_by_svd(kernel, rows);
+        }
+        let Workspace { buffers, cholesky, matrix, inverse, diagonal } = space;
+        kernel.submatrix(rows, matrix, buffers);
+        cholesky.factorise(matrix, m);
+        cholesky.inverse_diagonal(diagonal);
+        let magnification: f64 = (0..m).map(|i| matrix[i * m + i] * (1.0 + diagonal[i] + f64::EPSILON)).sum();
+        if magnification > WELL_CONDITIONED || magnification.is_nan() {
+            return self.value_by_svd(kernel, rows);
+        }
+        Ok(match self {
+            Self::Logdet(weight) => weight * cholesky.logdet(),
+            Self::Divergence => 0.5 * (cholesky.logdet() + diagonal.iter().sum::<f64>()),
+            Self::Variance(weight) => {
+                cholesky.invert(zeroed(inverse, m * m), m);
+                weight.submatrix(rows, matrix, buffers);
+                dot(inverse, matrix)
+            }
+        })
+    }
+
+    /// Works on the factor of `A_SS`, whose condition number is the square root of the matrix's.
+    fn value_by_svd(&self, kernel: &Kernel, rows: &[usize]) -> Result<f64> {
+        let with_vectors = matches!(self, Self::Variance(_));
+        let (mut values, vectors) = linalg::singular(kernel.factor(rows).as_ref(), with_vectors)?;
+        values.iter_mut().for_each(|value| *value *= *value);
+        Ok(self.value_from_eigenpairs(&values, &vectors, rows))
+    }
+
+    fn value_from_eigenpairs(&self, values: &[f64], vectors: &faer::Mat<f64>, rows: &[usize]) -> f64 {
+        match self {
+            Self::Logdet(weight) => weight * values.iter().map(|value| value.ln_1p()).sum::<f64>(),
+            Self::Divergence => values.iter().copied().map(divergence).sum(),
+            Self::Variance(weight) => {
+                linalg::whiten(values, vectors.as_ref(), weight.factor(rows)).squared_norm_l2()
+            }
+        }
+    }
 }
 
 impl<'a> Term<'a> {
@@ -102,54 +147,11 @@ impl<'a> Term<'a> {
         }
     }
 
-    /// The term's value on `rows`, accurate however many decades the eigenvalues span.
-    pub fn value(&self, rows: &[usize], space: &mut Workspace) -> Result<f64> {
-        let m = rows.len();
-        if m > 128.max(2 * self.kernel.rank()) {
-            return self.value_by_svd(rows);
-        }
-        let Workspace { buffers, cholesky, matrix, inverse, diagonal } = space;
-        self.kernel.submatrix(rows, matrix, buffers);
-        cholesky.factorise(matrix, m);
-        cholesky.inverse_diagonal(diagonal);
-        let magnification: f64 = (0..m).map(|i| matrix[i * m + i] * (1.0 + diagonal[i] + f64::EPSILON)).sum();
-        if magnification > WELL_CONDITIONED || magnification.is_nan() {
-            return self.value_by_svd(rows);
-        }
-        Ok(match &self.form {
-            Form::Logdet(weight) => weight * cholesky.logdet(),
-            Form::Divergence => 0.5 * (cholesky.logdet() + diagonal.iter().sum::<f64>()),
-            Form::Variance(weight) => {
-                cholesky.invert(zeroed(inverse, m * m), m);
-                weight.submatrix(rows, matrix, buffers);
-                dot(inverse, matrix)
-            }
-        })
-    }
-
-    /// Works on the factor of `A_SS`, whose condition number is the square root of the matrix's.
-    fn value_by_svd(&self, rows: &[usize]) -> Result<f64> {
-        let (mut values, vectors) =
-            linalg::singular(self.kernel.factor(rows).as_ref(), self.weight().is_some())?;
-        values.iter_mut().for_each(|value| *value *= *value);
-        Ok(self.value_from_eigenpairs(&values, &vectors, rows))
-    }
-
-    fn value_from_eigenpairs(&self, values: &[f64], vectors: &faer::Mat<f64>, rows: &[usize]) -> f64 {
-        match &self.form {
-            Form::Logdet(weight) => weight * values.iter().map(|value| value.ln_1p()).sum::<f64>(),
-            Form::Divergence => values.iter().copied().map(divergence).sum(),
-            Form::Variance(weight) => {
-                linalg::whiten(values, vectors.as_ref(), weight.factor(rows)).squared_norm_l2()
-            }
-        }
-    }
-
     /// The term's value on every row, from the stored eigenpairs.
     pub fn total(&self) -> Result<f64> {
         let crate::sample::Spectrum { values, vectors, .. } = self.kernel.spectrum;
         let rows: Vec<usize> = (0..vectors.nrows()).collect();
-        let mut total = self.value_from_eigenpairs(values, vectors, &rows);
+        let mut total = self.form.value_from_eigenpairs(values, vectors, &rows);
         if let Some(z) = self.kernel.extra {
             // det(I + R + Z Z^T) = det(I + R) det(I + Z^T (I + R)^-1 Z).
             let whitened = linalg::whiten(values, vectors.as_ref(), z.clone());

@@ -7,7 +7,8 @@
 
 use super::kernel::Shape;
 use super::planes::{
-    Blocks, add_square, add_symmetric, axpy, combine, dot, packed, row, row_mut, scale, zeroed,
+    Blocks, add_square, add_symmetric, axpy, combine, combine_and_subtract, dot, packed, row, row_mut, scale,
+    subtract, zeroed,
 };
 use super::term::{Form, Term, Workspace};
 
@@ -157,20 +158,19 @@ impl State {
                     row(weight_rows, n, j).clone_into(c);
                     combine(c, -1.0, b, &self.weight_rows);
                     gather(coefficients, c, &self.positions);
-                    combine(c, -1.0, coefficients, &self.solved);
+                    combine_and_subtract(c, -1.0, coefficients, &mut self.solved, b, new);
                     self.weight_rows.extend_from_slice(row(weight_rows, n, j));
                     self.value += weights.trace * c[at] / s;
                     c[at]
                 } else {
-                    combine(zeroed(c, n), 1.0, b, &self.solved);
+                    combine_and_subtract(zeroed(c, n), 1.0, b, &mut self.solved, b, new);
                     self.value += weights.trace * (c[at] - h) / s;
                     1.0 + c[at]
                 };
                 axpy(c, -0.5 * norm, new);
                 add_symmetric(&mut self.norms, width, -1.0, new, c);
-            }
-            for (target, b) in self.solved.chunks_exact_mut(n).zip(&*b) {
-                axpy(target, -b, new);
+            } else {
+                subtract(&mut self.solved, b, new);
             }
             self.solved.extend_from_slice(new);
             self.positions.push(at);
@@ -187,7 +187,7 @@ impl State {
         row_mut(&mut self.inverse, self.stride, m).fill(0.0);
         for (target, weight) in self.inverse.chunks_exact_mut(self.stride).zip(&*b) {
             target[m] = 0.0;
-            axpy(target, weight / s, b);
+            axpy(&mut target[..=m], weight / s, b);
         }
     }
 
@@ -226,7 +226,7 @@ impl State {
         loss
     }
 
-    /// As [`State::loss`], and leaves `A` and `C` in `scratch` too.
+    /// As [`State::loss`], and leaves `A` in `scratch` too, and the part of `C` that does not need `B`.
     #[inline(always)]
     fn plan_removal(&self, term: &Term, shape: Shape, slot: usize, scratch: &mut Scratch) -> f64 {
         let loss = self.loss(term, shape, slot, scratch);
@@ -245,11 +245,7 @@ impl State {
                 if term.weight().is_some() {
                     combine(c, 1.0, row(q, m, j), &self.weight_rows);
                 }
-                combine(c, -1.0, row(wq, m, j), &self.solved);
-                for i in 0..=j {
-                    let half = if i == j { 0.5 } else { 1.0 };
-                    axpy(c, half * dot(row(wq, m, j), row(q, m, i)), row(a, n, i));
-                }
+                axpy(c, 0.5 * dot(row(wq, m, j), row(q, m, j)), row(a, n, j));
             }
         }
         loss
@@ -261,16 +257,21 @@ impl State {
         self.value -= self.plan_removal(term, shape, slot, scratch);
         let (m, n, readings, stride) = (self.positions.len(), shape.span(), shape.readings, self.stride);
         let (first, last) = (slot * readings, m - readings);
-        restore(&mut self.schur, &mut self.norms, shape, &scratch.a, &scratch.c);
-        for (q, a) in scratch.q.chunks_exact(m).zip(scratch.a.chunks_exact(n)) {
+        for (j, (q, a)) in scratch.q.chunks_exact(m).zip(scratch.a.chunks_exact(n)).enumerate() {
+            if term.weights().trace != 0.0 {
+                let (c, wq) = (row_mut(&mut scratch.c, n, j), row(&scratch.wq, m, j));
+                combine_and_subtract(c, -1.0, wq, &mut self.solved, q, a);
+            } else {
+                subtract(&mut self.solved, q, a);
+            }
             for t in (0..first).chain(first + readings..m) {
-                axpy(row_mut(&mut self.solved, n, t), -q[t], a);
                 let target = row_mut(&mut self.inverse, stride, t);
                 let before = target[t];
-                axpy(target, -q[t], q);
+                axpy(&mut target[..m], -q[t], q);
                 self.stale |= target[t] < CANCELLATION * before;
             }
         }
+        restore(&mut self.schur, &mut self.norms, shape, &scratch.a, &scratch.c);
         self.inverse.copy_within(last * stride..m * stride, first * stride);
         for target in self.inverse.chunks_exact_mut(stride).take(last) {
             (0..readings).for_each(|j| target[first + j] = target[last + j]);
@@ -297,6 +298,14 @@ impl State {
         scratch.blocks.n.clone_from(&self.norms);
         if let Some(slot) = without {
             self.plan_removal(term, shape, slot, scratch);
+            let (m, n, Scratch { q, wq, a, c, .. }) = (self.positions.len(), shape.span(), &mut *scratch);
+            // Each reading meets `B - Q A` as the readings before it would have left it.
+            for (j, (wq, c)) in wq.chunks_exact(m).zip(c.chunks_exact_mut(n)).enumerate() {
+                combine(c, -1.0, wq, &self.solved);
+                for i in 0..j {
+                    axpy(c, dot(wq, row(q, m, i)), row(a, n, i));
+                }
+            }
             restore(&mut scratch.blocks.s, &mut scratch.blocks.n, shape, &scratch.a, &scratch.c);
         }
         if let Form::Divergence = term.form {

@@ -129,11 +129,10 @@ impl<'a> Ascent<'a> {
             crate::stop::check()?;
             let one = relaxation.majorant(&weights, &mut scalings[index * each..][..each])?;
             sum.constant += share * one.constant;
-            sum.flat += share * one.flat * q as f64;
+            sum.flat += share * one.flat;
             axpy(&mut sum.slopes, share, &one.slopes);
         }
-        sum.slopes = sum.slopes.chunks_exact(q).map(|readings| readings.iter().sum()).collect();
-        Ok(sum)
+        Ok(sum.by_sensor(q))
     }
 
     /// Climbs the relaxation from the node's weights. Returns the lowest bound met and the steps taken.

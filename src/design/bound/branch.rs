@@ -2,7 +2,7 @@
 
 use super::ascent::{Ascent, Effort, Node, Verdict};
 use super::polytope::{self, Polytope};
-use super::{Kind, Rows};
+use super::{Kind, Rows, factorisation};
 use crate::Result;
 use crate::design::clock::Clock;
 use crate::design::exhaustive::{Enumerator, Size};
@@ -19,7 +19,7 @@ use std::collections::BinaryHeap;
 const OPTIMALITY: f64 = 1e-9;
 
 /// Once the waiting nodes fill this many bytes, the search goes depth first and so stops growing.
-const QUEUE_BYTES: usize = 256 << 20;
+pub(in crate::design) const QUEUE_BYTES: usize = 256 << 20;
 
 /// An enumeration of up to this many operations is preferred to any bound at the root.
 const SMALL: f64 = 3e8;
@@ -180,6 +180,15 @@ impl<'a> Tree<'a> {
         }
         let mut polytope = Polytope::new(selection, &node.open, picks, &self.cliques);
         let mut verdict = Verdict::new(&node);
+        if self.visited == 0 && self.kinds[0] == Kind::Factorisation {
+            let even = factorisation::at_equal_weights(objective, selection.sensors().len() + picks);
+            let constant = even.constant + selection.sensors().iter().map(|v| even.slopes[*v]).sum::<f64>();
+            verdict.tighten(
+                &mut polytope,
+                constant,
+                &mut Vec::from_iter(node.open.iter().map(|v| even.slopes[*v])),
+            );
+        }
         if objective.criterion == Criterion::Eig {
             self.submodular(&node, &[], picks, &mut polytope, &mut verdict);
             if self.visited == 0 {

@@ -13,8 +13,11 @@
 
 use super::{Majorant, Relaxation, Rows, root_weights};
 use crate::Result;
-use crate::design::linalg;
+use crate::design::objective::Objective;
+use crate::design::planes::add_product;
 use crate::design::term::{Form, Term, divergence};
+use crate::design::{Criterion, linalg};
+use crate::sample::Spectrum;
 use faer::Mat;
 
 /// `laplace-kl`'s `phi` is convex near 0. Its tangent here passes through the origin, and so closes its
@@ -63,16 +66,40 @@ impl Factorisation {
             flat: 0.5 * least.ln_1p(),
         })
     }
+}
 
-    /// The slope and intercept of a line above `phi` that is as low as can be at `level`.
-    fn tangent(&self, level: f64) -> (f64, f64) {
-        if !self.is_divergence {
-            return (0.5 / (1.0 + level), divergence(level));
-        }
-        let level = level.max(TANGENT);
-        let slope = 0.5 * level / (1.0 + level).powi(2);
-        (slope, (divergence(level) - slope * level).max(0.0))
+/// The slope and intercept of a line above `phi` that is as low as can be at `level`.
+fn tangent(is_divergence: bool, level: f64) -> (f64, f64) {
+    if !is_divergence {
+        return (0.5 / (1.0 + level), divergence(level));
     }
+    let level = level.max(TANGENT);
+    let slope = 0.5 * level / (1.0 + level).powi(2);
+    (slope, (divergence(level) - slope * level).max(0.0))
+}
+
+fn intercepts(is_divergence: bool, levels: &[f64], slots: usize) -> f64 {
+    levels.iter().rev().take(slots).map(|level| tangent(is_divergence, *level).1).sum()
+}
+
+/// The majorant at equal weights on all candidates, for designs of at most `count` sensors. There
+/// `F^T X F` is diagonal, so this takes one pass over the eigenvectors and is affordable at any size.
+pub(super) fn at_equal_weights(objective: &Objective, count: usize) -> Majorant {
+    let (shape, is_divergence) = (objective.shape, objective.criterion == Criterion::LaplaceKl);
+    let (slots, weight, share) =
+        (count * shape.readings, count as f64 / shape.candidates as f64, objective.share());
+    let (mut constant, mut slopes, mut levels) = (0.0, vec![0.0; shape.order()], Vec::new());
+    for Spectrum { values, vectors, .. } in objective.samples.iter().map(|sample| &sample.hessian) {
+        levels.clear();
+        levels.extend(values.iter().rev().map(|value| weight * value));
+        pool(&mut levels, slots);
+        constant += share * intercepts(is_divergence, &levels, slots);
+        for (j, level) in levels.iter().rev().enumerate() {
+            let u = vectors.col_as_slice(j);
+            add_product(&mut slopes, share * values[j] * tangent(is_divergence, *level).0, u, u);
+        }
+    }
+    Majorant { constant, slopes, flat: 0.0 }.by_sensor(shape.readings)
 }
 
 /// A square `G` and a number `t` with `I + F F^T = (1 + t) (I + G G^T)`, for a wide `F`. With `shift`, `t`
@@ -103,9 +130,9 @@ impl Relaxation for Factorisation {
         let (mut levels, vectors) = linalg::eigenpairs(weighted.transpose())?;
         pool(&mut levels, self.slots);
         let projected = linalg::product(self.factor.as_ref(), vectors.as_ref());
-        let mut slopes = linalg::row_norms(&projected, |j| self.tangent(levels[j]).0);
+        let mut slopes = linalg::row_norms(&projected, |j| tangent(self.is_divergence, levels[j]).0);
         slopes.iter_mut().for_each(|slope| *slope += self.flat);
-        let intercepts: f64 = levels.iter().rev().take(self.slots).map(|level| self.tangent(*level).1).sum();
-        Ok(Majorant { constant: self.constant + intercepts, slopes, flat: self.flat }.holding(self.held))
+        let constant = self.constant + intercepts(self.is_divergence, &levels, self.slots);
+        Ok(Majorant { constant, slopes, flat: self.flat }.holding(self.held))
     }
 }

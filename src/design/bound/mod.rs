@@ -13,7 +13,7 @@ mod polytope;
 #[cfg(test)]
 mod tests;
 
-pub(super) use branch::bound;
+pub(super) use branch::{QUEUE_BYTES, bound};
 
 use super::Criterion;
 use super::linalg;
@@ -35,6 +35,12 @@ impl Majorant {
     fn holding(mut self, held: usize) -> Self {
         self.constant += self.slopes.drain(..held).sum::<f64>();
         self
+    }
+
+    /// From a majorant on rows, when each sensor has `readings` of them.
+    fn by_sensor(self, readings: usize) -> Self {
+        let slopes = self.slopes.chunks_exact(readings).map(|slopes| slopes.iter().sum()).collect();
+        Self { constant: self.constant, slopes, flat: self.flat * readings as f64 }
     }
 }
 
