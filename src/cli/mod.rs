@@ -9,6 +9,7 @@ mod merge;
 mod offline;
 mod print;
 mod run;
+mod study;
 
 use crate::{Error, Input, Problem, Result, World, parallel, solver};
 use clap::{Args, CommandFactory, Parser, Subcommand};
@@ -47,6 +48,7 @@ enum Command {
     Import(import::Import),
     Merge(merge::Merge),
     Check(check::Check),
+    Study(study::Study),
     Init(init::Init),
     /// Print a script that completes boed's commands in a shell
     #[command(
@@ -137,6 +139,7 @@ impl Cli {
             Command::Merge(command) => command.execute(world, printer),
             Command::Evaluate(command) => command.execute(world, printer),
             Command::Check(command) => command.execute(world, printer),
+            Command::Study(command) => command.execute(world, printer),
             // The rest need one rank.
             _ if !world.is_root() => Ok(()),
             Command::Design(command) => command.execute(world, printer),

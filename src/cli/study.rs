@@ -1,0 +1,39 @@
+//! `boed study`.
+
+use super::{Printer, Source};
+use crate::study::Findings;
+use crate::{Result, World};
+use std::path::{Path, PathBuf};
+
+/// Compare approximations and searches, or sweep sizes, on your own input
+#[derive(clap::Args)]
+#[command(after_help = "Each study writes report.html and study.json to out/<input's stem>/study-<name>.")]
+pub(super) struct Study {
+    #[command(subcommand)]
+    name: Name,
+}
+
+#[derive(clap::Subcommand)]
+enum Name {}
+
+impl Study {
+    pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
+        match self.name {}
+    }
+}
+
+/// Where the study `name` of `source` goes.
+fn folder(source: &Source, name: &str) -> PathBuf {
+    source.options.out.clone().unwrap_or_else(|| source.out().join(format!("study-{name}")))
+}
+
+/// Writes and prints what a study found. Only rank 0's `findings` are used.
+fn publish(world: &World, printer: &Printer, findings: &Findings, folder: &Path) -> Result<()> {
+    if !world.is_root() {
+        return Ok(());
+    }
+    findings.write(folder)?;
+    printer.result(&findings.json, || {
+        format!("{}\n\nResults: {}\n", findings.summary.trim_end(), folder.join("report.html").display())
+    })
+}
