@@ -17,7 +17,12 @@ impl Curve {
     }
 
     /// The curve through `designs`, from the fewest sensors allowed up to the largest of them.
-    pub fn through(objective: &Objective, rules: &Rules, mut designs: Vec<&Found>, algorithm: Algorithm) -> Result<Self> {
+    pub fn through(
+        objective: &Objective,
+        rules: &Rules,
+        mut designs: Vec<&Found>,
+        algorithm: Algorithm,
+    ) -> Result<Self> {
         designs.sort_by(|a, b| a.sensors.len().cmp(&b.sensors.len()).then(b.value.total_cmp(&a.value)));
         designs.dedup_by_key(|design| design.sensors.len());
         let size = |index: usize| designs.get(index).map_or(0, |design| design.sensors.len());

@@ -1,7 +1,7 @@
 //! One sample's semidefinite matrix in data space, read by rows or by principal submatrices.
 
 use super::linalg;
-use super::planes::{LANES, packed, zeroed};
+use super::planes::{LANES, combine_streams, packed, vectorised, zeroed};
 use crate::sample::Spectrum;
 use faer::{Mat, MatMut};
 
@@ -152,6 +152,11 @@ impl<'a> Kernel<'a> {
         (0..m).for_each(|i| (0..i).for_each(|j| out[j * m + i] = out[i * m + j]));
     }
 
+    /// Reads a dense kernel into the cache in order, which is much faster than missing on it at random.
+    pub fn warm(&self) {
+        std::hint::black_box(self.dense.iter().step_by(LANES).fold(0, |bits, x| bits ^ x.to_bits()));
+    }
+
     /// Sets `out` to the entries at `places` in the packed triangle of a dense kernel. The place just past
     /// the triangle holds 0.
     pub fn entries(&self, places: &[u32], out: &mut Vec<f64>) {
@@ -163,11 +168,24 @@ impl<'a> Kernel<'a> {
     pub fn rows(&self, rows: &[usize], out: &mut Vec<f64>, buffers: &mut Buffers) {
         let (shape, m, n) = (self.shape, rows.len(), self.shape.order());
         let out = zeroed(out, m * shape.span());
-        if self.is_dense() {
+        if self.is_dense() || m == 0 {
             for (target, &i) in out.chunks_exact_mut(shape.span()).zip(rows) {
                 target[..i].copy_from_slice(&self.dense[packed(i, 0)..][..i]);
                 target[i..n].iter_mut().zip(i..).for_each(|(x, j)| *x = self.dense[packed(j, i)]);
             }
+        } else if let [i] = rows {
+            let (target, Spectrum { values, vectors, .. }) = (&mut out[..n], self.spectrum);
+            buffers.factor.clear();
+            buffers.factor.extend(self.columns().map(|(weight, vector)| weight * vector[*i]));
+            let (own, extra) = buffers.factor.split_at(values.len());
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (weights, vectors) in [(own, vectors), (extra, self.extra.unwrap_or(vectors))] {
+                        combine_streams(target, weights, |j| vectors.col_as_slice(j));
+                    }
+                },
+            );
         } else {
             buffers.factor.clear();
             for (weight, vector) in self.columns() {

@@ -132,7 +132,11 @@ pub(crate) fn memory_estimate(
     let dense = if shape.suits_dense(matrices, rank) { n * n / 2.0 } else { 0.0 };
     let copies = if request.algorithm == Algorithm::Exhaustive { 1.0 + count as f64 / 2.0 } else { 1.0 };
     let each = n * k + dense + copies * (n * (m + 2.0 * q + 2.0) + m * m);
-    let queue = if request.algorithm == Algorithm::Exact { matrices as f64 * n * k + (bound::QUEUE_BYTES / 8) as f64 } else { 0.0 };
+    let queue = if request.algorithm == Algorithm::Exact {
+        matrices as f64 * n * k + (bound::QUEUE_BYTES / 8) as f64
+    } else {
+        0.0
+    };
     let shared = queue + 2.0 * n * k + 6.0 * m * m + 64.0 * n;
     (8.0 * (matrices as f64 * each + shared)) as u64
 }

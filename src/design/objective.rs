@@ -157,6 +157,9 @@ impl<'a> Objective<'a> {
         let (mut values, mut blocks) = (vec![[0.0; BATCH]; batches], Blocks::default());
         for term in &self.terms {
             stop::check()?;
+            if LANES * places.len() > packed(self.shape.order(), 0) {
+                std::iter::once(&term.kernel).chain(term.weight()).for_each(|kernel| kernel.warm());
+            }
             for (places, values) in places.chunks_exact(size).zip(&mut values) {
                 term.kernel.entries(places, &mut blocks.s);
                 vectorised(

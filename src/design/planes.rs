@@ -97,6 +97,23 @@ pub(super) fn combine(y: &mut [f64], sign: f64, weights: &[f64], rows: &[f64]) {
     combine_strided(y, sign, weights, rows, y.len());
 }
 
+/// `y += sum of weights[t] * vector(t)`, for vectors too many for the cache. Memory delivers several
+/// streams at once faster than one after another.
+#[inline(always)]
+pub(super) fn combine_streams<'a>(y: &mut [f64], weights: &[f64], vector: impl Fn(usize) -> &'a [f64]) {
+    let (eights, rest) = weights.as_chunks::<8>();
+    for (first, &w) in (0..).step_by(8).zip(eights) {
+        update(y, std::array::from_fn(|t| vector(first + t)), |y, x: [f64; 8]| {
+            let half =
+                |t: usize| (w[t] * x[t] + w[t + 1] * x[t + 1]) + (w[t + 2] * x[t + 2] + w[t + 3] * x[t + 3]);
+            y + (half(0) + half(4))
+        });
+    }
+    for (t, w) in (8 * eights.len()..).zip(rest) {
+        axpy(y, *w, vector(t));
+    }
+}
+
 /// As [`combine`], for rows that lie `stride` apart. Four rows a pass spare loads and stores of `y`.
 #[inline(always)]
 fn combine_strided(y: &mut [f64], sign: f64, weights: &[f64], rows: &[f64], stride: usize) {

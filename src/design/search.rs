@@ -53,8 +53,8 @@ fn checked_rules<'a>(request: &Request, candidates: &'a Candidates) -> Result<Ru
     if fraction.is_some_and(|fraction| !(fraction > 0.0 && fraction <= 1.0)) {
         return fail("information_fraction", "must be above 0 and at most 1");
     }
-    if min_gain.is_some_and(|gain| !(gain > 0.0 && gain.is_finite())) {
-        return fail("min_gain", "must be a finite number above 0");
+    if min_gain.is_some_and(|gain| !(gain >= 0.0 && gain.is_finite())) {
+        return fail("min_gain", "must be a finite number, 0 or more");
     }
     if time_limit.is_some_and(|seconds| seconds < 0.0 || seconds.is_nan()) {
         return fail("time_limit", "must be a number of seconds, 0 or more");

@@ -97,15 +97,16 @@ impl<'a> Tracker<'a> {
         vectorised(
             #[inline(always)]
             || {
-                // Term by term, so that each stays in cache through all its changes.
-                for (state, term) in states.iter_mut().zip(&objective.terms) {
+                // Term by term, so that each stays in cache through all its changes; and backward, since
+                // a scan has just left the last ones there.
+                for (state, term) in states.iter_mut().zip(&objective.terms).rev() {
                     if !afresh {
+                        let new = &rows[kept * shape.readings..];
+                        scratch.fetch(term, new);
                         for slot in &*removed_slots {
                             state.remove(term, shape, *slot, scratch);
                         }
-                        for readings in rows.chunks_exact(shape.readings).skip(kept) {
-                            state.add(term, shape, readings, scratch);
-                        }
+                        state.add(term, shape, new, scratch);
                     }
                     if afresh || state.stale || !state.value.is_finite() {
                         state.rebuild(term, shape, rows, scratch);

@@ -59,6 +59,16 @@ pub(super) struct Scratch {
     c: Vec<f64>,
 }
 
+impl Scratch {
+    /// Reads the term's `rows`, for [`State::add`].
+    pub fn fetch(&mut self, term: &Term, rows: &[usize]) {
+        term.kernel.rows(rows, &mut self.kernel_rows, &mut self.space.buffers);
+        if let Some(weight) = term.weight() {
+            weight.rows(rows, &mut self.weight_rows, &mut self.space.buffers);
+        }
+    }
+}
+
 impl State {
     /// As `clone_from`, without allocating.
     pub fn copy_from(&mut self, other: &Self) {
@@ -129,22 +139,19 @@ impl State {
         self.stale = false;
     }
 
-    /// Adds the sensor whose readings are `rows`, one reading at a time.
+    /// Adds `rows`, one at a time. [`Scratch::fetch`] must have read them.
     #[inline(always)]
     pub fn add(&mut self, term: &Term, shape: Shape, rows: &[usize], scratch: &mut Scratch) {
-        let Scratch { space, kernel_rows, weight_rows, coefficients, column: b, c, .. } = scratch;
+        let Scratch { kernel_rows, weight_rows, coefficients, column: b, c, .. } = scratch;
         let (n, width, weights) = (shape.span(), shape.width, term.weights());
-        term.kernel.rows(rows, kernel_rows, &mut space.buffers);
-        if let Some(weight) = term.weight() {
-            weight.rows(rows, weight_rows, &mut space.buffers);
-        }
         for (j, index) in rows.iter().enumerate() {
             let (at, new) = (shape.position(*index), row_mut(kernel_rows, n, j));
             let rounding = 64.0 * f64::EPSILON * new[at];
             gather(coefficients, new, &self.positions);
             combine(new, -1.0, coefficients, &self.solved);
             // The pivot is now known in two ways, and their difference shows the drift.
-            let (h, kept) = (new[at].max(0.0), self.schur[packed(j, j) * width + at % width]);
+            let (h, kept) =
+                (new[at].max(0.0), self.schur[packed(at / width, at / width) * width + at % width]);
             let s = 1.0 + h;
             self.stale |= (h - kept).abs() > DRIFT * s + rounding;
             scale(new, s.recip());
