@@ -51,6 +51,8 @@ mod solver;
 mod stop;
 mod store;
 mod study;
+#[cfg(test)]
+mod testing;
 mod wire;
 
 pub use candidates::Point;

@@ -144,7 +144,9 @@ impl Assembly<'_> {
             batches.zip(forms.positions[which].chunks(WIDTH * rows * columns)).enumerate()
         {
             for (nodal, values) in nodal.iter_mut().zip(fields.into_iter().flatten()) {
-                *nodal = from_fn(|node| gather(map, batch, node, values));
+                for node in 0..N {
+                    nodal[node] = gather(map, batch, node, values);
+                }
             }
             let mut local = [[[0.0; WIDTH]; N]; N];
             for ((l, _), &weight) in rule.iter().zip(weights) {
@@ -216,7 +218,11 @@ fn gradients<const D: usize, const V: usize, const N: usize>(g: &[Lanes], l: &[f
 #[inline(always)]
 fn gather(map: CellMap<'_>, batch: usize, node: usize, values: &[f64]) -> Lanes {
     let last = map.nodes.len() - map.per_cell;
-    from_fn(|lane| values[map.nodes[last.min((batch * WIDTH + lane) * map.per_cell) + node] as usize])
+    let mut lanes = [0.0; WIDTH];
+    for (lane, value) in lanes.iter_mut().enumerate() {
+        *value = values[map.nodes[last.min((batch * WIDTH + lane) * map.per_cell) + node] as usize];
+    }
+    lanes
 }
 
 #[inline(always)]

@@ -29,6 +29,10 @@ pub(crate) struct Forecast {
     pub assumed_rank: Option<usize>,
     /// `factorisation` or `multigrid`.
     pub state_solver: &'static str,
+    /// The size of the state's matrix, and of one triangular factor of it.
+    pub matrix_entries: u64,
+    pub factor_entries: u64,
+    pub factor_flops: f64,
     pub solves: solver::Solves,
     /// On one core of about 3 GHz, without MAP points and the flow.
     pub seconds: f64,
@@ -125,6 +129,9 @@ impl Forecast {
             route: if shape.columns.is_some() { "sketch" } else { "exact" },
             assumed_rank: (!shape.rank_is_known && shape.rank < shape.rows).then_some(shape.rank),
             state_solver: if state.multigrid { "multigrid" } else { "factorisation" },
+matrix_entries: entries as u64,
+factor_entries: state.cost.entries as u64,
+factor_flops: state.cost.flops,
             solves: solver::Solves {
                 state: state_solves as u64,
                 prior: (samples * prior_solves) as u64,

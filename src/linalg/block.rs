@@ -87,7 +87,7 @@ impl Block {
         (self.rows, self.columns) = (rows, columns);
         let needed = rows * self.stride() + LINE;
         if self.storage.len() < needed {
-            self.storage = vec![0.0; needed];
+            self.storage = super::memory::zeros(needed);
             self.start = self.storage.as_ptr().align_offset(LINE * size_of::<f64>()).min(LINE);
         }
     }

@@ -2,6 +2,7 @@
 
 mod block;
 pub(crate) mod dense;
+pub(crate) mod memory;
 pub(crate) mod simd;
 mod sparse;
 

@@ -54,7 +54,7 @@ pub struct SparseMatrix {
 
 impl SparseMatrix {
     pub(crate) fn zeros(pattern: Arc<Pattern>) -> Self {
-        Self { values: vec![0.0; pattern.indices.len()], pattern }
+        Self { values: super::memory::zeros(pattern.indices.len()), pattern }
     }
 
     /// The matrix with these rows, each a list of distinct columns and their values.

@@ -67,9 +67,11 @@ impl Sketch {
             // Extrapolate the last doubling. Spectra fall faster than a power and slower than an exponential.
             let doublings =
                 (unseen / (2.0 * target)).ln() / (core.unseen(columns / 2) / unseen).ln().max(0.1);
-            let needed = columns as f64 * (doublings.exp2() * (1.0 + 0.5 * doublings)).sqrt();
-            let more = needed.min(rows.min(parameters) as f64) - columns as f64;
-            columns += (more as usize).clamp(1, columns).next_multiple_of(GROWTH);
+            let (if_exponential, if_power) = (1.0 + 0.5 * doublings, doublings.exp2());
+            let likely = columns as f64 * (if_exponential * if_power).sqrt();
+            let more = likely.min(rows.min(parameters) as f64) - columns as f64;
+            // Growing by too little costs no solves, so the hopeful guess sets the step.
+            columns += ((columns as f64 * (if_exponential - 1.0)) as usize).clamp(1, columns / 2).next_multiple_of(GROWTH);
             if columns >= rows || settings.abandons(more, rows, parameters) {
                 return Ok(None);
             }

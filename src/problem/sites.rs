@@ -65,7 +65,7 @@ fn listed(path: &Path, mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
         match locator.locate(point) {
             Location::Inside(place) => places.push(place),
             Location::Near { place, moved_to, distance } => {
-                moved.push(format!("{} (line {line}) by {distance:.3e}", candidates.label(index)));
+                moved.push(format!("{} (line {line}) by {}", candidates.label(index), notice::number(distance)));
                 candidates.points[index] = moved_to;
                 places.push(place);
             }
@@ -73,11 +73,11 @@ fn listed(path: &Path, mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
                 return Err(Error::input(
                     format!("{}, line {line}", path.display()),
                     format!(
-                        "candidate {} (row {}) at {:?} is {:.3e} outside the mesh; {}. Correct or remove it",
+                        "candidate {} (row {}) at {:?} is {} outside the mesh; {}. Correct or remove it",
                         candidates.label(index),
                         index + 1,
                         &point[..mesh.dim()],
-                        locator.distance(point),
+                        notice::number(locator.distance(point)),
                         extent(mesh)
                     ),
                 ));

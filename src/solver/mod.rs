@@ -15,7 +15,7 @@ pub(crate) use tally::{Solves, StageSeconds};
 use crate::linalg::{Block, SparseMatrix, largest};
 use crate::random::{self, Purpose};
 use crate::{Error, Result, notice};
-use factor::{Factor, Structure};
+use factor::{Cost, Factor, Structure};
 use ksp::Ksp;
 use shell::Shell;
 use std::cell::RefCell;
@@ -252,6 +252,8 @@ impl Solver {
 pub(crate) struct Forecast {
     pub multigrid: bool,
     pub bytes: f64,
+    /// Of one triangular factor, whether or not it would be made.
+    pub cost: Cost,
     /// Seconds for each new matrix, and for each right-hand side.
     pub seconds: [f64; 2],
 }
@@ -260,20 +262,14 @@ pub(crate) struct Forecast {
 pub(crate) fn forecast(kind: MatrixKind, matrix: &SparseMatrix, solves: usize) -> Forecast {
     let (entries, factors) =
         (matrix.values.len(), if kind == MatrixKind::PositiveDefinite { 1.0 } else { 2.0 });
+    let cost = Cost::of(&matrix.pattern);
+    let multigrid = !policy::prefers_factors(cost, factors, entries, solves);
     // Matrices, their index maps and a multigrid hierarchy each take a few words per entry.
-    let mut forecast = Forecast {
-        multigrid: true,
-        bytes: 100.0 * entries as f64,
-        seconds: policy::multigrid_seconds(entries),
+    let (bytes, seconds) = match multigrid {
+        true => (100.0 * entries as f64, policy::multigrid_seconds(entries)),
+        false => (60.0 * entries as f64 + 10.0 * factors * cost.entries, policy::factor_seconds(cost, factors)),
     };
-    Structure::new(&matrix.pattern, |cost| {
-        if kind == MatrixKind::SaddlePoint || policy::prefers_factors(cost, factors, entries, solves) {
-            let bytes = 60.0 * entries as f64 + 10.0 * factors * cost.entries;
-            forecast = Forecast { multigrid: false, bytes, seconds: policy::factor_seconds(cost, factors) };
-        }
-        false
-    });
-    forecast
+    Forecast { multigrid, bytes, cost, seconds }
 }
 
 /// The diagonals of the inverses of positive definite matrices on one space, by selected inversion.

@@ -6,20 +6,16 @@ use faer::{Mat, MatMut};
 
 /// Overwrites the factor with those entries, from the last supernode to the first, and returns the diagonal.
 pub(super) fn diagonal(structure: &Structure, factor: &mut [f64]) -> Vec<f64> {
-    let mut diagonal = vec![0.0; structure.reordered.ncols()];
-    let mut positions = Vec::new();
-    for (s, node) in structure.supernodes.iter().enumerate().rev() {
+    let mut diagonal = vec![0.0; structure.size];
+    for node in structure.supernodes.iter().rev() {
         let (width, height) = (node.width, node.rows.len());
         let mut z22 = Mat::zeros(height - width, height - width);
-        structure.for_each_ancestor(s, &mut positions, |ancestor, run, positions| {
-            for j in 0..run.len() {
-                let column = &factor[ancestor.values.start + positions[j] * ancestor.rows.len()..];
-                for (i, &position) in positions.iter().enumerate().skip(j) {
-                    z22[(run.start + i, run.start + j)] = column[position];
-                    z22[(run.start + j, run.start + i)] = column[position];
-                }
+        for (j, (start, positions)) in structure.targets(node).enumerate() {
+            for (i, &position) in (j..).zip(positions) {
+                z22[(i, j)] = factor[start + position as usize];
+                z22[(j, i)] = z22[(i, j)];
             }
-        });
+        }
         // With Y = L21 L11^-1:  Z21 = -Z22 Y,  Z11 = L11^-T L11^-1 - Y^T Z21.
         let panel = MatMut::from_column_major_slice_mut(&mut factor[node.values.clone()], height, width);
         let (mut top, mut bottom) = panel.split_at_row_mut(width);

@@ -14,122 +14,185 @@ const MERGING: [(usize, f64); 4] = [(4, 0.5), (8, 0.25), (32, 0.08), (usize::MAX
 
 /// What one triangular factor costs.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::solver) struct Cost {
+pub(crate) struct Cost {
     pub entries: f64,
     pub flops: f64,
+}
+
+impl Cost {
+    pub(in crate::solver) fn of(pattern: &Pattern) -> Self {
+        let mut found = Self { entries: 0.0, flops: 0.0 };
+        Structure::new(pattern, |cost| {
+            found = cost;
+            false
+        });
+        found
+    }
 }
 
 /// Adjacent columns of a factor that share their rows, stored as a dense column-major matrix.
 #[derive(Clone, Debug)]
 pub(super) struct Supernode {
-    /// Its first column, in the order of elimination.
-    pub first: usize,
     pub width: usize,
     /// Its stretch of [`Structure::rows`]. Its own columns come first.
     pub rows: Range<usize>,
     /// Its stretch of a factor's values.
     pub values: Range<usize>,
+    runs: Range<usize>,
+}
+
+/// Adjacent rows below a supernode that are columns of one later supernode, its ancestor.
+struct Run {
+    length: usize,
+    /// Where the ancestor's values start, and its height.
+    values: usize,
+    height: usize,
+    /// The stretch of [`Structure::positions`] that places the rows from this run on in the ancestor.
+    positions: Range<usize>,
 }
 
 pub(in crate::solver) struct Structure {
-    pub(super) symbolic: SymbolicSupernodalCholesky<usize>,
+    /// The number of unknowns.
+    pub(super) size: usize,
     pub(super) supernodes: Vec<Supernode>,
     /// Supernodes' rows in the matrix's own numbering, so that a solve never permutes its vectors.
     pub(super) rows: Vec<u32>,
-    /// The lower triangle of the matrix in the order of elimination.
-    pub(super) reordered: SymbolicSparseColMat<usize>,
-    /// For each entry of `reordered`, its position in the matrix.
-    pub(super) sources: Vec<usize>,
+    /// For each entry of one triangle, its position in the matrix and in a factor.
+    pub(super) placement: Vec<[usize; 2]>,
+    runs: Vec<Run>,
+    positions: Vec<u32>,
 }
 
 impl Structure {
     /// Analyses a structurally symmetric pattern, unless `affordable` turns its cost down.
     pub fn new(pattern: &Pattern, affordable: impl FnOnce(Cost) -> bool) -> Option<Self> {
-        let n = pattern.rows();
-        let (upper, _) = triangle(pattern, |row, column| row <= column);
-        let (mut tree, mut counts) = (vec![0; n], vec![0; n]);
-        let mut scratch = MemBuffer::new(
-            simplicial::prefactorize_symbolic_cholesky_scratch::<usize>(n, upper.row_idx().len())
-                .or(supernodal::factorize_supernodal_symbolic_cholesky_scratch::<usize>(n)),
-        );
-        let stack = MemStack::new(&mut scratch);
-        let tree = simplicial::prefactorize_symbolic_cholesky(&mut tree, &mut counts, upper.as_ref(), stack);
-        let cost = Cost {
-            entries: counts.iter().map(|&count| count as f64).sum(),
-            flops: counts.iter().map(|&count| (count as f64).powi(2)).sum(),
+        let mut place = vec![0; pattern.rows()];
+        pattern
+            .elimination
+            .iter()
+            .enumerate()
+            .for_each(|(position, &unknown)| place[unknown as usize] = position);
+        let symbolic = analyse(pattern, &place, affordable)?;
+        let (begins, ends) = (symbolic.supernode_begin(), symbolic.supernode_end());
+        let mut structure = Self {
+            size: pattern.rows(),
+            supernodes: Vec::with_capacity(begins.len()),
+            rows: Vec::new(),
+            placement: Vec::with_capacity((pattern.indices.len() + pattern.rows()) / 2),
+            runs: Vec::new(),
+            positions: Vec::new(),
         };
-        if !affordable(cost) {
-            return None;
+        let mut local = vec![0; pattern.rows()];
+        for (s, (&first, &end)) in begins.iter().zip(ends).enumerate() {
+            let (start, offset, first_run) =
+                (structure.rows.len(), symbolic.col_ptr_for_val()[s], structure.runs.len());
+            for (position, row) in
+                (first..end).chain(symbolic.supernode(s).pattern().iter().copied()).enumerate()
+            {
+                structure.rows.push(pattern.elimination[row]);
+                local[row] = position;
+            }
+            let (width, height) = (end - first, structure.rows.len() - start);
+            for column in first..end {
+                let sources = pattern.row(pattern.elimination[column] as usize);
+                let entries = sources.map(|source| (source, place[pattern.indices[source] as usize]));
+                let top = offset + (column - first) * height;
+                structure.placement.extend(
+                    entries.filter(|entry| entry.1 >= column).map(|(source, row)| [source, top + local[row]]),
+                );
+            }
+            structure.find_runs(&symbolic, s);
+            let (rows, runs) = (start..start + height, first_run..structure.runs.len());
+            structure.supernodes.push(Supernode {
+                width,
+                rows,
+                values: offset..offset + width * height,
+                runs,
+            });
         }
-        let merging = SymbolicSupernodalParams { relax: Some(&MERGING) };
-        let symbolic =
-            supernodal::factorize_supernodal_symbolic_cholesky(upper.as_ref(), tree, &counts, stack, merging)
-                .ok()?;
-
-        let mut rows = Vec::new();
-        let describe = |s: usize| {
-            let (first, end) = (symbolic.supernode_begin()[s], symbolic.supernode_end()[s]);
-            let (start, offset) = (rows.len(), symbolic.col_ptr_for_val()[s]);
-            let below = symbolic.supernode(s).pattern().iter().copied();
-            rows.extend((first..end).chain(below).map(|row| pattern.elimination[row]));
-            let (width, height) = (end - first, rows.len() - start);
-            Supernode { first, width, rows: start..rows.len(), values: offset..offset + width * height }
-        };
-        let supernodes = (0..symbolic.n_supernodes()).map(describe).collect();
-        let (reordered, sources) = triangle(pattern, |row, column| row >= column);
-        Some(Self { symbolic, supernodes, rows, reordered, sources })
+        Some(structure)
     }
 
-    /// The rows of supernode `s` below its own columns, in the order of elimination.
-    pub(super) fn below(&self, s: usize) -> &[usize] {
-        self.symbolic.supernode(s).pattern()
+    fn find_runs(&mut self, symbolic: &SymbolicSupernodalCholesky<usize>, s: usize) {
+        let mut below = symbolic.supernode(s).pattern();
+        while let Some(&row) = below.first() {
+            let ancestor = symbolic.supernode_end().partition_point(|&end| end <= row);
+            let (first, end) = (symbolic.supernode_begin()[ancestor], symbolic.supernode_end()[ancestor]);
+            let (theirs, start) = (symbolic.supernode(ancestor).pattern(), self.positions.len());
+            let (run, rest) = below.split_at(below.partition_point(|&row| row < end));
+            self.positions.extend(run.iter().map(|row| (row - first) as u32));
+            let found = |row| theirs.binary_search(row).expect("an ancestor has its descendants' later rows");
+            self.positions.extend(rest.iter().map(|row| (end - first + found(row)) as u32));
+            let (values, height) = (symbolic.col_ptr_for_val()[ancestor], end - first + theirs.len());
+            self.runs.push(Run { length: run.len(), values, height, positions: start..self.positions.len() });
+            below = rest;
+        }
     }
 
-    /// Splits the rows below supernode `s` into runs that are columns of one later supernode. `visit` gets
-    /// that supernode, the run, and the positions in that supernode of all rows from the run's start on.
-    pub(super) fn for_each_ancestor(
-        &self,
-        s: usize,
-        positions: &mut Vec<usize>,
-        mut visit: impl FnMut(&Supernode, Range<usize>, &[usize]),
-    ) {
-        let below = self.below(s);
-        let mut start = 0;
-        while start < below.len() {
-            let t = self.supernodes.partition_point(|node| node.first <= below[start]) - 1;
-            let ancestor = &self.supernodes[t];
-            let end = below.partition_point(|&row| row < ancestor.first + ancestor.width);
-            positions.clear();
-            positions.extend(below[start..end].iter().map(|row| row - ancestor.first));
-            let mut theirs = self.below(t).iter().enumerate();
-            positions.extend(below[end..].iter().map(|row| {
-                let found =
-                    theirs.find(|(_, other)| *other == row).expect("an ancestor has its descendants' rows");
-                ancestor.width + found.0
-            }));
-            visit(ancestor, start..end, positions);
-            start = end;
-        }
+    /// The length of a factor.
+    pub(super) fn entries(&self) -> usize {
+        self.supernodes.last().map_or(0, |node| node.values.end)
+    }
+
+    /// For each row below a supernode, in order: where the factor's column of that number starts, and the
+    /// positions in that column of this row and all later ones.
+    #[inline(always)]
+    pub(super) fn targets(&self, node: &Supernode) -> Targets<'_> {
+        Targets { runs: &self.runs[node.runs.clone()], positions: &self.positions, passed: 0 }
     }
 }
 
-/// The entries that `keep(row, column)` picks from the reordered pattern, and where each came from.
-fn triangle(pattern: &Pattern, keep: fn(usize, usize) -> bool) -> (SymbolicSparseColMat<usize>, Vec<usize>) {
-    let n = pattern.rows();
-    let mut place = vec![0; n];
-    for (position, &unknown) in pattern.elimination.iter().enumerate() {
-        place[unknown as usize] = position;
-    }
-    let (mut starts, mut rows, mut sources) = (vec![0], Vec::new(), Vec::new());
-    for (column, &unknown) in pattern.elimination.iter().enumerate() {
-        for source in pattern.row(unknown as usize) {
-            let row = place[pattern.indices[source] as usize];
-            if keep(row, column) {
-                rows.push(row);
-                sources.push(source);
-            }
+pub(super) struct Targets<'a> {
+    runs: &'a [Run],
+    positions: &'a [u32],
+    /// Rows of the first run.
+    passed: usize,
+}
+
+impl<'a> Iterator for Targets<'a> {
+    type Item = (usize, &'a [u32]);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let run = self.runs.first()?;
+        let positions = &self.positions[run.positions.start + self.passed..run.positions.end];
+        self.passed += 1;
+        if self.passed == run.length {
+            (self.runs, self.passed) = (&self.runs[1..], 0);
         }
+        Some((run.values + positions[0] as usize * run.height, positions))
+    }
+}
+
+/// faer's supernodes for the pattern whose unknown `i` is eliminated at `place[i]`.
+fn analyse(
+    pattern: &Pattern,
+    place: &[usize],
+    affordable: impl FnOnce(Cost) -> bool,
+) -> Option<SymbolicSupernodalCholesky<usize>> {
+    let n = pattern.rows();
+    let (mut starts, mut rows) = (vec![0], Vec::with_capacity((pattern.indices.len() + n) / 2));
+    for (column, &unknown) in pattern.elimination.iter().enumerate() {
+        let neighbours =
+            pattern.indices[pattern.row(unknown as usize)].iter().map(|&other| place[other as usize]);
+        rows.extend(neighbours.filter(|&row| row <= column));
         starts.push(rows.len());
     }
-    (SymbolicSparseColMat::new_unsorted_checked(n, n, starts, None, rows), sources)
+    let upper = SymbolicSparseColMat::new_unsorted_checked(n, n, starts, None, rows);
+    let (mut tree, mut counts) = (vec![0; n], vec![0; n]);
+    let mut scratch = MemBuffer::new(
+        simplicial::prefactorize_symbolic_cholesky_scratch::<usize>(n, upper.row_idx().len())
+            .or(supernodal::factorize_supernodal_symbolic_cholesky_scratch::<usize>(n)),
+    );
+    let stack = MemStack::new(&mut scratch);
+    let tree = simplicial::prefactorize_symbolic_cholesky(&mut tree, &mut counts, upper.as_ref(), stack);
+    let cost = Cost {
+        entries: counts.iter().map(|&count| count as f64).sum(),
+        flops: counts.iter().map(|&count| (count as f64).powi(2)).sum(),
+    };
+    if !affordable(cost) {
+        return None;
+    }
+    let merging = SymbolicSupernodalParams { relax: Some(&MERGING) };
+    supernodal::factorize_supernodal_symbolic_cholesky(upper.as_ref(), tree, &counts, stack, merging).ok()
 }

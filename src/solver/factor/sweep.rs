@@ -4,8 +4,17 @@
 //! rows below stream past, so each load feeds four multiply-adds.
 
 use super::structure::Structure;
+use crate::linalg::memory::prefetch;
 use crate::linalg::simd::{Kernel, Strip, scale, subtract_scaled};
 use pulp::Simd;
+
+/// A factor with more entries than this does not stay in the cache from one sweep to the next.
+const CACHED: usize = 1 << 19;
+
+/// How many supernodes ahead the backward sweep fetches, and the most entries that it fetches of one. The
+/// processor foresees neither its walk, which is backwards by forward steps, nor the rows that it needs.
+const AHEAD: usize = 6;
+const FETCHED: usize = 2048;
 
 /// Solves `first second^T x = x` for two lower triangular factors.
 pub(super) struct Sweeps<'a> {
@@ -30,7 +39,18 @@ impl Kernel for Sweeps<'_> {
                 }
             }
         }
-        for node in self.structure.supernodes.iter().rev() {
+        for (index, node) in self.structure.supernodes.iter().enumerate().rev() {
+            if index >= AHEAD && self.second.len() > CACHED {
+                let next = &self.structure.supernodes[index - AHEAD];
+                prefetch(&self.second[next.values.start..][..next.values.len().min(FETCHED)]);
+                prefetch(
+                    &self.structure.rows
+                        [self.structure.supernodes[index.saturating_sub(2 * AHEAD)].rows.clone()],
+                );
+                for &row in &self.structure.rows[next.rows.start..][..next.width] {
+                    prefetch(strip.row(x, row));
+                }
+            }
             let (rows, values) = (&self.structure.rows[node.rows.clone()], &self.second[node.values.clone()]);
             for group in (0..node.width.div_ceil(4)).rev() {
                 let j = 4 * group;

@@ -1,0 +1,55 @@
+# Every target first installs the system packages that it needs and that are missing: see scripts/setup.
+
+INPUT ?= input/diffusion.toml
+RANKS ?= 2
+BOED := $(or $(CARGO_TARGET_DIR),target)/release/boed
+
+export PATH := $(PATH):$(HOME)/.cargo/bin
+
+# Open MPI 4 and 5 each need leave to run as root, and to start more ranks than there are cores.
+MPIRUN ?= OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \
+	PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe mpirun -n $(RANKS)
+
+# Debian's PETSc loads the Open MPI build of HDF5, but its default hdf5.pc may name the serial one. A program
+# must not hold both. The shell looks, because the folder may not exist until scripts/setup has run.
+CARGO := if [ -z "$$HDF5_DIR$$PETSC_DIR" ]; then for dir in /usr/lib/*/hdf5/openmpi; do \
+	[ ! -d "$$dir" ] || export HDF5_DIR="$$dir"; done; fi; cargo
+
+.PHONY: run build test lint test-slurm paper bench install
+
+run: build
+	@$(MPIRUN) $(BOED) run $(INPUT)
+
+build:
+	@scripts/setup build
+	@$(CARGO) build --release --locked
+
+test:
+	@scripts/setup build test
+	@$(CARGO) test --release --locked
+
+lint:
+	@scripts/setup build lint
+	cargo fmt --check
+	@$(CARGO) clippy --locked --all-targets -- -D warnings
+	shellcheck -x -P SCRIPTDIR .ci/run scripts/* $$(grep -rlE '^#!.*sh$$' jobs tests)
+	/usr/bin/python3 -m flake8 --max-line-length 110 benches tests
+	/usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir target/mypy benches
+
+# Runs the scripts in jobs/ under a private one-node SLURM.
+test-slurm:
+	@scripts/setup build slurm
+	@$(CARGO) test --release --locked --test suite slurm -- --ignored
+
+paper: build
+	@$(MPIRUN) $(BOED) study paper --out out/paper
+
+# `make bench PEERS=1` also times hIPPYlib and SciPy. ONLY names some of the benchmarks.
+bench:
+	@scripts/setup build $(if $(PEERS),peers)
+	@$(if $(PEERS),test -d target/peers/hippylib || /usr/bin/python3 -m pip install -q --no-deps --target target/peers hippylib==3.2.0)
+	@$(CARGO) bench --locked --bench speed -- $(if $(PEERS),--peers) $(ONLY)
+
+install:
+	@scripts/setup build
+	@$(CARGO) install --locked --path .

@@ -1,0 +1,93 @@
+//! Each kernel's speed, as a share of what this core does on multiply-adds that never leave its registers.
+
+use crate::process::{boed, median, repeat};
+use boed::{Block, Input, MatrixKind, Problem, Shape, Solver};
+use faer::{Accum, Mat, Par, Side};
+use pulp::{Arch, Simd, WithSimd};
+use std::hint::black_box;
+use std::time::Instant;
+
+const COLUMNS: usize = 32;
+
+/// The median time of one call.
+fn seconds<T>(mut work: impl FnMut() -> T) -> f64 {
+    median(repeat(41, || {
+        let start = Instant::now();
+        black_box(work());
+        start.elapsed().as_secs_f64()
+    }))
+}
+
+/// Independent chains of multiply-adds. Returns their flops.
+struct Chains;
+
+impl WithSimd for Chains {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        const STEPS: usize = 500_000;
+        let (half, mut chains) = (simd.splat_f64s(black_box(0.5)), black_box([simd.splat_f64s(1.0); 12]));
+        for _ in 0..STEPS {
+            for chain in &mut chains {
+                *chain = simd.mul_add_e_f64s(*chain, half, half);
+            }
+        }
+        (2 * S::F64_LANES * STEPS * black_box(chains).len()) as f64
+    }
+}
+
+pub fn run(_: bool) {
+    let peak = Arch::new().dispatch(Chains) / seconds(|| Arch::new().dispatch(Chains));
+    println!("  peak: {:.1} Gflop/s", peak / 1e9);
+    let show = |what: &str, flops: f64, seconds: f64| {
+        println!(
+            "  {what}: {:.3} ms, {:.1} Gflop/s, {:.0}% of peak",
+            1e3 * seconds,
+            flops / seconds / 1e9,
+            100.0 * flops / seconds / peak
+        );
+    };
+    for cells in [32, 128] {
+        let size = format!("mesh.cells=[{cells},{cells}]");
+        let counts = boed(1, &format!("check input/diffusion.toml --set {size}"));
+        let input = Input::load(concat!(env!("CARGO_MANIFEST_DIR"), "/input/diffusion.toml"), &[size]);
+        let problem = input.and_then(|input| Problem::new(&input)).expect("the example is valid");
+        let (space, n) = (problem.quadratic_space(), problem.mesh().vertices().len());
+        let matrix =
+            space.assemble(space, |_| |v: &Shape, u: &Shape| v.along(u.gradient) + v.value * u.value);
+        let mut solver =
+            Solver::new("state", MatrixKind::PositiveDefinite, &matrix, COLUMNS).expect("it is definite");
+        let (mut b, mut x) = (Block::zeros(space.size(), COLUMNS), Block::default());
+        (0..space.size()).for_each(|row| b.row_mut(row).fill(1.0));
+
+        let [flops, factor, entries] = ["factor_flops", "factor_entries", "matrix_entries"]
+            .map(|key| counts.number(&format!("/expected/{key}")));
+        show(
+            &format!("{} states, factorisation", space.size()),
+            flops,
+            seconds(|| solver.set_matrix(&matrix).expect("it is definite")),
+        );
+        show(
+            "  KSPMatSolve, 32 full columns",
+            4.0 * factor * COLUMNS as f64,
+            seconds(|| solver.solve(&b, &mut x).expect("it is direct")),
+        );
+        show(
+            "  sparse product, 32 columns",
+            2.0 * entries * COLUMNS as f64,
+            seconds(|| matrix.multiply(&b, &mut x)),
+        );
+        let (panel, mut gram) = (Mat::<f64>::ones(COLUMNS, n), Mat::zeros(COLUMNS, COLUMNS));
+        let product = || {
+            faer::linalg::matmul::matmul(&mut gram, Accum::Replace, &panel, panel.transpose(), 1.0, Par::Seq)
+        };
+        show("  one block of G^T M G", 2.0 * (n * COLUMNS * COLUMNS) as f64, seconds(product));
+    }
+    let hessian = Mat::from_fn(81, 81, |i, j| (-(i.abs_diff(j) as f64) / 9.0).exp());
+    show(
+        "eigenpairs of 81 x 81, counted as 4 n^3",
+        4.0 * 81f64.powi(3),
+        seconds(|| hessian.self_adjoint_eigen(Side::Lower)),
+    );
+}

@@ -1,0 +1,81 @@
+//! Times whole processes.
+
+use serde_json::Value;
+use std::path::Path;
+use std::process::Command;
+use std::time::Instant;
+
+/// A finished run of boed, whose results last as long as it does.
+pub struct Run {
+    /// Seconds from the launch to the end.
+    pub wall: f64,
+    pub json: Value,
+    out: tempfile::TempDir,
+}
+
+impl Run {
+    pub fn number(&self, pointer: &str) -> f64 {
+        self.json
+            .pointer(pointer)
+            .and_then(Value::as_f64)
+            .unwrap_or_else(|| panic!("the output has no {pointer}"))
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.out.path()
+    }
+}
+
+fn output(command: &mut Command) -> String {
+    let done = command.current_dir(env!("CARGO_MANIFEST_DIR")).output();
+    let done = done.unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
+    assert!(done.status.success(), "{command:?} failed:\n{}", String::from_utf8_lossy(&done.stderr));
+    String::from_utf8_lossy(&done.stdout).into_owned()
+}
+
+/// Runs boed with the words of `line`, into a new folder.
+pub fn boed(ranks: usize, line: &str) -> Run {
+    const BOED: &str = env!("CARGO_BIN_EXE_boed");
+    let out = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).expect("cargo's scratch folder is writable");
+    let mut command = Command::new(if ranks > 1 { "mpirun" } else { BOED });
+    if ranks > 1 {
+        command.args(["-n", &ranks.to_string(), BOED]);
+        command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
+    }
+    let mut words = line.split_whitespace();
+    command.args(words.next()).arg("--json").arg("--out").arg(out.path()).args(words);
+    let start = Instant::now();
+    let text = output(&mut command);
+    Run {
+        wall: start.elapsed().as_secs_f64(),
+        json: serde_json::from_str(&text).expect("boed prints JSON"),
+        out,
+    }
+}
+
+/// The seconds that `benches/peers/peer.py` reports for these arguments.
+pub fn peer(line: &str) -> f64 {
+    let settings = [
+        ("PYTHONPATH", "target/peers"),
+        ("OMP_NUM_THREADS", "1"),
+        ("OPENBLAS_NUM_THREADS", "1"),
+        ("MPLBACKEND", "Agg"),
+    ];
+    let text = output(
+        Command::new("/usr/bin/python3")
+            .envs(settings)
+            .arg("benches/peers/peer.py")
+            .args(line.split_whitespace()),
+    );
+    text.lines().last().and_then(|last| last.parse().ok()).expect("the peer prints its time last")
+}
+
+pub fn repeat<T>(count: usize, run: impl FnMut() -> T) -> Vec<T> {
+    std::iter::repeat_with(run).take(count).collect()
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}

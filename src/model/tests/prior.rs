@@ -1,0 +1,106 @@
+//! The prior's samples, variance and statistics.
+
+use crate::Problem;
+use crate::linalg::Block;
+use crate::model::Prior;
+use crate::random::{self, Purpose};
+use crate::testing::{DIFFUSION, IN_3D, assert_same_vector, identity, problem};
+use faer::Mat;
+
+fn prior(problem: &Problem) -> Prior {
+    Prior::new(problem.linear_space(), &problem.prior, 1000).unwrap()
+}
+
+fn covariance(prior: &mut Prior) -> Mat<f64> {
+    let mut covariance = Block::default();
+    prior.covariance(&identity(prior.mean().len()), &mut covariance).unwrap();
+    covariance.matrix().to_owned()
+}
+
+#[test]
+fn samples_have_the_mean_and_the_covariance() {
+    const DRAWS: usize = 20_000;
+    let rough = "prior={gamma = 0.01, delta = 1, mean = 'x'}";
+    let tilted = "prior.anisotropy={theta = [2, 0.5], angle = 0.4}";
+    for problem in [
+        problem(DIFFUSION, &["mesh.cells=[3, 4]", rough, tilted]),
+        problem(DIFFUSION, &[IN_3D[0], IN_3D[1], rough]),
+    ] {
+        let mut prior = prior(&problem);
+        let (wanted, n) = (covariance(&mut prior), prior.mean().len());
+        let draws: Vec<_> = (0..DRAWS)
+            .map(|index| prior.sample(&mut random::stream(0, index, Purpose::PriorSample)).unwrap())
+            .collect();
+        let centred = Mat::from_fn(n, DRAWS, |i, draw| draws[draw][i] - problem.mesh().vertices()[i][0]);
+        let got = &centred * centred.transpose() / DRAWS as f64;
+        for (i, j) in (0..n).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let error = ((wanted[(i, i)] * wanted[(j, j)] + wanted[(i, j)].powi(2)) / DRAWS as f64).sqrt();
+            assert!((got[(i, j)] - wanted[(i, j)]).abs() < 4.5 * error, "entry {i}, {j}");
+        }
+        assert!((0..n).all(|i| centred.row(i).sum().abs() < 4.5 * (wanted[(i, i)] * DRAWS as f64).sqrt()));
+    }
+}
+
+#[test]
+fn variance_and_precision_agree_with_the_covariance() {
+    let mut prior = prior(&problem(DIFFUSION, &[]));
+    let covariance = covariance(&mut prior);
+    let diagonal: Vec<f64> = covariance.diagonal().column_vector().iter().copied().collect();
+    assert_same_vector(&prior.pointwise_variance().unwrap().unwrap(), &diagonal, 1e-7);
+    assert_same_vector(
+        &prior.precision(covariance.col_as_slice(7)).unwrap(),
+        &identity(diagonal.len()).column(7),
+        1e-10,
+    );
+}
+
+/// The covariance between the centre of the box and the vertices at these offsets from it.
+fn from_centre<const N: usize>(problem: &Problem, offsets: [[f64; 3]; N]) -> [f64; N] {
+    let (vertices, dim) = (problem.mesh().vertices(), problem.mesh().dim());
+    let find = |offset: [f64; 3]| {
+        vertices
+            .iter()
+            .position(|vertex| (0..dim).all(|axis| (vertex[axis] - 0.5 - offset[axis]).abs() < 1e-9))
+            .unwrap()
+    };
+    let (mut unit, mut column) = (Block::zeros(vertices.len(), 1), Block::default());
+    unit.row_mut(find([0.0; 3]))[0] = 1.0;
+    prior(problem).covariance(&unit, &mut column).unwrap();
+    offsets.map(|offset| column.row(find(offset))[0])
+}
+
+#[test]
+fn std_and_correlation_length_mean_what_they_say() {
+    // At one correlation length, the Matern correlation is 0.140 for nu = 1 and exp(-2) for nu = 1/2.
+    let cases = [
+        (vec!["mesh.cells=[120, 120]"], 0.25, 0.140, 0.01),
+        (vec!["mesh.cells=[24, 24, 24]", IN_3D[1]], 0.375, 0.135, 0.08),
+    ];
+    for (mut overrides, length, correlation, tolerance) in cases {
+        let prior = format!("prior={{std = 3, correlation_length = {length}}}");
+        overrides.extend([&prior, "model.degree=1"]);
+        let [variance, far] = from_centre(&problem(DIFFUSION, &overrides), [[0.0; 3], [length, 0.0, 0.0]]);
+        assert!((variance.sqrt() / 3.0 - 1.0).abs() < tolerance, "std {}", variance.sqrt());
+        assert!((far / 9.0 / correlation - 1.0).abs() < 2.0 * tolerance, "correlation {}", far / 9.0);
+    }
+}
+
+#[test]
+fn anisotropy_stretches_along_its_axis_and_robin_levels_the_variance() {
+    let base = ["mesh.cells=[40, 40]", "prior={gamma = 0.01, delta = 1}"];
+    let tilted = problem(
+        DIFFUSION,
+        &[base[0], base[1], "prior.anisotropy={theta = [2, 0.5], angle = 0.7853981633974483}"],
+    );
+    // Lengths scale with the root of theta, so these two offsets are equally far.
+    let [along, across] = from_centre(&tilted, [[0.2, 0.2, 0.0], [0.1, -0.1, 0.0]]);
+    assert!((along / across - 1.0).abs() < 0.03, "{along} {across}");
+
+    let edge_over_centre = |robin: &str| {
+        let variance =
+            prior(&problem(DIFFUSION, &[base[0], base[1], robin])).pointwise_variance().unwrap().unwrap();
+        variance[20] / variance[20 * 41 + 20]
+    };
+    assert!((edge_over_centre("prior.robin=false") - 2.0).abs() < 0.05);
+    assert!((edge_over_centre("prior.robin=true") - 1.0).abs() < 0.25);
+}
