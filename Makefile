@@ -25,7 +25,8 @@ build:
 	@$(CARGO) build --release --locked
 
 test:
-	@scripts/setup build test
+	@scripts/setup build
+	@scripts/setup test || echo 'The tests that need these are skipped.'
 	@$(CARGO) test --release --locked
 
 lint:

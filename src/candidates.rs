@@ -1,7 +1,7 @@
 //! The sites at which a sensor could stand.
 
-/// A position. In 2D the last coordinate is 0.
-pub type Point = [f64; 3];
+use crate::Point;
+use crate::readable::typed;
 
 /// Candidate sites, numbered from 0. Each optional column is either empty or has one entry per site.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -54,7 +54,7 @@ impl Candidates {
         };
         let find = |site: &Site| match site {
             Site::Index(index) => in_range(*index),
-            Site::Name(name) => match (named.get(name.trim()), name.trim().parse::<usize>()) {
+            Site::Name(name) => match (named.get(&*typed(name)), name.trim().parse::<usize>()) {
                 (Some(&index), _) => Ok(index),
                 (None, Ok(index)) => in_range(index),
                 (None, Err(_)) => {

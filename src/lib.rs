@@ -43,8 +43,10 @@ mod model;
 mod notice;
 mod offline;
 mod parallel;
+mod point;
 mod problem;
 mod random;
+mod readable;
 mod report;
 mod sample;
 mod solver;
@@ -55,9 +57,9 @@ mod study;
 mod testing;
 mod wire;
 
-pub use candidates::Point;
 #[doc(hidden)]
 pub use cli::main;
+pub use point::Point;
 
 pub use design::{Design, RandomDesigns};
 pub use error::{Error, Result};

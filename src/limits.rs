@@ -1,5 +1,5 @@
 //! The stated limits on sizes. Each lies far above real use, and is checked before memory is set aside.
-//! `docs/files.md` lists them.
+//! `docs/files.md` and `docs/input.md` list them.
 
 /// Cells of a mesh, after refinement. Six edges for each can still be numbered in 32 bits.
 pub(crate) const CELLS: usize = 200_000_000;
@@ -15,3 +15,17 @@ pub(crate) const LARGEST_ENTRY: f64 = 1e100;
 pub(crate) const TEXT_BYTES: u64 = 2 << 30;
 /// Bytes of a Gmsh or NumPy file.
 pub(crate) const BINARY_BYTES: u64 = 16 << 30;
+/// Bytes of an input file.
+pub(crate) const INPUT_BYTES: usize = 16 << 20;
+/// Characters of an expression.
+pub(crate) const EXPRESSION_LENGTH: usize = 100_000;
+/// Levels of an expression. Parsing and evaluation recurse once for each, so this bounds their stack.
+pub(crate) const EXPRESSION_DEPTH: usize = 100;
+/// Uniform refinements of a mesh.
+pub(crate) const REFINE: usize = 12;
+/// Time steps.
+pub(crate) const STEPS: usize = 1_000_000;
+/// Samples. A store names them with six digits.
+pub(crate) const SAMPLES: usize = 1_000_000;
+/// Eigenpairs of a sample, and extra columns of a sketch.
+pub(crate) const RANK: usize = 1_000_000;

@@ -95,7 +95,7 @@ pub fn assert_order(errors: &[f64], order: f64) {
 }
 
 /// A property test's settings: repeatable, and leaving no files.
-pub fn cases(cases: u32) -> proptest::test_runner::Config {
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
     proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
 }

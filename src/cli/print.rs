@@ -116,7 +116,7 @@ fn designs(Answer { summary, outcome, candidates, .. }: &Answer) -> String {
         if outcome.designs.len() == 1 && candidates.dim > 0 && design.count <= LISTED {
             let row = |&site: &usize| {
                 let position =
-                    candidates.points[site][..candidates.dim].iter().map(|&x| crate::report::given(x));
+                    candidates.points[site][..candidates.dim].iter().map(|&x| crate::readable::given(x));
                 [site.to_string()]
                     .into_iter()
                     .chain(candidates.names.get(site).cloned())

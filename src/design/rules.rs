@@ -1,7 +1,8 @@
 //! The constraints of a site, resolved against its candidates.
 
 use super::Request;
-use crate::candidates::{Candidates, Point};
+use crate::Point;
+use crate::candidates::Candidates;
 use crate::{Error, Result};
 
 /// The share by which a distance or a cost may miss its limit, so that decimal fractions add up.

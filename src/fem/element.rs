@@ -2,6 +2,7 @@
 
 use crate::Point;
 use crate::mesh::Mesh;
+use crate::point::{cross, dot, minus, norm};
 
 /// The corners that each edge joins. A segment has the first, a triangle the first three.
 pub(crate) const EDGES: [[usize; 2]; 6] = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
@@ -23,7 +24,7 @@ impl Shape {
     /// The gradient's inner product with `direction`.
     #[inline]
     pub fn along(&self, direction: [f64; 3]) -> f64 {
-        self.gradient[0] * direction[0] + self.gradient[1] * direction[1] + self.gradient[2] * direction[2]
+        dot(self.gradient, direction)
     }
 }
 
@@ -44,7 +45,7 @@ impl Geometry {
         // A triangle is treated as a tetrahedron of unit height.
         let [a, b, c] = sides(mesh, mesh.cell(cell), [0.0, 0.0, 1.0]);
         let normals = [cross(b, c), cross(c, a), cross(a, b)];
-        let determinant = crate::linalg::dot(&a, &normals[0]);
+        let determinant = dot(a, normals[0]);
         let mut gradients = [[0.0; 3]; 4];
         for corner in 1..=mesh.dim() {
             for axis in 0..3 {
@@ -59,7 +60,7 @@ impl Geometry {
 /// The length or area of a facet.
 pub(crate) fn facet_measure(mesh: &Mesh, facet: &[u32]) -> f64 {
     let [a, b, _] = sides(mesh, facet, [0.0, 0.0, 1.0]);
-    crate::linalg::norm(&cross(a, b)) / (facet.len() - 1) as f64
+    norm(cross(a, b)) / (facet.len() - 1) as f64
 }
 
 /// The vectors from the first corner to the others, filled up with `missing`.
@@ -67,13 +68,9 @@ fn sides(mesh: &Mesh, corners: &[u32], missing: Point) -> [Point; 3] {
     let at = |corner: u32| mesh.vertices()[corner as usize];
     let origin = at(corners[0]);
     std::array::from_fn(|side| match corners.get(side + 1) {
-        Some(&corner) => std::array::from_fn(|axis| at(corner)[axis] - origin[axis]),
+        Some(&corner) => minus(at(corner), origin),
         None => missing,
     })
-}
-
-fn cross(a: Point, b: Point) -> Point {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
 /// The shape functions of `degree` at barycentric coordinates `l` of a simplex of dimension `dim`.

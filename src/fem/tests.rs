@@ -3,7 +3,7 @@
 use super::*;
 use crate::linalg::dot;
 use crate::mesh::{Location, Locator};
-use crate::testing::{assert_same, cases, normals, unit_box};
+use crate::testing::{assert_same, normals, seeded, unit_box};
 use proptest::prelude::*;
 
 #[test]
@@ -25,7 +25,7 @@ fn rules_integrate_every_monomial_of_degree_five() {
 }
 
 proptest! {
-    #![proptest_config(cases(48))]
+    #![proptest_config(seeded(48))]
 
     #[test]
     fn polynomials_of_the_degree_are_evaluated_exactly(

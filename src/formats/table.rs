@@ -2,7 +2,7 @@
 
 use super::number::{Marks, excerpt, is_number};
 use super::rows::{Row, Rows, SPACES};
-use super::text::typed;
+use crate::readable::typed;
 use crate::{Error, Result, limits, notice};
 
 /// A column that a reader looks for: its heading, then others that serve when that one is absent.

@@ -1,19 +1,14 @@
 //! What the tests of all readers share.
 
 use crate::Result;
+pub(crate) use crate::testing::seeded;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::{Config, RngSeed};
 use std::path::{Path, PathBuf};
 
 /// A file under `tests/data`.
 pub(crate) fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
-}
-
-/// The same `cases` on every run.
-pub(crate) fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
 /// Asserts that `result` is an input error whose message has all of `words`.

@@ -5,7 +5,6 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
-use unicode_normalization::UnicodeNormalization;
 
 /// The text of a file, without a byte-order mark and with `\n` ending its lines.
 pub(crate) fn read(path: &Path) -> Result<String> {
@@ -118,12 +117,6 @@ pub(crate) fn decode_legacy(bytes: &[u8]) -> (String, &'static Encoding) {
     let code_page =
         if stray < 8 && is_latin(code_page) && is_latin(WINDOWS_1252) { WINDOWS_1252 } else { code_page };
     (letters(code_page).into_owned(), code_page)
-}
-
-/// A name in the form that a keyboard gives, so that names which look the same are the same: with accents
-/// joined to their letters, and plain spaces.
-pub(crate) fn typed(name: &str) -> String {
-    name.trim().nfc().map(|c| if c.is_whitespace() && !c.is_ascii() { ' ' } else { c }).collect()
 }
 
 /// What a file is, if it starts like a binary format that people mistake for text.

@@ -60,7 +60,10 @@ fn site(entry: &Entry) -> Result<Site> {
 
 fn group_limits(entry: &Entry) -> Result<BTreeMap<String, GroupLimit>> {
     let groups = entry.open()?;
-    groups.names().map(|name| Ok((name.to_owned(), group_limit(&groups.or(name, false))?))).collect()
+    groups
+        .names()
+        .map(|name| Ok((crate::readable::typed(name), group_limit(&groups.or(name, false))?)))
+        .collect()
 }
 
 fn group_limit(entry: &Entry) -> Result<GroupLimit> {

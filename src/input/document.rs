@@ -1,12 +1,12 @@
 //! A TOML document with `--set` overrides applied, which remembers where each key came from.
 
+use crate::limits::INPUT_BYTES;
 use crate::{Error, Result};
 use std::fmt;
 use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
-const MAX_BYTES: usize = 16 << 20;
 const MAX_KEY_DEPTH: usize = 16;
 
 /// Alternative ways to say one thing in a table. An override of one drops the others.
@@ -126,9 +126,9 @@ pub(super) struct Document {
 
 impl Document {
     pub fn parse(name: &str, text: &str, folder: &Path) -> Result<Self> {
-        if text.len() > MAX_BYTES {
+        if text.len() > INPUT_BYTES {
             let problem =
-                format!("an input file holds at most {} MiB: is this the right file?", MAX_BYTES >> 20);
+                format!("an input file holds at most {} MiB: is this the right file?", INPUT_BYTES >> 20);
             return Err(Error::input(name, problem));
         }
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");

@@ -10,10 +10,7 @@
 use super::document::excerpt;
 use super::entry::nearest;
 use crate::Point;
-
-const MAX_LENGTH: usize = 100_000;
-/// Parsing and evaluation recurse once for each level, so this bounds their stack.
-const MAX_DEPTH: usize = 100;
+use crate::limits::{EXPRESSION_DEPTH, EXPRESSION_LENGTH};
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -54,8 +51,8 @@ impl Expression {
 
     /// The error says what is wrong, and at which column.
     pub(super) fn parse(text: &str) -> Result<Self, String> {
-        if text.chars().count() > MAX_LENGTH {
-            return Err(format!("an expression holds at most {MAX_LENGTH} characters"));
+        if text.chars().count() > EXPRESSION_LENGTH {
+            return Err(format!("an expression holds at most {EXPRESSION_LENGTH} characters"));
         }
         let mut parser = Parser { text, rest: text, depth: 0 };
         let node = parser.sum()?;
@@ -158,8 +155,8 @@ impl Parser<'_> {
     }
 
     fn signed(&mut self) -> Parsed {
-        if self.depth > MAX_DEPTH {
-            return Err(self.error(&format!("an expression nests at most {MAX_DEPTH} deep")));
+        if self.depth > EXPRESSION_DEPTH {
+            return Err(self.error(&format!("an expression nests at most {EXPRESSION_DEPTH} deep")));
         }
         self.depth += 1;
         let node = if self.take('-') {

@@ -1,10 +1,9 @@
 //! `[mesh]` and `[candidates]`.
 
 use super::entry::{Entry, Section};
+use crate::limits::REFINE;
 use crate::{Point, Result, limits};
 use std::path::PathBuf;
-
-const MAX_REFINE: usize = 12;
 
 /// The `[mesh]` table.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,7 +47,7 @@ pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
         Some(path) => MeshSource::File(path),
         None => box_source(&table)?,
     };
-    Ok(MeshInput { source, refine: table.or("refine", 0).count(0..=MAX_REFINE)? })
+    Ok(MeshInput { source, refine: table.or("refine", 0).count(0..=REFINE)? })
 }
 
 fn box_source(table: &Section) -> Result<MeshSource> {

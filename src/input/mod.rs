@@ -16,11 +16,10 @@ pub(crate) use expression::Expression;
 pub(crate) use field::{Field, FieldSource};
 pub(crate) use geometry::{CandidatesInput, MeshInput, MeshSource};
 pub(crate) use model::{
-    AdvectionInput, Condition, ConditionKind, DiffusionInput, FlowCondition, FlowInput, GoalInput, GoalOf,
-    ModelInput, Velocity,
+    AdvectionInput, ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity,
 };
 pub(crate) use offline::{LinearisationPoint, Method, OfflineInput};
-pub(crate) use statistics::{Anisotropy, NoiseInput, PriorInput, PriorScale};
+pub(crate) use statistics::{NoiseInput, PriorInput, PriorScale};
 
 use crate::design::{Criterion, Request};
 use crate::{Error, Result};

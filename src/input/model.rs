@@ -3,9 +3,9 @@
 use super::entry::{Entry, Section};
 use super::field::{self, Field};
 use crate::Result;
+use crate::limits::STEPS;
 use std::collections::HashSet;
 
-const MAX_STEPS: usize = 1_000_000;
 /// The share of a step by which a time may miss it, so that 0.333333 serves for a third.
 const STEP_TOLERANCE: f64 = 1e-5;
 
@@ -150,7 +150,7 @@ fn advection(table: &Section, dim: Option<usize>) -> Result<AdvectionInput> {
     table.exclusive(&[&["velocity"], &["flow"]])?;
     let diffusivity = table.need("diffusivity", "give a number above 0")?.positive()?;
     let final_time = table.need("final_time", "give the time at which the run ends")?.positive()?;
-    let steps = table.need("steps", "give the number of time steps")?.count(1..=MAX_STEPS)?;
+    let steps = table.need("steps", "give the number of time steps")?.count(1..=STEPS)?;
     let mut seen = HashSet::new();
     let observed = table.or("observe_at", vec![final_time]).one_or_more(|entry| {
         let (time, step) = time_step(entry, final_time, steps)?;
@@ -178,8 +178,8 @@ fn advection(table: &Section, dim: Option<usize>) -> Result<AdvectionInput> {
 fn time_step(entry: &Entry, final_time: f64, steps: usize) -> Result<(f64, usize)> {
     let time = entry.non_negative()?;
     let step = time / final_time * steps as f64;
-    if step.round() > MAX_STEPS as f64 {
-        return Err(entry.error(format!("{time} lies more than {MAX_STEPS} time steps from the start")));
+    if step.round() > STEPS as f64 {
+        return Err(entry.error(format!("{time} lies more than {STEPS} time steps from the start")));
     }
     if (step - step.round()).abs() > STEP_TOLERANCE {
         let [before, after] = [step.floor(), step.ceil()].map(|step| step * final_time / steps as f64);

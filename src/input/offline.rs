@@ -5,12 +5,10 @@ use super::entry::Entry;
 use super::field::{self, Field};
 use crate::Result;
 use crate::design::Criterion;
+use crate::limits::{RANK, SAMPLES};
 
 /// The default of `tolerance`, in nats.
 pub(super) const TOLERANCE: f64 = 0.01;
-/// A store names its samples with six digits.
-const MAX_SAMPLES: usize = 1_000_000;
-const MAX_RANK: usize = 1_000_000;
 
 /// The `[offline]` table.
 #[derive(Clone, Debug)]
@@ -72,14 +70,14 @@ const KEYS: [&str; 10] = [
 pub(super) fn read(entry: &Entry, default_tolerance: f64) -> Result<OfflineInput> {
     let table = entry.table(&KEYS)?;
     let mut offline = OfflineInput {
-        samples: table.optional("samples", |entry| entry.count(1..=MAX_SAMPLES))?,
+        samples: table.optional("samples", |entry| entry.count(1..=SAMPLES))?,
         seed: table.or("seed", 0).seed()?,
         fields: table.list("fields", field::parameter)?,
         point: table.or("point", "prior-sample").choice(&POINTS)?,
         method: table.or("method", "auto").choice(&METHODS)?,
         tolerance: table.or("tolerance", default_tolerance).non_negative()?,
-        rank: table.optional("rank", |entry| entry.count(1..=MAX_RANK))?,
-        oversampling: table.or("oversampling", 10).count(0..=MAX_RANK)?,
+        rank: table.optional("rank", |entry| entry.count(1..=RANK))?,
+        oversampling: table.or("oversampling", 10).count(0..=RANK)?,
         criteria: table.list("criteria", criterion)?,
         time_limit: table.optional("time_limit", Entry::non_negative)?,
     };

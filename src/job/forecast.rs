@@ -129,9 +129,9 @@ impl Forecast {
             route: if shape.columns.is_some() { "sketch" } else { "exact" },
             assumed_rank: (!shape.rank_is_known && shape.rank < shape.rows).then_some(shape.rank),
             state_solver: if state.multigrid { "multigrid" } else { "factorisation" },
-matrix_entries: entries as u64,
-factor_entries: state.cost.entries as u64,
-factor_flops: state.cost.flops,
+            matrix_entries: entries as u64,
+            factor_entries: state.cost.entries as u64,
+            factor_flops: state.cost.flops,
             solves: solver::Solves {
                 state: state_solves as u64,
                 prior: (samples * prior_solves) as u64,

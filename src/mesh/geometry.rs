@@ -1,24 +1,9 @@
 //! The geometry of one cell. All of it works on differences of positions, which keeps the digits of a
 //! small cell far from the origin.
 
+use crate::point::{cross, dot, minus, norm};
 use crate::{Point, limits};
 use std::array::from_fn;
-
-pub(super) fn minus(a: Point, b: Point) -> Point {
-    from_fn(|axis| a[axis] - b[axis])
-}
-
-pub(super) fn dot(a: Point, b: Point) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-pub(super) fn cross(a: Point, b: Point) -> Point {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-}
-
-pub(super) fn norm(a: Point) -> f64 {
-    dot(a, a).sqrt()
-}
 
 /// Whether every coordinate is finite and within the limit.
 pub(super) fn in_range(point: &Point) -> bool {

@@ -13,7 +13,6 @@ mod topology;
 pub(crate) use locate::{Location, Locator, Place};
 pub(crate) use topology::Edges;
 
-use crate::formats::text;
 use crate::{Error, Point, Result, limits};
 use numbering::Numbering;
 use topology::Facets;
@@ -79,7 +78,7 @@ impl Mesh {
 
     /// The facets of a boundary, laid out like the exterior facets. `place` names the key for errors.
     pub(crate) fn boundary(&self, name_or_number: &str, place: &str) -> Result<&[u32]> {
-        let wanted = &*text::typed(name_or_number);
+        let wanted = &*crate::readable::typed(name_or_number);
         let number = wanted.parse::<i64>().ok();
         let named = self.boundaries.iter().find(|boundary| boundary.name.as_deref() == Some(wanted));
         let numbered =

@@ -1,7 +1,7 @@
 //! Uniform refinement: every edge is halved.
 
-use super::geometry::{minus, norm};
 use super::{Boundary, Edges, Mesh, too_many_cells};
+use crate::point::{minus, norm};
 use crate::{Error, Point, Result, limits};
 use std::array::from_fn;
 

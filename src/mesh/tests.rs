@@ -1,6 +1,6 @@
-use super::geometry::{minus, norm};
 use super::*;
 use crate::formats::testing::{assert_refused, fixture, seeded};
+use crate::point::{cross, dot, minus, norm};
 use proptest::prelude::*;
 use std::array::from_fn;
 use std::collections::BTreeSet;
@@ -23,10 +23,10 @@ pub(super) fn measure(mesh: &Mesh, simplices: &[u32], corners: usize) -> f64 {
             |k: usize| minus(mesh.vertices[simplex[k + 1] as usize], mesh.vertices[simplex[0] as usize]);
         let unit = |i, j| f64::from(u8::from(i == j));
         let entry = |i: usize, j: usize| {
-            if i.max(j) + 1 < corners { geometry::dot(edge(i), edge(j)) } else { unit(i, j) }
+            if i.max(j) + 1 < corners { dot(edge(i), edge(j)) } else { unit(i, j) }
         };
         let [a, b, c]: [Point; 3] = from_fn(|i| from_fn(|j| entry(i, j)));
-        geometry::dot(a, geometry::cross(b, c)).sqrt() / [1.0, 2.0, 6.0][corners - 2]
+        dot(a, cross(b, c)).sqrt() / [1.0, 2.0, 6.0][corners - 2]
     };
     simplices.chunks(corners).map(one).sum()
 }

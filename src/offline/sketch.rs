@@ -71,7 +71,9 @@ impl Sketch {
             let likely = columns as f64 * (if_exponential * if_power).sqrt();
             let more = likely.min(rows.min(parameters) as f64) - columns as f64;
             // Growing by too little costs no solves, so the hopeful guess sets the step.
-            columns += ((columns as f64 * (if_exponential - 1.0)) as usize).clamp(1, columns / 2).next_multiple_of(GROWTH);
+            columns += ((columns as f64 * (if_exponential - 1.0)) as usize)
+                .clamp(1, columns / 2)
+                .next_multiple_of(GROWTH);
             if columns >= rows || settings.abandons(more, rows, parameters) {
                 return Ok(None);
             }

@@ -4,7 +4,7 @@ use super::*;
 use crate::linalg::Block;
 use crate::problem::Experiment;
 use crate::sample::{Prepared, Spectrum};
-use crate::testing::{ADVECTION, DIFFUSION, assert_same, cases, identity, inverse, normals, problem};
+use crate::testing::{ADVECTION, DIFFUSION, assert_same, identity, inverse, normals, problem, seeded};
 use crate::{Problem, World};
 use proptest::prelude::*;
 
@@ -152,7 +152,7 @@ fn at_a_fixed_rank_solves_grow_with_neither_mesh_nor_candidates() {
 }
 
 proptest! {
-    #![proptest_config(cases(64))]
+    #![proptest_config(seeded(64))]
 
     /// The paper's Theorem 3.1.
     #[test]

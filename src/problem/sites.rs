@@ -4,6 +4,7 @@ use crate::candidates::Candidates;
 use crate::formats::{CandidateTable, read_candidates};
 use crate::input::CandidatesInput;
 use crate::mesh::{Location, Locator, Mesh, Place};
+use crate::readable::number;
 use crate::{Error, Point, Result, notice};
 use std::path::Path;
 
@@ -65,7 +66,7 @@ fn listed(path: &Path, mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
         match locator.locate(point) {
             Location::Inside(place) => places.push(place),
             Location::Near { place, moved_to, distance } => {
-                moved.push(format!("{} (line {line}) by {}", candidates.label(index), notice::number(distance)));
+                moved.push(format!("{} (line {line}) by {}", candidates.label(index), number(distance)));
                 candidates.points[index] = moved_to;
                 places.push(place);
             }
@@ -77,7 +78,7 @@ fn listed(path: &Path, mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
                         candidates.label(index),
                         index + 1,
                         &point[..mesh.dim()],
-                        notice::number(locator.distance(point)),
+                        number(locator.distance(point)),
                         extent(mesh)
                     ),
                 ));

@@ -13,10 +13,9 @@ mod svg;
 #[cfg(test)]
 mod tests;
 mod text;
-mod vector;
 
+pub(crate) use crate::readable::number;
 pub(crate) use chart::Chart;
 pub(crate) use design::{DesignView, design_page, headline};
 pub(crate) use map::{Map, shared_range};
 pub(crate) use page::{Figure, Page};
-pub(crate) use text::{given, number};

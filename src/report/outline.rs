@@ -1,8 +1,8 @@
 //! The lines that show a mesh's shape, in few points.
 
 use super::svg::Xy;
-use super::vector::{cross, dot, minus};
 use crate::mesh::Mesh;
+use crate::point::{cross, dot, minus};
 use std::collections::HashMap;
 
 /// The most points in the outline of one view.

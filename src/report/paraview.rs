@@ -1,10 +1,10 @@
 //! VTK unstructured grids (`.vtu`) for ParaView, with binary arrays.
 
 use super::text::escape;
-use super::vector::{cross, dot, minus};
 use crate::Point;
 use crate::candidates::Candidates;
 use crate::mesh::Mesh;
+use crate::point::{cross, dot, minus};
 use base64::Engine;
 
 const VERTEX: u8 = 1;

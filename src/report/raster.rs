@@ -1,8 +1,8 @@
 //! A vertex field as a small picture, whose size does not depend on the mesh's.
 
 use super::axis::Axis;
-use super::vector::{cross, dot};
 use crate::Point;
+use crate::point::{cross, dot};
 use base64::Engine;
 use std::array::from_fn;
 

@@ -1,5 +1,7 @@
 //! Text and numbers as a reader sees them.
 
+pub(super) use crate::readable::{brief, given, number};
+
 /// `text` as HTML or XML character data, or as an attribute's value.
 pub(super) fn escape(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
@@ -28,28 +30,6 @@ pub(super) fn shorten(text: &str, length: usize) -> String {
         Some(_) => text.chars().take(length - 1).chain(['…']).collect(),
         None => text.to_owned(),
     }
-}
-
-/// `value` to four significant digits, with an exponent only if it is very large or small.
-pub(crate) fn number(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".into(),
-        size if (1e-3..1e7).contains(&size) => {
-            format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize)
-        }
-        _ => format!("{value:.3e}"),
-    }
-}
-
-/// Like [`number`], without zeros at the end.
-pub(super) fn brief(value: f64) -> String {
-    given(number(value).parse().unwrap_or(value))
-}
-
-/// A value that the user gave, such as a coordinate: all of its digits, but none from rounding.
-pub(crate) fn given(value: f64) -> String {
-    let value = format!("{value:.9e}").parse().unwrap_or(value) + 0.0;
-    if value == 0.0 || (1e-5..1e12).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }
 
 /// A share as a percentage, rounded up so that "within" stays true.

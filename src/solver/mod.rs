@@ -267,7 +267,9 @@ pub(crate) fn forecast(kind: MatrixKind, matrix: &SparseMatrix, solves: usize) -
     // Matrices, their index maps and a multigrid hierarchy each take a few words per entry.
     let (bytes, seconds) = match multigrid {
         true => (100.0 * entries as f64, policy::multigrid_seconds(entries)),
-        false => (60.0 * entries as f64 + 10.0 * factors * cost.entries, policy::factor_seconds(cost, factors)),
+        false => {
+            (60.0 * entries as f64 + 10.0 * factors * cost.entries, policy::factor_seconds(cost, factors))
+        }
     };
     Forecast { multigrid, bytes, cost, seconds }
 }

@@ -3,7 +3,7 @@
 use super::*;
 use crate::fem::{Shape, Space};
 use crate::linalg::simd::Strips;
-use crate::testing::{assert_same, assert_same_vector, cases, inverse, random_block, unit_box};
+use crate::testing::{assert_same, assert_same_vector, inverse, random_block, seeded, unit_box};
 use proptest::prelude::*;
 use pulp::Simd;
 
@@ -18,7 +18,7 @@ fn operator(space: &Space, wind: f64) -> SparseMatrix {
 }
 
 proptest! {
-    #![proptest_config(cases(24))]
+    #![proptest_config(seeded(24))]
 
     #[test]
     fn solves_match_the_dense_inverse(

@@ -184,3 +184,19 @@ pub fn assert_close(got: &Value, wanted: f64, tolerance: f64) {
 pub fn repository(path: &str) -> PathBuf {
     Path::new(ROOT).join(path)
 }
+
+/// The first of these programs that runs with `probe` as its arguments. Without one, a test is skipped, but
+/// never where `CI` is set.
+pub fn tool(names: &[&'static str], probe: &[&str]) -> Option<&'static str> {
+    let works = |name: &&str| Command::new(name).args(probe).output().is_ok_and(|done| done.status.success());
+    let found = names.iter().copied().find(works);
+    if found.is_none() {
+        assert!(std::env::var_os("CI").is_none(), "{names:?} {probe:?} is needed");
+        // Written past the test harness, which would swallow it.
+        let _ = std::io::Write::write_all(
+            &mut std::io::stderr(),
+            format!("skipped a test that needs {}\n", names[0]).as_bytes(),
+        );
+    }
+    found
+}

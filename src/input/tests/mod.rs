@@ -4,8 +4,8 @@ mod refusals;
 use super::*;
 use crate::candidates::Site;
 use crate::design::{Algorithm, GroupLimit};
+use crate::testing::seeded;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 const DIFFUSION: &str = r#"[mesh]
 cells = [8, 4]
@@ -69,10 +69,6 @@ fn advection(input: &Input) -> &AdvectionInput {
 /// Everything but the source text.
 fn values(i: &Input) -> String {
     format!("{:?}", (&i.mesh, &i.model, &i.prior, &i.candidates, &i.noise, &i.offline, &i.design, &i.goals))
-}
-
-fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() }
 }
 
 #[test]

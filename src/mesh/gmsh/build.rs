@@ -2,8 +2,9 @@
 
 use super::Listing;
 use super::elements::Simplices;
-use crate::mesh::geometry::{self, Simplex, cross, dot, minus, norm};
+use crate::mesh::geometry::{self, Simplex};
 use crate::mesh::{Boundary, Facets, Mesh, Numbering, too_many_cells};
+use crate::point::{cross, dot, minus, norm};
 use crate::{Point, limits};
 use std::collections::BTreeMap;
 

@@ -108,7 +108,7 @@ fn names(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
     for _ in 0..cursor.text_count("names")? {
         let (dim, number) = (cursor.word("a dimension")?, cursor.word::<i32>("a group's number")?);
         let (quoted, _) = text::decode_legacy(cursor.rest_of_line());
-        let name = text::typed(quoted.trim().trim_matches('"'));
+        let name = crate::readable::typed(quoted.trim().trim_matches('"'));
         if !name.is_empty() {
             listing.names.insert((dim, i64::from(number).abs()), name);
         }

@@ -3,7 +3,6 @@ use super::super::outline::Outline;
 use super::super::raster::Raster;
 use super::*;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 fn labels(ends: [f64; 2], scale: Scale) -> Vec<String> {
     Axis::covering(ends, scale, 0.0).ticks_across(340.0).into_iter().map(|tick| tick.1).collect()
@@ -150,9 +149,7 @@ fn assert_drawable(figure: &Figure) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 400, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
-    })]
+    #![proptest_config(crate::testing::seeded(400))]
 
     #[test]
     fn any_series_can_be_charted(

@@ -182,7 +182,7 @@ impl Elimination<'_> {
                 let columns = first..height.min(first + step);
                 let stride = self.multiply(simd, node, side, 0..node.width, columns.clone());
                 for offset in 0..columns.len() {
-let (start, positions) = targets.next().expect("each row below has a target");
+                    let (start, positions) = targets.next().expect("each row below has a target");
                     let target = &mut self.factors[side][start..];
                     for (&position, value) in positions.iter().zip(&self.product[offset * stride + offset..])
                     {
