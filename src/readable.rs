@@ -29,3 +29,13 @@ pub(crate) fn given(value: f64) -> String {
 pub(crate) fn typed(name: &str) -> String {
     name.trim().nfc().map(|c| if c.is_whitespace() && !c.is_ascii() { ' ' } else { c }).collect()
 }
+
+/// Rows under their headers, in columns. The first row is the header.
+pub(crate) fn columns(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:>width$}")).collect::<String>() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

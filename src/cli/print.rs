@@ -1,6 +1,7 @@
 //! Standard output: a summary for people, or one JSON object.
 
 use crate::job::{Answer, Summary};
+pub(super) use crate::readable::columns as table;
 use crate::report::{headline, number};
 use crate::{Error, Result, World, notice};
 use serde::Serialize;
@@ -63,16 +64,6 @@ impl Printer {
 /// `count` and its noun.
 pub(super) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// Rows under their headers, in columns. The first row is the header.
-pub(super) fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
-    let line = |row: &Vec<String>| {
-        row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:>width$}")).collect::<String>() + "\n"
-    };
-    rows.iter().map(line).collect()
 }
 
 /// What was computed, and what it cost.

@@ -1,5 +1,7 @@
 //! `boed study`.
 
+mod scaling;
+
 use super::{Printer, Source};
 use crate::study::Findings;
 use crate::{Result, World};
@@ -14,11 +16,15 @@ pub(super) struct Study {
 }
 
 #[derive(clap::Subcommand)]
-enum Name {}
+enum Name {
+    Scaling(scaling::Scaling),
+}
 
 impl Study {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        match self.name {}
+        match self.name {
+            Name::Scaling(study) => study.execute(world, printer),
+        }
     }
 }
 

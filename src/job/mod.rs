@@ -11,7 +11,7 @@ pub(crate) use forecast::{Forecast, bytes};
 pub(crate) use import::{Matrices, import};
 pub(crate) use offline::{Offline, Part, Task, validate};
 pub(crate) use online::{Answer, Online};
-pub(crate) use summary::Summary;
+pub(crate) use summary::{Seconds, Summary};
 
 use crate::problem::{Experiment, ModelSizes};
 use crate::{Design, Model, Problem, Result, World};

@@ -112,19 +112,23 @@ impl<'p> Offline<'p> {
                 (Some(experiment), _) => experiment.candidates().sigma,
                 (None, stored) => stored.map(|stored| stored.candidates.sigma.clone()).unwrap_or_default(),
             });
+        let storing = Instant::now();
         let mut writer = plan
             .as_ref()
             .filter(|plan| self.writes_store(plan, &header))
             .map(|_| self.writer(&header))
             .transpose()?;
+        let mut store_time = storing.elapsed();
 
         let mut digests: BTreeMap<usize, Digest> =
             plan.iter().flat_map(|plan| plan.inventory.digests()).collect();
         let mut journal = Journal::new(self.out, &self.fingerprint);
         let mut collect = |index: usize, bytes: &[u8]| {
-            let record = store::decode(bytes)?;
+            let (storing, record) = (Instant::now(), store::decode(bytes)?);
             digests.insert(index, Digest::of(&record.sample));
-            writer.as_mut().map_or(Ok(()), |writer| writer.put(index, &record))
+            writer.as_mut().map(|writer| writer.put(index, &record)).transpose()?;
+            store_time += storing.elapsed();
+            Ok(())
         };
         let computed = experiment.as_mut().map_or(Ok(Solves::default()), |experiment| {
             self.compute(experiment, &work, &mut journal, &mut collect)
@@ -134,6 +138,7 @@ impl<'p> Offline<'p> {
         let for_maps = computed.and_then(|for_maps| synced.map(|()| for_maps))?;
         drop(experiment);
 
+        let storing = Instant::now();
         if let (Some(plan), Some(mut writer)) = (&plan, writer) {
             for (index, _) in
                 plan.inventory.digests().filter(|(index, _)| work.samples.binary_search(index).is_err())
@@ -142,6 +147,7 @@ impl<'p> Offline<'p> {
             }
             writer.finish()?;
         }
+        store_time += storing.elapsed();
         // Journals go only once rank 0 says that the store is safe.
         world.broadcast(|| Ok(Vec::new()))?;
         if !is_part {
@@ -154,6 +160,7 @@ impl<'p> Offline<'p> {
             let mut summary = Summary::new(&header, &digests, self.out.join(STORE), world.size());
             (summary.usage, summary.computed_samples) = (usage, work.samples.len());
             summary.seconds.offline = self.problem.seconds + start.elapsed().as_secs_f64();
+            summary.seconds.store = store_time.as_secs_f64();
             (summary, plan.claim)
         }))
     }
@@ -183,8 +190,11 @@ impl<'p> Offline<'p> {
         }
         let _stage = Stage::Store.enter();
         let claim = Claim::new(self.out, matches!(self.task, Task::Part(_)))?;
-        let others = if let Task::Merge(others) = &self.task { &others[..] } else { &[] };
-        let inventory = Inventory::take(self.out, others, &self.fingerprint, self.force)?;
+        let inventory = match &self.task {
+            Task::Part(_) => Inventory::of_part(self.out, range.clone(), &self.fingerprint, self.force),
+            Task::Merge(others) => Inventory::take(self.out, others, &self.fingerprint, self.force),
+            Task::Run | Task::Store => Inventory::take(self.out, &[], &self.fingerprint, self.force),
+        }?;
 
         // What earlier runs prepared stays prepared, so that all samples serve the same criteria.
         let prepared =

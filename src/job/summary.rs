@@ -29,10 +29,12 @@ pub(crate) struct Summary {
     pub store: PathBuf,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, serde::Deserialize)]
 pub(crate) struct Seconds {
     pub offline: f64,
     pub online: f64,
+    /// The part of `offline` in which rank 0 wrote the store.
+    pub store: f64,
 }
 
 /// What all ranks together spent.

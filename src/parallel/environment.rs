@@ -7,6 +7,9 @@ use std::ffi::{CStr, c_int};
 const WIRED: [&str; 6] =
     ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD", "MV2_COMM_WORLD_SIZE", "PALS_RANKID"];
 
+/// SLURM numbers its batch, interactive and external steps from here up.
+const SPECIAL_STEPS: usize = 0xffff_fff0;
+
 /// How many tasks a launcher says that it started, and which of them this is.
 pub(super) struct Launcher {
     name: &'static str,
@@ -25,12 +28,16 @@ fn wired() -> bool {
 impl Launcher {
     /// The innermost launcher. A batch script that runs us directly has none: it is no job step.
     pub fn detect() -> Option<Self> {
+        let step = number("SLURM_STEP_ID");
+        // The shell of `salloc` or `srun --pty` is a step too, but what is typed into it runs once.
+        let shell =
+            step.is_some_and(|step| step >= SPECIAL_STEPS) || std::env::var_os("SLURM_PTY_PORT").is_some();
         let step_tasks =
-            || number("SLURM_STEP_NUM_TASKS").or(number("SLURM_STEP_ID").and(number("SLURM_NTASKS")));
+            number("SLURM_STEP_NUM_TASKS").or(step.and(number("SLURM_NTASKS"))).filter(|_| !shell);
         let known = [
             ("mpirun", number("OMPI_COMM_WORLD_SIZE"), "OMPI_COMM_WORLD_RANK"),
             ("the launcher", number("PMI_SIZE"), "PMI_RANK"),
-            ("SLURM's srun", step_tasks(), "SLURM_PROCID"),
+            ("SLURM's srun", step_tasks, "SLURM_PROCID"),
         ];
         known.into_iter().find_map(|(name, tasks, task)| {
             Some(Self { name, tasks: tasks?, task: number(task).unwrap_or(0) })
@@ -117,6 +124,16 @@ pub(crate) fn available_memory() -> Option<u64> {
         number("SLURM_MEM_PER_NODE").filter(|&mib| mib > 0).map(|mib| (mib as u64) << 20),
     ];
     limits.into_iter().chain(groups).flatten().min()
+}
+
+/// Makes [`peak_memory`] start again from what is in use now. Returns whether the system allows that.
+pub(crate) fn reset_peak_memory() -> bool {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call only hands free pages back to the system.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+    std::fs::write("/proc/self/clear_refs", "5").is_ok()
 }
 
 /// The most bytes that this process has held in memory, or 0 where the system does not say.

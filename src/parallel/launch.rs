@@ -80,6 +80,7 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
         world.meet()?;
         solver::finish()
     }));
+    stop::ending();
     let outcome = outcome.unwrap_or_else(|_| {
         let panic = PANIC.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         Err(Error::Computation(format!("rank {} {panic}", world.rank())))
@@ -105,6 +106,7 @@ pub(crate) fn mpi_version() -> String {
 impl World {
     /// Waits until every rank has finished its job. Signals no longer matter by then.
     fn meet(&self) -> Result<()> {
+        stop::ending();
         let hear =
             |from| poll(|| self.check_others().map(|()| self.take(Some(from), Tag::Release)).transpose());
         if self.is_root() {

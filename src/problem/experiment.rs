@@ -73,7 +73,11 @@ impl<'a> Experiment<'a> {
 
     fn reference_reading(&mut self) -> Result<f64> {
         let problem = self.problem;
-        let reading = largest(&self.forward(&problem.reference)?);
+        let readings = self.forward(&problem.reference).map_err(|error| match error.status() {
+            1 => Error::Computation(format!("the reference sample of noise.relative: {error}")),
+            _ => error,
+        });
+        let reading = largest(&readings?);
         let advice = "every reading is zero at the reference field, so there is nothing to take a share of. \
                       Give noise.reference or noise.sigma";
         if !reading.is_normal() {

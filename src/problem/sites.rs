@@ -19,6 +19,22 @@ pub(super) fn place(input: &CandidatesInput, mesh: &Mesh) -> Result<(Candidates,
     }
 }
 
+impl super::Problem {
+    /// Drops all candidates but `sites`, which are numbered anew in that order.
+    pub(crate) fn keep_candidates(&mut self, sites: &[usize]) {
+        fn keep<T: Clone>(column: &mut Vec<T>, sites: &[usize]) {
+            *column = sites.iter().filter_map(|&site| column.get(site).cloned()).collect();
+        }
+        let Candidates { count, dim: _, points, names, sigma, costs, groups } = &mut self.candidates;
+        *count = sites.len();
+        keep(points, sites);
+        keep(&mut self.places, sites);
+        [names, groups].into_iter().for_each(|column| keep(column, sites));
+        [sigma, costs].into_iter().for_each(|column| keep(column, sites));
+        self.fingerprint.add("candidates", bytemuck::cast_slice(sites));
+    }
+}
+
 fn extent(mesh: &Mesh) -> String {
     let (low, high) = mesh.bounds();
     format!("the mesh spans {:?} to {:?}", &low[..mesh.dim()], &high[..mesh.dim()])

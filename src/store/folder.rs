@@ -12,6 +12,9 @@ const TEMPORARY: &str = "tmp";
 /// The ranks of a job whose launcher was killed take a moment to notice, and hold the lock until they do.
 const WAIT: Duration = Duration::from_secs(3);
 
+/// Without locks, only its age shows that an unfinished store has no job.
+const ABANDONED: Duration = Duration::from_secs(24 * 3600);
+
 /// A name that no other process on any machine chooses.
 pub(super) fn unique_name() -> String {
     format!("{:016x}", RandomState::new().hash_one((std::process::id(), std::time::SystemTime::now())))
@@ -36,7 +39,7 @@ impl Claim {
         let start = Instant::now();
         loop {
             match if shared { lock.try_lock_shared() } else { lock.try_lock() } {
-                Ok(()) if !shared => remove_leftovers(folder),
+                Ok(()) if !shared => remove_leftovers(folder, Duration::ZERO),
                 Ok(()) => {}
                 Err(TryLockError::WouldBlock) if start.elapsed() < WAIT => {
                     crate::stop::check()?;
@@ -47,23 +50,30 @@ impl Claim {
                     let problem = "another boed job is using this folder. Wait for it to end, or name another with --out";
                     return Err(Error::Store { path: folder.to_owned(), problem: problem.into() });
                 }
-                Err(TryLockError::Error(reason)) => notice::note(format!(
-                    "{} cannot be locked ({reason}). A second job there would repeat work, but do no harm",
-                    folder.display()
-                )),
+                Err(TryLockError::Error(reason)) => {
+                    notice::note(format!(
+                        "{} cannot be locked ({reason}). A second job there would repeat work, but do no harm",
+                        folder.display()
+                    ));
+                    remove_leftovers(folder, ABANDONED);
+                }
             }
             return Ok(Self { _lock: lock });
         }
     }
 }
 
-/// Removes the unfinished stores of dead jobs.
-fn remove_leftovers(folder: &Path) {
+/// Removes the unfinished stores that have not changed for at least `age`.
+fn remove_leftovers(folder: &Path, age: Duration) {
     for path in fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()) {
         let ours = path
             .file_name()
             .is_some_and(|name| name.to_string_lossy().starts_with(&format!(".{}.", super::STORE)));
-        if ours && path.extension().is_some_and(|ending| ending == TEMPORARY) {
+        let idle = || path.metadata().ok()?.modified().ok()?.elapsed().ok();
+        if ours
+            && path.extension().is_some_and(|ending| ending == TEMPORARY)
+            && idle().unwrap_or_default() >= age
+        {
             // A leftover that stays costs only space.
             let _ = fs::remove_file(path);
         }

@@ -1,6 +1,7 @@
 //! The part of a store that describes its problem.
 
 use super::arrays::{self, Attributes, set, set_text, write_array};
+use super::texts::Texts;
 use super::{FORMAT, VERSION};
 use crate::Point;
 use crate::candidates::Candidates;
@@ -32,8 +33,6 @@ impl Header {
     pub(super) fn write(&self, file: &File) -> Result<()> {
         set_text(file, "format", FORMAT)?;
         set(file, "version", VERSION)?;
-        set_text(file, "input", &self.input)?;
-        set_text(file, "fingerprint", &self.fingerprint.to_string())?;
         let counts = [
             ("readings", Some(self.readings)),
             ("samples", Some(self.samples)),
@@ -53,13 +52,13 @@ impl Header {
         {
             write_array(&group, name, &[sites.count], numbers)?;
         }
-        for (name, texts) in [("name", &sites.names), ("group", &sites.groups)]
-            .into_iter()
-            .filter(|column| !column.1.is_empty())
-        {
-            arrays::write_texts(&group, name, texts)?;
-        }
-        Ok(())
+        let texts = Texts {
+            input: self.input.clone(),
+            fingerprint: self.fingerprint.to_string(),
+            names: sites.names.clone(),
+            groups: sites.groups.clone(),
+        };
+        texts.write(file)
     }
 
     pub(super) fn read(file: &File) -> Result<Self> {
@@ -74,16 +73,15 @@ impl Header {
                 Vec::new()
             })
         };
-        let texts =
-            |name| if has(name) { arrays::read_texts(&*group.dataset(name)?) } else { Ok(Vec::new()) };
+        let Texts { input, fingerprint, names, groups } = Texts::read(file)?;
         let sites = Candidates {
             count,
             dim,
             points,
-            names: texts("name")?,
+            names,
             sigma: numbers("sigma")?,
             costs: numbers("cost")?,
-            groups: texts("group")?,
+            groups,
         };
         let lengths = [sites.names.len(), sites.sigma.len(), sites.costs.len(), sites.groups.len()];
         if count == 0
@@ -101,8 +99,8 @@ impl Header {
             return Err(format!("it claims {samples} samples and {readings} readings for each sensor").into());
         }
         Ok(Self {
-            input: attributes.text("input")?.unwrap_or_default(),
-            fingerprint: Fingerprint::parse(&attributes.text("fingerprint")?.unwrap_or_default()),
+            input,
+            fingerprint: Fingerprint::parse(&fingerprint),
             candidates: sites,
             readings,
             samples,

@@ -1,17 +1,19 @@
 //! The finished samples of one problem that earlier jobs left, in stores and journals.
 
-use super::journal::{self, Frames};
+use super::journal::{self, Frame, Frames};
 use super::{Digest, Header, Reader, STORE, decode};
 use crate::problem::Fingerprint;
 use crate::sample::Record;
 use crate::{Error, Result, notice};
 use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy)]
 enum Source {
     Store(usize),
-    Journal { file: usize, offset: u64 },
+    Journal { file: usize, frame: Frame },
 }
 
 #[derive(Default)]
@@ -23,18 +25,15 @@ pub(crate) struct Inventory {
     /// The output folder's own journals, which the new store will make needless.
     own_journals: Vec<PathBuf>,
     found: BTreeMap<usize, (Source, Digest)>,
+    /// The samples of interest, if not all are.
+    scope: Option<Range<usize>>,
 }
 
 impl Inventory {
     /// Reads and verifies what `folder` and `others` hold. Results of another problem, or a damaged store, are
     /// an error; in `folder`, `force` gives up what cannot be used instead.
     pub fn take(folder: &Path, others: &[PathBuf], fingerprint: &Fingerprint, force: bool) -> Result<Self> {
-        let mut inventory = Self::default();
-        inventory.own_store_suffices = inventory.read_store(&folder.join(STORE), fingerprint, force)?;
-        inventory.own_journals = journal::list(folder)?;
-        for path in inventory.own_journals.clone() {
-            inventory.read_journal(path, fingerprint, force)?;
-        }
+        let mut inventory = Self::default().read_own(folder, fingerprint, force)?;
         for other in others {
             if !other.is_dir() {
                 return Err(Error::input(other.display().to_string(), "there is no such folder"));
@@ -47,6 +46,30 @@ impl Inventory {
         Ok(inventory)
     }
 
+    /// As [`Self::take`], for a task of a job array, which would otherwise read every other task's samples.
+    /// Of those it reads only the first in each file, which shows the criteria that they are prepared for.
+    pub fn of_part(
+        folder: &Path,
+        part: Range<usize>,
+        fingerprint: &Fingerprint,
+        force: bool,
+    ) -> Result<Self> {
+        Self { scope: Some(part), ..Self::default() }.read_own(folder, fingerprint, force)
+    }
+
+    fn read_own(mut self, folder: &Path, fingerprint: &Fingerprint, force: bool) -> Result<Self> {
+        self.own_store_suffices = self.read_store(&folder.join(STORE), fingerprint, force)?;
+        self.own_journals = journal::list(folder)?;
+        for path in self.own_journals.clone() {
+            self.read_journal(path, fingerprint, force)?;
+        }
+        Ok(self)
+    }
+
+    fn concerns(&self, index: usize) -> bool {
+        self.scope.as_ref().is_none_or(|scope| scope.contains(&index))
+    }
+
     /// Returns whether there is a store of this problem at `path`, and it is whole.
     fn read_store(&mut self, path: &Path, fingerprint: &Fingerprint, force: bool) -> Result<bool> {
         if !path.exists() {
@@ -57,6 +80,8 @@ impl Inventory {
             Err(error) if !force || matches!(error, Error::Io { .. }) => return Err(error),
             Err(_) => match Reader::salvage(path) {
                 Ok(reader) => (reader, false),
+                // With more room for its copy, the store may yet be read.
+                Err(error) if is_out_of_room(&error) => return Err(error),
                 Err(_) => {
                     let aside = path.with_extension("h5.damaged");
                     std::fs::rename(path, &aside).map_err(Error::io("rename", path))?;
@@ -77,7 +102,9 @@ impl Inventory {
             };
         }
         let mut lost = 0;
-        for index in reader.indices() {
+        let mut indices = reader.indices();
+        indices.retain(|&index| index == 0 || self.concerns(index));
+        for index in indices {
             match reader.record(index) {
                 Ok(record) => self.add(index, Source::Store(self.stores.len()), &record),
                 Err(Error::Store { .. }) if force => lost += 1,
@@ -99,7 +126,7 @@ impl Inventory {
     }
 
     fn read_journal(&mut self, path: PathBuf, fingerprint: &Fingerprint, force: bool) -> Result<()> {
-        let mut frames = match Frames::open(&path, 0) {
+        let mut frames = match Frames::open(&path) {
             Ok(frames) => frames,
             Err(error) => return unless_missing(error).map_err(Error::io("read", &path)),
         };
@@ -113,17 +140,25 @@ impl Inventory {
             }
             None => return Ok(()),
         }
-        let mut offset = frames.offset;
-        while let Some((index, contents)) = frames.next().map_err(Error::io("read", &path))? {
-            match contents.and_then(|bytes| decode(&bytes).ok()) {
+        let mut first = true;
+        while let Some(frame) = frames.next().map_err(Error::io("read", &path))? {
+            crate::stop::check()?;
+            let index = frame.key as usize;
+            if !(std::mem::take(&mut first) || self.concerns(index)) {
+                continue;
+            }
+            match frames
+                .contents(frame)
+                .map_err(Error::io("read", &path))?
+                .and_then(|bytes| decode(&bytes).ok())
+            {
                 Some(record) => {
-                    self.add(index as usize, Source::Journal { file: self.journals.len(), offset }, &record)
+                    self.add(index, Source::Journal { file: self.journals.len(), frame }, &record)
                 }
                 None => {
                     notice::warn(format!("{} has damaged samples, which are computed again", path.display()))
                 }
             }
-            offset = frames.offset;
         }
         self.journals.push(path);
         Ok(())
@@ -159,16 +194,13 @@ impl Inventory {
 
     /// A sample that was found.
     pub fn record(&self, index: usize) -> Result<Record> {
-        let (file, offset) = match self.found[&index].0 {
+        let (file, frame) = match self.found[&index].0 {
             Source::Store(store) => return self.stores[store].record(index),
-            Source::Journal { file, offset } => (file, offset),
+            Source::Journal { file, frame } => (file, frame),
         };
         let path = &self.journals[file];
-        match Frames::open(path, offset)
-            .and_then(|mut frames| frames.next())
-            .map_err(Error::io("read", path))?
-        {
-            Some((_, Some(bytes))) => decode(&bytes),
+        match Frames::open(path).and_then(|frames| frames.contents(frame)).map_err(Error::io("read", path))? {
+            Some(bytes) => decode(&bytes),
             _ => Err(Error::Store {
                 path: path.clone(),
                 problem: "the journal changed while it was read. Run the same command again".into(),
@@ -182,9 +214,13 @@ impl Inventory {
     }
 }
 
+fn is_out_of_room(error: &Error) -> bool {
+    matches!(error, Error::Io { source, .. } if matches!(source.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded))
+}
+
 /// Another task of a job array may remove a journal of a different problem at any moment.
 fn unless_missing(error: std::io::Error) -> std::io::Result<()> {
-    if error.kind() == std::io::ErrorKind::NotFound { Ok(()) } else { Err(error) }
+    if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) }
 }
 
 fn foreign(path: &Path, ours: &Fingerprint, theirs: &Fingerprint) -> Error {

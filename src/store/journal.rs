@@ -45,10 +45,12 @@ impl Journal {
         let file = match &mut self.file {
             Some(file) => file,
             none => {
-                fs::create_dir_all(self.path.parent().expect("it was joined to a folder"))?;
+                let folder = self.path.parent().expect("it was joined to a folder");
+                fs::create_dir_all(folder)?;
                 let file = none.insert(File::create_new(&self.path)?);
                 file.write_all(&frame(MAGIC, self.fingerprint.as_bytes()))?;
                 sync_folder_of(&self.path);
+                sync_folder_of(folder);
                 file
             }
         };
@@ -105,42 +107,51 @@ pub(super) struct Frames {
     file: File,
     length: u64,
     /// Where the next frame starts.
-    pub offset: u64,
+    offset: u64,
 }
 
-/// A key, and its contents if they match their checksum.
-pub(super) type Frame = (u64, Option<Vec<u8>>);
+/// A frame that lies whole in its journal. Nothing of it is verified yet.
+#[derive(Clone, Copy)]
+pub(super) struct Frame {
+    pub key: u64,
+    start: u64,
+    /// Of its contents.
+    length: usize,
+}
 
 impl Frames {
-    pub fn open(path: &Path, offset: u64) -> io::Result<Self> {
+    pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
-        Ok(Self { length: file.metadata()?.len(), file, offset })
+        Ok(Self { length: file.metadata()?.len(), file, offset: 0 })
     }
 
     /// The fingerprint in the first frame. `None` if the writer died before it was whole.
     pub fn fingerprint(&mut self) -> io::Result<Option<Fingerprint>> {
-        Ok(match self.next()? {
-            Some((MAGIC, Some(text))) => Some(Fingerprint::parse(&String::from_utf8_lossy(&text))),
-            _ => None,
-        })
+        let Some(frame) = self.next()?.filter(|frame| frame.key == MAGIC) else { return Ok(None) };
+        Ok(self.contents(frame)?.map(|text| Fingerprint::parse(&String::from_utf8_lossy(&text))))
     }
 
     /// The next frame. `None` at the end, or where a kill cut the last frame short.
     pub fn next(&mut self) -> io::Result<Option<Frame>> {
-        let Some(room) = self.length.checked_sub(self.offset + (HEAD + TAIL) as u64) else { return Ok(None) };
+        let start = self.offset;
+        let Some(room) = self.length.checked_sub(start + (HEAD + TAIL) as u64) else { return Ok(None) };
         let mut head = [[0; 8]; 2];
-        self.file.read_exact_at(head.as_flattened_mut(), self.offset)?;
+        self.file.read_exact_at(head.as_flattened_mut(), start)?;
         let [key, length] = head.map(u64::from_le_bytes);
         if length > room {
             return Ok(None);
         }
-        let mut contents = vec![0; length as usize + TAIL];
-        self.file.read_exact_at(&mut contents, self.offset + HEAD as u64)?;
-        self.offset += (HEAD + contents.len()) as u64;
-        let stored = contents.split_off(length as usize);
-        let mut checksum = crc32fast::Hasher::new();
-        checksum.update(head.as_flattened());
-        checksum.update(&contents);
-        Ok(Some((key, (stored == checksum.finalize().to_le_bytes()).then_some(contents))))
+        self.offset += (HEAD + TAIL) as u64 + length;
+        Ok(Some(Frame { key, start, length: length as usize }))
+    }
+
+    /// What `frame` holds, if that matches its checksum.
+    pub fn contents(&self, frame: Frame) -> io::Result<Option<Vec<u8>>> {
+        let mut bytes = vec![0; HEAD + frame.length + TAIL];
+        self.file.read_exact_at(&mut bytes, frame.start)?;
+        let stored = bytes.split_off(HEAD + frame.length);
+        let sound = stored == crc32fast::hash(&bytes).to_le_bytes();
+        bytes.drain(..HEAD);
+        Ok(sound.then_some(bytes))
     }
 }

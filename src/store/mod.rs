@@ -12,6 +12,7 @@ mod reader;
 mod record;
 #[cfg(test)]
 mod tests;
+mod texts;
 mod writer;
 
 pub(crate) use folder::{Claim, write_atomically};

@@ -2,6 +2,7 @@
 
 use super::arrays::Attributes;
 use super::folder::Temporary;
+use super::texts::Texts;
 use super::{FORMAT, Header, STORE, VERSION, group_name, header, record};
 use crate::mesh::Mesh;
 use crate::sample::{Maps, Record, Sample};
@@ -47,7 +48,9 @@ impl Reader {
         let broken = |error: hdf5::Error| damaged(path, &error.to_string());
         let file = hdf5::File::open(copy.as_ref().map_or(path, |copy| &copy.path)).map_err(broken)?;
         let attributes = Attributes::of(&file).map_err(broken)?;
-        if attributes.text("format").map_err(broken)?.as_deref() != Some(FORMAT) {
+        if !Texts::are_checked(&file).map_err(broken)?
+            && attributes.text("format").map_err(broken)?.as_deref() != Some(FORMAT)
+        {
             return Err(Error::input(
                 path.display().to_string(),
                 "this HDF5 file is no boed store. To use matrices in it, see `boed import`",

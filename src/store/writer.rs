@@ -39,7 +39,10 @@ impl Writer {
             mesh.map(|mesh| header::write_mesh(&file, mesh)).transpose()?;
             arrays::set(&file, "ranks", provenance.ranks as i64)?;
             provenance.texts.iter().try_for_each(|(name, text)| arrays::set_text(&file, name, text))?;
-            file.create_group("samples")?;
+            // HDF5 places a group's index when it flushes. At the start of the file, it outlives a cut.
+            (0..header.samples)
+                .try_for_each(|index| file.create_group(&group_name(index, header.samples)).map(drop))?;
+            file.flush()?;
             Ok(file)
         };
         let file = create().map_err(|error| failure(&temporary, &error))?;
@@ -48,7 +51,8 @@ impl Writer {
 
     pub fn put(&mut self, index: usize, record: &Record) -> Result<()> {
         let _stage = Stage::Store.enter();
-        let group = self.file.create_group(&group_name(index, self.samples));
+        let name = group_name(index, self.samples);
+        let group = if index < self.samples { self.file.group(&name) } else { self.file.create_group(&name) };
         group
             .and_then(|group| record::write(&group, record))
             .map_err(|error| failure(&self.temporary, &error))

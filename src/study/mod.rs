@@ -1,5 +1,7 @@
 //! Comparisons and sweeps. Each study takes any input, and gives its findings as JSON, tables and a report.
 
+pub(crate) mod scaling;
+
 use crate::Result;
 use crate::report::Page;
 use crate::store::write_atomically;

@@ -1,0 +1,132 @@
+//! The findings of the sweeps on one number of ranks.
+
+use super::measure::Point;
+use super::{Study, Sweep, Table, csv};
+use crate::notice;
+use crate::report::{Chart, Page, number};
+use crate::study::Findings;
+use serde_json::json;
+
+const MEGABYTE: f64 = 1e6;
+
+/// The quantity that a sweep varies.
+fn size(point: &Point) -> usize {
+    match point.sweep {
+        Sweep::Parameters => point.parameters,
+        Sweep::Candidates => point.case.candidates,
+        _ => point.case.samples,
+    }
+}
+
+pub(super) fn findings(study: &Study) -> Findings {
+    let lines: Vec<&[Point]> = study.points.chunk_by(|a, b| a.sweep == b.sweep).collect();
+    let mut answer = lines.iter().filter_map(|line| growth(line)).collect::<Vec<_>>().join(" ");
+    if answer.is_empty() {
+        let last = study.points.last().map_or(0.0, Point::total_seconds);
+        answer = format!("The run took {} s with ranks = {}.", number(last), study.ranks);
+    }
+    let mut page = Page::new(&format!("Scaling of {}", study.title), &answer);
+    let mut summary = format!("{answer}\n");
+    notice::warnings().iter().for_each(|text| _ = page.warning(text));
+    page.facts(&[("Ranks", study.ranks.to_string()), ("Points", study.points.len().to_string())]);
+    page.paragraph(
+        "Each point is a whole run from an empty folder, without the input's constraints on the design. \
+         Memory is the peak of the rank that needed most.",
+    );
+    for line in &lines {
+        let sweep = line[0].sweep;
+        page.heading(match sweep {
+            Sweep::Parameters => "Finer meshes",
+            Sweep::Candidates => "More candidates",
+            Sweep::Samples => "More samples",
+            Sweep::Strong => "The input as it is",
+            Sweep::Weak => "The input's samples on each rank",
+        });
+        if line.len() > 1 {
+            draw(&mut page, line);
+        }
+        summary += &format!("\nSweep: {}", sweep.name());
+        table(line).show(&mut page, &mut summary);
+    }
+
+    let eigenvalues = study.points.iter().flat_map(|point| {
+        point.spectrum.iter().zip(1..).map(|(eigenvalue, index)| {
+            json!({"sweep": point.sweep, "size": size(point), "index": index, "eigenvalue": eigenvalue})
+        })
+    });
+    let files = vec![
+        ("scaling.csv".into(), csv(&study.points)),
+        ("spectra.csv".into(), csv(&eigenvalues.collect::<Vec<_>>())),
+    ];
+    Findings { json: json!(study), summary, page, files }
+}
+
+/// What happens from the first point of a sweep to its last, as a sentence.
+fn growth(line: &[Point]) -> Option<String> {
+    let [first, .., last] = line else { return None };
+    let times = |of: fn(&Point) -> f64| format!("{:.2}", of(last) / of(first));
+    Some(format!(
+        "From {} to {} {}, the solves change by a factor of {} and the offline time by {}.",
+        size(first),
+        size(last),
+        first.sweep.name(),
+        times(|point| point.solves.total() as f64),
+        times(|point| point.seconds.offline),
+    ))
+}
+
+fn table(line: &[Point]) -> Table {
+    let row = |point: &Point| {
+        let Point { parameters, case, eigenpairs, solves, seconds, .. } = point;
+        let counts = [*parameters, case.candidates, case.samples, eigenpairs.max, solves.total() as usize];
+        let costs = [seconds.offline, seconds.online, point.peak_memory_bytes as f64 / MEGABYTE];
+        counts.iter().map(usize::to_string).chain(costs.map(number)).collect()
+    };
+    Table {
+        headers: &[
+            "parameters",
+            "candidates",
+            "samples",
+            "eigenpairs",
+            "solves",
+            "offline s",
+            "online s",
+            "memory MB",
+        ],
+        rows: line.iter().map(row).collect(),
+    }
+}
+
+fn draw(page: &mut Page, line: &[Point]) {
+    let name = line[0].sweep.name();
+    let curve = |chart: Chart, label: &str, value: &dyn Fn(&Point) -> f64| {
+        let points = || line.iter().map(|point| (size(point) as f64, value(point)));
+        chart.line(label, points()).points(label, points())
+    };
+    let against_size = |label: &str| Chart::new(name, label).log_x().log_y();
+
+    let spectra = line.iter().rev().fold(Chart::new("index", "eigenvalue").log_y(), |chart, point| {
+        chart.line(
+            &format!("{} {name}", size(point)),
+            (1..).map(f64::from).zip(point.spectrum.iter().copied()),
+        )
+    });
+    page.figure(
+        spectra.figure(
+            "Eigenvalues of the data-space Hessian: the median over samples, as far as all keep them.",
+        ),
+    );
+
+    let solves = curve(against_size("solves"), "state", &|point| point.solves.state as f64);
+    let solves = curve(solves, "prior", &|point| point.solves.prior as f64);
+    page.figure(solves.figure("Right-hand sides solved, over all ranks."));
+
+    let stages = line[0].stage_seconds.keys().fold(against_size("seconds"), |chart, stage| {
+        curve(chart, stage, &|point| point.stage_seconds.get(stage).copied().unwrap_or(0.0))
+    });
+    let stages = curve(stages, "online", &|point| point.seconds.online);
+    page.figure(stages.figure("Seconds in each stage, summed over ranks."));
+
+    let memory = curve(against_size("MB"), "", &|point| point.peak_memory_bytes as f64 / MEGABYTE);
+    page.figure(memory.figure("Peak memory of one rank."));
+}
