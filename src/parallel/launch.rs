@@ -3,7 +3,7 @@
 use super::World;
 use super::environment::{self, Launcher};
 use super::world::{Tag, poll};
-use crate::{Error, Result, notice, solver, stop};
+use crate::{Error, Result, notice, solver, stop, store};
 use mpi::traits::Communicator;
 use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -52,6 +52,7 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
     if let Err(error) = listening.and_then(|()| check(None)) {
         return refuse(error);
     }
+    store::start();
     let Some(universe) = mpi::initialize() else {
         return refuse(Error::Computation(
             "MPI is already running: call `launch` once, and let it start MPI".into(),

@@ -18,6 +18,7 @@ enum Source {
 
 #[derive(Default)]
 pub(crate) struct Inventory {
+    fingerprint: Fingerprint,
     stores: Vec<Reader>,
     /// Whether the first of `stores` is the output folder's own, is whole, and holds all that was found.
     own_store_suffices: bool,
@@ -38,10 +39,8 @@ impl Inventory {
             if !other.is_dir() {
                 return Err(Error::input(other.display().to_string(), "there is no such folder"));
             }
-            inventory.read_store(&other.join(STORE), fingerprint, false)?;
-            journal::list(other)?
-                .into_iter()
-                .try_for_each(|path| inventory.read_journal(path, fingerprint, false))?;
+            inventory.read_store(&other.join(STORE), false)?;
+            journal::list(other)?.into_iter().try_for_each(|path| inventory.read_journal(path, false))?;
         }
         Ok(inventory)
     }
@@ -58,10 +57,11 @@ impl Inventory {
     }
 
     fn read_own(mut self, folder: &Path, fingerprint: &Fingerprint, force: bool) -> Result<Self> {
-        self.own_store_suffices = self.read_store(&folder.join(STORE), fingerprint, force)?;
+        self.fingerprint = fingerprint.clone();
+        self.own_store_suffices = self.read_store(&folder.join(STORE), force)?;
         self.own_journals = journal::list(folder)?;
         for path in self.own_journals.clone() {
-            self.read_journal(path, fingerprint, force)?;
+            self.read_journal(path, force)?;
         }
         Ok(self)
     }
@@ -71,7 +71,7 @@ impl Inventory {
     }
 
     /// Returns whether there is a store of this problem at `path`, and it is whole.
-    fn read_store(&mut self, path: &Path, fingerprint: &Fingerprint, force: bool) -> Result<bool> {
+    fn read_store(&mut self, path: &Path, force: bool) -> Result<bool> {
         if !path.exists() {
             return Ok(false);
         }
@@ -94,11 +94,11 @@ impl Inventory {
                 }
             },
         };
-        if reader.header.fingerprint != *fingerprint {
+        if reader.header.fingerprint != self.fingerprint {
             return if force {
                 Ok(false)
             } else {
-                Err(foreign(path, fingerprint, &reader.header.fingerprint))
+                Err(foreign(path, &self.fingerprint, &reader.header.fingerprint))
             };
         }
         let mut lost = 0;
@@ -125,14 +125,14 @@ impl Inventory {
         Ok(whole)
     }
 
-    fn read_journal(&mut self, path: PathBuf, fingerprint: &Fingerprint, force: bool) -> Result<()> {
+    fn read_journal(&mut self, path: PathBuf, force: bool) -> Result<()> {
         let mut frames = match Frames::open(&path) {
             Ok(frames) => frames,
             Err(error) => return unless_missing(error).map_err(Error::io("read", &path)),
         };
         match frames.fingerprint().map_err(Error::io("read", &path))? {
-            Some(found) if found == *fingerprint => {}
-            Some(found) if !force => return Err(foreign(&path, fingerprint, &found)),
+            Some(found) if found == self.fingerprint => {}
+            Some(found) if !force => return Err(foreign(&path, &self.fingerprint, &found)),
             Some(_) => {
                 return std::fs::remove_file(&path)
                     .or_else(unless_missing)
@@ -199,13 +199,20 @@ impl Inventory {
             Source::Journal { file, frame } => (file, frame),
         };
         let path = &self.journals[file];
-        match Frames::open(path).and_then(|frames| frames.contents(frame)).map_err(Error::io("read", path))? {
-            Some(bytes) => decode(&bytes),
-            _ => Err(Error::Store {
+        let error = match Frames::open(path).and_then(|frames| frames.contents(frame)) {
+            Ok(Some(bytes)) => return decode(&bytes),
+            Ok(None) => Error::Store {
                 path: path.clone(),
                 problem: "the journal changed while it was read. Run the same command again".into(),
-            }),
-        }
+            },
+            Err(error) => Error::io("read", path)(error),
+        };
+        // Where there are no locks, another job may have moved the journal's samples into its store.
+        let store = path.ancestors().nth(2).and_then(|folder| Reader::open(&folder.join(STORE)).ok());
+        let record = store
+            .filter(|store| store.header.fingerprint == self.fingerprint)
+            .and_then(|store| store.record(index).ok());
+        record.filter(|record| record.sample.prepared() == self.found[&index].1.prepared).ok_or(error)
     }
 
     /// Deletes the output folder's journals, once the store holds their samples.

@@ -148,13 +148,16 @@ impl Running {
 
     /// The processes that are the job's ranks, in order.
     pub fn ranks(&self) -> Vec<u32> {
-        let all = fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+        let all =
+            fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
         let rank = |process: u32| {
-            let environment = String::from_utf8_lossy(&fs::read(format!("/proc/{process}/environ")).ok()?).into_owned();
+            let environment =
+                String::from_utf8_lossy(&fs::read(format!("/proc/{process}/environ")).ok()?).into_owned();
             let rank = environment.split('\0').find_map(|pair| pair.strip_prefix("PMIX_RANK="))?;
             Some((rank.parse::<usize>().ok()?, process))
         };
-        let ranks: BTreeMap<_, _> = all.filter(|&process| parent(process) == Some(self.child.id())).filter_map(rank).collect();
+        let ranks: BTreeMap<_, _> =
+            all.filter(|&process| parent(process) == Some(self.child.id())).filter_map(rank).collect();
         if ranks.is_empty() { vec![self.child.id()] } else { ranks.into_values().collect() }
     }
 }

@@ -10,3 +10,4 @@ mod restart;
 mod scaling;
 mod slurm;
 mod stores;
+mod support;

@@ -32,7 +32,11 @@ fn results_are_identical_on_1_2_3_and_16_ranks() {
 
 #[test]
 fn results_are_identical_when_ranks_send_several_batches() {
-    assert_same_on(&[3], "diffusion.toml --set offline.samples=500 --set mesh.cells=[4,4] --set design.algorithm=greedy", false);
+    assert_same_on(
+        &[3],
+        "diffusion.toml --set offline.samples=500 --set mesh.cells=[4,4] --set design.algorithm=greedy",
+        false,
+    );
 }
 
 #[test]
@@ -127,7 +131,8 @@ fn start_broken(test: &str, ranks: usize, panicking: usize) -> (Scratch, Running
 fn a_panic_on_one_rank_ends_ranks_that_are_deep_in_a_solve() {
     be_a_rank_if_asked();
     in_parallel(&[0, 1], |&rank| {
-        let (_scratch, job) = start_broken("a_panic_on_one_rank_ends_ranks_that_are_deep_in_a_solve", 2, rank);
+        let (_scratch, job) =
+            start_broken("a_panic_on_one_rank_ends_ranks_that_are_deep_in_a_solve", 2, rank);
         job.wait_at_most(PROMPTLY).fails(1, &[&format!("rank {rank} panicked"), "the model broke"]);
     });
 }
@@ -177,7 +182,8 @@ fn a_terminal_gets_a_progress_bar_with_or_without_mpirun() {
         assert!(command.stdin(std::process::Stdio::null()).output().unwrap().status.success());
         // The mark ends the reading, as other tests' children may have inherited the terminal.
         std::io::Write::write_all(&mut &line, b"\0").unwrap();
-        let bytes = std::io::BufReader::new(&mut screen).bytes().map(Result::unwrap).take_while(|&byte| byte != 0);
+        let bytes =
+            std::io::BufReader::new(&mut screen).bytes().map(Result::unwrap).take_while(|&byte| byte != 0);
         let shown = String::from_utf8(bytes.collect()).unwrap();
         assert!(shown.contains("samples [=") && shown.contains("1/6"), "{shown:?}");
     }

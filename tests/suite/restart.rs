@@ -175,7 +175,10 @@ fn a_changed_problem_is_refused_until_it_is_forced() {
     run("--set prior.std=0.8").fails(2, &["different problem", "[prior]"]);
 
     // Moves the first point that has this northing by a centimetre.
-    for (name, old, new, table) in [("site.msh", "5630587.186", "5630587.196", "[mesh]"), ("wells.csv", "5630216.1", "5630216.11", "[candidates]")] {
+    for (name, old, new, table) in [
+        ("site.msh", "5630587.186", "5630587.196", "[mesh]"),
+        ("wells.csv", "5630216.1", "5630216.11", "[candidates]"),
+    ] {
         let text = scratch.read(name);
         scratch.write(name, text.replacen(old, new, 1));
         run("").fails(2, &["different problem", table]);
@@ -196,7 +199,10 @@ fn a_failed_write_keeps_the_finished_samples() {
         let mut command = scratch.command("bash", ranks);
         command.args(["-c", &format!("ulimit -f {kilobytes}; exec \"$@\""), "-", BOED, "run", "--out", "o"]);
         // Shared memory is a file too.
-        command.args(INPUT.split(' ')).env("OMPI_MCA_btl", "self,tcp").env("OMPI_MCA_btl_tcp_if_include", "lo");
+        command
+            .args(INPUT.split(' '))
+            .env("OMPI_MCA_btl", "self,tcp")
+            .env("OMPI_MCA_btl_tcp_if_include", "lo");
         Running::start(&mut command).wait().fails(1, &["cannot write o/", "Make room"]);
         assert!(scratch.files("o", ".tmp").is_empty() && !scratch.path("o/offline.h5").exists());
         let done = scratch.journalled("o");
@@ -222,9 +228,12 @@ fn a_read_only_folder_is_named_and_left_as_it_was() {
         };
         Running::start(command.args(line.split(' '))).wait()
     };
-    let set_mode = |mode| std::fs::set_permissions(scratch.path("o"), PermissionsExt::from_mode(mode)).unwrap();
+    let set_mode =
+        |mode| std::fs::set_permissions(scratch.path("o"), PermissionsExt::from_mode(mode)).unwrap();
     set_mode(0o555);
-    for line in ["run diffusion.toml --out o/new", "run diffusion.toml --out o --set offline.samples=8", "design o"] {
+    for line in
+        ["run diffusion.toml --out o/new", "run diffusion.toml --out o --set offline.samples=8", "design o"]
+    {
         run(line).fails(1, &["cannot", "o/", "--out"]);
     }
     run("design o --out elsewhere").ok();
@@ -261,8 +270,11 @@ fn without_locks_even_two_jobs_at_once_get_the_design() {
 #[test]
 fn parts_that_run_at_once_merge_into_the_same_store() {
     let scratch = Scratch::new();
-    let part = |ranks, part: &str| scratch.start_with(&["slow-journals"], ranks, &format!("offline {INPUT} {part} --json"));
-    let parts = [part(1, "--part 0/4 --out o"), part(2, "--part 1/4 --out o"), part(1, "--range 30..99 --out far")];
+    let part = |ranks, part: &str| {
+        scratch.start_with(&["slow-journals"], ranks, &format!("offline {INPUT} {part} --json"))
+    };
+    let parts =
+        [part(1, "--part 0/4 --out o"), part(2, "--part 1/4 --out o"), part(1, "--range 30..99 --out far")];
     for job in parts {
         assert_eq!(job.wait().json()["computed_samples"], 10);
     }

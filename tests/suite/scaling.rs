@@ -43,7 +43,9 @@ fn a_gmsh_mesh_and_a_table_of_sites_can_be_swept() {
     let scratch = Scratch::new();
     let mut command = scratch.command(crate::support::BOED, 1);
     command.args(["study", "scaling", "--json", "--refine", "0,1", "--candidates", "3,20"]);
-    command.args(["--set", "offline.samples=1", "--set", "design.fixed=[30]"]).arg(repository("input/site.toml"));
+    command
+        .args(["--set", "offline.samples=1", "--set", "design.fixed=[30]"])
+        .arg(repository("input/site.toml"));
     let study = crate::support::Running::start(&mut command).wait().json();
     assert_eq!(column(&study, "candidates", "/sensors"), json!([3, 8]));
     let states = column(&study, "parameters", "/states");
@@ -54,11 +56,14 @@ fn a_gmsh_mesh_and_a_table_of_sites_can_be_swept() {
 fn runs_on_several_rank_counts_combine() {
     let scratch = Scratch::new();
     let studies = [1, 2].map(|ranks| {
-        scratch.boed_on(ranks, &format!("study scaling diffusion.toml --sweep strong,weak --json --out {ranks}")).json()
+        scratch
+            .boed_on(ranks, &format!("study scaling diffusion.toml --sweep strong,weak --json --out {ranks}"))
+            .json()
     });
     let both = scratch.boed("study scaling --combine 2 1/study.json --project 5000 --json --out both").json();
     for (sweep, work) in [("strong", 1.0), ("weak", 2.0)] {
-        let [one, two] = studies.each_ref().map(|study| column(study, sweep, "/seconds/offline")[0].as_f64().unwrap());
+        let [one, two] =
+            studies.each_ref().map(|study| column(study, sweep, "/seconds/offline")[0].as_f64().unwrap());
         assert_eq!(both[sweep][1]["samples"].as_f64(), Some(6.0 * work));
         assert_close(&both[sweep][1]["offline"]["speedup"], work * one / two, 1e-12);
         assert_close(&both[sweep][1]["offline"]["efficiency"], work * one / two / 2.0, 1e-12);
@@ -80,7 +85,8 @@ fn runs_on_several_rank_counts_combine() {
 #[test]
 fn a_stopped_study_keeps_its_points() {
     let (scratch, line) = (Scratch::new(), "study scaling diffusion.toml --samples 1,100 --json --out s");
-    let job = scratch.start_with(&["slow-journals"], 1, line).until(|| scratch.path("s/unfinished.json").exists());
+    let job =
+        scratch.start_with(&["slow-journals"], 1, line).until(|| scratch.path("s/unfinished.json").exists());
     signal(job.child.id(), libc::SIGUSR1);
     job.wait().fails(75, &[]);
     let resumed = scratch.boed(line);
@@ -91,7 +97,9 @@ fn a_stopped_study_keeps_its_points() {
 #[test]
 fn sizes_that_cannot_be_are_refused_before_any_run() {
     let scratch = Scratch::new();
-    for (arguments, word) in [("--candidates 26", "1 to 25"), ("--refine 0,40", "--refine"), ("--samples 0", "--samples")] {
+    for (arguments, word) in
+        [("--candidates 26", "1 to 25"), ("--refine 0,40", "--refine"), ("--samples 0", "--samples")]
+    {
         scratch.boed(&format!("study scaling diffusion.toml {arguments}")).fails(2, &[word]);
     }
     scratch.boed("study scaling advection.toml --sweep weak").fails(2, &["nothing is left"]);

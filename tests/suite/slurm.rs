@@ -24,7 +24,8 @@ impl Cluster {
         let root = root.display();
         let listeners = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
         let [control_port, node_port] = listeners.map(|listener| listener.local_addr().unwrap().port());
-        let [user, host] = ["id -un", "hostname -s"].map(|line| cluster.run(line).ok().stdout.trim().to_owned());
+        let [user, host] =
+            ["id -un", "hostname -s"].map(|line| cluster.run(line).ok().stdout.trim().to_owned());
         let settings = format!(
             "ClusterName=boed\nSlurmctldHost={host}(127.0.0.1)\nSlurmctldPort={control_port}\nSlurmdPort={node_port}\n\
              CommunicationParameters=NoCtldInAddrAny,NoInAddrAny\nSlurmUser={user}\nSlurmdUser={user}\n\
@@ -42,7 +43,8 @@ impl Cluster {
         let files = ["key", "log", "pid", "seed"].map(|kind| format!("--{kind}-file={root}/munge.{kind}"));
         let mut munged = cluster.command("munged");
         munged.args(["--foreground", &format!("--socket={root}/munge.socket")]).args(files);
-        let munged = Running::start(&mut munged).until(|| cluster.scratch.path("slurm/munge.socket").exists());
+        let munged =
+            Running::start(&mut munged).until(|| cluster.scratch.path("slurm/munge.socket").exists());
         cluster.daemons.push(munged);
         for daemon in ["slurmctld", "slurmd"] {
             cluster.daemons.push(Running::start(cluster.command(daemon).arg("-D")));
@@ -54,7 +56,9 @@ impl Cluster {
     /// Nothing of a real cluster's settings reaches the command.
     fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = self.scratch.command(program, 1);
-        let foreign = |name: &String| ["SLURM", "SBATCH", "SQUEUE", "SCANCEL"].iter().any(|start| name.starts_with(start));
+        let foreign = |name: &String| {
+            ["SLURM", "SBATCH", "SQUEUE", "SCANCEL"].iter().any(|start| name.starts_with(start))
+        };
         std::env::vars().map(|(name, _)| name).filter(foreign).for_each(|name| _ = command.env_remove(name));
         command.env("SLURM_CONF", self.scratch.path("slurm/slurm.conf"));
         command.env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
@@ -77,7 +81,13 @@ impl Cluster {
     /// Runs a script of `jobs/`, and returns the last job that it submitted.
     fn submit(&self, script: &str, arguments: &str) -> String {
         let mut command = self.command(repository("jobs").join(script));
-        let site = [("RANKS", "2"), ("PARTS", "3"), ("RANK_COUNTS", "1 2"), ("WALL_TIME", "2"), ("WARNING_SECONDS", "90")];
+        let site = [
+            ("RANKS", "2"),
+            ("PARTS", "3"),
+            ("RANK_COUNTS", "1 2"),
+            ("WALL_TIME", "2"),
+            ("WARNING_SECONDS", "90"),
+        ];
         command.args(arguments.split(' ')).envs(site).env("BOED", BOED).env("LD_PRELOAD", &*FAULTS);
         Running::start(&mut command).wait().ok().stdout.trim().to_owned()
     }
@@ -120,7 +130,8 @@ fn the_job_scripts_run_under_slurm() {
     assert_eq!(cluster.run("srun --mpi=pmix -n 3 boed run diffusion.toml --json").json()["ranks"], 3);
 
     // On a slow disk, this run is still going when SLURM warns it of its time limit.
-    let long = "diffusion.toml --set offline.samples=3000 --set mesh.cells=[4,4] --set design.algorithm=greedy";
+    let long =
+        "diffusion.toml --set offline.samples=3000 --set mesh.cells=[4,4] --set design.algorithm=greedy";
     scratch.write("slow-journals", "");
     let job = cluster.submit("run.sh", &format!("{long} --out o"));
     cluster.poll(&format!("scontrol show job {job}"), |record| record.contains("Restarts=1"));
@@ -148,7 +159,10 @@ fn the_job_scripts_run_under_slurm() {
     scratch.results("parts").assert_identical(&scratch.expected(short));
 
     for (kind, samples) in [("strong", 6), ("weak", 12)] {
-        cluster.assert_ends(&cluster.submit("scaling.sh", &format!("{kind} diffusion.toml {kind}")), "COMPLETED");
+        cluster.assert_ends(
+            &cluster.submit("scaling.sh", &format!("{kind} diffusion.toml {kind}")),
+            "COMPLETED",
+        );
         let second = &cluster.json(&format!("{kind}/study.json"))[kind][1];
         assert_eq!((&second["ranks"], &second["samples"]), (&2.into(), &samples.into()));
     }

@@ -17,7 +17,12 @@ fn scratch_with(store: &str) -> Scratch {
 fn a_version_1_store_of_a_model_opens_whole() {
     let scratch = scratch_with("v1-model.h5");
     let scores = scratch.boed("evaluate old.h5 --sensors a,c,Süd --json").json();
-    for (criterion, value) in [("eig", 7.649468440485692), ("laplace_kl", 6.179273716192639), ("variance", 3.0596768406390793), ("goal", 0.13788405173907003)] {
+    for (criterion, value) in [
+        ("eig", 7.649468440485692),
+        ("laplace_kl", 6.179273716192639),
+        ("variance", 3.0596768406390793),
+        ("goal", 0.13788405173907003),
+    ] {
         assert_close(&scores[criterion], value, 1e-10);
     }
     let json = scratch.boed("design old.h5 --json").json();
@@ -40,7 +45,9 @@ fn version_1_stores_of_a_matrix_open_whole() {
 #[test]
 fn a_store_of_a_later_version_is_refused() {
     let scratch = scratch_with("v1-import.h5");
-    let store = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open_rw(scratch.path("old.h5"));
+    let store = hdf5::File::with_options()
+        .with_fapl(|access| access.file_locking(false))
+        .open_rw(scratch.path("old.h5"));
     store.unwrap().attr("version").unwrap().write_scalar(&2).unwrap();
     scratch.boed("design old.h5").fails(2, &["version 2", "Upgrade"]);
 }
@@ -54,7 +61,9 @@ fn a_store_records_how_it_was_made() {
     let count = |name| store.attr(name).unwrap().read_scalar::<i64>().unwrap();
     assert_eq!([count("version"), count("ranks"), count("readings")], [1, 2, 1]);
     assert_eq!([text("format"), text("boed_version")], ["boed-offline", env!("CARGO_PKG_VERSION")]);
-    assert!(text("solver_options").contains("-prior_ksp_rtol 1e-11") && text("input").contains("log-diffusion"));
+    assert!(
+        text("solver_options").contains("-prior_ksp_rtol 1e-11") && text("input").contains("log-diffusion")
+    );
     for library in ["petsc_version", "mpi_version", "hdf5_version"] {
         assert!(text(library).contains(char::is_numeric), "{library}");
     }
@@ -66,7 +75,9 @@ fn a_cut_off_store_is_refused_and_force_keeps_the_samples_before_the_cut() {
     let expected = scratch.expected(INPUT);
     scratch.assert_resumes(1, INPUT, 24, &expected);
     let whole = fs::read(scratch.path("o/offline.h5")).unwrap();
-    for (length, most_lost) in [(whole.len() - 1, 1), (whole.len() * 3 / 4, 9), (whole.len() / 2, 17), (20, 24), (0, 24)] {
+    for (length, most_lost) in
+        [(whole.len() - 1, 1), (whole.len() * 3 / 4, 9), (whole.len() / 2, 17), (20, 24), (0, 24)]
+    {
         scratch.write("o/offline.h5", &whole[..length]);
         scratch.boed("design o").fails(1, &["damaged", "--force"]);
         scratch.boed(&format!("run {INPUT} --out o")).fails(1, &["damaged", "--force"]);
@@ -83,7 +94,8 @@ fn a_flipped_byte_gives_an_error_or_the_right_answer() {
     scratch.assert_resumes(1, INPUT, 24, &expected);
     let whole = fs::read(scratch.path("o/offline.h5")).unwrap();
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(6);
-    let found = |text: &'static [u8]| whole.windows(text.len()).enumerate().filter(move |(_, bytes)| *bytes == text);
+    let found =
+        |text: &'static [u8]| whole.windows(text.len()).enumerate().filter(move |(_, bytes)| *bytes == text);
     // The count of sensors, wherever it is recorded, and the sizes in HDF5's heap of strings.
     let mut places: Vec<usize> = found(b"sensors = ").map(|(at, _)| at + 10).collect();
     places.extend(found(b"GCOL").flat_map(|(at, _)| [at + 9, at + 24, at + 27]));

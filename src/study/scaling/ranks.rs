@@ -60,7 +60,7 @@ pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Findings> {
     let limits = model.as_ref().map(|model| model.limits(samples)).unwrap_or_default();
     let projected = limits.first().map(|limit| {
         format!(
-            "By projection, {samples} samples are limited first by {}, from about {} ranks.",
+            "By projection, {samples} samples are limited first by {}, which takes as long as the solves at a rank count of {}.",
             limit.cause, limit.ranks
         )
     });
@@ -157,7 +157,7 @@ fn show_line(line: &[Comparison], page: &mut Page, summary: &mut String) {
     let chart = |label: &str, value: fn(&Gain) -> f64| {
         let offline = || line.iter().map(|run| (run.ranks as f64, value(&run.offline)));
         let total = || line.iter().map(|run| (run.ranks as f64, value(&run.total)));
-        let chart = Chart::new("ranks", label).log_x();
+        let chart = Chart::new("ranks", label).level("", 0.0);
         chart
             .line("offline", offline())
             .points("offline", offline())
@@ -166,7 +166,7 @@ fn show_line(line: &[Comparison], page: &mut Page, summary: &mut String) {
     };
     if line.len() > 1 {
         let ideal = line.iter().map(|run| (run.ranks as f64, run.ranks as f64 / line[0].ranks as f64));
-        let speedup = chart("speed-up", |gain| gain.speedup).log_y().dashed("ideal", ideal);
+        let speedup = chart("speed-up", |gain| gain.speedup).dashed("ideal", ideal);
         page.figure(speedup.figure("Samples done in a second, against the run on the fewest ranks."));
         let efficiency = chart("efficiency, %", |gain| 100.0 * gain.efficiency).level("ideal", 100.0);
         page.figure(efficiency.figure("The speed-up as a share of the ideal one."));

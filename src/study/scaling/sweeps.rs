@@ -103,7 +103,6 @@ fn draw(page: &mut Page, line: &[Point]) {
         let points = || line.iter().map(|point| (size(point) as f64, value(point)));
         chart.line(label, points()).points(label, points())
     };
-    let against_size = |label: &str| Chart::new(name, label).log_x().log_y();
 
     let spectra = line.iter().rev().fold(Chart::new("index", "eigenvalue").log_y(), |chart, point| {
         chart.line(
@@ -117,16 +116,19 @@ fn draw(page: &mut Page, line: &[Point]) {
         ),
     );
 
-    let solves = curve(against_size("solves"), "state", &|point| point.solves.state as f64);
+    // From zero, so that a count that hardly changes looks flat.
+    let from_zero = |label: &str| Chart::new(name, label).level("", 0.0);
+    let solves = curve(from_zero("solves"), "state", &|point| point.solves.state as f64);
     let solves = curve(solves, "prior", &|point| point.solves.prior as f64);
     page.figure(solves.figure("Right-hand sides solved, over all ranks."));
 
-    let stages = line[0].stage_seconds.keys().fold(against_size("seconds"), |chart, stage| {
-        curve(chart, stage, &|point| point.stage_seconds.get(stage).copied().unwrap_or(0.0))
-    });
+    let stages =
+        line[0].stage_seconds.keys().fold(Chart::new(name, "seconds").log_x().log_y(), |chart, stage| {
+            curve(chart, stage, &|point| point.stage_seconds.get(stage).copied().unwrap_or(0.0))
+        });
     let stages = curve(stages, "online", &|point| point.seconds.online);
     page.figure(stages.figure("Seconds in each stage, summed over ranks."));
 
-    let memory = curve(against_size("MB"), "", &|point| point.peak_memory_bytes as f64 / MEGABYTE);
+    let memory = curve(from_zero("MB"), "", &|point| point.peak_memory_bytes as f64 / MEGABYTE);
     page.figure(memory.figure("Peak memory of one rank."));
 }
