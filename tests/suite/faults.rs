@@ -61,13 +61,15 @@ impl Scratch {
         let json: Value = serde_json::from_str(&self.read(&format!("{out}/design.json"))).unwrap();
         let mut arrays = BTreeMap::new();
         let store = hdf5::File::open(self.path(out).join("offline.h5")).unwrap();
-        let mut groups = vec![store.group("samples").unwrap()];
-        while let Some(group) = groups.pop() {
-            groups.extend(group.groups().unwrap());
-            for dataset in group.datasets().unwrap() {
-                let values = if dataset.size() == 0 { Vec::new() } else { dataset.read_raw().unwrap() };
-                arrays.insert(dataset.name(), values.into_iter().map(f64::to_bits).collect());
+        let mut paths = vec!["/samples".to_owned()];
+        while let Some(path) = paths.pop() {
+            if let Ok(group) = store.group(&path) {
+                paths.extend(group.member_names().unwrap().iter().map(|name| format!("{path}/{name}")));
+                continue;
             }
+            let dataset = store.dataset(&path).unwrap();
+            let values = if dataset.size() == 0 { Vec::new() } else { dataset.read_raw().unwrap() };
+            arrays.insert(path, values.into_iter().map(f64::to_bits).collect());
         }
         assert!(!arrays.is_empty() && json["designs"][0]["objective"].is_f64());
         Results { designs: json["designs"].clone(), arrays }

@@ -2,9 +2,8 @@
 
 mod commands;
 mod docs;
-mod outputs;
-mod support;
 mod faults;
+mod outputs;
 mod parallel;
 mod restart;
 mod scaling;

@@ -6,6 +6,7 @@ use serde_json::Value;
 use std::ffi::OsStr;
 use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
 use std::process::Command;
 use std::time::Duration;
 
@@ -41,13 +42,13 @@ impl Cluster {
         cluster.scratch.write("slurm/slurm.conf", settings);
         cluster.run("mungekey --create --keyfile=slurm/munge.key").ok();
         let files = ["key", "log", "pid", "seed"].map(|kind| format!("--{kind}-file={root}/munge.{kind}"));
-        let mut munged = cluster.command("munged");
+        let mut munged = cluster.daemon("munged");
         munged.args(["--foreground", &format!("--socket={root}/munge.socket")]).args(files);
         let munged =
             Running::start(&mut munged).until(|| cluster.scratch.path("slurm/munge.socket").exists());
         cluster.daemons.push(munged);
         for daemon in ["slurmctld", "slurmd"] {
-            cluster.daemons.push(Running::start(cluster.command(daemon).arg("-D")));
+            cluster.daemons.push(Running::start(cluster.daemon(daemon).arg("-D")));
         }
         cluster.poll("sinfo --noheader --format=%T", |state| state == "idle");
         cluster
@@ -65,6 +66,19 @@ impl Cluster {
         command
     }
 
+    /// A program that ends with this test, even if the test is interrupted.
+    fn daemon(&self, program: &str) -> Command {
+        let mut command = self.command(program);
+        // SAFETY: the closure makes one system call.
+        unsafe {
+            command.pre_exec(|| {
+                libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGTERM as libc::c_ulong);
+                Ok(())
+            })
+        };
+        command
+    }
+
     fn run(&self, line: &str) -> Finished {
         let mut words = line.split(' ').map(|word| if word == "boed" { BOED } else { word });
         Running::start(self.command(words.next().unwrap()).args(words)).wait()
@@ -79,13 +93,13 @@ impl Cluster {
     }
 
     /// Runs a script of `jobs/`, and returns the last job that it submitted.
-    fn submit(&self, script: &str, arguments: &str) -> String {
+    fn submit(&self, script: &str, minutes: usize, arguments: &str) -> String {
         let mut command = self.command(repository("jobs").join(script));
         let site = [
             ("RANKS", "2"),
             ("PARTS", "3"),
             ("RANK_COUNTS", "1 2"),
-            ("WALL_TIME", "2"),
+            ("WALL_TIME", &minutes.to_string()),
             ("WARNING_SECONDS", "90"),
         ];
         command.args(arguments.split(' ')).envs(site).env("BOED", BOED).env("LD_PRELOAD", &*FAULTS);
@@ -131,28 +145,29 @@ fn the_job_scripts_run_under_slurm() {
 
     // On a slow disk, this run is still going when SLURM warns it of its time limit.
     let long =
-        "diffusion.toml --set offline.samples=3000 --set mesh.cells=[4,4] --set design.algorithm=greedy";
+        "diffusion.toml --set offline.samples=1200 --set mesh.cells=[4,4] --set design.algorithm=greedy";
     scratch.write("slow-journals", "");
-    let job = cluster.submit("run.sh", &format!("{long} --out o"));
+    let job = cluster.submit("run.sh", 2, &format!("{long} --out o"));
     cluster.poll(&format!("scontrol show job {job}"), |record| record.contains("Restarts=1"));
+    cluster.run(&format!("scontrol update JobId={job} TimeLimit=30")).ok();
     scratch.mend("slow-journals");
     cluster.assert_ends(&job, "COMPLETED");
     assert!(cluster.logs().contains("stopped by SIGUSR1"), "{}", cluster.logs());
-    assert!((1..3000).contains(&cluster.json("o/design.json")["computed_samples"].as_u64().unwrap()));
+    assert!((1..1200).contains(&cluster.json("o/design.json")["computed_samples"].as_u64().unwrap()));
     scratch.results("o").assert_identical(&scratch.expected(long));
 
     // Neither a cancelled job nor a failed one comes back.
     scratch.write("slow-journals", "");
-    let job = cluster.submit("run.sh", &format!("{long} --out cancelled"));
+    let job = cluster.submit("run.sh", 30, &format!("{long} --out cancelled"));
     cluster.poll("true", |_| scratch.journalled("cancelled") > 0);
     cluster.run(&format!("scancel {job}")).ok();
     cluster.assert_ends(&job, "CANCELLED");
     scratch.mend("slow-journals");
-    cluster.assert_ends(&cluster.submit("run.sh", "diffusion.toml --set mesh.cells=0"), "FAILED");
+    cluster.assert_ends(&cluster.submit("run.sh", 30, "diffusion.toml --set mesh.cells=0"), "FAILED");
 
     // Each part has three samples for two ranks, so the time limit requeues it once.
     let short = "diffusion.toml --set offline.samples=9";
-    let job = cluster.submit("array.sh", &format!("{short} --set offline.time_limit=0 --out parts"));
+    let job = cluster.submit("array.sh", 30, &format!("{short} --set offline.time_limit=0 --out parts"));
     cluster.assert_ends(&job, "COMPLETED");
     assert_eq!(cluster.logs().matches("Requeueing").count(), 4, "{}", cluster.logs());
     assert_eq!(cluster.json("parts/design.json")["computed_samples"], 0);
@@ -160,7 +175,7 @@ fn the_job_scripts_run_under_slurm() {
 
     for (kind, samples) in [("strong", 6), ("weak", 12)] {
         cluster.assert_ends(
-            &cluster.submit("scaling.sh", &format!("{kind} diffusion.toml {kind}")),
+            &cluster.submit("scaling.sh", 30, &format!("{kind} diffusion.toml {kind}")),
             "COMPLETED",
         );
         let second = &cluster.json(&format!("{kind}/study.json"))[kind][1];

@@ -3,7 +3,8 @@
 use super::cost::{CostModel, Projection};
 use super::measure::Point;
 use super::{Study, Sweep, Table, csv};
-use crate::report::{Chart, Page, number};
+use crate::readable::number;
+use crate::report::{Chart, Page};
 use crate::study::Findings;
 use crate::{Error, Result};
 use serde::Serialize;
