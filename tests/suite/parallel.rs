@@ -1,6 +1,6 @@
 //! Several ranks: the same results on any number, and one message whichever of them fails.
 
-use crate::faults::{PROMPTLY, in_parallel, signal};
+use crate::faults::{FAULTS, PROMPTLY, in_parallel, signal};
 use crate::support::{BOED, Running, Scratch};
 use boed::{Block, Input, Model, Problem, RunOptions};
 use std::io::Read;
@@ -45,6 +45,32 @@ fn messages_longer_than_one_piece_arrive_whole() {
     let sites = "--set candidates.grid.x.count=20 --set candidates.grid.y.count=20 --set mesh.cells=[20,20]";
     let rest = "--set offline.samples=3 --set offline.tolerance=0 --set design.algorithm=greedy";
     assert_same_on(&[2], &format!("diffusion.toml {sites} {rest}"), false);
+}
+
+#[test]
+fn a_slow_rank_gets_fewer_samples() {
+    for slow in [0, 1] {
+        let scratch = Scratch::new();
+        scratch.write("slow-journals", "");
+        let mut command = scratch.command("mpirun", 1);
+        for rank in 0..2 {
+            let library = if rank == slow { FAULTS.display().to_string() } else { String::new() };
+            command.args((rank > 0).then_some(":")).args([
+                "-n",
+                "1",
+                "env",
+                &format!("LD_PRELOAD={library}"),
+                BOED,
+            ]);
+            // A part keeps its journals, one for each rank.
+            command.args("offline diffusion.toml --set offline.samples=60 --part 0/1 --out o".split(' '));
+        }
+        Running::start(&mut command).wait().ok();
+        let mut sizes: Vec<u64> =
+            scratch.journals("o").iter().map(|path| path.metadata().unwrap().len()).collect();
+        sizes.sort_unstable();
+        assert!(matches!(sizes[..], [few, many] if 3 * few < 2 * many), "{sizes:?}");
+    }
 }
 
 #[test]
