@@ -1,17 +1,24 @@
 //! `boed check`.
 
 use super::{Printer, Source};
+use crate::inference::DerivativeCheck;
 use crate::job::{self, Forecast, bytes};
+use crate::problem::Experiment;
 use crate::report::number;
 use crate::{Problem, Result, World};
 use serde::Serialize;
 
 /// Check an input, and say what running it would cost
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  boed check site.toml")]
+#[command(after_help = "Examples:
+  boed check site.toml
+  boed check site.toml --derivatives")]
 pub(super) struct Check {
     #[command(flatten)]
     source: Source,
+    /// Also test the gradient and the Hessian against finite differences; exit with 1 if they fail
+    #[arg(long)]
+    derivatives: bool,
 }
 
 /// Field names are JSON keys.
@@ -28,17 +35,27 @@ struct Findings {
     gamma: f64,
     delta: f64,
     expected: Forecast,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    derivatives: Option<DerivativeCheck>,
 }
 
 impl Check {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        if !world.is_root() {
+        if !world.is_root() && !self.derivatives {
             return Ok(());
         }
-        let findings = Findings::of(&self.source.problem()?)?;
+        let problem = self.source.problem()?;
+        let mut findings = Findings::of(&problem)?;
+        let experiment = self.derivatives.then(|| Experiment::new(world, &problem)).transpose()?;
+        if let Some(mut experiment) = experiment.filter(|_| world.is_root()) {
+            findings.derivatives = Some(DerivativeCheck::of(&mut experiment)?);
+        }
         printer.result(&findings, || {
-            format!("{} is a valid input.\n{}", self.source.input.display(), findings.text())
-        })
+            let tests = findings.derivatives.iter().map(|check| format!("Derivatives:\n{}", check.text()));
+            let (input, tests) = (self.source.input.display(), tests.collect::<String>());
+            format!("{input} is a valid input.\n{}{tests}", findings.text())
+        })?;
+        findings.derivatives.map_or(Ok(()), |check| check.verdict())
     }
 }
 
@@ -58,6 +75,7 @@ impl Findings {
             gamma: problem.prior.gamma,
             delta: problem.prior.delta,
             expected: Forecast::new(problem)?,
+            derivatives: None,
         })
     }
 

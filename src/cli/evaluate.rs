@@ -1,40 +1,70 @@
 //! `boed evaluate`.
 
-use super::{Printer, print};
-use crate::candidates::Site;
+use super::{Printer, count_from, listed_sensors, print};
+use crate::inference::{Effort, Estimator, Rung};
+use crate::problem::Experiment;
 use crate::report::number;
 use crate::store::Reader;
-use crate::{Error, Result, World, design};
+use crate::{Error, Input, Problem, Result, World, design};
 use serde_json::json;
 use std::path::PathBuf;
 
 /// Score a design of your choice
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
+#[command(
+    after_help = "A store is scored with no PDE solve. An input opens every estimator of the information gain.
+
+Examples:
   boed evaluate out/diffusion/offline.h5 --sensors 3,17,40
-  boed evaluate out/site/offline.h5 --sensors W-01,W-07")]
+  boed evaluate out/site/offline.h5 --sensors W-01,W-07
+  mpirun -n 2 boed evaluate input/diffusion.toml --sensors 3,17,40 --estimator laplace,monte-carlo"
+)]
 pub(super) struct Evaluate {
-    /// An offline.h5, or its folder
-    store: PathBuf,
+    /// An offline.h5 or its folder, or an input file
+    #[arg(value_name = "STORE|INPUT")]
+    file: PathBuf,
     /// Candidates' indices or names, separated by commas
     #[arg(long, value_name = "LIST", required = true, value_delimiter = ',')]
     sensors: Vec<String>,
+    #[command(flatten)]
+    solving: Solving,
+}
+
+#[derive(clap::Args, Default, PartialEq)]
+#[command(next_help_heading = "With an input")]
+struct Solving {
+    /// The estimators to run, separated by commas [default: prior-sample,laplace]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    estimator: Vec<Estimator>,
+    /// Samples to average over [default: offline.samples; 1000 for monte-carlo]
+    #[arg(long, value_name = "N", value_parser = count_from(2))]
+    samples: Option<usize>,
+    /// Samples in the inner loop [default: 10000 for monte-carlo, 64 for importance]
+    #[arg(long, value_name = "N", value_parser = count_from(2))]
+    inner: Option<usize>,
+    /// Override an input key; VALUE is TOML, or else a string
+    #[arg(long = "set", value_name = "TABLE.KEY=VALUE")]
+    overrides: Vec<String>,
 }
 
 impl Evaluate {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        if !world.is_root() {
-            return Ok(());
+        match Reader::is_meant_by(&self.file) {
+            true if world.is_root() => self.score_store(printer),
+            true => Ok(()),
+            false => self.score_input(world, printer),
         }
-        let store = Reader::open(&self.store)?;
+    }
+
+    fn score_store(&self, printer: &Printer) -> Result<()> {
+        if self.solving != Solving::default() {
+            let advice =
+                "--estimator, --samples, --inner and --set need PDE solves: name the input, not its store";
+            return Err(Error::input(self.file.display().to_string(), advice));
+        }
+        let store = Reader::open(&self.file)?;
         let (header, candidates) = (&store.header, &store.header.candidates);
-        let sites: Vec<Site> =
-            self.sensors.into_iter().filter(|name| !name.trim().is_empty()).map(Site::Name).collect();
-        let mut sensors = candidates.resolve(&sites, "--sensors")?;
-        if sensors.is_empty() {
-            return Err(Error::input("--sensors", "give at least one index or name"));
-        }
-        sensors.sort_unstable();
+        let sensors = listed_sensors(&self.sensors, candidates)?;
         let (samples, _) = store.samples()?;
         let problem = design::Problem {
             samples: &samples,
@@ -63,5 +93,51 @@ impl Evaluate {
                 print::table(&rows)
             )
         })
+    }
+
+    fn score_input(&self, world: &World, printer: &Printer) -> Result<()> {
+        let problem = Problem::new(&Input::load(&self.file, &self.solving.overrides)?)?;
+        let design = [listed_sensors(&self.sensors, &problem.candidates)?];
+        let (effort, mut experiment) = (self.solving.effort(&problem), Experiment::new(world, &problem)?);
+        let run = |estimator: Estimator| estimator.run(world, &mut experiment, &design, &effort);
+        let rungs: Vec<Rung> = self.solving.estimators().map(run).collect::<Result<_>>()?;
+
+        let mut result = json!({ "sensors": design[0] });
+        let mut rows =
+            vec![["estimate", "nats", "standard error", "samples", "solves"].map(String::from).to_vec()];
+        for rung in &rungs {
+            result["estimators"][rung.estimator.name()] = json!(rung);
+            for series in &rung.series {
+                let estimate = series.estimates[0];
+                result[series.key] = json!(estimate.value);
+                result["standard_errors"][series.key] = json!(estimate.standard_error);
+                let error = estimate.standard_error.map_or("-".into(), number);
+                let solves = rung.work.solves.total().to_string();
+                rows.push(vec![series.label.into(), number(estimate.value), error, rung.size(), solves]);
+            }
+        }
+        printer.result(&result, || {
+            format!("{}:\n{}", print::counted(design[0].len(), "sensor"), print::table(&rows))
+        })
+    }
+}
+
+impl Solving {
+    fn estimators(&self) -> impl Iterator<Item = Estimator> {
+        let asked = match &self.estimator[..] {
+            [] => &[Estimator::PriorSample, Estimator::Laplace],
+            asked => asked,
+        };
+        Estimator::ALL.into_iter().filter(|estimator| asked.contains(estimator))
+    }
+
+    fn effort(&self, problem: &Problem) -> Effort {
+        let samples = self.samples.unwrap_or(problem.prior_samples());
+        Effort {
+            linearisations: samples,
+            laplace: samples,
+            monte_carlo: [self.samples.unwrap_or(1000), self.inner.unwrap_or(10_000)],
+            importance: [samples, self.inner.unwrap_or(64)],
+        }
     }
 }

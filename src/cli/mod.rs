@@ -4,6 +4,7 @@ mod check;
 mod design;
 mod evaluate;
 mod import;
+mod infer;
 mod init;
 mod merge;
 mod offline;
@@ -11,6 +12,7 @@ mod print;
 mod run;
 mod study;
 
+use crate::candidates::{Candidates, Site};
 use crate::{Error, Input, Problem, Result, World, parallel, solver};
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use print::Printer;
@@ -45,6 +47,7 @@ enum Command {
     Offline(offline::Offline),
     Design(design::Design),
     Evaluate(evaluate::Evaluate),
+    Infer(infer::Infer),
     Import(import::Import),
     Merge(merge::Merge),
     Check(check::Check),
@@ -108,6 +111,37 @@ impl Source {
     }
 }
 
+/// The distinct candidates that `--sensors` lists, ascending.
+fn listed_sensors(list: &[String], candidates: &Candidates) -> Result<Vec<usize>> {
+    let sites: Vec<Site> =
+        list.iter().filter(|name| !name.trim().is_empty()).cloned().map(Site::Name).collect();
+    let mut sensors = candidates.resolve(&sites, "--sensors")?;
+    sensors.sort_unstable();
+    match sensors.windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => {
+            Err(Error::input("--sensors", format!("candidate {} is listed twice", candidates.label(pair[0]))))
+        }
+        None if sensors.is_empty() => Err(Error::input("--sensors", "give at least one index or name")),
+        None => Ok(sensors),
+    }
+}
+
+/// Parses a number of samples or designs, which must be `least` or more.
+fn count_from(least: u64) -> clap::builder::RangedU64ValueParser<usize> {
+    (least..=crate::limits::SAMPLES as u64).into()
+}
+
+/// For a command that keeps no progress, so that a stop does not claim that it did.
+fn unsaved(error: Error) -> Error {
+    match error.status() {
+        75 => Error::Remote {
+            status: 75,
+            message: "stopped by a signal. This command saves no progress".into(),
+        },
+        _ => error,
+    }
+}
+
 /// The `boed` program.
 pub fn main() -> ExitCode {
     let mut words = std::env::args_os();
@@ -137,9 +171,10 @@ impl Cli {
             Command::Run(command) => command.execute(world, printer),
             Command::Offline(command) => command.execute(world, printer),
             Command::Merge(command) => command.execute(world, printer),
-            Command::Evaluate(command) => command.execute(world, printer),
+            Command::Evaluate(command) => command.execute(world, printer).map_err(unsaved),
+            Command::Infer(command) => command.execute(world, printer).map_err(unsaved),
             Command::Check(command) => command.execute(world, printer),
-            Command::Study(command) => command.execute(world, printer),
+            Command::Study(command) => command.execute(world, printer).map_err(unsaved),
             // The rest need one rank.
             _ if !world.is_root() => Ok(()),
             Command::Design(command) => command.execute(world, printer),

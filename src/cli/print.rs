@@ -1,7 +1,7 @@
 //! Standard output: a summary for people, or one JSON object.
 
 use crate::job::{Answer, Summary};
-pub(super) use crate::readable::columns as table;
+pub(super) use crate::readable::{columns as table, counted};
 use crate::report::{headline, number};
 use crate::{Error, Result, World, notice};
 use serde::Serialize;
@@ -59,11 +59,6 @@ impl Printer {
     pub fn store(&self, summary: &Summary) -> Result<()> {
         self.result(summary, || format!("{}Store: {}\n", sizes(summary), summary.store.display()))
     }
-}
-
-/// `count` and its noun.
-pub(super) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// What was computed, and what it cost.

@@ -1,5 +1,6 @@
 //! `boed study`.
 
+mod comparisons;
 mod scaling;
 
 use super::{Printer, Source};
@@ -18,12 +19,15 @@ pub(super) struct Study {
 #[derive(clap::Subcommand)]
 enum Name {
     Scaling(scaling::Scaling),
+    #[command(flatten)]
+    Comparison(comparisons::Comparison),
 }
 
 impl Study {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         match self.name {
             Name::Scaling(study) => study.execute(world, printer),
+            Name::Comparison(study) => study.execute(world, printer),
         }
     }
 }

@@ -32,11 +32,13 @@ mod trust;
 mod update;
 mod walk;
 
+pub(crate) use objective::mean;
 pub use outcome::{Design, RandomDesigns};
 pub(crate) use outcome::{GainPoint, Outcome, Scores};
 pub(crate) use request::{Algorithm, Criterion};
 pub(crate) use request::{GroupLimit, Request};
 pub(crate) use search::{search, validate};
+pub(crate) use trust::standard_error;
 
 use crate::candidates::Candidates;
 use crate::sample::Sample;

@@ -65,7 +65,7 @@ fn overflow() -> Error {
     Error::Computation("the criterion is not finite: check the scale of the noise and of the prior".into())
 }
 
-pub(super) fn mean(values: &[f64]) -> f64 {
+pub(crate) fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 

@@ -11,7 +11,7 @@ use crate::Result;
 const NOTABLE: f64 = 0.02;
 
 /// The standard error of the mean of `values`, if there are several.
-pub(super) fn standard_error(values: &[f64]) -> Option<f64> {
+pub(crate) fn standard_error(values: &[f64]) -> Option<f64> {
     let (n, mean) = (values.len() as f64, mean(values));
     (n > 1.0).then(|| (values.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (n * (n - 1.0))).sqrt())
 }

@@ -2,6 +2,7 @@
 
 mod forecast;
 mod import;
+mod infer;
 mod offline;
 mod online;
 mod outputs;
@@ -9,6 +10,7 @@ mod summary;
 
 pub(crate) use forecast::{Forecast, bytes};
 pub(crate) use import::{Matrices, import};
+pub(crate) use infer::{Evidence, Infer};
 pub(crate) use offline::{Offline, Part, Task, validate};
 pub(crate) use online::{Answer, Online};
 pub(crate) use summary::{Seconds, Summary};

@@ -11,7 +11,7 @@ use crate::sample::Prepared;
 use crate::solver::{self, Solves, Stage};
 use crate::store::{self, Claim, Digest, Header, Inventory, Journal, Provenance, STORE, Writer};
 use crate::wire::{Decoder, Encoder};
-use crate::{Error, Result, World, notice, parallel};
+use crate::{Error, Result, World, inference, notice, parallel};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -309,7 +309,7 @@ fn linearise(experiment: &mut Experiment<'_>, index: usize) -> Result<()> {
     let sample = experiment.sample(index)?;
     match experiment.problem.input.offline.point {
         LinearisationPoint::PriorSample => experiment.forward(&sample).map(drop),
-        LinearisationPoint::Map => Err(Error::input("offline.point", "MAP points are not available")),
+        LinearisationPoint::Map => inference::linearise_at_map(experiment, sample, index).map(drop),
     }
 }
 

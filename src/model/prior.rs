@@ -151,20 +151,25 @@ impl Prior {
     }
 
     /// The variance at each vertex, or `None` if the factors of `A` would not fit.
+    pub fn pointwise_variance(&self) -> Result<Option<Vec<f64>>> {
+        Ok(self.variance()?.map(|(pointwise, _)| pointwise))
+    }
+
+    /// As [`Self::pointwise_variance`], with the variance's integral over the domain, `tr(C M)`.
     ///
     /// `C` is minus the derivative of `(A + t M)^-1` at `t = 0`, and selected inversion gives the diagonal of
     /// that inverse. `A` exceeds `delta M`, so a central difference with step `1e-4 delta` errs by `1e-8`.
-    pub fn pointwise_variance(&self) -> Result<Option<Vec<f64>>> {
+    pub fn variance(&self) -> Result<Option<(Vec<f64>, f64)>> {
         let step = 1e-4 * self.delta;
         let [below, above] = [-step, step].map(|shift| {
             let mut shifted = self.operator.clone();
             shifted.add_scaled(shift, &self.mass);
             shifted
         });
-        let slope = |[below, above]: [Vec<f64>; 2]| {
-            below.iter().zip(above).map(|(b, a)| (b - a) / (2.0 * step)).collect()
-        };
-        Ok(solver::inverse_diagonals([&below, &above])?.map(slope))
+        let slope = |below: f64, above: f64| (below - above) / (2.0 * step);
+        Ok(solver::inverse_diagonals([&below, &above], &self.mass)?.map(|[below, above]| {
+            (below.0.iter().zip(above.0).map(|(&b, a)| slope(b, a)).collect(), slope(below.1, above.1))
+        }))
     }
 
     /// The integral of a piecewise linear function.

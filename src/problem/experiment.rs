@@ -6,8 +6,9 @@ use crate::input::NoiseInput;
 use crate::linalg::{Block, largest};
 use crate::model::{Model, Prior, VelocityField};
 use crate::random::{self, Purpose};
+use crate::sample::Sample;
 use crate::solver::Stage;
-use crate::{Error, Result, World};
+use crate::{Error, Result, World, design};
 
 /// Beyond this many readings, a sketch needs fewer solves than there are readings.
 const MOST_COLUMNS: usize = 500;
@@ -102,16 +103,23 @@ impl<'a> Experiment<'a> {
         Candidates { sigma, ..self.problem.candidates.clone() }
     }
 
+    /// What the online stage makes of these `samples`.
+    pub fn design_problem<'s>(&'s self, samples: &'s [Sample]) -> design::Problem<'s> {
+        let (readings, linear) = (self.model.readings_per_sensor(), self.model.is_linear());
+        design::Problem { samples, readings, candidates: &self.problem.candidates, linear }
+    }
+
     /// Parameter sample `index`: the input's field of that number, or else a draw from the prior.
     pub fn sample(&mut self, index: usize) -> Result<Vec<f64>> {
         match self.problem.fields.get(index) {
             Some(field) => Ok(field.clone()),
-            None => self.prior.sample(&mut random::stream(
-                self.problem.input.offline.seed,
-                index,
-                Purpose::PriorSample,
-            )),
+            None => self.prior_draw(index),
         }
+    }
+
+    /// Draw `index` from the prior.
+    pub fn prior_draw(&mut self, index: usize) -> Result<Vec<f64>> {
+        self.prior.sample(&mut random::stream(self.problem.input.offline.seed, index, Purpose::PriorSample))
     }
 
     /// All readings at `parameter`, in their own units. The model is then linearised there.

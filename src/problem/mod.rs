@@ -159,6 +159,12 @@ impl Problem {
         }
     }
 
+    /// How many draws from the prior an estimate with a standard error takes, unless the user says.
+    pub(crate) fn prior_samples(&self) -> usize {
+        let asked = self.input.offline.samples.filter(|&samples| samples > 1 && self.fields.is_empty());
+        asked.unwrap_or(SAMPLES)
+    }
+
     /// The built-in model's data.
     pub(crate) fn physics(&self) -> Result<&Physics> {
         self.physics.as_ref().ok_or_else(|| {

@@ -176,7 +176,7 @@ fn gain_chart(outcome: &Outcome) -> super::Figure {
     chart.figure(&caption)
 }
 
-fn spectra_chart(spectra: &[&[f64]]) -> Option<super::Figure> {
+pub(crate) fn spectra_chart(spectra: &[&[f64]]) -> Option<super::Figure> {
     // Smaller eigenvalues are rounding, and would stretch the axis for nothing.
     let floor =
         1e-16 * spectra.iter().filter_map(|spectrum| spectrum.first()).fold(0.0, |a: f64, &b| a.max(b));

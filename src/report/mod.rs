@@ -3,6 +3,7 @@
 mod axis;
 mod chart;
 mod design;
+mod inference;
 mod map;
 mod outline;
 mod page;
@@ -16,6 +17,7 @@ mod text;
 
 pub(crate) use crate::readable::number;
 pub(crate) use chart::Chart;
-pub(crate) use design::{DesignView, design_page, headline};
+pub(crate) use design::{DesignView, design_page, headline, spectra_chart};
+pub(crate) use inference::{Fit, FitRow, InferenceView, inference_page};
 pub(crate) use map::{Map, shared_range};
 pub(crate) use page::{Figure, Page};

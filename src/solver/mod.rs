@@ -274,22 +274,25 @@ pub(crate) fn forecast(kind: MatrixKind, matrix: &SparseMatrix, solves: usize) -
     Forecast { multigrid, bytes, cost, seconds }
 }
 
+type DiagonalAndTrace = (Vec<f64>, f64);
+
 /// The diagonals of the inverses of positive definite matrices on one space, by selected inversion.
-/// `None` if their factors would not fit.
+/// Each comes with the inverse's trace against `weight`. `None` if their factors would not fit.
 pub(crate) fn inverse_diagonals<const N: usize>(
     matrices: [&SparseMatrix; N],
-) -> Result<Option<[Vec<f64>; N]>> {
+    weight: &SparseMatrix,
+) -> Result<Option<[DiagonalAndTrace; N]>> {
     let Some(structure) = Structure::new(&matrices[0].pattern, |cost| policy::fits(cost, 2.0)) else {
         return Ok(None);
     };
     let mut factor = Factor::new(structure, matrices[0], true);
-    let mut diagonals = [const { Vec::new() }; N];
+    let mut diagonals = [const { (Vec::new(), 0.0) }; N];
     for (matrix, diagonal) in matrices.iter().zip(&mut diagonals) {
         crate::stop::check()?;
         factor
             .compute(&matrix.values)
             .map_err(|reason| Error::Computation(format!("selected inversion: {reason}")))?;
-        *diagonal = factor.take_inverse_diagonal();
+        *diagonal = factor.take_inverse(weight);
     }
     Ok(Some(diagonals))
 }

@@ -113,7 +113,8 @@ fn unusable_matrices_name_their_solver() {
 fn selected_inversion_gives_the_diagonal_of_the_inverse() {
     for cells in [&[7, 9][..], &[3, 4, 3]] {
         let matrix = operator(&Space::new(&unit_box(cells), 2), 0.0);
-        let [diagonal] = inverse_diagonals([&matrix]).unwrap().unwrap();
+        let [(diagonal, trace)] = inverse_diagonals([&matrix], &matrix).unwrap().unwrap();
+        assert_same_vector(&[trace], &[matrix.rows() as f64], 1e-11);
         let wanted: Vec<f64> =
             inverse(&matrix.to_dense()).diagonal().column_vector().iter().copied().collect();
         assert_same_vector(&diagonal, &wanted, 1e-11);

@@ -4,6 +4,7 @@
 //! file takes its public name by an atomic rename. `docs/outputs.md` gives the layout.
 
 mod arrays;
+mod fields;
 mod folder;
 mod header;
 mod inventory;
@@ -15,6 +16,7 @@ mod tests;
 mod texts;
 mod writer;
 
+pub(crate) use fields::write_fields;
 pub(crate) use folder::{Claim, write_atomically};
 pub(crate) use header::Header;
 pub(crate) use inventory::Inventory;

@@ -21,6 +21,15 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
+    /// Whether `path` is meant as a store: a folder, an HDF5 file, or one that is named like it.
+    pub fn is_meant_by(path: &Path) -> bool {
+        let mut start = [0; SIGNATURE.len()];
+        // Reading from a pipe would take the start of an input away.
+        let read = path.is_file()
+            && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
+        path.is_dir() || read && start == SIGNATURE || path.extension().is_some_and(|ending| ending == "h5")
+    }
+
     /// Opens a store, or the store in a folder.
     pub fn open(path: &Path) -> Result<Self> {
         let path = if path.is_dir() { path.join(STORE) } else { path.to_owned() };

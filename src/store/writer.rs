@@ -69,7 +69,7 @@ impl Writer {
     }
 }
 
-fn failure(temporary: &Temporary, error: &hdf5::Error) -> Error {
+pub(super) fn failure(temporary: &Temporary, error: &hdf5::Error) -> Error {
     // HDF5 buries the system's reason in a long line of offsets and sizes.
     let text = error.to_string();
     let errno = text.split("errno = ").nth(1).and_then(|rest| rest.split(',').next()?.parse().ok());

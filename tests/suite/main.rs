@@ -3,10 +3,12 @@
 mod commands;
 mod docs;
 mod faults;
+mod inference;
 mod outputs;
 mod parallel;
 mod restart;
 mod scaling;
 mod slurm;
 mod stores;
+mod studies;
 mod support;

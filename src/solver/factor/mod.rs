@@ -60,8 +60,9 @@ impl Factor {
         sweep::Sweeps { structure: &self.structure, first, second, x }
     }
 
-    /// The diagonal of `A^-1`, for a Cholesky factor. The factor is used up.
-    pub fn take_inverse_diagonal(&mut self) -> Vec<f64> {
-        inverse::diagonal(&self.structure, &mut self.factors[0])
+    /// The diagonal of `A^-1` and `tr(A^-1 weight)`, for a Cholesky factor. The factor is used up.
+    pub fn take_inverse(&mut self, weight: &SparseMatrix) -> (Vec<f64>, f64) {
+        let (structure, factor) = (&self.structure, &mut self.factors[0]);
+        (inverse::diagonal(structure, factor), inverse::trace(structure, factor, weight))
     }
 }

@@ -1,0 +1,48 @@
+//! `boed infer`.
+
+use super::{Printer, Source, count_from, listed_sensors};
+use crate::inference::Measured;
+use crate::job::{self, Evidence};
+use crate::problem::Experiment;
+use crate::{Result, World};
+use std::path::PathBuf;
+
+/// Find the posterior from measurements, or the variance that a planned design would leave
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  boed infer site.toml --data readings.csv
+  boed infer site.toml --sensors W-01,W-07,W-12     no data yet: the variance alone")]
+pub(super) struct Infer {
+    #[command(flatten)]
+    source: Source,
+    /// A table with columns sensor (index or name), value, and time where there are several
+    #[arg(long, value_name = "FILE", required_unless_present = "sensors", conflicts_with = "sensors")]
+    data: Option<PathBuf>,
+    /// A planned design: candidates' indices or names, separated by commas
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    sensors: Vec<String>,
+    /// How many fields to draw from the posterior
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = count_from(0), conflicts_with = "sensors")]
+    samples: usize,
+    /// Estimate variances from this many draws [default: exact, where that fits in memory]
+    #[arg(long, value_name = "N", value_parser = count_from(2))]
+    variance_draws: Option<usize>,
+}
+
+impl Infer {
+    pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
+        let (problem, out) = (self.source.problem()?, self.source.out());
+        let evidence = match &self.data {
+            Some(path) => Evidence::Measured(Measured::read(path, &problem)?),
+            None => Evidence::Planned(listed_sensors(&self.sensors, &problem.candidates)?),
+        };
+        let mut experiment = Experiment::new(world, &problem)?;
+        if !world.is_root() {
+            return Ok(());
+        }
+        let Self { samples, variance_draws, .. } = self;
+        let job = job::Infer { title: &self.source.title(), evidence, samples, variance_draws, out: &out };
+        let (json, summary) = job.run(&mut experiment)?;
+        printer.result(&json, || format!("{summary}\nResults: {}\n", out.join("report.html").display()))
+    }
+}

@@ -1,0 +1,206 @@
+//! Every estimator of the EIG on the same random designs: how well they agree, and what each costs.
+
+use super::statistics::{pearson, rank, spearman, spread};
+use super::{Draft, Findings, contest, show_table};
+use crate::formats::csv_bytes;
+use crate::inference::{Effort, Estimator, Rung, Series};
+use crate::problem::{Experiment, Problem};
+use crate::readable::{columns, counted, number};
+use crate::report::{Chart, Page};
+use crate::{Result, World, design};
+use serde_json::{Value, json};
+
+/// The pairs that are plotted. The first four are the paper's.
+const PLOTS: [[&str; 2]; 6] = [
+    ["monte_carlo_upper", "laplace"],
+    ["monte_carlo_upper", "fixed_map"],
+    ["laplace", "fixed_map"],
+    ["fixed_map", "laplace_kl"],
+    ["monte_carlo_upper", "eig"],
+    ["laplace", "eig"],
+];
+
+/// What `boed study approximations` takes unless it is told otherwise.
+pub(crate) const DEFAULT_DESIGNS: usize = 200;
+pub(crate) const DEFAULT_EFFORT: Effort =
+    Effort { linearisations: 100, laplace: 24, monte_carlo: [500, 20_000], importance: [2, 16] };
+
+type Correlation = fn(&[f64], &[f64]) -> Option<f64>;
+
+/// On so many random `designs` of so many `sensors`, or else the input's. Collective.
+pub(crate) fn approximations(
+    world: &World,
+    problem: &Problem,
+    title: &str,
+    (sensors, designs): (Option<usize>, usize),
+    effort: &Effort,
+) -> Result<Findings> {
+    let (draft, count) = (Draft::new(title), contest::count(problem, sensors)?);
+    let designs = design::random_designs(&problem.candidates, &contest::request(problem), count, designs)?;
+    let experiment = &mut Experiment::new(world, problem)?;
+    let rungs = Estimator::ALL.iter().map(|estimator| estimator.run(world, experiment, &designs, effort));
+    let ladder = Ladder { rungs: rungs.collect::<Result<_>>()?, linear: problem.physics()?.sizes().linear };
+
+    let (reference, reason) = ladder.reference();
+    let with_reference = |key| shown(pearson(&ladder.get(key).values(), &reference.values()));
+    let answer = format!(
+        "Over {} random designs of {}, the correlation with {reason} is {} for laplace-kl, {} for eig and {} for \
+         the fixed MAP point.",
+        designs.len(),
+        counted(count, "sensor"),
+        with_reference("laplace_kl"),
+        with_reference("eig"),
+        with_reference("fixed_map")
+    );
+    let (agreement, costs) = (ladder.agreement(reference), ladder.costs());
+    let mut page = draft.page(&answer);
+    show_table(&mut page, &agreement);
+    page.paragraph(&format!(
+        "Values are in nats. The spread is the standard deviation over designs. The noise is what sampling moves \
+         one design by against the others; where it nears the spread, no correlation can be high. Correlations \
+         are with {reason}, by which the last column also ranks the design that each estimate likes best. The \
+         fixed MAP value holds a term for all candidates' data, so only its differences mean anything. The EIG \
+         cannot exceed the Gaussian bound."
+    ));
+    ladder.plot(&mut page);
+    show_table(page.heading("What each estimator cost"), &costs);
+    for (heading, correlation) in
+        [("Pearson correlations", pearson as Correlation), ("Rank correlations", spearman)]
+    {
+        show_table(page.heading(heading), &ladder.matrix(correlation));
+    }
+    let summary = format!("{answer}\n\n{}\n{}", columns(&agreement), columns(&costs));
+    let mut findings = draft.findings(ladder.json(&designs, reference), summary, page);
+    findings.files.push(("designs.csv".into(), ladder.csv(&designs)));
+    Ok(findings)
+}
+
+fn shown(correlation: Option<f64>) -> String {
+    correlation.map_or("undefined".into(), |value| format!("{value:.3}"))
+}
+
+fn cell(correlation: Option<f64>) -> String {
+    correlation.map_or(String::new(), |_| shown(correlation))
+}
+
+struct Ladder {
+    rungs: Vec<Rung>,
+    linear: bool,
+}
+
+impl Ladder {
+    fn series(&self) -> impl Iterator<Item = &Series> {
+        self.rungs.iter().flat_map(|rung| &rung.series)
+    }
+
+    fn get(&self, key: &str) -> &Series {
+        self.series().find(|series| series.key == key).expect("every estimator ran")
+    }
+
+    /// The most trustworthy estimate, and its description.
+    fn reference(&self) -> (&Series, &'static str) {
+        let converged = self.rungs.iter().find(|rung| rung.converged == Some(true));
+        match converged.map(|rung| rung.estimator) {
+            _ if self.linear => (self.get("eig"), "the exact EIG"),
+            Some(Estimator::MonteCarlo) => (self.get("monte_carlo_upper"), "the Monte Carlo EIG"),
+            // With fewer samples than Laplace, importance sampling is the noisier of two that agree.
+            Some(_)
+                if self.rungs[Estimator::Importance as usize].samples
+                    >= self.rungs[Estimator::Laplace as usize].samples =>
+            {
+                (self.get("importance_upper"), "the importance-sampled EIG")
+            }
+            _ => (self.get("laplace"), "the Laplace EIG"),
+        }
+    }
+
+    fn agreement(&self, reference: &Series) -> Vec<Vec<String>> {
+        let truth = reference.values();
+        let row = |series: &Series| {
+            let values = series.values();
+            let favourite =
+                (0..values.len()).rev().max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
+            vec![
+                series.label.into(),
+                number(series.mean()),
+                number(spread(&values)),
+                series.contrast_error.map(number).unwrap_or_default(),
+                cell(pearson(&values, &truth)),
+                cell(spearman(&values, &truth)),
+                pearson(&values, &truth)
+                    .map(|_| rank(truth[favourite], &truth).to_string())
+                    .unwrap_or_default(),
+            ]
+        };
+        let header = ["estimate", "mean", "spread", "noise", "Pearson", "Spearman", "its best ranks"];
+        [header.map(String::from).to_vec()].into_iter().chain(self.series().map(row)).collect()
+    }
+
+    fn costs(&self) -> Vec<Vec<String>> {
+        let row = |rung: &Rung| {
+            let work = rung.work;
+            let counts =
+                [work.map_points, work.newton_steps, work.cg_steps, work.solves.state, work.solves.prior];
+            [rung.estimator.name().into(), rung.size()]
+                .into_iter()
+                .chain(counts.map(|n| n.to_string()))
+                .collect()
+        };
+        let header = [
+            "estimator",
+            "samples",
+            "MAP points",
+            "Newton steps",
+            "CG steps",
+            "state solves",
+            "prior solves",
+        ];
+        [header.map(String::from).to_vec()].into_iter().chain(self.rungs.iter().map(row)).collect()
+    }
+
+    fn matrix(&self, correlation: Correlation) -> Vec<Vec<String>> {
+        let header =
+            std::iter::once(String::new()).chain((1..).zip(self.series()).map(|(i, _)| i.to_string()));
+        let row = |(index, a): (usize, &Series)| {
+            let cells = self.series().map(|b| cell(correlation(&a.values(), &b.values())));
+            std::iter::once(format!("{index}. {}", a.label)).chain(cells).collect()
+        };
+        std::iter::once(header.collect()).chain((1..).zip(self.series()).map(row)).collect()
+    }
+
+    fn plot(&self, page: &mut Page) {
+        page.heading("One estimate against another");
+        for [x, y] in PLOTS.map(|keys| keys.map(|key| self.get(key))) {
+            let caption =
+                format!("Each point is a design. Correlation: {}.", shown(pearson(&x.values(), &y.values())));
+            let chart = Chart::new(&format!("{} (nats)", x.label), &format!("{} (nats)", y.label));
+            page.figure(chart.points("", x.values().into_iter().zip(y.values())).figure(&caption));
+        }
+    }
+
+    fn json(&self, designs: &[Vec<usize>], reference: &Series) -> Value {
+        let mut json = json!({ "designs": designs, "reference": reference.key });
+        self.rungs.iter().for_each(|rung| json["estimators"][rung.estimator.name()] = json!(rung));
+        for a in self.series() {
+            let errors: Vec<_> = a.estimates.iter().map(|estimate| estimate.standard_error).collect();
+            json["estimates"][a.key] =
+                json!({ "values": a.values(), "standard_errors": errors, "noise": a.contrast_error });
+            for b in self.series() {
+                json["pearson"][a.key][b.key] = json!(pearson(&a.values(), &b.values()));
+                json["spearman"][a.key][b.key] = json!(spearman(&a.values(), &b.values()));
+            }
+        }
+        json
+    }
+
+    fn csv(&self, designs: &[Vec<usize>]) -> Vec<u8> {
+        let header: Vec<&str> =
+            std::iter::once("sensors").chain(self.series().map(|series| series.key)).collect();
+        let row = |(index, sensors): (usize, &Vec<usize>)| {
+            let sensors: Vec<String> = sensors.iter().map(usize::to_string).collect();
+            let values = self.series().map(|series| series.estimates[index].value.to_string());
+            std::iter::once(sensors.join(" ")).chain(values).collect()
+        };
+        csv_bytes(&header, designs.iter().enumerate().map(row))
+    }
+}

@@ -1,0 +1,140 @@
+//! The decay of the Hessian's eigenvalues, and how it depends on the mesh and on the number of candidates.
+
+use super::{Draft, Findings, grids};
+use crate::design::mean;
+use crate::inference::hessians;
+use crate::problem::{Experiment, Problem};
+use crate::readable::{columns, counted, number};
+use crate::report::{Chart, Page, spectra_chart};
+use crate::{Result, World};
+use serde::Serialize;
+use serde_json::json;
+
+/// The mesh is not refined past this many vertices.
+const MOST_VERTICES: usize = 300_000;
+
+/// Field names are JSON keys.
+#[derive(Clone, Serialize)]
+struct Spectra {
+    parameters: usize,
+    candidates: usize,
+    /// The means over samples of the number of eigenvalues above 1, and of all candidates' `eig`.
+    above_one: f64,
+    eig: f64,
+    /// For each sample.
+    eigenvalues: Vec<Vec<f64>>,
+}
+
+impl Spectra {
+    fn of(world: &World, problem: &Problem, samples: usize) -> Result<Self> {
+        let samples = if problem.fields.is_empty() { samples } else { samples.min(problem.fields.len()) };
+        let samples = hessians(world, &mut Experiment::new(world, problem)?, samples)?;
+        let eigenvalues: Vec<Vec<f64>> = samples.into_iter().map(|sample| sample.hessian.values).collect();
+        let mean_sum = |term: fn(&f64) -> f64| {
+            mean(&eigenvalues.iter().map(|values| values.iter().map(term).sum()).collect::<Vec<_>>())
+        };
+        Ok(Self {
+            parameters: problem.mesh().vertices().len(),
+            candidates: problem.candidates.count,
+            above_one: mean_sum(|&value| f64::from(value > 1.0)),
+            eig: mean_sum(|value| 0.5 * value.ln_1p()),
+            eigenvalues,
+        })
+    }
+}
+
+/// At so many `samples`. With `refinements`, also on so many finer meshes and on other grids. Collective.
+pub(crate) fn spectra(
+    world: &World,
+    problem: &Problem,
+    title: &str,
+    samples: usize,
+    refinements: Option<usize>,
+) -> Result<Findings> {
+    let (draft, own) = (Draft::new(title), Spectra::of(world, problem, samples)?);
+    let answer = match own.eigenvalues[0][..] {
+        [first, .., last] => format!(
+            "The {} eigenvalues that are kept fall from {} to {}{}, and {} are above 1.",
+            own.eigenvalues[0].len(),
+            number(first),
+            number(last),
+            if own.eigenvalues.len() > 1 { " at the first sample" } else { "" },
+            own.eigenvalues[0].partition_point(|&value| value > 1.0),
+        ),
+        ref few => format!("The Hessian has only {} worth keeping.", counted(few.len(), "eigenvalue")),
+    };
+    let (mut meshes, mut grids) = (vec![own.clone()], Vec::new());
+    let draws = if refinements > Some(0) { shared_draws(world, problem, samples)? } else { Vec::new() };
+    for more in 1..=refinements.unwrap_or(0) {
+        if meshes[more - 1].parameters << problem.mesh().dim() > MOST_VERTICES {
+            break;
+        }
+        let mut input = problem.input.clone();
+        input.mesh.refine += more;
+        let mut finer = Problem::new(&input)?;
+        if !draws.is_empty() {
+            let carried = draws.iter().map(|draw| finer.mesh().field_from_file_order(draw, "prior"));
+            finer.fields = carried.collect::<Result<_>>()?;
+        }
+        meshes.push(Spectra::of(world, &finer, samples)?);
+    }
+    for variant in refinements.map(|_| grids::variants(problem)).transpose()?.unwrap_or_default() {
+        grids.push(Spectra::of(world, &variant, samples)?);
+    }
+
+    let (mut page, mut summary) = (draft.page(&answer), answer + "\n");
+    if let Some(figure) = spectra_chart(&own.eigenvalues.iter().map(Vec::as_slice).collect::<Vec<_>>()) {
+        page.figure(figure);
+    }
+    if refinements.is_some() {
+        page.heading("Against the number of parameters and of candidates");
+        plot(&mut page, &meshes, "parameters", |spectra| spectra.parameters);
+        plot(&mut page, &grids, "candidates", |spectra| spectra.candidates);
+        let row = |spectra: &Spectra| {
+            let Spectra { parameters, candidates, above_one, eig, .. } = spectra;
+            vec![parameters.to_string(), candidates.to_string(), format!("{above_one:.1}"), number(*eig)]
+        };
+        let header =
+            ["parameters", "candidates", "eigenvalues above 1", "eig of all candidates"].map(String::from);
+        let others = grids.iter().filter(|spectra| spectra.candidates != own.candidates);
+        let rows: Vec<_> =
+            [header.to_vec()].into_iter().chain(meshes.iter().chain(others).map(row)).collect();
+        super::show_table(&mut page, &rows);
+        summary += &columns(&rows);
+        let unrefined = meshes.len() == 1 && refinements != Some(0);
+        let skipped =
+            [(unrefined, "The mesh is too large to be refined here."), (grids.is_empty(), grids::NO_GRID)];
+        for (_, sentence) in skipped.into_iter().filter(|(is_skipped, _)| *is_skipped) {
+            page.paragraph(sentence);
+            summary += &format!("{sentence}\n");
+        }
+    }
+    Ok(draft.findings(json!({ "by_parameters": meshes, "by_candidates": grids }), summary, page))
+}
+
+/// Prior samples for finer meshes to take over, in the mesh file's order, so that only the mesh differs. There are
+/// none where no draws are needed, or where the mesh is refined already and no longer that of its file.
+fn shared_draws(world: &World, problem: &Problem, count: usize) -> Result<Vec<Vec<f64>>> {
+    if problem.physics()?.sizes().linear || !problem.fields.is_empty() || problem.input.mesh.refine > 0 {
+        return Ok(Vec::new());
+    }
+    let (mut experiment, order) = (Experiment::new(world, problem)?, problem.mesh().file_order());
+    let ordered = |draw: Vec<f64>| order.iter().map(|&vertex| draw[vertex as usize]).collect();
+    (0..count).map(|index| experiment.prior_draw(index).map(ordered)).collect()
+}
+
+fn plot(page: &mut Page, sweep: &[Spectra], swept: &str, size: fn(&Spectra) -> usize) {
+    if sweep.len() < 2 {
+        return;
+    }
+    let mut chart = Chart::new("index", "eigenvalue").log_y();
+    for spectra in sweep {
+        for values in &spectra.eigenvalues {
+            let points = (1..).map(f64::from).zip(values.iter().copied());
+            chart = chart.line(&format!("{} {swept}", size(spectra)), points);
+        }
+    }
+    let samples =
+        if sweep[0].eigenvalues.len() > 1 { " Lines of one colour are different samples." } else { "" };
+    page.figure(chart.level("", 1.0).figure(&format!("Eigenvalues as the {swept} grow in number.{samples}")));
+}

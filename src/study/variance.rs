@@ -1,0 +1,66 @@
+//! The posterior variance that the searches' designs leave, beside that of random designs.
+
+use super::{Draft, Findings, contest};
+use crate::design::{self, Algorithm};
+use crate::inference::{Data, Laplace, PriorVariance, Variances, hessians};
+use crate::problem::{Experiment, Problem};
+use crate::readable::{columns, counted, number};
+use crate::report::{Map, shared_range};
+use crate::{Result, World};
+use serde_json::json;
+
+const NAMES: [&str; 4] = ["swap", "greedy", "random 1", "random 2"];
+
+/// For designs of so many `sensors`, or else the input's. Collective.
+pub(crate) fn variance(
+    world: &World,
+    problem: &Problem,
+    title: &str,
+    sensors: Option<usize>,
+) -> Result<Findings> {
+    let (draft, count, request) =
+        (Draft::new(title), contest::count(problem, sensors)?, contest::request(problem));
+    let experiment = &mut Experiment::new(world, problem)?;
+    let samples = hessians(world, experiment, problem.samples(false))?;
+    let algorithms = [Algorithm::Swap, Algorithm::Greedy];
+    let chosen = contest::choose(world, &experiment.design_problem(&samples), &request, count, &algorithms)?;
+    let mut designs: Vec<Vec<usize>> = chosen.into_iter().map(|(_, sensors)| sensors).collect();
+    designs.extend(design::random_designs(&problem.candidates, &request, count, 2)?);
+
+    let (expected, prior) = (experiment.forward(&problem.prior.mean)?, PriorVariance::new(experiment, None)?);
+    let results = world.map("variances", designs.len(), |index| {
+        let data = Data::of(experiment, &designs[index], &expected);
+        let laplace = Laplace::new(experiment, &data)?;
+        let variances = Variances::new(experiment, &laplace, &prior)?;
+        Ok([vec![laplace.eig(), variances.posterior_integral], variances.posterior].concat())
+    })?;
+    let (eig, left) = (|index: usize| results[index][0], |index: usize| results[index][1]);
+    let fields: Vec<&[f64]> = results.iter().map(|numbers| &numbers[2..]).collect();
+    let more = |index: usize| format!("{:+.1}%", 100.0 * (left(index) / left(0) - 1.0));
+
+    let answer = format!(
+        "Against the swapping search's {}, the integrated posterior variance is {} with greedy's, and {} and {} \
+         with two random designs.",
+        counted(count, "sensor"),
+        more(1),
+        more(2),
+        more(3)
+    );
+    let mut page = draft.page(&answer);
+    if !experiment.model.is_linear() {
+        page.paragraph("The model is linearised at the prior's mean; real readings will change the details.");
+    }
+    for (index, name) in NAMES.iter().enumerate() {
+        let map =
+            Map::new(Some(problem.mesh())).sensors(&problem.candidates, &designs[index], &[]).sensors_only();
+        let map = map.field("posterior variance", fields[index]).range(shared_range(&fields));
+        page.figure(map.figure(&format!("Design: {name}.")));
+    }
+    let header = ["design", "eig", "integrated variance", "against swap"].map(String::from).to_vec();
+    let row = |index: usize| vec![NAMES[index].into(), number(eig(index)), number(left(index)), more(index)];
+    let rows: Vec<Vec<String>> = [header].into_iter().chain((0..NAMES.len()).map(row)).collect();
+    super::show_table(&mut page, &rows);
+    let entry = |i: usize| json!({ "name": NAMES[i], "sensors": designs[i], "eig": eig(i), "posterior_variance": left(i) });
+    let json = json!({ "designs": (0..NAMES.len()).map(entry).collect::<Vec<_>>() });
+    Ok(draft.findings(json, format!("{answer}\n{}", columns(&rows)), page))
+}
