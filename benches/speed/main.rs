@@ -89,7 +89,7 @@ fn swap(with_peers: bool) {
         format!("design {} --set design.algorithm=swap --set design.sensors=20", store.folder().display());
     let ours = || boed(1, &line).number("/seconds/online");
     compare(
-        "for 20 of 400 candidates, reading the store included",
+        "for 20 of 400 candidates, with bound and diagnostics",
         3,
         ours,
         &["swap --side 20 --samples 20"],

@@ -35,6 +35,7 @@ impl Online<'_> {
         let candidates = &header.candidates;
         design::validate(self.request, candidates)?;
         let (samples, maps) = store.samples()?;
+        let load = start.elapsed().as_secs_f64();
         let problem = design::Problem {
             samples: &samples,
             readings: header.readings,
@@ -46,7 +47,7 @@ impl Online<'_> {
         let digests = || samples.iter().map(Digest::of).collect::<Vec<_>>();
         let mut summary =
             offline.unwrap_or_else(|| Summary::new(header, &digests(), store.path.clone(), ranks));
-        summary.seconds.online = start.elapsed().as_secs_f64();
+        (summary.seconds.load, summary.seconds.online) = (load, start.elapsed().as_secs_f64() - load);
         summary.usage.peak_memory_bytes = summary.usage.peak_memory_bytes.max(parallel::peak_memory());
         let json = outputs::design_json(&summary, &outcome, candidates);
         write_atomically(&self.out.join("design.json"), format!("{json:#}\n"))?;

@@ -32,6 +32,8 @@ pub(crate) struct Summary {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, serde::Deserialize)]
 pub(crate) struct Seconds {
     pub offline: f64,
+    /// Reading the store for the online stage.
+    pub load: f64,
     pub online: f64,
     /// The part of `offline` in which rank 0 wrote the store.
     pub store: f64,
