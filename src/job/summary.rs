@@ -39,6 +39,13 @@ pub(crate) struct Seconds {
     pub store: f64,
 }
 
+impl Seconds {
+    /// From the finished store to the design.
+    pub fn design_stage(&self) -> f64 {
+        self.load + self.online
+    }
+}
+
 /// What all ranks together spent.
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Usage {

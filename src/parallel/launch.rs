@@ -3,7 +3,7 @@
 use super::World;
 use super::environment::{self, Launcher};
 use super::world::{Tag, poll};
-use crate::{Error, Result, notice, solver, stop, store};
+use crate::{Error, Result, notice, solver, stop};
 use mpi::traits::Communicator;
 use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -52,7 +52,8 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
     if let Err(error) = listening.and_then(|()| check(None)) {
         return refuse(error);
     }
-    store::start();
+    // HDF5 must start first. Otherwise MPI's end shuts it down too, which crashes on a file whose write failed.
+    hdf5::silence_errors(true);
     let Some(universe) = mpi::initialize() else {
         return refuse(Error::Computation(
             "MPI is already running: call `launch` once, and let it start MPI".into(),

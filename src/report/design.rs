@@ -39,7 +39,9 @@ pub(crate) fn headline(outcome: &Outcome, design: &Design, candidates: usize) ->
     let quality = match design.gap.filter(|gap| gap.is_finite()) {
         _ if design.optimal => ", which is proven to be the best possible".into(),
         // A share this large says more about the bound than about the design.
-        Some(gap) if gap > 0.5 => format!("; the bound, {}, is too loose to judge it by", number(design.objective * (1.0 + gap))),
+        Some(gap) if gap > 0.5 => {
+            format!("; the bound, {}, is too loose to judge it by", number(design.objective * (1.0 + gap)))
+        }
         Some(gap) => format!(", within {} of the best possible", percent_up(gap)),
         None => String::new(),
     };

@@ -5,6 +5,7 @@ use std::fs::{self, File, TryLockError};
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+use tempfile::TempPath;
 
 const LOCK: &str = ".offline.lock";
 const TEMPORARY: &str = "tmp";
@@ -82,17 +83,18 @@ fn remove_leftovers(folder: &Path, age: Duration) {
 
 /// A hidden file beside `target`, removed when it is dropped unless it has taken that name.
 pub(super) struct Temporary {
-    pub path: PathBuf,
+    pub path: TempPath,
     pub target: PathBuf,
 }
 
 impl Temporary {
-    pub fn beside(target: &Path) -> Self {
+    pub fn beside(target: &Path) -> Result<Self> {
         let name = target.file_name().unwrap_or_default().to_string_lossy();
-        Self {
-            path: target.with_file_name(format!(".{name}.{}.{TEMPORARY}", unique_name())),
+        let path = target.with_file_name(format!(".{name}.{}.{TEMPORARY}", unique_name()));
+        Ok(Self {
+            path: TempPath::try_from_path(path).map_err(Error::io("write", target))?,
             target: target.to_owned(),
-        }
+        })
     }
 
     /// Gives the file its name once it is safely on disk.
@@ -103,12 +105,6 @@ impl Temporary {
             .map_err(Error::io("write", &self.target))?;
         sync_folder_of(&self.target);
         Ok(())
-    }
-}
-
-impl Drop for Temporary {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
     }
 }
 
@@ -123,7 +119,7 @@ pub(crate) fn write_atomically(path: &Path, contents: impl AsRef<[u8]>) -> Resul
     if let Some(folder) = path.parent() {
         fs::create_dir_all(folder).map_err(Error::io("create", folder))?;
     }
-    let temporary = Temporary::beside(path);
+    let temporary = Temporary::beside(path)?;
     fs::write(&temporary.path, contents)
         .and_then(|()| fs::rename(&temporary.path, path))
         .map_err(Error::io("write", path))

@@ -36,12 +36,6 @@ fn group_name(index: usize, used: usize) -> String {
     format!("{}/{index:06}", if index < used { "samples" } else { "spare" })
 }
 
-/// Starts HDF5, which must come before MPI starts. Otherwise MPI's end also shuts HDF5 down, and that crashes
-/// on a file whose last write failed.
-pub(crate) fn start() {
-    hdf5::silence_errors(true);
-}
-
 /// The version of the HDF5 library that is loaded.
 pub(crate) fn hdf5_version() -> String {
     let (major, minor, release) = hdf5::library_version();

@@ -46,7 +46,7 @@ impl Reader {
         if actual >= declared {
             return Self::open_file(path, None);
         }
-        let copy = Temporary::beside(path);
+        let copy = Temporary::beside(path)?;
         let padded = std::fs::copy(path, &copy.path)
             .and_then(|_| std::fs::File::options().write(true).open(&copy.path)?.set_len(declared));
         padded.map_err(Error::io("copy", path))?;

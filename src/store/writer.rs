@@ -29,7 +29,7 @@ impl Writer {
         mesh: Option<&Mesh>,
         provenance: &Provenance,
     ) -> Result<Self> {
-        let temporary = Temporary::beside(&folder.join(STORE));
+        let temporary = Temporary::beside(&folder.join(STORE))?;
         let create = || {
             // The format of HDF5 1.10 has checksums on all its metadata.
             let file = hdf5::File::with_options()

@@ -89,7 +89,7 @@ impl CostModel {
             fixed: fixed.max(0.0),
             sample,
             store: Line::fit(points, |point| point.seconds.store),
-            online: Line::fit(points, |point| point.seconds.online),
+            online: Line::fit(points, |point| point.seconds.design_stage()),
             points: points.len(),
             largest_error: 0.0,
         };

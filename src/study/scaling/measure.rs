@@ -57,7 +57,7 @@ pub(super) struct Extremes {
 
 impl Point {
     pub fn total_seconds(&self) -> f64 {
-        self.seconds.offline + self.seconds.online
+        self.seconds.offline + self.seconds.design_stage()
     }
 }
 

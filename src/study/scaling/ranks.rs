@@ -106,7 +106,7 @@ fn read(path: &Path) -> Result<Study> {
         point.ranks > 0
             && point.case.samples > 0
             && seconds.offline > 0.0
-            && seconds.online.min(seconds.store) >= 0.0
+            && seconds.design_stage().min(seconds.store) >= 0.0
             && point.stage_seconds.keys().eq(study.points[0].stage_seconds.keys())
     };
     match study.points.iter().position(|point| !sound(point)) {

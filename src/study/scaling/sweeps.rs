@@ -80,7 +80,7 @@ fn table(line: &[Point]) -> Table {
     let row = |point: &Point| {
         let Point { parameters, case, eigenpairs, solves, seconds, .. } = point;
         let counts = [*parameters, case.candidates, case.samples, eigenpairs.max, solves.total() as usize];
-        let costs = [seconds.offline, seconds.online, point.peak_memory_bytes as f64 / MEGABYTE];
+        let costs = [seconds.offline, seconds.design_stage(), point.peak_memory_bytes as f64 / MEGABYTE];
         counts.iter().map(usize::to_string).chain(costs.map(number)).collect()
     };
     Table {
@@ -127,7 +127,7 @@ fn draw(page: &mut Page, line: &[Point]) {
         line[0].stage_seconds.keys().fold(Chart::new(name, "seconds").log_x().log_y(), |chart, stage| {
             curve(chart, stage, &|point| point.stage_seconds.get(stage).copied().unwrap_or(0.0))
         });
-    let stages = curve(stages, "online", &|point| point.seconds.online);
+    let stages = curve(stages, "online", &|point| point.seconds.design_stage());
     page.figure(stages.figure("Seconds in each stage, summed over ranks."));
 
     let memory = curve(from_zero("MB"), "", &|point| point.peak_memory_bytes as f64 / MEGABYTE);

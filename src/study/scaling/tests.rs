@@ -19,7 +19,12 @@ fn point(sweep: Sweep, ranks: usize, samples: usize) -> Point {
         objective: 1.0,
         eigenpairs: Extremes { min: 1, max: 1 },
         solves: Default::default(),
-        seconds: Seconds { offline: 0.5 + 0.1 * samples.div_ceil(ranks) as f64 + store, online, store },
+        seconds: Seconds {
+            offline: 0.5 + 0.1 * samples.div_ceil(ranks) as f64 + store,
+            load: 0.0,
+            online,
+            store,
+        },
         stage_seconds: stages.map(|(name, seconds)| (name.to_owned(), seconds)).into(),
         peak_memory_bytes: 1,
         store_bytes: 1,
