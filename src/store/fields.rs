@@ -14,7 +14,7 @@ pub(crate) fn write_fields(
     fields: &[(&str, &[f64])],
     samples: &[Vec<f64>],
 ) -> Result<()> {
-    let (temporary, order, dim) = (Temporary::beside(path), mesh.file_order(), mesh.dim());
+    let (temporary, order, dim) = (Temporary::beside(path)?, mesh.file_order(), mesh.dim());
     let ordered = |values: &[f64]| order.iter().map(|&vertex| values[vertex as usize]).collect::<Vec<_>>();
     let write = || {
         let file = hdf5::File::create_excl(&temporary.path)?;
