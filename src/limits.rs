@@ -29,3 +29,5 @@ pub(crate) const STEPS: usize = 1_000_000;
 pub(crate) const SAMPLES: usize = 1_000_000;
 /// Eigenpairs of a sample, and extra columns of a sketch.
 pub(crate) const RANK: usize = 1_000_000;
+/// Distinct readings behind one posterior. The eigenpairs of so many take minutes and gigabytes.
+pub(crate) const POSTERIOR_READINGS: usize = 10_000;

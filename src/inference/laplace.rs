@@ -4,15 +4,13 @@
 //! covariance is `C - C J^T K^-1 J C`. Only `K` is held: fields are made from it one panel at a time.
 
 use super::Data;
+use crate::limits::POSTERIOR_READINGS;
 use crate::linalg::{Block, PANEL, dense};
 use crate::problem::Experiment;
 use crate::random::{Stream, normal};
 use crate::solver::Stage;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
-
-/// The eigenpairs of a `K` with this many rows take some minutes and gigabytes.
-const MOST_READINGS: usize = 10_000;
 
 /// Its methods need the model to be linearised where it was in [`Laplace::new`].
 pub(crate) struct Laplace<'d> {
@@ -34,8 +32,9 @@ impl<'d> Laplace<'d> {
     /// At the point where the model is linearised. The values of `data` play no part.
     pub fn new(experiment: &mut Experiment<'_>, data: &'d Data) -> Result<Self> {
         let (_stage, rows) = (Stage::Eigenpairs.enter(), data.rows.len());
-        if rows > MOST_READINGS {
-            let problem = format!("a posterior takes at most {MOST_READINGS} distinct readings, not {rows}");
+        if rows > POSTERIOR_READINGS {
+            let problem =
+                format!("a posterior takes at most {POSTERIOR_READINGS} distinct readings, not {rows}");
             return Err(Error::input("sensors", problem));
         }
         let laplace = Self { data, eigenvalues: Vec::new(), root: Mat::new() };

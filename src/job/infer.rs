@@ -166,6 +166,9 @@ impl Infer<'_> {
             let mut header = vec!["sensor", "time", "measured", "predicted", "sigma", "residual"];
             header.retain(|&name| name != "time" || fit.rows[0].time.is_some());
             write_atomically(&self.out.join("fit.csv"), csv_bytes(&header, fit.rows.iter().map(cells)))?;
+        } else {
+            // An earlier fit would pass for part of these results. Usually there is none to remove.
+            let _ = std::fs::remove_file(self.out.join("fit.csv"));
         }
         write_atomically(&self.out.join("infer.json"), format!("{json:#}\n"))?;
         write_atomically(&self.out.join("report.html"), inference_page(view).html())

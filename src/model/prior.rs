@@ -2,7 +2,7 @@
 
 use crate::fem::{Geometry, Shape, Space};
 use crate::input::{PriorInput, PriorScale};
-use crate::linalg::{Block, SparseMatrix, dot};
+use crate::linalg::{Block, SparseMatrix};
 use crate::random::{Stream, normal};
 use crate::solver::{self, MatrixKind, Solver};
 use crate::{Error, Result};
@@ -60,7 +60,6 @@ pub(crate) struct Prior {
     mass: SparseMatrix,
     operator: SparseMatrix,
     solver: Solver,
-    mass_solver: Option<Solver>,
     /// A cell's mass matrix is `c (I + 1 1^T)`. So `M = R R^T`, where `R` has one column for each vertex,
     /// holding the root of the sum of `c` around it, and one for each cell, holding `sqrt(c)` at its corners.
     vertex_roots: Vec<f64>,
@@ -91,7 +90,6 @@ impl Prior {
         let cell_roots = (0..mesh.cell_count()).map(root).collect();
         Ok(Self {
             solver: Solver::new("prior", MatrixKind::PositiveDefinite, &operator, solves)?,
-            mass_solver: None,
             space: space.clone(),
             mean: data.mean.clone(),
             delta: data.delta,
@@ -141,15 +139,6 @@ impl Prior {
         self.other_half(out)
     }
 
-    /// `C^-1 x = A M^-1 A x`.
-    pub fn precision(&mut self, x: &[f64]) -> Result<Vec<f64>> {
-        let solver = match &mut self.mass_solver {
-            Some(solver) => solver,
-            empty => empty.insert(Solver::new("prior", MatrixKind::PositiveDefinite, &self.mass, 1000)?),
-        };
-        Ok(self.operator.times(&solver.solve_vector(&self.operator.times(x))?))
-    }
-
     /// The variance at each vertex, or `None` if the factors of `A` would not fit.
     pub fn pointwise_variance(&self) -> Result<Option<Vec<f64>>> {
         Ok(self.variance()?.map(|(pointwise, _)| pointwise))
@@ -170,10 +159,5 @@ impl Prior {
         Ok(solver::inverse_diagonals([&below, &above], &self.mass)?.map(|[below, above]| {
             (below.0.iter().zip(above.0).map(|(&b, a)| slope(b, a)).collect(), slope(below.1, above.1))
         }))
-    }
-
-    /// The integral of a piecewise linear function.
-    pub fn integral(&self, values: &[f64]) -> f64 {
-        dot(&self.mass.times(&vec![1.0; values.len()]), values)
     }
 }

@@ -42,16 +42,13 @@ fn samples_have_the_mean_and_the_covariance() {
 }
 
 #[test]
-fn variance_and_precision_agree_with_the_covariance() {
+fn the_variance_and_its_integral_agree_with_the_covariance() {
     let mut prior = prior(&problem(DIFFUSION, &[]));
     let covariance = covariance(&mut prior);
     let diagonal: Vec<f64> = covariance.diagonal().column_vector().iter().copied().collect();
     assert_same_vector(&prior.pointwise_variance().unwrap().unwrap(), &diagonal, 1e-7);
-    assert_same_vector(
-        &prior.precision(covariance.col_as_slice(7)).unwrap(),
-        &identity(diagonal.len()).column(7),
-        1e-10,
-    );
+    let integral = (&covariance * prior.mass().to_dense()).diagonal().column_vector().sum();
+    assert_same_vector(&[prior.variance().unwrap().unwrap().1], &[integral], 1e-7);
 }
 
 /// The covariance between the centre of the box and the vertices at these offsets from it.
