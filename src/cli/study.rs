@@ -10,7 +10,11 @@ use std::path::{Path, PathBuf};
 
 /// Compare approximations and searches, or sweep sizes, on your own input
 #[derive(clap::Args)]
-#[command(after_help = "Each study writes report.html and study.json to out/<input's stem>/study-<name>.")]
+#[command(after_help = "Each study writes report.html and study.json to out/<input's stem>/study-<name>.
+
+Examples:
+  mpirun -n 2 boed study approximations diffusion.toml
+  boed study paper --quick")]
 pub(super) struct Study {
     #[command(subcommand)]
     name: Name,

@@ -73,14 +73,6 @@ impl Criterion {
             Self::Goal => "goal",
         }
     }
-
-    /// The unit of its values.
-    pub fn unit(self) -> &'static str {
-        match self {
-            Self::Variance => "variance × volume",
-            _ => "nats",
-        }
-    }
 }
 
 impl Algorithm {

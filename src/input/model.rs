@@ -84,8 +84,6 @@ pub(crate) struct FlowCondition {
 /// A `[[goal]]` table: the integral of `weight` times the state or the parameter.
 #[derive(Clone, Debug)]
 pub(crate) struct GoalInput {
-    /// Such as `goal[0]`, for errors.
-    pub key: String,
     pub weight: Field,
     pub of: GoalOf,
     /// For advection-diffusion's state this is always given, and lies on a step.
@@ -215,5 +213,5 @@ pub(super) fn goal(entry: &Entry, model: Option<&ModelInput>) -> Result<GoalInpu
         _ => table
             .optional("time", |time| Err(time.error("only a state that changes in time has a `time`")))?,
     };
-    Ok(GoalInput { key: entry.key.to_string(), weight, of, time })
+    Ok(GoalInput { weight, of, time })
 }

@@ -3,7 +3,7 @@
 use super::{Summary, outputs};
 use crate::candidates::Candidates;
 use crate::design::{self, Outcome, Request};
-use crate::report::{DesignView, design_page, paraview};
+use crate::report::{DesignView, design_page, design_picture, paraview};
 use crate::solver::Stage;
 use crate::store::{Digest, Reader, write_atomically};
 use crate::{Result, notice, parallel};
@@ -82,7 +82,8 @@ impl Online<'_> {
             warnings: &notice::warnings(),
         };
         write_atomically(&self.out.join("report.html"), design_page(&view).html())?;
-        if candidates.dim > 0 {
+        if let Some(picture) = design_picture(&view) {
+            write_atomically(&self.out.join("design.svg"), picture)?;
             write_atomically(&self.out.join("sensors.vtu"), paraview::sensors(candidates, chosen, &fixed))?;
         }
         if let Some(mesh) = &mesh {

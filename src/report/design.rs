@@ -77,6 +77,16 @@ pub(crate) fn design_page(view: &DesignView) -> Page {
     page
 }
 
+/// The design in one picture, over the uncertainty that it leaves, as an SVG file. `None` without positions.
+pub(crate) fn design_picture(view: &DesignView) -> Option<String> {
+    let design = view.outcome.designs.get(view.shown).filter(|_| !view.candidates.points.is_empty())?;
+    let mut map = Map::new(view.mesh).sensors(view.candidates, &design.sensors, view.fixed);
+    if let Some(field) = view.posterior_std {
+        map = map.field("posterior standard deviation", field);
+    }
+    Some(map.figure(&headline(view.outcome, design, view.candidates.count)).svg())
+}
+
 fn quantity(criterion: Criterion) -> &'static str {
     match criterion {
         Criterion::Eig => "expected information gain (nats)",

@@ -17,7 +17,7 @@ mod text;
 
 pub(crate) use crate::readable::number;
 pub(crate) use chart::Chart;
-pub(crate) use design::{DesignView, design_page, headline, spectra_chart};
+pub(crate) use design::{DesignView, design_page, design_picture, headline, spectra_chart};
 pub(crate) use inference::{Fit, FitRow, InferenceView, inference_page};
 pub(crate) use map::{Map, shared_range};
 pub(crate) use page::{Figure, Page};

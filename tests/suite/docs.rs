@@ -57,14 +57,17 @@ fn commands(block: &Block) -> Vec<String> {
 #[test]
 fn the_commands_of_every_page_run_in_order() {
     let Some(_) = tool(&["gmsh"], &["--version"]) else { return };
-    // Each page may assume that the examples are at hand.
+    // Each page may assume that the examples are at hand, and their stores.
     let prepared = Scratch::new();
     for name in ["diffusion", "advection", "site", "block"] {
         prepared.boed(&format!("init {name} --force")).ok();
         prepared.boed(&format!("init {name} --out input")).ok();
     }
+    for name in ["diffusion", "advection", "site"] {
+        prepared.boed(&format!("offline {name}.toml")).ok();
+    }
     let path = format!("{}:{}", Path::new(BOED).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let mut count = 0;
+    let (mut count, mut failures) = (0, String::new());
     for page in pages() {
         let scratch = Scratch::new();
         Running::start(scratch.command("cp", 1).arg("-r").arg(prepared.path(".")).arg(".")).wait().ok();
@@ -77,11 +80,12 @@ fn the_commands_of_every_page_run_in_order() {
                 }
                 let done =
                     Running::start(scratch.command("bash", 1).env("PATH", &path).args(["-c", &line])).wait();
-                assert_eq!(done.status, Some(0), "{}: {line}\n{}", page.display(), done.stderr);
+                if done.status != Some(0) { failures += &format!("{}: {line}\n{}\n", page.display(), done.stderr); }
                 count += 1;
             }
         }
     }
+    assert!(failures.is_empty(), "{failures}");
     assert!(count > 20, "only {count} commands were found");
 }
 
