@@ -20,13 +20,24 @@ pub(crate) struct Candidates {
     pub groups: Vec<String>,
 }
 
-/// A candidate as a user refers to it.
-#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-#[serde(untagged)]
+/// A candidate as a user refers to it. Names can be numbers, so each source says which it means.
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Site {
     Index(usize),
-    /// A name; or an index written as text, on a command line or in a table.
+    /// A name, or else an index written as text.
     Name(String),
+    /// Either of the two. It is an error if they are different candidates.
+    Either(String),
+}
+
+impl Site {
+    /// A word of a command line. Indices come first there, so that those in `design.json` can be passed back.
+    pub fn from_word(word: &str, candidates: usize) -> Self {
+        match (word.strip_prefix("name:"), word.trim().parse()) {
+            (None, Ok(index)) if index < candidates => Self::Index(index),
+            (name, _) => Self::Name(name.unwrap_or(word).into()),
+        }
+    }
 }
 
 impl Candidates {
@@ -52,19 +63,36 @@ impl Candidates {
                 self.count.max(1) - 1
             ))),
         };
-        let find = |site: &Site| match site {
-            Site::Index(index) => in_range(*index),
-            Site::Name(name) => match (named.get(&*typed(name)), name.trim().parse::<usize>()) {
-                (Some(&index), _) => Ok(index),
-                (None, Ok(index)) => in_range(index),
-                (None, Err(_)) => {
-                    let nearest = self.names.iter().min_by_key(|known| strsim::levenshtein(known, name));
+        let find = |site: &Site| {
+            let text = match site {
+                Site::Index(index) => index.to_string(),
+                Site::Name(text) | Site::Either(text) => typed(text),
+            };
+            let (by_name, number) = (named.get(&*text).copied(), text.parse::<usize>().ok());
+            let clash = by_name.zip(number).is_some_and(|(name, index)| name != index && index < self.count);
+            match (site, by_name, number) {
+                (Site::Either(_), ..) if clash => Err(fail(format!(
+                    "{text} is one candidate's name and another's index. Head the column `name` or `index`"
+                ))),
+                (Site::Index(index), ..) => {
+                    if by_name.is_some_and(|name| name != *index) {
+                        crate::notice::warn(format!(
+                            "{place}: numbers are taken as indices, from 0, although some are also names. For the \
+                             candidate named 3, write \"3\" in an input, or name:3 after --sensors"
+                        ));
+                    }
+                    in_range(*index)
+                }
+                (_, Some(index), _) => Ok(index),
+                (_, None, Some(index)) => in_range(index),
+                (_, None, None) => {
+                    let nearest = self.names.iter().min_by_key(|known| strsim::levenshtein(known, &text));
                     Err(fail(match nearest {
-                        Some(known) => format!("no candidate is named \"{name}\"; did you mean \"{known}\"?"),
-                        None => format!("\"{name}\" is not an index, and these candidates have no names"),
+                        Some(known) => format!("no candidate is named \"{text}\"; did you mean \"{known}\"?"),
+                        None => format!("\"{text}\" is not an index, and these candidates have no names"),
                     }))
                 }
-            },
+            }
         };
         sites.iter().map(find).collect()
     }

@@ -85,7 +85,11 @@ impl Findings {
         let assumed = expected
             .assumed_rank
             .map_or(String::new(), |rank| format!(", if the tolerance needs rank {rank}"));
-        let more = if expected.excludes_map_points { ", plus the MAP points" } else { "" };
+        let more = match (expected.excludes_map_points, expected.excludes_flow) {
+            (true, _) => ", plus the MAP points",
+            (_, true) => ", plus the flow",
+            _ => "",
+        };
         let lines = [
             ("Mesh", format!("{}D, {} cells", self.dimension, self.cells)),
             (

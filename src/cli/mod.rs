@@ -113,8 +113,11 @@ impl Source {
 
 /// The distinct candidates that `--sensors` lists, ascending.
 fn listed_sensors(list: &[String], candidates: &Candidates) -> Result<Vec<usize>> {
-    let sites: Vec<Site> =
-        list.iter().filter(|name| !name.trim().is_empty()).cloned().map(Site::Name).collect();
+    let sites: Vec<Site> = list
+        .iter()
+        .filter(|name| !name.trim().is_empty())
+        .map(|word| Site::from_word(word, candidates.count))
+        .collect();
     let mut sensors = candidates.resolve(&sites, "--sensors")?;
     sensors.sort_unstable();
     match sensors.windows(2).find(|pair| pair[0] == pair[1]) {
@@ -149,7 +152,10 @@ pub fn main() -> ExitCode {
     let petsc: Vec<String> = words.map(|word| word.to_string_lossy().into_owned()).collect();
     // Even help and usage errors wait for MPI, so that only rank 0 prints them.
     parallel::launch_with(&petsc, |world| match Cli::try_parse_from(own) {
-        Ok(cli) => cli.execute(world),
+        Ok(cli) => {
+            let printer = &Printer::new(world, cli.json);
+            cli.execute(world, printer).inspect_err(|error| printer.failure(error))
+        }
         Err(help) if !help.use_stderr() => Printer::new(world, false).text(&help.to_string()),
         Err(usage) => {
             let text = usage.to_string();
@@ -162,11 +168,10 @@ pub fn main() -> ExitCode {
 }
 
 impl Cli {
-    fn execute(self, world: &World) -> Result<()> {
+    fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         if self.json {
             solver::print_to_stderr()?;
         }
-        let printer = &Printer::new(world, self.json);
         match self.command {
             Command::Run(command) => command.execute(world, printer),
             Command::Offline(command) => command.execute(world, printer),

@@ -34,6 +34,13 @@ impl Printer {
         self.text(&format!("{value}\n"))
     }
 
+    /// Under `--json`, says in that form too why there is no result.
+    pub fn failure(&self, error: &Error) {
+        let value = serde_json::json!({ "error": error.to_string(), "status": error.status() });
+        // The error itself is on its way to standard error, whatever happens here.
+        let _ = self.result(&value, String::new);
+    }
+
     pub fn text(&self, text: &str) -> Result<()> {
         let mut out = std::io::stdout().lock();
         match self.audible.then(|| out.write_all(text.as_bytes()).and_then(|()| out.flush())) {

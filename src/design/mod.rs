@@ -74,7 +74,7 @@ pub(crate) fn evaluate(problem: &Problem, sensors: &[usize]) -> Result<Scores> {
 pub(crate) fn per_sample(problem: &Problem, criterion: Criterion, sensors: &[usize]) -> Result<Vec<f64>> {
     let (candidates, mut sorted) = (problem.candidates, sensors.to_vec());
     sorted.sort_unstable();
-    if let Some(last) = sorted.last() {
+    if let Some(last) = sorted.last().filter(|&&last| last >= candidates.count) {
         candidates.resolve(&[crate::candidates::Site::Index(*last)], "sensors")?;
     }
     if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {

@@ -182,6 +182,17 @@ impl Solver<'_> {
     }
 }
 
+/// Says so if `sensors`, and not the budget, is what keeps the largest design from growing.
+fn limit_advice(rules: &Rules, request: &Request, designs: &[Design]) -> Option<String> {
+    let (design, all) = (designs.iter().max_by_key(|design| design.count)?, rules.candidates.count);
+    let limit = request.budget.and(request.sensors.iter().max()).filter(|&&limit| limit == design.count)?;
+    let mut selection = Selection::new(rules, all);
+    selection.set(&design.sensors);
+    rules.free.iter().any(|&v| selection.admits(v)).then(|| {
+        format!("The budget would buy more, but `design.sensors` allows only {limit}. Set it to {all} to lift that limit.")
+    })
+}
+
 /// Makes the designs that `request` asks for.
 pub(crate) fn search(problem: &Problem, request: &Request) -> Result<Outcome> {
     let rules = checked_rules(request, problem.candidates)?;
@@ -238,8 +249,21 @@ pub(crate) fn search(problem: &Problem, request: &Request) -> Result<Outcome> {
             sensors: chosen,
         });
     }
-    outcome.advice.extend(trust::sample_advice(problem.samples.len(), problem.linear, &doubts));
-    outcome.advice.extend(truncation_advice);
+    match trust::rounding_advice(problem.samples).or(trust::blindness_advice(problem.samples)) {
+        Some(advice) => outcome.advice.push(advice),
+        None => outcome.advice.extend(
+            trust::sample_advice(problem.samples.len(), problem.linear, &doubts)
+                .into_iter()
+                .chain(truncation_advice),
+        ),
+    }
+    if trust::rounding_advice(problem.samples).is_some() {
+        outcome.bound_covers = None;
+        for design in &mut outcome.designs {
+            (design.upper_bound, design.gap, design.optimal) = (None, None, false);
+        }
+    }
+    outcome.advice.extend(limit_advice(&rules, request, &outcome.designs));
     if !late.is_empty() {
         let (name, late) = (algorithm.name(), late.join(", "));
         outcome.advice.push(format!(

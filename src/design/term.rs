@@ -30,8 +30,9 @@ pub(super) fn terms<'a>(problem: &Problem<'a>, criterion: Criterion) -> Result<V
     let shape = Shape::new(problem.candidates.count, problem.readings);
     let unprepared = |how: &str| {
         let name = criterion.name();
-        let problem =
-            format!("this store was not prepared for `{name}`: {how}, then run `boed offline` again");
+        let problem = format!(
+            "this store was not prepared for `{name}`: {how}, then run `boed offline` again. An imported store cannot be"
+        );
         Error::input("design.criterion", problem)
     };
     let mut terms = Vec::new();

@@ -6,6 +6,7 @@ use super::rules::{Rules, sensors};
 use super::walk::Walk;
 use super::{Algorithm, Criterion, greedy, perturb, swap};
 use crate::Result;
+use crate::sample::Sample;
 
 /// An error above this share of the objective calls for advice.
 const NOTABLE: f64 = 0.02;
@@ -72,7 +73,7 @@ pub(super) fn sample_advice(samples: usize, linear: bool, doubts: &[Doubt]) -> O
     if samples == 1 && !linear {
         return Some(
             "The model is nonlinear and there is one sample, so the design suits that one field and its \
-             error cannot be estimated. Raise `offline.samples`."
+             error cannot be estimated. Raise `offline.samples`, or give more fields or matrices."
                 .into(),
         );
     }
@@ -84,12 +85,37 @@ pub(super) fn sample_advice(samples: usize, linear: bool, doubts: &[Doubt]) -> O
     let unit = 10f64.powf(wanted.log10().floor());
     Some(format!(
         "More samples are needed: with {samples}, the objective of {} has a standard error of {:.1}%, and \
-         cross-validation finds it {:.1}% too hopeful. About {} (`offline.samples`) would bring both to 1%.",
+         cross-validation finds it {:.1}% too hopeful. About {} would bring both to 1%: raise `offline.samples`, \
+         or give more fields or matrices.",
         sensors(worst.size),
         100.0 * worst.standard_error,
         100.0 * worst.optimism.max(0.0),
         (wanted / unit).ceil() * unit,
     ))
+}
+
+/// What to do if rounding in the Hessian is not small beside the identity that is added to it. Then no value
+/// or bound can be trusted where readings repeat one another.
+pub(super) fn rounding_advice(samples: &[Sample]) -> Option<String> {
+    let largest =
+        samples.iter().filter_map(|sample| sample.hessian.values.first()).fold(0.0, |a: f64, b| a.max(*b));
+    (largest * f64::EPSILON > NOTABLE).then(|| {
+        format!(
+            "The readings vary {:.0e} times as much as their noise, which is more than double precision resolves. \
+             These values may be far off, and nothing is proven. Check the noise level and its unit.",
+            largest.sqrt()
+        )
+    })
+}
+
+/// What to do if no candidate tells anything.
+pub(super) fn blindness_advice(samples: &[Sample]) -> Option<String> {
+    let blind = |sample: &Sample| sample.hessian.values.first().is_none_or(|largest| *largest < 1e-12);
+    samples.iter().all(blind).then(|| {
+        "No reading depends on the parameter by a millionth of its noise, so no design tells anything. Check the \
+         sources, the boundary values and the noise level."
+            .into()
+    })
 }
 
 /// The most by which truncation can have lowered and raised the objective.

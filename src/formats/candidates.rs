@@ -18,7 +18,8 @@ const SIGMA: Column = &["sigma", "σ"];
 const COST: Column = &["cost"];
 const GROUP: Column = &["group"];
 /// Without a name column, one of these gives the names if it can.
-const LABELS: Column = &["well", "station", "site", "sensor", "label", "id"];
+const LABELS: Column =
+    &["well", "wellid", "station", "stationid", "site", "siteid", "sensor", "sensorid", "label", "id"];
 
 /// Candidates, and the line of the file on which each stands.
 #[derive(Clone, Debug, PartialEq)]
@@ -60,6 +61,13 @@ fn parse(text: &str, file: &str, dim: Option<usize>) -> Result<CandidateTable> {
     }
     let points = (0..x.len()).map(|row| [x[row], y[row], z.get(row).copied().unwrap_or(0.0)]).collect();
     let groups = table.texts(group);
+    let mut spellings = HashMap::new();
+    for (group, &line) in groups.iter().zip(&lines) {
+        let first = *spellings.entry(group.to_lowercase()).or_insert(group);
+        if first != group {
+            table.warn(line, &format!("{} and {} are different groups", excerpt(first), excerpt(group)));
+        }
+    }
     let candidates = Candidates { count: lines.len(), dim: axes.len(), points, names, sigma, costs, groups };
     Ok(CandidateTable { candidates, lines })
 }
@@ -80,13 +88,19 @@ fn by_heading(table: &mut Table, dim: Option<usize>) -> Result<(Vec<usize>, Vec<
         None => 2 + usize::from(table.find(AXES[2])?.is_some()),
     };
     let axes = AXES.iter().take(dim).map(|axis| table.require(axis)).collect::<Result<_>>()?;
-    // Labels that are numbers would be mistaken for indices.
-    let can_name = |&column: &usize| {
-        let labels = table.rows.iter().map(|row| row.cell(column)).filter(|label| !is_number(label));
-        labels.collect::<HashSet<_>>().len() == table.rows.len()
-    };
-    let label = LABELS.iter().filter_map(|label| table.position(label)).find(can_name);
-    let name = table.find(NAME)?.or(label);
+    // A numeric `id` is more often a row number than a name.
+    let labels = |column: usize| table.rows.iter().map(move |row| row.cell(column));
+    let row_numbers = table.position("id").filter(|&column| labels(column).all(is_number));
+    let columns =
+        LABELS.iter().filter_map(|label| table.position(label)).filter(|&at| Some(at) != row_numbers);
+    let (usable, repeating): (Vec<_>, Vec<_>) =
+        columns.partition(|&column| labels(column).collect::<HashSet<_>>().len() == table.rows.len());
+    let name = table.find(NAME)?.or(usable.first().copied());
+    if let (None, Some(column)) = (name, repeating.first()) {
+        let warning =
+            format!("column {} has repeated entries, so it does not name the candidates", column + 1);
+        table.warn(table.rows[0].line, &warning);
+    }
     Ok((axes, table.texts(name)))
 }
 

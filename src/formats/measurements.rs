@@ -6,7 +6,8 @@ use crate::Result;
 use crate::candidates::Site;
 use std::path::Path;
 
-const SENSOR: Column = &["sensor", "name", "well", "station", "index"];
+const SENSOR: Column =
+    &["sensor", "name", "well", "wellid", "station", "stationid", "site", "siteid", "index"];
 const VALUE: Column = &["value", "reading", "measurement"];
 const TIME: Column = &["time", "t"];
 
@@ -36,12 +37,14 @@ fn parse(text: &str, file: &str) -> Result<Vec<Measurement>> {
         return Err(table.fail(table.rows[0].line, problem));
     };
     let [values, times] = table.numbers([("value", Some(value)), ("time", time)])?;
+    let headed = |heading| table.position(heading) == Some(sensor);
+    let (indices, unclear) = (headed("index"), headed("sensor") || !table.has_header());
     let measurement = |(row, sensor): (usize, String)| {
         let line = table.rows[row].line;
         match sensor.is_empty() {
             true => Err(table.fail(line, "sensor is empty; give a candidate's name or index")),
             false => Ok(Measurement {
-                sensor: site(sensor),
+                sensor: site(sensor, indices, unclear),
                 value: values[row],
                 time: times.get(row).copied(),
                 line,
@@ -51,12 +54,13 @@ fn parse(text: &str, file: &str) -> Result<Vec<Measurement>> {
     table.texts(Some(sensor)).into_iter().enumerate().map(measurement).collect()
 }
 
-/// Plain digits stay text, since they may be a name. NumPy writes an index as `3.000e+00`.
-fn site(text: String) -> Site {
+/// Plain digits may be a name, unless the heading says `indices`. NumPy writes an index as `3.000e+00`.
+fn site(text: String, indices: bool, unclear: bool) -> Site {
     match text.parse::<f64>() {
-        Ok(index) if text.contains('.') && index >= 0.0 && index.fract() == 0.0 => {
+        Ok(index) if (indices || text.contains('.')) && index >= 0.0 && index.fract() == 0.0 => {
             Site::Index(index as usize)
         }
+        _ if unclear => Site::Either(text),
         _ => Site::Name(text),
     }
 }
@@ -72,7 +76,7 @@ mod tests {
 
     #[test]
     fn sensors_are_names_or_indices() {
-        let expected = [(Site::Name("Well 1".into()), 0.5, None), (Site::Name("7".into()), -2.0, None)];
+        let expected = [(Site::Either("Well 1".into()), 0.5, None), (Site::Either("7".into()), -2.0, None)];
         for text in
             ["sensor,value\nWell 1,0.5\n7,-2", "Well 1,0.5\n7,-2", "May\nValue (m);Sensor\n0,5;Well 1\n-2;7"]
         {

@@ -247,7 +247,7 @@ impl<'a> Table<'a> {
     }
 
     /// Each warning is given for the first line to which it applies.
-    fn warn(&mut self, line: usize, warning: &str) {
+    pub fn warn(&mut self, line: usize, warning: &str) {
         if self.warnings.len() < 10 && !self.warnings.iter().any(|known| known == warning) {
             notice::warn(format!("{}, line {line}: {warning}", self.file));
             self.warnings.push(warning.to_owned());

@@ -40,6 +40,8 @@ pub(crate) struct Forecast {
     pub online_bytes: u64,
     /// Whether finding MAP points adds to all this.
     pub excludes_map_points: bool,
+    /// Whether a flow solve does.
+    pub excludes_flow: bool,
 }
 
 /// The sizes of one sample's linear algebra.
@@ -122,9 +124,7 @@ impl Forecast {
             + tall * width * width / DENSE_RATE
             + 4.0 * width.powi(3) / EIGEN_RATE;
         let panels = 8.0 * (64 * sizes.states + shape.parameters * (128 + guess)) as f64;
-        let relative = problem.candidates.sigma.is_empty()
-            && matches!(problem.input.noise, Some(crate::input::NoiseInput::Relative { .. }));
-        let state_solves = samples * state_solves + if relative { steps } else { 0 };
+        let state_solves = samples * state_solves + if problem.has_relative_noise() { steps } else { 0 };
         Ok(Self {
             route: if shape.columns.is_some() { "sketch" } else { "exact" },
             assumed_rank: (!shape.rank_is_known && shape.rank < shape.rows).then_some(shape.rank),
@@ -140,6 +140,7 @@ impl Forecast {
             seconds: problem.seconds + prior.seconds[0] + samples as f64 * each,
             bytes_per_rank: (BASE_BYTES + state.bytes + prior.bytes + panels + shape.dense_bytes()) as u64,
             online_bytes: online_bytes(problem, sizes, shape.rank),
+            excludes_flow: matches!(physics, Physics::Advection(data) if data.solves_flow()),
             excludes_map_points: !sizes.linear && problem.input.offline.point == LinearisationPoint::Map,
         })
     }

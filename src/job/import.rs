@@ -90,10 +90,13 @@ pub(crate) fn import(
     };
 
     let _claim = Claim::new(out, false)?;
-    Inventory::take(out, &[], &header.fingerprint, force)?;
+    let replaces = Inventory::take(out, &[], &header.fingerprint, force)?.any_header().is_none() && force;
     let mut writer = Writer::create(out, &header, None, &provenance(world))?;
     records.iter().enumerate().try_for_each(|(index, record)| writer.put(index, record))?;
     writer.finish()?;
+    if replaces {
+        super::outputs::remove_stale(out);
+    }
     let digests: Vec<Digest> = records.iter().map(|record| Digest::of(&record.sample)).collect();
     let mut summary = Summary::new(&header, &digests, out.join(STORE), world.size());
     (summary.computed_samples, summary.seconds.offline) = (samples, world.elapsed());

@@ -146,6 +146,9 @@ impl<'p> Offline<'p> {
                 writer.put(index, &plan.inventory.record(index)?)?;
             }
             writer.finish()?;
+            if self.force && plan.inventory.any_header().is_none() {
+                super::outputs::remove_stale(self.out);
+            }
         }
         store_time += storing.elapsed();
         // Journals go only once rank 0 says that the store is safe.

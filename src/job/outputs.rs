@@ -10,6 +10,17 @@ use crate::sample::{Maps, Spectrum};
 use faer::Mat;
 use serde::Serialize;
 use serde_json::{Value, json};
+use std::path::Path;
+
+/// Removes what was made from a store that has been replaced by another problem's.
+pub(super) fn remove_stale(out: &Path) {
+    if std::fs::remove_file(out.join("design.json")).is_ok() {
+        for name in ["sensors.csv", "report.html", "design.svg", "sensors.vtu", "fields.vtu"] {
+            // Not every design has them all.
+            let _ = std::fs::remove_file(out.join(name));
+        }
+    }
+}
 
 pub(super) fn design_json(summary: &Summary, outcome: &Outcome, candidates: &Candidates) -> Value {
     #[derive(Serialize)]

@@ -48,6 +48,10 @@ impl AdvectionData {
         }
     }
 
+    pub fn solves_flow(&self) -> bool {
+        matches!(self.source, VelocitySource::Flow(_))
+    }
+
     /// The step of the last reading.
     pub fn last_step(&self) -> usize {
         self.input.observe_steps.iter().copied().max().unwrap_or(0)

@@ -39,6 +39,11 @@ pub(crate) fn vertex_fields(field: &Field, space: &Space) -> Result<Vec<Vec<f64>
         return Ok(vec![interpolate(field, space, 0..space.size())?]);
     };
     let place = format!("{} ({}:{dataset})", field.key, path.display());
+    let fields = formats::read_fields(path, dataset)?;
+    let place = match &fields[..] {
+        [first, _, ..] => format!("{place}, read as {} fields in rows of {}", fields.len(), first.len()),
+        _ => place,
+    };
     let member = |(index, values): (usize, Vec<f64>)| {
         let values = space.mesh().field_from_file_order(&values, &place)?;
         match values.iter().find(|value| !value.is_finite()) {
@@ -48,5 +53,5 @@ pub(crate) fn vertex_fields(field: &Field, space: &Space) -> Result<Vec<Vec<f64>
             None => Ok(values),
         }
     };
-    formats::read_fields(path, dataset)?.into_iter().enumerate().map(member).collect()
+    fields.into_iter().enumerate().map(member).collect()
 }

@@ -79,10 +79,8 @@ impl<'a> Experiment<'a> {
             _ => error,
         });
         let reading = largest(&readings?);
-        let advice = "every reading is zero at the reference field, so there is nothing to take a share of. \
-                      Give noise.reference or noise.sigma";
         if !reading.is_normal() {
-            return Err(locate(Error::input("noise.relative", advice), &problem.input));
+            return Err(locate(super::no_reference(), &problem.input));
         }
         Ok(reading)
     }

@@ -126,8 +126,26 @@ impl Problem {
             seconds: 0.0,
         };
         problem.physics = input.model.as_ref().map(|model| Physics::new(model, &problem)).transpose()?;
+        problem.check_fields()?;
         problem.seconds = start.elapsed().as_secs_f64();
         Ok(problem)
+    }
+
+    /// Refuses fields that are zero where that makes the run pointless.
+    fn check_fields(&self) -> Result<()> {
+        let zero = |field: &[f64]| field.iter().all(|&value| value == 0.0);
+        if let Some((goal, _)) = self.input.goals.iter().zip(&self.goals).find(|(_, goal)| zero(&goal.weight))
+        {
+            return Err(Error::input(&goal.weight.key, "the weight is zero at every vertex of the mesh"));
+        }
+        let relative =
+            self.has_relative_noise() && self.physics.as_ref().is_some_and(|physics| physics.sizes().linear);
+        if relative && zero(&self.reference) { Err(no_reference()) } else { Ok(()) }
+    }
+
+    /// Whether the noise is a share of the largest reading at the reference field.
+    pub(crate) fn has_relative_noise(&self) -> bool {
+        self.candidates.sigma.is_empty() && matches!(self.input.noise, Some(NoiseInput::Relative { .. }))
     }
 
     /// The mesh.
@@ -174,6 +192,14 @@ impl Problem {
             )
         })
     }
+}
+
+fn no_reference() -> Error {
+    Error::input(
+        "noise.relative",
+        "every reading is zero at the reference field, so there is nothing to take a share of. Give \
+         noise.reference or noise.sigma",
+    )
 }
 
 /// Adds its file and line to an error that names only a key of `input`.

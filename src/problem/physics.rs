@@ -45,7 +45,7 @@ impl Physics {
                 if let Some(&first) = blind.first() {
                     notice::warn(format!(
                         "a sensor on a boundary with a prescribed value tells nothing. This holds for {} of the \
-                         candidates, first for {}",
+                         candidates, first for candidate {}",
                         blind.len(),
                         problem.candidates.label(first)
                     ));

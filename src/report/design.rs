@@ -37,7 +37,10 @@ pub(crate) fn headline(outcome: &Outcome, design: &Design, candidates: usize) ->
         Criterion::Goal => format!("{value} nats of information about the goal"),
     };
     let quality = match design.gap.filter(|gap| gap.is_finite()) {
-        _ if design.optimal => ", which is proven to be the best possible".into(),
+        // A proof covers the stored matrices, which is worth saying only if truncation left out little.
+        _ if design.optimal && outcome.truncation_error <= 0.01 * design.objective => {
+            ", which is proven to be the best possible".into()
+        }
         // A share this large says more about the bound than about the design.
         Some(gap) if gap > 0.5 => {
             format!("; the bound, {}, is too loose to judge it by", number(design.objective * (1.0 + gap)))

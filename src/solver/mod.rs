@@ -185,8 +185,10 @@ impl Solver {
             }
             solved
         };
-        let advice =
-            |reason: String| format!("{reason}. Check the PETSc options that start with -{}_", self.name);
+        let advice = |reason: String| match options().contains(&format!("-{}_", self.name)) {
+            true => format!("{reason}. Check the PETSc options that start with -{}_", self.name),
+            false => format!("{reason}. The mesh may be too coarse, or the coefficients too extreme"),
+        };
         solved.map_err(|reason| self.failure(advice(reason)))?;
         if unchecked && !self.is_exact(transposed, b, x) {
             return Err(self.failure(advice(

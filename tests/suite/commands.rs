@@ -163,6 +163,8 @@ fn bad_input_exits_2_naming_the_key_before_any_work() {
         ("diffusion", "prior.mean='log(x)'", &["prior.mean", "finite"]),
         ("diffusion", "model.source='1/(y-0.5)'", &["model.source", "finite"]),
         ("diffusion", "offline.fields=['z']", &["offline.fields[0]", "two-dimensional"]),
+        ("diffusion", "goal=[{of='parameter',weight=0}]", &["goal[0].weight", "zero"]),
+        ("advection", "noise={relative=0.1,reference=0}", &["noise.relative", "zero"]),
         ("diffusion", "candidates.grid={x=[2],y=[2]}", &["candidates.grid", "spans"]),
         (
             "advection",
@@ -288,4 +290,58 @@ fn the_library_example_gives_one_design_on_any_number_of_ranks() {
     assert_eq!(printed[0], printed[1]);
     let line = printed[0].lines().last().unwrap();
     assert!(line.starts_with("sensors [") && line.matches(',').count() == 5, "{line}");
+}
+
+#[test]
+fn numbered_wells_are_never_taken_for_indices_unseen() {
+    let scratch = Scratch::new();
+    scratch.write("wells.csv", "Well ID,x,y,group\n1,0.2,0.2,north\n2,0.4,0.5,North\n3,0.8,0.7,\n");
+    let input = "diffusion.toml --json --set candidates.file=wells.csv --set design.sensors=1";
+    let result = scratch.boed(&format!("run {input} --set design.fixed=['2']")).json();
+    assert_eq!(
+        (&result["designs"][0]["sensors"], &result["designs"][0]["names"]),
+        (&json!([1]), &json!(["2"]))
+    );
+    assert!(result["warnings"][0].as_str().unwrap().contains("different groups"));
+    for (words, sensors, warnings) in [("1", json!([1]), 1), ("name:1,3", json!([0, 2]), 0)] {
+        let scores = scratch.boed(&format!("evaluate out/diffusion --json --sensors {words}")).json();
+        assert_eq!((&scores["sensors"], scores["warnings"].as_array().unwrap().len()), (&sensors, warnings));
+    }
+    for (heading, label) in [("Well", "1"), ("index", "2")] {
+        scratch.write("data.csv", format!("{heading},value\n1,0.3\n"));
+        scratch.boed(&format!("infer {input} --data data.csv")).ok();
+        assert!(scratch.read("out/diffusion/fit.csv").contains(&format!("\n{label},0.3,")), "{heading}");
+    }
+    assert!(scratch.read("out/diffusion/report.html").contains("1 sensor, chosen from 3"));
+    scratch.write("data.csv", "sensor,value\n1,0.3\n");
+    scratch
+        .boed(&format!("infer {input} --data data.csv"))
+        .fails(2, &["data.csv, line 2", "`name` or `index`"]);
+}
+
+#[test]
+fn a_design_that_means_little_says_why() {
+    let scratch = Scratch::new();
+    scratch.write("priced.csv", "x,y,cost\n0.2,0.2,1\n0.4,0.5,1\n0.8,0.7,1\n");
+    let cases = [
+        ("--set noise.sigma=1e-10", "double precision"),
+        ("--set model.boundary=[{on='top',value=1}]", "No reading depends"),
+        ("--set candidates.file=priced.csv --set design.budget=3 --set design.sensors=2", "allows only 2"),
+    ];
+    for (settings, advice) in cases {
+        let result = scratch.boed(&format!("run diffusion.toml --force --json {settings}")).json();
+        assert!(result["advice"].to_string().contains(advice), "{}", result["advice"]);
+        assert_eq!(result["designs"][0]["upper_bound"].is_null(), advice == "double precision");
+    }
+}
+
+#[test]
+fn a_replaced_store_leaves_no_old_design_and_a_failure_is_json_too() {
+    let scratch = Scratch::new();
+    scratch.boed("run diffusion.toml").ok();
+    let refused = scratch.boed("offline diffusion.toml --set prior.gamma=1 --json").fails(2, &["--force"]);
+    assert_eq!(serde_json::from_str::<Value>(&refused.stdout).unwrap()["status"], 2);
+    assert!(scratch.path("out/diffusion/sensors.csv").exists());
+    scratch.boed("offline diffusion.toml --set prior.gamma=1 --force").ok();
+    assert!(!scratch.path("out/diffusion/sensors.csv").exists());
 }

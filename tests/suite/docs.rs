@@ -80,7 +80,9 @@ fn the_commands_of_every_page_run_in_order() {
                 }
                 let done =
                     Running::start(scratch.command("bash", 1).env("PATH", &path).args(["-c", &line])).wait();
-                if done.status != Some(0) { failures += &format!("{}: {line}\n{}\n", page.display(), done.stderr); }
+                if done.status != Some(0) {
+                    failures += &format!("{}: {line}\n{}\n", page.display(), done.stderr);
+                }
                 count += 1;
             }
         }
