@@ -123,6 +123,7 @@ impl Model for Absorption {
 fn main() -> ExitCode {
     boed::launch(|world| {
         let problem = Problem::new(&Input::parse(INPUT, Path::new("."), &[])?)?;
+        boed::check_derivatives(world, &problem, Absorption::new(&problem)?)?;
         // Stored samples are reused under the same name, so the name holds the model's constant.
         let options = RunOptions::new(format!("absorption, kappa = {KAPPA}"), "out/absorption");
         for design in boed::run(world, &problem, Absorption::new(&problem)?, &options)? {

@@ -173,14 +173,8 @@ fn multigrid(_: bool) {
             grid(&[4, 2])
         )
     };
-    for line in [
-        square(128),
-        square(256),
-        in_cube(16, &[2, 2, 2], 1),
-        in_cube(24, &[2, 2, 2], 1),
-        in_cube(31, &[2, 2, 2], 1),
-    ] {
-        for pc in ["shell", "hypre"] {
+    for line in [square(128), in_cube(16, &[2, 2, 2], 1), in_cube(31, &[2, 2, 2], 1)] {
+        for pc in ["shell", "gamg"] {
             let run = boed(1, &format!("{line} -- -state_pc_type {pc}"));
             let (first, each) =
                 (run.number("/stage_seconds/forward"), run.number("/stage_seconds/hessian") / 8.0);

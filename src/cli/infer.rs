@@ -43,6 +43,6 @@ impl Infer {
         let Self { samples, variance_draws, .. } = self;
         let job = job::Infer { title: &self.source.title(), evidence, samples, variance_draws, out: &out };
         let (json, summary) = job.run(&mut experiment)?;
-        printer.result(&json, || format!("{summary}\nResults: {}\n", out.join("report.html").display()))
+        printer.result(&json, || format!("{summary}\nResults: {}\n", out.join("infer.html").display()))
     }
 }

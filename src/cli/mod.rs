@@ -179,7 +179,7 @@ impl Cli {
             Command::Evaluate(command) => command.execute(world, printer).map_err(unsaved),
             Command::Infer(command) => command.execute(world, printer).map_err(unsaved),
             Command::Check(command) => command.execute(world, printer),
-            Command::Study(command) => command.execute(world, printer).map_err(unsaved),
+            Command::Study(command) => command.execute(world, printer),
             // The rest need one rank.
             _ if !world.is_root() => Ok(()),
             Command::Design(command) => command.execute(world, printer),

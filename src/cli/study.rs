@@ -31,7 +31,7 @@ impl Study {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         match self.name {
             Name::Scaling(study) => study.execute(world, printer),
-            Name::Comparison(study) => study.execute(world, printer),
+            Name::Comparison(study) => study.execute(world, printer).map_err(super::unsaved),
         }
     }
 }

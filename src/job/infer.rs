@@ -149,7 +149,7 @@ impl Infer<'_> {
         write_fields(&self.out.join("posterior.h5"), view.mesh, &fields, samples)?;
         fields
             .extend(["sample_0", "sample_1", "sample_2"].into_iter().zip(samples.iter().map(Vec::as_slice)));
-        write_atomically(&self.out.join("fields.vtu"), paraview::fields(view.mesh, &fields))?;
+        write_atomically(&self.out.join("posterior.vtu"), paraview::fields(view.mesh, &fields))?;
 
         if let Some(fit) = view.fit {
             let cells = |row: &FitRow| {
@@ -171,6 +171,11 @@ impl Infer<'_> {
             let _ = std::fs::remove_file(self.out.join("fit.csv"));
         }
         write_atomically(&self.out.join("infer.json"), format!("{json:#}\n"))?;
-        write_atomically(&self.out.join("report.html"), inference_page(view).html())
+        let page = inference_page(view).html();
+        // The folder's report stays that of its design, if it has one.
+        if !self.out.join("design.json").exists() {
+            write_atomically(&self.out.join("report.html"), &page)?;
+        }
+        write_atomically(&self.out.join("infer.html"), page)
     }
 }

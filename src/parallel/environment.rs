@@ -25,6 +25,10 @@ fn wired() -> bool {
     WIRED.iter().any(|name| std::env::var_os(name).is_some())
 }
 
+fn on_one_node() -> bool {
+    number("OMPI_COMM_WORLD_SIZE").is_some_and(|ranks| number("OMPI_COMM_WORLD_LOCAL_SIZE") == Some(ranks))
+}
+
 impl Launcher {
     /// The innermost launcher. A batch script that runs us directly has none: it is no job step.
     pub fn detect() -> Option<Self> {
@@ -72,6 +76,11 @@ pub(super) fn prepare() {
             ("OMPI_MCA_pml", "ob1"),
             ("OMPI_MCA_btl", "self"),
         ]);
+    } else if on_one_node()
+        && ["OMPI_MCA_pml", "OMPI_MCA_btl"].iter().all(|name| std::env::var_os(name).is_none())
+    {
+        // Nor does it on one node, where shared memory serves.
+        settings.extend([("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader")]);
     }
     for (name, value) in settings.into_iter().filter(|(name, _)| std::env::var_os(name).is_none()) {
         // SAFETY: `launch` is documented to come before any other thread, so none reads the environment.

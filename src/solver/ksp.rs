@@ -14,10 +14,11 @@ type Outcome<T = ()> = Result<T, String>;
 const RELATIVE_TOLERANCE: f64 = 1e-12;
 const MOST_ITERATIONS: sys::PetscInt = 10_000;
 
-#[cfg(petsc_hypre)]
-const MULTIGRID: &CStr = c"hypre";
-#[cfg(not(petsc_hypre))]
-const MULTIGRID: &CStr = c"gamg";
+/// With default settings, PETSc's own multigrid is three times as fast as hypre's on quadratic tetrahedra.
+/// Its smoother assumes symmetry, though.
+fn multigrid(symmetric: bool) -> &'static CStr {
+    if symmetric || cfg!(not(petsc_hypre)) { c"gamg" } else { c"hypre" }
+}
 
 pub(super) struct Ksp {
     ksp: sys::KSP,
@@ -91,7 +92,7 @@ impl Ksp {
             check(sys::KSPGetPC(self.ksp, &mut pc))?;
             match &self.shell {
                 Some(shell) => shell.install(pc)?,
-                None => check(sys::PCSetType(pc, MULTIGRID.as_ptr()))?,
+                None => check(sys::PCSetType(pc, multigrid(symmetric).as_ptr()))?,
             }
             let chosen = session.option(prefix, c"-pc_type");
             let exact =

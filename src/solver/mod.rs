@@ -128,6 +128,10 @@ impl Solver {
             if self.kind == MatrixKind::General && self.iterate == self.factors_are_exact(&factor.borrow()) {
                 (self.iterate, self.ksps) = (!self.iterate, [None, None]);
             }
+        } else {
+            // PETSc's own preconditioners may keep part of the last set-up. A result would then depend on which
+            // samples its rank had before.
+            self.ksps = [None, None];
         }
         for transposed in [false, true] {
             if let Some(mut ksp) = self.ksps[usize::from(transposed)].take() {

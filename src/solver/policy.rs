@@ -9,10 +9,10 @@ use super::factor::Cost;
 const MOST_BYTES: f64 = 4.0 * (1u64 << 30) as f64;
 
 /// Flops per second of the numeric factorisation and of the panel sweeps.
-const FACTOR_RATE: f64 = 35e9;
+const FACTOR_RATE: f64 = 25e9;
 const SWEEP_RATE: f64 = 25e9;
 
-/// Seconds per matrix entry to set up BoomerAMG, and to solve with it for one vector.
+/// Seconds per matrix entry to set up multigrid, and to solve with it for one vector.
 const MULTIGRID_SETUP: f64 = 0.3e-6;
 const MULTIGRID_SOLVE: f64 = 0.25e-6;
 
@@ -44,7 +44,7 @@ mod tests {
     #[test]
     fn multigrid_takes_over_when_factors_are_slower_or_too_large() {
         // Quadratic elements on a cube with 250,000 unknowns.
-        let (cube, entries) = (Cost { entries: 1.9e8, flops: 5e11 }, 7_000_000);
+        let (cube, entries) = (Cost { entries: 1.5e8, flops: 3.7e11 }, 7_000_000);
         assert!(prefers_factors(cube, 1.0, entries, 200));
         assert!(!prefers_factors(cube, 1.0, entries, 2));
         assert!(!prefers_factors(Cost { entries: 1.3e9, flops: 8e12 }, 1.0, 4 * entries, 10_000));

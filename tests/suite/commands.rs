@@ -128,6 +128,13 @@ fn petsc_options_replace_each_solver_and_keep_the_answer() {
 }
 
 #[test]
+fn multigrid_gives_the_same_bits_on_any_number_of_ranks() {
+    let line = "run diffusion.toml --json --set offline.samples=4 --set design.algorithm=swap -- -state_pc_type gamg";
+    let [one, three] = [1, 3].map(|ranks| Scratch::new().boed_on(ranks, line).json());
+    assert_eq!(one["designs"], three["designs"]);
+}
+
+#[test]
 fn a_solve_that_does_not_converge_names_its_solver_and_sample() {
     let scratch = Scratch::new();
     for (solver, options) in [

@@ -34,7 +34,7 @@ fn a_posterior_leaves_the_store_alone_and_feeds_back_as_a_prior_mean() {
     assert_eq!(first, serde_json::from_str::<Value>(&scratch.read("out/diffusion/infer.json")).unwrap());
     assert_eq!(first, scratch.boed_on(2, "infer diffusion.toml --data data.csv --json --out two").json());
     assert!(scratch.read("out/diffusion/report.html").contains("With 5 readings from 5 sensors"));
-    assert!(scratch.read("out/diffusion/fields.vtu").contains("Name=\"posterior_variance\""));
+    assert!(scratch.read("out/diffusion/posterior.vtu").contains("Name=\"posterior_variance\""));
 
     // Data that the MAP point predicts exactly cost nothing once that point is the prior's mean.
     let fit = scratch.read("out/diffusion/fit.csv");
