@@ -33,7 +33,8 @@ lint:
 	@scripts/setup build lint
 	cargo fmt --check
 	@$(CARGO) clippy --locked --all-targets -- -D warnings
-	shellcheck -x -P SCRIPTDIR .ci/run scripts/* $$(grep -rlE '^#!.*sh$$' jobs tests)
+	shellcheck -x -P SCRIPTDIR .ci/run scripts/* jobs/* tests/data/*/*.sh
+	cppcheck --quiet --enable=warning,portability --error-exitcode=1 tests/data/*.c
 	/usr/bin/python3 -m flake8 --max-line-length 110 benches tests
 	/usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir target/mypy benches
 

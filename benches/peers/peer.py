@@ -162,7 +162,7 @@ def main() -> None:
     logging.disable(logging.WARNING)
 
     problem = Diffusion(options.cells, options.side)
-    offline = Hippylib(problem) if options.peer == "hippylib" else Scipy(problem)
+    offline: Hippylib | Scipy = Hippylib(problem) if options.peer == "hippylib" else Scipy(problem)
     offline.eigenpairs()
     start = time.perf_counter()
     pairs = [offline.eigenpairs() for _ in range(options.samples)]

@@ -1,6 +1,6 @@
 //! Each kernel's speed, as a share of what this core does on multiply-adds that never leave its registers.
 
-use crate::process::{boed, median, repeat};
+use crate::process::{boed, repeat};
 use boed::{Block, Input, MatrixKind, Problem, Shape, Solver};
 use faer::{Accum, Mat, Par, Side};
 use pulp::{Arch, Simd, WithSimd};
@@ -9,13 +9,14 @@ use std::time::Instant;
 
 const COLUMNS: usize = 32;
 
-/// The median time of one call.
+/// The shortest time of one call, which is the one that other work disturbed least.
 fn seconds<T>(mut work: impl FnMut() -> T) -> f64 {
-    median(repeat(41, || {
+    let times = repeat(41, || {
         let start = Instant::now();
         black_box(work());
         start.elapsed().as_secs_f64()
-    }))
+    });
+    times.into_iter().fold(f64::INFINITY, f64::min)
 }
 
 /// Independent chains of multiply-adds. Returns their flops.

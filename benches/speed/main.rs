@@ -100,10 +100,10 @@ fn swap(with_peers: bool) {
 fn ranks(_: bool) {
     let line = format!("{DIFFUSION} --set offline.samples=2000");
     let rounds = repeat(5, || [1, 2].map(|ranks| boed(ranks, &line).wall));
+    let ratio = median(rounds.iter().map(|[one, two]| one / two));
     let [one, two] = [0, 1].map(|index| median(rounds.iter().map(|round| round[index])));
     println!(
-        "  2,000 samples: {one:.2} s with no launcher, {two:.2} s on two ranks, {:.2} times as fast",
-        one / two
+        "  2,000 samples: {one:.2} s with no launcher, {two:.2} s on two ranks, {ratio:.2} times as fast"
     );
 }
 

@@ -2,8 +2,9 @@
 
 use super::{Printer, Source};
 use crate::inference::DerivativeCheck;
-use crate::job::{self, Forecast, bytes};
+use crate::job::{self, Forecast};
 use crate::problem::Experiment;
+use crate::readable::bytes;
 use crate::report::number;
 use crate::{Problem, Result, World};
 use serde::Serialize;

@@ -1,20 +1,16 @@
-//! Dense linear algebra. Every call into faer's generic routines is here, so that each compiles once.
+//! The dense linear algebra of searches and bounds. Their calls into faer's generic routines are all here, so
+//! that each compiles once.
 
 use super::planes::{axpy, combine, row, row_mut, scale, vectorised, zeroed};
+use crate::linalg::dense;
+pub(super) use crate::linalg::dense::product;
 use crate::{Error, Result};
 use faer::linalg::matmul::triangular::BlockStructure;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// `out += a b`.
 pub(super) fn add_product(out: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
-    faer::linalg::matmul::matmul(out, Accum::Add, a, b, 1.0, Par::Seq);
-}
-
-/// `a b`.
-pub(super) fn product(a: MatRef<f64>, b: MatRef<f64>) -> Mat<f64> {
-    let mut out = Mat::zeros(a.nrows(), b.ncols());
-    add_product(out.as_mut(), a, b);
-    out
+    dense::add_product(out, 1.0, a, b);
 }
 
 /// Sets the lower triangle of `out` to that of `f f^T`.

@@ -4,6 +4,7 @@ use super::offline::prepared_for;
 use crate::input::{LinearisationPoint, Method};
 use crate::offline::{Route, Settings};
 use crate::problem::{Experiment, ModelSizes, Physics, Problem};
+use crate::readable::bytes;
 use crate::solver::{self, MatrixKind};
 use crate::{Error, Result, design, notice, parallel};
 use serde::Serialize;
@@ -144,11 +145,6 @@ impl Forecast {
             excludes_map_points: !sizes.linear && problem.input.offline.point == LinearisationPoint::Map,
         })
     }
-}
-
-/// A size for people to read.
-pub(crate) fn bytes(count: u64) -> String {
-    indicatif::HumanBytes(count).to_string()
 }
 
 fn online_bytes(problem: &Problem, sizes: ModelSizes, rank: usize) -> u64 {

@@ -8,7 +8,7 @@ mod online;
 mod outputs;
 mod summary;
 
-pub(crate) use forecast::{Forecast, bytes};
+pub(crate) use forecast::Forecast;
 pub(crate) use import::{Matrices, import};
 pub(crate) use infer::{Evidence, Infer};
 pub(crate) use offline::{Offline, Part, Task, validate};

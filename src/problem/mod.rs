@@ -12,16 +12,20 @@ pub(crate) use physics::{ModelSizes, Physics};
 
 use crate::candidates::Candidates;
 use crate::fem::Space;
-use crate::input::{Field, FieldSource, GoalInput, GoalOf, Input, MeshSource, NoiseInput};
+use crate::input::{Field, FieldSource, GoalInput, GoalOf, Input, MeshInput, MeshSource, NoiseInput};
 use crate::linalg::SparseMatrix;
 use crate::mesh::{Mesh, Place};
 use crate::model::{PriorData, vertex_fields};
-use crate::{Error, Result};
+use crate::readable::bytes;
+use crate::{Error, Result, limits, parallel};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 /// Prior samples, where the input does not say.
 const SAMPLES: usize = 100;
+
+/// What the leanest run, with linear elements, holds for each cell.
+const LEAST_BYTES_PER_CELL: f64 = 600.0;
 
 /// A mesh, a prior and candidate sites, read and checked. No PDE has been solved.
 pub struct Problem {
@@ -60,11 +64,7 @@ impl Problem {
 
     fn read(input: &Input) -> Result<Self> {
         let start = Instant::now();
-        let mesh = match &input.mesh.source {
-            MeshSource::Box { cells, size, holes } => Mesh::boxed(cells, size, holes)?,
-            MeshSource::File(path) => Mesh::read_gmsh(path)?,
-        };
-        let mesh = Arc::new(if input.mesh.refine > 0 { mesh.refined(input.mesh.refine)? } else { mesh });
+        let mesh = Arc::new(make_mesh(&input.mesh)?);
         let mut fingerprint = Fingerprint::of_settings(input);
         fingerprint.add("mesh", bytemuck::cast_slice(mesh.vertices()));
         fingerprint.add("mesh", bytemuck::cast_slice(mesh.cells()));
@@ -192,6 +192,37 @@ impl Problem {
             )
         })
     }
+}
+
+fn make_mesh(input: &MeshInput) -> Result<Mesh> {
+    // A mistyped count would otherwise run for minutes and then be killed without a word.
+    let check = |dim: usize, cells: f64| {
+        let cells = cells * ((dim * input.refine) as f64).exp2();
+        let needed = LEAST_BYTES_PER_CELL * cells;
+        match parallel::available_memory() {
+            Some(available) if cells <= limits::CELLS as f64 && needed > available as f64 => {
+                Err(Error::input(
+                    if input.refine > 0 { "mesh.refine" } else { "mesh" },
+                    format!(
+                        "{cells} cells need over {} of memory on each rank, and there is {}. Use a coarser mesh",
+                        bytes(needed as u64),
+                        bytes(available)
+                    ),
+                ))
+            }
+            _ => Ok(()),
+        }
+    };
+    let mesh = match &input.source {
+        MeshSource::Box { cells, size, holes } => {
+            let simplices = if cells.len() == 2 { 2.0 } else { 6.0 };
+            check(cells.len(), cells.iter().fold(simplices, |all, &count| all * count as f64))?;
+            Mesh::boxed(cells, size, holes)?
+        }
+        MeshSource::File(path) => Mesh::read_gmsh(path)?,
+    };
+    check(mesh.dim(), mesh.cell_count() as f64)?;
+    if input.refine > 0 { mesh.refined(input.refine) } else { Ok(mesh) }
 }
 
 fn no_reference() -> Error {

@@ -14,7 +14,7 @@ const SWEEP_RATE: f64 = 25e9;
 
 /// Seconds per matrix entry to set up multigrid, and to solve with it for one vector.
 const MULTIGRID_SETUP: f64 = 0.3e-6;
-const MULTIGRID_SOLVE: f64 = 0.25e-6;
+const MULTIGRID_SOLVE: f64 = 0.3e-6;
 
 /// Whether `factors` triangular factors of this cost fit.
 pub(super) fn fits(cost: Cost, factors: f64) -> bool {
