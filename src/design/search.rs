@@ -257,12 +257,6 @@ pub(crate) fn search(problem: &Problem, request: &Request) -> Result<Outcome> {
                 .chain(truncation_advice),
         ),
     }
-    if trust::rounding_advice(problem.samples).is_some() {
-        outcome.bound_covers = None;
-        for design in &mut outcome.designs {
-            (design.upper_bound, design.gap, design.optimal) = (None, None, false);
-        }
-    }
     outcome.advice.extend(limit_advice(&rules, request, &outcome.designs));
     if !late.is_empty() {
         let (name, late) = (algorithm.name(), late.join(", "));

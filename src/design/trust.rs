@@ -94,15 +94,16 @@ pub(super) fn sample_advice(samples: usize, linear: bool, doubts: &[Doubt]) -> O
     ))
 }
 
-/// What to do if rounding in the Hessian is not small beside the identity that is added to it. Then no value
-/// or bound can be trusted where readings repeat one another.
+/// What to do if rounding in the Hessian is not small beside the identity that is added to it. Eigenvalues that
+/// matter may then have been lost in it.
 pub(super) fn rounding_advice(samples: &[Sample]) -> Option<String> {
     let largest =
         samples.iter().filter_map(|sample| sample.hessian.values.first()).fold(0.0, |a: f64, b| a.max(*b));
     (largest * f64::EPSILON > NOTABLE).then(|| {
         format!(
             "The readings vary {:.0e} times as much as their noise, which is more than double precision resolves. \
-             These values may be far off, and nothing is proven. Check the noise level and its unit.",
+             Values and bounds hold for the stored Hessian, which may lack its smaller eigenvalues. \
+             Check the noise level and its unit.",
             largest.sqrt()
         )
     })

@@ -8,6 +8,9 @@ use faer::Mat;
 /// `T` is truncated at this share of `tolerance`, relative to what the best single reading achieves.
 const VARIANCE_SHARE: f64 = 0.01;
 
+/// The error of a computed eigenvalue, as a share of the largest.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
 /// Eigenpairs of a semidefinite matrix, largest first.
 pub(crate) struct Eigenpairs {
     pub values: Vec<f64>,
@@ -33,13 +36,11 @@ impl Eigenpairs {
         Ok(Self::clipped(dense::outer_eigen(f.as_ref())?, shift))
     }
 
-    /// Values below zero are rounding errors.
+    /// Values within rounding of zero are zero. Kept, they would pass for information when the noise is tiny.
     fn clipped((values, vectors): (Vec<f64>, Mat<f64>), shift: f64) -> Self {
-        Self {
-            values: values.into_iter().map(|value| (value - shift).max(0.0)).collect(),
-            vectors,
-            unseen: 0.0,
-        }
+        let floor = ROUNDING * values.first().map_or(0.0, |largest| largest.abs());
+        let clip = |value: f64| if value - shift > floor { value - shift } else { 0.0 };
+        Self { values: values.into_iter().map(clip).collect(), vectors, unseen: 0.0 }
     }
 
     /// The fewest pairs for which the paper's Theorem 3.1 bounds the loss by `tolerance` nats, or `rank` pairs.

@@ -340,8 +340,15 @@ fn a_design_that_means_little_says_why() {
     for (settings, advice) in cases {
         let result = scratch.boed(&format!("run diffusion.toml --force --json {settings}")).json();
         assert!(result["advice"].to_string().contains(advice), "{}", result["advice"]);
-        assert_eq!(result["designs"][0]["upper_bound"].is_null(), advice == "double precision");
     }
+    // Rounding must not pass for information: three readings at one point are worth ln(3) / 2 more than one.
+    let copies =
+        "--set candidates.grid={x=[0.5,0.5,0.5,0.2],y=[0.5]} --set noise.sigma=1e-9 --set offline.samples=1";
+    scratch.boed(&format!("offline diffusion.toml --force {copies}")).ok();
+    let eig = |sensors| {
+        scratch.boed(&format!("evaluate out/diffusion --json --sensors {sensors}")).json()["eig"].clone()
+    };
+    assert_close(&eig("0,1,2,3"), eig("0,3").as_f64().unwrap() + 0.5 * 3f64.ln(), 1e-8);
 }
 
 #[test]
