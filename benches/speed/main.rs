@@ -99,7 +99,7 @@ fn swap(with_peers: bool) {
 
 fn ranks(_: bool) {
     let line = format!("{DIFFUSION} --set offline.samples=2000");
-    let rounds = repeat(5, || [1, 2].map(|ranks| boed(ranks, &line).wall));
+    let rounds = repeat(9, || [1, 2].map(|ranks| boed(ranks, &line).wall));
     let ratio = median(rounds.iter().map(|[one, two]| one / two));
     let [one, two] = [0, 1].map(|index| median(rounds.iter().map(|round| round[index])));
     println!(
