@@ -5,7 +5,7 @@ use crate::inference::DerivativeCheck;
 use crate::job::{self, Forecast};
 use crate::problem::Experiment;
 use crate::readable::bytes;
-use crate::report::number;
+use crate::readable::number;
 use crate::{Problem, Result, World};
 use serde::Serialize;
 
@@ -72,7 +72,7 @@ impl Findings {
             candidates: problem.candidates.count,
             readings: sizes.readings,
             samples: problem.samples(sizes.linear),
-            boundaries: mesh.boundary_names().into_iter().map(|(name, _)| name).collect(),
+            boundaries: mesh.named_facets().map(|(name, _)| name).collect(),
             gamma: problem.prior.gamma,
             delta: problem.prior.delta,
             expected: Forecast::new(problem)?,

@@ -3,7 +3,7 @@
 use super::{Printer, count_from, listed_sensors, print};
 use crate::inference::{Effort, Estimator, Rung};
 use crate::problem::Experiment;
-use crate::report::number;
+use crate::readable::number;
 use crate::store::Reader;
 use crate::{Error, Input, Problem, Result, World, design};
 use serde_json::json;

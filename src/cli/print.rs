@@ -1,8 +1,9 @@
 //! Standard output: a summary for people, or one JSON object.
 
 use crate::job::{Answer, Summary};
+use crate::readable::number;
 pub(super) use crate::readable::{columns as table, counted};
-use crate::report::{headline, number};
+use crate::report::headline;
 use crate::{Error, Result, World, notice};
 use serde::Serialize;
 use std::fmt::Write as _;

@@ -41,7 +41,7 @@ pub(super) fn none_exists(key: &str, reason: impl std::fmt::Display) -> Error {
 
 /// "1 sensor", "2 sensors".
 pub(super) fn sensors(count: usize) -> String {
-    format!("{count} sensor{}", if count == 1 { "" } else { "s" })
+    crate::readable::counted(count, "sensor")
 }
 
 impl<'a> Rules<'a> {

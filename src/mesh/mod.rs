@@ -109,11 +109,6 @@ impl Mesh {
         Err(Error::input(place, format!("the mesh has no boundary \"{wanted}\"; {advice}")))
     }
 
-    /// Each boundary's name, or else its number, and how many facets it has.
-    pub(crate) fn boundary_names(&self) -> Vec<(String, usize)> {
-        self.boundaries.iter().map(|boundary| (boundary.label(), boundary.facets.len() / self.dim)).collect()
-    }
-
     /// Each boundary's label and facets.
     pub(crate) fn named_facets(&self) -> impl Iterator<Item = (String, &[u32])> {
         self.boundaries.iter().map(|boundary| (boundary.label(), &boundary.facets[..]))

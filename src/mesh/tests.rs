@@ -133,7 +133,7 @@ fn refinement_conforms_and_keeps_volumes_and_boundaries() {
         assert_eq!(afresh.cells, fine.cells);
         let exterior = as_set(afresh.exterior_facets(), dim);
         assert_eq!(exterior, as_set(fine.exterior_facets(), dim));
-        for (name, _) in coarse.boundary_names() {
+        for (name, _) in coarse.named_facets() {
             assert_close(boundary_measure(&fine, &name), boundary_measure(&coarse, &name));
             assert!(as_set(fine.boundary(&name, "on").unwrap(), dim).is_subset(&exterior));
         }

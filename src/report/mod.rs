@@ -15,7 +15,6 @@ mod svg;
 mod tests;
 mod text;
 
-pub(crate) use crate::readable::number;
 pub(crate) use chart::Chart;
 pub(crate) use design::{DesignView, design_page, design_picture, headline, spectra_chart};
 pub(crate) use inference::{Fit, FitRow, InferenceView, inference_page};

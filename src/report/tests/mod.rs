@@ -1,7 +1,7 @@
 mod drawing;
 mod paraview;
 
-use super::text::{given, percent_up};
+use super::text::{given, number, percent_up};
 use super::*;
 use crate::candidates::Candidates;
 use crate::design::{Algorithm, Criterion, Design, GainPoint, Outcome, RandomDesigns};
