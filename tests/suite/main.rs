@@ -6,6 +6,7 @@ mod faults;
 mod inference;
 mod outputs;
 mod parallel;
+mod released;
 mod restart;
 mod scaling;
 mod slurm;
