@@ -31,11 +31,11 @@ test:
 
 lint:
 	@scripts/setup build lint
-	cargo fmt --check
+	cargo fmt --all --check
 	@$(CARGO) clippy --locked --all-targets -- -D warnings
-	shellcheck -x -P SCRIPTDIR .ci/run scripts/* jobs/* tests/data/*/*.sh
+	shellcheck -x -P SCRIPTDIR .ci/run scripts/* jobs/* core/tests/data/*/*.sh
 	cppcheck --quiet --enable=warning,portability --error-exitcode=1 tests/data/*.c
-	/usr/bin/python3 -m flake8 --max-line-length 110 benches tests
+	/usr/bin/python3 -m flake8 --max-line-length 110 benches tests core/tests
 	/usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir target/mypy benches
 
 # Runs the scripts in jobs/ under a private one-node SLURM.

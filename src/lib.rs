@@ -28,42 +28,37 @@
 //! The method is that of Keyi Wu, Peng Chen and Omar Ghattas, "A fast and scalable computational framework for
 //! large-scale and high-dimensional Bayesian optimal experimental design".
 
-mod candidates;
 mod cli;
-mod design;
-mod error;
+mod datasets;
 mod fem;
-mod formats;
 mod inference;
 mod input;
 mod job;
-mod limits;
 mod linalg;
-mod mesh;
 mod model;
 mod notice;
 mod offline;
 mod parallel;
-mod point;
 mod problem;
-mod random;
-mod readable;
-mod report;
-mod sample;
 mod solver;
 mod stop;
 mod store;
 mod study;
 #[cfg(test)]
 mod testing;
-mod wire;
+
+use boed_core::{
+    candidates, design, fingerprint, formats, limits, mesh, point, random, readable, report, sample,
+    truncation, wire,
+};
+use notice::context;
 
 #[doc(hidden)]
 pub use cli::main;
 pub use point::Point;
 
+pub use boed_core::{Error, Result};
 pub use design::{Design, RandomDesigns};
-pub use error::{Error, Result};
 pub use fem::{QuadraturePoint, Shape, Space};
 pub use inference::check_derivatives;
 pub use input::Input;

@@ -1,11 +1,43 @@
-//! Notes and warnings on standard error. Only rank 0 prints them.
+//! This process as the host of a computation. Notes and warnings go to standard error, from rank 0 only.
 
+use crate::formats::Array;
+use crate::{Result, datasets, stop};
+use boed_core::context::{Context, Host};
 use std::io::Write;
-use std::sync::Mutex;
+use std::path::Path;
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 static MUTED: AtomicBool = AtomicBool::new(false);
-static WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+struct Process;
+
+impl Host for Process {
+    fn note(&self, text: &str) {
+        if audible() {
+            // A closed pipe is no reason to lose a computation.
+            let _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());
+        }
+    }
+
+    fn warn(&self, text: &str) {
+        self.note(&format!("warning: {text}"));
+    }
+
+    fn check_stop(&self) -> Result<()> {
+        stop::check()
+    }
+
+    fn read_hdf5(&self, path: &Path, dataset: Option<&str>) -> Result<Array> {
+        datasets::read(path, dataset)
+    }
+}
+
+/// The context of this process's job. MPI starts once and signals reach the whole process, so there is one.
+pub(crate) fn context() -> &'static Context {
+    static CONTEXT: LazyLock<Context> = LazyLock::new(|| Context::new(Process));
+    boed_core::notice::PROCESS.get_or_init(|| &CONTEXT)
+}
 
 /// Silences this process, as on every rank but 0.
 pub(crate) fn mute() {
@@ -19,23 +51,15 @@ pub(crate) fn audible() -> bool {
 
 /// Tells the user what is going on.
 pub(crate) fn note(text: impl AsRef<str>) {
-    if audible() {
-        // A closed pipe is no reason to lose a computation.
-        let _ = std::io::stderr().write_all(format!("{}\n", text.as_ref()).as_bytes());
-    }
+    context().note(text);
 }
 
 /// Warns once, and keeps the text for the JSON output and the report.
 pub(crate) fn warn(text: impl Into<String>) {
-    let text = text.into();
-    let mut seen = WARNINGS.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-    if !seen.contains(&text) {
-        note(format!("warning: {text}"));
-        seen.push(text);
-    }
+    context().warn(text);
 }
 
 /// Every warning so far.
 pub(crate) fn warnings() -> Vec<String> {
-    WARNINGS.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).clone()
+    context().warnings()
 }

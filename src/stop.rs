@@ -20,6 +20,7 @@ static ENDING: AtomicBool = AtomicBool::new(false);
 
 /// Makes the stop signals fail [`check`] instead of ending the process.
 pub(crate) fn listen() -> std::io::Result<()> {
+    notice::context();
     let errors = SIGNALS.map(|(_, name)| Error::Stopped(name.into()));
     let (status, messages) = (errors[0].status(), errors.map(|error| format!("{error}\n")));
     let overdue = move || {

@@ -137,10 +137,7 @@ fn count_from(least: u64) -> clap::builder::RangedU64ValueParser<usize> {
 /// For a command that keeps no progress, so that a stop does not claim that it did.
 fn unsaved(error: Error) -> Error {
     match error.status() {
-        75 => Error::Remote {
-            status: 75,
-            message: "stopped by a signal. This command saves no progress".into(),
-        },
+        75 => Error::remote(75, "stopped by a signal. This command saves no progress"),
         _ => error,
     }
 }
@@ -162,7 +159,7 @@ pub fn main() -> ExitCode {
             let message = text
                 .strip_prefix("error: ")
                 .map_or_else(|| format!("give a command\n\n{text}"), str::to_owned);
-            Err(Error::Remote { status: 2, message: message.trim_end().to_owned() })
+            Err(Error::remote(2, message.trim_end()))
         }
     })
 }

@@ -107,8 +107,8 @@ impl Linearised {
             };
             let (values, vectors) = pairs.split_at(pairs.len() / (rows + 1));
             let vectors = MatRef::from_column_major_slice(vectors, rows, values.len()).to_owned();
-            let hessian = Spectrum { values: values.to_vec(), vectors, loss };
-            all.samples.push(Sample { hessian, estimated: estimated != 0.0, variance: None, goal: None });
+            let hessian = Spectrum { values: values.to_vec(), vectors, loss, tail: Vec::new() };
+            all.samples.push(Sample { estimated: estimated != 0.0, ..Sample::new(hessian) });
             all.prior_costs.push(prior_cost);
         }
         announce_exclusions(Estimator::FixedMap, &all.excluded, count)?;

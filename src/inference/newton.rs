@@ -174,5 +174,5 @@ fn failure(what: &str, point: &MapPoint) -> Error {
          the readings within the noise, and run `boed check --derivatives`",
         point.newton_steps, point.misfit_cost
     );
-    Error::Solver { solver: NAME.into(), reason }
+    Error::solver(NAME, reason)
 }

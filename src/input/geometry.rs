@@ -95,7 +95,7 @@ pub(super) fn candidates(entry: &Entry, dim: Option<usize>) -> Result<Candidates
     let entry = table.need("grid", "give a `grid` with `x` and `y`, or a `file` of sites")?;
     let grid = entry.table(&["x", "y", "z"])?;
     if dim == Some(2) && grid.has("z") {
-        return Err(grid.or("z", false).error("the mesh is 2D: remove `z`"));
+        return Err(grid.entry("z").error("the mesh is 2D: remove `z`"));
     }
     let mut axes = Vec::new();
     for name in &["x", "y", "z"][..dim.unwrap_or(2 + usize::from(grid.has("z")))] {

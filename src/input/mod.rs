@@ -1,8 +1,5 @@
 //! The TOML input as checked plain values. Nothing here reads a mesh or a table.
 
-mod design;
-mod document;
-mod entry;
 mod expression;
 mod field;
 mod geometry;
@@ -22,13 +19,15 @@ pub(crate) use offline::{LinearisationPoint, Method, OfflineInput};
 pub(crate) use statistics::{NoiseInput, PriorInput, PriorScale};
 
 use crate::design::{Criterion, Request};
+use crate::fingerprint::Fingerprint;
 use crate::{Error, Result};
+use boed_core::input::{design, document, entry};
+pub(crate) use boed_core::input::{design_request, recorded_settings};
 use document::{Document, Key};
 use entry::Reader;
 use std::path::Path;
 
-pub(crate) const TABLES: [&str; 8] =
-    ["mesh", "model", "prior", "candidates", "noise", "offline", "design", "goal"];
+const TABLES: [&str; 8] = ["mesh", "model", "prior", "candidates", "noise", "offline", "design", "goal"];
 
 /// A checked input file: the problem to solve, and the design to make for it.
 #[derive(Clone, Debug)]
@@ -43,7 +42,9 @@ pub struct Input {
     pub(crate) offline: OfflineInput,
     pub(crate) design: Request,
     pub(crate) goals: Vec<GoalInput>,
-    document: Document,
+    /// Of the settings alone. The files that they name are not in it.
+    pub(crate) fingerprint: Fingerprint,
+    pub(crate) document: Document,
     resolved: toml::Value,
 }
 
@@ -53,10 +54,7 @@ impl Input {
     /// # Errors
     /// [`Error::Input`], naming the file, line and key, or the override at fault.
     pub fn load(path: impl AsRef<Path>, overrides: &[String]) -> Result<Self> {
-        let path = path.as_ref();
-        let text = crate::formats::text::read(path)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
-        Self::read(Document::parse(&path.display().to_string(), &text, folder)?.with(overrides)?)
+        Self::read(Document::load(path.as_ref(), overrides)?)
     }
 
     /// Like [`Input::load`], for text in memory. Paths in it are relative to `folder`.
@@ -87,7 +85,7 @@ impl Input {
         Key::parse(key).map_or_else(|| key.to_owned(), |key| self.document.place(&key))
     }
 
-    fn read(document: Document) -> Result<Self> {
+    pub(crate) fn read(document: Document) -> Result<Self> {
         let reader = Reader::new(&document);
         let root = reader.root().table(&TABLES)?;
         let mesh = geometry::mesh(&root.need("mesh", "give `cells` for a box, or a Gmsh `file`")?)?;
@@ -103,8 +101,20 @@ impl Input {
         let design = design::read(&root.or("design", toml::Table::new()))?;
         let goals = root.list("goal", |entry| model::goal(entry, model.as_ref()))?;
         let resolved = reader.resolved();
-        let input =
-            Self { mesh, model, prior, candidates, noise, offline, design, goals, document, resolved };
+        let fingerprint = Fingerprint::of_settings(&reader);
+        let input = Self {
+            mesh,
+            model,
+            prior,
+            candidates,
+            noise,
+            offline,
+            design,
+            goals,
+            fingerprint,
+            document,
+            resolved,
+        };
         input.check_goals()?;
         Ok(input)
     }
@@ -121,26 +131,6 @@ impl Input {
             "\"goal\" needs at least one [[goal]] table, with `weight` and `of`",
         ))
     }
-}
-
-/// The `[design]` table of a store's recorded input, which may be empty, with `overrides` applied.
-pub(crate) fn design_request(recorded_input: &str, overrides: &[String]) -> Result<Request> {
-    let document = recorded(recorded_input)?.with(overrides)?;
-    document.allow_overrides(
-        &["design"],
-        "only keys of [design] can change once the store is made. To change another, use `boed run INPUT --set`",
-    )?;
-    let reader = Reader::new(&document);
-    design::read(&reader.root().open()?.or("design", toml::Table::new()))
-}
-
-/// Every dotted key of a store's recorded input with its value, with `overrides` applied, for display.
-pub(crate) fn recorded_settings(recorded_input: &str, overrides: &[String]) -> Result<Vec<(String, String)>> {
-    Ok(document::flatten(&recorded(recorded_input)?.with(overrides)?.root))
-}
-
-fn recorded(text: &str) -> Result<Document> {
-    Document::parse("the store's recorded input", text, Path::new(""))
 }
 
 /// The settings of an import, which has no input file, and the text to record in its store.

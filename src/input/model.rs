@@ -103,7 +103,7 @@ pub(super) fn read(entry: &Entry, dim: Option<usize>) -> Result<ModelInput> {
     let keys: &[&str] = if steady { &DIFFUSION_KEYS } else { &ADVECTION_KEYS };
     if let Some(name) = any.names().find(|name| !keys.contains(name)) {
         let problem = format!("kind = {} has no such key; its keys are `{}`", kind.value, keys.join("`, `"));
-        return Err(any.or(name, false).error(problem));
+        return Err(any.entry(name).error(problem));
     }
     Ok(match steady {
         true => ModelInput::LogDiffusion(diffusion(&any)?),
@@ -116,7 +116,7 @@ fn diffusion(table: &Section) -> Result<DiffusionInput> {
     let source = field::expression(&table.or("source", 0.0))?;
     let boundary = table.list("boundary", condition)?;
     if !boundary.iter().any(|condition| matches!(condition.kind, ConditionKind::Value(_))) {
-        return Err(table.or("boundary", false).error(
+        return Err(table.entry("boundary").error(
             "no boundary has a `value` (a Dirichlet condition), so the state is not determined. \
              Add one, as in { on = \"left\", value = 0 }",
         ));

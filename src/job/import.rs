@@ -3,12 +3,13 @@
 use super::Summary;
 use super::offline::provenance;
 use crate::candidates::Candidates;
+use crate::fingerprint::Fingerprint;
 use crate::formats::{import, read_candidates};
 use crate::offline::Eigenpairs;
-use crate::problem::Fingerprint;
 use crate::sample::{Record, Sample};
-use crate::store::{Claim, Digest, Header, Inventory, STORE, Writer};
+use crate::store::{Claim, Digest, Inventory, STORE, Writer};
 use crate::{Error, Result, World, design, input};
+use boed_core::source::Description;
 use std::path::Path;
 
 /// The files to import: one matrix for each sample.
@@ -35,8 +36,11 @@ pub(crate) fn import(
     let (mut records, mut first_shape) = (Vec::new(), None);
     for spec in matrices.specs {
         crate::stop::check()?;
-        let matrix =
-            if matrices.jacobians { import::read_jacobian(spec) } else { import::read_hessian(spec) }?;
+        let matrix = if matrices.jacobians {
+            import::read_jacobian(spec, crate::context())
+        } else {
+            import::read_hessian(spec, crate::context())
+        }?;
         let (rows, columns) = *first_shape.get_or_insert(matrix.shape());
         if matrix.shape() != (rows, columns) {
             let (first, (own_rows, own_columns)) = (&matrices.specs[0], matrix.shape());
@@ -54,6 +58,7 @@ pub(crate) fn import(
             estimated: false,
             variance: None,
             goal: None,
+            serves: None,
         };
         records.push(Record { sample, maps: None });
     }
@@ -78,7 +83,7 @@ pub(crate) fn import(
         design::validate(&request, &candidates)?;
     }
     let (samples, parameters) = (records.len(), matrices.jacobians.then_some(columns));
-    let header = Header {
+    let header = Description {
         input: recorded,
         fingerprint,
         candidates,
@@ -87,6 +92,7 @@ pub(crate) fn import(
         linear: samples == 1,
         parameters,
         states: None,
+        about: Default::default(),
     };
 
     let _claim = Claim::new(out, false)?;

@@ -70,5 +70,5 @@ pub(crate) fn run_both<'p>(
     let online = Online { title, request: &input.design, settings: &input.settings(), out: offline.out };
     let answer =
         online.run(&crate::store::Reader::open(&summary.store)?, Some(summary), offline.world.size());
-    answer.map(Some).map_err(|error| crate::problem::locate(error, input))
+    answer.map(Some).map_err(|error| input.document.locate(error))
 }

@@ -4,14 +4,16 @@ use super::forecast;
 use super::summary::{Meter, Summary};
 use crate::candidates::Candidates;
 use crate::design::{self, Criterion};
+use crate::fingerprint::Fingerprint;
 use crate::input::LinearisationPoint;
 use crate::offline::{Operator, Settings, analyse};
-use crate::problem::{Experiment, Fingerprint, ModelSizes, Problem, locate};
+use crate::problem::{Experiment, ModelSizes, Problem};
 use crate::sample::Prepared;
 use crate::solver::{self, Solves, Stage};
-use crate::store::{self, Claim, Digest, Header, Inventory, Journal, Provenance, STORE, Writer};
+use crate::store::{self, Claim, Digest, Inventory, Journal, Provenance, STORE, Writer};
 use crate::wire::{Decoder, Encoder};
 use crate::{Error, Result, World, inference, notice, parallel};
+use boed_core::source::Description;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -73,7 +75,7 @@ impl Work {
     fn decode(bytes: &[u8]) -> Result<Self> {
         let mut from = Decoder(bytes);
         let words = (0..bytes.len() / 8).map(|_| from.count()).collect::<Result<Vec<_>>>()?;
-        let prepared = Prepared { variance: words[0] != 0, goal: words[1] != 0 };
+        let prepared = Prepared { variance: words[0] != 0, goal: words[1] != 0, forecasts: false };
         Ok(Self { prepared, needs_solvers: words[2] != 0, samples: words[3..].to_vec() })
     }
 }
@@ -212,7 +214,7 @@ impl<'p> Offline<'p> {
                 samples.len(),
                 range.len()
             );
-            return Err(Error::Store { path: self.out.to_owned(), problem });
+            return Err(Error::store(self.out, problem));
         }
         if samples.len() < range.len() {
             notice::note(format!(
@@ -227,8 +229,8 @@ impl<'p> Offline<'p> {
         Ok(Plan { claim, inventory, work: Work { samples, prepared, needs_solvers } })
     }
 
-    fn header(&self, sigma: Vec<f64>) -> Header {
-        Header {
+    fn header(&self, sigma: Vec<f64>) -> Description {
+        Description {
             input: self.problem.input.resolved(),
             fingerprint: self.fingerprint.clone(),
             candidates: Candidates { sigma, ..self.problem.candidates.clone() },
@@ -237,19 +239,20 @@ impl<'p> Offline<'p> {
             linear: self.sizes.linear,
             parameters: Some(self.problem.mesh.vertices().len()),
             states: Some(self.sizes.states),
+            about: Default::default(),
         }
     }
 
-    fn writes_store(&self, plan: &Plan, header: &Header) -> bool {
-        let serves = |stored: &Header| match self.task {
-            Task::Run => *stored == Header { input: stored.input.clone(), ..header.clone() },
+    fn writes_store(&self, plan: &Plan, header: &Description) -> bool {
+        let serves = |stored: &Description| match self.task {
+            Task::Run => *stored == Description { input: stored.input.clone(), ..header.clone() },
             _ => stored == header,
         };
         let up_to_date = plan.work.samples.is_empty() && plan.inventory.whole_store().is_some_and(serves);
         !(up_to_date || matches!(self.task, Task::Part(_)))
     }
 
-    fn writer(&self, header: &Header) -> Result<Writer> {
+    fn writer(&self, header: &Description) -> Result<Writer> {
         Writer::create(self.out, header, Some(&self.problem.mesh), &provenance(self.world))
     }
 
@@ -320,7 +323,7 @@ fn linearise(experiment: &mut Experiment<'_>, index: usize) -> Result<()> {
 pub(super) fn prepared_for(input: &crate::Input) -> Prepared {
     let wanted =
         |criterion| input.design.criterion == Some(criterion) || input.offline.criteria.contains(&criterion);
-    Prepared { variance: wanted(Criterion::Variance), goal: wanted(Criterion::Goal) }
+    Prepared { variance: wanted(Criterion::Variance), goal: wanted(Criterion::Goal), forecasts: false }
 }
 
 /// Refuses, before any solve, a run that could not end in a design. One need not be asked for yet unless it
@@ -328,7 +331,7 @@ pub(super) fn prepared_for(input: &crate::Input) -> Prepared {
 pub(crate) fn validate(problem: &Problem, sizes: ModelSizes, follows: bool) -> Result<()> {
     let (input, request) = (&problem.input, &problem.input.design);
     if follows || request.asks_for_sensors() {
-        design::validate(request, &problem.candidates).map_err(|error| locate(error, input))?;
+        design::validate(request, &problem.candidates).map_err(|error| input.document.locate(error))?;
     }
     if sizes.linear && (input.offline.samples.is_some_and(|samples| samples > 1) || problem.fields.len() > 1)
     {

@@ -1,8 +1,9 @@
 //! What a stage reports of its work. Field names are JSON keys.
 
 use crate::solver::{Solves, Stage, StageSeconds};
-use crate::store::{Digest, Header};
+use crate::store::Digest;
 use crate::{Result, World, parallel};
+use boed_core::source::Description;
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -64,7 +65,7 @@ fn lossy<S: serde::Serializer>(path: &std::path::Path, out: S) -> std::result::R
 
 impl Summary {
     /// The summary of these samples, with nothing spent on them yet.
-    pub fn new(header: &Header, digests: &[Digest], store: PathBuf, ranks: usize) -> Self {
+    pub fn new(header: &Description, digests: &[Digest], store: PathBuf, ranks: usize) -> Self {
         let kept = || digests.iter().map(|digest| digest.rank);
         Self {
             candidates: header.candidates.count,

@@ -2,7 +2,7 @@
 
 use crate::fem::Space;
 use crate::input::{Field, FieldSource};
-use crate::{Error, Result, formats};
+use crate::{Error, Result, datasets};
 
 /// The values of an expression at these nodes of `space`.
 pub(crate) fn interpolate(
@@ -39,7 +39,7 @@ pub(crate) fn vertex_fields(field: &Field, space: &Space) -> Result<Vec<Vec<f64>
         return Ok(vec![interpolate(field, space, 0..space.size())?]);
     };
     let place = format!("{} ({}:{dataset})", field.key, path.display());
-    let fields = formats::read_fields(path, dataset)?;
+    let fields = datasets::read_fields(path, dataset)?;
     let place = match &fields[..] {
         [first, _, ..] => format!("{place}, read as {} fields in rows of {}", fields.len(), first.len()),
         _ => place,

@@ -74,7 +74,7 @@ impl FlowData {
                     "Newton's method did not converge beyond Reynolds number {reached:.0}. Refine the mesh or lower \
                      model.flow.reynolds: there may be no steady flow"
                 );
-                return Err(Error::Solver { solver: "flow".into(), reason });
+                return Err(Error::solver("flow", reason));
             }
             notice::note(format!("flow: continuing through Reynolds number {:.0}", reached + advance));
         }

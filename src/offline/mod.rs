@@ -9,11 +9,10 @@ mod route;
 mod sketch;
 #[cfg(test)]
 mod tests;
-mod truncation;
 
+pub(crate) use crate::truncation::Eigenpairs;
 pub(crate) use operator::Operator;
 pub(crate) use route::{Route, Settings};
-pub(crate) use truncation::Eigenpairs;
 
 use crate::Result;
 use crate::input::Method;
@@ -59,15 +58,17 @@ pub(crate) fn analyse(
     };
     let (tolerance, rank) = (settings.tolerance, settings.rank);
     let variance = whole.variance.map(|variance| variance.truncate_trace(&whole.hessian, tolerance, rank));
-    let goal = whole
-        .residual
-        .zip(cross)
-        .map(|(residual, cross)| GoalTerms { residual: residual.truncate(tolerance, rank), cross });
+    let goal = whole.residual.zip(cross).map(|(residual, cross)| GoalTerms {
+        residual: residual.truncate(tolerance, rank),
+        cross,
+        forecasts: None,
+    });
     let sample = Sample {
         hessian: whole.hessian.truncate(tolerance, rank),
         estimated: whole.estimated,
         variance,
         goal,
+        serves: None,
     };
 
     let before = Solves::so_far();

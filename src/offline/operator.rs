@@ -64,9 +64,9 @@ impl<'e, 'p> Operator<'e, 'p> {
             }
             let mut request = Decoder(&request);
             let action = ACTIONS[request.count()?];
-            request.block(&mut self.input)?;
+            self.input.set_matrix(request.matrix()?.as_ref());
             self.act(action)?;
-            world.send(0, &Encoder::default().block(&self.output).finish());
+            world.send(0, &Encoder::default().matrix(&self.output.matrix().to_owned()).finish());
         }
     }
 
@@ -102,13 +102,19 @@ impl<'e, 'p> Operator<'e, 'p> {
             let others = others.filter(|&(_, _, first)| first < columns);
             for (team, rank, first) in others.clone() {
                 fill(first, &mut self.input);
-                team.send(rank, &Encoder::default().count(action as usize).block(&self.input).finish());
+                team.send(
+                    rank,
+                    &Encoder::default()
+                        .count(action as usize)
+                        .matrix(&self.input.matrix().to_owned())
+                        .finish(),
+                );
             }
             fill(round, &mut self.input);
             self.act(action)?;
             take(round, &mut self.output);
             for (team, rank, first) in others {
-                Decoder(&team.receive(rank)?).block(&mut self.output)?;
+                self.output.set_matrix(Decoder(&team.receive(rank)?).matrix()?.as_ref());
                 take(first, &mut self.output);
             }
             progress.iter_mut().for_each(|progress| progress.advance((width * ranks).min(columns - round)));

@@ -8,7 +8,7 @@ use crate::testing::{ADVECTION, DIFFUSION, assert_same, identity, inverse, norma
 use crate::{Problem, World};
 use proptest::prelude::*;
 
-const ALL: Prepared = Prepared { variance: true, goal: true };
+const ALL: Prepared = Prepared { variance: true, goal: true, forecasts: true };
 const GOALS: &str = "goal=[{of = 'state', weight = 'x'}, {of = 'parameter', weight = 'y^2'}]";
 
 /// 400 readings whose spectrum falls fast.

@@ -105,7 +105,7 @@ impl World {
         let Some((_, notice)) = self.take(None, Tag::Failure) else { return Ok(()) };
         self.notices.set(self.notices.get() + 1);
         let (&status, message) = notice.split_first().unwrap_or((&1, &[]));
-        Err(Error::Remote { status, message: String::from_utf8_lossy(message).into_owned() })
+        Err(Error::remote(status, String::from_utf8_lossy(message)))
     }
 
     /// Waits for a message, unless another rank fails or a stop signal comes first.

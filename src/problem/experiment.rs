@@ -1,6 +1,6 @@
 //! A problem with its solvers: the model, the prior and the noise of every reading.
 
-use super::{Problem, locate};
+use super::Problem;
 use crate::candidates::Candidates;
 use crate::input::NoiseInput;
 use crate::linalg::{Block, largest};
@@ -80,7 +80,7 @@ impl<'a> Experiment<'a> {
         });
         let reading = largest(&readings?);
         if !reading.is_normal() {
-            return Err(locate(super::no_reference(), &problem.input));
+            return Err(problem.input.document.locate(super::no_reference()));
         }
         Ok(reading)
     }

@@ -2,16 +2,15 @@
 //! [`Experiment`] adds the solvers.
 
 mod experiment;
-mod fingerprint;
 mod physics;
 mod sites;
 
 pub(crate) use experiment::Experiment;
-pub(crate) use fingerprint::Fingerprint;
 pub(crate) use physics::{ModelSizes, Physics};
 
 use crate::candidates::Candidates;
 use crate::fem::Space;
+use crate::fingerprint::Fingerprint;
 use crate::input::{Field, FieldSource, GoalInput, GoalOf, Input, MeshInput, MeshSource, NoiseInput};
 use crate::linalg::SparseMatrix;
 use crate::mesh::{Mesh, Place};
@@ -59,13 +58,13 @@ pub(crate) struct Goal {
 impl Problem {
     /// Reads the mesh, the candidates and the fields that `input` names, and checks them against each other.
     pub fn new(input: &Input) -> Result<Self> {
-        Self::read(input).map_err(|error| locate(error, input))
+        Self::read(input).map_err(|error| input.document.locate(error))
     }
 
     fn read(input: &Input) -> Result<Self> {
         let start = Instant::now();
         let mesh = Arc::new(make_mesh(&input.mesh)?);
-        let mut fingerprint = Fingerprint::of_settings(input);
+        let mut fingerprint = input.fingerprint.clone();
         fingerprint.add("mesh", bytemuck::cast_slice(mesh.vertices()));
         fingerprint.add("mesh", bytemuck::cast_slice(mesh.cells()));
         for (name, facets) in mesh.named_facets() {
@@ -231,20 +230,4 @@ fn no_reference() -> Error {
         "every reading is zero at the reference field, so there is nothing to take a share of. Give \
          noise.reference or noise.sigma",
     )
-}
-
-/// Adds its file and line to an error that names only a key of `input`.
-pub(crate) fn locate(error: Error, input: &Input) -> Error {
-    let is_key = |place: &str| {
-        let table = place.split(['.', '[']).next().unwrap_or_default();
-        crate::input::TABLES.contains(&table)
-            && !place.contains([' ', '/', ':'])
-            && !std::path::Path::new(place).is_file()
-    };
-    match error {
-        Error::Input { place, problem } if is_key(&place) => {
-            Error::Input { place: input.place(&place), problem }
-        }
-        other => other,
-    }
 }

@@ -69,7 +69,7 @@ impl Solver {
         matrix: &SparseMatrix,
         solves: usize,
     ) -> Result<Self> {
-        let fail = |reason: &str| Error::Solver { solver: name.into(), reason: reason.into() };
+        let fail = |reason: &str| Error::solver(name, reason);
         if matrix.pattern.elimination.len() != matrix.rows() {
             return Err(fail("its matrix was not assembled with one space for both rows and columns"));
         }
@@ -249,7 +249,7 @@ impl Solver {
     }
 
     fn failure(&self, reason: impl Into<String>) -> Error {
-        Error::Solver { solver: self.name.clone(), reason: reason.into() }
+        Error::solver(&self.name, reason)
     }
 }
 

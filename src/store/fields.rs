@@ -1,9 +1,9 @@
 //! Parameter fields in an HDF5 file of their own, in the form that an input can name.
 
-use super::folder::Temporary;
 use super::{arrays, writer};
 use crate::Result;
 use crate::mesh::Mesh;
+use boed_core::output::Temporary;
 use std::path::Path;
 
 /// Writes each of `fields` as a vector, `samples` as the rows of a matrix, and the vertices' `coordinates`,

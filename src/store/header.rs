@@ -2,113 +2,82 @@
 
 use super::arrays::{self, Attributes, set, set_text, write_array};
 use super::texts::Texts;
-use super::{FORMAT, VERSION};
+use super::{FORMAT, version_for};
 use crate::Point;
 use crate::candidates::Candidates;
+use crate::fingerprint::Fingerprint;
 use crate::mesh::Mesh;
-use crate::problem::Fingerprint;
+use boed_core::source::Description;
 use hdf5::{File, Group, Result};
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Header {
-    /// The resolved input, as TOML.
-    pub input: String,
-    pub fingerprint: Fingerprint,
-    pub candidates: Candidates,
-    /// Readings for each sensor.
-    pub readings: usize,
-    pub samples: usize,
-    pub linear: bool,
-    /// Unknown for some imports.
-    pub parameters: Option<usize>,
-    pub states: Option<usize>,
+pub(super) fn write(file: &File, description: &Description) -> Result<()> {
+    set_text(file, "format", FORMAT)?;
+    set(file, "version", version_for(description))?;
+    let counts = [
+        ("readings", Some(description.readings)),
+        ("samples", Some(description.samples)),
+        ("linear", Some(description.linear.into())),
+        ("parameters", description.parameters),
+        ("states", description.states),
+    ];
+    for (name, count) in counts {
+        count.map(|count| set(file, name, count as i64)).transpose()?;
+    }
+
+    let (sites, group) = (&description.candidates, file.create_group("candidates")?);
+    write_points(&group, "coordinates", &sites.points, sites.count, sites.dim)?;
+    for (name, numbers) in
+        [("sigma", &sites.sigma), ("cost", &sites.costs)].into_iter().filter(|column| !column.1.is_empty())
+    {
+        write_array(&group, name, &[sites.count], numbers)?;
+    }
+    let texts = Texts {
+        input: description.input.clone(),
+        fingerprint: description.fingerprint.to_string(),
+        names: sites.names.clone(),
+        groups: sites.groups.clone(),
+        about: description.about.clone(),
+    };
+    texts.write(file)
 }
 
-impl Header {
-    /// The number of readings of all candidates.
-    pub fn rows(&self) -> usize {
-        self.candidates.count * self.readings
+pub(super) fn read(file: &File) -> Result<Description> {
+    let (attributes, group) = (Attributes::of(file)?, file.group("candidates")?);
+    let (points, [count, dim]) = read_points(&group, "coordinates")?;
+    let columns = group.member_names()?;
+    let has = |name: &str| columns.iter().any(|column| column == name);
+    let numbers = |name| {
+        Ok::<_, hdf5::Error>(if has(name) { arrays::read_numbers::<1>(&group, name)?.0 } else { Vec::new() })
+    };
+    let Texts { input, fingerprint, names, groups, about } = Texts::read(file)?;
+    let sites =
+        Candidates { count, dim, points, names, sigma: numbers("sigma")?, costs: numbers("cost")?, groups };
+    let lengths = [sites.names.len(), sites.sigma.len(), sites.costs.len(), sites.groups.len()];
+    if count == 0
+        || count > crate::limits::CANDIDATES
+        || lengths.iter().any(|&length| length != 0 && length != count)
+    {
+        return Err("the columns of /candidates differ in length, or are empty".into());
     }
-
-    pub(super) fn write(&self, file: &File) -> Result<()> {
-        set_text(file, "format", FORMAT)?;
-        set(file, "version", VERSION)?;
-        let counts = [
-            ("readings", Some(self.readings)),
-            ("samples", Some(self.samples)),
-            ("linear", Some(self.linear.into())),
-            ("parameters", self.parameters),
-            ("states", self.states),
-        ];
-        for (name, count) in counts {
-            count.map(|count| set(file, name, count as i64)).transpose()?;
-        }
-
-        let (sites, group) = (&self.candidates, file.create_group("candidates")?);
-        write_points(&group, "coordinates", &sites.points, sites.count, sites.dim)?;
-        for (name, numbers) in [("sigma", &sites.sigma), ("cost", &sites.costs)]
-            .into_iter()
-            .filter(|column| !column.1.is_empty())
-        {
-            write_array(&group, name, &[sites.count], numbers)?;
-        }
-        let texts = Texts {
-            input: self.input.clone(),
-            fingerprint: self.fingerprint.to_string(),
-            names: sites.names.clone(),
-            groups: sites.groups.clone(),
-        };
-        texts.write(file)
+    let samples = match attributes.count("samples")? {
+        Some(samples) => samples,
+        None => file.group("samples")?.len() as usize,
+    };
+    let readings = attributes.count("readings")?.unwrap_or(1);
+    if samples == 0 || readings == 0 || samples.max(readings) > 1 << 24 {
+        return Err(format!("it claims {samples} samples and {readings} readings for each sensor").into());
     }
-
-    pub(super) fn read(file: &File) -> Result<Self> {
-        let (attributes, group) = (Attributes::of(file)?, file.group("candidates")?);
-        let (points, [count, dim]) = read_points(&group, "coordinates")?;
-        let columns = group.member_names()?;
-        let has = |name: &str| columns.iter().any(|column| column == name);
-        let numbers = |name| {
-            Ok::<_, hdf5::Error>(if has(name) {
-                arrays::read_numbers::<1>(&group, name)?.0
-            } else {
-                Vec::new()
-            })
-        };
-        let Texts { input, fingerprint, names, groups } = Texts::read(file)?;
-        let sites = Candidates {
-            count,
-            dim,
-            points,
-            names,
-            sigma: numbers("sigma")?,
-            costs: numbers("cost")?,
-            groups,
-        };
-        let lengths = [sites.names.len(), sites.sigma.len(), sites.costs.len(), sites.groups.len()];
-        if count == 0
-            || count > crate::limits::CANDIDATES
-            || lengths.iter().any(|&length| length != 0 && length != count)
-        {
-            return Err("the columns of /candidates differ in length, or are empty".into());
-        }
-        let samples = match attributes.count("samples")? {
-            Some(samples) => samples,
-            None => file.group("samples")?.len() as usize,
-        };
-        let readings = attributes.count("readings")?.unwrap_or(1);
-        if samples == 0 || readings == 0 || samples.max(readings) > 1 << 24 {
-            return Err(format!("it claims {samples} samples and {readings} readings for each sensor").into());
-        }
-        Ok(Self {
-            input,
-            fingerprint: Fingerprint::parse(&fingerprint),
-            candidates: sites,
-            readings,
-            samples,
-            linear: attributes.count("linear")?.map_or(samples == 1, |linear| linear != 0),
-            parameters: attributes.count("parameters")?,
-            states: attributes.count("states")?,
-        })
-    }
+    Ok(Description {
+        input,
+        fingerprint: Fingerprint::parse(&fingerprint),
+        candidates: sites,
+        readings,
+        samples,
+        linear: attributes.count("linear")?.map_or(samples == 1, |linear| linear != 0),
+        parameters: attributes.count("parameters")?,
+        states: attributes.count("states")?,
+        about,
+    })
 }
 
 pub(super) fn write_mesh(file: &File, mesh: &Mesh) -> Result<()> {

@@ -1,10 +1,11 @@
 //! The finished samples of one problem that earlier jobs left, in stores and journals.
 
 use super::journal::{self, Frame, Frames};
-use super::{Digest, Header, Reader, STORE, decode};
-use crate::problem::Fingerprint;
+use super::{Digest, Reader, STORE, decode};
+use crate::fingerprint::Fingerprint;
 use crate::sample::Record;
 use crate::{Error, Result, notice};
+use boed_core::source::Description;
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::ops::Range;
@@ -183,12 +184,12 @@ impl Inventory {
     }
 
     /// The header of the output folder's store, if that is whole and holds all that was found.
-    pub fn whole_store(&self) -> Option<&Header> {
+    pub fn whole_store(&self) -> Option<&Description> {
         self.any_header().filter(|_| self.own_store_suffices)
     }
 
     /// The header of any store that was found.
-    pub fn any_header(&self) -> Option<&Header> {
+    pub fn any_header(&self) -> Option<&Description> {
         self.stores.first().map(|reader| &reader.header)
     }
 
@@ -201,10 +202,9 @@ impl Inventory {
         let path = &self.journals[file];
         let error = match Frames::open(path).and_then(|frames| frames.contents(frame)) {
             Ok(Some(bytes)) => return decode(&bytes),
-            Ok(None) => Error::Store {
-                path: path.clone(),
-                problem: "the journal changed while it was read. Run the same command again".into(),
-            },
+            Ok(None) => {
+                Error::store(path, "the journal changed while it was read. Run the same command again")
+            }
             Err(error) => Error::io("read", path)(error),
         };
         // Where there are no locks, another job may have moved the journal's samples into its store.

@@ -3,9 +3,9 @@
 //! A journal is a run of frames: an 8-byte key, an 8-byte length, that many bytes, and a CRC-32 of all three.
 //! The first frame has the key `MAGIC` and holds the problem's fingerprint. The others are keyed by sample.
 
-use super::folder::{sync_folder_of, unique_name};
-use crate::problem::Fingerprint;
+use crate::fingerprint::Fingerprint;
 use crate::{Error, Result};
+use boed_core::output::{sync_folder_of, unique_name};
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;

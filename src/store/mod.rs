@@ -16,9 +16,9 @@ mod tests;
 mod texts;
 mod writer;
 
+pub(crate) use boed_core::output::write_atomically;
 pub(crate) use fields::write_fields;
-pub(crate) use folder::{Claim, write_atomically};
-pub(crate) use header::Header;
+pub(crate) use folder::Claim;
 pub(crate) use inventory::Inventory;
 pub(crate) use journal::Journal;
 pub(crate) use reader::Reader;
@@ -29,7 +29,12 @@ pub(crate) use writer::{Provenance, Writer};
 pub(crate) const STORE: &str = "offline.h5";
 
 const FORMAT: &str = "boed-offline";
-const VERSION: i64 = 1;
+const NEWEST_VERSION: usize = 2;
+
+/// The oldest version whose readers give the right answers. Those of version 1 would ignore scenarios' weights.
+fn version_for(description: &boed_core::source::Description) -> i64 {
+    if description.about.scenarios.is_empty() { 1 } else { 2 }
+}
 
 /// Where sample `index` lies in a store that uses `used` of them. The rest are kept for a later, larger run.
 fn group_name(index: usize, used: usize) -> String {

@@ -1,19 +1,20 @@
 //! Reads a store, and says plainly when it is none or is damaged.
 
 use super::arrays::Attributes;
-use super::folder::Temporary;
 use super::texts::Texts;
-use super::{FORMAT, Header, STORE, VERSION, group_name, header, record};
+use super::{FORMAT, NEWEST_VERSION, STORE, group_name, header, record};
 use crate::mesh::Mesh;
 use crate::sample::{Maps, Record, Sample};
 use crate::{Error, Result, stop};
+use boed_core::output::Temporary;
+use boed_core::source::Description;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 
 pub(crate) struct Reader {
-    pub header: Header,
+    pub header: Description,
     pub path: PathBuf,
     file: hdf5::File,
     /// The padded copy through which a cut-off store is read.
@@ -66,16 +67,16 @@ impl Reader {
             ));
         }
         match attributes.count("version").map_err(broken)? {
-            Some(version) if version as i64 == VERSION => {}
+            Some(1..=NEWEST_VERSION) => {}
             version => {
                 let problem = format!(
-                    "the store has version {}, and this boed reads version {VERSION}. Upgrade boed",
+                    "the store has version {}, and this boed reads up to version {NEWEST_VERSION}. Upgrade boed",
                     version.unwrap_or(0)
                 );
                 return Err(Error::input(path.display().to_string(), problem));
             }
         }
-        Ok(Self { header: Header::read(&file).map_err(broken)?, path: path.to_owned(), file, _copy: copy })
+        Ok(Self { header: header::read(&file).map_err(broken)?, path: path.to_owned(), file, _copy: copy })
     }
 
     /// The samples that the store should have: those in use, and the spare ones.
@@ -88,7 +89,7 @@ impl Reader {
     pub fn record(&self, index: usize) -> Result<Record> {
         stop::check()?;
         let group = self.file.group(&group_name(index, self.header.samples));
-        let record = group.and_then(|group| record::read(&group, self.header.rows()));
+        let record = group.and_then(|group| record::read(group, self.header.rows()));
         record.map_err(|error| damaged(&self.path, &format!("sample {index} cannot be read: {error}")))
     }
 
@@ -109,7 +110,7 @@ impl Reader {
 fn damaged(path: &Path, cause: &str) -> Error {
     let advice =
         "Repeat the command that made it with --force, which keeps the good samples and computes the rest";
-    Error::Store { path: path.to_owned(), problem: format!("the store is damaged ({cause}). {advice}") }
+    Error::store(path, format!("the store is damaged ({cause}). {advice}"))
 }
 
 /// The file's length, and the length that its HDF5 superblock gives.

@@ -1,13 +1,14 @@
 use super::*;
-use crate::problem::Fingerprint;
+use crate::fingerprint::Fingerprint;
 use crate::sample::Record;
 use crate::{Error, Result};
+use boed_core::source::Description;
 use std::path::Path;
 
 const MODEL: &[u8] = include_bytes!("../../tests/data/stores/v1-model.h5");
 
 /// All that the rest of the program can read from a store with these bytes.
-fn read(folder: &Path, bytes: &[u8]) -> Result<(Header, Vec<Record>, Option<Vec<u32>>)> {
+fn read(folder: &Path, bytes: &[u8]) -> Result<(Description, Vec<Record>, Option<Vec<u32>>)> {
     let path = folder.join(STORE);
     std::fs::write(&path, bytes).unwrap();
     let reader = Reader::open(&path)?;

@@ -4,6 +4,7 @@
 //! damage to that heap can change an answer unseen, or crash the library. So boed reads a checksummed copy.
 
 use super::arrays::{self, Attributes};
+use boed_core::source::About;
 use hdf5::{File, Result};
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +16,8 @@ pub(super) struct Texts {
     pub fingerprint: String,
     pub names: Vec<String>,
     pub groups: Vec<String>,
+    #[serde(default)]
+    pub about: About,
 }
 
 impl Texts {
@@ -24,6 +27,7 @@ impl Texts {
         arrays::write_array(file, COPY, &[copy.len()], &copy)?;
         arrays::set_text(file, "input", &self.input)?;
         arrays::set_text(file, "fingerprint", &self.fingerprint)?;
+        arrays::set_text(file, "about", &serde_json::json!(self.about).to_string())?;
         let columns = [("candidates/name", &self.names), ("candidates/group", &self.groups)];
         columns
             .into_iter()
@@ -51,6 +55,10 @@ impl Texts {
             fingerprint: attributes.text("fingerprint")?.unwrap_or_default(),
             names: column("name")?,
             groups: column("group")?,
+            about: match attributes.text("about")? {
+                Some(json) => serde_json::from_str(&json).map_err(|error| format!("about: {error}"))?,
+                None => About::default(),
+            },
         })
     }
 }

@@ -1,11 +1,12 @@
 //! Writes a store under a temporary name, one sample at a time.
 
-use super::folder::Temporary;
-use super::{Header, STORE, arrays, group_name, header, record};
+use super::{STORE, arrays, group_name, header, record};
 use crate::mesh::Mesh;
 use crate::sample::Record;
 use crate::solver::Stage;
 use crate::{Error, Result};
+use boed_core::output::Temporary;
+use boed_core::source::Description;
 use std::path::Path;
 
 /// How a store was made.
@@ -25,7 +26,7 @@ impl Writer {
     /// Starts a store in `folder`. Any store there stays until this one is finished.
     pub fn create(
         folder: &Path,
-        header: &Header,
+        header: &Description,
         mesh: Option<&Mesh>,
         provenance: &Provenance,
     ) -> Result<Self> {
@@ -35,7 +36,7 @@ impl Writer {
             let file = hdf5::File::with_options()
                 .with_fapl(|access| access.libver_v110())
                 .create_excl(&temporary.path)?;
-            header.write(&file)?;
+            header::write(&file, header)?;
             mesh.map(|mesh| header::write_mesh(&file, mesh)).transpose()?;
             arrays::set(&file, "ranks", provenance.ranks as i64)?;
             provenance.texts.iter().try_for_each(|(name, text)| arrays::set_text(&file, name, text))?;

@@ -4,7 +4,7 @@ use super::statistics;
 use crate::candidates::Candidates;
 use crate::design::{self, Algorithm, Criterion, Request};
 use crate::inference::laplace_eig;
-use crate::problem::{Experiment, Problem, locate};
+use crate::problem::{Experiment, Problem};
 use crate::readable::number;
 use crate::report::{Chart, Figure, Page};
 use crate::sample::Sample;
@@ -39,7 +39,7 @@ pub(super) fn counts(problem: &Problem, asked: &[usize]) -> Result<Vec<usize>> {
     counts.extend(counts.is_empty().then_some(SENSORS.min(candidates.div_ceil(2))));
     let counts: Vec<usize> = counts.into_iter().collect();
     let request = Request { sensors: counts.clone(), ..request(problem) };
-    design::validate(&request, &problem.candidates).map_err(|error| locate(error, &problem.input))?;
+    design::validate(&request, &problem.candidates).map_err(|error| problem.input.document.locate(error))?;
     Ok(counts)
 }
 

@@ -2,7 +2,7 @@ use super::*;
 
 #[track_caller]
 fn assert_refused(result: Result<Input>, place: &str, words: &str) {
-    let Err(Error::Input { place: named, problem }) = result else { panic!("accepted: {place}") };
+    let Err(Error::Input { place: named, problem, .. }) = result else { panic!("accepted: {place}") };
     assert!(named.contains(place) && problem.contains(words), "{named}: {problem}");
 }
 

@@ -1,4 +1,4 @@
-"""Writes the NumPy and HDF5 files in this folder. The tests read them and need no Python."""
+"""Writes the HDF5 files in this folder. The tests read them and need no Python."""
 
 import os
 
@@ -7,15 +7,6 @@ import numpy as np
 
 os.chdir(os.path.dirname(os.path.abspath(__file__)))
 matrix = np.array([[1, 2, 3], [4, 5, 6]]) / 7
-
-np.save("f8.npy", matrix)
-np.save("f8-fortran.npy", np.asfortranarray(matrix))
-np.save("f8-big-endian.npy", matrix.astype(">f8"))
-np.save("f4.npy", matrix.astype("<f4"))
-np.save("f4-fortran-big-endian.npy", np.asfortranarray(matrix.astype(">f4")))
-np.save("complex.npy", matrix.astype(complex))
-with open("f8-version2.npy", "wb") as file:
-    np.lib.format.write_array(file, matrix, version=(2, 0))
 
 with h5py.File("arrays.h5", "w", libver=("v108", "v108")) as file:
     file["run/f8"] = matrix

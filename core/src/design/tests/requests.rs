@@ -1,0 +1,286 @@
+//! What users ask for: counts, budgets, diagnostics, and the refusals.
+
+use super::*;
+use crate::design::{memory_estimate, per_sample, random_designs, validate};
+
+fn eig(count: usize) -> Request {
+    request(Criterion::Eig, Algorithm::Swap, count)
+}
+
+fn open_count(algorithm: Algorithm) -> Request {
+    Request { sensors: Vec::new(), ..request(Criterion::Eig, algorithm, 0) }
+}
+
+fn limits(limits: &[(&str, usize, Option<usize>)]) -> std::collections::BTreeMap<String, GroupLimit> {
+    limits.iter().map(|&(name, min, max)| (name.into(), GroupLimit { min, max })).collect()
+}
+
+#[track_caller]
+fn assert_refused(candidates: &Candidates, request: Request, expected: &[&str]) {
+    let error = validate(&request, candidates).unwrap_err();
+    assert!(error.status() == 2 && expected.iter().all(|text| error.to_string().contains(text)), "{error}");
+}
+
+#[test]
+fn refusals_name_the_key_and_the_conflict() {
+    let sited = Case::smooth(9, 0).candidates;
+    let refused = |request, expected: &[&str]| assert_refused(&sited, request, expected);
+    let none = "no feasible design exists";
+    refused(Request::default(), &["design.sensors", "`budget`"]);
+    refused(eig(0), &["design.sensors"]);
+    refused(eig(82), &["design.sensors", "81 candidates"]);
+    refused(Request { min_gain: Some(1.0), ..eig(3) }, &["design.min_gain", "only one"]);
+    refused(
+        Request { information_fraction: Some(1.5), ..Request::default() },
+        &["design.information_fraction"],
+    );
+    refused(Request { fixed: vec![Site::Name("V7".into())], ..eig(3) }, &["design.fixed", "\"W7\""]);
+    refused(Request { fixed: sites(&[1, 2]), forbidden: sites(&[2]), ..eig(3) }, &[none, "W2"]);
+    refused(Request { fixed: sites(&[1, 2, 3]), ..eig(2) }, &["design.fixed", none]);
+    refused(Request { forbidden: sites(&[1, 2]), ..eig(80) }, &["design.forbidden", none, "79"]);
+    refused(Request { fixed: sites(&[1, 2]), min_distance: Some(0.11), ..eig(3) }, &[none, "W1 and W2"]);
+    refused(Request { min_distance: Some(0.15), ..eig(26) }, &["design.min_distance", none, "25 were found"]);
+    refused(Request { budget: Some(0.1), ..eig(3) }, &["design.budget", none]);
+    refused(
+        Request { budget: Some(1.0), group_limits: limits(&[("north", 3, None)]), ..eig(3) },
+        &["design.budget", none],
+    );
+    refused(
+        Request { group_limits: limits(&[("nort", 1, None)]), ..eig(3) },
+        &["design.group_limits", "\"north\""],
+    );
+    refused(
+        Request { group_limits: limits(&[("north", 2, None), ("south", 2, None)]), ..eig(3) },
+        &[none, "2 in \"south\""],
+    );
+    refused(Request { group_limits: limits(&[("north", 0, Some(1))]), ..eig(60) }, &[none, "55"]);
+    refused(request(Criterion::Eig, Algorithm::Exhaustive, 10), &["design.algorithm", "1.9e12", "`exact`"]);
+
+    let bare = Candidates { count: 5, ..Candidates::default() };
+    assert_refused(&bare, Request { budget: Some(3.0), ..eig(2) }, &["design.budget", "`cost`"]);
+    assert_refused(
+        &bare,
+        Request { min_distance: Some(3.0), ..eig(2) },
+        &["design.min_distance", "coordinates"],
+    );
+    assert_refused(&bare, Request { group_limits: limits(&[("a", 1, None)]), ..eig(2) }, &["`group`"]);
+}
+
+#[test]
+fn not_finding_a_design_is_not_called_a_proof() {
+    let scattered = Case::random(Sizes { candidates: 1000, ..PLAIN }, 1).candidates;
+    assert_refused(
+        &scattered,
+        Request { min_distance: Some(0.1), ..eig(100) },
+        &["no feasible design was found"],
+    );
+}
+
+#[test]
+fn the_tightest_packing_is_found_by_every_search() {
+    // Only every other row and column of the grid will do. Its spacing, 0.2, is not exact in binary.
+    let (case, request) = (Case::smooth(7, 3), Request { min_distance: Some(0.2), ..eig(16) });
+    for algorithm in [Algorithm::Greedy, Algorithm::Swap, Algorithm::Best, Algorithm::Exact] {
+        assert!(case.is_feasible(&request, &case.design(&Request { algorithm, ..request.clone() }).sensors));
+    }
+}
+
+#[test]
+fn swaps_trade_one_sensor_for_several_and_back() {
+    // Independent sensors, so that this is a knapsack problem.
+    let solve = |gains: [f64; 4], costs: [f64; 4], budget| {
+        let g = Mat::from_fn(4, 4, |i, j| if i == j { (2.0 * gains[i]).exp_m1().sqrt() } else { 0.0 });
+        let mut case = Case::new(vec![g], 1, 0);
+        case.candidates.costs = costs.into();
+        let design = case.design(&Request { budget: Some(budget), ..open_count(Algorithm::Swap) });
+        (design.sensors, design.cost)
+    };
+    assert_eq!(solve([3.0, 1.5, 1.4, 1.3], [3.0, 1.0, 1.0, 1.0], 3.0), (vec![1, 2, 3], Some(3.0)));
+    assert_eq!(solve([3.0, 2.9, 1.4, 1.3], [0.1, 0.2, 0.1, 0.1], 0.3), (vec![0, 1], Some(0.1 + 0.2)));
+    assert_eq!(solve([5.0, 1.5, 1.4, 1.3], [3.0, 1.0, 1.0, 1.0], 3.0), (vec![0], Some(3.0)));
+}
+
+#[test]
+fn information_fraction_takes_the_fewest_sensors_that_reach_it() {
+    let case = Case::random(Sizes { candidates: 10, ..PLAIN }, 4);
+    let all = case.reference(Criterion::Eig, &Vec::from_iter(0..10));
+    for fraction in [0.01, 0.5, 0.8, 0.95, 1.0] {
+        let request = Request { information_fraction: Some(fraction), ..open_count(Algorithm::Exact) };
+        let outcome = search(&case.problem(), &request).unwrap();
+        let fewest =
+            (1..=10).find(|count| case.optimum(&eig(*count)).unwrap() >= fraction * all * (1.0 - 1e-12));
+        assert_eq!(Some(outcome.designs[0].count), fewest);
+        assert_eq!(
+            outcome
+                .gain_curve
+                .iter()
+                .find(|point| point.objective >= fraction * all * (1.0 - 1e-9))
+                .map(|point| point.count),
+            fewest
+        );
+    }
+    let request =
+        Request { information_fraction: Some(0.99), min_distance: Some(0.5), ..open_count(Algorithm::Best) };
+    let error = search(&case.problem(), &request).unwrap_err().to_string();
+    assert!(error.contains("design.information_fraction") && error.contains("`min_distance`"), "{error}");
+}
+
+#[test]
+fn min_gain_stops_before_the_first_sensor_that_gains_less() {
+    let case = Case::random(PLAIN, 5);
+    let outcome =
+        search(&case.problem(), &Request { min_gain: Some(1.0), ..open_count(Algorithm::Greedy) }).unwrap();
+    let (last, worthwhile) = outcome.gain_curve.split_last().unwrap();
+    assert!(last.gain < 1.0 && worthwhile.iter().all(|point| point.gain >= 1.0));
+    assert_eq!(outcome.designs[0].count, worthwhile.len());
+    assert_near(outcome.designs[0].objective, last.objective - last.gain, 1e-10);
+    assert_eq!(
+        search(&case.problem(), &Request { min_gain: Some(99.0), ..open_count(Algorithm::Greedy) })
+            .unwrap_err()
+            .status(),
+        2
+    );
+}
+
+#[test]
+fn open_counts_obey_the_constraints() {
+    for seed in 0..60 {
+        let (case, rules) = (Case::random(PLAIN, seed), constrained(Criterion::Eig, 1, seed));
+        let (information_fraction, min_gain) =
+            if seed % 2 == 0 { (Some(0.5), None) } else { (None, Some(0.8)) };
+        let request = Request { sensors: Vec::new(), information_fraction, min_gain, ..rules.clone() };
+        match search(&case.problem(), &request) {
+            Ok(outcome) => {
+                let design = &outcome.designs[0];
+                assert!(case.is_feasible(&Request { sensors: vec![design.count], ..rules }, &design.sensors));
+                assert!(
+                    design.objective >= information_fraction.unwrap_or(0.0) * outcome.all_candidates.unwrap()
+                );
+            }
+            Err(error) => {
+                let best = (1..=12)
+                    .filter_map(|count| case.optimum(&Request { sensors: vec![count], ..rules.clone() }))
+                    .fold(0.0, f64::max);
+                let all = case.reference(Criterion::Eig, &Vec::from_iter(0..12));
+                assert!(best <= information_fraction.unwrap_or(0.0) * all, "{error}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_gain_curve_passes_through_the_designs() {
+    let outcome = search(&Case::smooth(5, 1).problem(), &Request { sensors: vec![9, 4], ..eig(0) }).unwrap();
+    assert!(outcome.gain_curve.iter().map(|point| point.count).eq(1..=9));
+    assert!(outcome.gain_curve.iter().all(|point| point.gain > 0.0));
+    assert!(
+        outcome
+            .designs
+            .iter()
+            .all(|design| outcome.gain_curve[design.count - 1].objective == design.objective)
+    );
+}
+
+#[test]
+fn unrelated_samples_show_in_the_diagnostics() {
+    let case = Case::random(Sizes { candidates: 30, samples: 4, top: 1.0, ..PLAIN }, 6);
+    let outcome = search(&case.problem(), &request(Criterion::Eig, Algorithm::Greedy, 3)).unwrap();
+    let design = &outcome.designs[0];
+    let values = per_sample(&case.problem(), Criterion::Eig, &design.sensors).unwrap();
+    let variance = values.iter().map(|value| (value - design.objective).powi(2)).sum::<f64>() / 3.0;
+    assert_near(design.standard_error.unwrap(), (variance / 4.0).sqrt(), 1e-12);
+    let held_out = |left_out: usize| {
+        let mut others = case.jacobians.clone();
+        let alone = Case::new(vec![others.remove(left_out)], 1, 0);
+        alone.reference(
+            Criterion::Eig,
+            &Case::new(others, 1, 0).design(&request(Criterion::Eig, Algorithm::Greedy, 3)).sensors,
+        )
+    };
+    assert_near(design.cross_validated.unwrap(), (0..4).map(held_out).sum::<f64>() / 4.0, 1e-10);
+    assert!(outcome.advice[0].contains("offline.samples"));
+
+    let same = Case::new(vec![case.jacobians[0].clone(); 4], 1, 0);
+    let outcome = search(&same.problem(), &eig(3)).unwrap();
+    assert_near(outcome.designs[0].cross_validated.unwrap(), outcome.designs[0].objective, 1e-12);
+    assert!(outcome.advice.is_empty());
+}
+
+#[test]
+fn the_comparison_is_with_200_uniform_designs() {
+    let (case, request) = (Case::random(PLAIN, 7), eig(3));
+    let draws = random_designs(&case.candidates, &request, 3, 4000).unwrap();
+    // Each candidate is expected 1000 times, give or take 27.
+    assert!((0..12).all(|v| draws.iter().filter(|design| design.contains(&v)).count().abs_diff(1000) < 110));
+    assert_ne!(draws[..9], random_designs(&case.candidates, &Request { seed: 1, ..eig(3) }, 3, 9).unwrap());
+    let mut values: Vec<f64> =
+        draws[..200].iter().map(|design| case.reference(Criterion::Eig, design)).collect();
+    values.sort_by(f64::total_cmp);
+    let design = case.design(&request);
+    let random = design.random.unwrap();
+    assert_near(random.min, values[0], 1e-10);
+    assert_near(random.median, values[99].midpoint(values[100]), 1e-10);
+    assert_eq!(
+        (random.count, random.beaten),
+        (200, values.partition_point(|value| *value < design.objective - 1e-9))
+    );
+}
+
+#[test]
+fn truncation_stays_within_what_is_reported() {
+    let cut = |spectrum: &mut Spectrum, loss: fn(f64) -> f64| {
+        spectrum.loss = spectrum.values.split_off(5).into_iter().map(loss).sum();
+        spectrum.vectors = spectrum.vectors.subcols(0, 5).to_owned();
+    };
+    for (seed, criterion) in (0..8).zip(CRITERIA.into_iter().cycle()) {
+        let mut case = Case::random(Sizes { candidates: 10, top: 1.0, ..PLAIN }, seed);
+        let sample = &mut case.samples[0];
+        cut(&mut sample.hessian, |value| 0.5 * value.ln_1p());
+        cut(&mut sample.goal.as_mut().unwrap().residual, |value| 0.5 * value.ln_1p());
+        cut(sample.variance.as_mut().unwrap(), |value| value);
+        let request = request(criterion, Algorithm::Exact, 7);
+        let outcome = search(&case.problem(), &request).unwrap();
+        let design = &outcome.designs[0];
+        assert!(
+            (design.objective - case.reference(criterion, &design.sensors)).abs() <= outcome.truncation_error
+        );
+        assert!(design.upper_bound >= case.optimum(&request));
+        assert!(outcome.bound_covers.unwrap().contains("untruncated"));
+        assert_eq!(outcome.advice.len(), usize::from(outcome.truncation_error > 0.01 * design.objective));
+        case.samples[0].estimated = true;
+        assert!(search(&case.problem(), &request).unwrap().bound_covers.unwrap().contains("only estimated"));
+    }
+}
+
+#[test]
+fn a_hessian_of_rank_zero_still_gets_a_design() {
+    let mut case = Case::random(Sizes { candidates: 40, ..PLAIN }, 8);
+    case.samples[0].hessian =
+        Spectrum { values: Vec::new(), vectors: Mat::zeros(40, 0), loss: 0.0, tail: Vec::new() };
+    for criterion in CRITERIA {
+        let design = case.design(&request(criterion, Algorithm::Best, 20));
+        assert!(design.count == 20 && design.eig == 0.0);
+    }
+}
+
+#[test]
+fn an_unprepared_store_says_how_to_prepare_it() {
+    let mut case = Case::random(PLAIN, 9);
+    (case.samples[0].variance, case.samples[0].goal) = (None, None);
+    for (criterion, how) in
+        [(Criterion::Variance, "offline.criteria = [\"variance\"]"), (Criterion::Goal, "[[goal]]")]
+    {
+        let error = search(&case.problem(), &request(criterion, Algorithm::Best, 2)).unwrap_err();
+        assert!(
+            error.status() == 2
+                && error.to_string().contains(how)
+                && error.to_string().contains("boed offline")
+        );
+    }
+}
+
+#[test]
+fn many_candidates_need_no_square_matrix() {
+    let bytes = memory_estimate(10_000, 1, 300, 4, &eig(100));
+    assert!((4 * 10_000 * 300 * 8..10_000 * 10_000 * 8 / 2).contains(&bytes));
+}

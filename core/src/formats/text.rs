@@ -1,0 +1,159 @@
+//! Reads a user's file, and decodes it however it was saved.
+
+use crate::{Error, Result, limits, notice};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, WINDOWS_1252};
+use std::io::Read;
+use std::path::Path;
+
+/// The text of a file, without a byte-order mark and with `\n` ending its lines.
+pub fn read(path: &Path) -> Result<String> {
+    let place = path.display().to_string();
+    let Decoded { text, guess } =
+        decode(&read_bytes(path, limits::TEXT_BYTES)?).map_err(|problem| Error::input(&place, problem))?;
+    if let Some(guess) = guess {
+        notice::warn(format!("{place}: {guess}"));
+    }
+    Ok(text)
+}
+
+/// The bytes of a file that the user named. Failing to read it is bad input.
+pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let fail = |problem: String| Error::input(path.display().to_string(), problem);
+    let too_large = || fail(format!("the file is larger than the limit of {} GiB", limit >> 30));
+    let file = open(path)?;
+    let length = file.metadata().map_or(0, |metadata| metadata.len());
+    if length > limit {
+        return Err(too_large());
+    }
+    // A pipe states no length, so the limit also applies while reading.
+    let mut bytes = Vec::with_capacity(length as usize);
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(|why| fail(format!("cannot read it: {why}")))?;
+    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// Opens a file that the user named.
+pub fn open(path: &Path) -> Result<std::fs::File> {
+    let fail = |problem: String| Error::input(path.display().to_string(), problem);
+    if path.is_dir() {
+        return Err(fail("this is a folder; name a file".into()));
+    }
+    std::fs::File::open(path).map_err(|why| match why.kind() {
+        std::io::ErrorKind::NotFound => fail("there is no such file; check the path".into()),
+        _ => fail(format!("cannot read it: {why}")),
+    })
+}
+
+/// Text, and a warning if its encoding had to be guessed.
+#[derive(Debug)]
+pub struct Decoded {
+    pub text: String,
+    pub guess: Option<String>,
+}
+
+/// Decodes UTF-8, UTF-16 or UTF-32, with or without a mark, or else the likeliest code page.
+pub fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
+    if let Some(kind) = foreign_kind(bytes) {
+        return Err(format!("this is {kind}, not a text file; save it as plain text (CSV for a table)"));
+    }
+    let mut guess = None;
+    let text = match wide_units(bytes) {
+        Some((width, big_endian)) => decode_wide(bytes, width, big_endian)
+            .ok_or_else(|| format!("the UTF-{} text is damaged or cut off; save it again", 8 * width))?,
+        None => match std::str::from_utf8(bytes) {
+            Ok(text) => text.to_owned(),
+            Err(error) => {
+                let (text, code_page) = decode_legacy(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes));
+                let line = bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
+                let sample: String = text.split('\n').nth(line).unwrap_or("").chars().take(60).collect();
+                guess = Some(format!(
+                    "not UTF-8, so read as {}: line {} is {:?}. If that looks wrong, save it as UTF-8",
+                    code_page.name(),
+                    line + 1,
+                    sample.trim()
+                ));
+                text
+            }
+        },
+    };
+    // Control-Z ends files from old Windows tools.
+    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches(['\u{1A}', '\0']);
+    if text.contains('\0') {
+        return Err("this is not a text file: it holds zero bytes".into());
+    }
+    // Python's csv module writes \r\r\n on Windows unless it is told not to.
+    let text = match text.contains('\r') {
+        true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
+        false => text.to_owned(),
+    };
+    Ok(Decoded { text, guess })
+}
+
+/// Text that may not be UTF-8, and the code page that was guessed for it.
+pub fn decode_legacy(bytes: &[u8]) -> (String, &'static Encoding) {
+    let (mut sound, mut stray) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
+        stray += chunk.invalid().len();
+    }
+    // A table that two programs wrote to can be UTF-8 but for a few bytes.
+    if sound >= stray {
+        let pieces = bytes.utf8_chunks().flat_map(|chunk| {
+            [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]
+        });
+        return (pieces.collect(), WINDOWS_1252);
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let telling =
+        bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| std::str::from_utf8(line).is_err());
+    for line in telling.take(2000) {
+        detector.feed(line, false);
+    }
+    let code_page = detector.guess(None, Utf8Detection::Deny);
+    // A few accented letters cannot tell Latin code pages apart, and the Western one is the most common.
+    let letters = |code_page: &'static Encoding| code_page.decode_without_bom_handling(bytes).0;
+    let is_latin =
+        |code_page| letters(code_page).chars().all(|c| c.is_ascii() || c.is_alphabetic() && c < '\u{250}');
+    let code_page =
+        if stray < 8 && is_latin(code_page) && is_latin(WINDOWS_1252) { WINDOWS_1252 } else { code_page };
+    (letters(code_page).into_owned(), code_page)
+}
+
+/// What a file is, if it starts like a binary format that people mistake for text.
+pub fn foreign_kind(bytes: &[u8]) -> Option<&'static str> {
+    let kinds: [(&[u8], &str); 6] = [
+        (b"PK\x03\x04", "a workbook or zip archive"),
+        (b"\xD0\xCF\x11\xE0", "an Excel workbook"),
+        (b"\x1F\x8B", "a gzip archive"),
+        (b"\x89HDF", "an HDF5 file"),
+        (b"\x93NUMPY", "a NumPy array"),
+        (b"%PDF-", "a PDF"),
+    ];
+    kinds.into_iter().find(|(magic, _)| bytes.starts_with(magic)).map(|(_, kind)| kind)
+}
+
+/// The bytes per code unit of UTF-16 or UTF-32 text, and whether it is big-endian.
+pub fn wide_units(bytes: &[u8]) -> Option<(usize, bool)> {
+    match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [1..=255, _, 0, 0, _, _, 0, 0, ..] => Some((4, false)),
+        [0, 0, 0xFE, 0xFF, ..] | [0, 0, _, 1..=255, 0, 0, ..] => Some((4, true)),
+        [0xFF, 0xFE, ..] => Some((2, false)),
+        [0xFE, 0xFF, ..] => Some((2, true)),
+        _ => {
+            // Without a mark, digits and punctuation give UTF-16 away: every other byte is zero.
+            let head = &bytes[..bytes.len().min(4096)];
+            let zeros = |start| head.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
+            let (even, odd) = (zeros(0), zeros(1));
+            (even.abs_diff(odd) > head.len() / 8).then_some((2, even > odd))
+        }
+    }
+}
+
+fn decode_wide(bytes: &[u8], width: usize, big_endian: bool) -> Option<String> {
+    if width == 2 {
+        let encoding = if big_endian { encoding_rs::UTF_16BE } else { encoding_rs::UTF_16LE };
+        return encoding.decode_without_bom_handling_and_without_replacement(bytes).map(Into::into);
+    }
+    let code = if big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
+    bytes.chunks(4).map(|unit| char::from_u32(code(unit.try_into().ok()?))).collect()
+}

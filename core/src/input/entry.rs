@@ -1,0 +1,306 @@
+//! Typed, checked access to a document's values.
+//!
+//! Each value that is read, defaults included, is also written to the resolved input. So that lists
+//! exactly what was used, in the order of the code and not of the file. A second copy, from which the
+//! fingerprint is made, leaves out the values that equal their default.
+
+use super::document::{Document, Key, excerpt};
+use crate::{Error, Result};
+use std::cell::RefCell;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use toml::{Table, Value};
+
+/// The keys whose defaults are in the first release's fingerprints, without their indices. Never add one: a new
+/// default in the fingerprint would make every store count as another problem's.
+const HASHED_DEFAULTS: [&str; 16] = [
+    "mesh.size",
+    "mesh.refine",
+    "model.degree",
+    "model.source",
+    "model.observe_at",
+    "model.stabilization",
+    "prior.mean",
+    "prior.robin",
+    "prior.anisotropy.angle",
+    "offline",
+    "offline.seed",
+    "offline.point",
+    "offline.method",
+    "offline.tolerance",
+    "offline.oversampling",
+    "goal.time",
+];
+
+/// Reads a document, and remembers what was read.
+pub struct Reader<'a> {
+    document: &'a Document,
+    resolved: RefCell<Value>,
+    /// The keys that were absent, or given their default, and are not in [`HASHED_DEFAULTS`].
+    defaults: RefCell<Vec<Key>>,
+}
+
+impl<'a> Reader<'a> {
+    /// A reader that has read nothing yet.
+    pub fn new(document: &'a Document) -> Self {
+        Self { document, resolved: RefCell::new(Table::new().into()), defaults: RefCell::default() }
+    }
+
+    /// The whole document.
+    pub fn root(&self) -> Entry<'_> {
+        Entry { reader: self, key: Key::default(), value: self.document.root.clone() }
+    }
+
+    /// All that has been read.
+    pub fn resolved(&self) -> Value {
+        self.resolved.borrow().clone()
+    }
+
+    /// What has been read and sets this input apart: [`Self::resolved`] without the defaults.
+    pub fn distinctive(&self) -> Value {
+        let mut values = self.resolved();
+        for key in self.defaults.borrow().iter() {
+            key.remove(&mut values);
+        }
+        values
+    }
+}
+
+/// A value and its key.
+#[derive(Clone)]
+pub struct Entry<'a> {
+    reader: &'a Reader<'a>,
+    /// Where it stands.
+    pub key: Key,
+    /// What was given, or else the default.
+    pub value: Value,
+}
+
+impl<'a> Entry<'a> {
+    /// Bad input at this key.
+    pub fn error(&self, problem: impl Into<String>) -> Error {
+        Error::input(self.reader.document.place(&self.key), problem)
+    }
+
+    /// The error for a value that is not `what` it should be.
+    pub fn expected(&self, what: &str) -> Error {
+        let quoted = self.value.as_str().is_some_and(|text| text.parse::<f64>().is_ok());
+        let advice = if quoted { ". In quotes, a number is text" } else { "" };
+        self.error(format!("must be {what}, not {}{advice}", excerpt(&self.value.to_string())))
+    }
+
+    fn record(&self, value: impl Into<Value>) -> Result<()> {
+        let written = self.key.set(&mut self.reader.resolved.borrow_mut(), value.into());
+        written.map_err(|problem| self.error(problem))
+    }
+
+    /// This entry as if it held `value`: a shorthand written out in full.
+    pub fn standing_for(&self, value: impl Into<Value>) -> Self {
+        Self { reader: self.reader, key: self.key.clone(), value: value.into() }
+    }
+
+    /// A finite number that is `allowed`. `what` describes such numbers.
+    pub fn number_that(&self, what: &str, allowed: impl Fn(f64) -> bool) -> Result<f64> {
+        let number = number(&self.value)
+            .filter(|&x| x.is_finite() && allowed(x))
+            .ok_or_else(|| self.expected(what))?;
+        self.record(number)?;
+        Ok(number)
+    }
+
+    /// Any finite number.
+    pub fn number(&self) -> Result<f64> {
+        self.number_that("a finite number", |_| true)
+    }
+
+    /// A finite number above 0.
+    pub fn positive(&self) -> Result<f64> {
+        self.number_that("a finite number above 0", |x| x > 0.0)
+    }
+
+    /// A finite number, 0 or more.
+    pub fn non_negative(&self) -> Result<f64> {
+        self.number_that("a finite number, 0 or more", |x| x >= 0.0)
+    }
+
+    fn whole(&self, least: u64, most: u64) -> Result<u64> {
+        // `1e3` is a fair way to write a count. Floats are exact integers up to 2^53.
+        let float = self.value.as_float().filter(|x| x.fract() == 0.0 && x.abs() < 9e15).map(|x| x as i64);
+        let whole =
+            self.value.as_integer().or(float).filter(|&n| n >= 0 && (least..=most).contains(&(n as u64)));
+        let whole = whole.ok_or_else(|| self.expected(&format!("a whole number from {least} to {most}")))?;
+        self.record(whole)?;
+        Ok(whole as u64)
+    }
+
+    /// A whole number in `range`.
+    pub fn count(&self, range: RangeInclusive<usize>) -> Result<usize> {
+        Ok(self.whole(*range.start() as u64, *range.end() as u64)? as usize)
+    }
+
+    /// The seed of a random stream.
+    pub fn seed(&self) -> Result<u64> {
+        self.whole(0, i64::MAX as u64)
+    }
+
+    /// `true` or `false`.
+    pub fn flag(&self) -> Result<bool> {
+        let flag = self.value.as_bool().ok_or_else(|| self.expected("true or false"))?;
+        self.record(flag)?;
+        Ok(flag)
+    }
+
+    /// A string that is not blank. `what` describes it.
+    pub fn text(&self, what: &str) -> Result<String> {
+        let text = self.value.as_str().filter(|text| !text.trim().is_empty());
+        let text = text.ok_or_else(|| self.expected(what))?;
+        self.record(text)?;
+        Ok(text.to_owned())
+    }
+
+    /// A path, joined to the input's folder.
+    pub fn path(&self) -> Result<PathBuf> {
+        Ok(self.reader.document.folder.join(self.text("a file's path in quotes")?))
+    }
+
+    /// The value that goes with the name given.
+    pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
+        let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
+        let listed = format!("one of \"{}\"", names.join("\", \""));
+        let given = self.text(&listed)?;
+        choices.iter().find(|choice| choice.0 == given).map(|choice| choice.1).ok_or_else(|| {
+            let hint = nearest(&given, &names).map(|name| format!(" Did you mean \"{name}\"?"));
+            self.error(format!("must be {listed}, not \"{}\".{}", excerpt(&given), hint.unwrap_or_default()))
+        })
+    }
+
+    /// Reads each item of a list.
+    pub fn each<T>(&self, mut read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
+        let items = self.value.as_array().ok_or_else(|| self.expected("a list in [ ]"))?;
+        self.record(Value::Array(Vec::new()))?;
+        let item = |(i, value): (usize, &Value)| {
+            read(&Self { reader: self.reader, key: self.key.index(i), value: value.clone() })
+        };
+        items.iter().enumerate().map(item).collect()
+    }
+
+    /// Reads a list that is not empty, or one value as a list of one.
+    pub fn one_or_more<T>(&self, read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
+        match self.value.as_array() {
+            Some(items) if items.is_empty() => Err(self.error("the list is empty: give at least one value")),
+            _ => self.any_number(read),
+        }
+    }
+
+    /// Reads a list, or one value as a list of one.
+    pub fn any_number<T>(&self, mut read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
+        if self.value.is_array() { self.each(read) } else { Ok(vec![read(self)?]) }
+    }
+
+    /// Reads a list with an item for each axis. `dim` is `None` while only the mesh file knows it.
+    pub fn per_axis<T>(&self, dim: Option<usize>, read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
+        match (self.value.as_array().map(Vec::len), dim) {
+            (Some(2 | 3), None) => self.each(read),
+            (Some(length), Some(dim)) if length == dim => self.each(read),
+            (_, Some(dim)) => Err(self.expected(&format!("a list of {dim} values, one for each axis"))),
+            (_, None) => Err(self.expected("a list of 2 or 3 values, one for each axis")),
+        }
+    }
+
+    /// A table with any keys.
+    pub fn open(&self) -> Result<Section<'a>> {
+        self.value.as_table().ok_or_else(|| self.expected("a table of keys"))?;
+        Ok(Section(self.clone()))
+    }
+
+    /// A table with no key but the `known` ones.
+    pub fn table(&self, known: &[&str]) -> Result<Section<'a>> {
+        let section = self.open()?;
+        if let Some(name) = section.names().find(|name| !known.contains(name)) {
+            let problem = match nearest(name, known) {
+                Some(near) => format!("unknown key; did you mean `{near}`?"),
+                None => format!("unknown key; the keys here are `{}`", known.join("`, `")),
+            };
+            return Err(section.entry(name).error(problem));
+        }
+        Ok(section)
+    }
+}
+
+/// An entry that is a table.
+pub struct Section<'a>(Entry<'a>);
+
+impl<'a> Section<'a> {
+    /// The keys that were given.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.value.as_table().into_iter().flat_map(|table| table.keys().map(String::as_str))
+    }
+
+    /// Whether this key was given.
+    pub fn has(&self, name: &str) -> bool {
+        self.0.value.get(name).is_some()
+    }
+
+    /// The entry, or else `default` under its key.
+    pub fn or(&self, name: &str, default: impl Into<Value>) -> Entry<'a> {
+        let default = default.into();
+        let mut entry = self.entry(name);
+        if !self.has(name) {
+            entry.value = default.clone();
+        }
+        let same_number = number(&default).is_some() && number(&default) == number(&entry.value);
+        if (entry.value == default || same_number)
+            && !HASHED_DEFAULTS.contains(&&*entry.key.without_indices())
+        {
+            self.0.reader.defaults.borrow_mut().push(entry.key.clone());
+        }
+        entry
+    }
+
+    /// The entry of this name. One that is absent serves only to place an error.
+    pub fn entry(&self, name: &str) -> Entry<'a> {
+        let value = self.0.value.get(name).cloned().unwrap_or(false.into());
+        Entry { reader: self.0.reader, key: self.0.key.name(name), value }
+    }
+
+    /// An entry that must be there. `advice` says what to give.
+    pub fn need(&self, name: &str, advice: &str) -> Result<Entry<'a>> {
+        let entry = self.entry(name);
+        if self.has(name) { Ok(entry) } else { Err(entry.error(format!("missing: {advice}"))) }
+    }
+
+    /// Reads an entry that may be absent.
+    pub fn optional<T>(&self, name: &str, read: impl FnOnce(&Entry<'a>) -> Result<T>) -> Result<Option<T>> {
+        self.has(name).then(|| read(&self.entry(name))).transpose()
+    }
+
+    /// Reads a list that may be absent, or be one value.
+    pub fn list<T>(&self, name: &str, read: impl FnMut(&Entry<'a>) -> Result<T>) -> Result<Vec<T>> {
+        Ok(self.optional(name, |entry| entry.any_number(read))?.unwrap_or_default())
+    }
+
+    /// Refuses keys from more than one of the `choices`.
+    pub fn exclusive(&self, choices: &[&[&str]]) -> Result<()> {
+        let mut given = choices.iter().filter_map(|choice| choice.iter().find(|name| self.has(name)));
+        match (given.next(), given.next()) {
+            (Some(first), Some(second)) => Err(self
+                .entry(second)
+                .error(format!("conflicts with {}: keep one of them", self.0.key.name(first)))),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn number(value: &Value) -> Option<f64> {
+    value.as_float().or(value.as_integer().map(|whole| whole as f64))
+}
+
+/// The known word that `given` most resembles, if any is close enough to be a slip.
+pub fn nearest<'k>(given: &str, known: &[&'k str]) -> Option<&'k str> {
+    let given = excerpt(given).to_lowercase();
+    let likeness = |name: &str| {
+        strsim::jaro_winkler(&given, name).max(strsim::normalized_damerau_levenshtein(&given, name))
+    };
+    let best = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))?;
+    (likeness(best) > 0.7).then_some(best)
+}

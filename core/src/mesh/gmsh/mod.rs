@@ -1,0 +1,118 @@
+//! Gmsh files of versions 2.2 and 4.1, text or binary.
+//!
+//! The sections are first read into a [`Listing`], as the file states them. `build` makes a mesh of that.
+
+mod build;
+mod cursor;
+mod elements;
+#[cfg(test)]
+mod tests;
+mod v2;
+mod v4;
+
+use super::Mesh;
+use crate::formats::text;
+use crate::{Error, Point, Result, limits, notice};
+use cursor::Cursor;
+use elements::Elements;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// What a file lists. An entity is a point, curve, surface or volume of the geometry.
+#[derive(Default)]
+struct Listing {
+    /// The names of physical groups, by dimension and number.
+    names: BTreeMap<(i64, i64), String>,
+    /// The physical groups of entities, by dimension and number.
+    entities: BTreeMap<(i64, i64), Vec<i64>>,
+    tags: Vec<u64>,
+    points: Vec<Point>,
+    elements: Elements,
+}
+
+impl Mesh {
+    /// Reads a Gmsh file. The order of vertices and cells depends on the geometry, not on how it was saved.
+    #[doc(hidden)]
+    pub fn read_gmsh(path: &Path) -> Result<Self> {
+        let (mesh, warnings) =
+            parse(&text::read_bytes(path, limits::BINARY_BYTES)?, &path.display().to_string())?;
+        warnings.iter().for_each(|warning| notice::warn(format!("{}: {warning}", path.display())));
+        Ok(mesh)
+    }
+}
+
+/// The mesh in `bytes`, and warnings about it.
+fn parse(bytes: &[u8], file: &str) -> Result<(Mesh, Vec<String>)> {
+    let is_marked = |bytes: &[u8]| cursor::find(bytes, b"$MeshFormat").is_some();
+    let listing = if bytes.iter().take(256).any(|&byte| byte == b'\n') && is_marked(bytes) {
+        list(Cursor::new(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes), file))?
+    } else {
+        // An editor may have saved it as UTF-16, or with old Macintosh line ends.
+        match text::decode(bytes) {
+            Ok(decoded) if is_marked(decoded.text.as_bytes()) => {
+                list(Cursor::new(decoded.text.as_bytes(), file))?
+            }
+            _ => return Err(Error::input(file, not_a_mesh(bytes, file))),
+        }
+    };
+    build::build(listing).map_err(|problem| Error::input(file, problem))
+}
+
+fn not_a_mesh(bytes: &[u8], file: &str) -> String {
+    match text::foreign_kind(bytes) {
+        Some(kind) => format!("this is {kind}, not a Gmsh mesh; give a .msh file"),
+        None if b"$MeshFormat".starts_with(bytes) => {
+            "the file is empty or cut off; save the mesh again".into()
+        }
+        None if file.ends_with(".geo") => {
+            format!(
+                "this is a geometry, not a mesh; run `gmsh -2 {file}` (-3 for a volume) and name the .msh file"
+            )
+        }
+        None => "this is not a Gmsh mesh of version 2.2 or 4.1: it has no $MeshFormat. \
+                 Convert it with `gmsh FILE -save -format msh41 -o mesh.msh`"
+            .into(),
+    }
+}
+
+fn list(mut cursor: Cursor) -> Result<Listing> {
+    let mut listing = Listing::default();
+    let (mut version, mut has_elements) = (None, false);
+    while let Some(section) = cursor.next_section() {
+        match (section, version) {
+            ("MeshFormat", _) => version = Some(cursor.format()?),
+            ("PhysicalNames", _) => names(&mut cursor, &mut listing)?,
+            ("Nodes" | "ParametricNodes", Some(2)) => {
+                v2::nodes(&mut cursor, &mut listing, section != "Nodes")?
+            }
+            ("Elements", Some(2)) => v2::elements(&mut cursor, &mut listing)?,
+            ("Entities", Some(4)) => v4::entities(&mut cursor, &mut listing, false)?,
+            ("PartitionedEntities", Some(4)) => v4::entities(&mut cursor, &mut listing, true)?,
+            ("Nodes", Some(4)) => v4::nodes(&mut cursor, &mut listing)?,
+            ("Elements", Some(4)) => v4::elements(&mut cursor, &mut listing)?,
+            _ => cursor.skip_section()?,
+        }
+        cursor.end_section()?;
+        has_elements |= section == "Elements";
+    }
+    match has_elements {
+        true => Ok(listing),
+        false => {
+            Err(cursor
+                .fail("there is no $Elements section: the file is cut off, or was saved before meshing"))
+        }
+    }
+}
+
+/// This section is text in a binary file too.
+fn names(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
+    for _ in 0..cursor.text_count("names")? {
+        let (dim, number) = (cursor.word("a dimension")?, cursor.word::<i32>("a group's number")?);
+        let (quoted, _) = text::decode_legacy(cursor.rest_of_line());
+        let name = crate::readable::typed(quoted.trim().trim_matches('"'));
+        if !name.is_empty() {
+            listing.names.insert((dim, i64::from(number).abs()), name);
+        }
+    }
+    Ok(())
+}

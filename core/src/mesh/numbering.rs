@@ -1,0 +1,73 @@
+//! How the vertices of a mesh relate to the nodes of its file, for fields that are given in the file's order.
+
+use super::Mesh;
+use crate::{Error, Result};
+
+#[derive(Clone, Debug)]
+pub(super) struct Numbering {
+    /// How many nodes the file lists, used or not.
+    pub listed: usize,
+    /// For each corner node in the file's order, its position among the listed nodes and its vertex.
+    pub corners: Vec<(usize, u32)>,
+    /// For each vertex that refinement added, the ends of the edge that it halves.
+    pub parents: Vec<[u32; 2]>,
+}
+
+impl Numbering {
+    pub fn identity(count: usize) -> Self {
+        Self { listed: count, corners: (0..count).zip(0..).collect(), parents: Vec::new() }
+    }
+}
+
+impl Mesh {
+    /// The vertices in the order in which the file lists them, then those that refinement added.
+    #[doc(hidden)]
+    pub fn file_order(&self) -> Vec<u32> {
+        let corners = &self.numbering.corners;
+        corners
+            .iter()
+            .map(|&(_, vertex)| vertex)
+            .chain(corners.len() as u32..self.vertices.len() as u32)
+            .collect()
+    }
+
+    /// A value for each vertex, from one for each node of the file, each corner node, or each entry of
+    /// [`file_order`](Self::file_order). Vertices that refinement added are interpolated if they have none.
+    #[doc(hidden)]
+    pub fn field_from_file_order(&self, values: &[f64], place: &str) -> Result<Vec<f64>> {
+        let Numbering { listed, corners, parents } = &self.numbering;
+        // A second-order file lists as many nodes as one refinement gives vertices. The file's count wins.
+        let as_listed = values.len() == *listed;
+        if !as_listed && values.len() != corners.len() && values.len() != self.vertices.len() {
+            let mut counts = format!("the mesh has {listed} nodes");
+            if corners.len() != *listed {
+                counts += &format!(", of which {} are corners of cells", corners.len());
+            }
+            if !parents.is_empty() {
+                counts += &format!(", and {} vertices after refinement", self.vertices.len());
+            }
+            let problem = format!("the field has {} values, but {counts}; give one for each", values.len());
+            return Err(Error::input(place, problem));
+        }
+        let mut field = vec![0.0; corners.len()];
+        for (rank, &(position, vertex)) in corners.iter().enumerate() {
+            field[vertex as usize] = values[if as_listed { position } else { rank }];
+        }
+        if !as_listed {
+            field.extend(&values[corners.len()..]);
+        }
+        for &[a, b] in &parents[field.len() - corners.len()..] {
+            field.push(0.5 * field[a as usize] + 0.5 * field[b as usize]);
+        }
+        match field.iter().position(|value| !value.is_finite()) {
+            None => Ok(field),
+            Some(vertex) => {
+                let at = &self.vertices[vertex][..self.dim];
+                Err(Error::input(
+                    place,
+                    format!("the field is {} at {at:?}; it must be finite", field[vertex]),
+                ))
+            }
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! Edges, facets and connected parts, each found in time linear in the number of cells.
+
+use super::Mesh;
+
+/// Values filed under vertices by a counting sort, ascending under each.
+#[derive(Clone, Debug)]
+struct Buckets<T> {
+    starts: Vec<usize>,
+    values: Vec<T>,
+}
+
+impl<T: Copy + Default + Ord> Buckets<T> {
+    fn new(vertices: usize, entries: impl Iterator<Item = (u32, T)> + Clone) -> Self {
+        let mut starts = vec![0; vertices + 1];
+        entries.clone().for_each(|(vertex, _)| starts[vertex as usize + 1] += 1);
+        (0..vertices).for_each(|vertex| starts[vertex + 1] += starts[vertex]);
+        let mut values = vec![T::default(); starts[vertices]];
+        let mut next = starts.clone();
+        entries.for_each(|(vertex, value)| {
+            values[next[vertex as usize]] = value;
+            next[vertex as usize] += 1;
+        });
+        starts.windows(2).for_each(|range| values[range[0]..range[1]].sort_unstable());
+        Self { starts, values }
+    }
+
+    fn under(&self, vertex: u32) -> &[T] {
+        &self.values[self.starts[vertex as usize]..self.starts[vertex as usize + 1]]
+    }
+
+    /// Each distinct entry in ascending order, and how often it occurs.
+    fn distinct(&self) -> impl Iterator<Item = (u32, T, usize)> {
+        (0..self.starts.len() as u32 - 1)
+            .flat_map(|vertex| self.under(vertex).chunk_by(T::eq).map(move |run| (vertex, run[0], run.len())))
+    }
+}
+
+/// The edges of a mesh, numbered in ascending order of their ends.
+#[derive(Clone, Debug)]
+pub struct Edges {
+    /// For each vertex, the first edge of which it is the lower end.
+    starts: Vec<u32>,
+    ends: Vec<[u32; 2]>,
+}
+
+impl Edges {
+    pub fn count(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The two vertices of an edge, ascending.
+    pub fn ends(&self, edge: usize) -> [u32; 2] {
+        self.ends[edge]
+    }
+
+    /// The edge between two vertices, given in either order.
+    pub fn find(&self, a: u32, b: u32) -> Option<u32> {
+        let (low, high) = (a.min(b) as usize, a.max(b));
+        let (start, end) = (*self.starts.get(low)?, *self.starts.get(low + 1)?);
+        let offset = self.ends[start as usize..end as usize].binary_search_by_key(&high, |ends| ends[1]);
+        Some(start + offset.ok()? as u32)
+    }
+}
+
+/// The facets of all cells, each once for every cell that has it.
+pub(super) struct Facets {
+    dim: usize,
+    /// The second and the last vertex under the first. In 2D those two are the same.
+    buckets: Buckets<[u32; 2]>,
+}
+
+impl Facets {
+    pub fn new(dim: usize, vertices: usize, cells: &[u32]) -> Self {
+        let local: &[[usize; 3]] = match dim {
+            2 => &[[0, 1, 1], [0, 2, 2], [1, 2, 2]],
+            _ => &[[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]],
+        };
+        let entries = cells
+            .chunks_exact(dim + 1)
+            .flat_map(|cell| local.iter().map(|&[a, b, c]| (cell[a], [cell[b], cell[c]])));
+        Self { dim, buckets: Buckets::new(vertices, entries) }
+    }
+
+    /// Whether these ascending vertices are a facet.
+    pub fn contains(&self, facet: &[u32]) -> bool {
+        self.buckets.under(facet[0]).binary_search(&[facet[1], facet[self.dim - 1]]).is_ok()
+    }
+
+    pub fn exterior(&self) -> Vec<u32> {
+        let once = self.buckets.distinct().filter(|&(.., cells)| cells == 1);
+        once.flat_map(|(a, [b, c], _)| [a, b, c].into_iter().take(self.dim)).collect()
+    }
+
+    /// A vertex of a facet that more than two cells share, which only overlapping cells can do.
+    pub fn overshared(&self) -> Option<u32> {
+        self.buckets.distinct().find(|&(.., cells)| cells > 2).map(|(vertex, ..)| vertex)
+    }
+}
+
+impl Mesh {
+    #[doc(hidden)]
+    pub fn edges(&self) -> Edges {
+        let pairs = &[[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]][..3 * (self.dim - 1)];
+        let entries = self
+            .cells
+            .chunks_exact(self.dim + 1)
+            .flat_map(|cell| pairs.iter().map(|&[a, b]| (cell[a], cell[b])));
+        let ends: Vec<_> =
+            Buckets::new(self.vertices.len(), entries).distinct().map(|(a, b, _)| [a, b]).collect();
+        let mut starts = vec![0; self.vertices.len() + 1];
+        ends.iter().for_each(|&[low, _]| starts[low as usize + 1] += 1);
+        (0..self.vertices.len()).for_each(|vertex| starts[vertex + 1] += starts[vertex]);
+        Edges { starts, ends }
+    }
+
+    /// How many connected parts there are, and the part of each vertex. Parts are numbered by their lowest vertex.
+    #[doc(hidden)]
+    pub fn components(&self) -> (usize, Vec<u32>) {
+        // Union-find with path halving, in which a parent is never above its child.
+        fn root(parents: &mut [u32], mut vertex: u32) -> u32 {
+            while parents[vertex as usize] != vertex {
+                parents[vertex as usize] = parents[parents[vertex as usize] as usize];
+                vertex = parents[vertex as usize];
+            }
+            vertex
+        }
+        let mut labels: Vec<u32> = (0..self.vertices.len() as u32).collect();
+        for cell in self.cells.chunks_exact(self.dim + 1) {
+            for &vertex in &cell[1..] {
+                let (a, b) = (root(&mut labels, cell[0]), root(&mut labels, vertex));
+                labels[a.max(b) as usize] = a.min(b);
+            }
+        }
+        let mut count = 0;
+        for vertex in 0..labels.len() {
+            let parent = labels[vertex] as usize;
+            labels[vertex] = if parent == vertex { count } else { labels[parent] };
+            count += u32::from(parent == vertex);
+        }
+        (count as usize, labels)
+    }
+}

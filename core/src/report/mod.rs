@@ -1,0 +1,22 @@
+//! Reports and ParaView files. This module draws what it is given, and returns text or bytes to write.
+
+mod axis;
+mod chart;
+mod design;
+mod inference;
+mod map;
+mod outline;
+mod page;
+pub mod paraview;
+mod raster;
+mod sites;
+mod svg;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub use chart::Chart;
+pub use design::{DesignView, design_page, design_picture, headline, spectra_chart};
+pub use inference::{Fit, FitRow, InferenceView, inference_page};
+pub use map::{Map, shared_range};
+pub use page::{Figure, Page};

@@ -1,0 +1,172 @@
+//! One self-contained HTML page. Every string that it is given stays text.
+
+use super::svg::Svg;
+use super::text::{escape, shorten};
+
+const MAX_ROWS: usize = 500;
+/// A longer table scrolls within the page.
+const TALL_ROWS: usize = 60;
+const MAX_CELL_LENGTH: usize = 600;
+
+/// A chart or a map, and its caption.
+#[derive(Clone, Debug)]
+pub struct Figure {
+    panels: Vec<Svg>,
+    caption: String,
+    large: bool,
+}
+
+impl Figure {
+    pub(super) fn new(panels: Vec<Svg>, caption: &str) -> Self {
+        Self { panels, caption: caption.into(), large: false }
+    }
+
+    /// Gives the figure a row of its own.
+    pub fn large(self) -> Self {
+        Self { large: true, ..self }
+    }
+
+    /// The figure as an SVG file, without its caption.
+    pub fn svg(&self) -> String {
+        Svg::join(&self.panels, &self.caption, if self.panels.len() == 1 { 1.25 } else { 1.0 }) + "\n"
+    }
+
+    fn html(&self) -> String {
+        let class = match self.panels.len() {
+            1 if self.large => " class=\"large\"",
+            1 => "",
+            _ => " class=\"panels\"",
+        };
+        let panels: String = self.panels.iter().map(|panel| panel.element(&self.caption)).collect();
+        format!(
+            "<figure{class}><div>{panels}</div><figcaption>{}</figcaption></figure>\n",
+            escape(&self.caption)
+        )
+    }
+}
+
+/// A report, built from top to bottom.
+#[derive(Clone, Debug)]
+pub struct Page {
+    title: String,
+    blocks: Vec<Block>,
+}
+
+#[derive(Clone, Debug)]
+enum Block {
+    /// A level from 1, and plain text.
+    Heading(usize, String),
+    /// Figures that share a grid, as HTML.
+    Figures(String),
+    Html(String),
+}
+
+impl Page {
+    /// A page that opens with `answer`, a plain sentence.
+    pub fn new(title: &str, answer: &str) -> Self {
+        let mut page = Self { title: title.into(), blocks: vec![Block::Heading(1, title.into())] };
+        page.push(format!("<p class=\"answer\">{}</p>", escape(answer)));
+        page
+    }
+
+    fn push(&mut self, html: String) -> &mut Self {
+        self.blocks.push(Block::Html(html));
+        self
+    }
+
+    pub fn heading(&mut self, text: &str) -> &mut Self {
+        self.blocks.push(Block::Heading(2, text.into()));
+        self
+    }
+
+    pub fn paragraph(&mut self, text: &str) -> &mut Self {
+        self.push(format!("<p>{}</p>", escape(text)))
+    }
+
+    pub fn warning(&mut self, text: &str) -> &mut Self {
+        self.push(format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>", escape(text)))
+    }
+
+    /// A row of headline figures: each is a label and its value.
+    pub fn facts(&mut self, facts: &[(&str, String)]) -> &mut Self {
+        let fact = |(label, value): &(&str, String)| {
+            format!("<div><dt>{}</dt><dd>{}</dd></div>", escape(label), escape(value))
+        };
+        self.push(format!("<dl class=\"facts\">{}</dl>", facts.iter().map(fact).collect::<String>()))
+    }
+
+    /// A table whose columns of numbers align right. Rows past the first 500 are only counted.
+    pub fn table(&mut self, headers: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> &mut Self {
+        let mut rows = rows.into_iter();
+        let shown: Vec<Vec<String>> = rows.by_ref().take(MAX_ROWS).collect();
+        let class = |column: usize| {
+            let mut cells = shown.iter().filter_map(|row| row.get(column));
+            if cells.clone().all(|cell| cell.is_empty() || cell.trim_end_matches('%').parse::<f64>().is_ok())
+            {
+                " class=\"n\""
+            } else if cells.any(|cell| cell.len() > 24) {
+                " class=\"long\""
+            } else {
+                ""
+            }
+        };
+        let classes: Vec<&str> = (0..headers.len()).map(class).collect();
+        let line = |tag: &str, cells: Vec<&str>| {
+            let cell =
+                |(text, class)| format!("<{tag}{class}>{}</{tag}>", escape(&shorten(text, MAX_CELL_LENGTH)));
+            format!("<tr>{}</tr>\n", cells.into_iter().zip(&classes).map(cell).collect::<String>())
+        };
+        let body: String =
+            shown.iter().map(|row| line("td", row.iter().map(String::as_str).collect())).collect();
+        let head = line("th", headers.to_vec());
+        let tall = if shown.len() > TALL_ROWS { " tall" } else { "" };
+        self.push(format!(
+            "<div class=\"table{tall}\" tabindex=\"0\"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
+        ));
+        match rows.count() {
+            0 => self,
+            more => {
+                self.paragraph(&format!("The table shows the first {MAX_ROWS} of {} rows.", MAX_ROWS + more))
+            }
+        }
+    }
+
+    /// Figures that follow each other stand side by side where there is room.
+    pub fn figure(&mut self, figure: Figure) -> &mut Self {
+        match self.blocks.last_mut() {
+            Some(Block::Figures(html)) => *html += &figure.html(),
+            _ => self.blocks.push(Block::Figures(figure.html())),
+        }
+        self
+    }
+
+    /// Adds `other` as a section, under its title.
+    pub fn append(&mut self, other: Self) -> &mut Self {
+        self.blocks.extend(other.blocks.into_iter().map(|block| match block {
+            Block::Heading(level, text) => Block::Heading((level + 1).min(6), text),
+            block => block,
+        }));
+        self
+    }
+
+    pub fn html(&self) -> String {
+        let block = |block: &Block| match block {
+            Block::Heading(level, text) => format!("<h{level}>{}</h{level}>\n", escape(text)),
+            Block::Figures(html) => format!("<div class=\"figures\">\n{html}</div>\n"),
+            Block::Html(html) => format!("{html}\n"),
+        };
+        // The empty icon keeps a browser from asking a server for one.
+        format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" \
+             content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
+             <link rel=\"icon\" href=\"data:,\">\n<title>{}</title>\n<style>\n{}</style>\n</head>\n\
+             <body>\n<main>\n{}</main>\n<footer>Made by boed {}</footer>\n</body>\n</html>\n",
+            escape(&self.title),
+            include_str!("page.css"),
+            self.blocks.iter().map(block).collect::<String>(),
+            env!("CARGO_PKG_VERSION"),
+        )
+    }
+}

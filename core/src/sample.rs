@@ -1,0 +1,118 @@
+//! What the offline stage learns at one linearisation point, and all that the online stage needs.
+//!
+//! Matrices have one row per reading: reading `j` of candidate `i` is row `i * q + j`. A candidate
+//! with fewer than `q` readings is padded with rows of zeros, which add nothing to any criterion.
+
+use faer::Mat;
+
+/// The leading eigenpairs of a positive semidefinite matrix.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Spectrum {
+    /// The `k` eigenvalues kept: descending, none negative. There may be none.
+    pub values: Vec<f64>,
+    /// Their orthonormal eigenvectors, as `k` columns.
+    pub vectors: Mat<f64>,
+    /// What truncation lost. Its unit is given where the spectrum is used.
+    pub loss: f64,
+    /// The diagonal of what truncation left out, with an entry for each row. Empty where it was not kept.
+    pub tail: Vec<f64>,
+}
+
+/// What the `goal` criterion needs. With these, `H = R + Z Z^T`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GoalTerms {
+    /// `R`, the Hessian given the goals. Its loss is in nats, and bounds the criterion's error.
+    pub residual: Spectrum,
+    /// `Z = J C P^T (P C P^T)^(-1/2)`, untruncated: one column per independent goal.
+    pub cross: Mat<f64>,
+    /// Absent from the first release's samples.
+    pub forecasts: Option<Forecasts>,
+}
+
+/// The goals in their own units, with an entry or a column for each.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Forecasts {
+    /// Their values at this sample. Empty where the source does not know them.
+    pub values: Vec<f64>,
+    /// Their variances before any data, even existing ones.
+    pub prior_variances: Vec<f64>,
+    /// `L`, with a row for each column of `Z`. The goals' covariance before the design is `L^T L`, and their
+    /// covariance with the whitened readings is `Z L`.
+    pub loadings: Mat<f64>,
+}
+
+/// One sample's matrices in data space.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sample {
+    /// `H = J C J^T`. Its loss is the bound of the paper's Theorem 3.1, in nats.
+    pub hessian: Spectrum,
+    /// Whether the losses rest on a randomized estimate of the tail, and so prove nothing.
+    pub estimated: bool,
+    /// `T = J C M C J^T`, if prepared for `variance`. Its loss is the trace left out.
+    pub variance: Option<Spectrum>,
+    /// Present if prepared for `goal`.
+    pub goal: Option<GoalTerms>,
+    /// The most sensors for which truncation meets its target. `None` if that holds for any number.
+    pub serves: Option<usize>,
+}
+
+/// What the report needs to draw standard deviations with no PDE solve. Only the first sample has it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Maps {
+    /// At each vertex.
+    pub prior_variance: Vec<f64>,
+    /// `C J^T U`, for the sample's eigenvectors `U`: one row per vertex.
+    pub basis: Mat<f64>,
+}
+
+/// All that is stored for one sample.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Record {
+    /// What the search reads.
+    pub sample: Sample,
+    /// What the report draws.
+    pub maps: Option<Maps>,
+}
+
+/// Which optional terms a sample has, or should have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Prepared {
+    /// [`Sample::variance`].
+    pub variance: bool,
+    /// [`Sample::goal`].
+    pub goal: bool,
+    /// [`GoalTerms::forecasts`]. New samples have them wherever they have goals.
+    pub forecasts: bool,
+}
+
+impl Prepared {
+    /// The terms of either.
+    pub fn union(self, other: Self) -> Self {
+        Self {
+            variance: self.variance || other.variance,
+            goal: self.goal || other.goal,
+            forecasts: self.forecasts || other.forecasts,
+        }
+    }
+
+    /// Whether a sample with these terms has all that is `wanted`.
+    pub fn covers(self, wanted: Self) -> bool {
+        self.union(wanted) == self
+    }
+}
+
+impl Sample {
+    /// A sample with no optional term, whose loss is proven.
+    pub fn new(hessian: Spectrum) -> Self {
+        Self { hessian, estimated: false, variance: None, goal: None, serves: None }
+    }
+
+    /// The optional terms that it has.
+    pub fn prepared(&self) -> Prepared {
+        Prepared {
+            variance: self.variance.is_some(),
+            goal: self.goal.is_some(),
+            forecasts: self.goal.as_ref().is_some_and(|goal| goal.forecasts.is_some()),
+        }
+    }
+}
