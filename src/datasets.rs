@@ -7,7 +7,8 @@ use std::path::Path;
 
 /// A dataset of an HDF5 file. It need not be named if the file has only one.
 pub(crate) fn read(path: &Path, name: Option<&str>) -> Result<Array> {
-    let file_bytes = text::open(path)?.metadata().map_or(0, |metadata| metadata.len());
+    text::open(path)?;
+    let is_matlab = text::start_of(path)?.starts_with(b"MATLAB 7.3");
     let fail = |problem: String| Error::input(path.display().to_string(), problem);
     let file = hdf5::File::open(path).map_err(|why| {
         fail(format!("this is not an HDF5 file, or it is cut off or still being written ({why})"))
@@ -30,11 +31,17 @@ pub(crate) fn read(path: &Path, name: Option<&str>) -> Result<Array> {
             }
         },
     };
-    read_dataset(&file, &name, file_bytes)
-        .map_err(|why| Error::input(format!("{}:{name}", path.display()), why.to_string()))
+    let mut array = read_dataset(&file, &name)
+        .map_err(|why| Error::input(format!("{}:{name}", path.display()), why.to_string()))?;
+    // MATLAB keeps its columns together, and so lists the axes in reverse.
+    if is_matlab {
+        array.shape.reverse();
+        array.column_major = true;
+    }
+    Ok(array)
 }
 
-fn read_dataset(file: &hdf5::File, name: &str, file_bytes: u64) -> hdf5::Result<Array> {
+fn read_dataset(file: &hdf5::File, name: &str) -> hdf5::Result<Array> {
     let dataset = file.dataset(name)?;
     let kind = dataset.dtype()?;
     let (TypeDescriptor::Float(_) | TypeDescriptor::Integer(_) | TypeDescriptor::Unsigned(_)) =
@@ -44,6 +51,8 @@ fn read_dataset(file: &hdf5::File, name: &str, file_bytes: u64) -> hdf5::Result<
     };
     let shape = dataset.shape();
     let needed = (Array::entries(&shape)? as u64).saturating_mul(kind.size() as u64);
+    // Behind an external link, the dataset is in another file than the one that was named.
+    let file_bytes = dataset.file()?.size();
     // Compression shrinks data a thousandfold at most, and chunks that were never written take no room.
     let is_virtual = dataset.layout() == hdf5::dataset::Layout::Virtual;
     if !is_virtual && (dataset.storage_size() == 0 || needed > file_bytes.saturating_mul(2000).max(1 << 26)) {
@@ -57,11 +66,18 @@ fn read_dataset(file: &hdf5::File, name: &str, file_bytes: u64) -> hdf5::Result<
 
 /// The first datasets of a file, for messages. The search is bounded, since links can form a cycle.
 fn dataset_names(file: &hdf5::File) -> Vec<String> {
-    let (mut names, mut queue) = (Vec::new(), std::collections::VecDeque::from([String::new()]));
+    let mut names = Vec::new();
+    let mut queue = std::collections::VecDeque::from([String::new()]);
     for _ in 0..200 {
         let Some(name) = queue.pop_front().filter(|_| names.len() < 12) else { break };
         if let Ok(members) = file.group(&format!("{name}/")).and_then(|group| group.member_names()) {
-            queue.extend(members.iter().take(200).map(|member| format!("{name}/{member}")));
+            queue.extend(
+                members
+                    .iter()
+                    .filter(|member| !member.starts_with('#'))
+                    .take(200)
+                    .map(|member| format!("{name}/{member}")),
+            );
         } else if file.dataset(&name).is_ok() {
             names.push(name);
         }
@@ -71,9 +87,12 @@ fn dataset_names(file: &hdf5::File) -> Vec<String> {
 
 /// The fields in an HDF5 dataset: one if it is a vector or a single column, else one for each row.
 pub(crate) fn read_fields(path: &Path, dataset: &str) -> Result<Vec<Vec<f64>>> {
-    let Array { shape, values, .. } = read(path, Some(dataset))?;
+    let Array { shape, values, column_major } = read(path, Some(dataset))?;
     match shape[..] {
         [_] | [_, 1] => Ok(vec![values]),
+        [count, _] if column_major => {
+            Ok((0..count).map(|field| values[field..].iter().step_by(count).copied().collect()).collect())
+        }
         [_, length] | [_, length, 1] => Ok(values.chunks(length).map(<[f64]>::to_vec).collect()),
         _ => Err(Error::input(
             format!("{}:{dataset}", path.display()),
@@ -85,14 +104,14 @@ pub(crate) fn read_fields(path: &Path, dataset: &str) -> Result<Vec<Vec<f64>>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::{Matrix, read_matrix};
+    use crate::formats::{Gaps, Matrix, read_matrix};
 
     fn fixture(name: &str) -> String {
         format!("{}/tests/data/tables/{name}", env!("CARGO_MANIFEST_DIR"))
     }
 
     fn matrix(name: &str) -> Result<Matrix> {
-        read_matrix(&fixture(name), crate::context())
+        read_matrix(&fixture(name), Gaps::Refuse, crate::context())
     }
 
     fn sevenths() -> [[f64; 3]; 2] {
@@ -111,10 +130,10 @@ mod tests {
         let exact = faer::Mat::from_fn(2, 3, |i, j| sevenths()[i][j]);
         for name in ["arrays.h5:/run/f8", "arrays.h5:packed", "one.h5"] {
             let matrix = matrix(name).unwrap();
-            assert_eq!((&matrix.values, matrix.precision), (&exact, f64::EPSILON), "{name}");
+            assert_eq!((matrix.values(), matrix.precision), (exact.as_ref(), f64::EPSILON), "{name}");
         }
         let single = matrix("arrays.h5:/f4").unwrap();
-        assert_eq!(single.values, faer::Mat::from_fn(2, 3, |i, j| f64::from(exact[(i, j)] as f32)));
+        assert_eq!(single.values(), faer::Mat::from_fn(2, 3, |i, j| f64::from(exact[(i, j)] as f32)));
         assert_eq!(single.precision, f64::from(f32::EPSILON) / 2.0);
     }
 

@@ -20,6 +20,7 @@ pub mod random;
 pub mod readable;
 pub mod report;
 pub mod sample;
+pub mod scene;
 pub mod source;
 mod stop;
 #[cfg(test)]

@@ -10,12 +10,3 @@ static SILENT: LazyLock<Context> = LazyLock::new(Context::silent);
 pub(crate) fn context() -> &'static Context {
     PROCESS.get().copied().unwrap_or(&SILENT)
 }
-
-pub(crate) fn warn(text: impl Into<String>) {
-    context().warn(text);
-}
-
-#[cfg(test)]
-pub(crate) fn warnings() -> Vec<String> {
-    context().warnings()
-}

@@ -26,3 +26,55 @@ pub fn cross(a: Point, b: Point) -> Point {
 pub fn norm(a: Point) -> f64 {
     dot(a, a).sqrt()
 }
+
+/// The two coordinates that vary over a flat domain. A [`Point`] in it holds them first, in their order.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Plane {
+    /// A map, and also any 3D domain.
+    #[default]
+    Xy,
+    /// A vertical section along x.
+    Xz,
+    /// A vertical section along y.
+    Yz,
+}
+
+impl Plane {
+    /// The plane with these `axes`.
+    pub fn of(axes: &[&str]) -> Self {
+        match axes {
+            ["x", "z"] => Self::Xz,
+            ["y", "z"] => Self::Yz,
+            _ => Self::Xy,
+        }
+    }
+
+    /// The names of the first `dim` coordinates of a point.
+    pub fn axes(self, dim: usize) -> &'static [&'static str] {
+        let all: &[&str; 3] = match self {
+            Self::Xy => &["x", "y", "z"],
+            Self::Xz => &["x", "z", "y"],
+            Self::Yz => &["y", "z", "x"],
+        };
+        &all[..dim]
+    }
+
+    /// The x, y and z of a `point` in this plane.
+    #[inline]
+    pub fn named(self, [first, second, third]: Point) -> Point {
+        match self {
+            Self::Xy => [first, second, third],
+            Self::Xz => [first, third, second],
+            Self::Yz => [third, first, second],
+        }
+    }
+
+    /// The point in this plane that is closest to a position in space.
+    pub fn project(self, [x, y, z]: Point) -> Point {
+        match self {
+            Self::Xy => [x, y, 0.0],
+            Self::Xz => [x, z, 0.0],
+            Self::Yz => [y, z, 0.0],
+        }
+    }
+}

@@ -57,3 +57,93 @@ pub fn bytes(count: u64) -> String {
     }
     if unit == "B" { format!("{count} B") } else { format!("{amount:.2} {unit}") }
 }
+
+/// The first few `items`, and how many more there are.
+pub fn listed(items: &[impl AsRef<str>]) -> String {
+    const MOST: usize = 12;
+    let shown: Vec<&str> = items.iter().take(MOST).map(AsRef::as_ref).collect();
+    match items.len() - shown.len() {
+        0 => shown.join(", "),
+        more => format!("{}, and {more} more", shown.join(", ")),
+    }
+}
+
+/// Like [`listed`], with each name in quotes.
+pub fn quoted_list(names: &[impl AsRef<str>]) -> String {
+    let quoted = |name: &str| format!("\"{}\"", name.chars().take(60).collect::<String>().escape_debug());
+    listed(&names.iter().map(|name| quoted(name.as_ref())).collect::<Vec<_>>())
+}
+
+/// The `known` word of which `given` could be a slip, if there is just one. A wrong guess misleads more than none.
+pub fn nearest<'k>(given: &str, known: &'k [impl AsRef<str>]) -> Option<&'k str> {
+    let mut slips: Vec<(usize, &str)> =
+        known.iter().filter_map(|word| Some((slip(given, word.as_ref())?, word.as_ref()))).collect();
+    slips.sort_unstable();
+    slips.dedup();
+    match slips[..] {
+        [(least, _), (next, _), ..] if least == next => None,
+        _ => slips.first().map(|&(_, word)| word),
+    }
+}
+
+/// How far `given` is from `word`, if it is near enough to be meant for it.
+fn slip(given: &str, word: &str) -> Option<usize> {
+    const LONGEST: usize = 100;
+    let plain = |text: &str| -> String {
+        text.chars().take(LONGEST).filter(|c| !" _-".contains(*c)).flat_map(char::to_lowercase).collect()
+    };
+    let given = plain(given);
+    let plain_word = plain(word);
+    // `log10` is not `log`, and well 12 is not well 13.
+    let digits =
+        |text: &str| text.chars().filter(char::is_ascii_digit).skip_while(|&c| c == '0').collect::<String>();
+    if digits(&given) != digits(&plain_word) {
+        return None;
+    }
+    let shorter = given.chars().count().min(plain_word.chars().count());
+    let longer = given.chars().count().max(plain_word.chars().count());
+    let edits = strsim::osa_distance(&given, &plain_word);
+    // A word may also be cut short or run on: `correlation`, or `length`, for `correlation_length`.
+    let is_part = plain_word.starts_with(&given)
+        || given.starts_with(&plain_word)
+        || word.split('_').any(|part| part == given);
+    let allowed = if longer < 3 { 0 } else { longer.div_ceil(5).min(3) };
+    (edits <= allowed || (is_part && shorter >= 4)).then_some(edits)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::nearest;
+
+    #[test]
+    fn suggestions_are_slips_and_not_lookalikes() {
+        let known = [
+            "on",
+            "value",
+            "log",
+            "west",
+            "gamma",
+            "correlation_length",
+            "sensors",
+            "W-07",
+            "W-08",
+            "x",
+            "y",
+        ];
+        for (given, meant) in [
+            ("gama", "gamma"),
+            ("vaule", "value"),
+            ("West", "west"),
+            ("corelation-lenght", "correlation_length"),
+            ("length", "correlation_length"),
+            ("sensor", "sensors"),
+            ("w7", "W-07"),
+            ("X", "x"),
+        ] {
+            assert_eq!(nearest(given, &known), Some(meant), "{given}");
+        }
+        for given in ["conductance", "log10", "well", "east", "W-09", "t", ""] {
+            assert_eq!(nearest(given, &known), None, "{given}");
+        }
+    }
+}

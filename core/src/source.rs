@@ -6,6 +6,7 @@ use crate::design::{Criterion, Request};
 use crate::fingerprint::Fingerprint;
 use crate::mesh::Mesh;
 use crate::sample::{Prepared, Record};
+use crate::scene::Scene;
 use serde::{Deserialize, Serialize};
 
 /// Makes the samples of one problem: a PDE, a simulator's Jacobians, or an ensemble.
@@ -121,6 +122,8 @@ pub struct About {
     pub default_criterion: Option<Criterion>,
     /// The coordinate reference system of the candidates, as the user named it.
     pub crs: Option<String>,
+    /// What the report's maps show.
+    pub scene: Scene,
 }
 
 /// A quantity that the sensors are meant to predict.

@@ -118,7 +118,7 @@ fn listed_sensors(list: &[String], candidates: &Candidates) -> Result<Vec<usize>
         .filter(|name| !name.trim().is_empty())
         .map(|word| Site::from_word(word, candidates.count))
         .collect();
-    let mut sensors = candidates.resolve(&sites, "--sensors")?;
+    let mut sensors = candidates.resolve(&sites, "--sensors", crate::context())?;
     sensors.sort_unstable();
     match sensors.windows(2).find(|pair| pair[0] == pair[1]) {
         Some(pair) => {

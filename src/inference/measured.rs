@@ -19,6 +19,8 @@ pub(crate) struct Reading {
     /// Its index among all candidates' readings.
     pub row: usize,
     pub value: f64,
+    /// Its own noise, which replaces the candidate's.
+    pub sigma: Option<f64>,
     pub line: usize,
 }
 
@@ -27,10 +29,7 @@ pub(crate) struct Measured(pub Vec<Reading>);
 
 impl Measured {
     pub fn read(path: &Path, problem: &Problem) -> Result<Self> {
-        let (lines, file) = (read_measurements(path)?, path.display().to_string());
-        if lines.is_empty() {
-            return Err(Error::input(file, "it has no readings; give a row for each, as sensor,value"));
-        }
+        let (lines, file) = (read_measurements(path, crate::context())?, path.display().to_string());
         let (times, step) = match problem.physics()? {
             Physics::Advection(data) => {
                 (&data.input.observe_at[..], data.input.final_time / data.input.steps as f64)
@@ -39,14 +38,23 @@ impl Measured {
         };
         let sites: Vec<_> = lines.iter().map(|line| line.sensor.clone()).collect();
         let place = |line: &Measurement| format!("{file}, line {}", line.line);
-        let sensors = problem.candidates.resolve(&sites, &file).or_else(|error| {
-            let alone = |(line, site)| problem.candidates.resolve(std::slice::from_ref(site), &place(line));
+        let sensors = problem.candidates.resolve(&sites, &file, crate::context()).or_else(|error| {
+            let alone = |(line, site)| {
+                problem.candidates.resolve(std::slice::from_ref(site), &place(line), crate::context())
+            };
             lines.iter().zip(&sites).try_for_each(|pair| alone(pair).map(drop)).and(Err(error))
         })?;
         let reading = |(line, sensor): (&Measurement, usize)| {
             let slot = slot(line.time, times, step).map_err(|problem| Error::input(place(line), problem))?;
             let row = sensor * times.len().max(1) + slot;
-            Ok(Reading { sensor, time: times.get(slot).copied(), row, value: line.value, line: line.line })
+            Ok(Reading {
+                sensor,
+                time: times.get(slot).copied(),
+                row,
+                value: line.value,
+                sigma: line.sigma,
+                line: line.line,
+            })
         };
         let readings: Vec<Reading> = lines.iter().zip(sensors).map(reading).collect::<Result<_>>()?;
 
@@ -65,12 +73,15 @@ impl Measured {
         Ok(Self(readings))
     }
 
-    /// The same information, with repeats merged.
-    pub fn data(&self) -> Data {
+    /// The same information, with repeats merged. `sigma` is the noise of every candidate's readings.
+    pub fn data(&self, sigma: &[f64]) -> Data {
         let mut sums = BTreeMap::new();
         for reading in &self.0 {
             let (sum, count) = sums.entry(reading.row).or_insert((0.0, 0.0));
-            (*sum, *count) = (*sum + reading.value, *count + 1.0);
+            // A reading with half the usual noise counts as four.
+            let weight = reading.sigma.map_or(1.0, |own| (sigma[reading.row] / own).powi(2));
+            *sum += weight * reading.value;
+            *count += weight;
         }
         Data {
             rows: sums.keys().copied().collect(),

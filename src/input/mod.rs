@@ -54,7 +54,7 @@ impl Input {
     /// # Errors
     /// [`Error::Input`], naming the file, line and key, or the override at fault.
     pub fn load(path: impl AsRef<Path>, overrides: &[String]) -> Result<Self> {
-        Self::read(Document::load(path.as_ref(), overrides)?)
+        Self::read(Document::load(path.as_ref(), overrides, crate::context())?)
     }
 
     /// Like [`Input::load`], for text in memory. Paths in it are relative to `folder`.

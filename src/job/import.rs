@@ -30,7 +30,7 @@ pub(crate) fn import(
     force: bool,
 ) -> Result<Summary> {
     let (settings, recorded) = input::offline_settings(overrides)?;
-    let table = matrices.candidates.map(|path| read_candidates(path, None)).transpose()?;
+    let table = matrices.candidates.map(|path| read_candidates(path, None, crate::context())).transpose()?;
     let mut fingerprint = Fingerprint::default();
     fingerprint.add("import", format!("{:?} {:?}", settings.tolerance, settings.rank).as_bytes());
     let (mut records, mut first_shape) = (Vec::new(), None);
@@ -66,8 +66,8 @@ pub(crate) fn import(
     let (rows, columns) =
         first_shape.ok_or_else(|| Error::input("import", "give --hessian or --jacobian"))?;
     let readings = matrices.readings;
-    let mut candidates = table
-        .map_or(Candidates { count: rows / readings, ..Candidates::default() }, |table| table.candidates);
+    let mut candidates =
+        table.map_or(Candidates { count: rows / readings, ..Candidates::default() }, |table| table.rows);
     if candidates.count * readings != rows {
         let problem = format!(
             "the matrix has {rows} rows, which is not {readings} for each of {} candidates. Give one row for each \

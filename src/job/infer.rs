@@ -38,7 +38,7 @@ impl Infer<'_> {
         std::fs::create_dir_all(self.out).map_err(Error::io("create", self.out))?;
         let (sensors, data, solved) = match &self.evidence {
             Evidence::Measured(measured) => {
-                let data = measured.data();
+                let data = measured.data(&experiment.sigma);
                 let point = Newton::precise().solve(experiment, &data)?;
                 (measured.sensors(), data, Some((measured, point)))
             }
@@ -110,7 +110,7 @@ impl Infer<'_> {
             time: reading.time,
             measured: reading.value,
             predicted: point.predicted[reading.row],
-            sigma: experiment.sigma[reading.row],
+            sigma: reading.sigma.unwrap_or(experiment.sigma[reading.row]),
         });
         let rows: Vec<FitRow> = rows.collect();
         // Unlike the solver's, this counts the scatter among repeated readings.

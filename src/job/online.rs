@@ -53,7 +53,8 @@ impl Online<'_> {
         write_atomically(&self.out.join("design.json"), format!("{json:#}\n"))?;
         write_atomically(&self.out.join("sensors.csv"), outputs::sensors_csv(&outcome.designs, candidates))?;
 
-        let (mesh, fixed) = (store.mesh()?, candidates.resolve(&self.request.fixed, "design.fixed")?);
+        let (mesh, fixed) =
+            (store.mesh()?, candidates.resolve(&self.request.fixed, "design.fixed", crate::context())?);
         let shown = (0..outcome.designs.len()).max_by_key(|&index| outcome.designs[index].count).unwrap_or(0);
         let chosen = outcome.designs.get(shown).map_or(&[][..], |design| &design.sensors);
         let maps = maps.filter(|maps| {

@@ -218,7 +218,7 @@ fn make_mesh(input: &MeshInput) -> Result<Mesh> {
             check(cells.len(), cells.iter().fold(simplices, |all, &count| all * count as f64))?;
             Mesh::boxed(cells, size, holes)?
         }
-        MeshSource::File(path) => Mesh::read_gmsh(path)?,
+        MeshSource::File(path) => Mesh::read_gmsh(path, crate::context())?,
     };
     check(mesh.dim(), mesh.cell_count() as f64)?;
     if input.refine > 0 { mesh.refined(input.refine) } else { Ok(mesh) }

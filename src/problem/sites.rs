@@ -22,15 +22,8 @@ pub(super) fn place(input: &CandidatesInput, mesh: &Mesh) -> Result<(Candidates,
 impl super::Problem {
     /// Drops all candidates but `sites`, which are numbered anew in that order.
     pub(crate) fn keep_candidates(&mut self, sites: &[usize]) {
-        fn keep<T: Clone>(column: &mut Vec<T>, sites: &[usize]) {
-            *column = sites.iter().filter_map(|&site| column.get(site).cloned()).collect();
-        }
-        let Candidates { count, dim: _, points, names, sigma, costs, groups } = &mut self.candidates;
-        *count = sites.len();
-        keep(points, sites);
-        keep(&mut self.places, sites);
-        [names, groups].into_iter().for_each(|column| keep(column, sites));
-        [sigma, costs].into_iter().for_each(|column| keep(column, sites));
+        self.candidates = self.candidates.select(sites);
+        self.places = sites.iter().map(|&site| self.places[site]).collect();
         self.fingerprint.add("candidates", bytemuck::cast_slice(sites));
     }
 }
@@ -70,11 +63,15 @@ fn grid(axes: &[Vec<f64>], mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
             total - points.len()
         ));
     }
-    Ok((Candidates { count: points.len(), dim, points, ..Candidates::default() }, places))
+    Ok((
+        Candidates { count: points.len(), dim, plane: mesh.plane(), points, ..Candidates::default() },
+        places,
+    ))
 }
 
 fn listed(path: &Path, mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
-    let CandidateTable { mut candidates, lines } = read_candidates(path, Some(mesh.dim()))?;
+    let CandidateTable { rows: mut candidates, lines, .. } =
+        read_candidates(path, Some(mesh.axes()), crate::context())?;
     let locator = Locator::new(mesh);
     let (mut places, mut moved) = (Vec::with_capacity(candidates.count), Vec::new());
     for (index, line) in lines.into_iter().enumerate() {

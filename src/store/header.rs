@@ -7,6 +7,7 @@ use crate::Point;
 use crate::candidates::Candidates;
 use crate::fingerprint::Fingerprint;
 use crate::mesh::Mesh;
+use boed_core::point::Plane;
 use boed_core::source::Description;
 use hdf5::{File, Group, Result};
 
@@ -26,6 +27,9 @@ pub(super) fn write(file: &File, description: &Description) -> Result<()> {
 
     let (sites, group) = (&description.candidates, file.create_group("candidates")?);
     write_points(&group, "coordinates", &sites.points, sites.count, sites.dim)?;
+    if sites.plane != Plane::Xy {
+        set_text(&group, "axes", &sites.axes().join(" "))?;
+    }
     for (name, numbers) in
         [("sigma", &sites.sigma), ("cost", &sites.costs)].into_iter().filter(|column| !column.1.is_empty())
     {
@@ -50,8 +54,18 @@ pub(super) fn read(file: &File) -> Result<Description> {
         Ok::<_, hdf5::Error>(if has(name) { arrays::read_numbers::<1>(&group, name)?.0 } else { Vec::new() })
     };
     let Texts { input, fingerprint, names, groups, about } = Texts::read(file)?;
-    let sites =
-        Candidates { count, dim, points, names, sigma: numbers("sigma")?, costs: numbers("cost")?, groups };
+    let axes = Attributes::of(&group)?.text("axes")?.unwrap_or_default();
+    let plane = Plane::of(&axes.split(' ').collect::<Vec<_>>());
+    let sites = Candidates {
+        count,
+        dim,
+        plane,
+        points,
+        names,
+        sigma: numbers("sigma")?,
+        costs: numbers("cost")?,
+        groups,
+    };
     let lengths = [sites.names.len(), sites.sigma.len(), sites.costs.len(), sites.groups.len()];
     if count == 0
         || count > crate::limits::CANDIDATES

@@ -75,7 +75,7 @@ pub fn per_sample(problem: &Problem, criterion: Criterion, sensors: &[usize]) ->
     let (candidates, mut sorted) = (problem.candidates, sensors.to_vec());
     sorted.sort_unstable();
     if let Some(last) = sorted.last().filter(|&&last| last >= candidates.count) {
-        candidates.resolve(&[crate::candidates::Site::Index(*last)], "sensors")?;
+        candidates.resolve(&[crate::candidates::Site::Index(*last)], "sensors", crate::notice::context())?;
     }
     if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {
         return Err(Error::input(

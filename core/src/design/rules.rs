@@ -47,11 +47,14 @@ pub(super) fn sensors(count: usize) -> String {
 impl<'a> Rules<'a> {
     /// Resolves the constraints, and refuses those that contradict each other at any count.
     pub fn new(candidates: &'a Candidates, request: &Request) -> Result<Self> {
-        let mut fixed = candidates.resolve(&request.fixed, "design.fixed")?;
+        let mut fixed = candidates.resolve(&request.fixed, "design.fixed", crate::notice::context())?;
         fixed.sort_unstable();
         fixed.dedup();
         let mut is_free = vec![true; candidates.count];
-        candidates.resolve(&request.forbidden, "design.forbidden")?.iter().for_each(|v| is_free[*v] = false);
+        candidates
+            .resolve(&request.forbidden, "design.forbidden", crate::notice::context())?
+            .iter()
+            .for_each(|v| is_free[*v] = false);
         if let Some(v) = fixed.iter().find(|v| !std::mem::take(&mut is_free[**v])) {
             let reason = format!("candidate {} is both fixed and forbidden", candidates.label(*v));
             return Err(none_exists("fixed", reason));

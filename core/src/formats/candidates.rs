@@ -1,121 +1,325 @@
 //! The table of candidate sites.
 
-use super::number::{excerpt, is_number};
-use super::table::{Column, Table};
-use super::text;
-use crate::Result;
+use super::header::Column;
+use super::number::{excerpt, is_no_data};
+use super::sheet::Sheet;
+use super::table::{Numeric, Table};
 use crate::candidates::Candidates;
+use crate::point::Plane;
+use crate::{Context, Error, Result};
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-const AXES: [Column; 3] = [
-    &["x", "easting", "east", "xcoord", "xcoordinate"],
-    &["y", "northing", "north", "ycoord", "ycoordinate"],
-    &["z", "elevation", "zcoord", "zcoordinate"],
-];
-const NAME: Column = &["name", "wellname", "sitename", "stationname", "sensorname"];
+const X: Column = &["x", "easting", "east", "xcoord", "xcoordinate"];
+const Y: Column = &["y", "northing", "north", "ycoord", "ycoordinate"];
+const Z: Column = &["z", "elevation", "zcoord", "zcoordinate"];
+const NAME: Column = &["name", "wellname", "sitename", "stationname", "sensorname", "obsnme"];
 const SIGMA: Column = &["sigma", "σ"];
 const COST: Column = &["cost"];
 const GROUP: Column = &["group"];
+const BUNDLE: Column = &["bundle"];
+const READS: Column = &["reads"];
 /// Without a name column, one of these gives the names if it can.
-const LABELS: Column =
-    &["well", "wellid", "station", "stationid", "site", "siteid", "sensor", "sensorid", "label", "id"];
+pub(super) const LABELS: Column = &[
+    "well",
+    "wellid",
+    "wellno",
+    "station",
+    "stationid",
+    "stationno",
+    "site",
+    "siteid",
+    "siteno",
+    "sensor",
+    "sensorid",
+    "label",
+    "id",
+    "stationnm",
+];
 
-/// Candidates, and the line of the file on which each stands.
-#[derive(Clone, Debug, PartialEq)]
+/// The rows of a table of candidates. Each optional column is either empty or has an entry for each row.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct CandidateTable {
-    pub candidates: Candidates,
+    /// The file, as messages name it.
+    pub file: String,
+    /// Each row as if it were a candidate. Names may repeat among rows that are in bundles.
+    pub rows: Candidates,
+    /// The line of the file on which each row stands.
     pub lines: Vec<usize>,
+    /// The bundle of each row. A blank entry is a candidate by itself.
+    pub bundles: Vec<String>,
+    /// The quantity that each row reads. A blank entry reads all of them.
+    pub reads: Vec<String>,
 }
 
-/// Reads candidates for a mesh of dimension `dim`. With no mesh, coordinates are optional.
-pub fn read_candidates(path: &Path, dim: Option<usize>) -> Result<CandidateTable> {
-    parse(&text::read(path)?, &path.display().to_string(), dim)
+/// Reads the table for a mesh with these `axes`. With no mesh, coordinates are optional.
+pub fn read_candidates(path: &Path, axes: Option<&[&str]>, context: &Context) -> Result<CandidateTable> {
+    parse(&Sheet::read(path, context)?, axes, context)
 }
 
-fn parse(text: &str, file: &str, dim: Option<usize>) -> Result<CandidateTable> {
-    let mut table = Table::parse(text, file, &[AXES[0], AXES[1], AXES[2], NAME, SIGMA, COST, GROUP, LABELS])?;
+impl CandidateTable {
+    /// An error that names the file and the line of a row.
+    pub fn error(&self, row: usize, problem: impl Into<String>) -> Error {
+        match self.lines.get(row) {
+            Some(line) => Error::input(format!("{}, line {line}", self.file), problem),
+            None => Error::input(&self.file, problem),
+        }
+    }
+
+    /// A table of these rows, in this order.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        use crate::candidates::pick;
+        Self {
+            file: self.file.clone(),
+            rows: self.rows.select(rows),
+            lines: pick(&self.lines, rows),
+            bundles: pick(&self.bundles, rows),
+            reads: pick(&self.reads, rows),
+        }
+    }
+
+    fn bundle(&self, row: usize) -> Option<&str> {
+        self.bundles.get(row).map(String::as_str).filter(|bundle| !bundle.is_empty())
+    }
+
+    /// The candidates, numbered by first appearance, and the rows of each.
+    ///
+    /// Rows that share a bundle are one candidate. It has that name, the sum of their costs, the mean of their
+    /// positions, and the `sigma` of the first.
+    pub fn merged(&self) -> Result<(Candidates, Vec<Vec<usize>>)> {
+        let mut members: Vec<Vec<usize>> = Vec::new();
+        let mut numbers = HashMap::new();
+        for row in 0..self.rows.count {
+            let next = members.len();
+            let candidate = self.bundle(row).map_or(next, |bundle| *numbers.entry(bundle).or_insert(next));
+            if candidate == next {
+                members.push(Vec::new());
+            }
+            members[candidate].push(row);
+        }
+        let firsts: Vec<usize> = members.iter().map(|rows| rows[0]).collect();
+        let mut candidates = self.rows.select(&firsts);
+        for (candidate, rows) in members.iter().enumerate() {
+            let Some(bundle) = self.bundle(rows[0]) else { continue };
+            candidates.names.resize(members.len(), String::new());
+            candidates.names[candidate] = bundle.into();
+            if let Some(cost) = candidates.costs.get_mut(candidate) {
+                *cost = rows.iter().map(|&row| self.rows.costs[row]).sum();
+            }
+            if let Some(point) = candidates.points.get_mut(candidate) {
+                // Offsets from the first row keep a shared coordinate exact.
+                for (axis, coordinate) in point.iter_mut().enumerate() {
+                    let offsets: f64 =
+                        rows.iter().map(|&row| self.rows.points[row][axis] - *coordinate).sum();
+                    *coordinate += offsets / rows.len() as f64;
+                }
+            }
+            if let Some(group) = candidates.groups.get_mut(candidate) {
+                *group = self.shared_group(bundle, rows)?.into();
+            }
+        }
+        self.check_distinct(candidates.names.iter().zip(firsts))?;
+        Ok((candidates, members))
+    }
+
+    fn shared_group(&self, bundle: &str, rows: &[usize]) -> Result<&str> {
+        let mut shared = "";
+        for &row in rows {
+            let group = &*self.rows.groups[row];
+            if shared.is_empty() {
+                shared = group;
+            } else if !group.is_empty() && group != shared {
+                let [bundle, shared, group] = [bundle, shared, group].map(excerpt);
+                let problem = format!(
+                    "the bundle {bundle} is in the groups {shared} and {group}, but a candidate has one group"
+                );
+                return Err(self.error(row, problem));
+            }
+        }
+        Ok(shared)
+    }
+
+    fn check_distinct<'a>(&self, names: impl Iterator<Item = (&'a String, usize)>) -> Result<()> {
+        let mut seen = HashMap::new();
+        for (name, row) in names.filter(|(name, _)| !name.is_empty()) {
+            if let Some(earlier) = seen.insert(name, row) {
+                let place = self
+                    .lines
+                    .get(earlier)
+                    .map_or(format!("in row {earlier}"), |line| format!("on line {line}"));
+                let problem = format!(
+                    "the name {} is also {place}. Give each its own, or join them as one candidate with a bundle column",
+                    excerpt(name)
+                );
+                return Err(self.error(row, problem));
+            }
+        }
+        Ok(())
+    }
+
+    /// A bundle's cost may stand on one of its rows, and the others be blank.
+    fn fill_costs(&mut self) -> Result<()> {
+        let costs = &self.rows.costs;
+        let priced: HashSet<&str> =
+            (0..costs.len()).filter(|&row| !costs[row].is_nan()).filter_map(|row| self.bundle(row)).collect();
+        let is_priced = |row| self.bundle(row).is_some_and(|bundle| priced.contains(bundle));
+        if let Some(row) = (0..costs.len()).find(|&row| costs[row].is_nan() && !is_priced(row)) {
+            return Err(self.error(row, "cost has no value; fill it in, or delete the row"));
+        }
+        for cost in self.rows.costs.iter_mut().filter(|cost| cost.is_nan()) {
+            *cost = 0.0;
+        }
+        Ok(())
+    }
+
+    fn check_values(&self) -> Result<()> {
+        let Candidates { sigma, costs, names, .. } = &self.rows;
+        let refuse = |row: usize, name: &str, value: f64, rule: &str| {
+            let rule = if is_no_data(value) {
+                "that is a mark for no data; fill it in, or delete the row"
+            } else {
+                rule
+            };
+            Err(self.error(row, format!("{name} is {value}, but {rule}")))
+        };
+        if let Some(row) = sigma.iter().position(|&sigma| sigma <= 0.0) {
+            return refuse(row, "sigma", sigma[row], "a noise level must be positive");
+        }
+        if let Some(row) = costs.iter().position(|&cost| cost < 0.0) {
+            return refuse(row, "cost", costs[row], "a cost cannot be negative");
+        }
+        self.check_distinct(names.iter().zip(0..).filter(|&(_, row)| self.bundle(row).is_none()))
+    }
+}
+
+fn parse(sheet: &Sheet, axes: Option<&[&str]>, context: &Context) -> Result<CandidateTable> {
+    let mut table =
+        Table::parse(sheet, &[X, Y, Z, NAME, SIGMA, COST, GROUP, BUNDLE, READS, LABELS], context)?;
     drop_repeats_of_designs(&mut table);
-    let (axes, names) =
-        if table.has_header() { by_heading(&mut table, dim)? } else { by_position(&table, dim)? };
-    let (sigma, cost, group) = (table.find(SIGMA)?, table.find(COST)?, table.find(GROUP)?);
-    let axis = |k: usize| (AXES[k][0], axes.get(k).copied());
-    let [x, y, z, sigma, costs] =
-        table.numbers([axis(0), axis(1), axis(2), ("sigma", sigma), ("cost", cost)])?;
-    let lines: Vec<usize> = table.rows.iter().map(|row| row.line).collect();
+    let Layout { plane, coordinates, name } =
+        if table.header().is_some() { by_heading(&mut table, axes)? } else { by_position(&table, axes)? };
+    let dim = coordinates.len();
+    let mut numeric = vec![
+        Numeric::new("sigma", table.find(SIGMA)?),
+        Numeric { name: "cost", at: table.find(COST)?, gaps: true },
+    ];
+    numeric.extend(plane.axes(dim).iter().zip(coordinates).map(|(axis, at)| Numeric::new(axis, Some(at))));
+    let mut numbers = table.numbers(&numeric)?;
+    let along = numbers.split_off(2);
+    let count = table.rows.len();
+    let point = |row: usize| std::array::from_fn(|axis| along.get(axis).map_or(0.0, |values| values[row]));
+    let points = if dim == 0 { Vec::new() } else { (0..count).map(point).collect() };
+    let [sigma, costs] = numbers.try_into().unwrap_or_default();
 
-    if let Some(row) = sigma.iter().position(|&sigma| sigma <= 0.0) {
-        return Err(
-            table.fail(lines[row], format!("sigma is {}, but a noise level must be positive", sigma[row]))
-        );
+    let mut texts = |column: Column| table.find(column).map(|at| table.texts(at));
+    let groups = texts(GROUP)?;
+    let bundles = texts(BUNDLE)?;
+    let reads = texts(READS)?;
+    warn_of_spellings(&mut table, &groups, "groups");
+    warn_of_spellings(&mut table, &bundles, "bundles");
+    if let Some(row) = points.iter().position(|point| point.iter().any(|&value| is_no_data(value))) {
+        let warning =
+            format!("the position {:?} has what looks like a mark for no data", &points[row][..dim]);
+        table.warn(table.rows[row].line, &warning);
     }
-    if let Some(row) = costs.iter().position(|&cost| cost < 0.0) {
-        return Err(table.fail(lines[row], format!("cost is {}, but a cost cannot be negative", costs[row])));
-    }
-    let mut seen = HashMap::new();
-    for (name, &line) in names.iter().zip(&lines).filter(|(name, _)| !name.is_empty()) {
-        if let Some(earlier) = seen.insert(name, line) {
-            let problem = format!("the name {} is also on line {earlier}; give each its own", excerpt(name));
-            return Err(table.fail(line, problem));
-        }
-    }
-    let points = (0..x.len()).map(|row| [x[row], y[row], z.get(row).copied().unwrap_or(0.0)]).collect();
-    let groups = table.texts(group);
+    let rows = Candidates { count, dim, plane, points, names: table.texts(name), sigma, costs, groups };
+    let mut listed = CandidateTable { file: sheet.file.clone(), rows, lines: table.lines(), bundles, reads };
+    listed.fill_costs()?;
+    listed.check_values()?;
+    Ok(listed)
+}
+
+fn warn_of_spellings(table: &mut Table, names: &[String], things: &str) {
     let mut spellings = HashMap::new();
-    for (group, &line) in groups.iter().zip(&lines) {
-        let first = *spellings.entry(group.to_lowercase()).or_insert(group);
-        if first != group {
-            table.warn(line, &format!("{} and {} are different groups", excerpt(first), excerpt(group)));
+    for (row, name) in names.iter().enumerate() {
+        let first = *spellings.entry(name.to_lowercase()).or_insert(name);
+        if first != name {
+            let warning = format!("{} and {} are different {things}", excerpt(first), excerpt(name));
+            table.warn(table.rows[row].line, &warning);
         }
     }
-    let candidates = Candidates { count: lines.len(), dim: axes.len(), points, names, sigma, costs, groups };
-    Ok(CandidateTable { candidates, lines })
 }
 
 /// Our own `sensors.csv` lists a site once for each design that has it.
 fn drop_repeats_of_designs(table: &mut Table) {
-    if (table.position("count"), table.position("index")) == (Some(0), Some(1)) {
+    if table.position("count") == Some(0) && table.position("index") == Some(1) {
         let mut seen = HashSet::new();
-        table.rows.retain(|row| seen.insert(row.cells.get(1..).map(<[_]>::to_vec)));
+        table.rows.retain(|row| seen.insert(row.cell(1).to_owned()));
     }
 }
 
-/// The columns of the coordinates, and the names.
-fn by_heading(table: &mut Table, dim: Option<usize>) -> Result<(Vec<usize>, Vec<String>)> {
-    let dim = match dim {
-        Some(dim) => dim,
-        None if table.find(AXES[0])?.or(table.find(AXES[1])?).is_none() => 0,
-        None => 2 + usize::from(table.find(AXES[2])?.is_some()),
-    };
-    let axes = AXES.iter().take(dim).map(|axis| table.require(axis)).collect::<Result<_>>()?;
-    // A numeric `id` is more often a row number than a name.
-    let labels = |column: usize| table.rows.iter().map(move |row| row.cell(column));
-    let row_numbers = table.position("id").filter(|&column| labels(column).all(is_number));
-    let columns =
-        LABELS.iter().filter_map(|label| table.position(label)).filter(|&at| Some(at) != row_numbers);
-    let (usable, repeating): (Vec<_>, Vec<_>) =
-        columns.partition(|&column| labels(column).collect::<HashSet<_>>().len() == table.rows.len());
-    let name = table.find(NAME)?.or(usable.first().copied());
-    if let (None, Some(column)) = (name, repeating.first()) {
-        let warning =
-            format!("column {} has repeated entries, so it does not name the candidates", column + 1);
-        table.warn(table.rows[0].line, &warning);
+/// Which columns hold the coordinates and the names.
+struct Layout {
+    plane: Plane,
+    coordinates: Vec<usize>,
+    name: Option<usize>,
+}
+
+fn by_heading(table: &mut Table, axes: Option<&[&str]>) -> Result<Layout> {
+    let all = [X, Y, Z];
+    let found = [table.find(X)?, table.find(Y)?, table.find(Z)?];
+    let axes = axes.unwrap_or(match found.map(|at| at.is_some()) {
+        [false, false, _] => &[],
+        [true, false, true] => &["x", "z"],
+        [false, true, true] => &["y", "z"],
+        [_, _, false] => &["x", "y"],
+        [_, _, true] => &["x", "y", "z"],
+    });
+    let mut coordinates = Vec::new();
+    for column in all.into_iter().filter(|column| axes.contains(&column[0])) {
+        coordinates.push(table.require(column)?);
     }
-    Ok((axes, table.texts(name)))
+    for at in found.into_iter().flatten().filter(|at| !coordinates.contains(at)) {
+        if axes.is_empty() {
+            table.warn_unused(at, "a position needs x or y too");
+        } else if table.rows.iter().any(|row| row.cell(at) != table.rows[0].cell(at)) {
+            table.warn_unused(at, &format!("the mesh is 2D, in {}", axes.join(" and ")));
+        }
+    }
+    if axes.is_empty() && table.has_latitudes() {
+        let line = table.header().map_or(1, |header| header.line);
+        table.warn(
+            line,
+            "latitude and longitude are not used. For maps and distances, project them to x and y",
+        );
+    }
+    Ok(Layout { plane: Plane::of(axes), coordinates, name: name_column(table)? })
+}
+
+fn name_column(table: &mut Table) -> Result<Option<usize>> {
+    if let Some(at) = table.find(NAME)? {
+        return Ok(Some(at));
+    }
+    let is_distinct = |&at: &usize| {
+        let mut seen = HashSet::new();
+        table.rows.iter().all(|row| row.cell(at).is_empty() || seen.insert(row.cell(at)))
+    };
+    let labels = LABELS.iter().filter_map(|label| table.position(label)).filter(|&at| !table.is_blank(at));
+    let (usable, repeating): (Vec<usize>, Vec<usize>) = labels.partition(is_distinct);
+    if let ([], [at, ..]) = (&usable[..], &repeating[..])
+        && table.position("bundle").is_none()
+    {
+        table.warn_unused(*at, "its entries repeat, so they cannot be names. To join such rows as one candidate, head it \"bundle\"");
+    }
+    Ok(usable.first().copied())
 }
 
 /// Without a header, only coordinates and a name can be told apart.
-fn by_position(table: &Table, dim: Option<usize>) -> Result<(Vec<usize>, Vec<String>)> {
-    let (numbers, texts) = table.columns_by_content();
-    if texts.len() <= 1 && dim.map_or(matches!(numbers.len(), 0 | 2 | 3), |dim| numbers.len() == dim) {
-        return Ok((numbers, table.texts(texts.first().copied())));
+fn by_position(table: &Table, axes: Option<&[&str]>) -> Result<Layout> {
+    let (coordinates, texts) = table.columns_by_content();
+    let count = coordinates.len();
+    if texts.len() <= 1 && axes.map_or(matches!(count, 0 | 2 | 3), |axes| count == axes.len()) {
+        return Ok(Layout {
+            plane: Plane::of(axes.unwrap_or_default()),
+            coordinates,
+            name: texts.first().copied(),
+        });
     }
     let problem = format!(
-        "there is no header, so it is unclear what its {} columns of numbers and {} of text mean. \
-         Add a first line that names them, from: name, x, y, {}sigma, cost, group",
-        numbers.len(),
+        "there is no header, so it is unclear what its {count} columns of numbers and {} of text mean. \
+         Add a first line that names them, from: name, {}, sigma, cost, group, bundle",
         texts.len(),
-        if dim == Some(2) { "" } else { "z, " }
+        axes.unwrap_or(&["x", "y", "z"]).join(", ")
     );
     Err(table.fail(table.rows[0].line, problem))
 }

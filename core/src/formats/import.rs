@@ -1,6 +1,6 @@
 //! Checks the matrices that another simulator gives to `boed import`.
 
-use super::{Matrix, read_matrix};
+use super::{Gaps, read_matrix};
 use crate::limits::LARGEST_ENTRY;
 use crate::{Context, Error, Result};
 use faer::Mat;
@@ -9,12 +9,13 @@ use faer::linalg::solvers::LltError;
 /// The Hessian H in `spec`, made exactly symmetric. It is semidefinite to the precision of the file, so
 /// eigenvalues that are slightly negative stand for 0.
 pub fn read_hessian(spec: &str, context: &Context) -> Result<Mat<f64>> {
-    check_hessian(read_matrix(spec, context)?).map_err(|problem| Error::input(spec, problem))
+    let matrix = read_matrix(spec, Gaps::Refuse, context)?;
+    check_hessian(matrix.values().to_owned(), matrix.precision).map_err(|problem| Error::input(spec, problem))
 }
 
 /// The whitened Jacobian G in `spec`, with a row for each reading. H is G times its transpose.
 pub fn read_jacobian(spec: &str, context: &Context) -> Result<Mat<f64>> {
-    let jacobian = read_matrix(spec, context)?.values;
+    let jacobian = read_matrix(spec, Gaps::Refuse, context)?.values().to_owned();
     largest_entry(&jacobian).map_err(|problem| Error::input(spec, problem))?;
     Ok(jacobian)
 }
@@ -29,7 +30,7 @@ fn largest_entry(matrix: &Mat<f64>) -> std::result::Result<f64, String> {
     }
 }
 
-fn check_hessian(Matrix { values: mut h, precision }: Matrix) -> std::result::Result<Mat<f64>, String> {
+fn check_hessian(mut h: Mat<f64>, precision: f64) -> std::result::Result<Mat<f64>, String> {
     let size = h.nrows();
     if h.ncols() != size {
         return Err(format!(

@@ -1,173 +1,321 @@
-//! Dense matrices from CSV, NumPy and HDF5 files.
+//! Dense matrices from text, workbooks, NumPy, HDF5 and MATLAB files.
 
 use super::arrays::{self, Array};
-use super::number::{Marks, is_number, significant_digits};
+use super::labels::{self, Layout};
+use super::number::{Marks, is_gap, is_no_data, parse_number, significant_digits};
 use super::rows::{Row, Rows};
-use super::table::first_data_row;
+use super::sheet::{Sheet, split_spec};
+use super::table::name_in;
 use super::text;
-use crate::{Context, Error, Result, limits, notice};
-use faer::Mat;
-use std::io::Read;
+use crate::{Context, Error, Result, limits};
+use faer::MatRef;
+use std::borrow::Cow;
+use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 const SINGLE_PRECISION: f64 = f32::EPSILON as f64 / 2.0;
+/// A larger text file is read in blocks of this many bytes.
+const BLOCK_BYTES: u64 = 16 << 20;
+/// The first rows show the labels, the decimal mark and the precision. They have about this many cells.
+const SAMPLE_CELLS: usize = 200_000;
 
-/// A matrix of finite entries.
+/// What to do with an entry that is blank, not finite, or a mark for no data.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Gaps {
+    /// It is an error, but for a number such as -9999, which gets a warning.
+    Refuse,
+    /// It becomes NaN, as the outputs of a failed run should.
+    Keep,
+}
+
+/// A matrix and its labels. The entries stay in the order of their file, so reading copies nothing.
 #[derive(Clone, Debug)]
 pub struct Matrix {
-    pub values: Mat<f64>,
+    /// The rows' labels, or none.
+    pub rows: Vec<String>,
+    /// The columns' labels, or none.
+    pub columns: Vec<String>,
+    /// The heading over the rows' labels.
+    pub corner: String,
     /// How far saving may have moved an entry, as a share of the largest.
     pub precision: f64,
+    shape: [usize; 2],
+    row_major: bool,
+    entries: Vec<f64>,
 }
 
-/// Reads a CSV file, a `.npy` file or `file.h5:/dataset`. The content decides which, not the file's name.
-pub fn read_matrix(spec: &str, context: &Context) -> Result<Matrix> {
-    let (path, dataset) = split(spec);
-    let fail = |problem| Error::input(spec, problem);
-    // Looking into a pipe would use up its start.
-    let mut magic = Vec::new();
-    if path.is_file() {
-        text::open(path)?
-            .take(8)
-            .read_to_end(&mut magic)
-            .map_err(|why| fail(format!("cannot read it: {why}")))?;
+impl Matrix {
+    /// A matrix without labels, in full precision.
+    ///
+    /// # Panics
+    /// If there are not `rows * columns` entries.
+    pub fn new(rows: usize, columns: usize, row_major: bool, entries: Vec<f64>) -> Self {
+        assert_eq!(entries.len(), rows * columns);
+        let shape = [rows, columns];
+        Self {
+            rows: Vec::new(),
+            columns: Vec::new(),
+            corner: String::new(),
+            precision: f64::EPSILON,
+            shape,
+            row_major,
+            entries,
+        }
     }
-    if dataset.is_some() || magic.starts_with(b"\x89HDF") {
-        from_array(context.read_hdf5(path, dataset)?).map_err(fail)
-    } else if magic.starts_with(b"\x93NUMPY") {
-        arrays::parse_npy(&text::read_bytes(path, limits::BINARY_BYTES)?).and_then(from_array).map_err(fail)
-    } else if path.extension().is_some_and(|extension| extension == "npz" || extension == "mat")
-        && path.is_file()
+
+    /// The entries.
+    pub fn values(&self) -> MatRef<'_, f64> {
+        let [rows, columns] = self.shape;
+        if self.row_major {
+            MatRef::from_row_major_slice(&self.entries, rows, columns)
+        } else {
+            MatRef::from_column_major_slice(&self.entries, rows, columns)
+        }
+    }
+
+    /// The transpose, with its labels. No entry moves.
+    pub fn transposed(mut self) -> Self {
+        self.shape.reverse();
+        Self { rows: self.columns, columns: self.rows, row_major: !self.row_major, ..self }
+    }
+
+    /// An entry, for a message.
+    fn describe(&self, at: usize) -> String {
+        let [rows, columns] = self.shape;
+        let position = if self.row_major { (at / columns, at % columns) } else { (at % rows, at / rows) };
+        format!("entry {position:?}, counting from 0, is {}", self.entries[at])
+    }
+
+    /// Applies the rule for `gaps`, and finds out whether the entries were saved in single precision.
+    fn settle(mut self, gaps: Gaps, file: &str, context: &Context) -> Result<Self> {
+        let is_odd = |entry: &f64| !entry.is_finite() || is_no_data(*entry);
+        if gaps == Gaps::Keep {
+            for entry in self.entries.iter_mut().filter(|entry| is_odd(entry)) {
+                *entry = f64::NAN;
+            }
+        } else if let Some(first) = self.entries.iter().position(is_odd) {
+            if let Some(at) = self.entries.iter().position(|entry| !entry.is_finite()) {
+                return Err(Error::input(file, format!("{}; all must be finite", self.describe(at))));
+            }
+            context.warn(format!(
+                "{file}: {}, which looks like a mark for no data. It counts as a number",
+                self.describe(first)
+            ));
+        }
+        // Single precision shows in the values, even if they were widened before saving.
+        if self.entries.iter().all(|&entry| f64::from(entry as f32) == entry || entry.is_nan()) {
+            self.precision = self.precision.max(SINGLE_PRECISION);
+        }
+        Ok(self)
+    }
+}
+
+/// Reads text, a `.npy` file, `file.h5:/dataset`, `file.mat:/variable` or `file.xlsx:sheet`. The content decides
+/// which, not the file's name.
+pub fn read_matrix(spec: &str, gaps: Gaps, context: &Context) -> Result<Matrix> {
+    let (path, part) = split_spec(spec);
+    let fail = |problem: &str| Error::input(spec, problem);
+    let start = text::start_of(path)?;
+    let matrix = if start.starts_with(b"\x93NUMPY") {
+        let file = text::open(path)?;
+        let length = file.metadata().map_err(text::unreadable(path))?.len();
+        from_array(arrays::read_npy(file, length).map_err(|problem| fail(&problem))?, spec)?
+    } else if start.starts_with(b"MATLAB 5.0") {
+        return Err(fail(
+            "this MATLAB file is older than version 7.3. Save it again with save(FILE, 'G', '-v7.3')",
+        ));
+    } else if start.starts_with(b"%%MatrixMarket") {
+        return Err(fail("Matrix Market files are not read; save the dense matrix as CSV, .npy or HDF5"));
+    } else if path.extension().is_some_and(|extension| extension == "npz") && path.is_file() {
+        return Err(fail("an .npz archive is not read; save the matrix alone, with numpy.save"));
+    } else if start.starts_with(b"\x89HDF")
+        || start.starts_with(b"MATLAB 7.3")
+        || part.is_some_and(|part| part.starts_with('/'))
     {
-        Err(fail("this format is not read; save the dense matrix as CSV, .npy or HDF5".into()))
+        from_array(context.read_hdf5(path, part)?, spec)?
+    } else if is_long_text(path, &start) {
+        read_in_blocks(path, BLOCK_BYTES, gaps, context)?
     } else {
-        parse_csv(&text::read(path)?, spec)
-    }
+        parse(&Sheet::read(Path::new(spec), context)?, gaps, context)?
+    };
+    matrix.settle(gaps, spec, context)
 }
 
-/// The file, and the dataset in it. A file's own name may have a colon too.
-fn split(spec: &str) -> (&Path, Option<&str>) {
-    let parts = || spec.match_indices(':').map(|(at, _)| (Path::new(&spec[..at]), Some(&spec[at + 1..])));
-    let whole = (Path::new(spec), None);
-    let existing = std::iter::once(whole).chain(parts()).find(|(path, _)| path.is_file());
-    existing.or_else(|| parts().find(|(path, _)| path.extension().is_some())).unwrap_or(whole)
-}
-
-fn from_array(Array { shape, column_major, values }: Array) -> std::result::Result<Matrix, String> {
+fn from_array(Array { shape, column_major, values }: Array, spec: &str) -> Result<Matrix> {
     let [rows, columns] = shape[..] else {
-        return Err(format!(
+        let problem = format!(
             "the shape is {shape:?}, but a matrix has two dimensions; give one file or dataset for each matrix"
-        ));
+        );
+        return Err(Error::input(spec, problem));
     };
-    let position =
-        |at: usize| if column_major { (at % rows, at / rows) } else { (at / columns, at % columns) };
-    if let Some(at) = values.iter().position(|value| !value.is_finite()) {
-        return Err(format!(
-            "entry {:?}, counting from 0, is {}; all must be finite",
-            position(at),
-            values[at]
-        ));
-    }
-    // Single precision shows in the values, even if they were widened before saving.
-    let is_single = values.iter().all(|&value| f64::from(value as f32) == value);
-    let entry = |i: usize, j: usize| values[if column_major { i + j * rows } else { i * columns + j }];
-    Ok(Matrix {
-        values: Mat::from_fn(rows, columns, entry),
-        precision: if is_single { SINGLE_PRECISION } else { f64::EPSILON },
-    })
+    Ok(Matrix::new(rows, columns, !column_major, values))
 }
 
-fn parse_csv(text: &str, file: &str) -> Result<Matrix> {
-    let place = |row: &Row| format!("{file}, line {}", row.line);
-    if text.starts_with("%%MatrixMarket") {
-        return Err(Error::input(
+/// Whether a file is too long to hold as text, and can be cut at its line ends.
+fn is_long_text(path: &Path, start: &[u8]) -> bool {
+    let has_old_line_ends = start.contains(&b'\r') && !start.contains(&b'\n');
+    path.metadata().is_ok_and(|metadata| metadata.len() > BLOCK_BYTES)
+        && text::foreign_kind(start).is_none()
+        && text::wide_units(start).is_none()
+        && !has_old_line_ends
+}
+
+fn parse(sheet: &Sheet, gaps: Gaps, context: &Context) -> Result<Matrix> {
+    let mut rows = sheet.rows();
+    let mut reader = Reader::start(&mut rows, &sheet.file, gaps, context)?;
+    reader.add_all(&mut rows)?;
+    Ok(reader.finish())
+}
+
+fn read_in_blocks(path: &Path, block_bytes: u64, gaps: Gaps, context: &Context) -> Result<Matrix> {
+    /// The first block has at least this many lines, however long they are.
+    const FIRST_LINES: usize = 20;
+    let name = path.display().to_string();
+    let mut file = BufReader::new(text::open(path)?);
+    let mut next_block = |block: &mut Vec<u8>, lines: usize| {
+        block.clear();
+        file.by_ref().take(block_bytes).read_to_end(block).map_err(text::unreadable(path))?;
+        for _ in 0..lines {
+            file.read_until(b'\n', block).map_err(text::unreadable(path))?;
+        }
+        Ok::<_, Error>(!block.is_empty())
+    };
+    let mut block = Vec::new();
+    next_block(&mut block, FIRST_LINES)?;
+    let first = text::decode_or_warn(&block, &name, context)?;
+    let mut rows = Rows::new(&first);
+    let mut reader = Reader::start(&mut rows, &name, gaps, context)?;
+    let mut line = reader.add_all(&mut rows)?;
+    while next_block(&mut block, 1)? {
+        let text = match std::str::from_utf8(&block) {
+            Ok(text) => Cow::Borrowed(text),
+            Err(_) => text::decode_legacy(&block).0.into(),
+        };
+        line = reader.add_all(&mut Rows::split_by(&text, reader.separator, line))?;
+    }
+    Ok(reader.finish())
+}
+
+/// A matrix in text, taken in row by row.
+struct Reader<'a> {
+    file: &'a str,
+    context: &'a Context,
+    gaps: Gaps,
+    separator: char,
+    layout: Layout,
+    marks: Marks,
+    /// The most significant digits of an entry in the first rows.
+    digits: usize,
+    has_doubted: bool,
+    labels: Vec<String>,
+    entries: Vec<f64>,
+}
+
+impl<'a> Reader<'a> {
+    /// Learns the layout from the first of the `rows`, and takes those in.
+    fn start(rows: &mut Rows, file: &'a str, gaps: Gaps, context: &'a Context) -> Result<Self> {
+        const LEAST_ROWS: usize = 10;
+        let mut sample = Vec::new();
+        let mut cells = 0;
+        while cells < SAMPLE_CELLS || sample.len() < LEAST_ROWS {
+            let Some(row) = rows.find(|row| !row.hashed) else { break };
+            cells += row.cells.len();
+            sample.push(row);
+        }
+        let layout =
+            labels::layout(&sample).ok_or_else(|| Error::input(file, "the file has no rows of numbers"))?;
+        for warning in &layout.warnings {
+            context.warn(format!("{file}: {warning}"));
+        }
+        let body = &sample[layout.skipped..];
+        let first_column = usize::from(layout.labelled);
+        let cells = || body.iter().flat_map(|row| row.cells.iter().skip(first_column)).map(|cell| &**cell);
+        let mut reader = Self {
             file,
-            "Matrix Market files are not read; save the dense matrix as CSV, .npy or HDF5",
-        ));
-    }
-    let rows = Rows::new(text);
-    let separator = rows.separator;
-    let rows: Vec<Row> = rows.filter(|row| !row.hashed).collect();
-    let (rows, first_column) = without_labels(&rows, file);
-    let Some(width) = rows.first().map(Row::width).filter(|&width| width > first_column) else {
-        return Err(Error::input(file, "the file has no rows of numbers"));
-    };
-    if let Some(row) = rows.iter().find(|row| row.width() != width) {
-        let (found, line) = (row.width(), rows[0].line);
-        let problem =
-            format!("this row has {found} cells, but line {line} has {width}; give the whole matrix");
-        return Err(Error::input(place(row), problem));
+            context,
+            gaps,
+            separator: rows.separator,
+            layout,
+            marks: Marks::seen_in(cells()),
+            digits: cells().map(significant_digits).max().unwrap_or(0),
+            has_doubted: false,
+            labels: Vec::new(),
+            entries: Vec::new(),
+        };
+        for row in body {
+            reader.add(row)?;
+        }
+        Ok(reader)
     }
 
-    let cells = || rows.iter().flat_map(|row| (first_column..width).map(move |column| (row, column)));
-    // The first entries almost always show the decimal mark.
-    let seen = |count| Marks::seen_in(cells().take(count).map(|(row, column)| row.cell(column)));
-    let marks =
-        Some(seen(10_000)).filter(|&marks| marks != Marks::default()).unwrap_or_else(|| seen(usize::MAX));
-    let (mut values, mut digits, mut first_doubt) = (Vec::new(), 0, None);
-    for (row, column) in cells() {
-        let (value, doubt) = marks
-            .read(row.cell(column), separator)
-            .map_err(|problem| Error::input(place(row), format!("column {} {problem}", column + 1)))?;
-        values.push(value);
-        digits = digits.max(significant_digits(row.cell(column)));
-        first_doubt =
-            first_doubt.or_else(|| Some(format!("{}: column {} {}", place(row), column + 1, doubt?)));
+    /// Takes in all `rows`, and gives the line that follows them.
+    fn add_all(&mut self, rows: &mut Rows) -> Result<usize> {
+        while let Some(row) = rows.find(|row| !row.hashed) {
+            self.add(&row)?;
+        }
+        Ok(rows.line())
     }
-    first_doubt.into_iter().for_each(notice::warn);
 
-    let array = Array { shape: vec![rows.len(), width - first_column], column_major: false, values };
-    let mut matrix = from_array(array).map_err(|problem| Error::input(file, problem))?;
-    // Very short numbers were typed and not rounded. Up to nine digits may come from single precision.
-    let rounding = 5.0 * 0.1f64.powi(digits.clamp(5, 17) as i32);
-    matrix.precision =
-        matrix.precision.max(if digits <= 9 { rounding.max(SINGLE_PRECISION) } else { rounding });
-    Ok(matrix)
-}
+    fn add(&mut self, row: &Row) -> Result<()> {
+        let place = || format!("{}, line {}", self.file, row.line);
+        let width = self.layout.width;
+        if row.width() > width || row.cells.len() < width {
+            let problem = format!(
+                "this row has {} cells, but the first has {width}; give the whole matrix",
+                row.width()
+            );
+            return Err(Error::input(place(), problem));
+        }
+        if self.entries.len() + width > limits::MATRIX_ENTRIES {
+            return Err(Error::input(
+                place(),
+                format!("the matrix passes the limit of {} entries", limits::MATRIX_ENTRIES),
+            ));
+        }
+        if self.layout.labelled {
+            self.labels.push(name_in(row.cell(0)));
+        }
+        for (column, cell) in row.cells[..width].iter().enumerate().skip(usize::from(self.layout.labelled)) {
+            if self.marks.is_point()
+                && let Ok(entry) = cell.parse::<f64>()
+                && entry.is_finite()
+            {
+                self.entries.push(entry);
+                continue;
+            }
+            match self.marks.read(cell, self.separator) {
+                Ok((entry, doubt)) => {
+                    self.entries.push(entry);
+                    if let Some(doubt) = doubt.filter(|_| !self.has_doubted) {
+                        self.context.warn(format!("{}: column {} {doubt}", place(), column + 1));
+                        self.has_doubted = true;
+                    }
+                }
+                Err(_) if self.gaps == Gaps::Keep && (is_gap(cell) || parse_number(cell).is_some()) => {
+                    self.entries.push(f64::NAN);
+                }
+                Err(problem) => {
+                    return Err(Error::input(place(), format!("column {} {problem}", column + 1)));
+                }
+            }
+        }
+        Ok(())
+    }
 
-/// The rows below any title and header, and the first column past the rows' labels.
-fn without_labels<'a, 'b>(rows: &'b [Row<'a>], file: &str) -> (&'b [Row<'a>], usize) {
-    let (above, mut rows) = rows.split_at(first_data_row(rows));
-    let [top, body @ ..] = rows else { return (rows, 0) };
-    // As pandas and R write it: an empty corner, the columns' labels beside it and the rows' below.
-    let has_corner = |row: &Row| row.cell(0).is_empty() && row.width() == top.width();
-    if above.last().is_some_and(has_corner) {
-        return (rows, 1);
+    fn finish(self) -> Matrix {
+        let Layout { corner, columns, labelled, width, .. } = self.layout;
+        let count = width - usize::from(labelled);
+        // Very short numbers were typed and not rounded. Up to nine digits may come from single precision.
+        let rounding = 5.0 * 0.1f64.powi(self.digits.clamp(5, 17) as i32);
+        let precision = rounding.max(if self.digits <= 9 { SINGLE_PRECISION } else { f64::EPSILON });
+        Matrix {
+            rows: self.labels,
+            columns,
+            corner,
+            precision,
+            ..Matrix::new(self.entries.len() / count, count, true, self.entries)
+        }
     }
-    // Beside fractions, an empty corner is a missing entry.
-    let is_whole = |cell: &str| cell.parse::<i64>().is_ok();
-    if has_corner(top)
-        && top.filled().all(|cell| is_whole(cell) || !is_number(cell))
-        && !body.iter().any(has_corner)
-    {
-        return (body, 1);
-    }
-    let text_labels = rows.iter().all(|row| !is_number(row.cell(0)));
-    // Numbers that count up are labels only beside entries that are not whole.
-    let has_fractions = body.iter().any(|row| !row.filled().skip(1).all(is_whole));
-    let first_column = usize::from(!is_number(top.cell(0)));
-    // A Hessian can start with 1, 2, 3, though not with 0, 1, 2.
-    let could_be_hessian = rows.len() == top.width() && top.cell(0) == "1";
-    let are_labels = |cells: Vec<&str>| has_fractions && !could_be_hessian && counts(&cells);
-    let has_header = are_labels(top.filled().skip(first_column).collect());
-    if has_header {
-        notice::warn(format!(
-            "{file}, line {}: this row is taken for the columns' numbers, not for entries",
-            top.line
-        ));
-        rows = body;
-    }
-    let numbered = are_labels(rows.iter().map(|row| row.cell(0)).collect());
-    if numbered {
-        notice::warn(format!("{file}: the first column is taken for the rows' numbers, not for entries"));
-    }
-    (rows, if has_header && first_column == 1 { 1 } else { usize::from(text_labels || numbered) })
-}
-
-/// Whether the cells are at least two whole numbers that count up from 0 or 1.
-fn counts(cells: &[&str]) -> bool {
-    let from = |start: usize| cells.iter().zip(start..).all(|(cell, number)| cell.parse() == Ok(number));
-    cells.len() > 1 && (from(0) || from(1))
 }
 
 #[cfg(test)]

@@ -1,77 +1,123 @@
 //! The table of measured readings.
 
-use super::table::{Column, Table};
-use super::text;
-use crate::Result;
-use crate::candidates::Site;
+use super::candidates::LABELS;
+use super::header::Column;
+use super::number::{excerpt, is_no_data};
+use super::sheet::Sheet;
+use super::table::{Numeric, Table};
+use crate::candidates::{Site, whole_number};
+use crate::readable::listed;
+use crate::{Context, Error, Result};
 use std::path::Path;
 
-const SENSOR: Column =
-    &["sensor", "name", "well", "wellid", "station", "stationid", "site", "siteid", "index"];
 const VALUE: Column = &["value", "reading", "measurement"];
 const TIME: Column = &["time", "t"];
+const SIGMA: Column = &["sigma", "σ"];
+const READS: Column = &["reads", "quantity"];
 
 /// One reading of one sensor.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Measurement {
+    /// The candidate that took it.
     pub sensor: Site,
+    /// What was read.
     pub value: f64,
+    /// When it was taken, if the table says.
     pub time: Option<f64>,
+    /// The standard deviation of its noise, if the table says.
+    pub sigma: Option<f64>,
+    /// Which quantity it is, if the table says.
+    pub reads: Option<String>,
     /// The line of the file on which it stands.
     pub line: usize,
 }
 
-pub fn read_measurements(path: &Path) -> Result<Vec<Measurement>> {
-    parse(&text::read(path)?, &path.display().to_string())
+/// Reads at least one measurement. Rows whose value is missing are left out, with a warning.
+pub fn read_measurements(path: &Path, context: &Context) -> Result<Vec<Measurement>> {
+    parse(&Sheet::read(path, context)?, context)
 }
 
-fn parse(text: &str, file: &str) -> Result<Vec<Measurement>> {
-    let mut table = Table::parse(text, file, &[SENSOR, VALUE, TIME])?;
-    let (sensor, value, time) = if table.has_header() {
-        (table.require(SENSOR)?, table.require(VALUE)?, table.find(TIME)?)
+fn parse(sheet: &Sheet, context: &Context) -> Result<Vec<Measurement>> {
+    let sensor_column =
+        [&["sensor", "name", "wellname", "sitename", "stationname", "sensorname"], LABELS, &["index"]]
+            .concat();
+    let mut table = Table::parse(sheet, &[&sensor_column, VALUE, TIME, SIGMA, READS], context)?;
+    let (sensor, value) = if table.header().is_some() {
+        (table.require(&sensor_column)?, table.require(VALUE)?)
     } else if table.rows.iter().all(|row| row.width() <= 2) {
-        (0, 1, None)
+        (0, 1)
     } else {
         let problem = "there is no header, so it is unclear what the columns mean. \
                        Add a first line that names them: sensor, value, time";
         return Err(table.fail(table.rows[0].line, problem));
     };
-    let [values, times] = table.numbers([("value", Some(value)), ("time", time)])?;
-    let headed = |heading| table.position(heading) == Some(sensor);
-    let (indices, unclear) = (headed("index"), headed("sensor") || !table.has_header());
-    let measurement = |(row, sensor): (usize, String)| {
-        let line = table.rows[row].line;
-        match sensor.is_empty() {
-            true => Err(table.fail(line, "sensor is empty; give a candidate's name or index")),
-            false => Ok(Measurement {
-                sensor: site(sensor, indices, unclear),
-                value: values[row],
-                time: times.get(row).copied(),
-                line,
-            }),
-        }
-    };
-    table.texts(Some(sensor)).into_iter().enumerate().map(measurement).collect()
-}
+    let columns = [
+        Numeric { name: "value", at: Some(value), gaps: true },
+        Numeric::new("time", table.find(TIME)?),
+        Numeric { name: "sigma", at: table.find(SIGMA)?, gaps: true },
+    ];
+    let [values, times, sigmas] = table.numbers(&columns)?.try_into().unwrap_or_default();
+    let reads = table.find(READS)?;
+    let reads = table.texts(reads);
+    let are_indices = table.position("index") == Some(sensor);
+    let are_either = table.position("sensor") == Some(sensor) || table.header().is_none();
 
-/// Plain digits may be a name, unless the heading says `indices`. NumPy writes an index as `3.000e+00`.
-fn site(text: String, indices: bool, unclear: bool) -> Site {
-    match text.parse::<f64>() {
-        Ok(index) if (indices || text.contains('.')) && index >= 0.0 && index.fract() == 0.0 => {
-            Site::Index(index as usize)
+    let mut measurements = Vec::new();
+    let mut missing = Vec::new();
+    for (row, name) in table.texts(Some(sensor)).into_iter().enumerate() {
+        let line = table.rows[row].line;
+        if name.is_empty() {
+            return Err(table.fail(line, "sensor is empty; give a candidate's name or index"));
         }
-        _ if unclear => Site::Either(text),
-        _ => Site::Name(text),
+        if values[row].is_nan() || is_no_data(values[row]) {
+            missing.push(format!("{name} has {} on line {line}", excerpt(table.rows[row].cell(value))));
+            continue;
+        }
+        let sigma = sigmas.get(row).copied().filter(|&sigma| !sigma.is_nan() && !is_no_data(sigma));
+        if let Some(sigma) = sigma.filter(|&sigma| sigma <= 0.0) {
+            return Err(table.fail(line, format!("sigma is {sigma}, but a noise level must be positive")));
+        }
+        let sensor = match whole_number(&name) {
+            Some(index) if are_indices => Site::Index(index),
+            _ if are_either => Site::Either(name),
+            _ => Site::Name(name),
+        };
+        let reads = reads.get(row).filter(|quantity| !quantity.is_empty()).cloned();
+        measurements.push(Measurement {
+            sensor,
+            value: values[row],
+            time: times.get(row).copied(),
+            sigma,
+            reads,
+            line,
+        });
     }
+    if measurements.is_empty() {
+        return Err(Error::input(
+            &sheet.file,
+            format!("every value is blank or a mark for no data: {}", listed(&missing)),
+        ));
+    }
+    if !missing.is_empty() {
+        context.warn(format!(
+            "{}: values that are blank or a mark for no data are left out: {}",
+            sheet.file,
+            listed(&missing)
+        ));
+    }
+    Ok(measurements)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::testing::assert_refused;
+    use crate::formats::testing::{assert_refused, sheet};
 
     fn read(text: &str) -> Result<Vec<(Site, f64, Option<f64>)>> {
-        Ok(parse(text, "data.csv")?.into_iter().map(|row| (row.sensor, row.value, row.time)).collect())
+        Ok(parse(&sheet(text), &Context::silent())?
+            .into_iter()
+            .map(|row| (row.sensor, row.value, row.time))
+            .collect())
     }
 
     #[test]
@@ -82,14 +128,35 @@ mod tests {
         {
             assert_eq!(read(text).unwrap(), expected, "{text}");
         }
-        assert_eq!(read("# sensor time value\n3.0e+00 2.0 0.5").unwrap(), [(Site::Index(3), 0.5, Some(2.0))]);
+        assert_eq!(read("# index time value\n3.0e+00 2.0 0.5").unwrap(), [(Site::Index(3), 0.5, Some(2.0))]);
+        for name in ["1.0", "007", "1e3"] {
+            assert_eq!(read(&format!("site_no,value\n{name},2")).unwrap()[0].0, Site::Name(name.into()));
+        }
+    }
+
+    #[test]
+    fn missing_values_are_left_out_and_named() {
+        for mark in ["-9999", "-999.0", "NA", "", "dry", "1e30", "#N/A", "NaN"] {
+            let context = Context::silent();
+            let rows = parse(&sheet(&format!("well,value\nB,{mark}\nA,2.5\nC,3")), &context).unwrap();
+            assert_eq!(rows.iter().map(|row| row.value).collect::<Vec<_>>(), [2.5, 3.0]);
+            assert!(context.warnings().concat().contains(&format!("B has \"{mark}\" on line 2")), "{mark}");
+        }
+    }
+
+    #[test]
+    fn a_row_may_give_its_own_noise() {
+        let rows = parse(&sheet("well,value,sigma\nA,1,0.5\nB,2,"), &Context::silent()).unwrap();
+        assert_eq!([rows[0].sigma, rows[1].sigma], [Some(0.5), None]);
     }
 
     #[test]
     fn bad_tables_name_the_cause() {
         assert_refused(read("3,2.0,0.5"), &["no header"]);
         assert_refused(read("sensor,head\n3,0.5"), &["no column \"value\""]);
-        assert_refused(read("sensor,value\n3,0.5\n4,\n5,1"), &["line 3", "value is empty"]);
+        assert_refused(read("sensor,value\nA,high\nB,1"), &["line 2", "not a number"]);
         assert_refused(read("sensor,value\n3,0.5\n,1"), &["line 3", "sensor is empty"]);
+        assert_refused(read("sensor,value\nB,-9999"), &["every value", "B has \"-9999\""]);
+        assert_refused(read("sensor,value,sigma\nB,1,0"), &["line 2", "positive"]);
     }
 }

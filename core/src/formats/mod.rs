@@ -1,14 +1,18 @@
-//! Readers of users' data files: text in any encoding, tables, matrices and fields.
+//! Readers of users' data files: text in any encoding, workbooks, tables, matrices and fields.
 //!
-//! A table passes through `text`, `rows`, `table` and `number`, whatever it lists.
+//! A table passes through `sheet`, `rows`, `header`, `table` and `number`, whatever it lists.
 
 mod arrays;
 mod candidates;
+mod columns;
+mod header;
 pub mod import;
+mod labels;
 mod matrix;
 mod measurements;
 mod number;
 mod rows;
+mod sheet;
 mod table;
 #[cfg(test)]
 pub mod testing;
@@ -16,6 +20,9 @@ pub mod text;
 
 pub use arrays::Array;
 pub use candidates::{CandidateTable, read_candidates};
-pub use matrix::{Matrix, read_matrix};
+pub use columns::{Columns, Wanted, has_columns, read_columns};
+pub use matrix::{Gaps, Matrix, read_matrix};
 pub use measurements::{Measurement, read_measurements};
+pub use number::parse_number;
+pub use sheet::split_spec;
 pub use table::{csv_bytes, csv_text};

@@ -19,13 +19,51 @@ impl Readings {
                 Some(_) => {}
             }
         }
-        let cell = plain(cell);
+        let cell = with_exponent_mark(plain(cell));
         Self { point: parse(&cell, '.', ','), comma: parse(&cell, ',', '.') }
     }
 }
 
 pub(super) fn is_number(cell: &str) -> bool {
     Readings::of(cell) != Readings { point: None, comma: None }
+}
+
+/// A number with a decimal point, as C or Fortran writes it: `1.5e3`, `1.5D3`, or `1.2-100` for 1.2e-100.
+pub fn parse_number(text: &str) -> Option<f64> {
+    text.parse().ok().or_else(|| with_exponent_mark(plain(text)).parse().ok())
+}
+
+/// Whether a cell is blank, or says in words that there is no value.
+pub(super) fn is_gap(cell: &str) -> bool {
+    const WORDS: [&str; 17] = [
+        "", "na", "n/a", "#n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "nd", "n.d.", "nodata",
+        "no data", "missing", "dry", "?",
+    ];
+    // Fortran fills a field with stars when its number does not fit.
+    WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word)) || cell.chars().all(|c| "-–—*".contains(c))
+}
+
+/// Whether `value` is one of the numbers that agencies, loggers and simulators write where they have none.
+pub(super) fn is_no_data(value: f64) -> bool {
+    const NINES: [f64; 9] =
+        [-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0];
+    // MODFLOW's dry and inactive cells, netCDF's fill value, and the largest single-precision number.
+    const HUGE: [f64; 3] = [1e30, 9.96921e36, 3.402823e38];
+    value.abs() >= 999.0
+        && (NINES.contains(&value) || HUGE.iter().any(|huge| (value.abs() / huge - 1.0).abs() < 1e-6))
+}
+
+/// Fortran leaves out the `E` in front of an exponent of three digits.
+fn with_exponent_mark(cell: Cow<'_, str>) -> Cow<'_, str> {
+    match cell.as_bytes() {
+        [mantissa @ .., b'0'..=b'9', b'+' | b'-', b'1'..=b'3', b'0'..=b'9', b'0'..=b'9']
+            if mantissa.contains(&b'.') =>
+        {
+            let (mantissa, exponent) = cell.split_at(mantissa.len() + 1);
+            format!("{mantissa}e{exponent}").into()
+        }
+        _ => cell,
+    }
 }
 
 /// Without a currency sign, and with ASCII for typeset signs, wide digits and Fortran's exponent.
@@ -82,6 +120,11 @@ impl Marks {
             point: marks.point || point.is_some() && comma.is_none(),
             comma: marks.comma || comma.is_some() && point.is_none(),
         })
+    }
+
+    /// Whether the point is the only decimal mark, so that what parses as a plain number is that number.
+    pub fn is_point(self) -> bool {
+        self.point && !self.comma
     }
 
     /// These marks, or `wider` ones if there are none.

@@ -54,8 +54,43 @@ impl<'a> Rows<'a> {
         // Excel's way to state the separator.
         let (first, rest) = text.split_once('\n').unwrap_or((text, ""));
         match first.trim_matches('"').strip_prefix("sep=").and_then(|stated| stated.chars().next()) {
-            Some(separator) => Self { rest, line: 2, separator },
-            None => Self { rest: text, line: 1, separator: separator(text) },
+            Some(separator) => Self::split_by(rest, separator, 2),
+            None => Self::split_by(text, separator(text), 1),
+        }
+    }
+
+    /// The rows of a text whose separator is known, and which starts on this `line`.
+    pub fn split_by(text: &'a str, separator: char, line: usize) -> Self {
+        Self { rest: text, line, separator }
+    }
+
+    /// The line on which the next row starts.
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
+    /// The cells of the next row.
+    fn cells(&mut self) -> Vec<Cow<'a, str>> {
+        let (line, rest) = self.rest.split_once('\n').unwrap_or((self.rest, ""));
+        // Most lines of a large matrix have no quote, and are split several times faster for that.
+        if !line.contains('"') {
+            self.rest = rest;
+            let trimmed = |cell: &'a str| Cow::Borrowed(cell.trim_matches(is_padding));
+            return match self.separator {
+                SPACES => line.split([' ', '\t']).map(trimmed).filter(|cell| !cell.is_empty()).collect(),
+                separator => line.split(separator).map(trimmed).collect(),
+            };
+        }
+        let mut cells = Vec::new();
+        loop {
+            let is_quoted = self.past_padding(self.rest).starts_with('"');
+            let (cell, ends_row) = self.cell();
+            if is_quoted || !cell.is_empty() || self.separator != SPACES {
+                cells.push(cell);
+            }
+            if ends_row {
+                return cells;
+            }
         }
     }
 
@@ -110,17 +145,7 @@ impl<'a> Iterator for Rows<'a> {
             let after_hash = self.past_padding(self.rest).strip_prefix('#');
             let hashed = after_hash
                 .is_some_and(|rest| !SPREADSHEET_ERRORS.iter().any(|error| rest.starts_with(error)));
-            let mut row = Row { line: self.line, hashed, cells: Vec::new() };
-            loop {
-                let is_quoted = self.past_padding(self.rest).starts_with('"');
-                let (cell, ends_row) = self.cell();
-                if is_quoted || !cell.is_empty() || self.separator != SPACES {
-                    row.cells.push(cell);
-                }
-                if ends_row {
-                    break;
-                }
-            }
+            let row = Row { line: self.line, hashed, cells: self.cells() };
             self.line += 1;
             // Markdown puts rules within a table and fences around it.
             let is_rule = |cell: &str| {
@@ -142,13 +167,19 @@ fn is_padding(character: char) -> bool {
 /// The separator that splits the first rows into numbers.
 fn separator(text: &str) -> char {
     const SAMPLE_BYTES: usize = 1 << 20;
-    let end = (0..=text.len().min(SAMPLE_BYTES)).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
+    // The rows of a wide matrix are longer than that.
+    let least = text.split_inclusive('\n').take(2).map(str::len).sum::<usize>().max(SAMPLE_BYTES);
+    let end = (0..=text.len().min(least)).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
     let sample = |separator| Rows { rest: &text[..end], line: 1, separator }.take(200);
     // For each: how many rows it splits into cells with a number among them, and the share of numbers in those.
     let scores = ['\t', ';', '|', ',', SPACES].map(|separator| {
-        let (mut rows, mut numbers, mut cells) = (0, 0, 0);
+        let mut rows = 0;
+        let mut numbers = 0;
+        let mut cells = 0;
         for row in sample(separator).filter(|row| !row.hashed && row.width() > 1 && row.numbers() > 0) {
-            (rows, numbers, cells) = (rows + 1, numbers + row.numbers(), cells + row.filled().count());
+            rows += 1;
+            numbers += row.numbers();
+            cells += row.filled().count();
         }
         (separator, rows, numbers as f64 / cells.max(1) as f64)
     });

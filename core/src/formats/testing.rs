@@ -20,9 +20,9 @@ pub fn assert_refused<T>(result: Result<T>, words: &[&str]) {
     assert!(words.iter().all(|word| message.contains(word)), "{words:?} not all in: {message}");
 }
 
-/// The warnings given so far about a file. Tests share one list, so each uses a name of its own.
-pub fn warnings_about(file: &str) -> Vec<String> {
-    crate::notice::warnings().into_iter().filter(|warning| warning.starts_with(file)).collect()
+/// A text file named `table.csv`.
+pub(super) fn sheet(text: &str) -> super::sheet::Sheet {
+    super::sheet::Sheet::of_text(text.into(), "table.csv")
 }
 
 /// One of the `originals`, with a few pieces changed, dropped, doubled or put in.

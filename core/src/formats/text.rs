@@ -1,20 +1,38 @@
 //! Reads a user's file, and decodes it however it was saved.
 
-use crate::{Error, Result, limits, notice};
+use crate::{Context, Error, Result, limits};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, WINDOWS_1252};
+use std::borrow::Cow;
 use std::io::Read;
 use std::path::Path;
 
 /// The text of a file, without a byte-order mark and with `\n` ending its lines.
-pub fn read(path: &Path) -> Result<String> {
-    let place = path.display().to_string();
-    let Decoded { text, guess } =
-        decode(&read_bytes(path, limits::TEXT_BYTES)?).map_err(|problem| Error::input(&place, problem))?;
+pub fn read(path: &Path, context: &Context) -> Result<String> {
+    decode_or_warn(&read_bytes(path, limits::TEXT_BYTES)?, &path.display().to_string(), context)
+}
+
+/// Decodes the bytes of `file`, with a warning if the encoding had to be guessed.
+pub(super) fn decode_or_warn(bytes: &[u8], file: &str, context: &Context) -> Result<String> {
+    let Decoded { text, guess } = decode(bytes).map_err(|problem| Error::input(file, problem))?;
     if let Some(guess) = guess {
-        notice::warn(format!("{place}: {guess}"));
+        context.warn(format!("{file}: {guess}"));
     }
     Ok(text)
+}
+
+/// The first bytes of a file. A pipe gives none, since looking into it would use them up.
+pub fn start_of(path: &Path) -> Result<Vec<u8>> {
+    let mut start = Vec::new();
+    if path.is_file() {
+        open(path)?.take(4096).read_to_end(&mut start).map_err(unreadable(path))?;
+    }
+    Ok(start)
+}
+
+/// For `map_err`: a file that the user named could not be read.
+pub(super) fn unreadable(path: &Path) -> impl Fn(std::io::Error) -> Error {
+    move |why| Error::input(path.display().to_string(), format!("cannot read it: {why}"))
 }
 
 /// The bytes of a file that the user named. Failing to read it is bad input.
@@ -28,7 +46,7 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     }
     // A pipe states no length, so the limit also applies while reading.
     let mut bytes = Vec::with_capacity(length as usize);
-    file.take(limit + 1).read_to_end(&mut bytes).map_err(|why| fail(format!("cannot read it: {why}")))?;
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable(path))?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
@@ -47,7 +65,9 @@ pub fn open(path: &Path) -> Result<std::fs::File> {
 /// Text, and a warning if its encoding had to be guessed.
 #[derive(Debug)]
 pub struct Decoded {
+    /// With `\n` ending its lines.
     pub text: String,
+    /// What was guessed, and a line to check it by.
     pub guess: Option<String>,
 }
 
@@ -59,9 +79,10 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
     let mut guess = None;
     let text = match wide_units(bytes) {
         Some((width, big_endian)) => decode_wide(bytes, width, big_endian)
-            .ok_or_else(|| format!("the UTF-{} text is damaged or cut off; save it again", 8 * width))?,
+            .ok_or_else(|| format!("the UTF-{} text is damaged or cut off; save it again", 8 * width))?
+            .into(),
         None => match std::str::from_utf8(bytes) {
-            Ok(text) => text.to_owned(),
+            Ok(text) => Cow::Borrowed(text),
             Err(error) => {
                 let (text, code_page) = decode_legacy(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes));
                 let line = bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
@@ -72,7 +93,7 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
                     line + 1,
                     sample.trim()
                 ));
-                text
+                text.into()
             }
         },
     };
@@ -82,16 +103,18 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
         return Err("this is not a text file: it holds zero bytes".into());
     }
     // Python's csv module writes \r\r\n on Windows unless it is told not to.
-    let text = match text.contains('\r') {
-        true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
-        false => text.to_owned(),
+    let text = if text.contains('\r') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.to_owned()
     };
     Ok(Decoded { text, guess })
 }
 
 /// Text that may not be UTF-8, and the code page that was guessed for it.
 pub fn decode_legacy(bytes: &[u8]) -> (String, &'static Encoding) {
-    let (mut sound, mut stray) = (0, 0);
+    let mut sound = 0;
+    let mut stray = 0;
     for chunk in bytes.utf8_chunks() {
         sound += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
         stray += chunk.invalid().len();
@@ -121,7 +144,8 @@ pub fn decode_legacy(bytes: &[u8]) -> (String, &'static Encoding) {
 
 /// What a file is, if it starts like a binary format that people mistake for text.
 pub fn foreign_kind(bytes: &[u8]) -> Option<&'static str> {
-    let kinds: [(&[u8], &str); 6] = [
+    let kinds: [(&[u8], &str); 7] = [
+        (b"MATLAB 5.0", "a MATLAB file"),
         (b"PK\x03\x04", "a workbook or zip archive"),
         (b"\xD0\xCF\x11\xE0", "an Excel workbook"),
         (b"\x1F\x8B", "a gzip archive"),
@@ -143,7 +167,8 @@ pub fn wide_units(bytes: &[u8]) -> Option<(usize, bool)> {
             // Without a mark, digits and punctuation give UTF-16 away: every other byte is zero.
             let head = &bytes[..bytes.len().min(4096)];
             let zeros = |start| head.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
-            let (even, odd) = (zeros(0), zeros(1));
+            let even = zeros(0);
+            let odd = zeros(1);
             (even.abs_diff(odd) > head.len() / 8).then_some((2, even > odd))
         }
     }

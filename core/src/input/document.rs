@@ -167,8 +167,8 @@ impl Document {
     }
 
     /// Reads an input file, and applies `overrides` to it.
-    pub fn load(path: &Path, overrides: &[String]) -> Result<Self> {
-        let text = crate::formats::text::read(path)?;
+    pub fn load(path: &Path, overrides: &[String], context: &crate::Context) -> Result<Self> {
+        let text = crate::formats::text::read(path, context)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         Self::parse(&path.display().to_string(), &text, folder)?.with(overrides)
     }

@@ -5,6 +5,7 @@
 //! fingerprint is made, leaves out the values that equal their default.
 
 use super::document::{Document, Key, excerpt};
+pub use crate::readable::nearest;
 use crate::{Error, Result};
 use std::cell::RefCell;
 use std::ops::RangeInclusive;
@@ -293,14 +294,4 @@ impl<'a> Section<'a> {
 
 fn number(value: &Value) -> Option<f64> {
     value.as_float().or(value.as_integer().map(|whole| whole as f64))
-}
-
-/// The known word that `given` most resembles, if any is close enough to be a slip.
-pub fn nearest<'k>(given: &str, known: &[&'k str]) -> Option<&'k str> {
-    let given = excerpt(given).to_lowercase();
-    let likeness = |name: &str| {
-        strsim::jaro_winkler(&given, name).max(strsim::normalized_damerau_levenshtein(&given, name))
-    };
-    let best = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))?;
-    (likeness(best) > 0.7).then_some(best)
 }

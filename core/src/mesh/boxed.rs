@@ -1,6 +1,6 @@
 //! Structured meshes of a box from the origin, with box-shaped holes.
 
-use super::{Boundary, Mesh, too_many_cells};
+use super::{Group, Mesh, too_many_cells};
 use crate::{Error, Point, Result, limits};
 use std::array::from_fn;
 use std::ops::Range;
@@ -24,7 +24,9 @@ impl Mesh {
         for (index, hole) in holes.iter().enumerate() {
             let ranges = hole_ranges(hole, cells, size)
                 .map_err(|problem| Error::input(format!("mesh.holes[{index}]"), problem))?;
-            nodes_in(ranges).for_each(|node| solid[flat(node)] = false);
+            for node in nodes_in(ranges) {
+                solid[flat(node)] = false;
+            }
         }
 
         // Each simplex is a path along the axes, from a cube's lowest corner to its highest.
@@ -48,7 +50,9 @@ impl Mesh {
         }
 
         let mut numbers = vec![None; solid.len()];
-        simplices.iter().for_each(|&node| numbers[node as usize] = Some(0));
+        for &node in &simplices {
+            numbers[node as usize] = Some(0);
+        }
         let mut nodes = Vec::new();
         for node in nodes_in(nodes_along.map(|count| 0..count)) {
             if let Some(number) = &mut numbers[flat(node)] {
@@ -56,7 +60,9 @@ impl Mesh {
                 nodes.push(node);
             }
         }
-        simplices.iter_mut().for_each(|node| *node = numbers[*node as usize].unwrap_or_default());
+        for node in &mut simplices {
+            *node = numbers[*node as usize].unwrap_or_default();
+        }
         let position = |node: &Node| {
             from_fn(|axis| {
                 size.get(axis).map_or(0.0, |length| node[axis] as f64 / counts[axis] as f64 * length)
@@ -140,21 +146,21 @@ fn hole_ranges(
 }
 
 /// Sorts the exterior facets into the sides of the box and the walls of its holes.
-fn sides(mesh: &Mesh, nodes: &[Node], counts: Node) -> Vec<Boundary> {
+fn sides(mesh: &Mesh, nodes: &[Node], counts: Node) -> Vec<Group<u32>> {
     let names: &[&str] = match mesh.dim {
         2 => &["left", "right", "bottom", "top", "holes"],
         _ => &["left", "right", "front", "back", "bottom", "top", "holes"],
     };
     let mut boundaries: Vec<_> = names
         .iter()
-        .map(|&name| Boundary { name: Some(name.into()), number: None, facets: Vec::new() })
+        .map(|&name| Group { name: Some(name.into()), number: None, members: Vec::new() })
         .collect();
     for facet in mesh.exterior.chunks_exact(mesh.dim) {
         let lies_on = |side: &usize| {
             facet.iter().all(|&vertex| nodes[vertex as usize][side / 2] == side % 2 * counts[side / 2])
         };
-        boundaries[(0..2 * mesh.dim).find(lies_on).unwrap_or(2 * mesh.dim)].facets.extend(facet);
+        boundaries[(0..2 * mesh.dim).find(lies_on).unwrap_or(2 * mesh.dim)].members.extend(facet);
     }
-    boundaries.retain(|boundary| !boundary.facets.is_empty());
+    boundaries.retain(|boundary| !boundary.members.is_empty());
     boundaries
 }

@@ -85,7 +85,9 @@ impl Simplex {
         let mut best = (f64::INFINITY, [1.0, 0.0, 0.0, 0.0]);
         let mut consider = |pairs: &[(usize, f64)]| {
             let mut weights = [0.0; 4];
-            pairs.iter().for_each(|&(corner, weight)| weights[corner] = weight);
+            for &(corner, weight) in pairs {
+                weights[corner] = weight;
+            }
             let distance = norm(self.step(point, weights));
             if distance < best.0 && weights.iter().all(|&weight| weight >= 0.0) {
                 best = (distance, weights);

@@ -3,6 +3,7 @@
 mod boxed;
 mod geometry;
 mod gmsh;
+mod groups;
 mod locate;
 mod numbering;
 mod refine;
@@ -13,7 +14,9 @@ mod topology;
 pub use locate::{Location, Locator, Place};
 pub use topology::Edges;
 
+use crate::point::Plane;
 use crate::{Error, Point, Result, limits};
+use groups::Group;
 use numbering::Numbering;
 use topology::Facets;
 
@@ -24,22 +27,13 @@ pub struct Mesh {
     vertices: Vec<Point>,
     cells: Vec<u32>,
     exterior: Vec<u32>,
-    boundaries: Vec<Boundary>,
+    plane: Plane,
+    /// Facets, laid out like the exterior ones.
+    boundaries: Vec<Group<u32>>,
+    /// Cells, ascending.
+    regions: Vec<Group<u32>>,
+    points: Vec<Group<Point>>,
     numbering: Numbering,
-}
-
-/// A set of facets that an input can refer to. It has a name, a number, or both.
-#[derive(Clone, Debug, PartialEq)]
-struct Boundary {
-    name: Option<String>,
-    number: Option<i64>,
-    facets: Vec<u32>,
-}
-
-impl Boundary {
-    fn label(&self) -> String {
-        self.name.clone().or(self.number.map(|number| number.to_string())).unwrap_or_default()
-    }
 }
 
 impl Mesh {
@@ -78,44 +72,22 @@ impl Mesh {
         &self.exterior
     }
 
-    /// The facets of a boundary, laid out like the exterior facets. `place` names the key for errors.
+    /// In 2D, which two coordinates the vertices have.
     #[doc(hidden)]
-    pub fn boundary(&self, name_or_number: &str, place: &str) -> Result<&[u32]> {
-        let wanted = &*crate::readable::typed(name_or_number);
-        let number = wanted.parse::<i64>().ok();
-        let named = self.boundaries.iter().find(|boundary| boundary.name.as_deref() == Some(wanted));
-        let numbered =
-            || self.boundaries.iter().find(|boundary| number.is_some() && boundary.number == number);
-        if let Some(boundary) = named.or_else(numbered) {
-            if boundary.facets.is_empty() {
-                let problem = format!(
-                    "the mesh names \"{wanted}\" but gives it no facets. In version 2.2, SaveAll drops all \
-                     physical groups: save without it, or as version 4.1"
-                );
-                return Err(Error::input(place, problem));
-            }
-            return Ok(&boundary.facets);
-        }
-        let labels: Vec<String> = self.boundaries.iter().map(Boundary::label).collect();
-        let distance = |label: &&String| strsim::levenshtein(&label.to_lowercase(), &wanted.to_lowercase());
-        let advice = match labels.iter().min_by_key(distance) {
-            None => format!(
-                "it has no named boundaries. In Gmsh, add a Physical {} and save the mesh again",
-                if self.dim == 2 { "Curve" } else { "Surface" }
-            ),
-            Some(nearest) => {
-                let list = format!("it has \"{}\"", labels.join("\", \""));
-                let alike = number.is_none() && 2 * distance(&nearest) <= wanted.len().max(nearest.len());
-                if alike { format!("{list}. Did you mean \"{nearest}\"?") } else { list }
-            }
-        };
-        Err(Error::input(place, format!("the mesh has no boundary \"{wanted}\"; {advice}")))
+    pub fn plane(&self) -> Plane {
+        self.plane
     }
 
-    /// Each boundary's label and facets.
+    /// The names of the vertices' coordinates. A vertical section has x and z, or y and z.
+    pub fn axes(&self) -> &'static [&'static str] {
+        self.plane.axes(self.dim)
+    }
+
+    /// The x, y and z of a position in the mesh.
     #[doc(hidden)]
-    pub fn named_facets(&self) -> impl Iterator<Item = (String, &[u32])> {
-        self.boundaries.iter().map(|boundary| (boundary.label(), &boundary.facets[..]))
+    #[inline]
+    pub fn named(&self, point: Point) -> Point {
+        self.plane.named(point)
     }
 
     /// The lowest and the highest corner of the bounding box.
@@ -145,7 +117,9 @@ impl Mesh {
         if used.contains(&false) {
             return Err(fail("a vertex belongs to no cell"));
         }
-        cells.chunks_exact_mut(dim + 1).for_each(<[u32]>::sort_unstable);
+        for cell in cells.chunks_exact_mut(dim + 1) {
+            cell.sort_unstable();
+        }
         let mesh = Self::assemble(dim, vertices, cells);
         match (0..mesh.cell_count()).find(|&cell| mesh.simplex(cell).is_degenerate()) {
             Some(cell) => Err(fail(&format!("cell {cell} is degenerate"))),
@@ -156,8 +130,18 @@ impl Mesh {
     /// From cells that are known to be valid, each with ascending vertices.
     fn assemble(dim: usize, vertices: Vec<Point>, cells: Vec<u32>) -> Self {
         let exterior = Facets::new(dim, vertices.len(), &cells).exterior();
-        let numbering = Numbering::identity(vertices.len());
-        Self { dim, vertices, cells, exterior, boundaries: Vec::new(), numbering }
+        let numbering = Numbering::identity(vertices.len(), cells.len() / (dim + 1));
+        Self {
+            dim,
+            vertices,
+            cells,
+            exterior,
+            plane: Plane::Xy,
+            boundaries: Vec::new(),
+            regions: Vec::new(),
+            points: Vec::new(),
+            numbering,
+        }
     }
 
     fn simplex(&self, cell: usize) -> geometry::Simplex {

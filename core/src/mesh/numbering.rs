@@ -1,4 +1,4 @@
-//! How the vertices of a mesh relate to the nodes of its file, for fields that are given in the file's order.
+//! How the vertices and cells of a mesh relate to those of its file, for fields that are given in the file's order.
 
 use super::Mesh;
 use crate::{Error, Result};
@@ -11,11 +11,22 @@ pub(super) struct Numbering {
     pub corners: Vec<(usize, u32)>,
     /// For each vertex that refinement added, the ends of the edge that it halves.
     pub parents: Vec<[u32; 2]>,
+    /// For each cell that the file lists, its number before refinement.
+    pub cells: Vec<u32>,
+    /// How many cells refinement has made of each.
+    pub children: usize,
 }
 
 impl Numbering {
-    pub fn identity(count: usize) -> Self {
-        Self { listed: count, corners: (0..count).zip(0..).collect(), parents: Vec::new() }
+    pub fn identity(vertices: usize, cells: usize) -> Self {
+        let corners = (0..vertices).zip(0..).collect();
+        Self {
+            listed: vertices,
+            corners,
+            parents: Vec::new(),
+            cells: (0..cells as u32).collect(),
+            children: 1,
+        }
     }
 }
 
@@ -31,11 +42,37 @@ impl Mesh {
             .collect()
     }
 
+    /// A value for each cell, from one for each cell of the file. Refined cells take their parent's.
+    #[doc(hidden)]
+    pub fn cell_field_from_file_order(&self, values: &[f64], place: &str) -> Result<Vec<f64>> {
+        let Numbering { cells, children, .. } = &self.numbering;
+        if values.len() != cells.len() {
+            let problem = format!(
+                "the field has {} values, but the mesh has {} nodes and {} cells before refinement; give one for each node, or each cell",
+                values.len(),
+                self.numbering.listed,
+                cells.len()
+            );
+            return Err(Error::input(place, problem));
+        }
+        if let Some(at) = values.iter().position(|value| !value.is_finite()) {
+            return Err(Error::input(
+                place,
+                format!("value {at}, counting from 0, is {}; all must be finite", values[at]),
+            ));
+        }
+        let mut field = vec![0.0; self.cell_count()];
+        for (&cell, &value) in cells.iter().zip(values) {
+            field[cell as usize * children..][..*children].fill(value);
+        }
+        Ok(field)
+    }
+
     /// A value for each vertex, from one for each node of the file, each corner node, or each entry of
     /// [`file_order`](Self::file_order). Vertices that refinement added are interpolated if they have none.
     #[doc(hidden)]
     pub fn field_from_file_order(&self, values: &[f64], place: &str) -> Result<Vec<f64>> {
-        let Numbering { listed, corners, parents } = &self.numbering;
+        let Numbering { listed, corners, parents, .. } = &self.numbering;
         // A second-order file lists as many nodes as one refinement gives vertices. The file's count wins.
         let as_listed = values.len() == *listed;
         if !as_listed && values.len() != corners.len() && values.len() != self.vertices.len() {

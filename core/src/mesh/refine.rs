@@ -1,6 +1,6 @@
 //! Uniform refinement: every edge is halved.
 
-use super::{Boundary, Edges, Mesh, too_many_cells};
+use super::{Edges, Mesh, too_many_cells};
 use crate::point::{minus, norm};
 use crate::{Error, Point, Result, limits};
 use std::array::from_fn;
@@ -16,21 +16,28 @@ impl Mesh {
         Ok((0..times).fold(self.clone(), |mesh, _| mesh.halved()))
     }
 
-    fn halved(self) -> Self {
+    fn halved(mut self) -> Self {
         let edges = self.edges();
-        let Self { dim, mut vertices, cells, exterior, boundaries, mut numbering } = self;
-        let first_midpoint = vertices.len() as u32;
+        let first_midpoint = self.vertices.len() as u32;
         for ends in (0..edges.count()).map(|edge| edges.ends(edge)) {
-            let [a, b] = ends.map(|end| vertices[end as usize]);
-            vertices.push(from_fn(|axis| 0.5 * (a[axis] + b[axis])));
-            numbering.parents.push(ends);
+            let [a, b] = ends.map(|end| self.vertices[end as usize]);
+            self.vertices.push(from_fn(|axis| 0.5 * (a[axis] + b[axis])));
+            self.numbering.parents.push(ends);
         }
-        let splitter = Splitter { edges: &edges, first_midpoint, vertices: &vertices };
-        let (cells, exterior) = (splitter.split(&cells, dim + 1), splitter.split(&exterior, dim));
-        let split =
-            |boundary: Boundary| Boundary { facets: splitter.split(&boundary.facets, dim), ..boundary };
-        let boundaries = boundaries.into_iter().map(split).collect();
-        Self { dim, vertices, cells, exterior, boundaries, numbering }
+        let splitter = Splitter { edges: &edges, first_midpoint, vertices: &self.vertices };
+        self.cells = splitter.split(&self.cells, self.dim + 1);
+        self.exterior = splitter.split(&self.exterior, self.dim);
+        for boundary in &mut self.boundaries {
+            boundary.members = splitter.split(&boundary.members, self.dim);
+        }
+        // The children of a cell follow each other, in the order of the cells.
+        let children = 1 << self.dim;
+        for region in &mut self.regions {
+            region.members =
+                region.members.iter().flat_map(|cell| cell * children..(cell + 1) * children).collect();
+        }
+        self.numbering.children *= children as usize;
+        self
     }
 }
 
@@ -53,14 +60,18 @@ impl Splitter<'_> {
                     mid[j][i] = mid[i][j];
                 }
             }
-            mid[..corners].iter().for_each(|child| children.extend(&child[..corners]));
+            for child in &mid[..corners] {
+                children.extend(&child[..corners]);
+            }
             match corners {
                 3 => children.extend([mid[0][1], mid[0][2], mid[1][2]]),
                 4 => children.extend(self.split_octahedron(&mid).as_flattened()),
                 _ => {}
             }
         }
-        children.chunks_exact_mut(corners).for_each(<[u32]>::sort_unstable);
+        for child in children.chunks_exact_mut(corners) {
+            child.sort_unstable();
+        }
         children
     }
 

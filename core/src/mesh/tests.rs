@@ -13,7 +13,7 @@ fn holed(dim: usize) -> Mesh {
 }
 
 fn read(name: &str) -> Mesh {
-    Mesh::read_gmsh(&fixture(&format!("meshes/{name}.msh"))).unwrap()
+    Mesh::read_gmsh(&fixture(&format!("meshes/{name}.msh")), &crate::Context::silent()).unwrap()
 }
 
 /// The total length, area or volume of simplices, from the Gram determinant of their edges.

@@ -12,15 +12,21 @@ struct Buckets<T> {
 impl<T: Copy + Default + Ord> Buckets<T> {
     fn new(vertices: usize, entries: impl Iterator<Item = (u32, T)> + Clone) -> Self {
         let mut starts = vec![0; vertices + 1];
-        entries.clone().for_each(|(vertex, _)| starts[vertex as usize + 1] += 1);
-        (0..vertices).for_each(|vertex| starts[vertex + 1] += starts[vertex]);
+        for (vertex, _) in entries.clone() {
+            starts[vertex as usize + 1] += 1;
+        }
+        for vertex in 0..vertices {
+            starts[vertex + 1] += starts[vertex];
+        }
         let mut values = vec![T::default(); starts[vertices]];
         let mut next = starts.clone();
-        entries.for_each(|(vertex, value)| {
+        for (vertex, value) in entries {
             values[next[vertex as usize]] = value;
             next[vertex as usize] += 1;
-        });
-        starts.windows(2).for_each(|range| values[range[0]..range[1]].sort_unstable());
+        }
+        for range in starts.windows(2) {
+            values[range[0]..range[1]].sort_unstable();
+        }
         Self { starts, values }
     }
 
@@ -108,8 +114,12 @@ impl Mesh {
         let ends: Vec<_> =
             Buckets::new(self.vertices.len(), entries).distinct().map(|(a, b, _)| [a, b]).collect();
         let mut starts = vec![0; self.vertices.len() + 1];
-        ends.iter().for_each(|&[low, _]| starts[low as usize + 1] += 1);
-        (0..self.vertices.len()).for_each(|vertex| starts[vertex + 1] += starts[vertex]);
+        for &[low, _] in &ends {
+            starts[low as usize + 1] += 1;
+        }
+        for vertex in 0..self.vertices.len() {
+            starts[vertex + 1] += starts[vertex];
+        }
         Edges { starts, ends }
     }
 

@@ -99,7 +99,7 @@ fn read(path: &Path) -> Result<Study> {
         let problem = format!("this is not what `boed study scaling INPUT` writes ({cause})");
         Error::input(path.display().to_string(), problem)
     };
-    let study: Study = serde_json::from_str(&crate::formats::text::read(&path)?)
+    let study: Study = serde_json::from_str(&crate::formats::text::read(&path, crate::context())?)
         .map_err(|error| refuse(error.to_string()))?;
     let sound = |point: &Point| {
         let seconds = point.seconds;

@@ -1,6 +1,6 @@
 use super::*;
-use crate::formats::csv_text;
-use crate::formats::testing::{assert_refused, mutated, seeded, warnings_about};
+use crate::formats::testing::{assert_refused, mutated, seeded};
+use crate::formats::{csv_text, text};
 use proptest::prelude::*;
 
 const CLEAN: &str = "name,x,y,sigma,cost,group
@@ -13,6 +13,7 @@ fn wells() -> Candidates {
     Candidates {
         count: 3,
         dim: 2,
+        plane: Plane::Xy,
         points: vec![[600276.75, 5200378.5, 0.0], [601185.25, 5200228.0, 0.0], [600996.0, 5200297.25, 0.0]],
         names: ["Müller 1", "Étang", "W3"].map(Into::into).into(),
         sigma: vec![0.02, 0.125, 0.5],
@@ -22,12 +23,18 @@ fn wells() -> Candidates {
 }
 
 fn read_as(bytes: impl AsRef<[u8]>, file: &str, dim: Option<usize>) -> Result<CandidateTable> {
-    let decoded = text::decode(bytes.as_ref()).map_err(|problem| crate::Error::input(file, problem))?;
-    parse(&decoded.text, file, dim)
+    let decoded = text::decode(bytes.as_ref()).map_err(|problem| Error::input(file, problem))?;
+    parse(&Sheet::of_text(decoded.text, file), dim.map(|dim| Plane::Xy.axes(dim)), &Context::silent())
+}
+
+fn warnings(text: &str) -> String {
+    let context = Context::silent();
+    parse(&Sheet::of_text(text.into(), "wells.csv"), Some(&["x", "y"]), &context).unwrap();
+    context.warnings().join("\n")
 }
 
 fn read(bytes: impl AsRef<[u8]>) -> Result<Candidates> {
-    read_as(bytes, "wells.csv", Some(2)).map(|table| table.candidates)
+    read_as(bytes, "wells.csv", Some(2)).map(|table| table.rows)
 }
 
 #[track_caller]
@@ -121,6 +128,9 @@ fn any_header() {
         " Well name , X (m) , Y [m] , σ , Cost (€) , group ",
         "Station,Easting,Northing,sigma_m,cost_usd,group",
         "# name,x,y,sigma,cost,group",
+        "site_no,x,y,sigma,cost,group\n15s,16n,16n,8n,10d,s",
+        "Well,Easting,Northing,Sigma,Cost,Group\nname,UTM zone 32,UTM zone 32,water level,per year,",
+        "Name,Position,,Noise,Cost,Group\n,X,Y,sigma,,",
         "name,x,y,sigma,cost,group\n,m,m,m,EUR,",
         "Wells of 2024\nExported on 3 May; x and y in metres\n\nname,x,y,sigma,cost,group",
         "Survey,2024,,,,\n,,,,,\nname,x,y,sigma,cost,group",
@@ -172,15 +182,51 @@ fn extra_rows_and_columns() {
 
 #[test]
 fn guesses_are_announced() {
-    let warning = |file: &str, text: &str| {
-        read_as(text, file, Some(2)).unwrap();
-        warnings_about(file).join("\n")
-    };
-    assert_eq!(warning("clean.csv", CLEAN), "");
-    assert!(warning("typo.csv", &CLEAN.replace("sigma", "sigam")).contains("did you mean \"sigma\""));
-    assert!(warning("hashed.csv", &CLEAN.replace("W3", "# W3")).contains("line 4: rows that start with #"));
-    assert!(warning("footer.csv", &format!("{CLEAN}W4")).contains("line 5: \"W4\""));
-    assert!(warning("thousands.csv", "x;y\n1.250;0,5").contains("read as 1250, not 1.25"));
+    assert_eq!(warnings(CLEAN), "");
+    assert!(warnings(&CLEAN.replace("sigma", "sigam")).contains("did you mean \"sigma\""));
+    assert!(warnings(&CLEAN.replace("W3", "# W3")).contains("line 4: rows that start with #"));
+    assert!(warnings(&format!("{CLEAN}W4")).contains("line 5: \"W4\""));
+    assert!(warnings("x,y,z\n0,0,1\n1,1,2").contains("\"z\" is not used: the mesh is 2D"));
+    assert!(warnings("well,x,y\nA,0,0\nA,1,1").contains("\"well\" is not used"));
+    assert!(warnings("x,y\n0,0\n-9999,1").contains("line 3: the position"));
+    assert!(warnings("x;y\n1.250;0,5").contains("read as 1250, not 1.25"));
+}
+
+#[test]
+fn numbers_serve_as_names() {
+    for heading in ["id", "site_no", "name", "Well No."] {
+        let names =
+            read(format!("{heading},x,y\n1,0,0\n007,1,1\n1.0,2,2\n\"=\"\"08\"\"\",3,3")).unwrap().names;
+        assert_eq!(names, ["1", "007", "1.0", "08"], "{heading}");
+    }
+}
+
+#[test]
+fn bundles_merge_by_first_appearance() {
+    let text = "name,bundle,x,y,z,cost,group,reads\ntop,B2,1,2,9,5,,head\nlone,,7,7,7,1,south,\n\
+                top,B1,3,4,9,2,north,\ndeep,B2,1,2,3,,east,salt\ndeep,B1,3,4,1,4,north,";
+    let table = read_as(text, "wells.csv", Some(3)).unwrap();
+    let (sites, rows) = table.merged().unwrap();
+    assert_eq!(rows, [vec![0, 3], vec![1], vec![2, 4]]);
+    assert_eq!(sites.names, ["B2", "lone", "B1"]);
+    assert_eq!(sites.points, [[1.0, 2.0, 6.0], [7.0; 3], [3.0, 4.0, 5.0]]);
+    assert_eq!(sites.costs, [5.0, 1.0, 6.0]);
+    assert_eq!(sites.groups, ["east", "south", "north"]);
+    assert_eq!(table.reads, ["head", "", "", "salt", ""]);
+    assert_eq!(table.select(&[4, 1]).merged().unwrap().0.names, ["B1", "lone"]);
+
+    let merged = |old, new| read_as(text.replace(old, new), "wells.csv", Some(3))?.merged();
+    assert_refused(merged("4,north", "4,west"), &["line 6", "\"B1\"", "one group"]);
+    assert_refused(merged("lone", "B1"), &["line 4", "also on line 3"]);
+    assert_refused(merged("7,1,", "7,,"), &["line 3", "cost has no value"]);
+}
+
+#[test]
+fn a_section_has_its_own_coordinates() {
+    let sheet = Sheet::of_text("name,x,y,z\nA,1,0,-2".into(), "wells.csv");
+    let sites = parse(&sheet, Some(&["x", "z"]), &Context::silent()).unwrap().rows;
+    assert_eq!((sites.axes(), sites.points[0]), (&["x", "z"][..], [1.0, -2.0, 0.0]));
+    assert_eq!(read_as("y,z\n1,2", "wells.csv", None).unwrap().rows.axes(), ["y", "z"]);
 }
 
 #[test]
@@ -194,6 +240,9 @@ fn bad_tables_name_the_line_and_the_cause() {
     assert_refused(changed("600996", "#N/A"), &["line 4", "not a number"]);
     assert_refused(changed("W3", "Étang"), &["line 4", "Étang", "line 3"]);
     assert_refused(changed("sigma", "X"), &["line 1", "both \"x\""]);
+    assert_refused(changed("0.125", "-9999"), &["line 3", "no data"]);
+    assert_refused(changed("600276.75,5200378.5,0.02,1250", "NA,NA,NA,NA"), &["line 2", "fill it in"]);
+    assert_refused(changed("x,y", "dec_long_va,dec_lat_va"), &["Project"]);
     assert_refused(changed("x,y", "lon,lat"), &["no column \"x\"", "Project"]);
     assert_refused(read("a,b\n1,2\n3,4"), &["no column \"x\"", "\"a\", \"b\""]);
     assert_refused(read("x\ty\n1,250\t3"), &["line 2", "ambiguous", "1250 or 1.25"]);
@@ -206,7 +255,7 @@ fn bad_tables_name_the_line_and_the_cause() {
 
 #[test]
 fn coordinates_are_optional_without_a_mesh() {
-    let read = |text| read_as(text, "sites.csv", None).unwrap().candidates;
+    let read = |text| read_as(text, "sites.csv", None).unwrap().rows;
     let names = Candidates { count: 2, names: vec!["Well 1".into(), "Well 2".into()], ..Default::default() };
     assert_eq!(read("name\nWell 1\nWell 2"), names);
     assert_eq!(read("name;cost\nWell 1;2\nWell 2;3"), Candidates { costs: vec![2.0, 3.0], ..names });
@@ -239,7 +288,7 @@ proptest! {
     ) {
         match read_as(file, "mutated.csv", dim) {
             Err(error) => prop_assert_eq!(error.status(), 2),
-            Ok(CandidateTable { candidates: sites, lines }) => {
+            Ok(CandidateTable { rows: sites, lines, .. }) => {
                 prop_assert!(sites.count > 0 && lines.len() == sites.count);
                 prop_assert_eq!(sites.points.len(), if sites.dim > 0 { sites.count } else { 0 });
                 for length in [sites.names.len(), sites.sigma.len(), sites.costs.len(), sites.groups.len()] {

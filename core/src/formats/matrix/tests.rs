@@ -1,5 +1,5 @@
 use super::*;
-use crate::formats::testing::{assert_refused, fixture, mutated, seeded};
+use crate::formats::testing::{assert_refused, fixture, mutated, seeded, sheet};
 use proptest::prelude::*;
 
 fn spec(name: &str) -> String {
@@ -7,7 +7,7 @@ fn spec(name: &str) -> String {
 }
 
 fn rows_of(matrix: &Matrix) -> Vec<Vec<f64>> {
-    matrix.values.row_iter().map(|row| row.iter().copied().collect()).collect()
+    matrix.values().row_iter().map(|row| row.iter().copied().collect()).collect()
 }
 
 fn sevenths(round: fn(f64) -> f64) -> [[f64; 3]; 2] {
@@ -15,22 +15,25 @@ fn sevenths(round: fn(f64) -> f64) -> [[f64; 3]; 2] {
 }
 
 fn csv(text: &str) -> Result<Matrix> {
-    parse_csv(text, "H.csv")
+    let context = Context::silent();
+    parse(&sheet(text), Gaps::Refuse, &context)?.settle(Gaps::Refuse, "table.csv", &context)
 }
 
 fn npy(bytes: &[u8]) -> Result<Matrix> {
-    arrays::parse_npy(bytes).and_then(from_array).map_err(|problem| Error::input("H.npy", problem))
+    let array =
+        arrays::read_npy(bytes, bytes.len() as u64).map_err(|problem| Error::input("H.npy", problem))?;
+    from_array(array, "H.npy")?.settle(Gaps::Refuse, "H.npy", &Context::silent())
 }
 
 #[test]
 fn numpy_in_every_layout() {
     for name in ["f8.npy", "f8-fortran.npy", "f8-big-endian.npy", "f8-version2.npy"] {
-        let matrix = read_matrix(&spec(name), &Context::silent()).unwrap();
+        let matrix = read_matrix(&spec(name), Gaps::Refuse, &Context::silent()).unwrap();
         assert_eq!(rows_of(&matrix), sevenths(|entry| entry), "{name}");
         assert_eq!(matrix.precision, f64::EPSILON);
     }
     for name in ["f4.npy", "f4-fortran-big-endian.npy"] {
-        let matrix = read_matrix(&spec(name), &Context::silent()).unwrap();
+        let matrix = read_matrix(&spec(name), Gaps::Refuse, &Context::silent()).unwrap();
         assert_eq!(rows_of(&matrix), sevenths(|entry| f64::from(entry as f32)), "{name}");
         assert_eq!(matrix.precision, SINGLE_PRECISION);
     }
@@ -59,14 +62,67 @@ fn csv_with_or_without_labels() {
 }
 
 #[test]
+fn labels_are_text_on_both_axes() {
+    for (text, rows, columns) in [
+        ("site_no,k1,k2\n01110010,1.5,2\n01110025,3,4.5", "01110010 01110025", "k1 k2"),
+        ("gauge,k1,k2\n17,1.5,2\n5,3,4.5", "17 5", "k1 k2"),
+        ("obs,0,base\nA,1.5,2\nB,3,4.5", "A B", "0 base"),
+        ("real_name,a,b\n0,1.5,2\nbase,3,4.5", "0 base", "a b"),
+        ("time,0.5,1.0\n0.1,1.5,2\n1.0,3,4.5", "0.1 1.0", "0.5 1.0"),
+        (",0.5,1.0\nA,1.5,2\nB,3,4.5", "A B", "0.5 1.0"),
+        ("007,012\n1.5,2\n3,4.5", "", "007 012"),
+        ("a,b\n(m),(m)\n1.5,2\n3,4.5", "", "a b"),
+        (",a,b\nsite,,\n7,1.5,2\n9,3,4.5", "7 9", "a b"),
+        ("a b\nA 1.5 2\nB 3 4.5", "A B", "a b"),
+    ] {
+        let matrix = csv(text).unwrap();
+        assert_eq!(rows_of(&matrix), [[1.5, 2.0], [3.0, 4.5]], "{text}");
+        assert_eq!([matrix.rows.join(" "), matrix.columns.join(" ")], [rows, columns], "{text}");
+    }
+}
+
+#[test]
+fn fortran_exponents_need_no_letter() {
+    let matrix = csv("  1.5000E+00  2.5000-101\n  5.0D-01 -1.2500+100").unwrap();
+    assert_eq!(rows_of(&matrix), [[1.5, 2.5e-101], [0.5, -1.25e100]]);
+}
+
+#[test]
+fn failed_runs_can_be_kept() {
+    let context = Context::silent();
+    let text = "real_name,a,b\n0,,\n1,1.5,2\n2,NA,inf\n4,-9999,1e30\nbase,3,4.5";
+    let matrix = parse(&sheet(text), Gaps::Keep, &context).unwrap().settle(Gaps::Keep, "", &context).unwrap();
+    let failed: Vec<bool> =
+        rows_of(&matrix).iter().map(|row| row.iter().all(|entry| entry.is_nan())).collect();
+    assert_eq!(failed, [true, false, true, true, false]);
+    assert_eq!(matrix.corner, "real_name");
+    let transposed = matrix.transposed();
+    assert_eq!((&*transposed.rows[1], transposed.values()[(1, 4)]), ("b", 4.5));
+}
+
+#[test]
+fn a_file_read_in_blocks_is_the_same() {
+    let rows: String = (0..300).map(|row| format!("W{row},{row}.25,-{row}e-3\r\n")).collect();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let in_blocks = |text: String| {
+        std::fs::write(&file, text).unwrap();
+        read_in_blocks(file.path(), 100, Gaps::Refuse, &Context::silent())
+    };
+    let whole = csv(&format!(",a,b\n{rows}")).unwrap();
+    let parts = in_blocks(format!(",a,b\n{rows}")).unwrap();
+    assert_eq!((rows_of(&parts), parts.rows), (rows_of(&whole), whole.rows));
+    assert_refused(in_blocks(format!(",a,b\n{rows}W,1,x")), &["line 302", "column 3"]);
+}
+
+#[test]
 fn bad_matrices_name_the_cause() {
-    assert_refused(csv("1,2\n3\n4,5"), &["H.csv, line 2", "1 cells"]);
+    assert_refused(csv("1,2\n3\n4,5"), &["table.csv, line 2", "1 cells"]);
     assert_refused(csv("1,2\n3,inf"), &["line 2", "column 2", "finite"]);
     assert_refused(csv("1,2,3\n4,,6"), &["line 2", "column 2 is empty"]);
     assert_refused(csv(",2.5,3\n4,5,6"), &["line 1", "column 1 is empty"]);
     assert_refused(csv("#DIV/0!,2.5,3\n4,5,6"), &["line 1", "#DIV/0!"]);
     assert_refused(csv("a,b\n"), &["no rows"]);
-    assert_refused(read_matrix(&spec("complex.npy"), &Context::silent()), &["c16", "float64"]);
+    assert_refused(read_matrix(&spec("complex.npy"), Gaps::Refuse, &Context::silent()), &["c16", "float64"]);
 }
 
 #[test]
@@ -77,7 +133,9 @@ fn headers_that_claim_too_much_are_refused() {
         |shape: &str| npy(&[&file[..at], format!("{shape:40}").as_bytes(), &file[at + 40..]].concat());
     assert_refused(claim("(30000, 30000)}"), &["claims", "cut off"]);
     assert_refused(claim("(99999999999, 99999999999)}"), &["limit"]);
-    (0..file.len()).for_each(|length| assert_refused(npy(&file[..length]), &["cut off"]));
+    for length in 0..file.len() {
+        assert_refused(npy(&file[..length]), &["cut off"]);
+    }
 }
 
 proptest! {

@@ -2,16 +2,16 @@
 
 use super::Listing;
 use super::elements::Simplices;
+use super::groups::{self, sorted_and_distinct};
 use crate::mesh::geometry::{self, Simplex};
-use crate::mesh::{Boundary, Facets, Mesh, Numbering, too_many_cells};
-use crate::point::{cross, dot, minus, norm};
+use crate::mesh::{Facets, Mesh, Numbering, too_many_cells};
+use crate::point::{Plane, cross, dot, minus, norm};
 use crate::{Point, limits};
-use std::collections::BTreeMap;
 
-type Checked<T> = Result<T, String>;
+pub(super) type Checked<T> = Result<T, String>;
 
 /// The vertex of a node that is no corner of a cell.
-const UNUSED: u32 = u32::MAX;
+pub(super) const UNUSED: u32 = u32::MAX;
 
 pub(super) fn build(listing: Listing) -> Checked<(Mesh, Vec<String>)> {
     let dim = dimension(&listing)?;
@@ -22,11 +22,17 @@ pub(super) fn build(listing: Listing) -> Checked<(Mesh, Vec<String>)> {
     let mut cells = listed.corners.iter().map(|&tag| nodes.position(tag)).collect::<Checked<Vec<u32>>>()?;
     let order = canonical_order(&listing, &cells)?;
     let mut vertex_of = vec![UNUSED; listing.points.len()];
-    (0..).zip(&order).for_each(|(vertex, &position)| vertex_of[position] = vertex);
-    cells.iter_mut().for_each(|corner| *corner = vertex_of[*corner as usize]);
+    for (vertex, &position) in (0..).zip(&order) {
+        vertex_of[position] = vertex;
+    }
+    for corner in &mut cells {
+        *corner = vertex_of[*corner as usize];
+    }
     let mut vertices: Vec<Point> = order.iter().map(|&position| listing.points[position]).collect();
-    if dim == 2 {
-        flatten(&mut vertices)?;
+    let plane = if dim == 2 { plane_of(&vertices)? } else { Plane::Xy };
+    let place = |point: Point| if dim == 2 { plane.project(point) } else { point };
+    for vertex in &mut vertices {
+        *vertex = place(*vertex);
     }
     for (cell, tag) in cells.chunks_exact(dim + 1).zip(&listed.tags) {
         if Simplex::new(&vertices, cell).is_degenerate() {
@@ -38,7 +44,7 @@ pub(super) fn build(listing: Listing) -> Checked<(Mesh, Vec<String>)> {
         }
     }
 
-    let cells = sorted_and_distinct(&cells, dim + 1);
+    let (cells, cell_of) = sorted_and_distinct(&cells, dim + 1);
     let facets = Facets::new(dim, vertices.len(), &cells);
     if let Some(vertex) = facets.overshared() {
         return Err(format!(
@@ -47,14 +53,30 @@ pub(super) fn build(listing: Listing) -> Checked<(Mesh, Vec<String>)> {
         ));
     }
     let vertex = |tag| nodes.position(tag).map(|position| vertex_of[position as usize]);
-    let boundaries = boundaries(&listing, dim, &facets, vertex, &mut warnings)?;
+    let boundaries = groups::boundaries(&listing, dim, &facets, vertex, &mut warnings)?;
+    let regions = groups::regions(&listing, dim, &cell_of);
+    let points = groups::points(&listing, |tag| Ok(place(listing.points[nodes.position(tag)? as usize])))?;
     warnings.extend(curvature(listed, &nodes, &listing.points)?);
     warnings.extend(seams(&vertices, dim));
     warnings.extend(coverage(&listing, dim));
 
     let corners = vertex_of.iter().copied().enumerate().filter(|&(_, vertex)| vertex != UNUSED).collect();
-    let numbering = Numbering { listed: vertex_of.len(), corners, parents: Vec::new() };
-    Ok((Mesh { dim, vertices, cells, exterior: facets.exterior(), boundaries, numbering }, warnings))
+    let numbering =
+        Numbering { listed: vertex_of.len(), corners, parents: Vec::new(), cells: cell_of, children: 1 };
+    Ok((
+        Mesh {
+            dim,
+            vertices,
+            cells,
+            exterior: facets.exterior(),
+            plane,
+            boundaries,
+            regions,
+            points,
+            numbering,
+        },
+        warnings,
+    ))
 }
 
 fn dimension(listing: &Listing) -> Checked<usize> {
@@ -109,7 +131,9 @@ fn canonical_order(listing: &Listing, corners: &[u32]) -> Checked<Vec<usize>> {
     const BITS: u32 = 21;
     let Listing { points, tags, .. } = listing;
     let mut is_corner = vec![false; points.len()];
-    corners.iter().for_each(|&position| is_corner[position as usize] = true);
+    for &position in corners {
+        is_corner[position as usize] = true;
+    }
     let used: Vec<usize> = (0..points.len()).filter(|&position| is_corner[position]).collect();
     if let Some(&position) = used.iter().find(|&&position| !geometry::in_range(&points[position])) {
         let (tag, point, most) = (tags[position], points[position], limits::COORDINATE);
@@ -135,70 +159,19 @@ fn canonical_order(listing: &Listing, corners: &[u32]) -> Checked<Vec<usize>> {
     Ok(keyed.into_iter().map(|(_, position)| position).collect())
 }
 
-/// Moves a level mesh of triangles to z = 0.
-fn flatten(vertices: &mut [Point]) -> Checked<()> {
+/// The plane of a mesh of triangles.
+fn plane_of(vertices: &[Point]) -> Checked<Plane> {
     let (low, high) = geometry::bounds(vertices);
     let extent = minus(high, low);
-    if extent[2] > 1e-8 * extent[0].max(extent[1]) + 1e-14 * high[2].abs() {
-        return Err(format!(
+    let is_flat = |axis: usize| extent[axis] <= 1e-8 * norm(extent) + 1e-14 * high[axis].abs();
+    let planes = [(2, Plane::Xy), (1, Plane::Xz), (0, Plane::Yz)];
+    planes.into_iter().find(|plane| is_flat(plane.0)).map(|plane| plane.1).ok_or_else(|| {
+        format!(
             "this is a surface with no volume: it has no tetrahedra, and its triangles run from z = {} to {}. \
-             For 3D, add a Physical Volume and mesh with `gmsh -3`. For 2D, draw it in the x-y plane",
+             For 3D, add a Physical Volume and mesh with `gmsh -3`. For 2D, draw it in the x-y, x-z or y-z plane",
             low[2], high[2]
-        ));
-    }
-    vertices.iter_mut().for_each(|vertex| vertex[2] = 0.0);
-    Ok(())
-}
-
-/// Sorts within and among simplices of `corners` vertices. Version 2.2 repeats one for each of its groups.
-fn sorted_and_distinct(simplices: &[u32], corners: usize) -> Vec<u32> {
-    let pack = |simplex: &[u32]| {
-        let mut packed = [UNUSED; 4];
-        packed[..corners].copy_from_slice(simplex);
-        packed.sort_unstable();
-        packed.into_iter().fold(0, |key: u128, vertex| key << 32 | u128::from(vertex))
-    };
-    let mut keys: Vec<u128> = simplices.chunks_exact(corners).map(pack).collect();
-    keys.sort_unstable();
-    keys.dedup();
-    keys.into_iter().flat_map(|key| (0..corners).map(move |k| (key >> (96 - 32 * k)) as u32)).collect()
-}
-
-/// The physical groups of one dimension less than the cells, by ascending number.
-fn boundaries(
-    listing: &Listing,
-    dim: usize,
-    facets: &Facets,
-    vertex: impl Fn(u64) -> Checked<u32>,
-    warnings: &mut Vec<String>,
-) -> Checked<Vec<Boundary>> {
-    let (listed, facet_dim) = (&listing.elements.simplices[dim - 1], dim as i64 - 1);
-    let named = listing.names.keys().filter(|key| key.0 == facet_dim);
-    // For each group, its facets and how many of its elements are none.
-    let mut groups: BTreeMap<i64, (Vec<u32>, usize)> = named.map(|key| (key.1, Default::default())).collect();
-    for (tags, &entity) in listed.corners.chunks_exact(dim).zip(&listed.entities) {
-        let Some(numbers) = listing.entities.get(&(facet_dim, entity)) else { continue };
-        let mut facet = tags.iter().map(|&tag| vertex(tag)).collect::<Checked<Vec<u32>>>()?;
-        facet.sort_unstable();
-        let is_facet = !facet.contains(&UNUSED) && facets.contains(&facet);
-        for &number in numbers {
-            let (found, strays) = groups.entry(number).or_default();
-            if is_facet { found.extend(&facet) } else { *strays += 1 }
-        }
-    }
-    let boundary = |(number, (found, strays)): (i64, (Vec<u32>, usize))| {
-        let name = listing.names.get(&(facet_dim, number)).cloned();
-        let boundary = Boundary { name, number: Some(number), facets: sorted_and_distinct(&found, dim) };
-        if strays > 0 {
-            warnings.push(format!(
-                "{strays} elements of \"{}\" are not facets of any cell, and are left out. \
-                 A line or surface inside the domain must be embedded in it",
-                boundary.label()
-            ));
-        }
-        boundary
-    };
-    Ok(groups.into_iter().map(boundary).collect())
+        )
+    })
 }
 
 /// A warning if elements of higher order have edges that are not straight.

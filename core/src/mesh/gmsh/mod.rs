@@ -5,6 +5,7 @@
 mod build;
 mod cursor;
 mod elements;
+mod groups;
 #[cfg(test)]
 mod tests;
 mod v2;
@@ -12,7 +13,7 @@ mod v4;
 
 use super::Mesh;
 use crate::formats::text;
-use crate::{Error, Point, Result, limits, notice};
+use crate::{Context, Error, Point, Result, limits};
 use cursor::Cursor;
 use elements::Elements;
 use std::collections::BTreeMap;
@@ -33,10 +34,12 @@ struct Listing {
 impl Mesh {
     /// Reads a Gmsh file. The order of vertices and cells depends on the geometry, not on how it was saved.
     #[doc(hidden)]
-    pub fn read_gmsh(path: &Path) -> Result<Self> {
+    pub fn read_gmsh(path: &Path, context: &Context) -> Result<Self> {
         let (mesh, warnings) =
             parse(&text::read_bytes(path, limits::BINARY_BYTES)?, &path.display().to_string())?;
-        warnings.iter().for_each(|warning| notice::warn(format!("{}: {warning}", path.display())));
+        for warning in warnings {
+            context.warn(format!("{}: {warning}", path.display()));
+        }
         Ok(mesh)
     }
 }
@@ -63,6 +66,12 @@ fn not_a_mesh(bytes: &[u8], file: &str) -> String {
         Some(kind) => format!("this is {kind}, not a Gmsh mesh; give a .msh file"),
         None if b"$MeshFormat".starts_with(bytes) => {
             "the file is empty or cut off; save the mesh again".into()
+        }
+        // Fluent's files are lists in brackets, each of which starts with its section's number.
+        None if matches!(bytes.trim_ascii_start(), [b'(', b'0'..=b'9', ..]) => {
+            "this .msh file is in ANSYS format, not Gmsh's. meshio writes that unless it is told otherwise: \
+             save with meshio.write(FILE, mesh, file_format=\"gmsh22\"), or run `meshio convert -o gmsh22 IN OUT.msh`"
+                .into()
         }
         None if file.ends_with(".geo") => {
             format!(
@@ -95,13 +104,12 @@ fn list(mut cursor: Cursor) -> Result<Listing> {
         cursor.end_section()?;
         has_elements |= section == "Elements";
     }
-    match has_elements {
-        true => Ok(listing),
-        false => {
-            Err(cursor
-                .fail("there is no $Elements section: the file is cut off, or was saved before meshing"))
-        }
+    if !has_elements {
+        return Err(
+            cursor.fail("there is no $Elements section: the file is cut off, or was saved before meshing")
+        );
     }
+    Ok(listing)
 }
 
 /// This section is text in a binary file too.

@@ -21,6 +21,7 @@ fn assert_same(original: &str, file: impl AsRef<[u8]>, shift: Point) -> Vec<Stri
     let (expected, (mesh, warnings)) = (read(bytes(original)).unwrap().0, read(file).unwrap());
     assert_eq!((&mesh.cells, &mesh.exterior), (&expected.cells, &expected.exterior));
     assert_eq!(mesh.boundaries, expected.boundaries);
+    assert_eq!(mesh.regions, expected.regions);
     for (a, b) in mesh.vertices.iter().zip(&expected.vertices) {
         assert!(
             (0..3).all(|axis| (a[axis] - shift[axis] - b[axis]).abs() <= 1e-15 * (2.0 + shift[axis])),
@@ -84,6 +85,38 @@ fn the_clean_files_have_the_measures_of_their_geometry() {
     assert_close(measure(&brick, brick.cells(), 4), 2.0);
     assert_close(measure(&brick, brick.exterior_facets(), 3), 10.0);
     assert_close(boundary_measure(&brick, "outlet"), 1.0);
+}
+
+/// A unit square in the x-z plane: a triangle of clay, one of sand, and a well at a corner.
+const SECTION: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n4\n0 9 \"well\"\n1 1 \"west\"\n2 2 \"clay\"\n\
+    2 3 \"sand\"\n$EndPhysicalNames\n$Nodes\n4\n1 0 5 0\n2 1 5 0\n3 1 5 -1\n4 0 5 -1\n$EndNodes\n$Elements\n4\n\
+    1 15 2 9 1 3\n2 1 2 1 1 1 4\n3 2 2 3 1 1 2 3\n4 2 2 2 2 1 3 4\n$EndElements\n";
+
+#[test]
+fn regions_points_and_cell_values_survive_refinement() {
+    let mesh = read(SECTION).unwrap().0.refined(2).unwrap();
+    assert_eq!(mesh.axes(), ["x", "z"]);
+    assert_eq!(mesh.point("well", "at").unwrap(), [[1.0, -1.0, 0.0]]);
+    assert_eq!(mesh.named([1.0, -1.0, 0.0]), [1.0, 0.0, -1.0]);
+    let field = mesh.cell_field_from_file_order(&[7.0, 8.0], "k").unwrap();
+    for (name, side, value) in [("sand", 1.0, 7.0), ("2", -1.0, 8.0)] {
+        let cells = mesh.region(name, "on").unwrap();
+        assert_eq!(cells.len(), 16);
+        for &cell in cells {
+            let corners = mesh.cell(cell as usize).iter().map(|&vertex| mesh.vertices[vertex as usize]);
+            assert!(side * corners.map(|[x, z, _]| x + z).sum::<f64>() > 0.0);
+            assert_eq!(field[cell as usize], value);
+        }
+    }
+}
+
+#[test]
+fn a_group_of_another_kind_is_called_what_it_is() {
+    let mesh = read(SECTION).unwrap().0;
+    assert_refused(mesh.boundary("well", "on"), &["physical point", "not a boundary"]);
+    assert_refused(mesh.region("west", "on"), &["is a boundary", "\"clay\", \"sand\""]);
+    assert_refused(mesh.region("snad", "on"), &["mean \"sand\""]);
+    assert_refused(read("(1 \"meshio 5.0.0\")\n(2 3)\n"), &["ANSYS", "gmsh22"]);
 }
 
 #[test]
@@ -212,8 +245,14 @@ fn unusable_meshes_name_the_cause() {
     assert_refused(read(bytes("bad-lines")), &["no triangles", "Physical Surface"]);
     assert_refused(read(bytes("bad-version")), &["version 4 ", "msh41"]);
     assert_refused(read(bytes("plate-22-all")).unwrap().0.boundary("lake", "on"), &["SaveAll"]);
-    assert_refused(Mesh::read_gmsh(&fixture("meshes/plate.geo")), &["geometry", "gmsh -2"]);
-    assert_refused(Mesh::read_gmsh(&fixture("meshes/absent.msh")), &["no such file"]);
+    assert_refused(
+        Mesh::read_gmsh(&fixture("meshes/plate.geo"), &crate::Context::silent()),
+        &["geometry", "gmsh -2"],
+    );
+    assert_refused(
+        Mesh::read_gmsh(&fixture("meshes/absent.msh"), &crate::Context::silent()),
+        &["no such file"],
+    );
 
     assert_refused(read(plate_with(&[], &["200 2 2 1 1 1 7 8"])), &["element 200", "degenerate"]);
     assert_refused(read(plate_with(&[], &["200 2 2 1 1 1 7 7"])), &["element 200", "degenerate"]);

@@ -1,8 +1,13 @@
-"""Writes the NumPy files in this folder. The tests read them and need no Python."""
+"""Writes the NumPy files and workbooks in this folder. The tests read them and need no Python."""
 
+import datetime
 import os
 
 import numpy as np
+import odf.opendocument
+import odf.table
+import odf.text
+import openpyxl
 
 os.chdir(os.path.dirname(os.path.abspath(__file__)))
 matrix = np.array([[1, 2, 3], [4, 5, 6]]) / 7
@@ -15,3 +20,30 @@ np.save("f4-fortran-big-endian.npy", np.asfortranarray(matrix.astype(">f4")))
 np.save("complex.npy", matrix.astype(complex))
 with open("f8-version2.npy", "wb") as file:
     np.lib.format.write_array(file, matrix, version=(2, 0))
+
+# The first sheet has wells under a title, and the second holds the matrix.
+sheets = {
+    "Wells": [["Survey of 2024"], [], ["Site no", "X\n(m)", "Y (m)", "drilled"],
+              ["007", 1.234, 2, datetime.date(2024, 5, 3)], [12, 600276.75, -0.5, "dry, deep"]],
+    "Jacobian": [["site", 2019, 2020, 2021], ["007", *matrix[0].tolist()], [12, *matrix[1].tolist()]],
+}
+book = openpyxl.Workbook()
+book.remove(book.active)
+document = odf.opendocument.OpenDocumentSpreadsheet()
+for name, rows in sheets.items():
+    sheet = book.create_sheet(name)
+    table = odf.table.Table(name=name)
+    document.spreadsheet.addElement(table)
+    for row in rows:
+        sheet.append(row)
+        line = odf.table.TableRow()
+        table.addElement(line)
+        for value in row or [""]:
+            if isinstance(value, (int, float)):
+                cell = odf.table.TableCell(valuetype="float", value=value)
+            else:
+                cell = odf.table.TableCell(valuetype="string")
+                cell.addElement(odf.text.P(text=str(value)))
+            line.addElement(cell)
+book.save("site.xlsx")
+document.save("site.ods")

@@ -1,0 +1,132 @@
+//! The parts of a mesh that an input can name: boundaries, regions and points.
+
+use super::Mesh;
+use crate::readable::{nearest, quoted_list, typed};
+use crate::{Error, Point, Result};
+
+/// One of Gmsh's physical groups, or a side of a box. It has a name, a number, or both.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Group<T> {
+    pub name: Option<String>,
+    pub number: Option<i64>,
+    pub members: Vec<T>,
+}
+
+impl<T> Group<T> {
+    pub fn label(&self) -> String {
+        self.name.clone().or(self.number.map(|number| number.to_string())).unwrap_or_default()
+    }
+}
+
+/// A name comes before a number that reads the same.
+fn find<'a, T>(groups: &'a [Group<T>], name_or_number: &str) -> Option<&'a Group<T>> {
+    let wanted = typed(name_or_number);
+    let numbered = || {
+        let number = wanted.parse().ok()?;
+        groups.iter().find(|group| group.number == Some(number))
+    };
+    groups.iter().find(|group| group.name.as_ref() == Some(&wanted)).or_else(numbered)
+}
+
+fn labelled<T>(groups: &[Group<T>]) -> impl Iterator<Item = (String, &[T])> {
+    groups.iter().map(|group| (group.label(), &group.members[..]))
+}
+
+#[doc(hidden)]
+impl Mesh {
+    /// The facets of a boundary, laid out like the exterior facets. `place` names the key for errors.
+    pub fn boundary(&self, name_or_number: &str, place: &str) -> Result<&[u32]> {
+        self.members(&self.boundaries, self.dim - 1, name_or_number, place)
+    }
+
+    /// The cells of a region, ascending. A cell may be in several regions, or in none.
+    pub fn region(&self, name_or_number: &str, place: &str) -> Result<&[u32]> {
+        self.members(&self.regions, self.dim, name_or_number, place)
+    }
+
+    /// The positions in a physical point, of which there is at least one.
+    pub fn point(&self, name_or_number: &str, place: &str) -> Result<&[Point]> {
+        self.members(&self.points, 0, name_or_number, place)
+    }
+
+    /// Whether there is such a boundary.
+    pub fn has_boundary(&self, name_or_number: &str) -> bool {
+        find(&self.boundaries, name_or_number).is_some()
+    }
+
+    /// Whether there is such a region.
+    pub fn has_region(&self, name_or_number: &str) -> bool {
+        find(&self.regions, name_or_number).is_some()
+    }
+
+    /// Each boundary's label and facets.
+    pub fn named_facets(&self) -> impl Iterator<Item = (String, &[u32])> {
+        labelled(&self.boundaries)
+    }
+
+    /// Each region's label and cells.
+    pub fn regions(&self) -> impl Iterator<Item = (String, &[u32])> {
+        labelled(&self.regions)
+    }
+
+    /// Each physical point's label and positions.
+    pub fn named_points(&self) -> impl Iterator<Item = (String, &[Point])> {
+        labelled(&self.points)
+    }
+
+    /// What we and Gmsh call a group of this dimension.
+    fn kind(&self, dim: usize) -> (&'static str, &'static str) {
+        let ours = match self.dim - dim {
+            0 => "region",
+            1 => "boundary",
+            _ => "physical point",
+        };
+        (ours, ["Point", "Curve", "Surface", "Volume"][dim])
+    }
+
+    fn members<'a, T>(
+        &self,
+        groups: &'a [Group<T>],
+        dim: usize,
+        wanted: &str,
+        place: &str,
+    ) -> Result<&'a [T]> {
+        let problem = match find(groups, wanted) {
+            Some(group) if !group.members.is_empty() => return Ok(&group.members),
+            Some(_) => format!(
+                "the mesh names \"{wanted}\" but gives it no elements. In version 2.2, SaveAll drops all \
+                 physical groups: save without it, or as version 4.1"
+            ),
+            None => self.absence(&groups.iter().map(Group::label).collect::<Vec<_>>(), dim, wanted),
+        };
+        Err(Error::input(place, problem))
+    }
+
+    /// Why `wanted` is not among the `labels` of this dimension.
+    fn absence(&self, labels: &[String], dim: usize, wanted: &str) -> String {
+        let (kind, in_gmsh) = self.kind(dim);
+        let elsewhere = [
+            (0, find(&self.points, wanted).is_some()),
+            (self.dim - 1, self.has_boundary(wanted)),
+            (self.dim, self.has_region(wanted)),
+        ];
+        let known = match labels {
+            [] => format!("it has none. In Gmsh, add a Physical {in_gmsh} and save the mesh again"),
+            _ => format!("it has {}", quoted_list(labels)),
+        };
+        let Some((other, _)) = elsewhere.into_iter().find(|found| found.1) else {
+            let hint =
+                nearest(wanted, labels).map(|near| format!(". Did you mean \"{near}\"?")).unwrap_or_default();
+            return format!("the mesh has no {kind} \"{wanted}\"; {known}{hint}");
+        };
+        let advice = if other == 0 && dim + 1 == self.dim {
+            ". A well is a point source: list it under `points` of a state, with kind = \"equations\", or mesh it as a small hole"
+        } else {
+            ""
+        };
+        format!(
+            "\"{wanted}\" is a {} of the mesh, not a {kind}. For a {kind}, {known}{advice}",
+            self.kind(other).0
+        )
+    }
+}

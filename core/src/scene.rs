@@ -1,0 +1,53 @@
+//! What the maps of a report show besides the mesh and the candidates. None of it changes a design.
+
+use crate::Point;
+use serde::{Deserialize, Serialize};
+
+/// The things at a site that its owner would look for on a map.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Scene {
+    /// The unknowns, in the order of their values in the parameter. Without any, it is one field.
+    pub unknowns: Vec<Unknown>,
+    /// Point sources, such as pumped wells.
+    pub sources: Vec<Landmark>,
+    /// Where the goals are taken.
+    pub goals: Vec<Landmark>,
+    /// Sensors whose data exist already, and which are no candidates.
+    pub existing: Vec<Landmark>,
+    /// For each candidate, the positions of its rows. Empty unless some bundle is spread out, as a borehole is.
+    pub spread: Vec<Vec<Point>>,
+}
+
+/// One of the things that the sensors are to find out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Unknown {
+    /// As the user gave it.
+    pub name: String,
+    /// Whether it is one number, and not a value at each vertex.
+    pub scalar: bool,
+    /// The region or boundary where it matters.
+    pub on: Option<String>,
+}
+
+/// A named place.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Landmark {
+    /// It may be blank.
+    pub name: String,
+    /// Its position, if it is a point.
+    pub at: Option<Point>,
+    /// Its region or boundary, if it is one.
+    pub over: Option<String>,
+}
+
+/// A field at the vertices that shows what a model does, such as a state or the flow.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Picture {
+    /// What it is, with its time if it has one.
+    pub name: String,
+    /// One value for each vertex, or three in turn for a velocity.
+    pub values: Vec<f64>,
+}
