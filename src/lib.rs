@@ -41,6 +41,7 @@ mod offline;
 mod parallel;
 mod problem;
 mod solver;
+mod source;
 mod stop;
 mod store;
 mod study;

@@ -43,6 +43,12 @@ impl Fingerprint {
         Self(parts.map(|(table, digest)| (table.into(), digest.into())).collect())
     }
 
+    /// Whether `older` is of the same import, but leaves out how its matrices are to be read, as the first
+    /// release did. Such samples cannot be trusted, and are replaced without asking.
+    pub fn supersedes(&self, older: &Self) -> bool {
+        older.0.len() == 1 && older.0.contains_key("import") && older.0.get("import") == self.0.get("import")
+    }
+
     /// What `other` has that is different, for a message.
     pub fn difference(&self, other: &Self) -> String {
         let tables: BTreeSet<_> = self.0.keys().chain(other.0.keys()).collect();

@@ -14,6 +14,7 @@ pub mod limits;
 pub mod linalg;
 pub mod mesh;
 pub mod notice;
+pub mod online;
 pub mod output;
 pub mod point;
 pub mod random;

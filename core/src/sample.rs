@@ -116,3 +116,28 @@ impl Sample {
         }
     }
 }
+
+/// The little that a run's summary needs to know of a sample.
+#[derive(Clone, Copy, Debug)]
+pub struct Digest {
+    /// What truncation lost of its Hessian.
+    pub loss: f64,
+    /// The eigenpairs kept.
+    pub rank: usize,
+    /// See [`Sample::estimated`].
+    pub estimated: bool,
+    /// Its optional terms.
+    pub prepared: Prepared,
+}
+
+impl Digest {
+    /// The digest of `sample`.
+    pub fn of(sample: &Sample) -> Self {
+        Self {
+            loss: sample.hessian.loss,
+            rank: sample.hessian.values.len(),
+            estimated: sample.estimated,
+            prepared: sample.prepared(),
+        }
+    }
+}

@@ -2,12 +2,12 @@
 
 use super::{Printer, Source};
 use crate::inference::DerivativeCheck;
-use crate::job::{self, Forecast};
 use crate::problem::Experiment;
-use crate::readable::bytes;
-use crate::readable::number;
-use crate::{Problem, Result, World};
-use serde::Serialize;
+use crate::readable::counted;
+use crate::{Result, World, job, source};
+use boed_core::input::document::Document;
+use boed_core::source::{Description, Findings};
+use serde_json::json;
 
 /// Check an input, and say what running it would cost
 #[derive(clap::Args)]
@@ -22,105 +22,59 @@ pub(super) struct Check {
     derivatives: bool,
 }
 
-/// Field names are JSON keys.
-#[derive(Serialize)]
-struct Findings {
-    dimension: usize,
-    cells: usize,
-    parameters: usize,
-    states: usize,
-    candidates: usize,
-    readings: usize,
-    samples: usize,
-    boundaries: Vec<String>,
-    gamma: f64,
-    delta: f64,
-    expected: Forecast,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    derivatives: Option<DerivativeCheck>,
-}
-
 impl Check {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         if !world.is_root() && !self.derivatives {
             return Ok(());
         }
-        let problem = self.source.problem()?;
-        let mut findings = Findings::of(&problem)?;
-        let experiment = self.derivatives.then(|| Experiment::new(world, &problem)).transpose()?;
-        if let Some(mut experiment) = experiment.filter(|_| world.is_root()) {
-            findings.derivatives = Some(DerivativeCheck::of(&mut experiment)?);
-        }
-        printer.result(&findings, || {
-            let tests = findings.derivatives.iter().map(|check| format!("Derivatives:\n{}", check.text()));
-            let (input, tests) = (self.source.input.display(), tests.collect::<String>());
-            format!("{input} is a valid input.\n{}{tests}", findings.text())
+        let document = self.source.document()?;
+        let Findings { lines, mut json } = source::with(world, &document, |source| {
+            job::validate(&*source, source.order().design.asks_for_sensors())?;
+            Ok(with_sizes(&source.describe(), source.findings()?))
         })?;
-        findings.derivatives.map_or(Ok(()), |check| check.verdict())
+        let mut text = format!("{} is a valid input.\n", self.source.input.display());
+        for (label, value) in lines {
+            text += &format!("  {label:<11} {value}\n");
+        }
+        let derivatives = if self.derivatives { test_derivatives(world, &document)? } else { None };
+        if let Some(check) = &derivatives {
+            json.insert("derivatives".into(), json!(check));
+            text += &format!("Derivatives:\n{}", check.text());
+        }
+        printer.result(&json, || text)?;
+        derivatives.map_or(Ok(()), |check| check.verdict())
     }
 }
 
-impl Findings {
-    fn of(problem: &Problem) -> Result<Self> {
-        let (mesh, sizes) = (problem.mesh(), problem.physics()?.sizes());
-        job::validate(problem, sizes, problem.input.design.asks_for_sensors())?;
-        Ok(Self {
-            dimension: mesh.dim(),
-            cells: mesh.cell_count(),
-            parameters: mesh.vertices().len(),
-            states: sizes.states,
-            candidates: problem.candidates.count,
-            readings: sizes.readings,
-            samples: problem.samples(sizes.linear),
-            boundaries: mesh.named_facets().map(|(name, _)| name).collect(),
-            gamma: problem.prior.gamma,
-            delta: problem.prior.delta,
-            expected: Forecast::new(problem)?,
-            derivatives: None,
-        })
+/// A source's own `findings`, after the sizes that every source has.
+fn with_sizes(description: &Description, findings: Findings) -> Findings {
+    let Description { candidates, readings, samples, parameters, states, .. } = description;
+    let mut all = Findings::default();
+    let mut unknowns = Vec::new();
+    unknowns.extend(parameters.map(|count| counted(count, "parameter")));
+    unknowns.extend(states.map(|count| counted(count, "state")));
+    if !unknowns.is_empty() {
+        all.lines.push(("Sizes", unknowns.join(", ")));
     }
+    let each = if *readings == 1 { "1 reading".into() } else { format!("up to {readings} readings") };
+    all.lines.push(("Candidates", format!("{}, with {each} each", candidates.count)));
+    all.lines.push(("Samples", samples.to_string()));
+    all.lines.extend(findings.lines);
+    let sizes = [
+        ("parameters", *parameters),
+        ("states", *states),
+        ("candidates", Some(candidates.count)),
+        ("readings", Some(*readings)),
+        ("samples", Some(*samples)),
+    ];
+    all.json.extend(sizes.map(|(key, count)| (key.into(), json!(count))));
+    all.json.extend(findings.json);
+    all
+}
 
-    fn text(&self) -> String {
-        let expected = &self.expected;
-        let boundaries: Vec<String> = self.boundaries.iter().map(|name| format!("\"{name}\"")).collect();
-        let assumed = expected
-            .assumed_rank
-            .map_or(String::new(), |rank| format!(", if the tolerance needs rank {rank}"));
-        let more = match (expected.excludes_map_points, expected.excludes_flow) {
-            (true, _) => ", plus the MAP points",
-            (_, true) => ", plus the flow",
-            _ => "",
-        };
-        let lines = [
-            ("Mesh", format!("{}D, {} cells", self.dimension, self.cells)),
-            (
-                "Boundaries",
-                if boundaries.is_empty() { "none is named".into() } else { boundaries.join(", ") },
-            ),
-            ("Unknowns", format!("{} parameters, {} states", self.parameters, self.states)),
-            ("Prior", format!("gamma {}, delta {}", number(self.gamma), number(self.delta))),
-            (
-                "Candidates",
-                format!("{}, with {} each", self.candidates, super::print::counted(self.readings, "reading")),
-            ),
-            ("Samples", format!("{}, by the {} route{assumed}", self.samples, expected.route)),
-            (
-                "Solves",
-                format!(
-                    "{} state (by {}), {} prior{more}",
-                    expected.solves.state, expected.state_solver, expected.solves.prior
-                ),
-            ),
-            ("Time", format!("about {:.1} s on one core{more}", expected.seconds)),
-            (
-                "Memory",
-                format!(
-                    "about {} a rank, and {} on rank 0 to choose sensors",
-                    bytes(expected.bytes_per_rank),
-                    bytes(expected.online_bytes)
-                ),
-            ),
-        ];
-        lines.map(|(label, value)| format!("  {label:<11} {value}\n")).concat()
-    }
+/// The tests' results, on rank 0. Collective.
+fn test_derivatives(world: &World, document: &Document) -> Result<Option<DerivativeCheck>> {
+    let problem = source::problem(document)?;
+    let mut experiment = Experiment::new(world, &problem)?;
+    world.is_root().then(|| DerivativeCheck::of(&mut experiment)).transpose()
 }

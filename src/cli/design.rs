@@ -26,7 +26,7 @@ impl Design {
         let folder = store.path.parent().unwrap_or(Path::new(""));
         let out = self.options.out.as_deref().unwrap_or(folder);
         let online = Online {
-            title: &folder.file_name().unwrap_or("design".as_ref()).to_string_lossy(),
+            name: &folder.file_name().unwrap_or("design".as_ref()).to_string_lossy(),
             request: &input::design_request(&store.header.input, overrides)?,
             settings: &input::recorded_settings(&store.header.input, overrides)?,
             out,

@@ -1,9 +1,11 @@
 //! `boed import`.
 
 use super::{Options, Printer};
-use crate::job::{self, Matrices};
+use crate::job::{Offline, Task};
+use crate::source::{self, Matrices};
 use crate::{Result, World};
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 /// Make a store from another simulator's matrices
 #[derive(clap::Args)]
@@ -44,6 +46,14 @@ impl Import {
             readings: self.readings as usize,
             candidates: self.candidates.as_deref(),
         };
-        printer.store(&job::import(world, &matrices, &self.options.overrides, &out, self.options.force)?)
+        let offline = Offline {
+            world,
+            out: &out,
+            force: self.options.force,
+            task: Task::Store,
+            started: Instant::now(),
+        };
+        let done = offline.run(&mut source::Import::read(&matrices, &self.options.overrides)?)?;
+        done.map_or(Ok(()), |(summary, _)| printer.store(&summary))
     }
 }

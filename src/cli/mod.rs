@@ -13,7 +13,8 @@ mod run;
 mod study;
 
 use crate::candidates::{Candidates, Site};
-use crate::{Error, Input, Problem, Result, World, parallel, solver};
+use crate::{Error, Problem, Result, World, parallel, solver, source};
+use boed_core::input::document::Document;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use print::Printer;
 use std::ffi::OsString;
@@ -92,13 +93,12 @@ impl Options {
 }
 
 impl Source {
-    fn input(&self) -> Result<Input> {
-        Input::load(&self.input, &self.options.overrides)
+    fn document(&self) -> Result<Document> {
+        Document::load(&self.input, &self.options.overrides, crate::context())
     }
 
     fn problem(&self) -> Result<Problem> {
-        let _stage = solver::Stage::Setup.enter();
-        Problem::new(&self.input()?)
+        source::problem(&self.document()?)
     }
 
     fn out(&self) -> PathBuf {
@@ -172,6 +172,7 @@ impl Cli {
         match self.command {
             Command::Run(command) => command.execute(world, printer),
             Command::Offline(command) => command.execute(world, printer),
+            Command::Import(command) => command.execute(world, printer),
             Command::Merge(command) => command.execute(world, printer),
             Command::Evaluate(command) => command.execute(world, printer).map_err(unsaved),
             Command::Infer(command) => command.execute(world, printer).map_err(unsaved),
@@ -180,7 +181,6 @@ impl Cli {
             // The rest need one rank.
             _ if !world.is_root() => Ok(()),
             Command::Design(command) => command.execute(world, printer),
-            Command::Import(command) => command.execute(world, printer),
             Command::Init(command) => command.execute(printer),
             Command::Completions { shell } => {
                 let mut script = Vec::new();

@@ -2,8 +2,8 @@
 
 use super::{Printer, Source, print};
 use crate::job::{self, Part, Task};
-use crate::problem::Experiment;
-use crate::{Result, World};
+use crate::{Result, World, source};
+use std::time::Instant;
 
 /// Do all the PDE solves, and write the store offline.h5
 #[derive(clap::Args)]
@@ -45,18 +45,20 @@ impl Offline {
     }
 }
 
-pub(super) fn execute(source: &Source, task: Task, world: &World, printer: &Printer) -> Result<()> {
-    let (problem, out) = (source.problem()?, source.out());
-    let offline = job::Offline::new(world, &problem, &out, source.options.force, task)?;
-    match (offline.run(|| Experiment::new(world, &problem))?, &offline.task) {
-        (Some((summary, _)), Task::Part(_)) => printer.result(&summary, || {
-            format!(
-                "{}This part is saved in {}. When all are, `boed merge` makes the store.\n",
-                print::sizes(&summary),
-                out.display()
-            )
-        }),
-        (Some((summary, _)), _) => printer.store(&summary),
-        (None, _) => Ok(()),
+pub(super) fn execute(arguments: &Source, task: Task, world: &World, printer: &Printer) -> Result<()> {
+    let out = arguments.out();
+    let offline =
+        job::Offline { world, out: &out, force: arguments.options.force, task, started: Instant::now() };
+    let done = source::with(world, &arguments.document()?, |mut source| offline.run(&mut *source))?;
+    let Some((summary, _)) = done else { return Ok(()) };
+    if !matches!(offline.task, Task::Part(_)) {
+        return printer.store(&summary);
     }
+    printer.result(&summary, || {
+        format!(
+            "{}This part is saved in {}. When all are, `boed merge` makes the store.\n",
+            print::sizes(&summary),
+            out.display()
+        )
+    })
 }

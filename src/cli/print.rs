@@ -71,11 +71,11 @@ impl Printer {
 
 /// What was computed, and what it cost.
 pub(super) fn sizes(summary: &Summary) -> String {
-    let mut parts = vec![counted(summary.candidates, "candidate")];
-    parts.extend((summary.readings > 1).then(|| format!("{} readings each", summary.readings)));
-    parts.extend(summary.parameters.map(|count| counted(count, "parameter")));
-    parts.extend(summary.states.map(|count| counted(count, "state")));
-    parts.push(counted(summary.samples, "sample"));
+    let mut parts = vec![counted(summary.sizes.candidates, "candidate")];
+    parts.extend((summary.sizes.readings > 1).then(|| format!("{} readings each", summary.sizes.readings)));
+    parts.extend(summary.sizes.parameters.map(|count| counted(count, "parameter")));
+    parts.extend(summary.sizes.states.map(|count| counted(count, "state")));
+    parts.push(counted(summary.sizes.samples, "sample"));
     let mut text = format!("Problem: {}\n", parts.join(", "));
     let solves = summary.usage.solves.total();
     if solves > 0 {
@@ -86,9 +86,9 @@ pub(super) fn sizes(summary: &Summary) -> String {
             summary.seconds.offline
         );
     }
-    let [least, most] = summary.eigenpairs;
+    let [least, most] = summary.sizes.eigenpairs;
     let kept = if least == most { most.to_string() } else { format!("{least} to {most}") };
-    let _ = match (summary.truncation_bound, summary.truncation_estimated) {
+    let _ = match (summary.sizes.truncation_bound, summary.sizes.truncation_estimated) {
         (0.0, false) => writeln!(text, "Eigenpairs: {kept} per sample, with nothing lost to truncation"),
         (bound, estimated) => {
             let caveat = if estimated { " (the tail is a randomized estimate)" } else { "" };
@@ -102,7 +102,8 @@ pub(super) fn sizes(summary: &Summary) -> String {
     text
 }
 
-fn designs(Answer { summary, outcome, candidates, .. }: &Answer) -> String {
+fn designs(Answer { summary, outcome, description, .. }: &Answer) -> String {
+    let candidates = &description.candidates;
     let (criterion, algorithm) = (outcome.criterion.name(), outcome.algorithm.name());
     let mut text = format!("Criterion {criterion}, search {algorithm}, in {:.2} s\n", summary.seconds.online);
     for design in &outcome.designs {

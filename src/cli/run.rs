@@ -2,8 +2,8 @@
 
 use super::{Printer, Source};
 use crate::job::{self, Offline, Task};
-use crate::problem::Experiment;
-use crate::{Result, World};
+use crate::{Result, World, source};
+use std::time::Instant;
 
 /// Do the PDE solves, choose sensors, and write the report
 #[derive(clap::Args)]
@@ -18,9 +18,17 @@ pub(super) struct Run {
 
 impl Run {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        let (problem, out) = (self.source.problem()?, self.source.out());
-        let offline = Offline::new(world, &problem, &out, self.source.options.force, Task::Run)?;
-        let answer = job::run_both(&offline, &self.source.title(), || Experiment::new(world, &problem))?;
+        let out = self.source.out();
+        let offline = Offline {
+            world,
+            out: &out,
+            force: self.source.options.force,
+            task: Task::Run,
+            started: Instant::now(),
+        };
+        let name = self.source.title();
+        let answer =
+            source::with(world, &self.source.document()?, |source| job::run_both(&offline, source, &name))?;
         answer.map_or(Ok(()), |answer| printer.answer(&answer, &out))
     }
 }

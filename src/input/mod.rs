@@ -20,6 +20,7 @@ pub(crate) use statistics::{NoiseInput, PriorInput, PriorScale};
 
 use crate::design::{Criterion, Request};
 use crate::fingerprint::Fingerprint;
+use crate::sample::Prepared;
 use crate::{Error, Result};
 use boed_core::input::{design, document, entry};
 pub(crate) use boed_core::input::{design_request, recorded_settings};
@@ -78,6 +79,14 @@ impl Input {
     /// Every dotted key of [`Input::resolved`] with its value, for display.
     pub(crate) fn settings(&self) -> Vec<(String, String)> {
         document::flatten(&self.resolved)
+    }
+
+    /// The terms that its criteria need.
+    pub(crate) fn needs(&self) -> Prepared {
+        let wanted = |criterion| {
+            self.design.criterion == Some(criterion) || self.offline.criteria.contains(&criterion)
+        };
+        Prepared { variance: wanted(Criterion::Variance), goal: wanted(Criterion::Goal), forecasts: false }
     }
 
     /// Where `key` came from, for errors that only the mesh can reveal: its file and line, or its flag.

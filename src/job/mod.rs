@@ -1,23 +1,23 @@
 //! Whole stages, from a problem to files in its output folder. The command line and [`run`] both use them.
 
-mod forecast;
-mod import;
+mod coordinator;
 mod infer;
 mod offline;
 mod online;
-mod outputs;
 mod summary;
+mod worker;
 
-pub(crate) use forecast::Forecast;
-pub(crate) use import::{Matrices, import};
 pub(crate) use infer::{Evidence, Infer};
 pub(crate) use offline::{Offline, Part, Task, validate};
 pub(crate) use online::{Answer, Online};
 pub(crate) use summary::{Seconds, Summary};
 
-use crate::problem::{Experiment, ModelSizes};
-use crate::{Design, Model, Problem, Result, World};
+use crate::source::Pde;
+use crate::store::Reader;
+use crate::{Design, Model, Problem, Result, World, input};
+use boed_core::source::Source;
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 /// Where [`run`] puts its results, and how it knows them again.
 #[derive(Clone, Debug)]
@@ -42,33 +42,27 @@ impl RunOptions {
 ///
 /// Every rank must call it. Rank 0 gets one design for each sensor count of the input, and the others get none.
 pub fn run(world: &World, problem: &Problem, model: impl Model, options: &RunOptions) -> Result<Vec<Design>> {
-    let mut fingerprint = problem.fingerprint.clone();
-    fingerprint.add("model", options.model_name.as_bytes());
-    let sizes = ModelSizes::of(&model);
-    let offline = Offline {
-        world,
-        problem,
-        sizes,
-        fingerprint,
-        out: &options.out,
-        force: options.force,
-        task: Task::Run,
-    };
-    let answer =
-        run_both(&offline, &options.model_name, || Experiment::with_model(world, problem, Box::new(model)))?;
+    let started = Instant::now() - Duration::from_secs_f64(problem.seconds);
+    let offline = Offline { world, out: &options.out, force: options.force, task: Task::Run, started };
+    let source = Pde::with_model(world, problem, Box::new(model), &options.model_name);
+    let answer = run_both(&offline, Box::new(source), &options.model_name)
+        .map_err(|error| problem.input.document.locate(error))?;
     Ok(answer.map_or_else(Vec::new, |answer| answer.outcome.designs))
 }
 
-/// The offline stage on all ranks, then the online stage on rank 0, which alone gets the answer. Collective.
-pub(crate) fn run_both<'p>(
-    offline: &Offline<'p>,
-    title: &str,
-    build: impl FnOnce() -> Result<Experiment<'p>>,
+/// The offline stage on all ranks, then the online stage on rank 0, which alone gets the answer. The report
+/// bears `name` unless the input has a title. Collective.
+pub(crate) fn run_both(
+    offline: &Offline,
+    mut source: Box<dyn Source + '_>,
+    name: &str,
 ) -> Result<Option<Answer>> {
-    let Some((summary, _claim)) = offline.run(build)? else { return Ok(None) };
-    let input = &offline.problem.input;
-    let online = Online { title, request: &input.design, settings: &input.settings(), out: offline.out };
-    let answer =
-        online.run(&crate::store::Reader::open(&summary.store)?, Some(summary), offline.world.size());
-    answer.map(Some).map_err(|error| input.document.locate(error))
+    let Some((summary, _claim)) = offline.run(&mut *source)? else { return Ok(None) };
+    let request = source.order().design;
+    // Its solvers or matrices would stand in the search's way.
+    drop(source);
+    let store = Reader::open(&summary.store)?;
+    let settings = input::recorded_settings(&store.header.input, &[])?;
+    let online = Online { name, request: &request, settings: &settings, out: offline.out };
+    online.run(&store, Some(summary), offline.world.size()).map(Some)
 }

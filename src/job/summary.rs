@@ -1,8 +1,9 @@
 //! What a stage reports of its work. Field names are JSON keys.
 
+use crate::sample::Digest;
 use crate::solver::{Solves, Stage, StageSeconds};
-use crate::store::Digest;
 use crate::{Result, World, parallel};
+use boed_core::online::Sizes;
 use boed_core::source::Description;
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -10,19 +11,11 @@ use std::path::PathBuf;
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Summary {
-    pub candidates: usize,
-    pub readings: usize,
-    pub parameters: Option<usize>,
-    pub states: Option<usize>,
-    pub samples: usize,
-    /// How many of them this run computed.
+    #[serde(flatten)]
+    pub sizes: Sizes,
+    /// How many samples this run computed.
     pub computed_samples: usize,
     pub ranks: usize,
-    /// The fewest and the most eigenpairs of any sample.
-    pub eigenpairs: [usize; 2],
-    /// The largest of the samples' bounds, in nats.
-    pub truncation_bound: f64,
-    pub truncation_estimated: bool,
     #[serde(flatten)]
     pub usage: Usage,
     pub seconds: Seconds,
@@ -65,19 +58,11 @@ fn lossy<S: serde::Serializer>(path: &std::path::Path, out: S) -> std::result::R
 
 impl Summary {
     /// The summary of these samples, with nothing spent on them yet.
-    pub fn new(header: &Description, digests: &[Digest], store: PathBuf, ranks: usize) -> Self {
-        let kept = || digests.iter().map(|digest| digest.rank);
+    pub fn new(description: &Description, digests: &[Digest], store: PathBuf, ranks: usize) -> Self {
         Self {
-            candidates: header.candidates.count,
-            readings: header.readings,
-            parameters: header.parameters,
-            states: header.states,
-            samples: header.samples,
+            sizes: Sizes::new(description, digests),
             computed_samples: 0,
             ranks,
-            eigenpairs: [kept().min().unwrap_or(0), kept().max().unwrap_or(0)],
-            truncation_bound: digests.iter().map(|digest| digest.loss).fold(0.0, f64::max),
-            truncation_estimated: digests.iter().any(|digest| digest.estimated),
             usage: Usage::default(),
             seconds: Seconds::default(),
             store,
@@ -88,19 +73,20 @@ impl Summary {
 /// This rank's counters at the start of a stage.
 pub(super) struct Meter {
     solves: Solves,
+    report_solves: u64,
     seconds: StageSeconds,
 }
 
 impl Meter {
     pub fn start() -> Self {
-        Self { solves: Solves::so_far(), seconds: Stage::seconds() }
+        Self { solves: Solves::so_far(), report_solves: Solves::aside(), seconds: Stage::seconds() }
     }
 
-    /// On rank 0, what all ranks have spent since. `for_maps` is this rank's share for the report. Collective.
-    pub fn read(&self, world: &World, for_maps: Solves) -> Result<Usage> {
-        let Solves { state, prior, flow } = Solves::so_far() - self.solves - for_maps;
-        let counts =
-            [state, prior, flow, for_maps.total(), parallel::peak_memory()].map(|count| count as f64);
+    /// On rank 0, what all ranks have spent since. Collective.
+    pub fn read(&self, world: &World) -> Result<Usage> {
+        let Solves { state, prior, flow } = Solves::so_far() - self.solves;
+        let for_maps = Solves::aside() - self.report_solves;
+        let counts = [state, prior, flow, for_maps, parallel::peak_memory()].map(|count| count as f64);
         let seconds = Stage::seconds().into_iter().zip(self.seconds).map(|(now, then)| now - then);
         let mut usage = Usage::default();
         for values in world.gather(counts.into_iter().chain(seconds).collect())? {
@@ -108,9 +94,8 @@ impl Meter {
             usage.solves = usage.solves + Solves { state, prior, flow };
             usage.report_solves += for_maps;
             usage.peak_memory_bytes = usage.peak_memory_bytes.max(memory);
-            for (name, seconds) in
-                Stage::NAMES.iter().zip(&values[counts.len()..]).take(Stage::Design as usize)
-            {
+            let offline_stages = &Stage::NAMES[..Stage::Design as usize];
+            for (name, seconds) in offline_stages.iter().zip(&values[counts.len()..]) {
                 *usage.stage_seconds.entry(name.to_string_lossy().to_lowercase()).or_default() += seconds;
             }
         }

@@ -11,7 +11,7 @@ mod sketch;
 mod tests;
 
 pub(crate) use crate::truncation::Eigenpairs;
-pub(crate) use operator::Operator;
+pub(crate) use operator::{Operator, Workspace};
 pub(crate) use route::{Route, Settings};
 
 use crate::Result;

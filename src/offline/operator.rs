@@ -23,7 +23,16 @@ pub(super) enum Action {
 
 const ACTIONS: [Action; 3] = [Action::Root, Action::Hessian, Action::HessianAndVariance];
 
-/// Holds the work space, which is reused from one sample to the next.
+/// An operator's memory, to be reused from one sample to the next.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    input: Block,
+    output: Block,
+    scratch: [Block; 2],
+    roots: Vec<Block>,
+}
+
+/// The Hessian of an experiment at its last linearisation point.
 pub(crate) struct Operator<'e, 'p> {
     pub experiment: &'e mut Experiment<'p>,
     /// The ranks that share the columns, if any do.
@@ -41,10 +50,23 @@ pub(crate) struct Operator<'e, 'p> {
 impl<'e, 'p> Operator<'e, 'p> {
     /// With a `team`, its other ranks must be in [`Self::serve`] until rank 0 calls [`Self::dismiss`].
     pub fn new(experiment: &'e mut Experiment<'p>, team: Option<&'e World>) -> Self {
+        Self::with_workspace(experiment, team, Workspace::default())
+    }
+
+    /// As [`Self::new`], in the memory of an earlier operator.
+    pub fn with_workspace(
+        experiment: &'e mut Experiment<'p>,
+        team: Option<&'e World>,
+        workspace: Workspace,
+    ) -> Self {
         // Narrower panels give more ranks a part of a single sample.
         let width = if experiment.model.is_linear() { PANEL / 2 } else { PANEL };
-        let (input, output, scratch) = Default::default();
-        Self { experiment, team, width, input, output, scratch, roots: Vec::new(), all_roots: false }
+        let Workspace { input, output, scratch, roots } = workspace;
+        Self { experiment, team, width, input, output, scratch, roots, all_roots: false }
+    }
+
+    pub fn into_workspace(self) -> Workspace {
+        Workspace { input: self.input, output: self.output, scratch: self.scratch, roots: self.roots }
     }
 
     pub fn rows(&self) -> usize {

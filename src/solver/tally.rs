@@ -14,6 +14,7 @@ pub(crate) struct Solves {
 
 thread_local! {
     static SOLVES: Cell<Solves> = Cell::default();
+    static ASIDE: Cell<u64> = Cell::default();
     static CLOCK: RefCell<Clock> = RefCell::default();
 }
 
@@ -21,6 +22,17 @@ impl Solves {
     /// The count since the thread began. Subtract two readings to count a piece of work.
     pub fn so_far() -> Self {
         SOLVES.get()
+    }
+
+    /// Takes these solves out of [`Self::so_far`], because they served only a picture.
+    pub fn set_aside(self) {
+        SOLVES.set(SOLVES.get() - self);
+        ASIDE.set(ASIDE.get() + self.total());
+    }
+
+    /// How many have been set aside since the thread began.
+    pub fn aside() -> u64 {
+        ASIDE.get()
     }
 
     pub fn total(self) -> u64 {

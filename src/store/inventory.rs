@@ -1,9 +1,9 @@
 //! The finished samples of one problem that earlier jobs left, in stores and journals.
 
 use super::journal::{self, Frame, Frames};
-use super::{Digest, Reader, STORE, decode};
+use super::{Reader, STORE, decode};
 use crate::fingerprint::Fingerprint;
-use crate::sample::Record;
+use crate::sample::{Digest, Record};
 use crate::{Error, Result, notice};
 use boed_core::source::Description;
 use std::collections::BTreeMap;
@@ -96,7 +96,7 @@ impl Inventory {
             },
         };
         if reader.header.fingerprint != self.fingerprint {
-            return if force {
+            return if force || self.fingerprint.supersedes(&reader.header.fingerprint) {
                 Ok(false)
             } else {
                 Err(foreign(path, &self.fingerprint, &reader.header.fingerprint))

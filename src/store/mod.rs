@@ -22,7 +22,7 @@ pub(crate) use folder::Claim;
 pub(crate) use inventory::Inventory;
 pub(crate) use journal::Journal;
 pub(crate) use reader::Reader;
-pub(crate) use record::{Digest, decode, encode};
+pub(crate) use record::{decode, encode};
 pub(crate) use writer::{Provenance, Writer};
 
 /// The store's name in its folder.

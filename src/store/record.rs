@@ -1,29 +1,9 @@
 //! One sample's record: as bytes, for journals and messages, and as an HDF5 group.
 
 use super::arrays::{Attributes, read_matrix, read_numbers, set, write_array, write_matrix};
-use crate::sample::{Forecasts, GoalTerms, Maps, Prepared, Record, Sample, Spectrum};
+use crate::sample::{Forecasts, GoalTerms, Maps, Record, Sample, Spectrum};
 use crate::wire::{Decoder, Encoder};
 use hdf5::Group;
-
-/// The little that a run's summary needs to know of a sample.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Digest {
-    pub loss: f64,
-    pub rank: usize,
-    pub estimated: bool,
-    pub prepared: Prepared,
-}
-
-impl Digest {
-    pub fn of(sample: &Sample) -> Self {
-        Self {
-            loss: sample.hessian.loss,
-            rank: sample.hessian.values.len(),
-            estimated: sample.estimated,
-            prepared: sample.prepared(),
-        }
-    }
-}
 
 /// The first release's journals end after the maps. All that came later follows them, in the order it came.
 pub(crate) fn encode(Record { sample, maps }: &Record) -> Vec<u8> {

@@ -295,3 +295,30 @@ fn a_part_prepares_the_criteria_that_earlier_samples_have() {
     scratch.boed("offline diffusion.toml --part 1/2 --out o").ok();
     scratch.assert_resumes(1, "diffusion.toml", 0, &scratch.expected(variance));
 }
+
+#[test]
+fn design_starts_from_the_last_request_that_was_run() {
+    let scratch = Scratch::new();
+    let first = scratch.boed("run diffusion.toml --out o --json").json();
+    let site = &first["designs"][0]["sensors"][0];
+    let line =
+        format!("run diffusion.toml --out o --json --set design.forbidden=[{site}] --set design.sensors=3");
+    let second = scratch.boed(&line).json();
+    assert_eq!(second["computed_samples"], 0);
+    assert!(!second["designs"][0]["sensors"].as_array().unwrap().contains(site));
+    assert_eq!(scratch.boed("design o --json").json()["designs"], second["designs"]);
+}
+
+#[test]
+fn an_import_is_shared_among_ranks_and_reused_only_as_the_same_kind_of_matrix() {
+    let scratch = Scratch::new();
+    for (name, entry) in [("a.csv", 3), ("b.csv", 4), ("c.csv", 5)] {
+        scratch.write(name, format!("{entry},1.5\n1.5,2\n"));
+    }
+    let line = "import --hessian a.csv b.csv c.csv --out o --json";
+    assert_eq!(scratch.boed_on(3, line).json()["computed_samples"], 3);
+    assert_eq!(scratch.boed(line).json()["computed_samples"], 0);
+    let gain = [4.0f64, 5.0, 6.0].iter().map(|variance| 0.5 * variance.ln()).sum::<f64>() / 3.0;
+    crate::support::assert_close(&scratch.boed("evaluate o --sensors 0 --json").json()["eig"], gain, 1e-12);
+    scratch.boed(&line.replace("--hessian", "--jacobian")).fails(2, &["--force"]);
+}

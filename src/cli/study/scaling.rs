@@ -57,7 +57,8 @@ impl Scaling {
         let source = Source { input, options };
         let (plan, folder) =
             (Plan { sweeps: sweep, refine, candidates, samples, repeat }, study::folder(&source, "scaling"));
-        let findings = scaling::run(world, &source.input()?, &source.title(), &plan, &folder)?;
+        let findings =
+            scaling::run(world, &crate::Input::read(source.document()?)?, &source.title(), &plan, &folder)?;
         findings.map_or(Ok(()), |findings| study::publish(world, printer, &findings, &folder))
     }
 }

@@ -3,8 +3,8 @@
 use super::Sweep;
 use crate::design::Request;
 use crate::job::{self, Offline, Task};
-use crate::problem::Experiment;
 use crate::solver::Solves;
+use crate::source::Pde;
 use crate::store::Reader;
 use crate::{Error, Input, Problem, Result, World, notice, parallel};
 use serde::{Deserialize, Serialize};
@@ -153,14 +153,15 @@ fn measure(world: &World, input: &Input, case: Case, scratch: &Path) -> Result<O
     if !parallel::reset_peak_memory() {
         notice::warn("this system cannot reset a process's peak memory, so each point shows the peak so far");
     }
+    let started = std::time::Instant::now();
     let problem = case.problem(input)?;
-    let offline = Offline::new(world, &problem, scratch, false, Task::Run)?;
-    let Some(answer) = job::run_both(&offline, "scaling", || Experiment::new(world, &problem))? else {
+    let offline = Offline { world, out: scratch, force: false, task: Task::Run, started };
+    let Some(answer) = job::run_both(&offline, Box::new(Pde::new(world, &problem)?), "scaling")? else {
         return Ok(None);
     };
     let (summary, design) = (answer.summary, &answer.outcome.designs[0]);
     let store_bytes = summary.store.metadata().map_err(Error::io("read", &summary.store))?.len();
-    let [min, max] = summary.eigenpairs;
+    let [min, max] = summary.sizes.eigenpairs;
     let spectrum = median_spectrum(&Reader::open(&summary.store)?, min)?;
     clear()?;
     Ok(Some(Point {
@@ -168,7 +169,7 @@ fn measure(world: &World, input: &Input, case: Case, scratch: &Path) -> Result<O
         ranks: world.size(),
         case,
         parameters: problem.mesh.vertices().len(),
-        states: offline.sizes.states,
+        states: problem.physics()?.sizes().states,
         sensors: design.count,
         objective: design.objective,
         eigenpairs: Extremes { min, max },

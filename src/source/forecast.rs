@@ -1,6 +1,5 @@
 //! What a run will cost, worked out before it starts.
 
-use super::offline::prepared_for;
 use crate::input::{LinearisationPoint, Method};
 use crate::offline::{Route, Settings};
 use crate::problem::{Experiment, ModelSizes, Physics, Problem};
@@ -58,7 +57,7 @@ struct Shape {
 
 impl Shape {
     fn new(problem: &Problem, sizes: ModelSizes) -> Self {
-        let settings = Settings::new(&problem.input.offline, prepared_for(&problem.input));
+        let settings = Settings::new(&problem.input.offline, problem.input.needs());
         let (rows, parameters) = (problem.candidates.count * sizes.readings, problem.mesh.vertices().len());
         let known = settings.known_rank(rows, parameters);
         let rank = known.unwrap_or(ASSUMED_RANK.min(rows).min(parameters));
@@ -144,6 +143,33 @@ impl Forecast {
             excludes_flow: matches!(physics, Physics::Advection(data) if data.solves_flow()),
             excludes_map_points: !sizes.linear && problem.input.offline.point == LinearisationPoint::Map,
         })
+    }
+
+    /// Labels and values for `boed check`.
+    pub fn lines(&self) -> [(&'static str, String); 4] {
+        let assumed =
+            self.assumed_rank.map_or(String::new(), |rank| format!(", if the tolerance needs rank {rank}"));
+        let more = if self.excludes_map_points {
+            ", plus the MAP points"
+        } else if self.excludes_flow {
+            ", plus the flow"
+        } else {
+            ""
+        };
+        let solver::Solves { state, prior, .. } = self.solves;
+        let per_rank = bytes(self.bytes_per_rank);
+        [
+            ("Route", format!("{}{assumed}", self.route)),
+            ("Solves", format!("{state} state (by {}), {prior} prior{more}", self.state_solver)),
+            ("Time", format!("about {:.1} s on one core{more}", self.seconds)),
+            (
+                "Memory",
+                format!(
+                    "about {per_rank} a rank, and {} on rank 0 to choose sensors",
+                    bytes(self.online_bytes)
+                ),
+            ),
+        ]
     }
 }
 

@@ -1,37 +1,29 @@
 //! The contents of `design.json` and `sensors.csv`, and the fields that the report draws.
 
-use super::Summary;
 use crate::candidates::Candidates;
 use crate::design::{Design, Outcome};
 use crate::formats::csv_text;
 use crate::linalg::dense;
-use crate::notice;
 use crate::sample::{Maps, Spectrum};
 use faer::Mat;
 use serde::Serialize;
 use serde_json::{Value, json};
-use std::path::Path;
 
-/// Removes what was made from a store that has been replaced by another problem's.
-pub(super) fn remove_stale(out: &Path) {
-    if std::fs::remove_file(out.join("design.json")).is_ok() {
-        for name in ["sensors.csv", "report.html", "design.svg", "sensors.vtu", "fields.vtu"] {
-            // Not every design has them all.
-            let _ = std::fs::remove_file(out.join(name));
-        }
-    }
-}
-
-pub(super) fn design_json(summary: &Summary, outcome: &Outcome, candidates: &Candidates) -> Value {
+pub(super) fn design_json(
+    summary: &impl Serialize,
+    outcome: &Outcome,
+    candidates: &Candidates,
+    warnings: &[String],
+) -> Value {
     #[derive(Serialize)]
-    struct Whole<'a> {
+    struct Whole<'a, S> {
         #[serde(flatten)]
-        summary: &'a Summary,
+        summary: &'a S,
         #[serde(flatten)]
         outcome: &'a Outcome,
-        warnings: Vec<String>,
+        warnings: &'a [String],
     }
-    let mut whole = json!(Whole { summary, outcome, warnings: notice::warnings() });
+    let mut whole = json!(Whole { summary, outcome, warnings });
     for (index, design) in outcome.designs.iter().enumerate().filter(|_| !candidates.names.is_empty()) {
         whole["designs"][index]["names"] =
             design.sensors.iter().map(|&site| candidates.label(site)).collect();

@@ -1,0 +1,201 @@
+//! Rank 0's part in the offline stage.
+
+use super::offline::{Offline, Part, Task, Work, make, save, validate};
+use super::summary::{Meter, Summary};
+use crate::sample::{Digest, Prepared, Record};
+use crate::solver::{self, Stage};
+use crate::store::{self, Claim, Inventory, Journal, Provenance, STORE, Writer};
+use crate::{Error, Result, World, notice, parallel};
+use boed_core::online::remove_outputs;
+use boed_core::source::{Description, Source};
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+/// Finds what is done already, shares out the rest, and writes the store.
+pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summary, Claim)> {
+    let world = job.world;
+    let meter = Meter::start();
+    validate(source, matches!(job.task, Task::Run))?;
+    let mut description = source.describe();
+    let (claim, inventory) = take_inventory(job, &description)?;
+    let work = plan(job, &description, source.order().needs, &inventory)?;
+    world.broadcast(|| Ok(serde_json::json!(work).to_string().into_bytes()))?;
+
+    if work.starts_source {
+        source.start(work.prepared)?;
+        description = source.describe();
+    } else if let Some(stored) = inventory.any_header().filter(|_| description.candidates.sigma.is_empty()) {
+        description.candidates.sigma.clone_from(&stored.candidates.sigma);
+    }
+    let mut collector =
+        Collector { writer: None, digests: inventory.digests().collect(), time: Duration::ZERO };
+    // A store also records the last request, from which `boed design` starts.
+    let up_to_date = work.samples.is_empty() && inventory.whole_store() == Some(&description);
+    if !up_to_date && !job.task.is_part() {
+        let start = Instant::now();
+        collector.writer = Some(Writer::create(job.out, &description, source.mesh(), &provenance(world))?);
+        collector.time += start.elapsed();
+    }
+
+    let mut journal = Journal::new(job.out, &description.fingerprint);
+    let made = make_samples(job, source, &work, description.samples, &mut journal, &mut collector);
+    if made.is_err() || job.task.is_part() {
+        let synced = journal.sync();
+        made.and(synced)?;
+    }
+    collector.finish_store(&inventory, &work)?;
+    // Journals go only once the store is safe.
+    world.broadcast(|| Ok(Vec::new()))?;
+    if !job.task.is_part() {
+        journal.discard();
+        inventory.discard_journals();
+        if job.force && inventory.any_header().is_none() {
+            remove_outputs(job.out);
+        }
+    }
+
+    let own = collector.digests.range(job.task.range(description.samples));
+    let digests: Vec<Digest> = own.map(|(_, digest)| *digest).collect();
+    let mut summary = Summary::new(&description, &digests, job.out.join(STORE), world.size());
+    summary.usage = meter.read(world)?;
+    summary.computed_samples = work.samples.len();
+    summary.seconds.offline = job.started.elapsed().as_secs_f64();
+    summary.seconds.store = collector.time.as_secs_f64();
+    Ok((summary, claim))
+}
+
+/// Claims the output folder, and reads what earlier jobs left.
+fn take_inventory(job: &Offline, description: &Description) -> Result<(Claim, Inventory)> {
+    let Description { samples, fingerprint, .. } = description;
+    let range = job.task.range(*samples);
+    if matches!(job.task, Task::Part(Part::Range(_))) && range.is_empty() {
+        let problem = format!("it holds none of the input's samples, which are 0..{samples}");
+        return Err(Error::input("--range", problem));
+    }
+    let _stage = Stage::Store.enter();
+    let claim = Claim::new(job.out, job.task.is_part())?;
+    let inventory = match &job.task {
+        Task::Part(_) => Inventory::of_part(job.out, range, fingerprint, job.force),
+        Task::Merge(others) => Inventory::take(job.out, others, fingerprint, job.force),
+        Task::Run | Task::Store => Inventory::take(job.out, &[], fingerprint, job.force),
+    }?;
+    Ok((claim, inventory))
+}
+
+/// Decides which samples to make.
+fn plan(job: &Offline, description: &Description, needs: Prepared, inventory: &Inventory) -> Result<Work> {
+    // What earlier runs prepared stays prepared, so that all samples serve the same criteria.
+    let mut prepared = needs;
+    for (_, digest) in inventory.digests() {
+        prepared.variance |= digest.prepared.variance;
+        prepared.goal |= digest.prepared.goal;
+    }
+    let range = job.task.range(description.samples);
+    let wanted = range.len();
+    let is_done = |index| inventory.digest(index).is_some_and(|digest| digest.prepared.covers(prepared));
+    let samples: Vec<usize> = range.filter(|&index| !is_done(index)).collect();
+    let missing = samples.len();
+    if let (Task::Merge(_), Some(first)) = (&job.task, samples.first()) {
+        let problem = format!(
+            "{missing} of {wanted} samples are missing, first sample {first}. Run the missing parts again, or let \
+             `boed offline` compute them"
+        );
+        return Err(Error::store(job.out, problem));
+    }
+    if missing < wanted {
+        notice::note(format!(
+            "{} of {wanted} samples are done already in {}",
+            wanted - missing,
+            job.out.display()
+        ));
+    }
+    let noise_is_unknown = description.candidates.sigma.is_empty() && inventory.any_header().is_none();
+    Ok(Work { samples, prepared, starts_source: missing > 0 || noise_is_unknown && !job.task.is_part() })
+}
+
+/// Makes the `work`'s samples, of the problem's `total`, together with the workers.
+fn make_samples(
+    job: &Offline,
+    source: &mut dyn Source,
+    work: &Work,
+    total: usize,
+    journal: &mut Journal,
+    collector: &mut Collector,
+) -> Result<()> {
+    let world = job.world;
+    let time_limit = source.order().time_limit;
+    let mut done = 0;
+    if source.shares_each_sample() {
+        for &index in &work.samples {
+            if done > 0 && time_limit.is_some_and(|limit| world.elapsed() >= limit) {
+                break;
+            }
+            let record = make(source, index)?;
+            // The only sample may be gigabytes, and is as safe in the store, which follows at once.
+            if total > 1 || job.task.is_part() {
+                save(journal, index, &record)?;
+            }
+            collector.put(index, &record)?;
+            done += 1;
+        }
+    } else {
+        let mut piece = |ticket: usize| {
+            let index = work.samples[ticket];
+            save(journal, index, &make(source, index)?)
+        };
+        let mut collect =
+            |ticket: usize, bytes: &[u8]| collector.put(work.samples[ticket], &store::decode(bytes)?);
+        done = world.share("samples", work.samples.len(), time_limit, &mut piece, &mut collect)?;
+    }
+    let left = work.samples.len() - done;
+    if left > 0 {
+        return Err(Error::Stopped(format!("offline.time_limit, with {left} of {total} samples to do")));
+    }
+    world.broadcast(|| Ok(Vec::new())).map(drop)
+}
+
+/// Takes in finished samples.
+struct Collector {
+    /// Absent where the job writes no store.
+    writer: Option<Writer>,
+    digests: BTreeMap<usize, Digest>,
+    /// Spent in writing.
+    time: Duration,
+}
+
+impl Collector {
+    fn put(&mut self, index: usize, record: &Record) -> Result<()> {
+        let start = Instant::now();
+        self.digests.insert(index, Digest::of(&record.sample));
+        if let Some(writer) = &mut self.writer {
+            writer.put(index, record)?;
+        }
+        self.time += start.elapsed();
+        Ok(())
+    }
+
+    /// Adds the samples that earlier jobs left, and gives the store its name.
+    fn finish_store(&mut self, inventory: &Inventory, work: &Work) -> Result<()> {
+        let Some(mut writer) = self.writer.take() else { return Ok(()) };
+        let start = Instant::now();
+        for (index, _) in inventory.digests() {
+            if work.samples.binary_search(&index).is_err() {
+                writer.put(index, &inventory.record(index)?)?;
+            }
+        }
+        writer.finish()?;
+        self.time += start.elapsed();
+        Ok(())
+    }
+}
+
+fn provenance(world: &World) -> Provenance {
+    let texts = vec![
+        ("boed_version", env!("CARGO_PKG_VERSION").to_owned()),
+        ("petsc_version", solver::version()),
+        ("mpi_version", parallel::mpi_version()),
+        ("hdf5_version", store::hdf5_version()),
+        ("solver_options", solver::options()),
+    ];
+    Provenance { ranks: world.size(), texts }
+}
