@@ -1,7 +1,7 @@
 //! `boed evaluate`.
 
 use super::{Printer, count_from, listed_sensors, print};
-use crate::inference::{Effort, Estimator, Rung};
+use crate::inference::{Effort, Estimation, Estimator};
 use crate::problem::Experiment;
 use crate::readable::number;
 use crate::store::Reader;
@@ -100,20 +100,26 @@ impl Evaluate {
         let design = [listed_sensors(&self.sensors, &problem.candidates)?];
         let (effort, mut experiment) = (self.solving.effort(&problem), Experiment::new(world, &problem)?);
         let run = |estimator: Estimator| estimator.run(world, &mut experiment, &design, &effort);
-        let rungs: Vec<Rung> = self.solving.estimators().map(run).collect::<Result<_>>()?;
+        let estimations: Vec<Estimation> = self.solving.estimators().map(run).collect::<Result<_>>()?;
 
         let mut result = json!({ "sensors": design[0] });
         let mut rows =
             vec![["estimate", "nats", "standard error", "samples", "solves"].map(String::from).to_vec()];
-        for rung in &rungs {
-            result["estimators"][rung.estimator.name()] = json!(rung);
-            for series in &rung.series {
+        for estimation in &estimations {
+            result["estimators"][estimation.estimator.name()] = json!(estimation);
+            for series in &estimation.series {
                 let estimate = series.estimates[0];
                 result[series.key] = json!(estimate.value);
                 result["standard_errors"][series.key] = json!(estimate.standard_error);
                 let error = estimate.standard_error.map_or("-".into(), number);
-                let solves = rung.work.solves.total().to_string();
-                rows.push(vec![series.label.into(), number(estimate.value), error, rung.size(), solves]);
+                let solves = estimation.work.solves.total().to_string();
+                rows.push(vec![
+                    series.label.into(),
+                    number(estimate.value),
+                    error,
+                    estimation.size(),
+                    solves,
+                ]);
             }
         }
         printer.result(&result, || {

@@ -15,12 +15,15 @@ use std::path::PathBuf;
 pub(super) struct Infer {
     #[command(flatten)]
     source: Source,
-    /// A table with columns sensor (index or name), value, and time where there are several
+    /// A table with columns sensor (index or name), value, and time and reads where there are several
     #[arg(long, value_name = "FILE", required_unless_present = "sensors", conflicts_with = "sensors")]
     data: Option<PathBuf>,
     /// A planned design: candidates' indices or names, separated by commas
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     sensors: Vec<String>,
+    /// The scenario in which the sensors are read [default: the first]
+    #[arg(long, value_name = "NAME")]
+    scenario: Option<String>,
     /// How many fields to draw from the posterior
     #[arg(long, value_name = "N", default_value_t = 20, value_parser = count_from(0), conflicts_with = "sensors")]
     samples: usize,
@@ -31,7 +34,15 @@ pub(super) struct Infer {
 
 impl Infer {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        let (problem, out) = (self.source.problem()?, self.source.out());
+        let problem = self.source.problem()?;
+        let out = self.source.out();
+        let scenario = self.scenario.as_ref().map(|name| problem.scenario(name)).transpose()?;
+        if let (None, [first, _, ..]) = (scenario, &problem.about.scenarios[..]) {
+            crate::context().warn(format!(
+                "this is for the first scenario, \"{}\". Name the one in which the sensors are read with --scenario",
+                first.name
+            ));
+        }
         let evidence = match &self.data {
             Some(path) => Evidence::Measured(Measured::read(path, &problem)?),
             None => Evidence::Planned(listed_sensors(&self.sensors, &problem.candidates)?),
@@ -40,8 +51,11 @@ impl Infer {
         if !world.is_root() {
             return Ok(());
         }
+        problem.audit()?;
+        experiment.model.set_scenario(scenario.unwrap_or(0));
+        let title = problem.about.title.clone().unwrap_or_else(|| self.source.title());
         let Self { samples, variance_draws, .. } = self;
-        let job = job::Infer { title: &self.source.title(), evidence, samples, variance_draws, out: &out };
+        let job = job::Infer { title: &title, evidence, samples, variance_draws, out: &out };
         let (json, summary) = job.run(&mut experiment)?;
         printer.result(&json, || format!("{summary}\nResults: {}\n", out.join("infer.html").display()))
     }

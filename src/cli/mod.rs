@@ -10,6 +10,7 @@ mod merge;
 mod offline;
 mod print;
 mod run;
+mod solve;
 mod study;
 
 use crate::candidates::{Candidates, Site};
@@ -52,6 +53,7 @@ enum Command {
     Import(import::Import),
     Merge(merge::Merge),
     Check(check::Check),
+    Solve(solve::Solve),
     Study(study::Study),
     Init(init::Init),
     /// Print a script that completes boed's commands in a shell
@@ -176,6 +178,7 @@ impl Cli {
             Command::Merge(command) => command.execute(world, printer),
             Command::Evaluate(command) => command.execute(world, printer).map_err(unsaved),
             Command::Infer(command) => command.execute(world, printer).map_err(unsaved),
+            Command::Solve(command) => command.execute(world, printer).map_err(unsaved),
             Command::Check(command) => command.execute(world, printer),
             Command::Study(command) => command.execute(world, printer),
             // The rest need one rank.

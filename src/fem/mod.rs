@@ -1,5 +1,6 @@
 //! Lagrange elements of degree 1 and 2 on triangles and tetrahedra. Knows no physics and no PETSc.
 
+pub(crate) mod adaptive;
 mod assembly;
 mod dissection;
 mod element;
@@ -12,7 +13,7 @@ mod weighted;
 
 pub use assembly::QuadraturePoint;
 pub use element::Shape;
-pub(crate) use element::{Geometry, MOST_NODES, shapes};
+pub(crate) use element::{Geometry, MOST_NODES, facet_measure, shapes};
 pub(crate) use quadrature::rule;
 pub use space::Space;
 pub(crate) use sparsity::{CellMap, couple, positions};

@@ -92,6 +92,13 @@ impl Space {
         }
     }
 
+    /// The value at a place of the function that has these nodal `values`.
+    pub(crate) fn value(&self, values: &[f64], place: &Place) -> f64 {
+        let shapes = shapes(self.mesh().dim(), self.degree(), &Geometry::default(), place.barycentric);
+        let nodes = self.cell_map().cell(place.cell);
+        nodes.iter().zip(shapes).map(|(&node, shape)| values[node as usize] * shape.value).sum()
+    }
+
     /// The matrix that evaluates a function at each of `places`.
     pub(crate) fn evaluation(&self, places: &[Place]) -> SparseMatrix {
         let row = |place: &Place| {

@@ -47,10 +47,13 @@ impl Cg {
         }
         self.history.clear();
         self.direction.set_zeros(n, 1);
-        let (mut rho, mut beta) = (dot(self.residual.data(), self.smoothed.data()), 0.0);
+        let mut rho = dot(self.residual.data(), self.smoothed.data());
+        let mut beta = 0.0;
         for _ in 0..MOST_STEPS {
             let renew = |old: &mut [f64], new: &[f64]| {
-                old.iter_mut().zip(new).for_each(|(old, new)| *old = new + beta * *old)
+                for (old, new) in old.iter_mut().zip(new) {
+                    *old = new + beta * *old;
+                }
             };
             renew(self.direction.data_mut(), self.smoothed.data());
             renew(&mut self.dual_direction, self.residual.data());
@@ -79,7 +82,8 @@ impl Cg {
             if next.sqrt() <= target {
                 break;
             }
-            (rho, beta) = (next, next / rho);
+            beta = next / rho;
+            rho = next;
         }
         Ok(true)
     }

@@ -1,43 +1,59 @@
 //! The readings that a posterior is conditioned on, and synthetic ones.
 
 use crate::Result;
-use crate::problem::Experiment;
+use crate::linalg::{SparseMatrix, axpy, dot};
+use crate::problem::{Experiment, Noise};
 use crate::random::{self, Purpose};
 
 /// Values of some of the candidates' readings.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Data {
     /// Distinct indices among all readings.
     pub rows: Vec<usize>,
-    /// In the readings' own units. Where one was measured several times, their mean.
+    /// In the readings' own units.
     pub values: Vec<f64>,
-    /// How often each was measured, with independent noise.
-    pub repeats: Vec<f64>,
+    /// Makes their errors independent and of unit variance.
+    pub whitening: SparseMatrix,
 }
 
 impl Data {
+    /// Values whose errors have these `sigma`, and correlate as the `noise` does.
+    pub fn new(noise: &Noise, rows: Vec<usize>, values: Vec<f64>, sigma: &[f64]) -> Self {
+        Self { whitening: noise.whitening(&rows, sigma), rows, values }
+    }
+
     /// What these sensors see of `all` candidates' readings.
     pub fn of(experiment: &Experiment<'_>, sensors: &[usize], all: &[f64]) -> Self {
-        let rows = rows_of(experiment, sensors);
-        Self { values: rows.iter().map(|&row| all[row]).collect(), repeats: vec![1.0; rows.len()], rows }
+        let rows = experiment.readings.of_all(sensors);
+        let pick = |all: &[f64]| rows.iter().map(|&row| all[row]).collect::<Vec<_>>();
+        Self::new(&experiment.noise, rows.clone(), pick(all), &pick(&experiment.noise.sigma))
     }
 
     /// Every candidate's readings.
-    pub fn everywhere(values: Vec<f64>) -> Self {
-        Self { rows: (0..values.len()).collect(), repeats: vec![1.0; values.len()], values }
+    pub fn everywhere(experiment: &Experiment<'_>, values: Vec<f64>) -> Self {
+        Self::new(&experiment.noise, (0..values.len()).collect(), values, &experiment.noise.sigma)
     }
 
-    /// Half the squared distance to the `predicted` readings of all candidates, in units of the noise.
-    pub fn misfit(&self, predicted: &[f64], sigma: &[f64]) -> f64 {
-        let square = |k: usize| ((predicted[self.rows[k]] - self.values[k]) / sigma[self.rows[k]]).powi(2);
-        0.5 * (0..self.rows.len()).map(|k| self.repeats[k] * square(k)).sum::<f64>()
+    /// How far the `predicted` readings of all candidates lie above these, whitened.
+    pub fn residual(&self, predicted: &[f64]) -> Vec<f64> {
+        let errors: Vec<f64> =
+            self.rows.iter().zip(&self.values).map(|(&row, value)| predicted[row] - value).collect();
+        self.whitening.times(&errors)
     }
-}
 
-/// The indices of these sensors' readings.
-pub(super) fn rows_of(experiment: &Experiment<'_>, sensors: &[usize]) -> Vec<usize> {
-    let each = experiment.model.readings_per_sensor();
-    sensors.iter().flat_map(|sensor| sensor * each..(sensor + 1) * each).collect()
+    /// Half the squared length of the [`residual`](Self::residual).
+    pub fn misfit(&self, predicted: &[f64]) -> f64 {
+        let residual = self.residual(predicted);
+        0.5 * dot(&residual, &residual)
+    }
+
+    /// The matrix that picks these readings out of `all`, and whitens them.
+    pub fn selection(&self, all: usize) -> SparseMatrix {
+        let row = |k: usize| {
+            self.whitening.entries(k).map(|(j, value)| (self.rows[j as usize] as u32, value)).collect()
+        };
+        SparseMatrix::from_rows(all, (0..self.rows.len()).map(row))
+    }
 }
 
 /// A made-up truth, and what all candidates would read. Every design and estimator sees the same noise.
@@ -58,7 +74,8 @@ impl Synthetic {
     pub fn at(experiment: &mut Experiment<'_>, parameter: Vec<f64>, index: usize) -> Result<Self> {
         let clean = experiment.forward(&parameter)?;
         let mut stream = random::stream(experiment.problem.input.offline.seed, index, Purpose::Noise);
-        let disturb = |(value, sigma): (&f64, &f64)| value + sigma * random::normal(&mut stream);
-        Ok(Self { noisy: clean.iter().zip(&experiment.sigma).map(disturb).collect(), parameter, clean })
+        let mut noisy = experiment.noise.sample(&mut stream);
+        axpy(&mut noisy, 1.0, &clean);
+        Ok(Self { parameter, clean, noisy })
     }
 }

@@ -48,31 +48,41 @@ impl DerivativeCheck {
     pub fn of(experiment: &mut Experiment<'_>) -> Result<Self> {
         let mut check = Self { passed: true, tests: Vec::new() };
         let point = experiment.prior_draw(0)?;
-        let data = Data::everywhere(Synthetic::draw(experiment, 1)?.noisy);
+        let noisy = Synthetic::draw(experiment, 1)?.noisy;
+        let data = Data::everywhere(experiment, noisy);
         let mut pair = Block::zeros(point.len(), 2);
         for column in 0..2 {
             let mut draw = experiment.prior_draw(2 + column)?;
             axpy(&mut draw, -1.0, experiment.prior.mean());
-            draw.iter().enumerate().for_each(|(vertex, &value)| pair.row_mut(vertex)[column] = value);
+            for (row, value) in draw.into_iter().enumerate() {
+                pair.row_mut(row)[column] = value;
+            }
         }
-        check.jacobian(experiment, &point, &pair)?;
-        check.misfit(&mut Misfit::new(experiment, &data), &point, &pair)?;
+        for scenario in 0..experiment.problem.scenario_count() {
+            experiment.model.set_scenario(scenario);
+            check.jacobian(experiment, &point, &pair)?;
+            check.goals(experiment, &point, &pair.column(0))?;
+            check.misfit(&mut Misfit::new(experiment, &data), &point, &pair)?;
+        }
         Ok(check)
     }
 
     fn jacobian(&mut self, experiment: &mut Experiment<'_>, point: &[f64], pair: &Block) -> Result<()> {
-        let (direction, [mut image, mut images, mut back]) = (pair.column(1), <[Block; 3]>::default());
+        let direction = pair.column(1);
+        let [mut image, mut images, mut back] = <[Block; 3]>::default();
         experiment.forward(point)?;
         experiment.jacobian(&Block::from_vector(&direction), &mut image)?;
         experiment.jacobian(pair, &mut images)?;
         let mut weights = Block::zeros(experiment.rows(), 2);
         let mut stream = random::stream(0, 0, Purpose::Probe);
-        (0..weights.rows()).for_each(|row| weights.row_mut(row).fill_with(|| random::normal(&mut stream)));
+        for row in 0..weights.rows() {
+            weights.row_mut(row).fill_with(|| random::normal(&mut stream));
+        }
         experiment.jacobian_transpose(&weights, &mut back)?;
 
         let whitened = |experiment: &mut Experiment<'_>, at: &[f64]| {
             let readings = experiment.forward(at)?;
-            Ok(readings.iter().zip(&experiment.sigma).map(|(value, sigma)| value / sigma).collect())
+            Ok(experiment.whiten(&readings))
         };
         let error = difference_error(point, &direction, image.data(), |at| whitened(experiment, at))?;
         self.add("Jacobian against differences", error, DIFFERENCE_TOLERANCE);
@@ -92,8 +102,33 @@ impl DerivativeCheck {
         Ok(())
     }
 
+    fn goals(&mut self, experiment: &mut Experiment<'_>, point: &[f64], direction: &[f64]) -> Result<()> {
+        experiment.forward(point)?;
+        if experiment.goal_values()?.is_empty() {
+            return Ok(());
+        }
+        let gradients = experiment.goal_gradients()?;
+        let slopes: Vec<f64> =
+            (0..gradients.ncols()).map(|goal| dot(gradients.col_as_slice(goal), direction)).collect();
+        // Goals have units of their own, so each is measured by its slope.
+        let scaled = |values: &[f64]| -> Vec<f64> {
+            values
+                .iter()
+                .zip(&slopes)
+                .map(|(value, &slope)| if slope == 0.0 { *value } else { value / slope })
+                .collect()
+        };
+        let error = difference_error(point, direction, &scaled(&slopes), |at| {
+            experiment.forward(at)?;
+            Ok(scaled(&experiment.goal_values()?))
+        })?;
+        self.add("goals against differences", error, DIFFERENCE_TOLERANCE);
+        Ok(())
+    }
+
     fn misfit(&mut self, misfit: &mut Misfit<'_, '_>, point: &[f64], pair: &Block) -> Result<()> {
-        let (direction, [mut gradient, mut full, mut gauss]) = (pair.column(0), <[Block; 3]>::default());
+        let direction = pair.column(0);
+        let [mut gradient, mut full, mut gauss] = <[Block; 3]>::default();
         misfit.value(point)?;
         misfit.gradient(Hessian::Full, &mut gradient)?;
         misfit.hessian(Hessian::Full, pair, &mut full)?;
@@ -119,10 +154,16 @@ impl DerivativeCheck {
         Ok(())
     }
 
+    /// Of a test that runs in several scenarios, the worst result stays.
     fn add(&mut self, name: &'static str, relative_error: f64, tolerance: f64) {
         let passed = relative_error <= tolerance;
         self.passed &= passed;
-        self.tests.push(Test { name, relative_error, tolerance, passed });
+        let test = Test { name, relative_error, tolerance, passed };
+        match self.tests.iter_mut().find(|test| test.name == name) {
+            Some(earlier) if relative_error.total_cmp(&earlier.relative_error).is_gt() => *earlier = test,
+            Some(_) => {}
+            None => self.tests.push(test),
+        }
     }
 
     /// A line for each test.
@@ -137,13 +178,13 @@ impl DerivativeCheck {
     /// An error unless all tests passed.
     pub fn verdict(&self) -> Result<()> {
         let failed: Vec<&str> = self.tests.iter().filter(|test| !test.passed).map(|test| test.name).collect();
-        match self.passed {
-            true => Ok(()),
-            false => Err(Error::Computation(format!(
-                "the derivatives fail these tests: {}. Either they are wrong, or the solves are not accurate",
-                failed.join("; ")
-            ))),
+        if self.passed {
+            return Ok(());
         }
+        Err(Error::Computation(format!(
+            "the derivatives fail these tests: {}. Either they are wrong, or the solves are not accurate",
+            failed.join("; ")
+        )))
     }
 }
 

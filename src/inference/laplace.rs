@@ -1,11 +1,11 @@
 //! The Laplace approximation with the Gauss-Newton Hessian, worked in data space.
 //!
-//! With `J` the Jacobian of the measured readings over their noise and `K = I + J C J^T`, the posterior's
+//! With `J` the Jacobian of the measured readings, whitened, and `K = I + J C J^T`, the posterior's
 //! covariance is `C - C J^T K^-1 J C`. Only `K` is held: fields are made from it one panel at a time.
 
 use super::Data;
 use crate::limits::POSTERIOR_READINGS;
-use crate::linalg::{Block, PANEL, dense};
+use crate::linalg::{Block, PANEL, SparseMatrix, dense, dot};
 use crate::problem::Experiment;
 use crate::random::{Stream, normal};
 use crate::solver::Stage;
@@ -13,8 +13,9 @@ use crate::{Error, Result};
 use faer::{Mat, MatRef};
 
 /// Its methods need the model to be linearised where it was in [`Laplace::new`].
-pub(crate) struct Laplace<'d> {
-    data: &'d Data,
+pub(crate) struct Laplace {
+    /// Picks the measured readings, and whitens them.
+    selection: SparseMatrix,
     /// The eigenvalues of `J C J^T`, descending.
     pub eigenvalues: Vec<f64>,
     /// `W`, with `W W^T = K^-1`.
@@ -28,16 +29,18 @@ pub(crate) struct Deviations {
     pub images: Mat<f64>,
 }
 
-impl<'d> Laplace<'d> {
+impl Laplace {
     /// At the point where the model is linearised. The values of `data` play no part.
-    pub fn new(experiment: &mut Experiment<'_>, data: &'d Data) -> Result<Self> {
-        let (_stage, rows) = (Stage::Eigenpairs.enter(), data.rows.len());
+    pub fn new(experiment: &mut Experiment<'_>, data: &Data) -> Result<Self> {
+        let _stage = Stage::Eigenpairs.enter();
+        let rows = data.rows.len();
         if rows > POSTERIOR_READINGS {
             let problem =
                 format!("a posterior takes at most {POSTERIOR_READINGS} distinct readings, not {rows}");
             return Err(Error::input("sensors", problem));
         }
-        let laplace = Self { data, eigenvalues: Vec::new(), root: Mat::new() };
+        let laplace =
+            Self { selection: data.selection(experiment.rows()), eigenvalues: Vec::new(), root: Mat::new() };
         let mut hessian = Mat::zeros(rows, rows);
         for first in (0..rows).step_by(PANEL) {
             let units = Mat::from_fn(rows, PANEL.min(rows - first), |i, j| f64::from(i == first + j));
@@ -47,7 +50,7 @@ impl<'d> Laplace<'d> {
         let (values, vectors) = dense::eigen(hessian.as_ref())?;
         let eigenvalues: Vec<f64> = values.into_iter().map(|value| value.max(0.0)).collect();
         let root = Mat::from_fn(rows, rows, |i, j| vectors[(i, j)] / (1.0 + eigenvalues[j]).sqrt());
-        Ok(Self { data, eigenvalues, root })
+        Ok(Self { eigenvalues, root, ..laplace })
     }
 
     /// `logdet(K) / 2`: the EIG, if the model is linear.
@@ -83,7 +86,7 @@ impl<'d> Laplace<'d> {
         stream: &mut Stream,
     ) -> Result<Deviations> {
         let mut fields = Block::zeros(experiment.parameters(), count);
-        let mut noise = Mat::zeros(self.data.rows.len(), count);
+        let mut noise = Mat::zeros(self.selection.rows(), count);
         for column in 0..count {
             let draw = experiment.prior.sample(stream)?;
             for (vertex, (value, mean)) in draw.iter().zip(experiment.prior.mean()).enumerate() {
@@ -100,21 +103,31 @@ impl<'d> Laplace<'d> {
         Ok(Deviations { fields, images: weights - noise })
     }
 
+    /// The variance before and after of a quantity that has this `gradient`.
+    pub fn variances_of(&self, experiment: &mut Experiment<'_>, gradient: &[f64]) -> Result<[f64; 2]> {
+        let mut smooth = Block::default();
+        experiment.prior.covariance(&Block::from_vector(gradient), &mut smooth)?;
+        let prior = dot(gradient, smooth.data());
+        let seen = dense::product(self.root.transpose(), self.observe(experiment, &smooth)?.as_ref());
+        Ok([prior, (prior - seen.squared_norm_l2()).max(0.0)])
+    }
+
     /// `J fields`.
     pub fn observe(&self, experiment: &mut Experiment<'_>, fields: &Block) -> Result<Mat<f64>> {
-        let (Data { rows, repeats, .. }, mut all) = (self.data, Block::default());
-        experiment.jacobian(fields, &mut all)?;
-        Ok(Mat::from_fn(rows.len(), fields.columns(), |i, j| repeats[i].sqrt() * all.row(rows[i])[j]))
+        let mut all = Block::default();
+        let mut measured = Block::default();
+        experiment.sensitivity(fields, &mut all)?;
+        self.selection.multiply(&all, &mut measured);
+        Ok(measured.matrix().to_owned())
     }
 
     /// `C J^T weights`.
     fn pull_back(&self, experiment: &mut Experiment<'_>, weights: MatRef<'_, f64>) -> Result<Block> {
-        let (mut all, mut loads) = (Block::zeros(experiment.rows(), weights.ncols()), Block::default());
-        for (i, (&row, repeats)) in self.data.rows.iter().zip(&self.data.repeats).enumerate() {
-            (0..weights.ncols()).for_each(|j| all.row_mut(row)[j] = repeats.sqrt() * weights[(i, j)]);
-        }
-        experiment.jacobian_transpose(&all, &mut loads)?;
-        experiment.prior.covariance(&loads, &mut all)?;
-        Ok(all)
+        let [mut input, mut output] = <[Block; 2]>::default();
+        input.set_matrix(weights);
+        self.selection.multiply_transpose(&input, &mut output);
+        experiment.sensitivity_transpose(&output, &mut input)?;
+        experiment.prior.covariance(&input, &mut output)?;
+        Ok(output)
     }
 }

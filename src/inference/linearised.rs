@@ -1,8 +1,8 @@
-//! The rungs that linearise once for each sample and serve all designs: at the sample, or at a fixed MAP point.
+//! The estimators that linearise once for each sample and serve all designs: at the sample, or at a fixed MAP point.
 
 use super::data::Synthetic;
-use super::ladder::{Work, announce_exclusions};
-use super::{Data, Estimator, MapPoint, Newton, Rung, Series};
+use super::estimation::{Work, announce_exclusions};
+use super::{Data, Estimation, Estimator, MapPoint, Newton, Series};
 use crate::design::{self, Criterion};
 use crate::input::LinearisationPoint;
 use crate::offline::{Operator, Settings, analyse};
@@ -17,15 +17,16 @@ pub(crate) fn linearise_at_map(
     truth: Vec<f64>,
     index: usize,
 ) -> Result<MapPoint> {
-    let data = Data::everywhere(Synthetic::at(experiment, truth, index)?.noisy);
+    let noisy = Synthetic::at(experiment, truth, index)?.noisy;
+    let data = Data::everywhere(experiment, noisy);
     Newton::for_samples().solve(experiment, &data)
 }
 
-/// The Hessians that the input's offline stage would store for its first `count` samples. Collective.
+/// The Hessians that the input's offline stage would store for its first `count` draws, in every scenario. Collective.
 pub(crate) fn hessians(world: &World, experiment: &mut Experiment<'_>, count: usize) -> Result<Vec<Sample>> {
     let linear = experiment.model.is_linear();
     let point = if linear { LinearisationPoint::PriorSample } else { experiment.problem.input.offline.point };
-    Ok(Linearised::new(world, experiment, point, if linear { 1 } else { count }, Experiment::sample)?.samples)
+    Ok(Linearised::new(world, experiment, point, if linear { 1 } else { count }, Draws::Offline)?.samples)
 }
 
 pub(super) fn at_prior_samples(
@@ -33,15 +34,14 @@ pub(super) fn at_prior_samples(
     experiment: &mut Experiment<'_>,
     designs: &[Vec<usize>],
     count: usize,
-) -> Result<Rung> {
+) -> Result<Estimation> {
     let count = if experiment.model.is_linear() { 1 } else { count };
-    let all =
-        Linearised::new(world, experiment, LinearisationPoint::PriorSample, count, Experiment::prior_draw)?;
+    let all = Linearised::new(world, experiment, LinearisationPoint::PriorSample, count, Draws::Prior)?;
     let series = vec![
         all.series(("eig", "eig"), experiment, Criterion::Eig, designs)?,
         all.series(("laplace_kl", "laplace-kl"), experiment, Criterion::LaplaceKl, designs)?,
     ];
-    Ok(Rung::new(Estimator::PriorSample, count, all.work, series))
+    Ok(Estimation::new(Estimator::PriorSample, count, all.work, series))
 }
 
 pub(super) fn at_fixed_maps(
@@ -49,11 +49,19 @@ pub(super) fn at_fixed_maps(
     experiment: &mut Experiment<'_>,
     designs: &[Vec<usize>],
     count: usize,
-) -> Result<Rung> {
-    let all = Linearised::new(world, experiment, LinearisationPoint::Map, count, Experiment::prior_draw)?;
+) -> Result<Estimation> {
+    let all = Linearised::new(world, experiment, LinearisationPoint::Map, count, Draws::Prior)?;
     let series = vec![all.series(("fixed_map", "fixed MAP"), experiment, Criterion::LaplaceKl, designs)?];
-    let rung = Rung::new(Estimator::FixedMap, all.samples.len(), all.work, series);
-    Ok(Rung { excluded_samples: all.excluded, ..rung })
+    let estimation = Estimation::new(Estimator::FixedMap, all.samples.len(), all.work, series);
+    Ok(Estimation { excluded_samples: all.excluded, ..estimation })
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Draws {
+    /// From the prior, in the scenario that the model is in.
+    Prior,
+    /// Those of the offline stage, each in every scenario.
+    Offline,
 }
 
 /// The same on every rank.
@@ -67,44 +75,53 @@ struct Linearised {
 }
 
 impl Linearised {
-    fn new<'p>(
+    fn new(
         world: &World,
-        experiment: &mut Experiment<'p>,
+        experiment: &mut Experiment<'_>,
         point: LinearisationPoint,
         count: usize,
-        truth: fn(&mut Experiment<'p>, usize) -> Result<Vec<f64>>,
+        draws: Draws,
     ) -> Result<Self> {
         let settings = Settings::new(&experiment.problem.input.offline, Prepared::default());
-        let (settings, rows) = (Settings { maps: false, ..settings }, experiment.rows());
+        let settings = Settings { maps: false, ..settings };
+        let rows = experiment.problem.candidates.count * experiment.readings.most();
+        let scenarios = if draws == Draws::Offline { experiment.problem.scenario_count() } else { 1 };
+        let truth = |experiment: &mut Experiment<'_>, draw: usize| match draws {
+            Draws::Prior => experiment.prior_draw(draw),
+            Draws::Offline => experiment.sample(draw),
+        };
         let mut operator = Operator::new(experiment, None);
         let mut one = |index: usize, work: &mut Work| {
             let experiment = &mut *operator.experiment;
+            let draw = if draws == Draws::Offline { experiment.select(index) } else { index };
             let mut prior_cost = 0.0;
             if point == LinearisationPoint::Map {
-                let truth = truth(experiment, index)?;
-                let point = linearise_at_map(experiment, truth, index)?;
+                let truth = truth(experiment, draw)?;
+                let point = linearise_at_map(experiment, truth, draw)?;
                 work.count(&point);
                 prior_cost = point.prior_cost;
             } else if !experiment.model.is_linear() {
-                let truth = truth(experiment, index)?;
+                let truth = truth(experiment, draw)?;
                 experiment.forward(&truth)?;
             }
             let Sample { hessian, estimated, .. } = analyse(&mut operator, &settings, index)?.0.sample;
             let mut numbers =
                 [&[prior_cost, hessian.loss, f64::from(estimated)], &hessian.values[..]].concat();
-            (0..hessian.values.len()).for_each(|j| numbers.extend(hessian.vectors.col_as_slice(j)));
+            for column in 0..hessian.values.len() {
+                numbers.extend(hessian.vectors.col_as_slice(column));
+            }
             Ok(numbers)
         };
         let mut all = Self::default();
         let label = if point == LinearisationPoint::Map { "fixed MAP points" } else { "samples" };
-        let results = all.work.map(world, label, count, |index, work| {
+        let results = all.work.map(world, label, count * scenarios, |index, work| {
             one(index, work).map_err(|error: crate::Error| error.in_sample(index))
         })?;
-        for (index, numbers) in results.into_iter().enumerate() {
-            let [prior_cost, loss, estimated, ref pairs @ ..] = numbers[..] else {
-                all.excluded.push(index);
-                continue;
-            };
+        // A draw that fails in one scenario is left out of all, so that they keep their turns.
+        let failed = |draw: &usize| results[draw * scenarios..][..scenarios].iter().any(Vec::is_empty);
+        all.excluded = (0..count).filter(failed).collect();
+        for (_, numbers) in results.iter().enumerate().filter(|(index, _)| !failed(&(index / scenarios))) {
+            let [prior_cost, loss, estimated, ref pairs @ ..] = numbers[..] else { continue };
             let (values, vectors) = pairs.split_at(pairs.len() / (rows + 1));
             let vectors = MatRef::from_column_major_slice(vectors, rows, values.len()).to_owned();
             let hessian = Spectrum { values: values.to_vec(), vectors, loss, tail: Vec::new() };
@@ -125,7 +142,8 @@ impl Linearised {
     ) -> Result<Series> {
         let problem = experiment.design_problem(&self.samples);
         let values = designs.iter().map(|design| design::per_sample(&problem, criterion, design));
-        let (values, sizes) = (values.collect::<Result<Vec<_>>>()?, [designs.len(), self.samples.len()]);
+        let values = values.collect::<Result<Vec<_>>>()?;
+        let sizes = [designs.len(), self.samples.len()];
         Ok(Series::of_means(names, sizes, |design, sample| values[design][sample] + self.prior_costs[sample]))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Data;
 use crate::Result;
-use crate::linalg::Block;
+use crate::linalg::{Block, SparseMatrix};
 use crate::problem::Experiment;
 use crate::solver::Stage;
 
@@ -21,42 +21,46 @@ pub(super) struct Misfit<'e, 'p> {
     data: &'e Data,
     /// All candidates' readings at that parameter.
     pub predicted: Vec<f64>,
-    /// For each of them, how often it was measured, and that over its noise variance.
-    repeats: Vec<f64>,
+    selection: SparseMatrix,
+    /// For each reading, 1 over its noise variance, or 0 if it was not measured. Only the full Hessian needs it,
+    /// and the models that have one are steady, so their errors are independent.
     precision: Vec<f64>,
     readings: Block,
+    whitened: Block,
 }
 
 impl<'e, 'p> Misfit<'e, 'p> {
     pub fn new(experiment: &'e mut Experiment<'p>, data: &'e Data) -> Self {
-        let mut repeats = vec![0.0; experiment.rows()];
-        data.rows.iter().zip(&data.repeats).for_each(|(&row, &count)| repeats[row] = count);
-        let precision =
-            repeats.iter().zip(&experiment.sigma).map(|(count, sigma)| count / sigma / sigma).collect();
-        Self { experiment, data, predicted: Vec::new(), repeats, precision, readings: Block::default() }
+        let selection = data.selection(experiment.rows());
+        let mut precision = vec![0.0; experiment.rows()];
+        for (row, weight) in (0..selection.rows()).flat_map(|k| selection.entries(k)) {
+            precision[row as usize] += weight * weight;
+        }
+        Self {
+            experiment,
+            data,
+            predicted: Vec::new(),
+            selection,
+            precision,
+            readings: Block::default(),
+            whitened: Block::default(),
+        }
     }
 
     /// One forward solve.
     pub fn value(&mut self, parameter: &[f64]) -> Result<f64> {
         self.predicted = self.experiment.forward(parameter)?;
-        Ok(self.data.misfit(&self.predicted, &self.experiment.sigma))
+        Ok(self.data.misfit(&self.predicted))
     }
 
     /// One adjoint solve, which also prepares the Hessian of this `kind`. Gauss-Newton needs no preparation.
     pub fn gradient(&mut self, kind: Hessian, out: &mut Block) -> Result<()> {
         let _stage = Stage::Hessian.enter();
-        let Self { experiment, data, predicted, precision, readings, .. } = self;
-        readings.set_zeros(predicted.len(), 1);
-        for (&row, value) in data.rows.iter().zip(&data.values) {
-            readings.row_mut(row)[0] = precision[row] * (predicted[row] - value);
-        }
-        match experiment.model.curvature() {
-            Some(curvature) if kind == Hessian::Full => curvature.set_weights(readings, out),
-            _ => {
-                // The experiment's Jacobian divides by sigma.
-                readings.scale_rows(&experiment.sigma);
-                experiment.jacobian_transpose(readings, out)
-            }
+        self.whitened.set_vector(&self.data.residual(&self.predicted));
+        self.selection.multiply_transpose(&self.whitened, &mut self.readings);
+        match self.experiment.model.curvature() {
+            Some(curvature) if kind == Hessian::Full => curvature.set_weights(&self.readings, out),
+            _ => self.experiment.sensitivity_transpose(&self.readings, out),
         }
     }
 
@@ -66,9 +70,10 @@ impl<'e, 'p> Misfit<'e, 'p> {
         match self.experiment.model.curvature() {
             Some(curvature) if kind == Hessian::Full => curvature.hessian(&self.precision, directions, out),
             _ => {
-                self.experiment.jacobian(directions, &mut self.readings)?;
-                self.readings.scale_rows(&self.repeats);
-                self.experiment.jacobian_transpose(&self.readings, out)
+                self.experiment.sensitivity(directions, &mut self.readings)?;
+                self.selection.multiply(&self.readings, &mut self.whitened);
+                self.selection.multiply_transpose(&self.whitened, &mut self.readings);
+                self.experiment.sensitivity_transpose(&self.readings, out)
             }
         }
     }

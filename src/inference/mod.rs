@@ -1,12 +1,13 @@
 //! From readings to a posterior, and from posteriors to the expected information gain (EIG).
 //!
-//! `newton` finds the MAP point of some `data`, and `laplace` the Gaussian around it. The `ladder` of EIG
-//! estimators rests on those two: `linearised`, `own_map` and `monte_carlo`, from cheap to costly.
+//! `newton` finds the MAP point of some `data`, and `laplace` the Gaussian around it. The `estimators` of
+//! the EIG rest on those two: `linearised`, `own_map` and `monte_carlo`, from cheap to costly.
 
 mod cg;
 mod data;
 mod derivatives;
-mod ladder;
+mod estimation;
+mod estimators;
 mod laplace;
 mod linearised;
 mod measured;
@@ -21,10 +22,10 @@ mod variance;
 pub(crate) use data::Data;
 pub(crate) use derivatives::DerivativeCheck;
 pub use derivatives::check_derivatives;
-pub(crate) use ladder::{Effort, Estimate, Estimator, Rung, Series};
+pub(crate) use estimation::{Effort, Estimate, Estimation, Estimator, Series};
+pub(crate) use estimators::laplace_eig;
 pub(crate) use laplace::Laplace;
 pub(crate) use linearised::{hessians, linearise_at_map};
-pub(crate) use measured::Measured;
+pub(crate) use measured::{Measured, Reading};
 pub(crate) use newton::{MapPoint, Newton};
-pub(crate) use own_map::laplace_eig;
 pub(crate) use variance::{PriorVariance, Variances};

@@ -3,9 +3,9 @@
 //! The EIG is the mean of `log p(y | m) - log p(y)`. Estimating `p(y)` from other samples alone errs upward on
 //! average. Counting the sample that made `y` among them errs downward, and can never give more than `ln(N + 1)`.
 
-use super::data::{Synthetic, rows_of};
-use super::ladder::Work;
-use super::{Estimate, Estimator, Rung, Series};
+use super::data::Synthetic;
+use super::estimation::Work;
+use super::{Estimate, Estimation, Estimator, Series};
 use crate::linalg::{dense, dot};
 use crate::problem::Experiment;
 use crate::random::{self, Purpose};
@@ -24,23 +24,29 @@ pub(super) fn plain(
     experiment: &mut Experiment<'_>,
     designs: &[Vec<usize>],
     [outer, inner]: [usize; 2],
-) -> Result<Rung> {
-    let mut rows = rows_of(experiment, &designs.concat());
+) -> Result<Estimation> {
+    let mut rows = experiment.readings.of_all(&designs.concat());
     rows.sort_unstable();
     rows.dedup();
     if (inner + 2 * outer).saturating_mul(rows.len()) > limits::MATRIX_ENTRIES {
         let problem = format!("{inner} samples of {} readings do not fit in memory; take fewer", rows.len());
         return Err(Error::input("--inner", problem));
     }
-    let (seed, sigma) = (experiment.problem.input.offline.seed, experiment.sigma.clone());
-    let whitened = |all: &[f64]| rows.iter().map(|&row| all[row] / sigma[row]).collect::<Vec<_>>();
+    let seed = experiment.problem.input.offline.seed;
+    // The rows are whole candidates, and no error is correlated with another candidate's.
+    let whitened = |experiment: &Experiment<'_>, all: &[f64]| {
+        let all = experiment.whiten(all);
+        rows.iter().map(|&row| all[row]).collect::<Vec<_>>()
+    };
     let mut solve = |index: usize| match index.checked_sub(outer) {
-        None => Synthetic::draw(experiment, index)
-            .map(|truth| [whitened(&truth.noisy), whitened(&truth.clean)].concat())
-            .map_err(|error| error.in_sample(index)),
+        None => {
+            let truth = Synthetic::draw(experiment, index).map_err(|error| error.in_sample(index))?;
+            Ok([whitened(experiment, &truth.noisy), whitened(experiment, &truth.clean)].concat())
+        }
         Some(index) => {
             let parameter = experiment.prior.sample(&mut random::stream(seed, index, Purpose::InnerLoop))?;
-            Ok(whitened(&experiment.forward(&parameter).map_err(|error| error.in_sample(index))?))
+            let readings = experiment.forward(&parameter).map_err(|error| error.in_sample(index))?;
+            Ok(whitened(experiment, &readings))
         }
     };
     let mut work = Work::default();
@@ -48,7 +54,7 @@ pub(super) fn plain(
     let (truths, others) = solved.split_at(outer);
 
     let scores = world.map("monte-carlo", designs.len(), |design| {
-        let own = rows_of(experiment, &designs[design]);
+        let own = experiment.readings.of_all(&designs[design]);
         score(
             &own.iter().map(|row| rows.partition_point(|other| other < row)).collect::<Vec<_>>(),
             truths,
@@ -64,7 +70,8 @@ pub(super) fn plain(
         series(1, ("monte_carlo_upper", "Monte Carlo, upper")),
         Series { key: "gaussian_bound", label: "Gaussian bound", estimates: bounds, contrast_error: None },
     ];
-    let (highest, ceiling) = (series[0].values().into_iter().fold(0.0, f64::max), (inner as f64).ln_1p());
+    let highest = series[0].values().into_iter().fold(0.0, f64::max);
+    let ceiling = (inner as f64).ln_1p();
     if highest > ceiling - NEAR_CEILING {
         notice::warn(format!(
             "monte-carlo: the lower estimate reaches {} nats, near ln N = {}, which it cannot pass with {inner} \
@@ -74,13 +81,14 @@ pub(super) fn plain(
         ));
     }
     let advice = "The inner loop needs well over exp(EIG) samples; the importance estimator may need fewer";
-    Ok(Rung::new(Estimator::MonteCarlo, outer, work, series).bracketed(inner, advice))
+    Ok(Estimation::new(Estimator::MonteCarlo, outer, work, series).bracketed(inner, advice))
 }
 
 /// For the design with these `rows`: the Gaussian bound, then each outer sample's lower and upper term.
 /// A truth holds its noisy readings, then its clean ones.
 fn score(rows: &[usize], truths: &[Vec<f64>], others: &[Vec<f64>]) -> Result<Vec<f64>> {
-    let (size, count) = (rows.len(), others.len());
+    let size = rows.len();
+    let count = others.len();
     // Centring keeps `|y|^2 - 2 y.f + |f|^2` from cancelling.
     let centre: Vec<f64> =
         rows.iter().map(|&row| others.iter().map(|other| other[row]).sum::<f64>() / count as f64).collect();
@@ -94,14 +102,18 @@ fn score(rows: &[usize], truths: &[Vec<f64>], others: &[Vec<f64>]) -> Result<Vec
     dense::add_product(covariance.as_mut(), ((count - 1) as f64).recip(), inner.as_ref(), inner.transpose());
     let bound = dense::eigen(covariance.as_ref())?.0.iter().map(|value| 0.5 * value.max(0.0).ln_1p()).sum();
 
-    let (mut scores, mut products) = (vec![bound], Mat::zeros(count, BATCH));
+    let mut scores = vec![bound];
+    let mut products = Mat::zeros(count, BATCH);
     for truths in truths.chunks(BATCH) {
         stop::check()?;
         let data = centred(truths);
         dense::multiply(products.subcols_mut(0, truths.len()), inner.transpose(), data.as_ref());
         for (j, truth) in truths.iter().enumerate() {
-            let (weights, own) = (products.col_as_slice_mut(j), half_square(data.col_as_slice(j)));
-            weights.iter_mut().zip(&offsets).for_each(|(weight, offset)| *weight -= offset + own);
+            let weights = products.col_as_slice_mut(j);
+            let own = half_square(data.col_as_slice(j));
+            for (weight, offset) in weights.iter_mut().zip(&offsets) {
+                *weight -= offset + own;
+            }
             let (noisy, clean) = truth.split_at(truth.len() / 2);
             let likelihood = -0.5 * rows.iter().map(|&row| (noisy[row] - clean[row]).powi(2)).sum::<f64>();
             scores.extend(bracket(likelihood, likelihood, weights));
@@ -113,7 +125,8 @@ fn score(rows: &[usize], truths: &[Vec<f64>], others: &[Vec<f64>]) -> Result<Vec
 /// One outer sample's lower and upper term, from the logs of its likelihood, of its own weight as an inner
 /// sample, and of the other `weights`.
 pub(super) fn bracket(likelihood: f64, own_weight: f64, weights: &[f64]) -> [f64; 2] {
-    let (others, count) = (log_sum_exp(weights), weights.len() as f64);
+    let others = log_sum_exp(weights);
+    let count = weights.len() as f64;
     [likelihood - log_sum_exp(&[others, own_weight]) + count.ln_1p(), likelihood - others + count.ln()]
 }
 

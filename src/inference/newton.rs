@@ -74,7 +74,8 @@ impl Newton {
 
     /// Finds the MAP point, and leaves the model linearised there.
     pub fn solve(&mut self, experiment: &mut Experiment<'_>, data: &Data) -> Result<MapPoint> {
-        let (linear, mean) = (experiment.model.is_linear(), experiment.prior.mean().to_vec());
+        let linear = experiment.model.is_linear();
+        let mean = experiment.prior.mean().to_vec();
         let misfit = &mut Misfit::new(experiment, data);
         let mut point = MapPoint {
             misfit_cost: misfit.value(&mean)?,
@@ -86,7 +87,8 @@ impl Newton {
             cg_steps: 0,
         };
         self.cg.actions = 0;
-        let (mut kind, mut norms) = (Hessian::GaussNewton, None);
+        let mut kind = Hessian::GaussNewton;
+        let mut norms = None;
         loop {
             misfit.gradient(kind, &mut self.gradient)?;
             axpy(self.gradient.data_mut(), 1.0, &point.dual);
@@ -110,7 +112,8 @@ impl Newton {
             }
 
             // The squared length of the step, in posterior standard deviations.
-            let (decrement, before) = (-dot(self.gradient.data(), &self.cg.step), point.cost());
+            let decrement = -dot(self.gradient.data(), &self.cg.step);
+            let before = point.cost();
             if !self.search_line(misfit, &mut point, decrement)? {
                 if decrement.abs().sqrt() > NEGLIGIBLE_STEP {
                     return Err(failure("no step lowers the cost", &point));
@@ -136,7 +139,8 @@ impl Newton {
         decrement: f64,
     ) -> Result<bool> {
         let Cg { step, dual_step, .. } = &self.cg;
-        let (slope, curvature) = (dot(step, &point.dual), dot(step, dual_step));
+        let slope = dot(step, &point.dual);
+        let curvature = dot(step, dual_step);
         for length in (0..=MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
             let prior_cost = point.prior_cost + length * (slope + 0.5 * length * curvature);
             let rounding = if length == 1.0 { ROUNDING * point.cost() } else { 0.0 };
@@ -150,7 +154,8 @@ impl Newton {
                 Ok(misfit_cost) if misfit_cost + prior_cost < allowed => {
                     std::mem::swap(&mut point.parameter, &mut self.trial);
                     axpy(&mut point.dual, length, dual_step);
-                    (point.misfit_cost, point.prior_cost) = (misfit_cost, prior_cost);
+                    point.misfit_cost = misfit_cost;
+                    point.prior_cost = prior_cost;
                     return Ok(true);
                 }
                 // A step so long that the PDE cannot be solved is just too long.

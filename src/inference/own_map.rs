@@ -1,9 +1,9 @@
-//! The rungs that find a MAP point for each design and each sample: Laplace, and importance sampling from it.
+//! The estimators that find a MAP point for each design and each sample: Laplace, and importance sampling from it.
 
 use super::data::Synthetic;
-use super::ladder::{Work, announce_exclusions};
+use super::estimation::{Work, announce_exclusions};
 use super::monte_carlo::bracket;
-use super::{Data, Estimator, Laplace, MapPoint, Newton, Rung, Series};
+use super::{Data, Estimation, Estimator, Laplace, MapPoint, Newton, Series};
 use crate::linalg::{Block, PANEL, axpy, dot};
 use crate::problem::Experiment;
 use crate::random::{self, Purpose};
@@ -19,16 +19,16 @@ struct Case<'a> {
     truth: &'a Synthetic,
     data: &'a Data,
     point: MapPoint,
-    laplace: Laplace<'a>,
+    laplace: Laplace,
 }
 
 /// The mean over `samples` of the Laplace posterior's divergence from the prior. Collective.
-pub(crate) fn laplace_eig(
+pub(super) fn laplace(
     world: &World,
     experiment: &mut Experiment<'_>,
     designs: &[Vec<usize>],
     samples: Range<usize>,
-) -> Result<Rung> {
+) -> Result<Estimation> {
     let names = [("laplace", "Laplace")];
     over_cases(world, experiment, Estimator::Laplace, names, designs, samples, |_, case| {
         Ok([case.laplace.kl(case.point.prior_cost)])
@@ -41,13 +41,13 @@ pub(super) fn importance(
     experiment: &mut Experiment<'_>,
     designs: &[Vec<usize>],
     [outer, inner]: [usize; 2],
-) -> Result<Rung> {
+) -> Result<Estimation> {
     let names = [("importance_lower", "importance, lower"), ("importance_upper", "importance, upper")];
     let score = |experiment: &mut Experiment<'_>, case: &Case<'_>| case.importance(experiment, inner);
-    let rung = over_cases(world, experiment, Estimator::Importance, names, designs, 0..outer, score)?;
+    let estimation = over_cases(world, experiment, Estimator::Importance, names, designs, 0..outer, score)?;
     let advice =
         "The Laplace posterior is far from the true one; more inner samples narrow the gap only slowly";
-    Ok(rung.bracketed(inner, advice))
+    Ok(estimation.bracketed(inner, advice))
 }
 
 fn over_cases<const N: usize>(
@@ -58,11 +58,13 @@ fn over_cases<const N: usize>(
     designs: &[Vec<usize>],
     samples: Range<usize>,
     score: impl Fn(&mut Experiment<'_>, &Case<'_>) -> Result<[f64; N]>,
-) -> Result<Rung> {
+) -> Result<Estimation> {
     let groups: Vec<&[Vec<usize>]> = designs.chunks(DESIGNS_PER_PIECE).collect();
-    let (mut newton, mut work) = (Newton::for_samples(), Work::default());
+    let mut newton = Newton::for_samples();
+    let mut work = Work::default();
     let mut piece = |sample: usize, group: &[Vec<usize>], work: &mut Work| {
-        let (truth, mut scores) = (&Synthetic::draw(experiment, sample)?, Vec::new());
+        let truth = &Synthetic::draw(experiment, sample)?;
+        let mut scores = Vec::new();
         for design in group {
             let data = &Data::of(experiment, design, &truth.noisy);
             let point = newton.solve(experiment, data)?;
@@ -77,19 +79,22 @@ fn over_cases<const N: usize>(
         piece(sample, groups[index % groups.len()], work).map_err(|error: Error| error.in_sample(sample))
     })?;
 
-    let (mut kept, mut excluded) = (Vec::new(), Vec::new());
+    let mut kept = Vec::new();
+    let mut excluded = Vec::new();
     for (sample, pieces) in samples.clone().zip(pieces.chunks(groups.len())) {
-        match pieces.iter().any(Vec::is_empty) {
-            true => excluded.push(sample),
-            false => kept.push(pieces.concat()),
+        if pieces.iter().any(Vec::is_empty) {
+            excluded.push(sample);
+        } else {
+            kept.push(pieces.concat());
         }
     }
     announce_exclusions(estimator, &excluded, samples.len())?;
     let series = |(k, names)| {
         Series::of_means(names, [designs.len(), kept.len()], |design, sample| kept[sample][design * N + k])
     };
-    let rung = Rung::new(estimator, kept.len(), work, names.into_iter().enumerate().map(series).collect());
-    Ok(Rung { excluded_samples: excluded, ..rung })
+    let estimation =
+        Estimation::new(estimator, kept.len(), work, names.into_iter().enumerate().map(series).collect());
+    Ok(Estimation { excluded_samples: excluded, ..estimation })
 }
 
 impl Case<'_> {
@@ -104,12 +109,12 @@ impl Case<'_> {
         let mut offset = truth.parameter.clone();
         axpy(&mut offset, -1.0, &point.parameter);
         let image = laplace.observe(experiment, &Block::from_vector(&offset))?;
-        let likelihood = -data.misfit(&truth.clean, &experiment.sigma);
+        let likelihood = -data.misfit(&truth.clean);
         let own_weight = likelihood + log_ratio(&offset, image.col_as_slice(0));
 
         let seed = experiment.problem.input.offline.seed;
-        let (mut stream, mut weights) =
-            (random::stream(seed, self.sample, Purpose::PosteriorSample), Vec::new());
+        let mut stream = random::stream(seed, self.sample, Purpose::PosteriorSample);
+        let mut weights = Vec::new();
         for first in (0..inner).step_by(PANEL) {
             if first > 0 {
                 experiment.forward(&point.parameter)?;
@@ -119,7 +124,7 @@ impl Case<'_> {
                 let mut field = draws.fields.column(column);
                 let ratio = log_ratio(&field, draws.images.col_as_slice(column));
                 axpy(&mut field, 1.0, &point.parameter);
-                weights.push(ratio - data.misfit(&experiment.forward(&field)?, &experiment.sigma));
+                weights.push(ratio - data.misfit(&experiment.forward(&field)?));
             }
         }
         Ok(bracket(likelihood, own_weight, &weights))

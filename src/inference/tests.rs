@@ -18,9 +18,8 @@ fn dense(experiment: &mut Experiment<'_>, data: &Data) -> [Mat<f64>; 2] {
     let (units, mut covariance, mut all) =
         (identity(experiment.parameters()), Block::default(), Block::default());
     experiment.prior.covariance(&units, &mut covariance).unwrap();
-    experiment.jacobian(&units, &mut all).unwrap();
-    let entry = |i: usize, j| data.repeats[i].sqrt() * all.row(data.rows[i])[j];
-    [covariance.matrix().to_owned(), Mat::from_fn(data.rows.len(), units.rows(), entry)]
+    experiment.sensitivity(&units, &mut all).unwrap();
+    [covariance.matrix().to_owned(), data.selection(experiment.rows()).to_dense() * all.matrix()]
 }
 
 proptest! {
@@ -36,7 +35,7 @@ proptest! {
         let experiment = &mut Experiment::new(&World::alone(), &problem).unwrap();
         let truth = Synthetic::draw(experiment, sample).unwrap();
         let mut data = Data::of(experiment, &sensors, &truth.noisy);
-        data.repeats[0] = 3.0;
+        data.whitening.values[0] *= 1.7;
         let point = Newton::precise().solve(experiment, &data).unwrap();
         let [prior, jacobian] = dense(experiment, &data);
         let precision = inverse(&prior);
@@ -45,9 +44,7 @@ proptest! {
         let offset = Mat::from_fn(prior.nrows(), 1, |i, _| point.parameter[i] - experiment.prior.mean()[i]);
         let dual = &precision * &offset;
         assert_same_vector(&point.dual, dual.col_as_slice(0), 1e-7);
-        let residual = Mat::from_fn(data.rows.len(), 1, |k, _| {
-            data.repeats[k].sqrt() * (data.values[k] - point.predicted[data.rows[k]]) / experiment.sigma[data.rows[k]]
-        });
+        let residual = Mat::from_fn(data.rows.len(), 1, |k, _| -data.residual(&point.predicted)[k]);
         assert_same((&prior * jacobian.transpose() * residual).as_ref(), offset.as_ref(), 1e-4);
 
         let posterior = inverse(&(&precision + jacobian.transpose() * &jacobian));
@@ -61,9 +58,9 @@ proptest! {
         let exact = PriorVariance::new(experiment, None).unwrap();
         let variances = Variances::new(experiment, &laplace, &exact).unwrap();
         let diagonal: Vec<f64> = (0..prior.nrows()).map(|i| posterior[(i, i)]).collect();
-        assert_same_vector(&variances.posterior, &diagonal, 1e-5);
-        let integral = trace(&(&posterior * experiment.prior.mass().to_dense()));
-        assert_same_vector(&[variances.posterior_integral], &[integral], 1e-5);
+        assert_same_vector(&variances.posterior.pointwise, &diagonal, 1e-5);
+        let integral = trace(&(&posterior * experiment.prior.weight().to_dense()));
+        assert_same_vector(&variances.posterior.integrals, &[integral], 1e-5);
 
         let draws = laplace.deviations(experiment, 4000, &mut random::stream(1, 0, Purpose::Probe)).unwrap();
         let fields = draws.fields.matrix();
@@ -82,7 +79,8 @@ fn newton_and_cg_counts_do_not_grow_with_the_mesh() {
         );
         let experiment = &mut Experiment::new(&World::alone(), &problem).unwrap();
         let truth = Synthetic::at(experiment, problem.fields[0].clone(), 0).unwrap();
-        let point = Newton::precise().solve(experiment, &Data::everywhere(truth.noisy)).unwrap();
+        let data = Data::everywhere(experiment, truth.noisy);
+        let point = Newton::precise().solve(experiment, &data).unwrap();
         [point.newton_steps, point.cg_steps]
     });
     for [newton, cg] in counts {
@@ -187,7 +185,8 @@ fn a_failed_trial_point_is_a_rejected_step_but_a_stop_is_a_stop() {
     let solve = |flaw| {
         let model = Box::new(Exponential::new(&problem, flaw));
         let experiment = &mut Experiment::with_model(&World::alone(), &problem, model).unwrap();
-        Newton::precise().solve(experiment, &Data::everywhere(vec![9.0; SITES]))
+        let data = Data::everywhere(experiment, vec![9.0; SITES]);
+        Newton::precise().solve(experiment, &data)
     };
     let wanted = solve(Flaw::None).unwrap().parameter;
     for flaw in [Flaw::NoCurvature, Flaw::FailsAbove(12.0)] {
@@ -207,7 +206,8 @@ fn samples_whose_search_fails_are_named_and_left_out() {
     let (mut free, design) = (experiment(Flaw::None), [(0..SITES).collect::<Vec<_>>()]);
     let mut tops = |sample| {
         let truth = Synthetic::draw(&mut free, sample).unwrap();
-        let point = Newton::precise().solve(&mut free, &Data::everywhere(truth.noisy)).unwrap();
+        let data = Data::everywhere(&free, truth.noisy);
+        let point = Newton::precise().solve(&mut free, &data).unwrap();
         [truth.clean, point.predicted].map(|readings| crate::linalg::largest(&readings))
     };
     let tops: Vec<[f64; 2]> = (0..200).map(&mut tops).collect();
@@ -218,12 +218,12 @@ fn samples_whose_search_fails_are_named_and_left_out() {
     let first = tops.windows(3).position(suits).unwrap();
     let capped = &mut experiment(Flaw::FailsAbove(1.001 * tops[first + 1][0]));
 
-    let rung = laplace_eig(&World::alone(), capped, &design, first..first + 3).unwrap();
-    assert_eq!((rung.samples, &rung.excluded_samples[..]), (2, &[first + 1][..]));
+    let estimation = laplace_eig(&World::alone(), capped, &design, first..first + 3).unwrap();
+    assert_eq!((estimation.samples, &estimation.excluded_samples[..]), (2, &[first + 1][..]));
     let mut alone = |sample| {
         laplace_eig(&World::alone(), &mut free, &design, sample..sample + 1).unwrap().series[0].mean()
     };
-    assert_same_vector(&[rung.series[0].mean()], &[0.5 * (alone(first) + alone(first + 2))], 1e-2);
+    assert_same_vector(&[estimation.series[0].mean()], &[0.5 * (alone(first) + alone(first + 2))], 1e-2);
     let error = laplace_eig(&World::alone(), capped, &design, first..first + 2).unwrap_err();
     assert!(error.to_string().contains(&format!("1 of 2 samples ({})", first + 1)), "{error}");
 }

@@ -74,7 +74,7 @@ impl Expression {
     }
 
     /// The value, if it mentions no coordinate.
-    pub(super) fn as_constant(&self) -> Option<f64> {
+    pub fn as_constant(&self) -> Option<f64> {
         (0..3).all(|axis| !self.0.uses(axis)).then(|| self.eval([0.0; 3]))
     }
 }

@@ -86,8 +86,14 @@ fn check_product(
     Ok(())
 }
 
-pub(super) fn candidates(entry: &Entry, dim: Option<usize>) -> Result<CandidatesInput> {
-    let table = entry.table(&["grid", "file"])?;
+/// The sites, and their coordinate reference system.
+pub(super) fn candidates(entry: &Entry, dim: Option<usize>) -> Result<(CandidatesInput, Option<String>)> {
+    let table = entry.table(&["grid", "file", "crs"])?;
+    let sites = sites(&table, dim)?;
+    Ok((sites, table.optional("crs", |crs| crs.text("a name in quotes, such as \"EPSG:25832\""))?))
+}
+
+fn sites(table: &Section, dim: Option<usize>) -> Result<CandidatesInput> {
     table.exclusive(&[&["grid"], &["file"]])?;
     if let Some(path) = table.optional("file", Entry::path)? {
         return Ok(CandidatesInput::File(path));

@@ -1,5 +1,6 @@
 //! The TOML input as checked plain values. Nothing here reads a mesh or a table.
 
+mod about;
 mod expression;
 mod field;
 mod geometry;
@@ -8,6 +9,7 @@ mod offline;
 mod statistics;
 #[cfg(test)]
 mod tests;
+mod unknown;
 
 pub(crate) use expression::Expression;
 pub(crate) use field::{Field, FieldSource};
@@ -16,7 +18,8 @@ pub(crate) use model::{
     AdvectionInput, ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity,
 };
 pub(crate) use offline::{LinearisationPoint, Method, OfflineInput};
-pub(crate) use statistics::{NoiseInput, PriorInput, PriorScale};
+pub(crate) use statistics::{NoiseInput, NoiseLevel, PriorInput, PriorScale};
+pub(crate) use unknown::{UnknownInput, UnknownsInput, Values};
 
 use crate::design::{Criterion, Request};
 use crate::fingerprint::Fingerprint;
@@ -28,18 +31,35 @@ use document::{Document, Key};
 use entry::Reader;
 use std::path::Path;
 
-const TABLES: [&str; 8] = ["mesh", "model", "prior", "candidates", "noise", "offline", "design", "goal"];
+const TABLES: [&str; 11] = [
+    "title",
+    "mesh",
+    "model",
+    "prior",
+    "unknown",
+    "candidates",
+    "noise",
+    "offline",
+    "design",
+    "goal",
+    "scenario",
+];
+
+/// Keys that only name or weigh results, and so leave every sample valid.
+const LABELS: [&str; 5] = ["goal.name", "goal.unit", "goal.importance", "scenario.name", "scenario.weight"];
 
 /// A checked input file: the problem to solve, and the design to make for it.
 #[derive(Clone, Debug)]
 pub struct Input {
+    title: Option<String>,
     pub(crate) mesh: MeshInput,
     /// Absent when a library user brings their own model.
     pub(crate) model: Option<ModelInput>,
-    pub(crate) prior: PriorInput,
+    pub(crate) unknowns: UnknownsInput,
     pub(crate) candidates: CandidatesInput,
-    /// Absent when the candidates' file is to give each site's `sigma`.
-    pub(crate) noise: Option<NoiseInput>,
+    /// The candidates' coordinate reference system.
+    crs: Option<String>,
+    pub(crate) noise: NoiseInput,
     pub(crate) offline: OfflineInput,
     pub(crate) design: Request,
     pub(crate) goals: Vec<GoalInput>,
@@ -86,7 +106,11 @@ impl Input {
         let wanted = |criterion| {
             self.design.criterion == Some(criterion) || self.offline.criteria.contains(&criterion)
         };
-        Prepared { variance: wanted(Criterion::Variance), goal: wanted(Criterion::Goal), forecasts: false }
+        Prepared {
+            variance: wanted(Criterion::Variance),
+            goal: wanted(Criterion::Goal) || self.reports_goals(),
+            forecasts: self.reports_goals(),
+        }
     }
 
     /// Where `key` came from, for errors that only the mesh can reveal: its file and line, or its flag.
@@ -97,25 +121,31 @@ impl Input {
     pub(crate) fn read(document: Document) -> Result<Self> {
         let reader = Reader::new(&document);
         let root = reader.root().table(&TABLES)?;
+        let title = root.optional("title", |title| title.text("a title in quotes"))?;
         let mesh = geometry::mesh(&root.need("mesh", "give `cells` for a box, or a Gmsh `file`")?)?;
         let dim = mesh.dim();
         let model = root.optional("model", |entry| model::read(entry, dim))?;
-        let prior = statistics::prior(&root.need("prior", statistics::PRIOR_SCALES)?, dim)?;
-        let candidates = geometry::candidates(&root.need("candidates", "give a `grid` or a `file`")?, dim)?;
-        let noise = root.optional("noise", statistics::noise)?;
+        let unknowns = unknown::read(&root, dim)?;
+        let names = unknowns.names();
+        let (candidates, crs) =
+            geometry::candidates(&root.need("candidates", "give a `grid` or a `file`")?, dim)?;
+        let noise = root.optional("noise", |entry| statistics::noise(entry, &names))?.unwrap_or_default();
         if let CandidatesInput::Grid(_) = candidates {
             root.need("noise", "give `sigma` or `relative` for the sensors of a grid")?;
         }
-        let offline = offline::read(&root.or("offline", toml::Table::new()), offline::TOLERANCE)?;
+        let offline = offline::read(&root.or("offline", toml::Table::new()), &names, offline::TOLERANCE)?;
         let design = design::read(&root.or("design", toml::Table::new()))?;
         let goals = root.list("goal", |entry| model::goal(entry, model.as_ref()))?;
+        root.optional("scenario", |entry| Err::<(), _>(entry.error("scenarios need kind = \"equations\"")))?;
         let resolved = reader.resolved();
-        let fingerprint = Fingerprint::of_settings(&reader);
+        let fingerprint = Fingerprint::without_labels(&reader, &LABELS);
         let input = Self {
+            title,
             mesh,
             model,
-            prior,
+            unknowns,
             candidates,
+            crs,
             noise,
             offline,
             design,
@@ -151,7 +181,7 @@ pub(crate) fn offline_settings(overrides: &[String]) -> Result<(OfflineInput, St
     )?;
     let reader = Reader::new(&document);
     let root = reader.root().open()?;
-    let offline = offline::read(&root.or("offline", toml::Table::new()), 0.0)?;
+    let offline = offline::read(&root.or("offline", toml::Table::new()), &[], 0.0)?;
     design::read(&root.or("design", toml::Table::new()))?;
     let mut resolved = reader.resolved();
     if let Some(toml::Value::Table(offline)) = resolved.get_mut("offline") {

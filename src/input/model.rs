@@ -10,8 +10,17 @@ use std::collections::HashSet;
 const STEP_TOLERANCE: f64 = 1e-5;
 
 const DIFFUSION_KEYS: [&str; 4] = ["kind", "degree", "source", "boundary"];
-const ADVECTION_KEYS: [&str; 8] =
-    ["kind", "diffusivity", "final_time", "steps", "observe_at", "stabilization", "velocity", "flow"];
+const ADVECTION_KEYS: [&str; 9] = [
+    "kind",
+    "diffusivity",
+    "final_time",
+    "steps",
+    "observe_at",
+    "stabilization",
+    "velocity",
+    "flow",
+    "boundary",
+];
 
 /// The `[model]` table.
 #[derive(Clone, Debug)]
@@ -55,6 +64,8 @@ pub(crate) struct AdvectionInput {
     pub observe_steps: Vec<usize>,
     pub supg: bool,
     pub velocity: Velocity,
+    /// Each gives a value.
+    pub boundary: Vec<Condition>,
 }
 
 #[derive(Clone, Debug)]
@@ -88,6 +99,9 @@ pub(crate) struct GoalInput {
     pub of: GoalOf,
     /// For advection-diffusion's state this is always given, and lies on a step.
     pub time: Option<f64>,
+    pub name: Option<String>,
+    pub unit: Option<String>,
+    pub importance: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -169,7 +183,15 @@ fn advection(table: &Section, dim: Option<usize>) -> Result<AdvectionInput> {
             Velocity::Given(given.per_axis(dim, field::expression)?)
         }
     };
-    Ok(AdvectionInput { diffusivity, final_time, steps, observe_at, observe_steps, supg, velocity })
+    let boundary = table.list("boundary", |entry| {
+        let table = entry.table(&["on", "value"])?;
+        let (key, on) = boundary_name(&table)?;
+        let value = field::expression(
+            &table.need("value", "give the state there, such as 0 where clean flow enters")?,
+        )?;
+        Ok(Condition { key, on, kind: ConditionKind::Value(value) })
+    })?;
+    Ok(AdvectionInput { diffusivity, final_time, steps, observe_at, observe_steps, supg, velocity, boundary })
 }
 
 /// A time, and the step that it lies on.
@@ -201,7 +223,7 @@ fn flow(entry: &Entry, dim: Option<usize>) -> Result<FlowInput> {
 }
 
 pub(super) fn goal(entry: &Entry, model: Option<&ModelInput>) -> Result<GoalInput> {
-    let table = entry.table(&["weight", "of", "time"])?;
+    let table = entry.table(&["weight", "of", "time", "name", "unit", "importance"])?;
     let weight = field::parameter(&table.need("weight", "give the field that weights the integral")?)?;
     let of = table.need("of", "give \"state\" or \"parameter\"")?;
     let of = of.choice(&[("state", GoalOf::State), ("parameter", GoalOf::Parameter)])?;
@@ -213,5 +235,8 @@ pub(super) fn goal(entry: &Entry, model: Option<&ModelInput>) -> Result<GoalInpu
         _ => table
             .optional("time", |time| Err(time.error("only a state that changes in time has a `time`")))?,
     };
-    Ok(GoalInput { weight, of, time })
+    let name = table.optional("name", |name| name.text("a name in quotes"))?;
+    let unit = table.optional("unit", |unit| unit.text("a unit in quotes"))?;
+    let importance = table.optional("importance", Entry::positive)?.unwrap_or(1.0);
+    Ok(GoalInput { weight, of, time, name, unit, importance })
 }

@@ -2,7 +2,7 @@
 
 use super::design::criterion;
 use super::entry::Entry;
-use super::field::{self, Field};
+use super::unknown::{self, Values};
 use crate::Result;
 use crate::design::Criterion;
 use crate::limits::{RANK, SAMPLES};
@@ -17,7 +17,7 @@ pub(crate) struct OfflineInput {
     pub samples: Option<usize>,
     pub seed: u64,
     /// Where to linearise, if not at prior samples. A file may hold a whole ensemble.
-    pub fields: Vec<Field>,
+    pub fields: Vec<Values>,
     pub point: LinearisationPoint,
     pub method: Method,
     /// The nats that truncation may lose per sample. 0 keeps every eigenpair.
@@ -67,12 +67,13 @@ const KEYS: [&str; 10] = [
     "time_limit",
 ];
 
-pub(super) fn read(entry: &Entry, default_tolerance: f64) -> Result<OfflineInput> {
+/// `unknowns` are their names.
+pub(super) fn read(entry: &Entry, unknowns: &[&str], default_tolerance: f64) -> Result<OfflineInput> {
     let table = entry.table(&KEYS)?;
     let mut offline = OfflineInput {
         samples: table.optional("samples", |entry| entry.count(1..=SAMPLES))?,
         seed: table.or("seed", 0).seed()?,
-        fields: table.list("fields", field::parameter)?,
+        fields: table.list("fields", |entry| unknown::values(entry, unknowns))?,
         point: table.or("point", "prior-sample").choice(&POINTS)?,
         method: table.or("method", "auto").choice(&METHODS)?,
         tolerance: table.or("tolerance", default_tolerance).non_negative()?,
@@ -81,9 +82,6 @@ pub(super) fn read(entry: &Entry, default_tolerance: f64) -> Result<OfflineInput
         criteria: table.list("criteria", criterion)?,
         time_limit: table.optional("time_limit", Entry::non_negative)?,
     };
-    if !offline.fields.is_empty() && offline.samples.is_some_and(|samples| samples != offline.fields.len()) {
-        table.exclusive(&[&["fields"], &["samples"]])?;
-    }
     offline.criteria.sort();
     offline.criteria.dedup();
     Ok(offline)

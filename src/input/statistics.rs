@@ -2,9 +2,10 @@
 
 use super::entry::Entry;
 use super::field::{self, Field};
+use super::unknown::{self, Values};
 use crate::Result;
 
-pub(super) const PRIOR_SCALES: &str = "give `gamma` and `delta`, or `std` and `correlation_length`";
+const PRIOR_SCALES: &str = "give `gamma` and `delta`, or `std` and `correlation_length`";
 
 /// The `[prior]` table.
 #[derive(Clone, Debug)]
@@ -13,6 +14,11 @@ pub(crate) struct PriorInput {
     pub scale: PriorScale,
     pub robin: bool,
     pub anisotropy: Option<Anisotropy>,
+}
+
+impl PriorInput {
+    /// The name of the unknown that the table stands for.
+    pub const NAME: &str = "m";
 }
 
 /// The prior's variance and smoothness. All values are positive.
@@ -30,13 +36,22 @@ pub(crate) struct Anisotropy {
 }
 
 /// The `[noise]` table.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct NoiseInput {
+    /// Absent when the candidates' file is to give each site's `sigma`.
+    pub level: Option<NoiseLevel>,
+    pub correlation_time: Option<f64>,
+}
+
 #[derive(Clone, Debug)]
-pub(crate) enum NoiseInput {
+pub(crate) enum NoiseLevel {
     Sigma(f64),
-    /// That share of the largest absolute reading at `reference`, or else at the prior mean.
+    /// Quantities' names, each with its sigma.
+    ByQuantity(Vec<(String, f64)>),
+    /// That share of each quantity's largest absolute reading at `reference`, or else at the prior mean.
     Relative {
         share: f64,
-        reference: Option<Field>,
+        reference: Option<Values>,
     },
 }
 
@@ -97,15 +112,29 @@ fn tensor(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
     Ok(Anisotropy { dim, tensor: std::array::from_fn(|i| std::array::from_fn(|j| at(i.min(j), i.max(j)))) })
 }
 
-pub(super) fn noise(entry: &Entry) -> Result<NoiseInput> {
-    let table = entry.table(&["sigma", "relative", "reference"])?;
+/// `unknowns` are their names.
+pub(super) fn noise(entry: &Entry, unknowns: &[&str]) -> Result<NoiseInput> {
+    let table = entry.table(&["sigma", "relative", "reference", "correlation_time"])?;
     table.exclusive(&[&["sigma"], &["relative", "reference"]])?;
-    if let Some(sigma) = table.optional("sigma", Entry::positive)? {
-        return Ok(NoiseInput::Sigma(sigma));
+    let mut level = table.optional("sigma", sigma)?;
+    if level.is_none() && table.names().ne(["correlation_time"]) {
+        let share =
+            table.need("relative", "give `sigma`, or `relative` as a share of the largest reading")?;
+        level = Some(NoiseLevel::Relative {
+            share: share.positive()?,
+            reference: table.optional("reference", |entry| unknown::values(entry, unknowns))?,
+        });
     }
-    let share = table.need("relative", "give `sigma`, or `relative` as a share of the largest reading")?;
-    Ok(NoiseInput::Relative {
-        share: share.positive()?,
-        reference: table.optional("reference", field::parameter)?,
-    })
+    Ok(NoiseInput { level, correlation_time: table.optional("correlation_time", Entry::positive)? })
+}
+
+fn sigma(entry: &Entry) -> Result<NoiseLevel> {
+    if !entry.value.is_table() {
+        return Ok(NoiseLevel::Sigma(entry.positive()?));
+    }
+    let table = entry.open()?;
+    let mut names: Vec<&str> = table.names().collect();
+    names.sort_unstable();
+    let levels = names.into_iter().map(|name| Ok((name.to_owned(), table.entry(name).positive()?)));
+    Ok(NoiseLevel::ByQuantity(levels.collect::<Result<_>>()?))
 }

@@ -1,17 +1,23 @@
 //! From measurements, or a planned design, to a posterior and its files.
 
 use crate::formats::{csv_bytes, csv_text};
-use crate::inference::{Data, Laplace, MapPoint, Measured, Newton, PriorVariance, Variances};
+use crate::inference::{Data, Laplace, MapPoint, Measured, Newton, PriorVariance, Reading, Variances};
 use crate::linalg::{PANEL, axpy};
 use crate::problem::Experiment;
 use crate::random::{self, Purpose};
-use crate::readable::number;
-use crate::report::{Fit, FitRow, InferenceView, inference_page, paraview};
+use crate::readable::{columns, number};
+use crate::report::{Fit, FitRow, GoalPosterior, InferenceView, UnknownPosterior, inference_page, paraview};
 use crate::solver::Solves;
 use crate::store::{write_atomically, write_fields};
 use crate::{Error, Result, limits, notice};
 use serde_json::{Value, json};
 use std::path::Path;
+
+/// Twice the least cost of a linear model is chi-squared. Data are called unlikely where, by Laurent and
+/// Massart's bound, it would be so high less than once in this many data sets.
+const UNLIKELY_ODDS: f64 = 1e4;
+/// So many posterior samples go into the ParaView file.
+const DRAWN_SAMPLES: usize = 3;
 
 pub(crate) enum Evidence {
     Measured(Measured),
@@ -31,16 +37,17 @@ pub(crate) struct Infer<'a> {
 impl Infer<'_> {
     /// Writes all outputs. Returns what `infer.json` holds, and a summary for the terminal.
     pub fn run(&self, experiment: &mut Experiment<'_>) -> Result<(Value, String)> {
-        let (problem, before) = (experiment.problem, Solves::so_far());
+        let problem = experiment.problem;
+        let before = Solves::so_far();
         if self.samples.saturating_mul(experiment.parameters()) > limits::MATRIX_ENTRIES {
             return Err(Error::input("--samples", "so many fields do not fit in memory; ask for fewer"));
         }
         std::fs::create_dir_all(self.out).map_err(Error::io("create", self.out))?;
         let (sensors, data, solved) = match &self.evidence {
             Evidence::Measured(measured) => {
-                let data = measured.data(&experiment.sigma);
+                let data = measured.data(&experiment.noise);
                 let point = Newton::precise().solve(experiment, &data)?;
-                (measured.sensors(), data, Some((measured, point)))
+                (measured.sensors(problem), data, Some((measured, point)))
             }
             Evidence::Planned(sensors) => {
                 let expected = experiment.forward(&problem.prior.mean)?;
@@ -48,19 +55,29 @@ impl Infer<'_> {
             }
         };
         let laplace = Laplace::new(experiment, &data)?;
+        let goals = goals(experiment, &laplace)?;
         let prior = PriorVariance::new(experiment, self.variance_draws)?;
         let variances = Variances::new(experiment, &laplace, &prior)?;
         let fit =
             solved.map(|(measured, point)| self.fit(experiment, &laplace, measured, point)).transpose()?;
 
+        let unknown = |(index, unknown): (usize, &crate::model::Unknown)| UnknownPosterior {
+            name: unknown.name.clone(),
+            rows: unknown.rows.clone(),
+            value: fit.as_ref().filter(|_| unknown.field.is_none()).map(|fit| fit.map[unknown.rows.start]),
+            prior_variance: variances.prior.integrals[index],
+            posterior_variance: variances.posterior.integrals[index],
+        };
+        let unknowns: Vec<_> = problem.prior.unknowns.iter().enumerate().map(unknown).collect();
         let view = InferenceView {
             title: self.title,
             mesh: problem.mesh(),
             candidates: &problem.candidates,
             sensors: &sensors,
             linear: experiment.model.is_linear(),
-            variances: [&variances.prior, &variances.posterior],
-            integrals: [variances.prior_integral, variances.posterior_integral],
+            variances: [&variances.prior.pointwise, &variances.posterior.pointwise],
+            unknowns: &unknowns,
+            goals: &goals,
             variance_error: variances.error.map(|error| error.pointwise_relative),
             eig: laplace.eig(),
             eigenvalues: &laplace.eigenvalues,
@@ -72,8 +89,10 @@ impl Infer<'_> {
             "sensors": sensors,
             "parameters": experiment.parameters(),
             "eig": view.eig,
-            "prior_variance": variances.prior_integral,
-            "posterior_variance": variances.posterior_integral,
+            "prior_variance": variances.prior.integrals.iter().sum::<f64>(),
+            "posterior_variance": variances.posterior.integrals.iter().sum::<f64>(),
+            "unknowns": unknowns,
+            "goals": goals,
             "variance_error": variances.error,
             "solves": Solves::so_far() - before,
             "warnings": view.warnings,
@@ -88,13 +107,19 @@ impl Infer<'_> {
         }
         self.write(&view, &json)?;
         let line = |(label, value): &(&str, String)| format!("  {label:<32} {value}\n");
-        Ok((json, format!("{}\n{}", view.headline(), view.facts().iter().map(line).collect::<String>())))
+        let mut summary =
+            format!("{}\n{}", view.headline(), view.facts().iter().map(line).collect::<String>());
+        let estimates = view.estimates();
+        if !estimates.is_empty() {
+            summary += &format!("\n{}", columns(&estimates));
+        }
+        Ok((json, summary))
     }
 
     fn fit(
         &self,
         experiment: &mut Experiment<'_>,
-        laplace: &Laplace<'_>,
+        laplace: &Laplace,
         measured: &Measured,
         point: MapPoint,
     ) -> Result<Fit> {
@@ -104,30 +129,24 @@ impl Infer<'_> {
             let fields = laplace.deviations(experiment, PANEL.min(self.samples - first), &mut stream)?.fields;
             samples.extend((0..fields.columns()).map(|column| fields.column(column)));
         }
-        samples.iter_mut().for_each(|sample| axpy(sample, 1.0, &point.parameter));
-        let rows = measured.0.iter().map(|reading| FitRow {
-            sensor: reading.sensor,
-            time: reading.time,
-            measured: reading.value,
-            predicted: point.predicted[reading.row],
-            sigma: reading.sigma.unwrap_or(experiment.sigma[reading.row]),
-        });
-        let rows: Vec<FitRow> = rows.collect();
-        // Unlike the solver's, this counts the scatter among repeated readings.
-        let misfit_cost = 0.5 * rows.iter().map(|row| row.residual().powi(2)).sum::<f64>();
-
-        // Twice the least cost of a linear model is chi-squared. By Laurent and Massart's bound, it passes
-        // this limit less than once in 10,000 data sets.
-        let (count, odds, twice) = (rows.len() as f64, 1e4f64.ln(), 2.0 * (misfit_cost + point.prior_cost));
-        if twice > count + 2.0 * (count * odds).sqrt() + 2.0 * odds {
-            let worst = rows.iter().max_by(|a, b| a.residual().abs().total_cmp(&b.residual().abs()));
-            notice::warn(format!(
-                "the readings are unlikely under this prior and noise: twice the cost is {}, where about {count} \
-                 is expected. Sensor {} fits worst. Check the units, the noise and the model",
-                number(twice),
-                experiment.problem.candidates.label(worst.map_or(0, |row| row.sensor)),
-            ));
+        for sample in &mut samples {
+            axpy(sample, 1.0, &point.parameter);
         }
+        let problem = experiment.problem;
+        let row = |reading: &Reading| {
+            let probe = &problem.probes[reading.probe];
+            FitRow {
+                sensor: problem.probe_label(probe),
+                quantity: (problem.quantities.len() > 1).then(|| problem.quantities[probe.quantity].clone()),
+                time: reading.time,
+                measured: reading.value,
+                predicted: point.predicted[reading.row],
+                sigma: reading.sigma(&experiment.noise),
+            }
+        };
+        let rows: Vec<FitRow> = measured.0.iter().map(row).collect();
+        let misfit_cost = point.misfit_cost + measured.scatter(&experiment.noise);
+        warn_if_unlikely(&rows, misfit_cost + point.prior_cost);
         let MapPoint { parameter: map, prior_cost, newton_steps, cg_steps, .. } = point;
         Ok(Fit {
             kl: laplace.kl(prior_cost),
@@ -142,15 +161,7 @@ impl Infer<'_> {
     }
 
     fn write(&self, view: &InferenceView<'_>, json: &Value) -> Result<()> {
-        let [prior, posterior] = view.variances;
-        let mut fields = vec![("prior_variance", prior), ("posterior_variance", posterior)];
-        fields.extend(view.fit.map(|fit| ("map", &fit.map[..])));
-        let samples = view.fit.map_or(&[][..], |fit| &fit.samples);
-        write_fields(&self.out.join("posterior.h5"), view.mesh, &fields, samples)?;
-        fields
-            .extend(["sample_0", "sample_1", "sample_2"].into_iter().zip(samples.iter().map(Vec::as_slice)));
-        write_atomically(&self.out.join("posterior.vtu"), paraview::fields(view.mesh, &fields))?;
-
+        self.write_fields(view)?;
         if let Some(fit) = view.fit {
             let cells = |row: &FitRow| {
                 let numbers = [
@@ -161,10 +172,14 @@ impl Infer<'_> {
                     Some(row.residual()),
                 ];
                 let numbers = numbers.into_iter().flatten().map(|value| value.to_string());
-                std::iter::once(csv_text(&view.candidates.label(row.sensor))).chain(numbers).collect()
+                [&row.sensor]
+                    .into_iter()
+                    .chain(&row.quantity)
+                    .map(|text| csv_text(text))
+                    .chain(numbers)
+                    .collect()
             };
-            let mut header = vec!["sensor", "time", "measured", "predicted", "sigma", "residual"];
-            header.retain(|&name| name != "time" || fit.rows[0].time.is_some());
+            let header = fit.rows[0].header();
             write_atomically(&self.out.join("fit.csv"), csv_bytes(&header, fit.rows.iter().map(cells)))?;
         } else {
             // An earlier fit would pass for part of these results. Usually there is none to remove.
@@ -177,5 +192,70 @@ impl Infer<'_> {
             write_atomically(&self.out.join("report.html"), &page)?;
         }
         write_atomically(&self.out.join("infer.html"), page)
+    }
+
+    /// Where there are several unknowns, each has a group of its own.
+    fn write_fields(&self, view: &InferenceView<'_>) -> Result<()> {
+        let [prior, posterior] = view.variances;
+        let mut vectors = vec![("prior_variance", prior), ("posterior_variance", posterior)];
+        vectors.extend(view.fit.map(|fit| ("map", &fit.map[..])));
+        let samples = view.fit.map_or(&[][..], |fit| &fit.samples);
+        let mut fields = Vec::new();
+        let mut ensembles = Vec::new();
+        let mut drawn = Vec::new();
+        for unknown in view.unknowns {
+            let group = if view.unknowns.len() > 1 { format!("{}/", unknown.name) } else { String::new() };
+            let own =
+                vectors.iter().map(|(name, all)| (format!("{group}{name}"), &all[unknown.rows.clone()]));
+            let members: Vec<&[f64]> = samples.iter().map(|sample| &sample[unknown.rows.clone()]).collect();
+            if unknown.rows.len() > 1 {
+                drawn.extend(own.clone());
+                drawn.extend(
+                    (0..DRAWN_SAMPLES).map(|k| format!("{group}sample_{k}")).zip(members.iter().copied()),
+                );
+            }
+            fields.extend(own);
+            ensembles.push((format!("{group}samples"), members));
+        }
+        write_fields(&self.out.join("posterior.h5"), view.mesh, &fields, &ensembles)?;
+        let drawn: Vec<(&str, &[f64])> = drawn.iter().map(|(name, values)| (&**name, *values)).collect();
+        write_atomically(&self.out.join("posterior.vtu"), paraview::fields(view.mesh, &drawn))
+    }
+}
+
+/// The goals, linearised where the posterior is.
+fn goals(experiment: &mut Experiment<'_>, laplace: &Laplace) -> Result<Vec<GoalPosterior>> {
+    let mut goals = Vec::new();
+    if experiment.problem.about.goals.is_empty() {
+        return Ok(goals);
+    }
+    let values = experiment.goal_values()?;
+    let gradients = experiment.goal_gradients()?;
+    for (index, goal) in experiment.problem.about.goals.iter().enumerate() {
+        let [prior_std, posterior_std] =
+            laplace.variances_of(experiment, gradients.col_as_slice(index))?.map(f64::sqrt);
+        let value = values.get(index).copied();
+        goals.push(GoalPosterior {
+            name: goal.name.clone(),
+            unit: goal.unit.clone(),
+            value,
+            prior_std,
+            posterior_std,
+        });
+    }
+    Ok(goals)
+}
+
+fn warn_if_unlikely(rows: &[FitRow], cost: f64) {
+    let count = rows.len() as f64;
+    let limit = count + 2.0 * (count * UNLIKELY_ODDS.ln()).sqrt() + 2.0 * UNLIKELY_ODDS.ln();
+    let worst = rows.iter().max_by(|a, b| a.residual().abs().total_cmp(&b.residual().abs()));
+    if let Some(worst) = worst.filter(|_| 2.0 * cost > limit) {
+        crate::context().warn(format!(
+            "the readings are unlikely under this prior and noise: twice the cost is {}, where about {count} is \
+             expected. Sensor {} fits worst. Check the units, the noise and the model",
+            number(2.0 * cost),
+            worst.sensor,
+        ));
     }
 }

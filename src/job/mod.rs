@@ -4,12 +4,14 @@ mod coordinator;
 mod infer;
 mod offline;
 mod online;
+mod solve;
 mod summary;
 mod worker;
 
 pub(crate) use infer::{Evidence, Infer};
 pub(crate) use offline::{Offline, Part, Task, validate};
 pub(crate) use online::{Answer, Online};
+pub(crate) use solve::{Solve, show_unknowns};
 pub(crate) use summary::{Seconds, Summary};
 
 use crate::source::Pde;

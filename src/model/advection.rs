@@ -1,10 +1,10 @@
 //! Transport of an unknown initial condition: `u_t - kappa lap u + v . grad u = 0`, with no diffusive flux
-//! through the boundary. Linear elements, implicit Euler.
+//! through a boundary that has no value. Linear elements, implicit Euler.
 
-use super::{FlowData, Model, VelocityField, interpolate};
+use super::{FlowData, Model, Simulator, Snapshot, VelocityField, interpolate};
 use crate::fem::{QuadraturePoint, Shape, Space};
-use crate::input::{AdvectionInput, Velocity};
-use crate::linalg::{Block, SparseMatrix, norm};
+use crate::input::{AdvectionInput, ConditionKind, Velocity};
+use crate::linalg::{Block, SparseMatrix, axpy, dot, norm};
 use crate::solver::{MatrixKind, Solver};
 use crate::{Error, Result, notice};
 
@@ -14,6 +14,10 @@ pub(crate) struct AdvectionData {
     /// The velocity's space.
     pub quadratic: Space,
     pub source: VelocitySource,
+    /// Whether each vertex has a prescribed value after time 0.
+    pub is_fixed: Vec<bool>,
+    /// Those values, and 0 elsewhere.
+    pub lift: Vec<f64>,
 }
 
 pub(crate) enum VelocitySource {
@@ -37,7 +41,35 @@ impl AdvectionData {
                 ));
             }
         };
-        Ok(Self { input: input.clone(), quadratic, source })
+        let mut is_fixed = vec![false; quadratic.mesh().vertices().len()];
+        let mut lift = vec![0.0; is_fixed.len()];
+        for condition in &input.boundary {
+            let ConditionKind::Value(field) = &condition.kind else { continue };
+            let corners = quadratic
+                .mesh()
+                .boundary(&condition.on, &condition.key)?
+                .iter()
+                .map(|&vertex| vertex as usize);
+            for (vertex, value) in corners.clone().zip(interpolate(field, &quadratic, corners)?) {
+                is_fixed[vertex] = true;
+                lift[vertex] = value;
+            }
+        }
+        Ok(Self { input: input.clone(), quadratic, source, is_fixed, lift })
+    }
+
+    /// A field that equals the velocity on the boundary, and takes no flow solve.
+    pub fn boundary_velocity(&self) -> &VelocityField {
+        match &self.source {
+            VelocitySource::Given(velocity) => velocity,
+            VelocitySource::Flow(flow) => &flow.lift,
+        }
+    }
+
+    /// The step of a goal's `time`, which is the final one by default.
+    fn step_at(&self, time: Option<f64>) -> usize {
+        let AdvectionInput { steps, final_time, .. } = self.input;
+        time.map_or(steps, |time| (time / final_time * steps as f64).round() as usize)
     }
 
     /// The velocity, by a flow solve if it was not given.
@@ -58,16 +90,23 @@ impl AdvectionData {
     }
 }
 
-/// Each step solves `(M + dt (kappa K + N)) u_next = M u`.
+/// Each step solves `(M + dt (kappa K + N)) u_next = M u + b`, with the identity in the rows of fixed vertices.
 pub(crate) struct AdvectionDiffusion<'a> {
     data: &'a AdvectionData,
     space: Space,
-    /// `M`, with the streamline term in its test functions under SUPG.
+    /// `M`, with the streamline term in its test functions under SUPG, and zero in the rows of fixed vertices.
     mass: SparseMatrix,
+    /// `b`, which holds the boundary values.
+    forcing: Vec<f64>,
+    /// At the vertices.
+    velocity: VelocityField,
     solver: Solver,
     /// The step of each reading, and the matrix that gives its rows among all readings.
     observations: Vec<(usize, SparseMatrix)>,
-    final_state: Option<Vec<f64>>,
+    /// The parameter of the last forward solve, and the state that it has led to after so many steps.
+    initial: Vec<f64>,
+    state: Vec<f64>,
+    step: usize,
     current: Block,
     scratch: Block,
 }
@@ -82,7 +121,8 @@ impl<'a> AdvectionDiffusion<'a> {
         columns: usize,
     ) -> Result<Self> {
         let input = &data.input;
-        let (kappa, dt) = (input.diffusivity, input.final_time / input.steps as f64);
+        let kappa = input.diffusivity;
+        let dt = input.final_time / input.steps as f64;
         let mut peclet: f64 = 0.0;
         let mut stream = |at: &QuadraturePoint<'_>| {
             let v = std::array::from_fn(|axis| {
@@ -92,7 +132,7 @@ impl<'a> AdvectionDiffusion<'a> {
             peclet = peclet.max(cell_peclet);
             (v, if input.supg { tau } else { 0.0 })
         };
-        let mass = space.assemble(space, |at| {
+        let mut mass = space.assemble(space, |at| {
             let (v, tau) = stream(at);
             move |test: &Shape, trial: &Shape| (test.value + tau * test.along(v)) * trial.value
         });
@@ -104,6 +144,14 @@ impl<'a> AdvectionDiffusion<'a> {
             }
         });
         step.add_scaled(1.0, &mass);
+        let mut forcing: Vec<f64> = step.times(&data.lift).iter().map(|load| -load).collect();
+        let fixed: Vec<u32> =
+            (0..space.size() as u32).filter(|&vertex| data.is_fixed[vertex as usize]).collect();
+        step.constrain(&fixed);
+        for vertex in fixed.into_iter().map(|vertex| vertex as usize) {
+            forcing[vertex] = data.lift[vertex];
+            mass.values[mass.pattern.row(vertex)].fill(0.0);
+        }
         if peclet > 1.0 && !input.supg {
             notice::warn(format!(
                 "the cell Peclet number reaches {peclet:.1}, and above 1 the state may oscillate. Refine the mesh, \
@@ -120,12 +168,31 @@ impl<'a> AdvectionDiffusion<'a> {
             data,
             space: space.clone(),
             mass,
+            forcing,
+            velocity: velocity.iter().map(|axis| axis[..space.size()].to_vec()).collect(),
             solver: Solver::new("state", MatrixKind::General, &step, columns * data.last_step())?,
             observations: input.observe_steps.iter().enumerate().map(spread).collect(),
-            final_state: None,
+            initial: Vec::new(),
+            state: Vec::new(),
+            step: 0,
             current: Block::default(),
             scratch: Block::default(),
         })
+    }
+
+    /// The state after so many steps.
+    fn state_at(&mut self, step: usize) -> Result<&[f64]> {
+        if step < self.step {
+            self.state.clone_from(&self.initial);
+            self.step = 0;
+        }
+        while self.step < step {
+            let mut load = self.mass.times(&self.state);
+            axpy(&mut load, 1.0, &self.forcing);
+            self.state = self.solver.solve_vector(&load)?;
+            self.step += 1;
+        }
+        Ok(&self.state)
     }
 
     fn step_back(&mut self) -> Result<()> {
@@ -162,10 +229,17 @@ impl Model for AdvectionDiffusion<'_> {
     }
 
     fn forward(&mut self, parameter: &[f64]) -> Result<Vec<f64>> {
-        let mut readings = Block::default();
-        self.jacobian(&Block::from_vector(parameter), &mut readings)?;
-        self.final_state = Some(self.current.data().to_vec());
-        Ok(readings.data().to_vec())
+        self.initial = parameter.to_vec();
+        self.state = parameter.to_vec();
+        self.step = 0;
+        let mut readings = vec![0.0; self.observations[0].1.rows()];
+        for step in 0..=self.data.last_step() {
+            self.state_at(step)?;
+            for (_, observation) in self.observations.iter().filter(|(when, _)| *when == step) {
+                axpy(&mut readings, 1.0, &observation.times(&self.state));
+            }
+        }
+        Ok(readings)
     }
 
     fn jacobian(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
@@ -198,15 +272,22 @@ impl Model for AdvectionDiffusion<'_> {
     }
 
     fn goal_gradient(&mut self, weight: &[f64], time: Option<f64>) -> Result<Vec<f64>> {
-        let input = &self.data.input;
-        let steps =
-            time.map_or(input.steps, |time| (time / input.final_time * input.steps as f64).round() as usize);
         self.current.set_vector(&self.space.mass(&self.space).times(weight));
-        (0..steps).try_for_each(|_| self.step_back())?;
+        for _ in 0..self.data.step_at(time) {
+            self.step_back()?;
+        }
         Ok(self.current.data().to_vec())
     }
+}
 
-    fn state(&self) -> Option<Vec<f64>> {
-        self.final_state.clone()
+impl Simulator for AdvectionDiffusion<'_> {
+    fn state_integral(&mut self, weight: &[f64], time: Option<f64>) -> Result<Option<f64>> {
+        let tested = self.space.mass(&self.space).times(weight);
+        Ok(Some(dot(&tested, self.state_at(self.data.step_at(time))?)))
+    }
+
+    fn snapshot(&mut self, step: usize) -> Result<Snapshot> {
+        let states = vec![("u".into(), self.state_at(step)?.to_vec())];
+        Ok(Snapshot { states, velocities: vec![("u".into(), self.velocity.clone())] })
     }
 }

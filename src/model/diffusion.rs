@@ -1,14 +1,15 @@
 //! Steady diffusion with an unknown log-conductivity: `-div(exp(m) grad u) = f`.
 
-use super::{Curvature, Model, interpolate};
+use super::{Curvature, Model, Simulator, interpolate};
 use crate::fem::{Space, WeightedStiffness};
 use crate::input::{ConditionKind, DiffusionInput};
-use crate::linalg::{Block, SparseMatrix};
+use crate::linalg::{Block, SparseMatrix, dot};
 use crate::solver::{MatrixKind, Solver};
 use crate::{Error, Result};
 
 /// The source and boundary data, checked against the mesh.
 pub(crate) struct DiffusionData {
+    pub input: DiffusionInput,
     pub space: Space,
     /// Whether each node has a prescribed value.
     pub is_fixed: Vec<bool>,
@@ -20,11 +21,14 @@ pub(crate) struct DiffusionData {
 
 impl DiffusionData {
     pub fn new(input: &DiffusionInput, space: Space) -> Result<Self> {
-        let (mesh, n) = (space.mesh(), space.size());
+        let mesh = space.mesh();
+        let n = space.size();
         let source = interpolate(&input.source, &space, 0..n)?;
         let mut load =
             if source.iter().all(|&f| f == 0.0) { source } else { space.mass(&space).times(&source) };
-        let (mut is_fixed, mut lift, mut flux) = (vec![false; n], vec![0.0; n], vec![0.0; n]);
+        let mut is_fixed = vec![false; n];
+        let mut lift = vec![0.0; n];
+        let mut flux = vec![0.0; n];
         for condition in &input.boundary {
             let facets = mesh.boundary(&condition.on, &condition.key)?;
             let nodes = space.facet_nodes(facets);
@@ -32,13 +36,14 @@ impl DiffusionData {
             match &condition.kind {
                 ConditionKind::Value(field) => {
                     for (node, value) in nodes().zip(interpolate(field, &space, nodes())?) {
-                        (is_fixed[node], lift[node]) = (true, value);
+                        is_fixed[node] = true;
+                        lift[node] = value;
                     }
                 }
                 ConditionKind::Flux(field) => {
-                    nodes()
-                        .zip(interpolate(field, &space, nodes())?)
-                        .for_each(|(node, value)| flux[node] = value);
+                    for (node, value) in nodes().zip(interpolate(field, &space, nodes())?) {
+                        flux[node] = value;
+                    }
                     space.facet_mass(facets, |row, column, mass| {
                         load[row as usize] += mass * flux[column as usize]
                     });
@@ -48,7 +53,9 @@ impl DiffusionData {
 
         let (parts, part_of) = mesh.components();
         let mut anchored = vec![false; parts];
-        part_of.iter().zip(&is_fixed).for_each(|(&part, &fixed)| anchored[part as usize] |= fixed);
+        for (&part, &fixed) in part_of.iter().zip(&is_fixed) {
+            anchored[part as usize] |= fixed;
+        }
         if let Some(vertex) = part_of.iter().position(|&part| !anchored[part as usize]) {
             return Err(Error::input(
                 "model.boundary",
@@ -59,7 +66,7 @@ impl DiffusionData {
                 ),
             ));
         }
-        Ok(Self { space, is_fixed, lift, load })
+        Ok(Self { input: input.clone(), space, is_fixed, lift, load })
     }
 }
 
@@ -95,7 +102,9 @@ impl<'a> LogDiffusion<'a> {
         let forms = WeightedStiffness::new(&data.space, parameter);
         let stiffness = data.space.zero_matrix(&data.space);
         let mut loads = observation.clone();
-        loads.values.iter_mut().for_each(|value| *value = -*value);
+        for value in &mut loads.values {
+            *value = -*value;
+        }
         loads.drop_columns(&data.is_fixed);
         Ok(Self {
             data,
@@ -117,7 +126,9 @@ impl<'a> LogDiffusion<'a> {
 
     /// Solves for `load` with zero at the fixed nodes.
     fn solve_homogeneous(&mut self) -> Result<()> {
-        self.fixed.iter().for_each(|&node| self.load.row_mut(node as usize).fill(0.0));
+        for &node in &self.fixed {
+            self.load.row_mut(node as usize).fill(0.0);
+        }
         self.solver.solve(&self.load, &mut self.solution)
     }
 }
@@ -135,7 +146,9 @@ impl Model for LogDiffusion<'_> {
         let load = self.load.data_mut();
         for &node in &self.fixed {
             let value = data.lift[node as usize];
-            self.stiffness.entries(node as usize).for_each(|(other, k)| load[other as usize] -= k * value);
+            for (other, entry) in self.stiffness.entries(node as usize) {
+                load[other as usize] -= entry * value;
+            }
         }
         self.stiffness.constrain(&self.fixed);
         self.solver.set_matrix(&self.stiffness)?;
@@ -173,6 +186,12 @@ impl Model for LogDiffusion<'_> {
 
     fn state(&self) -> Option<Vec<f64>> {
         self.state.get(..self.parameter.size()).map(<[f64]>::to_vec)
+    }
+}
+
+impl Simulator for LogDiffusion<'_> {
+    fn state_integral(&mut self, weight: &[f64], _: Option<f64>) -> Result<Option<f64>> {
+        Ok(Some(dot(&self.data.space.mass(&self.parameter).times(weight), &self.state)))
     }
 }
 

@@ -17,12 +17,12 @@ pub(crate) fn interpolate(
             "only a parameter field can come from a file; give an expression",
         ));
     };
-    if dim == 2 && expression.uses_z() {
+    if expression.uses_z() && !space.mesh().axes().contains(&"z") {
         return Err(Error::input(&field.key, "the expression uses z, but the mesh is two-dimensional"));
     }
     let value = |node: usize| {
         let point = space.node(node);
-        match expression.eval(point) {
+        match expression.eval(space.mesh().named(point)) {
             value if value.is_finite() => Ok(value),
             value => Err(Error::input(
                 &field.key,
@@ -54,4 +54,27 @@ pub(crate) fn vertex_fields(field: &Field, space: &Space) -> Result<Vec<Vec<f64>
         }
     };
     fields.into_iter().enumerate().map(member).collect()
+}
+
+/// The value of a scalar unknown, or that of each member of an ensemble.
+pub(crate) fn scalar_values(field: &Field) -> Result<Vec<Vec<f64>>> {
+    let values = match &field.source {
+        FieldSource::Expression(expression) => Vec::from_iter(expression.as_constant()),
+        FieldSource::File { path, dataset } => match &datasets::read_fields(path, dataset)?[..] {
+            [values] => values.clone(),
+            _ => {
+                return Err(Error::input(
+                    &field.key,
+                    "a scalar's dataset is a vector, with one value for each member",
+                ));
+            }
+        },
+    };
+    if values.is_empty() || !values.iter().all(|value| value.is_finite()) {
+        return Err(Error::input(
+            &field.key,
+            "a scalar is one finite number, and cannot depend on x, y or z",
+        ));
+    }
+    Ok(values.into_iter().map(|value| vec![value]).collect())
 }

@@ -5,21 +5,24 @@ mod diffusion;
 mod fields;
 mod flow;
 mod prior;
+mod simulator;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use advection::{AdvectionData, AdvectionDiffusion};
 pub(crate) use diffusion::{DiffusionData, LogDiffusion};
-pub(crate) use fields::{interpolate, vertex_fields};
+pub(crate) use fields::{interpolate, scalar_values, vertex_fields};
 pub(crate) use flow::{FlowData, VelocityField};
-pub(crate) use prior::{Prior, PriorData};
+pub(crate) use prior::{Coefficients, Matern, Prior, PriorData, Unknown, Variance, smoothness};
+pub(crate) use simulator::{Foreign, Simulator, Snapshot};
 
 use crate::linalg::Block;
 use crate::{Error, Result};
 
 /// A map from a parameter field to the readings of all candidate sensors, with its Jacobian.
 ///
-/// The parameter is piecewise linear, given by its values at the mesh's vertices. With `q` readings to a
+/// The parameter is piecewise linear, given by its values at the mesh's vertices. Several `[unknown]` tables
+/// follow each other in the order of their names, with one value for a scalar. With `q` readings to a
 /// sensor, reading `j` of candidate `i` has index `i * q + j`. Readings are in their own units: noise is
 /// accounted for elsewhere. Each MPI rank has a model of its own, which communicates with no other.
 ///

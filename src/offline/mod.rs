@@ -45,7 +45,8 @@ pub(crate) fn analyse(
     index: usize,
 ) -> Result<(Record, Solves)> {
     let _stage = Stage::Eigenpairs.enter();
-    let cross = settings.prepared.goal.then(|| goal::cross_terms(operator.experiment)).transpose()?;
+    let (cross, forecasts) =
+        settings.prepared.goal.then(|| goal::cross_terms(operator.experiment)).transpose()?.unzip();
     let sketch = match settings.route(operator.rows(), operator.parameters()) {
         Route::Exact => None,
         Route::Sketch { columns } => {
@@ -61,9 +62,9 @@ pub(crate) fn analyse(
     let goal = whole.residual.zip(cross).map(|(residual, cross)| GoalTerms {
         residual: residual.truncate(tolerance, rank),
         cross,
-        forecasts: None,
+        forecasts,
     });
-    let sample = Sample {
+    let mut sample = Sample {
         hessian: whole.hessian.truncate(tolerance, rank),
         estimated: whole.estimated,
         variance,
@@ -73,6 +74,7 @@ pub(crate) fn analyse(
 
     let before = Solves::so_far();
     let maps = if index == 0 && settings.maps { maps(operator, &sample.hessian.vectors)? } else { None };
+    operator.experiment.readings.pad(&mut sample);
     Ok((Record { sample, maps }, Solves::so_far() - before))
 }
 

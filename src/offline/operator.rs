@@ -4,7 +4,8 @@
 //! number of ranks, and rank 0 does all the arithmetic between them, so neither does the result.
 
 use super::route::roots_fit;
-use crate::linalg::{Block, PANEL, dense};
+use crate::linalg::{Block, PANEL, SparseMatrix, dense};
+use crate::model::Prior;
 use crate::problem::Experiment;
 use crate::solver::Stage;
 use crate::wire::{Decoder, Encoder};
@@ -155,7 +156,7 @@ impl<'e, 'p> Operator<'e, 'p> {
         experiment.prior.covariance(first, second)?;
         experiment.jacobian(second, &mut self.output)?;
         if action == Action::HessianAndVariance {
-            experiment.prior.mass().multiply(second, first);
+            experiment.prior.weight().multiply(second, first);
             experiment.prior.covariance(first, second)?;
             experiment.jacobian(second, first)?;
             self.output.append(first);
@@ -191,21 +192,21 @@ impl<'e, 'p> Operator<'e, 'p> {
         let (mut roots, width) = (std::mem::take(&mut self.roots), self.width);
         roots.resize_with(columns.div_ceil(width), Block::default);
         self.apply(Action::Root, x, &mut |first, out| std::mem::swap(&mut roots[first / width], out))?;
-        let hessian = self.gram(&roots, columns);
+        let hessian = self.gram(&roots, columns, Prior::mass);
         let variance = variance.then(|| -> Result<_> {
             let mut smooth = roots.clone();
-            smooth.iter_mut().try_for_each(|panel| self.experiment.prior.other_half(panel))?;
-            Ok(self.gram(&smooth, columns))
+            smooth.iter_mut().try_for_each(|panel| self.experiment.prior.finish(panel))?;
+            Ok(self.gram(&smooth, columns, Prior::weight))
         });
         (self.roots, self.all_roots) = (roots, basis.is_none());
         Ok((hessian, variance.transpose()?))
     }
 
-    /// The lower triangle of `G^T M G`.
-    fn gram(&mut self, panels: &[Block], columns: usize) -> Mat<f64> {
+    /// The lower triangle of `G^T M G`, for one of the prior's matrices `M`.
+    fn gram(&mut self, panels: &[Block], columns: usize, matrix: fn(&Prior) -> &SparseMatrix) -> Mat<f64> {
         let mut gram = Mat::zeros(columns, columns);
         for (j, right) in panels.iter().enumerate() {
-            self.experiment.prior.mass().multiply(right, &mut self.scratch[0]);
+            matrix(&self.experiment.prior).multiply(right, &mut self.scratch[0]);
             for (i, left) in panels.iter().enumerate().skip(j) {
                 let target =
                     gram.submatrix_mut(i * self.width, j * self.width, left.columns(), right.columns());
@@ -239,7 +240,7 @@ impl<'e, 'p> Operator<'e, 'p> {
                 self.input.set_matrix(x);
                 self.act(Action::Root)?;
             }
-            self.experiment.prior.other_half(&mut self.output)?;
+            self.experiment.prior.finish(&mut self.output)?;
             out.subcols_mut(first, x.ncols()).copy_from(self.output.matrix());
         }
         Ok(out)

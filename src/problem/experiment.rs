@@ -1,29 +1,31 @@
 //! A problem with its solvers: the model, the prior and the noise of every reading.
 
-use super::Problem;
-use crate::candidates::Candidates;
-use crate::input::NoiseInput;
-use crate::linalg::{Block, largest};
-use crate::model::{Model, Prior, VelocityField};
+use super::{Noise, Problem, Readings};
+use crate::input::{GoalOf, NoiseLevel};
+use crate::linalg::{Block, SparseMatrix, dot};
+use crate::model::{Foreign, Model, Prior, Simulator};
 use crate::random::{self, Purpose};
 use crate::sample::Sample;
 use crate::solver::Stage;
 use crate::{Error, Result, World, design};
+use faer::Mat;
 
 /// Beyond this many readings, a sketch needs fewer solves than there are readings.
 const MOST_COLUMNS: usize = 500;
+/// The solvers are chosen for so many samples, however many there are, so that more samples change no result.
+const ASSUMED_SAMPLES: usize = 100;
 
 pub(crate) struct Experiment<'a> {
     pub problem: &'a Problem,
-    pub model: Box<dyn Model + 'a>,
+    pub model: Box<dyn Simulator + 'a>,
     pub prior: Prior,
-    /// The noise's standard deviation, for each reading.
-    pub sigma: Vec<f64>,
-    /// Its reciprocal.
-    whitening: Vec<f64>,
-    /// For a model that has one.
-    pub velocity: Option<VelocityField>,
-    weights: Block,
+    pub readings: Readings,
+    pub noise: Noise,
+    /// Of all readings.
+    whitening: SparseMatrix,
+    /// The parameter of the last forward solve.
+    point: Vec<f64>,
+    raw: Block,
 }
 
 impl<'a> Experiment<'a> {
@@ -31,87 +33,99 @@ impl<'a> Experiment<'a> {
     pub fn new(world: &World, problem: &'a Problem) -> Result<Self> {
         let _stage = Stage::Setup.enter();
         let physics = problem.physics()?;
-        let (model, velocity) =
-            physics.build(world, problem, Self::columns(problem, physics.sizes().readings))?;
-        Ok(Self { velocity, ..Self::with_model(world, problem, model)? })
+        let model = physics.build(world, problem, Self::columns(problem, physics.sizes().readings))?;
+        Self::with_simulator(world, problem, model)
     }
 
-    /// With any model. Collective.
+    /// With a library user's model. Collective.
     pub fn with_model(world: &World, problem: &'a Problem, model: Box<dyn Model + 'a>) -> Result<Self> {
         let _stage = Stage::Setup.enter();
-        let readings = model.readings_per_sensor();
-        if readings == 0 {
+        if model.readings_per_sensor() == 0 {
             return Err(Error::Computation("the model gives no readings for a sensor".into()));
         }
-        // A constant guess for the samples, so that raising their number cannot change the solver.
-        let solves = Self::columns(problem, readings) * if model.is_linear() { 1 } else { 100 };
-        let mut experiment = Self {
-            prior: Prior::new(problem.linear_space(), &problem.prior, solves)?,
+        Self::with_simulator(world, problem, Box::new(Foreign(model)))
+    }
+
+    fn with_simulator(
+        world: &World,
+        problem: &'a Problem,
+        mut model: Box<dyn Simulator + 'a>,
+    ) -> Result<Self> {
+        let readings = Readings::new(&problem.probes, model.readings_per_sensor());
+        let samples = if model.is_linear() { 1 } else { ASSUMED_SAMPLES };
+        let solves = Self::columns(problem, readings.per_probe) * samples;
+        let prior = Prior::new(problem.linear_space(), &problem.prior, solves)?;
+
+        let levels = match &problem.input.noise.level {
+            Some(NoiseLevel::Relative { share, .. }) if problem.has_relative_noise() => {
+                let largest =
+                    world.broadcast_numbers(|| largest_readings(problem, &mut *model, &readings))?;
+                largest.iter().map(|reading| share * reading).collect()
+            }
+            _ => problem.noise_levels.clone(),
+        };
+        let each = problem.probes.iter().map(|probe| probe.sigma.unwrap_or(levels[probe.quantity]));
+        let sigma = each.flat_map(|sigma| std::iter::repeat_n(sigma, readings.per_probe)).collect();
+        let noise = Noise::new(sigma, problem.reading_times(), problem.input.noise.correlation_time);
+        let whitening = noise.whitening(&(0..readings.count()).collect::<Vec<_>>(), &noise.sigma);
+        Ok(Self {
             problem,
             model,
-            sigma: vec![1.0; problem.candidates.count * readings],
-            whitening: Vec::new(),
-            velocity: None,
-            weights: Block::default(),
-        };
-        let sigma = match (&problem.candidates.sigma[..], &problem.input.noise) {
-            ([], Some(NoiseInput::Sigma(sigma))) => vec![*sigma; problem.candidates.count],
-            ([], Some(NoiseInput::Relative { share, .. })) => {
-                let sigma = world.broadcast_numbers(|| Ok(vec![share * experiment.reference_reading()?]))?;
-                vec![sigma[0]; problem.candidates.count]
-            }
-            (column, _) => column.to_vec(),
-        };
-        experiment.sigma = sigma.iter().flat_map(|&sigma| std::iter::repeat_n(sigma, readings)).collect();
-        experiment.whitening = experiment.sigma.iter().map(|sigma| sigma.recip()).collect();
-        Ok(experiment)
+            prior,
+            readings,
+            noise,
+            whitening,
+            point: Vec::new(),
+            raw: Block::default(),
+        })
     }
 
-    /// A guess at the vectors to which the Jacobian or its transpose is applied at each sample.
+    /// A guess at the vectors to which the Jacobian or its transpose is applied at each sample, where each probe
+    /// has so many `readings`.
     pub fn columns(problem: &Problem, readings: usize) -> usize {
-        (problem.candidates.count * readings).min(MOST_COLUMNS)
+        (problem.probes.len() * readings).min(MOST_COLUMNS)
     }
 
-    fn reference_reading(&mut self) -> Result<f64> {
-        let problem = self.problem;
-        let readings = self.forward(&problem.reference).map_err(|error| match error.status() {
-            1 => Error::Computation(format!("the reference sample of noise.relative: {error}")),
-            _ => error,
-        });
-        let reading = largest(&readings?);
-        if !reading.is_normal() {
-            return Err(problem.input.document.locate(super::no_reference()));
-        }
-        Ok(reading)
-    }
-
-    /// The number of readings of all candidates.
+    /// The number of readings of all candidates, with no padding.
     pub fn rows(&self) -> usize {
-        self.sigma.len()
+        self.readings.count()
     }
 
-    /// The number of values in a parameter field.
+    /// The number of values of all unknowns.
     pub fn parameters(&self) -> usize {
         self.prior.mean().len()
     }
 
-    /// The candidates, with their noise.
-    pub fn candidates(&self) -> Candidates {
-        let sigma = self.sigma.iter().step_by(self.model.readings_per_sensor()).copied().collect();
-        Candidates { sigma, ..self.problem.candidates.clone() }
+    /// The noise of each candidate's first reading.
+    pub fn candidate_sigma(&self) -> Vec<f64> {
+        (0..self.problem.candidates.count)
+            .map(|site| self.noise.sigma[self.readings.of(site).start])
+            .collect()
     }
 
     /// What the online stage makes of these `samples`.
     pub fn design_problem<'s>(&'s self, samples: &'s [Sample]) -> design::Problem<'s> {
-        let (readings, linear) = (self.model.readings_per_sensor(), self.model.is_linear());
-        design::Problem { samples, readings, candidates: &self.problem.candidates, linear }
+        let candidates = &self.problem.candidates;
+        design::Problem {
+            samples,
+            readings: self.readings.most(),
+            candidates,
+            linear: self.model.is_linear(),
+        }
     }
 
-    /// Parameter sample `index`: the input's field of that number, or else a draw from the prior.
-    pub fn sample(&mut self, index: usize) -> Result<Vec<f64>> {
-        match self.problem.fields.get(index) {
+    /// Turns to the scenario of sample `index`, and returns the number of its draw. All scenarios share the draws.
+    pub fn select(&mut self, index: usize) -> usize {
+        let scenarios = self.problem.scenario_count();
+        self.model.set_scenario(index % scenarios);
+        index / scenarios
+    }
+
+    /// The parameter of a `draw`: the input's field of that number, or else a draw from the prior.
+    pub fn sample(&mut self, draw: usize) -> Result<Vec<f64>> {
+        match self.problem.fields.get(draw) {
             Some(field) => Ok(field.clone()),
-            None => self.prior_draw(index),
+            None => self.prior_draw(draw),
         }
     }
 
@@ -122,44 +136,124 @@ impl<'a> Experiment<'a> {
 
     /// All readings at `parameter`, in their own units. The model is then linearised there.
     pub fn forward(&mut self, parameter: &[f64]) -> Result<Vec<f64>> {
-        let _stage = Stage::Forward.enter();
-        let readings = self.model.forward(parameter)?;
-        expect_shape("forward", (readings.len(), 1), (self.rows(), 1))?;
-        if !readings.iter().all(|reading| reading.is_finite()) {
-            return Err(Error::Computation(
-                "the state solver gave readings that are not finite; the prior may be too wide".into(),
-            ));
-        }
-        Ok(readings)
+        parameter.clone_into(&mut self.point);
+        forward(&mut *self.model, parameter, self.readings.count())
     }
 
-    /// `out = J directions`, with each reading divided by its sigma.
-    pub fn jacobian(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
+    /// All `readings`, made to have independent errors of unit variance.
+    pub fn whiten(&self, readings: &[f64]) -> Vec<f64> {
+        self.whitening.times(readings)
+    }
+
+    /// `out = J directions`, in the readings' own units.
+    pub fn sensitivity(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
         self.model.jacobian(directions, out)?;
-        expect_shape("jacobian", (out.rows(), out.columns()), (self.rows(), directions.columns()))?;
-        out.scale_rows(&self.whitening);
+        expect_shape("jacobian", [out.rows(), out.columns()], [self.rows(), directions.columns()])
+    }
+
+    /// The transpose of [`Self::sensitivity`].
+    pub fn sensitivity_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
+        self.model.jacobian_transpose(weights, out)?;
+        expect_shape(
+            "jacobian_transpose",
+            [out.rows(), out.columns()],
+            [self.parameters(), weights.columns()],
+        )
+    }
+
+    /// `out = J directions`, for the whitened readings.
+    pub fn jacobian(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
+        let mut raw = std::mem::take(&mut self.raw);
+        self.sensitivity(directions, &mut raw)?;
+        self.whitening.multiply(&raw, out);
+        self.raw = raw;
         Ok(())
     }
 
     /// The transpose of [`Self::jacobian`].
     pub fn jacobian_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
-        self.weights.clone_from(weights);
-        self.weights.scale_rows(&self.whitening);
-        self.model.jacobian_transpose(&self.weights, out)?;
-        expect_shape(
-            "jacobian_transpose",
-            (out.rows(), out.columns()),
-            (self.parameters(), weights.columns()),
-        )
+        let mut raw = std::mem::take(&mut self.raw);
+        self.whitening.multiply_transpose(weights, &mut raw);
+        self.sensitivity_transpose(&raw, out)?;
+        self.raw = raw;
+        Ok(())
+    }
+
+    /// Each goal's value at the last forward solve. Empty if the model cannot tell.
+    pub fn goal_values(&mut self) -> Result<Vec<f64>> {
+        if self.problem.goals.is_empty() {
+            return self.model.goal_values();
+        }
+        let mut values = Vec::new();
+        for goal in &self.problem.goals {
+            let value = match goal.of {
+                GoalOf::State => self.model.state_integral(&goal.weight, goal.time)?,
+                GoalOf::Parameter => Some(dot(&self.prior.mass().times(&goal.weight), &self.point)),
+            };
+            let Some(value) = value else { return Ok(Vec::new()) };
+            values.push(value);
+        }
+        Ok(values)
+    }
+
+    /// A column for each goal: its gradient at the last forward solve.
+    pub fn goal_gradients(&mut self) -> Result<Mat<f64>> {
+        if self.problem.goals.is_empty() {
+            return self.model.goal_gradients();
+        }
+        let mut gradients = Mat::zeros(self.parameters(), self.problem.goals.len());
+        for (column, goal) in self.problem.goals.iter().enumerate() {
+            let gradient = match goal.of {
+                GoalOf::State => self.model.goal_gradient(&goal.weight, goal.time)?,
+                GoalOf::Parameter => self.prior.mass().times(&goal.weight),
+            };
+            expect_shape("goal_gradient", [gradient.len(), 1], [self.parameters(), 1])?;
+            gradients.col_as_slice_mut(column).copy_from_slice(&gradient);
+        }
+        Ok(gradients)
     }
 }
 
-fn expect_shape(method: &str, got: (usize, usize), wanted: (usize, usize)) -> Result<()> {
+fn forward(model: &mut dyn Simulator, parameter: &[f64], count: usize) -> Result<Vec<f64>> {
+    let _stage = Stage::Forward.enter();
+    let readings = model.forward(parameter)?;
+    expect_shape("forward", [readings.len(), 1], [count, 1])?;
+    if !readings.iter().all(|reading| reading.is_finite()) {
+        return Err(Error::Computation(
+            "the state solver gave readings that are not finite; the prior may be too wide".into(),
+        ));
+    }
+    Ok(readings)
+}
+
+/// For each quantity, its largest absolute reading at the reference field. That is taken over all scenarios,
+/// because a sensor is the same in each.
+fn largest_readings(problem: &Problem, model: &mut dyn Simulator, readings: &Readings) -> Result<Vec<f64>> {
+    let mut largest = vec![0.0; problem.noise_levels.len()];
+    // Backwards, so that the model is left in the first scenario, as on the other ranks.
+    for scenario in (0..problem.scenario_count()).rev() {
+        model.set_scenario(scenario);
+        let values =
+            forward(model, &problem.reference, readings.count()).map_err(|error| match error.status() {
+                1 => Error::Computation(format!("the reference sample of noise.relative: {error}")),
+                _ => error,
+            })?;
+        for (probe, own) in problem.probes.iter().zip(values.chunks_exact(readings.per_probe)) {
+            largest[probe.quantity] = crate::linalg::largest(own).max(largest[probe.quantity]);
+        }
+    }
+    match problem.probes.iter().find(|probe| probe.sigma.is_none() && !largest[probe.quantity].is_normal()) {
+        Some(probe) => Err(problem.input.document.locate(problem.no_reference(probe.quantity))),
+        None => Ok(largest),
+    }
+}
+
+fn expect_shape(method: &str, got: [usize; 2], wanted: [usize; 2]) -> Result<()> {
     if got == wanted {
         return Ok(());
     }
-    let ((rows, columns), (wanted_rows, wanted_columns)) = (got, wanted);
     Err(Error::Computation(format!(
-        "the model's `{method}` gave {rows} x {columns} values, not {wanted_rows} x {wanted_columns}"
+        "the model's `{method}` gave {} x {} values, not {} x {}",
+        got[0], got[1], wanted[0], wanted[1]
     )))
 }

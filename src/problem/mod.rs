@@ -1,30 +1,37 @@
 //! An input made concrete. A [`Problem`] has read and checked every file and field but solved nothing; an
 //! [`Experiment`] adds the solvers.
 
+mod audit;
 mod experiment;
+mod findings;
+mod mesh;
+mod noise;
 mod physics;
+mod readings;
 mod sites;
+mod values;
 
 pub(crate) use experiment::Experiment;
+pub(crate) use noise::Noise;
 pub(crate) use physics::{ModelSizes, Physics};
+pub(crate) use readings::{Probe, Readings};
 
 use crate::candidates::Candidates;
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
-use crate::input::{Field, FieldSource, GoalInput, GoalOf, Input, MeshInput, MeshSource, NoiseInput};
+use crate::input::{GoalOf, Input, NoiseLevel};
 use crate::linalg::SparseMatrix;
-use crate::mesh::{Mesh, Place};
-use crate::model::{PriorData, vertex_fields};
-use crate::readable::bytes;
-use crate::{Error, Result, limits, parallel};
+use crate::mesh::Mesh;
+use crate::model::PriorData;
+use crate::readable::nearest;
+use crate::{Error, Result};
+use boed_core::source::About;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
+use values::FieldReader;
 
 /// Prior samples, where the input does not say.
 const SAMPLES: usize = 100;
-
-/// What the leanest run, with linear elements, holds for each cell.
-const LEAST_BYTES_PER_CELL: f64 = 600.0;
 
 /// A mesh, a prior and candidate sites, read and checked. No PDE has been solved.
 pub struct Problem {
@@ -34,15 +41,21 @@ pub struct Problem {
     quadratic: OnceLock<Space>,
     /// Their `sigma` is filled only if their file has that column.
     pub(crate) candidates: Candidates,
-    places: Vec<Place>,
+    pub(crate) probes: Vec<Probe>,
+    /// The names of what a probe can read.
+    pub(crate) quantities: Vec<String>,
+    /// For each quantity, the `sigma` that `[noise]` gives it, or NaN.
+    noise_levels: Vec<f64>,
     pub(crate) prior: PriorData,
     /// Absent when a library user brings the model.
     pub(crate) physics: Option<Physics>,
-    /// Where to linearise. Empty for prior samples.
+    /// The parameters at which to linearise. Empty for prior samples.
     pub(crate) fields: Vec<Vec<f64>>,
-    /// The field at which relative noise is measured.
+    /// The parameter at which relative noise is measured.
     pub(crate) reference: Vec<f64>,
+    /// Empty for a model of equations, which states its goals itself.
     pub(crate) goals: Vec<Goal>,
+    pub(crate) about: About,
     pub(crate) fingerprint: Fingerprint,
     /// The time that reading and checking took.
     pub(crate) seconds: f64,
@@ -63,51 +76,36 @@ impl Problem {
 
     fn read(input: &Input) -> Result<Self> {
         let start = Instant::now();
-        let mesh = Arc::new(make_mesh(&input.mesh)?);
         let mut fingerprint = input.fingerprint.clone();
-        fingerprint.add("mesh", bytemuck::cast_slice(mesh.vertices()));
-        fingerprint.add("mesh", bytemuck::cast_slice(mesh.cells()));
-        for (name, facets) in mesh.named_facets() {
-            fingerprint.add("mesh", name.as_bytes());
-            fingerprint.add("mesh", bytemuck::cast_slice(facets));
-        }
-
-        let (candidates, places) = sites::place(&input.candidates, &mesh)?;
-        fingerprint.add("candidates", bytemuck::cast_slice(&candidates.points));
-        fingerprint.add("noise", bytemuck::cast_slice(&candidates.sigma));
-        if candidates.sigma.is_empty() && input.noise.is_none() {
-            return Err(Error::input(
-                "noise",
-                "give `sigma` or `relative`, or a sigma column in the candidates' file",
-            ));
-        }
+        let mesh = Arc::new(mesh::make(input, &mut fingerprint)?);
+        let quantities = input.quantities();
+        let (candidates, probes) = sites::place(&input.candidates, &mesh, &quantities, &mut fingerprint)?;
 
         let linear = Space::new(&mesh, 1);
-        let mut ensemble = |table: &'static str, field: &Field| {
-            let members = vertex_fields(field, &linear)?;
-            if let FieldSource::File { .. } = field.source {
-                members.iter().for_each(|values| fingerprint.add(table, bytemuck::cast_slice(values)));
+        let mut reader = FieldReader { space: &linear, fingerprint: &mut fingerprint };
+        let prior =
+            PriorData::new(&input.unknowns, &mesh, &mut |field, scalar| reader.single(field, scalar))?;
+        let mut fields = Vec::new();
+        for values in &input.offline.fields {
+            fields.extend(reader.parameters(values, &prior)?);
+        }
+        let reference = match &input.noise.level {
+            Some(NoiseLevel::Relative { reference: Some(values), .. }) => {
+                values::only(reader.parameters(values, &prior)?, "noise.reference")?
             }
-            Ok::<_, Error>(members)
-        };
-        let fields = input.offline.fields.iter().map(|field| ensemble("offline", field));
-        let fields = fields.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-        let mut single = |table, field: &Field| match <[_; 1]>::try_from(ensemble(table, field)?) {
-            Ok([values]) => Ok(values),
-            Err(all) => Err(Error::input(
-                &field.key,
-                format!("the dataset holds {} fields, but one is needed", all.len()),
-            )),
-        };
-        let prior = PriorData::new(&input.prior, single("prior", &input.prior.mean)?, mesh.dim())?;
-        let reference = match &input.noise {
-            Some(NoiseInput::Relative { reference: Some(field), .. }) => single("noise", field)?,
             _ => prior.mean.clone(),
         };
-        let goal = |goal: &GoalInput| {
-            Ok(Goal { weight: single("goal", &goal.weight)?, of: goal.of, time: goal.time })
-        };
-        let goals = input.goals.iter().map(goal).collect::<Result<_>>()?;
+        let mut goals = Vec::new();
+        for goal in &input.goals {
+            if goal.of == GoalOf::Parameter {
+                prior.only_field("a goal with of = \"parameter\"")?;
+            }
+            let weight = reader.single(&goal.weight, false)?;
+            if is_zero(&weight) {
+                return Err(Error::input(&goal.weight.key, "the weight is zero at every vertex of the mesh"));
+            }
+            goals.push(Goal { weight, of: goal.of, time: goal.time });
+        }
 
         let mut problem = Self {
             input: input.clone(),
@@ -115,36 +113,87 @@ impl Problem {
             linear,
             quadratic: OnceLock::new(),
             candidates,
-            places,
+            probes,
+            noise_levels: noise_levels(input, &quantities)?,
+            quantities,
             prior,
             physics: None,
             fields,
             reference,
             goals,
+            about: input.about(),
             fingerprint,
             seconds: 0.0,
         };
         problem.physics = input.model.as_ref().map(|model| Physics::new(model, &problem)).transpose()?;
-        problem.check_fields()?;
+        problem.about.scene.unknowns = problem.prior.described();
+        problem.about.scene.spread = sites::spread(&problem.probes);
+        problem.check_noise()?;
+        problem.check_samples()?;
         problem.seconds = start.elapsed().as_secs_f64();
         Ok(problem)
     }
 
-    /// Refuses fields that are zero where that makes the run pointless.
-    fn check_fields(&self) -> Result<()> {
-        let zero = |field: &[f64]| field.iter().all(|&value| value == 0.0);
-        if let Some((goal, _)) = self.input.goals.iter().zip(&self.goals).find(|(_, goal)| zero(&goal.weight))
-        {
-            return Err(Error::input(&goal.weight.key, "the weight is zero at every vertex of the mesh"));
+    fn check_noise(&self) -> Result<()> {
+        if self.input.noise.correlation_time.is_some() && self.reading_times().len() < 2 {
+            crate::context()
+                .warn("noise.correlation_time has no effect, because sensors are not read at several times");
         }
-        let relative =
-            self.has_relative_noise() && self.physics.as_ref().is_some_and(|physics| physics.sizes().linear);
-        if relative && zero(&self.reference) { Err(no_reference()) } else { Ok(()) }
+        if self.has_relative_noise() {
+            let reads_zero =
+                self.physics.as_ref().is_some_and(Physics::is_homogeneous) && is_zero(&self.reference);
+            return if reads_zero { Err(self.no_reference(0)) } else { Ok(()) };
+        }
+        let lacks = |probe: &&Probe| probe.sigma.is_none() && self.noise_levels[probe.quantity].is_nan();
+        match (self.probes.iter().find(lacks), &self.input.noise.level) {
+            (None, _) => Ok(()),
+            (Some(_), None) => Err(Error::input(
+                "noise",
+                "give `sigma` or `relative`, or a sigma column in the candidates' file",
+            )),
+            (Some(probe), Some(_)) => Err(Error::input(
+                "noise.sigma",
+                format!(
+                    "it has no entry for `{}`, which candidate {} reads",
+                    self.quantities[probe.quantity],
+                    self.candidates.label(probe.candidate)
+                ),
+            )),
+        }
     }
 
-    /// Whether the noise is a share of the largest reading at the reference field.
+    fn check_samples(&self) -> Result<()> {
+        match self.input.offline.samples {
+            Some(samples) if !self.fields.is_empty() && samples != self.fields.len() => Err(Error::input(
+                "offline.samples",
+                format!(
+                    "it is {samples}, but offline.fields holds {}, and all are used. Remove it",
+                    self.fields.len()
+                ),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether some noise is a share of the largest reading at the reference field.
     pub(crate) fn has_relative_noise(&self) -> bool {
-        self.candidates.sigma.is_empty() && matches!(self.input.noise, Some(NoiseInput::Relative { .. }))
+        matches!(self.input.noise.level, Some(NoiseLevel::Relative { .. }))
+            && self.probes.iter().any(|probe| probe.sigma.is_none())
+    }
+
+    fn no_reference(&self, quantity: usize) -> Error {
+        let of = if self.quantities.len() > 1 {
+            format!(" of `{}`", self.quantities[quantity])
+        } else {
+            String::new()
+        };
+        Error::input(
+            "noise.relative",
+            format!(
+                "every reading{of} is zero at the reference field, so there is nothing to take a share of. Give \
+                 noise.reference or noise.sigma"
+            ),
+        )
     }
 
     /// The mesh.
@@ -152,7 +201,7 @@ impl Problem {
         &self.mesh
     }
 
-    /// The piecewise linear functions on the mesh. The parameter is one of them.
+    /// The piecewise linear functions on the mesh. An unknown field is one of them.
     pub fn linear_space(&self) -> &Space {
         &self.linear
     }
@@ -162,18 +211,55 @@ impl Problem {
         self.quadratic.get_or_init(|| Space::new(&self.mesh, 2))
     }
 
-    /// The matrix that evaluates a function on `space` at each candidate.
+    /// The matrix that evaluates a function on `space` at each candidate, or at each sensor of a bundle in turn.
     pub fn observation(&self, space: &Space) -> SparseMatrix {
-        space.evaluation(&self.places)
+        space.evaluation(&self.probes.iter().map(|probe| probe.place).collect::<Vec<_>>())
     }
 
-    /// The number of linearisation points, for a model that is `linear` or not.
-    pub(crate) fn samples(&self, linear: bool) -> usize {
+    /// The times at which each probe is read. There are none if the model is steady, or a library user's.
+    pub(crate) fn reading_times(&self) -> &[f64] {
+        self.physics.as_ref().map_or(&[], Physics::reading_times)
+    }
+
+    /// The name of a probe's row in the candidates' table, or else its candidate's.
+    pub(crate) fn probe_label(&self, probe: &Probe) -> String {
+        if probe.name.is_empty() { self.candidates.label(probe.candidate) } else { probe.name.clone() }
+    }
+
+    /// 1 if the input has none.
+    pub(crate) fn scenario_count(&self) -> usize {
+        self.about.scenarios.len().max(1)
+    }
+
+    /// Each scenario's share of their total weight.
+    pub(crate) fn scenario_shares(&self) -> Vec<f64> {
+        let weights = || self.about.scenarios.iter().map(|scenario| scenario.weight);
+        let total: f64 = weights().sum();
+        if total > 0.0 { weights().map(|weight| weight / total).collect() } else { vec![1.0] }
+    }
+
+    /// The index of the scenario that a `--scenario` flag names.
+    pub(crate) fn scenario(&self, name: &str) -> Result<usize> {
+        let names: Vec<&str> = self.about.scenarios.iter().map(|scenario| &*scenario.name).collect();
+        names.iter().position(|known| *known == name).ok_or_else(|| {
+            let known =
+                if names.is_empty() { "none".into() } else { format!("\"{}\"", names.join("\", \"")) };
+            Error::input("--scenario", format!("there is no scenario \"{name}\"; the input has {known}"))
+        })
+    }
+
+    /// The number of linearisation points in each scenario, for a model that is `linear` or not.
+    pub(crate) fn draws(&self, linear: bool) -> usize {
         match self.fields.len() {
             _ if linear => 1,
             0 => self.input.offline.samples.unwrap_or(SAMPLES),
             fields => fields,
         }
+    }
+
+    /// The number of pairs of a scenario and a draw.
+    pub(crate) fn samples(&self, linear: bool) -> usize {
+        self.draws(linear) * self.scenario_count()
     }
 
     /// How many draws from the prior an estimate with a standard error takes, unless the user says.
@@ -187,47 +273,38 @@ impl Problem {
         self.physics.as_ref().ok_or_else(|| {
             Error::input(
                 self.input.place("model"),
-                "the table is missing; give [model] with kind = \"log-diffusion\" or \"advection-diffusion\"",
+                "the table is missing; give [model] with kind = \"equations\", \"log-diffusion\" or \
+                 \"advection-diffusion\"",
             )
         })
     }
 }
 
-fn make_mesh(input: &MeshInput) -> Result<Mesh> {
-    // A mistyped count would otherwise run for minutes and then be killed without a word.
-    let check = |dim: usize, cells: f64| {
-        let cells = cells * ((dim * input.refine) as f64).exp2();
-        let needed = LEAST_BYTES_PER_CELL * cells;
-        match parallel::available_memory() {
-            Some(available) if cells <= limits::CELLS as f64 && needed > available as f64 => {
-                Err(Error::input(
-                    if input.refine > 0 { "mesh.refine" } else { "mesh" },
-                    format!(
-                        "{cells} cells need over {} of memory on each rank, and there is {}. Use a coarser mesh",
-                        bytes(needed as u64),
-                        bytes(available)
-                    ),
-                ))
-            }
-            _ => Ok(()),
-        }
-    };
-    let mesh = match &input.source {
-        MeshSource::Box { cells, size, holes } => {
-            let simplices = if cells.len() == 2 { 2.0 } else { 6.0 };
-            check(cells.len(), cells.iter().fold(simplices, |all, &count| all * count as f64))?;
-            Mesh::boxed(cells, size, holes)?
-        }
-        MeshSource::File(path) => Mesh::read_gmsh(path, crate::context())?,
-    };
-    check(mesh.dim(), mesh.cell_count() as f64)?;
-    if input.refine > 0 { mesh.refined(input.refine) } else { Ok(mesh) }
+fn is_zero(field: &[f64]) -> bool {
+    field.iter().all(|&value| value == 0.0)
 }
 
-fn no_reference() -> Error {
-    Error::input(
-        "noise.relative",
-        "every reading is zero at the reference field, so there is nothing to take a share of. Give \
-         noise.reference or noise.sigma",
-    )
+fn noise_levels(input: &Input, quantities: &[String]) -> Result<Vec<f64>> {
+    let mut levels = vec![f64::NAN; quantities.len()];
+    match &input.noise.level {
+        Some(NoiseLevel::Sigma(sigma)) => levels.fill(*sigma),
+        Some(NoiseLevel::ByQuantity(table)) => {
+            let known: Vec<&str> = quantities.iter().map(String::as_str).collect();
+            for (name, sigma) in table {
+                let Some(quantity) = known.iter().position(|known| known == name) else {
+                    let advice = match nearest(name, &known) {
+                        Some(near) => format!("did you mean `{near}`?"),
+                        None => format!("it reads `{}`", known.join("`, `")),
+                    };
+                    return Err(Error::input(
+                        "noise.sigma",
+                        format!("the model has no quantity `{name}`; {advice}"),
+                    ));
+                };
+                levels[quantity] = *sigma;
+            }
+        }
+        Some(NoiseLevel::Relative { .. }) | None => {}
+    }
+    Ok(levels)
 }

@@ -2,7 +2,7 @@
 
 use super::Problem;
 use crate::input::ModelInput;
-use crate::model::{AdvectionData, AdvectionDiffusion, DiffusionData, LogDiffusion, Model, VelocityField};
+use crate::model::{AdvectionData, AdvectionDiffusion, DiffusionData, LogDiffusion, Model, Simulator};
 use crate::{Result, World, notice};
 
 pub(crate) enum Physics {
@@ -14,7 +14,7 @@ pub(crate) enum Physics {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct ModelSizes {
     pub states: usize,
-    /// Readings for each sensor.
+    /// Readings for each probe.
     pub readings: usize,
     pub linear: bool,
 }
@@ -27,6 +27,7 @@ impl ModelSizes {
 
 impl Physics {
     pub(super) fn new(input: &ModelInput, problem: &Problem) -> Result<Self> {
+        problem.prior.only_field("this kind of model")?;
         match input {
             ModelInput::AdvectionDiffusion(input) => {
                 Ok(Self::Advection(AdvectionData::new(input, problem.quadratic_space().clone())?))
@@ -47,7 +48,7 @@ impl Physics {
                         "a sensor on a boundary with a prescribed value tells nothing. This holds for {} of the \
                          candidates, first for candidate {}",
                         blind.len(),
-                        problem.candidates.label(first)
+                        problem.probe_label(&problem.probes[first])
                     ));
                 }
                 Ok(Self::Diffusion(data))
@@ -66,26 +67,53 @@ impl Physics {
         }
     }
 
-    /// The model, and its velocity if it has one. `columns` is a guess at the vectors that its Jacobian will
+    /// Whether a parameter of zero gives readings of zero.
+    pub(super) fn is_homogeneous(&self) -> bool {
+        matches!(self, Self::Advection(data) if data.lift.iter().all(|&value| value == 0.0))
+    }
+
+    /// The times at which each probe is read. A steady model has none.
+    pub fn reading_times(&self) -> &[f64] {
+        match self {
+            Self::Diffusion(_) => &[],
+            Self::Advection(data) => &data.input.observe_at,
+        }
+    }
+
+    /// 0, and the end of each time step.
+    pub fn step_times(&self) -> Vec<f64> {
+        match self {
+            Self::Diffusion(_) => vec![0.0],
+            Self::Advection(AdvectionData { input, .. }) => {
+                (0..=input.steps).map(|step| input.final_time * step as f64 / input.steps as f64).collect()
+            }
+        }
+    }
+
+    /// The step that ends nearest to `time`.
+    pub fn step_at(&self, time: f64) -> usize {
+        self.step_times().windows(2).take_while(|ends| ends[0].midpoint(ends[1]) < time).count()
+    }
+
+    /// The model. `columns` is a guess at the vectors that its Jacobian will
     /// be applied to at each parameter. Collective: rank 0 solves for the flow.
     pub(super) fn build<'a>(
         &'a self,
         world: &World,
         problem: &Problem,
         columns: usize,
-    ) -> Result<(Box<dyn Model + 'a>, Option<VelocityField>)> {
+    ) -> Result<Box<dyn Simulator + 'a>> {
         let linear = problem.linear_space();
         match self {
-            Self::Diffusion(data) => Ok((
-                Box::new(LogDiffusion::new(data, linear, problem.observation(&data.space), columns + 1)?),
-                None,
-            )),
+            Self::Diffusion(data) => {
+                Ok(Box::new(LogDiffusion::new(data, linear, problem.observation(&data.space), columns + 1)?))
+            }
             Self::Advection(data) => {
                 let velocity = world.broadcast_numbers(|| Ok(data.velocity()?.concat()))?;
                 let velocity = velocity.chunks_exact(data.quadratic.size()).map(<[f64]>::to_vec).collect();
                 let model =
                     AdvectionDiffusion::new(data, linear, &velocity, &problem.observation(linear), columns)?;
-                Ok((Box::new(model), Some(velocity)))
+                Ok(Box::new(model))
             }
         }
     }

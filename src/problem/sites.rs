@@ -1,29 +1,94 @@
 //! Candidate sites, placed in the mesh.
 
+use super::Probe;
 use crate::candidates::Candidates;
+use crate::fingerprint::Fingerprint;
 use crate::formats::{CandidateTable, read_candidates};
 use crate::input::CandidatesInput;
 use crate::mesh::{Location, Locator, Mesh, Place};
-use crate::readable::number;
-use crate::{Error, Point, Result, notice};
+use crate::readable::{nearest, number};
+use crate::{Error, Point, Result};
 use std::path::Path;
 
-/// Warnings name at most this many sites.
-const NAMED: usize = 5;
-
-/// The candidates, and where in the mesh each lies.
-pub(super) fn place(input: &CandidatesInput, mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
-    match input {
-        CandidatesInput::Grid(axes) => grid(axes, mesh),
-        CandidatesInput::File(path) => listed(path, mesh),
+/// The candidates, and their probes in the same order. `quantities` are the names of what the model can read.
+pub(super) fn place(
+    input: &CandidatesInput,
+    mesh: &Mesh,
+    quantities: &[String],
+    fingerprint: &mut Fingerprint,
+) -> Result<(Candidates, Vec<Probe>)> {
+    let (table, places) = match input {
+        CandidatesInput::Grid(axes) => grid(axes, mesh)?,
+        CandidatesInput::File(path) => listed(path, mesh)?,
+    };
+    let (candidates, members) = table.merged()?;
+    let mut probes = Vec::new();
+    for (candidate, rows) in members.iter().enumerate() {
+        for (position, &row) in rows.iter().enumerate() {
+            let mut name = table.rows.names.get(row).cloned().unwrap_or_default();
+            if name.is_empty() && rows.len() > 1 {
+                name = format!("{}/{}", candidates.label(candidate), position + 1);
+            }
+            probes.extend(read_by(&table, row, quantities)?.map(|quantity| Probe {
+                candidate,
+                name: name.clone(),
+                point: table.rows.points[row],
+                place: places[row],
+                quantity,
+                sigma: table.rows.sigma.get(row).copied(),
+            }));
+        }
     }
+    fingerprint.add("candidates", bytemuck::cast_slice(&table.rows.points));
+    fingerprint.add("noise", bytemuck::cast_slice(&table.rows.sigma));
+    if candidates.count < table.rows.count || !table.reads.is_empty() {
+        let layout = members
+            .concat()
+            .into_iter()
+            .chain(probes.iter().flat_map(|probe| [probe.candidate, probe.quantity]));
+        fingerprint
+            .add("candidates", bytemuck::cast_slice(&layout.map(|index| index as u64).collect::<Vec<_>>()));
+    }
+    Ok((candidates, probes))
+}
+
+/// The quantity in a row's `reads` column, or else all.
+fn read_by(table: &CandidateTable, row: usize, quantities: &[String]) -> Result<std::ops::Range<usize>> {
+    let Some(name) = table.reads.get(row).filter(|name| !name.is_empty()) else {
+        return Ok(0..quantities.len());
+    };
+    if let Some(quantity) = quantities.iter().position(|known| known == name) {
+        return Ok(quantity..quantity + 1);
+    }
+    let known: Vec<&str> = quantities.iter().map(String::as_str).collect();
+    let advice = match nearest(name, &known) {
+        Some(near) => format!("did you mean \"{near}\"?"),
+        None => {
+            format!("it has \"{}\". With kind = \"equations\", model.read names others", known.join("\", \""))
+        }
+    };
+    Err(table.error(row, format!("`reads` is \"{name}\", but the model has no such quantity; {advice}")))
+}
+
+/// The distinct positions of each candidate's probes. Empty unless some candidate has several.
+pub(super) fn spread(probes: &[Probe]) -> Vec<Vec<Point>> {
+    let candidates = || probes.chunk_by(|a, b| a.candidate == b.candidate);
+    if candidates().all(|own| own.iter().all(|probe| probe.point == own[0].point)) {
+        return Vec::new();
+    }
+    candidates()
+        .map(|own| own.chunk_by(|a, b| a.point == b.point).map(|row| row[0].point).collect())
+        .collect()
 }
 
 impl super::Problem {
-    /// Drops all candidates but `sites`, which are numbered anew in that order.
+    /// Drops all candidates but `sites`, which ascend and are numbered anew.
     pub(crate) fn keep_candidates(&mut self, sites: &[usize]) {
         self.candidates = self.candidates.select(sites);
-        self.places = sites.iter().map(|&site| self.places[site]).collect();
+        let renumber =
+            |probe: Probe| Some(Probe { candidate: sites.binary_search(&probe.candidate).ok()?, ..probe });
+        self.probes = self.probes.drain(..).filter_map(renumber).collect();
+        self.about.scene.spread = spread(&self.probes);
         self.fingerprint.add("candidates", bytemuck::cast_slice(sites));
     }
 }
@@ -33,7 +98,7 @@ fn extent(mesh: &Mesh) -> String {
     format!("the mesh spans {:?} to {:?}", &low[..mesh.dim()], &high[..mesh.dim()])
 }
 
-fn grid(axes: &[Vec<f64>], mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
+fn grid(axes: &[Vec<f64>], mesh: &Mesh) -> Result<(CandidateTable, Vec<Place>)> {
     let dim = mesh.dim();
     if axes.len() != dim {
         return Err(Error::input(
@@ -41,8 +106,10 @@ fn grid(axes: &[Vec<f64>], mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
             format!("the mesh is {dim}D, so give {}", ["x, y", "x, y, z"][dim - 2]),
         ));
     }
-    let (locator, total) = (Locator::new(mesh), axes.iter().map(Vec::len).product::<usize>());
-    let (mut points, mut places) = (Vec::new(), Vec::new());
+    let locator = Locator::new(mesh);
+    let total: usize = axes.iter().map(Vec::len).product();
+    let mut points = Vec::new();
+    let mut places = Vec::new();
     for mut index in 0..total {
         let mut point: Point = [0.0; 3];
         for (axis, values) in axes.iter().enumerate().rev() {
@@ -58,23 +125,22 @@ fn grid(axes: &[Vec<f64>], mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
         return Err(Error::input("candidates.grid", format!("no point lies in the mesh; {}", extent(mesh))));
     }
     if points.len() < total {
-        notice::note(format!(
+        crate::context().note(format!(
             "{} of {total} grid points lie outside the mesh and are dropped",
             total - points.len()
         ));
     }
-    Ok((
-        Candidates { count: points.len(), dim, plane: mesh.plane(), points, ..Candidates::default() },
-        places,
-    ))
+    let rows = Candidates { count: points.len(), dim, plane: mesh.plane(), points, ..Candidates::default() };
+    Ok((CandidateTable { rows, ..CandidateTable::default() }, places))
 }
 
-fn listed(path: &Path, mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
-    let CandidateTable { rows: mut candidates, lines, .. } =
-        read_candidates(path, Some(mesh.axes()), crate::context())?;
+fn listed(path: &Path, mesh: &Mesh) -> Result<(CandidateTable, Vec<Place>)> {
+    let mut table = read_candidates(path, Some(mesh.axes()), crate::context())?;
+    let CandidateTable { rows: candidates, lines, .. } = &mut table;
     let locator = Locator::new(mesh);
-    let (mut places, mut moved) = (Vec::with_capacity(candidates.count), Vec::new());
-    for (index, line) in lines.into_iter().enumerate() {
+    let mut places = Vec::with_capacity(candidates.count);
+    let mut moved = Vec::new();
+    for (index, line) in lines.iter().enumerate() {
         let point = candidates.points[index];
         match locator.locate(point) {
             Location::Inside(place) => places.push(place),
@@ -99,14 +165,11 @@ fn listed(path: &Path, mesh: &Mesh) -> Result<(Candidates, Vec<Place>)> {
         }
     }
     if !moved.is_empty() {
-        let more =
-            if moved.len() > NAMED { format!(", and {} more", moved.len() - NAMED) } else { String::new() };
-        moved.truncate(NAMED);
-        notice::warn(format!(
-            "{}: candidates just outside the mesh were moved onto its boundary: {}{more}",
+        crate::context().warn(format!(
+            "{}: candidates just outside the mesh were moved onto its boundary: {}",
             path.display(),
-            moved.join(", ")
+            crate::readable::listed(&moved)
         ));
     }
-    Ok((candidates, places))
+    Ok((table, places))
 }

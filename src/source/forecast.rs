@@ -2,7 +2,7 @@
 
 use crate::input::{LinearisationPoint, Method};
 use crate::offline::{Route, Settings};
-use crate::problem::{Experiment, ModelSizes, Physics, Problem};
+use crate::problem::{Experiment, ModelSizes, Physics, Problem, Readings};
 use crate::readable::bytes;
 use crate::solver::{self, MatrixKind};
 use crate::{Error, Result, design, notice, parallel};
@@ -58,7 +58,7 @@ struct Shape {
 impl Shape {
     fn new(problem: &Problem, sizes: ModelSizes) -> Self {
         let settings = Settings::new(&problem.input.offline, problem.input.needs());
-        let (rows, parameters) = (problem.candidates.count * sizes.readings, problem.mesh.vertices().len());
+        let (rows, parameters) = (problem.probes.len() * sizes.readings, problem.prior.mean.len());
         let known = settings.known_rank(rows, parameters);
         let rank = known.unwrap_or(ASSUMED_RANK.min(rows).min(parameters));
         let route = match settings.route(rows, parameters) {
@@ -112,7 +112,7 @@ impl Forecast {
         let state = solver::forecast(kind, &state_matrix, guess * steps + forward);
         let prior = solver::forecast(MatrixKind::PositiveDefinite, &prior_matrix, guess * samples);
 
-        let [applications, prior_solves] = shape.applications(problem.goals.len());
+        let [applications, prior_solves] = shape.applications(problem.about.goals.len());
         let (state_solves, prior_solves) = (applications * steps + forward, prior_solves + draw);
         let (entries, width) = (state_matrix.values.len() as f64, shape.columns.unwrap_or(shape.rows) as f64);
         let tall =
@@ -175,7 +175,8 @@ impl Forecast {
 
 fn online_bytes(problem: &Problem, sizes: ModelSizes, rank: usize) -> u64 {
     let samples = problem.samples(sizes.linear);
-    design::memory_estimate(problem.candidates.count, sizes.readings, rank, samples, &problem.input.design)
+    let readings = Readings::new(&problem.probes, sizes.readings).most();
+    design::memory_estimate(problem.candidates.count, readings, rank, samples, &problem.input.design)
 }
 
 /// Fails if a sample would not fit in memory. So it does if the online stage would not and `follows` at once;

@@ -3,11 +3,10 @@
 use super::forecast::{self, Forecast};
 use crate::input::LinearisationPoint;
 use crate::offline::{Operator, Settings, Workspace, analyse};
-use crate::problem::{Experiment, ModelSizes, Problem};
-use crate::readable::number;
+use crate::problem::{Experiment, ModelSizes, Problem, Readings};
 use crate::sample::{Prepared, Record};
 use crate::solver::Stage;
-use crate::{Error, Mesh, Model, Result, World, inference, notice};
+use crate::{Error, Mesh, Model, Result, World, inference, limits, notice};
 use boed_core::fingerprint::Fingerprint;
 use boed_core::source::{Description, Findings, Order, Source};
 use serde_json::json;
@@ -73,22 +72,21 @@ impl<'p> Pde<'p> {
 impl Source for Pde<'_> {
     fn describe(&self) -> Description {
         let problem = self.problem;
-        let mut description = Description {
+        let mut candidates = problem.candidates.clone();
+        if let Some(started) = &self.started {
+            candidates.sigma = started.experiment.candidate_sigma();
+        }
+        Description {
             input: problem.input.resolved(),
             fingerprint: self.fingerprint.clone(),
-            candidates: match &self.started {
-                Some(started) => started.experiment.candidates(),
-                None => problem.candidates.clone(),
-            },
-            readings: self.sizes.readings,
+            candidates,
+            readings: Readings::new(&problem.probes, self.sizes.readings).most(),
             samples: problem.samples(self.sizes.linear),
             linear: self.sizes.linear,
-            parameters: Some(problem.mesh.vertices().len()),
+            parameters: Some(problem.prior.mean.len()),
             states: Some(self.sizes.states),
-            about: Default::default(),
-        };
-        description.about.chosen_samples = !problem.fields.is_empty();
-        description
+            about: problem.about.clone(),
+        }
     }
 
     fn order(&self) -> Order {
@@ -105,29 +103,20 @@ impl Source for Pde<'_> {
         if self.sizes.linear && asked > 1 {
             notice::note("the model is linear, so one sample is exact and no more are computed");
         }
-        forecast::check_memory(self.problem, self.sizes, design_follows)
+        if self.problem.samples(self.sizes.linear) > limits::SAMPLES {
+            let problem = format!("all scenarios together take at most {} samples", limits::SAMPLES);
+            return Err(Error::input("offline.samples", problem));
+        }
+        forecast::check_memory(self.problem, self.sizes, design_follows)?;
+        self.problem.audit()
     }
 
     fn findings(&self) -> Result<Findings> {
-        let Problem { mesh, prior, .. } = self.problem;
+        let mut findings = self.problem.findings()?;
         let expected = Forecast::new(self.problem)?;
-        let boundaries: Vec<String> = mesh.named_facets().map(|(name, _)| name).collect();
-        let quoted: Vec<String> = boundaries.iter().map(|name| format!("\"{name}\"")).collect();
-        let mut lines = vec![
-            ("Mesh", format!("{}D, {} cells", mesh.dim(), mesh.cell_count())),
-            ("Boundaries", if quoted.is_empty() { "none is named".into() } else { quoted.join(", ") }),
-            ("Prior", format!("gamma {}, delta {}", number(prior.gamma), number(prior.delta))),
-        ];
-        lines.extend(expected.lines());
-        let keys = [
-            ("dimension", json!(mesh.dim())),
-            ("cells", json!(mesh.cell_count())),
-            ("boundaries", json!(boundaries)),
-            ("gamma", json!(prior.gamma)),
-            ("delta", json!(prior.delta)),
-            ("expected", json!(expected)),
-        ];
-        Ok(Findings { lines, json: keys.into_iter().map(|(key, value)| (key.into(), value)).collect() })
+        findings.lines.extend(expected.lines());
+        findings.json.insert("expected".into(), json!(expected));
+        Ok(findings)
     }
 
     fn start(&mut self, prepared: Prepared) -> Result<()> {
@@ -145,7 +134,7 @@ impl Source for Pde<'_> {
         let Self { world, problem, sizes, .. } = *self;
         let team = self.shares_each_sample().then_some(world);
         let Started { experiment, settings, workspace, memory_checked } = self.started()?;
-        linearise(experiment, index)?;
+        linearise(experiment, index, settings.prepared.goal)?;
         let mut operator = Operator::with_workspace(experiment, team, std::mem::take(workspace));
         let (record, for_maps) = analyse(&mut operator, settings, index)?;
         for_maps.set_aside();
@@ -160,28 +149,33 @@ impl Source for Pde<'_> {
         Ok(record)
     }
 
-    /// A linear model has too few samples to share out, so its ranks share the columns of each.
+    /// A linear model has one sample for each scenario. Where those are too few to share out, the ranks share the
+    /// columns of each.
     fn shares_each_sample(&self) -> bool {
-        self.sizes.linear
+        let scenarios = self.problem.scenario_count();
+        self.sizes.linear && (scenarios == 1 || scenarios < self.world.size())
     }
 
     fn assist(&mut self, index: usize) -> Result<()> {
         let world = self.world;
         let experiment = &mut self.started()?.experiment;
-        linearise(experiment, index)?;
+        linearise(experiment, index, false)?;
         Operator::new(experiment, Some(world)).serve(world)
     }
 }
 
-/// Makes sample `index` the point at which the model's Jacobian is taken.
-fn linearise(experiment: &mut Experiment<'_>, index: usize) -> Result<()> {
-    if experiment.model.is_linear() {
-        return Ok(());
-    }
+/// Makes sample `index` the point at which the model's Jacobian is taken. A linear model is solved only for the
+/// values of its `goals`.
+fn linearise(experiment: &mut Experiment<'_>, index: usize, goals: bool) -> Result<()> {
     let _stage = Stage::Forward.enter();
-    let sample = experiment.sample(index)?;
-    match experiment.problem.input.offline.point {
+    let problem = experiment.problem;
+    let draw = experiment.select(index);
+    if experiment.model.is_linear() {
+        return if goals { experiment.forward(&problem.prior.mean).map(drop) } else { Ok(()) };
+    }
+    let sample = experiment.sample(draw)?;
+    match problem.input.offline.point {
         LinearisationPoint::PriorSample => experiment.forward(&sample).map(drop),
-        LinearisationPoint::Map => inference::linearise_at_map(experiment, sample, index).map(drop),
+        LinearisationPoint::Map => inference::linearise_at_map(experiment, sample, draw).map(drop),
     }
 }

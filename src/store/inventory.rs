@@ -95,7 +95,7 @@ impl Inventory {
                 }
             },
         };
-        if reader.header.fingerprint != self.fingerprint {
+        if !self.fingerprint.accepts(&reader.header.fingerprint) {
             return if force || self.fingerprint.supersedes(&reader.header.fingerprint) {
                 Ok(false)
             } else {
@@ -132,7 +132,7 @@ impl Inventory {
             Err(error) => return unless_missing(error).map_err(Error::io("read", &path)),
         };
         match frames.fingerprint().map_err(Error::io("read", &path))? {
-            Some(found) if found == self.fingerprint => {}
+            Some(found) if self.fingerprint.accepts(&found) => {}
             Some(found) if !force => return Err(foreign(&path, &self.fingerprint, &found)),
             Some(_) => {
                 return std::fs::remove_file(&path)
@@ -210,7 +210,7 @@ impl Inventory {
         // Where there are no locks, another job may have moved the journal's samples into its store.
         let store = path.ancestors().nth(2).and_then(|folder| Reader::open(&folder.join(STORE)).ok());
         let record = store
-            .filter(|store| store.header.fingerprint == self.fingerprint)
+            .filter(|store| self.fingerprint.accepts(&store.header.fingerprint))
             .and_then(|store| store.record(index).ok());
         record.filter(|record| record.sample.prepared() == self.found[&index].1.prepared).ok_or(error)
     }

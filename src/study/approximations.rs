@@ -3,7 +3,7 @@
 use super::statistics::{pearson, rank, spearman, spread};
 use super::{Draft, Findings, contest, show_table};
 use crate::formats::csv_bytes;
-use crate::inference::{Effort, Estimator, Rung, Series};
+use crate::inference::{Effort, Estimation, Estimator, Series};
 use crate::problem::{Experiment, Problem};
 use crate::readable::{columns, counted, number};
 use crate::report::{Chart, Page};
@@ -38,11 +38,15 @@ pub(crate) fn approximations(
     let (draft, count) = (Draft::new(title), contest::count(problem, sensors)?);
     let designs = design::random_designs(&problem.candidates, &contest::request(problem), count, designs)?;
     let experiment = &mut Experiment::new(world, problem)?;
-    let rungs = Estimator::ALL.iter().map(|estimator| estimator.run(world, experiment, &designs, effort));
-    let ladder = Ladder { rungs: rungs.collect::<Result<_>>()?, linear: problem.physics()?.sizes().linear };
+    let estimations =
+        Estimator::ALL.iter().map(|estimator| estimator.run(world, experiment, &designs, effort));
+    let comparison = Comparison {
+        estimations: estimations.collect::<Result<_>>()?,
+        linear: problem.physics()?.sizes().linear,
+    };
 
-    let (reference, reason) = ladder.reference();
-    let with_reference = |key| shown(pearson(&ladder.get(key).values(), &reference.values()));
+    let (reference, reason) = comparison.reference();
+    let with_reference = |key| shown(pearson(&comparison.get(key).values(), &reference.values()));
     let answer = format!(
         "Over {} random designs of {}, the correlation with {reason} is {} for laplace-kl, {} for eig and {} for \
          the fixed MAP point.",
@@ -52,7 +56,7 @@ pub(crate) fn approximations(
         with_reference("eig"),
         with_reference("fixed_map")
     );
-    let (agreement, costs) = (ladder.agreement(reference), ladder.costs());
+    let (agreement, costs) = (comparison.agreement(reference), comparison.costs());
     let mut page = draft.page(&answer);
     show_table(&mut page, &agreement);
     page.paragraph(&format!(
@@ -62,16 +66,16 @@ pub(crate) fn approximations(
          fixed MAP value holds a term for all candidates' data, so only its differences mean anything. The EIG \
          cannot exceed the Gaussian bound."
     ));
-    ladder.plot(&mut page);
+    comparison.plot(&mut page);
     show_table(page.heading("What each estimator cost"), &costs);
     for (heading, correlation) in
         [("Pearson correlations", pearson as Correlation), ("Rank correlations", spearman)]
     {
-        show_table(page.heading(heading), &ladder.matrix(correlation));
+        show_table(page.heading(heading), &comparison.matrix(correlation));
     }
     let summary = format!("{answer}\n\n{}\n{}", columns(&agreement), columns(&costs));
-    let mut findings = draft.findings(ladder.json(&designs, reference), summary, page);
-    findings.files.push(("designs.csv".into(), ladder.csv(&designs)));
+    let mut findings = draft.findings(comparison.json(&designs, reference), summary, page);
+    findings.files.push(("designs.csv".into(), comparison.csv(&designs)));
     Ok(findings)
 }
 
@@ -83,14 +87,14 @@ fn cell(correlation: Option<f64>) -> String {
     correlation.map_or(String::new(), |_| shown(correlation))
 }
 
-struct Ladder {
-    rungs: Vec<Rung>,
+struct Comparison {
+    estimations: Vec<Estimation>,
     linear: bool,
 }
 
-impl Ladder {
+impl Comparison {
     fn series(&self) -> impl Iterator<Item = &Series> {
-        self.rungs.iter().flat_map(|rung| &rung.series)
+        self.estimations.iter().flat_map(|estimation| &estimation.series)
     }
 
     fn get(&self, key: &str) -> &Series {
@@ -99,14 +103,14 @@ impl Ladder {
 
     /// The most trustworthy estimate, and its description.
     fn reference(&self) -> (&Series, &'static str) {
-        let converged = self.rungs.iter().find(|rung| rung.converged == Some(true));
-        match converged.map(|rung| rung.estimator) {
+        let converged = self.estimations.iter().find(|estimation| estimation.converged == Some(true));
+        match converged.map(|estimation| estimation.estimator) {
             _ if self.linear => (self.get("eig"), "the exact EIG"),
             Some(Estimator::MonteCarlo) => (self.get("monte_carlo_upper"), "the Monte Carlo EIG"),
             // With fewer samples than Laplace, importance sampling is the noisier of two that agree.
             Some(_)
-                if self.rungs[Estimator::Importance as usize].samples
-                    >= self.rungs[Estimator::Laplace as usize].samples =>
+                if self.estimations[Estimator::Importance as usize].samples
+                    >= self.estimations[Estimator::Laplace as usize].samples =>
             {
                 (self.get("importance_upper"), "the importance-sampled EIG")
             }
@@ -137,11 +141,11 @@ impl Ladder {
     }
 
     fn costs(&self) -> Vec<Vec<String>> {
-        let row = |rung: &Rung| {
-            let work = rung.work;
+        let row = |estimation: &Estimation| {
+            let work = estimation.work;
             let counts =
                 [work.map_points, work.newton_steps, work.cg_steps, work.solves.state, work.solves.prior];
-            [rung.estimator.name().into(), rung.size()]
+            [estimation.estimator.name().into(), estimation.size()]
                 .into_iter()
                 .chain(counts.map(|n| n.to_string()))
                 .collect()
@@ -155,7 +159,7 @@ impl Ladder {
             "state solves",
             "prior solves",
         ];
-        [header.map(String::from).to_vec()].into_iter().chain(self.rungs.iter().map(row)).collect()
+        [header.map(String::from).to_vec()].into_iter().chain(self.estimations.iter().map(row)).collect()
     }
 
     fn matrix(&self, correlation: Correlation) -> Vec<Vec<String>> {
@@ -180,7 +184,9 @@ impl Ladder {
 
     fn json(&self, designs: &[Vec<usize>], reference: &Series) -> Value {
         let mut json = json!({ "designs": designs, "reference": reference.key });
-        self.rungs.iter().for_each(|rung| json["estimators"][rung.estimator.name()] = json!(rung));
+        self.estimations
+            .iter()
+            .for_each(|estimation| json["estimators"][estimation.estimator.name()] = json!(estimation));
         for a in self.series() {
             let errors: Vec<_> = a.estimates.iter().map(|estimate| estimate.standard_error).collect();
             json["estimates"][a.key] =

@@ -151,25 +151,27 @@ pub(super) fn judge(
     let designs: Vec<Vec<usize>> = entered.cloned().collect::<BTreeSet<_>>().into_iter().collect();
     let (values, sentence) = if experiment.model.is_linear() {
         let problem = experiment.design_problem(hessians);
-        let values =
-            designs.iter().map(|design| Ok(design::per_sample(&problem, Criterion::Eig, design)?[0]));
+        let shares = experiment.problem.scenario_shares();
+        let values = designs.iter().map(|design| {
+            Ok(crate::linalg::dot(&design::per_sample(&problem, Criterion::Eig, design)?, &shares))
+        });
         (
             values.collect::<Result<_>>()?,
             "The model is linear, so each design's EIG is known in closed form.".into(),
         )
     } else {
-        let rung =
+        let estimation =
             laplace_eig(world, experiment, &designs, FIRST_TEST_SAMPLE..FIRST_TEST_SAMPLE + trial.samples)?;
-        let noise = rung.series[0].contrast_error.map(|error| {
+        let noise = estimation.series[0].contrast_error.map(|error| {
             format!(" Sampling moves a design by about {error:.2} nats against the others, so close ranks are chance.")
         });
         let sentence = format!(
             "Each design is scored by the Laplace EIG with its own MAP points, on {} samples that the searches did \
              not see.{}",
-            rung.samples,
+            estimation.samples,
             noise.unwrap_or_default()
         );
-        (rung.series[0].values(), sentence)
+        (estimation.series[0].values(), sentence)
     };
     let values: BTreeMap<&Vec<usize>, f64> = designs.iter().zip(values).collect();
     for Contest { entries, rivals, rival_values, .. } in contests {

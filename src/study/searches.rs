@@ -20,7 +20,7 @@ pub(crate) fn searches(
     let (draft, counts, request) =
         (Draft::new(title), contest::counts(problem, sensors)?, contest::request(problem));
     let experiment = &mut Experiment::new(world, problem)?;
-    let samples = hessians(world, experiment, problem.samples(false))?;
+    let samples = hessians(world, experiment, problem.draws(false))?;
     let enter = |&count: &usize| {
         let algorithms = [Algorithm::Swap, Algorithm::Greedy, Algorithm::Best];
         let chosen =

@@ -34,7 +34,7 @@ impl Spectra {
             mean(&eigenvalues.iter().map(|values| values.iter().map(term).sum()).collect::<Vec<_>>())
         };
         Ok(Self {
-            parameters: problem.mesh().vertices().len(),
+            parameters: problem.prior.mean.len(),
             candidates: problem.candidates.count,
             above_one: mean_sum(|&value| f64::from(value > 1.0)),
             eig: mean_sum(|value| 0.5 * value.ln_1p()),
@@ -73,7 +73,7 @@ pub(crate) fn spectra(
         input.mesh.refine += more;
         let mut finer = Problem::new(&input)?;
         if !draws.is_empty() {
-            let carried = draws.iter().map(|draw| finer.mesh().field_from_file_order(draw, "prior"));
+            let carried = draws.iter().map(|draw| carry(draw, problem, &finer));
             finer.fields = carried.collect::<Result<_>>()?;
         }
         meshes.push(Spectra::of(world, &finer, samples)?);
@@ -112,15 +112,30 @@ pub(crate) fn spectra(
     Ok(draft.findings(json!({ "by_parameters": meshes, "by_candidates": grids }), summary, page))
 }
 
-/// Prior samples for finer meshes to take over, in the mesh file's order, so that only the mesh differs. There are
+/// Prior samples for finer meshes to take over, so that only the mesh differs. There are
 /// none where no draws are needed, or where the mesh is refined already and no longer that of its file.
 fn shared_draws(world: &World, problem: &Problem, count: usize) -> Result<Vec<Vec<f64>>> {
     if problem.physics()?.sizes().linear || !problem.fields.is_empty() || problem.input.mesh.refine > 0 {
         return Ok(Vec::new());
     }
-    let (mut experiment, order) = (Experiment::new(world, problem)?, problem.mesh().file_order());
-    let ordered = |draw: Vec<f64>| order.iter().map(|&vertex| draw[vertex as usize]).collect();
-    (0..count).map(|index| experiment.prior_draw(index).map(ordered)).collect()
+    let mut experiment = Experiment::new(world, problem)?;
+    (0..count).map(|index| experiment.prior_draw(index)).collect()
+}
+
+/// A `parameter` of `problem`, on the mesh of `finer`.
+fn carry(parameter: &[f64], problem: &Problem, finer: &Problem) -> Result<Vec<f64>> {
+    let mut carried = Vec::new();
+    for unknown in &problem.prior.unknowns {
+        let own = &parameter[unknown.rows.clone()];
+        if unknown.field.is_some() {
+            let ordered: Vec<f64> =
+                problem.mesh().file_order().iter().map(|&vertex| own[vertex as usize]).collect();
+            carried.extend(finer.mesh().field_from_file_order(&ordered, &unknown.key)?);
+        } else {
+            carried.extend(own);
+        }
+    }
+    Ok(carried)
 }
 
 fn plot(page: &mut Page, sweep: &[Spectra], swept: &str, size: fn(&Spectra) -> usize) {

@@ -54,16 +54,23 @@ fn in_samples(world: &World, problem: &Problem, count: usize, trial: Trial) -> R
         ));
     }
     let (experiment, request) = (&mut Experiment::new(world, problem)?, contest::request(problem));
-    let samples = hessians(world, experiment, problem.samples(false))?;
+    let samples = hessians(world, experiment, problem.draws(false))?;
+    let scenarios = problem.scenario_count();
+    let draws = samples.len() / scenarios;
     let fewer = (0..6).flat_map(|power| [1, 3].map(|digit| digit * 10usize.pow(power)));
     let enter = |at: usize| {
-        let chosen =
-            contest::choose(world, &experiment.design_problem(&samples[..at]), &request, count, &ALGORITHMS)?;
+        let chosen = contest::choose(
+            world,
+            &experiment.design_problem(&samples[..at * scenarios]),
+            &request,
+            count,
+            &ALGORITHMS,
+        )?;
         let mut contest = Contest::new(&problem.candidates, &request, count, chosen, trial)?;
         contest.at = at;
         Ok(contest)
     };
-    let sizes = fewer.filter(|&at| at < samples.len()).chain([samples.len()]);
+    let sizes = fewer.filter(|&at| at < draws).chain([draws]);
     let mut contests = sizes.map(enter).collect::<Result<Vec<_>>>()?;
     let scoring = contest::judge(world, experiment, &samples, &mut contests, trial)?;
     Ok((contests, scoring))
@@ -75,7 +82,7 @@ fn in_candidates(world: &World, problem: &Problem, count: usize, trial: Trial) -
     let (mut contests, mut note) = (Vec::new(), grids::NO_GRID.to_owned());
     for variant in grids::variants(problem)?.iter().filter(|variant| variant.candidates.count >= count) {
         let experiment = &mut Experiment::new(world, variant)?;
-        let samples = hessians(world, experiment, variant.samples(false))?;
+        let samples = hessians(world, experiment, variant.draws(false))?;
         let chosen =
             contest::choose(world, &experiment.design_problem(&samples), &request, count, &ALGORITHMS)?;
         let mut contest = [Contest::new(&variant.candidates, &request, count, chosen, trial)?];

@@ -3,6 +3,7 @@
 use super::{Draft, Findings, contest};
 use crate::design::{self, Algorithm};
 use crate::inference::{Data, Laplace, PriorVariance, Variances, hessians};
+use crate::linalg::{axpy, dot};
 use crate::problem::{Experiment, Problem};
 use crate::readable::{columns, counted, number};
 use crate::report::{Map, shared_range};
@@ -21,21 +22,30 @@ pub(crate) fn variance(
     let (draft, count, request) =
         (Draft::new(title), contest::count(problem, sensors)?, contest::request(problem));
     let experiment = &mut Experiment::new(world, problem)?;
-    let samples = hessians(world, experiment, problem.samples(false))?;
+    let samples = hessians(world, experiment, problem.draws(false))?;
     let algorithms = [Algorithm::Swap, Algorithm::Greedy];
     let chosen = contest::choose(world, &experiment.design_problem(&samples), &request, count, &algorithms)?;
     let mut designs: Vec<Vec<usize>> = chosen.into_iter().map(|(_, sensors)| sensors).collect();
     designs.extend(design::random_designs(&problem.candidates, &request, count, 2)?);
 
-    let (expected, prior) = (experiment.forward(&problem.prior.mean)?, PriorVariance::new(experiment, None)?);
-    let results = world.map("variances", designs.len(), |index| {
-        let data = Data::of(experiment, &designs[index], &expected);
-        let laplace = Laplace::new(experiment, &data)?;
-        let variances = Variances::new(experiment, &laplace, &prior)?;
-        Ok([vec![laplace.eig(), variances.posterior_integral], variances.posterior].concat())
-    })?;
+    let prior = PriorVariance::new(experiment, None)?;
+    // For each design: its eig, the variance that it leaves as the criterion weighs it, and that of each parameter.
+    let mut results = vec![vec![0.0; 2 + experiment.parameters()]; designs.len()];
+    for (scenario, share) in problem.scenario_shares().into_iter().enumerate() {
+        experiment.model.set_scenario(scenario);
+        let expected = experiment.forward(&problem.prior.mean)?;
+        let found = world.map("variances", designs.len(), |index| {
+            let data = Data::of(experiment, &designs[index], &expected);
+            let laplace = Laplace::new(experiment, &data)?;
+            let left = Variances::new(experiment, &laplace, &prior)?.posterior;
+            Ok([vec![laplace.eig(), dot(&left.integrals, &experiment.prior.shares())], left.pointwise]
+                .concat())
+        })?;
+        for (mean, found) in results.iter_mut().zip(found) {
+            axpy(mean, share, &found);
+        }
+    }
     let (eig, left) = (|index: usize| results[index][0], |index: usize| results[index][1]);
-    let fields: Vec<&[f64]> = results.iter().map(|numbers| &numbers[2..]).collect();
     let more = |index: usize| format!("{:+.1}%", 100.0 * (left(index) / left(0) - 1.0));
 
     let answer = format!(
@@ -50,11 +60,16 @@ pub(crate) fn variance(
     if !experiment.model.is_linear() {
         page.paragraph("The model is linearised at the prior's mean; real readings will change the details.");
     }
-    for (index, name) in NAMES.iter().enumerate() {
-        let map =
-            Map::new(Some(problem.mesh())).sensors(&problem.candidates, &designs[index], &[]).sensors_only();
-        let map = map.field("posterior variance", fields[index]).range(shared_range(&fields));
-        page.figure(map.figure(&format!("Design: {name}.")));
+    for unknown in problem.prior.unknowns.iter().filter(|unknown| unknown.field.is_some()) {
+        let fields: Vec<&[f64]> = results.iter().map(|numbers| &numbers[2..][unknown.rows.clone()]).collect();
+        let label = format!("posterior variance of {}", unknown.name);
+        for (index, name) in NAMES.iter().enumerate() {
+            let map = Map::new(Some(problem.mesh()))
+                .sensors(&problem.candidates, &designs[index], &[])
+                .sensors_only();
+            let map = map.field(&label, fields[index]).range(shared_range(&fields));
+            page.figure(map.figure(&format!("Design: {name}.")));
+        }
     }
     let header = ["design", "eig", "integrated variance", "against swap"].map(String::from).to_vec();
     let row = |index: usize| vec![NAMES[index].into(), number(eig(index)), number(left(index)), more(index)];

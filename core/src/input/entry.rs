@@ -237,6 +237,11 @@ impl<'a> Section<'a> {
         self.0.value.as_table().into_iter().flat_map(|table| table.keys().map(String::as_str))
     }
 
+    /// Keeps a table with no keys in the resolved input, where it holds its place in a list.
+    pub fn record_if_empty(&self) -> Result<()> {
+        if self.names().next().is_none() { self.0.record(Table::new()) } else { Ok(()) }
+    }
+
     /// Whether this key was given.
     pub fn has(&self, name: &str) -> bool {
         self.0.value.get(name).is_some()

@@ -4,8 +4,10 @@ use super::{Chart, Map, Page, shared_range};
 use crate::candidates::Candidates;
 use crate::mesh::Mesh;
 use crate::readable::{brief, counted, given, number};
+use serde::Serialize;
+use std::ops::Range;
 
-/// Fields have one value for each vertex. Pairs hold the prior's value, then the posterior's.
+/// Vectors have a value for each parameter. Pairs hold the prior's value, then the posterior's.
 pub struct InferenceView<'a> {
     pub title: &'a str,
     pub mesh: &'a Mesh,
@@ -13,7 +15,10 @@ pub struct InferenceView<'a> {
     pub sensors: &'a [usize],
     pub linear: bool,
     pub variances: [&'a [f64]; 2],
-    pub integrals: [f64; 2],
+    /// At least one.
+    pub unknowns: &'a [UnknownPosterior],
+    /// Those that the input states.
+    pub goals: &'a [GoalPosterior],
     /// The relative standard error at each vertex, unless the variances are exact.
     pub variance_error: Option<f64>,
     pub eig: f64,
@@ -22,6 +27,37 @@ pub struct InferenceView<'a> {
     pub fit: Option<&'a Fit>,
     pub settings: &'a [(String, String)],
     pub warnings: &'a [String],
+}
+
+/// What is known of one unknown. Field names here and below are JSON keys.
+#[derive(Serialize)]
+pub struct UnknownPosterior {
+    /// As the user gave it.
+    pub name: String,
+    /// Its rows among the parameters: one for a scalar.
+    #[serde(skip)]
+    pub rows: Range<usize>,
+    /// A scalar's value at the MAP point.
+    pub value: Option<f64>,
+    /// For a field, integrated over the place where it matters.
+    pub prior_variance: f64,
+    /// Likewise.
+    pub posterior_variance: f64,
+}
+
+/// What is known of one goal, in its own unit.
+#[derive(Serialize)]
+pub struct GoalPosterior {
+    /// As the user gave it.
+    pub name: String,
+    /// As the user gave it.
+    pub unit: Option<String>,
+    /// At the point of linearisation.
+    pub value: Option<f64>,
+    /// Without the readings.
+    pub prior_std: f64,
+    /// With them.
+    pub posterior_std: f64,
 }
 
 /// What only measurements can tell.
@@ -38,7 +74,10 @@ pub struct Fit {
 
 /// One measurement, and what the MAP point predicts for it.
 pub struct FitRow {
-    pub sensor: usize,
+    /// The name of the sensor.
+    pub sensor: String,
+    /// What it read, if the model has several quantities.
+    pub quantity: Option<String>,
     pub time: Option<f64>,
     pub measured: f64,
     pub predicted: f64,
@@ -46,6 +85,13 @@ pub struct FitRow {
 }
 
 impl FitRow {
+    /// The columns of a table of such rows.
+    pub fn header(&self) -> Vec<&'static str> {
+        let optional = [self.quantity.as_ref().map(|_| "reads"), self.time.map(|_| "time")];
+        let always = ["measured", "predicted", "sigma", "residual"];
+        ["sensor"].into_iter().chain(optional.into_iter().flatten()).chain(always).collect()
+    }
+
     /// In units of the noise.
     pub fn residual(&self) -> f64 {
         (self.measured - self.predicted) / self.sigma
@@ -55,25 +101,33 @@ impl FitRow {
 impl InferenceView<'_> {
     /// The answer in one sentence.
     pub fn headline(&self) -> String {
-        let fall = format!("{:.1}%", 100.0 * (1.0 - self.integrals[1] / self.integrals[0]));
+        let left: f64 =
+            self.unknowns.iter().map(|unknown| unknown.posterior_variance / unknown.prior_variance).sum();
+        let mut fall = format!("{:.1}%", 100.0 * (1.0 - left / self.unknowns.len() as f64));
+        let mut whose = "parameter's";
+        if self.unknowns.len() > 1 {
+            fall += " on average";
+            whose = "unknowns'";
+        }
         let sensors = counted(self.sensors.len(), "sensor");
         match self.fit {
             Some(fit) => format!(
-                "With {} from {sensors}, the parameter's variance falls by {fall}, and the information gained is \
+                "With {} from {sensors}, the {whose} variance falls by {fall}, and the information gained is \
                  {} nats.",
                 counted(fit.rows.len(), "reading"),
                 number(fit.kl)
             ),
-            None => format!("With {sensors} as planned, the parameter's variance would fall by {fall}."),
+            None => format!("With {sensors} as planned, the {whose} variance would fall by {fall}."),
         }
     }
 
     /// The main figures, with their labels.
     pub fn facts(&self) -> Vec<(&'static str, String)> {
-        let mut facts = vec![
-            ("integrated prior variance", number(self.integrals[0])),
-            ("integrated posterior variance", number(self.integrals[1])),
-        ];
+        let mut facts = Vec::new();
+        if let [only] = self.unknowns {
+            facts.push(("integrated prior variance", number(only.prior_variance)));
+            facts.push(("integrated posterior variance", number(only.posterior_variance)));
+        }
         match self.fit {
             Some(fit) => facts.extend([
                 ("misfit cost", number(fit.misfit_cost)),
@@ -85,6 +139,23 @@ impl InferenceView<'_> {
         }
         facts
     }
+
+    /// A header, and a row for each goal and each scalar unknown. Empty if there are none.
+    pub fn estimates(&self) -> Vec<Vec<String>> {
+        let row = |name: String, value: Option<f64>, [before, after]: [f64; 2]| {
+            vec![name, value.map(number).unwrap_or_default(), number(before), number(after)]
+        };
+        let mut rows = vec![["", "value", "standard deviation before", "after"].map(String::from).to_vec()];
+        for goal in self.goals {
+            let unit = goal.unit.as_ref().map(|unit| format!(" ({unit})")).unwrap_or_default();
+            rows.push(row(format!("{}{unit}", goal.name), goal.value, [goal.prior_std, goal.posterior_std]));
+        }
+        for scalar in self.unknowns.iter().filter(|unknown| unknown.rows.len() == 1) {
+            let deviations = [scalar.prior_variance.sqrt(), scalar.posterior_variance.sqrt()];
+            rows.push(row(scalar.name.clone(), scalar.value, deviations));
+        }
+        if rows.len() > 1 { rows } else { Vec::new() }
+    }
 }
 
 /// The report of `infer`.
@@ -94,45 +165,26 @@ pub fn inference_page(view: &InferenceView) -> Page {
     for warning in view.warnings {
         page.warning(warning);
     }
-    let bare = Map::new(Some(view.mesh));
-    let marked = bare.sensors(view.candidates, view.sensors, &[]).sensors_only();
-    let averaged = if view.mesh.dim() == 3 { ", averaged along each line of sight" } else { "" };
-    if let Some(fit) = view.fit {
-        let caption = format!("The most probable parameter, given the readings{averaged}.");
-        page.heading("The MAP point").figure(marked.field("parameter", &fit.map).figure(&caption).large());
+    if let [header, rows @ ..] = &view.estimates()[..] {
+        page.table(&header.iter().map(String::as_str).collect::<Vec<_>>(), rows.iter().cloned());
     }
-
-    let [prior, posterior] = view.variances.map(|field| field.iter().map(|v| v.sqrt()).collect::<Vec<_>>());
-    let range = shared_range(&[&prior, &posterior]);
-    let prior = bare.field("prior standard deviation", &prior).range(range);
-    let posterior = marked.field("posterior standard deviation", &posterior).range(range);
-    page.heading("Uncertainty in the parameter")
-        .figure(prior.figure(&format!("Before any measurement{averaged}.")))
-        .figure(posterior.figure(&format!("With these sensors{averaged}.")))
-        .paragraph(match (view.linear, view.fit) {
-            (true, _) => "The model is linear, so this holds whatever the sensors read.",
-            (false, Some(_)) => {
-                "This is the Laplace approximation: the model is linearised at the MAP point."
-            }
-            (false, None) => {
-                "The model is linearised at the prior's mean; real readings will change the details."
-            }
-        });
+    page.paragraph(match (view.linear, view.fit) {
+        (true, _) => "The model is linear, so the standard deviations hold whatever the sensors read.",
+        (false, Some(_)) => "This is the Laplace approximation: the model is linearised at the MAP point.",
+        (false, None) => {
+            "The model is linearised at the prior's mean; real readings will change the details."
+        }
+    });
     if let Some(error) = view.variance_error {
         let error = brief(100.0 * error);
         page.paragraph(&format!("Variances are sampled, with a standard error of {error}% at each vertex."));
     }
 
-    if let Some(fit) = view.fit.filter(|fit| !fit.samples.is_empty()) {
-        let shown: Vec<&[f64]> = fit.samples.iter().take(2).map(Vec::as_slice).collect();
-        page.heading("Posterior samples");
-        for (index, sample) in shown.iter().enumerate() {
-            let caption = format!("Sample {index} of the {} in posterior.h5{averaged}.", fit.samples.len());
-            page.figure(marked.field("parameter", sample).range(shared_range(&shown)).figure(&caption));
-        }
+    for unknown in view.unknowns.iter().filter(|unknown| unknown.rows.len() > 1) {
+        field(&mut page, view, unknown);
     }
     if let Some(fit) = view.fit {
-        readings(&mut page, view.candidates, &fit.rows);
+        readings(&mut page, &fit.rows);
     }
     let values = || (1..).map(f64::from).zip(view.eigenvalues.iter().copied());
     let spectrum = Chart::new("index", "eigenvalue").log_y().line("", values()).points("", values());
@@ -145,24 +197,62 @@ pub fn inference_page(view: &InferenceView) -> Page {
     page
 }
 
-fn readings(page: &mut Page, candidates: &Candidates, rows: &[FitRow]) {
-    let ends =
-        shared_range(&[&rows.iter().flat_map(|row| [row.measured, row.predicted]).collect::<Vec<_>>()]);
-    let against = Chart::new("measured", "predicted")
-        .points("readings", rows.iter().map(|row| (row.measured, row.predicted)))
-        .dashed("perfect fit", ends.map(|end| (end, end)));
+fn field(page: &mut Page, view: &InferenceView, unknown: &UnknownPosterior) {
+    let name = &unknown.name;
+    let rows = || unknown.rows.clone();
+    let bare = Map::new(Some(view.mesh));
+    let marked = bare.sensors(view.candidates, view.sensors, &[]).sensors_only();
+    let averaged = if view.mesh.dim() == 3 { ", averaged along each line of sight" } else { "" };
+    if let Some(fit) = view.fit {
+        let caption = format!("The most probable {name}, given the readings{averaged}.");
+        let map = marked.field(name, &fit.map[rows()]);
+        page.heading(&format!("The MAP point of {name}")).figure(map.figure(&caption).large());
+    }
+
+    let [prior, posterior] =
+        view.variances.map(|all| all[rows()].iter().map(|v| v.sqrt()).collect::<Vec<_>>());
+    let range = shared_range(&[&prior, &posterior]);
+    let prior = bare.field("prior standard deviation", &prior).range(range);
+    let posterior = marked.field("posterior standard deviation", &posterior).range(range);
+    page.heading(&format!("Uncertainty in {name}"))
+        .figure(prior.figure(&format!("Before any measurement{averaged}.")))
+        .figure(posterior.figure(&format!("With these sensors{averaged}.")));
+
+    if let Some(fit) = view.fit.filter(|fit| !fit.samples.is_empty()) {
+        let shown: Vec<&[f64]> = fit.samples.iter().take(2).map(|sample| &sample[rows()]).collect();
+        page.heading(&format!("Posterior samples of {name}"));
+        for (index, sample) in shown.iter().enumerate() {
+            let caption = format!("Sample {index} of the {} in posterior.h5{averaged}.", fit.samples.len());
+            page.figure(marked.field(name, sample).range(shared_range(&shown)).figure(&caption));
+        }
+    }
+}
+
+fn readings(page: &mut Page, rows: &[FitRow]) {
+    page.heading("Predicted against measured");
+    for quantity in rows.iter().map(|row| &row.quantity).collect::<std::collections::BTreeSet<_>>() {
+        let points =
+            || rows.iter().filter(|row| row.quantity == *quantity).map(|row| (row.measured, row.predicted));
+        let ends = shared_range(&[&points().flat_map(<[f64; 2]>::from).collect::<Vec<_>>()]);
+        let against = Chart::new("measured", "predicted")
+            .points("readings", points())
+            .dashed("perfect fit", ends.map(|end| (end, end)));
+        let of = quantity.as_ref().map(|quantity| format!(" of {quantity}")).unwrap_or_default();
+        page.figure(against.figure(&format!("The readings{of} that the MAP point predicts.")));
+    }
     let residuals = Chart::new("row of the data file", "(measured − predicted) / sigma")
         .points("", (1..).map(f64::from).zip(rows.iter().map(FitRow::residual)))
         .level("", 0.0);
     let cells = |row: &FitRow| {
         let values =
             [given(row.measured), number(row.predicted), brief(row.sigma), format!("{:.2}", row.residual())];
-        std::iter::once(candidates.label(row.sensor)).chain(row.time.map(given)).chain(values).collect()
+        [row.sensor.clone()]
+            .into_iter()
+            .chain(row.quantity.clone())
+            .chain(row.time.map(given))
+            .chain(values)
+            .collect()
     };
-    let mut headers = vec!["sensor", "time", "measured", "predicted", "sigma", "residual"];
-    headers.retain(|&name| name != "time" || rows[0].time.is_some());
-    page.heading("Predicted against measured")
-        .figure(against.figure("The readings that the MAP point predicts."))
-        .figure(residuals.figure("Residuals beyond 3 suggest a faulty reading, or too small a sigma."))
-        .table(&headers, rows.iter().map(cells));
+    page.figure(residuals.figure("Residuals beyond 3 suggest a faulty reading, or too small a sigma."))
+        .table(&rows[0].header(), rows.iter().map(cells));
 }

@@ -17,6 +17,6 @@ mod text;
 
 pub use chart::Chart;
 pub use design::{DesignView, design_page, design_picture, headline, spectra_chart};
-pub use inference::{Fit, FitRow, InferenceView, inference_page};
+pub use inference::{Fit, FitRow, GoalPosterior, InferenceView, UnknownPosterior, inference_page};
 pub use map::{Map, shared_range};
 pub use page::{Figure, Page};

@@ -47,6 +47,16 @@ pub fn sensors(candidates: &Candidates, chosen: &[usize], fixed: &[usize]) -> Ve
     grid.finish()
 }
 
+/// A collection (`.pvd`) that gives ParaView the time of each of these files.
+pub fn series(files: &[(f64, String)]) -> String {
+    let entry =
+        |(time, file): &(f64, String)| format!("<DataSet timestep=\"{time}\" file=\"{}\"/>\n", escape(file));
+    format!(
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{}</Collection>\n</VTKFile>\n",
+        files.iter().map(entry).collect::<String>()
+    )
+}
+
 /// VTK takes signed volumes, so a cell that is inside out would count against an integral.
 fn oriented_cells(mesh: &Mesh) -> Vec<u32> {
     let mut cells = mesh.cells().to_vec();

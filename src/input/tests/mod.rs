@@ -66,9 +66,17 @@ fn advection(input: &Input) -> &AdvectionInput {
     model
 }
 
+fn prior(input: &Input) -> &PriorInput {
+    let UnknownsInput::Prior(prior) = &input.unknowns else { panic!("no [prior]") };
+    prior
+}
+
 /// Everything but the source text.
 fn values(i: &Input) -> String {
-    format!("{:?}", (&i.mesh, &i.model, &i.prior, &i.candidates, &i.noise, &i.offline, &i.design, &i.goals))
+    format!(
+        "{:?}",
+        (&i.mesh, &i.model, &i.unknowns, &i.candidates, &i.noise, &i.offline, &i.design, &i.goals)
+    )
 }
 
 #[test]
@@ -81,7 +89,7 @@ fn reads_values_and_defaults() {
         (model.degree, &*model.boundary[1].key, &*model.boundary[1].on),
         (2, "model.boundary[1].on", "7")
     );
-    assert_eq!(input.prior.scale, PriorScale::Coefficients { gamma: 0.04, delta: 2.0 });
+    assert_eq!(prior(&input).scale, PriorScale::Coefficients { gamma: 0.04, delta: 2.0 });
     let CandidatesInput::Grid(axes) = &input.candidates else { panic!("not a grid") };
     assert_eq!((axes[0].len(), axes[0][4], axes[0][8], &axes[1][..]), (9, 0.5, 0.9, &[0.2, 1.0][..]));
     assert_eq!(
@@ -97,7 +105,8 @@ fn reads_values_and_defaults() {
 #[test]
 fn theta_holds_the_eigenvalues_and_angle_turns_the_first_from_the_y_axis() {
     let angle = 0.3_f64;
-    let tensor = parse(DIFFUSION, &["prior.anisotropy.angle=0.3"]).unwrap().prior.anisotropy.unwrap().tensor;
+    let tensor =
+        prior(&parse(DIFFUSION, &["prior.anisotropy.angle=0.3"]).unwrap()).anisotropy.unwrap().tensor;
     for (theta, [x, y]) in [(2.0, [angle.sin(), angle.cos()]), (0.5, [angle.cos(), -angle.sin()])] {
         assert!((tensor[0][0] * x + tensor[0][1] * y - theta * x).abs() < 1e-15);
         assert!((tensor[1][0] * x + tensor[1][1] * y - theta * y).abs() < 1e-15);
@@ -164,11 +173,11 @@ fn an_override_drops_its_rivals() {
     ];
     let input = parse(DIFFUSION, &overrides).unwrap();
     assert_eq!((input.design.sensors.len(), input.design.min_gain), (0, Some(0.5)));
-    assert!(matches!(input.noise, Some(NoiseInput::Sigma(2.0))));
+    assert!(matches!(input.noise.level, Some(NoiseLevel::Sigma(2.0))));
     assert_eq!(input.mesh.source, MeshSource::File("site/a b.msh".into()));
     assert_eq!(input.candidates, CandidatesInput::File("site/w.csv".into()));
-    assert_eq!(input.prior.scale, PriorScale::Statistics { std: 1.0, correlation_length: 3.0 });
-    assert_eq!(input.prior.anisotropy.unwrap().tensor[1], [1.0, 2.0, 0.0]);
+    assert_eq!(prior(&input).scale, PriorScale::Statistics { std: 1.0, correlation_length: 3.0 });
+    assert_eq!(prior(&input).anisotropy.unwrap().tensor[1], [1.0, 2.0, 0.0]);
     assert_eq!(input.design.group_limits["south bank"].max, Some(5));
     assert_eq!(input.with(&owned(&["design.sensors=3"])).unwrap().design.min_gain, None);
     assert!(parse(ADVECTION, &["offline.samples=5"]).unwrap().offline.fields.is_empty());

@@ -1,10 +1,11 @@
 //! The prior's samples, variance and statistics.
 
 use crate::Problem;
+use crate::fem::Shape;
 use crate::linalg::Block;
-use crate::model::Prior;
+use crate::model::{Coefficients, Matern, Prior};
 use crate::random::{self, Purpose};
-use crate::testing::{DIFFUSION, IN_3D, assert_same_vector, identity, problem};
+use crate::testing::{DIFFUSION, IN_3D, assert_same, assert_same_vector, identity, inverse, problem};
 use faer::Mat;
 
 fn prior(problem: &Problem) -> Prior {
@@ -48,7 +49,7 @@ fn the_variance_and_its_integral_agree_with_the_covariance() {
     let diagonal: Vec<f64> = covariance.diagonal().column_vector().iter().copied().collect();
     assert_same_vector(&prior.pointwise_variance().unwrap().unwrap(), &diagonal, 1e-7);
     let integral = (&covariance * prior.mass().to_dense()).diagonal().column_vector().sum();
-    assert_same_vector(&[prior.variance().unwrap().unwrap().1], &[integral], 1e-7);
+    assert_same_vector(&prior.variance().unwrap().unwrap().integrals, &[integral], 1e-7);
 }
 
 /// The covariance between the centre of the box and the vertices at these offsets from it.
@@ -100,4 +101,70 @@ fn anisotropy_stretches_along_its_axis_and_robin_levels_the_variance() {
     };
     assert!((edge_over_centre("prior.robin=false") - 2.0).abs() < 0.05);
     assert!((edge_over_centre("prior.robin=true") - 1.0).abs() < 0.25);
+}
+
+/// A plate with a rotated field that matters on its top, and a scalar.
+fn several() -> Problem {
+    let text = "mesh = { cells = [12, 8], size = [3, 1] }
+        unknown.k = { mean = 'x', std = '1 + y', correlation_length = [2, 0.5], rotation = 30, on = 'top' }
+        unknown.a = { scalar = true, mean = 'log(2)', std = 0.7 }
+        noise.sigma = 1
+        candidates.grid = { x = [1], y = [0.5] }";
+    problem(text, &[])
+}
+
+#[test]
+fn several_unknowns_have_the_stated_covariance() {
+    let problem = several();
+    let space = problem.linear_space();
+    let (s, c) = 30f64.to_radians().sin_cos();
+    let stiffness = space.assemble(space, |_| {
+        move |v: &Shape, u: &Shape| {
+            let along = |axis: [f64; 3]| v.along(axis) * u.along(axis);
+            (4.0 * along([c, s, 0.0]) + 0.25 * along([-s, c, 0.0])) / 8.0
+        }
+    });
+    let mass = space.mass(space).to_dense();
+    let half = inverse(&(stiffness.to_dense() + &mass));
+    let unscaled = &half * &mass * &half;
+    let scale = |i: usize| (1.0 + space.node(i)[1]) / unscaled[(i, i)].sqrt();
+    let wanted = Mat::from_fn(space.size() + 1, space.size() + 1, |i, j| match (i, j) {
+        (0, 0) => 0.49,
+        (0, _) | (_, 0) => 0.0,
+        _ => scale(i - 1) * unscaled[(i - 1, j - 1)] * scale(j - 1),
+    });
+    let mut prior = prior(&problem);
+    assert_same(covariance(&mut prior).as_ref(), wanted.as_ref(), 1e-7);
+    assert_eq!(prior.mean()[0], 2f64.ln());
+
+    // The top is 3 long and has std 2, and each unknown has half of the weight.
+    let std = Mat::from_fn(wanted.nrows(), 1, |i, _| wanted[(i, i)].sqrt());
+    let weight = prior.weight().to_dense();
+    assert_same_vector(
+        &[(std.transpose() * &weight * &std)[(0, 0)], weight[(0, 0)]],
+        &[1.0, 0.5 / 0.49],
+        1e-12,
+    );
+    assert_same_vector(&prior.shares(), &[0.5 / 0.49, 0.5 / 12.0], 1e-12);
+    let variance = prior.variance().unwrap().unwrap();
+    let trace = (&wanted * &weight).diagonal().column_vector().sum();
+    assert_same_vector(&[crate::linalg::dot(&variance.integrals, &prior.shares())], &[trace], 1e-7);
+
+    let mut stream = random::stream(0, 0, Purpose::PriorSample);
+    let draws: Vec<_> = (0..10_000).map(|_| prior.sample(&mut stream).unwrap()).collect();
+    let centred = Mat::from_fn(wanted.nrows(), draws.len(), |i, draw| draws[draw][i] - prior.mean()[i]);
+    assert_same((&centred * centred.transpose() / draws.len() as f64).as_ref(), wanted.as_ref(), 0.06);
+}
+
+#[test]
+fn draws_estimate_the_standard_deviation_as_well_as_the_warning_says() {
+    let problem = problem(DIFFUSION, &["mesh.cells=[40, 40]"]);
+    let mut field =
+        Matern::new(problem.linear_space(), &Coefficients::of_lengths(&[0.1, 0.1], 0.0), 256).unwrap();
+    let (exact, _) = field.variance(field.mass()).unwrap().unwrap();
+    let sampled = field.sampled_variance(256).unwrap();
+    let squares = exact.iter().zip(&sampled).map(|(exact, sampled)| ((exact / sampled).sqrt() - 1.0).powi(2));
+    let error = (squares.sum::<f64>() / exact.len() as f64).sqrt();
+    assert!((0.035..0.055).contains(&error), "{error}");
+    assert_eq!(sampled, field.sampled_variance(256).unwrap());
 }

@@ -134,7 +134,7 @@ fn cases(
     sensors: usize,
     ranks: usize,
 ) -> Result<Vec<(Sweep, Case)>> {
-    let base = Case { refine: 0, candidates: problem.candidates.count, samples: problem.samples(linear) };
+    let base = Case { refine: 0, candidates: problem.candidates.count, samples: problem.draws(linear) };
     let sizes = |given: &[usize], default: Vec<usize>| {
         let mut sizes = if given.is_empty() { default } else { given.to_vec() };
         sizes.sort_unstable();

@@ -1,7 +1,6 @@
 //! What all estimators of the EIG have in common: their settings, their results, and the count of their work.
 
-use super::{MapPoint, Newton, linearised, monte_carlo, own_map};
-use crate::problem::Experiment;
+use super::{MapPoint, Newton};
 use crate::readable::number;
 use crate::solver::Solves;
 use crate::{Error, Result, World, design, notice};
@@ -43,25 +42,6 @@ impl Estimator {
 
     pub fn name(self) -> &'static str {
         ["prior-sample", "fixed-map", "laplace", "monte-carlo", "importance"][self as usize]
-    }
-
-    /// Estimates the EIG of all `designs`, from the same random numbers. Collective.
-    pub fn run(
-        self,
-        world: &World,
-        experiment: &mut Experiment<'_>,
-        designs: &[Vec<usize>],
-        effort: &Effort,
-    ) -> Result<Rung> {
-        match self {
-            Self::PriorSample => {
-                linearised::at_prior_samples(world, experiment, designs, effort.linearisations)
-            }
-            Self::FixedMap => linearised::at_fixed_maps(world, experiment, designs, effort.linearisations),
-            Self::Laplace => own_map::laplace_eig(world, experiment, designs, 0..effort.laplace),
-            Self::MonteCarlo => monte_carlo::plain(world, experiment, designs, effort.monte_carlo),
-            Self::Importance => own_map::importance(world, experiment, designs, effort.importance),
-        }
     }
 }
 
@@ -125,7 +105,7 @@ impl Series {
 
 /// What one estimator found, and what that took.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Rung {
+pub(crate) struct Estimation {
     pub estimator: Estimator,
     /// How many samples entered each mean, and for Monte Carlo each inner loop.
     pub samples: usize,
@@ -141,7 +121,7 @@ pub(crate) struct Rung {
     pub series: Vec<Series>,
 }
 
-impl Rung {
+impl Estimation {
     pub(super) fn new(estimator: Estimator, samples: usize, work: Work, series: Vec<Series>) -> Self {
         Self {
             estimator,
@@ -154,6 +134,26 @@ impl Rung {
         }
     }
 
+    /// Takes in another scenario's results with this `share`. Scenarios have the same draws, so their errors are
+    /// added as if they were fully correlated, which can only overstate them.
+    pub(super) fn blend(&mut self, other: &Self, share: f64) {
+        let mean = |own: f64, other: f64| own + share * (other - own);
+        let error = |own: Option<f64>, other: Option<f64>| Some(mean(own?, other?));
+        for (series, other) in self.series.iter_mut().zip(&other.series) {
+            series.contrast_error = error(series.contrast_error, other.contrast_error);
+            for (estimate, other) in series.estimates.iter_mut().zip(&other.estimates) {
+                estimate.value = mean(estimate.value, other.value);
+                estimate.standard_error = error(estimate.standard_error, other.standard_error);
+            }
+        }
+        self.samples += other.samples;
+        self.excluded_samples.extend(&other.excluded_samples);
+        self.excluded_samples.sort_unstable();
+        self.excluded_samples.dedup();
+        self.converged = self.converged.min(other.converged);
+        self.work.add(other.work.counts());
+    }
+
     /// Its samples, in words.
     pub fn size(&self) -> String {
         self.inner_samples.map_or(self.samples.to_string(), |inner| format!("{} × {inner}", self.samples))
@@ -161,7 +161,8 @@ impl Rung {
 
     /// Notes the size of the inner loop, and warns with `advice` if the two estimates disagree.
     pub(super) fn bracketed(self, inner: usize, advice: &str) -> Self {
-        let (lower, upper) = (self.series[0].mean(), self.series[1].mean());
+        let lower = self.series[0].mean();
+        let upper = self.series[1].mean();
         let converged = upper - lower <= AGREEMENT;
         if !converged {
             notice::warn(format!(
@@ -192,6 +193,18 @@ impl Work {
         self.cg_steps += point.cg_steps as u64;
     }
 
+    fn counts(&self) -> [u64; 5] {
+        [self.solves.state, self.solves.prior, self.map_points, self.newton_steps, self.cg_steps]
+    }
+
+    fn add(&mut self, [state, prior, map_points, newton_steps, cg_steps]: [u64; 5]) {
+        self.solves.state += state;
+        self.solves.prior += prior;
+        self.map_points += map_points;
+        self.newton_steps += newton_steps;
+        self.cg_steps += cg_steps;
+    }
+
     /// As [`World::map`], and adds up what the pieces spend. A piece whose MAP search fails gives no numbers.
     pub(super) fn map(
         &mut self,
@@ -201,20 +214,19 @@ impl Work {
         mut piece: impl FnMut(usize, &mut Self) -> Result<Vec<f64>>,
     ) -> Result<Vec<Vec<f64>>> {
         let mut results = world.map(label, count, |index| {
-            let (mut own, before) = (Self::default(), Solves::so_far());
+            let mut own = Self::default();
+            let before = Solves::so_far();
             let mut numbers = match piece(index, &mut own) {
                 Err(Error::Sample { source, .. }) if Newton::gave_up(&source) => Vec::new(),
                 other => other?,
             };
-            let Solves { state, prior, .. } = Solves::so_far() - before;
-            numbers.extend([state, prior, own.map_points, own.newton_steps, own.cg_steps].map(|n| n as f64));
+            own.solves = Solves::so_far() - before;
+            numbers.extend(own.counts().map(|count| count as f64));
             Ok(numbers)
         })?;
         for numbers in &mut results {
-            let Self { solves: Solves { state, prior, .. }, map_points, newton_steps, cg_steps } = self;
-            let spent = numbers.drain(numbers.len() - 5..);
-            let totals = [state, prior, map_points, newton_steps, cg_steps];
-            totals.into_iter().zip(spent).for_each(|(total, spent)| *total += spent as u64);
+            let spent = numbers.split_off(numbers.len() - self.counts().len());
+            self.add(std::array::from_fn(|k| spent[k] as u64));
         }
         Ok(results)
     }

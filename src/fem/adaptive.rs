@@ -1,0 +1,204 @@
+//! Adaptive quadrature, to find what a source holds beyond what the mesh sees of it.
+
+use super::{Geometry, facet_measure, rule};
+use crate::mesh::{Mesh, Place};
+use crate::{Point, Result};
+use std::collections::HashMap;
+
+/// Each round halves so many pieces: those on which the integrand is least like a linear function. A narrow peak
+/// has tails, and the rounds climb them.
+const PIECES_PER_ROUND: usize = 128;
+const ROUNDS: usize = 60;
+/// The whole mesh is evaluated in batches of so many simplices.
+const BATCH: usize = 4096;
+
+/// Evaluates a function at some places, each of which lies on the simplex of that index.
+pub(crate) type Integrand<'a> = dyn FnMut(&[usize], &[Place]) -> Result<Vec<f64>> + 'a;
+
+/// A cell, a facet of one, or a part of either.
+#[derive(Clone, Copy)]
+pub(crate) struct Simplex {
+    pub cell: usize,
+    /// The barycentric coordinates of its corners in that cell.
+    pub corners: [[f64; 4]; 4],
+    pub measure: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Piece {
+    owner: usize,
+    simplex: Simplex,
+    integral: f64,
+    error: f64,
+}
+
+/// An integral for each simplex.
+pub(crate) struct Integrals {
+    /// By the rule that assembly uses.
+    pub plain: Vec<f64>,
+    pub refined: Vec<f64>,
+}
+
+/// Integrates over each of `count` simplices of dimension `dim`. Beyond one pass over them all, the cost is fixed.
+pub(crate) fn integrate(
+    dim: usize,
+    count: usize,
+    simplex: impl Fn(usize) -> Simplex,
+    integrand: &mut Integrand<'_>,
+) -> Result<Integrals> {
+    let mut plain = Vec::with_capacity(count);
+    let mut worst: Vec<Piece> = Vec::new();
+    for first in (0..count).step_by(BATCH) {
+        let batch: Vec<_> = (first..count.min(first + BATCH)).map(|owner| (owner, simplex(owner))).collect();
+        let pieces = evaluate(dim, &batch, integrand)?;
+        plain.extend(pieces.iter().map(|piece| piece.integral));
+        worst.extend(pieces);
+        put_worst_first(&mut worst, BATCH);
+        worst.truncate(BATCH);
+    }
+    let mut refined = plain.clone();
+    for _ in 0..ROUNDS {
+        put_worst_first(&mut worst, PIECES_PER_ROUND);
+        let mut halves = Vec::new();
+        for piece in worst.drain(..PIECES_PER_ROUND.min(worst.len())).filter(|piece| piece.error > 0.0) {
+            refined[piece.owner] -= piece.integral;
+            halves.extend(piece.simplex.halves(dim).map(|half| (piece.owner, half)));
+        }
+        for piece in evaluate(dim, &halves, integrand)? {
+            refined[piece.owner] += piece.integral;
+            worst.push(piece);
+        }
+    }
+    Ok(Integrals { plain, refined })
+}
+
+fn put_worst_first(pieces: &mut [Piece], count: usize) {
+    if count < pieces.len() {
+        pieces.select_nth_unstable_by(count, |a, b| b.error.total_cmp(&a.error));
+    }
+}
+
+fn evaluate(dim: usize, simplices: &[(usize, Simplex)], integrand: &mut Integrand<'_>) -> Result<Vec<Piece>> {
+    let nodes = rule(dim);
+    let mut owners = Vec::new();
+    let mut places = Vec::new();
+    for &(owner, simplex) in simplices {
+        places.extend(nodes.iter().map(|&(shares, _)| simplex.place(shares)));
+        places.extend(
+            simplex.corners[..=dim].iter().map(|&barycentric| Place { cell: simplex.cell, barycentric }),
+        );
+        owners.resize(places.len(), owner);
+    }
+    let mut values = integrand(&owners, &places)?;
+    // An integrable singularity may lie on a corner.
+    for value in values.iter_mut().filter(|value| !value.is_finite()) {
+        *value = 0.0;
+    }
+    let piece = |(&(owner, simplex), values): (&(usize, Simplex), &[f64])| {
+        let (inside, at_corners) = values.split_at(nodes.len());
+        let mean: f64 = nodes.iter().zip(inside).map(|((_, weight), value)| weight * value).sum();
+        let linear = at_corners.iter().sum::<f64>() / at_corners.len() as f64;
+        Piece {
+            owner,
+            simplex,
+            integral: simplex.measure * mean,
+            error: simplex.measure * (mean - linear).abs(),
+        }
+    };
+    Ok(simplices.iter().zip(values.chunks_exact(nodes.len() + dim + 1)).map(piece).collect())
+}
+
+impl Simplex {
+    /// A whole cell.
+    pub fn of_cell(mesh: &Mesh, cell: usize) -> Self {
+        let corners = std::array::from_fn(|corner| std::array::from_fn(|k| f64::from(k == corner)));
+        Self { cell, corners, measure: Geometry::of(mesh, cell).volume }
+    }
+
+    /// The facet of `cell` that has these vertices.
+    pub fn of_facet(mesh: &Mesh, cell: usize, facet: &[u32]) -> Self {
+        let at =
+            |corner: usize, k: usize| corner < facet.len() && mesh.cell(cell).get(k) == facet.get(corner);
+        let corners = std::array::from_fn(|corner| std::array::from_fn(|k| f64::from(at(corner, k))));
+        Self { cell, corners, measure: facet_measure(mesh, facet) }
+    }
+
+    /// The place that has these `shares` of its corners.
+    pub fn place(&self, shares: [f64; 4]) -> Place {
+        let coordinate =
+            |k: usize| shares.iter().zip(&self.corners).map(|(share, corner)| share * corner[k]).sum();
+        Place { cell: self.cell, barycentric: std::array::from_fn(coordinate) }
+    }
+
+    /// Cut through the middle of the edge that is longest in barycentric coordinates.
+    fn halves(self, dim: usize) -> [Self; 2] {
+        let length = |[a, b]: &[usize; 2]| {
+            (0..4).map(|k| (self.corners[*a][k] - self.corners[*b][k]).powi(2)).sum::<f64>()
+        };
+        let edges = (1..=dim).flat_map(|a| (0..a).map(move |b| [a, b]));
+        let ends = edges.max_by(|a, b| length(a).total_cmp(&length(b))).unwrap_or([0, 1]);
+        let middle = std::array::from_fn(|k| self.corners[ends[0]][k].midpoint(self.corners[ends[1]][k]));
+        ends.map(|end| {
+            let mut corners = self.corners;
+            corners[end] = middle;
+            Self { cell: self.cell, corners, measure: self.measure / 2.0 }
+        })
+    }
+}
+
+/// Where a place lies.
+pub(crate) fn position(mesh: &Mesh, place: &Place) -> Point {
+    let corners = mesh.cell(place.cell).iter().zip(place.barycentric);
+    std::array::from_fn(|axis| {
+        corners.clone().map(|(&v, share)| share * mesh.vertices()[v as usize][axis]).sum()
+    })
+}
+
+/// For each of these facets, a cell that has it.
+pub(crate) fn cells_of_facets(mesh: &Mesh, facets: &[u32]) -> Vec<usize> {
+    let mut is_corner = vec![false; mesh.vertices().len()];
+    for &vertex in facets {
+        is_corner[vertex as usize] = true;
+    }
+    let mut owners: HashMap<Vec<u32>, usize> = HashMap::new();
+    for cell in 0..mesh.cell_count() {
+        let corners = mesh.cell(cell);
+        if corners.iter().filter(|&&vertex| is_corner[vertex as usize]).count() >= mesh.dim() {
+            for left_out in corners {
+                owners.insert(corners.iter().filter(|&vertex| vertex != left_out).copied().collect(), cell);
+            }
+        }
+    }
+    facets.chunks_exact(mesh.dim()).map(|facet| owners[facet]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::unit_box;
+    use std::f64::consts::PI;
+
+    #[test]
+    fn a_peak_far_narrower_than_a_cell_is_found_over_a_background() {
+        for (cells, width) in [(&[10, 10][..], 2e-3), (&[4, 4, 4], 1e-2)] {
+            let mesh = unit_box(cells);
+            let density = |place: &Place| {
+                let square: f64 =
+                    position(&mesh, place)[..mesh.dim()].iter().map(|x| (x - 0.4321).powi(2)).sum();
+                1.0 + (-square / (2.0 * width * width)).exp()
+                    / (width * (2.0 * PI).sqrt()).powi(mesh.dim() as i32)
+            };
+            let cell = |cell| Simplex::of_cell(&mesh, cell);
+            let found = integrate(mesh.dim(), mesh.cell_count(), cell, &mut |_, places| {
+                Ok(places.iter().map(density).collect())
+            })
+            .unwrap();
+            assert!((found.plain.iter().sum::<f64>() - 2.0).abs() > 0.5);
+            assert!(
+                (found.refined.iter().sum::<f64>() - 2.0).abs() < 0.01,
+                "{}",
+                found.refined.iter().sum::<f64>()
+            );
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! The unknowns of an input, checked against the mesh.
+
+use super::Coefficients;
+use crate::fem::{Geometry, Space, facet_measure};
+use crate::input::{Field, PriorInput, UnknownInput, UnknownsInput};
+use crate::linalg::SparseMatrix;
+use crate::mesh::Mesh;
+use crate::readable::{nearest, number};
+use crate::{Error, Result};
+use boed_core::scene;
+use std::ops::Range;
+
+/// All unknowns. The parameter vector holds their values one after another.
+#[derive(Clone, Debug)]
+pub(crate) struct PriorData {
+    pub unknowns: Vec<Unknown>,
+    pub mean: Vec<f64>,
+}
+
+/// A Gaussian field, with a value at each vertex, or a Gaussian number.
+#[derive(Clone, Debug)]
+pub(crate) struct Unknown {
+    pub name: String,
+    /// Its table in the input.
+    pub key: String,
+    /// Its place in the parameter vector.
+    pub rows: Range<usize>,
+    /// Absent for a scalar.
+    pub field: Option<Coefficients>,
+    /// The standard deviation of each value. Absent for `[prior]`, whose coefficients alone decide it.
+    pub std: Option<Vec<f64>>,
+    /// Where it matters, if not everywhere.
+    pub support: Option<Support>,
+}
+
+/// A region or a boundary.
+#[derive(Clone, Debug)]
+pub(crate) struct Support {
+    pub name: String,
+    /// The vertices of its cells or facets, `corners` for each.
+    pub simplices: Vec<u32>,
+    pub corners: usize,
+    measures: Vec<f64>,
+}
+
+/// Gives the values of a field at the vertices; or its one value, if the flag says that it is a scalar.
+pub(crate) type Interpolate<'a> = dyn FnMut(&Field, bool) -> Result<Vec<f64>> + 'a;
+
+impl PriorData {
+    pub fn new(input: &UnknownsInput, mesh: &Mesh, interpolate: &mut Interpolate<'_>) -> Result<Self> {
+        let mut data = Self { unknowns: Vec::new(), mean: Vec::new() };
+        match input {
+            UnknownsInput::Prior(input) => data.add_prior(input, mesh, interpolate)?,
+            UnknownsInput::Named(inputs) => {
+                for input in inputs {
+                    data.add_named(input, mesh, interpolate)?;
+                }
+            }
+        }
+        Ok(data)
+    }
+
+    fn add_prior(
+        &mut self,
+        input: &PriorInput,
+        mesh: &Mesh,
+        interpolate: &mut Interpolate<'_>,
+    ) -> Result<()> {
+        self.mean = interpolate(&input.mean, false)?;
+        self.unknowns.push(Unknown {
+            name: PriorInput::NAME.into(),
+            key: "prior".into(),
+            rows: 0..self.mean.len(),
+            field: Some(Coefficients::of_prior(input, mesh.dim())?),
+            std: None,
+            support: None,
+        });
+        Ok(())
+    }
+
+    fn add_named(
+        &mut self,
+        input: &UnknownInput,
+        mesh: &Mesh,
+        interpolate: &mut Interpolate<'_>,
+    ) -> Result<()> {
+        let key = format!("unknown.{}", input.name);
+        let mut values = |field: &Field| interpolate(field, input.field.is_none());
+        let first = self.mean.len();
+        self.mean.extend(values(&input.mean)?);
+        let std = values(&input.std)?;
+        if let Some(vertex) = std.iter().position(|&std| std <= 0.0 || !(std * std).is_normal()) {
+            let place =
+                input.field.as_ref().map(|_| format!(" at {:?}", &mesh.vertices()[vertex][..mesh.dim()]));
+            let problem = format!(
+                "it is {}{}, but a standard deviation must be above 0 and within the range of numbers",
+                number(std[vertex]),
+                place.unwrap_or_default()
+            );
+            return Err(Error::input(&input.std.key, problem));
+        }
+        let mut unknown = Unknown {
+            name: input.name.clone(),
+            key: key.clone(),
+            rows: first..self.mean.len(),
+            field: None,
+            std: Some(std),
+            support: None,
+        };
+        if let Some(field) = &input.field {
+            let dim = mesh.dim();
+            let lengths = match field.lengths[..] {
+                [length] => vec![length; dim],
+                _ if field.lengths.len() == dim => field.lengths.clone(),
+                _ => {
+                    let problem = format!("the mesh is {dim}D, so give one length or {dim}");
+                    return Err(Error::input(format!("{key}.correlation_length"), problem));
+                }
+            };
+            if !lengths.iter().all(|length| length.powi(4).is_normal()) {
+                return Err(Error::input(
+                    format!("{key}.correlation_length"),
+                    "it is out of range; check the units",
+                ));
+            }
+            unknown.field = Some(Coefficients::of_lengths(&lengths, field.rotation));
+            unknown.support =
+                field.on.as_ref().map(|on| Support::new(mesh, on, &format!("{key}.on"))).transpose()?;
+        }
+        self.unknowns.push(unknown);
+        Ok(())
+    }
+
+    /// Each unknown that is a field, with its part of a `parameter` vector.
+    pub fn fields<'a>(&'a self, parameter: &'a [f64]) -> impl Iterator<Item = (&'a Unknown, &'a [f64])> {
+        let fields = self.unknowns.iter().filter(|unknown| unknown.field.is_some());
+        fields.map(|unknown| (unknown, &parameter[unknown.rows.clone()]))
+    }
+
+    /// The unknowns, for the report. `[prior]` leaves its one field unnamed.
+    pub fn described(&self) -> Vec<scene::Unknown> {
+        let describe = |unknown: &Unknown| scene::Unknown {
+            name: unknown.name.clone(),
+            scalar: unknown.field.is_none(),
+            on: unknown.support.as_ref().map(|support| support.name.clone()),
+        };
+        self.unknowns.iter().filter(|unknown| unknown.std.is_some()).map(describe).collect()
+    }
+
+    /// The one unknown of a model or a goal that takes a single field. `who` names that, for the error.
+    pub fn only_field(&self, who: &str) -> Result<&Unknown> {
+        match &self.unknowns[..] {
+            [unknown] if unknown.field.is_some() => Ok(unknown),
+            _ => Err(Error::input(
+                "unknown",
+                format!(
+                    "{who} takes one unknown, which is a field. For scalars or several, use kind = \"equations\""
+                ),
+            )),
+        }
+    }
+}
+
+impl Unknown {
+    /// The mass matrix of its support, if it has one.
+    pub(super) fn support_mass(&self, space: &Space) -> Option<SparseMatrix> {
+        let Support { simplices, corners, measures, .. } = self.support.as_ref()?;
+        let mut mass = space.zero_matrix(space);
+        for (simplex, measure) in simplices.chunks_exact(*corners).zip(measures) {
+            let entry = measure / (corners * (corners + 1)) as f64;
+            for &row in simplex {
+                for &column in simplex {
+                    mass.values[mass.pattern.position(row, column)] +=
+                        if row == column { 2.0 * entry } else { entry };
+                }
+            }
+        }
+        Some(mass)
+    }
+}
+
+impl Support {
+    fn new(mesh: &Mesh, name: &str, key: &str) -> Result<Self> {
+        let mut support = Self { name: name.into(), simplices: Vec::new(), corners: 0, measures: Vec::new() };
+        match (mesh.has_region(name), mesh.has_boundary(name)) {
+            (true, true) => {
+                let problem =
+                    format!("\"{name}\" is both a region and a boundary. Give one of them a name of its own");
+                return Err(Error::input(key, problem));
+            }
+            (true, false) => {
+                support.corners = mesh.dim() + 1;
+                for &cell in mesh.region(name, key)? {
+                    support.simplices.extend(mesh.cell(cell as usize));
+                    support.measures.push(Geometry::of(mesh, cell as usize).volume);
+                }
+            }
+            (false, true) => {
+                support.corners = mesh.dim();
+                support.simplices = mesh.boundary(name, key)?.to_vec();
+                let facets = support.simplices.chunks_exact(mesh.dim());
+                support.measures = facets.map(|facet| facet_measure(mesh, facet)).collect();
+            }
+            (false, false) => {
+                let known: Vec<String> =
+                    mesh.regions().chain(mesh.named_facets()).map(|(label, _)| label).collect();
+                let known: Vec<&str> = known.iter().map(String::as_str).collect();
+                let advice = match nearest(name, &known) {
+                    Some(near) => format!("did you mean \"{near}\"?"),
+                    None if known.is_empty() => "it names none. Add a physical group in Gmsh".into(),
+                    None => format!("it has \"{}\"", known.join("\", \"")),
+                };
+                return Err(Error::input(
+                    key,
+                    format!("the mesh has no region or boundary \"{name}\"; {advice}"),
+                ));
+            }
+        }
+        Ok(support)
+    }
+
+    /// The length, area or volume of each simplex.
+    pub fn measures(&self) -> &[f64] {
+        &self.measures
+    }
+}

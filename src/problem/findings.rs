@@ -1,0 +1,95 @@
+//! What `boed check` says of a problem, so that its author can see whether it is the one that they meant.
+
+use super::Problem;
+use crate::Result;
+use crate::fem::Geometry;
+use crate::model::Unknown;
+use crate::readable::{brief, counted, number};
+use boed_core::source::Findings;
+use serde_json::{Value, json};
+
+impl Problem {
+    /// The mesh, the unknowns and the loads.
+    pub(crate) fn findings(&self) -> Result<Findings> {
+        let mesh = self.mesh();
+        let mut findings = Findings::default();
+        let Findings { lines, json } = &mut findings;
+        json.insert("dimension".into(), mesh.dim().into());
+        json.insert("cells".into(), mesh.cell_count().into());
+        lines.push(("Mesh", format!("{}D, {} cells", mesh.dim(), mesh.cell_count())));
+
+        let boundaries: Vec<String> = mesh.named_facets().map(|(name, _)| name).collect();
+        let quoted: Vec<String> = boundaries.iter().map(|name| format!("\"{name}\"")).collect();
+        lines
+            .push(("Boundaries", if quoted.is_empty() { "none is named".into() } else { quoted.join(", ") }));
+        json.insert("boundaries".into(), boundaries.into());
+
+        let mut regions = Vec::new();
+        for (name, cells) in mesh.regions() {
+            let size: f64 = cells.iter().map(|&cell| Geometry::of(mesh, cell as usize).volume).sum();
+            let measure = if mesh.dim() == 2 { "area" } else { "volume" };
+            lines.push((
+                "Region",
+                format!("\"{name}\": {}, {measure} {}", counted(cells.len(), "cell"), brief(size)),
+            ));
+            regions.push(json!({ "name": name, "cells": cells.len(), "size": size }));
+        }
+        json.insert("regions".into(), regions.into());
+
+        let mut unknowns: Vec<Value> = Vec::new();
+        for unknown in &self.prior.unknowns {
+            if let (Some(field), None) = (&unknown.field, &unknown.std) {
+                lines
+                    .push(("Prior", format!("gamma {}, delta {}", number(field.gamma), number(field.delta))));
+                json.insert("gamma".into(), field.gamma.into());
+                json.insert("delta".into(), field.delta.into());
+            } else {
+                lines.push(("Unknown", self.describe(unknown)));
+            }
+            unknowns.push(json!({ "name": unknown.name, "parameters": unknown.rows.len() }));
+        }
+        json.insert("unknowns".into(), unknowns.into());
+
+        let linear = self.physics()?.sizes().linear;
+        let kind = if linear {
+            "linear in its unknowns, so one sample is exact"
+        } else {
+            "not linear in its unknowns"
+        };
+        lines.push(("Model", kind.into()));
+        json.insert("linear".into(), linear.into());
+
+        let loads = self.loads()?;
+        for load in &loads {
+            let when = load.time.map(|time| format!(" at time {}, when it is largest", brief(time)));
+            lines.push(("Total", format!("{}: {}{}", load.key, brief(load.total), when.unwrap_or_default())));
+        }
+        json.insert("totals".into(), json!(loads));
+
+        for (scenario, share) in self.about.scenarios.iter().zip(self.scenario_shares()) {
+            lines.push((
+                "Scenario",
+                format!("\"{}\": {}% of the weight", scenario.name, brief(100.0 * share)),
+            ));
+        }
+        Ok(findings)
+    }
+
+    fn describe(&self, unknown: &Unknown) -> String {
+        let span = |values: &[f64]| {
+            let [low, high] =
+                [f64::min, f64::max].map(|pick| brief(values.iter().copied().fold(values[0], pick)));
+            if low == high { low } else { format!("{low} to {high}") }
+        };
+        let kind = if unknown.field.is_some() { "a field" } else { "a scalar" };
+        let on = unknown.support.as_ref().map(|support| format!(" on \"{}\"", support.name));
+        let mean = span(&self.prior.mean[unknown.rows.clone()]);
+        let std = unknown.std.as_deref().map(span);
+        format!(
+            "{}: {kind}{}, mean {mean}, std {}",
+            unknown.name,
+            on.unwrap_or_default(),
+            std.unwrap_or_default()
+        )
+    }
+}

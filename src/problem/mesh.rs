@@ -1,0 +1,63 @@
+//! The mesh of an input.
+
+use crate::fingerprint::Fingerprint;
+use crate::input::{Input, MeshInput, MeshSource};
+use crate::mesh::Mesh;
+use crate::readable::bytes;
+use crate::{Error, Result, limits, parallel};
+
+/// What the leanest run, with linear elements, holds for each cell.
+const LEAST_BYTES_PER_CELL: f64 = 600.0;
+
+/// Reads or builds the mesh, and takes what the input can refer to into the fingerprint.
+pub(super) fn make(input: &Input, fingerprint: &mut Fingerprint) -> Result<Mesh> {
+    let mesh = build(&input.mesh)?;
+    fingerprint.add("mesh", bytemuck::cast_slice(mesh.vertices()));
+    fingerprint.add("mesh", bytemuck::cast_slice(mesh.cells()));
+    for (name, facets) in mesh.named_facets() {
+        fingerprint.add("mesh", name.as_bytes());
+        fingerprint.add("mesh", bytemuck::cast_slice(facets));
+    }
+    if input.can_name_regions() {
+        for (name, cells) in mesh.regions() {
+            fingerprint.add("mesh", name.as_bytes());
+            fingerprint.add("mesh", bytemuck::cast_slice(cells));
+        }
+        for (name, points) in mesh.named_points() {
+            fingerprint.add("mesh", name.as_bytes());
+            fingerprint.add("mesh", bytemuck::cast_slice(points));
+        }
+    }
+    Ok(mesh)
+}
+
+fn build(input: &MeshInput) -> Result<Mesh> {
+    // A mistyped count would otherwise run for minutes and then be killed without a word.
+    let check = |dim: usize, cells: f64| {
+        let cells = cells * ((dim * input.refine) as f64).exp2();
+        let needed = LEAST_BYTES_PER_CELL * cells;
+        match parallel::available_memory() {
+            Some(available) if cells <= limits::CELLS as f64 && needed > available as f64 => {
+                Err(Error::input(
+                    if input.refine > 0 { "mesh.refine" } else { "mesh" },
+                    format!(
+                        "{cells} cells need over {} of memory on each rank, and there is {}. Use a coarser mesh",
+                        bytes(needed as u64),
+                        bytes(available)
+                    ),
+                ))
+            }
+            _ => Ok(()),
+        }
+    };
+    let mesh = match &input.source {
+        MeshSource::Box { cells, size, holes } => {
+            let simplices = if cells.len() == 2 { 2.0 } else { 6.0 };
+            check(cells.len(), cells.iter().fold(simplices, |all, &count| all * count as f64))?;
+            Mesh::boxed(cells, size, holes)?
+        }
+        MeshSource::File(path) => Mesh::read_gmsh(path, crate::context())?,
+    };
+    check(mesh.dim(), mesh.cell_count() as f64)?;
+    if input.refine > 0 { mesh.refined(input.refine) } else { Ok(mesh) }
+}

@@ -1,0 +1,108 @@
+//! Valid inputs that are not the problem that their author meant.
+
+use crate::support::{Scratch, assert_close, repository};
+use std::fs;
+
+fn inputs() -> Scratch {
+    let scratch = Scratch::new();
+    for entry in fs::read_dir(repository("tests/data/misleading")).unwrap().flatten() {
+        fs::copy(entry.path(), scratch.path("").join(entry.file_name())).unwrap();
+    }
+    scratch
+}
+
+/// Asserts that some warning of this successful command holds all of `words`.
+#[track_caller]
+fn assert_warns(scratch: &Scratch, line: &str, words: &[&str]) {
+    let printed = scratch.boed(line).ok().stderr;
+    let holds = |line: &str| line.starts_with("warning: ") && words.iter().all(|word| line.contains(word));
+    assert!(printed.lines().any(holds), "{words:?} is not in: {printed}");
+}
+
+#[track_caller]
+fn assert_quiet(scratch: &Scratch, line: &str) {
+    let printed = scratch.boed(line).ok().stderr;
+    assert!(!printed.contains("warning"), "{line}: {printed}");
+}
+
+#[test]
+fn a_standard_deviation_far_from_the_one_asked_for_is_given_with_its_range() {
+    let scratch = inputs();
+    assert_warns(&scratch, "check anisotropic.toml", &["prior.std is 1,", "8.6", "[unknown.m]"]);
+    assert_warns(&scratch, "run anisotropic.toml", &["prior.std is 1,", "8.6"]);
+    let exact = scratch.read("anisotropic.toml").replace("[prior]", "[unknown.m]");
+    scratch
+        .write("exact.toml", exact.replace("length=500", "length=[500,500,5]").replace("anisotropy=", "#"));
+    assert_quiet(&scratch, "check exact.toml");
+}
+
+#[test]
+fn thin_domains_and_coarse_cells_spoil_the_correlation() {
+    let scratch = inputs();
+    let slab =
+        "check anisotropic.toml --set mesh.cells=[16,16,2] --set prior={std=1,correlation_length=2000}";
+    assert_warns(&scratch, slab, &["real correlation length", "not 2000", "Robin"]);
+    assert_warns(
+        &scratch,
+        "check well.toml --set prior.correlation_length=40",
+        &["does not resolve the prior", "70.7", "40"],
+    );
+    assert_warns(&scratch, "check diffusion.toml --set prior.delta=40", &["does not resolve the prior"]);
+}
+
+#[test]
+fn a_source_or_flux_narrower_than_a_cell_is_given_with_both_totals() {
+    let scratch = inputs();
+    assert_warns(&scratch, "check well.toml", &["model.source", "does not resolve", "true one is -1000"]);
+    let between = scratch.read("well.toml").replace("-500)", "-513)").replace("5^2", "0.5^2");
+    scratch.write("between.toml", between);
+    assert_warns(&scratch, "check between.toml", &["a total of ", "true one is -1000"]);
+    let flux =
+        "check well.toml --set model.source=0 --set model.boundary[2]={on='top',flux='exp(-(x-510)^2)'}";
+    assert_warns(&scratch, flux, &["model.boundary[2].flux", "true one is 1.77"]);
+
+    scratch.write("wide.toml", scratch.read("well.toml").replace("5^2", "50^2"));
+    assert_quiet(&scratch, "check wide.toml");
+    assert_close(&scratch.boed("check wide.toml --json").json()["totals"][0]["total"], -1000.0, 1e-3);
+}
+
+#[test]
+fn a_mesh_in_pieces_is_called_that() {
+    assert_warns(&inputs(), "check unjoined.toml", &["the mesh is in 2 pieces"]);
+    // Two squares that meet at a corner.
+    let holes = "mesh.holes=[{min=[0,0.5],max=[0.5,1]},{min=[0.5,0],max=[1,0.5]}]";
+    assert_warns(&inputs(), &format!("check diffusion.toml --set {holes}"), &["2 pieces", "32 cells of 64"]);
+}
+
+#[test]
+fn inflow_is_named_and_a_value_flushes_it() {
+    let scratch = inputs();
+    assert_warns(
+        &scratch,
+        "run inflow.toml",
+        &["flow enters", "\"left\" at a rate of 900", "model.boundary"],
+    );
+    let mass = |time: u32, boundary: &str| {
+        let line =
+            format!("solve inflow.toml --set goal={{of='state',weight=1,time={time}}} {boundary} --json");
+        scratch.boed(&line).json()["solutions"][0]["goals"][0]["value"].as_f64().unwrap()
+    };
+    let clean = "--set model.boundary={on='left',value=0}";
+    assert_quiet(&scratch, &format!("check inflow.toml {clean}"));
+    assert!(mass(600, "") > 5.0 * mass(0, ""));
+    assert!(mass(600, clean).abs() < 1e-6 * mass(0, ""));
+    // What enters at 2 fills the domain.
+    let dirty = "--set model.boundary={on='left',value=2}";
+    assert_close(&mass(600, dirty).into(), 2.0 * 500.0 * 300.0, 1e-6);
+    scratch.boed(&format!("check inflow.toml {dirty} --set prior.std=1 --set goal={{of='state',weight=1,time=50}} --derivatives")).ok();
+}
+
+#[test]
+fn no_example_earns_a_warning() {
+    let scratch = Scratch::new();
+    for example in scratch.boed("init --json").json()["examples"].as_array().unwrap() {
+        let name = example["name"].as_str().unwrap();
+        scratch.boed(&format!("init {name} --force")).ok();
+        assert_quiet(&scratch, &format!("check {name}.toml"));
+    }
+}
