@@ -3,23 +3,44 @@
 //! The bindings come from the installed headers, so integer sizes and enum values are always those of the
 //! library that is linked.
 
+use bindgen::callbacks::{EnumVariantCustomBehavior, EnumVariantValue, ParseCallbacks};
 use std::path::{Path, PathBuf};
 use std::{env, process};
 
 const FUNCTIONS: &str = "Petsc(Initialize|Finalize|GetVersion|PushErrorHandler|\
-    OptionsGetString|OptionsLeftGet|OptionsLeftRestore|LogStage(Register|Push|Pop))|\
-    KSP(Create|Destroy|SetType|GetType|GetPC|SetOperators|SetOptionsPrefix|SetFromOptions|SetTolerances|\
+    OptionsGetString|OptionsGetAll|OptionsLeftGet|OptionsLeftRestore|LogStage(Register|Push|Pop))|\
+    KSP(Create|Destroy|SetType|GetType|GetPC|SetOperators|SetOptionsPrefix|SetFromOptions|(Get|Set)Tolerances|\
     Solve|MatSolve|GetConvergedReason|GetConvergedReasonString|GetIterationNumber)|\
-    PC(SetType|Shell(SetApply|SetMatApply|SetContext|GetContext|SetName))|\
-    Mat(CreateSeqAIJWithArrays|CreateSeqDense|Destroy|GetSize|SetOption|SeqAIJ(Get|Restore)Array|\
+    PC(SetType|FactorSetMatSolverType|Shell(SetApply|SetMatApply|SetContext|GetContext|SetName))|\
+    Mat(CreateSeqAIJWithArrays|CreateSeqDense|Destroy|GetSize|GetFactorAvailable|SetOption|SeqAIJ(Get|Restore)Array|\
     Dense(Place|Reset)Array|Dense(Get|Restore)Array(Read)?|AssemblyBegin|AssemblyEnd)|\
-    Vec(CreateSeq|Destroy|(Get|Restore)Array(Read)?)";
+    Vec(CreateSeq|Set|Destroy|(Get|Restore)Array(Read)?)";
+
+/// From PETSc 3.24 on, `PETSC_TRUE` and `PETSC_FALSE` are macros that bindgen cannot see. With older versions
+/// they are hidden too, so that what compiles with one version compiles with all.
+#[derive(Debug)]
+struct HideTruthValues;
+
+impl ParseCallbacks for HideTruthValues {
+    fn enum_variant_behavior(
+        &self,
+        _: Option<&str>,
+        name: &str,
+        _: EnumVariantValue,
+    ) -> Option<EnumVariantCustomBehavior> {
+        matches!(name, "PETSC_TRUE" | "PETSC_FALSE").then_some(EnumVariantCustomBehavior::Hide)
+    }
+}
 
 fn main() {
     for name in ["PETSC_DIR", "PETSC_ARCH", "LIBCLANG_PATH"] {
         println!("cargo::rerun-if-env-changed={name}");
     }
     println!("cargo::rerun-if-changed=build.rs");
+    // The tests run this script against other installations.
+    if let Ok(script) = env::current_exe() {
+        println!("cargo::rustc-env=BOED_BUILD_SCRIPT={}", script.display());
+    }
     let mut includes = find_petsc().include_paths;
     // PETSc's headers include mpi.h, but its pkg-config file does not always say where that is.
     match build_probe_mpi::probe() {
@@ -35,6 +56,7 @@ fn main() {
         .allowlist_function(FUNCTIONS)
         .allowlist_var("PETSC_(STDOUT|STDERR|USE_COMPLEX|USE_REAL_DOUBLE|HAVE_HYPRE)")
         .opaque_type("_IO_FILE|ompi_.*")
+        .parse_callbacks(Box::new(HideTruthValues))
         .prepend_enum_name(false)
         .layout_tests(false)
         .generate_comments(false)
@@ -69,8 +91,7 @@ fn find_petsc() -> pkg_config::Library {
         }
         None => ["PETSc".into(), "petsc".into()],
     };
-    let found = names.iter().find_map(|name| pkg_config::Config::new().probe(name).ok());
-    let Some(petsc) = found else {
+    let Some(petsc) = names.iter().find_map(|name| link(name)) else {
         fail(&format!(
             "PETSc was not found (pkg-config was asked for {}). On Debian or Ubuntu: apt-get install \
              pkg-config libpetsc-real-dev. On a cluster: load its module, or set PETSC_DIR and PETSC_ARCH.",
@@ -86,6 +107,17 @@ fn find_petsc() -> pkg_config::Library {
         println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
     }
     petsc
+}
+
+/// Tells cargo to link the library of this pkg-config name. A static one needs its `Libs.private` too.
+fn link(name: &str) -> Option<pkg_config::Library> {
+    let found = pkg_config::Config::new().cargo_metadata(false).probe(name).ok()?;
+    let exists = |ending: &str| {
+        let Some(library) = found.libs.first() else { return false };
+        found.link_paths.iter().any(|folder| folder.join(format!("lib{library}.{ending}")).exists())
+    };
+    let is_static = exists("a") && !exists("so") && !exists("dylib");
+    pkg_config::Config::new().statik(is_static).probe(name).ok()
 }
 
 fn fail(message: &str) -> ! {

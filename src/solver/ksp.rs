@@ -1,8 +1,9 @@
 //! A safe owner of one sequential PETSc KSP and its matrix.
 
+use super::MatrixKind;
 use super::petsc::{self, Session, check, sys, text};
 use super::shell::Shell;
-use crate::linalg::{Block, Pattern};
+use crate::linalg::{Block, PANEL, Pattern};
 use std::ffi::CStr;
 use std::ptr::{null, null_mut};
 use std::slice;
@@ -14,10 +15,25 @@ type Outcome<T = ()> = Result<T, String>;
 const RELATIVE_TOLERANCE: f64 = 1e-12;
 const MOST_ITERATIONS: sys::PetscInt = 10_000;
 
-/// With default settings, PETSc's own multigrid is three times as fast as hypre's on quadratic tetrahedra.
-/// Its smoother assumes symmetry, though.
-fn multigrid(symmetric: bool) -> &'static CStr {
-    if symmetric || cfg!(not(petsc_hypre)) { c"gamg" } else { c"hypre" }
+/// Multigrid that needs more iterations than this does not suit the matrix.
+const MOST_MULTIGRID_ITERATIONS: sys::PetscInt = 1000;
+
+/// The libraries that exchange rows, best first. PETSc's own LU does not.
+const PIVOTING: [&CStr; 4] = [c"umfpack", c"superlu", c"mumps", c"mkl_pardiso"];
+
+/// The KSP options that are known neither to read a block nor to cut it. See [`Ksp::takes_panels`].
+const BLIND_OPTIONS: [&str; 5] =
+    ["ksp_type", "ksp_view", "ksp_converged_reason", "ksp_error_if_not_converged", "ksp_rtol"];
+
+/// What a KSP starts from. Options under its prefix may change it.
+pub(super) enum Preconditioner {
+    /// Our factors, applied once.
+    Shell(Shell),
+    /// LU with row exchanges, or where PETSc has no library for that, GMRES on our factors.
+    Pivoting(Shell),
+    Multigrid,
+    /// The one that `-pc_type` names.
+    Named(String),
 }
 
 pub(super) struct Ksp {
@@ -26,8 +42,8 @@ pub(super) struct Ksp {
     vectors: [sys::Vec; 2],
     /// Pairs of dense matrices that borrow blocks for a solve, by stride.
     panels: Vec<(usize, [sys::Mat; 2])>,
-    /// Whether the method applies its preconditioner once and so checks nothing.
-    direct: bool,
+    takes_panels: bool,
+    tolerance: f64,
     // PETSc points into these until it is destroyed.
     shell: Option<Box<Shell>>,
     starts: Vec<sys::PetscInt>,
@@ -36,18 +52,14 @@ pub(super) struct Ksp {
 }
 
 impl Ksp {
-    /// A solver that uses `shell` if there is one and multigrid if not, unless options under `prefix` say
-    /// otherwise. It iterates if `iterate` is set or its preconditioner is no factorisation.
     pub fn new(
         session: &Session,
         prefix: &CStr,
         pattern: &Pattern,
-        symmetric: bool,
-        shell: Option<Shell>,
-        iterate: bool,
+        kind: MatrixKind,
+        preconditioner: Preconditioner,
     ) -> Outcome<Self> {
-        if sys::PetscInt::try_from(pattern.indices.len().max(pattern.rows() * crate::linalg::PANEL)).is_err()
-        {
+        if sys::PetscInt::try_from(pattern.indices.len().max(pattern.rows() * PANEL)).is_err() {
             return Err("its matrix is too large for 32-bit indices: use a PETSc with 64-bit ones".into());
         }
         let mut this = Self {
@@ -55,57 +67,122 @@ impl Ksp {
             matrix: null_mut(),
             vectors: [null_mut(); 2],
             panels: Vec::new(),
-            direct: false,
-            shell: shell.map(Box::new),
+            takes_panels: false,
+            tolerance: RELATIVE_TOLERANCE,
+            shell: None,
             starts: pattern.starts.iter().map(|&start| start as _).collect(),
             indices: pattern.indices.iter().map(|&index| index as _).collect(),
             values: vec![0.0; pattern.indices.len()],
         };
-        match this.create(session, prefix, symmetric, iterate) {
-            Ok(()) => Ok(this),
-            Err(reason) => {
-                this.destroy(session);
-                Err(reason)
-            }
+        let made = this
+            .create(session, prefix)
+            .and_then(|()| this.set_defaults(session, kind, preconditioner))
+            .and_then(|()| this.read_options(session, prefix));
+        if made.is_err() {
+            this.destroy(session);
         }
+        made.map(|()| this)
     }
 
-    fn create(&mut self, session: &Session, prefix: &CStr, symmetric: bool, iterate: bool) -> Outcome {
-        let (comm, n) = (session.comm_self(), self.rows() as sys::PetscInt);
-        let (starts, indices, values) =
-            (self.starts.as_mut_ptr(), self.indices.as_mut_ptr(), self.values.as_mut_ptr());
-        let (mut pc, mut name) = (null_mut(), null());
-        // SAFETY: the session holds the lock. The arrays and the boxed shell are on the heap, are never
-        // resized, and outlive the PETSc objects, which `destroy` frees first.
+    fn create(&mut self, session: &Session, prefix: &CStr) -> Outcome {
+        let comm = session.comm_self();
+        let n = self.rows() as sys::PetscInt;
+        let starts = self.starts.as_mut_ptr();
+        let indices = self.indices.as_mut_ptr();
+        let values = self.values.as_mut_ptr();
+        // SAFETY: the session holds the lock. The arrays are on the heap, are never resized, and outlive the
+        // PETSc objects, which `destroy` frees first.
         unsafe {
             check(sys::MatCreateSeqAIJWithArrays(comm, n, n, starts, indices, values, &mut self.matrix))?;
-            if symmetric {
-                check(sys::MatSetOption(self.matrix, sys::MAT_SPD, sys::PETSC_TRUE))?;
-            }
             for vector in &mut self.vectors {
                 check(sys::VecCreateSeq(comm, n, vector))?;
             }
             check(sys::KSPCreate(comm, &mut self.ksp))?;
             check(sys::KSPSetOptionsPrefix(self.ksp, prefix.as_ptr()))?;
-            check(sys::KSPSetOperators(self.ksp, self.matrix, self.matrix))?;
-            check(sys::KSPSetTolerances(self.ksp, RELATIVE_TOLERANCE, 1e-300, 1e8, MOST_ITERATIONS))?;
+            check(sys::KSPSetOperators(self.ksp, self.matrix, self.matrix))
+        }
+    }
+
+    fn set_defaults(
+        &mut self,
+        session: &Session,
+        kind: MatrixKind,
+        preconditioner: Preconditioner,
+    ) -> Outcome {
+        let definite = kind == MatrixKind::PositiveDefinite;
+        let krylov = if definite { c"cg" } else { c"gmres" };
+        let mut iterations = MOST_ITERATIONS;
+        let mut pc = null_mut();
+        // SAFETY: the session holds the lock. The boxed shell stays where it is until the KSP is destroyed.
+        unsafe {
             check(sys::KSPGetPC(self.ksp, &mut pc))?;
-            match &self.shell {
-                Some(shell) => shell.install(pc)?,
-                None => check(sys::PCSetType(pc, multigrid(symmetric).as_ptr()))?,
+            if definite && !matches!(preconditioner, Preconditioner::Pivoting(_)) {
+                check(sys::MatSetOption(self.matrix, sys::MAT_SPD, true.into()))?;
             }
-            let chosen = session.option(prefix, c"-pc_type");
-            let exact =
-                self.shell.is_some() || matches!(chosen.as_deref(), Some("lu" | "cholesky" | "qr" | "svd"));
-            let method = match (exact && !iterate, symmetric) {
-                (true, _) => c"preonly",
-                (false, true) => c"cg",
-                (false, false) => c"gmres",
+            let method = match preconditioner {
+                Preconditioner::Shell(shell) => {
+                    self.shell.insert(Box::new(shell)).install(pc)?;
+                    c"preonly"
+                }
+                Preconditioner::Pivoting(shell) => match self.pivoting_library(session) {
+                    Some(library) => {
+                        check(sys::PCSetType(pc, c"lu".as_ptr()))?;
+                        check(sys::PCFactorSetMatSolverType(pc, library.as_ptr()))?;
+                        c"preonly"
+                    }
+                    None => {
+                        self.shell.insert(Box::new(shell)).install(pc)?;
+                        c"gmres"
+                    }
+                },
+                Preconditioner::Multigrid => {
+                    // With default settings, PETSc's own is three times as fast as hypre's on quadratic
+                    // tetrahedra. Its smoother assumes symmetry, though.
+                    let library = if definite || cfg!(not(petsc_hypre)) { c"gamg" } else { c"hypre" };
+                    check(sys::PCSetType(pc, library.as_ptr()))?;
+                    iterations = MOST_MULTIGRID_ITERATIONS;
+                    krylov
+                }
+                Preconditioner::Named(name) => {
+                    let factorises = matches!(&*name, "lu" | "cholesky" | "qr" | "svd");
+                    if factorises && kind != MatrixKind::SaddlePoint { c"preonly" } else { krylov }
+                }
             };
             check(sys::KSPSetType(self.ksp, method.as_ptr()))?;
+            check(sys::KSPSetTolerances(self.ksp, RELATIVE_TOLERANCE, 1e-300, 1e8, iterations))
+        }
+    }
+
+    fn pivoting_library(&self, _: &Session) -> Option<&'static CStr> {
+        PIVOTING.into_iter().find(|library| {
+            let mut found = false.into();
+            // SAFETY: the session holds the lock, and the name is a C string.
+            unsafe {
+                sys::MatGetFactorAvailable(self.matrix, library.as_ptr(), sys::MAT_FACTOR_LU, &mut found)
+            };
+            petsc::is_true(found)
+        })
+    }
+
+    fn read_options(&mut self, session: &Session, prefix: &CStr) -> Outcome {
+        let mut name = null();
+        // SAFETY: the session holds the lock; the type's name is a C string; null skips a tolerance.
+        let method = unsafe {
             check(sys::KSPSetFromOptions(self.ksp))?;
+            check(sys::KSPGetTolerances(self.ksp, &mut self.tolerance, null_mut(), null_mut(), null_mut()))?;
             check(sys::KSPGetType(self.ksp, &mut name))?;
-            self.direct = matches!(&*text(name), "preonly" | "none");
+            text(name)
+        };
+        if self.shell.is_none() || !matches!(&*method, "preonly" | "none") {
+            return Ok(());
+        }
+        let given = session.option_names(prefix);
+        match given.iter().find(|name| name.starts_with("ksp_") && !BLIND_OPTIONS.contains(&name.as_str())) {
+            Some(name) => crate::context().warn(format!(
+                "with the PETSc option -{}{name}, right-hand sides are solved one at a time, which is slower",
+                prefix.to_string_lossy()
+            )),
+            None => self.takes_panels = true,
         }
         Ok(())
     }
@@ -115,13 +192,16 @@ impl Ksp {
     }
 
     /// Whether whole blocks go to our factors in one call.
+    ///
+    /// A block is stored by rows and a PETSc matrix by columns, so PETSc must hand it on untouched. An option
+    /// such as `-ksp_matsolve_batch_size` would cut it, and `-ksp_view_solution` would show it scrambled.
     pub fn takes_panels(&self) -> bool {
-        self.direct && self.shell.is_some()
+        self.takes_panels
     }
 
-    /// Whether a solve returns without any test of its residual.
-    pub fn is_direct(&self) -> bool {
-        self.direct
+    /// The relative residual that the method is asked for.
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance
     }
 
     /// Replaces the matrix's entries. PETSc rebuilds its preconditioner at the next solve.
@@ -130,17 +210,21 @@ impl Ksp {
         // SAFETY: the session holds the lock; the array has one entry for each index, and is given back.
         unsafe {
             check(sys::MatSeqAIJGetArray(self.matrix, &mut array))?;
-            let entries = slice::from_raw_parts_mut(array, self.indices.len());
-            entries.iter_mut().zip(values).for_each(|(entry, value)| *entry = value);
+            for (entry, value) in slice::from_raw_parts_mut(array, self.indices.len()).iter_mut().zip(values)
+            {
+                *entry = value;
+            }
             check(sys::MatSeqAIJRestoreArray(self.matrix, &mut array))
         }
     }
 
     /// Solves for all columns of `b` by one `KSPMatSolve`.
     pub fn solve_panel(&mut self, session: &Session, b: &Block, x: &mut Block) -> Outcome {
-        assert!(self.takes_panels() && b.rows() == self.rows() && x.data().len() == b.data().len());
+        assert!(self.takes_panels && b.rows() == self.rows() && x.data().len() == b.data().len());
         let arrays = [b.data().as_ptr().cast_mut(), x.data_mut().as_mut_ptr()];
-        let (comm, n, stride) = (session.comm_self(), self.rows() as sys::PetscInt, b.stride());
+        let comm = session.comm_self();
+        let n = self.rows() as sys::PetscInt;
+        let stride = b.stride();
         // SAFETY: the session holds the lock. Each array has `n * stride` entries, PETSc only reads `b`, and
         // the matrices are used only while this call's arrays are placed in them.
         unsafe {
@@ -157,25 +241,32 @@ impl Ksp {
             check(sys::MatDensePlaceArray(pair[0], arrays[0]))?;
             check(sys::MatDensePlaceArray(pair[1], arrays[1]))?;
             let solved = check(sys::KSPMatSolve(self.ksp, pair[0], pair[1]));
-            pair.iter().try_for_each(|&matrix| check(sys::MatDenseResetArray(matrix))).and(solved)?;
+            for matrix in pair {
+                check(sys::MatDenseResetArray(matrix))?;
+            }
+            solved?;
         }
         self.converged(session)
     }
 
     /// Solves for one column of `b` by `KSPSolve`.
     pub fn solve_column(&mut self, session: &Session, b: &Block, x: &mut Block, column: usize) -> Outcome {
-        let ([load, solution], n) = (self.vectors, self.rows());
-        let (mut input, mut output) = (null_mut(), null());
-        // SAFETY: the session holds the lock; both vectors have `n` entries, and their arrays are given back.
+        let [load, solution] = self.vectors;
+        let mut input = null_mut();
+        let mut output = null();
+        // SAFETY: the session holds the lock; both vectors have an entry for each row, and their arrays are
+        // given back.
         unsafe {
             check(sys::VecGetArray(load, &mut input))?;
-            for (row, entry) in slice::from_raw_parts_mut(input, n).iter_mut().enumerate() {
+            for (row, entry) in slice::from_raw_parts_mut(input, self.rows()).iter_mut().enumerate() {
                 *entry = b.row(row)[column];
             }
             check(sys::VecRestoreArray(load, &mut input))?;
+            // Under `-ksp_initial_guess_nonzero`, a result would depend on the solve before it.
+            check(sys::VecSet(solution, 0.0))?;
             check(sys::KSPSolve(self.ksp, load, solution))?;
             check(sys::VecGetArrayRead(solution, &mut output))?;
-            for (row, entry) in slice::from_raw_parts(output, n).iter().enumerate() {
+            for (row, entry) in slice::from_raw_parts(output, self.rows()).iter().enumerate() {
                 x.row_mut(row)[column] = *entry;
             }
             check(sys::VecRestoreArrayRead(solution, &mut output))?;
@@ -184,7 +275,9 @@ impl Ksp {
     }
 
     fn converged(&self, _: &Session) -> Outcome {
-        let (mut reason, mut name, mut iterations) = (0, null(), 0);
+        let mut reason = 0;
+        let mut name = null();
+        let mut iterations = 0;
         // SAFETY: the session holds the lock, and the reason's name is a static C string.
         unsafe {
             check(sys::KSPGetConvergedReason(self.ksp, &mut reason))?;

@@ -1,6 +1,6 @@
 //! PETSc's life cycle: start, options, errors, logging stages and shutdown.
 
-use crate::{Error, Result, notice};
+use crate::{Error, Result};
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
 use std::sync::{Mutex, MutexGuard};
@@ -39,6 +39,9 @@ static LAST_ERROR: Mutex<String> = Mutex::new(String::new());
 
 static OPTIONS: Mutex<String> = Mutex::new(String::new());
 
+/// Stop signals are ours to handle.
+const NO_HANDLER: &str = "-no_signal_handler";
+
 /// Proof that PETSc is running and that no other thread is inside it.
 pub(super) struct Session(MutexGuard<'static, State>);
 
@@ -65,11 +68,8 @@ fn start_with(options: &[String]) -> Result<Session> {
         }
         State::Idle => {}
     }
-    let from_environment = std::env::var("PETSC_OPTIONS").ok();
-    *lock(&OPTIONS) =
-        from_environment.iter().chain(options).map(String::as_str).collect::<Vec<_>>().join(" ");
-    // Stop signals are ours to handle. PETSc keeps the argument list, so that is never freed.
-    let words = ["boed", "-no_signal_handler"].into_iter().chain(options.iter().map(String::as_str));
+    // PETSc keeps the argument list, so that is never freed.
+    let words = ["boed", NO_HANDLER].into_iter().chain(options.iter().map(String::as_str));
     let mut words: Vec<*mut c_char> =
         words.map(|word| CString::new(word).unwrap_or_default().into_raw()).collect();
     let mut count = words.len() as c_int;
@@ -78,14 +78,25 @@ fn start_with(options: &[String]) -> Result<Session> {
     let mut stages = [0; Stage::NAMES.len()];
     // SAFETY: the lock is held, the argument list lives for ever, and the handler has PETSc's signature.
     unsafe {
-        check(sys::PetscInitialize(&mut count, &mut words, null(), null()))
-            .map_err(|reason| Error::input("PETSc options", reason))?;
+        // Once for errors in the options, and again to come before any handler that the options install.
+        sys::PetscPushErrorHandler(Some(remember_error), null_mut());
+        if let Err(reason) = check(sys::PetscInitialize(&mut count, &mut words, null(), null())) {
+            *state = State::Finished;
+            return Err(Error::input("PETSc options", reason));
+        }
         sys::PetscPushErrorHandler(Some(remember_error), null_mut());
         #[cfg(petsc_log)]
         for (name, stage) in Stage::NAMES.iter().zip(&mut stages) {
             sys::PetscLogStageRegister(name.as_ptr(), stage);
         }
     }
+    let mut all = null_mut();
+    // SAFETY: the lock is held; null means the global options; PETSc hands out a C string, or leaves null.
+    let all = unsafe {
+        sys::PetscOptionsGetAll(null_mut(), &mut all);
+        text(all)
+    };
+    *lock(&OPTIONS) = all.replace(&format!("{NO_HANDLER} "), "").trim().to_owned();
     *state = State::Running(stages);
     Ok(Session(state))
 }
@@ -117,6 +128,11 @@ pub(super) fn check(code: sys::PetscErrorCode) -> std::result::Result<(), String
     Err(format!("PETSc error {code}: {}", message.trim()))
 }
 
+/// `PetscBool` is an enumeration before PETSc 3.24, and C's `bool` from then on.
+pub(super) fn is_true(flag: sys::PetscBool) -> bool {
+    flag != sys::PetscBool::from(false)
+}
+
 /// A copy of a C string.
 ///
 /// # Safety
@@ -139,13 +155,22 @@ impl Session {
 
     /// The value that the user gave to `name` (with its dash) for the solver with this prefix.
     pub fn option(&self, prefix: &CStr, name: &CStr) -> Option<String> {
-        let (mut value, mut found) = ([0 as c_char; 256], sys::PETSC_FALSE);
+        let mut value = [0 as c_char; 256];
+        let mut found = false.into();
         // SAFETY: the session holds the lock; null means the global options; PETSc ends the text with a zero.
         unsafe {
-            let (buffer, size) = (value.as_mut_ptr(), value.len());
+            let buffer = value.as_mut_ptr();
+            let size = value.len();
             sys::PetscOptionsGetString(null_mut(), prefix.as_ptr(), name.as_ptr(), buffer, size, &mut found);
-            (found != sys::PETSC_FALSE).then(|| text(buffer))
+            is_true(found).then(|| text(buffer))
         }
+    }
+
+    /// The options given under `prefix`, without it. PETSc ignores case, so they are in lower case.
+    pub fn option_names(&self, prefix: &CStr) -> Vec<String> {
+        let start = format!("-{}", prefix.to_string_lossy()).to_lowercase();
+        let all = options().to_lowercase();
+        all.split_whitespace().filter_map(|word| word.strip_prefix(&start)).map(str::to_owned).collect()
     }
 
     pub fn push_stage(&self, stage: Stage) {
@@ -176,7 +201,9 @@ pub(crate) fn print_to_stderr() -> Result<()> {
 /// Warns of solver options that no solver read, as happens when one is misspelt.
 pub(crate) fn warn_of_unused_options() -> Result<()> {
     let _session = enter()?;
-    let (mut count, mut names, mut values) = (0, null_mut(), null_mut());
+    let mut count = 0;
+    let mut names = null_mut();
+    let mut values = null_mut();
     // SAFETY: the lock is held; PETSc hands out `count` C strings, and takes them back.
     let unused: Vec<String> = unsafe {
         check(sys::PetscOptionsLeftGet(null_mut(), &mut count, &mut names, &mut values))
@@ -186,14 +213,14 @@ pub(crate) fn warn_of_unused_options() -> Result<()> {
         unused
     };
     for name in unused.iter().filter(|name| name.contains("ksp_") || name.contains("pc_")) {
-        notice::warn(format!(
+        crate::context().warn(format!(
             "no solver used the PETSc option -{name}; the prefixes are state_, prior_ and flow_"
         ));
     }
     Ok(())
 }
 
-/// All options that PETSc was given, in the environment and on the command line.
+/// All options that PETSc was given: in `.petscrc` and other files, the environment and the command line.
 pub(crate) fn options() -> String {
     lock(&OPTIONS).clone()
 }

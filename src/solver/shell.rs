@@ -62,7 +62,8 @@ unsafe fn solve(pc: sys::PC, b: *const f64, x: *mut f64, stride: usize) -> sys::
 }
 
 unsafe extern "C" fn apply_to_vector(pc: sys::PC, b: sys::Vec, x: sys::Vec) -> sys::PetscErrorCode {
-    let (mut input, mut output) = (null(), null_mut());
+    let mut input = null();
+    let mut output = null_mut();
     // SAFETY: PETSc passes two distinct vectors of the matrix's size. Both arrays are given back.
     unsafe {
         sys::VecGetArrayRead(b, &mut input);
@@ -74,10 +75,12 @@ unsafe extern "C" fn apply_to_vector(pc: sys::PC, b: sys::Vec, x: sys::Vec) -> s
     }
 }
 
-/// The dense matrices wrap [`Block`](crate::Block)s, which are stored by rows. Only `KSPPREONLY` is ever
-/// given such matrices, and it hands them on unread, so no transposition is needed.
+/// The dense matrices wrap [`Block`](crate::Block)s, which are stored by rows. They come only from a KSP
+/// that hands them on unread, so no transposition is needed.
 unsafe extern "C" fn apply_to_panel(pc: sys::PC, b: sys::Mat, x: sys::Mat) -> sys::PetscErrorCode {
-    let (mut input, mut output, mut stride) = (null(), null_mut(), 0);
+    let mut input = null();
+    let mut output = null_mut();
+    let mut stride = 0;
     // SAFETY: PETSc passes two distinct dense matrices of one shape. Both arrays are given back.
     unsafe {
         sys::MatGetSize(b, null_mut(), &mut stride);

@@ -1,7 +1,10 @@
 //! The solvers against dense inverses.
 
+use super::factor::Cost;
+use super::system::Method;
 use super::*;
 use crate::fem::{Shape, Space};
+use crate::linalg::Block;
 use crate::linalg::simd::Strips;
 use crate::testing::{assert_same, assert_same_vector, inverse, random_block, seeded, unit_box};
 use proptest::prelude::*;
@@ -53,7 +56,7 @@ fn wide_supernodes_are_factorised_exactly() {
         matrix.multiply(&wanted, &mut b);
         let mut solver = Solver::new("state", kind, &matrix, 1000).unwrap();
         solver.solve(&b, &mut x).unwrap();
-        assert!(solver.factor.is_some() && !solver.iterate);
+        assert!(solver.method == Method::Factors && !solver.refines);
         assert_same(x.matrix(), wanted.matrix(), 1e-10);
     }
 }
@@ -81,26 +84,106 @@ fn a_column_does_not_depend_on_its_panel_or_the_instruction_set() {
     }
 }
 
+/// Asserts that solves with the matrix and with its transpose match the dense inverse.
+#[track_caller]
+fn assert_solves(solver: &mut Solver, matrix: &SparseMatrix) {
+    let b = random_block(4, matrix.rows(), 3);
+    let inverse = inverse(&matrix.to_dense());
+    let mut x = Block::default();
+    solver.solve(&b, &mut x).unwrap();
+    assert_same(x.matrix(), (&inverse * b.matrix()).as_ref(), 1e-9);
+    solver.solve_transpose(&b, &mut x).unwrap();
+    assert_same(x.matrix(), (inverse.transpose() * b.matrix()).as_ref(), 1e-9);
+}
+
+fn helmholtz(space: &Space, wavenumber: f64) -> SparseMatrix {
+    let mut matrix = operator(space, 0.0);
+    matrix.add_scaled(-wavenumber * wavenumber, &space.mass(space));
+    matrix
+}
+
 #[test]
-fn a_vanishing_pivot_is_mended_by_iteration() {
+fn a_vanishing_pivot_is_mended_by_refinement() {
     let space = Space::new(&unit_box(&[4, 4]), 1);
     let mut matrix = operator(&space, 1.0);
     let first = matrix.pattern.elimination[0];
     matrix.values[matrix.pattern.position(first, first)] = 0.0;
     let mut solver = Solver::new("state", MatrixKind::General, &matrix, 1).unwrap();
-    let (b, mut x) = (random_block(4, space.size(), 2), Block::default());
-    solver.solve(&b, &mut x).unwrap();
-    assert!(solver.iterate);
-    assert_same(x.matrix(), (inverse(&matrix.to_dense()) * b.matrix()).as_ref(), 1e-7);
+    assert!(solver.method == Method::Factors && solver.refines);
+    assert_solves(&mut solver, &matrix);
+}
+
+#[test]
+fn a_matrix_that_needs_row_exchanges_gets_them_and_the_next_one_does_not() {
+    let space = Space::new(&unit_box(&[9, 8]), 1);
+    let mut matrix = operator(&space, 0.0);
+    matrix.values = crate::testing::normals(5, matrix.values.len());
+    for row in 0..matrix.rows() as u32 {
+        matrix.values[matrix.pattern.position(row, row)] *= 1e-13;
+    }
+    for kind in [MatrixKind::General, MatrixKind::SaddlePoint] {
+        let mut solver = Solver::new("state", kind, &matrix, 1).unwrap();
+        assert_eq!(solver.method, Method::Pivoting);
+        assert_solves(&mut solver, &matrix);
+        let easy = operator(&space, 1.0);
+        solver.set_matrix(&easy).unwrap();
+        assert!(solver.method == Method::Factors && !solver.refines);
+        assert_solves(&mut solver, &easy);
+    }
+}
+
+#[test]
+fn waves_and_strong_advection_are_solved_whatever_they_are_offered_as() {
+    let space = Space::new(&unit_box(&[9, 8]), 2);
+    for kind in [MatrixKind::PositiveDefinite, MatrixKind::General, MatrixKind::SaddlePoint] {
+        let mut solver = Solver::for_pattern("state", kind, &operator(&space, 0.0), 1).unwrap();
+        for wavenumber in [12.0, 0.0, 31.0] {
+            let matrix = helmholtz(&space, wavenumber);
+            solver.set_matrix(&matrix).unwrap();
+            assert_solves(&mut solver, &matrix);
+        }
+    }
+    let mut matrix = operator(&space, 1e6);
+    matrix.constrain(&space.facet_nodes(space.mesh().exterior_facets()));
+    assert_solves(&mut Solver::new("state", MatrixKind::General, &matrix, 1).unwrap(), &matrix);
+}
+
+#[test]
+fn factors_take_over_where_multigrid_fails() {
+    let space = Space::new(&unit_box(&[9, 8]), 2);
+    let matrix = helmholtz(&space, 31.0);
+    let mut solver = Solver::for_pattern("state", MatrixKind::PositiveDefinite, &matrix, 1).unwrap();
+    solver.factor = None;
+    solver.first_method = Method::Multigrid;
+    solver.set_matrix(&matrix).unwrap();
+    assert_solves(&mut solver, &matrix);
+    assert_ne!(solver.method, Method::Multigrid);
+}
+
+#[test]
+fn unknowns_in_very_different_units_need_no_pivoting() {
+    let space = Space::new(&unit_box(&[6, 5]), 1);
+    let mut matrix = operator(&space, 2.0);
+    let unit = |row: usize| if row.is_multiple_of(2) { 1e5 } else { 1e-6 };
+    for row in 0..matrix.rows() {
+        for entry in matrix.pattern.row(row) {
+            matrix.values[entry] *= unit(row) * unit(matrix.pattern.indices[entry] as usize);
+        }
+    }
+    let solver = Solver::new("state", MatrixKind::General, &matrix, 1).unwrap();
+    assert!(solver.method == Method::Factors && !solver.refines);
 }
 
 #[test]
 fn unusable_matrices_name_their_solver() {
-    let space = Space::new(&unit_box(&[3, 3]), 1);
-    for (value, cause) in [(-1.0, "not positive definite"), (f64::INFINITY, "not finite")] {
-        let mut matrix = operator(&space, 0.0);
-        matrix.values[0] = value;
-        let error = Solver::new("prior", MatrixKind::PositiveDefinite, &matrix, 1).err().unwrap();
+    let space = Space::new(&unit_box(&[5, 4]), 1);
+    let floating = space.assemble(&space, |_| |v: &Shape, u: &Shape| v.along(u.gradient));
+    let mut overflowing = floating.clone();
+    overflowing.values[0] = f64::INFINITY;
+    let cases =
+        [(floating, "singular"), (space.zero_matrix(&space), "singular"), (overflowing, "not finite")];
+    for (matrix, cause) in cases {
+        let error = Solver::new("prior", MatrixKind::General, &matrix, 1).err().unwrap();
         assert!(
             error.to_string().starts_with("the prior solver failed") && error.to_string().contains(cause),
             "{error}"

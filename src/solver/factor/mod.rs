@@ -16,37 +16,60 @@ use crate::linalg::{SparseMatrix, memory, simd};
 /// `A = L U`, with `L` and `U^T` in the layout of one [`Structure`].
 pub(super) struct Factor {
     structure: Structure,
-    /// `[L]` where `U^T` is the same, and otherwise `[L, U^T]`.
+    /// `[L]`, and `[L, U^T]` once an LU factorisation has been needed.
     factors: Vec<Vec<f64>>,
+    /// How many of those are in use: one for Cholesky, where the two are the same.
+    sides: usize,
     /// For LU, the position of each matrix entry's mirror image.
     mirror: Vec<usize>,
     scratch: Vec<f64>,
 }
 
 impl Factor {
-    /// Makes room for the factors of matrices with the pattern of `matrix`.
-    pub fn new(structure: Structure, matrix: &SparseMatrix, symmetric: bool) -> Self {
-        let factor = |_| memory::zeros(structure.entries() + numeric::PADDING);
-        let factors = (0..if symmetric { 1 } else { 2 }).map(factor).collect();
-        let mirror = if symmetric { Vec::new() } else { matrix.pattern.mirror() };
-        Self { structure, factors, mirror, scratch: Vec::new() }
+    pub fn new(structure: Structure) -> Self {
+        Self { structure, factors: Vec::new(), sides: 0, mirror: Vec::new(), scratch: Vec::new() }
     }
 
-    /// Factorises the matrix with these `values`, or says why that cannot be done.
-    pub fn compute(&mut self, values: &[f64]) -> Result<(), &'static str> {
-        // The matrix is stored by rows, so a source is an entry of `U`, and its mirror image one of `L`.
-        let (upper, lower) = self.factors.split_last_mut().expect("there is a factor");
-        upper.fill(0.0);
-        self.structure.placement.iter().for_each(|&[source, target]| upper[target] = values[source]);
-        for lower in lower {
-            lower.fill(0.0);
-            self.structure
-                .placement
-                .iter()
-                .for_each(|&[source, target]| lower[target] = values[self.mirror[source]]);
+    /// Factorises a symmetric matrix, or says why that cannot be done.
+    pub fn cholesky(&mut self, matrix: &SparseMatrix) -> Result<(), &'static str> {
+        self.clear(1);
+        let factor = &mut self.factors[0][..];
+        for &[source, target] in &self.structure.placement {
+            factor[target] = matrix.values[source];
         }
-        let (structure, factors, product) = (&self.structure, &mut self.factors[..], &mut self.scratch);
-        pulp::Arch::new().dispatch(numeric::Elimination { structure, factors, product })
+        self.eliminate()
+    }
+
+    /// Factorises any matrix without exchanging rows, or says why that cannot be done.
+    pub fn lu(&mut self, matrix: &SparseMatrix) -> Result<(), &'static str> {
+        self.clear(2);
+        if self.mirror.is_empty() {
+            self.mirror = matrix.pattern.mirror();
+        }
+        // The matrix is stored by rows, so a source is an entry of `U`, and its mirror image one of `L`.
+        for &[source, target] in &self.structure.placement {
+            self.factors[0][target] = matrix.values[self.mirror[source]];
+            self.factors[1][target] = matrix.values[source];
+        }
+        self.eliminate()
+    }
+
+    fn clear(&mut self, sides: usize) {
+        self.sides = sides;
+        for factor in self.factors.iter_mut().take(sides) {
+            factor.fill(0.0);
+        }
+        while self.factors.len() < sides {
+            self.factors.push(memory::zeros(self.structure.entries() + numeric::PADDING));
+        }
+    }
+
+    fn eliminate(&mut self) -> Result<(), &'static str> {
+        pulp::Arch::new().dispatch(numeric::Elimination {
+            structure: &self.structure,
+            factors: &mut self.factors[..self.sides],
+            product: &mut self.scratch,
+        })
     }
 
     /// Overwrites the rows of `x`, each `stride` doubles long, with `A^-1 x` or `A^-T x`.
@@ -55,14 +78,15 @@ impl Factor {
     }
 
     pub(super) fn sweeps<'a>(&'a self, x: &'a mut [f64], transposed: bool) -> impl simd::Kernel {
-        let (lower, upper) = (&self.factors[0], &self.factors[self.factors.len() - 1]);
+        let lower = &self.factors[0];
+        let upper = &self.factors[self.sides - 1];
         let (first, second) = if transposed { (upper, lower) } else { (lower, upper) };
         sweep::Sweeps { structure: &self.structure, first, second, x }
     }
 
     /// The diagonal of `A^-1` and `tr(A^-1 weight)`, for a Cholesky factor. The factor is used up.
     pub fn take_inverse(&mut self, weight: &SparseMatrix) -> (Vec<f64>, f64) {
-        let (structure, factor) = (&self.structure, &mut self.factors[0]);
-        (inverse::diagonal(structure, factor), inverse::trace(structure, factor, weight))
+        let diagonal = inverse::diagonal(&self.structure, &mut self.factors[0]);
+        (diagonal, inverse::trace(&self.structure, &self.factors[0], weight))
     }
 }

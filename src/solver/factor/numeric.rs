@@ -4,7 +4,7 @@
 //! call of that product would cost more than their arithmetic, so they have a kernel of their own.
 //!
 //! LU never exchanges rows, so the structure holds for every matrix. A pivot that vanishes is replaced by a
-//! small one; the solver notices the loss of accuracy and iterates.
+//! small one; the solver notices the loss of accuracy, and refines or turns to a library that pivots.
 
 use super::structure::{Structure, Supernode};
 use crate::linalg::{dense, largest};
@@ -22,8 +22,11 @@ const BLOCK: usize = 96;
 /// A supernode updates its ancestors by matrix products from this many entries on.
 const LARGE: usize = 6000;
 
-/// A pivot this much smaller than the rest of its column counts as vanished: the root of the unit roundoff.
-const SMALLEST_PIVOT: f64 = 1e-8;
+/// A pivot below this share of its column has vanished. Larger ones may only be in other units than the rest.
+const VANISHED: f64 = 1e-14;
+
+/// The share that replaces it: the root of the unit roundoff, which balances the change against the growth.
+const REPLACEMENT: f64 = 1e-8;
 
 type Outcome = Result<(), &'static str>;
 
@@ -151,9 +154,9 @@ impl Elimination<'_> {
             [l, u] => {
                 let ((l, rest_l), (u, rest_u)) =
                     (l[span.clone()].split_at_mut(height), u[span].split_at_mut(height));
-                let floor = SMALLEST_PIVOT * largest(&l[column..]);
-                if u[column].abs() < floor {
-                    u[column] = floor.copysign(u[column]);
+                let size = largest(&l[column..]);
+                if u[column].abs() < VANISHED * size {
+                    u[column] = (REPLACEMENT * size).copysign(u[column]);
                 }
                 if !u[column].is_normal() {
                     return Err("its matrix is singular");

@@ -1,0 +1,354 @@
+//! The solver: the fastest method that is accurate on the matrix in hand.
+//!
+//! It tries Cholesky, then LU without row exchanges, then a library that pivots. Every new matrix starts again
+//! from the first, so a result never depends on the matrices that came before it.
+
+use super::factor::{Factor, Structure};
+use super::ksp::{Ksp, Preconditioner};
+use super::residual::Equations;
+use super::shell::Shell;
+use super::{MatrixKind, Solves, petsc, policy};
+use crate::linalg::{Block, SparseMatrix, axpy, largest};
+use crate::random::{self, Purpose};
+use crate::{Error, Result};
+use std::cell::RefCell;
+use std::ffi::CString;
+use std::rc::Rc;
+use std::sync::Arc;
+
+/// The backward error above which a factorisation is not stable.
+const STABLE: f64 = 1e-11;
+
+/// An iteration tests a residual of its own, which the true one may exceed by this factor.
+const RESIDUAL_SLACK: f64 = 1000.0;
+
+/// Where an equation's terms exceed a load of size one by this factor, the matrix may be singular.
+const CANCELLATION: f64 = 1e12;
+
+/// It is, if refinement changes the solution by more than this share.
+const MEANINGLESS: f64 = 1e-3;
+
+const SINGULAR: &str = "its matrix is singular to working precision. Check that boundary values fix every \
+                        state, and that no coefficient vanishes or is extreme";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Method {
+    /// Our own, on panels.
+    Factors,
+    Pivoting,
+    Multigrid,
+    /// What the user's `-pc_type` names. Nothing replaces it.
+    Named,
+}
+
+/// Solves linear systems with a sequence of matrices on one space, through PETSc KSP.
+///
+/// The symbolic factorisation is made once. Where it is unstable on a matrix, one that pivots takes over. PETSc
+/// options that start with the solver's name, such as `-state_pc_type hypre`, replace the default method. A solve
+/// that does not converge is an error.
+pub struct Solver {
+    name: String,
+    prefix: CString,
+    kind: MatrixKind,
+    matrix: SparseMatrix,
+    pub(super) factor: Option<Rc<RefCell<Factor>>>,
+    pub(super) first_method: Method,
+    pub(super) method: Method,
+    /// Whether each solve is followed by one step of iterative refinement.
+    pub(super) refines: bool,
+    /// A random load, on which LU factors are tested.
+    probe: Block,
+    /// The KSP of the matrix and, once it is needed, that of its transpose.
+    ksps: [Option<Ksp>; 2],
+}
+
+impl Solver {
+    /// A solver for `matrix` and later matrices assembled on the same space. `solves` is a guess at the
+    /// right-hand sides per matrix, from which a factorisation or multigrid is chosen.
+    pub fn new(name: &str, kind: MatrixKind, matrix: &SparseMatrix, solves: usize) -> Result<Self> {
+        let mut solver = Self::for_pattern(name, kind, matrix, solves)?;
+        solver.set_matrix(matrix)?;
+        Ok(solver)
+    }
+
+    /// As [`Self::new`], but the values of `matrix` are not used: call [`Self::set_matrix`] before solving.
+    pub(crate) fn for_pattern(
+        name: &str,
+        kind: MatrixKind,
+        matrix: &SparseMatrix,
+        solves: usize,
+    ) -> Result<Self> {
+        let fail = |reason: &str| Error::solver(name, reason);
+        if matrix.pattern.elimination.len() != matrix.rows() {
+            return Err(fail("its matrix was not assembled with one space for both rows and columns"));
+        }
+        let prefix = CString::new(format!("{name}_")).map_err(|_| fail("its name holds a zero byte"))?;
+        let named = petsc::enter()?.option(&prefix, c"-pc_type");
+        let structure = match named.as_deref() {
+            Some("shell") => Structure::new(&matrix.pattern, |_| true),
+            Some(_) => None,
+            None => Structure::new(&matrix.pattern, |cost| {
+                policy::prefers_factors(cost, kind, matrix.values.len(), solves)
+            }),
+        };
+        let method = if structure.is_some() {
+            Method::Factors
+        } else if named.is_some() {
+            Method::Named
+        } else if kind == MatrixKind::SaddlePoint {
+            return Err(too_large(name));
+        } else {
+            crate::context()
+                .note(format!("{name} solver: algebraic multigrid, as factors would be slower or too large"));
+            Method::Multigrid
+        };
+        let mut solver = Self {
+            name: name.into(),
+            prefix,
+            kind,
+            matrix: matrix.clone(),
+            factor: structure.map(|structure| Rc::new(RefCell::new(Factor::new(structure)))),
+            first_method: method,
+            method,
+            refines: false,
+            probe: Block::default(),
+            ksps: [None, None],
+        };
+        // Making the KSP now reports a bad option before any long work.
+        solver.ksps[0] = Some(solver.create(false)?);
+        Ok(solver)
+    }
+
+    /// Goes on to another matrix on the same space.
+    pub fn set_matrix(&mut self, matrix: &SparseMatrix) -> Result<()> {
+        if !Arc::ptr_eq(&matrix.pattern, &self.matrix.pattern) {
+            return Err(self.failure("the new matrix was assembled on another space"));
+        }
+        if !matrix.values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+            return Err(self.failure("its matrix has entries that are not finite; a coefficient overflows"));
+        }
+        self.matrix.values.copy_from_slice(&matrix.values);
+        // Only a KSP that leaves everything to our factors is kept. Others may remember their last set-up.
+        for ksp in &mut self.ksps {
+            ksp.take_if(|ksp| !ksp.takes_panels());
+        }
+        self.turn_to(self.first_method);
+        if self.method == Method::Factors { self.factorise() } else { Ok(()) }
+    }
+
+    /// `x = A^-1 b`, for every column of `b`. `x` takes the shape that it needs.
+    pub fn solve(&mut self, b: &Block, x: &mut Block) -> Result<()> {
+        self.solve_with(false, b, x)
+    }
+
+    /// `x = A^-T b`, for every column of `b`. `x` takes the shape that it needs.
+    pub fn solve_transpose(&mut self, b: &Block, x: &mut Block) -> Result<()> {
+        self.solve_with(self.kind != MatrixKind::PositiveDefinite, b, x)
+    }
+
+    /// `A^-1 b`, for one vector.
+    pub fn solve_vector(&mut self, b: &[f64]) -> Result<Vec<f64>> {
+        let mut x = Block::default();
+        self.solve(&Block::from_vector(b), &mut x)?;
+        Ok(x.data().to_vec())
+    }
+
+    fn solve_with(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
+        if b.rows() != self.matrix.rows() {
+            return Err(self.failure(format!(
+                "it has {} unknowns but was given {}",
+                self.matrix.rows(),
+                b.rows()
+            )));
+        }
+        match self.solve_and_check(transposed, b, x) {
+            Err(Error::Solver { .. }) if self.method == Method::Multigrid => {
+                self.leave_multigrid()?;
+                self.solve_and_check(transposed, b, x)?;
+            }
+            outcome => outcome?,
+        }
+        Solves::record(&self.name, b.columns());
+        Ok(())
+    }
+
+    /// Our factors were tested when they were made. Any other method is tested on every solve, since options can
+    /// make PETSc call anything converged.
+    fn solve_and_check(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
+        self.apply_and_refine(transposed, b, x)?;
+        let ksp = self.ksp(transposed)?;
+        let tolerance = RESIDUAL_SLACK * ksp.tolerance();
+        if ksp.takes_panels() || self.equations(transposed).hold(b, x, tolerance.clamp(STABLE, MEANINGLESS)) {
+            return Ok(());
+        }
+        Err(self.unconverged("it did not converge: its result does not satisfy the equations"))
+    }
+
+    fn apply_and_refine(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
+        self.apply(transposed, b, x)?;
+        if self.refines {
+            let correction = self.correction(transposed, b, x)?;
+            axpy(x.data_mut(), 1.0, correction.data());
+        }
+        Ok(())
+    }
+
+    /// `A^-1 (b - A x)`.
+    fn correction(&mut self, transposed: bool, b: &Block, x: &Block) -> Result<Block> {
+        let mut correction = Block::default();
+        self.apply(transposed, &self.equations(transposed).residual(b, x), &mut correction)?;
+        Ok(correction)
+    }
+
+    fn apply(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
+        crate::stop::check()?;
+        let ksp = self.ksp(transposed)?;
+        if ksp.takes_panels() {
+            x.reshape(b.rows(), b.columns());
+            let solved = ksp.solve_panel(&petsc::enter()?, b, x);
+            return solved.map_err(|reason| self.unconverged(&reason));
+        }
+        x.set_zeros(b.rows(), b.columns());
+        for column in 0..b.columns() {
+            crate::stop::check()?;
+            let solved = self.ksp(transposed)?.solve_column(&petsc::enter()?, b, x, column);
+            solved.map_err(|reason| self.unconverged(&reason))?;
+        }
+        Ok(())
+    }
+
+    fn turn_to(&mut self, method: Method) {
+        if method != self.method {
+            self.ksps = [None, None];
+        }
+        self.method = method;
+        self.refines = false;
+    }
+
+    fn leave_multigrid(&mut self) -> Result<()> {
+        if self.factor.is_none() {
+            crate::context()
+                .note(format!("{} solver: multigrid did not converge, so factors take over", self.name));
+            let structure = Structure::new(&self.matrix.pattern, policy::fits_in_need);
+            let structure = structure.ok_or_else(|| too_large(&self.name))?;
+            self.factor = Some(Rc::new(RefCell::new(Factor::new(structure))));
+        }
+        self.turn_to(Method::Factors);
+        self.factorise()
+    }
+
+    /// Finds the first factorisation that is stable on the matrix.
+    fn factorise(&mut self) -> Result<()> {
+        let factor = Rc::clone(self.factor.as_ref().expect("this method has factors"));
+        // Cholesky is stable whenever it succeeds.
+        if self.kind == MatrixKind::PositiveDefinite && factor.borrow_mut().cholesky(&self.matrix).is_ok() {
+            return Ok(());
+        }
+        let factorised = factor.borrow_mut().lu(&self.matrix).is_ok();
+        if factorised && self.can_be_made_stable()? {
+            return Ok(());
+        }
+        self.turn_to(Method::Pivoting);
+        if self.can_be_made_stable()? { Ok(()) } else { Err(self.failure(SINGULAR)) }
+    }
+
+    /// Whether the current method is stable, if need be with refinement.
+    fn can_be_made_stable(&mut self) -> Result<bool> {
+        if self.is_stable(false)? {
+            return Ok(true);
+        }
+        // Stable factors serve the transpose as well. Refinement may mend only one of the two.
+        self.refines = true;
+        Ok(self.is_stable(false)? && self.is_stable(self.kind != MatrixKind::PositiveDefinite)?)
+    }
+
+    /// Whether the solution for a random load satisfies every equation, and has some correct digits.
+    fn is_stable(&mut self, transposed: bool) -> Result<bool> {
+        if self.probe.rows() == 0 {
+            let mut stream = random::stream(0, 0, Purpose::Probe);
+            self.probe.set_vector(&random::normals(&mut stream, self.matrix.rows()));
+        }
+        let b = self.probe.clone();
+        let mut x = Block::default();
+        match self.apply_and_refine(transposed, &b, &mut x) {
+            Err(Error::Solver { .. }) => return Ok(false),
+            outcome => outcome?,
+        }
+        let residual = self.equations(transposed).residual(&b, &x);
+        let terms = self.equations(transposed).terms(b.data(), x.data());
+        let small = |(residual, terms): (&f64, &f64)| terms.is_finite() && residual.abs() <= STABLE * terms;
+        if !residual.data().iter().zip(&terms).all(small) {
+            return Ok(false);
+        }
+        if largest(&terms) < CANCELLATION {
+            return Ok(true);
+        }
+        Ok(largest(self.correction(transposed, &b, &x)?.data()) <= MEANINGLESS * largest(x.data()))
+    }
+
+    fn equations(&self, transposed: bool) -> Equations<'_> {
+        Equations { matrix: &self.matrix, transposed }
+    }
+
+    fn ksp(&mut self, transposed: bool) -> Result<&mut Ksp> {
+        let side = usize::from(transposed);
+        let ksp = match self.ksps[side].take() {
+            Some(ksp) => ksp,
+            None => self.create(transposed)?,
+        };
+        Ok(self.ksps[side].insert(ksp))
+    }
+
+    /// A KSP with the current method, on the current matrix or its transpose.
+    fn create(&self, transposed: bool) -> Result<Ksp> {
+        let session = petsc::enter()?;
+        let shell = || Shell {
+            factor: Rc::clone(self.factor.as_ref().expect("this method has factors")),
+            transposed,
+            rows: self.matrix.rows(),
+        };
+        let mut prefix = self.prefix.clone();
+        let preconditioner = match self.method {
+            Method::Factors => Preconditioner::Shell(shell()),
+            Method::Multigrid => Preconditioner::Multigrid,
+            Method::Named => Preconditioner::Named(session.option(&prefix, c"-pc_type").unwrap_or_default()),
+            Method::Pivoting => {
+                prefix = CString::new(format!("{}_pivoting_", self.name)).expect("the name was checked");
+                Preconditioner::Pivoting(shell())
+            }
+        };
+        let mut ksp = Ksp::new(&session, &prefix, &self.matrix.pattern, self.kind, preconditioner)
+            .map_err(|reason| Error::input(format!("PETSc options -{}_*", self.name), reason))?;
+        let values = &self.matrix.values;
+        let loaded = if ksp.takes_panels() {
+            Ok(())
+        } else if transposed {
+            ksp.set_values(&session, self.matrix.pattern.mirror().into_iter().map(|entry| values[entry]))
+        } else {
+            ksp.set_values(&session, values.iter().copied())
+        };
+        // Dropping a KSP takes the lock.
+        drop(session);
+        loaded.map(|()| ksp).map_err(|reason| self.failure(reason))
+    }
+
+    fn unconverged(&self, reason: &str) -> Error {
+        if petsc::options().contains(&format!("-{}_", self.name)) {
+            self.failure(format!("{reason}. Check the PETSc options that start with -{}_", self.name))
+        } else {
+            self.failure(format!("{reason}. The mesh may be too coarse, or the coefficients too extreme"))
+        }
+    }
+
+    fn failure(&self, reason: impl Into<String>) -> Error {
+        Error::solver(&self.name, reason)
+    }
+}
+
+fn too_large(name: &str) -> Error {
+    let reason = format!(
+        "it needs factors, which would take over 16 GiB. Use a coarser mesh, or choose a method with \
+         -{name}_pc_type (`shell` factorises anyway)"
+    );
+    Error::solver(name, reason)
+}
