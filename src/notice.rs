@@ -36,7 +36,7 @@ impl Host for Process {
 /// The context of this process's job. MPI starts once and signals reach the whole process, so there is one.
 pub(crate) fn context() -> &'static Context {
     static CONTEXT: LazyLock<Context> = LazyLock::new(|| Context::new(Process));
-    boed_core::notice::PROCESS.get_or_init(|| &CONTEXT)
+    &CONTEXT
 }
 
 /// Silences this process, as on every rank but 0.

@@ -13,7 +13,6 @@ pub mod input;
 pub mod limits;
 pub mod linalg;
 pub mod mesh;
-pub mod notice;
 pub mod online;
 pub mod output;
 pub mod point;
@@ -23,7 +22,6 @@ pub mod report;
 pub mod sample;
 pub mod scene;
 pub mod source;
-mod stop;
 #[cfg(test)]
 mod testing;
 pub mod truncation;

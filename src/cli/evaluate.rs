@@ -5,7 +5,7 @@ use crate::inference::{Effort, Estimation, Estimator};
 use crate::problem::Experiment;
 use crate::readable::number;
 use crate::store::Reader;
-use crate::{Error, Input, Problem, Result, World, design};
+use crate::{Error, Input, Problem, Result, World, design, input};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -63,34 +63,29 @@ impl Evaluate {
             return Err(Error::input(self.file.display().to_string(), advice));
         }
         let store = Reader::open(&self.file)?;
-        let (header, candidates) = (&store.header, &store.header.candidates);
-        let sensors = listed_sensors(&self.sensors, candidates)?;
+        let description = &store.header;
+        let sensors = listed_sensors(&self.sensors, &description.candidates)?;
+        let request = input::design_request(&description.input, &[])?;
         let (samples, _) = store.samples()?;
-        let problem = design::Problem {
-            samples: &samples,
-            readings: header.readings,
-            candidates,
-            linear: header.linear,
-        };
-        let scores = design::evaluate(&problem, &sensors)?;
-        let mut result = json!(scores);
+        let problem = design::Problem::new(description, &samples, crate::context());
+        let evaluation = design::evaluate(&problem, &request, &sensors)?;
+        let mut result = json!(evaluation);
         result["sensors"] = json!(sensors);
         printer.result(&result, || {
-            let rows = [
-                ("eig", Some(scores.eig)),
-                ("laplace-kl", Some(scores.laplace_kl)),
-                ("variance", scores.variance),
-                ("goal", scores.goal),
-            ];
-            let rows: Vec<_> = rows
-                .into_iter()
-                .filter_map(|(name, value)| Some(vec![name.to_owned(), number(value?)]))
-                .collect();
+            let row = |name: &str, value: f64| vec![name.to_owned(), number(value)];
+            let mut rows: Vec<_> =
+                evaluation.criteria.iter().map(|(criterion, value)| row(criterion.name(), *value)).collect();
+            if let Some((fraction, objective)) = request.worst_fraction.zip(evaluation.objective) {
+                let criterion = request.criterion_for(description.linear, &description.about);
+                rows.push(row(&format!("{} in the worst {fraction}", criterion.name()), objective));
+            }
             format!(
-                "{} over {}:\n{}",
+                "{} over {}:\n{}{}{}",
                 print::counted(sensors.len(), "sensor"),
                 print::counted(samples.len(), "sample"),
-                print::table(&rows)
+                print::table(&rows),
+                print::goals(&evaluation.goals),
+                print::scenarios(&evaluation.scenarios)
             )
         })
     }

@@ -103,14 +103,10 @@ impl Input {
 
     /// The terms that its criteria need.
     pub(crate) fn needs(&self) -> Prepared {
-        let wanted = |criterion| {
-            self.design.criterion == Some(criterion) || self.offline.criteria.contains(&criterion)
-        };
-        Prepared {
-            variance: wanted(Criterion::Variance),
-            goal: wanted(Criterion::Goal) || self.reports_goals(),
-            forecasts: self.reports_goals(),
-        }
+        let reported =
+            if self.reports_goals() { Criterion::GoalVariance.needs() } else { Prepared::default() };
+        let criteria = self.design.criterion.iter().chain(&self.offline.criteria);
+        criteria.fold(reported, |needs, criterion| needs.union(criterion.needs()))
     }
 
     /// Where `key` came from, for errors that only the mesh can reveal: its file and line, or its flag.
@@ -159,16 +155,15 @@ impl Input {
     }
 
     fn check_goals(&self) -> Result<()> {
-        let key = match self.design.criterion {
-            _ if !self.goals.is_empty() => return Ok(()),
-            Some(Criterion::Goal) => "design.criterion",
-            _ if self.offline.criteria.contains(&Criterion::Goal) => "offline.criteria",
-            _ => return Ok(()),
-        };
-        Err(Error::input(
-            self.place(key),
-            "\"goal\" needs at least one [[goal]] table, with `weight` and `of`",
-        ))
+        let maximised = self.design.criterion.iter().map(|criterion| ("design.criterion", criterion));
+        let prepared = self.offline.criteria.iter().map(|criterion| ("offline.criteria", criterion));
+        match maximised.chain(prepared).find(|(_, criterion)| criterion.needs().goal) {
+            Some((key, criterion)) if self.goals.is_empty() => {
+                let problem = format!("\"{}\" needs at least one [[goal]] table", criterion.name());
+                Err(Error::input(self.place(key), problem))
+            }
+            _ => Ok(()),
+        }
     }
 }
 

@@ -88,7 +88,7 @@ pub(super) struct Work {
 pub(crate) fn validate(source: &dyn Source, follows: bool) -> Result<()> {
     let request = source.order().design;
     if follows || request.asks_for_sensors() {
-        design::validate(&request, &source.describe().candidates)?;
+        design::validate(&request, &source.describe().candidates, crate::context())?;
     }
     source.validate(follows)
 }

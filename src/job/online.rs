@@ -38,7 +38,7 @@ impl Online<'_> {
         let _stage = Stage::Design.enter();
         let start = Instant::now();
         let description = &store.header;
-        design::validate(self.request, &description.candidates)?;
+        design::validate(self.request, &description.candidates, crate::context())?;
         let (samples, maps) = store.samples()?;
         let mesh = store.mesh()?;
         let load = start.elapsed().as_secs_f64();

@@ -106,12 +106,13 @@ impl<'a> Experiment<'a> {
     /// What the online stage makes of these `samples`.
     pub fn design_problem<'s>(&'s self, samples: &'s [Sample]) -> design::Problem<'s> {
         let candidates = &self.problem.candidates;
-        design::Problem {
-            samples,
-            readings: self.readings.most(),
+        design::Problem::plain(
             candidates,
-            linear: self.model.is_linear(),
-        }
+            self.readings.most(),
+            self.model.is_linear(),
+            samples,
+            crate::context(),
+        )
     }
 
     /// Turns to the scenario of sample `index`, and returns the number of its draw. All scenarios share the draws.

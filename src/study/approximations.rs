@@ -36,7 +36,13 @@ pub(crate) fn approximations(
     effort: &Effort,
 ) -> Result<Findings> {
     let (draft, count) = (Draft::new(title), contest::count(problem, sensors)?);
-    let designs = design::random_designs(&problem.candidates, &contest::request(problem), count, designs)?;
+    let designs = design::random_designs(
+        &problem.candidates,
+        &contest::request(problem),
+        count,
+        designs,
+        crate::context(),
+    )?;
     let experiment = &mut Experiment::new(world, problem)?;
     let estimations =
         Estimator::ALL.iter().map(|estimator| estimator.run(world, experiment, &designs, effort));

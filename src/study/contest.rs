@@ -39,7 +39,8 @@ pub(super) fn counts(problem: &Problem, asked: &[usize]) -> Result<Vec<usize>> {
     counts.extend(counts.is_empty().then_some(SENSORS.min(candidates.div_ceil(2))));
     let counts: Vec<usize> = counts.into_iter().collect();
     let request = Request { sensors: counts.clone(), ..request(problem) };
-    design::validate(&request, &problem.candidates).map_err(|error| problem.input.document.locate(error))?;
+    design::validate(&request, &problem.candidates, crate::context())
+        .map_err(|error| problem.input.document.locate(error))?;
     Ok(counts)
 }
 
@@ -118,8 +119,10 @@ impl Contest {
         let all =
             subsets(candidates.count, count, trial.designs).filter(|_| *request == unconstrained(request));
         let enumerated = all.is_some();
-        let rivals =
-            all.map_or_else(|| design::random_designs(candidates, request, count, trial.designs), Ok)?;
+        let rivals = all.map_or_else(
+            || design::random_designs(candidates, request, count, trial.designs, crate::context()),
+            Ok,
+        )?;
         let entry = |(algorithm, sensors)| Entry { algorithm, sensors, value: 0.0, rank: 0 };
         let entries = chosen.into_iter().map(entry).collect();
         Ok(Self { at: count, entries, enumerated, rivals, rival_values: Vec::new() })

@@ -26,7 +26,7 @@ pub(crate) fn variance(
     let algorithms = [Algorithm::Swap, Algorithm::Greedy];
     let chosen = contest::choose(world, &experiment.design_problem(&samples), &request, count, &algorithms)?;
     let mut designs: Vec<Vec<usize>> = chosen.into_iter().map(|(_, sensors)| sensors).collect();
-    designs.extend(design::random_designs(&problem.candidates, &request, count, 2)?);
+    designs.extend(design::random_designs(&problem.candidates, &request, count, 2, crate::context())?);
 
     let prior = PriorVariance::new(experiment, None)?;
     // For each design: its eig, the variance that it leaves as the criterion weighs it, and that of each parameter.

@@ -1,13 +1,17 @@
 //! What the online stage answers. Field names are the keys of `design.json`.
 
 use super::{Algorithm, Criterion};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 /// The designs for one request.
 #[derive(Clone, Debug, Serialize)]
 pub struct Outcome {
+    /// What was maximised.
     pub criterion: Criterion,
+    /// The search.
     pub algorithm: Algorithm,
+    /// The share of the samples' weight, from the lowest value up, over which objectives are means.
+    pub worst_fraction: f64,
     /// One for each count asked for, in that order.
     pub designs: Vec<Design>,
     /// The criterion's value with a sensor at every candidate, where that is affordable.
@@ -20,10 +24,24 @@ pub struct Outcome {
     pub truncation_error: f64,
     /// Sentences for the user, such as that more samples are needed.
     pub advice: Vec<String>,
+    /// What ended the search early, such as a signal. The designs are then the best that it had found, and
+    /// some counts and diagnostics may be missing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stopped_by: Option<String>,
+    /// What each candidate is worth beside the [largest](Self::largest) design.
+    #[serde(skip)]
+    pub worth: WorthTable,
+}
+
+impl Outcome {
+    /// The place in `designs` of the one with the most sensors.
+    pub fn largest(&self) -> usize {
+        (0..self.designs.len()).max_by_key(|&place| self.designs[place].count).unwrap_or(0)
+    }
 }
 
 /// A set of sensors and what it is worth.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Design {
     /// How many sensors it has, fixed ones included.
@@ -44,10 +62,67 @@ pub struct Design {
     pub cost: Option<f64>,
     /// The objective's standard error, where there are several samples.
     pub standard_error: Option<f64>,
-    /// The mean score of designs made on some samples and scored on the others.
+    /// The score of designs made on some samples and scored on the others.
     pub cross_validated: Option<f64>,
     /// The objectives of random feasible designs, for comparison.
     pub random: Option<RandomDesigns>,
+    /// How well each goal is known, before and with the design.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub goals: Vec<GoalEstimate>,
+    /// The criterion's value in each scenario.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub scenarios: Vec<ScenarioValue>,
+    /// The sensors in order of importance: the fixed ones, then always the one that adds most to those before.
+    pub ranking: Vec<Step>,
+}
+
+/// How well a goal is known. Each standard deviation is the root of the mean variance over the samples.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct GoalEstimate {
+    /// As the user gave it.
+    pub name: String,
+    /// As the user gave it.
+    pub unit: Option<String>,
+    /// Its mean over the samples, where the source knows its value.
+    pub value: Option<f64>,
+    /// Before any data.
+    pub prior_std: f64,
+    /// After the existing data, where there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub base_std: Option<f64>,
+    /// With the design.
+    pub posterior_std: f64,
+    /// For an ensemble: the error on runs that neither the search nor the regression has seen.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub validated_std: Option<f64>,
+}
+
+/// A design's value in one scenario.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ScenarioValue {
+    /// As the user gave it.
+    pub name: String,
+    /// Its share of the weight of all scenarios.
+    pub weight: f64,
+    /// The criterion's mean over its samples.
+    pub value: f64,
+}
+
+/// One sensor of a design, and what it achieves together with those that rank before it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// The candidate's index.
+    pub sensor: usize,
+    /// The objective so far.
+    pub objective: f64,
+    /// The cost so far, where candidates have costs.
+    pub cost: Option<f64>,
+    /// Each goal's standard deviation so far.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub goal_stds: Vec<f64>,
 }
 
 /// The spread of the objective over random feasible designs.
@@ -64,24 +139,62 @@ pub struct RandomDesigns {
     pub max: f64,
     /// How many of them score below the chosen design.
     pub beaten: usize,
+    /// How many of them score the same as the chosen design, but for rounding.
+    pub tied: usize,
 }
 
 /// One point of the gain curve.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct GainPoint {
+    /// The number of sensors.
     pub count: usize,
+    /// The best objective known with that many.
     pub objective: f64,
     /// The rise from the point before.
     pub gain: f64,
 }
 
-/// One design's value under every criterion that the samples were prepared for.
+/// What each candidate is worth beside one design.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct WorthTable {
+    /// In the objective's unit.
+    pub objective: Worth,
+    /// For each goal, as shares of its variance before the design, in the mean over the samples.
+    pub goals: Vec<Worth>,
+}
+
+/// Two figures for each candidate.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Worth {
+    /// Its value as the only sensor.
+    pub alone: Vec<f64>,
+    /// For a sensor of the design, the loss if it is removed. For any other, the gain if it is added.
+    pub marginal: Vec<f64>,
+}
+
+/// What one given design is worth.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Scores {
-    pub eig: f64,
-    pub laplace_kl: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub variance: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub goal: Option<f64>,
+pub struct Evaluation {
+    /// The weighted mean of each criterion that the samples were prepared for.
+    #[serde(flatten, serialize_with = "by_key")]
+    pub criteria: Vec<(Criterion, f64)>,
+    /// What the request maximises, if the samples were prepared for that.
+    pub objective: Option<f64>,
+    /// How well each goal is known, before and with the design.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub goals: Vec<GoalEstimate>,
+    /// The request's criterion in each scenario.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub scenarios: Vec<ScenarioValue>,
+}
+
+impl Evaluation {
+    /// The mean of `criterion`, if the samples were prepared for it.
+    pub fn mean(&self, criterion: Criterion) -> Option<f64> {
+        self.criteria.iter().find(|(known, _)| *known == criterion).map(|(_, value)| *value)
+    }
+}
+
+fn by_key<S: Serializer>(criteria: &[(Criterion, f64)], out: S) -> Result<S::Ok, S::Error> {
+    out.collect_map(criteria.iter().map(|(criterion, value)| (criterion.name().replace('-', "_"), value)))
 }

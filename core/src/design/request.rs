@@ -1,22 +1,9 @@
 //! What the user asks of the online stage: the `[design]` table.
 
+use super::Criterion;
 use crate::candidates::Site;
+use crate::source::About;
 use std::collections::BTreeMap;
-
-/// What a design maximises. Each is a mean over samples.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Criterion {
-    /// Expected information gain of the linearised model, in nats.
-    Eig,
-    /// The Laplace posterior's divergence from the prior, less the term in its mean, in nats.
-    LaplaceKl,
-    /// The fall in pointwise variance, integrated over the domain.
-    Variance,
-    /// Expected information gain about the goals, in nats.
-    Goal,
-}
 
 /// How a design is searched for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -36,46 +23,10 @@ pub enum Algorithm {
     Exact,
 }
 
-/// The least and most sensors that a group may hold.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct GroupLimit {
-    pub min: usize,
-    pub max: Option<usize>,
-}
-
-/// The `[design]` table.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Request {
-    /// One design is made for each count, in this order. Empty when the key is absent.
-    pub sensors: Vec<usize>,
-    pub algorithm: Algorithm,
-    /// `None` takes `eig` for a linear model and `laplace-kl` for a nonlinear one.
-    pub criterion: Option<Criterion>,
-    pub seed: u64,
-    /// Seconds for each count.
-    pub time_limit: Option<f64>,
-    pub information_fraction: Option<f64>,
-    pub min_gain: Option<f64>,
-    pub fixed: Vec<Site>,
-    pub forbidden: Vec<Site>,
-    pub min_distance: Option<f64>,
-    pub budget: Option<f64>,
-    pub group_limits: BTreeMap<String, GroupLimit>,
-}
-
-impl Criterion {
-    /// How the input spells it.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Eig => "eig",
-            Self::LaplaceKl => "laplace-kl",
-            Self::Variance => "variance",
-            Self::Goal => "goal",
-        }
-    }
-}
-
 impl Algorithm {
+    /// Every search.
+    pub const ALL: [Self; 5] = [Self::Best, Self::Swap, Self::Greedy, Self::Exhaustive, Self::Exact];
+
     /// How the input spells it.
     pub fn name(self) -> &'static str {
         match self {
@@ -88,14 +39,77 @@ impl Algorithm {
     }
 }
 
+/// The least and most sensors that a group may hold.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct GroupLimit {
+    /// The least.
+    pub min: usize,
+    /// The most, if there is a limit.
+    pub max: Option<usize>,
+}
+
+/// The `[design]` table.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Request {
+    /// One design is made for each count, in this order. Empty when the key is absent.
+    pub sensors: Vec<usize>,
+    /// The search.
+    pub algorithm: Algorithm,
+    /// `None` leaves the choice to [`Self::criterion_for`].
+    pub criterion: Option<Criterion>,
+    /// The objective is the mean over the lowest-valued samples that make up this share of the weight.
+    /// `None` is 1, the mean over all; 0 is the worst sample.
+    pub worst_fraction: Option<f64>,
+    /// Seeds the perturbations and the random designs.
+    pub seed: u64,
+    /// Seconds for each count.
+    pub time_limit: Option<f64>,
+    /// Asks for the fewest sensors that reach this share of what all candidates give.
+    pub information_fraction: Option<f64>,
+    /// Asks for sensors until the next would gain less than this.
+    pub min_gain: Option<f64>,
+    /// Sensors that every design has.
+    pub fixed: Vec<Site>,
+    /// Candidates that no design has.
+    pub forbidden: Vec<Site>,
+    /// The least distance between two sensors.
+    pub min_distance: Option<f64>,
+    /// The most that the sensors may cost.
+    pub budget: Option<f64>,
+    /// By group. The key `*` stands for every group that is not named.
+    pub group_limits: BTreeMap<String, GroupLimit>,
+}
+
 impl Request {
     /// Whether it says how many sensors to place, in any of the ways.
     pub fn asks_for_sensors(&self) -> bool {
-        !self.sensors.is_empty() || self.information_fraction.or(self.min_gain).or(self.budget).is_some()
+        !self.sensors.is_empty() || self.open_count_key().is_some()
     }
 
-    /// The criterion asked for, or else the default for a model that is `linear` or not.
-    pub fn criterion_for(&self, linear: bool) -> Criterion {
-        self.criterion.unwrap_or(if linear { Criterion::Eig } else { Criterion::LaplaceKl })
+    /// The key, if any, that makes the search compare designs of different sizes.
+    pub fn open_count_key(&self) -> Option<&'static str> {
+        let keys = [
+            ("budget", self.budget),
+            ("information_fraction", self.information_fraction),
+            ("min_gain", self.min_gain),
+        ];
+        keys.into_iter().find(|(_, value)| value.is_some()).map(|(key, _)| key)
+    }
+
+    /// The criterion asked for, or else the problem's default. That is `eig` where the usual one could not
+    /// compare designs of different sizes, as this request must.
+    pub fn criterion_for(&self, linear: bool, about: &About) -> Criterion {
+        let by_model = if linear { Criterion::Eig } else { Criterion::LaplaceKl };
+        let usual = about.default_criterion.unwrap_or(by_model);
+        let misleads = self.open_count_key().is_some() && usual.definition().size_bias.is_some();
+        self.criterion.unwrap_or(if misleads { Criterion::Eig } else { usual })
+    }
+
+    /// The counts that it names, among `candidates`. A budget alone leaves all of them as the limit.
+    pub(super) fn counts(&self, candidates: usize) -> Vec<usize> {
+        if self.sensors.is_empty() && self.information_fraction.is_none() && self.min_gain.is_none() {
+            return vec![candidates];
+        }
+        self.sensors.iter().map(|count| candidates.min(*count)).collect()
     }
 }

@@ -2,19 +2,16 @@
 
 use super::entry::Entry;
 use crate::candidates::Site;
-use crate::design::{Algorithm, Criterion};
-use crate::design::{GroupLimit, Request};
+use crate::design::{Algorithm, Criterion, GroupLimit, Request};
 use crate::{Result, limits};
 use std::collections::BTreeMap;
 use toml::Value;
 
-const CRITERIA: [Criterion; 4] = [Criterion::Eig, Criterion::LaplaceKl, Criterion::Variance, Criterion::Goal];
-const ALGORITHMS: [Algorithm; 5] =
-    [Algorithm::Best, Algorithm::Swap, Algorithm::Greedy, Algorithm::Exhaustive, Algorithm::Exact];
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 13] = [
     "sensors",
     "algorithm",
     "criterion",
+    "worst_fraction",
     "seed",
     "time_limit",
     "information_fraction",
@@ -32,10 +29,14 @@ pub fn read(entry: &Entry) -> Result<Request> {
     table.exclusive(&[&["sensors"], &["information_fraction"], &["min_gain"]])?;
     let counts = |entry: &Entry| entry.one_or_more(|count| count.count(1..=limits::CANDIDATES));
     let share = |entry: &Entry| entry.number_that("a share above 0 and at most 1", |x| x > 0.0 && x <= 1.0);
+    let fraction = |entry: &Entry| entry.number_that("a share from 0 to 1", |x| (0.0..=1.0).contains(&x));
     Ok(Request {
         sensors: table.optional("sensors", counts)?.unwrap_or_default(),
-        algorithm: table.or("algorithm", "best").choice(&ALGORITHMS.map(|known| (known.name(), known)))?,
+        algorithm: table
+            .or("algorithm", "best")
+            .choice(&Algorithm::ALL.map(|known| (known.name(), known)))?,
         criterion: table.optional("criterion", criterion)?,
+        worst_fraction: table.optional("worst_fraction", fraction)?,
         seed: table.or("seed", 0).seed()?,
         time_limit: table.optional("time_limit", Entry::non_negative)?,
         information_fraction: table.optional("information_fraction", share)?,
@@ -50,7 +51,7 @@ pub fn read(entry: &Entry) -> Result<Request> {
 
 /// Reads a criterion's name.
 pub fn criterion(entry: &Entry) -> Result<Criterion> {
-    entry.choice(&CRITERIA.map(|known| (known.name(), known)))
+    entry.choice(&Vec::from_iter(Criterion::ALL.iter().map(|known| (known.name(), *known))))
 }
 
 fn site(entry: &Entry) -> Result<Site> {

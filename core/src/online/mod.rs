@@ -1,6 +1,7 @@
 //! The online stage: from samples to designs, and from designs to the files that show them. It solves no PDE.
 
 mod tables;
+mod worth;
 
 use crate::design::{self, Outcome, Request};
 use crate::mesh::Mesh;
@@ -39,15 +40,9 @@ pub struct Stored<'a> {
 }
 
 impl Stored<'_> {
-    /// What designs are chosen from.
-    pub fn problem(&self) -> design::Problem<'_> {
-        let Description { readings, candidates, linear, .. } = self.description;
-        design::Problem { samples: self.samples, readings: *readings, candidates, linear: *linear }
-    }
-
     /// Makes the designs that `request` asks for.
-    pub fn search(&self, request: &Request, _context: &Context) -> Result<Outcome> {
-        design::search(&self.problem(), request)
+    pub fn search(&self, request: &Request, context: &Context) -> Result<Outcome> {
+        design::search(&design::Problem::new(self.description, self.samples, context), request)
     }
 
     /// The files for an `outcome`. The keys of `summary` lead `design.json`. The report lists the `settings`,
@@ -70,8 +65,9 @@ impl Stored<'_> {
             ("sensors.csv", tables::sensors_csv(&outcome.designs, candidates)),
         ];
 
-        let shown = (0..outcome.designs.len()).max_by_key(|&index| outcome.designs[index].count).unwrap_or(0);
+        let shown = outcome.largest();
         let chosen = outcome.designs.get(shown).map_or(&[][..], |design| &design.sensors);
+        files.push(("worth.csv", worth::csv(&outcome.worth, self.description, chosen, &fixed)));
         let vertices = self.mesh.map(|mesh| mesh.vertices().len());
         let maps = self.maps.filter(|maps| vertices == Some(maps.prior_variance.len()));
         let deviations =

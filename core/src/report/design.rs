@@ -29,13 +29,7 @@ pub struct DesignView<'a> {
 
 /// The answer in one sentence. `candidates` is how many sites there were to choose from.
 pub fn headline(outcome: &Outcome, design: &Design, candidates: usize) -> String {
-    let value = number(design.objective);
-    let worth = match outcome.criterion {
-        Criterion::Eig => format!("an expected information gain of {value} nats"),
-        Criterion::LaplaceKl => format!("an information gain (Laplace KL) of {value} nats"),
-        Criterion::Variance => format!("a fall of {value} in the integrated variance"),
-        Criterion::Goal => format!("{value} nats of information about the goal"),
-    };
+    let worth = outcome.criterion.phrase(&number(design.objective));
     let quality = match design.gap.filter(|gap| gap.is_finite()) {
         // A proof covers the stored matrices, which is worth saying only if truncation left out little.
         _ if design.optimal && outcome.truncation_error <= 0.01 * design.objective => {
@@ -90,19 +84,10 @@ pub fn design_picture(view: &DesignView) -> Option<String> {
     Some(map.figure(&headline(view.outcome, design, view.candidates.count)).svg())
 }
 
-fn quantity(criterion: Criterion) -> &'static str {
-    match criterion {
-        Criterion::Eig => "expected information gain (nats)",
-        Criterion::LaplaceKl => "Laplace KL (nats)",
-        Criterion::Variance => "fall in integrated variance",
-        Criterion::Goal => "information about the goal (nats)",
-    }
-}
-
 fn facts(outcome: &Outcome, design: &Design) -> Vec<(&'static str, String)> {
     let share = outcome.all_candidates.filter(|&all| all > 0.0).map(|all| 100.0 * design.objective / all);
     let facts = [
-        (quantity(outcome.criterion), Some(number(design.objective))),
+        (outcome.criterion.label(), Some(number(design.objective))),
         ("standard error over samples", design.standard_error.map(brief)),
         ("cross-validated score", design.cross_validated.map(number)),
         ("of what all candidates give", share.map(|share| format!("{share:.1}%"))),
@@ -157,7 +142,7 @@ fn worth(page: &mut Page, view: &DesignView) {
         page.paragraph(covers);
     }
     if outcome.truncation_error > 0.0 {
-        let unit = if outcome.criterion == Criterion::Variance { "" } else { " nats" };
+        let unit = outcome.criterion.unit().map_or(String::new(), |unit| format!(" {unit}"));
         let error = brief(outcome.truncation_error);
         page.paragraph(&format!(
             "Leaving out the smallest eigenvalues changes these values by up to {error}{unit}."
@@ -177,7 +162,7 @@ fn gain_chart(outcome: &Outcome) -> super::Figure {
     if let Some(random) = designs().find_map(|(_, design)| design.random.as_ref()) {
         caption += &format!(" Bars span {} random feasible designs, and mark their median.", random.count);
     }
-    let mut chart = Chart::new("number of sensors", quantity(outcome.criterion))
+    let mut chart = Chart::new("number of sensors", outcome.criterion.label())
         .points("chosen designs", designs().map(|(count, design)| (count, design.objective)))
         .line("chosen designs", curve())
         .dashed("upper bound", bounds.iter().copied().filter(|_| bounds.len() > 1))

@@ -79,7 +79,8 @@ pub(crate) fn run(
     let linear = problem.physics()?.sizes().linear;
     let sensors = measure::sensors(&problem);
     let cases = cases(&problem, plan, linear, sensors, world.size())?;
-    let (criterion, algorithm) = (input.design.criterion_for(linear), input.design.algorithm);
+    let criterion = input.design.criterion_for(linear, &problem.about);
+    let algorithm = input.design.algorithm;
     let (prepared, options) = (&input.offline.criteria, crate::solver::options());
     let identity = format!(
         "{} {} {} {sensors} {prepared:?} {options}",

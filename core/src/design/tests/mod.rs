@@ -1,23 +1,37 @@
 //! Tests against an independent reference: the posterior in parameter space, and plain enumeration.
 
+mod diagnostics;
 mod formulas;
+mod large;
+mod posterior;
 mod requests;
 mod searches;
+mod truncation;
 
+use super::algebra::dense;
 use super::{Algorithm, Criterion, Design, GroupLimit, Problem, Request, search};
 use crate::candidates::{Candidates, Site};
+use crate::context::Context;
 use crate::random::{Purpose, normal, stream};
-use crate::sample::{GoalTerms, Sample, Spectrum};
+use crate::sample::{Forecasts, GoalTerms, Sample, Spectrum};
+use crate::source::{About, Goal, Scenario};
 use faer::{Mat, MatRef};
+use posterior::Posterior;
 use proptest::prelude::{Strategy, any};
 use proptest::test_runner::{Config, RngSeed};
 use rand::RngExt;
 
-pub(super) const CRITERIA: [Criterion; 4] =
-    [Criterion::Eig, Criterion::LaplaceKl, Criterion::Variance, Criterion::Goal];
+pub(super) const CRITERIA: &[Criterion] = Criterion::ALL;
 
-/// The goals are this many last parameters.
+/// The goals depend on this many last parameters.
 const GOALS: usize = 2;
+
+/// How each of three goals depends on them, and how much it matters.
+const LOADINGS: [[f64; GOALS]; 3] = [[3.0, 0.0], [0.01, -0.02], [50.0, 40.0]];
+const IMPORTANCE: [f64; 3] = [1.0, 2.5, 0.5];
+
+/// Of every three candidates, two are in these groups.
+const GROUPS: [&str; 2] = ["north", "south"];
 
 pub(super) fn config(cases: u32) -> Config {
     Config { cases, failure_persistence: None, rng_seed: RngSeed::Fixed(5), ..Config::default() }
@@ -30,8 +44,8 @@ fn mass(j: usize) -> f64 {
 
 /// The eigenpairs of `g g^T`.
 fn spectrum(g: MatRef<f64>) -> Spectrum {
-    let (roots, vectors) = super::linalg::singular(g, true).unwrap();
-    Spectrum { values: roots.iter().map(|root| root * root).collect(), vectors, loss: 0.0, tail: Vec::new() }
+    let (values, vectors) = dense::outer_eigenpairs(g).unwrap();
+    Spectrum { values, vectors, loss: 0.0, tail: Vec::new() }
 }
 
 /// A problem made from whitened Jacobians.
@@ -40,6 +54,8 @@ pub(super) struct Case {
     samples: Vec<Sample>,
     readings: usize,
     pub candidates: Candidates,
+    about: About,
+    context: Context,
 }
 
 /// The sizes of a random [`Case`].
@@ -78,22 +94,31 @@ impl Case {
                 goal: Some(GoalTerms {
                     residual: spectrum(others),
                     cross: goals.to_owned(),
-                    forecasts: None,
+                    forecasts: Some(Forecasts {
+                        values: vec![g[(0, 0)]; LOADINGS.len()],
+                        prior_variances: LOADINGS.iter().map(|[a, b]| a * a + b * b).collect(),
+                        loadings: Mat::from_fn(GOALS, LOADINGS.len(), |i, j| LOADINGS[j][i]),
+                    }),
                 }),
                 serves: None,
             }
         };
-        let (count, mut random) = (jacobians[0].nrows() / readings, stream(seed, 0, Purpose::Probe));
+        let count = jacobians[0].nrows() / readings;
+        let mut random = stream(seed, 0, Purpose::Probe);
         let candidates = Candidates {
             count,
             dim: 2,
             points: (0..count).map(|_| [random.random(), random.random(), 0.0]).collect(),
             names: (0..count).map(|v| format!("W{v}")).collect(),
             costs: (0..count).map(|_| 0.5 * f64::from(random.random_range(1..8))).collect(),
-            groups: (0..count).map(|v| ["north", "south", ""][v % 3].into()).collect(),
+            groups: (0..count).map(|v| GROUPS.get(v % 3).copied().unwrap_or_default().into()).collect(),
             ..Candidates::default()
         };
-        Self { samples: jacobians.iter().map(sample).collect(), jacobians, readings, candidates }
+        let goal =
+            |index: usize| Goal { name: format!("goal {index}"), unit: None, importance: IMPORTANCE[index] };
+        let about = About { goals: (0..LOADINGS.len()).map(goal).collect(), ..About::default() };
+        let samples = jacobians.iter().map(sample).collect();
+        Self { samples, jacobians, readings, candidates, about, context: Context::silent() }
     }
 
     pub(super) fn random(sizes: Sizes, seed: u64) -> Self {
@@ -114,6 +139,40 @@ impl Case {
         Self::new((0..sizes.samples).map(jacobian).collect(), q, seed)
     }
 
+    /// As [`Self::random`], and for odd seeds each sample is a scenario with a weight of its own.
+    pub(super) fn weighted(sizes: Sizes, seed: u64) -> Self {
+        let scenarios = if seed % 2 == 1 { sizes.samples } else { 0 };
+        Self::random(sizes, seed).with_scenarios(&[5.0, 1.0, 2.5][..scenarios])
+    }
+
+    /// The same samples, dealt in turn to scenarios of these weights.
+    pub(super) fn with_scenarios(mut self, weights: &[f64]) -> Self {
+        let scenario =
+            |(index, weight): (usize, &f64)| Scenario { name: format!("wind {index}"), weight: *weight };
+        self.about.scenarios = weights.iter().enumerate().map(scenario).collect();
+        self
+    }
+
+    /// Keeps `rank` eigenpairs of each matrix, and the diagonal of the rest if `with_tails`.
+    pub(super) fn truncated(mut self, rank: usize, with_tails: bool) -> Self {
+        let cut = |spectrum: &mut Spectrum, loss: fn(f64) -> f64| {
+            let rank = rank.min(spectrum.values.len());
+            let dropped = spectrum.values.split_off(rank);
+            if with_tails {
+                let rest = spectrum.vectors.subcols(rank, dropped.len()).to_owned();
+                spectrum.tail = dense::row_norms(&rest, |j| dropped[j]);
+            }
+            spectrum.loss = dropped.into_iter().map(loss).sum();
+            spectrum.vectors = spectrum.vectors.subcols(0, rank).to_owned();
+        };
+        for sample in &mut self.samples {
+            cut(&mut sample.hessian, |value| 0.5 * value.ln_1p());
+            cut(&mut sample.goal.as_mut().unwrap().residual, |value| 0.5 * value.ln_1p());
+            cut(sample.variance.as_mut().unwrap(), |value| value);
+        }
+        self
+    }
+
     /// Smooth bumps on a square grid of `side^2` candidates: strongly correlated, like a PDE's readings.
     pub(super) fn smooth(side: usize, seed: u64) -> Self {
         let point = |v: usize| [(v / side) as f64 / 10.0, (v % side) as f64 / 10.0, 0.0];
@@ -121,7 +180,9 @@ impl Case {
         let bumps: Vec<[f64; 3]> =
             (0..2 * side * side).map(|_| [random.random(), random.random(), random.random()]).collect();
         let reading = |v: usize, j: usize| {
-            let ([x, y, _], [a, b, height], span) = (point(v), bumps[j], side as f64 / 10.0);
+            let [x, y, _] = point(v);
+            let [a, b, height] = bumps[j];
+            let span = side as f64 / 10.0;
             20.0 * height * (-30.0 * ((x - a * span).powi(2) + (y - b * span).powi(2))).exp()
         };
         let mut case = Self::new(vec![Mat::from_fn(side * side, bumps.len(), reading)], 1, seed);
@@ -130,49 +191,54 @@ impl Case {
     }
 
     pub(super) fn problem(&self) -> Problem<'_> {
-        Problem {
-            samples: &self.samples,
-            readings: self.readings,
-            candidates: &self.candidates,
-            linear: self.samples.len() == 1,
-        }
+        let linear = self.samples.len() == self.about.scenarios.len().max(1);
+        let plain = Problem::plain(&self.candidates, self.readings, linear, &self.samples, &self.context);
+        Problem { about: &self.about, ..plain }
     }
 
     pub(super) fn design(&self, request: &Request) -> Design {
         search(&self.problem(), request).unwrap().designs.remove(0)
     }
 
-    /// The criterion from the posterior precision `R^T R = I + G_S^T G_S`, built by Givens rotations.
+    /// Each sample's share of the weight.
+    fn weights(&self) -> Vec<f64> {
+        let scenarios = &self.about.scenarios;
+        let weight =
+            |i: usize| if scenarios.is_empty() { 1.0 } else { scenarios[i % scenarios.len()].weight };
+        let total: f64 = (0..self.samples.len()).map(weight).sum();
+        (0..self.samples.len()).map(|i| weight(i) / total).collect()
+    }
+
+    fn posteriors(&self, sensors: &[usize]) -> impl Iterator<Item = Posterior> {
+        let rows: Vec<usize> =
+            sensors.iter().flat_map(|v| v * self.readings..(v + 1) * self.readings).collect();
+        self.jacobians.iter().map(move |g| Posterior::new(g, &rows))
+    }
+
+    /// The weighted mean of what `figure` makes of each sample's posterior.
+    fn mean_of(&self, sensors: &[usize], figure: impl Fn(&Posterior) -> f64) -> f64 {
+        self.posteriors(sensors)
+            .zip(self.weights())
+            .map(|(posterior, weight)| weight * figure(&posterior))
+            .sum()
+    }
+
+    /// The criterion's weighted mean.
     fn reference(&self, criterion: Criterion, sensors: &[usize]) -> f64 {
-        let value = |g: &Mat<f64>| {
-            let p = g.ncols();
-            let mut r = Mat::<f64>::identity(p, p);
-            for i in sensors.iter().flat_map(|v| v * self.readings..(v + 1) * self.readings) {
-                let mut new: Vec<f64> = (0..p).map(|j| g[(i, j)]).collect();
-                for j in 0..p {
-                    let length = r[(j, j)].hypot(new[j]);
-                    let (cos, sin) = (r[(j, j)] / length, new[j] / length);
-                    (j..p).for_each(|k| {
-                        (r[(j, k)], new[k]) = (cos * r[(j, k)] + sin * new[k], cos * new[k] - sin * r[(j, k)])
-                    });
-                }
-            }
-            let information = |first: usize| (first..p).map(|j| r[(j, j)].ln()).sum::<f64>();
-            let fall_in_variance = |i: usize| {
-                let mut x = vec![0.0; p];
-                for j in i..p {
-                    x[j] = (f64::from(i == j) - (i..j).map(|k| x[k] * r[(k, j)]).sum::<f64>()) / r[(j, j)];
-                }
-                1.0 - x.iter().map(|x| x * x).sum::<f64>()
-            };
-            match criterion {
-                Criterion::Eig => information(0),
-                Criterion::LaplaceKl => information(0) - 0.5 * (0..p).map(fall_in_variance).sum::<f64>(),
-                Criterion::Variance => (0..p).map(|j| mass(j) * fall_in_variance(j)).sum(),
-                Criterion::Goal => information(p - GOALS),
-            }
+        self.mean_of(sensors, |posterior| posterior.value(criterion))
+    }
+
+    /// What `request` maximises. The mean over a worst fraction is Rockafellar and Uryasev's maximum over its edge.
+    fn objective(&self, request: &Request, sensors: &[usize]) -> f64 {
+        let criterion = request.criterion.unwrap();
+        let values: Vec<f64> = self.posteriors(sensors).map(|posterior| posterior.value(criterion)).collect();
+        let fraction = request.worst_fraction.unwrap_or(1.0).max(1e-9);
+        let with_edge = |edge: &f64| {
+            let shortfalls =
+                values.iter().zip(self.weights()).map(|(value, weight)| weight * (edge - value).max(0.0));
+            edge - shortfalls.sum::<f64>() / fraction
         };
-        self.jacobians.iter().map(value).sum::<f64>() / self.jacobians.len() as f64
+        values.iter().map(with_edge).fold(f64::NEG_INFINITY, f64::max)
     }
 
     /// Whether `sensors` obey `request`, whose sites are indices and which has at most one count.
@@ -195,18 +261,29 @@ impl Case {
                 sensors.iter().all(|u| sensors.iter().all(|v| u == v || apart(*u, *v) >= least - 1e-9))
             })
             && request.group_limits.iter().all(|(name, limit)| {
-                let held = sensors.iter().filter(|v| groups[**v] == *name).count();
-                held >= limit.min && limit.max.is_none_or(|max| held <= max)
+                let holds = |group: &str| {
+                    let held = sensors.iter().filter(|v| groups[**v] == group).count();
+                    held >= limit.min && limit.max.is_none_or(|max| held <= max)
+                };
+                let mut unnamed =
+                    GROUPS.into_iter().filter(|group| !request.group_limits.contains_key(*group));
+                if name == "*" { unnamed.all(holds) } else { holds(name) }
             })
+    }
+
+    pub(super) fn feasible_designs(&self, request: &Request) -> Vec<Vec<usize>> {
+        let count = self.candidates.count;
+        let subsets =
+            (0..1u32 << count).map(|bits| (0..count).filter(|v| bits >> v & 1 == 1).collect::<Vec<_>>());
+        subsets.filter(|sensors| self.is_feasible(request, sensors)).collect()
     }
 
     /// The best value over all subsets, or `None` if none is feasible.
     pub(super) fn optimum(&self, request: &Request) -> Option<f64> {
-        let count = self.candidates.count;
-        let subsets =
-            (0..1u32 << count).map(|bits| (0..count).filter(|v| bits >> v & 1 == 1).collect::<Vec<_>>());
-        let feasible = subsets.filter(|sensors| self.is_feasible(request, sensors));
-        feasible.map(|sensors| self.reference(request.criterion.unwrap(), &sensors)).max_by(f64::total_cmp)
+        self.feasible_designs(request)
+            .iter()
+            .map(|sensors| self.objective(request, sensors))
+            .max_by(f64::total_cmp)
     }
 }
 
@@ -225,7 +302,7 @@ pub(super) fn assert_near(got: f64, expected: f64, tolerance: f64) {
 
 /// Small problems: a third of them span 14 decades, and half have a duplicate and a zero row.
 pub(super) fn cases() -> impl Strategy<Value = (Sizes, u64)> {
-    let sizes = (7..=10usize, 1..3usize, 4..10usize, 1..3usize, 0..6usize, any::<bool>());
+    let sizes = (7..=10usize, 1..3usize, 4..10usize, 1..4usize, 0..6usize, any::<bool>());
     let sizes = sizes.prop_map(|(candidates, readings, parameters, samples, scale, degenerate)| {
         let (top, decades) =
             [(3.0, 4.0), (1.0, 1.0), (5.0, 2.0), (-1.0, 2.0), (8.0, 14.0), (13.0, 14.0)][scale];
@@ -236,8 +313,8 @@ pub(super) fn cases() -> impl Strategy<Value = (Sizes, u64)> {
 
 /// A request with each constraint on or off at random.
 pub(super) fn constrained(criterion: Criterion, count: usize, seed: u64) -> Request {
-    let (mut request, mut random) =
-        (request(criterion, Algorithm::Best, count), stream(seed, 1, Purpose::Probe));
+    let mut request = request(criterion, Algorithm::Best, count);
+    let mut random = stream(seed, 1, Purpose::Probe);
     let mut pick =
         |chance: f64, options: usize| random.random_bool(chance).then(|| random.random_range(0..options));
     request.fixed = sites(&[pick(0.3, 7), pick(0.15, 7)].into_iter().flatten().collect::<Vec<_>>());
@@ -247,12 +324,13 @@ pub(super) fn constrained(criterion: Criterion, count: usize, seed: u64) -> Requ
     if request.budget.is_some() && pick(0.5, 1).is_some() {
         request.sensors.clear();
     }
-    for name in ["north", "south"] {
+    for name in ["north", "south", "*"] {
         if let Some(min) = pick(0.3, 3) {
             request
                 .group_limits
                 .insert(name.into(), GroupLimit { min, max: pick(0.6, 2).map(|more| min + more) });
         }
     }
+    request.worst_fraction = pick(0.4, 4).map(|step| 0.3 * step as f64);
     request
 }

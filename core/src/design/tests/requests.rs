@@ -17,7 +17,7 @@ fn limits(limits: &[(&str, usize, Option<usize>)]) -> std::collections::BTreeMap
 
 #[track_caller]
 fn assert_refused(candidates: &Candidates, request: Request, expected: &[&str]) {
-    let error = validate(&request, candidates).unwrap_err();
+    let error = validate(&request, candidates, &Context::silent()).unwrap_err();
     assert!(error.status() == 2 && expected.iter().all(|text| error.to_string().contains(text)), "{error}");
 }
 
@@ -56,6 +56,9 @@ fn refusals_name_the_key_and_the_conflict() {
     refused(Request { group_limits: limits(&[("north", 0, Some(1))]), ..eig(60) }, &[none, "55"]);
     refused(request(Criterion::Eig, Algorithm::Exhaustive, 10), &["design.algorithm", "1.9e12", "`exact`"]);
 
+    refused(Request { group_limits: limits(&[("*", 0, Some(1))]), ..eig(30) }, &[none, "only 29"]);
+    refused(Request { worst_fraction: Some(1.5), ..eig(3) }, &["design.worst_fraction"]);
+
     let bare = Candidates { count: 5, ..Candidates::default() };
     assert_refused(&bare, Request { budget: Some(3.0), ..eig(2) }, &["design.budget", "`cost`"]);
     assert_refused(
@@ -79,7 +82,8 @@ fn not_finding_a_design_is_not_called_a_proof() {
 #[test]
 fn the_tightest_packing_is_found_by_every_search() {
     // Only every other row and column of the grid will do. Its spacing, 0.2, is not exact in binary.
-    let (case, request) = (Case::smooth(7, 3), Request { min_distance: Some(0.2), ..eig(16) });
+    let case = Case::smooth(7, 3);
+    let request = Request { min_distance: Some(0.2), ..eig(16) };
     for algorithm in [Algorithm::Greedy, Algorithm::Swap, Algorithm::Best, Algorithm::Exact] {
         assert!(case.is_feasible(&request, &case.design(&Request { algorithm, ..request.clone() }).sensors));
     }
@@ -145,7 +149,8 @@ fn min_gain_stops_before_the_first_sensor_that_gains_less() {
 #[test]
 fn open_counts_obey_the_constraints() {
     for seed in 0..60 {
-        let (case, rules) = (Case::random(PLAIN, seed), constrained(Criterion::Eig, 1, seed));
+        let case = Case::random(PLAIN, seed);
+        let rules = constrained(Criterion::Eig, 1, seed);
         let (information_fraction, min_gain) =
             if seed % 2 == 0 { (Some(0.5), None) } else { (None, Some(0.8)) };
         let request = Request { sensors: Vec::new(), information_fraction, min_gain, ..rules.clone() };
@@ -199,6 +204,8 @@ fn unrelated_samples_show_in_the_diagnostics() {
     };
     assert_near(design.cross_validated.unwrap(), (0..4).map(held_out).sum::<f64>() / 4.0, 1e-10);
     assert!(outcome.advice[0].contains("offline.samples"));
+    let chosen = About { chosen_samples: true, ..About::default() };
+    assert!(search(&Problem { about: &chosen, ..case.problem() }, &eig(3)).unwrap().advice.is_empty());
 
     let same = Case::new(vec![case.jacobians[0].clone(); 4], 1, 0);
     let outcome = search(&same.problem(), &eig(3)).unwrap();
@@ -208,11 +215,15 @@ fn unrelated_samples_show_in_the_diagnostics() {
 
 #[test]
 fn the_comparison_is_with_200_uniform_designs() {
-    let (case, request) = (Case::random(PLAIN, 7), eig(3));
-    let draws = random_designs(&case.candidates, &request, 3, 4000).unwrap();
+    let case = Case::random(PLAIN, 7);
+    let request = eig(3);
+    let draws = random_designs(&case.candidates, &request, 3, 4000, &case.context).unwrap();
     // Each candidate is expected 1000 times, give or take 27.
     assert!((0..12).all(|v| draws.iter().filter(|design| design.contains(&v)).count().abs_diff(1000) < 110));
-    assert_ne!(draws[..9], random_designs(&case.candidates, &Request { seed: 1, ..eig(3) }, 3, 9).unwrap());
+    assert_ne!(
+        draws[..9],
+        random_designs(&case.candidates, &Request { seed: 1, ..eig(3) }, 3, 9, &case.context).unwrap()
+    );
     let mut values: Vec<f64> =
         draws[..200].iter().map(|design| case.reference(Criterion::Eig, design)).collect();
     values.sort_by(f64::total_cmp);
@@ -227,29 +238,24 @@ fn the_comparison_is_with_200_uniform_designs() {
 }
 
 #[test]
-fn truncation_stays_within_what_is_reported() {
-    let cut = |spectrum: &mut Spectrum, loss: fn(f64) -> f64| {
-        spectrum.loss = spectrum.values.split_off(5).into_iter().map(loss).sum();
-        spectrum.vectors = spectrum.vectors.subcols(0, 5).to_owned();
-    };
-    for (seed, criterion) in (0..8).zip(CRITERIA.into_iter().cycle()) {
-        let mut case = Case::random(Sizes { candidates: 10, top: 1.0, ..PLAIN }, seed);
-        let sample = &mut case.samples[0];
-        cut(&mut sample.hessian, |value| 0.5 * value.ln_1p());
-        cut(&mut sample.goal.as_mut().unwrap().residual, |value| 0.5 * value.ln_1p());
-        cut(sample.variance.as_mut().unwrap(), |value| value);
-        let request = request(criterion, Algorithm::Exact, 7);
-        let outcome = search(&case.problem(), &request).unwrap();
-        let design = &outcome.designs[0];
-        assert!(
-            (design.objective - case.reference(criterion, &design.sensors)).abs() <= outcome.truncation_error
-        );
-        assert!(design.upper_bound >= case.optimum(&request));
-        assert!(outcome.bound_covers.unwrap().contains("untruncated"));
-        assert_eq!(outcome.advice.len(), usize::from(outcome.truncation_error > 0.01 * design.objective));
-        case.samples[0].estimated = true;
-        assert!(search(&case.problem(), &request).unwrap().bound_covers.unwrap().contains("only estimated"));
+fn laplace_kl_is_not_the_default_where_sizes_are_compared() {
+    let mut case = Case::random(Sizes { samples: 2, ..PLAIN }, 2);
+    let default = Request { criterion: None, ..open_count(Algorithm::Greedy) };
+    let criterion = |case: &Case, request: &Request| search(&case.problem(), request).unwrap().criterion;
+    assert_eq!(criterion(&case, &Request { sensors: vec![3], ..default.clone() }), Criterion::LaplaceKl);
+    let open = [
+        Request { budget: Some(4.0), ..default.clone() },
+        Request { information_fraction: Some(0.5), ..default.clone() },
+        Request { min_gain: Some(0.1), ..default },
+    ];
+    assert!(open.iter().all(|request| criterion(&case, request) == Criterion::Eig));
+    assert!(case.context.warnings().is_empty());
+    for (index, request) in open.iter().enumerate() {
+        criterion(&case, &Request { criterion: Some(Criterion::LaplaceKl), ..request.clone() });
+        assert!(case.context.warnings()[index].contains(request.open_count_key().unwrap()));
     }
+    case.about.default_criterion = Some(Criterion::GoalVariance);
+    assert_eq!(criterion(&case, &open[0]), Criterion::GoalVariance);
 }
 
 #[test]
@@ -257,7 +263,7 @@ fn a_hessian_of_rank_zero_still_gets_a_design() {
     let mut case = Case::random(Sizes { candidates: 40, ..PLAIN }, 8);
     case.samples[0].hessian =
         Spectrum { values: Vec::new(), vectors: Mat::zeros(40, 0), loss: 0.0, tail: Vec::new() };
-    for criterion in CRITERIA {
+    for &criterion in CRITERIA {
         let design = case.design(&request(criterion, Algorithm::Best, 20));
         assert!(design.count == 20 && design.eig == 0.0);
     }
@@ -266,7 +272,7 @@ fn a_hessian_of_rank_zero_still_gets_a_design() {
 #[test]
 fn an_unprepared_store_says_how_to_prepare_it() {
     let mut case = Case::random(PLAIN, 9);
-    (case.samples[0].variance, case.samples[0].goal) = (None, None);
+    case.samples[0] = Sample::new(case.samples[0].hessian.clone());
     for (criterion, how) in
         [(Criterion::Variance, "offline.criteria = [\"variance\"]"), (Criterion::Goal, "[[goal]]")]
     {

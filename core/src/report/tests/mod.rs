@@ -35,10 +35,8 @@ fn outcome(counts: &[usize]) -> Outcome {
             upper_bound: Some(1.0231 * objective),
             optimal: false,
             gap: Some(0.0231),
-            cost: None,
-            standard_error: None,
-            cross_validated: None,
-            random: Some(RandomDesigns { count: 200, min, median, max, beaten: 200 }),
+            random: Some(RandomDesigns { count: 200, min, median, max, beaten: 200, tied: 0 }),
+            ..Design::default()
         }
     };
     let point = |count| GainPoint { count, objective: value(count), gain: value(count) - value(count - 1) };
@@ -51,6 +49,9 @@ fn outcome(counts: &[usize]) -> Outcome {
         bound_covers: None,
         truncation_error: 0.0,
         advice: Vec::new(),
+        worst_fraction: 1.0,
+        stopped_by: None,
+        worth: Default::default(),
     }
 }
 

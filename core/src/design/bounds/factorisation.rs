@@ -1,0 +1,146 @@
+//! The factorisation bound, for criteria that are sums over the eigenvalues of `H_SS`.
+//!
+//! With `H = F F^T`, a design of `m` rows has the value `sum of phi(l_j)` over the at most `m` nonzero
+//! eigenvalues of `F_S^T F_S`. Take any `Theta` whose eigenvalues `b_j` ascend. By von Neumann's trace
+//! inequality, that sum is at most
+//!
+//! ```text
+//! sum over rows i in S of f_i^T Theta f_i  +  sum over j <= m of max over l of (phi(l) - b_j l).
+//! ```
+//!
+//! The best `Theta` for weights `x` shares its eigenvectors with `F^T X F`. Factorising `H` rather than
+//! `I + H` makes the bound several times tighter.
+//!
+//! See Nikolov, "Randomized rounding for the largest simplex problem", STOC 2015; Li and Xie, "Best principal
+//! submatrix selection for the maximum entropy sampling problem: scalable algorithms and performance guarantees",
+//! Operations Research 72 (2024); and Chen, Fampa and Lee, "On computing with some convex relaxations for the
+//! maximum-entropy sampling problem", INFORMS Journal on Computing 35 (2023).
+
+use super::{Majorant, Majorise, Rows, Spectral, root_weights};
+use crate::Result;
+use crate::design::algebra::dense;
+use crate::design::algebra::lanes::{add_product, vectorised};
+use crate::design::objective::Objective;
+use crate::design::objective::term::Term;
+use faer::Mat;
+
+pub(super) struct Factorisation {
+    spectral: Spectral,
+    factor: Mat<f64>,
+    /// How many of its first rows are in every design.
+    held: usize,
+    /// The most rows that a design has.
+    slots: usize,
+    constant: f64,
+    flat: f64,
+}
+
+impl Factorisation {
+    /// On the held and the open rows together.
+    pub fn new(term: &Term, rows: &Rows, spectral: Spectral) -> Result<Self> {
+        let mut factor = term.kernel.low_rank_factor(&rows.all());
+        if 4 * factor.nrows() < 3 * factor.ncols() {
+            let (values, vectors) = dense::outer_eigenpairs(factor.as_ref())?;
+            factor = square_factor(&values, &vectors, 0.0);
+        }
+        let held = rows.held.len();
+        Ok(Self { spectral, factor, held, slots: held + rows.picks, constant: 0.0, flat: 0.0 })
+    }
+
+    /// On the open rows, given the held ones. Where `H` then has a least eigenvalue `t` above 0, taking the factor
+    /// `1 + t` out of `I + H` tightens the bound.
+    pub fn conditioned(term: &Term, rows: &Rows, spectral: Spectral) -> Result<Self> {
+        let (logdet, mut factor) = rows.condition(term)?;
+        let mut least = 0.0;
+        if factor.nrows() <= factor.ncols() {
+            let (values, vectors) = dense::outer_eigenpairs(factor.as_ref())?;
+            least = values.last().copied().unwrap_or(0.0);
+            factor = square_factor(&values, &vectors, least);
+        }
+        Ok(Self {
+            spectral,
+            factor,
+            held: 0,
+            slots: rows.picks,
+            constant: 0.5 * logdet,
+            flat: 0.5 * least.ln_1p(),
+        })
+    }
+}
+
+impl Majorise for Factorisation {
+    fn majorant(&self, x: &[f64], _: &mut [f64]) -> Result<Majorant> {
+        let weighted = dense::scale_rows(self.factor.as_ref(), &root_weights(self.held, x));
+        let (mut levels, vectors) = dense::gram_eigenpairs(weighted.transpose())?;
+        pool_smallest(&mut levels, self.slots);
+        let projected = dense::product(self.factor.as_ref(), vectors.as_ref());
+        let mut slopes = dense::row_norms(&projected, |j| (self.spectral.tangent)(levels[j]).slope);
+        for slope in &mut slopes {
+            *slope += self.flat;
+        }
+        let constant = self.constant + intercepts(self.spectral, &levels, self.slots);
+        Ok(Majorant { constant, slopes, flat: self.flat }.holding(self.held))
+    }
+}
+
+/// The majorant at equal weights on all candidates, under the reweighting `shares`. There `F^T X F` is diagonal, so
+/// this takes one pass over the eigenvectors and is affordable at any size.
+pub(super) fn at_equal_weights(
+    objective: &Objective,
+    spectral: Spectral,
+    rows: &Rows,
+    shares: &[f64],
+) -> Result<Majorant> {
+    let order = objective.planes.order();
+    let slots = rows.held.len() + rows.picks;
+    let weight = slots as f64 / order as f64;
+    Majorant::mean(objective, shares, rows.open.len(), |held| {
+        let kernel = &objective.terms[held][0].kernel;
+        let mut levels: Vec<f64> = kernel.values.iter().rev().map(|value| weight * value).collect();
+        pool_smallest(&mut levels, slots);
+        let mut slopes = vec![0.0; order];
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((value, vector), level) in kernel.columns().zip(levels.iter().rev()) {
+                    add_product(&mut slopes, value * (spectral.tangent)(*level).slope, vector, vector);
+                }
+            },
+        );
+        let mut majorant = Majorant {
+            constant: intercepts(spectral, &levels, slots)
+                + rows.held.iter().map(|i| slopes[*i]).sum::<f64>(),
+            slopes: rows.open.iter().map(|i| slopes[*i]).collect(),
+            flat: 0.0,
+        };
+        rows.allow_for_tails(objective, held, &mut majorant);
+        majorant
+    })
+}
+
+fn intercepts(spectral: Spectral, levels: &[f64], slots: usize) -> f64 {
+    levels.iter().rev().take(slots).map(|level| (spectral.tangent)(*level).intercept).sum()
+}
+
+/// `G` with `I + H = (1 + shift) (I + G G^T)`, from the eigenpairs of `H`.
+fn square_factor(values: &[f64], vectors: &Mat<f64>, shift: f64) -> Mat<f64> {
+    let lengths: Vec<f64> =
+        values.iter().map(|value| ((value - shift).max(0.0) / (1.0 + shift)).sqrt()).collect();
+    Mat::from_fn(vectors.nrows(), vectors.ncols(), |i, j| vectors[(i, j)] * lengths[j])
+}
+
+/// Pools the smallest of the ascending `values` and shares them out evenly, so that only `slots` remain.
+/// Each pooled value is set to that share.
+fn pool_smallest(values: &mut [f64], slots: usize) {
+    if values.len() <= slots {
+        return;
+    }
+    let surplus = values.len() - slots;
+    let mut end = surplus + 1;
+    let mut sum: f64 = values[..end].iter().sum();
+    while end < values.len() && values[end] * ((end - surplus) as f64) < sum {
+        sum += values[end];
+        end += 1;
+    }
+    values[..end].fill(sum / (end - surplus) as f64);
+}

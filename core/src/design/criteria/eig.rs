@@ -1,0 +1,58 @@
+//! `eig`: the expected information gain of the linearised model, `logdet(K) / 2`.
+//!
+//! This is Bayesian D-optimality. See Alexanderian, Gloor and Ghattas, "On Bayesian A- and D-optimal experimental
+//! designs in infinite dimensions", Bayesian Analysis 11 (2016).
+
+use super::Definition;
+use super::tail::{Scope, Tail, TruncationError};
+use crate::Result;
+use crate::design::Problem;
+use crate::design::bounds::{Bounds, Line, Relaxation, Spectral};
+use crate::design::objective::kernel::Kernel;
+use crate::design::objective::term::{Form, Term, divergence};
+use crate::sample::{Prepared, Sample};
+
+pub(super) const DEFINITION: Definition = Definition {
+    name: "eig",
+    label: "expected information gain (nats)",
+    unit: Some("nats"),
+    phrase: "an expected information gain of {} nats",
+    needs: Prepared { variance: false, goal: false, forecasts: false },
+    size_bias: None,
+    terms,
+    truncation,
+    bounds: Bounds {
+        spectral: Some(SPECTRAL),
+        submodular: true,
+        relaxations: &[Relaxation::ConditionedFactorisation(SPECTRAL), Relaxation::Linx],
+        tail_gains,
+    },
+};
+
+const SPECTRAL: Spectral = Spectral { value: information, tangent };
+
+fn terms<'a>(sample: &'a Sample, problem: &Problem) -> Option<Vec<Term<'a>>> {
+    Some(vec![Term { kernel: Kernel::of(&sample.hessian, problem.planes()), form: Form::Logdet(0.5) }])
+}
+
+/// The stored loss is that of a sensor at every candidate, which no design exceeds (Wu, Chen and Ghattas,
+/// Theorem 3.1).
+fn truncation(sample: &Sample, scope: Scope, _value: f64) -> Result<TruncationError> {
+    let loss = sample.hessian.loss;
+    Ok(match Tail::of(&sample.hessian, scope)? {
+        Some(tail) => TruncationError { lowered: tail.nats.min(loss), raised: tail.nats },
+        None => TruncationError { lowered: loss, raised: 0.0 },
+    })
+}
+
+fn information(eigenvalue: f64) -> f64 {
+    0.5 * eigenvalue.ln_1p()
+}
+
+fn tangent(eigenvalue: f64) -> Line {
+    Line { slope: 0.5 / (1.0 + eigenvalue), intercept: divergence(eigenvalue) }
+}
+
+fn tail_gains(sample: &Sample) -> Vec<f64> {
+    sample.hessian.tail.iter().copied().map(information).collect()
+}

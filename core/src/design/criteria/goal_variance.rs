@@ -1,0 +1,86 @@
+//! `goal-variance`: the share of each goal's variance that the design removes, averaged by importance.
+//!
+//! A goal whose loadings are `l` has the variance `|l|^2`, and its covariance with the readings is `Z l`. So its
+//! share is `y_S^T K^-1 y_S` with `y = Z l / |l|`. `K` is made from `R + Z Z^T`, of which only `R` is truncated,
+//! and so no share exceeds 1. See Attia, Alexanderian and Saibaba, "Goal-oriented optimal design of experiments for
+//! large-scale Bayesian linear inverse problems", Inverse Problems 34 (2018).
+
+use super::Definition;
+use super::tail::{Scope, Tail, TruncationError};
+use crate::Result;
+use crate::design::Problem;
+use crate::design::algebra::dense;
+use crate::design::bounds::{Bounds, Relaxation};
+use crate::design::objective::kernel::{Kernel, Planes};
+use crate::design::objective::term::{Form, Term};
+use crate::sample::{Prepared, Sample};
+use faer::Mat;
+
+pub(super) const DEFINITION: Definition = Definition {
+    name: "goal-variance",
+    label: "share of the goals' variance removed",
+    unit: None,
+    phrase: "a share of {} of the goals' variance removed",
+    needs: Prepared { variance: false, goal: true, forecasts: true },
+    size_bias: None,
+    terms,
+    truncation,
+    bounds: Bounds {
+        spectral: None,
+        submodular: false,
+        relaxations: &[Relaxation::NaturalTrace],
+        // The tail of `R` acts as noise, and only lowers the value.
+        tail_gains: |_| Vec::new(),
+    },
+};
+
+fn terms<'a>(sample: &'a Sample, problem: &Problem) -> Option<Vec<Term<'a>>> {
+    let goals = &problem.about.goals;
+    let total: f64 = goals.iter().map(|goal| goal.importance).sum();
+    if total <= 0.0 {
+        return None;
+    }
+    let weights: Vec<(usize, f64)> = goals.iter().map(|goal| goal.importance / total).enumerate().collect();
+    Some(vec![share_term(sample, &weights, problem.planes())?])
+}
+
+/// The sum of the shares of some goals, each given by its index and its weight. A goal that is known already
+/// has the share 0.
+pub(crate) fn share_term<'a>(
+    sample: &'a Sample,
+    weights: &[(usize, f64)],
+    planes: Planes,
+) -> Option<Term<'a>> {
+    let goal = sample.goal.as_ref()?;
+    let loadings = &goal.forecasts.as_ref()?.loadings;
+    let mut directions = Mat::zeros(loadings.nrows(), weights.len());
+    for (column, &(index, weight)) in weights.iter().enumerate() {
+        let std = loadings.col(index).norm_l2();
+        if std > 0.0 {
+            for row in 0..loadings.nrows() {
+                directions[(row, column)] = weight.sqrt() * (loadings[(row, index)] / std);
+            }
+        }
+    }
+    let target = Kernel::square_of(dense::product(goal.cross.as_ref(), directions.as_ref()), planes);
+    let kernel = Kernel::of(&goal.residual, planes).plus_square_of(&goal.cross);
+    Some(Term { kernel, form: Form::Trace(target) })
+}
+
+/// What is missing from `R` is noise to the goals. If it scales `I + R_SS` by a factor, neither the share that is
+/// removed nor the share that is left changes by more than that factor.
+fn truncation(sample: &Sample, scope: Scope, value: f64) -> Result<TruncationError> {
+    let Some(goal) = &sample.goal else { return Ok(TruncationError::default()) };
+    let (diagonal, whole) = match Tail::of(&goal.residual, scope)? {
+        Some(tail) => (tail.diagonal, tail.whole),
+        None => (0.0, (2.0 * goal.residual.loss).exp_m1().min(f64::MAX)),
+    };
+    let left = match scope {
+        Scope::Design(_) => (1.0 - value).max(0.0),
+        Scope::Any(_) => 1.0,
+    };
+    Ok(TruncationError {
+        lowered: (value * diagonal).min(left * diagonal / (1.0 + diagonal)),
+        raised: (value * whole / (1.0 + whole)).min(left * whole),
+    })
+}

@@ -1,0 +1,129 @@
+//! What a design is worth in one sample.
+//!
+//! `J` is the Jacobian of all candidates' readings divided by their noise, `C` the prior covariance,
+//! `H = J C J^T`, `S` the chosen rows and `K = I + H_SS`.
+//!
+//! A criterion is one file with a [`Definition`], and its entry in the list below. A definition has no defaults,
+//! so a new criterion has just the bounds that it claims. Searches, constraints, scenarios and ranks then serve it.
+
+mod eig;
+mod goal;
+mod goal_variance;
+mod laplace_kl;
+pub(super) mod tail;
+mod variance;
+
+use super::Problem;
+use super::bounds::Bounds;
+use super::objective::term::Term;
+use crate::sample::{Prepared, Sample};
+use crate::{Error, Result};
+pub(super) use goal_variance::share_term;
+use tail::{Scope, TruncationError};
+
+/// Declares [`Criterion`], with a variant for each module's `DEFINITION`.
+macro_rules! register {
+    ($($(#[$doc:meta])* $variant:ident in $module:ident,)*) => {
+        /// What a design maximises.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+        #[serde(rename_all = "kebab-case")]
+        #[non_exhaustive]
+        pub enum Criterion {
+            $($(#[$doc])* $variant,)*
+        }
+
+        impl Criterion {
+            /// Every criterion.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub(super) fn definition(self) -> &'static Definition {
+                match self {
+                    $(Self::$variant => &$module::DEFINITION,)*
+                }
+            }
+        }
+    };
+}
+
+register! {
+    /// Expected information gain of the linearised model, in nats.
+    Eig in eig,
+    /// The Laplace posterior's divergence from the prior, less the term in its mean, in nats.
+    LaplaceKl in laplace_kl,
+    /// The fall in pointwise variance, integrated over the domain.
+    Variance in variance,
+    /// Expected information gain about the goals, in nats.
+    Goal in goal,
+    /// The share of the goals' variance that is removed.
+    GoalVariance in goal_variance,
+}
+
+/// All that the online stage knows of a criterion. It must not fall when a sensor is added.
+pub(super) struct Definition {
+    /// How the input spells it.
+    pub name: &'static str,
+    /// What it measures and in which unit, for headings and axes.
+    pub label: &'static str,
+    /// Its unit, if it has one of its own.
+    pub unit: Option<&'static str>,
+    /// Its value in a sentence, which has `{}` in the number's place.
+    pub phrase: &'static str,
+    /// What the offline stage must prepare for it.
+    pub needs: Prepared,
+    /// Why it cannot compare designs of different sizes, if it cannot.
+    pub size_bias: Option<&'static str>,
+    /// The terms that sum to its value in a sample, or `None` if that lacks what it needs. Their forms give
+    /// the update formulas.
+    pub terms: for<'a> fn(&'a Sample, &Problem) -> Option<Vec<Term<'a>>>,
+    /// By how much truncation can have moved a sample's value, for designs in the scope that are worth at most
+    /// the given value there.
+    pub truncation: fn(&Sample, Scope, f64) -> Result<TruncationError>,
+    /// The upper bounds that are proven for it.
+    pub bounds: Bounds,
+}
+
+impl Criterion {
+    /// How the input spells it.
+    pub fn name(self) -> &'static str {
+        self.definition().name
+    }
+
+    /// What it measures and in which unit, for headings and axes.
+    pub fn label(self) -> &'static str {
+        self.definition().label
+    }
+
+    /// Its unit, if it has one of its own.
+    pub fn unit(self) -> Option<&'static str> {
+        self.definition().unit
+    }
+
+    /// A `value` of it, as part of a sentence: "a design with ...".
+    pub fn phrase(self, value: &str) -> String {
+        self.definition().phrase.replace("{}", value)
+    }
+
+    /// What the offline stage must prepare for it.
+    pub fn needs(self) -> Prepared {
+        self.definition().needs
+    }
+
+    /// The terms of each sample that this rank holds.
+    pub(super) fn terms<'a>(self, problem: &Problem<'a>) -> Result<Vec<Vec<Term<'a>>>> {
+        if problem.samples.is_empty() {
+            return Err(Error::input("offline.samples", "there is no sample to design from"));
+        }
+        let terms = problem.samples.iter().map(|sample| (self.definition().terms)(sample, problem));
+        terms.collect::<Option<_>>().ok_or_else(|| self.unprepared())
+    }
+
+    fn unprepared(self) -> Error {
+        let name = self.name();
+        let goal = if self.needs().goal { "give the input a `[[goal]]`, " } else { "" };
+        let problem = format!(
+            "this store was not prepared for `{name}`: {goal}set `offline.criteria = [\"{name}\"]`, and run \
+             `boed offline` again. A store from `boed import` cannot be"
+        );
+        Error::input("design.criterion", problem)
+    }
+}

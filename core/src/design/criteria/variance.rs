@@ -1,0 +1,61 @@
+//! `variance`: the fall in pointwise variance, integrated over the domain: `tr(K^-1 T_SS)` with `T = J C M C J^T`.
+//!
+//! This is Bayesian A-optimality. See Alexanderian, Petra, Stadler and Ghattas, "A-optimal design of experiments
+//! for infinite-dimensional Bayesian linear inverse problems with regularized l0-sparsification", SIAM Journal on
+//! Scientific Computing 36 (2014).
+
+use super::Definition;
+use super::tail::{self, Scope, Tail, TruncationError};
+use crate::Result;
+use crate::design::Problem;
+use crate::design::bounds::{Bounds, Relaxation};
+use crate::design::objective::kernel::Kernel;
+use crate::design::objective::term::{Form, Term};
+use crate::sample::{Prepared, Sample};
+
+pub(super) const DEFINITION: Definition = Definition {
+    name: "variance",
+    label: "fall in integrated variance",
+    unit: None,
+    phrase: "a fall of {} in the integrated variance",
+    needs: Prepared { variance: true, goal: false, forecasts: false },
+    size_bias: None,
+    terms,
+    truncation,
+    bounds: Bounds {
+        spectral: None,
+        submodular: false,
+        relaxations: &[Relaxation::NaturalTrace],
+        tail_gains,
+    },
+};
+
+fn terms<'a>(sample: &'a Sample, problem: &Problem) -> Option<Vec<Term<'a>>> {
+    let target = Kernel::of(sample.variance.as_ref()?, problem.planes());
+    Some(vec![Term { kernel: Kernel::of(&sample.hessian, problem.planes()), form: Form::Trace(target) }])
+}
+
+/// What is missing from `H` raises the value, and what is missing from `T` lowers it.
+fn truncation(sample: &Sample, scope: Scope, value: f64) -> Result<TruncationError> {
+    let tail = Tail::of(&sample.hessian, scope)?;
+    let mut error = match &tail {
+        Some(tail) => tail.error_of_concave(value),
+        // The true K is at most exp(2 loss) times the truncated one.
+        None => TruncationError { lowered: 0.0, raised: -value * (-2.0 * sample.hessian.loss).exp_m1() },
+    };
+    let Some(target) = &sample.variance else { return Ok(error) };
+    if target.tail.is_empty() {
+        error.lowered += target.loss;
+    } else {
+        let damping = tail.map_or(1.0, |tail| tail.damping);
+        let trace = damping * tail::entries(target, scope).iter().sum::<f64>();
+        error.lowered += trace;
+        error.raised += trace;
+    }
+    Ok(error)
+}
+
+/// The tail of `H` acts as noise, and only lowers the value. That of `T` counts at most in full, as `K >= I`.
+fn tail_gains(sample: &Sample) -> Vec<f64> {
+    sample.variance.as_ref().map_or_else(Vec::new, |target| target.tail.clone())
+}

@@ -1,0 +1,108 @@
+//! The goals' standard deviations in their own units, before a design and after each of its sensors.
+//!
+//! The whitened goals have the prior covariance `I`, and given the design `(I + Z_S^T (I + R_SS)^-1 Z_S)^-1`. Nothing
+//! is subtracted there, so a variance keeps its digits however small it gets.
+
+use crate::Result;
+use crate::design::algebra::dense;
+use crate::design::objective::aggregate::{Aggregate, column};
+use crate::design::objective::kernel::{Kernel, Planes};
+use crate::design::{GoalEstimate, Problem};
+use crate::sample::{Forecasts, GoalTerms, Sample};
+use faer::Mat;
+
+/// There are existing data if some goal's standard deviation is below its prior one by more than this share.
+const CONDITIONED: f64 = 1e-8;
+
+/// What is known of the goals along a sequence of sensors.
+pub(crate) struct GoalHistory {
+    /// After each sensor, every goal's standard deviation.
+    pub stds: Vec<Vec<f64>>,
+    /// With all the sensors. Empty where the samples have no goals.
+    pub estimates: Vec<GoalEstimate>,
+}
+
+/// Whether the problem has goals, and every sample of every rank has their forecasts.
+pub(super) fn has_forecasts(problem: &Problem, aggregate: &Aggregate) -> Result<bool> {
+    let goals = problem.about.goals.len();
+    let has_all = |sample| parts(sample).is_some_and(|(_, forecasts)| forecasts.loadings.ncols() == goals);
+    Ok(goals > 0 && !aggregate.pool.any(!problem.samples.iter().all(has_all))?)
+}
+
+fn parts(sample: &Sample) -> Option<(&GoalTerms, &Forecasts)> {
+    let terms = sample.goal.as_ref()?;
+    Some((terms, terms.forecasts.as_ref()?))
+}
+
+impl GoalHistory {
+    pub fn new(problem: &Problem, aggregate: &Aggregate, sensors: &[usize]) -> Result<Self> {
+        if !has_forecasts(problem, aggregate)? {
+            return Ok(Self { stds: vec![Vec::new(); sensors.len()], estimates: Vec::new() });
+        }
+        let goals = &problem.about.goals;
+        // Rows of one number for each goal: values, prior variances, and variances with 0, 1, ... sensors.
+        let each = goals.len() * (3 + sensors.len());
+        let numbers = aggregate.gather(each, |held, out| {
+            if let Some((terms, forecasts)) = parts(&problem.samples[held]) {
+                let mut numbers = forecasts.values.clone();
+                numbers.resize(goals.len(), f64::NAN);
+                numbers.extend(&forecasts.prior_variances);
+                numbers.extend(variances(terms, forecasts, problem.planes(), sensors));
+                out.copy_from_slice(&numbers);
+            }
+            Ok(())
+        })?;
+        let means: Vec<f64> = (0..each).map(|index| aggregate.mean(&column(&numbers, each, index))).collect();
+        let (values, variances) = means.split_at(goals.len());
+        let roots = |variances: &[f64]| variances.iter().map(|variance| variance.sqrt()).collect();
+        let mut stds: Vec<Vec<f64>> = variances.chunks(goals.len()).map(roots).collect();
+
+        let has_base = stds[0].iter().zip(&stds[1]).any(|(prior, base)| *base < (1.0 - CONDITIONED) * prior);
+        let estimate = |index: usize| GoalEstimate {
+            name: goals[index].name.clone(),
+            unit: goals[index].unit.clone(),
+            value: Some(values[index]).filter(|value| value.is_finite()),
+            prior_std: stds[0][index],
+            base_std: has_base.then_some(stds[1][index]),
+            posterior_std: stds[1 + sensors.len()][index],
+            validated_std: None,
+        };
+        let estimates = (0..goals.len()).map(estimate).collect();
+        Ok(Self { stds: stds.split_off(2), estimates })
+    }
+}
+
+/// One sample's variance of every goal, with none of `sensors` and then after each.
+fn variances(terms: &GoalTerms, forecasts: &Forecasts, planes: Planes, sensors: &[usize]) -> Vec<f64> {
+    let rows: Vec<usize> = planes.rows(sensors).collect();
+    let noise_root = dense::accurate_root(Kernel::of(&terms.residual, planes).factor(&rows).as_ref());
+    // Column i is what reading i tells of the goals, beyond what the readings before it have told.
+    let mut innovations =
+        dense::divide(dense::select_rows(&terms.cross, &rows).transpose().to_owned(), noise_root.as_ref());
+    let mut precision_root = Mat::identity(terms.cross.ncols(), terms.cross.ncols());
+    let given = |root: &Mat<f64>| {
+        dense::row_norms(&dense::divide(forecasts.loadings.transpose().to_owned(), root.as_ref()), |_| 1.0)
+    };
+    let mut variances = given(&precision_root);
+    for row in 0..rows.len() {
+        add_square(&mut precision_root, innovations.col_as_slice_mut(row));
+        if (row + 1).is_multiple_of(planes.readings) {
+            variances.extend(given(&precision_root));
+        }
+    }
+    variances
+}
+
+/// Turns the Cholesky factor of `A` into that of `A + x x^T`, by Givens rotations that destroy `x`.
+fn add_square(lower: &mut Mat<f64>, x: &mut [f64]) {
+    for j in 0..x.len() {
+        let length = lower[(j, j)].hypot(x[j]);
+        let cos = lower[(j, j)] / length;
+        let sin = x[j] / length;
+        for i in j..x.len() {
+            let entry = lower[(i, j)];
+            lower[(i, j)] = cos * entry + sin * x[i];
+            x[i] = cos * x[i] - sin * entry;
+        }
+    }
+}

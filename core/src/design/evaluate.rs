@@ -1,0 +1,60 @@
+//! What a given design is worth.
+
+use super::diagnostics::goals::GoalHistory;
+use super::diagnostics::sampling;
+use super::objective::aggregate::Aggregate;
+use super::objective::pool::Pool;
+use super::{Criterion, Evaluation, Problem, Request, objective};
+use crate::candidates::Site;
+use crate::{Error, Result};
+
+/// The value of `sensors` under every criterion that the samples were prepared for, and under the `request`'s.
+pub fn evaluate(problem: &Problem, request: &Request, sensors: &[usize]) -> Result<Evaluation> {
+    check(problem, sensors)?;
+    let pool = Pool::new(problem);
+    let aggregate = Aggregate::new(problem, &pool, request.worst_fraction);
+    let wanted = request.criterion_for(problem.linear, problem.about);
+    pool.interruptibly(|| {
+        let goals = GoalHistory::new(problem, &aggregate, sensors)?.estimates;
+        let mut evaluation =
+            Evaluation { criteria: Vec::new(), objective: None, goals, scenarios: Vec::new() };
+        for &criterion in Criterion::ALL {
+            let terms = criterion.terms(problem);
+            if pool.any(terms.is_err())? {
+                continue;
+            }
+            let values = objective::per_sample(&terms?, &aggregate, problem.planes(), sensors)?;
+            evaluation.criteria.push((criterion, aggregate.mean(&values)));
+            if criterion == wanted {
+                evaluation.objective = Some(aggregate.combine(&values));
+                evaluation.scenarios = sampling::by_scenario(problem, &values);
+            }
+        }
+        Ok(evaluation)
+    })
+}
+
+/// The value of `sensors` in each sample, from fresh factorisations.
+pub fn per_sample(problem: &Problem, criterion: Criterion, sensors: &[usize]) -> Result<Vec<f64>> {
+    check(problem, sensors)?;
+    let terms = criterion.terms(problem)?;
+    let pool = Pool::new(problem);
+    let aggregate = Aggregate::new(problem, &pool, None);
+    pool.interruptibly(|| objective::per_sample(&terms, &aggregate, problem.planes(), sensors))
+}
+
+/// Refuses sensors that are no candidates, or are listed twice.
+fn check(problem: &Problem, sensors: &[usize]) -> Result<()> {
+    let candidates = problem.candidates;
+    let mut sorted = sensors.to_vec();
+    sorted.sort_unstable();
+    if let Some(&last) = sorted.last().filter(|last| **last >= candidates.count) {
+        candidates.resolve(&[Site::Index(last)], "sensors", problem.context)?;
+    }
+    match sorted.windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => {
+            Err(Error::input("sensors", format!("candidate {} is listed twice", candidates.label(pair[0]))))
+        }
+        None => Ok(()),
+    }
+}

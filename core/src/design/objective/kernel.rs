@@ -1,0 +1,323 @@
+//! One sample's semidefinite matrix in data space, read by rows or by principal submatrices.
+
+use crate::design::Thresholds;
+use crate::design::algebra::dense;
+use crate::design::algebra::lanes::{LANES, add_product, combine_streams, packed, vectorised, zeroed};
+use crate::sample::Spectrum;
+use faer::{Mat, MatMut, MatRef};
+use std::borrow::Cow;
+
+/// Matrices are multiplied out if they have at most this many entries in all, or are not much larger so.
+const DENSE_ENTRIES: usize = 1 << 24;
+
+/// How many candidates and readings there are, and where each reading lies in a row of planes.
+///
+/// A row of planes holds the first reading of every candidate, then the second, and so on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Planes {
+    pub candidates: usize,
+    pub readings: usize,
+    /// The length of a plane: the candidates, padded.
+    pub width: usize,
+}
+
+impl Planes {
+    pub fn new(candidates: usize, readings: usize) -> Self {
+        Self { candidates, readings, width: candidates.next_multiple_of(LANES) }
+    }
+
+    /// The order of the Hessian.
+    pub fn order(self) -> usize {
+        self.candidates * self.readings
+    }
+
+    /// The length of a row of planes.
+    pub fn span(self) -> usize {
+        self.width * self.readings
+    }
+
+    /// The Hessian's rows that belong to `sensors`.
+    pub fn rows(self, sensors: &[usize]) -> impl Iterator<Item = usize> {
+        sensors.iter().flat_map(move |v| v * self.readings..(v + 1) * self.readings)
+    }
+
+    /// Where the Hessian's column `index` lies in a row of planes.
+    pub fn position(self, index: usize) -> usize {
+        index % self.readings * self.width + index / self.readings
+    }
+
+    /// Each candidate's sum over its rows.
+    pub fn by_candidate(self, by_row: &[f64]) -> Vec<f64> {
+        by_row.chunks_exact(self.readings).map(|readings| readings.iter().sum()).collect()
+    }
+
+    /// Whether matrices of mean rank `rank` are best multiplied out. A row then costs a copy instead of a
+    /// pass over all eigenvectors, but time and memory grow with the square of the order.
+    pub fn suits_dense(self, matrices: usize, rank: usize, thresholds: Thresholds) -> bool {
+        let order = self.order();
+        order <= thresholds.dense_order && (order <= 3 * rank || matrices * packed(order, 0) <= DENSE_ENTRIES)
+    }
+}
+
+/// The matrix `U diag(values) U^T + Z Z^T + diag(tail)`. Any of the three parts may be empty.
+pub(crate) struct Kernel<'a> {
+    pub values: &'a [f64],
+    /// `U`, whose columns are orthonormal.
+    pub vectors: Cow<'a, Mat<f64>>,
+    /// `Z`.
+    pub extra: Cow<'a, Mat<f64>>,
+    /// The diagonal that truncation left out.
+    tail: &'a [f64],
+    planes: Planes,
+    /// The packed lower triangle and then one zero, or nothing.
+    dense: Vec<f64>,
+    /// Each candidate's diagonal block, in packed planes. Empty until prepared.
+    pub blocks: Vec<f64>,
+    /// The largest diagonal entry, once prepared.
+    pub largest: f64,
+}
+
+/// Buffers for [`Kernel::rows`] and [`Kernel::submatrix`].
+#[derive(Default)]
+pub(crate) struct Buffers {
+    factor: Vec<f64>,
+    product: Vec<f64>,
+}
+
+impl<'a> Kernel<'a> {
+    /// `Z Z^T`.
+    pub fn square_of(extra: Mat<f64>, planes: Planes) -> Self {
+        Self {
+            values: &[],
+            vectors: Cow::Owned(Mat::zeros(planes.order(), 0)),
+            extra: Cow::Owned(extra),
+            tail: &[],
+            planes,
+            dense: Vec::new(),
+            blocks: Vec::new(),
+            largest: 0.0,
+        }
+    }
+
+    /// The stored eigenpairs, with the diagonal of the rest where that was kept.
+    pub fn of(spectrum: &'a Spectrum, planes: Planes) -> Self {
+        let Spectrum { values, vectors, tail, .. } = spectrum;
+        let zero = Self::square_of(Mat::zeros(planes.order(), 0), planes);
+        Self { values, vectors: Cow::Borrowed(vectors), tail, ..zero }
+    }
+
+    /// With `Z = extra`.
+    pub fn plus_square_of(self, extra: &'a Mat<f64>) -> Self {
+        Self { extra: Cow::Borrowed(extra), ..self }
+    }
+
+    /// The principal submatrix on `rows`, as a kernel on the candidates of `planes`.
+    pub fn restricted(&self, rows: &[usize], planes: Planes) -> Kernel<'static> {
+        Kernel::square_of(self.factor(rows), planes)
+    }
+
+    /// The number of columns of the low-rank factor.
+    pub fn rank(&self) -> usize {
+        self.values.len() + self.extra.ncols()
+    }
+
+    pub fn is_dense(&self) -> bool {
+        !self.dense.is_empty()
+    }
+
+    fn tail_at(&self, row: usize) -> f64 {
+        self.tail.get(row).copied().unwrap_or(0.0)
+    }
+
+    /// The weights and vectors of the rank-one matrices that sum to the low-rank part.
+    pub fn columns(&self) -> impl Iterator<Item = (f64, &[f64])> {
+        let own = self.values.iter().enumerate().map(|(j, value)| (*value, self.vectors.col_as_slice(j)));
+        own.chain((0..self.extra.ncols()).map(|j| (1.0, self.extra.col_as_slice(j))))
+    }
+
+    /// Computes what a search reads again and again.
+    pub fn prepare(&mut self, dense: bool, buffers: &mut Buffers) {
+        if dense {
+            self.multiply_out(buffers);
+        }
+        let Planes { candidates, readings, width } = self.planes;
+        let mut blocks = vec![0.0; packed(readings, 0) * width];
+        for i in 0..readings {
+            for j in 0..=i {
+                self.block_entries(i, j, &mut blocks[packed(i, j) * width..][..candidates]);
+            }
+        }
+        self.largest = blocks.iter().copied().fold(0.0, f64::max);
+        self.blocks = blocks;
+    }
+
+    fn multiply_out(&mut self, buffers: &mut Buffers) {
+        let order = self.planes.order();
+        buffers.factor.clear();
+        for (weight, vector) in self.columns() {
+            let root = weight.sqrt();
+            buffers.factor.extend(vector.iter().map(|x| root * x));
+        }
+        buffers.product.resize(order * order, 0.0);
+        let factor = MatRef::from_column_major_slice(&buffers.factor, order, self.rank());
+        dense::lower_gram(MatMut::from_row_major_slice_mut(&mut buffers.product, order, order), factor);
+        self.dense = Vec::with_capacity(packed(order, 0) + 1);
+        for i in 0..order {
+            self.dense.extend_from_slice(&buffers.product[i * order..][..i]);
+            self.dense.push(buffers.product[i * order + i] + self.tail_at(i));
+        }
+        self.dense.push(0.0);
+    }
+
+    /// Sets `plane`, which holds zeros, to entry `(i, j)` of each candidate's diagonal block.
+    fn block_entries(&self, i: usize, j: usize, plane: &mut [f64]) {
+        let readings = self.planes.readings;
+        if self.is_dense() {
+            for (v, entry) in plane.iter_mut().enumerate() {
+                *entry = self.dense[packed(v * readings + i, v * readings + j)];
+            }
+            return;
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (weight, vector) in self.columns() {
+                    if readings == 1 {
+                        add_product(plane, weight, vector, vector);
+                        continue;
+                    }
+                    for (entry, block) in plane.iter_mut().zip(vector.chunks_exact(readings)) {
+                        *entry += weight * block[i] * block[j];
+                    }
+                }
+            },
+        );
+        if i == j {
+            for (entry, tail) in plane.iter_mut().zip(self.tail.chunks_exact(readings)) {
+                *entry += tail[i];
+            }
+        }
+    }
+
+    /// `F` with `F F^T` equal to the principal submatrix on `rows`, less its tail.
+    pub fn low_rank_factor(&self, rows: &[usize]) -> Mat<f64> {
+        let mut factor = Mat::zeros(rows.len(), self.rank());
+        for (j, (weight, vector)) in self.columns().enumerate() {
+            let root = weight.sqrt();
+            for (entry, i) in factor.col_as_slice_mut(j).iter_mut().zip(rows) {
+                *entry = root * vector[*i];
+            }
+        }
+        factor
+    }
+
+    /// `F` with `F F^T` equal to the principal submatrix on `rows`.
+    pub fn factor(&self, rows: &[usize]) -> Mat<f64> {
+        let mut factor = self.low_rank_factor(rows);
+        if !self.tail.is_empty() {
+            let rank = self.rank();
+            let tail_root = |i: usize, j: usize| if j == rank + i { self.tail[rows[i]].sqrt() } else { 0.0 };
+            factor.resize_with(rows.len(), rank + rows.len(), tail_root);
+        }
+        factor
+    }
+
+    /// Sets `out` to the principal submatrix on `rows`.
+    pub fn submatrix(&self, rows: &[usize], out: &mut Vec<f64>, buffers: &mut Buffers) {
+        let m = rows.len();
+        out.clear();
+        if self.is_dense() {
+            for &i in rows {
+                out.extend(rows.iter().map(|&j| self.dense[packed(i.max(j), i.min(j))]));
+            }
+            return;
+        }
+        buffers.factor.clear();
+        for (weight, vector) in self.columns() {
+            let root = weight.sqrt();
+            buffers.factor.extend(rows.iter().map(|i| root * vector[*i]));
+        }
+        let factor = MatRef::from_column_major_slice(&buffers.factor, m, self.rank());
+        dense::lower_gram(MatMut::from_row_major_slice_mut(zeroed(out, m * m), m, m), factor);
+        for i in 0..m {
+            out[i * m + i] += self.tail_at(rows[i]);
+            for j in 0..i {
+                out[j * m + i] = out[i * m + j];
+            }
+        }
+    }
+
+    /// Reads a dense kernel into the cache in order, which is much faster than missing on it at random.
+    pub fn warm(&self) {
+        std::hint::black_box(self.dense.iter().step_by(LANES).fold(0, |bits, x| bits ^ x.to_bits()));
+    }
+
+    /// Sets `out` to the entries at `places` in the packed triangle of a dense kernel. The place just past
+    /// the triangle holds 0.
+    pub fn entries(&self, places: &[u32], out: &mut Vec<f64>) {
+        out.clear();
+        out.extend(places.iter().map(|place| self.dense[*place as usize]));
+    }
+
+    /// Sets `out` to the given rows, each laid out in planes.
+    pub fn rows(&self, rows: &[usize], out: &mut Vec<f64>, buffers: &mut Buffers) {
+        let planes = self.planes;
+        let order = planes.order();
+        let out = zeroed(out, rows.len() * planes.span());
+        if self.is_dense() {
+            for (target, &i) in out.chunks_exact_mut(planes.span()).zip(rows) {
+                target[..i].copy_from_slice(&self.dense[packed(i, 0)..][..i]);
+                for (entry, j) in target[i..order].iter_mut().zip(i..) {
+                    *entry = self.dense[packed(j, i)];
+                }
+            }
+        } else {
+            self.add_low_rank_rows(rows, out, &mut buffers.factor);
+            for (target, &i) in out.chunks_exact_mut(planes.span()).zip(rows) {
+                target[i] += self.tail_at(i);
+            }
+        }
+        if planes.readings > 1 {
+            for target in out.chunks_exact_mut(planes.span()) {
+                target[..order].clone_into(&mut buffers.product);
+                target.fill(0.0);
+                sort_by_reading(planes, &buffers.product, target);
+            }
+        }
+    }
+
+    fn add_low_rank_rows(&self, rows: &[usize], out: &mut [f64], coefficients: &mut Vec<f64>) {
+        let order = self.planes.order();
+        coefficients.clear();
+        for (weight, vector) in self.columns() {
+            coefficients.extend(rows.iter().map(|i| weight * vector[*i]));
+        }
+        if rows.len() == 1 {
+            let (own, extra) = coefficients.split_at(self.values.len());
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (weights, vectors) in [(own, &*self.vectors), (extra, &*self.extra)] {
+                        combine_streams(&mut out[..order], weights, |j| vectors.col_as_slice(j));
+                    }
+                },
+            );
+        } else if !rows.is_empty() {
+            let coefficients = MatRef::from_row_major_slice(coefficients, self.rank(), rows.len());
+            let (own, extra) = coefficients.split_at_row(self.values.len());
+            let padded = MatMut::from_column_major_slice_mut(out, self.planes.span(), rows.len());
+            let mut target = padded.subrows_mut(0, order);
+            dense::add_product(target.as_mut(), Mat::as_ref(&self.vectors), own);
+            dense::add_product(target, Mat::as_ref(&self.extra), extra);
+        }
+    }
+}
+
+/// Lays a row of the matrix out in planes.
+fn sort_by_reading(planes: Planes, source: &[f64], target: &mut [f64]) {
+    for (reading, plane) in target.chunks_exact_mut(planes.width).enumerate() {
+        for (entry, readings) in plane.iter_mut().zip(source.chunks_exact(planes.readings)) {
+            *entry = readings[reading];
+        }
+    }
+}

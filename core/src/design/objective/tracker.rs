@@ -1,0 +1,306 @@
+//! Follows a changing design through every term, and counts the work that this takes.
+
+use super::Objective;
+use super::aggregate::column;
+use super::update::{Scratch, State};
+use crate::Result;
+use crate::design::algebra::lanes::vectorised;
+
+/// The state is rebuilt after this many updates, even where no drift has shown.
+const REBUILD_AFTER: usize = 512;
+
+/// What a pass over a row costs beyond its length, in entries.
+pub(crate) const PASS_OVERHEAD: usize = 24;
+
+/// The passes over a row that each sample takes where the objective is no mean, for sorting the samples.
+const SORTING_PASSES: usize = 48;
+
+/// Where the objective is no mean, this share of a candidate's mean gain is added to its gain. It decides among
+/// candidates that do nothing for the worst samples, as all do when those need a sensor each.
+const TIE_BREAK: f64 = 1e-10;
+
+/// The objective's value at one design, and the gain from every change to it.
+pub(crate) struct Tracker<'a> {
+    objective: &'a Objective<'a>,
+    /// The samples' weights.
+    shares: Vec<f64>,
+    /// How many terms count, on all ranks.
+    term_count: usize,
+    /// The sensor in each slot.
+    sensors: Vec<usize>,
+    /// For each term of each sample of this rank.
+    states: Vec<Vec<State>>,
+    /// The design's value in every sample.
+    values: Vec<f64>,
+    updates: usize,
+    scratch: Scratch,
+    /// All false between moves.
+    is_wanted: Vec<bool>,
+    removed_slots: Vec<usize>,
+    rows: Vec<usize>,
+    /// Operations so far. Searches spend this in place of time, so that they repeat exactly.
+    pub work: f64,
+}
+
+impl<'a> Tracker<'a> {
+    /// A tracker that is of use after the first [`Self::move_to`].
+    pub fn new(objective: &'a Objective<'a>) -> Self {
+        Self {
+            objective,
+            shares: objective.aggregate.shares(),
+            term_count: objective.ranks().count(),
+            sensors: Vec::new(),
+            states: objective.terms.iter().map(|terms| vec![State::default(); terms.len()]).collect(),
+            values: Vec::new(),
+            updates: REBUILD_AFTER,
+            scratch: Scratch::default(),
+            is_wanted: vec![false; objective.planes.candidates],
+            removed_slots: Vec::new(),
+            rows: Vec::new(),
+            work: 0.0,
+        }
+    }
+
+    /// Takes on the design and state of `other`.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.sensors.clone_from(&other.sensors);
+        self.values.clone_from(&other.values);
+        for (state, other) in self.states.iter_mut().flatten().zip(other.states.iter().flatten()) {
+            state.copy_from(other);
+        }
+        self.updates = other.updates;
+        self.count(self.rows_held() + 8);
+    }
+
+    fn rows_held(&self) -> usize {
+        self.sensors.len() * self.objective.planes.readings
+    }
+
+    /// Counts `passes` passes over a row, for each reading of a sensor and each term.
+    fn count(&mut self, passes: usize) {
+        let planes = self.objective.planes;
+        self.work +=
+            (passes * planes.readings * self.term_count) as f64 * (planes.span() + PASS_OVERHEAD) as f64;
+    }
+
+    /// How many passes over the chosen rows the trace adds to each operation.
+    fn trace_passes(&self) -> usize {
+        let term = &self.objective.terms[0][0];
+        usize::from(term.coefficients().trace != 0.0) + usize::from(term.target().is_some())
+    }
+
+    /// Goes to `design` from fresh factorisations.
+    pub fn refresh(&mut self, design: &[usize]) -> Result<()> {
+        self.updates = REBUILD_AFTER;
+        self.move_to(design)
+    }
+
+    /// Goes to `design`: by updates where it is near, and otherwise from fresh factorisations.
+    pub fn move_to(&mut self, design: &[usize]) -> Result<()> {
+        let added = self.assign_slots(design);
+        let changes = self.removed_slots.len() + added;
+        let afresh = self.updates >= REBUILD_AFTER || changes > 2.max(self.sensors.len() * 2 / 3);
+        if changes == 0 && !afresh {
+            return Ok(());
+        }
+        let rebuilt = self.update_states(added, afresh)?;
+
+        let row_passes = self.objective.row_passes();
+        let update_passes = self.rows_held() * (3 + self.trace_passes()) + 24;
+        if !afresh {
+            self.count(changes * update_passes + added * row_passes);
+        }
+        self.count(
+            rebuilt * (self.sensors.len() + 1) * (update_passes / 2 + row_passes / 4) / self.term_count,
+        );
+        self.updates = if afresh { 0 } else { self.updates + changes };
+        Ok(())
+    }
+
+    /// Frees the slots of the sensors that `design` lacks, and appends its new ones. Returns how many are new.
+    fn assign_slots(&mut self, design: &[usize]) -> usize {
+        for &v in design {
+            self.is_wanted[v] = true;
+        }
+        self.removed_slots.clear();
+        for slot in (0..self.sensors.len()).rev() {
+            let v = self.sensors[slot];
+            if !self.is_wanted[v] {
+                self.sensors.swap_remove(slot);
+                self.removed_slots.push(slot);
+            }
+            self.is_wanted[v] = false;
+        }
+        let kept = self.sensors.len();
+        for &v in design {
+            if self.is_wanted[v] {
+                self.sensors.push(v);
+                self.is_wanted[v] = false;
+            }
+        }
+        self.sensors.len() - kept
+    }
+
+    /// Brings every state, and `values`, up to the slots. Returns how many states were rebuilt, on all ranks.
+    fn update_states(&mut self, added: usize, afresh: bool) -> Result<usize> {
+        let Self { objective, sensors, states, values, scratch, removed_slots, rows, .. } = self;
+        let planes = objective.planes;
+        rows.clear();
+        rows.extend(planes.rows(sensors));
+        let new_rows = &rows[rows.len() - added * planes.readings..];
+        // For each sample: its value, and how many of its states were rebuilt.
+        values.clear();
+        values.resize(2 * states.len(), 0.0);
+        let shares = &self.shares[objective.aggregate.pool.held()];
+        vectorised(
+            #[inline(always)]
+            || {
+                // Term by term, so that each stays in cache through all its changes; and backward, since
+                // a scan has just left the last ones there.
+                for held in (0..states.len()).rev().filter(|held| shares[*held] > 0.0) {
+                    for (state, term) in states[held].iter_mut().zip(&objective.terms[held]) {
+                        if !afresh {
+                            scratch.fetch(term, new_rows);
+                            for slot in &*removed_slots {
+                                state.remove(term, planes, *slot, scratch);
+                            }
+                            state.add(term, planes, new_rows, scratch);
+                        }
+                        if afresh || state.stale || !state.value.is_finite() {
+                            state.rebuild(term, planes, rows, scratch);
+                            values[2 * held + 1] += 1.0;
+                        }
+                        values[2 * held] += state.value;
+                    }
+                }
+            },
+        );
+        objective.aggregate.pool.gather(values)?;
+        let mut rebuilt = 0;
+        for sample in 0..self.shares.len() {
+            rebuilt += values[2 * sample + 1] as usize;
+            values[sample] = values[2 * sample];
+        }
+        values.truncate(self.shares.len());
+        Ok(rebuilt)
+    }
+
+    /// The objective, as the updates have it.
+    pub fn value(&self) -> f64 {
+        self.objective.aggregate.combine(&self.values)
+    }
+
+    /// The value in each sample, as the updates have it.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    fn slot(&self, sensor: usize) -> Option<usize> {
+        self.sensors.iter().position(|v| *v == sensor)
+    }
+
+    /// Sets `out` to each candidate's gain over the design less the sensor `without`. Entries of the
+    /// sensors that stay mean nothing.
+    pub fn gains(&mut self, without: Option<usize>, out: &mut Vec<f64>) -> Result<()> {
+        let slot = without.and_then(|sensor| self.slot(sensor));
+        if self.objective.aggregate.is_mean() {
+            self.sum_gains(None, slot, out)?;
+        } else {
+            self.worst_case_gains(slot, out)?;
+            self.count(SORTING_PASSES / self.objective.planes.readings.pow(2));
+        }
+        self.count_scan(slot);
+        Ok(())
+    }
+
+    /// Sets `out` to each candidate's mean gain under the reweighting `shares`.
+    pub fn mean_gains(&mut self, shares: &[f64], out: &mut Vec<f64>) -> Result<()> {
+        self.count_scan(None);
+        self.sum_gains(Some(shares), None, out)
+    }
+
+    fn count_scan(&mut self, slot: Option<usize>) {
+        let removal_passes = if slot.is_some() { self.rows_held() * self.trace_passes() / 2 } else { 0 };
+        self.count(removal_passes + 12 + 2 * self.objective.planes.readings);
+    }
+
+    fn sum_gains(&mut self, shares: Option<&[f64]>, slot: Option<usize>, out: &mut Vec<f64>) -> Result<()> {
+        let Self { objective, states, scratch, .. } = self;
+        let shares = shares.unwrap_or(&self.shares);
+        objective.aggregate.weighted_sum(shares, out, objective.planes.width, |held, share, out| {
+            add_gains(objective, held, &states[held], slot, share, scratch, out);
+            Ok(())
+        })?;
+        out.truncate(objective.planes.candidates);
+        Ok(())
+    }
+
+    /// Which samples are the worst depends on the candidate, so each needs its gain in every sample.
+    fn worst_case_gains(&mut self, slot: Option<usize>, out: &mut Vec<f64>) -> Result<()> {
+        let before = self.values_without(slot)?;
+        let Self { objective, states, scratch, .. } = self;
+        let Objective { aggregate, planes, .. } = objective;
+        let gains = aggregate.gather(planes.width, |held, out| {
+            add_gains(objective, held, &states[held], slot, 1.0, scratch, out);
+            Ok(())
+        })?;
+        let mut order = aggregate.ascending(&before);
+        let base = aggregate.combine(&before);
+        out.clear();
+        for v in 0..planes.candidates {
+            let mut after = column(&gains, planes.width, v);
+            let mean_gain = aggregate.mean(&after);
+            for (after, before) in after.iter_mut().zip(&before) {
+                *after += before;
+            }
+            out.push(aggregate.combine_nearly_sorted(&after, &mut order) - base + TIE_BREAK * mean_gain);
+        }
+        Ok(())
+    }
+
+    /// By how much each sample's value falls without the sensor in `slot`.
+    fn losses(&mut self, slot: usize) -> Result<Vec<f64>> {
+        let Self { objective, states, scratch, .. } = self;
+        objective.aggregate.values(|held| {
+            let pairs = states[held].iter().zip(&objective.terms[held]);
+            Ok(pairs.map(|(state, term)| state.loss(term, objective.planes, slot, scratch)).sum())
+        })
+    }
+
+    fn values_without(&mut self, slot: Option<usize>) -> Result<Vec<f64>> {
+        let Some(slot) = slot else { return Ok(self.values.clone()) };
+        let losses = self.losses(slot)?;
+        Ok(self.values.iter().zip(losses).map(|(value, loss)| value - loss).collect())
+    }
+
+    /// By how much the objective falls without `sensor`.
+    pub fn loss(&mut self, sensor: usize) -> Result<f64> {
+        let Some(slot) = self.slot(sensor) else { return Ok(0.0) };
+        let Objective { aggregate, planes, .. } = self.objective;
+        self.work += (self.term_count * planes.readings * (200 + 4 * self.rows_held())) as f64;
+        if aggregate.is_mean() {
+            return Ok(aggregate.mean(&self.losses(slot)?));
+        }
+        Ok(self.value() - aggregate.combine(&self.values_without(Some(slot))?))
+    }
+}
+
+/// Adds `share` times each candidate's gain in one sample to `out`.
+fn add_gains(
+    objective: &Objective,
+    held: usize,
+    states: &[State],
+    without: Option<usize>,
+    share: f64,
+    scratch: &mut Scratch,
+    out: &mut [f64],
+) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (state, term) in states.iter().zip(&objective.terms[held]) {
+                state.add_gains(term, objective.planes, without, share, scratch, out);
+            }
+        },
+    );
+}

@@ -1,0 +1,224 @@
+//! Enumeration of every feasible design, depth first in ascending order. One scan values all designs that differ
+//! in their last sensor.
+
+use super::clock::Clock;
+use super::walk::Found;
+use crate::design::objective::Objective;
+use crate::design::objective::tracker::{PASS_OVERHEAD, Tracker};
+use crate::design::rules::selection::Selection;
+use crate::design::rules::{Rules, sensors};
+use crate::random::{Purpose, stream};
+use crate::{Error, Result};
+use rand::seq::IndexedRandom;
+
+/// More designs than this are refused.
+const MOST_DESIGNS: f64 = 2e10;
+
+/// More operations than this, about an hour's worth, are refused unless there is a time limit.
+const MOST_WORK: f64 = 3e13;
+
+/// The operations, and the most random paths, that are spent on estimating an enumeration's size.
+const PROBE_WORK: usize = 10_000_000;
+const MOST_PROBES: usize = 64;
+
+/// The updates only sift: a design that they put within this share of the best is valued afresh.
+const SIFTING_MARGIN: f64 = 1e-8;
+
+/// About how large an enumeration is.
+pub(crate) struct Size {
+    designs: f64,
+    /// The partial designs on the way to them, each of which costs an update.
+    branches: f64,
+    /// The sensors in the largest design.
+    largest: usize,
+}
+
+impl Size {
+    /// The whole enumeration, estimated from random paths on each of which the choices multiply (Knuth, "Estimating
+    /// the efficiency of backtrack programs", Mathematics of Computation 29, 1975). It is exact where only the count
+    /// constrains.
+    fn estimate(rules: &Rules, count: usize) -> Self {
+        let probes = (PROBE_WORK / (rules.free.len() * count.min(100).pow(2) + 1)).clamp(1, MOST_PROBES);
+        let mut size = Self { designs: 0.0, branches: 0.0, largest: 0 };
+        let mut random = stream(0, count, Purpose::Search);
+        for _ in 0..probes {
+            let mut selection = Selection::new(rules, count);
+            let mut open = rules.free.clone();
+            let mut sets = 1.0 / probes as f64;
+            for depth in 1.. {
+                if selection.is_complete() {
+                    size.designs += sets;
+                }
+                open.retain(|v| selection.admits(*v));
+                let Some(&v) = open.choose(&mut random) else { break };
+                if selection.needed() <= 1 {
+                    size.branches += sets;
+                }
+                sets *= open.len() as f64 / depth as f64;
+                selection.add(v);
+            }
+            size.largest = size.largest.max(selection.sensors().len());
+        }
+        size
+    }
+
+    /// No less than the size of adding up to `picks` of `open` candidates to `start`.
+    pub fn at_most(start: &Selection, open: usize, picks: usize) -> Self {
+        let mut sets = 1.0;
+        let mut branches = 1.0;
+        for depth in 1..picks {
+            sets *= (open + 1 - depth) as f64 / depth as f64;
+            branches = if start.rules.budget.is_some() { branches + sets } else { sets };
+        }
+        Self { designs: branches * open as f64, branches, largest: start.sensors().len() + picks }
+    }
+
+    /// About how many operations the enumeration takes.
+    pub fn work(&self, objective: &Objective) -> f64 {
+        let planes = objective.planes;
+        let passes = 5 * self.largest * planes.readings + 60 + objective.row_passes();
+        let terms = objective.ranks().count();
+        let update = (terms * planes.readings * passes) as f64 * (planes.span() + PASS_OVERHEAD) as f64;
+        // Where few candidates are left out, most updates lead to one design each.
+        let left_out = planes.candidates.saturating_sub(self.largest) + 1;
+        self.branches * update * (1.0 + self.largest as f64 / left_out as f64).min(3.0)
+    }
+}
+
+/// Refuses an enumeration that would never end. The work is known only once there is an `objective`.
+pub(crate) fn refuse_if_hopeless(rules: &Rules, count: usize, objective: Option<&Objective>) -> Result<()> {
+    let size = Size::estimate(rules, count);
+    if size.designs <= MOST_DESIGNS && objective.is_none_or(|objective| size.work(objective) <= MOST_WORK) {
+        return Ok(());
+    }
+    let designs =
+        if size.designs.is_finite() { format!("about {:.1e}", size.designs) } else { "over 1e308".into() };
+    let which =
+        if rules.budget.is_some() { "within the budget".into() } else { format!("of {}", sensors(count)) };
+    Err(Error::input(
+        "design.algorithm",
+        format!(
+            "`exhaustive` would have to score {designs} designs {which}, which is too many. \
+             Use `exact`, which proves the optimum without scoring them all, or `best`"
+        ),
+    ))
+}
+
+/// Visits completions of a selection. Every depth has a tracker of its own, so that nothing is ever
+/// removed from one: removals are what makes the updates drift.
+pub(crate) struct Enumerator<'a> {
+    objective: &'a Objective<'a>,
+    levels: Vec<Level<'a>>,
+    gains: Vec<f64>,
+    fresh_work: f64,
+}
+
+struct Level<'a> {
+    tracker: Tracker<'a>,
+    /// The candidates that may follow, in order.
+    open: Vec<usize>,
+}
+
+impl<'a> Enumerator<'a> {
+    pub fn new(objective: &'a Objective<'a>) -> Self {
+        let level = Level { tracker: Tracker::new(objective), open: Vec::new() };
+        Self { objective, levels: vec![level], gains: Vec::new(), fresh_work: 0.0 }
+    }
+
+    /// Operations so far.
+    pub fn work(&self) -> f64 {
+        self.fresh_work + self.levels.iter().map(|level| level.tracker.work).sum::<f64>()
+    }
+
+    /// Improves `best` by every feasible design that adds some of `open` to `selection`. Returns whether
+    /// it got through them all in time.
+    pub fn run(
+        &mut self,
+        selection: &mut Selection,
+        open: &[usize],
+        best: &mut Found,
+        clock: &Clock,
+    ) -> Result<bool> {
+        let first = &mut self.levels[0];
+        first.open.clear();
+        first.open.extend(open.iter().filter(|v| selection.admits(**v)));
+        first.tracker.refresh(selection.sensors())?;
+        self.offer_with(selection, &[], best)?;
+        self.visit(0, selection, best, clock)
+    }
+
+    /// Offers `best` the selection with `more`, if that is feasible.
+    fn offer_with(&mut self, selection: &mut Selection, more: &[usize], best: &mut Found) -> Result<()> {
+        let added = selection.try_add_all(more);
+        if selection.is_complete() {
+            self.fresh_work += self.objective.value_work(selection.sensors().len());
+            best.improve(self.objective, Found::new(self.objective, selection.sensors())?);
+        }
+        for v in more[..added].iter().rev() {
+            selection.remove(*v);
+        }
+        Ok(())
+    }
+
+    /// Offers `best` the promising designs that one of `open` completes.
+    fn offer_last(
+        &mut self,
+        depth: usize,
+        selection: &mut Selection,
+        open: &[usize],
+        best: &mut Found,
+    ) -> Result<()> {
+        let tracker = &mut self.levels[depth].tracker;
+        tracker.gains(None, &mut self.gains)?;
+        let hopeful_value =
+            tracker.value() + SIFTING_MARGIN * best.value.abs() + 16.0 * self.objective.rounding;
+        for &v in open {
+            let reach = hopeful_value + self.gains[v];
+            if (reach >= best.value || reach.is_nan()) && selection.is_completed_by(v) {
+                self.offer_with(selection, &[v], best)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn visit(
+        &mut self,
+        depth: usize,
+        selection: &mut Selection,
+        best: &mut Found,
+        clock: &Clock,
+    ) -> Result<bool> {
+        let open = std::mem::take(&mut self.levels[depth].open);
+        if selection.needed() <= 1 {
+            self.offer_last(depth, selection, &open, best)?;
+        }
+        if self.levels.len() == depth + 1 {
+            self.levels.push(Level { tracker: Tracker::new(self.objective), open: Vec::new() });
+        }
+        let mut finished = true;
+        let branches = if selection.room() > 1 { &open[..] } else { &[] };
+        for (index, &v) in branches.iter().enumerate() {
+            if open.len() - index <= selection.needed() {
+                self.offer_with(selection, &open[index..], best)?;
+                break;
+            }
+            selection.add(v);
+            let (above, below) = self.levels.split_at_mut(depth + 1);
+            let next = &mut below[0];
+            let may_follow = |u: &&usize| selection.has_place_for(**u) && !selection.rules.clash(v, **u);
+            next.open.clear();
+            next.open.extend(open[index + 1..].iter().filter(may_follow));
+            if next.open.len() >= selection.needed().max(1) {
+                next.tracker.copy_from(&above[depth].tracker);
+                next.tracker.move_to(selection.sensors())?;
+                finished = !clock.expired()? && self.visit(depth + 1, selection, best, clock)?;
+            }
+            selection.remove(v);
+            if !finished {
+                break;
+            }
+        }
+        self.levels[depth].open = open;
+        Ok(finished)
+    }
+}

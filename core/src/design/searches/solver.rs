@@ -1,0 +1,181 @@
+//! Runs the search that a request names, at each count that it calls for.
+
+use super::clock::Clock;
+use super::count::{self, Curve};
+use super::exhaustive::{self, Enumerator};
+use super::walk::{Found, Walk};
+use super::{LocalOptimum, local_search, perturb};
+use crate::design::objective::Objective;
+use crate::design::rules::Rules;
+use crate::design::rules::packing::{self, Packing};
+use crate::design::rules::selection::Selection;
+use crate::design::{Algorithm, GainPoint, Request, bounds};
+use crate::{Error, Result};
+use std::collections::BTreeMap;
+
+/// The seconds that `exact` takes for each count, unless the user sets a limit.
+const EXACT_SECONDS: f64 = 120.0;
+
+/// The operations that a bound may take: this many, and this share of what the local search took.
+struct Allowance {
+    work: f64,
+    share: f64,
+}
+
+const QUICK_BOUND: Allowance = Allowance { work: 4e7, share: 0.05 };
+const BEST_BOUND: Allowance = Allowance { work: 2e9, share: 0.5 };
+
+/// A design, and what is proven about it for the stored matrices.
+#[derive(Clone)]
+pub(crate) struct Solution {
+    /// The number of sensors asked for. Under a budget, the design may have fewer.
+    pub count: usize,
+    pub found: Found,
+    pub bound: f64,
+    pub optimal: bool,
+    pub timed_out: bool,
+    /// What its local search took: infinite if the time limit cut that short.
+    pub work: f64,
+    greedy_order: Vec<usize>,
+}
+
+/// Searches once at each count that it is asked about.
+pub(crate) struct Solver<'a> {
+    objective: &'a Objective<'a>,
+    rules: &'a Rules<'a>,
+    request: &'a Request,
+    solved: BTreeMap<usize, Solution>,
+    /// The greedy path that chose the count under `min_gain`.
+    path: Option<Curve>,
+}
+
+impl<'a> Solver<'a> {
+    pub fn new(objective: &'a Objective<'a>, rules: &'a Rules<'a>, request: &'a Request) -> Self {
+        Self { objective, rules, request, solved: BTreeMap::new(), path: None }
+    }
+
+    /// A solution for each count of the request. After a stop, those that there are; it is an error if there is none.
+    pub fn solve_all(&mut self) -> Result<Vec<Solution>> {
+        let mut solutions = Vec::new();
+        for count in self.counts(Self::solve)? {
+            match self.solve(count) {
+                Ok(solution) => solutions.push(solution),
+                Err(Error::Stopped(_)) if !solutions.is_empty() => break,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(solutions)
+    }
+
+    /// The local search's design for each count of the request.
+    pub fn search_all(&mut self) -> Result<Vec<Found>> {
+        self.counts(Self::search)?.into_iter().map(|count| Ok(self.search(count)?.found)).collect()
+    }
+
+    /// The counts to design for. `method` gives the design at a count.
+    fn counts(&mut self, method: fn(&mut Self, usize) -> Result<Solution>) -> Result<Vec<usize>> {
+        let Self { objective, rules, request, .. } = *self;
+        if let Some(least) = request.min_gain {
+            let (count, path) =
+                objective.aggregate.pool.interruptibly(|| count::for_gain(objective, rules, least))?;
+            self.path = Some(path);
+            return Ok(vec![count]);
+        }
+        if let Some(fraction) = request.information_fraction {
+            let design_at = |count| match packing::pack(rules, count)? {
+                Packing::Found(_) => Ok(Some(method(self, count)?.found)),
+                Packing::Failed(_) => Ok(None),
+            };
+            return Ok(vec![count::for_fraction(objective, rules, fraction, design_at)?]);
+        }
+        Ok(request.counts(rules.candidates.count))
+    }
+
+    fn clock(&self) -> Clock<'a> {
+        let default = (self.request.algorithm == Algorithm::Exact).then_some(EXACT_SECONDS);
+        Clock::new(self.objective.aggregate.pool, self.request.time_limit.or(default))
+    }
+
+    /// The local search alone.
+    fn search(&mut self, count: usize) -> Result<Solution> {
+        if !self.solved.contains_key(&count) {
+            let solution = self.start(&mut Walk::new(self.objective, self.rules, count), &self.clock())?;
+            self.solved.insert(count, solution);
+        }
+        Ok(self.solved[&count].clone())
+    }
+
+    fn start(&self, walk: &mut Walk, clock: &Clock) -> Result<Solution> {
+        let LocalOptimum { found, greedy_order } = local_search(walk, self.request.algorithm, clock)?;
+        let timed_out = clock.expired()?;
+        let work = if timed_out { f64::INFINITY } else { walk.work() };
+        let count = walk.selection.count;
+        Ok(Solution { count, found, bound: f64::INFINITY, optimal: false, timed_out, work, greedy_order })
+    }
+
+    /// The whole search, and its bound.
+    fn solve(&mut self, count: usize) -> Result<Solution> {
+        if let Some(solution) = self.solved.get(&count) {
+            return Ok(solution.clone());
+        }
+        let Self { objective, rules, request, .. } = *self;
+        let clock = self.clock();
+        if request.algorithm == Algorithm::Exhaustive {
+            exhaustive::refuse_if_hopeless(rules, count, Some(objective).filter(|_| !clock.is_limited()))?;
+        }
+        let mut walk = Walk::new(objective, rules, count);
+        let mut solution = self.start(&mut walk, &clock)?;
+        let search_work = walk.work();
+        if matches!(request.algorithm, Algorithm::Best | Algorithm::Exact) {
+            solution.found = perturb::search(&mut walk, solution.found, request.seed, &clock)?;
+        }
+        drop(walk);
+
+        let bound = self.prove(count, &mut solution.found, search_work, &clock)?;
+        let value = solution.found.value;
+        solution.optimal = bound <= value + objective.tie(value);
+        solution.bound = if solution.optimal { value } else { bound };
+        solution.timed_out = !solution.optimal && clock.expired()?;
+        self.solved.insert(count, solution.clone());
+        Ok(solution)
+    }
+
+    /// A bound on every feasible design. Where the algorithm allows it, better designs met on the way go to `found`.
+    fn prove(&self, count: usize, found: &mut Found, search_work: f64, clock: &Clock) -> Result<f64> {
+        let Self { objective, rules, request, .. } = *self;
+        let bound = |found: &mut Found, allowance: Allowance| {
+            bounds::bound(
+                objective,
+                rules,
+                count,
+                found,
+                allowance.work + allowance.share * search_work,
+                clock,
+            )
+        };
+        match request.algorithm {
+            Algorithm::Best => bound(found, BEST_BOUND),
+            Algorithm::Exact => bound(found, Allowance { work: f64::INFINITY, share: 0.0 }),
+            // These must answer with the design that they found, even if bounding meets a better one.
+            Algorithm::Swap | Algorithm::Greedy => bound(&mut found.clone(), QUICK_BOUND),
+            Algorithm::Exhaustive => {
+                let mut selection = Selection::new(rules, count);
+                let finished = Enumerator::new(objective).run(&mut selection, &rules.free, found, clock)?;
+                if finished { Ok(found.value) } else { bound(&mut found.clone(), QUICK_BOUND) }
+            }
+        }
+    }
+
+    /// The objective against the number of sensors, up to the largest of `solutions`.
+    pub fn gain_curve(&self, solutions: &[Solution]) -> Result<Vec<GainPoint>> {
+        if let Some(path) = &self.path {
+            return Ok(path.points());
+        }
+        let Some(largest) = solutions.iter().max_by_key(|solution| solution.count) else {
+            return Ok(Vec::new());
+        };
+        let designs = self.solved.range(..=largest.count).map(|(_, solution)| &solution.found).collect();
+        let algorithm = self.request.algorithm;
+        Ok(Curve::through(self.objective, self.rules, designs, algorithm, &largest.greedy_order)?.points())
+    }
+}

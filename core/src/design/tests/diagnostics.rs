@@ -1,0 +1,112 @@
+//! Goals, scenarios, rankings and the worth table, against the posterior in parameter space.
+
+use super::*;
+use crate::design::{Worth, evaluate};
+use proptest::prelude::proptest;
+
+/// Checks `worth` against `value`, a function of a design.
+fn check_worth(worth: &Worth, design: &[usize], value: impl Fn(&[usize]) -> f64) {
+    assert_eq!(worth.alone.len(), PLAIN.candidates);
+    for v in 0..PLAIN.candidates {
+        let mut other: Vec<usize> = design.iter().copied().filter(|u| *u != v).collect();
+        if !design.contains(&v) {
+            other.push(v);
+        }
+        assert_near(1.0 + worth.alone[v], 1.0 + value(&[v]), 1e-8);
+        assert_near(1.0 + worth.marginal[v], 1.0 + (value(&other) - value(design)).abs(), 1e-8);
+    }
+}
+
+proptest! {
+    #![proptest_config(config(40))]
+
+    #[test]
+    fn the_worth_table_and_the_ranking_are_right(
+        seed: u64, readings in 1..3usize, kind in 0..CRITERIA.len(), degenerate: bool, worst: bool
+    ) {
+        let case = Case::weighted(Sizes { readings, samples: 3, degenerate, ..PLAIN }, seed);
+        let swap = request(CRITERIA[kind], Algorithm::Swap, 0);
+        let request = Request { sensors: vec![5, 3], fixed: sites(&[8, 1]), worst_fraction: worst.then_some(0.5), ..swap };
+        let outcome = search(&case.problem(), &request).unwrap();
+        let design = &outcome.designs[0];
+        check_worth(&outcome.worth.objective, &design.sensors, |sensors| case.objective(&request, sensors));
+        for goal in 0..LOADINGS.len() {
+            let share = |sensors: &[usize]| case.mean_of(sensors, |posterior| posterior.goal_share(goal));
+            check_worth(&outcome.worth.goals[goal], &design.sensors, share);
+        }
+
+        let order: Vec<usize> = design.ranking.iter().map(|step| step.sensor).collect();
+        assert!(order.len() == 5 && design.sensors.iter().all(|v| order.contains(v)));
+        assert!(order[..2].contains(&1) && order[..2].contains(&8));
+        for (place, step) in design.ranking.iter().enumerate() {
+            let so_far = &order[..=place];
+            assert_near(1.0 + step.objective, 1.0 + case.objective(&request, so_far), 1e-9);
+            assert_eq!(step.cost, Some(so_far.iter().map(|v| case.candidates.costs[*v]).sum()));
+            for goal in 0..LOADINGS.len() {
+                let variance = case.mean_of(so_far, |posterior| posterior.goal_variance(goal));
+                assert_near(step.goal_stds[goal] / variance.sqrt(), 1.0, 1e-9);
+            }
+            for rival in &order[place..if place < 2 { 2 } else { 5 }] {
+                assert!(case.objective(&request, &[&order[..place], &[*rival]].concat()) <= step.objective + 1e-8);
+            }
+        }
+    }
+}
+
+#[test]
+fn goals_and_scenarios_are_weighted_means() {
+    let mut case = Case::random(Sizes { samples: 6, ..PLAIN }, 4).with_scenarios(&[3.0, 1.0]);
+    let request = Request { worst_fraction: Some(0.5), ..request(Criterion::Eig, Algorithm::Greedy, 4) };
+    let design = case.design(&request);
+    let evaluation = evaluate(&case.problem(), &request, &design.sensors).unwrap();
+    assert_near(evaluation.objective.unwrap(), case.objective(&request, &design.sensors), 1e-12);
+    assert_near(
+        evaluation.mean(Criterion::Eig).unwrap(),
+        case.reference(Criterion::Eig, &design.sensors),
+        1e-12,
+    );
+    assert_near(design.eig, case.reference(Criterion::Eig, &design.sensors), 1e-12);
+    let values: Vec<f64> =
+        case.posteriors(&design.sensors).map(|posterior| posterior.value(Criterion::Eig)).collect();
+    assert_eq!(design.scenarios[1].weight, 0.25);
+    assert_near(design.scenarios[1].value, (values[1] + values[3] + values[5]) / 3.0, 1e-12);
+
+    let goal = &design.goals[2];
+    let value: f64 = case.jacobians.iter().zip(case.weights()).map(|(g, weight)| weight * g[(0, 0)]).sum();
+    assert_near(goal.value.unwrap(), value, 1e-12);
+    assert_near(goal.prior_std, 50f64.hypot(40.0), 1e-12);
+    assert_near(goal.posterior_std, evaluation.goals[2].posterior_std, 1e-10);
+    assert_eq!(goal.base_std, None);
+
+    // Scenarios that differ are no sampling error: only the three draws count.
+    let mean = case.design(&Request { worst_fraction: None, ..request.clone() });
+    let values: Vec<f64> =
+        case.posteriors(&mean.sensors).map(|posterior| posterior.value(Criterion::Eig)).collect();
+    let draws: Vec<f64> = values.chunks(2).map(|pair| 0.75 * pair[0] + 0.25 * pair[1]).collect();
+    assert_near(mean.standard_error.unwrap(), crate::design::standard_error(&draws).unwrap(), 1e-10);
+
+    for sample in &mut case.samples {
+        let forecasts = sample.goal.as_mut().unwrap().forecasts.as_mut().unwrap();
+        forecasts.values.clear();
+        forecasts.prior_variances[0] = 25.0;
+    }
+    let goal = &case.design(&request).goals[0];
+    assert_eq!(goal.value, None);
+    assert_near(goal.prior_std, 5.0, 1e-12);
+    assert_near(goal.base_std.unwrap(), 3.0, 1e-12);
+}
+
+#[test]
+fn one_sample_for_each_scenario_calls_for_no_more() {
+    let case = Case::random(Sizes { samples: 3, ..PLAIN }, 5).with_scenarios(&[1.0, 2.0, 3.0]);
+    let outcome = search(&case.problem(), &request(Criterion::Eig, Algorithm::Swap, 3)).unwrap();
+    assert!(outcome.advice.is_empty());
+    assert_eq!(outcome.designs[0].standard_error.or(outcome.designs[0].cross_validated), None);
+}
+
+#[test]
+fn a_random_design_that_is_the_optimum_is_a_tie() {
+    let case = Case::random(Sizes { candidates: 5, ..PLAIN }, 1);
+    let random = case.design(&request(Criterion::Eig, Algorithm::Exact, 2)).random.unwrap();
+    assert!(random.tied > 5 && random.tied + random.beaten == random.count);
+}
