@@ -56,13 +56,17 @@ pub struct Sample {
     pub serves: Option<usize>,
 }
 
-/// What the report needs to draw standard deviations with no PDE solve. Only the first sample has it.
+/// What the report needs to draw standard deviations with no PDE solve. Only the first few samples have it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Maps {
-    /// At each vertex.
+    /// Of each value of the parameter. Only the first sample has it.
     pub prior_variance: Vec<f64>,
-    /// `C J^T U`, for the sample's eigenvectors `U`: one row per vertex.
+    /// `C J^T U`, for the sample's leading eigenvectors `U`.
     pub basis: Mat<f64>,
+    /// The value of the parameter for each row of the basis, ascending. Empty if it has them all.
+    pub rows: Vec<u32>,
+    /// What the model does at this sample. Only the first of each scenario has any.
+    pub pictures: Vec<crate::scene::Picture>,
 }
 
 /// All that is stored for one sample.

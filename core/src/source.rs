@@ -145,3 +145,9 @@ pub struct Scenario {
     /// Positive. The weights need not sum to 1.
     pub weight: f64,
 }
+
+/// How many of the first samples have maps: enough for their mean to be smooth, and the same number for each of so
+/// many `scenarios`.
+pub fn mapped_samples(scenarios: usize) -> usize {
+    16usize.next_multiple_of(scenarios.max(1))
+}

@@ -27,6 +27,12 @@ impl Encoder {
         self
     }
 
+    /// Writes text.
+    pub fn text(&mut self, text: &str) -> &mut Self {
+        self.count(text.len()).0.extend(text.as_bytes());
+        self
+    }
+
     /// Writes a matrix.
     pub fn matrix(&mut self, matrix: &Mat<f64>) -> &mut Self {
         self.0.reserve(8 * matrix.ncols() * (matrix.nrows() + 1) + 16);
@@ -81,6 +87,14 @@ impl Decoder<'_> {
         let (bytes, rest) = self.0.split_at_checked(len).ok_or_else(cut_off)?;
         self.0 = rest;
         Ok(bytes.as_chunks().0.iter().map(|&word| f64::from_le_bytes(word)).collect())
+    }
+
+    /// Reads text.
+    pub fn text(&mut self) -> Result<String> {
+        let len = self.count()?;
+        let (bytes, rest) = self.0.split_at_checked(len).ok_or_else(cut_off)?;
+        self.0 = rest;
+        Ok(String::from_utf8_lossy(bytes).into())
     }
 
     /// Reads a matrix.

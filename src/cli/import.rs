@@ -4,14 +4,14 @@ use super::{Options, Printer};
 use crate::job::{Offline, Task};
 use crate::source::{self, Matrices};
 use crate::{Result, World};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 /// Make a store from another simulator's matrices
 #[derive(clap::Args)]
 #[command(
-    after_help = "A matrix is a CSV file, a .npy file, or file.h5:/dataset. All eigenpairs are kept unless
-offline.tolerance or offline.rank is set.
+    after_help = "A matrix is a CSV or .npy file, file.h5:/dataset, file.mat:/variable or file.xlsx:sheet.
+All eigenpairs are kept unless offline.tolerance or offline.rank is set.
 
 Examples:
   boed import --hessian h.npy --candidates wells.csv --out out/site
@@ -25,7 +25,7 @@ pub(super) struct Import {
     /// The noise- and prior-whitened Jacobian G, with H = G G^T; one for each sample
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with = "hessian")]
     jacobian: Vec<String>,
-    /// A table of the candidates' names, coordinates, costs and groups, in the order of the rows
+    /// A table of the candidates' names, coordinates, costs and groups; matched with the rows by name, or else in order
     #[arg(long, value_name = "FILE")]
     candidates: Option<PathBuf>,
     /// How many consecutive rows belong to each candidate
@@ -39,7 +39,7 @@ impl Import {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         let jacobians = self.hessian.is_empty();
         let specs = if jacobians { &self.jacobian } else { &self.hessian };
-        let out = self.options.out_for(Path::new(specs[0].split(":/").next().unwrap_or_default()));
+        let out = self.options.out_for(crate::formats::split_spec(&specs[0]).0);
         let matrices = Matrices {
             specs,
             jacobians,

@@ -39,11 +39,12 @@ impl Online<'_> {
         let start = Instant::now();
         let description = &store.header;
         design::validate(self.request, &description.candidates, crate::context())?;
-        let (samples, maps) = store.samples()?;
+        let (samples, _) = store.samples()?;
         let mesh = store.mesh()?;
         let load = start.elapsed().as_secs_f64();
 
-        let stored = Stored { description, samples: &samples, maps: maps.as_ref(), mesh: mesh.as_ref() };
+        let record = |index| store.record(index);
+        let stored = Stored { description, samples: &samples, maps: Some(&record), mesh: mesh.as_ref() };
         let outcome = stored.search(self.request, crate::context())?;
 
         let mut summary = offline.unwrap_or_else(|| {

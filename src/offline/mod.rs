@@ -4,6 +4,7 @@
 //! four or six for each of its columns.
 
 mod goal;
+pub(crate) mod maps;
 mod operator;
 mod route;
 mod sketch;
@@ -18,16 +19,10 @@ use crate::Result;
 use crate::input::Method;
 use crate::linalg::dense;
 use crate::random::{self, Purpose};
-use crate::sample::{GoalTerms, Maps, Record, Sample};
+use crate::sample::{GoalTerms, Record, Sample};
 use crate::solver::{Solves, Stage};
 use faer::Mat;
 use sketch::Sketch;
-
-/// Maps are made while their basis has at most this many entries; a third of that where it needs new
-/// adjoint solves. They then add little to a run's time and to its store.
-const MAP_ENTRIES: usize = 6_000_000;
-/// Beyond this many vertices, the prior's variance costs more than a picture is worth.
-const MAP_VERTICES: usize = 100_000;
 
 /// `H`, and `T` and `R` if they are wanted, before truncation.
 struct Decomposition {
@@ -73,7 +68,7 @@ pub(crate) fn analyse(
     };
 
     let before = Solves::so_far();
-    let maps = if index == 0 && settings.maps { maps(operator, &sample.hessian.vectors)? } else { None };
+    let maps = if settings.maps { maps::of_sample(operator, &sample.hessian.vectors, index)? } else { None };
     operator.experiment.readings.pad(&mut sample);
     Ok((Record { sample, maps }, Solves::so_far() - before))
 }
@@ -124,13 +119,4 @@ fn from_sketch(
         residual: residual.transpose()?,
         estimated: true,
     })
-}
-
-fn maps(operator: &mut Operator<'_, '_>, vectors: &Mat<f64>) -> Result<Option<Maps>> {
-    let most = if operator.holds_all_roots() { MAP_ENTRIES } else { MAP_ENTRIES / 3 };
-    if operator.parameters() > MAP_VERTICES || operator.parameters() * vectors.ncols() > most {
-        return Ok(None);
-    }
-    let Some(prior_variance) = operator.experiment.prior.pointwise_variance()? else { return Ok(None) };
-    Ok(Some(Maps { prior_variance, basis: operator.pull_back(vectors)? }))
 }

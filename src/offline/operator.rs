@@ -216,11 +216,6 @@ impl<'e, 'p> Operator<'e, 'p> {
         gram
     }
 
-    /// Whether [`Self::pull_back`] needs no adjoint solves.
-    pub fn holds_all_roots(&self) -> bool {
-        self.all_roots
-    }
-
     /// `C J^T x`, by this rank alone.
     pub fn pull_back(&mut self, x: &Mat<f64>) -> Result<Mat<f64>> {
         let mut out = Mat::zeros(self.parameters(), x.ncols());

@@ -21,7 +21,7 @@ pub(crate) struct Settings {
     pub oversampling: usize,
     pub seed: u64,
     pub prepared: Prepared,
-    /// Whether the first sample prepares the report's maps.
+    /// Whether the first samples prepare the report's maps.
     pub maps: bool,
 }
 

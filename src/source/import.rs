@@ -1,27 +1,15 @@
 //! Whitened matrices from another simulator as a source: `boed import`.
 
-use crate::candidates::Candidates;
-use crate::formats::{import, read_candidates};
+pub(crate) use crate::formats::import::Matrices;
 use crate::input::{self, OfflineInput};
 use crate::sample::{Prepared, Record, Sample};
 use crate::truncation::Eigenpairs;
-use crate::{Error, Result, context, stop};
+use crate::{Result, context};
 use boed_core::fingerprint::Fingerprint;
 use boed_core::source::{Description, Order, Source};
 use faer::Mat;
-use std::path::Path;
 
-/// The files to import: one matrix for each sample.
-pub(crate) struct Matrices<'a> {
-    pub specs: &'a [String],
-    /// Whether they are Jacobians `G`, with `H = G G^T`, rather than Hessians.
-    pub jacobians: bool,
-    /// The rows of each sensor.
-    pub readings: usize,
-    pub candidates: Option<&'a Path>,
-}
-
-/// Those files, read and checked.
+/// The files to import, read and checked.
 pub(crate) struct Import {
     description: Description,
     order: Order,
@@ -33,8 +21,8 @@ pub(crate) struct Import {
 impl Import {
     pub fn read(files: &Matrices<'_>, overrides: &[String]) -> Result<Self> {
         let (settings, recorded) = input::offline_settings(overrides)?;
-        let matrices = read_matrices(files)?;
-        let (rows, columns) = matrices[0].shape();
+        let (candidates, matrices) = files.read(context())?;
+        let columns = matrices[0].ncols();
 
         let mut fingerprint = Fingerprint::default();
         fingerprint.add("import", format!("{:?} {:?}", settings.tolerance, settings.rank).as_bytes());
@@ -49,7 +37,7 @@ impl Import {
         let description = Description {
             input: recorded,
             fingerprint,
-            candidates: candidates(files, rows)?,
+            candidates,
             readings: files.readings,
             samples: matrices.len(),
             linear: matrices.len() == 1,
@@ -79,48 +67,4 @@ impl Source for Import {
         let hessian = pairs.truncate(self.settings.tolerance, self.settings.rank);
         Ok(Record { sample: Sample::new(hessian), maps: None })
     }
-}
-
-/// At least one matrix. All have one shape.
-fn read_matrices(files: &Matrices<'_>) -> Result<Vec<Mat<f64>>> {
-    let read = if files.jacobians { import::read_jacobian } else { import::read_hessian };
-    let [first, others @ ..] = files.specs else {
-        return Err(Error::input("import", "give --hessian or --jacobian"));
-    };
-    let mut matrices = vec![read(first, context())?];
-    let (rows, columns) = matrices[0].shape();
-    for spec in others {
-        stop::check()?;
-        let matrix = read(spec, context())?;
-        if matrix.shape() != (rows, columns) {
-            let problem = format!(
-                "the matrix is {} x {}, but {first} is {rows} x {columns}. All samples need one shape",
-                matrix.nrows(),
-                matrix.ncols()
-            );
-            return Err(Error::input(spec, problem));
-        }
-        matrices.push(matrix);
-    }
-    Ok(matrices)
-}
-
-/// The candidates of matrices with so many `rows`.
-fn candidates(files: &Matrices<'_>, rows: usize) -> Result<Candidates> {
-    let readings = files.readings;
-    let mut candidates = match files.candidates {
-        Some(path) => read_candidates(path, None, context())?.rows,
-        None => Candidates { count: rows / readings, ..Candidates::default() },
-    };
-    if candidates.count * readings != rows {
-        let problem = format!(
-            "the matrix has {rows} rows, which is not {readings} for each of {} candidates. Give one row for each \
-             candidate, or say with --readings how many each has",
-            candidates.count
-        );
-        return Err(Error::input(&files.specs[0], problem));
-    }
-    // The matrices are whitened already.
-    candidates.sigma.resize(candidates.count, 1.0);
-    Ok(candidates)
 }

@@ -5,7 +5,7 @@ use crate::input::LinearisationPoint;
 use crate::offline::{Operator, Settings, Workspace, analyse};
 use crate::problem::{Experiment, ModelSizes, Problem, Readings};
 use crate::sample::{Prepared, Record};
-use crate::solver::Stage;
+use crate::solver::{Solves, Stage};
 use crate::{Error, Mesh, Model, Result, World, inference, limits, notice};
 use boed_core::fingerprint::Fingerprint;
 use boed_core::source::{Description, Findings, Order, Source};
@@ -136,7 +136,7 @@ impl Source for Pde<'_> {
         let Started { experiment, settings, workspace, memory_checked } = self.started()?;
         linearise(experiment, index, settings.prepared.goal)?;
         let mut operator = Operator::with_workspace(experiment, team, std::mem::take(workspace));
-        let (record, for_maps) = analyse(&mut operator, settings, index)?;
+        let (mut record, for_maps) = analyse(&mut operator, settings, index)?;
         for_maps.set_aside();
         operator.dismiss();
         if !*memory_checked && settings.known_rank(operator.rows(), operator.parameters()).is_none() {
@@ -146,6 +146,11 @@ impl Source for Pde<'_> {
             }
         }
         *workspace = operator.into_workspace();
+        if let Some(maps) = &mut record.maps {
+            let before = Solves::so_far();
+            maps.pictures = crate::offline::maps::pictures(experiment, index)?;
+            (Solves::so_far() - before).set_aside();
+        }
         Ok(record)
     }
 

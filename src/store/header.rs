@@ -2,7 +2,7 @@
 
 use super::arrays::{self, Attributes, set, set_text, write_array};
 use super::texts::Texts;
-use super::{FORMAT, version_for};
+use super::{FORMAT, drawing, version_for};
 use crate::Point;
 use crate::candidates::Candidates;
 use crate::fingerprint::Fingerprint;
@@ -97,17 +97,22 @@ pub(super) fn read(file: &File) -> Result<Description> {
 pub(super) fn write_mesh(file: &File, mesh: &Mesh) -> Result<()> {
     let group = file.create_group("mesh")?;
     write_points(&group, "vertices", mesh.vertices(), mesh.vertices().len(), mesh.dim())?;
+    drawing::write_groups(&group, &mesh.groups())?;
     write_array(&group, "cells", &[mesh.cell_count(), mesh.dim() + 1], mesh.cells())
 }
 
-pub(super) fn read_mesh(file: &File) -> Result<Option<Mesh>> {
+pub(super) fn read_mesh(file: &File, plane: Plane) -> Result<Option<Mesh>> {
     if !file.link_exists("mesh") {
         return Ok(None);
     }
     let group = file.group("mesh")?;
     let ((vertices, [_, dim]), (cells, _)) =
         (read_points(&group, "vertices")?, arrays::read_array::<u32, 2>(&group, "cells")?);
-    Mesh::from_parts(dim, vertices, cells).map(Some).map_err(|error| error.to_string().into())
+    let groups = drawing::read_groups(&group)?;
+    Mesh::from_parts(dim, vertices, cells)
+        .and_then(|mesh| mesh.with_groups(plane, groups))
+        .map(Some)
+        .map_err(|error| error.to_string().into())
 }
 
 fn write_points(group: &Group, name: &str, points: &[Point], count: usize, dim: usize) -> Result<()> {

@@ -4,6 +4,7 @@
 //! file takes its public name by an atomic rename. `docs/outputs.md` gives the layout.
 
 mod arrays;
+mod drawing;
 mod fields;
 mod folder;
 mod header;

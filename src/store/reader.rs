@@ -102,7 +102,7 @@ impl Reader {
 
     /// The mesh, unless the store was imported.
     pub fn mesh(&self) -> Result<Option<Mesh>> {
-        header::read_mesh(&self.file)
+        header::read_mesh(&self.file, self.header.candidates.plane)
             .map_err(|error| damaged(&self.path, &format!("its mesh cannot be read: {error}")))
     }
 }

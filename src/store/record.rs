@@ -1,8 +1,10 @@
 //! One sample's record: as bytes, for journals and messages, and as an HDF5 group.
 
 use super::arrays::{Attributes, read_matrix, read_numbers, set, write_array, write_matrix};
+use super::drawing;
 use crate::sample::{Forecasts, GoalTerms, Maps, Record, Sample, Spectrum};
 use crate::wire::{Decoder, Encoder};
+use boed_core::scene::Picture;
 use hdf5::Group;
 
 /// The first release's journals end after the maps. All that came later follows them, in the order it came.
@@ -26,6 +28,13 @@ pub(crate) fn encode(Record { sample, maps }: &Record) -> Vec<u8> {
             out.numbers(&forecasts.values).numbers(&forecasts.prior_variances).matrix(&forecasts.loadings)
         });
     }
+    if let Some(maps) = maps {
+        out.numbers(&maps.rows.iter().map(|&row| row.into()).collect::<Vec<f64>>())
+            .count(maps.pictures.len());
+        for picture in &maps.pictures {
+            out.text(&picture.name).numbers(&picture.values);
+        }
+    }
     out.finish()
 }
 
@@ -45,7 +54,14 @@ pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
     sample.goal = from.optional(|from| {
         Ok(GoalTerms { residual: spectrum(from)?, cross: from.matrix()?, forecasts: None })
     })?;
-    let maps = from.optional(|from| Ok(Maps { prior_variance: from.numbers()?, basis: from.matrix()? }))?;
+    let mut maps = from.optional(|from| {
+        Ok(Maps {
+            prior_variance: from.numbers()?,
+            basis: from.matrix()?,
+            rows: Vec::new(),
+            pictures: Vec::new(),
+        })
+    })?;
     if from.0.is_empty() {
         return Ok(Record { sample, maps });
     }
@@ -65,15 +81,19 @@ pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
             })
         })?;
     }
+    if let Some(maps) = &mut maps {
+        maps.rows = from.numbers()?.into_iter().map(|row| row as u32).collect();
+        for _ in 0..from.count()? {
+            maps.pictures.push(Picture { name: from.text()?, values: from.numbers()? });
+        }
+    }
     Ok(Record { sample, maps })
 }
 
 /// The eigenvectors go last: if the file is later cut off, they are the part that shows it.
 pub(super) fn write(group: &Group, Record { sample, maps }: &Record) -> hdf5::Result<()> {
     if let Some(maps) = maps {
-        let group = group.create_group("maps")?;
-        write_array(&group, "prior_variance", &[maps.prior_variance.len()], &maps.prior_variance)?;
-        write_matrix(&group, "basis", &maps.basis)?;
+        drawing::write_maps(&group.create_group("maps")?, maps)?;
     }
     if let Some(goal) = &sample.goal {
         let group = group.create_group("goal")?;
@@ -152,14 +172,9 @@ pub(super) fn read(group: Group, rows: usize) -> hdf5::Result<Record> {
         goal: members.part("goal", |goal| read_goal(goal, rows))?,
         serves: attributes.count("serves")?,
     };
-    let maps =
-        members.part("maps", read_maps)?.filter(|maps| maps.basis.ncols() == sample.hessian.values.len());
+    let maps = members.part("maps", |maps| drawing::read_maps(&maps.group))?;
+    let maps = maps.filter(|maps| maps.basis.ncols() <= sample.hessian.values.len());
     Ok(Record { sample, maps })
-}
-
-fn read_maps(maps: &Members) -> hdf5::Result<Maps> {
-    let (prior_variance, [vertices]) = read_numbers(&maps.group, "prior_variance")?;
-    Ok(Maps { prior_variance, basis: read_matrix(&maps.group, "basis", vertices)? })
 }
 
 fn read_goal(goal: &Members, rows: usize) -> hdf5::Result<GoalTerms> {

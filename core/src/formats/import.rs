@@ -1,23 +1,122 @@
-//! Checks the matrices that another simulator gives to `boed import`.
+//! The whitened matrices that another simulator gives to `boed import`, checked and matched with their candidates.
 
-use super::{Gaps, read_matrix};
+mod arrange;
+
+use super::{Gaps, read_candidates, read_matrix};
+use crate::candidates::Candidates;
 use crate::limits::LARGEST_ENTRY;
 use crate::{Context, Error, Result};
+use arrange::{Reference, names_in, positions};
 use faer::Mat;
 use faer::linalg::solvers::LltError;
+use std::path::Path;
+
+/// The files to import: one matrix for each sample.
+pub struct Matrices<'a> {
+    /// Each is a file, or `file:part`.
+    pub specs: &'a [String],
+    /// Whether they are Jacobians `G`, with `H = G G^T`, rather than Hessians.
+    pub jacobians: bool,
+    /// The rows of each sensor.
+    pub readings: usize,
+    /// The table of candidates, if there is one.
+    pub candidates: Option<&'a Path>,
+}
+
+/// A matrix, and the labels of its rows and columns, if it has any.
+struct Labelled {
+    values: Mat<f64>,
+    rows: Vec<String>,
+    columns: Vec<String>,
+}
+
+impl Matrices<'_> {
+    /// The candidates, and at least one matrix. All have one shape, and their rows in the candidates' order.
+    pub fn read(&self, context: &Context) -> Result<(Candidates, Vec<Mat<f64>>)> {
+        let first =
+            self.specs.first().ok_or_else(|| Error::input("import", "give --hessian or --jacobian"))?;
+        let mut candidates = self.candidates.map(|path| listed(path, context)).transpose()?;
+        let file = self.candidates.map_or(first.clone(), |path| path.display().to_string());
+        let mut matrices: Vec<Mat<f64>> = Vec::new();
+        for spec in self.specs {
+            context.check_stop()?;
+            let matrix =
+                if self.jacobians { read_jacobian(spec, context)? } else { read_hessian(spec, context)? };
+            let (rows, columns) = matrix.values.shape();
+            if let Some((first_rows, first_columns)) = matrices.first().map(|first| first.shape())
+                && (rows, columns) != (first_rows, first_columns)
+            {
+                let hint = if (columns, rows) == (first_rows, first_columns) {
+                    "; this one looks transposed"
+                } else {
+                    ""
+                };
+                let problem = format!(
+                    "the matrix is {rows} x {columns}, but {first} is {first_rows} x {first_columns}. All samples need one shape{hint}"
+                );
+                return Err(Error::input(spec, problem));
+            }
+            let sites = candidates
+                .get_or_insert_with(|| Candidates { count: rows / self.readings, ..Candidates::default() });
+            if sites.names.is_empty() && rows == sites.count * self.readings {
+                sites.names = names_in(&matrix.rows, self.readings);
+            }
+            let reference =
+                Reference { file: &file, count: sites.count, names: &sites.names, readings: self.readings };
+            let (values, warning) =
+                reference.arrange(matrix, !self.jacobians).map_err(|problem| Error::input(spec, problem))?;
+            if let Some(warning) = warning {
+                context.warn(format!("{spec}: {warning}"));
+            }
+            matrices.push(values);
+        }
+        let mut candidates = candidates.unwrap_or_default();
+        candidates.sigma = vec![1.0; candidates.count];
+        Ok((candidates, matrices))
+    }
+}
+
+/// The candidates in a table, with a warning for each column that cannot apply to a whitened matrix.
+fn listed(path: &Path, context: &Context) -> Result<Candidates> {
+    let table = read_candidates(path, None, context)?;
+    let unused = [
+        (
+            "sigma",
+            table.rows.sigma.iter().any(|&sigma| sigma != 1.0),
+            "an imported matrix counts as whitened already. Divide each row by its sigma first, or",
+        ),
+        ("bundle", !table.bundles.is_empty(), "each row is a candidate here. For bundles,"),
+        ("reads", !table.reads.is_empty(), "the matrix says what each row reads. To choose among its rows,"),
+    ];
+    for (column, _, reason) in unused.into_iter().filter(|column| column.1) {
+        context.warn(format!(
+            "{}: the column \"{column}\" is not used: {reason} give the raw derivatives to an input with kind = \"jacobian\"",
+            table.file
+        ));
+    }
+    Ok(super::CandidateTable { bundles: Vec::new(), ..table }.merged()?.0)
+}
 
 /// The Hessian H in `spec`, made exactly symmetric. It is semidefinite to the precision of the file, so
 /// eigenvalues that are slightly negative stand for 0.
-pub fn read_hessian(spec: &str, context: &Context) -> Result<Mat<f64>> {
+fn read_hessian(spec: &str, context: &Context) -> Result<Labelled> {
     let matrix = read_matrix(spec, Gaps::Refuse, context)?;
-    check_hessian(matrix.values().to_owned(), matrix.precision).map_err(|problem| Error::input(spec, problem))
+    let entries = matrix.values();
+    let values = match positions(&matrix.columns, &matrix.rows, 1) {
+        Some(order) => Mat::from_fn(order.len(), order.len(), |i, j| entries[(i, order[j])]),
+        None => entries.to_owned(),
+    };
+    let values = check_hessian(values, matrix.precision).map_err(|problem| Error::input(spec, problem))?;
+    let rows = if matrix.rows.is_empty() { matrix.columns } else { matrix.rows };
+    Ok(Labelled { values, rows, columns: Vec::new() })
 }
 
 /// The whitened Jacobian G in `spec`, with a row for each reading. H is G times its transpose.
-pub fn read_jacobian(spec: &str, context: &Context) -> Result<Mat<f64>> {
-    let jacobian = read_matrix(spec, Gaps::Refuse, context)?.values().to_owned();
-    largest_entry(&jacobian).map_err(|problem| Error::input(spec, problem))?;
-    Ok(jacobian)
+fn read_jacobian(spec: &str, context: &Context) -> Result<Labelled> {
+    let matrix = read_matrix(spec, Gaps::Refuse, context)?;
+    let values = matrix.values().to_owned();
+    largest_entry(&values).map_err(|problem| Error::input(spec, problem))?;
+    Ok(Labelled { values, rows: matrix.rows, columns: matrix.columns })
 }
 
 fn largest_entry(matrix: &Mat<f64>) -> std::result::Result<f64, String> {
@@ -44,16 +143,19 @@ fn check_hessian(mut h: Mat<f64>, precision: f64) -> std::result::Result<Mat<f64
     }
     // Iterative solves leave a Hessian less symmetric than rounding does.
     let allowed = (8.0 * precision).max(1e-6) * largest;
-    let (mut squares, mut asymmetry) = (0.0, 0.0f64);
+    let mut squares = 0.0;
+    let mut asymmetry = 0.0f64;
     for (i, j) in (0..size).flat_map(|j| (j..size).map(move |i| (i, j))) {
-        let (lower, upper) = (h[(i, j)], h[(j, i)]);
+        let lower = h[(i, j)];
+        let upper = h[(j, i)];
         if (lower - upper).abs() > allowed {
             return Err(format!(
                 "the matrix is not symmetric: entry ({i}, {j}), counting from 0, is {lower:?}, but ({j}, {i}) is {upper:?}. \
                  Give both triangles; for a Jacobian, use --jacobian"
             ));
         }
-        (h[(i, j)], h[(j, i)]) = (0.5 * (lower + upper), 0.5 * (lower + upper));
+        h[(i, j)] = 0.5 * (lower + upper);
+        h[(j, i)] = h[(i, j)];
         squares += (lower / largest).powi(2) * if i == j { 1.0 } else { 2.0 };
         asymmetry = asymmetry.max((lower - upper).abs() / largest);
     }
@@ -94,7 +196,7 @@ mod tests {
     fn hessian(text: &str) -> Result<Mat<f64>> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
-        read_hessian(file.path().to_str().unwrap(), &Context::silent())
+        Ok(read_hessian(file.path().to_str().unwrap(), &Context::silent())?.values)
     }
 
     /// A 60 x 60 matrix of rank 2, less `shift` times the identity. Its largest eigenvalue is about 3,000.

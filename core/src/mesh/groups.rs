@@ -1,19 +1,32 @@
 //! The parts of a mesh that an input can name: boundaries, regions and points.
 
 use super::Mesh;
+use crate::point::{Plane, cross, dot, minus, norm};
 use crate::readable::{nearest, quoted_list, typed};
 use crate::{Error, Point, Result};
 
 /// One of Gmsh's physical groups, or a side of a box. It has a name, a number, or both.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Group<T> {
+pub struct Group<T> {
+    /// Its physical name.
     pub name: Option<String>,
+    /// Its physical number.
     pub number: Option<i64>,
+    /// Its facets, cells or points.
     pub members: Vec<T>,
 }
 
+/// The boundaries and regions of a mesh, as a store keeps them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Groups {
+    /// Their members are facets, of as many vertices each as the mesh has dimensions.
+    pub boundaries: Vec<Group<u32>>,
+    /// Their members are cells, ascending.
+    pub regions: Vec<Group<u32>>,
+}
+
 impl<T> Group<T> {
-    pub fn label(&self) -> String {
+    pub(super) fn label(&self) -> String {
         self.name.clone().or(self.number.map(|number| number.to_string())).unwrap_or_default()
     }
 }
@@ -72,6 +85,60 @@ impl Mesh {
     /// Each physical point's label and positions.
     pub fn named_points(&self) -> impl Iterator<Item = (String, &[Point])> {
         labelled(&self.points)
+    }
+
+    /// Its boundaries and regions.
+    pub fn groups(&self) -> Groups {
+        Groups { boundaries: self.boundaries.clone(), regions: self.regions.clone() }
+    }
+
+    /// A mesh from [`Self::from_parts`], with its `plane` and `groups` restored.
+    pub fn with_groups(self, plane: Plane, Groups { boundaries, regions }: Groups) -> Result<Self> {
+        let are_below =
+            |group: &Group<u32>, end: usize| group.members.iter().all(|&member| (member as usize) < end);
+        let are_facets = |group: &Group<u32>| {
+            are_below(group, self.vertices.len()) && group.members.len().is_multiple_of(self.dim)
+        };
+        let are_cells = |group: &Group<u32>| are_below(group, self.cell_count()) && group.members.is_sorted();
+        if !boundaries.iter().all(are_facets) || !regions.iter().all(are_cells) {
+            return Err(Error::input("mesh", "a boundary or region has members that the mesh does not"));
+        }
+        Ok(Self { plane, boundaries, regions, ..self })
+    }
+
+    /// Whether its boundaries are the sides of a box, which the user did not name.
+    pub(crate) fn is_box(&self) -> bool {
+        self.boundaries.iter().all(|boundary| boundary.number.is_none())
+    }
+
+    /// Each vertex's share of the length, area or volume of a region or boundary, or else of the whole mesh.
+    pub fn vertex_measures(&self, part: Option<&str>) -> Vec<f64> {
+        let mut measures = vec![0.0; self.vertices.len()];
+        let mut add = |corners: &[u32]| {
+            let edge =
+                |end: usize| minus(self.vertices[corners[end] as usize], self.vertices[corners[0] as usize]);
+            let measure = match corners.len() {
+                2 => norm(edge(1)),
+                3 => norm(cross(edge(1), edge(2))) / 2.0,
+                _ => dot(cross(edge(1), edge(2)), edge(3)).abs() / 6.0,
+            };
+            for &corner in corners {
+                measures[corner as usize] += measure / corners.len() as f64;
+            }
+        };
+        if let Some(region) = part.and_then(|part| find(&self.regions, part)) {
+            for &cell in &region.members {
+                add(self.cell(cell as usize));
+            }
+        } else {
+            let boundary = part.and_then(|part| find(&self.boundaries, part));
+            let (simplices, corners) =
+                boundary.map_or((&self.cells, self.dim + 1), |boundary| (&boundary.members, self.dim));
+            for simplex in simplices.chunks_exact(corners) {
+                add(simplex);
+            }
+        }
+        measures
     }
 
     /// What we and Gmsh call a group of this dimension.

@@ -3,6 +3,7 @@
 mod boxed;
 mod geometry;
 mod gmsh;
+mod graph;
 mod groups;
 mod locate;
 mod numbering;
@@ -11,12 +12,13 @@ mod refine;
 mod tests;
 mod topology;
 
+pub use graph::Graph;
+pub use groups::{Group, Groups};
 pub use locate::{Location, Locator, Place};
 pub use topology::Edges;
 
 use crate::point::Plane;
 use crate::{Error, Point, Result, limits};
-use groups::Group;
 use numbering::Numbering;
 use topology::Facets;
 

@@ -4,13 +4,13 @@ use super::Mesh;
 
 /// Values filed under vertices by a counting sort, ascending under each.
 #[derive(Clone, Debug)]
-struct Buckets<T> {
-    starts: Vec<usize>,
-    values: Vec<T>,
+pub(super) struct Buckets<T> {
+    pub starts: Vec<usize>,
+    pub values: Vec<T>,
 }
 
 impl<T: Copy + Default + Ord> Buckets<T> {
-    fn new(vertices: usize, entries: impl Iterator<Item = (u32, T)> + Clone) -> Self {
+    pub fn new(vertices: usize, entries: impl Iterator<Item = (u32, T)> + Clone) -> Self {
         let mut starts = vec![0; vertices + 1];
         for (vertex, _) in entries.clone() {
             starts[vertex as usize + 1] += 1;
@@ -104,6 +104,12 @@ impl Facets {
 }
 
 impl Mesh {
+    /// The facets that enclose these `cells`, laid out like the exterior facets.
+    pub(crate) fn facets_around(&self, cells: &[u32]) -> Vec<u32> {
+        let corners: Vec<u32> = cells.iter().flat_map(|&cell| self.cell(cell as usize)).copied().collect();
+        Facets::new(self.dim, self.vertices.len(), &corners).exterior()
+    }
+
     #[doc(hidden)]
     pub fn edges(&self) -> Edges {
         let pairs = &[[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]][..3 * (self.dim - 1)];

@@ -1,13 +1,14 @@
 //! The online stage: from samples to designs, and from designs to the files that show them. It solves no PDE.
 
 mod tables;
+mod uncertainty;
 mod worth;
 
 use crate::design::{self, Outcome, Request};
 use crate::mesh::Mesh;
 use crate::output::write_atomically;
 use crate::report::{DesignView, design_page, design_picture, paraview};
-use crate::sample::{Digest, Maps, Sample};
+use crate::sample::{Digest, Record, Sample};
 use crate::source::Description;
 use crate::{Context, Result};
 use serde::Serialize;
@@ -33,8 +34,8 @@ pub struct Stored<'a> {
     pub description: &'a Description,
     /// Its samples, in order.
     pub samples: &'a [Sample],
-    /// The first sample's maps.
-    pub maps: Option<&'a Maps>,
+    /// Reads a sample with its maps. Absent if none has any, and `samples` are all here.
+    pub maps: Option<&'a dyn Fn(usize) -> Result<Record>>,
     /// The mesh, if the source had one.
     pub mesh: Option<&'a Mesh>,
 }
@@ -56,7 +57,7 @@ impl Stored<'_> {
         settings: &[(String, String)],
         context: &Context,
     ) -> Result<Outputs> {
-        let Description { candidates, readings, linear, about, .. } = self.description;
+        let Description { candidates, linear, about, .. } = self.description;
         let fixed = candidates.resolve(&request.fixed, "design.fixed", context)?;
         let warnings = context.warnings();
         let json = tables::design_json(summary, outcome, candidates, &warnings);
@@ -68,10 +69,9 @@ impl Stored<'_> {
         let shown = outcome.largest();
         let chosen = outcome.designs.get(shown).map_or(&[][..], |design| &design.sensors);
         files.push(("worth.csv", worth::csv(&outcome.worth, self.description, chosen, &fixed)));
-        let vertices = self.mesh.map(|mesh| mesh.vertices().len());
-        let maps = self.maps.filter(|maps| vertices == Some(maps.prior_variance.len()));
-        let deviations =
-            maps.and_then(|maps| tables::deviations(maps, &self.samples[0].hessian, *readings, chosen));
+        let uncertainty = uncertainty::with_sensors(self, chosen)?;
+        let field = uncertainty.unknowns.iter().find(|known| !known.unknown.scalar);
+        let deviations = field.map(|field| [field.prior.clone(), field.posterior.clone()]);
         let view = DesignView {
             title: about.title.as_deref().unwrap_or(name),
             outcome,

@@ -1,11 +1,8 @@
-//! The contents of `design.json` and `sensors.csv`, and the fields that the report draws.
+//! The contents of `design.json` and `sensors.csv`.
 
 use crate::candidates::Candidates;
 use crate::design::{Design, Outcome};
 use crate::formats::csv_text;
-use crate::linalg::dense;
-use crate::sample::{Maps, Spectrum};
-use faer::Mat;
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -46,31 +43,4 @@ pub(super) fn sensors_csv(designs: &[Design], sites: &Candidates) -> Vec<u8> {
     let rows = designs.iter().flat_map(|design| design.sensors.iter().map(|&site| cells(design.count, site)));
     let header: Vec<&str> = cells(0, 0).into_iter().map(|cell| cell.0).collect();
     crate::formats::csv_bytes(&header, rows.map(|cells| cells.into_iter().map(|cell| cell.1).collect()))
-}
-
-/// The prior's standard deviation, and the posterior's with these sensors.
-///
-/// With `B` the maps' basis and `K = I + U_S Lambda U_S^T`, the variance falls by `diag(B U_S^T K^-1 U_S B^T)`.
-pub(super) fn deviations(
-    maps: &Maps,
-    hessian: &Spectrum,
-    readings: usize,
-    sensors: &[usize],
-) -> Option<[Vec<f64>; 2]> {
-    let (rows, rank) = (sensors.len() * readings, hessian.values.len());
-    let mut chosen = Mat::from_fn(rows, rank, |i, j| {
-        hessian.vectors[(sensors[i / readings] * readings + i % readings, j)]
-    });
-    let root = Mat::from_fn(rows, rank, |i, j| chosen[(i, j)] * hessian.values[j].sqrt());
-    let mut k = Mat::identity(rows, rows);
-    dense::add_product(k.as_mut(), 1.0, root.as_ref(), root.transpose());
-    dense::solve_lower(dense::cholesky(k.as_ref())?.as_ref(), chosen.as_mut());
-    let learnt = dense::product(chosen.as_ref(), maps.basis.transpose());
-    let posterior = maps
-        .prior_variance
-        .iter()
-        .enumerate()
-        .map(|(vertex, prior)| prior - learnt.col(vertex).squared_norm_l2());
-    let root = |variance: f64| variance.max(0.0).sqrt();
-    Some([maps.prior_variance.iter().copied().map(root).collect(), posterior.map(root).collect()])
 }

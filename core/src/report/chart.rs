@@ -21,6 +21,7 @@ pub struct Chart {
     labels: [String; 2],
     scales: [Scale; 2],
     series: Vec<Series>,
+    from_zero: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -46,28 +47,44 @@ enum Mark {
 type Placed = [f64; 4];
 
 impl Chart {
+    /// An empty plot with these labels on its axes.
     pub fn new(x_label: &str, y_label: &str) -> Self {
-        Self { labels: [x_label.into(), y_label.into()], scales: Default::default(), series: Vec::new() }
+        Self {
+            labels: [x_label.into(), y_label.into()],
+            scales: Default::default(),
+            series: Vec::new(),
+            from_zero: false,
+        }
     }
 
+    /// Takes the upright axis down to 0, so that heights compare.
+    pub fn down_to_zero(self) -> Self {
+        Self { from_zero: true, ..self }
+    }
+
+    /// Makes the level axis logarithmic.
     pub fn log_x(mut self) -> Self {
         self.scales[0] = Scale::Log;
         self
     }
 
+    /// Makes the upright axis logarithmic.
     pub fn log_y(mut self) -> Self {
         self.scales[1] = Scale::Log;
         self
     }
 
+    /// A line through `(x, y)`.
     pub fn line(self, label: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         self.add(label, Mark::Line, points.into_iter().map(|(x, y)| [x, y, y, y]))
     }
 
+    /// A dashed line through `(x, y)`.
     pub fn dashed(self, label: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         self.add(label, Mark::Dashed, points.into_iter().map(|(x, y)| [x, y, y, y]))
     }
 
+    /// A marker at each `(x, y)`.
     pub fn points(self, label: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         self.add(label, Mark::Points, points.into_iter().map(|(x, y)| [x, y, y, y]))
     }
@@ -92,6 +109,7 @@ impl Chart {
         self
     }
 
+    /// The plot as a figure.
     pub fn figure(&self, caption: &str) -> Figure {
         let [x, y] = self.axes();
         let y_ticks = y.ticks_up(PLOT_HEIGHT);
@@ -130,7 +148,9 @@ impl Chart {
         }
         layers.reverse();
         layers.sort_by_key(|layer| layer.0);
-        layers.iter().for_each(|(mark, rows, style)| mark.draw(&mut svg, rows, *style));
+        for (mark, rows, style) in &layers {
+            mark.draw(&mut svg, rows, *style);
+        }
         if entries.is_empty() {
             svg.text([area.left + area.width() / 2.0, PLOT_HEIGHT / 2.0], "middle", "no values to plot", "");
         }
@@ -148,7 +168,8 @@ impl Chart {
                 series.rows.iter().filter(has_x).filter(|row| y_scale.even(row[1]).is_some())
             })
         };
-        let (xs, ys) = (|| rows().map(|row| row[0]), || rows().flat_map(|row| [row[1], row[2], row[3]]));
+        let xs = || rows().map(|row| row[0]);
+        let ys = || rows().flat_map(|row| [row[1], row[2], row[3]]).chain(self.from_zero.then_some(0.0));
         let refine = |scale, whole: bool| if scale == Scale::Linear && whole { Scale::Count } else { scale };
         let whole = |value: f64| value.fract() == 0.0 || !value.is_finite();
         [
@@ -180,7 +201,8 @@ impl Series {
 
 impl Mark {
     fn draw(self, svg: &mut Svg, rows: &[Option<Placed>], style: usize) {
-        let (colour, shape) = (COLOURS[style % COLOURS.len()], SHAPES[style % SHAPES.len()]);
+        let colour = COLOURS[style % COLOURS.len()];
+        let shape = SHAPES[style % SHAPES.len()];
         let dashes = |colour, width, pattern| {
             format!(
                 "fill=\"none\" stroke=\"{colour}\" stroke-width=\"{width}\" stroke-dasharray=\"{pattern}\""
@@ -256,7 +278,8 @@ fn envelope(rows: &[Option<Placed>]) -> Vec<Placed> {
     let mut columns = std::collections::BTreeMap::new();
     for &row in rows.iter().flatten() {
         let column: &mut Placed = columns.entry(row[0] as i32).or_insert(row);
-        (column[2], column[3]) = (column[2].max(row[2]), column[3].min(row[3]));
+        column[2] = column[2].max(row[2]);
+        column[3] = column[3].min(row[3]);
     }
     columns.into_values().collect()
 }

@@ -200,11 +200,9 @@ pub fn inference_page(view: &InferenceView) -> Page {
 fn field(page: &mut Page, view: &InferenceView, unknown: &UnknownPosterior) {
     let name = &unknown.name;
     let rows = || unknown.rows.clone();
-    let bare = Map::new(Some(view.mesh));
-    let marked = bare.sensors(view.candidates, view.sensors, &[]).sensors_only();
-    let averaged = if view.mesh.dim() == 3 { ", averaged along each line of sight" } else { "" };
+    let marked = Map::new(Some(view.mesh)).sensors(view.candidates, view.sensors, &[]).sensors_only();
     if let Some(fit) = view.fit {
-        let caption = format!("The most probable {name}, given the readings{averaged}.");
+        let caption = format!("The most probable {name}, given the readings.");
         let map = marked.field(name, &fit.map[rows()]);
         page.heading(&format!("The MAP point of {name}")).figure(map.figure(&caption).large());
     }
@@ -212,17 +210,17 @@ fn field(page: &mut Page, view: &InferenceView, unknown: &UnknownPosterior) {
     let [prior, posterior] =
         view.variances.map(|all| all[rows()].iter().map(|v| v.sqrt()).collect::<Vec<_>>());
     let range = shared_range(&[&prior, &posterior]);
-    let prior = bare.field("prior standard deviation", &prior).range(range);
+    let prior = marked.unmarked().field("prior standard deviation", &prior).range(range);
     let posterior = marked.field("posterior standard deviation", &posterior).range(range);
     page.heading(&format!("Uncertainty in {name}"))
-        .figure(prior.figure(&format!("Before any measurement{averaged}.")))
-        .figure(posterior.figure(&format!("With these sensors{averaged}.")));
+        .figure(prior.figure("Before any measurement."))
+        .figure(posterior.figure("With these sensors."));
 
     if let Some(fit) = view.fit.filter(|fit| !fit.samples.is_empty()) {
         let shown: Vec<&[f64]> = fit.samples.iter().take(2).map(|sample| &sample[rows()]).collect();
         page.heading(&format!("Posterior samples of {name}"));
         for (index, sample) in shown.iter().enumerate() {
-            let caption = format!("Sample {index} of the {} in posterior.h5{averaged}.", fit.samples.len());
+            let caption = format!("Sample {index} of the {} in posterior.h5.", fit.samples.len());
             page.figure(marked.field(name, sample).range(shared_range(&shown)).figure(&caption));
         }
     }

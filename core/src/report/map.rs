@@ -1,30 +1,33 @@
-//! Maps of the domain, with fields and sensors. A 3D domain is shown in three projections.
+//! Maps of the site, with fields and sensors. A 3D site is shown in a level slice and a vertical section, both
+//! through the sensors.
 
 use super::Figure;
-use super::axis::{self, Axis, Scale, Ticks, extent};
-use super::outline::Outline;
-use super::raster::Raster;
-use super::sites::Sites;
-use super::svg::{INK, Rect, Svg, WIDTH, Xy, polygon, polyline};
+use super::axis::{self, Axis, Scale, extent};
+use super::ground::Ground;
+use super::labels::Labels;
+use super::raster::{Raster, Simplices};
+use super::sites::{Markers, Sites};
+use super::svg::{INK, Legend, Rect, Svg, WIDTH, Xy, polyline};
+use super::text::brief;
+use super::view::{View, busiest_level, path_through};
 use crate::Point;
 use crate::candidates::Candidates;
 use crate::mesh::Mesh;
-
-const AXES: [&str; 3] = ["x", "y", "z"];
-const MAX_PLOT_HEIGHT: f64 = 360.0;
-/// A side shorter than this share of the other is stretched, and its label says so.
-const LEAST_ASPECT: f64 = 1.0 / 12.0;
-const DOMAIN_COLOUR: [u8; 3] = [234, 240, 246];
+use crate::scene::Scene;
 
 /// A map, built up layer by layer. Fields and arrows need a mesh, and are left out unless they fit it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Map<'a> {
     mesh: Option<&'a Mesh>,
+    scene: Option<&'a Scene>,
     field: Option<(&'a str, &'a [f64])>,
+    part: Option<&'a str>,
+    worth: Option<(&'a str, &'a [f64])>,
     range: Option<[f64; 2]>,
     velocity: Option<&'a [f64]>,
     sites: Option<Sites<'a>>,
     sensors_only: bool,
+    unmarked: bool,
 }
 
 /// The range that covers all `fields`, for maps that are to be compared.
@@ -33,13 +36,29 @@ pub fn shared_range(fields: &[&[f64]]) -> [f64; 2] {
 }
 
 impl<'a> Map<'a> {
+    /// A map of the `mesh`, or of bare sites.
     pub fn new(mesh: Option<&'a Mesh>) -> Self {
         Self { mesh, ..Self::default() }
     }
 
-    /// Colours the domain by one value for each vertex. In 3D each view shows the mean along its line of sight.
+    /// Marks the sources, goals and existing sensors.
+    pub fn scene(self, scene: &'a Scene) -> Self {
+        Self { scene: Some(scene), ..self }
+    }
+
+    /// Colours the domain by one value for each vertex.
     pub fn field(self, label: &'a str, values: &'a [f64]) -> Self {
         Self { field: self.fits(values, 1).then_some((label, values)), ..self }
+    }
+
+    /// Shows the field only on this region, or in 3D on this boundary.
+    pub fn on(self, part: Option<&'a str>) -> Self {
+        Self { part, ..self }
+    }
+
+    /// Colours the candidates by one value for each.
+    pub fn worth(self, label: &'a str, values: &'a [f64]) -> Self {
+        Self { worth: Some((label, values)), sensors_only: true, ..self }
     }
 
     /// Fixes the ends of the colour bar.
@@ -52,7 +71,7 @@ impl<'a> Map<'a> {
         Self { velocity: self.fits(velocity, 3).then_some(velocity), ..self }
     }
 
-    /// Marks all candidates, and labels the `chosen` and `fixed` ones. `chosen` may include the fixed.
+    /// Marks all candidates, and labels the `chosen` ones, given in order of rank. They may include the `fixed`.
     pub fn sensors(self, candidates: &'a Candidates, chosen: &'a [usize], fixed: &'a [usize]) -> Self {
         Self { sites: Some(Sites { candidates, chosen, fixed }), ..self }
     }
@@ -62,191 +81,182 @@ impl<'a> Map<'a> {
         Self { sensors_only: true, ..self }
     }
 
+    /// Leaves out the sensors too. In 3D the site is still cut through them.
+    pub fn unmarked(self) -> Self {
+        Self { unmarked: true, sensors_only: true, ..self }
+    }
+
+    fn markers(&self, view: &View) -> Markers {
+        Markers::new(view, self.sites.filter(|_| !self.unmarked), self.scene)
+    }
+
     fn fits(&self, values: &[f64], components: usize) -> bool {
         self.mesh.is_some_and(|mesh| values.len() == components * mesh.vertices().len())
     }
 
+    /// The map as a figure. In 3D the caption goes on to say where the site is cut.
     pub fn figure(&self, caption: &str) -> Figure {
-        let dim = self.mesh.map(Mesh::dim).or(self.sites.map(|sites| sites.candidates.dim));
-        let views: &[[usize; 2]] = if dim == Some(3) { &[[0, 1], [0, 2], [1, 2]] } else { &[[0, 1]] };
-        let (bounds, outline) = (self.bounds(), self.mesh.map(Outline::new));
-        let panels = views.iter().map(|&axes| self.panel(&View::new(axes, bounds), outline.as_ref()));
-        Figure::new(panels.collect(), caption)
-    }
-
-    fn bounds(&self) -> [[f64; 2]; 3] {
-        let corners = self.mesh.map(|mesh| <[Point; 2]>::from(mesh.bounds()));
-        let points =
-            || corners.iter().flatten().chain(self.sites.iter().flat_map(|sites| &sites.candidates.points));
-        let bounds = [0, 1, 2].map(|axis| extent(points().map(|point| point[axis])).unwrap_or([0.0, 1.0]));
-        if self.mesh.is_some() {
-            return bounds;
+        let Some(mesh) = self.mesh else {
+            return Figure::new(vec![self.panel(&self.bare_view(), &[])], caption);
+        };
+        if mesh.dim() == 2 {
+            return Figure::new(
+                vec![self.panel(&View::plan(mesh.vertices(), mesh.axes(), 0.0, 0.03), &[])],
+                caption,
+            );
         }
-        // Bare sites may lie on a line, or be a single point.
-        let size = bounds.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
-        let room = if size > 0.0 { 0.05 * size } else { 1.0 };
-        bounds.map(|[low, high]| [low - room, high + room])
+        if let Some(facets) =
+            self.part.filter(|part| !mesh.has_region(part)).and_then(|part| mesh.boundary(part, "").ok())
+        {
+            return Figure::new(vec![self.face(mesh, facets)], caption);
+        }
+        let sensors = self.sites.map(|sites| sites.sensor_positions(self.scene)).unwrap_or_default();
+        let heights = self.heights(mesh);
+        let within: Vec<Point> =
+            sensors.iter().copied().filter(|point| (heights[0]..=heights[1]).contains(&point[2])).collect();
+        let level = busiest_level(&within, heights);
+        let plan = View::plan(mesh.vertices(), mesh.axes(), level, 0.03);
+        if self.worth.is_some() {
+            let caption = format!("{caption} Of candidates above one another, the best is shown.");
+            return Figure::new(vec![self.panel(&plan, &[])], &caption);
+        }
+        let path = path_through(&plan, mesh.vertices(), &sensors);
+        let (low, high) = mesh.bounds();
+        let section = View::section(&path, [low[2], high[2]]);
+        // The level is moved by a hair, off the faces of the cells.
+        let shown = if level.abs() < 1e-5 * (high[2] - low[2]) { 0.0 } else { level };
+        let caption = format!(
+            "{caption} A level slice at z = {}, and the vertical section along its dashed line.",
+            brief(shown)
+        );
+        Figure::new(vec![self.panel(&plan, &path), self.panel(&section, &[])], &caption)
     }
 
-    fn panel(&self, view: &View, outline: Option<&Outline>) -> Svg {
+    fn region(&self) -> Option<&'a [u32]> {
+        self.mesh?.region(self.part?, "").ok()
+    }
+
+    /// The lowest and highest z of the part that is shown.
+    fn heights(&self, mesh: &Mesh) -> [f64; 2] {
+        let height = |&vertex: &u32| mesh.vertices()[vertex as usize][2];
+        let of_region =
+            |cells: &[u32]| extent(cells.iter().flat_map(|&cell| mesh.cell(cell as usize)).map(height));
+        let (low, high) = mesh.bounds();
+        self.region().and_then(of_region).unwrap_or([low[2], high[2]])
+    }
+
+    /// The view of sites without a mesh.
+    fn bare_view(&self) -> View {
+        let mut points = self.sites.map(|sites| sites.candidates.points.clone()).unwrap_or_default();
+        if let Some(scene) = self.scene {
+            points.extend(
+                [&scene.existing, &scene.sources, &scene.goals]
+                    .into_iter()
+                    .flatten()
+                    .filter_map(|mark| mark.at),
+            );
+        }
+        let plane = self.sites.map(|sites| sites.candidates.plane).unwrap_or_default();
+        View::plan(&points, plane.axes(2), 0.0, 0.06)
+    }
+
+    /// The label and range of the colour bar, if there is one.
+    fn colours(&self) -> Option<(&'a str, Axis)> {
+        let (label, values) = self.field.or(self.worth)?;
+        Some((
+            label,
+            Axis::covering(self.range.unwrap_or_else(|| shared_range(&[values])), Scale::Linear, 0.0),
+        ))
+    }
+
+    /// One panel. A plan also shows the `path` of its section.
+    fn panel(&self, view: &View, path: &[Point]) -> Svg {
         let mut svg = Svg::default();
-        let colours = self.field.map(|(label, values)| {
-            (label, Axis::covering(self.range.unwrap_or_else(|| shared_range(&[values])), Scale::Linear, 0.0))
-        });
-        if let (Some(mesh), Some(outline)) = (self.mesh, outline) {
-            self.draw_domain(&mut svg, view, mesh, outline, colours.map(|colours| colours.1));
-            if let Some(velocity) = self.velocity {
-                draw_arrows(&mut svg, view, mesh, velocity, self.field.is_some());
-            }
+        let mut key = Legend::new();
+        let markers = self.markers(view);
+        let (mut labels, by_rank) =
+            if self.sensors_only { (Labels::new(view.area, []), false) } else { markers.labels(view) };
+        if let Some(mesh) = self.mesh {
+            self.draw_ground(&mut svg, mesh, view, &mut labels, &mut key);
         }
-        let ticks = view.ranges[0].ticks_across(view.area.width());
-        axis::draw_frame(&mut svg, view.area, [&ticks, &view.ticks_up], [&view.labels[0], &view.labels[1]]);
-        let at = |point| view.at(point);
-        let legend = self.sites.map(|sites| sites.draw(&mut svg, view.area, &at, self.sensors_only));
-        if let Some((label, range)) = colours {
+        let path: Vec<Xy> = path.iter().filter_map(|&point| view.at(point)).collect();
+        if let [first, .., last] = path[..] {
+            let line = polyline(&path);
+            svg.path(&line, "fill=\"none\" stroke=\"#fff\" stroke-width=\"2\" opacity=\".7\"");
+            svg.path(
+                &line,
+                &format!("fill=\"none\" stroke=\"{INK}\" stroke-width=\".9\" stroke-dasharray=\"4 3\""),
+            );
+            labels.add(first, "A", "");
+            labels.add(last, "B", "");
+        }
+        self.finish(svg, view, &markers, (&labels, by_rank), key)
+    }
+
+    fn draw_ground(&self, svg: &mut Svg, mesh: &Mesh, view: &View, labels: &mut Labels, key: &mut Legend) {
+        let ground = Ground::draw(svg, mesh, view);
+        match self.field.zip(self.colours()) {
+            Some(((_, values), (_, range))) => ground.fill_field(svg, values, range, self.region()),
+            None if self.sensors_only => ground.fill(svg),
+            None => ground.fill_regions(svg, key),
+        }
+        ground.draw_edges(svg, self.field.is_some());
+        if let Some(velocity) = self.velocity.filter(|_| !view.is_section) {
+            ground.draw_arrows(svg, velocity, self.field.is_some());
+        }
+        if let Some(scene) = self.scene.filter(|_| !self.sensors_only) {
+            ground.draw_boundaries(svg, labels, key);
+            ground.draw_goals(svg, &scene.goals, key);
+        }
+    }
+
+    /// A field on the `facets` of a 3D boundary.
+    fn face(&self, mesh: &Mesh, facets: &[u32]) -> Svg {
+        let mut svg = Svg::default();
+        let view =
+            View::face(&facets.iter().map(|&vertex| mesh.vertices()[vertex as usize]).collect::<Vec<_>>());
+        if let Some(((_, values), (_, range))) = self.field.zip(self.colours()) {
+            let facets = Simplices { vertices: mesh.vertices(), cells: facets, corners: 3 };
+            svg.image(
+                view.area,
+                &Raster::sample(&view, 1.25, facets, &|_, vertex| values[vertex]).coloured(range),
+            );
+        }
+        let markers = self.markers(&view);
+        self.finish(svg, &view, &markers, (&Labels::new(view.area, []), false), Legend::new())
+    }
+
+    /// Draws all that lies over the ground, whose `key` ends the legend.
+    fn finish(
+        &self,
+        mut svg: Svg,
+        view: &View,
+        markers: &Markers,
+        (labels, by_rank): (&Labels, bool),
+        key: Legend,
+    ) -> Svg {
+        let mut legend = Legend::new();
+        view.draw_frame(&mut svg);
+        match (self.sites, self.worth.zip(self.colours())) {
+            (Some(sites), Some(((_, values), (_, range)))) => {
+                sites.draw_values(&mut svg, view, values, range)
+            }
+            (Some(sites), None) if !self.sensors_only && !view.is_section => {
+                sites.draw_candidates(&mut svg, view, &mut legend)
+            }
+            _ => {}
+        }
+        labels.draw_leaders(&mut svg);
+        markers.draw(&mut svg, &mut legend, by_rank, self.worth.is_some());
+        labels.draw(&mut svg);
+        if let Some((label, range)) = self.colours() {
             draw_colour_bar(&mut svg, label, range);
         }
-        svg.legend(&legend.unwrap_or_default());
+        legend.reverse();
+        legend.extend(key);
+        svg.legend(&legend);
         svg
     }
-
-    fn draw_domain(&self, svg: &mut Svg, view: &View, mesh: &Mesh, outline: &Outline, range: Option<Axis>) {
-        let lines = outline.lines(&|vertex| view.at(mesh.vertices()[vertex as usize]));
-        let edges: String = lines.iter().map(|line| polyline(line)).collect();
-        let flat = mesh.dim() == 2;
-        match self.field.zip(range) {
-            Some(((_, values), range)) => {
-                let pixel = if flat { 1.25 } else { 2.0 };
-                let mut raster =
-                    view.raster(pixel, mesh, mesh.cells(), mesh.dim() + 1, &|vertex| values[vertex]);
-                if flat {
-                    raster.grow();
-                }
-                svg.image(view.area, &raster.coloured(range));
-                if flat {
-                    // White over all that is not the domain trims the picture to the outline.
-                    svg.path(
-                        &(polygon(&view.area.corners()) + &edges),
-                        "fill=\"#fff\" fill-rule=\"evenodd\"",
-                    );
-                }
-            }
-            None if flat => {
-                let [r, g, b] = DOMAIN_COLOUR;
-                svg.path(&edges, &format!("fill=\"rgb({r},{g},{b})\" fill-rule=\"evenodd\""));
-            }
-            None => {
-                let shadow = view.raster(1.0, mesh, mesh.exterior_facets(), 3, &|_| 0.0);
-                svg.image(view.area, &shadow.flat(DOMAIN_COLOUR));
-            }
-        }
-        svg.stroke(&edges, "#3e4c59", 1.0);
-    }
-}
-
-/// One projection: which axes it shows, and where.
-struct View {
-    axes: [usize; 2],
-    ranges: [Axis; 2],
-    area: Rect,
-    ticks_up: Ticks,
-    labels: [String; 2],
-}
-
-impl View {
-    fn new(axes: [usize; 2], bounds: [[f64; 2]; 3]) -> Self {
-        let spans = axes.map(|axis| bounds[axis][1] - bounds[axis][0]);
-        let stretch = [0, 1].map(|side| match spans[side] / spans[1 - side] {
-            aspect if aspect > 0.0 && aspect < LEAST_ASPECT => axis::round_step(0.15 / aspect),
-            _ => 1.0,
-        });
-        let margin = 0.03 * spans[0].max(spans[1]);
-        let ranges = [0, 1].map(|side| {
-            let ([low, high], margin) = (bounds[axes[side]], margin / stretch[side]);
-            Axis::covering([low - margin, high + margin], Scale::Linear, 0.0)
-        });
-        let [width, height] = [0, 1].map(|side| (ranges[side].high - ranges[side].low) * stretch[side]);
-        // The labels' width depends on the ticks, and so on the height, which depends on that width.
-        let zoom = |left: f64| ((WIDTH - left - 8.0) / width).min(MAX_PLOT_HEIGHT / height);
-        let ticks_up = ranges[1].ticks_up(zoom(60.0) * height);
-        let left = axis::left_margin(&ticks_up);
-        let (width, height) = (zoom(left) * width, zoom(left) * height);
-        let area = Rect::around([(left + WIDTH - 8.0) / 2.0, 8.0 + height / 2.0], width, height);
-        let labels = [0, 1].map(|side| match stretch[side] {
-            1.0 => AXES[axes[side]].into(),
-            factor => format!("{} (stretched ×{factor:.0})", AXES[axes[side]]),
-        });
-        Self { axes, ranges, area, ticks_up, labels }
-    }
-
-    /// The shares of the way across and down.
-    fn shares(&self, point: Point) -> Xy {
-        let [x, y] = [0, 1].map(|side| self.ranges[side].share(point[self.axes[side]]).unwrap_or(0.0));
-        [x, 1.0 - y]
-    }
-
-    fn at(&self, point: Point) -> Xy {
-        self.at_shares(self.shares(point))
-    }
-
-    fn at_shares(&self, [across, down]: Xy) -> Xy {
-        [self.area.left + across * self.area.width(), self.area.top + down * self.area.height()]
-    }
-
-    /// Samples `field` on pixels about `pixel` wide, over `cells` of that many `corners`.
-    fn raster(
-        &self,
-        pixel: f64,
-        mesh: &Mesh,
-        cells: &[u32],
-        corners: usize,
-        field: &dyn Fn(usize) -> f64,
-    ) -> Raster {
-        let size =
-            [self.area.width(), self.area.height()].map(|side| ((side / pixel).ceil() as usize).max(1));
-        let in_pixels = |&vertex: &Point| {
-            let [across, down] = self.shares(vertex);
-            [across * size[0] as f64, down * size[1] as f64, vertex[3 - self.axes[0] - self.axes[1]]]
-        };
-        Raster::sample(
-            size,
-            &mesh.vertices().iter().map(in_pixels).collect::<Vec<_>>(),
-            cells,
-            corners,
-            field,
-        )
-    }
-}
-
-/// Arrows on a grid, whose lengths go as the root of the speed so that slow eddies still show.
-fn draw_arrows(svg: &mut Svg, view: &View, mesh: &Mesh, velocity: &[f64], over_field: bool) {
-    const SPACING: f64 = 17.0;
-    let [across, up] = view.axes.map(|axis| {
-        view.raster(SPACING, mesh, mesh.cells(), mesh.dim() + 1, &|vertex| velocity[3 * vertex + axis])
-    });
-    let zoom = [view.area.width(), -view.area.height()];
-    let zoom = [0, 1].map(|side| zoom[side] / (view.ranges[side].high - view.ranges[side].low));
-    let vectors: Vec<Xy> =
-        across.values.iter().zip(&up.values).map(|(u, v)| [u * zoom[0], v * zoom[1]]).collect();
-    let Some([_, fastest]) = extent(vectors.iter().map(|[u, v]| u.hypot(*v))) else { return };
-    let [columns, rows] = across.size;
-    let mut data = String::new();
-    for (i, [u, v]) in vectors.into_iter().enumerate() {
-        let half = 0.5 * SPACING * (u.hypot(v) / fastest).sqrt();
-        if (0.8..SPACING).contains(&half) {
-            let centre =
-                [((i % columns) as f64 + 0.5) / columns as f64, ((i / columns) as f64 + 0.5) / rows as f64];
-            let ([x, y], (dy, dx)) = (view.at_shares(centre), v.atan2(u).sin_cos());
-            let at = |along: f64, aside: f64| [x + along * dx - aside * dy, y + along * dy + aside * dx];
-            let (tip, head) = (at(half, 0.0), half.min(3.5));
-            data += &polyline(&[at(-half, 0.0), tip]);
-            data += &polyline(&[at(half - head, head / 2.0), tip, at(half - head, -head / 2.0)]);
-        }
-    }
-    if over_field {
-        svg.path(&data, "fill=\"none\" stroke=\"#fff\" stroke-width=\"2.2\" opacity=\".6\"");
-    }
-    svg.stroke(&data, INK, 0.9);
 }
 
 fn draw_colour_bar(svg: &mut Svg, label: &str, range: Axis) {

@@ -3,7 +3,9 @@
 mod axis;
 mod chart;
 mod design;
+mod ground;
 mod inference;
+mod labels;
 mod map;
 mod outline;
 mod page;
@@ -14,9 +16,12 @@ mod svg;
 #[cfg(test)]
 mod tests;
 mod text;
+mod uncertainty;
+mod view;
 
 pub use chart::Chart;
 pub use design::{DesignView, design_page, design_picture, headline, spectra_chart};
 pub use inference::{Fit, FitRow, GoalPosterior, InferenceView, UnknownPosterior, inference_page};
 pub use map::{Map, shared_range};
 pub use page::{Figure, Page};
+pub use uncertainty::{Uncertainty, UnknownStd};

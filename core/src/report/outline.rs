@@ -1,6 +1,8 @@
 //! The lines that show a mesh's shape, in few points.
 
 use super::svg::Xy;
+use super::view::{Pane, View};
+use crate::Point;
 use crate::mesh::Mesh;
 use crate::point::{cross, dot, minus};
 use std::collections::HashMap;
@@ -10,9 +12,9 @@ const MAX_POINTS: usize = 5000;
 /// Facets that meet at more than about 35 degrees make a crease.
 const CREASE_COSINE: f64 = 0.82;
 
-/// The edges of a mesh's boundary that can belong to an outline.
+/// The edges of a 3D mesh's boundary that can belong to its outline.
 pub(super) struct Outline {
-    /// Drawn in every view: the boundary in 2D, and the creases in 3D.
+    /// The creases, which are drawn in every view.
     always: Vec<[u32; 2]>,
     /// The other edges that bend: their ends, then the far corner of the facet on each side.
     gentle: Vec<[u32; 4]>,
@@ -20,9 +22,6 @@ pub(super) struct Outline {
 
 impl Outline {
     pub fn new(mesh: &Mesh) -> Self {
-        if mesh.dim() == 2 {
-            return Self { always: mesh.exterior_facets().as_chunks().0.to_vec(), gentle: Vec::new() };
-        }
         let facets = mesh.exterior_facets().as_chunks().0.iter();
         let mut sides: Vec<[u32; 3]> =
             facets.flat_map(|&[a, b, c]| [[a, b, c], [a, c, b], [b, c, a]]).collect();
@@ -45,7 +44,7 @@ impl Outline {
         outline
     }
 
-    /// Polylines in the view where each vertex is `at` a place. In 2D they are closed.
+    /// Polylines in the view where each vertex is `at` a place.
     pub fn lines(&self, at: &dyn Fn(u32) -> Xy) -> Vec<Vec<Xy>> {
         // An edge is on the silhouette when both of its facets fall to the same side of it.
         let silhouette = self.gentle.iter().filter(|edge| {
@@ -55,32 +54,92 @@ impl Outline {
         });
         let edges: Vec<[u32; 2]> =
             self.always.iter().copied().chain(silhouette.map(|e| [e[0], e[1]])).collect();
-        let lines: Vec<Vec<Xy>> =
-            chains(&edges).iter().map(|chain| chain.iter().map(|&v| at(v)).collect()).collect();
-        let mut tolerance = 0.15;
-        loop {
-            let visible =
-                lines.iter().filter(|line| line.iter().any(|&p| distance(p, line[0]) > 2.0 * tolerance));
-            let simple: Vec<Vec<Xy>> = visible.map(|line| simplify(line, tolerance)).collect();
-            if simple.iter().map(Vec::len).sum::<usize>() <= MAX_POINTS {
-                return simple;
+        joined(&edges, at)
+    }
+}
+
+/// The lines that `facets` make in a `view`: in 2D the facets themselves, and in 3D their cuts with its panes.
+pub(super) fn traces(mesh: &Mesh, facets: &[u32], view: &View) -> Vec<Vec<Xy>> {
+    if mesh.dim() == 2 {
+        return joined(facets.as_chunks().0, &|vertex| {
+            view.at(mesh.vertices()[vertex as usize]).unwrap_or_default()
+        });
+    }
+    let cut = |pane: &Pane| {
+        let (points, segments) = cut(mesh, facets.as_chunks().0, pane);
+        joined(&segments, &|point| view.at_placed(points[point as usize]))
+    };
+    view.panes.iter().flat_map(cut).collect()
+}
+
+/// Where `triangles` cross a `pane`: positions in it, and the segments between them.
+fn cut(mesh: &Mesh, triangles: &[[u32; 3]], pane: &Pane) -> (Vec<Point>, Vec<[u32; 2]>) {
+    let place = |vertex: u32| pane.place(mesh.vertices()[vertex as usize]);
+    let between =
+        |from: Point, to: Point, share: f64| std::array::from_fn(|k| from[k] + share * (to[k] - from[k]));
+    let mut points: Vec<Point> = Vec::new();
+    let mut on_edges = HashMap::new();
+    let mut segments = Vec::new();
+    for &[a, b, c] in triangles {
+        let mut ends = Vec::new();
+        for edge in [[a, b], [a, c], [b, c]] {
+            let [from, to] = edge.map(place);
+            if (from[2] > 0.0) != (to[2] > 0.0) {
+                ends.push(*on_edges.entry(edge).or_insert(points.len()));
+                if ends.last() == Some(&points.len()) {
+                    points.push(between(from, to, from[2] / (from[2] - to[2])));
+                }
             }
-            tolerance *= 2.0;
         }
+        let [first, second] = ends[..] else { continue };
+        let [from, to] = [first, second].map(|end| points[end]);
+        let [left, right] = pane.span;
+        if from[0].max(to[0]) < left || from[0].min(to[0]) > right {
+            continue;
+        }
+        let mut segment = [first as u32, second as u32];
+        for (end, point) in segment.iter_mut().zip([from, to]) {
+            let inside = point[0].clamp(left, right);
+            if inside != point[0] {
+                *end = points.len() as u32;
+                points.push(between(from, to, (inside - from[0]) / (to[0] - from[0])));
+            }
+        }
+        segments.push(segment);
+    }
+    (points, segments)
+}
+
+/// The `edges` as polylines of few points, where each end is `at` a place.
+fn joined(edges: &[[u32; 2]], at: &dyn Fn(u32) -> Xy) -> Vec<Vec<Xy>> {
+    let lines: Vec<Vec<Xy>> =
+        chains(edges).iter().map(|chain| chain.iter().map(|&end| at(end)).collect()).collect();
+    let mut tolerance = 0.15;
+    loop {
+        let visible =
+            lines.iter().filter(|line| line.iter().any(|&p| distance(p, line[0]) > 2.0 * tolerance));
+        let simple: Vec<Vec<Xy>> = visible.map(|line| simplify(line, tolerance)).collect();
+        if simple.iter().map(Vec::len).sum::<usize>() <= MAX_POINTS {
+            return simple;
+        }
+        tolerance *= 2.0;
     }
 }
 
 /// Joins edges end to end. Where every vertex has an even number of them, every chain closes.
-fn chains(edges: &[[u32; 2]]) -> Vec<Vec<u32>> {
+pub(super) fn chains(edges: &[[u32; 2]]) -> Vec<Vec<u32>> {
     let mut touching: HashMap<u32, Vec<usize>> = HashMap::new();
     for (index, edge) in edges.iter().enumerate() {
-        edge.iter().for_each(|&end| touching.entry(end).or_default().push(index));
+        for &end in edge {
+            touching.entry(end).or_default().push(index);
+        }
     }
     let mut used = vec![false; edges.len()];
     let mut walk = |chain: &mut Vec<u32>| {
         let mut end = chain[chain.len() - 1];
         while let Some(index) = touching.get_mut(&end).and_then(Vec::pop) {
-            if !std::mem::replace(&mut used[index], true) {
+            if !used[index] {
+                used[index] = true;
                 end = edges[index][usize::from(edges[index][0] == end)];
                 chain.push(end);
             }
@@ -104,7 +163,8 @@ fn distance(a: Xy, b: Xy) -> f64 {
 fn simplify(line: &[Xy], tolerance: f64) -> Vec<Xy> {
     const PIECE: usize = 512;
     fn keep(piece: &[Xy], tolerance: f64, kept: &mut Vec<Xy>) {
-        let (a, b) = (piece[0], piece[piece.len() - 1]);
+        let a = piece[0];
+        let b = piece[piece.len() - 1];
         let chord = [b[0] - a[0], b[1] - a[1]];
         let squared = distance(a, b).powi(2).max(f64::MIN_POSITIVE);
         let offset = |p: Xy| {

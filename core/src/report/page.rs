@@ -1,7 +1,7 @@
 //! One self-contained HTML page. Every string that it is given stays text.
 
 use super::svg::Svg;
-use super::text::{escape, shorten};
+use super::text::{escape, prose, shorten};
 
 const MAX_ROWS: usize = 500;
 /// A longer table scrolls within the page.
@@ -45,6 +45,12 @@ impl Figure {
     }
 }
 
+/// Whether a cell belongs in a column of numbers.
+fn is_figure(cell: &str) -> bool {
+    let digits = cell.trim_start_matches("over ").trim_start_matches("under ").trim_end_matches('%');
+    cell.is_empty() || digits.parse::<f64>().is_ok()
+}
+
 /// A report, built from top to bottom.
 #[derive(Clone, Debug)]
 pub struct Page {
@@ -74,17 +80,32 @@ impl Page {
         self
     }
 
+    /// Starts a section.
     pub fn heading(&mut self, text: &str) -> &mut Self {
         self.blocks.push(Block::Heading(2, text.into()));
         self
     }
 
+    /// Adds plain text. What stands between backticks is set as code.
     pub fn paragraph(&mut self, text: &str) -> &mut Self {
-        self.push(format!("<p>{}</p>", escape(text)))
+        self.push(format!("<p>{}</p>", prose(text)))
     }
 
+    /// Adds a remark on method, in small print.
+    pub fn note(&mut self, text: &str) -> &mut Self {
+        self.push(format!("<p class=\"note\">{}</p>", prose(text)))
+    }
+
+    /// Adds what `fill` writes, folded away under `summary`.
+    pub fn folded(&mut self, summary: &str, fill: impl FnOnce(&mut Self)) -> &mut Self {
+        self.push(format!("<details><summary>{}</summary>", escape(summary)));
+        fill(self);
+        self.push("</details>".into())
+    }
+
+    /// Adds a paragraph that stands out.
     pub fn warning(&mut self, text: &str) -> &mut Self {
-        self.push(format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>", escape(text)))
+        self.push(format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>", prose(text)))
     }
 
     /// A row of headline figures: each is a label and its value.
@@ -101,8 +122,7 @@ impl Page {
         let shown: Vec<Vec<String>> = rows.by_ref().take(MAX_ROWS).collect();
         let class = |column: usize| {
             let mut cells = shown.iter().filter_map(|row| row.get(column));
-            if cells.clone().all(|cell| cell.is_empty() || cell.trim_end_matches('%').parse::<f64>().is_ok())
-            {
+            if cells.clone().all(|cell| is_figure(cell)) {
                 " class=\"n\""
             } else if cells.any(|cell| cell.len() > 24) {
                 " class=\"long\""
@@ -149,6 +169,7 @@ impl Page {
         self
     }
 
+    /// The whole page.
     pub fn html(&self) -> String {
         let block = |block: &Block| match block {
             Block::Heading(level, text) => format!("<h{level}>{}</h{level}>\n", escape(text)),

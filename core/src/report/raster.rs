@@ -1,8 +1,9 @@
-//! A vertex field as a small picture, whose size does not depend on the mesh's.
+//! A field as a small picture, whose size does not depend on the mesh's.
 
 use super::axis::Axis;
+use super::view::View;
 use crate::Point;
-use crate::point::{cross, dot};
+use crate::point::{cross, dot, minus};
 use base64::Engine;
 use std::array::from_fn;
 
@@ -21,6 +22,24 @@ const VIRIDIS: [[u8; 3]; 9] = [
 /// Colours in a picture. Palette entry 0 is transparent, and these follow.
 const LEVELS: u8 = 128;
 
+/// The colour for a `share` from 0 to 1.
+pub(super) fn viridis(share: f64) -> [u8; 3] {
+    let along = share * (VIRIDIS.len() - 1) as f64;
+    let stop = (along as usize).min(VIRIDIS.len() - 2);
+    let past = along - stop as f64;
+    from_fn(|c| {
+        (f64::from(VIRIDIS[stop][c]) * (1.0 - past) + f64::from(VIRIDIS[stop + 1][c]) * past).round() as u8
+    })
+}
+
+/// Triangles, which a view sees from the front, or tetrahedra, which its panes cut.
+#[derive(Clone, Copy)]
+pub(super) struct Simplices<'a> {
+    pub vertices: &'a [Point],
+    pub cells: &'a [u32],
+    pub corners: usize,
+}
+
 /// Values on a grid, row by row from the top. NaN marks a pixel outside the domain.
 pub(super) struct Raster {
     pub size: [usize; 2],
@@ -28,45 +47,63 @@ pub(super) struct Raster {
 }
 
 impl Raster {
-    /// Samples a piecewise linear field at the pixels' centres.
-    ///
-    /// `vertices` are in pixels, with the depth last. `cells` have `corners` vertices each. Triangles give
-    /// the field's value, and tetrahedra its exact mean along the line of sight.
+    /// Samples a piecewise linear field at the centres of pixels about `pixel` wide.
+    /// `field` gives the value in a cell at one of its vertices.
     pub fn sample(
-        size: [usize; 2],
-        vertices: &[Point],
-        cells: &[u32],
-        corners: usize,
-        field: &dyn Fn(usize) -> f64,
+        view: &View,
+        pixel: f64,
+        simplices: Simplices,
+        field: &dyn Fn(usize, usize) -> f64,
     ) -> Self {
-        let mut sums = vec![[0.0; 2]; size[0] * size[1]];
-        for cell in cells.chunks_exact(corners) {
-            let [columns, rows] = [0, 1].map(|axis| {
-                let along = cell.iter().map(|&vertex| vertices[vertex as usize][axis]);
-                let (low, high) =
-                    along.fold((f64::MAX, f64::MIN), |(low, high), c| (low.min(c), high.max(c)));
-                // Casts round toward 0 and stop there. This is every pixel whose centre is within reach.
-                (low + 0.499_999) as usize..((high + 0.500_001) as usize).min(size[axis])
-            });
-            if columns.is_empty() || rows.is_empty() {
-                continue;
-            }
-            let Some(simplex) = Simplex::new(vertices, cell, field) else { continue };
-            for row in rows {
-                for column in columns.clone() {
-                    if let Some((length, mean)) = simplex.pierce(column as f64 + 0.5, row as f64 + 0.5) {
-                        let sum = &mut sums[row * size[0] + column];
-                        *sum = [sum[0] + length, sum[1] + length * mean];
+        let size =
+            [view.area.width(), view.area.height()].map(|side| ((side / pixel).ceil() as usize).max(1));
+        let mut values = vec![f64::NAN; size[0] * size[1]];
+        // Casts round toward 0 and stop there. This is every pixel whose centre is within reach.
+        let pixels = |[low, high]: [f64; 2], end: usize| {
+            (low + 0.499_999) as usize..((high + 0.500_001) as usize).min(end)
+        };
+        for pane in &view.panes {
+            let in_pixels = |placed: Point| {
+                let [across, down] = view.shares(placed);
+                [
+                    across * size[0] as f64,
+                    down * size[1] as f64,
+                    if simplices.corners == 4 { placed[2] } else { 0.0 },
+                ]
+            };
+            let vertices: Vec<Point> =
+                simplices.vertices.iter().map(|&vertex| in_pixels(pane.place(vertex))).collect();
+            let [left, right] =
+                pane.span.map(|end| if end.is_finite() { in_pixels([end, 0.0, 0.0])[0] } else { end });
+            for (index, cell) in simplices.cells.chunks_exact(simplices.corners).enumerate() {
+                let [across, down, depth] = from_fn(|axis| {
+                    let along = cell.iter().map(|&vertex| vertices[vertex as usize][axis]);
+                    along.fold([f64::MAX, f64::MIN], |[low, high], at| [low.min(at), high.max(at)])
+                });
+                let columns = pixels([across[0].max(left), across[1].min(right)], size[0]);
+                let rows = pixels(down, size[1]);
+                if depth[0] > 0.0 || depth[1] < 0.0 || columns.is_empty() || rows.is_empty() {
+                    continue;
+                }
+                let Some(simplex) = Simplex::new(&vertices, cell, &|vertex| field(index, vertex)) else {
+                    continue;
+                };
+                for row in rows {
+                    for column in columns.clone() {
+                        if let Some(value) = simplex.value([column as f64 + 0.5, row as f64 + 0.5, 0.0]) {
+                            values[row * size[0] + column] = value;
+                        }
                     }
                 }
             }
         }
-        Self { size, values: sums.iter().map(|[length, integral]| integral / length).collect() }
+        Self { size, values }
     }
 
     /// Spreads values one pixel into the outside, so that the picture reaches the outline that trims it.
     pub fn grow(&mut self) {
-        let ([width, height], old) = (self.size, self.values.clone());
+        let [width, height] = self.size;
+        let old = self.values.clone();
         for (i, value) in self.values.iter_mut().enumerate().filter(|(_, value)| value.is_nan()) {
             let near = |at: usize, end: usize| at.saturating_sub(1)..(at + 2).min(end);
             let around =
@@ -77,20 +114,16 @@ impl Raster {
 
     /// A PNG as a `data:` URI, coloured over `range`.
     pub fn coloured(&self, range: Axis) -> String {
-        let colour = |level: u8| {
-            let along = f64::from(level) / f64::from(LEVELS - 1) * (VIRIDIS.len() - 1) as f64;
-            let stop = (along as usize).min(VIRIDIS.len() - 2);
-            let (from, to, share) = (VIRIDIS[stop], VIRIDIS[stop + 1], along - stop as f64);
-            from_fn(|c| (f64::from(from[c]) * (1.0 - share) + f64::from(to[c]) * share).round() as u8)
-        };
-        let level =
-            |value| range.share(value).map(|share| ((share * f64::from(LEVELS)) as u8).min(LEVELS - 1));
-        self.png(&(0..LEVELS).map(colour).collect::<Vec<_>>(), level)
+        let colours: Vec<_> =
+            (0..LEVELS).map(|level| viridis(f64::from(level) / f64::from(LEVELS - 1))).collect();
+        self.png(&colours, |value| {
+            range.share(value).map(|share| ((share * f64::from(LEVELS)) as u8).min(LEVELS - 1))
+        })
     }
 
-    /// A PNG as a `data:` URI, in one colour wherever there is a value.
-    pub fn flat(&self, colour: [u8; 3]) -> String {
-        self.png(&[colour], |value| value.is_finite().then_some(0))
+    /// A PNG as a `data:` URI, in which each value is the number of its colour.
+    pub fn indexed(&self, colours: &[[u8; 3]]) -> String {
+        self.png(colours, |value| value.is_finite().then_some(value.round() as u8))
     }
 
     fn png(&self, colours: &[[u8; 3]], level: impl Fn(f64) -> Option<u8>) -> String {
@@ -108,7 +141,7 @@ impl Raster {
     }
 }
 
-/// A cell's barycentric coordinates and its field, as affine functions.
+/// A cell's barycentric coordinates as affine functions, and the field at its corners.
 struct Simplex {
     origin: Point,
     gradients: [Point; 4],
@@ -116,43 +149,28 @@ struct Simplex {
 }
 
 impl Simplex {
-    /// A triangle is taken as the base of a prism of unit depth. `None` if it is seen edge on.
+    /// A triangle is taken as the base of a tetrahedron of unit height. `None` if it is seen edge on.
     fn new(vertices: &[Point], cell: &[u32], field: &dyn Fn(usize) -> f64) -> Option<Self> {
-        let solid = cell.len() == 4;
         let origin = vertices[cell[0] as usize];
-        let edges: [Point; 3] = from_fn(|i| match cell.get(i + 1) {
-            Some(&end) => {
-                from_fn(|c| if solid || c < 2 { vertices[end as usize][c] - origin[c] } else { 0.0 })
-            }
-            None => [0.0, 0.0, 1.0],
+        let edges: [Point; 3] = from_fn(|i| {
+            cell.get(i + 1).map_or([0.0, 0.0, 1.0], |&end| minus(vertices[end as usize], origin))
         });
         let normals: [Point; 3] = from_fn(|i| cross(edges[(i + 1) % 3], edges[(i + 2) % 3]));
         let inverse = Some(1.0 / dot(edges[0], normals[0])).filter(|inverse| inverse.is_finite())?;
         let [a, b, c] = normals.map(|normal| normal.map(|part| part * inverse));
-        let c = if solid { c } else { [0.0; 3] };
         let gradients = [from_fn(|i| -a[i] - b[i] - c[i]), a, b, c];
         Some(Self { origin, gradients, values: from_fn(|i| cell.get(i).map_or(0.0, |&v| field(v as usize))) })
     }
 
-    /// The length of the line of sight through `(x, y)` that lies inside, and the field's mean along it.
-    fn pierce(&self, x: f64, y: f64) -> Option<(f64, f64)> {
-        let (dx, dy) = (x - self.origin[0], y - self.origin[1]);
-        let weights: [f64; 4] =
-            from_fn(|i| f64::from(i == 0) + self.gradients[i][0] * dx + self.gradients[i][1] * dy);
-        let (mut near, mut far) = (f64::NEG_INFINITY, f64::INFINITY);
-        for (weight, [_, _, slope]) in weights.into_iter().zip(self.gradients) {
-            // The slack keeps a pixel on a shared face from falling between two cells.
-            let weight = weight + 1e-9;
-            if slope > 0.0 {
-                near = near.max(-weight / slope);
-            } else if slope < 0.0 {
-                far = far.min(-weight / slope);
-            } else if weight < 0.0 {
-                return None;
-            }
-        }
-        let (length, depth) = if far.is_finite() { (far - near, (near + far) / 2.0) } else { (1.0, 0.0) };
-        let mean = || (0..4).map(|i| self.values[i] * (weights[i] + self.gradients[i][2] * depth)).sum();
-        (length > 0.0).then(|| (length, mean()))
+    /// The field at a `point`, if that is inside.
+    fn value(&self, point: Point) -> Option<f64> {
+        // The slack keeps a pixel on a shared face from falling between two cells.
+        const SLACK: f64 = 1e-9;
+        let offset = minus(point, self.origin);
+        let weights: [f64; 4] = from_fn(|i| f64::from(i == 0) + dot(self.gradients[i], offset));
+        weights
+            .iter()
+            .all(|&weight| weight >= -SLACK)
+            .then(|| (0..4).map(|i| self.values[i] * weights[i]).sum())
     }
 }

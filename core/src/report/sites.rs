@@ -1,127 +1,231 @@
-//! Candidates and labelled sensors on a map.
+//! Candidates, sensors and landmarks on a map.
 
-use super::svg::{FONT_SIZE, GREY, Rect, Shape, Svg, Swatch, Xy, text_width, thin};
-use super::text::shorten;
+use super::axis::Axis;
+use super::labels::Labels;
+use super::raster::viridis;
+use super::svg::{GREY, Legend, Shape, Svg, Xy, polyline, thin};
+use super::view::View;
 use crate::Point;
 use crate::candidates::Candidates;
+use crate::scene::{Landmark, Scene};
 use std::collections::HashSet;
 
+/// More markers of one kind are drawn small, and without labels.
 const MAX_LABELS: usize = 60;
-/// The share of a map that names may cover. Beyond it, sensors go by their indices.
-const MAX_LABEL_COVER: f64 = 0.15;
-const CHOSEN: (&str, Shape, &str) = ("chosen", Shape::Circle, "#e8590c");
-const FIXED: (&str, Shape, &str) = ("fixed", Shape::Square, "#102a43");
-const LABEL_STYLE: &str = "font-weight=\"600\" stroke=\"#fff\" stroke-width=\"2.5\" paint-order=\"stroke\"";
+/// The share of a map that names may cover. Beyond it, sensors go by their rank.
+const MAX_LABEL_COVER: f64 = 0.2;
+const MAX_DOTS: usize = 3000;
+const BOLD: &str = "font-weight=\"600\"";
+pub(super) const GOAL_COLOUR: &str = "#a61e8c";
+
+#[derive(Clone, Copy)]
+struct Style {
+    name: &'static str,
+    shape: Shape,
+    colour: &'static str,
+}
+
+const CHOSEN: Style = Style { name: "chosen", shape: Shape::Circle, colour: "#e8590c" };
+const FIXED: Style = Style { name: "fixed", shape: Shape::Square, colour: "#102a43" };
+const EXISTING: Style = Style { name: "existing sensor", shape: Shape::Square, colour: "#7b8794" };
+const SOURCE: Style = Style { name: "point source", shape: Shape::Triangle, colour: "#0072b2" };
+const GOAL: Style = Style { name: "goal", shape: Shape::Diamond, colour: GOAL_COLOUR };
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sites<'a> {
     pub candidates: &'a Candidates,
+    /// The most important first.
     pub chosen: &'a [usize],
     pub fixed: &'a [usize],
 }
 
 impl Sites<'_> {
-    /// Draws each site where it is `at`, and returns the legend's entries.
-    pub fn draw(
-        &self,
-        svg: &mut Svg,
-        area: Rect,
-        at: &dyn Fn(Point) -> Xy,
-        sensors_only: bool,
-    ) -> Vec<(String, Swatch<'static>)> {
-        let points = &self.candidates.points;
-        let mut legend: Vec<(String, Swatch)> = Vec::new();
-        if !sensors_only && !points.is_empty() {
-            let (dots, thinned) = few(points.iter().map(|&point| at(point)), 3000);
-            let radius = if dots.len() > 600 { 0.9 } else { 1.8 };
-            if dots.len() <= 600 {
-                svg.dots(&dots, radius + 0.6, "#fff");
-            }
-            svg.dots(&dots, radius, GREY);
+    /// The chosen sensors, then the fixed ones that are not among them.
+    fn sensors(&self) -> Vec<usize> {
+        let mut seen = HashSet::new();
+        let all = self.chosen.iter().chain(self.fixed).copied();
+        all.filter(|&site| site < self.candidates.points.len() && seen.insert(site)).collect()
+    }
+
+    /// Where a candidate takes its readings.
+    fn positions<'a>(&'a self, site: usize, scene: Option<&'a Scene>) -> &'a [Point] {
+        let spread = scene.and_then(|scene| scene.spread.get(site)).filter(|spread| !spread.is_empty());
+        spread.map_or(&self.candidates.points[site..=site], Vec::as_slice)
+    }
+
+    /// Where the sensors take their readings, the most important first.
+    pub fn sensor_positions(&self, scene: Option<&Scene>) -> Vec<Point> {
+        self.sensors().into_iter().flat_map(|site| self.positions(site, scene)).copied().collect()
+    }
+
+    pub fn draw_candidates(&self, svg: &mut Svg, view: &View, legend: &mut Legend) {
+        let (dots, thinned) =
+            few(self.candidates.points.iter().filter_map(|&point| view.at(point)), MAX_DOTS);
+        let is_dense = dots.len() > 600;
+        let radius = if is_dense { 0.9 } else { 1.6 };
+        if !is_dense {
+            svg.dots(&dots, radius + 0.5, "#fff");
+        }
+        svg.dots(&dots, radius, GREY);
+        if !dots.is_empty() {
             let name = if thinned { "candidate (some shown)" } else { "candidate" };
             legend.push((name.into(), Box::new(move |svg, at| svg.dots(&[at], radius, GREY))));
         }
-        let fixed: HashSet<&usize> = self.fixed.iter().collect();
-        let place = |&site: &usize| Some((site, at(*points.get(site)?)));
-        let added: Vec<_> =
-            self.chosen.iter().filter(|site| !fixed.contains(site)).filter_map(place).collect();
-        let fixed: Vec<_> = self.fixed.iter().filter_map(place).collect();
-        let crowded = added.len() + fixed.len() > MAX_LABELS;
-        let (labels, by_index) = match sensors_only || crowded {
-            true => (Vec::new(), false),
-            false => self.labels(area, &[&added[..], &fixed].concat()),
-        };
-        for (sensors, (name, shape, colour)) in [(added, CHOSEN), (fixed, FIXED)] {
-            let (marks, thinned) = few(sensors.iter().map(|sensor| sensor.1), 1000);
-            svg.markers(&marks, shape, if crowded { 3.0 } else { 5.0 }, colour, "#fff");
-            if !marks.is_empty() {
-                let note = if thinned {
-                    " (some shown)"
-                } else if by_index {
-                    ", by index"
-                } else {
-                    ""
-                };
-                let swatch = move |svg: &mut Svg, at| svg.markers(&[at], shape, 5.0, colour, "#fff");
-                legend.push((format!("{name}{note}"), Box::new(swatch)));
-            }
-        }
-        for label in labels.iter().flatten() {
-            svg.text(label.at, label.anchor, &label.text, LABEL_STYLE);
-        }
-        legend
     }
 
-    /// The sensors' labels, and whether indices had to stand in for names that do not fit.
-    fn labels(&self, area: Rect, sensors: &[(usize, Xy)]) -> (Vec<Option<Label>>, bool) {
-        let named = arrange(area, sensors, &|site| self.candidates.label(site));
-        let cover: Option<f64> = named.iter().map(|label| Some(FONT_SIZE * label.as_ref()?.width)).sum();
-        let fits = cover.is_some_and(|cover| cover <= MAX_LABEL_COVER * area.width() * area.height());
-        match fits || self.candidates.names.is_empty() {
-            true => (named, false),
-            false => (arrange(area, sensors, &|site| site.to_string()), true),
+    /// Colours each candidate by its value. Where several fall on one spot, the highest shows.
+    pub fn draw_values(&self, svg: &mut Svg, view: &View, values: &[f64], range: Axis) {
+        const LEVELS: f64 = 32.0;
+        let dot = |(&point, &value): (&Point, &f64)| {
+            Some(((range.share(value)? * LEVELS).clamp(0.0, LEVELS - 1.0) as u8, view.at(point)?))
+        };
+        let mut dots: Vec<(u8, Xy)> = self.candidates.points.iter().zip(values).filter_map(dot).collect();
+        dots.sort_by_key(|dot| std::cmp::Reverse(dot.0));
+        let spacing = if dots.len() > MAX_DOTS { 5.0 } else { 0.5 };
+        let mut taken = HashSet::new();
+        dots.retain(|dot| taken.insert(dot.1.map(|c| (c / spacing).floor() as i32)));
+        let room = view.area.width() * view.area.height() / dots.len().max(1) as f64;
+        let radius = (0.42 * room.sqrt()).clamp(2.0, 7.0).max(0.7 * spacing);
+        for run in dots.chunk_by(|a, b| a.0 == b.0).rev() {
+            let [r, g, b] = viridis((f64::from(run[0].0) + 0.5) / LEVELS);
+            let spots: Vec<Xy> = run.iter().map(|dot| dot.1).collect();
+            svg.dots(&spots, (10.0 * radius).round() / 10.0, &format!("rgb({r},{g},{b})"));
         }
     }
+}
+
+/// The markers of one kind, as they fall in a view.
+struct Layer {
+    style: Style,
+    marks: Vec<Mark>,
+}
+
+/// A sensor or a landmark. A borehole has several spots.
+struct Mark {
+    spots: Vec<Xy>,
+    name: String,
+    /// From 1, for a sensor.
+    rank: Option<usize>,
+}
+
+/// The markers of one panel.
+pub(super) struct Markers(Vec<Layer>);
+
+impl Markers {
+    pub fn new(view: &View, sites: Option<Sites>, scene: Option<&Scene>) -> Self {
+        let mut layers = Vec::new();
+        if let Some(scene) = scene {
+            let mark = |landmark: &Landmark| {
+                Some(Mark { spots: vec![view.at(landmark.at?)?], name: landmark.name.clone(), rank: None })
+            };
+            for (style, landmarks) in
+                [(EXISTING, &scene.existing), (SOURCE, &scene.sources), (GOAL, &scene.goals)]
+            {
+                layers.push(Layer { style, marks: landmarks.iter().filter_map(mark).collect() });
+            }
+        }
+        if let Some(sites) = sites {
+            let is_fixed: HashSet<&usize> = sites.fixed.iter().collect();
+            let mut fixed = Layer { style: FIXED, marks: Vec::new() };
+            let mut chosen = Layer { style: CHOSEN, marks: Vec::new() };
+            for (site, rank) in sites.sensors().into_iter().zip(1..) {
+                let spots =
+                    thin(sites.positions(site, scene).iter().filter_map(|&point| view.at(point)), 0.5);
+                let name = sites.candidates.names.get(site).cloned().unwrap_or_default();
+                let layer = if is_fixed.contains(&site) { &mut fixed } else { &mut chosen };
+                if !spots.is_empty() {
+                    layer.marks.push(Mark { spots, name, rank: Some(rank) });
+                }
+            }
+            layers.extend([fixed, chosen]);
+        }
+        layers.retain(|layer| !layer.marks.is_empty());
+        Self(layers)
+    }
+
+    /// Labels for the sensors and then the landmarks, and whether the sensors go by rank for want of names or room.
+    pub fn labels(&self, view: &View) -> (Labels, bool) {
+        let few = || self.0.iter().rev().filter(|layer| layer.marks.len() <= MAX_LABELS);
+        let empty =
+            Labels::new(view.area, few().flat_map(|layer| &layer.marks).flat_map(|mark| mark.spots.clone()));
+        let sensors: Vec<&Mark> =
+            few().flat_map(|layer| &layer.marks).filter(|mark| mark.rank.is_some()).collect();
+        let mut labels = empty.clone();
+        let have_names = sensors.iter().all(|mark| !mark.name.is_empty());
+        let by_name = have_names
+            && add_sensors(&mut labels, &sensors, |mark| mark.name.clone())
+            && labels.cover <= MAX_LABEL_COVER;
+        if !by_name {
+            labels = empty;
+            add_sensors(&mut labels, &sensors, |mark| mark.rank.unwrap_or_default().to_string());
+        }
+        // Existing sensors are many, and their owner knows them.
+        for layer in few().filter(|layer| layer.style.name != EXISTING.name) {
+            let style = format!("fill=\"{}\"", layer.style.colour);
+            for mark in layer.marks.iter().filter(|mark| mark.rank.is_none() && !mark.name.is_empty()) {
+                if labels.cover <= MAX_LABEL_COVER {
+                    labels.add(mark.spots[0], &mark.name, &style);
+                }
+            }
+        }
+        (labels, !by_name)
+    }
+
+    /// `by_rank` is noted in the legend. As `rings`, sensors leave the colour under them to be seen.
+    pub fn draw(&self, svg: &mut Svg, legend: &mut Legend, by_rank: bool, rings: bool) {
+        for Layer { style, marks } in &self.0 {
+            let Style { name, shape, colour } = *style;
+            let is_sensor = marks[0].rank.is_some();
+            let is_crowded = marks.len() > MAX_LABELS;
+            let radius = if is_crowded {
+                2.8
+            } else if name == EXISTING.name {
+                3.6
+            } else {
+                4.5
+            };
+            let strings: String =
+                marks.iter().filter(|mark| mark.spots.len() > 1).map(|mark| polyline(&mark.spots)).collect();
+            svg.stroke(&strings, colour, 1.3);
+            let draw = move |svg: &mut Svg, spots: &[Xy]| {
+                if rings && is_sensor {
+                    svg.markers(spots, shape, 1.7 * radius, "none", colour);
+                } else {
+                    svg.markers(spots, shape, radius, colour, "#fff");
+                }
+            };
+            let (spots, thinned) = few(marks.iter().flat_map(|mark| mark.spots.clone()), 1000);
+            draw(svg, &spots);
+            let note = if thinned {
+                " (some shown)"
+            } else if by_rank && is_sensor && !is_crowded {
+                ", numbered by rank"
+            } else {
+                ""
+            };
+            legend.push((format!("{name}{note}"), Box::new(move |svg, at| draw(svg, &[at]))));
+        }
+    }
+}
+
+/// Labels the `sensors`, and tells whether all found room. Those on one spot share a label.
+fn add_sensors(labels: &mut Labels, sensors: &[&Mark], text: impl Fn(&Mark) -> String) -> bool {
+    let top =
+        |mark: &Mark| mark.spots.iter().copied().min_by(|a, b| a[1].total_cmp(&b[1])).unwrap_or_default();
+    let mut have_room = true;
+    for (index, sensor) in sensors.iter().enumerate() {
+        let [x, y] = top(sensor);
+        let is_here = |other: &&&Mark| (top(other)[0] - x).hypot(top(other)[1] - y) < 0.5;
+        if !sensors[..index].iter().any(|other| is_here(&other)) {
+            let texts: Vec<String> = sensors.iter().filter(is_here).map(|other| text(other)).collect();
+            have_room &= labels.add([x, y], &texts.join(", "), BOLD);
+        }
+    }
+    have_room
 }
 
 /// The distinct `points`; or, if those are more than `most`, an even selection and `true`.
 fn few(points: impl Iterator<Item = Xy>, most: usize) -> (Vec<Xy>, bool) {
     let distinct = thin(points, 0.5);
     if distinct.len() > most { (thin(distinct, 6.0), true) } else { (distinct, false) }
-}
-
-struct Label {
-    text: String,
-    at: Xy,
-    anchor: &'static str,
-    width: f64,
-}
-
-/// A label on the first free side of each sensor, or `None` if it has none. Sensors in one spot share a label.
-fn arrange(area: Rect, sensors: &[(usize, Xy)], name: &dyn Fn(usize) -> String) -> Vec<Option<Label>> {
-    const SIDES: [Xy; 8] =
-        [[1., 0.], [-1., 0.], [0., -1.], [0., 1.], [1., -1.], [-1., -1.], [1., 1.], [-1., 1.]];
-    let mut taken: Vec<Rect> = sensors.iter().map(|sensor| Rect::around(sensor.1, 10.0, 10.0)).collect();
-    let mut labels = Vec::new();
-    for (i, &(_, [x, y])) in sensors.iter().enumerate() {
-        let here = |sensor: &&(usize, Xy)| (sensor.1[0] - x).hypot(sensor.1[1] - y) < 0.5;
-        if sensors[..i].iter().any(|sensor| here(&sensor)) {
-            continue;
-        }
-        let names: Vec<String> = sensors.iter().filter(here).map(|sensor| name(sensor.0)).collect();
-        let text = shorten(&names.join(", "), 24);
-        // Bold type is wider.
-        let width = 1.13 * text_width(&text);
-        let place = |[dx, dy]: Xy| {
-            let gap = if dx * dy == 0.0 { 7.0 } else { 5.5 };
-            let at = [x + dx * gap, y + dy * (gap + FONT_SIZE / 2.0)];
-            let anchor = ["end", "middle", "start"][(dx + 1.0) as usize];
-            (at, anchor, Rect::around([at[0] + dx * width / 2.0, at[1]], width, FONT_SIZE))
-        };
-        let free = |room: &Rect| area.holds(room) && !taken.iter().any(|other| other.overlaps(room));
-        let found = SIDES.into_iter().map(place).find(|side| free(&side.2));
-        taken.extend(found.map(|side| side.2));
-        labels.push(found.map(|(at, anchor, _)| Label { text, at, anchor, width }));
-    }
-    labels
 }

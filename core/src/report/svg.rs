@@ -69,6 +69,8 @@ pub(super) enum Shape {
 
 /// Draws one entry's sample in a legend, about the given centre.
 pub(super) type Swatch<'a> = Box<dyn Fn(&mut Svg, Xy) + 'a>;
+/// The entries of a map's legend.
+pub(super) type Legend = Vec<(String, Swatch<'static>)>;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Svg {
@@ -98,7 +100,8 @@ impl Svg {
     }
 
     pub fn markers(&mut self, points: &[Xy], shape: Shape, radius: f64, fill: &str, rim: &str) {
-        let (r, d) = (radius, 2.0 * radius);
+        let r = (10.0 * radius).round() / 10.0;
+        let d = 2.0 * r;
         let outline = match shape {
             Shape::Circle => format!("m-{r} 0a{r} {r} 0 1 0 {d} 0a{r} {r} 0 1 0-{d} 0z"),
             Shape::Square => format!("m-{0:.1}-{0:.1}h{1:.1}v{1:.1}h-{1:.1}z", 0.9 * r, 1.8 * r),
@@ -116,7 +119,8 @@ impl Svg {
     }
 
     pub fn image(&mut self, area: Rect, uri: &str) {
-        let (x, y, width, height) = (area.left, area.top, area.width(), area.height());
+        let Rect { left: x, top: y, .. } = area;
+        let [width, height] = [area.width(), area.height()];
         self.body += &format!(
             "<image x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" \
              preserveAspectRatio=\"none\" href=\"{uri}\"/>"
@@ -131,7 +135,8 @@ impl Svg {
         while !rest.is_empty() {
             let total = |count: usize| rest[..count].iter().map(width).sum::<f64>();
             let count = (2..=rest.len()).take_while(|&count| total(count) <= WIDTH).last().unwrap_or(1);
-            let (mut x, y) = (((WIDTH - total(count)) / 2.0).max(0.0) + 6.0, self.height + 11.0);
+            let mut x = ((WIDTH - total(count)) / 2.0).max(0.0) + 6.0;
+            let y = self.height + 11.0;
             for entry in &rest[..count] {
                 entry.1(self, [x + 9.0, y]);
                 self.text([x + 23.0, y], "start", &label(entry), "");

@@ -39,3 +39,26 @@ pub(super) fn percent_up(share: f64) -> String {
     // 0.07 * 100 is a little above 7, which is no reason to say 7.1.
     format!("{:.decimals$}%", (share * 100.0 * scale - 1e-9).ceil().max(1.0) / scale)
 }
+
+/// A share as a percentage. Only all is 100%, and only nothing is 0%.
+pub(super) fn percent(share: f64) -> String {
+    let percent = 100.0 * share + 0.0;
+    match percent {
+        99.95..100.0 => "over 99.9%".into(),
+        0.05..9.95 | 99.0..99.95 => format!("{percent:.1}%"),
+        1e-7..0.05 => "under 0.1%".into(),
+        _ => format!("{:.0}%", percent.round() + 0.0),
+    }
+}
+
+/// A sentence as HTML, with what it has between backticks set as code.
+pub(super) fn prose(text: &str) -> String {
+    let parts: Vec<&str> = text.split('`').collect();
+    if parts.len().is_multiple_of(2) {
+        return escape(text);
+    }
+    let part = |(index, part): (usize, &&str)| {
+        if index % 2 == 1 { format!("<code>{}</code>", escape(part)) } else { escape(part) }
+    };
+    parts.iter().enumerate().map(part).collect()
+}

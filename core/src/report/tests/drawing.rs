@@ -1,6 +1,7 @@
 use super::super::axis::{Axis, Scale};
-use super::super::outline::Outline;
-use super::super::raster::Raster;
+use super::super::outline::{Outline, traces};
+use super::super::raster::{Raster, Simplices};
+use super::super::view::{View, path_through};
 use super::*;
 use proptest::prelude::*;
 
@@ -20,29 +21,62 @@ fn ticks_are_round_and_tell_map_coordinates_apart() {
     assert_eq!(labels([0.8, 30.0], Scale::Log), ["1", "2", "5", "10", "20"]);
 }
 
-fn sample(mesh: &Mesh, field: impl Fn([f64; 3]) -> f64) -> Raster {
-    let pixels: Vec<_> = mesh.vertices().iter().map(|p| [16.0 * p[0], 16.0 * p[1], p[2]]).collect();
-    Raster::sample([16, 16], &pixels, mesh.cells(), mesh.dim() + 1, &|vertex| field(mesh.vertices()[vertex]))
-}
-
 #[test]
 fn a_raster_is_exact_for_a_linear_field() {
     let field = |p: [f64; 3]| 1.0 + 2.0 * p[0] - 3.0 * p[1] + 5.0 * p[2];
-    // Cells both larger and smaller than pixels, with pixels on their edges.
-    for (flat, solid) in [(square(4), block(4)), (square(64), block(20))] {
-        let (flat, solid) = (sample(&flat, field), sample(&solid, field));
-        for pixel in 0..256 {
-            let [x, y] = [pixel % 16, pixel / 16].map(|i| (i as f64 + 0.5) / 16.0);
-            let in_band = (0.25..0.5).contains(&y);
-            match in_band && (0.25..0.5).contains(&x) {
-                true => assert!(flat.values[pixel].is_nan()),
-                false => assert!((flat.values[pixel] - field([x, y, 0.0])).abs() < 1e-12),
+    let bent = [[0.0, 0.1, 0.0], [0.6, 0.9, 0.0], [2.0, 0.9, 0.0]];
+    // Cells both larger and smaller than pixels.
+    for mesh in [square(4), square(64), block(4), block(20)] {
+        let level = if mesh.dim() == 3 { 0.9 } else { 0.0 };
+        let mut views = vec![View::plan(mesh.vertices(), mesh.axes(), level, 0.03)];
+        views.extend((mesh.dim() == 3).then(|| View::section(&bent, [0.0, 1.0])));
+        for view in views {
+            let cells = Simplices { vertices: mesh.vertices(), cells: mesh.cells(), corners: mesh.dim() + 1 };
+            let sample = |of: &dyn Fn([f64; 3]) -> f64| {
+                Raster::sample(&view, 9.0, cells, &|_, vertex| of(mesh.vertices()[vertex]))
+            };
+            let [x, y, z] = [0, 1, 2].map(|axis| sample(&|p| p[axis]).values);
+            let Raster { size, values } = sample(&field);
+            let inside: Vec<usize> = (0..values.len()).filter(|&pixel| !values[pixel].is_nan()).collect();
+            assert!(inside.len() > values.len() * 2 / 3 && inside.len() < values.len());
+            for pixel in inside {
+                let point = [x[pixel], y[pixel], z[pixel]];
+                let centre = view.at_shares([
+                    ((pixel % size[0]) as f64 + 0.5) / size[0] as f64,
+                    ((pixel / size[0]) as f64 + 0.5) / size[1] as f64,
+                ]);
+                let drawn = view.at(point).unwrap();
+                assert!((drawn[0] - centre[0]).hypot(drawn[1] - centre[1]) < 0.5);
+                assert!((values[pixel] - field(point)).abs() < 1e-9);
+                assert!(view.is_section || (point[2] - level).abs() < 1e-9);
             }
-            // The block's hole leaves only z above 0.75.
-            let middle = if in_band && x > 0.5 { 0.875 } else { 0.5 };
-            assert!((solid.values[pixel] - field([x, y, middle])).abs() < 1e-6, "{x} {y}");
         }
     }
+}
+
+#[test]
+fn a_section_passes_through_every_sensor() {
+    let mesh = block(4);
+    let sensors = [[1.5, 0.9, 0.2], [0.25, 0.0, 1.0], [1.1, 0.5, 0.5], [1.1, 0.5, 0.7]];
+    let plan = View::plan(mesh.vertices(), mesh.axes(), 0.5, 0.03);
+    let section = View::section(&path_through(&plan, mesh.vertices(), &sensors), [0.0, 1.0]);
+    assert!(sensors.iter().all(|&sensor| section.at(sensor).is_some()));
+    assert!(section.at([1.5, 0.1, 0.2]).is_none());
+    // Top and bottom run its whole length.
+    let lines = traces(&mesh, mesh.boundary("top", "").unwrap(), &section);
+    let length: f64 =
+        lines.iter().flat_map(|line| line.windows(2)).map(|leg| (leg[1][0] - leg[0][0]).abs()).sum();
+    assert!((length / section.area.width() - 1.0 / 1.06).abs() < 0.01, "{length}");
+}
+
+#[test]
+fn a_long_diagonal_site_is_turned_and_stretched() {
+    let strip = Mesh::boxed(&[50, 1], &[1000.0, 10.0], &[]).unwrap();
+    let (sin, cos) = 0.6f64.sin_cos();
+    let turned =
+        strip.vertices().iter().map(|p| [cos * p[0] - sin * p[1], sin * p[0] + cos * p[1], 0.0]).collect();
+    let svg = Map::new(Some(&Mesh::from_parts(2, turned, strip.cells().to_vec()).unwrap())).figure("").svg();
+    assert!(svg.contains("at 34° to x") && svg.contains("across (stretched ×20)"), "{svg}");
 }
 
 fn outline(mesh: &Mesh) -> Vec<Vec<[f64; 2]>> {
@@ -51,11 +85,16 @@ fn outline(mesh: &Mesh) -> Vec<Vec<[f64; 2]>> {
 
 #[test]
 fn an_outline_keeps_its_area_in_few_points() {
-    let lines = outline(&square(200));
+    let mesh = square(200);
+    let view = View::plan(mesh.vertices(), mesh.axes(), 0.0, 0.03);
+    let lines = traces(&mesh, mesh.exterior_facets(), &view);
     let twice_area =
         |line: &Vec<[f64; 2]>| line.windows(2).map(|e| e[0][0] * e[1][1] - e[0][1] * e[1][0]).sum();
-    let areas: Vec<f64> =
-        lines.iter().map(twice_area).map(|twice: f64| (twice.abs() / 2.0).round()).collect();
+    let areas: Vec<f64> = lines
+        .iter()
+        .map(twice_area)
+        .map(|twice: f64| (twice.abs() / 2.0 * (300.0 / view.zoom()[0]).powi(2)).round())
+        .collect();
     assert_eq!(areas, [300.0 * 300.0, 75.0 * 75.0]);
     assert!(lines.iter().all(|line| line.len() <= 7 && line.first() == line.last()));
 }
@@ -95,12 +134,12 @@ fn maps_keep_their_aspect_or_say_that_they_do_not() {
 }
 
 #[test]
-fn names_that_would_crowd_a_map_give_way_to_indices() {
+fn names_that_would_crowd_a_map_give_way_to_ranks() {
     let names = (0..30).map(|i| format!("Monitoring well {i}")).collect();
     let (sites, all) = (Candidates { names, ..sites(30, 2) }, Vec::from_iter(0..30));
     let svg = |chosen| Map::new(None).sensors(&sites, chosen, &[]).figure("").svg();
     assert!(svg(&all[..3]).contains(">Monitoring well 2<"));
-    assert!(svg(&all).contains(">29<") && svg(&all).contains("by index"));
+    assert!(svg(&all).contains(">30<") && svg(&all).contains("by rank"));
 }
 
 #[test]
@@ -111,7 +150,7 @@ fn arrows_point_with_the_flow() {
         between(&svg, "<path d=\"M", "/>").into_iter().find(|path| path.contains("\"0.9\"")).unwrap();
     let shaft: Vec<f64> = arrows.split([' ', 'L', 'M']).take(4).map(|part| part.parse().unwrap()).collect();
     let (right, up) = (shaft[2] - shaft[0], shaft[1] - shaft[3]);
-    assert!(right > 10.0 && (right - up).abs() < 0.3);
+    assert!(right > 8.0 && (right - up).abs() < 0.3);
 }
 
 #[test]

@@ -1,0 +1,319 @@
+//! The uncertainty that a design leaves, from the samples' maps and with no PDE solve.
+//!
+//! Let `H = U Lambda U^T`, `U_S` be the sensors' rows of `U`, and `L L^T = I + U_S Lambda U_S^T`. Whatever has the
+//! covariance `B U^T` with the readings loses the variance `diag(W^T W)`, where `W = L^-1 U_S B^T`. Since `L` is
+//! triangular, the first rows of `W` give the same for the first sensors alone.
+
+use super::Stored;
+use crate::Result;
+use crate::linalg::dense;
+use crate::mesh::{Graph, Mesh};
+use crate::report::{Uncertainty, UnknownStd};
+use crate::sample::{Maps, Record, Spectrum};
+use crate::scene::Unknown;
+use crate::source::mapped_samples;
+use faer::Mat;
+use std::ops::Range;
+
+/// What these `sensors`, in this order, leave uncertain.
+pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<Uncertainty> {
+    let description = stored.description;
+    let scenarios = &description.about.scenarios;
+    let readings = description.readings;
+    let mut of_readings = Mean::new(sensors.len());
+    let mut of_parameter: Option<Parameter> = None;
+    let mut pictures = Vec::new();
+    for index in 0..mapped_samples(scenarios.len()).min(description.samples) {
+        let loaded: Record;
+        let (hessian, maps) = match stored.maps {
+            Some(record) => {
+                loaded = record(index)?;
+                (&loaded.sample.hessian, loaded.maps.as_ref())
+            }
+            None => (&stored.samples[index].hessian, None),
+        };
+        let Some(whitened) = whitened_rows(hessian, readings, sensors) else { continue };
+        let weight = if scenarios.is_empty() { 1.0 } else { scenarios[index % scenarios.len()].weight };
+        of_readings.add(weight, &share_of_readings(hessian, &whitened, readings));
+        let (Some(maps), Some(mesh)) = (maps, stored.mesh) else { continue };
+        if index == 0 {
+            of_parameter =
+                Parameter::new(mesh, &description.about.scene.unknowns, &maps.prior_variance, sensors.len());
+        }
+        if let Some(parameter) = &mut of_parameter {
+            parameter.add(weight, maps, &whitened, readings);
+        }
+        let fits = |values: &[f64]| [1, 3].map(|parts| parts * mesh.vertices().len()).contains(&values.len());
+        pictures.extend(
+            maps.pictures
+                .iter()
+                .filter(|picture| fits(&picture.values))
+                .map(|picture| (index, picture.clone())),
+        );
+    }
+    let uncertainty = match of_parameter.filter(|parameter| parameter.removed.count > 0) {
+        Some(parameter) => parameter.finish(),
+        None => Uncertainty {
+            removed: of_readings.cumulative(),
+            samples: of_readings.count,
+            ..Uncertainty::default()
+        },
+    };
+    Ok(Uncertainty { pictures, ..uncertainty })
+}
+
+/// `L^-1 U_S`.
+fn whitened_rows(hessian: &Spectrum, readings: usize, sensors: &[usize]) -> Option<Mat<f64>> {
+    let count = sensors.len() * readings;
+    let row = |i: usize| sensors[i / readings] * readings + i % readings;
+    let mut chosen = Mat::from_fn(count, hessian.values.len(), |i, j| hessian.vectors[(row(i), j)]);
+    let root = Mat::from_fn(count, hessian.values.len(), |i, j| chosen[(i, j)] * hessian.values[j].sqrt());
+    let mut kernel = Mat::identity(count, count);
+    dense::add_product(kernel.as_mut(), 1.0, root.as_ref(), root.transpose());
+    for i in 0..count {
+        kernel[(i, i)] += hessian.tail.get(row(i)).unwrap_or(&0.0);
+    }
+    dense::solve_lower(dense::cholesky(kernel.as_ref())?.as_ref(), chosen.as_mut());
+    Some(chosen)
+}
+
+/// The share of the summed variance of all candidates' whitened readings that each sensor in turn removes.
+fn share_of_readings(hessian: &Spectrum, whitened: &Mat<f64>, readings: usize) -> Vec<f64> {
+    let total = hessian.values.iter().chain(&hessian.tail).sum::<f64>().max(f64::MIN_POSITIVE);
+    let mut shares = vec![0.0; whitened.nrows() / readings];
+    for (column, value) in hessian.values.iter().enumerate() {
+        for (row, entry) in whitened.col_as_slice(column).iter().enumerate() {
+            shares[row / readings] += (entry * value).powi(2) / total;
+        }
+    }
+    shares
+}
+
+/// A weighted mean of vectors.
+struct Mean {
+    sums: Vec<f64>,
+    weight: f64,
+    count: usize,
+}
+
+impl Mean {
+    fn new(length: usize) -> Self {
+        Self { sums: vec![0.0; length], weight: 0.0, count: 0 }
+    }
+
+    fn add(&mut self, weight: f64, values: &[f64]) {
+        for (sum, value) in self.sums.iter_mut().zip(values) {
+            *sum += weight * value;
+        }
+        self.weight += weight;
+        self.count += 1;
+    }
+
+    fn values(&self) -> Vec<f64> {
+        self.sums.iter().map(|sum| sum / self.weight.max(f64::MIN_POSITIVE)).collect()
+    }
+
+    fn cumulative(&self) -> Vec<f64> {
+        let mut total = 0.0;
+        let mut totals = Vec::new();
+        for value in self.values() {
+            total += value;
+            totals.push(total.min(1.0));
+        }
+        totals
+    }
+}
+
+/// The fall in the variance of the parameter, gathered over samples.
+struct Parameter<'a> {
+    mesh: &'a Mesh,
+    /// Each unknown, and its values among the parameter's.
+    unknowns: Vec<(Unknown, Range<usize>)>,
+    prior: Vec<f64>,
+    /// Each value's share in the prior variance of its unknown, where that matters.
+    shares: Vec<f64>,
+    /// The share of each value's variance that all sensors remove.
+    fall: Mean,
+    /// The share of all variance that each sensor in turn removes.
+    removed: Mean,
+    /// Set once a sample has a basis for only some values.
+    sparse: Option<Sparse>,
+}
+
+/// Which row of a basis stands for each value of the parameter.
+struct Sparse {
+    graph: Graph,
+    rows: Vec<u32>,
+    nearest: Vec<Option<u32>>,
+}
+
+impl<'a> Parameter<'a> {
+    /// `None` unless the `unknowns` on this `mesh` have as many values as there are `prior` variances.
+    fn new(mesh: &'a Mesh, unknowns: &[Unknown], prior: &[f64], sensors: usize) -> Option<Self> {
+        let only = [Unknown::default()];
+        let mut shares = Vec::new();
+        let mut placed = Vec::new();
+        for unknown in if unknowns.is_empty() { &only } else { unknowns } {
+            let measures =
+                if unknown.scalar { vec![1.0] } else { mesh.vertex_measures(unknown.on.as_deref()) };
+            let range = shares.len()..shares.len() + measures.len();
+            let parts: Vec<f64> = measures
+                .iter()
+                .zip(prior.get(range.clone())?)
+                .map(|(measure, variance)| measure * variance)
+                .collect();
+            let total = parts.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+            shares.extend(parts.iter().map(|part| part / total));
+            placed.push((unknown.clone(), range));
+        }
+        let fall = Mean::new(prior.len());
+        let removed = Mean::new(sensors);
+        (shares.len() == prior.len()).then(|| Self {
+            mesh,
+            unknowns: placed,
+            prior: prior.to_vec(),
+            shares,
+            fall,
+            removed,
+            sparse: None,
+        })
+    }
+
+    fn add(&mut self, weight: f64, maps: &Maps, whitened: &Mat<f64>, readings: usize) {
+        let count = self.prior.len();
+        let is_whole = maps.rows.is_empty();
+        let height = if is_whole { count } else { maps.rows.len() };
+        if maps.basis.nrows() != height
+            || !maps.rows.is_sorted()
+            || maps.rows.iter().any(|&row| row as usize >= count)
+        {
+            return;
+        }
+        if !is_whole && self.sparse.as_ref().is_none_or(|sparse| sparse.rows != maps.rows) {
+            self.sparse = Some(self.spread(&maps.rows));
+        }
+        let sparse = self.sparse.as_ref().filter(|_| !is_whole);
+        let row_of =
+            |value: usize| sparse.map_or(Some(value), |sparse| sparse.nearest[value].map(|row| row as usize));
+        let mut stands_for = vec![0.0; height];
+        for (value, share) in self.shares.iter().enumerate() {
+            if let Some(row) = row_of(value) {
+                stands_for[row] += share / self.unknowns.len() as f64;
+            }
+        }
+
+        let learnt = dense::product(whitened.subcols(0, maps.basis.ncols()), maps.basis.transpose());
+        let mut removed = vec![0.0; whitened.nrows() / readings];
+        let mut fall = vec![0.0; height];
+        for row in 0..height {
+            let prior = self.prior[if is_whole { row } else { maps.rows[row] as usize }];
+            // An estimate of the prior's variance may lie below what the sensors remove.
+            let prior = prior.max(learnt.col(row).squared_norm_l2()).max(f64::MIN_POSITIVE);
+            for (reading, entry) in learnt.col_as_slice(row).iter().enumerate() {
+                fall[row] += entry * entry / prior;
+                removed[reading / readings] += stands_for[row] * entry * entry / prior;
+            }
+        }
+        let fall: Vec<f64> = (0..count).map(|value| row_of(value).map_or(0.0, |row| fall[row])).collect();
+        self.fall.add(weight, &fall);
+        self.removed.add(weight, &removed);
+    }
+
+    /// Gives each value the nearest of these `rows` of its own unknown.
+    fn spread(&self, rows: &[u32]) -> Sparse {
+        let graph = Graph::new(self.mesh);
+        let mut nearest = Vec::new();
+        for (unknown, range) in &self.unknowns {
+            let [first, end] =
+                [range.start, range.end].map(|value| rows.partition_point(|&row| (row as usize) < value));
+            let seeds: Vec<u32> = rows[first..end].iter().map(|row| row - range.start as u32).collect();
+            let own = if unknown.scalar { vec![seeds.first().copied()] } else { graph.nearest(&seeds) };
+            nearest.extend(own.into_iter().map(|seed| Some(first as u32 + seed?)));
+        }
+        Sparse { graph, rows: rows.to_vec(), nearest }
+    }
+
+    fn finish(self) -> Uncertainty {
+        let mut fall = self.fall.values();
+        let mut unknowns = Vec::new();
+        for (unknown, range) in self.unknowns {
+            let fall = &mut fall[range.clone()];
+            let shares = &self.shares[range.clone()];
+            let removed = fall.iter().zip(shares).map(|(fall, share)| fall * share).sum();
+            if let Some(sparse) = self.sparse.as_ref().filter(|_| !unknown.scalar) {
+                let rows = sparse.rows.iter().filter(|&&row| range.contains(&(row as usize))).count();
+                let shown = shares.iter().filter(|&&share| share > 0.0).count();
+                sparse.graph.smooth(fall, shown as f64 / rows.max(1) as f64);
+            }
+            let prior: Vec<f64> = self.prior[range].iter().map(|variance| variance.max(0.0).sqrt()).collect();
+            let posterior =
+                prior.iter().zip(&*fall).map(|(prior, fall)| prior * (1.0 - fall).max(0.0).sqrt()).collect();
+            unknowns.push(UnknownStd { unknown, prior, posterior, removed });
+        }
+        Uncertainty {
+            unknowns,
+            removed: self.removed.cumulative(),
+            samples: self.removed.count,
+            is_interpolated: self.sparse.is_some(),
+            pictures: Vec::new(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sample::Sample;
+    use crate::source::{Description, Scenario};
+    use faer::linalg::solvers::DenseSolveCore;
+
+    /// Two scenarios read a field and a scalar, each with a unit prior, through these Jacobians.
+    fn jacobian(scenario: usize, parameters: usize) -> Mat<f64> {
+        Mat::from_fn(6, parameters, |i, j| ((1 + i + 3 * scenario) as f64 * (j + 2) as f64).sin())
+    }
+
+    #[test]
+    fn the_maps_are_the_weighted_mean_of_dense_posteriors() {
+        let mesh = Mesh::boxed(&[2, 2], &[1.0, 1.0], &[]).unwrap();
+        let count = mesh.vertices().len() + 1;
+        let record = |index: usize| {
+            let jacobian = jacobian(index, count);
+            let (values, vectors) = dense::eigen((&jacobian * jacobian.transpose()).as_ref())?;
+            let basis = jacobian.transpose() * &vectors;
+            let maps =
+                Maps { prior_variance: vec![1.0; count], basis, rows: Vec::new(), pictures: Vec::new() };
+            Ok(Record {
+                sample: Sample::new(Spectrum { values, vectors, loss: 0.0, tail: Vec::new() }),
+                maps: Some(maps),
+            })
+        };
+        let mut description = Description { readings: 2, samples: 2, ..Description::default() };
+        description.about.scenarios =
+            [3.0, 1.0].map(|weight| Scenario { name: String::new(), weight }).into();
+        description.about.scene.unknowns =
+            [false, true].map(|scalar| Unknown { scalar, ..Unknown::default() }).into();
+        let stored =
+            Stored { description: &description, samples: &[], maps: Some(&record), mesh: Some(&mesh) };
+        let variance = |rows: &[usize], value: usize| {
+            let of = |scenario: usize| {
+                let all = jacobian(scenario, count);
+                let seen = Mat::from_fn(rows.len(), count, |i, j| all[(rows[i], j)]);
+                (Mat::<f64>::identity(count, count) + seen.transpose() * &seen).partial_piv_lu().inverse()
+                    [(value, value)]
+            };
+            0.75 * of(0) + 0.25 * of(1)
+        };
+        let removed = |rows: &[usize]| {
+            let left: f64 =
+                mesh.vertex_measures(None).iter().zip(0..).map(|(area, v)| area * variance(rows, v)).sum();
+            1.0 - 0.5 * (left + variance(rows, count - 1))
+        };
+
+        let found = with_sensors(&stored, &[2, 0]).unwrap();
+        for (value, std) in found.unknowns.iter().flat_map(|unknown| &unknown.posterior).enumerate() {
+            assert!((std * std - variance(&[0, 1, 4, 5], value)).abs() < 1e-12);
+        }
+        assert!((found.removed[0] - removed(&[4, 5])).abs() < 1e-12);
+        assert!((found.removed[1] - removed(&[0, 1, 4, 5])).abs() < 1e-12);
+    }
+}

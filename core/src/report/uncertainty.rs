@@ -1,0 +1,149 @@
+//! The part of a report that shows how well each unknown will be known.
+
+use super::outline::chains;
+use super::text::{number, percent};
+use super::{Chart, Figure, Map, Page, shared_range};
+use crate::mesh::Mesh;
+use crate::point::{minus, norm};
+use crate::scene::{Picture, Unknown};
+
+/// What a design leaves uncertain.
+#[derive(Clone, Debug, Default)]
+pub struct Uncertainty {
+    /// Empty if the samples have no maps.
+    pub unknowns: Vec<UnknownStd>,
+    /// The share of the variance that the first sensor removes, the first two, and so on. It is the mean over the
+    /// unknowns; or, without any, that of all candidates' readings in units of their noise.
+    pub removed: Vec<f64>,
+    /// How many samples went into these.
+    pub samples: usize,
+    /// Whether the fields were computed at some vertices only.
+    pub is_interpolated: bool,
+    /// What the model does, each with the number of its sample.
+    pub pictures: Vec<(usize, Picture)>,
+}
+
+/// The standard deviation of one unknown: at each vertex, or one value for a scalar.
+#[derive(Clone, Debug)]
+pub struct UnknownStd {
+    /// Which one it is.
+    pub unknown: Unknown,
+    /// Before any measurement.
+    pub prior: Vec<f64>,
+    /// With the sensors: the root of the mean variance over the samples.
+    pub posterior: Vec<f64>,
+    /// The share of its variance that they remove, where it matters.
+    pub removed: f64,
+}
+
+impl UnknownStd {
+    /// Its name in a sentence.
+    pub fn name(&self) -> &str {
+        if self.unknown.name.is_empty() { "the parameter" } else { &self.unknown.name }
+    }
+}
+
+/// Adds the maps of each field and a table of the scalars. `map` has the sensors.
+pub(super) fn add(page: &mut Page, uncertainty: &Uncertainty, mesh: &Mesh, map: Map, is_linear: bool) {
+    let (scalars, fields): (Vec<_>, Vec<_>) =
+        uncertainty.unknowns.iter().partition(|known| known.unknown.scalar);
+    for field in fields {
+        let on = field.unknown.on.as_deref();
+        let place = on.map(|on| format!(" on {on}")).unwrap_or_default();
+        page.paragraph(&format!(
+            "The sensors remove {} of the variance of {}{place}.",
+            percent(field.removed),
+            field.name()
+        ));
+        match on
+            .filter(|on| mesh.dim() == 2 && !mesh.has_region(on))
+            .and_then(|on| mesh.boundary(on, "").ok())
+        {
+            Some(facets) => page.figure(profile(field, mesh, facets)),
+            None => add_maps(page, field, mesh, map.on(on)),
+        };
+    }
+    if !scalars.is_empty() {
+        let row = |known: &UnknownStd| {
+            vec![
+                known.name().into(),
+                number(known.prior[0]),
+                number(known.posterior[0]),
+                percent(known.removed),
+            ]
+        };
+        page.table(
+            &["unknown", "± before", "± with the sensors", "variance removed"],
+            scalars.into_iter().map(row),
+        );
+    }
+    let mut note = String::from(match uncertainty.samples {
+        1 if is_linear => "The model is linear, so this holds whatever the sensors read.",
+        1 => "The model is linearised at one sample; real readings will change the details.",
+        _ if is_linear => "Variances are averaged over the scenarios, and hold whatever the sensors read.",
+        _ => "",
+    });
+    if note.is_empty() {
+        note = format!(
+            "Variances are averaged over {} samples; real readings will change the details.",
+            uncertainty.samples
+        );
+    }
+    if uncertainty.is_interpolated {
+        note += " The mesh is large, so they are computed at some of its vertices and smoothed in between.";
+    }
+    page.note(&note);
+}
+
+fn add_maps<'p>(page: &'p mut Page, field: &UnknownStd, mesh: &Mesh, map: Map) -> &'p mut Page {
+    let measures = mesh.vertex_measures(field.unknown.on.as_deref());
+    let shown = |values: &[f64]| -> Vec<f64> {
+        values.iter().zip(&measures).filter(|(_, measure)| **measure > 0.0).map(|(value, _)| *value).collect()
+    };
+    let prior = shown(&field.prior);
+    let [least, most] = shared_range(&[&prior]);
+    let map = map.range(shared_range(&[&prior, &shown(&field.posterior)]));
+    let label = format!("standard deviation of {}", field.name());
+    let after = map.field(&label, &field.posterior);
+    // A map of one colour says no more than a number does.
+    if most - least <= 0.01 * most {
+        return page.figure(
+            after.figure(&format!("With the sensors. Before, it is {} everywhere.", number(most))).large(),
+        );
+    }
+    page.figure(map.field(&label, &field.prior).unmarked().figure("Before any measurement."))
+        .figure(after.figure("With the sensors."))
+}
+
+/// A field along the `facets` of a 2D boundary.
+fn profile(field: &UnknownStd, mesh: &Mesh, facets: &[u32]) -> Figure {
+    let position = |vertex: u32| mesh.vertices()[vertex as usize];
+    let is_level =
+        |axis: usize| facets.iter().all(|&vertex| position(vertex)[axis] == position(facets[0])[axis]);
+    let axis = (0..2).find(|axis| is_level(1 - axis));
+    // A gap parts the pieces of the boundary.
+    let mut stations: Vec<(f64, Option<u32>)> = Vec::new();
+    let mut distance = 0.0;
+    for chain in chains(facets.as_chunks().0) {
+        let mut last = chain[0];
+        for vertex in chain {
+            distance += norm(minus(position(vertex), position(last)));
+            stations.push((axis.map_or(distance, |axis| position(vertex)[axis]), Some(vertex)));
+            last = vertex;
+        }
+        stations.push((distance, None));
+    }
+    let line = |values: &[f64]| -> Vec<(f64, f64)> {
+        stations
+            .iter()
+            .map(|&(along, vertex)| (along, vertex.map_or(f64::NAN, |vertex| values[vertex as usize])))
+            .collect()
+    };
+    let on = field.unknown.on.as_deref().unwrap_or_default();
+    let along = axis.map_or(format!("distance along {on}"), |axis| mesh.axes()[axis].into());
+    Chart::new(&along, &format!("standard deviation of {}", field.name()))
+        .down_to_zero()
+        .line("with the sensors", line(&field.posterior))
+        .dashed("before", line(&field.prior))
+        .figure(&format!("Along the boundary {on}."))
+}

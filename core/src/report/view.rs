@@ -1,0 +1,238 @@
+//! How a map looks at the site: from above, or along a vertical section that passes through the sensors.
+
+use super::axis::{self, Axis, Scale, Ticks, extent};
+use super::svg::{Rect, Svg, WIDTH, Xy};
+use crate::Point;
+use crate::point::dot;
+use std::array::from_fn;
+
+const MAX_PLOT_HEIGHT: f64 = 360.0;
+/// A site is turned to lie along the page if that shrinks its bounding box to this share.
+const TURNED_AREA: f64 = 0.3;
+const UNIT: [Point; 3] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+
+/// A flat part of a view.
+#[derive(Clone, Copy)]
+pub(super) struct Pane {
+    /// Unit vectors: across the page, up the page, and out of it.
+    pub directions: [Point; 3],
+    offset: Point,
+    /// The part of the way across that it shows.
+    pub span: [f64; 2],
+}
+
+impl Pane {
+    fn whole(directions: [Point; 3], offset: Point) -> Self {
+        Self { directions, offset, span: [f64::NEG_INFINITY, f64::INFINITY] }
+    }
+
+    /// How far across and up a point is, and how far from the pane.
+    pub fn place(&self, point: Point) -> Point {
+        from_fn(|k| dot(point, self.directions[k]) - self.offset[k])
+    }
+
+    fn bounds(&self, points: &[Point]) -> [[f64; 2]; 2] {
+        [0, 1].map(|side| extent(points.iter().map(|&point| self.place(point)[side])).unwrap_or([0.0, 1.0]))
+    }
+}
+
+/// One panel of a map: what it shows, and where in the drawing.
+pub(super) struct View {
+    pub panes: Vec<Pane>,
+    /// Whether it shows only what lies in its panes, and not all that lies behind them too.
+    pub is_section: bool,
+    pub area: Rect,
+    ranges: [Axis; 2],
+    ticks_up: Ticks,
+    labels: [String; 2],
+}
+
+impl View {
+    /// From above, at the height `level`. It covers the `points`, and the share `margin` more.
+    pub fn plan(points: &[Point], names: &[&str], level: f64, margin: f64) -> Self {
+        let square = Pane::whole(UNIT, [0.0, 0.0, level]);
+        let angle = long_direction(points);
+        let (sin, cos) = angle.sin_cos();
+        let mut turned = Pane::whole([[cos, sin, 0.0], [-sin, cos, 0.0], UNIT[2]], [0.0, 0.0, level]);
+        let [along, across] = turned.bounds(points);
+        turned.offset = [along[0], across[0], level];
+        let area = |pane: &Pane| pane.bounds(points).iter().map(|[low, high]| high - low).product::<f64>();
+        if points.len() > 3 && area(&turned) < TURNED_AREA * area(&square) {
+            let along = format!("distance along the site, at {:.0}° to {}", angle.to_degrees(), names[0]);
+            return Self::new(vec![turned], turned.bounds(points), [along, "across".into()], margin, false);
+        }
+        Self::new(vec![square], square.bounds(points), [names[0].into(), names[1].into()], margin, false)
+    }
+
+    /// Along the axis in which the `points` of a surface spread least.
+    pub fn face(points: &[Point]) -> Self {
+        let spread = |axis: usize| {
+            extent(points.iter().map(|point| point[axis])).map_or(0.0, |[low, high]| high - low)
+        };
+        let axes = [[0, 1, 2], [0, 2, 1], [1, 2, 0]]
+            .into_iter()
+            .min_by(|a, b| spread(a[2]).total_cmp(&spread(b[2])));
+        let axes = axes.unwrap_or([0, 1, 2]);
+        let pane = Pane::whole(axes.map(|axis| UNIT[axis]), [0.0; 3]);
+        Self::new(
+            vec![pane],
+            pane.bounds(points),
+            [0, 1].map(|side| ["x", "y", "z"][axes[side]].into()),
+            0.03,
+            false,
+        )
+    }
+
+    /// The vertical section along a `path`, unfolded, between two `heights`.
+    pub fn section(path: &[Point], heights: [f64; 2]) -> Self {
+        let mut panes = Vec::new();
+        let mut distance = 0.0;
+        for leg in path.windows(2) {
+            let [dx, dy] = [0, 1].map(|axis| leg[1][axis] - leg[0][axis]);
+            let length = dx.hypot(dy);
+            let along = [dx / length, dy / length, 0.0];
+            let normal = [along[1], -along[0], 0.0];
+            let offset = [dot(leg[0], along) - distance, 0.0, dot(leg[0], normal)];
+            panes.push(Pane {
+                directions: [along, UNIT[2], normal],
+                offset,
+                span: [distance, distance + length],
+            });
+            distance += length;
+        }
+        Self::new(
+            panes,
+            [[0.0, distance], heights],
+            ["distance along the section from A to B".into(), "z".into()],
+            0.03,
+            true,
+        )
+    }
+
+    fn new(
+        panes: Vec<Pane>,
+        bounds: [[f64; 2]; 2],
+        names: [String; 2],
+        margin: f64,
+        is_section: bool,
+    ) -> Self {
+        // A side shorter than this share of the other is stretched, and its label says so.
+        let (least_aspect, stretched_aspect) = if is_section { (0.3, 0.35) } else { (0.1, 0.18) };
+        let spans = bounds.map(|[low, high]| high - low);
+        let stretch = [0, 1].map(|side| match spans[side] / spans[1 - side] {
+            aspect if aspect > 1e-9 && aspect < least_aspect => axis::round_step(stretched_aspect / aspect),
+            _ => 1.0,
+        });
+        let longest = spans[0].max(spans[1]);
+        let room = if longest > 0.0 { margin * longest } else { 1.0 };
+        let ranges = [0, 1].map(|side| {
+            let [low, high] = bounds[side];
+            Axis::covering([low - room / stretch[side], high + room / stretch[side]], Scale::Linear, 0.0)
+        });
+        let [width, height] = [0, 1].map(|side| (ranges[side].high - ranges[side].low) * stretch[side]);
+        // The labels' width depends on the ticks, and so on the height, which depends on that width.
+        let zoom = |left: f64| ((WIDTH - left - 8.0) / width).min(MAX_PLOT_HEIGHT / height);
+        let ticks_up = ranges[1].ticks_up(zoom(60.0) * height);
+        let left = axis::left_margin(&ticks_up);
+        let centre = [(left + WIDTH - 8.0) / 2.0, 8.0 + zoom(left) * height / 2.0];
+        let area = Rect::around(centre, zoom(left) * width, zoom(left) * height);
+        let labels = [0, 1].map(|side| match stretch[side] {
+            1.0 => names[side].clone(),
+            factor => format!("{} (stretched ×{factor:.0})", names[side]),
+        });
+        Self { panes, is_section, area, ranges, ticks_up, labels }
+    }
+
+    /// The shares of the way across and down, for a position in a pane.
+    pub fn shares(&self, placed: Point) -> Xy {
+        let [x, y] = [0, 1].map(|side| self.ranges[side].share(placed[side]).unwrap_or(0.0));
+        [x, 1.0 - y]
+    }
+
+    pub fn at_shares(&self, [across, down]: Xy) -> Xy {
+        [self.area.left + across * self.area.width(), self.area.top + down * self.area.height()]
+    }
+
+    /// Where a position in a pane is drawn.
+    pub fn at_placed(&self, placed: Point) -> Xy {
+        self.at_shares(self.shares(placed))
+    }
+
+    /// Where a point is drawn, unless it lies off a section.
+    pub fn at(&self, point: Point) -> Option<Xy> {
+        let reach = 0.002 * (self.ranges[0].high - self.ranges[0].low);
+        let shown = |pane: &Pane| {
+            let placed = pane.place(point);
+            let is_on = placed[2].abs() <= reach
+                && (pane.span[0] - reach..=pane.span[1] + reach).contains(&placed[0]);
+            (is_on || !self.is_section).then(|| self.at_placed(placed))
+        };
+        self.panes.iter().find_map(shown)
+    }
+
+    /// The length in the drawing of one unit across, and of one unit up.
+    pub fn zoom(&self) -> Xy {
+        let sides = [self.area.width(), -self.area.height()];
+        [0, 1].map(|side| sides[side] / (self.ranges[side].high - self.ranges[side].low))
+    }
+
+    pub fn draw_frame(&self, svg: &mut Svg) {
+        let ticks = self.ranges[0].ticks_across(self.area.width());
+        axis::draw_frame(svg, self.area, [&ticks, &self.ticks_up], [&self.labels[0], &self.labels[1]]);
+    }
+}
+
+/// The angle from the first axis of the direction in which `points` spread most, seen from above.
+fn long_direction(points: &[Point]) -> f64 {
+    let count = points.len().max(1) as f64;
+    let mean = [0, 1].map(|axis| points.iter().map(|point| point[axis]).sum::<f64>() / count);
+    let moment = |a: usize, b: usize| points.iter().map(|p| (p[a] - mean[a]) * (p[b] - mean[b])).sum::<f64>();
+    0.5 * (2.0 * moment(0, 1)).atan2(moment(0, 0) - moment(1, 1))
+}
+
+/// A path from one end of the `plan` to the other, through the first few `sensors`, seen from above.
+pub(super) fn path_through(plan: &View, vertices: &[Point], sensors: &[Point]) -> Vec<Point> {
+    const MOST_BENDS: usize = 6;
+    let pane = plan.panes[0];
+    let bounds = pane.bounds(vertices);
+    let [length, breadth] = bounds.map(|[low, high]| high - low);
+    let along = usize::from(breadth > 1.01 * length);
+    let middle = bounds.map(|[low, high]| 0.5 * (low + high));
+    let mut stops: Vec<Xy> = Vec::new();
+    for &sensor in sensors {
+        // A section along a face of the cells would fall between them.
+        let stop = [0, 1].map(|side| {
+            let at = pane.place(sensor)[side];
+            at + 1e-6 * (middle[side] + 1e-3 * length - at)
+        });
+        let is_new = stops.iter().all(|known| (known[0] - stop[0]).hypot(known[1] - stop[1]) > 1e-3 * length);
+        if is_new && stops.len() < MOST_BENDS {
+            stops.push(stop);
+        }
+    }
+    if stops.is_empty() {
+        stops.push(middle.map(|at| at + 1e-6 * length));
+    }
+    stops.sort_by(|a, b| a[along].total_cmp(&b[along]));
+    let mut ends = [stops[0], stops[stops.len() - 1]];
+    for (end, limit) in ends.iter_mut().zip(bounds[along]) {
+        end[along] = limit;
+    }
+    stops.insert(0, ends[0]);
+    stops.push(ends[1]);
+    stops.dedup();
+    let in_space = |stop: Xy| {
+        from_fn(|axis| (0..2).map(|k| (stop[k] + pane.offset[k]) * pane.directions[k][axis]).sum())
+    };
+    stops.into_iter().map(in_space).collect()
+}
+
+/// The height between these `limits` at which most of the `sensors` are. The first ones settle a tie.
+pub(super) fn busiest_level(sensors: &[Point], [low, high]: [f64; 2]) -> f64 {
+    const COMPARED: usize = 200;
+    let heights = || sensors.iter().take(COMPARED).map(|sensor| sensor[2]);
+    let neighbours = |level: &f64| heights().filter(|z| (z - level).abs() <= 0.02 * (high - low)).count();
+    let middle = 0.5 * (low + high);
+    let level = heights().rev().max_by_key(neighbours).unwrap_or(middle);
+    level + 1e-6 * (middle + 1e-3 * (high - low) - level)
+}

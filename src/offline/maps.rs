@@ -1,0 +1,122 @@
+//! What the first few samples keep for the report, so that it can draw maps for any design with no PDE solve.
+
+use super::Operator;
+use crate::linalg::PANEL;
+use crate::mesh::Graph;
+use crate::problem::{Experiment, Problem};
+use crate::random::{self, Purpose};
+use crate::readable::given;
+use crate::sample::Maps;
+use crate::{Error, Result};
+use boed_core::scene::Picture;
+use boed_core::source::mapped_samples;
+use faer::Mat;
+
+/// The entries of all samples' bases together. They then add little to a run's time and to its store.
+const ENTRIES: usize = 4_000_000;
+/// The leading eigenvectors that a basis takes, for a linear model and for each sample of another. The rest carry
+/// little of the parameter's variance, and leaving them out only understates what the sensors remove.
+const LINEAR_COLUMNS: usize = 512;
+const COLUMNS: usize = 128;
+/// A field is computed at no fewer vertices than about this.
+const LEAST_VERTICES: usize = 1500;
+/// Where the prior's factors do not fit, so many draws give its standard deviation to 4%.
+const DRAWS: usize = 300;
+/// The states are drawn for so many scenarios.
+const PICTURED_SCENARIOS: usize = 8;
+
+/// The maps of sample `index`, whose eigenvectors are `vectors`, if it is one that has them.
+pub(super) fn of_sample(
+    operator: &mut Operator<'_, '_>,
+    vectors: &Mat<f64>,
+    index: usize,
+) -> Result<Option<Maps>> {
+    let problem = operator.experiment.problem;
+    let scenarios = problem.scenario_count();
+    let is_linear = operator.experiment.model.is_linear();
+    let (samples, most_columns) =
+        if is_linear { (scenarios, LINEAR_COLUMNS) } else { (mapped_samples(scenarios), COLUMNS) };
+    if index >= samples.min(mapped_samples(scenarios)) {
+        return Ok(None);
+    }
+    let columns = vectors.ncols().min(most_columns);
+    // Samples of about the same rank keep the same rows.
+    let most_rows = ENTRIES / samples / columns.max(1).next_multiple_of(16);
+    let rows = if operator.parameters() <= most_rows { Vec::new() } else { spread_rows(problem, most_rows) };
+    let mut basis = Mat::zeros(if rows.is_empty() { operator.parameters() } else { rows.len() }, columns);
+    for first in (0..columns).step_by(PANEL) {
+        let panel = operator.pull_back(&vectors.subcols(first, PANEL.min(columns - first)).to_owned())?;
+        for column in 0..panel.ncols() {
+            let whole = panel.col_as_slice(column);
+            for (row, entry) in basis.col_as_slice_mut(first + column).iter_mut().enumerate() {
+                *entry = whole[rows.get(row).map_or(row, |&row| row as usize)];
+            }
+        }
+    }
+    let prior_variance = if index == 0 { prior_variance(operator.experiment)? } else { Vec::new() };
+    Ok(Some(Maps { prior_variance, basis, rows, pictures: Vec::new() }))
+}
+
+/// About `most` of the parameter's values: every scalar, and vertices spread over the part where each field matters.
+fn spread_rows(problem: &Problem, most: usize) -> Vec<u32> {
+    let unknowns = &problem.prior.unknowns;
+    let fields = unknowns.iter().filter(|unknown| unknown.field.is_some()).count();
+    let graph = Graph::new(problem.mesh());
+    let mut rows = Vec::new();
+    for unknown in unknowns {
+        let mut vertices: Vec<u32> = match &unknown.support {
+            Some(support) if unknown.field.is_some() => support.simplices.clone(),
+            _ => (0..unknown.rows.len() as u32).collect(),
+        };
+        vertices.sort_unstable();
+        vertices.dedup();
+        let kept = graph.thin(&vertices, (most / fields.max(1)).max(LEAST_VERTICES));
+        rows.extend(kept.into_iter().map(|vertex| unknown.rows.start as u32 + vertex));
+    }
+    rows
+}
+
+fn prior_variance(experiment: &mut Experiment<'_>) -> Result<Vec<f64>> {
+    let stated: Option<Vec<&Vec<f64>>> =
+        experiment.problem.prior.unknowns.iter().map(|unknown| unknown.std.as_ref()).collect();
+    if let Some(stated) = stated {
+        return Ok(stated.into_iter().flatten().map(|std| std * std).collect());
+    }
+    if let Some(exact) = experiment.prior.pointwise_variance()? {
+        return Ok(exact);
+    }
+    crate::context()
+        .note(format!("the prior's factors do not fit, so the report takes its variance from {DRAWS} draws"));
+    let mut stream = random::stream(0, 0, Purpose::Variance);
+    let mut variance = vec![0.0; experiment.parameters()];
+    for _ in 0..DRAWS {
+        let draw = experiment.prior.sample(&mut stream)?;
+        for ((sum, value), mean) in variance.iter_mut().zip(draw).zip(experiment.prior.mean()) {
+            *sum += (value - mean).powi(2) / DRAWS as f64;
+        }
+    }
+    Ok(variance)
+}
+
+/// The states and the flow at the prior's mean, if sample `index` is the first of its scenario. The model is no
+/// longer linearised at the sample afterwards.
+pub(crate) fn pictures(experiment: &mut Experiment<'_>, index: usize) -> Result<Vec<Picture>> {
+    let problem = experiment.problem;
+    if index >= problem.scenario_count().min(PICTURED_SCENARIOS) {
+        return Ok(Vec::new());
+    }
+    let time = problem.reading_times().iter().copied().reduce(f64::max);
+    let step = problem.physics.as_ref().zip(time).map_or(0, |(physics, time)| physics.step_at(time));
+    let snapshot = match experiment.forward(&problem.prior.mean).and_then(|_| experiment.model.snapshot(step))
+    {
+        Ok(snapshot) => snapshot,
+        Err(stopped @ Error::Stopped(_)) => return Err(stopped),
+        // The design does not need the prior's mean to be solvable.
+        Err(_) => return Ok(Vec::new()),
+    };
+    let when = time.map(|time| format!(" at t = {}", given(time))).unwrap_or_default();
+    let flow = snapshot.states.iter().find_map(|(name, _)| snapshot.velocity(name));
+    let states =
+        snapshot.states.into_iter().map(|(name, values)| Picture { name: format!("{name}{when}"), values });
+    Ok(states.chain(flow.map(|values| Picture { name: "velocity".into(), values })).collect())
+}
