@@ -1,6 +1,6 @@
 //! Every estimator of the EIG on the same random designs: how well they agree, and what each costs.
 
-use super::statistics::{pearson, rank, spearman, spread};
+use super::statistics::{Ceiling, pearson, rank, spearman, spread};
 use super::{Draft, Findings, contest, show_table};
 use crate::formats::csv_bytes;
 use crate::inference::{Effort, Estimation, Estimator, Series};
@@ -23,7 +23,16 @@ const PLOTS: [[&str; 2]; 6] = [
 /// What `boed study approximations` takes unless it is told otherwise.
 pub(crate) const DEFAULT_DESIGNS: usize = 200;
 pub(crate) const DEFAULT_EFFORT: Effort =
-    Effort { linearisations: 100, laplace: 24, monte_carlo: [500, 20_000], importance: [2, 16] };
+    Effort { linearisations: 100, laplace: 120, monte_carlo: [500, 20_000], importance: [2, 16] };
+
+/// The estimates that rank designs, and what sets the number of samples of each.
+const SAMPLED: [(&str, &str); 5] = [
+    ("eig", "offline.samples"),
+    ("laplace_kl", "offline.samples"),
+    ("fixed_map", "offline.samples"),
+    ("laplace", "--samples"),
+    ("monte_carlo_upper", "--outer"),
+];
 
 type Correlation = fn(&[f64], &[f64]) -> Option<f64>;
 
@@ -35,7 +44,8 @@ pub(crate) fn approximations(
     (sensors, designs): (Option<usize>, usize),
     effort: &Effort,
 ) -> Result<Findings> {
-    let (draft, count) = (Draft::new(title), contest::count(problem, sensors)?);
+    let draft = Draft::new(title);
+    let count = contest::count(problem, sensors)?;
     let designs = design::random_designs(
         &problem.candidates,
         &contest::request(problem),
@@ -62,8 +72,13 @@ pub(crate) fn approximations(
         with_reference("eig"),
         with_reference("fixed_map")
     );
-    let (agreement, costs) = (comparison.agreement(reference), comparison.costs());
+    let agreement = comparison.agreement(reference);
+    let costs = comparison.costs();
+    let caveats = comparison.caveats();
     let mut page = draft.page(&answer);
+    for caveat in &caveats {
+        page.warning(caveat);
+    }
     show_table(&mut page, &agreement);
     page.paragraph(&format!(
         "Values are in nats. The spread is the standard deviation over designs. The noise is what sampling moves \
@@ -79,7 +94,8 @@ pub(crate) fn approximations(
     {
         show_table(page.heading(heading), &comparison.matrix(correlation));
     }
-    let summary = format!("{answer}\n\n{}\n{}", columns(&agreement), columns(&costs));
+    let opening = [&[answer][..], &caveats].concat().join("\n");
+    let summary = format!("{opening}\n\n{}\n{}", columns(&agreement), columns(&costs));
     let mut findings = draft.findings(comparison.json(&designs, reference), summary, page);
     findings.files.push(("designs.csv".into(), comparison.csv(&designs)));
     Ok(findings)
@@ -122,6 +138,39 @@ impl Comparison {
             }
             _ => (self.get("laplace"), "the Laplace EIG"),
         }
+    }
+
+    /// What sampling noise does to the correlations of the estimate `key`, and the samples that it has.
+    fn ceiling(&self, key: &str) -> Option<(Ceiling, usize)> {
+        let has_key = |estimation: &&Estimation| estimation.series.iter().any(|series| series.key == key);
+        let samples = self.estimations.iter().find(has_key)?.samples;
+        let series = self.get(key);
+        // An estimate that is the same for every design has no correlation to cap.
+        pearson(&series.values(), &series.values())?;
+        Some((Ceiling::new(&series.values(), series.contrast_error?, samples), samples))
+    }
+
+    /// A sentence for each estimate whose own noise caps its correlations.
+    fn caveats(&self) -> Vec<String> {
+        let mut sentences = Vec::new();
+        for (key, setting) in SAMPLED {
+            let Some((ceiling, samples)) = self.ceiling(key) else { continue };
+            let label = self.get(key).label;
+            match ceiling.samples_needed {
+                Some(needed) if needed > samples => sentences.push(format!(
+                    "With {samples} samples, the noise of “{label}” caps its correlations at about {:.2}. Set \
+                     {setting} to {needed} to lift that to {}.",
+                    ceiling.correlation,
+                    Ceiling::WANTED
+                )),
+                Some(_) => {}
+                None => sentences.push(format!(
+                    "With {samples} samples, “{label}” differs among designs by no more than its noise, so its \
+                     correlations mean nothing. Raise {setting} at least tenfold."
+                )),
+            }
+        }
+        sentences
     }
 
     fn agreement(&self, reference: &Series) -> Vec<Vec<String>> {
@@ -190,13 +239,14 @@ impl Comparison {
 
     fn json(&self, designs: &[Vec<usize>], reference: &Series) -> Value {
         let mut json = json!({ "designs": designs, "reference": reference.key });
-        self.estimations
-            .iter()
-            .for_each(|estimation| json["estimators"][estimation.estimator.name()] = json!(estimation));
+        for estimation in &self.estimations {
+            json["estimators"][estimation.estimator.name()] = json!(estimation);
+        }
         for a in self.series() {
             let errors: Vec<_> = a.estimates.iter().map(|estimate| estimate.standard_error).collect();
             json["estimates"][a.key] =
                 json!({ "values": a.values(), "standard_errors": errors, "noise": a.contrast_error });
+            json["estimates"][a.key]["ceiling"] = json!(self.ceiling(a.key).map(|(ceiling, _)| ceiling));
             for b in self.series() {
                 json["pearson"][a.key][b.key] = json!(pearson(&a.values(), &b.values()));
                 json["spearman"][a.key][b.key] = json!(spearman(&a.values(), &b.values()));

@@ -32,7 +32,7 @@ const FULL: Plan = Plan {
     counts: [&[2, 3, 4, 5, 6, 7, 8], &[5, 10, 15, 20, 25, 30, 35, 40, 50, 60], &[5, 10, 20]],
     correlations: [
         (DEFAULT_DESIGNS, DEFAULT_EFFORT),
-        (100, Effort { monte_carlo: [1000, 10_000], ..DEFAULT_EFFORT }),
+        (100, Effort { laplace: 200, monte_carlo: [4000, 10_000], ..DEFAULT_EFFORT }),
     ],
     trials: [Trial { designs: 200, samples: 12 }, Trial { designs: 50, samples: 12 }],
     refinements: 2,

@@ -30,6 +30,31 @@ pub(super) fn spearman(a: &[f64], b: &[f64]) -> Option<f64> {
     pearson(a, b).and_then(|_| pearson(&ranks(a), &ranks(b)))
 }
 
+/// What sampling noise leaves of a correlation with exact values, by Spearman's attenuation formula.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub(super) struct Ceiling {
+    /// The highest correlation that can be expected: `sqrt(1 - noise^2 / spread^2)`.
+    pub correlation: f64,
+    /// The samples that would lift it to [`Ceiling::WANTED`]. `None` if the noise hides the whole spread.
+    pub samples_needed: Option<usize>,
+}
+
+impl Ceiling {
+    pub const WANTED: f64 = 0.98;
+
+    /// For `values` that are means over so many `samples`, each with this `noise`.
+    pub fn new(values: &[f64], noise: f64, samples: usize) -> Self {
+        let variance = spread(values).powi(2);
+        let signal = variance - noise * noise;
+        if signal <= 0.0 {
+            return Self { correlation: 0.0, samples_needed: None };
+        }
+        let allowed = signal * (Self::WANTED.powi(-2) - 1.0);
+        let needed = (samples as f64 * noise * noise / allowed).ceil();
+        Self { correlation: (signal / variance).sqrt(), samples_needed: Some(needed as usize) }
+    }
+}
+
 /// The least, the median and the greatest of some values.
 pub(super) fn range(values: &[f64]) -> [f64; 3] {
     let (sorted, last) = (sorted(values), values.len() - 1);
@@ -50,6 +75,17 @@ fn sorted(values: &[f64]) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_ceiling_is_the_correlation_that_noise_leaves_and_its_samples_lift_it() {
+        let [exact, errors] = [1, 2].map(|seed| crate::testing::normals(seed, 20_000));
+        let noisy = |noise: f64| exact.iter().zip(&errors).map(|(x, e)| x + noise * e).collect::<Vec<_>>();
+        let ceiling = Ceiling::new(&noisy(0.5), 0.5, 24);
+        assert!((ceiling.correlation - pearson(&noisy(0.5), &exact).unwrap()).abs() < 0.005);
+        let lower_noise = 0.5 * (24.0 / ceiling.samples_needed.unwrap() as f64).sqrt();
+        assert!((pearson(&noisy(lower_noise), &exact).unwrap() - Ceiling::WANTED).abs() < 0.002);
+        assert_eq!(Ceiling::new(&errors, 1.1, 24).samples_needed, None);
+    }
 
     #[test]
     fn correlations_match_worked_examples() {

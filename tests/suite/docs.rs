@@ -1,4 +1,4 @@
-//! The manual's commands run, its inputs load, and its links and quotations hold.
+//! The manual's commands run and print what it says, its inputs load, and its links and quotations hold.
 
 use crate::support::{BOED, Running, Scratch, repository, tool};
 use std::fs;
@@ -39,24 +39,60 @@ fn blocks(page: &Path) -> Vec<Block> {
     blocks
 }
 
-/// The block's lines that run boed or Gmsh here and now, rather than in a batch script.
-fn commands(block: &Block) -> Vec<String> {
-    let lines = block.text.lines().filter_map(|line| match &*block.language {
-        "console" => line.strip_prefix("$ "),
-        "" | "sh" | "bash" => Some(line),
-        _ => None,
-    });
-    let runs = |line: &&str| {
+/// The block's lines that run boed or Gmsh here and now, rather than in a batch script. Each comes with the
+/// lines that the page shows as its output.
+fn commands(block: &Block) -> Vec<(String, Vec<String>)> {
+    let mut commands: Vec<(String, Vec<String>)> = Vec::new();
+    for line in block.text.lines() {
+        match (&*block.language, line.strip_prefix("$ ")) {
+            ("console", Some(command)) => commands.push((command.into(), Vec::new())),
+            ("console", None) => commands.last_mut().unwrap().1.push(line.into()),
+            ("" | "sh" | "bash", _) => commands.push((line.into(), Vec::new())),
+            _ => {}
+        }
+    }
+    let runs = |line: &str| {
         line.starts_with("boed ")
             || line.starts_with("gmsh ")
             || line.starts_with("mpirun ") && line.contains(" boed ")
     };
-    lines.filter(runs).filter(|line| !line.contains('$')).map(str::to_owned).collect()
+    commands.retain(|(line, _)| runs(line) && !line.contains('$'));
+    commands
+}
+
+/// Whether `printed` has the words of `shown`, where `...` stands for any words.
+fn shows(shown: &[&str], printed: &[&str]) -> bool {
+    match shown {
+        [] => printed.is_empty(),
+        ["...", rest @ ..] => (0..=printed.len()).any(|skipped| shows(rest, &printed[skipped..])),
+        [word, rest @ ..] => printed.first() == Some(word) && shows(rest, &printed[1..]),
+    }
+}
+
+/// The first of the `shown` lines that `printed` does not have, in their order.
+fn missing_line<'a>(shown: &'a [String], printed: &str) -> Option<&'a String> {
+    fn words(line: &str) -> Vec<&str> {
+        line.split_whitespace().collect()
+    }
+    let mut lines = printed.lines();
+    let mut shown = shown.iter().filter(|line| !["", "..."].contains(&line.trim()));
+    shown.find(|line| !lines.any(|printed| shows(&words(line), &words(printed))))
+}
+
+#[test]
+fn a_changed_figure_does_not_pass_for_the_one_shown() {
+    let shown = ["gain 7.527 nats in ... s".to_owned(), "...".into(), "Mill".into()];
+    assert_eq!(missing_line(&shown, "title\ngain  7.527 nats in 0.1 s\nBarn\nMill"), None);
+    assert_eq!(missing_line(&shown, "gain 7.528 nats in 0.1 s\nMill"), Some(&shown[0]));
+    assert_eq!(missing_line(&shown, "Mill\ngain 7.527 nats in 0.1 s"), Some(&shown[2]));
 }
 
 #[test]
 fn the_commands_of_every_page_run_in_order() {
     let Some(_) = tool(&["gmsh"], &["--version"]) else { return };
+    let version = std::process::Command::new("gmsh").arg("--version").output().unwrap();
+    // Other versions make other meshes than those behind the manual's figures.
+    let same_gmsh = [version.stdout, version.stderr].concat().starts_with(b"4.8.");
     // Each page may assume that the examples are at hand, and their stores.
     let prepared = Scratch::new();
     for name in ["diffusion", "advection", "site", "block"] {
@@ -67,13 +103,17 @@ fn the_commands_of_every_page_run_in_order() {
         prepared.boed(&format!("offline {name}.toml")).ok();
     }
     let path = format!("{}:{}", Path::new(BOED).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let (mut count, mut failures) = (0, String::new());
+    let mut count = 0;
+    let mut compared = 0;
+    let mut failures = String::new();
     for page in pages() {
+        let mut comparable = true;
         let scratch = Scratch::new();
         Running::start(scratch.command("cp", 1).arg("-r").arg(prepared.path(".")).arg(".")).wait().ok();
         for block in blocks(&page) {
             block.file.iter().for_each(|name| scratch.write(name, &block.text));
-            for mut line in commands(&block) {
+            for (mut line, shown) in commands(&block) {
+                comparable &= same_gmsh || !line.starts_with("gmsh ");
                 // A study takes minutes. Its tests run it small; here its arguments are checked.
                 if line.contains("boed study ") {
                     line = format!("{} --help", line.split(" #").next().unwrap());
@@ -82,6 +122,15 @@ fn the_commands_of_every_page_run_in_order() {
                     Running::start(scratch.command("bash", 1).env("PATH", &path).args(["-c", &line])).wait();
                 if done.status != Some(0) {
                     failures += &format!("{}: {line}\n{}\n", page.display(), done.stderr);
+                } else if comparable && !shown.is_empty() {
+                    compared += 1;
+                    let printed = done.stderr + &done.stdout;
+                    if let Some(missing) = missing_line(&shown, &printed) {
+                        failures += &format!(
+                            "{}: {line}\ndoes not print\n{missing}\nbut\n{printed}\n",
+                            page.display()
+                        );
+                    }
                 }
                 count += 1;
             }
@@ -89,6 +138,7 @@ fn the_commands_of_every_page_run_in_order() {
     }
     assert!(failures.is_empty(), "{failures}");
     assert!(count > 20, "only {count} commands were found");
+    assert!(compared > 0, "no output was compared");
 }
 
 #[test]

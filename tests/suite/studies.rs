@@ -14,6 +14,9 @@ fn approximations_are_the_same_on_any_number_of_ranks_and_match_evaluate() {
     assert!(found["pearson"]["eig"]["laplace_kl"].as_f64().unwrap() > 0.95);
     assert_eq!(found["estimators"]["laplace"]["map_points"], 12 * 3);
     assert_eq!(found["estimators"]["fixed-map"]["map_points"], 6);
+    assert!(found["estimates"]["laplace"]["ceiling"]["correlation"].as_f64().unwrap() < 0.98);
+    let report = scratch.read("out/diffusion/study-approximations/report.html");
+    assert!(report.contains("With 3 samples") && report.contains("--samples"));
     // One forward solve for each sample, however many designs there are.
     assert_eq!(found["estimators"]["monte-carlo"]["solves"]["state"], 20 + 60);
 

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 pub(super) enum Comparison {
     /// Every estimator of the information gain on random designs: their correlations and their costs
     #[command(
-        after_help = "Example:\n  mpirun -n 2 boed study approximations input/diffusion.toml --samples 100"
+        after_help = "Example:\n  mpirun -n 2 boed study approximations input/diffusion.toml --designs 100"
     )]
     Approximations {
         #[command(flatten)]
