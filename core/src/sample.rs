@@ -41,6 +41,48 @@ pub struct Forecasts {
     pub loadings: Mat<f64>,
 }
 
+/// Rows of a factor `G` of the outputs' covariance `G G^T`, before any data. All have the same columns.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Factors {
+    /// The candidates' whitened rows, or their coefficients in a basis.
+    pub candidates: Mat<f64>,
+    /// The whitened rows of the existing data.
+    pub existing: Mat<f64>,
+    /// The goals' rows, in their own units.
+    pub goals: Mat<f64>,
+    /// Rows whose sum of squares is the mean square of the candidates' outputs, in their own units. None, where
+    /// that is not needed.
+    pub field: Mat<f64>,
+}
+
+impl Factors {
+    /// What `change` makes of each matrix.
+    pub fn map(&self, change: impl Fn(&Mat<f64>) -> Mat<f64>) -> Self {
+        Self {
+            candidates: change(&self.candidates),
+            existing: change(&self.existing),
+            goals: change(&self.goals),
+            field: change(&self.field),
+        }
+    }
+}
+
+/// An ensemble of `N` runs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Runs {
+    /// Where readings outnumber runs, the candidates' rows are this basis times their coefficients.
+    pub basis: Option<Mat<f64>>,
+    /// A column for each run, less the mean and over `sqrt(N - 1)`.
+    pub factors: Factors,
+    /// The share of each reading's variance that was added to its noise for the whitening.
+    pub shrinkage: f64,
+}
+
+impl Runs {
+    /// With one run held out, two must be left to give a covariance.
+    pub const FEWEST: usize = 3;
+}
+
 /// One sample's matrices in data space.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sample {
@@ -54,6 +96,8 @@ pub struct Sample {
     pub goal: Option<GoalTerms>,
     /// The most sensors for which truncation meets its target. `None` if that holds for any number.
     pub serves: Option<usize>,
+    /// The runs behind the sample of an ensemble, so that a design can be redone without some of them.
+    pub runs: Option<Box<Runs>>,
 }
 
 /// What the report needs to draw standard deviations with no PDE solve. Only the first few samples have it.
@@ -108,7 +152,7 @@ impl Prepared {
 impl Sample {
     /// A sample with no optional term, whose loss is proven.
     pub fn new(hessian: Spectrum) -> Self {
-        Self { hessian, estimated: false, variance: None, goal: None, serves: None }
+        Self { hessian, estimated: false, variance: None, goal: None, serves: None, runs: None }
     }
 
     /// The optional terms that it has.

@@ -3,8 +3,9 @@
 use super::Printer;
 use crate::store::write_atomically;
 use crate::{Error, Result};
+use boed_core::matrices::input_for_control_file;
 use serde_json::json;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// A file of `input/`: its name and its contents.
 macro_rules! file {
@@ -20,7 +21,7 @@ struct Example {
     files: &'static [(&'static str, &'static [u8])],
 }
 
-const EXAMPLES: [Example; 4] = [
+const EXAMPLES: [Example; 6] = [
     Example {
         name: "diffusion",
         about: "the paper's nonlinear problem: an unknown log-conductivity",
@@ -37,13 +38,36 @@ const EXAMPLES: [Example; 4] = [
         files: &[file!("site.toml"), file!("site.geo"), file!("site.msh"), file!("wells.csv")],
     },
     Example { name: "block", about: "a block of rock in 3D", files: &[file!("block.toml")] },
+    Example {
+        name: "river",
+        about: "another simulator's Jacobian: where to sample a river",
+        files: &[
+            file!("river.toml"),
+            file!("river-jacobian.csv"),
+            file!("river-prior.csv"),
+            file!("river-sites.csv"),
+            file!("river-gauge.csv"),
+            file!("river.py"),
+        ],
+    },
+    Example {
+        name: "river-runs",
+        about: "the same river, from an ensemble of runs with no derivatives",
+        files: &[
+            file!("river-runs.toml"),
+            file!("river-runs.csv"),
+            file!("river-sites.csv"),
+            file!("river-gauge.csv"),
+            file!("river.py"),
+        ],
+    },
 ];
 
-/// List the example inputs, or write one out
+/// List the example inputs, write one out, or write the input for a PEST control file
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  boed init diffusion && boed run diffusion.toml")]
+#[command(after_help = "Examples:\n  boed init diffusion && boed run diffusion.toml\n  boed init case.pst")]
 pub(super) struct Init {
-    #[arg(value_parser = EXAMPLES.map(|example| example.name))]
+    /// An example's name, or CASE.pst
     name: Option<String>,
     /// The folder to write to [default: the current one]
     #[arg(long, value_name = "DIR")]
@@ -55,16 +79,16 @@ pub(super) struct Init {
 
 impl Init {
     pub fn execute(self, printer: &Printer) -> Result<()> {
-        let Some(example) = EXAMPLES.iter().find(|example| Some(example.name) == self.name.as_deref()) else {
+        let Some(name) = &self.name else {
             let list = json!({ "examples": EXAMPLES.map(|example| json!({ "name": example.name, "about": example.about })) });
             let lines =
                 EXAMPLES.map(|example| format!("  {:<10} {}\n", example.name, example.about)).concat();
-            return printer
-                .result(&list, || format!("`boed init NAME` writes one of these examples:\n{lines}"));
+            return printer.result(&list, || {
+                format!("`boed init NAME` writes one of these examples:\n{lines}`boed init CASE.pst` writes the input for a PEST case.\n")
+            });
         };
         let folder = self.out.unwrap_or_default();
-        let files: Vec<_> =
-            example.files.iter().map(|(name, contents)| (folder.join(name), *contents)).collect();
+        let files = files(name, &folder)?;
         for (path, contents) in files.iter().filter(|_| !self.force) {
             if std::fs::read(path).is_ok_and(|existing| !existing.is_empty() && existing != *contents) {
                 return Err(Error::input(
@@ -79,4 +103,29 @@ impl Init {
             format!("Wrote {}. Next: boed run {}\n", names.join(", "), names[0])
         })
     }
+}
+
+/// The paths in `folder` and the contents of the files for `name`. The input file comes first.
+fn files(name: &str, folder: &Path) -> Result<Vec<(PathBuf, Vec<u8>)>> {
+    if let Some(example) = EXAMPLES.iter().find(|example| example.name == name) {
+        return Ok(example
+            .files
+            .iter()
+            .map(|(name, contents)| (folder.join(name), contents.to_vec()))
+            .collect());
+    }
+    let mut control = PathBuf::from(name);
+    if !control.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("pst")) {
+        let names = EXAMPLES.map(|example| example.name).join(", ");
+        return Err(Error::input(
+            name,
+            format!("there is no such example. Name one of {names}, or a PEST control file, CASE.pst"),
+        ));
+    }
+    // An input's paths start from its own folder.
+    if !folder.as_os_str().is_empty() {
+        control = std::path::absolute(&control).map_err(Error::io("find", &control))?;
+    }
+    let input = folder.join(control.with_extension("toml").file_name().unwrap_or_default());
+    Ok(vec![(input, input_for_control_file(&control, crate::context())?.into())])
 }

@@ -65,6 +65,7 @@ pub(crate) fn analyse(
         variance,
         goal,
         serves: None,
+        runs: None,
     };
 
     let before = Solves::so_far();

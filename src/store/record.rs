@@ -1,5 +1,7 @@
 //! One sample's record: as bytes, for journals and messages, and as an HDF5 group.
 
+mod runs;
+
 use super::arrays::{Attributes, read_matrix, read_numbers, set, write_array, write_matrix};
 use super::drawing;
 use crate::sample::{Forecasts, GoalTerms, Maps, Record, Sample, Spectrum};
@@ -35,7 +37,7 @@ pub(crate) fn encode(Record { sample, maps }: &Record) -> Vec<u8> {
             out.text(&picture.name).numbers(&picture.values);
         }
     }
-    out.finish()
+    out.optional(sample.runs.as_deref(), runs::encode).finish()
 }
 
 pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
@@ -87,6 +89,7 @@ pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
             maps.pictures.push(Picture { name: from.text()?, values: from.numbers()? });
         }
     }
+    sample.runs = from.optional(runs::decode)?;
     Ok(Record { sample, maps })
 }
 
@@ -107,6 +110,9 @@ pub(super) fn write(group: &Group, Record { sample, maps }: &Record) -> hdf5::Re
     }
     if let Some(variance) = &sample.variance {
         write_spectrum(&group.create_group("variance")?, variance)?;
+    }
+    if let Some(ensemble) = &sample.runs {
+        runs::write(&group.create_group("runs")?, ensemble)?;
     }
     if sample.estimated {
         set(group, "estimated", 1i64)?;
@@ -171,6 +177,7 @@ pub(super) fn read(group: Group, rows: usize) -> hdf5::Result<Record> {
         variance: members.part("variance", |variance| read_spectrum(variance, rows))?,
         goal: members.part("goal", |goal| read_goal(goal, rows))?,
         serves: attributes.count("serves")?,
+        runs: members.part("runs", |ensemble| runs::read(&ensemble.group, rows))?,
     };
     let maps = members.part("maps", |maps| drawing::read_maps(&maps.group))?;
     let maps = maps.filter(|maps| maps.basis.ncols() <= sample.hessian.values.len());

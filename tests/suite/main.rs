@@ -4,6 +4,7 @@ mod commands;
 mod docs;
 mod faults;
 mod inference;
+mod matrices;
 mod misleading;
 mod outputs;
 mod parallel;

@@ -154,6 +154,7 @@ impl<'a> Review<'a> {
             cost: (!costs.is_empty()).then(|| sensors.iter().map(|v| costs[*v]).sum()),
             standard_error,
             cross_validated: validation.map(|validation| validation.held_out),
+            held_out: None,
             random: aggregate
                 .pool
                 .unless_stopped(|| random::compare(objective, rules, request.seed, solution))?,

@@ -35,8 +35,8 @@ pub use evaluate::{evaluate, per_sample};
 pub use memory::memory_estimate;
 pub use objective::pool::{Layout, Ranks};
 pub use outcome::{
-    Design, Evaluation, GainPoint, GoalEstimate, Outcome, RandomDesigns, ScenarioValue, Step, Worth,
-    WorthTable,
+    Design, Evaluation, GainPoint, GoalEstimate, HeldOut, HeldOutFigure, Outcome, RandomDesigns,
+    ScenarioValue, Step, Worth, WorthTable,
 };
 pub use problem::{Problem, Thresholds};
 pub use request::{Algorithm, GroupLimit, Request};

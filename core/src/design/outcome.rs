@@ -69,6 +69,9 @@ pub struct Design {
     /// How well each goal is known, before and with the design.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub goals: Vec<GoalEstimate>,
+    /// For an ensemble: the errors on runs that neither the search nor the regression has seen.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub held_out: Option<HeldOut>,
     /// The criterion's value in each scenario.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub scenarios: Vec<ScenarioValue>,
@@ -96,6 +99,34 @@ pub struct GoalEstimate {
     /// For an ensemble: the error on runs that neither the search nor the regression has seen.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub validated_std: Option<f64>,
+}
+
+/// How well designs like this one do on runs of an ensemble that they have not seen.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct HeldOut {
+    /// How many runs the ensemble has.
+    pub runs: usize,
+    /// How many of them were held out, some at a time.
+    pub tested_runs: usize,
+    /// One for each goal. Then, without goals or where `variance` was prepared, one for all candidates' outputs.
+    pub figures: Vec<HeldOutFigure>,
+}
+
+/// Root mean square errors of one quantity, in its own unit.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct HeldOutFigure {
+    /// The goal's, or `reconstruction`.
+    pub name: String,
+    /// What the ensemble claims with the existing data alone.
+    pub base_std: f64,
+    /// What it claims with the design.
+    pub posterior_std: f64,
+    /// On held-out runs, with the existing data alone.
+    pub validated_base_std: f64,
+    /// On held-out runs, with the design.
+    pub validated_std: f64,
 }
 
 /// A design's value in one scenario.

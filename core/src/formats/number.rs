@@ -44,7 +44,7 @@ pub(super) fn is_gap(cell: &str) -> bool {
 }
 
 /// Whether `value` is one of the numbers that agencies, loggers and simulators write where they have none.
-pub(super) fn is_no_data(value: f64) -> bool {
+pub(crate) fn is_no_data(value: f64) -> bool {
     const NINES: [f64; 9] =
         [-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0];
     // MODFLOW's dry and inactive cells, netCDF's fill value, and the largest single-precision number.
@@ -173,13 +173,13 @@ impl Marks {
 }
 
 /// How many significant digits a number is written with.
-pub(super) fn significant_digits(cell: &str) -> usize {
+pub(crate) fn significant_digits(cell: &str) -> usize {
     let mantissa = cell.bytes().take_while(|byte| !matches!(byte, b'e' | b'E' | b'd' | b'D'));
     mantissa.filter(u8::is_ascii_digit).skip_while(|&digit| digit == b'0').count()
 }
 
 /// The start of a cell, quoted for a message.
-pub(super) fn excerpt(cell: &str) -> String {
+pub(crate) fn excerpt(cell: &str) -> String {
     let start: String = cell.chars().take(40).map(|c| if c.is_control() { ' ' } else { c }).collect();
     format!("\"{start}{}\"", if cell.chars().nth(40).is_some() { "..." } else { "" })
 }

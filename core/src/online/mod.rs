@@ -5,6 +5,7 @@ mod uncertainty;
 mod worth;
 
 use crate::design::{self, Outcome, Request};
+use crate::matrices::hold_out_runs;
 use crate::mesh::Mesh;
 use crate::output::write_atomically;
 use crate::report::{DesignView, design_page, design_picture, paraview};
@@ -41,9 +42,12 @@ pub struct Stored<'a> {
 }
 
 impl Stored<'_> {
-    /// Makes the designs that `request` asks for.
+    /// Makes the designs that `request` asks for. Those of an ensemble are tested on held-out runs.
     pub fn search(&self, request: &Request, context: &Context) -> Result<Outcome> {
-        design::search(&design::Problem::new(self.description, self.samples, context), request)
+        let mut outcome =
+            design::search(&design::Problem::new(self.description, self.samples, context), request)?;
+        hold_out_runs(self.description, self.samples, request, &mut outcome, context)?;
+        Ok(outcome)
     }
 
     /// The files for an `outcome`. The keys of `summary` lead `design.json`. The report lists the `settings`,

@@ -101,6 +101,7 @@ impl Case {
                     }),
                 }),
                 serves: None,
+                runs: None,
             }
         };
         let count = jacobians[0].nrows() / readings;

@@ -1,0 +1,40 @@
+//! Models that are matrices: another simulator's Jacobians, an ensemble of its runs, or a covariance.
+//!
+//! Each gives a factor `G` of the outputs' covariance, with a row for each output: `J C^(1/2)`, or the runs less
+//! their mean over `sqrt(N - 1)`. With rows divided by their noise, and `E` the outputs that are measured already,
+//!
+//! ```text
+//! K = G G^T - G G_E^T (I + G_E G_E^T)^-1 G_E G^T = (G W) (G W)^T,    W W^T = (I + G_E^T G_E)^-1.
+//! ```
+//!
+//! The candidates' rows of `K` are the Hessian. `K` itself is never formed.
+//!
+//! [`Matrices`] describes such a problem in memory, [`Matrices::read`] fills that in from an input file, and
+//! [`MatrixSource`] makes its samples.
+
+mod analysis;
+mod base;
+mod control;
+mod covariance;
+mod description;
+mod ensemble;
+mod failures;
+mod files;
+mod input;
+mod jacobian;
+mod layout;
+mod names;
+mod prior;
+mod rows;
+mod source;
+mod template;
+#[cfg(test)]
+mod tests;
+mod validation;
+
+pub use covariance::Covariance;
+pub use description::{Matrices, Model, Operand, Sites};
+pub use input::KINDS;
+pub use source::MatrixSource;
+pub use template::input_for_control_file;
+pub use validation::hold_out_runs;

@@ -1,0 +1,132 @@
+//! Work on the rows of `G`. The candidates' may be 100,000 by 1,000, so they are copied once and changed in place.
+
+use crate::linalg::dense;
+use crate::{Context, Result};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, Mat, MatRef, Par};
+
+/// Rows that are copied together, so that a matrix in either order is read from the cache.
+const COPIED_TOGETHER: usize = 64;
+
+/// Rows that are multiplied together.
+const BLOCK: usize = 2048;
+
+/// The first shift that is tried on a Gram matrix, as a share of its trace.
+const SHIFT: f64 = 1e-14;
+
+/// Eigenvalues of a whitened Gram matrix that are off by less than this change no result.
+const NEGLIGIBLE: f64 = 1e-4;
+
+/// The entries of `values` in these rows and columns. A row that is `None` is zero.
+pub(super) fn gather(values: MatRef<'_, f64>, rows: &[Option<usize>], columns: &[usize]) -> Mat<f64> {
+    let mut gathered = Mat::zeros(rows.len(), columns.len());
+    for (block, rows) in rows.chunks(COPIED_TOGETHER).enumerate() {
+        for (j, &column) in columns.iter().enumerate() {
+            let targets = &mut gathered.col_as_slice_mut(j)[block * COPIED_TOGETHER..];
+            for (target, row) in targets.iter_mut().zip(rows) {
+                *target = row.map_or(0.0, |row| values[(row, column)]);
+            }
+        }
+    }
+    gathered
+}
+
+pub(super) fn scale_columns(rows: &mut Mat<f64>, factors: &[f64]) {
+    for (j, factor) in factors.iter().enumerate() {
+        for entry in rows.col_as_slice_mut(j) {
+            *entry *= factor;
+        }
+    }
+}
+
+pub(super) fn divide_rows(rows: &mut Mat<f64>, divisors: &[f64]) {
+    for j in 0..rows.ncols() {
+        for (entry, divisor) in rows.col_as_slice_mut(j).iter_mut().zip(divisors) {
+            *entry /= divisor;
+        }
+    }
+}
+
+/// The mean over each row of `term` of its entries.
+fn row_means(rows: MatRef<'_, f64>, term: impl Fn(f64) -> f64) -> Vec<f64> {
+    let mut sums = vec![0.0; rows.nrows()];
+    for column in rows.col_iter() {
+        for (sum, entry) in sums.iter_mut().zip(column.iter()) {
+            *sum += term(*entry);
+        }
+    }
+    sums.iter().map(|sum| sum / rows.ncols() as f64).collect()
+}
+
+pub(super) fn means(rows: MatRef<'_, f64>) -> Vec<f64> {
+    row_means(rows, |entry| entry)
+}
+
+/// The squared norm of each row, which is its output's variance.
+pub(super) fn variances(rows: MatRef<'_, f64>) -> Vec<f64> {
+    row_means(rows, |entry| entry * entry * rows.ncols() as f64)
+}
+
+/// Takes `means` from the rows, and multiplies them by `factor`.
+pub(super) fn centre(rows: &mut Mat<f64>, means: &[f64], factor: f64) {
+    for j in 0..rows.ncols() {
+        for (entry, mean) in rows.col_as_slice_mut(j).iter_mut().zip(means) {
+            *entry = (*entry - mean) * factor;
+        }
+    }
+}
+
+/// As few rows as the shorter side of `rows`, with the same Gram matrix but for rounding.
+pub(super) fn summarise(rows: &Mat<f64>, context: &Context) -> Result<Mat<f64>> {
+    if rows.nrows() <= rows.ncols() {
+        return Ok(rows.clone());
+    }
+    Ok(gram_root(rows, context)?.0.transpose().to_owned())
+}
+
+/// Writes tall `rows` as an orthonormal basis times square coefficients. Others are their own coefficients.
+///
+/// This is shifted Cholesky QR: Fukaya, Kannan, Nakatsukasa, Yamamoto and Yanagisawa, "Shifted Cholesky QR for
+/// computing the QR factorization of ill-conditioned matrices", SIAM J. Sci. Comput. 42 (2020). It takes half the
+/// operations of Householder's, and no second copy. The product is exact but for rounding. In directions that the
+/// rows hardly have, the basis is shorter than 1.
+pub(super) fn split(mut rows: Mat<f64>, context: &Context) -> Result<(Option<Mat<f64>>, Mat<f64>)> {
+    if rows.nrows() <= rows.ncols() {
+        return Ok((None, rows));
+    }
+    let mut coefficients = Mat::identity(rows.ncols(), rows.ncols());
+    let mut error = 1.0;
+    while error > NEGLIGIBLE {
+        let (root, shift) = gram_root(&rows, context)?;
+        for start in (0..rows.nrows()).step_by(BLOCK) {
+            context.check_stop()?;
+            let height = BLOCK.min(rows.nrows() - start);
+            dense::solve_lower(root.as_ref(), rows.subrows_mut(start, height).transpose_mut());
+        }
+        coefficients = dense::product(root.transpose(), coefficients.as_ref());
+        error *= shift;
+    }
+    Ok((Some(rows), coefficients))
+}
+
+/// The Cholesky factor of `rows^T rows + shift I`, and the shift, which is just enough for it to exist.
+fn gram_root(rows: &Mat<f64>, context: &Context) -> Result<(Mat<f64>, f64)> {
+    let mut gram = Mat::zeros(rows.ncols(), rows.ncols());
+    for start in (0..rows.nrows()).step_by(BLOCK) {
+        context.check_stop()?;
+        let block = rows.subrows(start, BLOCK.min(rows.nrows() - start));
+        let whole = BlockStructure::Rectangular;
+        let lower = BlockStructure::TriangularLower;
+        matmul(gram.as_mut(), lower, Accum::Add, block.transpose(), whole, block, whole, 1.0, Par::Seq);
+    }
+    let mut shift = (SHIFT * gram.diagonal().column_vector().sum()).max(f64::MIN_POSITIVE);
+    loop {
+        let shifted =
+            Mat::from_fn(gram.nrows(), gram.ncols(), |i, j| gram[(i, j)] + if i == j { shift } else { 0.0 });
+        dense::require_finite(shifted.as_ref())?;
+        match dense::cholesky(shifted.as_ref()) {
+            Some(root) => return Ok((root, shift)),
+            None => shift *= 10.0,
+        }
+    }
+}

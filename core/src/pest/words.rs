@@ -1,0 +1,63 @@
+//! What PEST's text files share: comments, quoted words, and Windows's paths.
+
+use crate::formats::{excerpt, parse_number};
+use crate::{Error, Result};
+use std::path::{Path, PathBuf};
+
+/// A line that is not blank, without its comment.
+#[derive(Clone, Copy)]
+pub(super) struct Line<'a> {
+    file: &'a Path,
+    number: usize,
+    pub text: &'a str,
+}
+
+/// The lines of `text`, which is what `file` holds.
+pub(super) fn lines<'a>(text: &'a str, file: &'a Path) -> impl Iterator<Item = Line<'a>> {
+    let line = move |(text, number)| Line { file, number, text: without_comment(text).trim() };
+    text.lines().zip(1..).map(line).filter(|line| !line.text.is_empty())
+}
+
+fn without_comment(line: &str) -> &str {
+    let is_quoted = |at: usize| line[..at].matches('"').count() % 2 == 1;
+    line.match_indices('#').find(|(at, _)| !is_quoted(*at)).map_or(line, |(at, _)| &line[..at])
+}
+
+impl<'a> Line<'a> {
+    /// The file and the line's number, for messages.
+    pub fn place(&self) -> String {
+        format!("{}, line {}", self.file.display(), self.number)
+    }
+
+    pub fn error(&self, problem: impl Into<String>) -> Error {
+        Error::input(self.place(), problem)
+    }
+
+    /// Its words. One in quotes may have spaces.
+    pub fn words(&self) -> Vec<&'a str> {
+        let is_gap = |c: char| c.is_whitespace() || c == ',';
+        let mut words = Vec::new();
+        let mut rest = self.text.trim_start_matches(is_gap);
+        while let Some(first) = rest.chars().next() {
+            let (word, after) = match first {
+                '"' | '\'' => rest[1..].split_once(first).unwrap_or((&rest[1..], "")),
+                _ => rest.split_once(is_gap).unwrap_or((rest, "")),
+            };
+            words.push(word);
+            rest = after.trim_start_matches(is_gap);
+        }
+        words
+    }
+
+    /// The finite number in `word`, which is this line's `what`.
+    pub fn number(&self, word: &str, what: &str) -> Result<f64> {
+        let value = parse_number(word).filter(|value| value.is_finite());
+        value.ok_or_else(|| self.error(format!("{what} is {}, not a number", excerpt(word))))
+    }
+
+    /// The file that `word` names, relative to this line's file.
+    pub fn path(&self, word: &str) -> PathBuf {
+        let relative = word.trim().trim_matches(['"', '\'']).replace('\\', "/");
+        self.file.parent().unwrap_or(Path::new("")).join(relative)
+    }
+}
