@@ -34,6 +34,11 @@ impl Space {
         Self(Arc::new(Numbering { mesh: Arc::clone(mesh), quadratic, pattern: OnceLock::new() }))
     }
 
+    /// Another space on the same mesh.
+    pub(crate) fn with_degree(&self, degree: usize) -> Self {
+        Self::new(&self.0.mesh, degree)
+    }
+
     /// The mesh.
     pub fn mesh(&self) -> &Mesh {
         &self.0.mesh

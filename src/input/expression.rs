@@ -1,85 +1,91 @@
-//! Expressions in `x`, `y` and `z`.
+//! The expression language of fields and equations.
 //!
 //! ```text
 //! sum     = product { ("+" | "-") product }
 //! product = signed { ("*" | "/") signed }
 //! signed  = ("+" | "-") signed | atom [ "^" signed ]
-//! atom    = number | variable | function "(" sum { "," sum } ")" | "(" sum ")"
+//! atom    = number | name | function "(" sum { "," sum } ")" | "(" sum ")"
 //! ```
 
 use super::document::excerpt;
 use super::entry::nearest;
+use super::function::{Binary, Operator, Unary};
 use crate::Point;
 use crate::limits::{EXPRESSION_DEPTH, EXPRESSION_LENGTH};
 
-type Unary = fn(f64) -> f64;
-type Binary = fn(f64, f64) -> f64;
+pub(crate) const COORDINATES: [&str; 3] = ["x", "y", "z"];
 
-const UNARY: [(&str, Unary); 7] = [
-    ("sin", f64::sin),
-    ("cos", f64::cos),
-    ("tanh", f64::tanh),
-    ("exp", f64::exp),
-    ("log", f64::ln),
-    ("sqrt", f64::sqrt),
-    ("abs", f64::abs),
-];
-// `f64::min` would hide a NaN, and with it a mistake such as the root of a negative number.
-const FOLDS: [(&str, Binary); 2] = [
-    ("min", |a, b| if a < b || a.is_nan() { a } else { b }),
-    ("max", |a, b| if a > b || a.is_nan() { a } else { b }),
-];
+/// Other languages' names for our functions.
+const SYNONYMS: [(&str, &str); 5] =
+    [("ln", "log"), ("lg", "log10"), ("heaviside", "step"), ("arctan2", "atan2"), ("atan", "atan2")];
 
-/// A function of position.
+/// A parsed expression, with its text for errors.
 #[derive(Clone, Debug)]
-pub(crate) struct Expression(Node);
+pub(crate) struct Expression {
+    text: String,
+    pub root: Syntax,
+}
 
+/// `at` is an offset in the text, in bytes.
 #[derive(Clone, Debug)]
-enum Node {
+pub(crate) enum Syntax {
     Number(f64),
-    Coordinate(usize),
-    Apply(Unary, Box<Node>),
+    Coordinate {
+        axis: usize,
+        at: usize,
+    },
+    Name {
+        name: String,
+        at: usize,
+    },
+    Apply(Unary, Box<Syntax>),
+    Operate {
+        operator: Operator,
+        argument: Box<Syntax>,
+        at: usize,
+    },
     /// Operators applied from the left. A list, so that a long sum is no deeper than a short one.
-    Chain(Box<Node>, Vec<(Binary, Node)>),
+    Chain(Box<Syntax>, Vec<(Binary, Syntax)>),
 }
 
 impl Expression {
     /// The same value everywhere.
     pub fn constant(value: f64) -> Self {
-        Self(Node::Number(value))
+        Self { text: value.to_string(), root: Syntax::Number(value) }
     }
 
-    /// The error says what is wrong, and at which column.
+    /// A function of position alone. The error says what is wrong, and at which column.
     pub(super) fn parse(text: &str) -> Result<Self, String> {
-        if text.chars().count() > EXPRESSION_LENGTH {
-            return Err(format!("an expression holds at most {EXPRESSION_LENGTH} characters"));
-        }
-        let mut parser = Parser { text, rest: text, depth: 0 };
-        let node = parser.sum()?;
-        match parser.peek() {
-            None => Ok(Self(node)),
-            Some(')') => Err(parser.error("this `)` closes nothing")),
-            Some(_) => Err(parser.expected("an operator, one of + - * / ^")),
-        }
+        Parser { text, rest: text, depth: 0, in_equations: false }.whole()
     }
 
-    /// The value at `point`, which may be infinite or NaN.
+    /// An expression that may also hold operators and any names, which the caller looks up.
+    pub fn parse_with_names(text: &str) -> Result<Self, String> {
+        Parser { text, rest: text, depth: 0, in_equations: true }.whole()
+    }
+
+    /// `problem`, with the column of the offset `at`.
+    pub fn error_at(&self, at: usize, problem: &str) -> String {
+        error_at(&self.text, at, problem)
+    }
+
+    /// The value of a function of position at `point`, which may be infinite or NaN.
     pub fn eval(&self, point: Point) -> f64 {
-        self.0.eval(&point)
+        self.root.eval(&point)
     }
 
-    /// Whether it mentions `z`, which a 2D mesh lacks.
-    pub fn uses_z(&self) -> bool {
-        self.0.uses(2)
+    /// Whether it mentions coordinate `axis`, which a 2D mesh may lack.
+    pub fn uses(&self, axis: usize) -> bool {
+        self.root.uses(axis)
     }
 
-    /// The value, if it mentions no coordinate.
+    /// The value of a function of position, if it mentions no coordinate.
     pub fn as_constant(&self) -> Option<f64> {
-        (0..3).all(|axis| !self.0.uses(axis)).then(|| self.eval([0.0; 3]))
+        (0..3).all(|axis| !self.root.uses(axis)).then(|| self.eval([0.0; 3]))
     }
 }
 
-impl Node {
+impl Syntax {
     fn chain(first: Self, rest: Vec<(Binary, Self)>) -> Self {
         if rest.is_empty() { first } else { Self::Chain(Box::new(first), rest) }
     }
@@ -87,33 +93,51 @@ impl Node {
     fn eval(&self, point: &Point) -> f64 {
         match self {
             Self::Number(value) => *value,
-            Self::Coordinate(axis) => point[*axis],
-            Self::Apply(function, argument) => function(argument.eval(point)),
+            Self::Coordinate { axis, .. } => point[*axis],
+            Self::Name { .. } | Self::Operate { .. } => f64::NAN,
+            Self::Apply(function, argument) => function.apply(argument.eval(point)),
             Self::Chain(first, rest) => rest
                 .iter()
-                .fold(first.eval(point), |left, (operator, right)| operator(left, right.eval(point))),
+                .fold(first.eval(point), |left, (operator, right)| operator.apply(left, right.eval(point))),
         }
     }
 
     fn uses(&self, axis: usize) -> bool {
         match self {
-            Self::Number(_) => false,
-            Self::Coordinate(used) => *used == axis,
-            Self::Apply(_, argument) => argument.uses(axis),
+            Self::Number(_) | Self::Name { .. } => false,
+            Self::Coordinate { axis: used, .. } => *used == axis,
+            Self::Apply(_, argument) | Self::Operate { argument, .. } => argument.uses(axis),
             Self::Chain(first, rest) => first.uses(axis) || rest.iter().any(|(_, node)| node.uses(axis)),
         }
     }
 }
 
-type Parsed = Result<Node, String>;
+fn error_at(text: &str, at: usize, problem: &str) -> String {
+    format!("at column {} of \"{}\": {problem}", 1 + text[..at].chars().count(), excerpt(text))
+}
+
+type Parsed = Result<Syntax, String>;
 
 struct Parser<'a> {
     text: &'a str,
     rest: &'a str,
     depth: usize,
+    in_equations: bool,
 }
 
 impl Parser<'_> {
+    fn whole(mut self) -> Result<Expression, String> {
+        if self.text.chars().count() > EXPRESSION_LENGTH {
+            return Err(format!("an expression holds at most {EXPRESSION_LENGTH} characters"));
+        }
+        let root = self.sum()?;
+        match self.peek() {
+            None => Ok(Expression { text: self.text.into(), root }),
+            Some(')') => Err(self.error("this `)` closes nothing")),
+            Some(_) => Err(self.expected("an operator, one of + - * / ^")),
+        }
+    }
+
     fn peek(&mut self) -> Option<char> {
         self.rest = self.rest.trim_start();
         self.rest.chars().next()
@@ -127,9 +151,12 @@ impl Parser<'_> {
         found
     }
 
+    fn offset(&self) -> usize {
+        self.text.len() - self.rest.len()
+    }
+
     fn error(&self, problem: &str) -> String {
-        let column = 1 + self.text[..self.text.len() - self.rest.len()].chars().count();
-        format!("at column {column} of \"{}\": {problem}", excerpt(self.text))
+        error_at(self.text, self.offset(), problem)
     }
 
     fn expected(&mut self, what: &str) -> String {
@@ -137,21 +164,25 @@ impl Parser<'_> {
         self.error(&format!("expected {what}, but found {found}"))
     }
 
-    fn chain(&mut self, operators: &[(char, Binary)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+    fn chain(&mut self, operators: [(char, Binary); 2], operand: fn(&mut Self) -> Parsed) -> Parsed {
         let first = operand(self)?;
         let mut rest = Vec::new();
-        while let Some(&(_, operator)) = operators.iter().find(|(symbol, _)| self.take(*symbol)) {
+        loop {
+            let next = self.peek();
+            let Some(&(symbol, operator)) = operators.iter().find(|known| Some(known.0) == next) else {
+                return Ok(Syntax::chain(first, rest));
+            };
+            self.take(symbol);
             rest.push((operator, operand(self)?));
         }
-        Ok(Node::chain(first, rest))
     }
 
     fn sum(&mut self) -> Parsed {
-        self.chain(&[('+', |a, b| a + b), ('-', |a, b| a - b)], Self::product)
+        self.chain([('+', Binary::Add), ('-', Binary::Subtract)], Self::product)
     }
 
     fn product(&mut self) -> Parsed {
-        self.chain(&[('*', |a, b| a * b), ('/', |a, b| a / b)], Self::signed)
+        self.chain([('*', Binary::Multiply), ('/', Binary::Divide)], Self::signed)
     }
 
     fn signed(&mut self) -> Parsed {
@@ -160,12 +191,12 @@ impl Parser<'_> {
         }
         self.depth += 1;
         let node = if self.take('-') {
-            Node::Apply(|a| -a, Box::new(self.signed()?))
+            Syntax::Apply(Unary::Negate, Box::new(self.signed()?))
         } else if self.take('+') {
             self.signed()?
         } else {
             let base = self.atom()?;
-            if self.take('^') { Node::chain(base, vec![(f64::powf, self.signed()?)]) } else { base }
+            if self.take('^') { Syntax::chain(base, vec![(Binary::Power, self.signed()?)]) } else { base }
         };
         self.depth -= 1;
         Ok(node)
@@ -179,14 +210,14 @@ impl Parser<'_> {
         match self.peek() {
             Some('0'..='9' | '.') => self.number(),
             Some(letter) if letter.is_alphabetic() => self.word(),
-            Some('*') if self.text[..self.text.len() - self.rest.len()].ends_with('*') => {
+            Some('*') if self.text[..self.offset()].ends_with('*') => {
                 Err(self.error("write a power with ^, as in x^2"))
             }
             _ => Err(self.expected("a number, a name or `(`")),
         }
     }
 
-    fn close(&mut self, node: Node) -> Parsed {
+    fn close(&mut self, node: Syntax) -> Parsed {
         if self.take(')') { Ok(node) } else { Err(self.expected("an operator or `)`")) }
     }
 
@@ -201,47 +232,85 @@ impl Parser<'_> {
         let value =
             value.ok_or_else(|| self.error(&format!("`{}` is not a finite number", excerpt(literal))))?;
         self.rest = after;
-        Ok(Node::Number(value))
+        Ok(Syntax::Number(value))
     }
 
     fn word(&mut self) -> Parsed {
-        let start = self.rest;
-        self.rest = start.trim_start_matches(|c: char| c.is_alphanumeric() || c == '_');
-        let name = &start[..start.len() - self.rest.len()];
-        if let Some(axis) = ["x", "y", "z"].iter().position(|&axis| axis == name) {
-            Ok(Node::Coordinate(axis))
+        let at = self.offset();
+        self.rest = self.rest.trim_start_matches(continues_name);
+        let name = &self.text[at..self.offset()];
+        if let Some(axis) = COORDINATES.iter().position(|&axis| axis == name) {
+            Ok(Syntax::Coordinate { axis, at })
         } else if name == "pi" {
-            Ok(Node::Number(std::f64::consts::PI))
-        } else if let Some(&(_, function)) = UNARY.iter().find(|known| known.0 == name) {
-            self.open(name)?;
-            let argument = self.sum()?;
-            self.close(Node::Apply(function, Box::new(argument)))
-        } else if let Some(&(_, fold)) = FOLDS.iter().find(|known| known.0 == name) {
-            self.open(name)?;
-            let mut rest = Vec::new();
-            let first = self.sum()?;
-            while self.take(',') {
-                rest.push((fold, self.sum()?));
-            }
-            if rest.is_empty() {
-                return Err(self.expected(&format!("`,` and a second value for `{name}`")));
-            }
-            self.close(Node::chain(first, rest))
+            Ok(Syntax::Number(std::f64::consts::PI))
+        } else if self.take('(') {
+            let call = self.call(name, at)?;
+            self.close(call)
+        } else if self.in_equations {
+            Ok(Syntax::Name { name: name.into(), at })
+        } else if self.functions().contains(&name) {
+            Err(self.expected(&format!("`(` after `{name}`")))
         } else {
-            self.rest = start;
-            Err(self.error(&unknown_name(name)))
+            Err(error_at(self.text, at, &unknown("name", name, &["x", "y", "z", "pi"])))
         }
     }
 
-    fn open(&mut self, function: &str) -> Result<(), String> {
-        if self.take('(') { Ok(()) } else { Err(self.expected(&format!("`(` after `{function}`"))) }
+    /// Reads the arguments of the function `name`.
+    fn call(&mut self, name: &str, at: usize) -> Parsed {
+        if let Some(function) = named(&Unary::NAMED, name) {
+            return Ok(Syntax::Apply(function, Box::new(self.sum()?)));
+        }
+        if let Some(operator) = named(&Operator::NAMED, name).filter(|_| self.in_equations) {
+            return Ok(Syntax::Operate { operator, argument: Box::new(self.sum()?), at });
+        }
+        let Some(function) = named(&Binary::NAMED, name) else {
+            return Err(error_at(self.text, at, &unknown("function", name, &self.functions())));
+        };
+        let first = self.sum()?;
+        let mut rest = Vec::new();
+        while self.take(',') {
+            rest.push((function, self.sum()?));
+            if function == Binary::Atan2 {
+                break;
+            }
+        }
+        if rest.is_empty() {
+            return Err(self.expected(&format!("`,` and a second value for `{name}`")));
+        }
+        Ok(Syntax::chain(first, rest))
+    }
+
+    fn functions(&self) -> Vec<&'static str> {
+        let mut names = Unary::NAMED.map(|known| known.0).to_vec();
+        names.extend(Binary::NAMED.map(|known| known.0));
+        if self.in_equations {
+            names.extend(Operator::NAMED.map(|known| known.0));
+        }
+        names
     }
 }
 
-fn unknown_name(name: &str) -> String {
-    let functions = UNARY.iter().map(|known| known.0).chain(FOLDS.iter().map(|known| known.0));
-    let known: Vec<&str> = ["x", "y", "z", "pi"].into_iter().chain(functions).collect();
-    let near = if name == "ln" { Some("log") } else { nearest(name, &known) };
-    let hint = near.map(|near| format!("did you mean `{near}`? ")).unwrap_or_default();
-    format!("unknown name `{}`; {hint}Known names are {}", excerpt(name), known.join(" "))
+fn named<T: Copy>(known: &[(&str, T)], name: &str) -> Option<T> {
+    known.iter().find(|known| known.0 == name).map(|known| known.1)
+}
+
+fn continues_name(symbol: char) -> bool {
+    symbol.is_alphanumeric() || symbol == '_'
+}
+
+/// Whether an expression would read `text` as one name.
+pub(crate) fn is_name(text: &str) -> bool {
+    text.starts_with(char::is_alphabetic) && text.chars().all(continues_name)
+}
+
+/// The message for a `kind` of word, a name or a function, that is none of those `known`.
+pub(crate) fn unknown(kind: &str, word: &str, known: &[&str]) -> String {
+    let synonym = named(&SYNONYMS, word).filter(|ours| known.contains(ours));
+    let hint = synonym.or_else(|| nearest(word, known)).map(|near| format!("Did you mean `{near}`? "));
+    format!(
+        "unknown {kind} `{}`. {}Known {kind}s are {}",
+        excerpt(word),
+        hint.unwrap_or_default(),
+        known.join(" ")
+    )
 }

@@ -1,18 +1,25 @@
 //! The TOML input as checked plain values. Nothing here reads a mesh or a table.
 
 mod about;
-mod expression;
+pub(crate) mod equations;
+pub(crate) mod expression;
 mod field;
+mod formula;
+mod function;
 mod geometry;
 mod model;
 mod offline;
 mod statistics;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod unknown;
 
+pub(crate) use equations::EquationsInput;
 pub(crate) use expression::Expression;
 pub(crate) use field::{Field, FieldSource};
+pub(crate) use formula::{Formula, FormulaSource};
+pub(crate) use function::{Binary, Operator, Unary};
 pub(crate) use geometry::{CandidatesInput, MeshInput, MeshSource};
 pub(crate) use model::{
     AdvectionInput, ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity,
@@ -120,7 +127,7 @@ impl Input {
         let title = root.optional("title", |title| title.text("a title in quotes"))?;
         let mesh = geometry::mesh(&root.need("mesh", "give `cells` for a box, or a Gmsh `file`")?)?;
         let dim = mesh.dim();
-        let model = root.optional("model", |entry| model::read(entry, dim))?;
+        let mut model = root.optional("model", |entry| model::read(entry, dim))?;
         let unknowns = unknown::read(&root, dim)?;
         let names = unknowns.names();
         let (candidates, crs) =
@@ -131,8 +138,14 @@ impl Input {
         }
         let offline = offline::read(&root.or("offline", toml::Table::new()), &names, offline::TOLERANCE)?;
         let design = design::read(&root.or("design", toml::Table::new()))?;
-        let goals = root.list("goal", |entry| model::goal(entry, model.as_ref()))?;
-        root.optional("scenario", |entry| Err::<(), _>(entry.error("scenarios need kind = \"equations\"")))?;
+        let goals = if let Some(ModelInput::Equations(model)) = &mut model {
+            equations::complete(model, &root)?;
+            Vec::new()
+        } else if root.has("scenario") {
+            return Err(root.entry("scenario").error("scenarios need kind = \"equations\""));
+        } else {
+            root.list("goal", |entry| model::goal(entry, model.as_ref()))?
+        };
         let resolved = reader.resolved();
         let fingerprint = Fingerprint::without_labels(&reader, &LABELS);
         let input = Self {

@@ -1,6 +1,7 @@
 //! `[model]` and `[[goal]]`.
 
-use super::entry::{Entry, Section};
+use super::entry::{Entry, Section, nearest};
+use super::equations::{self, EquationsInput};
 use super::field::{self, Field};
 use crate::Result;
 use crate::limits::STEPS;
@@ -25,6 +26,7 @@ const ADVECTION_KEYS: [&str; 9] = [
 /// The `[model]` table.
 #[derive(Clone, Debug)]
 pub(crate) enum ModelInput {
+    Equations(EquationsInput),
     LogDiffusion(DiffusionInput),
     AdvectionDiffusion(AdvectionInput),
 }
@@ -111,18 +113,32 @@ pub(crate) enum GoalOf {
 }
 
 pub(super) fn read(entry: &Entry, dim: Option<usize>) -> Result<ModelInput> {
-    let any = entry.table(&[&DIFFUSION_KEYS[..], &ADVECTION_KEYS[1..]].concat())?;
-    let kind = any.need("kind", "give \"log-diffusion\" or \"advection-diffusion\"")?;
-    let steady = kind.choice(&[("log-diffusion", true), ("advection-diffusion", false)])?;
-    let keys: &[&str] = if steady { &DIFFUSION_KEYS } else { &ADVECTION_KEYS };
-    if let Some(name) = any.names().find(|name| !keys.contains(name)) {
-        let problem = format!("kind = {} has no such key; its keys are `{}`", kind.value, keys.join("`, `"));
-        return Err(any.entry(name).error(problem));
+    type Read = fn(&Section, Option<usize>) -> Result<ModelInput>;
+    let kinds: [(&str, (&[&str], Read)); 3] = [
+        (
+            "equations",
+            (&equations::KEYS, |table, dim| equations::read(table, dim).map(ModelInput::Equations)),
+        ),
+        ("log-diffusion", (&DIFFUSION_KEYS, |table, _| diffusion(table).map(ModelInput::LogDiffusion))),
+        (
+            "advection-diffusion",
+            (&ADVECTION_KEYS, |table, dim| advection(table, dim).map(ModelInput::AdvectionDiffusion)),
+        ),
+    ];
+    let table = entry.open()?;
+    let kind = table.need("kind", "give \"equations\", \"log-diffusion\" or \"advection-diffusion\"")?;
+    let (keys, read) = kind.choice(&kinds)?;
+    if let Some(name) = table.names().find(|name| !keys.contains(name)) {
+        let hint = if keys.contains(&"state") && equations::STATE_KEYS.contains(&name) {
+            "it belongs in a state's table, such as [model.state.u]. ".into()
+        } else {
+            nearest(name, keys).map(|near| format!("did you mean `{near}`? ")).unwrap_or_default()
+        };
+        let problem =
+            format!("unknown key; {hint}The keys of kind = {} are `{}`", kind.value, keys.join("`, `"));
+        return Err(table.entry(name).error(problem));
     }
-    Ok(match steady {
-        true => ModelInput::LogDiffusion(diffusion(&any)?),
-        false => ModelInput::AdvectionDiffusion(advection(&any, dim)?),
-    })
+    read(&table, dim)
 }
 
 fn diffusion(table: &Section) -> Result<DiffusionInput> {
@@ -210,7 +226,7 @@ fn time_step(entry: &Entry, final_time: f64, steps: usize) -> Result<(f64, usize
     Ok((time, step.round() as usize))
 }
 
-fn flow(entry: &Entry, dim: Option<usize>) -> Result<FlowInput> {
+pub(super) fn flow(entry: &Entry, dim: Option<usize>) -> Result<FlowInput> {
     let table = entry.table(&["reynolds", "boundary"])?;
     let reynolds = table.need("reynolds", "give the Reynolds number")?.positive()?;
     let boundary = table.list("boundary", |entry| {

@@ -17,7 +17,7 @@ pub(crate) fn interpolate(
             "only a parameter field can come from a file; give an expression",
         ));
     };
-    if expression.uses_z() && !space.mesh().axes().contains(&"z") {
+    if expression.uses(2) && !space.mesh().axes().contains(&"z") {
         return Err(Error::input(&field.key, "the expression uses z, but the mesh is two-dimensional"));
     }
     let value = |node: usize| {

@@ -29,6 +29,7 @@ impl Physics {
     pub(super) fn new(input: &ModelInput, problem: &Problem) -> Result<Self> {
         problem.prior.only_field("this kind of model")?;
         match input {
+            ModelInput::Equations(_) => Err(crate::Error::input("model.kind", "this kind cannot be run yet")),
             ModelInput::AdvectionDiffusion(input) => {
                 Ok(Self::Advection(AdvectionData::new(input, problem.quadratic_space().clone())?))
             }

@@ -65,7 +65,12 @@ impl Columns {
 
     /// An error that names the file and the line of a row.
     pub fn error(&self, row: usize, problem: impl Into<String>) -> Error {
-        Error::input(format!("{}, line {}", self.file, self.lines[row]), problem)
+        Error::input(self.place(row), problem)
+    }
+
+    /// The file and the line of a row.
+    pub fn place(&self, row: usize) -> String {
+        format!("{}, line {}", self.file, self.lines[row])
     }
 }
 

@@ -13,9 +13,10 @@ const MAX_KEY_DEPTH: usize = 16;
 const TABLES: [&str; 8] = ["mesh", "model", "prior", "candidates", "noise", "offline", "design", "goal"];
 
 /// Alternative ways to say one thing in a table. An override of one drops the others.
-const RIVALS: [(&str, &[&[&str]]); 8] = [
+const RIVALS: [(&str, &[&[&str]]); 9] = [
     ("mesh", &[&["cells", "size", "holes"], &["file"]]),
     ("model", &[&["velocity"], &["flow"]]),
+    ("model", &[&["final_time", "steps"], &["times"]]),
     ("prior", &[&["gamma", "delta"], &["std", "correlation_length"]]),
     ("prior.anisotropy", &[&["theta", "angle"], &["tensor"]]),
     ("candidates", &[&["grid"], &["file"]]),

@@ -115,7 +115,9 @@ fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &
                 names = Some(lines(&list, &path).flat_map(|line| line.words()).map(str::to_owned).collect());
             }
             _ => {
-                return Err(line.error(format!("{} is no keyword of a COVARIANCE_MATRIX block", excerpt(key))));
+                return Err(
+                    line.error(format!("{} is no keyword of a COVARIANCE_MATRIX block", excerpt(key)))
+                );
             }
         }
     }

@@ -33,8 +33,8 @@ fn min_and_max_pass_a_nan_on() {
 
 #[test]
 fn finds_z_at_any_depth() {
-    assert!(Expression::parse("1 + min(x, sin(-z))").unwrap().uses_z());
-    assert!(!Expression::parse("1 + min(x, sin(-y))").unwrap().uses_z());
+    assert!(Expression::parse("1 + min(x, sin(-z))").unwrap().uses(2));
+    assert!(!Expression::parse("1 + min(x, sin(-y))").unwrap().uses(2));
 }
 
 #[test]

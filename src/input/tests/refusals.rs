@@ -42,7 +42,7 @@ fn bad_overrides_name_their_flag() {
         ("mesh.refine=1.5", "whole number"),
         ("mesh.holes={min=[0, 1], max=[1, 0]}", "below"),
         ("model.degree=3", "from 1 to 2"),
-        ("model.steps=3", "no such key"),
+        ("model.steps=3", "The keys of kind = \"log-diffusion\" are"),
         ("model.source={file='f.h5', dataset='/m'}", "expression"),
         ("model.boundary.on=top", "model.boundary[0].on"),
         ("model.boundary[5].on=top", "has 2 entries"),

@@ -1,0 +1,141 @@
+//! Derivatives of expressions, as further nodes of their graph.
+
+use super::graph::{Graph, Id, Leaf, ONE, Op, When, ZERO};
+use crate::fem::Part;
+use crate::input::{Binary, Unary};
+use std::collections::HashMap;
+use std::f64::consts::{FRAC_2_SQRT_PI, LOG10_E};
+
+impl Graph {
+    /// The partial derivative in one leaf.
+    pub fn partial(&mut self, root: Id, variable: Leaf) -> Id {
+        self.derive(root, |_, leaf| if leaf == variable { ONE } else { ZERO })
+    }
+
+    /// The derivative along an axis, within a cell.
+    pub fn along(&mut self, root: Id, axis: usize) -> Id {
+        self.derive(root, |graph, leaf| match leaf {
+            Leaf::Coordinate(own) if own == axis => ONE,
+            Leaf::Field(field, Part::Value) if field.degree > 0 => {
+                graph.leaf(Leaf::Field(field, Part::First(axis)))
+            }
+            Leaf::Field(field, Part::First(other)) if field.degree > 1 => {
+                graph.leaf(Leaf::Field(field, Part::Second(axis.min(other), axis.max(other))))
+            }
+            _ => ZERO,
+        })
+    }
+
+    /// The change of an expression of the states over the last step, divided by the step's length.
+    pub fn rate_of_change(&mut self, root: Id) -> Id {
+        let earlier = |leaf: Leaf| if leaf.when() == Some(When::Now) { leaf.at(When::Before) } else { leaf };
+        let before = self.substitute(root, |graph, leaf| graph.leaf(earlier(leaf)));
+        let change = self.subtract(root, before);
+        let rate = self.leaf(Leaf::Rate);
+        self.multiply(rate, change)
+    }
+
+    /// Forward differentiation, from the derivative that `seed` gives for each leaf.
+    fn derive(&mut self, root: Id, seed: impl Fn(&mut Self, Leaf) -> Id) -> Id {
+        let mut slopes: HashMap<Id, Id> = HashMap::new();
+        for id in self.reachable(&[root]) {
+            let slope = match self.op(id) {
+                Op::Leaf(leaf) => seed(self, leaf),
+                Op::Number(_) => ZERO,
+                op if op.arguments().all(|argument| slopes[&argument] == ZERO) => ZERO,
+                Op::Unary(function, a) => self.derive_unary(function, id, a, slopes[&a]),
+                Op::Binary(function, a, b) => {
+                    self.derive_binary(function, id, [a, b], [slopes[&a], slopes[&b]])
+                }
+                Op::Select(mask, a, b) => self.select(mask, slopes[&a], slopes[&b]),
+            };
+            slopes.insert(id, slope);
+        }
+        slopes[&root]
+    }
+
+    /// The derivative of `value = function(a)`, where that of `a` is `da`.
+    fn derive_unary(&mut self, function: Unary, value: Id, a: Id, da: Id) -> Id {
+        let outer = match function {
+            Unary::Negate => self.number(-1.0),
+            Unary::Step => ZERO,
+            Unary::Exp => value,
+            Unary::Sin => self.unary(Unary::Cos, a),
+            Unary::Cos => {
+                let sine = self.unary(Unary::Sin, a);
+                self.negate(sine)
+            }
+            Unary::Tan => self.dot(&[ONE, value], &[ONE, value]),
+            Unary::Tanh => {
+                let square = self.multiply(value, value);
+                self.subtract(ONE, square)
+            }
+            Unary::Log => self.divide(ONE, a),
+            Unary::Log10 => {
+                let factor = self.number(LOG10_E);
+                self.divide(factor, a)
+            }
+            Unary::Abs => {
+                let minus_one = self.number(-1.0);
+                self.above(a, 0.0, ONE, minus_one)
+            }
+            Unary::Erf => {
+                let square = self.multiply(a, a);
+                let exponent = self.negate(square);
+                let bell = self.unary(Unary::Exp, exponent);
+                self.scale(FRAC_2_SQRT_PI, bell)
+            }
+            Unary::Sqrt => {
+                let half = self.number(0.5);
+                let outer = self.divide(half, value);
+                return self.steep_chain(outer, da);
+            }
+        };
+        self.multiply(outer, da)
+    }
+
+    fn derive_binary(&mut self, function: Binary, value: Id, [a, b]: [Id; 2], [da, db]: [Id; 2]) -> Id {
+        match function {
+            Binary::Add | Binary::Subtract => self.binary(function, da, db),
+            Binary::Multiply => self.dot(&[da, a], &[b, db]),
+            Binary::Divide => {
+                let shift = self.multiply(value, db);
+                let numerator = self.subtract(da, shift);
+                self.divide(numerator, b)
+            }
+            Binary::Min => {
+                let margin = self.subtract(b, a);
+                self.above(margin, 0.0, da, db)
+            }
+            Binary::Max => {
+                let margin = self.subtract(a, b);
+                self.above(margin, 0.0, da, db)
+            }
+            Binary::Atan2 => {
+                let minus_a = self.negate(a);
+                let numerator = self.dot(&[b, minus_a], &[da, db]);
+                let square = self.dot(&[a, b], &[a, b]);
+                self.divide(numerator, square)
+            }
+            Binary::Power => {
+                let lowered = self.subtract(b, ONE);
+                let power = self.binary(Binary::Power, a, lowered);
+                let in_base = self.multiply(b, power);
+                let in_base = self.steep_chain(in_base, da);
+                if db == ZERO {
+                    return in_base;
+                }
+                let logarithm = self.unary(Unary::Log, a);
+                let in_exponent = self.steep_chain(logarithm, value);
+                self.dot(&[in_base, in_exponent], &[ONE, db])
+            }
+        }
+    }
+
+    /// `outer * inner`, and 0 where `inner` is, even if `outer` is infinite. So a speed, the root of a sum of
+    /// squares, has a derivative where nothing moves.
+    fn steep_chain(&mut self, outer: Id, inner: Id) -> Id {
+        let product = self.multiply(outer, inner);
+        self.select(inner, product, ZERO)
+    }
+}

@@ -1,0 +1,281 @@
+//! Finds the mistakes in a model that would give a wrong answer or none.
+
+use super::form::Form;
+use super::graph::{Id, Leaf, When, ZERO};
+use super::groups::{Group, is_active, state_of};
+use super::names::position;
+use super::program::{Inputs, Visit, scan};
+use super::{Equations, Unknown};
+use crate::fem::{Domain, Part};
+use crate::input::equations::Flux;
+use crate::readable::{brief, given};
+use crate::{Error, Result};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+/// What changes in time is tried at so many of its steps before the run.
+const TRIED_STEPS: usize = 16;
+
+/// What must hold of a coefficient at every quadrature point.
+pub(super) struct Requirement {
+    pub key: String,
+    pub value: Id,
+    pub domain: Arc<Domain>,
+    pub steps: RangeInclusive<usize>,
+    pub demand: Demand,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Demand {
+    Finite,
+    Positive,
+    /// The value is a matrix's least pivot.
+    Definite,
+}
+
+impl Equations {
+    pub(super) fn check(&self, unknowns: &[Unknown]) -> Result<()> {
+        self.check_coefficients()?;
+        for group in &self.groups {
+            for scenario in 0..self.scenarios() {
+                self.check_determined(group, &group.start, scenario, true)?;
+                if let Some(march) = &group.march {
+                    self.check_determined(group, march, scenario, false)?;
+                }
+            }
+        }
+        self.check_unknowns(unknowns)
+    }
+
+    /// Tries each coefficient at the unknowns' mean, and with the states from which the first solve starts.
+    fn check_coefficients(&self) -> Result<()> {
+        for scenario in 0..self.scenarios() {
+            let start = self.starting_states(&self.at_mean(scenario, 0));
+            for requirement in &self.requirements {
+                let leaves = self.graph.leaves(&[requirement.value]);
+                let mut states = leaves.iter().filter_map(|&leaf| state_of(&self.states, leaf)).peekable();
+                let uses_states = states.peek().is_some();
+                if states.any(|state| !self.is_at_hand(state, requirement))
+                    || (scenario > 0 && !uses_states && !leaves.contains(&Leaf::Scenario))
+                {
+                    continue;
+                }
+                let tries = if leaves.contains(&Leaf::Time) && !uses_states { TRIED_STEPS } else { 1 };
+                let (first, last) = requirement.steps.clone().into_inner();
+                for step in (first..=last).step_by((last - first) / tries + 1) {
+                    let inputs = Inputs { states: [&start; 3], ..self.at_mean(scenario, step) };
+                    // A conductivity may vanish with its state only where storage takes over.
+                    let Some(breach) = self.breach(requirement, &inputs, uses_states && step > 0) else {
+                        continue;
+                    };
+                    let cause = if uses_states {
+                        ", with the state at its `initial` or `guess`. The default guess is 0: give a better one"
+                    } else if leaves.iter().any(|leaf| leaf.unknown().is_some()) {
+                        ", with the unknowns at their mean"
+                    } else {
+                        ""
+                    };
+                    return Err(Error::input(&requirement.key, format!("{breach}{cause}")));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a coefficient will first be evaluated with the starting values of `state`.
+    fn is_at_hand(&self, state: usize, requirement: &Requirement) -> bool {
+        let input = &self.input.states[state];
+        let is_own = requirement.key.strip_prefix(&input.key).is_some_and(|rest| rest.starts_with('.'));
+        is_own && (input.initial.is_some() || *requirement.steps.start() == 0)
+    }
+
+    /// Fails if a conductivity that `uses_states`, or one that does not, is negative in a sample.
+    pub(super) fn check_sample(&self, inputs: &Inputs<'_>, step: usize, uses_states: bool) -> Result<()> {
+        for requirement in self.requirements.iter().filter(|requirement| requirement.demand != Demand::Finite)
+        {
+            let leaves = self.graph.leaves(&[requirement.value]);
+            let is_due = if leaves.iter().any(|&leaf| leaf.is_state() || leaf == Leaf::Time) {
+                requirement.steps.contains(&step)
+            } else {
+                step == *requirement.steps.start() && leaves.iter().any(|leaf| leaf.unknown().is_some())
+            };
+            if is_due
+                && uses_states == leaves.iter().any(|leaf| leaf.is_state())
+                && !self.graph.is_positive(requirement.value)
+                && let Some(breach) = self.breach(requirement, inputs, uses_states)
+            {
+                let advice =
+                    "Write it so that it stays positive, as with exp or max, or narrow the unknowns' `std`";
+                return Err(Error::Computation(format!("{}: {breach}. {advice}", requirement.key)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Where and how a requirement fails, if it does.
+    fn breach(&self, requirement: &Requirement, inputs: &Inputs<'_>, may_vanish: bool) -> Option<String> {
+        let holds = |value: f64| match requirement.demand {
+            Demand::Finite => value.is_finite(),
+            _ => value > 0.0 || (may_vanish && value == 0.0),
+        };
+        let mut first: Option<Visit> = None;
+        scan(&self.graph, requirement.value, &requirement.domain, inputs, |at| {
+            if first.is_none() && !holds(at.value) {
+                first = Some(at);
+            }
+        });
+        let Visit { value, element, point } = first?;
+        let mesh = self.spaces.mesh();
+        let rounded = requirement
+            .domain
+            .position(mesh, element, point)
+            .map(|x| format!("{x:.5e}").parse().unwrap_or(x));
+        let place = format!("{}{}", position(mesh, rounded), self.occasion(inputs));
+        Some(match requirement.demand {
+            Demand::Finite => format!("this must be finite, but it is {value} at {place}"),
+            Demand::Positive => {
+                format!("a conductivity must be positive, but this is {} at {place}", brief(value))
+            }
+            Demand::Definite => {
+                format!("a conductivity must be positive definite, but this is not at {place}")
+            }
+        })
+    }
+
+    /// The time and the scenario, as far as the model has them, to follow other words.
+    pub(super) fn occasion(&self, inputs: &Inputs<'_>) -> String {
+        let mut text = String::new();
+        if !self.input.timeline.is_steady() {
+            text += &format!(" at t = {}", given(inputs.time));
+        }
+        if let Some(scenario) = self.input.scenarios.get(inputs.scenario) {
+            text += &format!(" in scenario \"{}\"", scenario.name);
+        }
+        text
+    }
+
+    /// Fails if a constant could be added to a state in some part of the mesh without any equation noticing.
+    fn check_determined(&self, group: &Group, form: &Form, scenario: usize, is_start: bool) -> Result<()> {
+        if scenario > 0 && !self.graph.leaves(&form.roots()).contains(&Leaf::Scenario) {
+            return Ok(());
+        }
+        let mut graph = self.graph.clone();
+        let number = graph.number(scenario as f64);
+        let form = form.clone().substitute(&mut graph, |graph, leaf| {
+            if leaf == Leaf::Scenario { number } else { graph.leaf(leaf) }
+        });
+        let mesh = self.spaces.mesh();
+        let (parts, part_of) = mesh.components();
+        // A conductivity that depends on its state does not fix it, but a pressure in a given flux is fixed.
+        let gives_flux =
+            group.states.iter().any(|&state| matches!(self.input.states[state].flux, Some(Flux::Given(_))));
+        for &state in &group.states {
+            let input = &self.input.states[state];
+            let level = Leaf::Field(self.states[state].field, Part::Value);
+            let is_own =
+                |leaf: Leaf| leaf.when() == Some(When::Now) && state_of(&self.states, leaf) == Some(state);
+            let equations = Form::of(form.rows, form.integrals.clone()).roots();
+            if !(is_start && input.initial.is_some()) && !graph.leaves(&equations).into_iter().any(is_own) {
+                let advice = if is_start && input.storage.is_some() && !self.input.timeline.is_steady() {
+                    "at t = 0. Give its `initial` values"
+                } else {
+                    "at all. Give it a `conductivity`, a `flux`, a `reaction` or a `storage`"
+                };
+                return Err(Error::input(
+                    &input.key,
+                    format!("its equation does not hold `{}` {advice}", input.name),
+                ));
+            }
+            let mut is_fixed = vec![false; parts];
+            for integral in form.integrals.iter().chain(&form.values) {
+                let mut terms = integral.terms.iter().filter(|(part, _)| gives_flux || *part == Part::Value);
+                if terms.any(|&(_, value)| graph.partial(value, level) != ZERO) {
+                    for element in 0..integral.domain.elements {
+                        is_fixed[part_of[mesh.cell(integral.domain.cell(element))[0] as usize] as usize] =
+                            true;
+                    }
+                }
+            }
+            if let Some(vertex) = part_of.iter().position(|&part| !is_fixed[part as usize]) {
+                let mut problem = format!("no condition fixes `{}`", input.name);
+                if parts > 1 {
+                    problem += &format!(
+                        " in the part of the mesh around {}",
+                        position(mesh, mesh.vertices()[vertex])
+                    );
+                }
+                problem += &self.occasion(&self.at_mean(scenario, usize::from(!is_start)));
+                problem +=
+                    ", so any constant could be added to it. Give a boundary a `value` or an `exchange`";
+                if !self.input.timeline.is_steady() {
+                    problem +=
+                        if is_start { ", or give its `initial` values" } else { ", or give it a `storage`" };
+                }
+                return Err(Error::input(&input.key, problem));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_unknowns(&self, unknowns: &[Unknown]) -> Result<()> {
+        let leaves = self.graph.leaves(&self.roots());
+        let mut offset = 0;
+        for unknown in unknowns {
+            if !leaves.iter().any(|leaf| leaf.unknown() == Some(offset)) {
+                let problem =
+                    format!("no equation, reading or goal uses `{}`: use it, or remove it", unknown.name);
+                return Err(Error::input(&unknown.key, problem));
+            }
+            offset += unknown.size(self.spaces.mesh());
+        }
+        let is_uncertain = |roots: &[Id]| {
+            self.graph.leaves(roots).into_iter().any(|leaf| is_active(leaf, &self.states, &self.groups))
+        };
+        if !is_uncertain(&self.quantities) {
+            return Err(Error::input(
+                "model.read",
+                "no unknown changes what the sensors read, so they tell nothing",
+            ));
+        }
+        match self.input.goals.iter().zip(&self.goals).find(|(_, form)| !is_uncertain(&form.roots())) {
+            Some((goal, _)) => {
+                Err(Error::input(&goal.value.key, "no unknown changes this goal, so it is known already"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Warns of what suggests that a steady model was meant to change in time.
+    pub(super) fn warn_if_timeless(&self) {
+        let stores = self.input.states.iter().any(|state| state.storage.is_some());
+        if self.input.timeline.is_steady()
+            && (stores || self.graph.leaves(&self.roots()).contains(&Leaf::Time))
+        {
+            crate::context().warn(
+                "the model is steady, so `storage` has no effect and t is 0, also in schedules. To follow it in time, \
+                 give model.final_time and model.steps, or model.times",
+            );
+        }
+    }
+
+    /// Warns of a state whose velocity, which no solve may be needed for, outruns its mesh.
+    pub(super) fn warn_of_oscillations(&self, flow: &[f64]) {
+        for (state, input) in self.states.iter().zip(&self.input.states) {
+            let Some(peclet) = state.peclet.filter(|&peclet| !self.graph.uses(peclet, Leaf::is_state)) else {
+                continue;
+            };
+            let mut largest: f64 = 0.0;
+            for scenario in 0..self.scenarios() {
+                let inputs = Inputs { flow, ..self.at_mean(scenario, self.input.timeline.last_observed()) };
+                scan(&self.graph, peclet, &self.cells, &inputs, |at| largest = largest.max(at.value));
+            }
+            if largest > 1.0 {
+                crate::context().warn(format!(
+                    "the cell Peclet number reaches {largest:.1}, and above 1 the state may oscillate. Refine the mesh, \
+                     or set {}.stabilization = \"supg\"",
+                    input.key
+                ));
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Sorts the states into groups that are solved one after another.
+
+use super::form::{Form, Integral};
+use super::graph::{Graph, Id, Leaf, When, ZERO};
+use super::weak::State;
+use crate::fem::Part;
+use crate::input::equations::StateInput;
+
+/// States that depend on each other, and otherwise only on earlier groups. Its rows hold them in turn.
+pub(super) struct Group {
+    pub states: Vec<usize>,
+    /// Whether an unknown changes it.
+    pub is_active: bool,
+    /// Its imbalance at t = 0.
+    pub start: Form,
+    /// Its imbalance at the later times. Absent if it keeps its values of t = 0.
+    pub march: Option<Form>,
+}
+
+/// Which state a leaf is.
+pub(super) fn state_of(states: &[State], leaf: Leaf) -> Option<usize> {
+    let Leaf::Field(field, _) = leaf.at(When::Now) else { return None };
+    states.iter().position(|state| state.field == field)
+}
+
+/// At t = 0 all times are the same, and nothing has a rate.
+pub(super) fn at_start(graph: &mut Graph, leaf: Leaf) -> Id {
+    if leaf == Leaf::Rate { ZERO } else { graph.leaf(leaf.at(When::Now)) }
+}
+
+/// `form` for times after 0, at which the states that never change are taken from t = 0. Their rates then
+/// vanish, and a matrix that holds only them is seen to be constant.
+pub(super) fn after_start(form: Form, graph: &mut Graph, states: &[State], groups: &[Group]) -> Form {
+    let is_steady =
+        |state: usize| groups.iter().any(|group| group.march.is_none() && group.states.contains(&state));
+    form.substitute(graph, |graph, leaf| {
+        graph.leaf(if state_of(states, leaf).is_some_and(is_steady) { leaf.at(When::Start) } else { leaf })
+    })
+}
+
+/// Whether a leaf is an unknown, or a state of `groups` that one changes.
+pub(super) fn is_active(leaf: Leaf, states: &[State], groups: &[Group]) -> bool {
+    let is_changed =
+        |state: usize| groups.iter().any(|group| group.is_active && group.states.contains(&state));
+    leaf.unknown().is_some() || state_of(states, leaf).is_some_and(is_changed)
+}
+
+pub(super) fn sort(
+    graph: &mut Graph,
+    states: &[State],
+    inputs: &[StateInput],
+    is_steady: bool,
+) -> Vec<Group> {
+    let mut groups: Vec<Group> = Vec::new();
+    for members in circles(graph, states) {
+        let is_held = |state: usize| inputs[state].initial.is_some();
+        let start = join(graph, states, &members, is_held).substitute(graph, at_start);
+        let march = after_start(join(graph, states, &members, |_| false), graph, states, &groups);
+        let changes = |leaf: &Leaf| {
+            let is_earlier = state_of(states, *leaf).is_some_and(|state| !members.contains(&state));
+            matches!(leaf, Leaf::Time | Leaf::Rate) || (is_earlier && leaf.when() == Some(When::Now))
+        };
+        let marches =
+            members.iter().any(|&state| is_held(state)) || graph.leaves(&march.roots()).iter().any(changes);
+        let march = (marches && !is_steady).then_some(march);
+        let roots: Vec<Id> = march.iter().chain([&start]).flat_map(Form::roots).collect();
+        let is_active = graph.leaves(&roots).into_iter().any(|leaf| is_active(leaf, states, &groups));
+        groups.push(Group { states: members, is_active, start, march });
+    }
+    groups
+}
+
+/// The strongly connected components of the states' dependence, each after those that it needs.
+fn circles(graph: &Graph, states: &[State]) -> Vec<Vec<usize>> {
+    let count = states.len();
+    let mut needs = vec![vec![false; count]; count];
+    for (index, state) in states.iter().enumerate() {
+        needs[index][index] = true;
+        let roots = Form::of(state.size, state.imbalance.clone()).roots();
+        for other in graph.leaves(&roots).into_iter().filter_map(|leaf| state_of(states, leaf)) {
+            needs[index][other] = true;
+        }
+    }
+    for via in 0..count {
+        let further = needs[via].clone();
+        for row in needs.iter_mut().filter(|row| row[via]) {
+            for (needed, further) in row.iter_mut().zip(&further) {
+                *needed |= further;
+            }
+        }
+    }
+    let circle = |state: usize| (0..count).filter(|&other| needs[state] == needs[other]).collect::<Vec<_>>();
+    let mut circles: Vec<Vec<usize>> = (0..count).map(circle).collect();
+    circles.sort_by_key(|circle| (needs[circle[0]].iter().filter(|&&needed| needed).count(), circle[0]));
+    circles.dedup();
+    circles
+}
+
+/// The equations of `members` as one form. A state that `is_held` is instead fixed at its initial values.
+fn join(graph: &mut Graph, states: &[State], members: &[usize], is_held: impl Fn(usize) -> bool) -> Form {
+    let mut form = Form::default();
+    for &member in members {
+        let state = &states[member];
+        if let Some(start) = state.start.as_ref().filter(|_| is_held(member)) {
+            let u = graph.leaf(Leaf::Field(state.field, Part::Value));
+            let shortfall = graph.subtract(start.terms[0].1, u);
+            form.fix(Integral::of_value(&start.domain, start.rows.shifted(form.rows), shortfall));
+        } else {
+            form.integrals.extend(state.imbalance.iter().map(|integral| integral.shifted(form.rows)));
+            for shortfall in &state.shortfall {
+                form.fix(shortfall.shifted(form.rows));
+            }
+        }
+        form.rows += state.size;
+    }
+    form
+}

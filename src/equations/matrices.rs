@@ -1,0 +1,254 @@
+//! A form's value and derivatives, assembled only as often as they change.
+
+use super::assembly::{Assembler, Pairing, pattern};
+use super::form::{Form, Integral};
+use super::graph::{Graph, Leaf, When};
+use super::program::Inputs;
+use super::{Equations, Variable};
+use crate::Result;
+use crate::linalg::{Pattern, SparseMatrix};
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// The bytes that may be spent on not repeating work. They are fixed, so that results are the same everywhere.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    /// For the states at all times. Beyond it there are checkpoints.
+    pub history: f64,
+    /// For the copies of one derivative at different times.
+    pub matrices: f64,
+    /// For the factors of one group at different times.
+    pub factors: f64,
+    /// For the whole Jacobian.
+    pub jacobian: f64,
+}
+
+const MIB: f64 = (1 << 20) as f64;
+
+impl Budget {
+    pub const USUAL: Self =
+        Self { history: 512.0 * MIB, matrices: 256.0 * MIB, factors: 768.0 * MIB, jacobian: 512.0 * MIB };
+}
+
+/// However small they are, no more copies than this are kept of anything.
+const MOST_COPIES: usize = 1000;
+
+/// How many copies of so many `bytes` to keep.
+pub(super) fn copies(budget: f64, bytes: f64) -> usize {
+    ((budget / bytes) as usize).clamp(1, MOST_COPIES)
+}
+
+/// A step of one sample.
+#[derive(Clone, Copy)]
+pub(super) struct Moment<'a> {
+    pub inputs: Inputs<'a>,
+    pub step: usize,
+    /// Counts the changes of the unknowns and the scenario.
+    pub sample: u64,
+    /// Whether the states are still on Newton's way, so that nothing made from them is of use later.
+    pub is_trial: bool,
+}
+
+impl<'a> Moment<'a> {
+    /// With the present states at `now`. At t = 0 those are the earlier ones too.
+    pub fn with(&self, now: &'a [f64]) -> Self {
+        let [_, before, start] = self.inputs.states;
+        let states = if self.step == 0 { [now; 3] } else { [now, before, start] };
+        Self { inputs: Inputs { states, ..self.inputs }, ..*self }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum InTime {
+    Constant,
+    ByLength,
+    ByStep,
+}
+
+/// What a matrix changes with.
+#[derive(Clone, Copy)]
+pub(super) struct Variation {
+    pub in_time: InTime,
+    pub uses_states: bool,
+    uses_unknowns: bool,
+}
+
+impl Variation {
+    pub fn of<'p>(graph: &Graph, pairings: impl IntoIterator<Item = &'p Pairing>) -> Self {
+        let terms = pairings.into_iter().flat_map(|pairing| &pairing.terms);
+        let leaves = graph.leaves(&terms.map(|term| term.coefficient).collect::<Vec<_>>());
+        let in_time = if leaves
+            .iter()
+            .any(|&leaf| leaf == Leaf::Time || leaf.when().is_some_and(|when| when != When::Start))
+        {
+            InTime::ByStep
+        } else if leaves.contains(&Leaf::Rate) {
+            InTime::ByLength
+        } else {
+            InTime::Constant
+        };
+        let uses_states = leaves.iter().any(|leaf| leaf.is_state());
+        Self { in_time, uses_states, uses_unknowns: leaves.iter().any(|leaf| leaf.unknown().is_some()) }
+    }
+
+    /// The same for all steps at which the matrix is the same.
+    pub fn period(&self, step: usize, rate: f64) -> u64 {
+        match self.in_time {
+            InTime::Constant => 0,
+            InTime::ByLength => rate.to_bits(),
+            InTime::ByStep => step as u64,
+        }
+    }
+}
+
+/// Keeps what was made for the first periods that are asked for. All others share one place: in sweeps over all
+/// steps, dropping the oldest would drop each just before its next use.
+pub(super) struct Cache<T> {
+    pub variation: Variation,
+    most: usize,
+    /// By period, with the sample and the period of what each holds.
+    places: HashMap<Option<u64>, (Option<[u64; 2]>, T)>,
+}
+
+impl<T> Cache<T> {
+    pub fn new(variation: Variation, most: usize) -> Self {
+        Self { variation, most, places: HashMap::new() }
+    }
+
+    /// What `fill` makes of this moment, in a place from `make`.
+    pub fn get(
+        &mut self,
+        moment: &Moment<'_>,
+        make: impl FnOnce() -> T,
+        fill: impl FnOnce(&mut T) -> Result<()>,
+    ) -> Result<&mut T> {
+        let Variation { uses_states, uses_unknowns, .. } = self.variation;
+        let sample = if uses_states || uses_unknowns { moment.sample } else { moment.inputs.scenario as u64 };
+        let period = self.variation.period(moment.step, moment.inputs.rate);
+        let wanted = (!moment.is_trial).then_some([sample, period]);
+        let own_places = self.places.len() - usize::from(self.places.contains_key(&None));
+        let has_place = self.places.contains_key(&Some(period)) || own_places + 1 < self.most;
+        let place = (has_place && !moment.is_trial).then_some(period);
+        let (held, value) = self.places.entry(place).or_insert_with(|| (None, make()));
+        if wanted.is_none() || *held != wanted {
+            *held = None;
+            fill(value)?;
+            *held = wanted;
+        }
+        Ok(value)
+    }
+}
+
+/// Assembles a form's value.
+pub(super) struct Vector {
+    rows: usize,
+    integrals: Assembler,
+    fixed: Vec<u32>,
+    values: Assembler,
+}
+
+impl Vector {
+    pub fn new(equations: &Equations, graph: &Graph, form: &Form) -> Self {
+        let [integrals, values] = [&form.integrals, &form.values].map(|integrals| {
+            let pairings: Vec<Pairing> = integrals.iter().map(Integral::pairing).collect();
+            Assembler::new(graph, &equations.spaces, &pairings, None)
+        });
+        Self { rows: form.rows, integrals, fixed: form.fixed.clone(), values }
+    }
+
+    pub fn at(&self, inputs: &Inputs<'_>) -> Vec<f64> {
+        let mut vector = vec![0.0; self.rows];
+        self.integrals.add(inputs, &mut vector);
+        for &row in &self.fixed {
+            vector[row as usize] = 0.0;
+        }
+        self.values.add(inputs, &mut vector);
+        vector
+    }
+}
+
+/// A form's derivative in one variable.
+pub(super) struct Derivative {
+    pub variable: Variable,
+    pattern: Arc<Pattern>,
+    integrals: Assembler,
+    fixed: Vec<u32>,
+    values: Assembler,
+    cache: Cache<SparseMatrix>,
+}
+
+impl Derivative {
+    /// The derivatives that are not zero: in the unknowns, and in the states that those change. The present
+    /// values of the group `own` are left out.
+    pub fn all(
+        equations: &Equations,
+        graph: &mut Graph,
+        form: &Form,
+        own: Option<usize>,
+        budget: Budget,
+    ) -> Vec<Self> {
+        let mut variables = vec![Variable::Unknowns];
+        for group in (0..equations.groups.len()).filter(|&group| equations.groups[group].is_active) {
+            variables.extend([When::Now, When::Before, When::Start].map(|when| Variable::Group(group, when)));
+        }
+        variables.retain(|&variable| own.is_none_or(|own| variable != Variable::Group(own, When::Now)));
+        variables
+            .into_iter()
+            .filter_map(|variable| Self::new(equations, graph, form, variable, budget))
+            .collect()
+    }
+
+    fn new(
+        equations: &Equations,
+        graph: &mut Graph,
+        form: &Form,
+        variable: Variable,
+        budget: Budget,
+    ) -> Option<Self> {
+        let [integrals, values] = [&form.integrals, &form.values]
+            .map(|integrals| differentiate(equations, graph, integrals, variable));
+        let all: Vec<&Pairing> = integrals.iter().chain(&values).collect();
+        if all.is_empty() {
+            return None;
+        }
+        let pattern = Arc::new(pattern(&equations.spaces, &all, form.rows, equations.size_of(variable)));
+        let bytes = (size_of::<f64>() * pattern.indices.len()) as f64;
+        Some(Self {
+            variable,
+            integrals: Assembler::new(graph, &equations.spaces, &integrals, Some(&pattern)),
+            fixed: form.fixed.clone(),
+            values: Assembler::new(graph, &equations.spaces, &values, Some(&pattern)),
+            cache: Cache::new(Variation::of(graph, all), copies(budget.matrices, bytes)),
+            pattern,
+        })
+    }
+
+    pub fn variation(&self) -> Variation {
+        self.cache.variation
+    }
+
+    pub fn at(&mut self, moment: &Moment<'_>) -> Result<&SparseMatrix> {
+        let fill = |matrix: &mut SparseMatrix| {
+            matrix.values.fill(0.0);
+            self.integrals.add(&moment.inputs, &mut matrix.values);
+            for &row in &self.fixed {
+                matrix.values[self.pattern.row(row as usize)].fill(0.0);
+            }
+            self.values.add(&moment.inputs, &mut matrix.values);
+            Ok(())
+        };
+        Ok(self.cache.get(moment, || SparseMatrix::zeros(Arc::clone(&self.pattern)), fill)?)
+    }
+}
+
+pub(super) fn differentiate(
+    equations: &Equations,
+    graph: &mut Graph,
+    integrals: &[Integral],
+    variable: Variable,
+) -> Vec<Pairing> {
+    integrals
+        .iter()
+        .flat_map(|integral| integral.derivative(graph, |leaf| equations.column(leaf, variable)))
+        .collect()
+}

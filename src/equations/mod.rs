@@ -1,0 +1,362 @@
+//! Partial differential equations that the input states, with derivatives made from their expressions.
+//!
+//! [`Equations`] is the checked statement: `names` turns formulas into one `graph`, `weak` makes a `form` of each
+//! equation, and `groups` orders them. A [`Simulation`] solves it: `program` and `assembly` evaluate forms,
+//! `matrices` keeps their derivatives, `newton` goes forward in time, and `sweeps` applies the Jacobian.
+
+mod assembly;
+mod builder;
+mod calculus;
+mod checks;
+mod form;
+mod graph;
+mod groups;
+mod matrices;
+mod names;
+mod newton;
+mod operator;
+mod program;
+mod simulation;
+mod sweeps;
+#[cfg(test)]
+mod tests;
+mod weak;
+
+#[expect(unused_imports, reason = "no problem is made of equations yet")]
+pub(crate) use simulation::Simulation;
+
+use crate::fem::{Domain, Facet, Part, Space};
+use crate::input::EquationsInput;
+use crate::mesh::{Mesh, Place};
+use crate::model::FlowData;
+use crate::{Point, Result};
+use assembly::{Assembler, Side};
+use builder::Builder;
+use checks::Requirement;
+use form::Form;
+use graph::{Array, Graph, Id, Leaf, When};
+use groups::Group;
+use names::Names;
+use program::{Inputs, Spaces, scan};
+use std::sync::Arc;
+use weak::State;
+
+/// Steps whose lengths differ by less than this share differ by rounding, and are given one length.
+const SAME_LENGTH: f64 = 1e-9;
+
+/// The parameter holds the unknowns in turn: one value of a scalar, and one for each vertex of a field.
+pub(crate) struct Unknown {
+    pub name: String,
+    /// The table that states it.
+    pub key: String,
+    pub scalar: bool,
+}
+
+impl Unknown {
+    fn size(&self, mesh: &Mesh) -> usize {
+        if self.scalar { 1 } else { mesh.vertices().len() }
+    }
+}
+
+/// Where one of the input's quantities is read, at each time of `observe_at`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Probe {
+    pub place: Place,
+    pub quantity: usize,
+}
+
+/// An expression that can be evaluated anywhere.
+#[derive(Clone, Copy)]
+pub(crate) struct Coefficient {
+    id: Id,
+    pub uses_time: bool,
+    /// Whether it holds a state or the flow.
+    pub needs_solve: bool,
+}
+
+impl Coefficient {
+    fn new(graph: &Graph, id: Id) -> Self {
+        let is_solved = |leaf: Leaf| {
+            leaf.is_state() || matches!(leaf, Leaf::Field(field, _) if field.array == Array::Flow)
+        };
+        Self {
+            id,
+            uses_time: graph.uses(id, |leaf| leaf == Leaf::Time),
+            needs_solve: graph.uses(id, is_solved),
+        }
+    }
+}
+
+/// What a source, a boundary or some points put into a state.
+pub(crate) struct Load {
+    pub key: String,
+    pub support: Support,
+    pub value: Coefficient,
+}
+
+pub(crate) enum Support {
+    Cells,
+    Facets(Vec<Facet>),
+    /// Each with a number that multiplies the value.
+    Points(Vec<(Place, f64)>),
+}
+
+/// A state that has a velocity.
+pub(crate) struct Carrier {
+    pub state: String,
+    pub key: String,
+    /// The velocity along the outward normal.
+    pub outflow: Coefficient,
+    /// The facets of the mesh's boundary on which it has no condition.
+    pub open: Vec<Facet>,
+}
+
+/// What a derivative is taken in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Variable {
+    Unknowns,
+    Group(usize, When),
+}
+
+/// A model's equations, readings and goals, checked against the mesh and the unknowns. Nothing is solved.
+pub(crate) struct Equations {
+    input: EquationsInput,
+    spaces: Spaces,
+    cells: Arc<Domain>,
+    graph: Graph,
+    data: Vec<f64>,
+    mean: Vec<f64>,
+    /// In the input's order, as in a vector of all states.
+    states: Vec<State>,
+    groups: Vec<Group>,
+    quantities: Vec<Id>,
+    goals: Vec<Form>,
+    flow: Option<FlowData>,
+    /// The reciprocal length of each step, and 0 for t = 0.
+    rates: Vec<f64>,
+    requirements: Vec<Requirement>,
+    loads: Vec<Load>,
+    carriers: Vec<Carrier>,
+    tables: Vec<u8>,
+}
+
+impl Equations {
+    /// `mean` is the mean of all `unknowns`, at which the coefficients are tried.
+    pub fn new(input: &EquationsInput, linear: &Space, unknowns: &[Unknown], mean: &[f64]) -> Result<Self> {
+        let spaces = Spaces::new(linear);
+        let mut builder = Builder::new(Names::new(input, &spaces, unknowns)?);
+        let last = input.timeline.times.len() - 1;
+        let mut states = Vec::new();
+        for (index, state) in input.states.iter().enumerate() {
+            builder.steps = usize::from(state.initial.is_some())..=last;
+            states.push(builder.state(state, builder.names.states[index])?);
+        }
+        let nowhere = Arc::new(Domain::places(linear.mesh(), &[]));
+        let quantities = input.quantities.iter().map(|quantity| builder.on(&quantity.value, &nowhere));
+        let quantities = quantities.collect::<Result<_>>()?;
+        let goals = input.goals.iter().map(|goal| builder.goal(goal)).collect::<Result<_>>()?;
+
+        let Builder {
+            names: Names { mut graph, data, .. },
+            cells,
+            requirements,
+            loads,
+            carriers,
+            tables,
+            ..
+        } = builder;
+        let equations = Self {
+            input: input.clone(),
+            groups: groups::sort(&mut graph, &states, &input.states, input.timeline.is_steady()),
+            flow: input.flow.as_ref().map(|flow| FlowData::new(flow, spaces.of(2))).transpose()?,
+            rates: rates(&input.timeline.times),
+            mean: mean.to_vec(),
+            spaces,
+            cells,
+            graph,
+            data,
+            states,
+            quantities,
+            goals,
+            requirements,
+            loads,
+            carriers,
+            tables,
+        };
+        equations.check(unknowns)?;
+        equations.warn_if_timeless();
+        if !equations.solves_flow() {
+            equations.warn_of_oscillations(&[]);
+        }
+        Ok(equations)
+    }
+
+    pub fn input(&self) -> &EquationsInput {
+        &self.input
+    }
+
+    /// The number of values in all states.
+    pub fn states(&self) -> usize {
+        self.states.iter().map(|state| state.size).sum()
+    }
+
+    /// Whether the readings and the goals are affine in the unknowns.
+    pub fn is_linear(&self) -> bool {
+        let mut roots = self.outputs();
+        for group in self.groups.iter().filter(|group| group.is_active) {
+            roots.extend(group.march.iter().chain([&group.start]).flat_map(Form::roots));
+        }
+        self.graph.is_affine(&roots, |leaf| groups::is_active(leaf, &self.states, &self.groups))
+    }
+
+    /// Whether no solve needs Newton's method.
+    pub fn is_linear_in_states(&self) -> bool {
+        self.systems_of().all(|(group, form)| self.is_affine_in(group, form))
+    }
+
+    /// What was read from files, and which cells each region has.
+    pub fn file_data(&self) -> [&[u8]; 2] {
+        [bytemuck::cast_slice(&self.data), &self.tables]
+    }
+
+    pub fn loads(&self) -> &[Load] {
+        &self.loads
+    }
+
+    pub fn carriers(&self) -> &[Carrier] {
+        &self.carriers
+    }
+
+    pub fn solves_flow(&self) -> bool {
+        self.flow.is_some()
+    }
+
+    /// Solves the flow, if there is one: each component in turn, at the quadratic nodes.
+    pub fn velocity(&self) -> Result<Vec<f64>> {
+        self.flow.as_ref().map_or(Ok(Vec::new()), |flow| Ok(flow.solve(self.spaces.of(2))?.concat()))
+    }
+
+    /// The values at `places` of a coefficient that needs no solve, with the unknowns at their mean. On a
+    /// boundary, `normals` has one for each place.
+    pub fn evaluate(
+        &self,
+        coefficient: Coefficient,
+        scenario: usize,
+        step: usize,
+        places: &[Place],
+        normals: &[Point],
+    ) -> Vec<f64> {
+        self.values_at(coefficient.id, &self.at_mean(scenario, step), places, normals)
+    }
+
+    fn values_at(&self, root: Id, inputs: &Inputs<'_>, places: &[Place], normals: &[Point]) -> Vec<f64> {
+        let places: Vec<_> = places.iter().map(|&place| (place, 1.0)).collect();
+        self.values_on(root, inputs, &Domain::places(self.spaces.mesh(), &places).with_normals(normals))
+    }
+
+    fn values_on(&self, root: Id, inputs: &Inputs<'_>, domain: &Domain) -> Vec<f64> {
+        let mut values = Vec::new();
+        scan(&self.graph, root, domain, inputs, |at| values.push(at.value));
+        values
+    }
+
+    fn scenarios(&self) -> usize {
+        self.input.scenarios.len().max(1)
+    }
+
+    /// With the unknowns at their mean, and neither states nor flow.
+    fn at_mean(&self, scenario: usize, step: usize) -> Inputs<'_> {
+        Inputs {
+            spaces: &self.spaces,
+            time: self.input.timeline.times[step],
+            rate: self.rates[step],
+            scenario,
+            states: [&[]; 3],
+            unknowns: &self.mean,
+            data: &self.data,
+            flow: &[],
+        }
+    }
+
+    /// All states at their `initial` or `guess`.
+    fn starting_states(&self, inputs: &Inputs<'_>) -> Vec<f64> {
+        let mut all = vec![0.0; self.states()];
+        for state in &self.states {
+            if let Some(start) = &state.start {
+                let assembler = Assembler::new(&self.graph, &self.spaces, &[start.pairing()], None);
+                assembler.add(inputs, &mut all[state.field.offset..]);
+            }
+        }
+        all
+    }
+
+    /// The coefficients of the readings and the goals.
+    fn outputs(&self) -> Vec<Id> {
+        self.goals.iter().flat_map(Form::roots).chain(self.quantities.iter().copied()).collect()
+    }
+
+    /// All coefficients.
+    fn roots(&self) -> Vec<Id> {
+        self.systems_of().flat_map(|(_, form)| form.roots()).chain(self.outputs()).collect()
+    }
+
+    /// Each group's number, with each of its forms.
+    fn systems_of(&self) -> impl Iterator<Item = (usize, &Form)> {
+        let groups = self.groups.iter().enumerate();
+        groups.flat_map(|(index, group)| {
+            [&group.start].into_iter().chain(&group.march).map(move |form| (index, form))
+        })
+    }
+
+    fn is_affine_in(&self, group: usize, form: &Form) -> bool {
+        self.graph
+            .is_affine(&form.roots(), |leaf| self.column(leaf, Variable::Group(group, When::Now)).is_some())
+    }
+
+    /// The states of a group, each with the first of its rows there.
+    fn members(&self, group: usize) -> impl Iterator<Item = (&State, usize)> {
+        self.groups[group].states.iter().scan(0, |next, &state| {
+            let first = *next;
+            *next += self.states[state].size;
+            Some((&self.states[state], first))
+        })
+    }
+
+    fn size_of(&self, variable: Variable) -> usize {
+        match variable {
+            Variable::Unknowns => self.mean.len(),
+            Variable::Group(group, _) => self.groups[group].start.rows,
+        }
+    }
+
+    /// If `leaf` belongs to `variable`, the functions that it is made of, and their part that it takes.
+    fn column(&self, leaf: Leaf, variable: Variable) -> Option<(Side, Part)> {
+        match (variable, leaf) {
+            (Variable::Unknowns, Leaf::Scalar(offset)) => Some((Side::Single(offset), Part::Value)),
+            (Variable::Unknowns, Leaf::Field(_, part)) => {
+                Some((Side::Nodes { degree: 1, offset: leaf.unknown()? }, part))
+            }
+            (Variable::Group(group, when), Leaf::Field(field, part)) if leaf.when() == Some(when) => {
+                let (_, offset) =
+                    self.members(group).find(|(state, _)| state.field.offset == field.offset)?;
+                Some((Side::Nodes { degree: field.degree, offset }, part))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// The reciprocal length of each step, after a 0. Steps of one length get the very same number.
+fn rates(times: &[f64]) -> Vec<f64> {
+    let mut known = std::collections::BTreeSet::new();
+    let mut rates = vec![0.0];
+    for ends in times.windows(2) {
+        // Positive numbers are ordered as their bits are.
+        let rate = (ends[1] - ends[0]).recip();
+        let near = (rate * (1.0 - SAME_LENGTH)).to_bits()..=(rate * (1.0 + SAME_LENGTH)).to_bits();
+        let bits = known.range(near).next().copied().unwrap_or(rate.to_bits());
+        known.insert(bits);
+        rates.push(f64::from_bits(bits));
+    }
+    rates
+}

@@ -1,0 +1,193 @@
+//! Solves one group of states at one time.
+//!
+//! Newton's steps are shortened until the next correction, made with the same factors, is smaller. Unlike a
+//! norm of the imbalance, that test does not depend on the units of the equations. See P. Deuflhard, "Newton
+//! Methods for Nonlinear Problems", Springer (2004), section 3.3.
+
+use super::Equations;
+use super::form::Form;
+use super::graph::Graph;
+use super::matrices::{Budget, Derivative, Moment, Vector};
+use super::operator::{Factors, Operator};
+use super::program::Inputs;
+use crate::linalg::{Block, largest};
+use crate::{Error, Result};
+
+const MOST_ITERATIONS: usize = 60;
+const SHORTEST_STEP: f64 = 1e-6;
+/// The iteration ends with a correction below this share of the states.
+const CONVERGED: f64 = 1e-11;
+/// A correction below this share that cannot be improved on is put down to rounding.
+const ROUNDING: f64 = 1e-7;
+/// A state is measured against no less than this share of its group's largest, as it may be zero but for rounding.
+const LEAST_SCALE: f64 = 1e-8;
+
+/// A group's equations, either at t = 0 or at the later times.
+pub(super) struct Subsystem<'a> {
+    equations: &'a Equations,
+    pub group: usize,
+    imbalance: Vector,
+    is_affine: bool,
+    /// Absent if every value is prescribed.
+    pub operator: Option<Operator>,
+    /// In all else that the unknowns change.
+    pub derivatives: Vec<Derivative>,
+}
+
+impl<'a> Subsystem<'a> {
+    pub fn new(
+        equations: &'a Equations,
+        graph: &mut Graph,
+        group: usize,
+        form: &Form,
+        columns: usize,
+        budget: Budget,
+    ) -> Self {
+        let is_solved = !form.integrals.is_empty();
+        Self {
+            equations,
+            group,
+            imbalance: Vector::new(equations, graph, form),
+            is_affine: equations.is_affine_in(group, form),
+            operator: is_solved.then(|| Operator::new(equations, graph, group, form, columns, budget)),
+            derivatives: Derivative::all(equations, graph, form, Some(group), budget),
+        }
+    }
+
+    /// Moves the group's part of `now`, a vector of all states, from a first guess to the solution.
+    pub fn solve(&mut self, moment: &Moment<'_>, now: &mut [f64]) -> Result<()> {
+        let Some(operator) = &mut self.operator else { return Ok(()) };
+        let iteration =
+            Iteration { equations: self.equations, group: self.group, imbalance: &self.imbalance, moment };
+        let solved =
+            if self.is_affine { iteration.linear(operator, now) } else { iteration.newton(operator, now) };
+        solved.map_err(|error| match error {
+            Error::Solver { reason, .. } => Error::solver("state", self.failure(moment, &reason)),
+            other => other,
+        })
+    }
+
+    fn failure(&self, moment: &Moment<'_>, reason: &str) -> String {
+        let states = &self.equations.groups[self.group].states;
+        let names: Vec<&str> =
+            states.iter().map(|&state| self.equations.input.states[state].name.as_str()).collect();
+        let subject = format!("`{}`{}", names.join("`, `"), self.equations.occasion(&moment.inputs));
+        if self.is_affine {
+            return format!("for {subject}, {reason}");
+        }
+        let advice = if moment.step == 0 { "a `guess` nearer to the solution" } else { "shorter time steps" };
+        format!(
+            "Newton's method did not converge for {subject}: {reason}. Try {advice}, a smaller `std` of the unknowns, \
+             or smooth functions for step, abs, min and max"
+        )
+    }
+}
+
+struct Iteration<'i> {
+    equations: &'i Equations,
+    group: usize,
+    imbalance: &'i Vector,
+    moment: &'i Moment<'i>,
+}
+
+impl Iteration<'_> {
+    fn linear(&self, operator: &mut Operator, now: &mut [f64]) -> Result<()> {
+        let moment = self.with(now, false);
+        let step = self.correction(operator.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
+        self.add(now, 1.0, &step);
+        Ok(())
+    }
+
+    fn newton(&self, operator: &mut Operator, now: &mut [f64]) -> Result<()> {
+        let first = now.to_vec();
+        let mut trial = now.to_vec();
+        for _ in 0..MOST_ITERATIONS {
+            let moment = self.with(now, true);
+            let factors = operator.at(&moment)?;
+            let step = self.correction(factors, &moment.inputs)?.ok_or_else(not_finite)?;
+            let scales = self.scales(&first, now, &step);
+            let size = self.size(&step, &scales);
+            let mut length = 1.0;
+            loop {
+                trial.copy_from_slice(now);
+                self.add(&mut trial, length, &step);
+                let next = self.correction(factors, &self.with(&trial, true).inputs)?;
+                if let Some(next) =
+                    next.filter(|next| self.size(next, &scales) <= (1.0 - length / 4.0) * size)
+                {
+                    now.copy_from_slice(&trial);
+                    if self.size(&next, &self.scales(&first, now, &next)) > CONVERGED {
+                        break;
+                    }
+                    self.add(now, 1.0, &next);
+                    return Ok(());
+                }
+                if size <= ROUNDING {
+                    return Ok(());
+                }
+                length /= 2.0;
+                if length < SHORTEST_STEP {
+                    return Err(Error::solver(
+                        "state",
+                        "no step along its direction brings the solution nearer",
+                    ));
+                }
+            }
+        }
+        Err(Error::solver("state", format!("it was still moving after {MOST_ITERATIONS} iterations")))
+    }
+
+    /// The moment, with the states at `now`.
+    fn with<'n>(&'n self, now: &'n [f64], is_trial: bool) -> Moment<'n> {
+        Moment { is_trial, ..self.moment.with(now) }
+    }
+
+    /// `A^-1` times the imbalance, unless that is not finite.
+    fn correction(&self, factors: &mut Factors, inputs: &Inputs<'_>) -> Result<Option<Block>> {
+        let imbalance = self.imbalance.at(inputs);
+        if !crate::linalg::norm(&imbalance).is_finite() {
+            return Ok(None);
+        }
+        let mut step = Block::default();
+        factors.solve(&mut Block::from_vector(&imbalance), &mut step)?;
+        Ok(Some(step))
+    }
+
+    fn add(&self, states: &mut [f64], length: f64, step: &Block) {
+        for (state, first) in self.equations.members(self.group) {
+            crate::linalg::axpy(
+                &mut states[state.field.offset..][..state.size],
+                length,
+                &step.data()[first..][..state.size],
+            );
+        }
+    }
+
+    /// The magnitude of each state of the group: at first, now, or after `step`.
+    fn scales(&self, first: &[f64], now: &[f64], step: &Block) -> Vec<f64> {
+        let mut scales = Vec::new();
+        for (state, row) in self.equations.members(self.group) {
+            let parts = [&first[state.field.offset..], &now[state.field.offset..], &step.data()[row..]];
+            scales.push(largest(&parts.map(|values| largest(&values[..state.size]))));
+        }
+        let least = (LEAST_SCALE * largest(&scales)).max(f64::MIN_POSITIVE);
+        scales.into_iter().map(|scale| scale.max(least)).collect()
+    }
+
+    /// The root mean square of a correction, as a share of the states' magnitudes.
+    fn size(&self, step: &Block, scales: &[f64]) -> f64 {
+        let mut sum = 0.0;
+        for ((state, first), scale) in self.equations.members(self.group).zip(scales) {
+            sum +=
+                step.data()[first..][..state.size].iter().map(|value| (value / scale).powi(2)).sum::<f64>();
+        }
+        (sum / step.rows() as f64).sqrt()
+    }
+}
+
+fn not_finite() -> Error {
+    Error::solver(
+        "state",
+        "a coefficient is not finite. Look for a log, a root or a division that the states or the unknowns break",
+    )
+}

@@ -1,0 +1,242 @@
+//! The matrix `A` that a group is solved with: minus its imbalance's derivative in its own present values.
+//!
+//! A fixed node has a row of the identity. The solver gets its column zeroed too, which keeps symmetry, and the
+//! entries that this removes are applied beside it.
+
+use super::assembly::{Assembler, Pairing, Side, Term, pattern};
+use super::form::Form;
+use super::graph::{Graph, When};
+use super::matrices::{Budget, Cache, Moment, Variation, copies, differentiate};
+use super::{Equations, Variable};
+use crate::Result;
+use crate::linalg::{Block, Pattern, SparseMatrix};
+use crate::solver::{self, MatrixKind, Solver};
+use std::collections::HashSet;
+use std::sync::Arc;
+
+/// A guess at the matrices that Newton's method factorises in one step.
+const NEWTON_STEPS: usize = 4;
+
+/// What one group's solves cost, either at t = 0 or over all later steps.
+pub(crate) struct System {
+    /// Zeros, in the matrix's pattern.
+    pub matrix: SparseMatrix,
+    pub kind: MatrixKind,
+    /// In each sample.
+    pub factorisations: usize,
+    /// How many sets of factors are held at once.
+    pub kept: usize,
+    pub forward_solves: usize,
+    /// For each vector that the Jacobian or its transpose is applied to.
+    pub solves_per_column: usize,
+}
+
+impl Equations {
+    /// The linear systems of one sample, for a forecast.
+    pub fn systems(&self) -> Vec<System> {
+        let mut graph = self.graph.clone();
+        let solved = self.systems_of().filter(|(_, form)| !form.integrals.is_empty());
+        solved.map(|(group, form)| Plan::new(self, &mut graph, group, form, Budget::USUAL).system).collect()
+    }
+}
+
+struct Plan {
+    pairings: Vec<Pairing>,
+    variation: Variation,
+    system: System,
+    /// How many different matrices the steps have.
+    periods: usize,
+}
+
+impl Plan {
+    fn new(equations: &Equations, graph: &mut Graph, group: usize, form: &Form, budget: Budget) -> Self {
+        let mut pairings =
+            differentiate(equations, graph, &form.integrals, Variable::Group(group, When::Now));
+        for term in pairings.iter_mut().flat_map(|pairing| &mut pairing.terms) {
+            term.coefficient = graph.negate(term.coefficient);
+        }
+        let variation = Variation::of(graph, &pairings);
+        // The solver finds out by itself if a symmetric matrix is indefinite.
+        let kind = if is_symmetric(&pairings) { MatrixKind::PositiveDefinite } else { MatrixKind::General };
+        let matrix = zero_matrix(equations, group, form.rows);
+
+        let is_start = std::ptr::eq(form, &equations.groups[group].start);
+        let steps = if is_start { 0..=0 } else { 1..=equations.input.timeline.last_observed().max(1) };
+        let periods: HashSet<u64> =
+            steps.clone().map(|step| variation.period(step, equations.rates[step])).collect();
+        let steps = steps.count();
+        let trials = if equations.is_affine_in(group, form) { 0 } else { NEWTON_STEPS * steps };
+        let kept = match periods.len() + trials.min(1) {
+            1 => 1,
+            wanted => wanted.min(copies(budget.factors, solver::forecast(kind, &matrix, usize::MAX).bytes)),
+        };
+        let system = System {
+            matrix,
+            kind,
+            factorisations: periods.len() + trials,
+            kept,
+            forward_solves: steps.max(2 * trials),
+            solves_per_column: if equations.groups[group].is_active { steps } else { 0 },
+        };
+        Self { pairings, variation, system, periods: periods.len() }
+    }
+}
+
+/// Whether every term has its mirror image, with the very same coefficient.
+fn is_symmetric(pairings: &[Pairing]) -> bool {
+    let has_mirror = |pairing: &Pairing, term: &Term| {
+        let mirror = Term { row: term.column, column: term.row, coefficient: term.coefficient };
+        pairings.iter().any(|other| {
+            Arc::ptr_eq(&other.domain, &pairing.domain)
+                && other.rows == pairing.columns
+                && other.columns == pairing.rows
+                && other.terms.contains(&mirror)
+        })
+    };
+    pairings.iter().all(|pairing| pairing.terms.iter().all(|term| has_mirror(pairing, term)))
+}
+
+/// The matrix that couples all states of a group within each cell. A node's states are eliminated together.
+fn zero_matrix(equations: &Equations, group: usize, size: usize) -> SparseMatrix {
+    let members: Vec<_> = equations.members(group).collect();
+    let space = equations.spaces.of(members.iter().map(|(state, _)| state.field.degree).fold(1, usize::max));
+    let single = space.zero_matrix(space);
+    if members.len() == 1 {
+        return single;
+    }
+    let sides = members.iter().map(|&(state, offset)| Side::Nodes { degree: state.field.degree, offset });
+    let mut blocks = Vec::new();
+    for rows in sides.clone() {
+        for columns in sides.clone() {
+            blocks.push(Pairing {
+                domain: Arc::clone(&equations.cells),
+                rows: rows.clone(),
+                columns,
+                terms: Vec::new(),
+            });
+        }
+    }
+    let mut elimination = Vec::with_capacity(size);
+    for &node in &single.pattern.elimination {
+        let present = members.iter().filter(|(state, _)| (node as usize) < state.size);
+        elimination.extend(present.map(|&(_, offset)| offset as u32 + node));
+    }
+    let pattern = pattern(&equations.spaces, &blocks.iter().collect::<Vec<_>>(), size, size);
+    SparseMatrix::zeros(Arc::new(Pattern { elimination, ..pattern }))
+}
+
+pub(super) struct Operator {
+    assembler: Assembler,
+    matrix: SparseMatrix,
+    kind: MatrixKind,
+    /// A guess at the right-hand sides for each matrix.
+    solves: usize,
+    fixed: Arc<[u32]>,
+    /// The free row, the fixed column and the position of each entry that couples the two kinds of node.
+    border: Vec<(usize, usize, usize)>,
+    cache: Cache<Factors>,
+}
+
+/// Solves with the matrix of one moment.
+#[derive(Default)]
+pub(super) struct Factors {
+    solver: Option<Solver>,
+    fixed: Arc<[u32]>,
+    /// The row, column and value of each entry of the border.
+    border: Vec<(usize, usize, f64)>,
+}
+
+impl Operator {
+    /// `columns` is a guess at the vectors that the Jacobian will be applied to in each sample.
+    pub fn new(
+        equations: &Equations,
+        graph: &mut Graph,
+        group: usize,
+        form: &Form,
+        columns: usize,
+        budget: Budget,
+    ) -> Self {
+        let Plan { pairings, variation, system, periods } = Plan::new(equations, graph, group, form, budget);
+        let pattern = &system.matrix.pattern;
+        let mut is_fixed = vec![false; form.rows];
+        for &node in &form.fixed {
+            is_fixed[node as usize] = true;
+        }
+        let mut border = Vec::new();
+        for &column in &form.fixed {
+            let rows =
+                pattern.indices[pattern.row(column as usize)].iter().filter(|&&row| !is_fixed[row as usize]);
+            border.extend(rows.map(|&row| (row as usize, column as usize, pattern.position(row, column))));
+        }
+        Self {
+            assembler: Assembler::new(graph, &equations.spaces, &pairings, Some(pattern)),
+            kind: system.kind,
+            solves: (system.forward_solves + columns * system.solves_per_column) / periods,
+            fixed: form.fixed.as_slice().into(),
+            border,
+            cache: Cache::new(variation, system.kept),
+            matrix: system.matrix,
+        }
+    }
+
+    pub fn variation(&self) -> Variation {
+        self.cache.variation
+    }
+
+    pub fn at(&mut self, moment: &Moment<'_>) -> Result<&mut Factors> {
+        let matrix = &mut self.matrix;
+        let fill = |factors: &mut Factors| {
+            matrix.values.fill(0.0);
+            self.assembler.add(&moment.inputs, &mut matrix.values);
+            factors.border.clear();
+            factors
+                .border
+                .extend(self.border.iter().map(|&(row, column, entry)| (row, column, matrix.values[entry])));
+            matrix.constrain(&self.fixed);
+            let solver = match &mut factors.solver {
+                Some(solver) => solver,
+                empty => empty.insert(Solver::for_pattern("state", self.kind, matrix, self.solves)?),
+            };
+            solver.set_matrix(matrix)
+        };
+        self.cache.get(moment, || Factors { fixed: Arc::clone(&self.fixed), ..Factors::default() }, fill)
+    }
+}
+
+impl Factors {
+    /// `x = A^-1 b`. `b` is used up.
+    pub fn solve(&mut self, b: &mut Block, x: &mut Block) -> Result<()> {
+        for &(row, column, value) in &self.border {
+            b.add_to_row(row, -value, column);
+        }
+        self.solve_free(b, x, Solver::solve)
+    }
+
+    /// `x = A^-T b`. `b` is used up.
+    pub fn solve_transpose(&mut self, b: &mut Block, x: &mut Block) -> Result<()> {
+        self.solve_free(b, x, Solver::solve_transpose)?;
+        for &(row, column, value) in &self.border {
+            x.add_to_row(column, -value, row);
+        }
+        Ok(())
+    }
+
+    /// The fixed rows go around the solver: in other units, they would upset an iterative method's tolerance.
+    fn solve_free(
+        &mut self,
+        b: &mut Block,
+        x: &mut Block,
+        solve: fn(&mut Solver, &Block, &mut Block) -> Result<()>,
+    ) -> Result<()> {
+        let mut fixed_rows = Vec::with_capacity(self.fixed.len() * b.columns());
+        for &row in self.fixed.iter() {
+            fixed_rows.extend_from_slice(b.row(row as usize));
+            b.row_mut(row as usize).fill(0.0);
+        }
+        solve(self.solver.as_mut().expect("the matrix has been factorised"), b, x)?;
+        for (&row, values) in self.fixed.iter().zip(fixed_rows.chunks_exact(b.columns())) {
+            x.row_mut(row as usize).copy_from_slice(values);
+        }
+        Ok(())
+    }
+}

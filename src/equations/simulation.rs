@@ -1,0 +1,404 @@
+//! Equations with their solvers: the states at each time, and the readings and goals that follow from them.
+
+use super::assembly::Side;
+use super::form::{Form, Integral};
+use super::graph::Graph;
+use super::matrices::{Budget, Derivative, Moment, Vector};
+use super::newton::Subsystem;
+use super::program::Inputs;
+use super::sweeps::Panels;
+use super::{Coefficient, Equations, Probe, groups};
+use crate::fem::Domain;
+use crate::linalg::Block;
+use crate::mesh::Place;
+use crate::model::Model;
+use crate::{Point, Result};
+use faer::Mat;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// A form that is taken at some steps. Among all readings or goals, its row `i` at its `j`-th step has the index
+/// `first + i * steps.len() + j`.
+pub(super) struct Output {
+    pub rows: usize,
+    pub steps: Vec<usize>,
+    pub first: usize,
+    value: Vector,
+    pub derivatives: Vec<Derivative>,
+}
+
+impl Output {
+    fn new(
+        equations: &Equations,
+        graph: &mut Graph,
+        form: Form,
+        steps: Vec<usize>,
+        first: usize,
+        budget: Budget,
+    ) -> Self {
+        let form = if equations.input.timeline.is_steady() {
+            form.substitute(graph, groups::at_start)
+        } else {
+            groups::after_start(form, graph, &equations.states, &equations.groups)
+        };
+        let derivatives = Derivative::all(equations, graph, &form, None, budget);
+        Self { rows: form.rows, steps, first, value: Vector::new(equations, graph, &form), derivatives }
+    }
+
+    pub fn index(&self, row: usize, time: usize) -> usize {
+        self.first + row * self.steps.len() + time
+    }
+
+    /// Which of its steps this is.
+    pub fn time(&self, step: usize) -> Option<usize> {
+        self.steps.iter().position(|&own| own == step)
+    }
+}
+
+/// The steps up to the last that any of `outputs` is taken at.
+pub(super) fn steps_of(outputs: &[Output]) -> std::ops::RangeInclusive<usize> {
+    0..=outputs.iter().flat_map(|output| &output.steps).copied().max().unwrap_or(0)
+}
+
+/// The states of one sample, each solved when it is first needed.
+pub(super) struct Trajectory<'a> {
+    equations: &'a Equations,
+    unknowns: Vec<f64>,
+    flow: Vec<f64>,
+    scenario: usize,
+    sample: u64,
+    /// All states, by step.
+    history: BTreeMap<usize, Vec<f64>>,
+    /// The steps that are multiples of this are always kept. Of the rest, only those between one such pair are.
+    pub stride: usize,
+}
+
+impl Trajectory<'_> {
+    /// States that are not at hand are left empty.
+    pub fn moment(&self, step: usize) -> Moment<'_> {
+        let states = [step, step.saturating_sub(1), 0]
+            .map(|step| self.history.get(&step).map_or(&[][..], Vec::as_slice));
+        let inputs = Inputs {
+            states,
+            unknowns: &self.unknowns,
+            flow: &self.flow,
+            ..self.equations.at_mean(self.scenario, step)
+        };
+        Moment { inputs, step, sample: self.sample, is_trial: false }
+    }
+
+    fn restart(&mut self) {
+        self.history.clear();
+        self.sample += 1;
+    }
+}
+
+/// The equations' solvers, and the states that they have found.
+pub(super) struct Stepper<'a> {
+    pub equations: &'a Equations,
+    pub trajectory: Trajectory<'a>,
+    /// At t = 0, and later.
+    pub stages: [Vec<Subsystem<'a>>; 2],
+    /// Whether any derivative depends on the states.
+    pub needs_states: bool,
+}
+
+impl Stepper<'_> {
+    /// Brings the states of `step` and of the step before to hand.
+    pub fn reach(&mut self, step: usize) -> Result<()> {
+        let known = self.trajectory.history.range(..step.max(1)).next_back().map(|(&known, _)| known);
+        for next in known.map_or(0, |known| known + 1)..=step {
+            if !self.trajectory.history.contains_key(&next) {
+                self.solve(next)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn solve(&mut self, step: usize) -> Result<()> {
+        let moment = self.trajectory.moment(step);
+        self.equations.check_sample(&moment.inputs, step, false)?;
+        let mut now = if step == 0 {
+            self.equations.starting_states(&moment.inputs)
+        } else {
+            moment.inputs.states[1].to_vec()
+        };
+        for subsystem in &mut self.stages[step.min(1)] {
+            subsystem.solve(&moment, &mut now)?;
+        }
+        self.equations.check_sample(&moment.with(&now).inputs, step, true)?;
+        let Trajectory { history, stride, .. } = &mut self.trajectory;
+        if step % *stride == 1 {
+            history.retain(|step, _| step % *stride == 0);
+        }
+        history.insert(step, now);
+        Ok(())
+    }
+
+    fn values(&mut self, outputs: &[Output]) -> Result<Vec<f64>> {
+        let mut values = vec![0.0; outputs.iter().map(|output| output.rows * output.steps.len()).sum()];
+        for step in steps_of(outputs) {
+            for output in outputs {
+                let Some(time) = output.time(step) else { continue };
+                self.reach(step)?;
+                for (row, value) in
+                    output.value.at(&self.trajectory.moment(step).inputs).into_iter().enumerate()
+                {
+                    values[output.index(row, time)] = value;
+                }
+            }
+        }
+        Ok(values)
+    }
+}
+
+/// The fields of one time, at the vertices.
+pub(crate) struct Snapshot {
+    pub states: Vec<(String, Vec<f64>)>,
+    /// Of the states that have one, axis by axis.
+    pub velocities: Vec<(String, Vec<Vec<f64>>)>,
+}
+
+/// The [`Model`] of some [`Equations`]. Its readings come probe by probe, each at the times of `observe_at`.
+/// Until the first call of `forward`, it is at the unknowns' mean.
+pub(crate) struct Simulation<'a> {
+    stepper: Stepper<'a>,
+    readings: [Output; 1],
+    goals: Vec<Output>,
+    is_linear: bool,
+    panels: Panels,
+    /// Whether to form the whole Jacobian by shifting adjoints in time.
+    shifts: bool,
+    /// Its transpose in this sample, once it has been formed.
+    transpose: Option<Mat<f64>>,
+}
+
+/// Fewer vectors than this, as in conjugate gradients, are not worth forming the Jacobian for.
+const WIDE: usize = 4;
+
+impl Equations {
+    /// `flow` comes from [`Self::velocity`]. `columns` is a guess at the vectors that the Jacobian or its
+    /// transpose will be applied to in each sample.
+    pub fn model(&self, probes: &[Probe], flow: Vec<f64>, columns: usize) -> Result<Simulation<'_>> {
+        self.warn_of_oscillations(&flow);
+        Ok(self.model_within(probes, flow, columns, Budget::USUAL))
+    }
+
+    pub(super) fn model_within(
+        &self,
+        probes: &[Probe],
+        flow: Vec<f64>,
+        columns: usize,
+        budget: Budget,
+    ) -> Simulation<'_> {
+        let graph = &mut self.graph.clone();
+        let mut stages = [Vec::new(), Vec::new()];
+        for (index, group) in self.groups.iter().enumerate() {
+            for (stage, form) in stages.iter_mut().zip([&group.start].into_iter().chain(&group.march)) {
+                stage.push(Subsystem::new(self, graph, index, form, columns, budget));
+            }
+        }
+        let readings = Output::new(
+            self,
+            graph,
+            self.readings(probes),
+            self.input.timeline.observe_steps.clone(),
+            0,
+            budget,
+        );
+        let goal = |(index, form): (usize, &Form)| {
+            Output::new(self, graph, form.clone(), vec![self.input.goals[index].step], index, budget)
+        };
+        let goals: Vec<Output> = self.goals.iter().enumerate().map(goal).collect();
+
+        let subsystems = stages.iter().flatten().filter(|subsystem| self.groups[subsystem.group].is_active);
+        let outputs = goals.iter().chain([&readings]).flat_map(|output| &output.derivatives);
+        let derivatives = subsystems.clone().flat_map(|subsystem| &subsystem.derivatives).chain(outputs);
+        let operators = subsystems.filter_map(|subsystem| Some(subsystem.operator.as_ref()?.variation()));
+        let needs_states =
+            derivatives.map(Derivative::variation).chain(operators).any(|variation| variation.uses_states);
+        let trajectory = Trajectory {
+            equations: self,
+            unknowns: self.mean.clone(),
+            flow,
+            scenario: 0,
+            sample: 0,
+            history: BTreeMap::new(),
+            stride: self.stride(budget),
+        };
+        let stepper = Stepper { equations: self, trajectory, stages, needs_states };
+        let shifts = probes.len() <= columns
+            && self.jacobian_bytes(probes.len()) <= budget.jacobian
+            && stepper.can_shift(&readings);
+        Simulation {
+            stepper,
+            readings: [readings],
+            goals,
+            is_linear: self.is_linear(),
+            panels: Panels::default(),
+            shifts,
+            transpose: None,
+        }
+    }
+
+    /// The most that a sample holds beside its solvers: its states, its derivatives and its Jacobian.
+    pub fn cache_bytes(&self, probes: usize) -> f64 {
+        /// The entries in a row of a derivative, for each field that it is taken in.
+        const ENTRIES: [f64; 2] = [12.0, 30.0];
+        let budget = Budget::USUAL;
+        let times = self.input.timeline.times.len();
+        let stride = self.stride(budget);
+        let vector = (size_of::<f64>() * self.states()) as f64;
+        let matrices = ENTRIES[self.spaces.mesh().dim() - 2] * vector;
+        let derivatives = if self.is_linear_in_states() { 1.0 } else { 2.0 } * self.groups.len() as f64;
+        let jacobian = Some(self.jacobian_bytes(probes))
+            .filter(|&bytes| self.input.timeline.observe_steps.len() > 1 && bytes <= budget.jacobian);
+        (times / stride + stride) as f64 * vector
+            + derivatives * (times as f64 * matrices).min(budget.matrices.max(matrices))
+            + jacobian.unwrap_or(0.0)
+    }
+
+    fn jacobian_bytes(&self, probes: usize) -> f64 {
+        (size_of::<f64>() * probes * self.input.timeline.observe_steps.len()) as f64 * self.mean.len() as f64
+    }
+
+    /// The distance between checkpoints. The root of the number of steps takes the least memory.
+    fn stride(&self, budget: Budget) -> usize {
+        let times = self.input.timeline.times.len();
+        if (size_of::<f64>() * self.states()) as f64 * times as f64 <= budget.history {
+            1
+        } else {
+            times.isqrt()
+        }
+    }
+
+    fn readings(&self, probes: &[Probe]) -> Form {
+        let mut form = Form::of(probes.len(), Vec::new());
+        for (quantity, &value) in self.quantities.iter().enumerate() {
+            let own = (0..).zip(probes).filter(|(_, probe)| probe.quantity == quantity);
+            let (rows, places): (Vec<u32>, Vec<_>) =
+                own.map(|(row, probe)| (row, (probe.place, 1.0))).unzip();
+            let domain = Arc::new(Domain::places(self.spaces.mesh(), &places));
+            form.integrals.push(Integral::of_value(&domain, Side::Listed(rows.into()), value));
+        }
+        form
+    }
+}
+
+impl Simulation<'_> {
+    pub fn set_scenario(&mut self, index: usize) {
+        if index != self.stepper.trajectory.scenario {
+            self.stepper.trajectory.scenario = index;
+            self.stepper.trajectory.restart();
+            self.transpose = None;
+        }
+    }
+
+    pub fn goal_values(&mut self) -> Result<Vec<f64>> {
+        self.stepper.values(&self.goals)
+    }
+
+    /// The goals' values, and their gradients as columns.
+    pub fn goals(&mut self) -> Result<(Vec<f64>, Block)> {
+        let values = self.goal_values()?;
+        let mut identity = Block::zeros(values.len(), values.len());
+        for goal in 0..values.len() {
+            identity.row_mut(goal)[goal] = 1.0;
+        }
+        let mut gradients = Block::default();
+        self.stepper.adjoint(&mut self.panels, &mut self.goals, &identity, &mut gradients)?;
+        Ok((values, gradients))
+    }
+
+    /// `step` is an index in the timeline.
+    pub fn snapshot(&mut self, step: usize) -> Result<Snapshot> {
+        self.stepper.reach(step)?;
+        let equations = self.stepper.equations;
+        let inputs = self.stepper.trajectory.moment(step).inputs;
+        let vertices = Domain::nodes_of(equations.spaces.of(1));
+        let mut snapshot = Snapshot { states: Vec::new(), velocities: Vec::new() };
+        for (state, input) in equations.states.iter().zip(&equations.input.states) {
+            let values = &inputs.states[0][state.field.offset..][..vertices.elements];
+            snapshot.states.push((input.name.clone(), values.to_vec()));
+            if !state.velocity.is_empty() {
+                let components =
+                    state.velocity.iter().map(|&part| equations.values_on(part, &inputs, &vertices));
+                snapshot.velocities.push((input.name.clone(), components.collect()));
+            }
+        }
+        Ok(snapshot)
+    }
+
+    /// Like [`Equations::evaluate`], for any coefficient, in this sample.
+    pub fn evaluate(
+        &mut self,
+        coefficient: Coefficient,
+        step: usize,
+        places: &[Place],
+        normals: &[Point],
+    ) -> Result<Vec<f64>> {
+        self.stepper.reach(step)?;
+        Ok(self.stepper.equations.values_at(
+            coefficient.id,
+            &self.stepper.trajectory.moment(step).inputs,
+            places,
+            normals,
+        ))
+    }
+
+    /// The Jacobian's transpose, if applying it to `vectors` is best done by forming it.
+    fn transpose_for(&mut self, vectors: &Block) -> Result<Option<&Mat<f64>>> {
+        if !self.shifts || vectors.columns() < WIDE {
+            return Ok(None);
+        }
+        if self.transpose.is_none() {
+            self.transpose = Some(self.stepper.shifted_adjoints(&mut self.panels, &mut self.readings[0])?);
+        }
+        Ok(self.transpose.as_ref())
+    }
+}
+
+impl Model for Simulation<'_> {
+    fn states(&self) -> usize {
+        self.stepper.equations.states()
+    }
+
+    fn readings_per_sensor(&self) -> usize {
+        self.readings[0].steps.len()
+    }
+
+    fn is_linear(&self) -> bool {
+        self.is_linear
+    }
+
+    fn forward(&mut self, parameter: &[f64]) -> Result<Vec<f64>> {
+        self.stepper.trajectory.unknowns.copy_from_slice(parameter);
+        self.stepper.trajectory.restart();
+        if !self.is_linear {
+            self.transpose = None;
+        }
+        self.stepper.values(&self.readings)
+    }
+
+    fn jacobian(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
+        match self.transpose_for(directions)? {
+            Some(transpose) => out.set_product(transpose.transpose(), directions),
+            None => self.stepper.tangent(&mut self.panels, &mut self.readings[0], directions, out)?,
+        }
+        Ok(())
+    }
+
+    fn jacobian_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
+        match self.transpose_for(weights)? {
+            Some(transpose) => out.set_product(transpose.as_ref(), weights),
+            None => self.stepper.adjoint(&mut self.panels, &mut self.readings, weights, out)?,
+        }
+        Ok(())
+    }
+
+    fn state(&self) -> Option<Vec<f64>> {
+        let equations = self.stepper.equations;
+        let states = self.stepper.trajectory.history.get(&equations.input.timeline.last_observed())?;
+        Some(states[..equations.spaces.of(1).size()].to_vec())
+    }
+}
