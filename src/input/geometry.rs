@@ -24,8 +24,8 @@ pub(crate) enum MeshSource {
 /// The `[candidates]` table.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum CandidatesInput {
-    /// The coordinates along each of 2 or 3 axes.
-    Grid(Vec<Vec<f64>>),
+    /// The name of each of 2 or 3 axes, and the coordinates along it.
+    Grid(Vec<(&'static str, Vec<f64>)>),
     /// A table of sites.
     File(PathBuf),
 }
@@ -103,10 +103,17 @@ fn sites(table: &Section, dim: Option<usize>) -> Result<CandidatesInput> {
     if dim == Some(2) && grid.has("z") {
         return Err(grid.entry("z").error("the mesh is 2D: remove `z`"));
     }
+    // A mesh from a file may be a vertical section.
+    let names: &[&str] = match (dim, ["x", "y", "z"].map(|name| grid.has(name))) {
+        (None, [true, false, true]) => &["x", "z"],
+        (None, [false, true, true]) => &["y", "z"],
+        (Some(3), _) | (None, [_, _, true]) => &["x", "y", "z"],
+        _ => &["x", "y"],
+    };
     let mut axes = Vec::new();
-    for name in &["x", "y", "z"][..dim.unwrap_or(2 + usize::from(grid.has("z")))] {
-        axes.push(axis(&grid.need(name, "give a list of coordinates, or { from, to, count }")?)?);
-        check_product(&entry, axes.iter().map(Vec::len), limits::CANDIDATES, "candidates")?;
+    for &name in names {
+        axes.push((name, axis(&grid.need(name, "give a list of coordinates, or { from, to, count }")?)?));
+        check_product(&entry, axes.iter().map(|axis| axis.1.len()), limits::CANDIDATES, "candidates")?;
     }
     Ok(CandidatesInput::Grid(axes))
 }

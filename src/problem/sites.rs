@@ -98,21 +98,21 @@ fn extent(mesh: &Mesh) -> String {
     format!("the mesh spans {:?} to {:?}", &low[..mesh.dim()], &high[..mesh.dim()])
 }
 
-fn grid(axes: &[Vec<f64>], mesh: &Mesh) -> Result<(CandidateTable, Vec<Place>)> {
+fn grid(axes: &[(&str, Vec<f64>)], mesh: &Mesh) -> Result<(CandidateTable, Vec<Place>)> {
     let dim = mesh.dim();
-    if axes.len() != dim {
+    if !axes.iter().map(|axis| &axis.0).eq(mesh.axes()) {
         return Err(Error::input(
             "candidates.grid",
-            format!("the mesh is {dim}D, so give {}", ["x, y", "x, y, z"][dim - 2]),
+            format!("the mesh is {dim}D, in {}, so give just those", mesh.axes().join(", ")),
         ));
     }
     let locator = Locator::new(mesh);
-    let total: usize = axes.iter().map(Vec::len).product();
+    let total: usize = axes.iter().map(|axis| axis.1.len()).product();
     let mut points = Vec::new();
     let mut places = Vec::new();
     for mut index in 0..total {
         let mut point: Point = [0.0; 3];
-        for (axis, values) in axes.iter().enumerate().rev() {
+        for (axis, (_, values)) in axes.iter().enumerate().rev() {
             point[axis] = values[index % values.len()];
             index /= values.len();
         }

@@ -3,6 +3,7 @@
 mod commands;
 mod docs;
 mod faults;
+mod files;
 mod inference;
 mod matrices;
 mod misleading;

@@ -294,7 +294,13 @@ impl<'a> Reader<'a> {
                 Err(_) if self.gaps == Gaps::Keep && (is_gap(cell) || parse_number(cell).is_some()) => {
                     self.entries.push(f64::NAN);
                 }
-                Err(problem) => {
+                Err(mut problem) => {
+                    if cell.chars().all(|c| !c.is_ascii_digit())
+                        && !is_gap(cell)
+                        && parse_number(cell).is_none()
+                    {
+                        problem += ". Only the first column and the header may hold labels";
+                    }
                     return Err(Error::input(place(), format!("column {} {problem}", column + 1)));
                 }
             }
@@ -304,6 +310,14 @@ impl<'a> Reader<'a> {
 
     fn finish(self) -> Matrix {
         let Layout { corner, columns, labelled, width, .. } = self.layout;
+        if let Some(last) =
+            self.labels.last().filter(|last| ["total", "sum"].contains(&&*last.to_lowercase()))
+        {
+            self.context.warn(format!(
+                "{}: the last row, \"{last}\", counts like any other. If it sums them, delete it",
+                self.file
+            ));
+        }
         let count = width - usize::from(labelled);
         // Very short numbers were typed and not rounded. Up to nine digits may come from single precision.
         let rounding = 5.0 * 0.1f64.powi(self.digits.clamp(5, 17) as i32);

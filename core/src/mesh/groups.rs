@@ -178,22 +178,19 @@ impl Mesh {
             (self.dim, self.has_region(wanted)),
         ];
         let known = match labels {
-            [] => format!("it has none. In Gmsh, add a Physical {in_gmsh} and save the mesh again"),
-            _ => format!("it has {}", quoted_list(labels)),
+            [] => format!("the mesh has none. In Gmsh, add a Physical {in_gmsh} and save the mesh again"),
+            _ => format!("the choices are {}", quoted_list(labels)),
         };
         let Some((other, _)) = elsewhere.into_iter().find(|found| found.1) else {
             let hint =
                 nearest(wanted, labels).map(|near| format!(". Did you mean \"{near}\"?")).unwrap_or_default();
-            return format!("the mesh has no {kind} \"{wanted}\"; {known}{hint}");
+            return format!("there is no {kind} \"{wanted}\"; {known}{hint}");
         };
         let advice = if other == 0 && dim + 1 == self.dim {
             ". A well is a point source: list it under `points` of a state, with kind = \"equations\", or mesh it as a small hole"
         } else {
             ""
         };
-        format!(
-            "\"{wanted}\" is a {} of the mesh, not a {kind}. For a {kind}, {known}{advice}",
-            self.kind(other).0
-        )
+        format!("\"{wanted}\" is a {}, but a {kind} is needed here; {known}{advice}", self.kind(other).0)
     }
 }

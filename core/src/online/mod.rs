@@ -8,7 +8,7 @@ use crate::design::{self, Outcome, Request};
 use crate::matrices::hold_out_runs;
 use crate::mesh::Mesh;
 use crate::output::write_atomically;
-use crate::report::{DesignView, design_page, design_picture, paraview};
+use crate::report::{DesignView, paraview, ranked};
 use crate::sample::{Digest, Record, Sample};
 use crate::source::Description;
 use crate::{Context, Result};
@@ -61,7 +61,7 @@ impl Stored<'_> {
         settings: &[(String, String)],
         context: &Context,
     ) -> Result<Outputs> {
-        let Description { candidates, linear, about, .. } = self.description;
+        let Description { candidates, about, .. } = self.description;
         let fixed = candidates.resolve(&request.fixed, "design.fixed", context)?;
         let warnings = context.warnings();
         let json = tables::design_json(summary, outcome, candidates, &warnings);
@@ -70,41 +70,32 @@ impl Stored<'_> {
             ("sensors.csv", tables::sensors_csv(&outcome.designs, candidates)),
         ];
 
-        let shown = outcome.largest();
-        let chosen = outcome.designs.get(shown).map_or(&[][..], |design| &design.sensors);
+        let design = outcome.designs.get(outcome.largest());
+        let chosen = design.map_or(&[][..], |design| &design.sensors);
+        let ranked = design.map(ranked).unwrap_or_default();
         files.push(("worth.csv", worth::csv(&outcome.worth, self.description, chosen, &fixed)));
-        let uncertainty = uncertainty::with_sensors(self, chosen)?;
-        let field = uncertainty.unknowns.iter().find(|known| !known.unknown.scalar);
-        let deviations = field.map(|field| [field.prior.clone(), field.posterior.clone()]);
+        let (uncertainty, spectra) = uncertainty::with_sensors(self, &ranked)?;
         let view = DesignView {
             title: about.title.as_deref().unwrap_or(name),
+            description: self.description,
             outcome,
-            candidates,
             fixed: &fixed,
             mesh: self.mesh,
-            shown,
-            prior_std: deviations.as_ref().map(|[prior, _]| &prior[..]),
-            posterior_std: deviations.as_ref().map(|[_, posterior]| &posterior[..]),
-            posterior_note: match deviations {
-                Some(_) if *linear => "The model is linear, so this holds whatever the sensors read.",
-                Some(_) => "The model is linearised at the first sample; other samples give other details.",
-                None => "",
-            },
-            spectra: &self.samples.iter().map(|sample| &sample.hessian.values[..]).collect::<Vec<_>>(),
+            uncertainty: &uncertainty,
+            spectra: &spectra.iter().map(Vec::as_slice).collect::<Vec<_>>(),
             settings,
             warnings: &warnings,
         };
-        files.push(("report.html", design_page(&view).html().into()));
-        if let Some(picture) = design_picture(&view) {
+        files.push(("report.html", view.page().html().into()));
+        if let Some(picture) = view.picture() {
             files.push(("design.svg", picture.into()));
-            files.push(("sensors.vtu", paraview::sensors(candidates, chosen, &fixed).into()));
+            files.push(("sensors.geojson", tables::sensors_geojson(self.description, &ranked, &fixed)));
+            files.push(("sensors.vtu", paraview::sensors(candidates, chosen, &fixed)));
         }
         if let Some(mesh) = self.mesh {
-            let values = deviations.iter().flatten().map(Vec::as_slice);
-            let fields: Vec<_> = ["prior_std", "posterior_std"].into_iter().zip(values).collect();
-            files.push(("fields.vtu", paraview::fields(mesh, &fields).into()));
+            files.push(("fields.vtu", tables::fields_vtu(mesh, &uncertainty)));
         }
-        Ok(Outputs { json, files })
+        Ok(Outputs { json, summary: view.summary(), files })
     }
 }
 
@@ -112,6 +103,8 @@ impl Stored<'_> {
 pub struct Outputs {
     /// What `design.json` holds.
     pub json: Value,
+    /// The answer as text for a terminal. It leads as the report does.
+    pub summary: String,
     /// Names and contents.
     pub files: Vec<(&'static str, Vec<u8>)>,
 }

@@ -15,23 +15,31 @@ use crate::source::mapped_samples;
 use faer::Mat;
 use std::ops::Range;
 
-/// What these `sensors`, in this order, leave uncertain.
-pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<Uncertainty> {
+/// What these `sensors`, in this order, leave uncertain, and the eigenvalues of the samples that tell.
+pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<(Uncertainty, Vec<Vec<f64>>)> {
     let description = stored.description;
     let scenarios = &description.about.scenarios;
     let readings = description.readings;
     let mut of_readings = Mean::new(sensors.len());
     let mut of_parameter: Option<Parameter> = None;
     let mut pictures = Vec::new();
+    let mut spectra = Vec::new();
     for index in 0..mapped_samples(scenarios.len()).min(description.samples) {
         let loaded: Record;
-        let (hessian, maps) = match stored.maps {
+        // Only a sample with a mesh has maps, and an only sample is at hand already.
+        let (hessian, maps) = match stored.maps.filter(|_| stored.mesh.is_some() || description.samples > 1) {
             Some(record) => {
                 loaded = record(index)?;
                 (&loaded.sample.hessian, loaded.maps.as_ref())
             }
-            None => (&stored.samples[index].hessian, None),
+            None => match stored.samples.get(index) {
+                Some(sample) if sample.hessian.vectors.nrows() == description.rows() => {
+                    (&sample.hessian, None)
+                }
+                _ => continue,
+            },
         };
+        spectra.push(hessian.values.clone());
         let Some(whitened) = whitened_rows(hessian, readings, sensors) else { continue };
         let weight = if scenarios.is_empty() { 1.0 } else { scenarios[index % scenarios.len()].weight };
         of_readings.add(weight, &share_of_readings(hessian, &whitened, readings));
@@ -59,7 +67,7 @@ pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<Uncerta
             ..Uncertainty::default()
         },
     };
-    Ok(Uncertainty { pictures, ..uncertainty })
+    Ok((Uncertainty { pictures, ..uncertainty }, spectra))
 }
 
 /// `L^-1 U_S`.
@@ -309,7 +317,7 @@ mod tests {
             1.0 - 0.5 * (left + variance(rows, count - 1))
         };
 
-        let found = with_sensors(&stored, &[2, 0]).unwrap();
+        let found = with_sensors(&stored, &[2, 0]).unwrap().0;
         for (value, std) in found.unknowns.iter().flat_map(|unknown| &unknown.posterior).enumerate() {
             assert!((std * std - variance(&[0, 1, 4, 5], value)).abs() < 1e-12);
         }

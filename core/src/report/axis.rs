@@ -1,6 +1,6 @@
 //! Scales, their ticks, and the labelled frame around a plot.
 
-use super::svg::{GREY, Rect, Svg, polygon, polyline, text_width};
+use super::svg::{FONT_SIZE, GREY, Rect, Svg, polygon, polyline, text_width};
 use super::text::shorten;
 
 /// Larger values are not drawn, so that differences cannot overflow.
@@ -164,7 +164,7 @@ pub(super) fn draw_frame(svg: &mut Svg, area: Rect, ticks: [&Ticks; 2], labels: 
     }
     let label = shorten(labels[1], 46);
     let middle = (area.top + area.height() / 2.0).max(text_width(&label) / 2.0 + 2.0);
-    let x = area.left - left_margin(ticks[1]) + 9.0;
-    svg.text([-middle, x], "middle", &label, "transform=\"rotate(-90)\"");
+    // In units of the type, the label stays beside the ticks where a large drawing has smaller text.
+    svg.upright_text([area.left - 7.0, middle], (widest(ticks[1]) + 14.0) / FONT_SIZE, &label);
     draw_across(svg, area, ticks[0], labels[0]);
 }

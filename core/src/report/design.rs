@@ -1,272 +1,340 @@
-//! The report on a design.
+//! The report on a design: what it achieves, where its sensors go, and why there.
 
-use super::text::{brief, given, number, percent_up};
-use super::{Chart, Map, Page, shared_range};
-use crate::candidates::Candidates;
-use crate::design::{Criterion, Design, Outcome};
+use super::answer::{Fall, headline, with_unit};
+use super::page::Column;
+use super::text::{brief, given, number, percent, rough};
+use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
+use crate::design::{Design, Outcome, Step};
 use crate::mesh::Mesh;
+use crate::scene::Picture;
+use crate::source::Description;
+
+/// So many goals have a card and a chart. The table has them all.
+const SHOWN_GOALS: usize = 4;
+/// So many goals have a column beside the sensors, and so many states a map.
+const TABLED_GOALS: usize = 4;
+const SHOWN_STATES: usize = 4;
 
 /// All that the report on a design can show. What is missing or empty is left out.
 #[derive(Clone, Copy, Debug)]
 pub struct DesignView<'a> {
+    /// The heading of the page.
     pub title: &'a str,
+    /// The problem.
+    pub description: &'a Description,
+    /// Its designs. The largest is mapped and listed.
     pub outcome: &'a Outcome,
-    pub candidates: &'a Candidates,
+    /// The sensors that were given.
     pub fixed: &'a [usize],
+    /// The mesh, if there is one.
     pub mesh: Option<&'a Mesh>,
-    /// Which of the outcome's designs to map and list.
-    pub shown: usize,
-    /// One value for each vertex.
-    pub prior_std: Option<&'a [f64]>,
-    pub posterior_std: Option<&'a [f64]>,
-    /// A sentence on how `posterior_std` was found, or on why it is missing.
-    pub posterior_note: &'a str,
-    /// Each sample's eigenvalues, descending.
+    /// What the largest design leaves uncertain, with its sensors in order of rank.
+    pub uncertainty: &'a Uncertainty,
+    /// Some samples' eigenvalues, descending.
     pub spectra: &'a [&'a [f64]],
+    /// The input's dotted keys and their values.
     pub settings: &'a [(String, String)],
+    /// What the run warned of.
     pub warnings: &'a [String],
 }
 
-/// The answer in one sentence. `candidates` is how many sites there were to choose from.
-pub fn headline(outcome: &Outcome, design: &Design, candidates: usize) -> String {
-    let worth = outcome.criterion.phrase(&number(design.objective));
-    let quality = match design.gap.filter(|gap| gap.is_finite()) {
-        // A proof covers the stored matrices, which is worth saying only if truncation left out little.
-        _ if design.optimal && outcome.truncation_error <= 0.01 * design.objective => {
-            ", which is proven to be the best possible".into()
+/// The sensors of a design, the most important first.
+pub fn ranked(design: &Design) -> Vec<usize> {
+    if design.ranking.is_empty() {
+        design.sensors.clone()
+    } else {
+        design.ranking.iter().map(|step| step.sensor).collect()
+    }
+}
+
+impl<'a> DesignView<'a> {
+    pub(super) fn design(&self) -> Option<&'a Design> {
+        self.outcome.designs.get(self.outcome.largest())
+    }
+
+    /// The report of `run` and `design`.
+    pub fn page(&self) -> Page {
+        let mut page = Page::new(self.title, &self.lead());
+        let Some(design) = self.design() else { return page };
+        let sensors = ranked(design);
+        let map = self.map(&sensors);
+        page.paragraph(&headline(self.outcome, design, self.description.candidates.count));
+        self.add_facts(&mut page, design);
+        if let Some(cause) = &self.outcome.stopped_by {
+            page.warning(&format!(
+                "the search was stopped by {cause}. This is the best design that it had found"
+            ));
         }
-        // A share this large says more about the bound than about the design.
-        Some(gap) if gap > 0.5 => {
-            format!("; the bound, {}, is too loose to judge it by", number(design.objective * (1.0 + gap)))
+        let advice = self.outcome.advice.iter().filter(|advice| !self.warnings.contains(advice));
+        for warning in self.warnings.iter().chain(advice) {
+            page.warning(warning);
         }
-        Some(gap) => format!(", within {} of the best possible", percent_up(gap)),
-        None => String::new(),
-    };
-    let (sensors, give) = if design.count == 1 { ("sensor", "gives") } else { ("sensors", "give") };
-    let sites = if candidates == 1 { "site" } else { "sites" };
-    format!(
-        "{} {sensors}, chosen from {candidates} candidate {sites}, {give} {worth}{quality}.",
-        design.count
-    )
-}
+        self.add_falls(page.heading("What the sensors will tell"), design);
+        page.heading("Where to put them");
+        if let Some(figure) = self.site(map) {
+            page.figure(figure.large());
+        }
+        self.add_sensors(&mut page, design);
+        self.add_worth(&mut page, design, map);
+        self.add_model(&mut page, design, map.sensors_only());
+        if let Some(mesh) = self.mesh.filter(|_| !self.uncertainty.unknowns.is_empty()) {
+            page.heading("The uncertainty that remains");
+            uncertainty::add(&mut page, self.uncertainty, mesh, map.sensors_only(), self.description.linear);
+        }
+        search::add(page.heading("How good the design is"), self);
+        if !self.settings.is_empty() {
+            page.folded("Settings", |page| {
+                page.table(
+                    &["key", "value"],
+                    self.settings.iter().map(|(key, value)| vec![key.clone(), value.clone()]),
+                );
+            });
+        }
+        page
+    }
 
-/// The report of `run` and `design`.
-pub fn design_page(view: &DesignView) -> Page {
-    let Some(design) = view.outcome.designs.get(view.shown) else {
-        return Page::new(view.title, "No design was made.");
-    };
-    let mut page = Page::new(view.title, &headline(view.outcome, design, view.candidates.count));
-    page.facts(&facts(view.outcome, design));
-    let advice = view.outcome.advice.iter().filter(|advice| !view.warnings.contains(advice));
-    for warning in view.warnings.iter().chain(advice) {
-        page.warning(warning);
+    /// The design on the map of its site, as an SVG file. `None` without positions.
+    pub fn picture(&self) -> Option<String> {
+        let sensors = ranked(self.design()?);
+        Some(self.site(self.map(&sensors))?.described(&self.lead()).svg())
     }
-    maps(&mut page, view, design);
-    worth(&mut page, view);
-    if view.outcome.designs.len() > 1 {
-        all_designs(&mut page, view);
-    }
-    sensor_table(&mut page, view, design);
-    if !view.settings.is_empty() {
-        let rows = view.settings.iter().map(|(key, value)| vec![key.clone(), value.clone()]);
-        page.heading("Settings").table(&["key", "value"], rows);
-    }
-    page
-}
 
-/// The design in one picture, over the uncertainty that it leaves, as an SVG file. `None` without positions.
-pub fn design_picture(view: &DesignView) -> Option<String> {
-    let design = view.outcome.designs.get(view.shown).filter(|_| !view.candidates.points.is_empty())?;
-    let mut map = Map::new(view.mesh).sensors(view.candidates, &design.sensors, view.fixed);
-    if let Some(field) = view.posterior_std {
-        map = map.field("posterior standard deviation", field);
+    fn map(&self, sensors: &'a [usize]) -> Map<'a> {
+        let Description { candidates, about, .. } = self.description;
+        Map::new(self.mesh).scene(&about.scene).sensors(candidates, sensors, self.fixed)
     }
-    Some(map.figure(&headline(view.outcome, design, view.candidates.count)).svg())
-}
 
-fn facts(outcome: &Outcome, design: &Design) -> Vec<(&'static str, String)> {
-    let share = outcome.all_candidates.filter(|&all| all > 0.0).map(|all| 100.0 * design.objective / all);
-    let facts = [
-        (outcome.criterion.label(), Some(number(design.objective))),
-        ("standard error over samples", design.standard_error.map(brief)),
-        ("cross-validated score", design.cross_validated.map(number)),
-        ("of what all candidates give", share.map(|share| format!("{share:.1}%"))),
-        ("random designs beaten", design.random.as_ref().map(|r| format!("{} of {}", r.beaten, r.count))),
-        ("total cost", design.cost.map(given)),
-    ];
-    facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
-}
+    /// The states that vary, and the flow, in the scenario of this `sample`.
+    fn pictures(&self, sample: usize) -> (Vec<&'a Picture>, &'a [f64]) {
+        let vertices = self.mesh.map_or(0, |mesh| mesh.vertices().len());
+        let all =
+            self.uncertainty.pictures.iter().filter(|picture| picture.0 == sample).map(|picture| &picture.1);
+        let (mut states, flows): (Vec<&Picture>, Vec<&Picture>) =
+            all.partition(|picture| picture.values.len() == vertices);
+        states.retain(|state| {
+            let [low, high] = shared_range(&[&state.values]);
+            high - low > 1e-6 * high.abs().max(low.abs())
+        });
+        (states, flows.first().map_or(&[], |flow| &flow.values))
+    }
 
-fn maps(page: &mut Page, view: &DesignView, design: &Design) {
-    let map = Map::new(view.mesh);
-    let with_sensors = map.sensors(view.candidates, &design.sensors, view.fixed);
-    let solid = view.mesh.map_or(view.candidates.dim, Mesh::dim) == 3;
-    if !view.candidates.points.is_empty() {
-        let views = if solid { ", seen along z, y and x" } else { "" };
-        let caption = format!("The design among the {} candidate sites{views}.", view.candidates.count);
-        page.heading("Where to put the sensors").figure(with_sensors.figure(&caption).large());
+    fn site(&self, map: Map) -> Option<Figure> {
+        let Description { candidates, about, .. } = self.description;
+        let flow = if about.scenarios.len() > 1 { &[] } else { self.pictures(0).1 };
+        let arrows = if flow.iter().any(|&part| part != 0.0) { " Arrows show the flow." } else { "" };
+        let caption = format!("The design among the {} candidate sites.{arrows}", candidates.count);
+        (!candidates.points.is_empty()).then(|| map.arrows(flow).figure(&caption))
     }
-    let fields: Vec<&[f64]> = [view.prior_std, view.posterior_std].into_iter().flatten().collect();
-    if view.mesh.is_none() || fields.is_empty() {
-        return;
+
+    fn add_facts(&self, page: &mut Page, design: &Design) {
+        let mut facts = Vec::new();
+        let held_out = if design.held_out.is_some() { ", on held-out runs" } else { "" };
+        for fall in self.falls(design).iter().take(SHOWN_GOALS) {
+            facts.push((
+                format!("{}, from ±{}{held_out}", fall.goal.name, rough(fall.before)),
+                fall.amount(fall.after),
+            ));
+        }
+        let (subject, shares) = self.removed(design);
+        if let Some(share) =
+            Self::held_out_share(design).or(shares.last().copied()).filter(|_| facts.len() < SHOWN_GOALS)
+        {
+            facts.push((format!("of the variance of {subject} removed{held_out}"), percent(share.max(0.0))));
+        }
+        if let Some(all) = self
+            .outcome
+            .all_candidates
+            .filter(|&all| all > 0.0 && design.goals.is_empty() && held_out.is_empty())
+        {
+            facts.push(("of what a sensor at every candidate gives".into(), percent(design.objective / all)));
+        }
+        facts.extend(design.cost.map(|cost| ("total cost".into(), given(cost))));
+        page.facts(&facts.iter().map(|(label, value)| (label.as_str(), value.clone())).collect::<Vec<_>>());
     }
-    page.heading("Uncertainty in the parameter");
-    let averaged = if solid { ", averaged along each line of sight" } else { "" };
-    let range = shared_range(&fields);
-    for (map, field, label, when) in [
-        (map, view.prior_std, "prior standard deviation", "Before any measurement"),
-        (
-            with_sensors.sensors_only(),
-            view.posterior_std,
-            "posterior standard deviation",
-            "With these sensors",
-        ),
-    ] {
-        if let Some(field) = field {
-            page.figure(map.field(label, field).range(range).figure(&format!("{when}{averaged}.")));
+
+    /// The goals, and how they fall with each sensor. Without goals, the share of the variance removed.
+    fn add_falls(&self, page: &mut Page, design: &Design) {
+        let costs = &self.description.candidates.costs;
+        let by_cost = design.cost.is_some() && costs.iter().any(|&cost| cost != costs[0]);
+        let spent = design
+            .ranking
+            .iter()
+            .zip(1..)
+            .map(|(step, count)| step.cost.filter(|_| by_cost).unwrap_or(f64::from(count)));
+        let spent: Vec<f64> = std::iter::once(0.0).chain(spent).collect();
+        let chart = |label: &str, values: Vec<f64>, held_out: Option<[f64; 2]>| {
+            let points = || spent.iter().copied().zip(values.iter().copied());
+            let name = if held_out.is_some() { "on the runs used" } else { "" };
+            let ends = held_out
+                .into_iter()
+                .flat_map(|[before, after]| [(0.0, before), (spent[spent.len() - 1], after)]);
+            Chart::new(if by_cost { "cost" } else { "number of sensors" }, label)
+                .down_to_zero()
+                .line(name, points())
+                .points(name, points().filter(|_| values.len() <= 40))
+                .points("on held-out runs", ends)
+        };
+        let falls = self.falls(design);
+        if !falls.is_empty() {
+            add_goals(page, design, &falls);
+        }
+        for Fall { goal, index, before, after } in falls.iter().take(SHOWN_GOALS) {
+            let stds = design.ranking.iter().filter_map(|step| step.goal_stds.get(*index).copied());
+            let stds = std::iter::once(goal.base_std.unwrap_or(goal.prior_std)).chain(stds).collect();
+            let caption = format!("The uncertainty in {}, sensor by sensor.", goal.name);
+            let held_out = design.held_out.as_ref().map(|_| [*before, *after]);
+            page.figure(chart(&format!("± {}", with_unit(goal)), stds, held_out).figure(&caption));
+        }
+        if falls.len() < 2 {
+            let (subject, shares) = self.removed(design);
+            let percents = std::iter::once(0.0).chain(shares.iter().map(|share| 100.0 * share)).collect();
+            let held_out = Self::held_out_share(design).map(|share| [f64::NAN, 100.0 * share]);
+            let caption = format!("The variance of {subject} that is removed, sensor by sensor.");
+            page.figure(chart("variance removed (%)", percents, held_out).figure(&caption));
         }
     }
-    if !view.posterior_note.is_empty() {
-        page.paragraph(view.posterior_note);
-    }
-}
 
-fn worth(page: &mut Page, view: &DesignView) {
-    let outcome = view.outcome;
-    page.heading("What the sensors are worth");
-    page.figure(gain_chart(outcome));
-    if let Some(figure) = spectra_chart(view.spectra) {
-        page.figure(figure);
-    }
-    if let Some(covers) = &outcome.bound_covers {
-        page.paragraph(covers);
-    }
-    if outcome.truncation_error > 0.0 {
-        let unit = outcome.criterion.unit().map_or(String::new(), |unit| format!(" {unit}"));
-        let error = brief(outcome.truncation_error);
-        page.paragraph(&format!(
-            "Leaving out the smallest eigenvalues changes these values by up to {error}{unit}."
+    /// The sensors in order of rank, each with what is known once it is in place.
+    fn add_sensors(&self, page: &mut Page, design: &Design) {
+        let sites = &self.description.candidates;
+        let text = |column: &[String], site: usize| column.get(site).filter(|text| !text.is_empty()).cloned();
+        let sigma_varies = sites.sigma.iter().any(|&sigma| sigma != sites.sigma[0]);
+        let (_, shares) = self.removed(design);
+        let losses = &self.outcome.worth.objective.marginal;
+
+        let mut columns: Vec<Column<(usize, &Step)>> = vec![
+            Column::new("rank", |&(place, _)| Some(format!("{}", place + 1))),
+            Column::new("name", |&(_, step): &(usize, &Step)| text(&sites.names, step.sensor)),
+        ];
+        for (axis, name) in sites.axes().iter().enumerate() {
+            columns.push(Column::new(name, move |&(_, step): &(usize, &Step)| {
+                Some(given(sites.points[step.sensor][axis]))
+            }));
+        }
+        for Fall { goal, index, .. } in self.falls(design).into_iter().take(TABLED_GOALS) {
+            let std = move |&(_, step): &(usize, &Step)| step.goal_stds.get(index).copied().map(rough);
+            columns.push(Column::new(&format!("±\u{a0}{}", with_unit(goal)), std));
+        }
+        type Row<'r> = (usize, &'r Step);
+        columns.extend([
+            Column::new("variance removed", |row: &Row| {
+                shares.get(row.0).filter(|_| design.goals.is_empty()).copied().map(percent)
+            }),
+            Column::new("lost without it", |row: &Row| {
+                losses
+                    .get(row.1.sensor)
+                    .filter(|_| design.objective > 0.0)
+                    .map(|loss| percent(loss / design.objective))
+            }),
+            Column::new("cost", |row: &Row| sites.costs.get(row.1.sensor).copied().map(given)),
+            Column::new("noise", |row: &Row| {
+                sites.sigma.get(row.1.sensor).filter(|_| sigma_varies).copied().map(brief)
+            }),
+            Column::new("group", |row: &Row| text(&sites.groups, row.1.sensor)),
+            Column::new("fixed", |row: &Row| self.fixed.contains(&row.1.sensor).then(|| "yes".into())),
+            Column::new("index", |row: &Row| Some(row.1.sensor.to_string())),
+        ]);
+        page.columns(&design.ranking.iter().enumerate().collect::<Vec<_>>(), &columns);
+        let first = if self.fixed.is_empty() { "Each" } else { "Fixed sensors come first. Then each" };
+        page.note(&format!(
+            "{first} sensor is the one that adds most to those above it, and its row shows what they achieve together. \
+             “Lost without it” is the share of the design's value that goes if only that sensor fails."
         ));
     }
-}
 
-fn gain_chart(outcome: &Outcome) -> super::Figure {
-    let designs = || outcome.designs.iter().map(|design| (design.count as f64, design));
-    let curve = || outcome.gain_curve.iter().map(|point| (point.count as f64, point.objective));
-    let random =
-        designs().filter_map(|(count, d)| d.random.as_ref().map(|r| (count, r.median, r.min, r.max)));
-    let mut bounds: Vec<(f64, f64)> =
-        designs().filter_map(|(count, d)| Some((count, d.upper_bound?))).collect();
-    bounds.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut caption = String::from("The criterion against the number of sensors.");
-    if let Some(random) = designs().find_map(|(_, design)| design.random.as_ref()) {
-        caption += &format!(" Bars span {} random feasible designs, and mark their median.", random.count);
+    fn add_worth(&self, page: &mut Page, design: &Design, map: Map) {
+        let worth = &self.outcome.worth.objective;
+        if self.description.candidates.points.is_empty() || worth.alone.is_empty() {
+            return;
+        }
+        let label = self.outcome.criterion.label();
+        let mut gains = worth.marginal.clone();
+        for &sensor in &design.sensors {
+            gains[sensor] = f64::NAN;
+        }
+        page.heading("Why these sites");
+        page.figure(
+            map.worth(label, &worth.alone).figure("What each candidate is worth as the only sensor."),
+        );
+        if design.count < gains.len() {
+            page.figure(map.worth(label, &gains).figure("What each would add to the design."));
+        }
+        page.note(
+            "Sites that are best alone often tell the same thing, so a design need not take them all. \
+             `worth.csv` has these figures for every candidate.",
+        );
     }
-    let mut chart = Chart::new("number of sensors", outcome.criterion.label())
-        .points("chosen designs", designs().map(|(count, design)| (count, design.objective)))
-        .line("chosen designs", curve())
-        .dashed("upper bound", bounds.iter().copied().filter(|_| bounds.len() > 1))
-        .points("upper bound", bounds.iter().copied())
-        .error_bars("random designs", random);
-    let top = curve().map(|point| point.1).chain(designs().map(|(_, d)| d.objective)).fold(0.0, f64::max);
-    match outcome.all_candidates {
-        // A level far above the designs would flatten them.
-        Some(all) if all <= 2.0 * top => chart = chart.level("all candidates", all),
-        Some(all) => caption += &format!(" All candidates together give {}.", number(all)),
-        None => {}
+
+    /// The design's value in each scenario, and what the model does.
+    fn add_model(&self, page: &mut Page, design: &Design, map: Map) {
+        if design.scenarios.len() < 2 {
+            let (states, flow) = self.pictures(0);
+            if !states.is_empty() {
+                page.heading("What the model does");
+            }
+            for state in states.iter().take(SHOWN_STATES) {
+                let caption = format!("The state {}, with every unknown at its mean.", state.name);
+                let figure = map.field(&state.name, &state.values).arrows(flow).figure(&caption);
+                page.figure(if states.len() == 1 { figure.large() } else { figure });
+            }
+            return;
+        }
+        page.heading("In each scenario");
+        let bar = |scenario: &crate::design::ScenarioValue| {
+            (
+                format!("{} ({})", scenario.name, percent(scenario.weight)),
+                scenario.value,
+                number(scenario.value),
+            )
+        };
+        page.bars(&design.scenarios.iter().map(bar).collect::<Vec<_>>());
+        page.note(&format!(
+            "The design's {} in each scenario, whose weight is in brackets.",
+            self.outcome.criterion.label()
+        ));
+        let pictures: Vec<_> = (0..design.scenarios.len()).map(|sample| self.pictures(sample)).collect();
+        let firsts: Vec<&[f64]> =
+            pictures.iter().filter_map(|(states, _)| Some(&states.first()?.values[..])).collect();
+        for (scenario, (states, flow)) in design.scenarios.iter().zip(&pictures) {
+            let map = map.arrows(flow).range(shared_range(&firsts));
+            if let Some(state) = states.first() {
+                let caption =
+                    format!("{}: the state {}, with every unknown at its mean.", scenario.name, state.name);
+                page.figure(map.field(&state.name, &state.values).figure(&caption));
+            } else if !flow.is_empty() {
+                page.figure(map.figure(&format!("{}: the flow.", scenario.name)));
+            }
+        }
     }
-    chart.figure(&caption)
 }
 
-pub fn spectra_chart(spectra: &[&[f64]]) -> Option<super::Figure> {
-    // Smaller eigenvalues are rounding, and would stretch the axis for nothing.
-    let floor =
-        1e-16 * spectra.iter().filter_map(|spectrum| spectrum.first()).fold(0.0, |a: f64, &b| a.max(b));
-    let spread = |index: usize| {
-        let mut values: Vec<f64> = spectra.iter().filter_map(|s| s.get(index)).copied().collect();
-        values.retain(|&value| value > floor);
-        let [low, high] = super::axis::extent(values.iter().copied())?;
-        let middle = values.len() / 2;
-        Some((index as f64 + 1.0, *values.select_nth_unstable_by(middle, f64::total_cmp).1, low, high))
-    };
-    let rows: Vec<(f64, f64, f64, f64)> = (0..).map_while(spread).collect();
-    if rows.is_empty() {
-        return None;
+fn add_goals(page: &mut Page, design: &Design, falls: &[Fall]) {
+    let is_held_out = design.held_out.is_some();
+    let has_base = falls.iter().any(|fall| fall.goal.base_std.is_some());
+    let held_out = |figure: f64| is_held_out.then(|| rough(figure));
+    let columns = [
+        Column::new("goal", |fall: &Fall| Some(with_unit(fall.goal))),
+        Column::new("held-out error without the sensors", |fall: &Fall| held_out(fall.before)),
+        Column::new("held-out error with them", |fall: &Fall| held_out(fall.after)),
+        Column::new("value", |fall: &Fall| fall.goal.value.map(number)),
+        Column::new(if has_base { "± with no data" } else { "± before" }, |fall: &Fall| {
+            Some(rough(fall.goal.prior_std))
+        }),
+        Column::new("± with existing data", |fall: &Fall| fall.goal.base_std.map(rough)),
+        Column::new("± with the sensors", |fall: &Fall| Some(rough(fall.goal.posterior_std))),
+        Column::new("variance removed", |fall: &Fall| {
+            (fall.before > 0.0).then(|| percent((1.0 - (fall.after / fall.before).powi(2)).max(0.0)))
+        }),
+    ];
+    page.columns(falls, &columns);
+    let mut note =
+        String::from("± is one standard deviation: about two times in three, the error is smaller.");
+    if let Some(held_out) = &design.held_out {
+        note += &format!(
+            " A search fits the {} runs that it is given too well, so the ± figures flatter it. Trust the held-out errors: \
+             for those, both the search and the prediction were redone without the runs that they are tested on.",
+            held_out.runs
+        );
     }
-    let mut caption = String::from(
-        "Eigenvalues of the Hessian for all candidates. Each one above 1 is a pattern in the parameter \
-         that measurements would tell more about than the prior does.",
-    );
-    let mut chart = Chart::new("index", "eigenvalue").log_y();
-    let mut label = "";
-    if spectra.len() > 1 {
-        label = "median and range over samples";
-        caption += &format!(" Each index covers those of the {} samples that kept it.", spectra.len());
-        chart = chart.band(label, rows.iter().map(|row| (row.0, row.2, row.3)));
-    }
-    let medians = || rows.iter().map(|row| (row.0, row.1));
-    chart = chart.line(label, medians()).points(label, medians().filter(|_| rows.len() <= 25));
-    Some(chart.level("", 1.0).figure(&caption))
-}
-
-/// A header, and each row's cell or `None`.
-type Column<'a, Row> = (&'a str, &'a dyn Fn(&Row) -> Option<String>);
-
-/// A table of the columns that have a value in some row.
-fn table<Row>(page: &mut Page, rows: &[Row], columns: &[Column<Row>]) {
-    let used: Vec<_> =
-        columns.iter().filter(|column| rows.iter().any(|row| column.1(row).is_some())).collect();
-    let headers: Vec<&str> = used.iter().map(|column| column.0).collect();
-    page.table(&headers, rows.iter().map(|row| used.iter().map(|c| c.1(row).unwrap_or_default()).collect()));
-}
-
-fn all_designs(page: &mut Page, view: &DesignView) {
-    let labels =
-        |design: &Design| design.sensors.iter().map(|&s| view.candidates.label(s)).collect::<Vec<_>>();
-    let eig = view.outcome.criterion == Criterion::Eig;
-    page.heading("All designs");
-    table(
-        page,
-        &view.outcome.designs,
-        &[
-            ("sensors", &|d| Some(d.count.to_string())),
-            ("objective", &|d| Some(number(d.objective))),
-            ("standard error", &|d| d.standard_error.map(number)),
-            ("eig", &|d| (!eig).then(|| number(d.eig))),
-            ("upper bound", &|d| d.upper_bound.map(number)),
-            ("gap", &|d| if d.optimal { Some("optimal".into()) } else { d.gap.map(percent_up) }),
-            ("best random", &|d| d.random.as_ref().map(|random| number(random.max))),
-            ("cost", &|d| d.cost.map(given)),
-        ],
-    );
-    let rows = view.outcome.designs.iter().map(|d| vec![d.count.to_string(), labels(d).join(", ")]);
-    page.table(&["sensors", "sites"], rows);
-}
-
-fn sensor_table(page: &mut Page, view: &DesignView, design: &Design) {
-    let sites = view.candidates;
-    let fixed: std::collections::HashSet<&usize> = view.fixed.iter().collect();
-    let text = |column: &[String], site: usize| column.get(site).filter(|text| !text.is_empty()).cloned();
-    let coordinate =
-        |site: usize, axis| sites.points.get(site).filter(|_| axis < sites.dim).map(|p| given(p[axis]));
-    page.heading(&if design.count == 1 {
-        "The sensor".into()
-    } else {
-        format!("The {} sensors", design.count)
-    });
-    table(
-        page,
-        &design.sensors,
-        &[
-            ("index", &|site| Some(site.to_string())),
-            ("name", &|&site| text(&sites.names, site)),
-            ("x", &|&site| coordinate(site, 0)),
-            ("y", &|&site| coordinate(site, 1)),
-            ("z", &|&site| coordinate(site, 2)),
-            ("sigma", &|&site| sites.sigma.get(site).copied().map(brief)),
-            ("cost", &|&site| sites.costs.get(site).copied().map(given)),
-            ("group", &|&site| text(&sites.groups, site)),
-            ("fixed", &|site| fixed.contains(site).then(|| "yes".into())),
-        ],
-    );
+    page.note(&note);
 }

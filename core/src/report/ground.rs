@@ -235,8 +235,8 @@ fn path(lines: &[Vec<Xy>]) -> String {
     lines.iter().map(|line| polyline(line)).collect()
 }
 
-/// Spots on the longest of the `lines`, from its middle outward.
-fn spots_along(lines: &[Vec<Xy>]) -> Vec<Xy> {
+/// Spots on the longest of the `lines`, from its middle outward, each with the direction there.
+fn spots_along(lines: &[Vec<Xy>]) -> Vec<[Xy; 2]> {
     let step = |leg: &[Xy]| (leg[1][0] - leg[0][0]).hypot(leg[1][1] - leg[0][1]);
     let length = |line: &Vec<Xy>| line.windows(2).map(step).sum::<f64>();
     let Some(line) = lines.iter().max_by(|a, b| length(a).total_cmp(&length(b))) else { return Vec::new() };
@@ -244,9 +244,11 @@ fn spots_along(lines: &[Vec<Xy>]) -> Vec<Xy> {
         let mut left = share * length(line);
         for leg in line.windows(2) {
             if left <= step(leg) {
-                return Some(
-                    [0, 1].map(|axis| leg[0][axis] + (leg[1][axis] - leg[0][axis]) * left / step(leg)),
-                );
+                let direction = [0, 1].map(|axis| leg[1][axis] - leg[0][axis]);
+                return Some([
+                    [0, 1].map(|axis| leg[0][axis] + direction[axis] * left / step(leg)),
+                    direction,
+                ]);
             }
             left -= step(leg);
         }

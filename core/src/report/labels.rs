@@ -37,18 +37,22 @@ impl Labels {
 
     /// Adds a label as close to `marker` as there is room, and tells whether there was any.
     pub fn add(&mut self, marker: Xy, text: &str, style: &str) -> bool {
-        GAPS.iter().any(|&gap| self.add_at(marker, gap, text, style))
+        GAPS.iter().any(|&gap| self.add_at(marker, gap, &SIDES, text, style))
     }
 
-    /// Adds a label right beside one of the `spots`, and tells whether there was room.
-    pub fn add_beside(&mut self, spots: &[Xy], text: &str, style: &str) -> bool {
-        spots.iter().any(|&spot| self.add_at(spot, 4.0, text, style))
+    /// Adds a label to either side of a line, at one of the `spots`, and tells whether there was room.
+    /// Each spot comes with the direction of the line there.
+    pub fn add_beside(&mut self, spots: &[[Xy; 2]], text: &str, style: &str) -> bool {
+        spots.iter().any(|&[spot, [dx, dy]]| {
+            let sides = if dx.abs() > dy.abs() { &SIDES[2..4] } else { &SIDES[..2] };
+            self.add_at(spot, 4.0, sides, text, style)
+        })
     }
 
-    fn add_at(&mut self, [x, y]: Xy, gap: f64, text: &str, style: &str) -> bool {
+    fn add_at(&mut self, [x, y]: Xy, gap: f64, sides: &[Xy], text: &str, style: &str) -> bool {
         let text = shorten(text, LONGEST);
         let width = text_width(&text);
-        for [dx, dy] in SIDES {
+        for &[dx, dy] in sides {
             let step = if dx * dy == 0.0 { gap } else { 0.8 * gap };
             let near = [x + dx * step, y + dy * step];
             let at = [near[0], near[1] + dy * FONT_SIZE / 2.0];

@@ -87,7 +87,13 @@ impl<'a> Map<'a> {
     }
 
     fn markers(&self, view: &View) -> Markers {
-        Markers::new(view, self.sites.filter(|_| !self.unmarked), self.scene)
+        // On a level slice of a field, a sensor at another depth would seem to have had no effect.
+        let is_slice = self.field.is_some() && !view.is_section && self.part.is_none();
+        let reach = self.mesh.filter(|mesh| is_slice && mesh.dim() == 3).map(|mesh| {
+            let (low, high) = mesh.bounds();
+            0.05 * (high[2] - low[2])
+        });
+        Markers::new(view, self.sites.filter(|_| !self.unmarked), self.scene, reach)
     }
 
     fn fits(&self, values: &[f64], components: usize) -> bool {
@@ -187,8 +193,12 @@ impl<'a> Map<'a> {
                 &line,
                 &format!("fill=\"none\" stroke=\"{INK}\" stroke-width=\".9\" stroke-dasharray=\"4 3\""),
             );
-            labels.add(first, "A", "");
-            labels.add(last, "B", "");
+            for (name, [x, y], [inner_x, inner_y]) in
+                [("A", first, path[1]), ("B", last, path[path.len() - 2])]
+            {
+                let (sin, cos) = (inner_y - y).atan2(inner_x - x).sin_cos();
+                labels.add_beside(&[[[x + 8.0 * cos, y + 8.0 * sin], [cos, sin]]], name, "");
+            }
         }
         self.finish(svg, view, &markers, (&labels, by_rank), key)
     }
@@ -237,9 +247,10 @@ impl<'a> Map<'a> {
     ) -> Svg {
         let mut legend = Legend::new();
         view.draw_frame(&mut svg);
+        let mut dots = None;
         match (self.sites, self.worth.zip(self.colours())) {
             (Some(sites), Some(((_, values), (_, range)))) => {
-                sites.draw_values(&mut svg, view, values, range)
+                dots = Some(sites.draw_values(&mut svg, view, values, range));
             }
             (Some(sites), None) if !self.sensors_only && !view.is_section => {
                 sites.draw_candidates(&mut svg, view, &mut legend)
@@ -247,7 +258,7 @@ impl<'a> Map<'a> {
             _ => {}
         }
         labels.draw_leaders(&mut svg);
-        markers.draw(&mut svg, &mut legend, by_rank, self.worth.is_some());
+        markers.draw(&mut svg, &mut legend, by_rank, dots);
         labels.draw(&mut svg);
         if let Some((label, range)) = self.colours() {
             draw_colour_bar(&mut svg, label, range);

@@ -1,5 +1,6 @@
 //! Reports and ParaView files. This module draws what it is given, and returns text or bytes to write.
 
+mod answer;
 mod axis;
 mod chart;
 mod design;
@@ -11,6 +12,7 @@ mod outline;
 mod page;
 pub mod paraview;
 mod raster;
+mod search;
 mod sites;
 mod svg;
 #[cfg(test)]
@@ -19,9 +21,11 @@ mod text;
 mod uncertainty;
 mod view;
 
+pub use answer::{goal_lines, headline, scenario_lines};
 pub use chart::Chart;
-pub use design::{DesignView, design_page, design_picture, headline, spectra_chart};
+pub use design::{DesignView, ranked};
 pub use inference::{Fit, FitRow, GoalPosterior, InferenceView, UnknownPosterior, inference_page};
 pub use map::{Map, shared_range};
 pub use page::{Figure, Page};
+pub use search::spectra_chart;
 pub use uncertainty::{Uncertainty, UnknownStd};

@@ -26,6 +26,11 @@ impl Figure {
         Self { large: true, ..self }
     }
 
+    /// Replaces the caption, which an SVG file has as its description.
+    pub(super) fn described(self, caption: &str) -> Self {
+        Self { caption: caption.into(), ..self }
+    }
+
     /// The figure as an SVG file, without its caption.
     pub fn svg(&self) -> String {
         Svg::join(&self.panels, &self.caption, if self.panels.len() == 1 { 1.25 } else { 1.0 }) + "\n"
@@ -42,6 +47,20 @@ impl Figure {
             "<figure{class}><div>{panels}</div><figcaption>{}</figcaption></figure>\n",
             escape(&self.caption)
         )
+    }
+}
+
+/// A column of a table, made from each `Row`.
+pub(super) struct Column<'a, Row> {
+    heading: String,
+    cell: Cell<'a, Row>,
+}
+
+type Cell<'a, Row> = Box<dyn Fn(&Row) -> Option<String> + 'a>;
+
+impl<'a, Row> Column<'a, Row> {
+    pub fn new(heading: &str, cell: impl Fn(&Row) -> Option<String> + 'a) -> Self {
+        Self { heading: heading.into(), cell: Box::new(cell) }
     }
 }
 
@@ -149,6 +168,34 @@ impl Page {
                 self.paragraph(&format!("The table shows the first {MAX_ROWS} of {} rows.", MAX_ROWS + more))
             }
         }
+    }
+
+    /// A table of the `columns` that have a value in some row.
+    pub(super) fn columns<Row>(&mut self, rows: &[Row], columns: &[Column<Row>]) -> &mut Self {
+        let used: Vec<_> =
+            columns.iter().filter(|column| rows.iter().any(|row| (column.cell)(row).is_some())).collect();
+        let headings: Vec<&str> = used.iter().map(|column| &*column.heading).collect();
+        self.table(
+            &headings,
+            rows.iter().map(|row| used.iter().map(|column| (column.cell)(row).unwrap_or_default()).collect()),
+        )
+    }
+
+    /// Level bars from 0: each is a label, a value, and that value as text.
+    pub(super) fn bars(&mut self, bars: &[(String, f64, String)]) -> &mut Self {
+        let longest = bars.iter().map(|bar| bar.1).fold(f64::MIN_POSITIVE, f64::max);
+        let bar = |(label, value, text): &(String, f64, String)| {
+            let share = 80.0 * value.max(0.0) / longest;
+            format!(
+                "<dt>{}</dt><dd><span style=\"width: {share:.1}%\"></span>{}</dd>",
+                escape(label),
+                escape(text)
+            )
+        };
+        self.push(format!(
+            "<dl class=\"bars\">{}</dl>",
+            bars.iter().take(MAX_ROWS).map(bar).collect::<String>()
+        ))
     }
 
     /// Figures that follow each other stand side by side where there is room.

@@ -17,11 +17,17 @@ const TETRAHEDRON: u8 = 10;
 /// If a field has any other length.
 pub fn fields(mesh: &Mesh, fields: &[(&str, &[f64])]) -> Vec<u8> {
     let vertices = mesh.vertices();
-    let mut grid = Grid::new(vertices, &oriented_cells(mesh), mesh.dim() + 1);
+    let points: Vec<Point> = vertices.iter().map(|&vertex| mesh.named(vertex)).collect();
+    let mut grid = Grid::new(&points, &oriented_cells(mesh), mesh.dim() + 1);
     for (name, values) in fields {
         let components = if values.len() == vertices.len() { 1 } else { 3 };
         assert_eq!(values.len(), components * vertices.len(), "the field {name} does not fit the mesh");
-        grid.array(name, "Float64", components, bytemuck::cast_slice(values));
+        if components == 1 {
+            grid.array(name, "Float64", 1, bytemuck::cast_slice(values));
+        } else {
+            let vectors: Vec<Point> = values.as_chunks().0.iter().map(|&vector| mesh.named(vector)).collect();
+            grid.array(name, "Float64", 3, bytemuck::cast_slice(&vectors));
+        }
     }
     grid.finish()
 }
@@ -32,11 +38,14 @@ pub fn fields(mesh: &Mesh, fields: &[(&str, &[f64])]) -> Vec<u8> {
 pub fn sensors(candidates: &Candidates, chosen: &[usize], fixed: &[usize]) -> Vec<u8> {
     let count = candidates.points.len();
     let indices: Vec<u32> = (0..count as u32).collect();
-    let mut grid = Grid::new(&candidates.points, &indices, 1);
+    let points: Vec<Point> = candidates.points.iter().map(|&point| candidates.plane.named(point)).collect();
+    let mut grid = Grid::new(&points, &indices, 1);
     grid.array("index", "UInt32", 1, bytemuck::cast_slice(&indices));
     for (name, sites) in [("chosen", chosen), ("fixed", fixed)] {
         let mut flags = vec![0; count];
-        sites.iter().filter(|&&site| site < count).for_each(|&site| flags[site] = 1);
+        for &site in sites.iter().filter(|&&site| site < count) {
+            flags[site] = 1;
+        }
         grid.array(name, "UInt8", 1, &flags);
     }
     for (name, values) in [("sigma", &candidates.sigma), ("cost", &candidates.costs)] {

@@ -27,6 +27,7 @@ struct Style {
 
 const CHOSEN: Style = Style { name: "chosen", shape: Shape::Circle, colour: "#e8590c" };
 const FIXED: Style = Style { name: "fixed", shape: Shape::Square, colour: "#102a43" };
+const BEYOND: Style = Style { name: "at another depth", shape: Shape::Circle, colour: "#ffd8bf" };
 const EXISTING: Style = Style { name: "existing sensor", shape: Shape::Square, colour: "#7b8794" };
 const SOURCE: Style = Style { name: "point source", shape: Shape::Triangle, colour: "#0072b2" };
 const GOAL: Style = Style { name: "goal", shape: Shape::Diamond, colour: GOAL_COLOUR };
@@ -74,7 +75,8 @@ impl Sites<'_> {
     }
 
     /// Colours each candidate by its value. Where several fall on one spot, the highest shows.
-    pub fn draw_values(&self, svg: &mut Svg, view: &View, values: &[f64], range: Axis) {
+    /// Returns the radius of the dots.
+    pub fn draw_values(&self, svg: &mut Svg, view: &View, values: &[f64], range: Axis) -> f64 {
         const LEVELS: f64 = 32.0;
         let dot = |(&point, &value): (&Point, &f64)| {
             Some(((range.share(value)? * LEVELS).clamp(0.0, LEVELS - 1.0) as u8, view.at(point)?))
@@ -85,12 +87,13 @@ impl Sites<'_> {
         let mut taken = HashSet::new();
         dots.retain(|dot| taken.insert(dot.1.map(|c| (c / spacing).floor() as i32)));
         let room = view.area.width() * view.area.height() / dots.len().max(1) as f64;
-        let radius = (0.42 * room.sqrt()).clamp(2.0, 7.0).max(0.7 * spacing);
+        let radius = (0.42 * room.sqrt()).clamp(2.0, 6.5).max(0.7 * spacing);
         for run in dots.chunk_by(|a, b| a.0 == b.0).rev() {
             let [r, g, b] = viridis((f64::from(run[0].0) + 0.5) / LEVELS);
             let spots: Vec<Xy> = run.iter().map(|dot| dot.1).collect();
             svg.dots(&spots, (10.0 * radius).round() / 10.0, &format!("rgb({r},{g},{b})"));
         }
+        radius
     }
 }
 
@@ -112,7 +115,8 @@ struct Mark {
 pub(super) struct Markers(Vec<Layer>);
 
 impl Markers {
-    pub fn new(view: &View, sites: Option<Sites>, scene: Option<&Scene>) -> Self {
+    /// Sensors that are not within `reach` of the view's plane, if that is given, get a marker of their own.
+    pub fn new(view: &View, sites: Option<Sites>, scene: Option<&Scene>, reach: Option<f64>) -> Self {
         let mut layers = Vec::new();
         if let Some(scene) = scene {
             let mark = |landmark: &Landmark| {
@@ -127,17 +131,30 @@ impl Markers {
         if let Some(sites) = sites {
             let is_fixed: HashSet<&usize> = sites.fixed.iter().collect();
             let mut fixed = Layer { style: FIXED, marks: Vec::new() };
+            let mut beyond = Layer { style: BEYOND, marks: Vec::new() };
             let mut chosen = Layer { style: CHOSEN, marks: Vec::new() };
             for (site, rank) in sites.sensors().into_iter().zip(1..) {
                 let spots =
                     thin(sites.positions(site, scene).iter().filter_map(|&point| view.at(point)), 0.5);
                 let name = sites.candidates.names.get(site).cloned().unwrap_or_default();
-                let layer = if is_fixed.contains(&site) { &mut fixed } else { &mut chosen };
+                let is_beyond = |reach| {
+                    sites
+                        .positions(site, scene)
+                        .iter()
+                        .all(|&point| view.panes[0].place(point)[2].abs() > reach)
+                };
+                let layer = if reach.is_some_and(is_beyond) {
+                    &mut beyond
+                } else if is_fixed.contains(&site) {
+                    &mut fixed
+                } else {
+                    &mut chosen
+                };
                 if !spots.is_empty() {
                     layer.marks.push(Mark { spots, name, rank: Some(rank) });
                 }
             }
-            layers.extend([fixed, chosen]);
+            layers.extend([beyond, fixed, chosen]);
         }
         layers.retain(|layer| !layer.marks.is_empty());
         Self(layers)
@@ -171,15 +188,15 @@ impl Markers {
         (labels, !by_name)
     }
 
-    /// `by_rank` is noted in the legend. As `rings`, sensors leave the colour under them to be seen.
-    pub fn draw(&self, svg: &mut Svg, legend: &mut Legend, by_rank: bool, rings: bool) {
+    /// `by_rank` is noted in the legend. Over `dots` of a given radius, sensors are rings.
+    pub fn draw(&self, svg: &mut Svg, legend: &mut Legend, by_rank: bool, dots: Option<f64>) {
         for Layer { style, marks } in &self.0 {
             let Style { name, shape, colour } = *style;
             let is_sensor = marks[0].rank.is_some();
             let is_crowded = marks.len() > MAX_LABELS;
             let radius = if is_crowded {
                 2.8
-            } else if name == EXISTING.name {
+            } else if name == EXISTING.name || name == BEYOND.name {
                 3.6
             } else {
                 4.5
@@ -188,8 +205,8 @@ impl Markers {
                 marks.iter().filter(|mark| mark.spots.len() > 1).map(|mark| polyline(&mark.spots)).collect();
             svg.stroke(&strings, colour, 1.3);
             let draw = move |svg: &mut Svg, spots: &[Xy]| {
-                if rings && is_sensor {
-                    svg.markers(spots, shape, 1.7 * radius, "none", colour);
+                if let Some(dot) = dots.filter(|_| is_sensor) {
+                    svg.markers(spots, shape, (dot + 1.5).max(5.0), "none", colour);
                 } else {
                     svg.markers(spots, shape, radius, colour, "#fff");
                 }

@@ -99,6 +99,16 @@ impl Svg {
         );
     }
 
+    /// Text that reads upward, centred so many `ems` to the left of `at`.
+    pub fn upright_text(&mut self, [x, y]: Xy, ems: f64, text: &str) {
+        self.body += &format!(
+            "<text x=\"{:.1}\" y=\"{x:.1}\" dy=\"{:.2}em\" text-anchor=\"middle\" transform=\"rotate(-90)\">{}</text>",
+            -y,
+            0.35 - ems,
+            escape(text)
+        );
+    }
+
     pub fn markers(&mut self, points: &[Xy], shape: Shape, radius: f64, fill: &str, rim: &str) {
         let r = (10.0 * radius).round() / 10.0;
         let d = 2.0 * r;

@@ -62,3 +62,15 @@ pub(super) fn prose(text: &str) -> String {
     };
     parts.iter().enumerate().map(part).collect()
 }
+
+/// `value` to three significant digits, which is more than an uncertainty is known to.
+pub(super) fn rough(value: f64) -> String {
+    let rounded: f64 = format!("{value:.2e}").parse().unwrap_or(value);
+    match rounded.abs() {
+        0.0 => "0".into(),
+        size if (1e-4..1e7).contains(&size) => {
+            format!("{rounded:.*}", (2.0 - size.log10().floor()).max(0.0) as usize)
+        }
+        _ => format!("{rounded:.2e}"),
+    }
+}

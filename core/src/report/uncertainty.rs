@@ -1,7 +1,7 @@
 //! The part of a report that shows how well each unknown will be known.
 
 use super::outline::chains;
-use super::text::{number, percent};
+use super::text::{percent, rough};
 use super::{Chart, Figure, Map, Page, shared_range};
 use crate::mesh::Mesh;
 use crate::point::{minus, norm};
@@ -50,11 +50,13 @@ pub(super) fn add(page: &mut Page, uncertainty: &Uncertainty, mesh: &Mesh, map: 
     for field in fields {
         let on = field.unknown.on.as_deref();
         let place = on.map(|on| format!(" on {on}")).unwrap_or_default();
-        page.paragraph(&format!(
-            "The sensors remove {} of the variance of {}{place}.",
-            percent(field.removed),
-            field.name()
-        ));
+        if uncertainty.unknowns.len() > 1 {
+            page.paragraph(&format!(
+                "The sensors remove {} of the variance of {}{place}.",
+                percent(field.removed),
+                field.name()
+            ));
+        }
         match on
             .filter(|on| mesh.dim() == 2 && !mesh.has_region(on))
             .and_then(|on| mesh.boundary(on, "").ok())
@@ -67,8 +69,8 @@ pub(super) fn add(page: &mut Page, uncertainty: &Uncertainty, mesh: &Mesh, map: 
         let row = |known: &UnknownStd| {
             vec![
                 known.name().into(),
-                number(known.prior[0]),
-                number(known.posterior[0]),
+                rough(known.prior[0]),
+                rough(known.posterior[0]),
                 percent(known.removed),
             ]
         };
@@ -108,7 +110,7 @@ fn add_maps<'p>(page: &'p mut Page, field: &UnknownStd, mesh: &Mesh, map: Map) -
     // A map of one colour says no more than a number does.
     if most - least <= 0.01 * most {
         return page.figure(
-            after.figure(&format!("With the sensors. Before, it is {} everywhere.", number(most))).large(),
+            after.figure(&format!("With the sensors. Before, it is {} everywhere.", rough(most))).large(),
         );
     }
     page.figure(map.field(&label, &field.prior).unmarked().figure("Before any measurement."))

@@ -91,7 +91,7 @@ fn reads_values_and_defaults() {
     );
     assert_eq!(prior(&input).scale, PriorScale::Coefficients { gamma: 0.04, delta: 2.0 });
     let CandidatesInput::Grid(axes) = &input.candidates else { panic!("not a grid") };
-    assert_eq!((axes[0].len(), axes[0][4], axes[0][8], &axes[1][..]), (9, 0.5, 0.9, &[0.2, 1.0][..]));
+    assert_eq!((axes[0].1.len(), axes[0].1[4], axes[0].1[8], &axes[1].1[..]), (9, 0.5, 0.9, &[0.2, 1.0][..]));
     assert_eq!(
         (input.offline.samples, input.offline.tolerance, input.offline.oversampling),
         (None, 0.01, 10)

@@ -48,6 +48,13 @@ impl Reference<'_> {
                 None,
             ));
         }
+        let labelled: HashSet<&String> = labels.iter().collect();
+        let named: HashSet<&String> = self.names.iter().filter(|name| !name.is_empty()).collect();
+        // Rows that are merely numbered say nothing against the order of the table.
+        let are_compared = !labels.is_empty() && !named.is_empty() && !counts(&labels);
+        if are_compared && !labelled.is_disjoint(&named) && !self.agrees_in_order(&labels) {
+            return Err(self.mismatch(&labels, &labelled, &named));
+        }
         let wanted = self.count * self.readings;
         let columns_are_names = positions(&columns, self.names, self.readings).is_some() && !counts(&columns);
         if !is_hessian && (columns_are_names || (values.nrows() != wanted && values.ncols() == wanted)) {
@@ -58,13 +65,6 @@ impl Reference<'_> {
                 values.ncols(),
                 counted(self.count, "candidate")
             ));
-        }
-        let labelled: HashSet<&String> = labels.iter().collect();
-        let named: HashSet<&String> = self.names.iter().filter(|name| !name.is_empty()).collect();
-        // Rows that are merely numbered say nothing against the order of the table.
-        let are_compared = !labels.is_empty() && !named.is_empty() && !counts(&labels);
-        if are_compared && !labelled.is_disjoint(&named) && !self.agrees_in_order(&labels) {
-            return Err(self.mismatch(&labels, &labelled, &named));
         }
         if values.nrows() != wanted {
             return Err(format!(

@@ -113,7 +113,7 @@ fn regions_points_and_cell_values_survive_refinement() {
 #[test]
 fn a_group_of_another_kind_is_called_what_it_is() {
     let mesh = read(SECTION).unwrap().0;
-    assert_refused(mesh.boundary("well", "on"), &["physical point", "not a boundary"]);
+    assert_refused(mesh.boundary("well", "on"), &["physical point", "a boundary is needed"]);
     assert_refused(mesh.region("west", "on"), &["is a boundary", "\"clay\", \"sand\""]);
     assert_refused(mesh.region("snad", "on"), &["mean \"sand\""]);
     assert_refused(read("(1 \"meshio 5.0.0\")\n(2 3)\n"), &["ANSYS", "gmsh22"]);

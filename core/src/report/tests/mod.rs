@@ -1,11 +1,15 @@
 mod drawing;
 mod paraview;
 
-use super::text::{given, number, percent_up};
+use super::text::{given, number, percent, percent_up, rough};
 use super::*;
 use crate::candidates::Candidates;
-use crate::design::{Algorithm, Criterion, Design, GainPoint, Outcome, RandomDesigns};
+use crate::design::{
+    Algorithm, Criterion, Design, GainPoint, GoalEstimate, Outcome, RandomDesigns, ScenarioValue, Step,
+};
 use crate::mesh::Mesh;
+use crate::scene::{Landmark, Picture, Unknown};
+use crate::source::Description;
 
 fn square(cells: usize) -> Mesh {
     Mesh::boxed(&[cells, cells], &[1.0, 1.0], &[([0.25, 0.25, 0.0], [0.5, 0.5, 0.0])]).unwrap()
@@ -36,6 +40,16 @@ fn outcome(counts: &[usize]) -> Outcome {
             optimal: false,
             gap: Some(0.0231),
             random: Some(RandomDesigns { count: 200, min, median, max, beaten: 200, tied: 0 }),
+            ranking: (0..count)
+                .rev()
+                .zip(1..)
+                .map(|(sensor, rank)| Step {
+                    sensor,
+                    objective: value(rank),
+                    cost: None,
+                    goal_stds: vec![1.0 / rank as f64],
+                })
+                .collect(),
             ..Design::default()
         }
     };
@@ -55,20 +69,65 @@ fn outcome(counts: &[usize]) -> Outcome {
     }
 }
 
-fn bare<'a>(outcome: &'a Outcome, candidates: &'a Candidates) -> DesignView<'a> {
-    DesignView {
-        title: "Site",
-        outcome,
-        candidates,
-        fixed: &[],
-        mesh: None,
-        shown: 0,
-        prior_std: None,
-        posterior_std: None,
-        posterior_note: "",
-        spectra: &[],
-        settings: &[],
-        warnings: &[],
+/// What a report is made from.
+struct Case {
+    description: Description,
+    outcome: Outcome,
+    mesh: Option<Mesh>,
+    uncertainty: Uncertainty,
+}
+
+impl Case {
+    fn new(counts: &[usize], candidates: Candidates, mesh: Option<Mesh>) -> Self {
+        let removed = (1..=counts[counts.len() - 1]).map(|rank| 1.0 - 0.9f64.powi(rank as i32)).collect();
+        let field = |mesh: &Mesh| {
+            let prior: Vec<f64> =
+                mesh.vertices().iter().map(|p| 2.0 + (9.0 * p[0] * p[1] + p[2]).sin()).collect();
+            let posterior = prior.iter().map(|std| 0.5 * std).collect();
+            UnknownStd { unknown: Unknown::default(), prior, posterior, removed: 0.75 }
+        };
+        let uncertainty = Uncertainty {
+            unknowns: mesh.iter().map(field).collect(),
+            removed,
+            samples: 1,
+            ..Default::default()
+        };
+        Self {
+            description: Description { candidates, ..Default::default() },
+            outcome: outcome(counts),
+            mesh,
+            uncertainty,
+        }
+    }
+
+    fn view(&self) -> DesignView<'_> {
+        DesignView {
+            title: "Site",
+            description: &self.description,
+            outcome: &self.outcome,
+            fixed: &[],
+            mesh: self.mesh.as_ref(),
+            uncertainty: &self.uncertainty,
+            spectra: &[],
+            settings: &[],
+            warnings: &[],
+        }
+    }
+
+    fn with_goal(mut self, name: &str) -> Self {
+        for design in &mut self.outcome.designs {
+            let posterior_std = 1.0 / design.count as f64;
+            let goal = GoalEstimate {
+                name: name.into(),
+                unit: Some("m".into()),
+                prior_std: 3.0,
+                base_std: Some(2.0),
+                posterior_std,
+                ..Default::default()
+            };
+            design.goals.push(goal);
+        }
+        self
     }
 }
 
@@ -97,60 +156,117 @@ fn numbers_keep_the_digits_that_matter() {
     );
     assert_eq!([0.1 + 0.2, 5_200_123.25, -0.0].map(given), ["0.3", "5200123.25", "0"]);
     assert_eq!([0.07, 1e-9, 0.00501, 0.251].map(percent_up), ["7.0%", "0.01%", "0.51%", "26%"]);
+    assert_eq!(
+        [0.0, 1e-5, 0.034, 0.62, 0.996, 0.99999, 1.0].map(percent),
+        ["0%", "under 0.1%", "3.4%", "62%", "99.6%", "over 99.9%", "100%"]
+    );
+    assert_eq!([0.09996, 12345.0, 0.5, 2e-7].map(rough), ["0.100", "12300", "0.500", "2.00e-7"]);
+}
+
+#[test]
+fn goals_lead_in_their_units_and_otherwise_the_share_removed() {
+    let case = Case::new(&[2, 4], sites(40, 2), Some(square(4)));
+    assert_eq!(case.view().lead(), "4 sensors remove 34% of the variance of the parameter.");
+    let case = case.with_goal("drawdown");
+    let lead = "4 sensors cut the uncertainty in drawdown from ±2.00 to ±0.250 m.";
+    assert!(case.view().summary().starts_with(lead));
+    assert_eq!(between(&case.view().page().html(), "class=\"answer\">", "<"), [lead]);
+}
+
+#[test]
+fn a_tie_with_random_designs_is_no_loss() {
+    let against = |beaten, tied| {
+        answer::against_random(&RandomDesigns { count: 200, min: 0.0, median: 1.0, max: 2.0, beaten, tied })
+    };
+    assert_eq!(against(198, 2), "at least as good as all 200 random designs");
+    assert_eq!(against(190, 2), "at least as good as 192 of 200 random designs");
 }
 
 #[test]
 fn a_full_report_has_every_part_in_order() {
-    let (mesh, outcome, sites) = (square(8), outcome(&[5, 10]), sites(40, 2));
-    let field = vec![1.0; mesh.vertices().len()];
-    let html = design_page(&DesignView {
-        mesh: Some(&mesh),
-        shown: 1,
+    let mut case = Case::new(&[5, 10], sites(40, 2), Some(square(8))).with_goal("drawdown");
+    let landmark = |name: &str, x| Landmark { name: name.into(), at: Some([x, 0.7, 0.0]), over: None };
+    let scene = &mut case.description.about.scene;
+    scene.sources.push(landmark("pump", 0.2));
+    scene.goals.push(landmark("drawdown", 0.5));
+    scene.existing.push(landmark("old", 0.8));
+    let scenario = |name: &str| ScenarioValue { name: name.into(), weight: 0.5, value: 3.0 };
+    case.outcome.designs[1].scenarios = vec![scenario("dry"), scenario("wet")];
+    case.outcome.worth.objective.alone = (0..40).map(f64::from).collect();
+    case.outcome.worth.objective.marginal = vec![0.5; 40];
+    let head = Picture { name: "head".into(), values: case.uncertainty.unknowns[0].prior.clone() };
+    case.uncertainty.pictures.push((1, head));
+    let html = DesignView {
         fixed: &[2],
-        prior_std: Some(&field),
-        posterior_std: Some(&field),
         spectra: &[&[9.0, 0.1], &[4.0]],
         settings: &[("prior.gamma".into(), "1".into())],
-        ..bare(&outcome, &sites)
-    })
+        warnings: &["raise `offline.samples`".into()],
+        ..case.view()
+    }
+    .page()
     .html();
     let parts = [
         "10 sensors, chosen",
-        ">fixed<",
-        ">prior standard",
-        ">posterior standard",
+        "raise <code>offline.samples</code>",
+        ">± drawdown (m)<",
+        ">pump<",
+        ">left<",
+        ">fixed, numbered by rank<",
+        ">existing sensor<",
+        "lost without it",
+        "as the only sensor",
+        "dry (50%)",
+        "wet: the state head",
+        ">standard deviation of the parameter<",
         ">upper bound<",
-        ">random designs<",
         ">eigenvalue<",
         "All designs",
-        "The 10 sensors",
         "prior.gamma",
     ];
-    assert!(parts.map(|part| html.find(part).expect(part)).is_sorted());
-    assert!(between(&html, "href=\"", "\"").iter().all(|link| link.starts_with("data:")));
+    let places = parts.map(|part| html.find(part).expect(part));
+    assert!(places.is_sorted(), "{places:?}");
+    assert!(
+        !html.contains('`') && between(&html, "href=\"", "\"").iter().all(|link| link.starts_with("data:"))
+    );
+    // The table starts with the sensor that ranks first, which here has the highest index.
+    let rows = between(&html[html.find(">rank<").unwrap()..], "<tr>", "</tr>");
+    assert!(rows[0].ends_with(">9</td>") && rows[9].ends_with(">0</td>"));
 }
 
 #[test]
 fn an_import_without_positions_has_no_map() {
-    let html = design_page(&bare(&outcome(&[3]), &Candidates { count: 9, ..Candidates::default() })).html();
-    assert_eq!(between(&html, "<h2>", "<"), ["What the sensors are worth", "The 3 sensors"]);
-    assert_eq!((html.matches("<svg").count(), html.matches("</th>").count()), (1, 1));
+    let case = Case::new(&[3], Candidates { count: 9, ..Candidates::default() }, None);
+    assert_eq!(case.view().lead(), "3 sensors remove 27% of the variance of all candidates' readings.");
+    assert_eq!(case.view().page().html().matches("<svg").count(), 2);
+    assert!(case.view().picture().is_none());
 }
 
 #[test]
 fn users_text_stays_text() {
-    let text = "<i>\"&\u{1}\u{202e}".to_owned();
-    let (mesh, mut outcome, mut sites) = (square(4), outcome(&[2, 3]), sites(3, 2));
-    (sites.names, sites.groups) = (vec![text.clone(); 3], vec![text.clone(); 3]);
-    (outcome.bound_covers, outcome.advice) = (Some(text.clone()), vec![text.clone()]);
-    let field = vec![1.0; mesh.vertices().len()];
+    let text = "`<i>`\"&\u{1}\u{202e}".to_owned();
+    let names = vec![text.clone(); 3];
+    let mut case = Case::new(
+        &[2, 3],
+        Candidates { names: names.clone(), groups: names, ..sites(3, 2) },
+        Some(square(4)),
+    )
+    .with_goal(&text);
+    case.outcome.bound_covers = Some(text.clone());
+    case.outcome.advice = vec![text.clone()];
+    case.outcome.designs[1].scenarios =
+        vec![ScenarioValue { name: text.clone(), weight: 0.5, value: 1.0 }; 2];
+    case.uncertainty.unknowns[0].unknown.name = text.clone();
+    case.description.about.scene.sources.push(Landmark {
+        name: text.clone(),
+        at: Some([0.1; 3]),
+        over: None,
+    });
     let settings = [(text.clone(), text.clone())];
-    let mut page = design_page(&DesignView { title: &text, settings: &settings, ..bare(&outcome, &sites) });
+    let mut page = DesignView { title: &text, settings: &settings, ..case.view() }.page();
     page.heading(&text).facts(&[(&text, text.clone())]).table(&[&text], []);
     page.figure(Chart::new(&text, &text).line(&text, [(0.0, 1.0)]).figure(&text));
-    page.figure(Map::new(Some(&mesh)).field(&text, &field).figure(&text));
     let html = page.html();
-    assert!(html.contains("&lt;i&gt;&quot;&amp;\u{fffd}\u{fffd}</text>"));
+    assert!(html.contains("&lt;i&gt;`&quot;&amp;\u{fffd}\u{fffd}</text>"));
     assert!(!html.contains("<i>") && !html.contains(['\u{1}', '\u{202e}']));
 }
 
@@ -170,17 +286,12 @@ fn an_appended_page_is_a_section_and_long_tables_are_cut() {
 #[test]
 fn a_large_problem_makes_a_small_report() {
     for (mesh, dim) in [(square(240), 2), (block(24), 3)] {
-        let (outcome, sites) = (outcome(&[20]), sites(100_000, dim));
-        let field: Vec<f64> = mesh.vertices().iter().map(|p| (9.0 * p[0] * p[1] + p[2]).sin()).collect();
+        let mut case = Case::new(&[20], sites(100_000, dim), Some(mesh));
+        case.outcome.worth.objective.alone =
+            case.description.candidates.points.iter().map(|p| p[0]).collect();
+        case.outcome.worth.objective.marginal = case.outcome.worth.objective.alone.clone();
         let spectrum: Vec<f64> = (1..2000).map(|k| 1e4 / f64::from(k * k)).collect();
-        let view = DesignView {
-            mesh: Some(&mesh),
-            prior_std: Some(&field),
-            posterior_std: Some(&field),
-            spectra: &[&spectrum[..]; 100],
-            ..bare(&outcome, &sites)
-        };
-        let bytes = design_page(&view).html().len();
-        assert!(bytes < 300_000, "{bytes}");
+        let bytes = DesignView { spectra: &[&spectrum[..]; 16], ..case.view() }.page().html().len();
+        assert!(bytes < 450_000, "{bytes}");
     }
 }

@@ -1,0 +1,272 @@
+//! The answer in words, for the head of the report and for the terminal.
+
+use super::DesignView;
+use super::text::{percent, percent_up, rough};
+use crate::design::{Criterion, Design, GoalEstimate, Outcome, RandomDesigns, ScenarioValue};
+use crate::readable::{columns, counted, given, number};
+use std::fmt::Write as _;
+
+/// The lead names so many goals.
+const LEADING_GOALS: usize = 4;
+/// The summary lists the sensors of a design up to this size; `sensors.csv` has them all.
+const LISTED: usize = 40;
+
+/// How a goal's uncertainty falls, by the most honest figures that there are.
+pub(super) struct Fall<'a> {
+    pub goal: &'a GoalEstimate,
+    /// Its place among the goals.
+    pub index: usize,
+    pub before: f64,
+    pub after: f64,
+}
+
+impl Fall<'_> {
+    /// A standard deviation with the goal's unit.
+    pub fn amount(&self, std: f64) -> String {
+        format!("±{} {}", rough(std), self.goal.unit.as_deref().unwrap_or_default()).trim_end().into()
+    }
+
+    fn is_cut(&self) -> bool {
+        self.after < self.before && rough(self.after) != rough(self.before)
+    }
+}
+
+/// What the `subject` does for the goals. `what` is the name of their figures.
+fn about_goals(subject: &str, ending: &str, what: &str, falls: &[Fall]) -> String {
+    let named = &falls[..falls.len().min(LEADING_GOALS)];
+    let clause = |fall: &Fall| {
+        format!("in {} from ±{} to {}", fall.goal.name, rough(fall.before), fall.amount(fall.after))
+    };
+    let mut clauses: Vec<String> = named.iter().filter(|fall| fall.is_cut()).map(clause).collect();
+    if let [_, .., last] = &mut clauses[..] {
+        last.insert_str(0, "and ");
+    }
+    let mut text = if clauses.is_empty() {
+        format!("{subject} bring{ending} no gain.")
+    } else {
+        format!("{subject} cut{ending} the {what} {}.", clauses.join(", "))
+    };
+    for fall in named.iter().filter(|fall| !fall.is_cut()) {
+        if rough(fall.after) == rough(fall.before) {
+            let _ = write!(text, " The {what} in {} stays at {}.", fall.goal.name, fall.amount(fall.after));
+        } else {
+            let _ = write!(text, " The {what} rises {}.", clause(fall));
+        }
+    }
+    if named.len() < falls.len() {
+        let _ = write!(text, " See below for {}.", counted(falls.len() - named.len(), "more goal"));
+    }
+    text
+}
+
+/// The goal's name, and its unit in brackets.
+pub(super) fn with_unit(goal: &GoalEstimate) -> String {
+    goal.unit.as_ref().map_or(goal.name.clone(), |unit| format!("{} ({unit})", goal.name))
+}
+
+impl<'a> DesignView<'a> {
+    /// The goals of a `design`, the most important first. For an ensemble the figures are from held-out runs.
+    pub(super) fn falls(&self, design: &'a Design) -> Vec<Fall<'a>> {
+        let fall = |(index, goal): (usize, &'a GoalEstimate)| match design
+            .held_out
+            .as_ref()
+            .and_then(|held| held.figures.get(index))
+        {
+            Some(held) => Fall { goal, index, before: held.validated_base_std, after: held.validated_std },
+            None => Fall {
+                goal,
+                index,
+                before: goal.base_std.unwrap_or(goal.prior_std),
+                after: goal.posterior_std,
+            },
+        };
+        let mut falls: Vec<Fall> = design.goals.iter().enumerate().map(fall).collect();
+        let importance =
+            |fall: &Fall| self.description.about.goals.get(fall.index).map_or(1.0, |goal| goal.importance);
+        falls.sort_by(|a, b| importance(b).total_cmp(&importance(a)));
+        falls
+    }
+
+    /// What the share of uncertainty removed is a share of, and that share after each sensor of the `design`.
+    pub(super) fn removed(&self, design: &Design) -> (String, Vec<f64>) {
+        let unknowns = &self.uncertainty.unknowns;
+        // The criterion is that share itself, over all samples, except under `[prior]`.
+        let is_criterion = self.outcome.criterion == Criterion::Variance
+            && self.outcome.worst_fraction == 1.0
+            && (self.mesh.is_none() || unknowns.iter().any(|known| !known.unknown.name.is_empty()));
+        let subject = match &unknowns[..] {
+            [only] => only.name().into(),
+            [] if design.held_out.is_some() => "the candidates' outputs".into(),
+            [] if is_criterion => "the parameters".into(),
+            [] => "all candidates' readings".into(),
+            _ => "the unknowns".into(),
+        };
+        let shares = if is_criterion {
+            design.ranking.iter().map(|step| step.objective).collect()
+        } else {
+            self.uncertainty.removed.clone()
+        };
+        (subject, shares)
+    }
+
+    /// The share of the variance of an ensemble's outputs that the `design` removes on held-out runs.
+    pub(super) fn held_out_share(design: &Design) -> Option<f64> {
+        let field = design.held_out.as_ref()?.figures.get(design.goals.len())?;
+        Some(1.0 - (field.validated_std / field.validated_base_std).powi(2)).filter(|share| share.is_finite())
+    }
+
+    /// What the largest design does for its owner, in one sentence.
+    pub fn lead(&self) -> String {
+        let Some(design) = self.design() else { return "No design was made.".into() };
+        let ending = if design.count == 1 { "s" } else { "" };
+        let mut sensors = counted(design.count, "sensor");
+        if let Some(cost) = design.cost {
+            sensors += &format!(", at a cost of {},", given(cost));
+        }
+        if design.held_out.is_some() {
+            sensors = format!("On runs that the search did not see, {sensors}");
+        }
+        let falls = self.falls(design);
+        if !falls.is_empty() {
+            let what = if design.held_out.is_some() { "error" } else { "uncertainty" };
+            return about_goals(&sensors, ending, what, &falls);
+        }
+        let (subject, shares) = self.removed(design);
+        match Self::held_out_share(design).or(shares.last().copied()) {
+            Some(share) if share > 0.0 => {
+                format!("{sensors} remove{ending} {} of the variance of {subject}.", percent(share))
+            }
+            _ => format!("{sensors} remove{ending} none of the variance of {subject}."),
+        }
+    }
+
+    /// The lead, and then each design, as plain text.
+    pub fn summary(&self) -> String {
+        let mut text = self.lead() + "\n";
+        for design in &self.outcome.designs {
+            let _ = writeln!(text, "\n{}", headline(self.outcome, design, self.description.candidates.count));
+            text += &goal_lines(&design.goals);
+            text += &self.sensor_lines(design);
+            let mut facts = Vec::new();
+            facts.extend(design.cost.map(|cost| format!("cost {}", given(cost))));
+            facts.extend(Self::held_out_share(design).map(|share| {
+                format!("{} of the outputs' variance removed on held-out runs", percent(share.max(0.0)))
+            }));
+            facts.extend(design.standard_error.map(|error| format!("standard error {}", number(error))));
+            facts.extend(design.cross_validated.map(|score| format!("cross-validated {}", number(score))));
+            facts.extend(design.random.as_ref().map(|random| {
+                format!(
+                    "{} (median {}, best {})",
+                    against_random(random),
+                    number(random.median),
+                    number(random.max)
+                )
+            }));
+            if !facts.is_empty() {
+                let _ = writeln!(text, "  {}", facts.join("; "));
+            }
+            text += &scenario_lines(&design.scenarios);
+        }
+        for sentence in self.outcome.bound_covers.iter().chain(&self.outcome.advice) {
+            let _ = write!(text, "\n{sentence}");
+        }
+        text.trim_end().to_owned() + "\n"
+    }
+
+    /// The sensors of a `design`, the most important first.
+    fn sensor_lines(&self, design: &Design) -> String {
+        let sites = &self.description.candidates;
+        let ranked = super::design::ranked(design);
+        if self.outcome.designs.len() > 1 || sites.dim == 0 || design.count > LISTED {
+            let labels: Vec<String> = ranked.iter().take(LISTED).map(|&site| sites.label(site)).collect();
+            let more = if design.count > LISTED { ", ..." } else { "" };
+            return format!("  sensors, by rank: {}{more}\n", labels.join(", "));
+        }
+        let name = (!sites.names.is_empty()).then_some("name");
+        let header = ["rank", "index"].into_iter().chain(name).chain(sites.axes().iter().copied());
+        let mut rows = vec![header.map(String::from).collect()];
+        for (rank, site) in (1..).zip(ranked) {
+            let mut row = vec![format!("{rank}"), site.to_string()];
+            row.extend(sites.names.get(site).cloned());
+            row.extend(sites.points[site][..sites.dim].iter().map(|&x| given(x)));
+            rows.push(row);
+        }
+        columns(&rows)
+    }
+}
+
+/// The criterion's value, and how near it is to the best. `candidates` is how many sites there were to choose from.
+pub fn headline(outcome: &Outcome, design: &Design, candidates: usize) -> String {
+    /// A larger gap says more about the bound than about the design.
+    const LOOSE_GAP: f64 = 0.5;
+    let ending = if design.count == 1 { "s" } else { "" };
+    let is_share = outcome.criterion == Criterion::GoalVariance;
+    let figure = if is_share { percent } else { number };
+    let mut worth = if is_share {
+        format!("remove{ending} {} of the goals' variance", figure(design.objective))
+    } else {
+        format!("give{ending} {}", outcome.criterion.phrase(&figure(design.objective)))
+    };
+    if design.held_out.is_some() {
+        worth += " on the runs that they were chosen from";
+    }
+    match outcome.worst_fraction {
+        1.0 => {}
+        0.0 => worth += " in the worst case",
+        share => worth += &format!(" in the worst {} of cases", percent(share)),
+    }
+    let quality = match design.gap.filter(|gap| gap.is_finite()) {
+        // A proof covers the stored matrices, which is worth saying only if truncation left out little.
+        _ if design.optimal && outcome.truncation_error <= 0.01 * design.objective => {
+            ", which is proven to be the best possible".into()
+        }
+        Some(gap) if gap > LOOSE_GAP => {
+            format!("; the bound, {}, is too loose to judge it by", figure(design.objective * (1.0 + gap)))
+        }
+        Some(gap) => format!(", within {} of the best possible", percent_up(gap)),
+        None => String::new(),
+    };
+    format!(
+        "{}, chosen from {}, {worth}{quality}.",
+        counted(design.count, "sensor"),
+        counted(candidates, "candidate site")
+    )
+}
+
+/// How a design compares with random ones. A tie is no loss.
+pub(super) fn against_random(RandomDesigns { count, beaten, tied, .. }: &RandomDesigns) -> String {
+    if beaten == count {
+        format!("better than all {count} random designs")
+    } else if beaten + tied == *count {
+        format!("at least as good as all {count} random designs")
+    } else {
+        format!("at least as good as {} of {count} random designs", beaten + tied)
+    }
+}
+
+/// A table of the goals' standard deviations, or nothing. An error measured on held-out runs comes first.
+pub fn goal_lines(goals: &[GoalEstimate]) -> String {
+    let cells = |goal: &GoalEstimate| {
+        let figures = [
+            ("held-out error", goal.validated_std),
+            ("value", goal.value),
+            ("prior std", Some(goal.prior_std)),
+            ("after existing data", goal.base_std),
+            ("with the design", Some(goal.posterior_std)),
+        ];
+        let mut cells = vec![("goal", with_unit(goal))];
+        cells.extend(figures.into_iter().filter_map(|(heading, figure)| Some((heading, number(figure?)))));
+        cells
+    };
+    let Some(first) = goals.first() else { return String::new() };
+    let mut rows = vec![cells(first).into_iter().map(|(heading, _)| heading.to_owned()).collect()];
+    rows.extend(goals.iter().map(|goal| cells(goal).into_iter().map(|(_, cell)| cell).collect()));
+    columns(&rows) + "\n"
+}
+
+/// A line with the value in each scenario, or nothing.
+pub fn scenario_lines(scenarios: &[ScenarioValue]) -> String {
+    let values: Vec<String> =
+        scenarios.iter().map(|scenario| format!("{} {}", scenario.name, number(scenario.value))).collect();
+    if values.is_empty() { String::new() } else { format!("  by scenario: {}\n", values.join("; ")) }
+}

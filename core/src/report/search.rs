@@ -1,0 +1,141 @@
+//! The part of a report that judges the search: bounds, random designs, and the designs of other sizes.
+
+use super::answer::{against_random, with_unit};
+use super::design::ranked;
+use super::page::Column;
+use super::text::{brief, given, number, percent_up, rough};
+use super::{Chart, DesignView, Figure, Page};
+use crate::design::{Design, Outcome};
+
+pub(super) fn add(page: &mut Page, view: &DesignView) {
+    let outcome = view.outcome;
+    let Some(design) = view.design() else { return };
+    let mut sentences = Vec::new();
+    sentences.extend(design.random.as_ref().map(|random| format!("It is {}.", against_random(random))));
+    sentences.extend(design.standard_error.map(|error| {
+        format!(
+            "Its value, {}, has a standard error of {} over the samples.",
+            number(design.objective),
+            rough(error)
+        )
+    }));
+    sentences.extend(
+        design
+            .cross_validated
+            .map(|score| format!("Designs made on some samples score {} on the others.", number(score))),
+    );
+    if !sentences.is_empty() {
+        page.paragraph(&sentences.join(" "));
+    }
+    page.figure(gain_chart(outcome));
+    if let Some(figure) = spectra_chart(view.spectra) {
+        page.figure(figure);
+    }
+    let mut notes = Vec::from_iter(outcome.bound_covers.clone());
+    if outcome.truncation_error > 1e-9 * design.objective {
+        let amount =
+            format!("{} {}", brief(outcome.truncation_error), outcome.criterion.unit().unwrap_or_default());
+        notes.push(format!(
+            "Leaving out the smallest eigenvalues changes these values by up to {}.",
+            amount.trim_end()
+        ));
+    }
+    if !notes.is_empty() {
+        page.note(&notes.join(" "));
+    }
+    if outcome.designs.len() > 1 {
+        add_designs(page.heading("All designs"), view, design);
+    }
+}
+
+fn gain_chart(outcome: &Outcome) -> Figure {
+    let designs = || outcome.designs.iter().map(|design| (design.count as f64, design));
+    let curve = || outcome.gain_curve.iter().map(|point| (point.count as f64, point.objective));
+    let random =
+        designs().filter_map(|(count, d)| d.random.as_ref().map(|r| (count, r.median, r.min, r.max)));
+    // A bound holds for its own number of sensors only, so no line joins them.
+    let bounds = designs()
+        .filter(|(_, design)| !design.optimal)
+        .filter_map(|(count, d)| Some((count, d.upper_bound?)));
+    let mut caption = String::from("The criterion against the number of sensors.");
+    if let Some(random) = designs().find_map(|(_, design)| design.random.as_ref()) {
+        caption += &format!(" Bars span {} random feasible designs, and mark their median.", random.count);
+    }
+    let mut chart = Chart::new("number of sensors", outcome.criterion.label())
+        .points("chosen designs", designs().map(|(count, design)| (count, design.objective)))
+        .line("chosen designs", curve())
+        .error_bars("random designs", random)
+        .points("upper bound", bounds);
+    let top = curve().map(|point| point.1).chain(designs().map(|(_, d)| d.objective)).fold(0.0, f64::max);
+    match outcome.all_candidates {
+        // A level far above the designs would flatten them.
+        Some(all) if all <= 2.0 * top => chart = chart.level("all candidates", all),
+        Some(all) => caption += &format!(" All candidates together give {}.", number(all)),
+        None => {}
+    }
+    chart.figure(&caption)
+}
+
+/// The samples' eigenvalues, unless they have none.
+pub fn spectra_chart(spectra: &[&[f64]]) -> Option<Figure> {
+    // Smaller eigenvalues are rounding, and would stretch the axis for nothing.
+    let floor =
+        1e-16 * spectra.iter().filter_map(|spectrum| spectrum.first()).fold(0.0, |a: f64, &b| a.max(b));
+    let spread = |index: usize| {
+        let mut values: Vec<f64> = spectra.iter().filter_map(|s| s.get(index)).copied().collect();
+        values.retain(|&value| value > floor);
+        let [low, high] = super::axis::extent(values.iter().copied())?;
+        let middle = values.len() / 2;
+        Some((index as f64 + 1.0, *values.select_nth_unstable_by(middle, f64::total_cmp).1, low, high))
+    };
+    let rows: Vec<(f64, f64, f64, f64)> = (0..).map_while(spread).collect();
+    if rows.is_empty() {
+        return None;
+    }
+    let mut caption = String::from(
+        "Eigenvalues of the Hessian for all candidates. Each one above 1 is a pattern in the parameter \
+         that measurements would tell more about than the prior does.",
+    );
+    let mut chart = Chart::new("index", "eigenvalue").log_y();
+    let mut label = "";
+    if spectra.len() > 1 {
+        label = "median and range over samples";
+        caption += &format!(" Each index covers those of the {} samples that kept it.", spectra.len());
+        chart = chart.band(label, rows.iter().map(|row| (row.0, row.2, row.3)));
+    }
+    let medians = || rows.iter().map(|row| (row.0, row.1));
+    chart = chart.line(label, medians()).points(label, medians().filter(|_| rows.len() <= 25));
+    Some(chart.level("", 1.0).figure(&caption))
+}
+
+fn add_designs(page: &mut Page, view: &DesignView, largest: &Design) {
+    const TABLED_GOALS: usize = 3;
+    let mut columns = vec![Column::new("sensors", |design: &Design| Some(design.count.to_string()))];
+    for fall in view.falls(largest).into_iter().take(TABLED_GOALS) {
+        let kind = if largest.held_out.is_some() { "held-out error in " } else { "±\u{a0}" };
+        let std = move |design: &Design| {
+            design.goals.get(fall.index).map(|goal| rough(goal.validated_std.unwrap_or(goal.posterior_std)))
+        };
+        columns.push(Column::new(&format!("{kind}{}", with_unit(fall.goal)), std));
+    }
+    let gap = |design: &Design| {
+        if design.optimal { Some("proven best".into()) } else { design.gap.map(percent_up) }
+    };
+    let sites = |design: &Design| {
+        Some(
+            ranked(design)
+                .iter()
+                .map(|&site| view.description.candidates.label(site))
+                .collect::<Vec<_>>()
+                .join(", "),
+        )
+    };
+    columns.extend([
+        Column::new(view.outcome.criterion.label(), |design: &Design| Some(number(design.objective))),
+        Column::new("gap to the bound", gap),
+        Column::new("cost", |design: &Design| design.cost.map(given)),
+        Column::new(if view.description.candidates.names.is_empty() { "indices" } else { "sites" }, sites),
+    ]);
+    page.columns(&view.outcome.designs, &columns);
+    page.note("Each size is searched for by itself, so a smaller design need not be part of a larger one.");
+}
