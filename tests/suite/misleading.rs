@@ -28,8 +28,8 @@ fn assert_quiet(scratch: &Scratch, line: &str) {
 #[test]
 fn a_standard_deviation_far_from_the_one_asked_for_is_given_with_its_range() {
     let scratch = inputs();
-    assert_warns(&scratch, "check anisotropic.toml", &["prior.std is 1,", "8.6", "[unknown.m]"]);
-    assert_warns(&scratch, "run anisotropic.toml", &["prior.std is 1,", "8.6"]);
+    assert_warns(&scratch, "check anisotropic.toml", &["prior.std is 1,", "8.58 inside", "from 1.06", "[unknown.m]"]);
+    assert_warns(&scratch, "run anisotropic.toml", &["prior.std is 1,", "8.58 inside", "from 1.06"]);
     let exact = scratch.read("anisotropic.toml").replace("[prior]", "[unknown.m]");
     scratch
         .write("exact.toml", exact.replace("length=500", "length=[500,500,5]").replace("anisotropy=", "#"));
@@ -94,7 +94,7 @@ fn inflow_is_named_and_a_value_flushes_it() {
     // What enters at 2 fills the domain.
     let dirty = "--set model.boundary={on='left',value=2}";
     assert_close(&mass(600, dirty).into(), 2.0 * 500.0 * 300.0, 1e-6);
-    scratch.boed(&format!("check inflow.toml {dirty} --set prior.std=1 --set goal={{of='state',weight=1,time=50}} --derivatives")).ok();
+    scratch.boed(&format!("check inflow.toml {dirty} --set prior.std=1 --set model.observe_at=50 --set goal={{of='state',weight=1,time=50}} --derivatives")).ok();
 }
 
 #[test]
