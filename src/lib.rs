@@ -30,7 +30,6 @@
 
 mod cli;
 mod datasets;
-#[expect(dead_code, reason = "no problem is made of equations yet")]
 mod equations;
 mod fem;
 mod inference;

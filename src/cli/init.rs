@@ -21,7 +21,7 @@ struct Example {
     files: &'static [(&'static str, &'static [u8])],
 }
 
-const EXAMPLES: [Example; 6] = [
+const EXAMPLES: [Example; 13] = [
     Example {
         name: "diffusion",
         about: "the paper's nonlinear problem: an unknown log-conductivity",
@@ -38,6 +38,51 @@ const EXAMPLES: [Example; 6] = [
         files: &[file!("site.toml"), file!("site.geo"), file!("site.msh"), file!("wells.csv")],
     },
     Example { name: "block", about: "a block of rock in 3D", files: &[file!("block.toml")] },
+    Example {
+        name: "pumping-test",
+        about: "a pumping test in an aquifer of two zones, beside a river",
+        files: &[
+            file!("pumping-test.toml"),
+            file!("valley.geo"),
+            file!("valley.msh"),
+            file!("piezometers.csv"),
+        ],
+    },
+    Example {
+        name: "layered-site",
+        about: "boreholes of several sensors in a layered 3D site, under a budget",
+        files: &[
+            file!("layered-site.toml"),
+            file!("layers.geo"),
+            file!("layers.msh"),
+            file!("boreholes.csv"),
+        ],
+    },
+    Example {
+        name: "gas-leak",
+        about: "an unknown gas leak under several winds, designed for the worst",
+        files: &[file!("gas-leak.toml")],
+    },
+    Example {
+        name: "tracer",
+        about: "a spill carried by groundwater, with heads and concentrations",
+        files: &[file!("tracer.toml")],
+    },
+    Example {
+        name: "heat-flux",
+        about: "an unknown heat flux into a wall that radiates",
+        files: &[file!("heat-flux.toml")],
+    },
+    Example {
+        name: "cantilever",
+        about: "elasticity: strain gauges or dials on a bracket",
+        files: &[file!("cantilever.toml"), file!("gauges.csv")],
+    },
+    Example {
+        name: "helmholtz",
+        about: "waves in a medium of unknown speed, at two frequencies",
+        files: &[file!("helmholtz.toml")],
+    },
     Example {
         name: "river",
         about: "another simulator's Jacobian: where to sample a river",
@@ -82,7 +127,7 @@ impl Init {
         let Some(name) = &self.name else {
             let list = json!({ "examples": EXAMPLES.map(|example| json!({ "name": example.name, "about": example.about })) });
             let lines =
-                EXAMPLES.map(|example| format!("  {:<10} {}\n", example.name, example.about)).concat();
+                EXAMPLES.map(|example| format!("  {:<13} {}\n", example.name, example.about)).concat();
             return printer.result(&list, || {
                 format!("`boed init NAME` writes one of these examples:\n{lines}`boed init CASE.pst` writes the input for a PEST case.\n")
             });
@@ -97,7 +142,9 @@ impl Init {
                 ));
             }
         }
-        files.iter().try_for_each(|(path, contents)| write_atomically(path, contents))?;
+        for (path, contents) in &files {
+            write_atomically(path, contents)?;
+        }
         let names: Vec<String> = files.iter().map(|(path, _)| path.display().to_string()).collect();
         printer.result(&json!({ "files": names }), || {
             format!("Wrote {}. Next: boed run {}\n", names.join(", "), names[0])

@@ -22,7 +22,7 @@ mod sweeps;
 mod tests;
 mod weak;
 
-#[expect(unused_imports, reason = "no problem is made of equations yet")]
+pub(crate) use operator::System;
 pub(crate) use simulation::Simulation;
 
 use crate::fem::{Domain, Facet, Part, Space};

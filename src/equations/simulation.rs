@@ -11,7 +11,7 @@ use super::{Coefficient, Equations, Probe, groups};
 use crate::fem::Domain;
 use crate::linalg::Block;
 use crate::mesh::Place;
-use crate::model::Model;
+use crate::model::{Model, Simulator, Snapshot};
 use crate::{Point, Result};
 use faer::Mat;
 use std::collections::BTreeMap;
@@ -152,13 +152,6 @@ impl Stepper<'_> {
     }
 }
 
-/// The fields of one time, at the vertices.
-pub(crate) struct Snapshot {
-    pub states: Vec<(String, Vec<f64>)>,
-    /// Of the states that have one, axis by axis.
-    pub velocities: Vec<(String, Vec<Vec<f64>>)>,
-}
-
 /// The [`Model`] of some [`Equations`]. Its readings come probe by probe, each at the times of `observe_at`.
 /// Until the first call of `forward`, it is at the unknowns' mean.
 pub(crate) struct Simulation<'a> {
@@ -286,49 +279,6 @@ impl Equations {
 }
 
 impl Simulation<'_> {
-    pub fn set_scenario(&mut self, index: usize) {
-        if index != self.stepper.trajectory.scenario {
-            self.stepper.trajectory.scenario = index;
-            self.stepper.trajectory.restart();
-            self.transpose = None;
-        }
-    }
-
-    pub fn goal_values(&mut self) -> Result<Vec<f64>> {
-        self.stepper.values(&self.goals)
-    }
-
-    /// The goals' values, and their gradients as columns.
-    pub fn goals(&mut self) -> Result<(Vec<f64>, Block)> {
-        let values = self.goal_values()?;
-        let mut identity = Block::zeros(values.len(), values.len());
-        for goal in 0..values.len() {
-            identity.row_mut(goal)[goal] = 1.0;
-        }
-        let mut gradients = Block::default();
-        self.stepper.adjoint(&mut self.panels, &mut self.goals, &identity, &mut gradients)?;
-        Ok((values, gradients))
-    }
-
-    /// `step` is an index in the timeline.
-    pub fn snapshot(&mut self, step: usize) -> Result<Snapshot> {
-        self.stepper.reach(step)?;
-        let equations = self.stepper.equations;
-        let inputs = self.stepper.trajectory.moment(step).inputs;
-        let vertices = Domain::nodes_of(equations.spaces.of(1));
-        let mut snapshot = Snapshot { states: Vec::new(), velocities: Vec::new() };
-        for (state, input) in equations.states.iter().zip(&equations.input.states) {
-            let values = &inputs.states[0][state.field.offset..][..vertices.elements];
-            snapshot.states.push((input.name.clone(), values.to_vec()));
-            if !state.velocity.is_empty() {
-                let components =
-                    state.velocity.iter().map(|&part| equations.values_on(part, &inputs, &vertices));
-                snapshot.velocities.push((input.name.clone(), components.collect()));
-            }
-        }
-        Ok(snapshot)
-    }
-
     /// Like [`Equations::evaluate`], for any coefficient, in this sample.
     pub fn evaluate(
         &mut self,
@@ -395,10 +345,47 @@ impl Model for Simulation<'_> {
         }
         Ok(())
     }
+}
 
-    fn state(&self) -> Option<Vec<f64>> {
+impl Simulator for Simulation<'_> {
+    fn set_scenario(&mut self, index: usize) {
+        if index != self.stepper.trajectory.scenario {
+            self.stepper.trajectory.scenario = index;
+            self.stepper.trajectory.restart();
+            self.transpose = None;
+        }
+    }
+
+    fn goal_values(&mut self) -> Result<Vec<f64>> {
+        self.stepper.values(&self.goals)
+    }
+
+    fn goal_gradients(&mut self) -> Result<Mat<f64>> {
+        let count = self.goals.len();
+        let mut identity = Block::zeros(count, count);
+        for goal in 0..count {
+            identity.row_mut(goal)[goal] = 1.0;
+        }
+        let mut gradients = Block::default();
+        self.stepper.adjoint(&mut self.panels, &mut self.goals, &identity, &mut gradients)?;
+        Ok(gradients.matrix().to_owned())
+    }
+
+    fn snapshot(&mut self, step: usize) -> Result<Snapshot> {
+        self.stepper.reach(step)?;
         let equations = self.stepper.equations;
-        let states = self.stepper.trajectory.history.get(&equations.input.timeline.last_observed())?;
-        Some(states[..equations.spaces.of(1).size()].to_vec())
+        let inputs = self.stepper.trajectory.moment(step).inputs;
+        let vertices = Domain::nodes_of(equations.spaces.of(1));
+        let mut snapshot = Snapshot::default();
+        for (state, input) in equations.states.iter().zip(&equations.input.states) {
+            let values = &inputs.states[0][state.field.offset..][..vertices.elements];
+            snapshot.states.push((input.name.clone(), values.to_vec()));
+            if !state.velocity.is_empty() {
+                let components =
+                    state.velocity.iter().map(|&part| equations.values_on(part, &inputs, &vertices));
+                snapshot.velocities.push((input.name.clone(), components.collect()));
+            }
+        }
+        Ok(snapshot)
     }
 }

@@ -1,14 +1,15 @@
 //! Adaptive quadrature, to find what a source holds beyond what the mesh sees of it.
 
-use super::{Geometry, facet_measure, rule};
+use super::{Facet, Geometry, rule};
 use crate::mesh::{Mesh, Place};
 use crate::{Point, Result};
-use std::collections::HashMap;
 
 /// Each round halves so many pieces: those on which the integrand is least like a linear function. A narrow peak
 /// has tails, and the rounds climb them.
 const PIECES_PER_ROUND: usize = 128;
 const ROUNDS: usize = 60;
+/// A piece is done when its error is below this share of the whole.
+const ROUNDING: f64 = 1e-13;
 /// The whole mesh is evaluated in batches of so many simplices.
 const BATCH: usize = 4096;
 
@@ -57,16 +58,23 @@ pub(crate) fn integrate(
         worst.truncate(BATCH);
     }
     let mut refined = plain.clone();
+    let rounding = ROUNDING * plain.iter().map(|integral| integral.abs()).sum::<f64>();
+    worst.retain(|piece| piece.error > rounding);
     for _ in 0..ROUNDS {
+        if worst.is_empty() {
+            break;
+        }
         put_worst_first(&mut worst, PIECES_PER_ROUND);
         let mut halves = Vec::new();
-        for piece in worst.drain(..PIECES_PER_ROUND.min(worst.len())).filter(|piece| piece.error > 0.0) {
+        for piece in worst.drain(..PIECES_PER_ROUND.min(worst.len())) {
             refined[piece.owner] -= piece.integral;
             halves.extend(piece.simplex.halves(dim).map(|half| (piece.owner, half)));
         }
         for piece in evaluate(dim, &halves, integrand)? {
             refined[piece.owner] += piece.integral;
-            worst.push(piece);
+            if piece.error > rounding {
+                worst.push(piece);
+            }
         }
     }
     Ok(Integrals { plain, refined })
@@ -115,12 +123,16 @@ impl Simplex {
         Self { cell, corners, measure: Geometry::of(mesh, cell).volume }
     }
 
-    /// The facet of `cell` that has these vertices.
-    pub fn of_facet(mesh: &Mesh, cell: usize, facet: &[u32]) -> Self {
-        let at =
-            |corner: usize, k: usize| corner < facet.len() && mesh.cell(cell).get(k) == facet.get(corner);
-        let corners = std::array::from_fn(|corner| std::array::from_fn(|k| f64::from(at(corner, k))));
-        Self { cell, corners, measure: facet_measure(mesh, facet) }
+    /// A whole facet.
+    pub fn of_facet(mesh: &Mesh, facet: &Facet) -> Self {
+        let in_cell = |corner: usize| corner + usize::from(corner >= facet.opposite);
+        let corners = std::array::from_fn(|corner| std::array::from_fn(|k| f64::from(k == in_cell(corner))));
+        Self { cell: facet.cell, corners, measure: facet.measure_and_normal(mesh).0 }
+    }
+
+    /// The centroid, if it has dimension `dim`.
+    pub fn middle(&self, dim: usize) -> Place {
+        self.place(std::array::from_fn(|corner| f64::from(corner <= dim) / (dim + 1) as f64))
     }
 
     /// The place that has these `shares` of its corners.
@@ -152,24 +164,6 @@ pub(crate) fn position(mesh: &Mesh, place: &Place) -> Point {
     std::array::from_fn(|axis| {
         corners.clone().map(|(&v, share)| share * mesh.vertices()[v as usize][axis]).sum()
     })
-}
-
-/// For each of these facets, a cell that has it.
-pub(crate) fn cells_of_facets(mesh: &Mesh, facets: &[u32]) -> Vec<usize> {
-    let mut is_corner = vec![false; mesh.vertices().len()];
-    for &vertex in facets {
-        is_corner[vertex as usize] = true;
-    }
-    let mut owners: HashMap<Vec<u32>, usize> = HashMap::new();
-    for cell in 0..mesh.cell_count() {
-        let corners = mesh.cell(cell);
-        if corners.iter().filter(|&&vertex| is_corner[vertex as usize]).count() >= mesh.dim() {
-            for left_out in corners {
-                owners.insert(corners.iter().filter(|&vertex| vertex != left_out).copied().collect(), cell);
-            }
-        }
-    }
-    facets.chunks_exact(mesh.dim()).map(|facet| owners[facet]).collect()
 }
 
 #[cfg(test)]

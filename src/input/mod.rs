@@ -171,7 +171,7 @@ impl Input {
         let maximised = self.design.criterion.iter().map(|criterion| ("design.criterion", criterion));
         let prepared = self.offline.criteria.iter().map(|criterion| ("offline.criteria", criterion));
         match maximised.chain(prepared).find(|(_, criterion)| criterion.needs().goal) {
-            Some((key, criterion)) if self.goals.is_empty() => {
+            Some((key, criterion)) if self.about().goals.is_empty() => {
                 let problem = format!("\"{}\" needs at least one [[goal]] table", criterion.name());
                 Err(Error::input(self.place(key), problem))
             }

@@ -105,14 +105,16 @@ impl<'a> Experiment<'a> {
 
     /// What the online stage makes of these `samples`.
     pub fn design_problem<'s>(&'s self, samples: &'s [Sample]) -> design::Problem<'s> {
-        let candidates = &self.problem.candidates;
-        design::Problem::plain(
+        let Problem { candidates, about, .. } = self.problem;
+        let mut problem = design::Problem::plain(
             candidates,
             self.readings.most(),
             self.model.is_linear(),
             samples,
             crate::context(),
-        )
+        );
+        problem.about = about;
+        problem
     }
 
     /// Turns to the scenario of sample `index`, and returns the number of its draw. All scenarios share the draws.

@@ -1,6 +1,6 @@
 //! What `boed check` says of a problem, so that its author can see whether it is the one that they meant.
 
-use super::Problem;
+use super::{Physics, Problem};
 use crate::Result;
 use crate::fem::Geometry;
 use crate::model::Unknown;
@@ -50,19 +50,32 @@ impl Problem {
         }
         json.insert("unknowns".into(), unknowns.into());
 
-        let linear = self.physics()?.sizes().linear;
+        let physics = self.physics()?;
+        let linear = physics.sizes().linear;
         let kind = if linear {
             "linear in its unknowns, so one sample is exact"
         } else {
             "not linear in its unknowns"
         };
-        lines.push(("Model", kind.into()));
+        let needs_newton =
+            matches!(physics, Physics::Equations(equations) if !equations.is_linear_in_states());
+        let method = if needs_newton { "; its states are found by Newton's method" } else { "" };
+        lines.push(("Model", format!("{kind}{method}")));
         json.insert("linear".into(), linear.into());
 
-        let loads = self.loads()?;
-        for load in &loads {
-            let when = load.time.map(|time| format!(" at time {}, when it is largest", brief(time)));
-            lines.push(("Total", format!("{}: {}{}", load.key, brief(load.total), when.unwrap_or_default())));
+        let loads = self.audited_loads()?;
+        for load in loads {
+            lines.push(("Total", format!("{}: {}{}", load.key, brief(load.total), load.when())));
+        }
+        if let Physics::Equations(equations) = physics {
+            for unsolved in
+                equations.loads().iter().filter(|stated| loads.iter().all(|load| load.key != stated.key))
+            {
+                lines.push((
+                    "Total",
+                    format!("{}: it depends on states that were not solved for", unsolved.key),
+                ));
+            }
         }
         json.insert("totals".into(), json!(loads));
 

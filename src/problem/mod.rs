@@ -8,6 +8,7 @@ mod mesh;
 mod noise;
 mod physics;
 mod readings;
+mod scene;
 mod sites;
 mod values;
 
@@ -55,6 +56,8 @@ pub struct Problem {
     pub(crate) reference: Vec<f64>,
     /// Empty for a model of equations, which states its goals itself.
     pub(crate) goals: Vec<Goal>,
+    /// Found by the audit.
+    loads: OnceLock<Vec<audit::Load>>,
     pub(crate) about: About,
     pub(crate) fingerprint: Fingerprint,
     /// The time that reading and checking took.
@@ -121,13 +124,18 @@ impl Problem {
             fields,
             reference,
             goals,
+            loads: OnceLock::new(),
             about: input.about(),
             fingerprint,
             seconds: 0.0,
         };
         problem.physics = input.model.as_ref().map(|model| Physics::new(model, &problem)).transpose()?;
-        problem.about.scene.unknowns = problem.prior.described();
-        problem.about.scene.spread = sites::spread(&problem.probes);
+        if let Some(Physics::Equations(equations)) = &problem.physics {
+            for bytes in equations.file_data() {
+                problem.fingerprint.add("model", bytes);
+            }
+        }
+        problem.about.scene = problem.scene()?;
         problem.check_noise()?;
         problem.check_samples()?;
         problem.seconds = start.elapsed().as_secs_f64();

@@ -1,6 +1,7 @@
 //! The built-in models: their data, checked, and the way from there to a [`Model`].
 
 use super::Problem;
+use crate::equations::{self, Equations};
 use crate::input::ModelInput;
 use crate::model::{AdvectionData, AdvectionDiffusion, DiffusionData, LogDiffusion, Model, Simulator};
 use crate::{Result, World, notice};
@@ -8,6 +9,7 @@ use crate::{Result, World, notice};
 pub(crate) enum Physics {
     Diffusion(DiffusionData),
     Advection(AdvectionData),
+    Equations(Box<Equations>),
 }
 
 /// What must be known of a model to plan its run.
@@ -27,13 +29,27 @@ impl ModelSizes {
 
 impl Physics {
     pub(super) fn new(input: &ModelInput, problem: &Problem) -> Result<Self> {
-        problem.prior.only_field("this kind of model")?;
         match input {
-            ModelInput::Equations(_) => Err(crate::Error::input("model.kind", "this kind cannot be run yet")),
+            ModelInput::Equations(input) => {
+                let unknown = |unknown: &crate::model::Unknown| equations::Unknown {
+                    name: unknown.name.clone(),
+                    key: unknown.key.clone(),
+                    scalar: unknown.field.is_none(),
+                };
+                let unknowns: Vec<_> = problem.prior.unknowns.iter().map(unknown).collect();
+                Ok(Self::Equations(Box::new(Equations::new(
+                    input,
+                    problem.linear_space(),
+                    &unknowns,
+                    &problem.prior.mean,
+                )?)))
+            }
             ModelInput::AdvectionDiffusion(input) => {
+                problem.prior.only_field("kind = \"advection-diffusion\"")?;
                 Ok(Self::Advection(AdvectionData::new(input, problem.quadratic_space().clone())?))
             }
             ModelInput::LogDiffusion(input) => {
+                problem.prior.only_field("kind = \"log-diffusion\"")?;
                 let space =
                     if input.degree == 1 { problem.linear_space() } else { problem.quadratic_space() };
                 let data = DiffusionData::new(input, space.clone())?;
@@ -65,6 +81,11 @@ impl Physics {
                 readings: data.input.observe_steps.len(),
                 linear: true,
             },
+            Self::Equations(equations) => ModelSizes {
+                states: equations.states(),
+                readings: equations.input().timeline.observe_at.len(),
+                linear: equations.is_linear(),
+            },
         }
     }
 
@@ -78,6 +99,8 @@ impl Physics {
         match self {
             Self::Diffusion(_) => &[],
             Self::Advection(data) => &data.input.observe_at,
+            Self::Equations(equations) if equations.input().timeline.is_steady() => &[],
+            Self::Equations(equations) => &equations.input().timeline.observe_at,
         }
     }
 
@@ -85,6 +108,7 @@ impl Physics {
     pub fn step_times(&self) -> Vec<f64> {
         match self {
             Self::Diffusion(_) => vec![0.0],
+            Self::Equations(equations) => equations.input().timeline.times.clone(),
             Self::Advection(AdvectionData { input, .. }) => {
                 (0..=input.steps).map(|step| input.final_time * step as f64 / input.steps as f64).collect()
             }
@@ -115,6 +139,16 @@ impl Physics {
                 let model =
                     AdvectionDiffusion::new(data, linear, &velocity, &problem.observation(linear), columns)?;
                 Ok(Box::new(model))
+            }
+            Self::Equations(equations) => {
+                let flow = world.broadcast_numbers(|| equations.velocity())?;
+                let probe =
+                    |probe: &super::Probe| equations::Probe { place: probe.place, quantity: probe.quantity };
+                Ok(Box::new(equations.model(
+                    &problem.probes.iter().map(probe).collect::<Vec<_>>(),
+                    flow,
+                    columns,
+                )?))
             }
         }
     }

@@ -70,17 +70,6 @@ fn read_by(table: &CandidateTable, row: usize, quantities: &[String]) -> Result<
     Err(table.error(row, format!("`reads` is \"{name}\", but the model has no such quantity; {advice}")))
 }
 
-/// The distinct positions of each candidate's probes. Empty unless some candidate has several.
-pub(super) fn spread(probes: &[Probe]) -> Vec<Vec<Point>> {
-    let candidates = || probes.chunk_by(|a, b| a.candidate == b.candidate);
-    if candidates().all(|own| own.iter().all(|probe| probe.point == own[0].point)) {
-        return Vec::new();
-    }
-    candidates()
-        .map(|own| own.chunk_by(|a, b| a.point == b.point).map(|row| row[0].point).collect())
-        .collect()
-}
-
 impl super::Problem {
     /// Drops all candidates but `sites`, which ascend and are numbered anew.
     pub(crate) fn keep_candidates(&mut self, sites: &[usize]) {
@@ -88,7 +77,7 @@ impl super::Problem {
         let renumber =
             |probe: Probe| Some(Probe { candidate: sites.binary_search(&probe.candidate).ok()?, ..probe });
         self.probes = self.probes.drain(..).filter_map(renumber).collect();
-        self.about.scene.spread = spread(&self.probes);
+        self.about.scene.spread = super::scene::spread(&self.probes);
         self.fingerprint.add("candidates", bytemuck::cast_slice(sites));
     }
 }

@@ -101,14 +101,24 @@ impl Forecast {
         let physics = problem.physics()?;
         let (sizes, linear) = (physics.sizes(), problem.linear_space());
         let (shape, samples) = (Shape::new(problem, sizes), problem.samples(sizes.linear));
-        let (space, kind, steps) = match physics {
-            Physics::Diffusion(data) => (&data.space, MatrixKind::PositiveDefinite, 1),
-            Physics::Advection(data) => (linear, MatrixKind::General, data.last_step()),
+        let (state_matrix, kind, steps) = match physics {
+            Physics::Equations(equations) => {
+                let systems: Vec<crate::equations::System> = equations.systems();
+                let steps = systems.iter().map(|system| system.solves_per_column).sum();
+                let largest = systems.into_iter().max_by_key(|system| system.matrix.values.len());
+                largest.map_or((linear.zero_matrix(linear), MatrixKind::General, steps), |system| {
+                    (system.matrix, system.kind, steps)
+                })
+            }
+            Physics::Diffusion(data) => {
+                (data.space.zero_matrix(&data.space), MatrixKind::PositiveDefinite, 1)
+            }
+            Physics::Advection(data) => (linear.zero_matrix(linear), MatrixKind::General, data.last_step()),
         };
         let (forward, draw) =
             (usize::from(!sizes.linear), usize::from(!sizes.linear && problem.fields.is_empty()));
         let guess = Experiment::columns(problem, sizes.readings);
-        let (state_matrix, prior_matrix) = (space.zero_matrix(space), linear.zero_matrix(linear));
+        let prior_matrix = linear.zero_matrix(linear);
         let state = solver::forecast(kind, &state_matrix, guess * steps + forward);
         let prior = solver::forecast(MatrixKind::PositiveDefinite, &prior_matrix, guess * samples);
 

@@ -28,7 +28,11 @@ fn assert_quiet(scratch: &Scratch, line: &str) {
 #[test]
 fn a_standard_deviation_far_from_the_one_asked_for_is_given_with_its_range() {
     let scratch = inputs();
-    assert_warns(&scratch, "check anisotropic.toml", &["prior.std is 1,", "8.58 inside", "from 1.06", "[unknown.m]"]);
+    assert_warns(
+        &scratch,
+        "check anisotropic.toml",
+        &["prior.std is 1,", "8.58 inside", "from 1.06", "[unknown.m]"],
+    );
     assert_warns(&scratch, "run anisotropic.toml", &["prior.std is 1,", "8.58 inside", "from 1.06"]);
     let exact = scratch.read("anisotropic.toml").replace("[prior]", "[unknown.m]");
     scratch

@@ -29,10 +29,10 @@ fn check(text: &str, unknowns: &str) {
         let transpose = transposed_jacobian(&mut model, readings);
         assert_same((transpose.matrix().transpose() * directions.matrix()).as_ref(), images.matrix(), 1e-10);
 
-        let gradients = model.goals().unwrap().1;
+        let gradients = model.goal_gradients().unwrap();
         for (goal, slope) in slopes(1).into_iter().enumerate() {
             assert_same_vector(
-                &[crate::linalg::dot(&gradients.column(goal), &directions.column(1))],
+                &[crate::linalg::dot(gradients.col_as_slice(goal), &directions.column(1))],
                 &[slope],
                 1e-5,
             );

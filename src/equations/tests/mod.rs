@@ -9,7 +9,7 @@ use crate::fem::Space;
 use crate::input::{Input, MeshSource, ModelInput};
 use crate::linalg::Block;
 use crate::mesh::{Location, Locator, Mesh};
-use crate::model::Model;
+use crate::model::{Model, Simulator};
 use crate::testing::{assert_same, assert_same_vector, identity, normals};
 use crate::{Point, Result};
 use std::path::Path;

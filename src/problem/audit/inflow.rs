@@ -2,96 +2,153 @@
 //! inside, so that nothing is ever flushed out and mass appears from nowhere.
 
 use super::rounded;
-use crate::Point;
-use crate::fem::adaptive::{self, Simplex};
-use crate::fem::{Geometry, Space};
-use crate::mesh::Mesh;
-use crate::model::AdvectionData;
+use super::stated::Stated;
+use crate::equations::Carrier;
+use crate::fem::adaptive::Simplex;
+use crate::fem::{Facet, Space};
+use crate::input::equations::Transport;
+use crate::mesh::{Mesh, Place};
+use crate::model::{AdvectionData, FlowData};
 use crate::point::{dot, norm};
-use std::collections::{BTreeMap, HashMap};
+use crate::{Point, Problem, Result};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 /// Flow that crosses a facet at a shallower angle, in radians, follows a curved wall.
 const GRAZING: f64 = 0.1;
-/// Flow that is slower than this share of the fastest on the boundary is rounding.
+/// Flow that is slower than this share of the fastest is rounding. That speed is taken from the boundary and from
+/// about so many cells.
 const STILL: f64 = 1e-3;
+const SAMPLED_CELLS: usize = 500;
+/// A velocity that changes is looked at so many times.
+const TIMES: usize = 8;
 
-pub(super) fn of_advection(data: &AdvectionData) -> Option<String> {
-    let space = &data.quadratic;
-    let is_open = |facet: &[u32]| !facet.iter().all(|&vertex| data.is_fixed[vertex as usize]);
-    let inflows = by_boundary(space, data.boundary_velocity(), is_open);
-    let volume: f64 =
-        (0..space.mesh().cell_count()).map(|cell| Geometry::of(space.mesh(), cell).volume).sum();
-    let exchanged = inflows.values().sum::<f64>() * data.input.final_time / volume;
-    let (first, _) = inflows.first_key_value()?;
+/// The middles of a facet's edges, in 2D and in 3D. Unlike a corner, they show little of the next facet's value.
+const MIDDLES: [&[[f64; 4]]; 2] =
+    [&[[0.5, 0.5, 0.0, 0.0]], &[[0.5, 0.5, 0.0, 0.0], [0.0, 0.5, 0.5, 0.0], [0.5, 0.0, 0.5, 0.0]]];
+
+/// The rate of inflow through each boundary, by its name.
+type Inflows = BTreeMap<Option<String>, f64>;
+
+/// Gives the component along an axis of a velocity, at some places.
+type Velocity<'a> = dyn FnMut(usize, &[Place]) -> Result<Vec<f64>> + 'a;
+
+pub(super) fn of_advection(data: &AdvectionData) -> Result<Option<String>> {
+    let mesh = data.quadratic.mesh();
+    let mut open = Facet::find(mesh, mesh.exterior_facets());
+    open.retain(|facet| !facet.vertices(mesh).iter().all(|&vertex| data.is_fixed[vertex as usize]));
+    let inflows = of_nodal_values(&data.quadratic, data.boundary_velocity(), &open)?;
+    Ok(warning(&inflows, "u", "", "model"))
+}
+
+pub(super) fn of_carrier(
+    problem: &Problem,
+    stated: &mut Stated<'_>,
+    carrier: &Carrier,
+) -> Result<Option<String>> {
+    let mesh = problem.mesh();
+    let input = stated.equations.input();
+    let has_flow = input
+        .states
+        .iter()
+        .any(|state| state.name == carrier.state && matches!(state.velocity, Some(Transport::Flow)));
+    if let Some(flow) = input.flow.as_ref().filter(|_| has_flow) {
+        let space = problem.quadratic_space();
+        let inflows = of_nodal_values(space, &FlowData::new(flow, space)?.lift, &carrier.open)?;
+        return Ok(warning(&inflows, &carrier.state, "", &carrier.key));
+    }
+
+    let mut open = carrier.open.clone();
+    if carrier.outflow.needs_solve {
+        // Where no state has a condition there is a wall, and what crosses it is the error of a gradient.
+        let mut conditioned = HashSet::new();
+        for label in input.states.iter().flat_map(|state| &state.boundary).flat_map(|condition| &condition.on)
+        {
+            conditioned.extend(mesh.boundary(&label.name, &label.key)?.chunks_exact(mesh.dim()));
+        }
+        open.retain(|facet| conditioned.contains(&facet.vertices(mesh)[..]));
+    }
+    for (scenario, name) in stated.scenarios() {
+        for step in stated.steps(carrier.outflow, TIMES) {
+            let inflows = by_boundary(mesh, &open, &mut |axis, places| {
+                let along = vec![std::array::from_fn(|k| f64::from(k == axis)); places.len()];
+                stated.evaluate(carrier.outflow, [scenario, step], places, &along)
+            })?;
+            let when = super::circumstances(name, stated.time(carrier.outflow, step));
+            if let Some(warning) = warning(&inflows, &carrier.state, &when, &carrier.key) {
+                return Ok(Some(warning));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// `table` is the key under which the state's `boundary` belongs.
+fn warning(inflows: &Inflows, state: &str, when: &str, table: &str) -> Option<String> {
+    let quoted = |name: &Option<String>| name.as_ref().map(|name| format!("\"{name}\""));
+    let through = |(name, rate): (&Option<String>, &f64)| {
+        format!(
+            "{} at a rate of {}",
+            quoted(name).unwrap_or("a boundary that has no name".into()),
+            rounded(*rate)
+        )
+    };
+    let advice = match quoted(inflows.last_key_value()?.0) {
+        Some(name) => {
+            format!("Give the value of what enters, as in {table}.boundary = [{{ on = {name}, value = 0 }}]")
+        }
+        None => format!("Name that boundary in the mesh, and give it a value in {table}.boundary"),
+    };
     Some(format!(
-        "{}. By the final time that is {} times the domain's volume. It carries in whatever the state is just inside, \
-         so nothing is flushed out. Give what flows in, as in model.boundary = [{{ on = {first}, value = 0 }}]",
-        listed(&inflows),
-        rounded(exchanged)
+        "flow enters where {state} has no value{when}: through {}. It carries in whatever {state} is just inside, so \
+         nothing is flushed out, and mass appears from nowhere. {advice}",
+        inflows.iter().map(through).collect::<Vec<_>>().join(" and ")
     ))
 }
 
-fn listed(inflows: &BTreeMap<String, f64>) -> String {
-    let each: Vec<String> =
-        inflows.iter().map(|(name, rate)| format!("{name} at a rate of {}", rounded(*rate))).collect();
-    format!("flow enters where the state has no value: through {}", each.join(" and "))
+fn of_nodal_values(space: &Space, velocity: &[Vec<f64>], open: &[Facet]) -> Result<Inflows> {
+    by_boundary(space.mesh(), open, &mut |axis, places| {
+        Ok(places.iter().map(|place| space.value(&velocity[axis], place)).collect())
+    })
 }
 
-/// The rate at which a `velocity`, given for each axis on `space`, enters each boundary through its open facets.
-fn by_boundary(
-    space: &Space,
-    velocity: &[Vec<f64>],
-    is_open: impl Fn(&[u32]) -> bool,
-) -> BTreeMap<String, f64> {
-    let mesh = space.mesh();
-    let dim = mesh.dim();
-    let cells = adaptive::cells_of_facets(mesh, mesh.exterior_facets());
-    let facets = || mesh.exterior_facets().chunks_exact(dim).zip(cells.iter().copied());
-    // At the middles of its edges, which a value on the next facet does not reach in 2D.
-    let velocity_on = |facet: &[u32], cell: usize| {
-        let simplex = Simplex::of_facet(mesh, cell, facet);
-        let middles: &[[f64; 4]] = if dim == 2 {
-            &[[0.5, 0.5, 0.0, 0.0]]
-        } else {
-            &[[0.5, 0.5, 0.0, 0.0], [0.0, 0.5, 0.5, 0.0], [0.5, 0.0, 0.5, 0.0]]
-        };
-        let at = move |&shares: &[f64; 4]| -> Point {
-            std::array::from_fn(|axis| {
-                velocity.get(axis).map_or(0.0, |values| space.value(values, &simplex.place(shares)))
-            })
-        };
-        (simplex.measure, middles.iter().map(at))
-    };
-    let top_speed =
-        facets().flat_map(|(facet, cell)| velocity_on(facet, cell).1).map(norm).fold(0.0, f64::max);
+fn by_boundary(mesh: &Mesh, open: &[Facet], velocity: &mut Velocity<'_>) -> Result<Inflows> {
+    let mut inflows = Inflows::new();
+    if open.is_empty() {
+        return Ok(inflows);
+    }
+    let middles = MIDDLES[mesh.dim() - 2];
+    let mut places = Vec::new();
+    for facet in open {
+        places.extend(middles.iter().map(|&shares| Simplex::of_facet(mesh, facet).place(shares)));
+    }
+    let cells = (0..mesh.cell_count()).step_by(mesh.cell_count().div_ceil(SAMPLED_CELLS));
+    places.extend(cells.map(|cell| Simplex::of_cell(mesh, cell).middle(mesh.dim())));
+    let mut velocities: Vec<Point> = vec![[0.0; 3]; places.len()];
+    for axis in 0..mesh.dim() {
+        for (vector, component) in velocities.iter_mut().zip(velocity(axis, &places)?) {
+            vector[axis] = component;
+        }
+    }
+    let top_speed = velocities.iter().copied().map(norm).fold(0.0, f64::max);
 
     let mut names = HashMap::new();
-    for (name, named) in mesh.named_facets() {
-        for facet in named.chunks_exact(dim) {
-            names.entry(facet).or_insert_with(|| format!("\"{name}\""));
+    for (name, facets) in mesh.named_facets() {
+        for facet in facets.chunks_exact(mesh.dim()) {
+            names.entry(facet).or_insert_with(|| name.clone());
         }
     }
-    let mut inflows = BTreeMap::new();
-    for (facet, cell) in facets().filter(|(facet, _)| is_open(facet)) {
-        let inward = inward_normal(mesh, cell, facet);
-        let (measure, velocities) = velocity_on(facet, cell);
-        let enters =
-            |velocity: &Point| dot(*velocity, inward) > (GRAZING * norm(*velocity)).max(STILL * top_speed);
+    for (facet, velocities) in open.iter().zip(velocities.chunks_exact(middles.len())) {
+        let (measure, outward) = facet.measure_and_normal(mesh);
+        let enters = |velocity: &&Point| {
+            -dot(**velocity, outward) > (GRAZING * norm(**velocity)).max(STILL * top_speed)
+        };
         let speeds: Vec<f64> =
-            velocities.clone().filter(enters).map(|velocity| dot(velocity, inward)).collect();
+            velocities.iter().filter(enters).map(|velocity| -dot(*velocity, outward)).collect();
         // One edge of a wall may be shared with a lid that moves.
-        if 2 * speeds.len() > velocities.len() {
-            let name = names.get(facet).cloned().unwrap_or("a boundary that has no name".into());
-            *inflows.entry(name).or_default() +=
-                measure * speeds.iter().sum::<f64>() / velocities.len() as f64;
+        if 2 * speeds.len() > middles.len() {
+            let name = names.get(&facet.vertices(mesh)[..]).cloned();
+            *inflows.entry(name).or_default() += measure * speeds.iter().sum::<f64>() / middles.len() as f64;
         }
     }
-    inflows
-}
-
-/// The gradient of the opposite corner's barycentric coordinate, made a unit vector.
-fn inward_normal(mesh: &Mesh, cell: usize, facet: &[u32]) -> Point {
-    let opposite = mesh.cell(cell).iter().position(|vertex| !facet.contains(vertex)).unwrap_or(0);
-    let gradient = Geometry::of(mesh, cell).gradients[opposite];
-    gradient.map(|component| component / norm(gradient))
+    Ok(inflows)
 }

@@ -1,19 +1,25 @@
 //! Whether the mesh sees each source and flux as it was written.
 
-use super::rounded;
+use super::stated::Stated;
+use super::{circumstances, rounded};
 use crate::Result;
+use crate::equations::{self, Support};
 use crate::fem::adaptive::{self, Simplex};
-use crate::fem::{Space, rule};
+use crate::fem::{Facet, Space, rule};
 use crate::input::{ConditionKind, Field, FieldSource};
-use crate::mesh::Place;
+use crate::mesh::{Mesh, Place};
 use crate::model::DiffusionData;
 
 /// The shares of a load's size by which its total may be off, and which may lie in the wrong cells.
 const WRONG_TOTAL: f64 = 0.05;
 const MISPLACED: f64 = 0.3;
 
+/// The time at which a load is largest is sought at so many places and steps in all, and at no fewer steps than this.
+const SOUGHT_VALUES: usize = 200_000;
+const LEAST_TIMES: usize = 4;
+
 /// A source, a flux or a point load. Field names are JSON keys.
-#[derive(Clone, Debug, serde::Serialize)]
+#[derive(Clone, Debug, Default, serde::Serialize)]
 pub(crate) struct Load {
     /// Its key in the input.
     pub key: String,
@@ -23,6 +29,8 @@ pub(crate) struct Load {
     pub true_total: f64,
     /// When it is largest, if it changes.
     pub time: Option<f64>,
+    /// Absent if it is the same in all.
+    pub scenario: Option<String>,
     /// Over the cells or facets, the sums of the true load's magnitude, and of the error's.
     #[serde(skip)]
     pub size: f64,
@@ -31,12 +39,25 @@ pub(crate) struct Load {
 }
 
 impl Load {
+    /// Takes in one cell, facet or point.
+    fn add(&mut self, seen: f64, exact: f64) {
+        self.total += seen;
+        self.true_total += exact;
+        self.size += exact.abs();
+        self.misplaced += (seen - exact).abs();
+    }
+
+    /// The scenario and the time, in words.
+    pub fn when(&self) -> String {
+        circumstances(self.scenario.as_deref(), self.time)
+    }
+
     pub(super) fn warning(&self) -> Option<String> {
         let off = (self.total - self.true_total).abs() > WRONG_TOTAL * self.size;
         if !off && self.misplaced <= MISPLACED * self.size {
             return None;
         }
-        let when = self.time.map(|time| format!(" at time {}", rounded(time))).unwrap_or_default();
+        let when = self.when();
         let place = if off {
             String::new()
         } else {
@@ -44,7 +65,7 @@ impl Load {
         };
         Some(format!(
             "{}: the mesh does not resolve it. It sees a total of {}{when} where the true one is {}{place}. Refine \
-             the mesh there. A well is better given as one of the `points` of kind = \"equations\"",
+             the mesh there. A well is better given in the `points` of a state, with kind = \"equations\"",
             self.key,
             rounded(self.total),
             rounded(self.true_total)
@@ -60,10 +81,9 @@ pub(super) fn of_diffusion(data: &DiffusionData) -> Result<Vec<Load>> {
         Vec::from_iter(interpolated(&data.input.source, &data.space, mesh.dim(), mesh.cell_count(), cell)?);
     for condition in &data.input.boundary {
         if let ConditionKind::Flux(field) = &condition.kind {
-            let facets = mesh.boundary(&condition.on, &condition.key)?;
-            let cells = adaptive::cells_of_facets(mesh, facets);
-            let facet = |k: usize| Simplex::of_facet(mesh, cells[k], &facets[k * mesh.dim()..][..mesh.dim()]);
-            loads.extend(interpolated(field, &data.space, mesh.dim() - 1, cells.len(), facet)?);
+            let facets = Facet::find(mesh, mesh.boundary(&condition.on, &condition.key)?);
+            let facet = |k: usize| Simplex::of_facet(mesh, &facets[k]);
+            loads.extend(interpolated(field, &data.space, mesh.dim() - 1, facets.len(), facet)?);
         }
     }
     Ok(loads)
@@ -79,8 +99,7 @@ fn interpolated(
 ) -> Result<Option<Load>> {
     let FieldSource::Expression(expression) = &field.source else { return Ok(None) };
     let mesh = space.mesh();
-    let mut load =
-        Load { key: field.key.clone(), total: 0.0, true_total: 0.0, time: None, size: 0.0, misplaced: 0.0 };
+    let mut load = Load { key: field.key.clone(), ..Load::default() };
     if let Some(value) = expression.as_constant() {
         if value == 0.0 {
             return Ok(None);
@@ -102,10 +121,85 @@ fn interpolated(
             .iter()
             .map(|&(shares, weight)| weight * space.value(&nodal, &simplex.place(shares)))
             .sum();
-        load.total += simplex.measure * mean;
-        load.true_total += exact;
-        load.size += exact.abs();
-        load.misplaced += (simplex.measure * mean - exact).abs();
+        load.add(simplex.measure * mean, exact);
     }
     Ok(Some(load))
+}
+
+/// A load of a model of equations: in each scenario, unless it is the same in all. One that needs a costly solve
+/// is left out.
+pub(super) fn of_stated(mesh: &Mesh, stated: &mut Stated<'_>, load: &equations::Load) -> Result<Vec<Load>> {
+    let mut loads = Vec::new();
+    for (scenario, name) in stated.scenarios() {
+        if let Some(found) = in_scenario(mesh, stated, load, scenario)? {
+            loads.push(Load { scenario: name.map(str::to_owned), ..found });
+        }
+    }
+    if loads.iter().all(|load| load.total == loads[0].total && load.true_total == loads[0].true_total) {
+        loads.truncate(1);
+        if let Some(only) = loads.first_mut() {
+            only.scenario = None;
+        }
+    }
+    Ok(loads)
+}
+
+/// At the step where it is largest.
+fn in_scenario(
+    mesh: &Mesh,
+    stated: &mut Stated<'_>,
+    load: &equations::Load,
+    scenario: usize,
+) -> Result<Option<Load>> {
+    let (dim, count) = match &load.support {
+        Support::Cells => (mesh.dim(), mesh.cell_count()),
+        Support::Facets(facets) => (mesh.dim() - 1, facets.len()),
+        Support::Points(points) => (0, points.len()),
+    };
+    let simplex = |k: usize| match &load.support {
+        Support::Cells => Simplex::of_cell(mesh, k),
+        Support::Facets(facets) => Simplex::of_facet(mesh, &facets[k]),
+        Support::Points(points) => {
+            let (place, factor) = points[k];
+            Simplex { cell: place.cell, corners: [place.barycentric; 4], measure: factor }
+        }
+    };
+    let evaluate = |stated: &mut Stated<'_>, step: usize, owners: &[usize], places: &[Place]| {
+        let normals = match &load.support {
+            Support::Facets(facets) => owners.iter().map(|&k| facets[k].measure_and_normal(mesh).1).collect(),
+            Support::Cells | Support::Points(_) => Vec::new(),
+        };
+        stated.evaluate(load.value, [scenario, step], places, &normals)
+    };
+    let by_middles = |stated: &mut Stated<'_>, step: usize| -> Result<Vec<f64>> {
+        let all: Vec<usize> = (0..count).collect();
+        let middles: Vec<Place> = all.iter().map(|&k| simplex(k).middle(dim)).collect();
+        let values = evaluate(stated, step, &all, &middles)?;
+        Ok(values.iter().enumerate().map(|(k, value)| simplex(k).measure * value).collect())
+    };
+
+    let steps = stated.steps(load.value, (SOUGHT_VALUES / count.max(1)).max(LEAST_TIMES));
+    let Some(mut step) = steps.last().copied() else { return Ok(None) };
+    let mut largest = 0.0;
+    for &other in steps.iter().filter(|_| steps.len() > 1) {
+        let size: f64 = by_middles(stated, other)?.iter().map(|part| part.abs()).sum();
+        if size > largest {
+            largest = size;
+            step = other;
+        }
+    }
+    let mut found = Load { key: load.key.clone(), time: stated.time(load.value, step), ..Load::default() };
+    if dim == 0 {
+        for rate in by_middles(stated, step)? {
+            found.add(rate, rate);
+        }
+    } else {
+        let integrals = adaptive::integrate(dim, count, simplex, &mut |owners, places| {
+            evaluate(stated, step, owners, places)
+        })?;
+        for (&seen, &exact) in integrals.plain.iter().zip(&integrals.refined) {
+            found.add(seen, exact);
+        }
+    }
+    Ok(Some(found))
 }

@@ -4,17 +4,30 @@ mod inflow;
 mod loads;
 mod pieces;
 mod prior;
+mod stated;
 
 use super::{Physics, Problem};
-use crate::Result;
 use crate::input::{MeshSource, PriorInput, PriorScale, UnknownsInput};
 use crate::readable::given;
+use crate::solver::Solves;
+use crate::{Error, Result};
+use stated::Stated;
 
 pub(crate) use loads::Load;
 
 impl Problem {
-    /// Gives all such warnings. It takes a few passes over the mesh, and one panel of solves for each field.
+    /// Gives all such warnings. It takes a few passes over the mesh, one panel of solves for each field, and a
+    /// solve of the model only where that is small.
     pub(crate) fn audit(&self) -> Result<()> {
+        self.audited_loads().map(drop)
+    }
+
+    /// Each source and flux of the model, as the audit found them.
+    pub(super) fn audited_loads(&self) -> Result<&[Load]> {
+        if let Some(loads) = self.loads.get() {
+            return Ok(loads);
+        }
+        let before = Solves::so_far();
         let mut warnings = Vec::new();
         if !matches!(&self.input.mesh.source, MeshSource::Box { holes, .. } if holes.is_empty()) {
             warnings.extend(pieces::check(&self.mesh));
@@ -29,23 +42,46 @@ impl Problem {
         for unknown in &self.prior.unknowns {
             warnings.extend(prior::check(self.linear_space(), unknown, asked)?);
         }
-        warnings.extend(self.loads()?.iter().filter_map(Load::warning));
-        if let Some(Physics::Advection(data)) = &self.physics {
-            warnings.extend(inflow::of_advection(data));
+        let mut loads = Vec::new();
+        match &self.physics {
+            Some(Physics::Diffusion(data)) => loads = loads::of_diffusion(data)?,
+            Some(Physics::Advection(data)) => warnings.extend(inflow::of_advection(data)?),
+            Some(Physics::Equations(equations)) => {
+                let mut stated = Stated::new(equations);
+                for load in equations.loads() {
+                    loads.extend(unless_unsolved(loads::of_stated(&self.mesh, &mut stated, load))?);
+                }
+                for carrier in equations.carriers() {
+                    warnings.extend(unless_unsolved(inflow::of_carrier(self, &mut stated, carrier))?);
+                }
+            }
+            None => {}
         }
+        warnings.extend(loads.iter().filter_map(Load::warning));
         for warning in warnings {
             crate::context().warn(warning);
         }
-        Ok(())
+        (Solves::so_far() - before).set_aside();
+        Ok(self.loads.get_or_init(|| loads))
     }
+}
 
-    /// Each source and flux of the model.
-    pub(crate) fn loads(&self) -> Result<Vec<Load>> {
-        match &self.physics {
-            Some(Physics::Diffusion(data)) => loads::of_diffusion(data),
-            Some(Physics::Advection(_)) | None => Ok(Vec::new()),
+/// A design does not need the model to be solvable at the prior's mean, so failing there is only a warning.
+fn unless_unsolved<T: Default>(result: Result<T>) -> Result<T> {
+    match result {
+        Err(error @ (Error::Solver { .. } | Error::Computation(_))) => {
+            crate::context().warn(format!("at the prior's mean, {error}"));
+            Ok(T::default())
         }
+        other => other,
     }
+}
+
+/// A scenario and a time, as words that follow a statement.
+fn circumstances(scenario: Option<&str>, time: Option<f64>) -> String {
+    let time = time.map(|time| format!(" at time {}", given(time)));
+    let scenario = scenario.map(|name| format!(" in scenario \"{name}\""));
+    time.into_iter().chain(scenario).collect()
 }
 
 /// To three digits.

@@ -1,0 +1,62 @@
+//! What the report's maps show of a problem.
+
+use super::{Physics, Probe, Problem};
+use crate::equations::Support;
+use crate::fem::adaptive::position;
+use crate::input::equations::{Extent, Position};
+use crate::point::{minus, norm};
+use crate::{Point, Result};
+use boed_core::scene::{Landmark, Scene};
+
+/// A source lies at a physical point if they are within this share of the mesh's size.
+const SAME_PLACE: f64 = 1e-6;
+
+impl Problem {
+    pub(super) fn scene(&self) -> Result<Scene> {
+        let mut scene =
+            Scene { unknowns: self.prior.described(), spread: spread(&self.probes), ..Scene::default() };
+        let Some(Physics::Equations(equations)) = &self.physics else { return Ok(scene) };
+        for load in equations.loads() {
+            if let Support::Points(points) = &load.support {
+                scene
+                    .sources
+                    .extend(points.iter().map(|(place, _)| self.landmark(position(&self.mesh, place))));
+            }
+        }
+        for goal in &equations.input().goals {
+            let mut landmark = Landmark { name: goal.name.clone(), ..Landmark::default() };
+            match &goal.extent {
+                Extent::At(Position::Coordinates { values, .. }) => {
+                    landmark.at = Some(std::array::from_fn(|axis| values.get(axis).copied().unwrap_or(0.0)));
+                }
+                Extent::At(Position::Named(label)) => {
+                    landmark.at = self.mesh.point(&label.name, &label.key)?.first().copied()
+                }
+                Extent::Over { part: Some(label), .. } => landmark.over = Some(label.name.clone()),
+                Extent::Over { part: None, .. } => continue,
+            }
+            scene.goals.push(landmark);
+        }
+        Ok(scene)
+    }
+
+    /// With the name of the physical point that lies there, if one does.
+    fn landmark(&self, at: Point) -> Landmark {
+        let (low, high) = self.mesh.bounds();
+        let is_here = |&point: &Point| norm(minus(point, at)) <= SAME_PLACE * norm(minus(high, low));
+        let name =
+            self.mesh.named_points().find(|(_, points)| points.iter().any(is_here)).map(|(name, _)| name);
+        Landmark { name: name.unwrap_or_default(), at: Some(at), over: None }
+    }
+}
+
+/// The distinct positions of each candidate's probes. Empty unless some candidate has several.
+pub(super) fn spread(probes: &[Probe]) -> Vec<Vec<Point>> {
+    let candidates = || probes.chunk_by(|a, b| a.candidate == b.candidate);
+    if candidates().all(|own| own.iter().all(|probe| probe.point == own[0].point)) {
+        return Vec::new();
+    }
+    candidates()
+        .map(|own| own.chunk_by(|a, b| a.point == b.point).map(|row| row[0].point).collect())
+        .collect()
+}
