@@ -18,8 +18,15 @@ const BLOCK: usize = 8192;
 /// How much of a spectrum to keep.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Truncation {
-    pub tolerance: f64,
+    pub tolerance: Option<f64>,
     pub rank: Option<usize>,
+}
+
+impl Truncation {
+    /// Keeps all of the `pairs` unless a tolerance or a rank is given.
+    pub fn apply(self, pairs: Eigenpairs) -> Spectrum {
+        pairs.truncate(self.tolerance.unwrap_or(0.0), self.rank)
+    }
 }
 
 /// One sample, conditioned on the existing data.
@@ -52,22 +59,10 @@ impl<'a> Analysis<'a> {
 
     /// With `Q` an orthonormal basis of the goals' rows, `Z = F Q` and `R = F (I - Q Q^T) F^T`.
     pub fn goal_terms(&self, values: Vec<f64>) -> Result<GoalTerms> {
-        let goals = self.base.condition(&self.factors.goals);
-        // Goals have units of their own, so dependence is judged on their correlations.
-        let mut directions = goals.transpose().to_owned();
-        let scales: Vec<f64> = variances(goals.as_ref()).into_iter().map(inverse_root).collect();
-        scale_columns(&mut directions, &scales);
-        let (strengths, vectors) = dense::outer_eigen(directions.as_ref())?;
-        let span = vectors.subcols(0, strengths.iter().take_while(|&&value| value > DEPENDENT).count());
-
-        let cross = dense::product(self.readings.as_ref(), span);
+        let (span, forecasts) = goal_span(&self.base, &self.factors.goals, values)?;
+        let cross = dense::product(self.readings.as_ref(), span.as_ref());
         let mut residual = self.readings.clone();
         dense::add_product(residual.as_mut(), -1.0, cross.as_ref(), span.transpose());
-        let forecasts = Forecasts {
-            values,
-            prior_variances: variances(self.factors.goals.as_ref()),
-            loadings: dense::product(span.transpose(), goals.transpose()),
-        };
         Ok(GoalTerms {
             residual: self.in_nats(&residual)?,
             cross: self.expand(cross)?,
@@ -96,8 +91,7 @@ impl<'a> Analysis<'a> {
     }
 
     fn in_nats(&self, factor: &Mat<f64>) -> Result<Spectrum> {
-        let Truncation { tolerance, rank } = self.truncation;
-        self.in_rows(Eigenpairs::of_outer(factor, 0.0)?.truncate(tolerance, rank))
+        self.in_rows(self.truncation.apply(Eigenpairs::of_outer(factor, 0.0)?))
     }
 
     /// A tolerance in nats says nothing of `T`, so only a fixed rank truncates it.
@@ -151,6 +145,19 @@ impl<'a> Analysis<'a> {
         }
         Ok(rows)
     }
+}
+
+/// An orthonormal basis of the `goals`' rows given the `base`, and the goals in that basis.
+pub(super) fn goal_span(base: &Base, goals: &Mat<f64>, values: Vec<f64>) -> Result<(Mat<f64>, Forecasts)> {
+    let conditioned = base.condition(goals);
+    // Goals have units of their own, so dependence is judged on their correlations.
+    let mut directions = conditioned.transpose().to_owned();
+    let scales: Vec<f64> = variances(conditioned.as_ref()).into_iter().map(inverse_root).collect();
+    scale_columns(&mut directions, &scales);
+    let (strengths, mut span) = dense::outer_eigen(directions.as_ref())?;
+    span.truncate(span.nrows(), strengths.iter().take_while(|&&value| value > DEPENDENT).count());
+    let loadings = dense::product(span.transpose(), conditioned.transpose());
+    Ok((span, Forecasts { values, prior_variances: variances(goals.as_ref()), loadings }))
 }
 
 /// What does not vary gets no weight.

@@ -28,8 +28,9 @@ pub struct Matrices {
     pub outputs: Vec<String>,
     /// Whether names match without case, as in PEST.
     pub ignore_case: bool,
-    /// The nats that truncation may lose in a sample.
-    pub tolerance: f64,
+    /// The nats that truncation may lose in a sample. Without it a matrix loses none, and an operator is
+    /// sketched for the size of the design.
+    pub tolerance: Option<f64>,
     /// Fixes the number of eigenpairs, whatever the `tolerance`.
     pub rank: Option<usize>,
     /// What to prepare beyond the design's own criterion.
@@ -97,7 +98,7 @@ impl Matrices {
             sigma: None,
             outputs: Vec::new(),
             ignore_case: false,
-            tolerance: 0.0,
+            tolerance: None,
             rank: None,
             criteria: Vec::new(),
             time_limit: None,

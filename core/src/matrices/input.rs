@@ -6,7 +6,7 @@ use super::{Matrices, Model, Operand, Sites, control};
 use crate::formats::{Gaps, read_candidates};
 use crate::input::design;
 use crate::input::document::{Document, to_text};
-use crate::input::entry::{Entry, Reader};
+use crate::input::entry::{Entry, Reader, Section};
 use crate::limits::{CANDIDATES, RANK};
 use crate::pest::Control;
 use crate::source::Goal;
@@ -17,7 +17,7 @@ use toml::Table;
 /// The values of `model.kind` that [`Matrices::read`] takes.
 pub const KINDS: [&str; 2] = ["jacobian", "ensemble"];
 
-const TABLES: [&str; 7] = ["title", "model", "candidates", "noise", "goal", "offline", "design"];
+const TABLES: [&str; 7] = ["model", "title", "candidates", "noise", "goal", "offline", "design"];
 const JACOBIAN_KEYS: [&str; 6] = ["kind", "file", "transposed", "prior", "pest", "existing"];
 const ENSEMBLE_KEYS: [&str; 6] = ["kind", "file", "transposed", "shrinkage", "pest", "existing"];
 
@@ -37,37 +37,48 @@ impl Matrices {
     pub fn read(document: &Document, context: &Context) -> Result<Self> {
         let reader = Reader::new(document);
         let root = reader.root().table(&TABLES)?;
-        let mut problem = Self::new(Model::Jacobian { samples: Vec::new(), prior: Vec::new() });
-        problem.title = root.optional("title", |entry| entry.text("the title in quotes"))?;
         let model = ModelInput::read(&root.need("model", "give `kind` and `file`")?)?;
+        let mut problem = Self::new(Model::Jacobian { samples: Vec::new(), prior: Vec::new() });
+        problem.read_settings(&reader, &root, context)?;
+        model.load(&mut problem, !root.has("goal"), context)?;
+        Ok(problem)
+    }
 
+    /// A `model` in memory, with the settings of a `document` that has no `[model]`.
+    pub fn with_model(model: Model, document: &Document, context: &Context) -> Result<Self> {
+        let reader = Reader::new(document);
+        let mut problem = Self::new(model);
+        problem.read_settings(&reader, &reader.root().table(&TABLES[1..])?, context)?;
+        Ok(problem)
+    }
+
+    /// Reads all but `[model]`.
+    fn read_settings(&mut self, reader: &Reader, root: &Section, context: &Context) -> Result<()> {
+        self.title = root.optional("title", |entry| entry.text("the title in quotes"))?;
         let candidates = root.or("candidates", Table::new()).table(&["file", "names", "crs"])?;
         candidates.exclusive(&[&["file"], &["names"]])?;
         let table = candidates.optional("file", Entry::path)?;
         if let Some(patterns) = candidates.optional("names", |entry| entry.one_or_more(output))? {
-            problem.sites = Sites::Patterns(patterns);
+            self.sites = Sites::Patterns(patterns);
         }
-        problem.crs =
+        self.crs =
             candidates.optional("crs", |entry| entry.text("a coordinate system, such as \"EPSG:32614\""))?;
-        problem.sigma =
-            root.or("noise", Table::new()).table(&["sigma"])?.optional("sigma", Entry::positive)?;
-        problem.goals = root.list("goal", goal)?;
-        problem.read_offline(&root.or("offline", Table::new()))?;
-        problem.design = design::read(&root.or("design", Table::new()))?;
-        problem.input = to_text(&reader.resolved());
-
+        self.sigma = root.or("noise", Table::new()).table(&["sigma"])?.optional("sigma", Entry::positive)?;
+        self.goals = root.list("goal", goal)?;
+        self.read_offline(&root.or("offline", Table::new()))?;
+        self.design = design::read(&root.or("design", Table::new()))?;
+        self.input = to_text(&reader.resolved());
         if let Some(path) = table {
-            problem.sites = Sites::Table(Box::new(read_candidates(&path, None, context)?));
+            self.sites = Sites::Table(Box::new(read_candidates(&path, None, context)?));
         }
-        model.load(&mut problem, !root.has("goal"), context)?;
-        Ok(problem)
+        Ok(())
     }
 
     fn read_offline(&mut self, entry: &Entry) -> Result<()> {
         let table = entry.table(&["method", "tolerance", "rank", "criteria", "time_limit"])?;
         // With the matrix in hand, the eigenpairs are always exact.
         table.optional("method", |entry| entry.choice(&[("auto", ()), ("exact", ())]))?;
-        self.tolerance = table.or("tolerance", 0).non_negative()?;
+        self.tolerance = table.optional("tolerance", Entry::non_negative)?;
         self.rank = table.optional("rank", |entry| entry.count(1..=RANK))?;
         self.criteria = table.list("criteria", design::criterion)?;
         self.time_limit = table.optional("time_limit", Entry::non_negative)?;

@@ -9,7 +9,7 @@ use crate::formats::CandidateTable;
 use crate::linalg::dense;
 use crate::readable::quoted_list;
 use crate::scene::{Landmark, Scene};
-use crate::{Context, Error, Result};
+use crate::{Context, Error, Result, limits};
 use faer::Mat;
 
 /// The outputs that a problem uses, and their noise.
@@ -135,6 +135,15 @@ impl Layout {
         }
 
         let readings = bundles.iter().map(Vec::len).max().unwrap_or(1);
+        if bundles.len().saturating_mul(readings) > limits::CANDIDATES {
+            let problem = format!(
+                "each of the {} candidates takes the room of the largest bundle, which has {readings} readings. That is \
+                 past the limit of {} in all: thin out the largest bundles",
+                bundles.len(),
+                limits::CANDIDATES
+            );
+            return Err(Error::input(place, problem));
+        }
         let padded = || bundles.iter().flat_map(|rows| (0..readings).map(|j| rows.get(j).copied()));
         let rows = padded().map(|row| row.map(|row| reads[kept[row]])).collect();
         let sigma = padded().map(|row| row.map_or(1.0, |row| table.rows.sigma[row])).collect();

@@ -53,7 +53,8 @@ impl<'a> MatrixSource<'a> {
         };
         let truncation = Truncation { tolerance: problem.tolerance, rank: problem.rank };
         layout.digest(&mut fingerprint);
-        fingerprint.add("offline", format!("{:?} {:?}", problem.tolerance, problem.rank).as_bytes());
+        fingerprint
+            .add("offline", format!("{:?} {:?}", problem.tolerance.unwrap_or(0.0), problem.rank).as_bytes());
 
         let has_goals = !problem.goals.is_empty();
         let default_criterion = if has_goals { Criterion::GoalVariance } else { Criterion::Eig };
