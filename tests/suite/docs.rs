@@ -148,6 +148,10 @@ fn every_input_in_the_manual_loads() {
     let mut count = 0;
     for page in pages() {
         for block in blocks(&page).iter().filter(|block| block.language == "toml") {
+            // An input of matrices is a whole one, which its page's commands run.
+            if block.file.is_some() && block.text.contains("kind = \"jacobian\"") {
+                continue;
+            }
             // A fragment replaces its tables in a whole input.
             let mut input: toml::Table = whole.parse().unwrap();
             input.extend(block.text.parse::<toml::Table>().unwrap());

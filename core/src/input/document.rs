@@ -19,7 +19,7 @@ const RIVALS: [(&str, &[&[&str]]); 9] = [
     ("model", &[&["final_time", "steps"], &["times"]]),
     ("prior", &[&["gamma", "delta"], &["std", "correlation_length"]]),
     ("prior.anisotropy", &[&["theta", "angle"], &["tensor"]]),
-    ("candidates", &[&["grid"], &["file"]]),
+    ("candidates", &[&["grid"], &["file"], &["names"]]),
     ("noise", &[&["sigma"], &["relative", "reference"]]),
     ("offline", &[&["samples"], &["fields"]]),
     ("design", &[&["sensors"], &["information_fraction"], &["min_gain"]]),

@@ -16,6 +16,9 @@ use crate::{Context, Error, Result};
 use faer::Mat;
 use std::sync::Arc;
 
+/// The labels of rows that spreadsheets and data frames add below the runs.
+const STATISTICS: [&str; 9] = ["total", "sum", "count", "mean", "average", "median", "std", "min", "max"];
+
 /// Outputs that vary together, with no parameters behind them.
 pub(super) struct Field {
     /// A column for each output, and a row for each run or for each column of `G`.
@@ -54,7 +57,15 @@ impl Field {
         for &run in layout.outputs().flat_map(|output| &marked[output]) {
             failed[run] = true;
         }
-        let (failures, runs): (Vec<usize>, Vec<usize>) = (0..count).partition(|&run| failed[run]);
+        let is_statistic = |&row: &usize| {
+            matrix.rows.get(row).is_some_and(|label| STATISTICS.contains(&&*label.to_lowercase()))
+        };
+        let (statistics, rows): (Vec<usize>, Vec<usize>) = (0..count).partition(is_statistic);
+        for row in statistics {
+            context
+                .warn(format!("{place}: the row {:?} is taken for no run, and left out", matrix.rows[row]));
+        }
+        let (failures, runs): (Vec<usize>, Vec<usize>) = rows.into_iter().partition(|&run| failed[run]);
         if let Some(worst) =
             layout.outputs().max_by_key(|&output| marked[output].len()).filter(|_| !failures.is_empty())
         {

@@ -14,6 +14,8 @@ use faer::Mat;
 
 /// The outputs that a problem uses, and their noise.
 pub(super) struct Layout {
+    /// How many outputs there are, used or not.
+    pub count: usize,
     pub candidates: Candidates,
     /// The most readings of any candidate.
     pub readings: usize,
@@ -148,6 +150,7 @@ impl Layout {
         let rows = padded().map(|row| row.map(|row| reads[kept[row]])).collect();
         let sigma = padded().map(|row| row.map_or(1.0, |row| table.rows.sigma[row])).collect();
         Ok(Self {
+            count: outputs.len(),
             candidates,
             readings,
             rows,

@@ -15,6 +15,7 @@
 mod analysis;
 mod base;
 mod control;
+mod cost;
 mod covariance;
 mod description;
 mod ensemble;

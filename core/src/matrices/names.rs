@@ -91,7 +91,7 @@ impl Names {
     fn repeated(&self, name: &str) -> String {
         let cut = PEST_WIDTHS.contains(&name.chars().count());
         let advice = if cut { "The names look cut short" } else { "Give each its own name" };
-        format!("\"{name}\" stands twice among the {}. {advice}", self.what)
+        format!("{name:?} stands twice among the {}. {advice}", self.what)
     }
 
     fn likely_cause(&self, missing: &str, wanted: &[String]) -> String {
@@ -118,17 +118,17 @@ impl Names {
         for other in known() {
             if is_cut(&other, &name, known_width) || is_cut(&name, &other, wanted_width) {
                 return format!(
-                    "Names look cut short at {} characters: compare \"{other}\". Shorten them everywhere, or save \
+                    "Names look cut short at {} characters: compare {other:?}. Shorten them everywhere, or save \
                      the matrix in a format for long names",
                     known_width.min(wanted_width)
                 );
             }
         }
         if let Some(other) = known().find(|other| other.to_lowercase() == name.to_lowercase()) {
-            return format!("Capitals matter here: compare \"{other}\"");
+            return format!("Capitals matter here: compare {other:?}");
         }
         match nearest(missing, &self.labels) {
-            Some(near) => format!("The nearest to the first is \"{near}\""),
+            Some(near) => format!("The nearest to the first is {near:?}"),
             None => format!("Those are {}", quoted_list(&self.labels)),
         }
     }

@@ -1,6 +1,7 @@
 //! Matrices as a [`Source`] of samples.
 
 use super::analysis::Truncation;
+use super::cost::Sizes;
 use super::ensemble::Field;
 use super::jacobian::Jacobians;
 use super::layout::Layout;
@@ -106,17 +107,23 @@ impl Source for MatrixSource<'_> {
     }
 
     fn findings(&self) -> Result<Findings> {
+        let Task { layout, prepared, .. } = &self.task;
+        let existing = layout.existing.len();
+        let mut counts =
+            vec![("Outputs", layout.count), ("Existing", existing), ("Goals", layout.goals.len())];
+        let runs = match &self.kind {
+            Kind::Jacobians(jacobians) => jacobians.check_all(&self.task).map(|()| None)?,
+            Kind::Field(field) => Some(field.columns()),
+        };
+        counts.extend(runs.map(|runs| ("Runs", runs)));
         let mut findings = Findings::default();
-        let mut add = |label: &'static str, count: usize| {
+        for (label, count) in counts {
             findings.lines.push((label, count.to_string()));
             findings.json.insert(label.to_lowercase(), count.into());
-        };
-        match &self.kind {
-            Kind::Jacobians(jacobians) => jacobians.check_all(&self.task)?,
-            Kind::Field(field) => add("Runs", field.columns()),
         }
-        add("Existing", self.task.layout.existing.len());
-        add("Goals", self.task.layout.goals.len());
+        let columns = runs.or(self.description.parameters).unwrap_or_default();
+        let sizes = Sizes { outputs: layout.count, columns, existing, is_ensemble: runs.is_some() };
+        sizes.forecast(&self.description, *prepared, &self.order.design, &mut findings);
         Ok(findings)
     }
 

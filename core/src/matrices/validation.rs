@@ -250,7 +250,7 @@ fn advice(designs: &[Design], description: &Description, shrinkage: f64) -> Opti
         (wanted / unit).ceil() * unit,
         100.0 * AIMED_OPTIMISM,
         if shrinkage == 0.0 {
-            " Until then, see whether `model.shrinkage = 0.1` lowers the held-out error."
+            " Until then, see whether a `model.shrinkage` of 0.03 to 0.3 lowers the held-out error."
         } else {
             ""
         }

@@ -39,7 +39,8 @@ fn header(bytes: &[u8]) -> Option<(Layout, [usize; 3])> {
 pub(super) fn is_binary(head: &[u8]) -> bool {
     let is_printable = |c: char| c.is_whitespace() || !c.is_control();
     let is_text = text::decode(head).is_ok_and(|decoded| decoded.text.chars().all(is_printable));
-    header(head).is_some() && !is_text && text::foreign_kind(head).is_none()
+    let starts_as_text = head.iter().take(HEADER_BYTES).all(|&byte| byte >= b' ' && byte.is_ascii());
+    header(head).is_some() && !is_text && !starts_as_text && text::foreign_kind(head).is_none()
 }
 
 /// The matrix in `bytes`. Its entries need not be finite.

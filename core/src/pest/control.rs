@@ -5,6 +5,35 @@ use crate::formats::{Wanted, excerpt, read_columns, text};
 use crate::{Context, Error, Result};
 use std::path::{Path, PathBuf};
 
+/// The sections of PEST and PEST++. Most say nothing that bears on a design.
+const SECTIONS: [&str; 25] = [
+    "control data",
+    "control data keyword",
+    "automatic user intervention",
+    "singular value decomposition",
+    "lsqr",
+    "svd assist",
+    "sensitivity reuse",
+    "parameter groups",
+    "parameter data",
+    "observation groups",
+    "observation data",
+    "derivatives command line",
+    "model command line",
+    "model input/output",
+    "model input",
+    "model output",
+    "prior information",
+    "predictive analysis",
+    "regularisation",
+    "regularization",
+    "pareto",
+    "distribution files",
+    "randomized jacobian",
+    "simultaneous parameter increments",
+    "rsi",
+];
+
 /// What a control file says of parameters, observations and forecasts.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Control {
@@ -122,6 +151,13 @@ impl Control {
             }
             if let Some(heading) = line.text.strip_prefix('*') {
                 section = heading.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
+                if !SECTIONS.contains(&section.trim_end_matches(" external")) {
+                    context.warn(format!(
+                        "{}: the section {} is unknown, and left out",
+                        line.place(),
+                        excerpt(&section)
+                    ));
+                }
                 continue;
             }
             match &*section {

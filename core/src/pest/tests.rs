@@ -160,9 +160,14 @@ fn every_layout_gives_the_same_matrix() {
 #[test]
 fn other_files_are_not_taken_for_pests() {
     let wide: Vec<u8> = "1,2,3\n4,5,6\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for bytes in
-        [&b"name,a,b\nc,1,2\n"[..], b"3 3 1\n1 2 3\n4 5 6\n", b"\x93NUMPY\x01\0v\0{'descr'", b"", &wide]
-    {
+    for bytes in [
+        &b"name,a,b\nc,1,2\n"[..],
+        b"name,first,second\n\x1b[0m,1,2\n",
+        b"3 3 1\n1 2 3\n4 5 6\n",
+        b"\x93NUMPY\x01\0v\0{'descr'",
+        b"",
+        &wide,
+    ] {
         assert!(read(bytes).unwrap().is_none());
     }
 }

@@ -110,12 +110,14 @@ fn a_goal_or_a_datum_is_no_candidate_and_a_goal_is_no_datum() {
 fn an_ensemble_reads_either_way_round() {
     let (wanted, warnings) = run(RUNS, &[], &[]).unwrap();
     assert!(warnings.contains("1 of 5 runs failed, and are left out: \"3\""), "{warnings}");
-    let turned =
-        b"var_name,0,2,7,base\nflow,6,1,9,2\nh1,1,2,0,1\nh2,2,1,3,1\nh3,3,0,1,1\nh4,4,4,1,2\nh5,5,1,2,2\n";
+    let turned = b"var_name,0,2,7,base,Total\nflow,6,1,9,2,18\nh1,1,2,0,1,4\nh2,2,1,3,1,7\nh3,3,0,1,1,5\nh4,4,4,1,2,11\nh5,5,1,2,2,10\n";
     let (samples, warnings) =
         run(RUNS, &["model.file=case.obs+noise.csv"], &[("case.obs+noise.csv", turned)]).unwrap();
     assert_same(&samples[0], &wanted[0]);
-    assert!(warnings.contains("no simulations"), "{warnings}");
+    assert!(
+        warnings.contains("no simulations") && warnings.contains("\"Total\" is taken for no run"),
+        "{warnings}"
+    );
 }
 
 #[test]
