@@ -12,7 +12,7 @@ const FUNCTIONS: &str = "Petsc(Initialize|Finalize|GetVersion|PushErrorHandler|\
     KSP(Create|Destroy|SetType|GetType|GetPC|SetOperators|SetOptionsPrefix|SetFromOptions|(Get|Set)Tolerances|\
     Solve|MatSolve|GetConvergedReason|GetConvergedReasonString|GetIterationNumber)|\
     PC(SetType|FactorSetMatSolverType|Shell(SetApply|SetMatApply|SetContext|GetContext|SetName))|\
-    Mat(CreateSeqAIJWithArrays|CreateSeqDense|Destroy|GetSize|GetFactorAvailable|SetOption|SeqAIJ(Get|Restore)Array|\
+    Mat(CreateSeqAIJWithArrays|CreateSeqDense|Destroy|GetSize|GetFactorAvailable|SetOperation|SetOption|SeqAIJ(Get|Restore)Array|\
     Dense(Place|Reset)Array|Dense(Get|Restore)Array(Read)?|AssemblyBegin|AssemblyEnd)|\
     Vec(CreateSeq|Set|Destroy|(Get|Restore)Array(Read)?)";
 
@@ -40,6 +40,10 @@ fn main() {
     // The tests run this script against other installations.
     if let Ok(script) = env::current_exe() {
         println!("cargo::rustc-env=BOED_BUILD_SCRIPT={}", script.display());
+    }
+    // hdf5-metno-sys sets such a variable for each version up to the one that it found.
+    if env::var_os("DEP_HDF5_VERSION_1_10_2").is_none() {
+        fail("this HDF5 is too old: 1.10.2 or later is needed. Point HDF5_DIR at a newer one.");
     }
     let mut includes = find_petsc().include_paths;
     // PETSc's headers include mpi.h, but its pkg-config file does not always say where that is.

@@ -9,7 +9,20 @@ set -u
 command=("$1")
 job=$SLURM_JOB_ID
 if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
-    command+=(--part "$SLURM_ARRAY_TASK_ID/${PARTS:-$SLURM_ARRAY_TASK_COUNT}")
+    part=$SLURM_ARRAY_TASK_ID
+    # Without PARTS, this array's tasks share all samples, whatever their numbers, and skip the finished ones.
+    if [[ -z ${PARTS:-} ]]; then
+        PARTS=$SLURM_ARRAY_TASK_COUNT
+        first=${SLURM_ARRAY_TASK_MIN:-0}
+        span=$((${SLURM_ARRAY_TASK_MAX:-$((PARTS - 1))} - first))
+        step=$((PARTS > 1 ? span / (PARTS - 1) : 1))
+        if ((span != step * (PARTS - 1) || (part - first) % step != 0)); then
+            echo "The array's tasks are not evenly spaced: set PARTS to the size of the whole array" >&2
+            exit 2
+        fi
+        part=$(((part - first) / step))
+    fi
+    command+=(--part "$part/$PARTS")
     job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
 fi
 read -ra launch <<<"${LAUNCH:-srun --mpi=pmix}"

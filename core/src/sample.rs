@@ -176,9 +176,16 @@ pub struct Digest {
     pub estimated: bool,
     /// Its optional terms.
     pub prepared: Prepared,
+    /// See [`Sample::serves`].
+    pub serves: Option<usize>,
 }
 
 impl Digest {
+    /// Whether its sample has the `wanted` terms, and serves designs of so many `sensors`.
+    pub fn covers(&self, wanted: Prepared, sensors: usize) -> bool {
+        self.prepared.covers(wanted) && self.serves.is_none_or(|served| served >= sensors)
+    }
+
     /// The digest of `sample`.
     pub fn of(sample: &Sample) -> Self {
         Self {
@@ -186,6 +193,7 @@ impl Digest {
             rank: sample.hessian.values.len(),
             estimated: sample.estimated,
             prepared: sample.prepared(),
+            serves: sample.serves,
         }
     }
 }

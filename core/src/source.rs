@@ -37,6 +37,17 @@ pub trait Source {
         Ok(Findings::default())
     }
 
+    /// The size of design that a stored sample must [serve](crate::sample::Sample::serves) to be reused.
+    fn sensors_to_serve(&self) -> usize {
+        usize::MAX
+    }
+
+    /// Tells rank 0's source, before it starts, how many `samples` are to be made, and in which `folder` it may
+    /// save its progress within one.
+    fn schedule(&mut self, _folder: &std::path::Path, _samples: usize) -> Result<()> {
+        Ok(())
+    }
+
     /// Gets ready to make samples with the `prepared` terms. All ranks call it together, and only if there is
     /// work to do.
     fn start(&mut self, prepared: Prepared) -> Result<()>;

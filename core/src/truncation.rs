@@ -1,5 +1,15 @@
 //! How many eigenpairs to keep, and what dropping the rest can cost.
 
+mod krylov;
+mod nystrom;
+mod target;
+#[cfg(test)]
+mod tests;
+
+pub use krylov::{Krylov, Terms};
+pub use nystrom::Diagonal;
+pub use target::{SHARE, Target, most_sensors, with_room};
+
 use crate::Result;
 use crate::linalg::dense;
 use crate::sample::Spectrum;
@@ -7,6 +17,9 @@ use faer::Mat;
 
 /// `T` is truncated at this share of `tolerance`, relative to what the best single reading achieves.
 const VARIANCE_SHARE: f64 = 0.01;
+
+/// A sketch that is to stand for all eigenpairs may miss this share of `tolerance`.
+const UNSEEN_SHARE: f64 = 0.1;
 
 /// The error of a computed eigenvalue, as a share of the largest.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
@@ -54,17 +67,17 @@ impl Eigenpairs {
     /// Truncates `T`, whose dropped trace bounds the loss in the `variance` criterion.
     pub fn truncate_trace(self, hessian: &Self, tolerance: f64, rank: Option<usize>) -> Spectrum {
         let gains = self.diagonal().into_iter().zip(hessian.diagonal()).map(|(t, h)| t / (1.0 + h));
-        let (budget, unseen) = (VARIANCE_SHARE * tolerance * gains.fold(0.0, f64::max), self.unseen);
+        let budget = VARIANCE_SHARE * tolerance * gains.fold(0.0, f64::max);
+        let unseen = self.unseen;
         self.keep(unseen, budget, rank, |value| value)
     }
 
     fn diagonal(&self) -> Vec<f64> {
         let mut diagonal = vec![0.0; self.vectors.nrows()];
         for (column, value) in self.values.iter().enumerate() {
-            diagonal
-                .iter_mut()
-                .zip(self.vectors.col_as_slice(column))
-                .for_each(|(sum, u)| *sum += value * u * u);
+            for (sum, u) in diagonal.iter_mut().zip(self.vectors.col_as_slice(column)) {
+                *sum += value * u * u;
+            }
         }
         diagonal
     }

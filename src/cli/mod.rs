@@ -149,13 +149,15 @@ pub fn main() -> ExitCode {
     let mut words = std::env::args_os();
     let own: Vec<OsString> = words.by_ref().take_while(|word| word != "--").collect();
     let petsc: Vec<String> = words.map(|word| word.to_string_lossy().into_owned()).collect();
+    let json = own.iter().any(|word| word == "--json");
+    if json {
+        parallel::ending::expect_json();
+    }
     // Even help and usage errors wait for MPI, so that only rank 0 prints them.
     parallel::launch_with(&petsc, |world| match Cli::try_parse_from(own) {
-        Ok(cli) => {
-            let printer = &Printer::new(world, cli.json);
-            cli.execute(world, printer).inspect_err(|error| printer.failure(error))
-        }
-        Err(help) if !help.use_stderr() => Printer::new(world, false).text(&help.to_string()),
+        Ok(cli) => cli.execute(world, &Printer::new(world, json)),
+        Err(help) if !help.use_stderr() => Printer::new(world, json)
+            .result(&serde_json::json!({ "help": help.to_string() }), || help.to_string()),
         Err(usage) => {
             let text = usage.to_string();
             let message = text

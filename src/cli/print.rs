@@ -29,18 +29,14 @@ impl Printer {
         if !self.json {
             return self.text(&text());
         }
+        if !self.audible || !crate::parallel::ending::claim_json() {
+            return Ok(());
+        }
         let mut value = serde_json::json!(value);
         if let Some(object) = value.as_object_mut() {
             object.entry("warnings").or_insert_with(|| notice::warnings().into());
         }
         self.text(&format!("{value}\n"))
-    }
-
-    /// Under `--json`, says in that form too why there is no result.
-    pub fn failure(&self, error: &Error) {
-        let value = serde_json::json!({ "error": error.to_string(), "status": error.status() });
-        // The error itself is on its way to standard error, whatever happens here.
-        let _ = self.result(&value, String::new);
     }
 
     pub fn text(&self, text: &str) -> Result<()> {
@@ -89,6 +85,13 @@ pub(super) fn sizes(summary: &Summary) -> String {
     }
     let [least, most] = summary.sizes.eigenpairs;
     let kept = if least == most { most.to_string() } else { format!("{least} to {most}") };
+    if let Some(sensors) = summary.serves {
+        let share = 100.0 * crate::truncation::SHARE;
+        return text
+            + &format!(
+                "Eigenpairs: {kept} per sample; designs of up to {sensors} sensors lose about {share}% at most\n"
+            );
+    }
     let _ = match (summary.sizes.truncation_bound, summary.sizes.truncation_estimated) {
         (0.0, false) => writeln!(text, "Eigenpairs: {kept} per sample, with nothing lost to truncation"),
         (bound, estimated) => {

@@ -22,6 +22,7 @@ pub(crate) struct OfflineInput {
     pub method: Method,
     /// The nats that truncation may lose per sample. 0 keeps every eigenpair.
     pub tolerance: f64,
+    tolerance_is_given: bool,
     /// Fixes the number of eigenpairs, whatever the `tolerance`.
     pub rank: Option<usize>,
     pub oversampling: usize,
@@ -29,6 +30,14 @@ pub(crate) struct OfflineInput {
     pub criteria: Vec<Criterion>,
     /// Seconds.
     pub time_limit: Option<f64>,
+}
+
+impl OfflineInput {
+    /// Whether the size of the design decides the rank of a large problem. The paper's algorithm keeps the paper's
+    /// rule.
+    pub fn truncates_for_design(&self) -> bool {
+        !self.tolerance_is_given && self.rank.is_none() && self.method != Method::Randomized
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,6 +86,7 @@ pub(super) fn read(entry: &Entry, unknowns: &[&str], default_tolerance: f64) -> 
         point: table.or("point", "prior-sample").choice(&POINTS)?,
         method: table.or("method", "auto").choice(&METHODS)?,
         tolerance: table.or("tolerance", default_tolerance).non_negative()?,
+        tolerance_is_given: table.has("tolerance"),
         rank: table.optional("rank", |entry| entry.count(1..=RANK))?,
         oversampling: table.or("oversampling", 10).count(0..=RANK)?,
         criteria: table.list("criteria", criterion)?,

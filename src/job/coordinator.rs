@@ -2,9 +2,9 @@
 
 use super::offline::{Offline, Part, Task, Work, make, save, validate};
 use super::summary::{Meter, Summary};
-use crate::sample::{Digest, Prepared, Record};
+use crate::sample::{Digest, Record};
 use crate::solver::{self, Stage};
-use crate::store::{self, Claim, Inventory, Journal, Provenance, STORE, Writer};
+use crate::store::{self, Claim, Inventory, Journal, Panels, Provenance, STORE, Writer};
 use crate::{Error, Result, World, notice, parallel};
 use boed_core::online::remove_outputs;
 use boed_core::source::{Description, Source};
@@ -18,10 +18,11 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     validate(source, matches!(job.task, Task::Run))?;
     let mut description = source.describe();
     let (claim, inventory) = take_inventory(job, &description)?;
-    let work = plan(job, &description, source.order().needs, &inventory)?;
+    let work = plan(job, &description, &*source, &inventory)?;
     world.broadcast(|| Ok(serde_json::json!(work).to_string().into_bytes()))?;
 
     if work.starts_source {
+        source.schedule(job.out, work.samples.len())?;
         source.start(work.prepared)?;
         description = source.describe();
     } else if let Some(stored) = inventory.any_header().filter(|_| description.candidates.sigma.is_empty()) {
@@ -49,6 +50,7 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     if !job.task.is_part() {
         journal.discard();
         inventory.discard_journals();
+        Panels::discard(job.out);
         if job.force && inventory.any_header().is_none() {
             remove_outputs(job.out);
         }
@@ -83,16 +85,28 @@ fn take_inventory(job: &Offline, description: &Description) -> Result<(Claim, In
 }
 
 /// Decides which samples to make.
-fn plan(job: &Offline, description: &Description, needs: Prepared, inventory: &Inventory) -> Result<Work> {
+fn plan(
+    job: &Offline,
+    description: &Description,
+    source: &dyn Source,
+    inventory: &Inventory,
+) -> Result<Work> {
     // What earlier runs prepared stays prepared, so that all samples serve the same criteria.
-    let mut prepared = needs;
+    let mut prepared = source.order().needs;
     for (_, digest) in inventory.digests() {
         prepared.variance |= digest.prepared.variance;
         prepared.goal |= digest.prepared.goal;
     }
     let range = job.task.range(description.samples);
     let wanted = range.len();
-    let is_done = |index| inventory.digest(index).is_some_and(|digest| digest.prepared.covers(prepared));
+    let sensors = source.sensors_to_serve();
+    let is_done = |index| inventory.digest(index).is_some_and(|digest| digest.covers(prepared, sensors));
+    let too_coarse = range.clone().filter_map(|index| inventory.digest(index)?.serves).min();
+    if let Some(served) = too_coarse.filter(|&served| served < sensors) {
+        notice::note(format!(
+            "samples that were truncated for designs of up to {served} sensors are computed again"
+        ));
+    }
     let samples: Vec<usize> = range.filter(|&index| !is_done(index)).collect();
     let missing = samples.len();
     if let (Task::Merge(_), Some(first)) = (&job.task, samples.first()) {

@@ -13,6 +13,8 @@ use std::path::PathBuf;
 pub(crate) struct Summary {
     #[serde(flatten)]
     pub sizes: Sizes,
+    /// The most sensors that truncation was made for, if it was not made for all candidates.
+    pub serves: Option<usize>,
     /// How many samples this run computed.
     pub computed_samples: usize,
     pub ranks: usize,
@@ -61,6 +63,7 @@ impl Summary {
     pub fn new(description: &Description, digests: &[Digest], store: PathBuf, ranks: usize) -> Self {
         Self {
             sizes: Sizes::new(description, digests),
+            serves: digests.iter().filter_map(|digest| digest.serves).min(),
             computed_samples: 0,
             ranks,
             usage: Usage::default(),

@@ -86,8 +86,8 @@ pub(crate) struct LogDiffusion<'a> {
     coupling: SparseMatrix,
     /// `D(p)` for the adjoint `p`, and the second derivative of `p^T K u` in `m`.
     second_order: Option<[SparseMatrix; 2]>,
-    load: Block,
-    solution: Block,
+    /// Loads, and then their solutions.
+    panel: Block,
     readings: Block,
 }
 
@@ -118,18 +118,17 @@ impl<'a> LogDiffusion<'a> {
             observation,
             loads,
             state: Vec::new(),
-            load: Block::default(),
-            solution: Block::default(),
+            panel: Block::default(),
             readings: Block::default(),
         })
     }
 
-    /// Solves for `load` with zero at the fixed nodes.
+    /// Solves for `panel` with zero at the fixed nodes.
     fn solve_homogeneous(&mut self) -> Result<()> {
         for &node in &self.fixed {
-            self.load.row_mut(node as usize).fill(0.0);
+            self.panel.row_mut(node as usize).fill(0.0);
         }
-        self.solver.solve(&self.load, &mut self.solution)
+        self.solver.solve_in_place(false, &mut self.panel)
     }
 }
 
@@ -142,8 +141,8 @@ impl Model for LogDiffusion<'_> {
         let data = self.data;
         self.forms.set_exponent(parameter);
         self.forms.stiffness(&mut self.stiffness);
-        self.load.set_vector(&data.load);
-        let load = self.load.data_mut();
+        self.panel.set_vector(&data.load);
+        let load = self.panel.data_mut();
         for &node in &self.fixed {
             let value = data.lift[node as usize];
             for (other, entry) in self.stiffness.entries(node as usize) {
@@ -154,22 +153,22 @@ impl Model for LogDiffusion<'_> {
         self.solver.set_matrix(&self.stiffness)?;
         self.solve_homogeneous()?;
         self.state.clear();
-        self.state.extend(self.solution.data().iter().zip(&data.lift).map(|(free, fixed)| free + fixed));
+        self.state.extend(self.panel.data().iter().zip(&data.lift).map(|(free, fixed)| free + fixed));
         self.forms.derivative(&self.state, &mut self.coupling);
         Ok(self.observation.times(&self.state))
     }
 
     fn jacobian(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
-        self.coupling.multiply_transpose(directions, &mut self.load);
+        self.coupling.multiply_transpose(directions, &mut self.panel);
         self.solve_homogeneous()?;
-        self.loads.multiply(&self.solution, out);
+        self.loads.multiply(&self.panel, out);
         Ok(())
     }
 
     fn jacobian_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
-        self.loads.multiply_transpose(weights, &mut self.load);
-        self.solver.solve(&self.load, &mut self.solution)?;
-        self.coupling.multiply(&self.solution, out);
+        self.loads.multiply_transpose(weights, &mut self.panel);
+        self.solver.solve_in_place(false, &mut self.panel)?;
+        self.coupling.multiply(&self.panel, out);
         Ok(())
     }
 
@@ -178,10 +177,10 @@ impl Model for LogDiffusion<'_> {
     }
 
     fn goal_gradient(&mut self, weight: &[f64], _: Option<f64>) -> Result<Vec<f64>> {
-        self.load.set_vector(&self.data.space.mass(&self.parameter).times(weight));
-        self.load.scale(-1.0);
+        self.panel.set_vector(&self.data.space.mass(&self.parameter).times(weight));
+        self.panel.scale(-1.0);
         self.solve_homogeneous()?;
-        Ok(self.coupling.times(self.solution.data()))
+        Ok(self.coupling.times(self.panel.data()))
     }
 
     fn state(&self) -> Option<Vec<f64>> {
@@ -200,8 +199,8 @@ impl Curvature for LogDiffusion<'_> {
         self.jacobian_transpose(weights, gradient)?;
         let zeros = || [self.forms.zero_derivative(), self.parameter.zero_matrix(&self.parameter)];
         let [adjoint_coupling, second] = self.second_order.get_or_insert_with(zeros);
-        self.forms.derivative(self.solution.data(), adjoint_coupling);
-        self.forms.second_derivative(&self.state, self.solution.data(), second);
+        self.forms.derivative(self.panel.data(), adjoint_coupling);
+        self.forms.second_derivative(&self.state, self.panel.data(), second);
         Ok(())
     }
 
@@ -211,19 +210,19 @@ impl Curvature for LogDiffusion<'_> {
         let Some([adjoint_coupling, second]) = self.second_order.take() else {
             return Err(Error::Computation("the Hessian was asked for before its weights were set".into()));
         };
-        self.coupling.multiply_transpose(directions, &mut self.load);
-        self.load.scale(-1.0);
+        self.coupling.multiply_transpose(directions, &mut self.panel);
+        self.panel.scale(-1.0);
         self.solve_homogeneous()?;
         second.multiply(directions, out);
-        adjoint_coupling.add_product(&self.solution, out);
+        adjoint_coupling.add_product(&self.panel, out);
 
-        self.loads.multiply(&self.solution, &mut self.readings);
+        self.loads.multiply(&self.panel, &mut self.readings);
         self.readings.scale_rows(precision);
-        self.loads.multiply_transpose(&self.readings, &mut self.load);
-        adjoint_coupling.add_transpose_product(directions, &mut self.load);
-        self.load.scale(-1.0);
+        self.loads.multiply_transpose(&self.readings, &mut self.panel);
+        adjoint_coupling.add_transpose_product(directions, &mut self.panel);
+        self.panel.scale(-1.0);
         self.solve_homogeneous()?;
-        self.coupling.add_product(&self.solution, out);
+        self.coupling.add_product(&self.panel, out);
         self.second_order = Some([adjoint_coupling, second]);
         Ok(())
     }

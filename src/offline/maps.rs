@@ -13,7 +13,7 @@ use boed_core::source::mapped_samples;
 use faer::Mat;
 
 /// The entries of all samples' bases together. They then add little to a run's time and to its store.
-const ENTRIES: usize = 4_000_000;
+pub(crate) const ENTRIES: usize = 4_000_000;
 /// The leading eigenvectors that a basis takes, for a linear model and for each sample of another. The rest carry
 /// little of the parameter's variance, and leaving them out only understates what the sensors remove.
 const LINEAR_COLUMNS: usize = 512;

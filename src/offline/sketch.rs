@@ -1,11 +1,11 @@
-//! A randomized sketch `Y = H Omega`, grown until it misses little of `H`.
+//! A Gaussian sketch `Y = H Omega`, grown until it misses little of `H`.
 //!
 //! What it misses is estimated at no cost in solves. With `B = Omega^T Y`, the number `1 / (B^-1)_jj` is what
 //! probe `j` sees of the error of the Nystrom approximation from all other probes, and a Gaussian probe sees a
 //! matrix's trace on average.
 
-use super::Settings;
 use super::operator::{Action, Operator};
+use super::route::{Outlook, Settings};
 use crate::linalg::dense;
 use crate::random::{Stream, normal};
 use crate::truncation::{Eigenpairs, information_in};
@@ -49,54 +49,52 @@ impl Sketch {
         mut columns: usize,
         mut stream: Stream,
     ) -> Result<Option<Self>> {
-        let (rows, parameters) = (operator.rows(), operator.parameters());
+        let size = operator.dimensions();
+        let rows = size.rows;
         let empty = || Mat::zeros(rows, 0);
         let mut sketch =
             Self { probes: empty(), image: empty(), variance_image: settings.prepared.variance.then(empty) };
         loop {
             sketch.extend(operator, columns, &mut stream)?;
-            if settings.known_rank(rows, parameters).is_some() {
+            if settings.known_rank(size).is_some() {
                 return Ok(Some(sketch));
             }
             let core = sketch.core(&sketch.image, &sketch.image)?;
-            let (unseen, target) = (core.unseen(columns), 0.5 * settings.tolerance);
+            let unseen = core.unseen(columns);
+            let target = 0.5 * settings.tolerance;
             let only_rounding = unseen <= 4.0 * core.shift * rows as f64;
-            if information_in(unseen, rows - columns) <= target || only_rounding || columns > parameters {
+            if information_in(unseen, rows - columns) <= target || only_rounding || columns > size.parameters
+            {
                 return Ok(Some(sketch));
             }
-            // Extrapolate the last doubling. Spectra fall faster than a power and slower than an exponential.
-            let doublings =
-                (unseen / (2.0 * target)).ln() / (core.unseen(columns / 2) / unseen).ln().max(0.1);
-            let (if_exponential, if_power) = (1.0 + 0.5 * doublings, doublings.exp2());
-            let likely = columns as f64 * (if_exponential * if_power).sqrt();
-            let more = likely.min(rows.min(parameters) as f64) - columns as f64;
+            let outlook = Outlook::new(columns, unseen / (2.0 * target), core.unseen(columns / 2) / unseen);
+            let likely = outlook.likely.min(rows.min(size.parameters) as f64) as usize;
+            operator.likely_columns = Some(likely);
+            let abandons = settings.prefers_exact(size, columns, likely);
             // Growing by too little costs no solves, so the hopeful guess sets the step.
-            columns += ((columns as f64 * (if_exponential - 1.0)) as usize)
-                .clamp(1, columns / 2)
-                .next_multiple_of(GROWTH);
-            if columns >= rows || settings.abandons(more, rows, parameters) {
+            columns +=
+                ((outlook.hopeful - columns as f64) as usize).clamp(1, columns / 2).next_multiple_of(GROWTH);
+            if columns >= rows || abandons {
                 return Ok(None);
             }
         }
     }
 
     fn extend(&mut self, operator: &mut Operator<'_, '_>, columns: usize, stream: &mut Stream) -> Result<()> {
-        let (rows, old) = (self.probes.nrows(), self.probes.ncols());
+        let (rows, old) = self.probes.shape();
         for matrix in [&mut self.probes, &mut self.image].into_iter().chain(&mut self.variance_image) {
             matrix.resize_with(rows, columns, |_, _| 0.0);
         }
         for column in old..columns {
             self.probes.col_as_slice_mut(column).fill_with(|| normal(stream));
         }
-        let action = if self.variance_image.is_some() { Action::HessianAndVariance } else { Action::Hessian };
-        operator.apply(action, Some(self.probes.get(.., old..)), &mut |first, out| {
-            for (part, image) in std::iter::once(&mut self.image).chain(&mut self.variance_image).enumerate()
-            {
-                image
-                    .subcols_mut(old + first, out.columns())
-                    .copy_from(out.matrix().subrows(part * rows, rows));
-            }
-        })
+        let action = Action::products(self.variance_image.is_some());
+        let (image, variance_image) = operator.image(action, self.probes.get(.., old..))?;
+        self.image.get_mut(.., old..).copy_from(image);
+        if let Some((whole, new)) = self.variance_image.as_mut().zip(variance_image) {
+            whole.get_mut(.., old..).copy_from(new);
+        }
+        Ok(())
     }
 
     /// `image` has rounding errors in proportion to `scale`.

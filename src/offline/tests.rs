@@ -1,10 +1,13 @@
 //! Every route against dense recomputation, the theorem's bound, and the counts of solves.
 
+use super::route::Thresholds;
 use super::*;
 use crate::linalg::Block;
 use crate::problem::Experiment;
-use crate::sample::{Prepared, Spectrum};
-use crate::testing::{ADVECTION, DIFFUSION, assert_same, identity, inverse, normals, problem, seeded};
+use crate::sample::Prepared;
+use crate::testing::{
+    ADVECTION, DIFFUSION, assert_same, assert_same_vector, identity, inverse, normals, problem, seeded,
+};
 use crate::{Problem, World};
 use proptest::prelude::*;
 
@@ -83,6 +86,70 @@ fn the_exact_route_gives_the_matrices_of_the_definitions() {
         assert_same((&goal.cross * goal.cross.transpose()).as_ref(), (&h - &r).as_ref(), 1e-9);
         assert_same(maps.unwrap().basis.as_ref(), (pulled * &sample.hessian.vectors).as_ref(), 1e-12);
         assert!(sample.hessian.loss == 0.0 && !sample.estimated);
+    }
+}
+
+/// As [`record`] with all terms, for a problem that these `thresholds` make large.
+fn large_record(problem: &Problem, thresholds: Thresholds, sensors: Option<usize>) -> Record {
+    let settings = Settings { thresholds, sensors, ..Settings::new(&problem.input.offline, ALL) };
+    analyse(&mut Operator::new(&mut linearised(problem), None), &settings, 0).unwrap().0
+}
+
+fn matrices(sample: &Sample) -> [&Spectrum; 3] {
+    [&sample.hessian, sample.variance.as_ref().unwrap(), &sample.goal.as_ref().unwrap().residual]
+}
+
+#[test]
+fn the_hessian_is_the_same_without_its_root_in_memory() {
+    let no_roots = Thresholds { root_entries: 0, ..Thresholds::default() };
+    for text in [DIFFUSION, ADVECTION] {
+        for way in [
+            &["offline.tolerance=0"][..],
+            &["offline.method=randomized", "offline.rank=4", "offline.oversampling=3"],
+        ] {
+            let problem = problem(text, &[&[GOALS], way].concat());
+            let (small, solves) = record(&problem, ALL);
+            let before = Solves::so_far();
+            let large = large_record(&problem, no_roots, None);
+            assert!((Solves::so_far() - before).prior > solves.prior + 2 * 7);
+            for (large, small) in matrices(&large.sample).into_iter().zip(matrices(&small.sample)) {
+                assert_same(rebuilt(large).as_ref(), rebuilt(small).as_ref(), 1e-9);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_sketch_of_the_formed_hessian_stands_for_its_dense_eigenpairs() {
+    let large = Thresholds { small_rows: 0, ..Thresholds::default() };
+    for rule in ["offline.tolerance=0.01", "offline.rank=20"] {
+        let problem = problem(ADVECTION, &[&SMOOTH[..], &[GOALS, "offline.method=exact", rule]].concat());
+        let dense = record(&problem, ALL).0.sample;
+        let sketched = large_record(&problem, large, None).sample;
+        assert!(!sketched.estimated && sketched != dense);
+        for (sketched, dense) in matrices(&sketched).into_iter().zip(matrices(&dense)) {
+            assert!(sketched.values.len().abs_diff(dense.values.len()) <= 2 && sketched.tail.is_empty());
+            assert_same_vector(&sketched.values[..20], &dense.values[..20], 1e-9);
+        }
+    }
+}
+
+#[test]
+fn truncation_for_a_design_keeps_the_diagonal_of_what_it_leaves_out() {
+    let large = Thresholds { small_rows: 0, ..Thresholds::default() };
+    let with = |method: &str| {
+        problem(DIFFUSION, &[SMOOTH[0], SMOOTH[4], GOALS, &format!("offline.method={method}")])
+    };
+    let [h, t, r, _] = dense_matrices(&with("exact"));
+    for (method, error) in [("exact", 1e-3), ("nystrom", 0.35)] {
+        let sample = large_record(&with(method), large, Some(10)).sample;
+        assert_eq!((sample.serves, sample.estimated), (Some(10), method != "exact"));
+        for (spectrum, whole) in matrices(&sample).into_iter().zip([&h, &t, &r]) {
+            let missed = whole - rebuilt(spectrum);
+            let wanted = Mat::from_fn(400, 1, |i, _| missed[(i, i)]);
+            let wrong = Mat::from_fn(400, 1, |i, _| spectrum.tail[i] - missed[(i, i)]);
+            assert!(spectrum.values.len() < 250 && wrong.norm_l2() < error * wanted.norm_l2(), "{method}");
+        }
     }
 }
 

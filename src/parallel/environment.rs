@@ -1,11 +1,14 @@
-//! What the process finds around it: its launcher, the threads of its libraries, and its memory.
+//! What the process finds around it: its launcher, and the threads of its libraries.
 
 use crate::{Error, Result};
 use std::ffi::{CStr, c_int};
 
-/// Set by the launchers through which MPI can find its peers.
+/// Set by the launchers through which MPI can find its peers. PMI-1 sets none.
 const WIRED: [&str; 6] =
     ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD", "MV2_COMM_WORLD_SIZE", "PALS_RANKID"];
+
+/// Set by the `mpirun` of Open MPI, and by that of MPICH and Intel MPI.
+const MPIRUN: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"];
 
 /// SLURM numbers its batch, interactive and external steps from here up.
 const SPECIAL_STEPS: usize = 0xffff_fff0;
@@ -17,27 +20,44 @@ pub(super) struct Launcher {
     pub task: usize,
 }
 
-fn number(name: &str) -> Option<usize> {
+pub(super) fn number(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.trim().parse().ok()
 }
 
-fn wired() -> bool {
-    WIRED.iter().any(|name| std::env::var_os(name).is_some())
+fn any_is_set(names: &[&str]) -> bool {
+    names.iter().any(|name| std::env::var_os(name).is_some())
 }
 
 fn on_one_node() -> bool {
     number("OMPI_COMM_WORLD_SIZE").is_some_and(|ranks| number("OMPI_COMM_WORLD_LOCAL_SIZE") == Some(ranks))
 }
 
+/// Whether the job step is the shell of `salloc` or `srun --pty`. What is typed into it runs once.
+fn in_slurm_shell() -> bool {
+    if number("SLURM_STEP_ID").is_some_and(|step| step >= SPECIAL_STEPS) {
+        return true;
+    }
+    // The steps that such a shell starts inherit its `SLURM_PTY_PORT`, but their tasks read from a pipe.
+    let is_real_step = number("SLURM_TASK_PID").is_some_and(|task| {
+        task == std::process::id() as usize
+            || std::fs::read_link(format!("/proc/{task}/fd/0"))
+                .is_ok_and(|input| !input.starts_with("/dev/pts"))
+    });
+    any_is_set(&["SLURM_PTY_PORT"]) && !is_real_step
+}
+
+/// Whether there is a library through which MPI may ask SLURM for its peers.
+fn has_pmi1() -> bool {
+    // SAFETY: the name is a C string. The library stays loaded, as MPI would load it next.
+    any_is_set(&["I_MPI_PMI_LIBRARY"])
+        || !unsafe { libc::dlopen(c"libpmi.so.0".as_ptr(), libc::RTLD_LAZY) }.is_null()
+}
+
 impl Launcher {
     /// The innermost launcher. A batch script that runs us directly has none: it is no job step.
-    pub fn detect() -> Option<Self> {
-        let step = number("SLURM_STEP_ID");
-        // The shell of `salloc` or `srun --pty` is a step too, but what is typed into it runs once.
-        let shell =
-            step.is_some_and(|step| step >= SPECIAL_STEPS) || std::env::var_os("SLURM_PTY_PORT").is_some();
-        let step_tasks =
-            number("SLURM_STEP_NUM_TASKS").or(step.and(number("SLURM_NTASKS"))).filter(|_| !shell);
+    fn detect() -> Option<Self> {
+        let in_step = number("SLURM_STEP_ID").and(number("SLURM_NTASKS"));
+        let step_tasks = number("SLURM_STEP_NUM_TASKS").or(in_step).filter(|_| !in_slurm_shell());
         let known = [
             ("mpirun", number("OMPI_COMM_WORLD_SIZE"), "OMPI_COMM_WORLD_RANK"),
             ("the launcher", number("PMI_SIZE"), "PMI_RANK"),
@@ -48,9 +68,9 @@ impl Launcher {
         })
     }
 
-    /// Fails if several tasks were started that MPI did not join. Before MPI starts, `ranks` is `None`.
-    pub fn check(&self, ranks: Option<usize>) -> Result<()> {
-        if self.tasks <= 1 || ranks.map_or(wired(), |ranks| ranks > 1) {
+    /// Fails if several tasks were started, and MPI has not joined them.
+    pub fn check(&self, ranks: usize) -> Result<()> {
+        if self.tasks <= 1 || ranks > 1 {
             return Ok(());
         }
         Err(Error::input(
@@ -65,25 +85,37 @@ impl Launcher {
     }
 }
 
-/// Settings that libraries read when they start. The user's own are left alone.
-pub(super) fn prepare() {
+/// Makes the settings that libraries read when they start, and finds the launcher. The user's own settings are
+/// left alone.
+pub(super) fn prepare() -> Option<Launcher> {
+    if in_slurm_shell() && !any_is_set(&MPIRUN) {
+        // These are the shell's own. With them, MPI would wait for the other tasks of the shell's step.
+        for (name, _) in std::env::vars_os() {
+            if name.to_str().is_some_and(|name| name.starts_with("PMI_") || name.starts_with("PMIX_")) {
+                // SAFETY: `launch` is documented to come before any other thread, so none reads the environment.
+                unsafe { std::env::remove_var(name) };
+            }
+        }
+    }
+    let launcher = Launcher::detect();
+    let may_have_peers = any_is_set(&WIRED) || launcher.as_ref().is_some_and(|it| it.tasks > 1) && has_pmi1();
     // The folder's lock is ours, and HDF5's fails on file systems that refuse locks.
     let mut settings = vec![("HDF5_USE_FILE_LOCKING", "FALSE")];
-    if !wired() {
-        // Alone, Open MPI needs neither its daemon nor a network, whose start takes a third of a second.
+    if !may_have_peers {
         settings.extend([
+            // Open MPI 4 takes any process inside a job step for one that srun has wired, and aborts.
+            ("OMPI_MCA_schizo", "^slurm"),
+            // Alone, it needs neither its daemon nor a network, whose start takes a third of a second.
             ("OMPI_MCA_ess_singleton_isolated", "1"),
             ("OMPI_MCA_pml", "ob1"),
             ("OMPI_MCA_btl", "self"),
         ]);
-    } else if on_one_node()
-        && ["OMPI_MCA_pml", "OMPI_MCA_btl"].iter().all(|name| std::env::var_os(name).is_none())
-    {
+    } else if on_one_node() && !any_is_set(&["OMPI_MCA_pml", "OMPI_MCA_btl"]) {
         // Nor does it on one node, where shared memory serves.
         settings.extend([("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader")]);
     }
-    for (name, value) in settings.into_iter().filter(|(name, _)| std::env::var_os(name).is_none()) {
-        // SAFETY: `launch` is documented to come before any other thread, so none reads the environment.
+    for (name, value) in settings.into_iter().filter(|(name, _)| !any_is_set(&[name])) {
+        // SAFETY: as above.
         unsafe { std::env::set_var(name, value) };
     }
     let asked = ["OMP", "OPENBLAS", "MKL", "BLIS"]
@@ -92,6 +124,7 @@ pub(super) fn prepare() {
     if !asked {
         use_one_thread();
     }
+    launcher
 }
 
 /// A BLAS reads its environment when it is loaded, before `main`, so it has to be told by a call.
@@ -111,41 +144,4 @@ fn use_one_thread() {
         // SAFETY: OpenBLAS's function that ends its idle threads takes nothing and returns an int.
         unsafe { std::mem::transmute::<*mut libc::c_void, extern "C" fn() -> c_int>(symbol)() };
     }
-}
-
-/// The first number after `key` on a line of a system file.
-fn system_value(path: &str, key: &str) -> Option<u64> {
-    let text = std::fs::read_to_string(path).ok()?;
-    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
-}
-
-/// The bytes that this process may use: the least of the machine's, its control group's, its own and SLURM's limits.
-pub(crate) fn available_memory() -> Option<u64> {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let group = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/"));
-    let groups = group
-        .ancestors()
-        .map(|group| system_value(&format!("/sys/fs/cgroup{}/memory.max", group.display()), ""));
-    let limits = [
-        system_value("/proc/meminfo", "MemTotal:").map(|kib| kib << 10),
-        system_value("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
-        system_value("/proc/self/limits", "Max address space"),
-        number("SLURM_MEM_PER_NODE").filter(|&mib| mib > 0).map(|mib| (mib as u64) << 20),
-    ];
-    limits.into_iter().chain(groups).flatten().min()
-}
-
-/// Makes [`peak_memory`] start again from what is in use now. Returns whether the system allows that.
-pub(crate) fn reset_peak_memory() -> bool {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: the call only hands free pages back to the system.
-    unsafe {
-        libc::malloc_trim(0);
-    }
-    std::fs::write("/proc/self/clear_refs", "5").is_ok()
-}
-
-/// The most bytes that this process has held in memory, or 0 where the system does not say.
-pub(crate) fn peak_memory() -> u64 {
-    system_value("/proc/self/status", "VmHWM:").map_or(0, |kib| kib << 10)
 }

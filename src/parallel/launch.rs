@@ -1,11 +1,9 @@
 //! The start and the end of a job. Whatever goes wrong on whichever rank, it ends with one message.
 
-use super::World;
-use super::environment::{self, Launcher};
 use super::world::{Tag, poll};
+use super::{World, ending, environment, memory};
 use crate::{Error, Result, notice, solver, stop};
 use mpi::traits::Communicator;
-use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;
 use std::sync::Mutex;
@@ -16,9 +14,6 @@ const GRACE: Duration = Duration::from_secs(2);
 
 /// How long a failed rank waits for rank 0, which may be deep in a solve, before it speaks for itself.
 const PATIENCE: Duration = Duration::from_secs(4);
-
-/// A notice is cut to this length, so that MPI sends it without waiting for the receiver.
-const NOTICE_BYTES: usize = 3000;
 
 static PANIC: Mutex<String> = Mutex::new(String::new());
 
@@ -36,21 +31,18 @@ pub fn launch(job: impl FnOnce(&World) -> Result<()>) -> ExitCode {
 /// As [`launch`], with these PETSc options.
 pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result<()>) -> ExitCode {
     let started = Instant::now();
-    environment::prepare();
-    let launcher = Launcher::detect();
-    let check = |ranks| launcher.as_ref().map_or(Ok(()), |launcher| launcher.check(ranks));
+    let launcher = environment::prepare();
     let refuse = |error: Error| {
-        match launcher.as_ref().is_none_or(|launcher| launcher.task == 0) {
-            true => print(&error),
+        if launcher.as_ref().is_none_or(|launcher| launcher.task == 0) {
+            ending::announce(&error);
+        } else {
             // The launcher may kill task 0 as soon as another ends, so let it speak first.
-            false => std::thread::sleep(Duration::from_millis(500)),
+            std::thread::sleep(Duration::from_millis(500));
         }
         ExitCode::from(error.status())
     };
-    let listening =
-        stop::listen().map_err(|error| Error::Computation(format!("cannot handle signals: {error}")));
-    if let Err(error) = listening.and_then(|()| check(None)) {
-        return refuse(error);
+    if let Err(error) = stop::listen() {
+        return refuse(Error::Computation(format!("cannot handle signals: {error}")));
     }
     // HDF5 must start first. Otherwise MPI's end shuts it down too, which crashes on a file whose write failed.
     hdf5::silence_errors(true);
@@ -60,11 +52,14 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
         ));
     };
     let world = World::new(Some(universe.world()).filter(|comm| comm.size() > 1), started);
-    if let Err(error) = check(Some(world.size())) {
+    if let Some(Err(error)) = launcher.as_ref().map(|launcher| launcher.check(world.size())) {
         return refuse(error);
     }
     if !world.is_root() {
         notice::mute();
+    }
+    if world.size() > 1 {
+        memory::share_node_among(world.comm().split_shared(0).size() as usize);
     }
 
     std::panic::set_hook(Box::new(|panic| {
@@ -93,12 +88,6 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
     }
 }
 
-fn print(error: &Error) {
-    let prefix = if error.status() == 75 { "" } else { "error: " };
-    // There is nobody left to tell if standard error is closed.
-    let _ = std::io::stderr().write_all(format!("{prefix}{error}\n").as_bytes());
-}
-
 /// The first line of the MPI library's description of itself.
 pub(crate) fn mpi_version() -> String {
     let text = mpi::environment::library_version().unwrap_or_default();
@@ -112,8 +101,12 @@ impl World {
         let hear =
             |from| poll(|| self.check_others().map(|()| self.take(Some(from), Tag::Release)).transpose());
         if self.is_root() {
-            (1..self.size()).try_for_each(|rank| hear(rank).map(drop))?;
-            (1..self.size()).for_each(|rank| self.post(rank, Tag::Release, &[0]));
+            for rank in 1..self.size() {
+                hear(rank)?;
+            }
+            for rank in 1..self.size() {
+                self.post(rank, Tag::Release, &[0]);
+            }
         } else {
             self.post(0, Tag::Release, &[0]);
             hear(0)?;
@@ -126,12 +119,13 @@ impl World {
     /// Rank 0 prints the first error that it learns of and tells the others. If all answer in time they shut
     /// MPI down in order, which keeps the exit status intact under every launcher. If not, MPI aborts them.
     fn fail(&self, error: &Error) -> u8 {
-        let (status, start) = (error.status(), Instant::now());
-        let mut notice = [&[status], error.to_string().as_bytes()].concat();
-        notice.truncate(NOTICE_BYTES);
+        let status = error.status();
+        let start = Instant::now();
         if self.is_root() {
-            print(error);
-            (1..self.size()).for_each(|rank| self.post(rank, Tag::Failure, &notice[..1]));
+            ending::announce(error);
+            for rank in 1..self.size() {
+                self.post_failure(rank, status, "");
+            }
             let all_know = poll(|| {
                 // Taking what the others are sending frees any that are blocked in a send.
                 while self.check_others().is_err() || self.take(None, Tag::Data).is_some() {}
@@ -141,20 +135,22 @@ impl World {
             if !all_know {
                 self.comm().abort(status.into());
             }
-            (1..self.size()).for_each(|rank| self.post(rank, Tag::Release, &[status]));
+            for rank in 1..self.size() {
+                self.post(rank, Tag::Release, &[status]);
+            }
             return status;
         }
-        self.post(0, Tag::Failure, &notice);
+        self.post_failure(0, status, &error.to_string());
         // Staggered, so that one of many failed ranks aborts the rest before they speak.
         let patience = PATIENCE + Duration::from_millis(250 * self.rank().min(12) as u64);
         let released = poll(|| {
-            while self.check_others().is_err() || self.take(Some(0), Tag::Data).is_some() {}
+            while self.check_others().is_err() || self.take(None, Tag::Data).is_some() {}
             let released = self.take(Some(0), Tag::Release).and_then(|(_, status)| status.first().copied());
             (released.is_some() || start.elapsed() > patience).then_some(released)
         });
         released.unwrap_or_else(|| {
             if self.notices.get() == 0 {
-                print(error);
+                ending::announce(error);
             }
             self.comm().abort(status.into())
         })

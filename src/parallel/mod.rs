@@ -1,13 +1,16 @@
 //! Everything that calls MPI: starting and ending a job, messages, and sharing work out.
 
+pub(crate) mod ending;
 mod environment;
 mod launch;
+mod memory;
 mod progress;
 mod share;
 mod world;
 
-pub(crate) use environment::{available_memory, peak_memory, reset_peak_memory};
 pub use launch::launch;
 pub(crate) use launch::{launch_with, mpi_version};
+pub(crate) use memory::{available_memory, peak_memory, reset_peak_memory, share_of_memory};
 pub(crate) use progress::Progress;
+pub(crate) use share::{BATCH, BATCH_BYTES};
 pub use world::World;

@@ -45,12 +45,13 @@ impl Progress {
 
     pub fn advance(&mut self, count: usize) {
         self.done += count;
-        let (done, total, elapsed) = (self.done, self.total, self.started.elapsed());
+        let Self { done, total, .. } = *self;
+        let elapsed = self.started.elapsed();
         if let Some(bar) = &self.bar {
             bar.inc(count as u64);
         } else if elapsed >= self.due.0 && done < total {
             let left = HumanDuration(elapsed.mul_f64((total - done) as f64 / done as f64));
-            notice::note(format!("{}: {done} of {total} done, about {left} left", self.label));
+            crate::context().note(format!("{}: {done} of {total} done, about {left} left", self.label));
             let gap = LONGEST_GAP.min(self.due.1.mul_f64(1.5));
             self.due = (elapsed + gap, gap);
         }
@@ -59,7 +60,9 @@ impl Progress {
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
     }
 }
 

@@ -11,8 +11,8 @@ use crate::wire::{Decoder, Encoder};
 use crate::{Result, stop};
 
 /// A rank sends its results once it holds this many, or this many bytes.
-const BATCH: usize = 64;
-const BATCH_BYTES: usize = 128 << 20;
+pub(crate) const BATCH: usize = 64;
+pub(crate) const BATCH_BYTES: usize = 128 << 20;
 
 /// The ticket that says there are no more.
 const NO_MORE: usize = usize::MAX;
@@ -35,7 +35,7 @@ impl World {
         if !self.is_root() {
             return self.serve(late, work).map(|()| 0);
         }
-        let mut desk = Desk {
+        let mut dispatcher = Dispatcher {
             world: self,
             next: 0,
             count,
@@ -43,28 +43,32 @@ impl World {
             busy: self.size() - 1,
             progress: Progress::new(label, count),
         };
-        let mut own = desk.ticket();
+        let mut own = dispatcher.ticket();
         // Everyone gets a first ticket before anyone gets a second.
-        (1..self.size()).for_each(|rank| desk.top_up(rank, 1));
-        (1..self.size()).for_each(|rank| desk.top_up(rank, desk.reserve()));
+        for rank in 1..self.size() {
+            dispatcher.top_up(rank, 1);
+        }
+        for rank in 1..self.size() {
+            dispatcher.top_up(rank, dispatcher.reserve());
+        }
         while let Some(ticket) = own {
             stop::check()?;
             collect(ticket, &work(ticket)?)?;
-            desk.progress.advance(1);
+            dispatcher.progress.advance(1);
             if late() {
-                desk.count = desk.next;
+                dispatcher.count = dispatcher.next;
             }
             // Rank 0 takes its ticket first, or the others' reserves could leave it idle.
-            own = desk.ticket();
+            own = dispatcher.ticket();
             self.check_others()?;
             while let Some(report) = self.take(None, Tag::Report) {
-                desk.attend(report, collect)?;
+                dispatcher.take_report(report, collect)?;
             }
         }
-        while desk.busy > 0 {
-            desk.attend(self.wait(None, Tag::Report)?, collect)?;
+        while dispatcher.busy > 0 {
+            dispatcher.take_report(self.wait(None, Tag::Report)?, collect)?;
         }
-        Ok(desk.progress.done())
+        Ok(dispatcher.progress.done())
     }
 
     /// The results of `work(i)` for each `i` below `count`, in order, on every rank. Collective.
@@ -86,7 +90,9 @@ impl World {
     }
 
     fn serve(&self, late: impl Fn() -> bool, work: &mut dyn FnMut(usize) -> Result<Vec<u8>>) -> Result<()> {
-        let (mut batch, mut bytes, mut started) = (Vec::new(), 0, false);
+        let mut batch = Vec::new();
+        let mut bytes = 0;
+        let mut started = false;
         loop {
             let ticket = Decoder(&self.wait(Some(0), Tag::Ticket)?.1).count()?;
             let last = ticket == NO_MORE;
@@ -105,7 +111,9 @@ impl World {
             }
             self.post(0, Tag::Report, &report.finish());
             if full {
-                batch.drain(..).for_each(|(_, result)| self.send(0, &result));
+                for (_, result) in batch.drain(..) {
+                    self.send(0, &result);
+                }
                 bytes = 0;
             }
             if last {
@@ -115,8 +123,8 @@ impl World {
     }
 }
 
-/// Rank 0's books.
-struct Desk<'a> {
+/// Rank 0's record of which tickets are out, and with whom.
+struct Dispatcher<'a> {
     world: &'a World,
     next: usize,
     count: usize,
@@ -127,12 +135,13 @@ struct Desk<'a> {
     progress: Progress,
 }
 
-impl Desk<'_> {
+impl Dispatcher<'_> {
     fn ticket(&mut self) -> Option<usize> {
-        (self.next < self.count).then(|| {
-            self.next += 1;
-            self.next - 1
-        })
+        if self.next == self.count {
+            return None;
+        }
+        self.next += 1;
+        Some(self.next - 1)
     }
 
     /// How many tickets a rank should hold: fewer towards the end, so that all finish together.
@@ -148,13 +157,14 @@ impl Desk<'_> {
         }
     }
 
-    fn attend(
+    fn take_report(
         &mut self,
         (rank, report): (usize, Vec<u8>),
         collect: &mut dyn FnMut(usize, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let mut report = Decoder(&report);
-        let (last, worked) = (report.count()? != 0, report.count()? != 0);
+        let last = report.count()? != 0;
+        let worked = report.count()? != 0;
         self.busy -= usize::from(last);
         if worked {
             self.progress.advance(1);

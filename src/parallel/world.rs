@@ -5,6 +5,7 @@
 
 use crate::wire::{Decoder, Encoder};
 use crate::{Error, Result, stop};
+use mpi::request::StaticScope;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, Source};
 use std::cell::Cell;
@@ -45,7 +46,6 @@ impl World {
     }
 
     /// A job of one rank.
-    #[cfg(test)]
     pub(crate) fn alone() -> Self {
         Self::new(None, Instant::now())
     }
@@ -79,6 +79,17 @@ impl World {
             let piece = &bytes[start..bytes.len().min(start + PIECE)];
             self.comm().process_at_rank(to as i32).send_with_tag(piece, tag as i32);
         }
+    }
+
+    /// Tells another rank of a failure, and does not wait for it to listen. On shared memory, Open MPI's plain send
+    /// of over 256 bytes would.
+    pub(super) fn post_failure(&self, to: usize, status: u8, message: &str) {
+        let mut notice = [&[status], message.as_bytes()].concat();
+        notice.truncate(PIECE - 1);
+        // The job is ending, so the notice and its request are never freed.
+        let notice: &'static [u8] = notice.leak();
+        let receiver = self.comm().process_at_rank(to as i32);
+        std::mem::forget(receiver.immediate_send_with_tag(StaticScope, notice, Tag::Failure as i32));
     }
 
     /// A message that has arrived from `from`, or from any rank, and its sender.
@@ -131,7 +142,9 @@ impl World {
         }
         let bytes = make()?;
         self.check_others()?;
-        (1..self.size).for_each(|rank| self.send(rank, &bytes));
+        for rank in 1..self.size {
+            self.send(rank, &bytes);
+        }
         Ok(bytes)
     }
 

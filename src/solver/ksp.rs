@@ -218,28 +218,21 @@ impl Ksp {
         }
     }
 
-    /// Solves for all columns of `b` by one `KSPMatSolve`.
-    pub fn solve_panel(&mut self, session: &Session, b: &Block, x: &mut Block) -> Outcome {
-        assert!(self.takes_panels && b.rows() == self.rows() && x.data().len() == b.data().len());
-        let arrays = [b.data().as_ptr().cast_mut(), x.data_mut().as_mut_ptr()];
-        let comm = session.comm_self();
-        let n = self.rows() as sys::PetscInt;
-        let stride = b.stride();
-        // SAFETY: the session holds the lock. Each array has `n * stride` entries, PETSc only reads `b`, and
-        // the matrices are used only while this call's arrays are placed in them.
+    /// Overwrites each column of `x` with its solution, by one `KSPMatSolve`.
+    pub fn solve_panel(&mut self, session: &Session, x: &mut Block) -> Outcome {
+        assert!(self.takes_panels && x.rows() == self.rows());
+        let stride = x.stride();
+        let array = x.data_mut().as_mut_ptr();
+        let pair = match self.panels.iter().find(|panel| panel.0 == stride) {
+            Some(&(_, pair)) => pair,
+            None => self.add_panel(session, stride, array)?,
+        };
+        // SAFETY: the session holds the lock. The array has `stride` entries for each row, and the matrices are
+        // used only while it is placed in them.
         unsafe {
-            if !self.panels.iter().any(|panel| panel.0 == stride) {
-                let mut pair = [null_mut(); 2];
-                for (matrix, array) in pair.iter_mut().zip(arrays) {
-                    check(sys::MatCreateSeqDense(comm, n, stride as sys::PetscInt, array, matrix))?;
-                    check(sys::MatAssemblyBegin(*matrix, sys::MAT_FINAL_ASSEMBLY))?;
-                    check(sys::MatAssemblyEnd(*matrix, sys::MAT_FINAL_ASSEMBLY))?;
-                }
-                self.panels.push((stride, pair));
+            for matrix in pair {
+                check(sys::MatDensePlaceArray(matrix, array))?;
             }
-            let (_, pair) = *self.panels.iter().find(|panel| panel.0 == stride).expect("it was just added");
-            check(sys::MatDensePlaceArray(pair[0], arrays[0]))?;
-            check(sys::MatDensePlaceArray(pair[1], arrays[1]))?;
             let solved = check(sys::KSPMatSolve(self.ksp, pair[0], pair[1]));
             for matrix in pair {
                 check(sys::MatDenseResetArray(matrix))?;
@@ -247,6 +240,36 @@ impl Ksp {
             solved?;
         }
         self.converged(session)
+    }
+
+    /// The right-hand sides and the solutions share their array, so PETSc must not clear the solutions first. That
+    /// also saves two passes over memory, which cost a third as much as the solve.
+    fn add_panel(&mut self, session: &Session, stride: usize, array: *mut f64) -> Outcome<[sys::Mat; 2]> {
+        unsafe extern "C" fn keep_entries(_: sys::Mat) -> sys::PetscErrorCode {
+            0
+        }
+        let rows = self.rows() as sys::PetscInt;
+        let mut pair = [null_mut(); 2];
+        // SAFETY: the session holds the lock, and PETSc does not touch the array here. It casts the operation back
+        // to this signature; the type that it takes meanwhile differs between its versions.
+        #[allow(clippy::missing_transmute_annotations)]
+        unsafe {
+            for matrix in &mut pair {
+                check(sys::MatCreateSeqDense(
+                    session.comm_self(),
+                    rows,
+                    stride as sys::PetscInt,
+                    array,
+                    matrix,
+                ))?;
+                check(sys::MatAssemblyBegin(*matrix, sys::MAT_FINAL_ASSEMBLY))?;
+                check(sys::MatAssemblyEnd(*matrix, sys::MAT_FINAL_ASSEMBLY))?;
+            }
+            let operation = std::mem::transmute(keep_entries as *const ());
+            check(sys::MatSetOperation(pair[1], sys::MATOP_ZERO_ENTRIES, operation))?;
+        }
+        self.panels.push((stride, pair));
+        Ok(pair)
     }
 
     /// Solves for one column of `b` by `KSPSolve`.

@@ -54,7 +54,7 @@ pub(super) fn prefers_factors(cost: Cost, kind: MatrixKind, matrix_entries: usiz
 }
 
 /// What the default solver is predicted to need for matrices with one pattern.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Forecast {
     pub multigrid: bool,
     pub bytes: f64,

@@ -39,25 +39,21 @@ impl Shell {
 /// Solves into `x` for the rows of `b`, and never lets a panic unwind into C.
 ///
 /// # Safety
-/// `pc` was set up by [`Shell::install`]; `b` and `x` are distinct arrays of `stride` doubles per row.
+/// `pc` was set up by [`Shell::install`]; `b` and `x` are arrays of `stride` doubles per row, and may be the same.
 unsafe fn solve(pc: sys::PC, b: *const f64, x: *mut f64, stride: usize) -> sys::PetscErrorCode {
     let mut context: *mut c_void = null_mut();
     // SAFETY: the caller's promises.
-    let (shell, b, x) = unsafe {
+    let (shell, x) = unsafe {
         if sys::PCShellGetContext(pc, (&raw mut context).cast()) != 0 || b.is_null() || x.is_null() {
             return FAILED;
         }
         let shell = &*context.cast::<Shell>();
-        (
-            shell,
-            slice::from_raw_parts(b, shell.rows * stride),
-            slice::from_raw_parts_mut(x, shell.rows * stride),
-        )
+        if b != x {
+            x.copy_from_nonoverlapping(b, shell.rows * stride);
+        }
+        (shell, slice::from_raw_parts_mut(x, shell.rows * stride))
     };
-    let solved = catch_unwind(AssertUnwindSafe(|| {
-        x.copy_from_slice(b);
-        shell.factor.borrow().solve(x, stride, shell.transposed);
-    }));
+    let solved = catch_unwind(AssertUnwindSafe(|| shell.factor.borrow().solve(x, stride, shell.transposed)));
     if solved.is_ok() { 0 } else { FAILED }
 }
 
@@ -81,7 +77,7 @@ unsafe extern "C" fn apply_to_panel(pc: sys::PC, b: sys::Mat, x: sys::Mat) -> sy
     let mut input = null();
     let mut output = null_mut();
     let mut stride = 0;
-    // SAFETY: PETSc passes two distinct dense matrices of one shape. Both arrays are given back.
+    // SAFETY: PETSc passes two dense matrices of one shape. Both arrays are given back.
     unsafe {
         sys::MatGetSize(b, null_mut(), &mut stride);
         sys::MatDenseGetArrayRead(b, &mut input);

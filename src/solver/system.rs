@@ -153,6 +153,19 @@ impl Solver {
         Ok(x.data().to_vec())
     }
 
+    /// `x = A^-1 x`, or `A^-T x` if `transposed`. With half the memory in use, this is faster than [`Self::solve`].
+    pub(crate) fn solve_in_place(&mut self, transposed: bool, x: &mut Block) -> Result<()> {
+        let transposed = transposed && self.kind != MatrixKind::PositiveDefinite;
+        if self.refines || x.rows() != self.matrix.rows() || !self.ksp(transposed)?.takes_panels() {
+            return self.solve_with(transposed, &x.clone(), x);
+        }
+        crate::stop::check()?;
+        let solved = self.ksp(transposed)?.solve_panel(&petsc::enter()?, x);
+        solved.map_err(|reason| self.unconverged(&reason))?;
+        Solves::record(&self.name, x.columns());
+        Ok(())
+    }
+
     fn solve_with(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
         if b.rows() != self.matrix.rows() {
             return Err(self.failure(format!(
@@ -204,8 +217,8 @@ impl Solver {
         crate::stop::check()?;
         let ksp = self.ksp(transposed)?;
         if ksp.takes_panels() {
-            x.reshape(b.rows(), b.columns());
-            let solved = ksp.solve_panel(&petsc::enter()?, b, x);
+            x.clone_from(b);
+            let solved = ksp.solve_panel(&petsc::enter()?, x);
             return solved.map_err(|reason| self.unconverged(&reason));
         }
         x.set_zeros(b.rows(), b.columns());

@@ -94,6 +94,9 @@ fn assert_solves(solver: &mut Solver, matrix: &SparseMatrix) {
     assert_same(x.matrix(), (&inverse * b.matrix()).as_ref(), 1e-9);
     solver.solve_transpose(&b, &mut x).unwrap();
     assert_same(x.matrix(), (inverse.transpose() * b.matrix()).as_ref(), 1e-9);
+    let mut in_place = b.clone();
+    solver.solve_in_place(true, &mut in_place).unwrap();
+    assert_eq!(in_place.data(), x.data());
 }
 
 fn helmholtz(space: &Space, wavenumber: f64) -> SparseMatrix {

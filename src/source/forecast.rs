@@ -1,185 +1,219 @@
 //! What a run will cost, worked out before it starts.
 
-use crate::input::{LinearisationPoint, Method};
-use crate::offline::{Route, Settings};
-use crate::problem::{Experiment, ModelSizes, Physics, Problem, Readings};
+mod effort;
+mod plan;
+mod trial;
+
+pub(super) use plan::settings;
+
+use crate::input::LinearisationPoint;
+use crate::problem::{Experiment, ModelSizes, Problem, Readings};
 use crate::readable::bytes;
-use crate::solver::{self, MatrixKind};
-use crate::{Error, Result, design, notice, parallel};
+use crate::solver::{self, MatrixKind, Solves};
+use crate::{Error, Result, design, parallel};
+use effort::Effort;
+use indicatif::HumanDuration;
+use plan::Plan;
 use serde::Serialize;
+use std::time::Duration;
+use trial::Trial;
 
-/// Where the tolerance decides the rank of a sketch, it is taken to be this.
-const ASSUMED_RANK: usize = 200;
+/// Seconds to journal and store a sample, and for each of its bytes.
+const STORING: [f64; 2] = [0.3e-3, 4e-9];
 
-/// Flops per second in dense products, and in a dense eigenvalue problem counted as `4 n^3`.
-const DENSE_RATE: f64 = 30e9;
-const EIGEN_RATE: f64 = 8e9;
-/// Seconds per matrix entry to assemble, and to carry one vector through sparse products and copies.
-const ASSEMBLY: f64 = 10e-9;
-const TRAFFIC: f64 = 0.15e-9;
-/// What a rank holds before it reads anything: its libraries.
-const BASE_BYTES: f64 = 60e6;
+/// What a rank holds before it reads anything: its libraries, and MPI's buffers.
+const BASE_BYTES: f64 = 90e6;
+
+/// Bytes for each cell of the mesh: its vertices, its spaces, and the maps from cells to matrices.
+const CELL_BYTES: [f64; 2] = [700.0, 2200.0];
+
+/// Other samples may need this much more memory than the few that were tried.
+const SPREAD: f64 = 1.15;
+
+/// A sample is tried only if it would reach its first panel within this many seconds.
+const WORTH_TRYING: f64 = 15.0;
+
+/// A run that is expected to take more seconds than this says so when it starts.
+const LONG: f64 = 300.0;
 
 /// Field names are JSON keys.
 #[derive(Debug, Serialize)]
 pub(crate) struct Forecast {
     /// `exact` or `sketch`.
-    pub route: &'static str,
+    route: &'static str,
     /// The rank behind these figures, where the run itself will choose it.
-    pub assumed_rank: Option<usize>,
+    assumed_rank: Option<usize>,
     /// `factorisation` or `multigrid`.
-    pub state_solver: &'static str,
+    state_solver: &'static str,
     /// The size of the state's matrix, and of one triangular factor of it.
-    pub matrix_entries: u64,
-    pub factor_entries: u64,
-    pub factor_flops: f64,
-    pub solves: solver::Solves,
-    /// On one core of about 3 GHz, without MAP points and the flow.
-    pub seconds: f64,
-    pub bytes_per_rank: u64,
-    pub online_bytes: u64,
+    matrix_entries: u64,
+    factor_entries: u64,
+    factor_flops: f64,
+    solves: Solves,
+    /// Of the offline stage, on one core.
+    seconds: f64,
+    /// Whether those come from timing a sample here, and not from typical rates.
+    timed: bool,
+    bytes_per_rank: u64,
+    online_bytes: u64,
     /// Whether finding MAP points adds to all this.
-    pub excludes_map_points: bool,
+    excludes_map_points: bool,
     /// Whether a flow solve does.
-    pub excludes_flow: bool,
-}
-
-/// The sizes of one sample's linear algebra.
-struct Shape {
-    settings: Settings,
-    rows: usize,
-    parameters: usize,
-    /// Of the sketch, or `None` on the exact route.
-    columns: Option<usize>,
-    rank: usize,
-    rank_is_known: bool,
-}
-
-impl Shape {
-    fn new(problem: &Problem, sizes: ModelSizes) -> Self {
-        let settings = Settings::new(&problem.input.offline, problem.input.needs());
-        let (rows, parameters) = (problem.probes.len() * sizes.readings, problem.prior.mean.len());
-        let known = settings.known_rank(rows, parameters);
-        let rank = known.unwrap_or(ASSUMED_RANK.min(rows).min(parameters));
-        let route = match settings.route(rows, parameters) {
-            Route::Exact => Route::Exact,
-            Route::Sketch { .. } => Settings { rank: Some(rank), ..settings.clone() }.route(rows, parameters),
-        };
-        let columns = if let Route::Sketch { columns } = route { Some(columns) } else { None };
-        Self { settings, rows, parameters, columns, rank, rank_is_known: known.is_some() }
-    }
-
-    /// The dense matrices that one sample holds at once.
-    fn dense_bytes(&self) -> f64 {
-        let matrices =
-            1 + usize::from(self.settings.prepared.variance) + usize::from(self.settings.prepared.goal);
-        8.0 * (4 + 2 * matrices) as f64 * self.rows as f64 * self.columns.unwrap_or(self.rows) as f64
-    }
-
-    /// One sample's products with the Jacobian or its transpose, and its solves with `A`.
-    fn applications(&self, goals: usize) -> [usize; 2] {
-        let (variance, goals) = (
-            usize::from(self.settings.prepared.variance),
-            if self.settings.prepared.goal { goals } else { 0 },
-        );
-        let by_roots = |columns: usize| Settings::exact_solves(columns, self.parameters) / 2;
-        let by_actions = |columns: usize| [(2 + variance) * columns, (2 + 2 * variance) * columns];
-        let [model, prior] = match self.columns {
-            None if by_roots(self.rows) == self.rows => [self.rows, (1 + variance) * self.rows],
-            None => by_actions(self.rows),
-            Some(columns) if self.settings.method == Method::Randomized => {
-                by_actions(columns).map(|count| count + by_roots(columns))
-            }
-            Some(columns) => by_actions(columns),
-        };
-        [model + 2 * goals, prior + 2 * goals]
-    }
+    excludes_flow: bool,
+    /// What the solvers hold, whatever the rank.
+    #[serde(skip)]
+    solver_bytes: f64,
+    /// Until the first panel is done.
+    #[serde(skip)]
+    starting_seconds: f64,
 }
 
 impl Forecast {
-    pub fn new(problem: &Problem) -> Result<Self> {
-        let physics = problem.physics()?;
-        let (sizes, linear) = (physics.sizes(), problem.linear_space());
-        let (shape, samples) = (Shape::new(problem, sizes), problem.samples(sizes.linear));
-        let (state_matrix, kind, steps) = match physics {
-            Physics::Equations(equations) => {
-                let systems: Vec<crate::equations::System> = equations.systems();
-                let steps = systems.iter().map(|system| system.solves_per_column).sum();
-                let largest = systems.into_iter().max_by_key(|system| system.matrix.values.len());
-                largest.map_or((linear.zero_matrix(linear), MatrixKind::General, steps), |system| {
-                    (system.matrix, system.kind, steps)
-                })
-            }
-            Physics::Diffusion(data) => {
-                (data.space.zero_matrix(&data.space), MatrixKind::PositiveDefinite, 1)
-            }
-            Physics::Advection(data) => (linear.zero_matrix(linear), MatrixKind::General, data.last_step()),
-        };
-        let (forward, draw) =
-            (usize::from(!sizes.linear), usize::from(!sizes.linear && problem.fields.is_empty()));
-        let guess = Experiment::columns(problem, sizes.readings);
-        let prior_matrix = linear.zero_matrix(linear);
-        let state = solver::forecast(kind, &state_matrix, guess * steps + forward);
-        let prior = solver::forecast(MatrixKind::PositiveDefinite, &prior_matrix, guess * samples);
+    /// From the problem's sizes alone.
+    pub fn estimate(problem: &Problem) -> Result<Self> {
+        Self::of(problem, &Plan::new(problem, problem.physics()?.sizes(), None))
+    }
 
-        let [applications, prior_solves] = shape.applications(problem.about.goals.len());
-        let (state_solves, prior_solves) = (applications * steps + forward, prior_solves + draw);
-        let (entries, width) = (state_matrix.values.len() as f64, shape.columns.unwrap_or(shape.rows) as f64);
-        let tall =
-            if shape.columns.is_some() { 16.0 * shape.rows as f64 } else { 1.5 * shape.parameters as f64 };
-        let each = state.seconds[0]
-            + ASSEMBLY * entries
-            + state_solves as f64 * (state.seconds[1] + TRAFFIC * entries)
-            + prior_solves as f64 * prior.seconds[1]
-            + tall * width * width / DENSE_RATE
-            + 4.0 * width.powi(3) / EIGEN_RATE;
-        let panels = 8.0 * (64 * sizes.states + shape.parameters * (128 + guess)) as f64;
-        let state_solves = samples * state_solves + if problem.has_relative_noise() { steps } else { 0 };
+    /// From the first samples, as far as they get in a few seconds.
+    pub fn measure(problem: &Problem) -> Result<Self> {
+        let sizes = problem.physics()?.sizes();
+        let guess = Plan::new(problem, sizes, None);
+        let estimate = Self::of(problem, &guess)?;
+        let fits = parallel::available_memory().is_none_or(|available| estimate.bytes_per_rank <= available);
+        if estimate.starting_seconds > WORTH_TRYING || !fits {
+            return Ok(estimate);
+        }
+        let trial = match Trial::run(problem, &guess) {
+            Ok(trial) => trial,
+            Err(error) if error.status() == 1 => {
+                crate::context()
+                    .warn(format!("a trial of the first samples failed, and so will the run: {error}"));
+                return Ok(estimate);
+            }
+            Err(error) => return Err(error),
+        };
+        let plan = trial.plan(problem, sizes);
+        let mut forecast = Self::of(problem, &plan)?;
+        let samples = problem.samples(sizes.linear);
+        if let Some(solves) = trial.solves(samples).filter(|_| guess.may_sketch() && !guess.rank_is_known) {
+            forecast.solves = solves;
+        }
+        let storing = samples as f64 * (STORING[0] + STORING[1] * plan.record_bytes());
+        forecast.seconds = problem.seconds + trial.seconds(&plan, forecast.solves, samples) + storing;
+        let measured = SPREAD * parallel::peak_memory() as f64 + plan.storing_bytes(samples);
+        forecast.bytes_per_rank = forecast.bytes_per_rank.max(measured as u64);
+        Ok(Self { timed: true, excludes_flow: false, excludes_map_points: false, ..forecast })
+    }
+
+    fn of(problem: &Problem, plan: &Plan) -> Result<Self> {
+        let physics = problem.physics()?;
+        let sizes = physics.sizes();
+        let samples = problem.samples(sizes.linear);
+        let guess = Experiment::columns(problem, sizes.readings);
+        let effort = Effort::of(problem, physics, guess, plan.panel);
+        let linear = problem.linear_space();
+        let prior =
+            solver::forecast(MatrixKind::PositiveDefinite, &linear.zero_matrix(linear), guess * samples);
+        let fields = (plan.size.parameters as f64 / linear.size() as f64).max(1.0);
+
+        let [applications, prior_solves] = plan.applications(problem.about.goals.len());
+        let state_solves = applications * effort.solves + effort.forward_solves;
+        let prior_solves = prior_solves + usize::from(!sizes.linear && problem.fields.is_empty());
+        let forward = effort.forward_seconds;
+        let column = effort.column_seconds;
+        let each = forward
+            + applications as f64 * column
+            + prior_solves as f64 * fields * prior.seconds[1]
+            + plan.dense_seconds()
+            + STORING[0]
+            + STORING[1] * plan.record_bytes();
+
+        let mesh_bytes = CELL_BYTES[problem.mesh.dim() - 2] * problem.mesh.cell_count() as f64;
+        let solver_bytes = fields * prior.bytes + effort.bytes;
+        // Selected inversion for the maps makes the prior's factors once more.
+        let working =
+            mesh_bytes + prior.bytes + plan.panel_bytes() + plan.dense_bytes() + plan.storing_bytes(samples);
+        let reference_solves =
+            if problem.has_relative_noise() { effort.forward_solves.max(effort.solves) } else { 0 };
+        let finds_map_points = !sizes.linear && problem.input.offline.point == LinearisationPoint::Map;
+        let mut starting_seconds = prior.seconds[0] + forward + plan.panel as f64 * column;
+        if finds_map_points {
+            starting_seconds += effort::MAP_FORWARD_SOLVES * forward;
+        }
         Ok(Self {
-            route: if shape.columns.is_some() { "sketch" } else { "exact" },
-            assumed_rank: (!shape.rank_is_known && shape.rank < shape.rows).then_some(shape.rank),
-            state_solver: if state.multigrid { "multigrid" } else { "factorisation" },
-            matrix_entries: entries as u64,
-            factor_entries: state.cost.entries as u64,
-            factor_flops: state.cost.flops,
-            solves: solver::Solves {
-                state: state_solves as u64,
+            route: if plan.sketches { "sketch" } else { "exact" },
+            assumed_rank: (!plan.rank_is_known && plan.rank < plan.size.rows).then_some(plan.rank),
+            state_solver: if effort.solver.multigrid { "multigrid" } else { "factorisation" },
+            matrix_entries: effort.entries as u64,
+            factor_entries: effort.solver.cost.entries as u64,
+            factor_flops: effort.solver.cost.flops,
+            solves: Solves {
+                state: (samples * state_solves + reference_solves) as u64,
                 prior: (samples * prior_solves) as u64,
                 flow: 0,
             },
             seconds: problem.seconds + prior.seconds[0] + samples as f64 * each,
-            bytes_per_rank: (BASE_BYTES + state.bytes + prior.bytes + panels + shape.dense_bytes()) as u64,
-            online_bytes: online_bytes(problem, sizes, shape.rank),
-            excludes_flow: matches!(physics, Physics::Advection(data) if data.solves_flow()),
-            excludes_map_points: !sizes.linear && problem.input.offline.point == LinearisationPoint::Map,
+            timed: false,
+            bytes_per_rank: (BASE_BYTES + solver_bytes + working.max(mesh_bytes + effort.flow_bytes)) as u64,
+            online_bytes: online_bytes(problem, sizes, plan.rank),
+            excludes_flow: effort.flow_seconds > 0.0,
+            excludes_map_points: finds_map_points,
+            solver_bytes,
+            starting_seconds: starting_seconds + effort.flow_seconds,
         })
     }
 
-    /// Labels and values for `boed check`.
-    pub fn lines(&self) -> [(&'static str, String); 4] {
-        let assumed =
-            self.assumed_rank.map_or(String::new(), |rank| format!(", if the tolerance needs rank {rank}"));
-        let more = if self.excludes_map_points {
+    fn exclusion(&self) -> &'static str {
+        if self.excludes_map_points {
             ", plus the MAP points"
         } else if self.excludes_flow {
             ", plus the flow"
         } else {
             ""
-        };
-        let solver::Solves { state, prior, .. } = self.solves;
-        let per_rank = bytes(self.bytes_per_rank);
+        }
+    }
+
+    /// Labels and values for `boed check`.
+    pub fn lines(&self) -> [(&'static str, String); 4] {
+        let assumed =
+            self.assumed_rank.map_or(String::new(), |rank| format!(", with about {rank} eigenpairs"));
+        let Solves { state, prior, .. } = self.solves;
+        let basis = if self.timed { "as timed here" } else { "at typical rates" };
+        let time = format!("about {} on one core for the offline stage, {basis}", duration(self.seconds));
+        let memory = format!(
+            "up to {} a rank, and {} to choose sensors",
+            bytes(self.bytes_per_rank),
+            bytes(self.online_bytes)
+        );
         [
             ("Route", format!("{}{assumed}", self.route)),
-            ("Solves", format!("{state} state (by {}), {prior} prior{more}", self.state_solver)),
-            ("Time", format!("about {:.1} s on one core{more}", self.seconds)),
             (
-                "Memory",
-                format!(
-                    "about {per_rank} a rank, and {} on rank 0 to choose sensors",
-                    bytes(self.online_bytes)
-                ),
+                "Solves",
+                format!("{state} state (by {}), {prior} prior{}", self.state_solver, self.exclusion()),
             ),
+            ("Time", time + self.exclusion()),
+            ("Memory", memory),
         ]
+    }
+
+    /// Says how long this `share` of the samples will take on so many `ranks`, if that is long.
+    pub fn announce(&self, share: f64, ranks: usize) {
+        let seconds = share * self.seconds / ranks as f64;
+        if seconds > LONG || self.excludes_map_points && seconds * effort::MAP_FORWARD_SOLVES > LONG {
+            crate::context().note(format!(
+                "the offline stage will take roughly {}{}. More ranks or fewer samples shorten it, and a stopped \
+                 run goes on where it was",
+                duration(seconds),
+                self.exclusion()
+            ));
+        }
+    }
+}
+
+fn duration(seconds: f64) -> String {
+    match Duration::try_from_secs_f64(seconds) {
+        Ok(duration) if seconds > 120.0 => HumanDuration(duration).to_string(),
+        _ => format!("{seconds:.1} s"),
     }
 }
 
@@ -189,32 +223,55 @@ fn online_bytes(problem: &Problem, sizes: ModelSizes, rank: usize) -> u64 {
     design::memory_estimate(problem.candidates.count, readings, rank, samples, &problem.input.design)
 }
 
-/// Fails if a sample would not fit in memory. So it does if the online stage would not and `follows` at once;
-/// otherwise that stage may yet run on a larger machine, and gets a warning.
-pub(super) fn check_memory(problem: &Problem, sizes: ModelSizes, follows: bool) -> Result<()> {
-    let shape = Shape::new(problem, sizes);
-    let needed = shape.dense_bytes() as u64;
-    if let Some(available) = parallel::available_memory().filter(|&available| needed > available) {
+/// Fails if a sample would not fit in memory on each of so many `ranks`. So it does if the online stage would not
+/// and `follows` at once; otherwise that stage may yet run on a larger machine, and gets a warning.
+///
+/// A library user's model has no `forecast`.
+pub(super) fn check_memory(
+    problem: &Problem,
+    sizes: ModelSizes,
+    forecast: Option<&Forecast>,
+    ranks: usize,
+    follows: bool,
+) -> Result<()> {
+    let plan = Plan::new(problem, sizes, None);
+    let dense = plan.dense_bytes() as u64;
+    let solvers = forecast.map_or(0, |forecast| forecast.solver_bytes as u64);
+    let samples = problem.samples(sizes.linear);
+    let available = parallel::share_of_memory(ranks.min(samples)).unwrap_or(u64::MAX);
+    let available_to_all = parallel::share_of_memory(ranks).unwrap_or(u64::MAX);
+    let more = "Ask for more memory, or start fewer ranks on a node";
+    if dense > available {
         return Err(Error::input(
             problem.input.place("offline.method"),
             format!(
-                "one sample of {} readings would take about {} of memory, and there is {}. Use method = \"auto\" \
-                 with a positive offline.tolerance or a lower offline.rank, or fewer candidates",
-                shape.rows,
-                bytes(needed),
+                "one sample of {} readings would take about {} of memory, and a rank has {}. Use method = \"auto\" \
+                 with no offline.tolerance or a lower offline.rank, or fewer candidates. {more}",
+                plan.size.rows,
+                bytes(dense),
                 bytes(available)
             ),
         ));
     }
-    match online_memory(problem, sizes, shape.rank) {
+    // The user's PETSc options may choose a solver that needs less.
+    if solvers > available_to_all && !solver::options().contains("pc_type") {
+        let needed = bytes(solvers);
+        let available = bytes(available_to_all);
+        let problem =
+            format!("its solvers would take about {needed} of memory, and a rank has {available}. {more}");
+        return Err(Error::input("mesh", problem));
+    }
+    if let Some(forecast) = forecast.filter(|forecast| forecast.bytes_per_rank > available) {
+        let needed = bytes(forecast.bytes_per_rank);
+        crate::context()
+            .warn(format!("a rank may take up to {needed} of memory, and has {}. {more}", bytes(available)));
+    }
+    if let Err(error) = online_memory(problem, sizes, plan.rank) {
         // A guess at the rank is grounds for refusal only if a far lower one would not fit either.
-        Err(error)
-            if follows && (shape.rank_is_known || online_memory(problem, sizes, shape.rank / 8).is_err()) =>
-        {
+        if follows && (plan.rank_is_known || online_memory(problem, sizes, plan.rank / 8).is_err()) {
             return Err(error);
         }
-        Err(error) => notice::warn(error.to_string()),
-        Ok(()) => {}
+        crate::context().warn(error.to_string());
     }
     Ok(())
 }

@@ -2,14 +2,18 @@
 
 use super::forecast::{self, Forecast};
 use crate::input::LinearisationPoint;
-use crate::offline::{Operator, Settings, Workspace, analyse};
+use crate::offline::{Checkpoint, Operator, Settings, Workspace, analyse};
 use crate::problem::{Experiment, ModelSizes, Problem, Readings};
 use crate::sample::{Prepared, Record};
 use crate::solver::{Solves, Stage};
+use crate::store::Panels;
+use crate::truncation::most_sensors;
 use crate::{Error, Mesh, Model, Result, World, inference, limits, notice};
 use boed_core::fingerprint::Fingerprint;
 use boed_core::source::{Description, Findings, Order, Source};
 use serde_json::json;
+use std::cell::OnceCell;
+use std::path::Path;
 
 /// A [`Problem`] with its input's model, or with a library user's.
 pub(crate) struct Pde<'p> {
@@ -20,6 +24,9 @@ pub(crate) struct Pde<'p> {
     /// A library user's model, until the source starts.
     model: Option<Box<dyn Model + 'p>>,
     started: Option<Started<'p>>,
+    /// On rank 0, where the ranks share each sample.
+    checkpoint: Option<Checkpoint>,
+    estimate: OnceCell<Option<Forecast>>,
 }
 
 /// The solvers, and what they are to compute.
@@ -42,6 +49,8 @@ impl<'p> Pde<'p> {
             fingerprint: problem.fingerprint.clone(),
             model: None,
             started: None,
+            checkpoint: None,
+            estimate: OnceCell::new(),
         })
     }
 
@@ -61,7 +70,16 @@ impl<'p> Pde<'p> {
             fingerprint,
             model: Some(model),
             started: None,
+            checkpoint: None,
+            estimate: OnceCell::new(),
         }
+    }
+
+    /// The forecast for the input's own model.
+    fn estimate(&self) -> Option<&Forecast> {
+        self.estimate
+            .get_or_init(|| Forecast::estimate(self.problem).ok().filter(|_| self.model.is_none()))
+            .as_ref()
     }
 
     fn started(&mut self) -> Result<&mut Started<'p>> {
@@ -107,16 +125,40 @@ impl Source for Pde<'_> {
             let problem = format!("all scenarios together take at most {} samples", limits::SAMPLES);
             return Err(Error::input("offline.samples", problem));
         }
-        forecast::check_memory(self.problem, self.sizes, design_follows)?;
+        forecast::check_memory(self.problem, self.sizes, self.estimate(), self.world.size(), design_follows)?;
         self.problem.audit()
     }
 
     fn findings(&self) -> Result<Findings> {
         let mut findings = self.problem.findings()?;
-        let expected = Forecast::new(self.problem)?;
+        let expected = Forecast::measure(self.problem)?;
         findings.lines.extend(expected.lines());
         findings.json.insert("expected".into(), json!(expected));
         Ok(findings)
+    }
+
+    fn sensors_to_serve(&self) -> usize {
+        let input = &self.problem.input;
+        if input.offline.truncates_for_design() {
+            most_sensors(&input.design, &self.problem.candidates)
+        } else {
+            usize::MAX
+        }
+    }
+
+    fn schedule(&mut self, folder: &Path, samples: usize) -> Result<()> {
+        let mut ranks = self.world.size().min(samples.max(1));
+        if self.shares_each_sample() {
+            let seconds_left =
+                self.problem.input.offline.time_limit.map(|limit| limit - self.world.elapsed());
+            self.checkpoint =
+                Some(Checkpoint::new(Some(Panels::open(folder, &self.fingerprint)?), seconds_left));
+            ranks = self.world.size();
+        }
+        if let Some(estimate) = self.estimate() {
+            estimate.announce(samples as f64 / self.problem.samples(self.sizes.linear) as f64, ranks);
+        }
+        Ok(())
     }
 
     fn start(&mut self, prepared: Prepared) -> Result<()> {
@@ -124,7 +166,7 @@ impl Source for Pde<'_> {
             Some(model) => Experiment::with_model(self.world, self.problem, model)?,
             None => Experiment::new(self.world, self.problem)?,
         };
-        let settings = Settings::new(&self.problem.input.offline, prepared);
+        let settings = forecast::settings(self.problem, prepared);
         self.started =
             Some(Started { experiment, settings, workspace: Workspace::default(), memory_checked: false });
         Ok(())
@@ -133,24 +175,28 @@ impl Source for Pde<'_> {
     fn sample(&mut self, index: usize) -> Result<Record> {
         let Self { world, problem, sizes, .. } = *self;
         let team = self.shares_each_sample().then_some(world);
+        let mut checkpoint = self.checkpoint.take();
         let Started { experiment, settings, workspace, memory_checked } = self.started()?;
         linearise(experiment, index, settings.prepared.goal)?;
-        let mut operator = Operator::with_workspace(experiment, team, std::mem::take(workspace));
+        let mut operator = Operator::new(experiment, team);
+        operator.workspace = std::mem::take(workspace);
+        operator.checkpoint = checkpoint.as_mut();
         let (mut record, for_maps) = analyse(&mut operator, settings, index)?;
         for_maps.set_aside();
         operator.dismiss();
-        if !*memory_checked && settings.known_rank(operator.rows(), operator.parameters()).is_none() {
+        if !*memory_checked && settings.known_rank(operator.dimensions()).is_none() {
             *memory_checked = true;
             if let Err(error) = forecast::online_memory(problem, sizes, record.sample.hessian.values.len()) {
                 notice::warn(error.to_string());
             }
         }
-        *workspace = operator.into_workspace();
+        *workspace = operator.workspace;
         if let Some(maps) = &mut record.maps {
             let before = Solves::so_far();
             maps.pictures = crate::offline::maps::pictures(experiment, index)?;
             (Solves::so_far() - before).set_aside();
         }
+        self.checkpoint = checkpoint;
         Ok(record)
     }
 
@@ -171,7 +217,7 @@ impl Source for Pde<'_> {
 
 /// Makes sample `index` the point at which the model's Jacobian is taken. A linear model is solved only for the
 /// values of its `goals`.
-fn linearise(experiment: &mut Experiment<'_>, index: usize, goals: bool) -> Result<()> {
+pub(super) fn linearise(experiment: &mut Experiment<'_>, index: usize, goals: bool) -> Result<()> {
     let _stage = Stage::Forward.enter();
     let problem = experiment.problem;
     let draw = experiment.select(index);

@@ -165,10 +165,13 @@ impl Inventory {
         Ok(())
     }
 
-    /// Of two copies of a sample, keeps the one that is prepared for more criteria.
+    /// Of two copies of a sample, keeps the one that is prepared for more criteria, or serves more sensors.
     fn add(&mut self, index: usize, source: Source, record: &Record) {
         let digest = Digest::of(&record.sample);
-        if self.digest(index).is_none_or(|known| known.prepared.union(digest.prepared) != known.prepared) {
+        if self
+            .digest(index)
+            .is_none_or(|known| !known.covers(digest.prepared, digest.serves.unwrap_or(usize::MAX)))
+        {
             self.own_store_suffices = false;
             self.found.insert(index, (source, digest));
         }

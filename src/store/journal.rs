@@ -33,7 +33,11 @@ pub(crate) struct Journal {
 
 impl Journal {
     pub fn new(folder: &Path, fingerprint: &Fingerprint) -> Self {
-        let path = folder.join(FOLDER).join(unique_name()).with_extension(ENDING);
+        Self::with_ending(folder, fingerprint, ENDING)
+    }
+
+    pub(super) fn with_ending(folder: &Path, fingerprint: &Fingerprint, ending: &str) -> Self {
+        let path = folder.join(FOLDER).join(unique_name()).with_extension(ending);
         Self { path, fingerprint: fingerprint.to_string(), file: None, synced: Instant::now() }
     }
 
@@ -90,6 +94,10 @@ pub(super) fn remove(path: &Path) {
 
 /// The journals in an output folder.
 pub(super) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    list_ending(folder, ENDING)
+}
+
+pub(super) fn list_ending(folder: &Path, wanted: &str) -> Result<Vec<PathBuf>> {
     let folder = folder.join(FOLDER);
     let entries = match fs::read_dir(&folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
@@ -97,7 +105,7 @@ pub(super) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     };
     let paths = entries.flatten().map(|entry| entry.path());
     let mut paths: Vec<_> =
-        paths.filter(|path| path.extension().is_some_and(|ending| ending == ENDING)).collect();
+        paths.filter(|path| path.extension().is_some_and(|ending| ending == wanted)).collect();
     paths.sort();
     Ok(paths)
 }

@@ -10,6 +10,7 @@ mod folder;
 mod header;
 mod inventory;
 mod journal;
+mod panels;
 mod reader;
 mod record;
 #[cfg(test)]
@@ -22,6 +23,7 @@ pub(crate) use fields::write_fields;
 pub(crate) use folder::Claim;
 pub(crate) use inventory::Inventory;
 pub(crate) use journal::Journal;
+pub(crate) use panels::Panels;
 pub(crate) use reader::Reader;
 pub(crate) use record::{decode, encode};
 pub(crate) use writer::{Provenance, Writer};

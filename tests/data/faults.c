@@ -1,8 +1,11 @@
-/* An odd file system, for LD_PRELOAD. Each fault holds while a file of its name is in the working folder. */
+/* An odd system, for LD_PRELOAD. Each fault holds while a file of its name is in the working folder. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
+#include <fcntl.h>
+#include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -10,10 +13,39 @@
 
 static int holds(const char *fault) { return access(fault, F_OK) == 0; }
 
-int flock(int file, int operation) {
-    if (!holds("no-locks")) return REAL(flock)(file, operation);
+/* Every command that boed and its libraries use takes one word or none. */
+int fcntl(int file, int command, ...) {
+    va_list rest;
+    va_start(rest, command);
+    void *argument = va_arg(rest, void *);
+    va_end(rest);
+    if (command == F_SETLK && holds("local-locks")) return 0;
+    if (command != F_SETLK || !holds("no-locks")) return REAL(fcntl)(file, command, argument);
     errno = ENOLCK;
     return -1;
+}
+
+static int is_named(int file, const char *part) {
+    char link[64], path[4096] = {0};
+    snprintf(link, sizeof link, "/proc/self/fd/%d", file);
+    return readlink(link, path, sizeof path - 1) > 0 && strstr(path, part);
+}
+
+/* As on NFS, where a write succeeds and the quota is met only when the data reach the server. */
+int fsync(int file) {
+    if (!holds("late-quota") || !is_named(file, ".tmp")) return REAL(fsync)(file);
+    errno = EDQUOT;
+    return -1;
+}
+
+/* As under PMI-1, the program sees no variable of its launcher. The MPI library still finds its peers. */
+char *getenv(const char *name) {
+    Dl_info caller;
+    int of_launcher = !strncmp(name, "PMI", 3) || !strncmp(name, "OMPI_COMM_WORLD", 15);
+    if (of_launcher && holds("silent-launcher") && dladdr(__builtin_return_address(0), &caller) &&
+        !strstr(caller.dli_fname, ".so"))
+        return NULL;
+    return REAL(getenv)(name);
 }
 
 int rename(const char *from, const char *to) {
@@ -26,13 +58,7 @@ int unlink(const char *path) {
     return REAL(unlink)(path);
 }
 
-static int is_journal(int file) {
-    char link[64], path[4096] = {0};
-    snprintf(link, sizeof link, "/proc/self/fd/%d", file);
-    return readlink(link, path, sizeof path - 1) > 0 && strstr(path, ".journal");
-}
-
 ssize_t write(int file, const void *bytes, size_t count) {
-    if (holds("slow-journals") && is_journal(file)) usleep(100000);
+    if (holds("slow-journals") && is_named(file, ".journal")) usleep(100000);
     return REAL(write)(file, bytes, count);
 }

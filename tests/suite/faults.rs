@@ -7,7 +7,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 /// A job that fails, is stopped or loses a rank must end within this time.
 pub const PROMPTLY: Duration = Duration::from_secs(10);
@@ -86,6 +86,11 @@ impl Scratch {
     /// Asserts that `boed run --out o` computes so many samples, ends in `expected`, and leaves no litter.
     #[track_caller]
     pub fn assert_resumes(&self, ranks: usize, arguments: &str, computed: usize, expected: &Results) {
+        // A fresh one would be left alone.
+        for leftover in self.files("o", ".tmp") {
+            let long_ago = SystemTime::now() - Duration::from_secs(7200);
+            fs::File::open(leftover).unwrap().set_modified(long_ago).unwrap();
+        }
         let json = self.boed_on(ranks, &format!("run --json --out o {arguments}")).json();
         assert_eq!(json["computed_samples"], computed, "{arguments} on {ranks} ranks");
         self.results("o").assert_identical(expected);

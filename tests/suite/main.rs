@@ -1,9 +1,11 @@
 //! Tests that run the built program, as a user would.
 
+mod clusters;
 mod commands;
 mod docs;
 mod faults;
 mod files;
+mod growth;
 mod inference;
 mod matrices;
 mod misleading;

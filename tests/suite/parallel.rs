@@ -116,7 +116,8 @@ impl Model for Broken {
 
     fn forward(&mut self, _: &[f64]) -> boed::Result<Vec<f64>> {
         std::fs::write("solving", "").unwrap();
-        assert!(!self.panics, "the model broke");
+        // Too long a message for MPI to send before its receiver listens.
+        assert!(!self.panics, "the model broke{}", ", and so on".repeat(1000));
         loop {
             std::thread::park();
         }
@@ -180,8 +181,9 @@ fn tasks_that_mpi_did_not_join_are_refused() {
         let variables = variables.split(' ').map(|pair| pair.split_once('=').unwrap());
         Running::start(scratch.command(BOED, 1).args(["run", "diffusion.toml"]).envs(variables)).wait()
     };
-    let step = "SLURM_NTASKS=4 SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=4";
-    run(&format!("{step} SLURM_PROCID=0")).fails(2, &["launcher mismatch", "4 tasks", "--mpi=pmix"]);
+    let job = "SLURM_JOBID=7 SLURM_JOB_ID=7 SLURM_NODELIST=node1 SLURM_NTASKS=4 SLURM_PROCID=0";
+    let step = format!("{job} SLURM_STEP_ID=0 SLURM_STEPID=0 SLURM_STEP_NUM_TASKS=4");
+    run(&step).fails(2, &["launcher mismatch", "4 tasks", "--mpi=pmix"]);
     let other = run(&format!("{step} SLURM_PROCID=3"));
     assert_eq!((other.status, &*other.stderr), (Some(2), ""));
     // The mpiexec of another MPI.
@@ -189,9 +191,10 @@ fn tasks_that_mpi_did_not_join_are_refused() {
     assert!(!scratch.path("out").exists());
 
     // A batch script, the shell of `salloc`, and that of `srun --pty`, each start one process.
-    run("SLURM_NTASKS=4 SLURM_PROCID=0").ok();
-    run("SLURM_NTASKS=4 SLURM_PROCID=0 SLURM_STEP_ID=4294967290").ok();
-    run(&format!("{step} SLURM_PROCID=0 SLURM_PTY_PORT=1")).ok();
+    run(job).ok();
+    run(&format!("{job} SLURM_STEP_ID=4294967290")).ok();
+    run(&format!("{step} SLURM_PTY_PORT=1")).ok();
+    run(&format!("{step} SLURM_PTY_PORT=1 PMI_SIZE=4 PMI_RANK=0 PMIX_RANK=0")).ok();
 }
 
 #[test]

@@ -136,6 +136,32 @@ impl Drop for Cluster {
 
 #[test]
 #[ignore = "starts SLURM's daemons: run it with `make test-slurm`"]
+fn the_shells_of_salloc_and_srun_run_boed_alone_or_through_a_launcher() {
+    let cluster = Cluster::start();
+    let run = format!("{BOED} run diffusion.toml --json");
+    let lines = format!(
+        "set -e\n{run} >alone.json\n{run} >again.json\nsrun --overlap --mpi=pmix -n 2 {run} >srun.json\n\
+         mpirun -n 2 {run} >mpirun.json\n"
+    );
+    cluster.scratch.write("typed.sh", lines);
+    // `script` gives SLURM the terminal that it wants, and the last command keeps bash from replacing itself.
+    for shell in [
+        "salloc -n 2 srun --interactive --preserve-env --pty",
+        "srun -n 2 --pty",
+        "srun -n 2 --mpi=pmix --pty",
+    ] {
+        let line = format!("{shell} bash -c 'bash typed.sh && touch done'");
+        let done = Running::start(cluster.command("script").args(["-qec", &line, "/dev/null"])).wait();
+        assert!(cluster.scratch.path("done").exists(), "{shell}: {}{}", done.stdout, done.stderr);
+        cluster.scratch.mend("done");
+        for (name, ranks) in [("alone", 1), ("again", 1), ("srun", 2), ("mpirun", 2)] {
+            assert_eq!(cluster.json(&format!("{name}.json"))["ranks"], ranks, "{shell}: {name}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "starts SLURM's daemons: run it with `make test-slurm`"]
 fn the_job_scripts_run_under_slurm() {
     let cluster = Cluster::start();
     let scratch = &cluster.scratch;

@@ -22,6 +22,24 @@ pub fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     out
 }
 
+/// The lower triangle of `a^T a`.
+pub fn lower_gram(a: MatRef<'_, f64>) -> Mat<f64> {
+    use faer::linalg::matmul::triangular::{BlockStructure::*, matmul};
+    let mut out = Mat::zeros(a.ncols(), a.ncols());
+    matmul(
+        out.as_mut(),
+        TriangularLower,
+        Accum::Replace,
+        a.transpose(),
+        Rectangular,
+        a,
+        Rectangular,
+        1.0,
+        Par::Seq,
+    );
+    out
+}
+
 /// Eigenvalues, descending, and eigenvectors of the symmetric matrix whose lower triangle is given.
 pub fn eigen(lower: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
     require_finite(lower)?;

@@ -13,7 +13,7 @@ use std::ops::Range;
 const MERGING: [(usize, f64); 4] = [(4, 0.5), (8, 0.25), (32, 0.08), (usize::MAX, 0.03)];
 
 /// What one triangular factor costs.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Cost {
     pub entries: f64,
     pub flops: f64,
@@ -21,7 +21,7 @@ pub(crate) struct Cost {
 
 impl Cost {
     pub(in crate::solver) fn of(pattern: &Pattern) -> Self {
-        let mut found = Self { entries: 0.0, flops: 0.0 };
+        let mut found = Self::default();
         Structure::new(pattern, |cost| {
             found = cost;
             false
