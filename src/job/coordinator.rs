@@ -1,12 +1,13 @@
 //! Rank 0's part in the offline stage.
 
-use super::offline::{Offline, Part, Task, Work, make, save, validate};
+use super::offline::{Offline, Part, Share, Task, Work, make, make_outline, save, validate};
 use super::summary::{Meter, Summary};
 use crate::sample::{Digest, Record};
 use crate::solver::{self, Stage};
-use crate::store::{self, Claim, Inventory, Journal, Panels, Provenance, STORE, Writer};
+use crate::store::{self, Claim, Inventory, Journal, Outline, Panels, Places, Provenance, STORE, Writer};
 use crate::{Error, Result, World, notice, parallel};
 use boed_core::online::remove_outputs;
+use boed_core::output::Temporary;
 use boed_core::source::{Description, Source};
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -28,8 +29,12 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     } else if let Some(stored) = inventory.any_header().filter(|_| description.candidates.sigma.is_empty()) {
         description.candidates.sigma.clone_from(&stored.candidates.sigma);
     }
-    let mut collector =
-        Collector { writer: None, digests: inventory.digests().collect(), time: Duration::ZERO };
+    let mut collector = Collector {
+        writer: None,
+        digests: inventory.digests().collect(),
+        places: vec![Places::new(); world.size()],
+        time: Duration::ZERO,
+    };
     // A store also records the last request, from which `boed design` starts.
     let up_to_date = work.samples.is_empty() && inventory.whole_store() == Some(&description);
     if !up_to_date && !job.task.is_part() {
@@ -44,7 +49,7 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
         let synced = journal.sync();
         made.and(synced)?;
     }
-    collector.finish_store(&inventory, &work)?;
+    collector.finish_store(job, &inventory, &work, &journal)?;
     // Journals go only once the store is safe.
     world.broadcast(|| Ok(Vec::new()))?;
     if !job.task.is_part() {
@@ -153,12 +158,9 @@ fn make_samples(
             done += 1;
         }
     } else {
-        let mut piece = |ticket: usize| {
-            let index = work.samples[ticket];
-            save(journal, index, &make(source, index)?)
-        };
+        let mut piece = |ticket: usize| make_outline(world, source, journal, work.samples[ticket]);
         let mut collect =
-            |ticket: usize, bytes: &[u8]| collector.put(work.samples[ticket], &store::decode(bytes)?);
+            |ticket: usize, message: &[u8]| collector.put_outline(work.samples[ticket], message);
         done = world.share("samples", work.samples.len(), time_limit, &mut piece, &mut collect)?;
     }
     let left = work.samples.len() - done;
@@ -173,7 +175,9 @@ struct Collector {
     /// Absent where the job writes no store.
     writer: Option<Writer>,
     digests: BTreeMap<usize, Digest>,
-    /// Spent in writing.
+    /// For each rank, where its large matrices go.
+    places: Vec<Places>,
+    /// Spent in the writing that no other rank can share.
     time: Duration,
 }
 
@@ -188,16 +192,53 @@ impl Collector {
         Ok(())
     }
 
-    /// Adds the samples that earlier jobs left, and gives the store its name.
-    fn finish_store(&mut self, inventory: &Inventory, work: &Work) -> Result<()> {
-        let Some(mut writer) = self.writer.take() else { return Ok(()) };
+    fn put_outline(&mut self, index: usize, message: &[u8]) -> Result<()> {
         let start = Instant::now();
-        for (index, _) in inventory.digests() {
-            if work.samples.binary_search(&index).is_err() {
-                writer.put(index, &inventory.record(index)?)?;
+        let outline = Outline::decode(message)?;
+        self.digests.insert(index, Digest::of(&outline.record.sample));
+        if let Some(writer) = &mut self.writer {
+            let places = writer.put_outline(index, &outline)?;
+            if !places.is_empty() {
+                self.places[outline.rank].insert(index, places);
             }
         }
-        writer.finish()?;
+        self.time += start.elapsed();
+        Ok(())
+    }
+
+    /// Adds the samples that earlier jobs left, has every rank write its large matrices, and gives the store its
+    /// name.
+    fn finish_store(
+        &mut self,
+        job: &Offline,
+        inventory: &Inventory,
+        work: &Work,
+        journal: &Journal,
+    ) -> Result<()> {
+        let start = Instant::now();
+        if let Some(writer) = &mut self.writer {
+            for (index, _) in inventory.digests() {
+                if work.samples.binary_search(&index).is_err() {
+                    writer.put(index, &inventory.record(index)?)?;
+                }
+            }
+        }
+        let store = self.writer.take().map(Writer::close).transpose()?;
+        self.time += start.elapsed();
+
+        let file =
+            store.as_ref().and_then(|store| store.path.file_name()).unwrap_or_default().to_string_lossy();
+        let shares: Vec<Share> =
+            self.places.drain(..).map(|places| Share { file: file.to_string(), places }).collect();
+        for (rank, share) in shares.iter().enumerate().skip(1) {
+            job.world.send(rank, serde_json::json!(share).to_string().as_bytes());
+        }
+        shares[0].write(job.out, journal)?;
+        job.world.gather(Vec::new())?;
+
+        let _stage = Stage::Store.enter();
+        let start = Instant::now();
+        store.map(Temporary::commit).transpose()?;
         self.time += start.elapsed();
         Ok(())
     }

@@ -6,7 +6,7 @@
 use super::{Summary, coordinator, worker};
 use crate::sample::{Prepared, Record};
 use crate::solver::Stage;
-use crate::store::{self, Claim, Journal};
+use crate::store::{self, Claim, Journal, Outline, Places};
 use crate::{Result, World, design};
 use boed_core::source::Source;
 use std::ops::Range;
@@ -104,4 +104,35 @@ pub(super) fn save(journal: &mut Journal, index: usize, record: &Record) -> Resu
     let bytes = store::encode(record);
     journal.append(index, &bytes)?;
     Ok(bytes)
+}
+
+/// Makes and saves a sample, and returns its [`Outline`] for the coordinator.
+pub(super) fn make_outline(
+    world: &World,
+    source: &mut dyn Source,
+    journal: &mut Journal,
+    index: usize,
+) -> Result<Vec<u8>> {
+    let record = make(source, index)?;
+    let whole = save(journal, index, &record)?;
+    let _stage = Stage::Store.enter();
+    Ok(Outline::encode(world.rank(), record, whole))
+}
+
+/// What one rank is to write into the unfinished store.
+#[derive(Default, serde::Serialize, serde::Deserialize)]
+pub(super) struct Share {
+    /// The store's name in the output folder.
+    pub file: String,
+    pub places: Places,
+}
+
+impl Share {
+    pub fn write(&self, out: &Path, journal: &Journal) -> Result<()> {
+        if self.places.is_empty() {
+            Ok(())
+        } else {
+            store::fill(&out.join(&self.file), &self.places, journal)
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! The part in the offline stage of every rank but 0.
 
-use super::offline::{Offline, Work, make, save};
+use super::offline::{Offline, Share, Work, make_outline};
 use super::summary::Meter;
 use crate::store::Journal;
 use crate::{Error, Result, World};
@@ -9,8 +9,7 @@ use boed_core::source::Source;
 /// Makes the samples that the coordinator asks for. Each stays in a journal until the store has it.
 pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {
     let meter = Meter::start();
-    let work: Work = serde_json::from_slice(&job.world.receive(0)?)
-        .map_err(|error| Error::Computation(format!("rank 0 runs another build of boed: {error}")))?;
+    let work: Work = receive(job.world)?;
     let mut journal = Journal::new(job.out, &source.describe().fingerprint);
     if work.starts_source {
         source.start(work.prepared)?;
@@ -20,12 +19,19 @@ pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {
         let synced = journal.sync();
         made.and(synced)?;
     }
+    receive::<Share>(job.world)?.write(job.out, &journal)?;
+    job.world.gather(Vec::new())?;
     // The coordinator says when the store is safe.
     job.world.receive(0)?;
     if !job.task.is_part() {
         journal.discard();
     }
     meter.read(job.world).map(drop)
+}
+
+fn receive<T: serde::de::DeserializeOwned>(world: &World) -> Result<T> {
+    serde_json::from_slice(&world.receive(0)?)
+        .map_err(|error| Error::Computation(format!("rank 0 runs another build of boed: {error}")))
 }
 
 fn make_samples(world: &World, source: &mut dyn Source, work: &Work, journal: &mut Journal) -> Result<()> {
@@ -36,10 +42,7 @@ fn make_samples(world: &World, source: &mut dyn Source, work: &Work, journal: &m
         }
     } else {
         let time_limit = source.order().time_limit;
-        let mut piece = |ticket: usize| {
-            let index = work.samples[ticket];
-            save(journal, index, &make(source, index)?)
-        };
+        let mut piece = |ticket: usize| make_outline(world, source, journal, work.samples[ticket]);
         world.share("samples", work.samples.len(), time_limit, &mut piece, &mut |_, _| Ok(()))?;
     }
     // Waiting for the coordinator here, all ranks end a stopped job together and sync their journals.

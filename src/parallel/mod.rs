@@ -12,5 +12,4 @@ pub use launch::launch;
 pub(crate) use launch::{launch_with, mpi_version};
 pub(crate) use memory::{available_memory, peak_memory, reset_peak_memory, share_of_memory};
 pub(crate) use progress::Progress;
-pub(crate) use share::{BATCH, BATCH_BYTES};
 pub use world::World;

@@ -11,8 +11,8 @@ use crate::wire::{Decoder, Encoder};
 use crate::{Result, stop};
 
 /// A rank sends its results once it holds this many, or this many bytes.
-pub(crate) const BATCH: usize = 64;
-pub(crate) const BATCH_BYTES: usize = 128 << 20;
+const BATCH: usize = 64;
+const BATCH_BYTES: usize = 16 << 20;
 
 /// The ticket that says there are no more.
 const NO_MORE: usize = usize::MAX;

@@ -1,11 +1,15 @@
 //! Checksummed arrays, text and attributes in HDF5.
 
 use faer::{Mat, MatRef};
+use hdf5::dataset::{AllocTime, FillTime};
 use hdf5::types::{VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Group, H5Type, Location, Result};
 
 /// An array is checksummed in chunks of about this many entries.
 const CHUNK: usize = 1 << 20;
+
+/// The attribute that stands in for HDF5's checksum on a matrix that is not in chunks.
+const CHECKSUM: &str = "crc32";
 
 pub(super) fn write_array<T: H5Type>(group: &Group, name: &str, shape: &[usize], values: &[T]) -> Result<()> {
     let mut builder = group.new_dataset::<T>();
@@ -19,11 +23,28 @@ pub(super) fn write_array<T: H5Type>(group: &Group, name: &str, shape: &[usize],
     if values.is_empty() { Ok(()) } else { dataset.write_raw(values) }
 }
 
-pub(super) fn write_matrix(group: &Group, name: &str, matrix: &Mat<f64>) -> Result<()> {
+pub(super) fn by_rows(matrix: &Mat<f64>) -> Vec<f64> {
     let (rows, columns) = matrix.shape();
     let mut values = vec![0.0; rows * columns];
     faer::MatMut::from_row_major_slice_mut(&mut values, rows, columns).copy_from(matrix);
-    write_array(group, name, &[rows, columns], &values)
+    values
+}
+
+pub(super) fn write_matrix(group: &Group, name: &str, matrix: &Mat<f64>) -> Result<()> {
+    write_array(group, name, &[matrix.nrows(), matrix.ncols()], &by_rows(matrix))
+}
+
+pub(super) fn checksum(values: &[f64]) -> u32 {
+    crc32fast::hash(bytemuck::cast_slice(values))
+}
+
+/// Makes a matrix whose entries, with this `checksum`, are written later and without HDF5. Returns where in the
+/// file they go.
+pub(super) fn reserve_matrix(group: &Group, name: &str, shape: [usize; 2], checksum: u32) -> Result<u64> {
+    let builder = group.new_dataset::<f64>().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
+    let dataset = builder.shape(shape).create(name)?;
+    set(&dataset, CHECKSUM, checksum)?;
+    dataset.offset().ok_or_else(|| format!("{name} has no place in the file").into())
 }
 
 /// An array of `N` dimensions, and its shape.
@@ -44,10 +65,16 @@ pub(super) fn read_array<T: H5Type, const N: usize>(
 
 pub(super) fn read_numbers<const N: usize>(group: &Group, name: &str) -> Result<(Vec<f64>, [usize; N])> {
     let (values, shape) = read_array::<f64, N>(group, name)?;
-    match values.iter().fold(true, |finite, value| finite & value.is_finite()) {
-        true => Ok((values, shape)),
-        false => Err(format!("{name} holds values that are not finite").into()),
+    if size_of_val(&values[..]) >= super::bulk::LARGE {
+        let dataset = group.dataset(name)?;
+        if Attributes::of(&dataset)?.count(CHECKSUM)?.is_some_and(|sum| sum != checksum(&values) as usize) {
+            return Err(format!("{name} does not match its checksum").into());
+        }
     }
+    if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        return Err(format!("{name} holds values that are not finite").into());
+    }
+    Ok((values, shape))
 }
 
 pub(super) fn read_matrix(group: &Group, name: &str, rows: usize) -> Result<Mat<f64>> {

@@ -6,8 +6,9 @@
 use crate::fingerprint::Fingerprint;
 use crate::{Error, Result};
 use boed_core::output::{sync_folder_of, unique_name};
+use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -29,6 +30,8 @@ pub(crate) struct Journal {
     /// Made for the first sample, so that idle ranks leave no file.
     file: Option<File>,
     synced: Instant,
+    /// Where each sample lies.
+    frames: BTreeMap<usize, Frame>,
 }
 
 impl Journal {
@@ -38,7 +41,13 @@ impl Journal {
 
     pub(super) fn with_ending(folder: &Path, fingerprint: &Fingerprint, ending: &str) -> Self {
         let path = folder.join(FOLDER).join(unique_name()).with_extension(ending);
-        Self { path, fingerprint: fingerprint.to_string(), file: None, synced: Instant::now() }
+        Self {
+            path,
+            fingerprint: fingerprint.to_string(),
+            file: None,
+            synced: Instant::now(),
+            frames: BTreeMap::new(),
+        }
     }
 
     pub fn append(&mut self, index: usize, record: &[u8]) -> Result<()> {
@@ -58,12 +67,22 @@ impl Journal {
                 file
             }
         };
+        self.frames
+            .insert(index, Frame { key: index as u64, start: file.stream_position()?, length: record.len() });
         file.write_all(&frame(index as u64, record))?;
         if self.synced.elapsed() >= SYNC_EVERY {
             file.sync_data()?;
             self.synced = Instant::now();
         }
         Ok(())
+    }
+
+    /// A sample that was appended. The journal's name may be gone by now, if there are no locks.
+    pub(super) fn read(&self, index: usize) -> Result<Vec<u8>> {
+        let found = self.file.as_ref().zip(self.frames.get(&index));
+        let contents = found.map_or(Ok(None), |(file, &frame)| contents(file, frame));
+        let problem = "the journal changed while the job ran. Run the same command again";
+        contents.map_err(Error::io("read", &self.path))?.ok_or_else(|| Error::store(&self.path, problem))
     }
 
     /// Makes all that was appended durable.
@@ -155,11 +174,15 @@ impl Frames {
 
     /// What `frame` holds, if that matches its checksum.
     pub fn contents(&self, frame: Frame) -> io::Result<Option<Vec<u8>>> {
-        let mut bytes = vec![0; HEAD + frame.length + TAIL];
-        self.file.read_exact_at(&mut bytes, frame.start)?;
-        let stored = bytes.split_off(HEAD + frame.length);
-        let sound = stored == crc32fast::hash(&bytes).to_le_bytes();
-        bytes.drain(..HEAD);
-        Ok(sound.then_some(bytes))
+        contents(&self.file, frame)
     }
+}
+
+fn contents(file: &File, frame: Frame) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = vec![0; HEAD + frame.length + TAIL];
+    file.read_exact_at(&mut bytes, frame.start)?;
+    let stored = bytes.split_off(HEAD + frame.length);
+    let sound = stored == crc32fast::hash(&bytes).to_le_bytes();
+    bytes.drain(..HEAD);
+    Ok(sound.then_some(bytes))
 }

@@ -4,6 +4,7 @@
 //! file takes its public name by an atomic rename. `docs/outputs.md` gives the layout.
 
 mod arrays;
+mod bulk;
 mod drawing;
 mod fields;
 mod folder;
@@ -19,6 +20,7 @@ mod texts;
 mod writer;
 
 pub(crate) use boed_core::output::write_atomically;
+pub(crate) use bulk::{Outline, Places, fill};
 pub(crate) use fields::write_fields;
 pub(crate) use folder::Claim;
 pub(crate) use inventory::Inventory;

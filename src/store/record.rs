@@ -2,7 +2,7 @@
 
 mod runs;
 
-use super::arrays::{Attributes, read_matrix, read_numbers, set, write_array, write_matrix};
+use super::arrays::{Attributes, read_matrix, read_numbers, reserve_matrix, set, write_array, write_matrix};
 use super::drawing;
 use crate::sample::{Forecasts, GoalTerms, Maps, Record, Sample, Spectrum};
 use crate::wire::{Decoder, Encoder};
@@ -94,7 +94,26 @@ pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
 }
 
 /// The eigenvectors go last: if the file is later cut off, they are the part that shows it.
-pub(super) fn write(group: &Group, Record { sample, maps }: &Record) -> hdf5::Result<()> {
+///
+/// An [outline](super::Outline) comes with the `checksums` of the matrices that it lacks. Returns their places.
+pub(super) fn write(
+    group: &Group,
+    Record { sample, maps }: &Record,
+    checksums: &[u32],
+) -> hdf5::Result<Vec<u64>> {
+    let mut places = Vec::new();
+    let mut write_spectrum = |group: &Group, spectrum: &Spectrum| {
+        let Spectrum { values, vectors, loss, tail } = spectrum;
+        set(group, "truncation_bound", *loss)?;
+        write_list(group, "tail", tail)?;
+        write_array(group, "eigenvalues", &[values.len()], values)?;
+        if vectors.ncols() == values.len() {
+            return write_matrix(group, "eigenvectors", vectors);
+        }
+        let checksum = *checksums.get(places.len()).ok_or("its eigenvectors are missing")?;
+        places.push(reserve_matrix(group, "eigenvectors", [vectors.nrows(), values.len()], checksum)?);
+        Ok(())
+    };
     if let Some(maps) = maps {
         drawing::write_maps(&group.create_group("maps")?, maps)?;
     }
@@ -120,14 +139,8 @@ pub(super) fn write(group: &Group, Record { sample, maps }: &Record) -> hdf5::Re
     if let Some(sensors) = sample.serves {
         set(group, "serves", sensors as i64)?;
     }
-    write_spectrum(group, &sample.hessian)
-}
-
-fn write_spectrum(group: &Group, spectrum: &Spectrum) -> hdf5::Result<()> {
-    set(group, "truncation_bound", spectrum.loss)?;
-    write_list(group, "tail", &spectrum.tail)?;
-    write_array(group, "eigenvalues", &[spectrum.values.len()], &spectrum.values)?;
-    write_matrix(group, "eigenvectors", &spectrum.vectors)
+    write_spectrum(group, &sample.hessian)?;
+    Ok(places)
 }
 
 /// An empty list is left out.

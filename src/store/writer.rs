@@ -1,6 +1,6 @@
 //! Writes a store under a temporary name, one sample at a time.
 
-use super::{STORE, arrays, group_name, header, record};
+use super::{Outline, STORE, arrays, group_name, header, record};
 use crate::mesh::Mesh;
 use crate::sample::Record;
 use crate::solver::Stage;
@@ -51,22 +51,31 @@ impl Writer {
     }
 
     pub fn put(&mut self, index: usize, record: &Record) -> Result<()> {
+        self.write(index, record, &[]).map(drop)
+    }
+
+    /// Returns the places of the matrices that the outline lacks.
+    pub fn put_outline(&mut self, index: usize, outline: &Outline) -> Result<Vec<u64>> {
+        self.write(index, &outline.record, &outline.checksums)
+    }
+
+    fn write(&mut self, index: usize, record: &Record, checksums: &[u32]) -> Result<Vec<u64>> {
         let _stage = Stage::Store.enter();
         let name = group_name(index, self.samples);
         let group = if index < self.samples { self.file.group(&name) } else { self.file.create_group(&name) };
         group
-            .and_then(|group| record::write(&group, record))
+            .and_then(|group| record::write(&group, record, checksums))
             .map_err(|error| failure(&self.temporary, &error))
     }
 
-    /// Gives the finished store its name, in place of any that was there.
-    pub fn finish(self) -> Result<()> {
+    /// The store under its temporary name. It is whole once the places of all outlines are filled.
+    pub fn close(self) -> Result<Temporary> {
         let _stage = Stage::Store.enter();
         self.file
             .flush()
             .and_then(|()| self.file.close())
             .map_err(|error| failure(&self.temporary, &error))?;
-        self.temporary.commit()
+        Ok(self.temporary)
     }
 }
 

@@ -129,3 +129,22 @@ fn a_long_run_says_so_before_it_starts() {
     let log = Scratch::new().boed(&line).fails(75, &[]).stderr;
     assert!(log.contains("the offline stage will take roughly"), "{log}");
 }
+
+#[test]
+fn each_rank_writes_its_own_large_matrices_and_they_are_checked() {
+    let scratch = Scratch::new();
+    let input = format!("{} --set offline.samples=5 --set design.criterion=variance", crowded(24));
+    let expected = scratch.expected(&input);
+    scratch.boed_on(2, &format!("offline {input} --set offline.time_limit=0 --out o")).fails(75, &[]);
+    // Rank 0 writes the first two samples from their journals, through HDF5.
+    scratch.assert_resumes(3, &input, 3, &expected);
+
+    let store = hdf5::File::open(scratch.path("o/offline.h5")).unwrap();
+    let place = store.dataset("samples/000004/eigenvectors").unwrap().offset().unwrap() as usize;
+    drop(store);
+    let mut bytes = std::fs::read(scratch.path("o/offline.h5")).unwrap();
+    bytes[place + 8000] ^= 1;
+    scratch.write("o/offline.h5", bytes);
+    scratch.boed("design o").fails(1, &["sample 4", "checksum"]);
+    scratch.assert_resumes(2, &format!("{input} --force"), 1, &expected);
+}

@@ -3,7 +3,6 @@
 use crate::input::Method;
 use crate::linalg::PANEL;
 use crate::offline::{DRAWS, Dimensions, Route, Settings, block_width, maps};
-use crate::parallel::{BATCH, BATCH_BYTES};
 use crate::problem::{ModelSizes, Problem};
 use crate::sample::Prepared;
 use crate::truncation::{most_sensors, with_room};
@@ -139,7 +138,6 @@ impl Plan {
         let record = self.record_bytes();
         let maps = WORD
             * (self.size.parameters * self.rank).min(maps::ENTRIES / samples.min(mapped_samples(1))) as f64;
-        let waiting = (record * (samples - 1).min(BATCH) as f64).min(BATCH_BYTES as f64);
-        COPIES * (record + maps) + waiting + ENTRY_BYTES * samples as f64
+        COPIES * (record + maps) + ENTRY_BYTES * samples as f64
     }
 }

@@ -1,11 +1,15 @@
 //! A model of a run's time on `P` ranks with `N` samples, fitted to measured points:
 //!
-//! `T = fixed + ceil(N / P) sample + store(N) + online(N)`
+//! `T = fixed + ceil(N / P) sample + store(N) + online(s N + (1 - s) ceil(N / P))`
 //!
-//! Only the second term is shared among the ranks. The last two are rank 0's, and are straight lines in `N`.
+//! `store` is rank 0's part in writing the store. It and `online` are straight lines, and `s` is the share of the
+//! online stage's work on a sample that the ranks do not divide.
 
 use super::measure::Point;
 use serde::Serialize;
+
+/// `s` is found to one part in this many.
+const SHARES: usize = 200;
 
 /// Seconds against the number of samples. Neither coefficient is negative.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -15,14 +19,17 @@ pub(super) struct Line {
 }
 
 impl Line {
-    /// Least squares on the relative error, so that short runs count as much as long ones.
-    fn fit(points: &[&Point], seconds: impl Fn(&Point) -> f64) -> Self {
-        let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
-            let pairs = points.iter().map(|point| (point.case.samples as f64, seconds(point).max(1e-9)));
-            pairs.map(|(n, t)| term(n, t) / (t * t)).sum()
+    /// Least squares on the relative error, so that short runs count as much as long ones. Each pair is a number of
+    /// samples and its seconds.
+    fn fit(pairs: &[[f64; 2]]) -> Self {
+        let sum = |term: fn(f64, f64) -> f64| -> f64 {
+            pairs.iter().map(|&[n, t]| term(n, t.max(1e-9)) / t.max(1e-9).powi(2)).sum()
         };
-        let (weight, n, nn) = (sum(&|_, _| 1.0), sum(&|n, _| n), sum(&|n, _| n * n));
-        let (t, nt) = (sum(&|_, t| t), sum(&|n, t| n * t));
+        let weight = sum(|_, _| 1.0);
+        let n = sum(|n, _| n);
+        let nn = sum(|n, _| n * n);
+        let t = sum(|_, t| t);
+        let nt = sum(|n, t| n * t);
         let determinant = weight * nn - n * n;
         let line =
             Self { fixed: (nn * t - n * nt) / determinant, per_sample: (weight * nt - n * t) / determinant };
@@ -36,19 +43,49 @@ impl Line {
         }
     }
 
-    fn at(self, samples: usize) -> f64 {
-        self.fixed + self.per_sample * samples as f64
+    fn against_samples(points: &[&Point], seconds: impl Fn(&Point) -> f64) -> Self {
+        Self::fit(&points.iter().map(|point| [point.case.samples as f64, seconds(point)]).collect::<Vec<_>>())
     }
+
+    fn at(self, samples: f64) -> f64 {
+        self.fixed + self.per_sample * samples
+    }
+}
+
+/// The samples whose online work falls to one rank, if the `serial` share of each is not divided.
+fn online_load(serial: f64, ranks: usize, samples: usize) -> f64 {
+    serial * samples as f64 + (1.0 - serial) * samples.div_ceil(ranks) as f64
+}
+
+/// The online stage's line and serial share. Of shares that fit equally well, the largest errs on the slow side.
+fn fit_online(points: &[&Point]) -> (Line, f64) {
+    let mut best = (Line { fixed: 0.0, per_sample: 0.0 }, 1.0);
+    let mut least = f64::INFINITY;
+    for serial in (0..=SHARES).rev().map(|step| step as f64 / SHARES as f64) {
+        let pair = |point: &&Point| {
+            [online_load(serial, point.ranks, point.case.samples), point.seconds.design_stage()]
+        };
+        let pairs: Vec<[f64; 2]> = points.iter().map(pair).collect();
+        let line = Line::fit(&pairs);
+        let error: f64 =
+            pairs.iter().map(|&[load, seconds]| (line.at(load) / seconds.max(1e-9) - 1.0).powi(2)).sum();
+        if error < least - 1e-12 {
+            best = (line, serial);
+            least = error;
+        }
+    }
+    best
 }
 
 #[derive(Debug, Serialize)]
 pub(super) struct CostModel {
     /// Reading the input, setting solvers up, and the rest that no sample is charged for.
     pub fixed: f64,
-    /// One rank's solves, eigenpairs and journal entry for one sample.
+    /// One rank's solves, eigenpairs and writing for one sample.
     pub sample: f64,
     pub store: Line,
     pub online: Line,
+    pub online_serial_share: f64,
     /// How many points it was fitted to, and its largest relative error on their total times.
     pub points: usize,
     pub largest_error: f64,
@@ -75,7 +112,7 @@ impl CostModel {
             let stages = point.stage_seconds.iter().filter(|(stage, _)| *stage != "setup");
             stages.map(|(_, seconds)| seconds).sum::<f64>() - point.seconds.store
         };
-        let sample = Line::fit(points, shared).per_sample;
+        let sample = Line::against_samples(points, shared).per_sample;
         let rest = |point: &&Point| {
             point.seconds.offline
                 - point.seconds.store
@@ -85,11 +122,13 @@ impl CostModel {
         let weight = |point: &&Point| point.seconds.offline.powi(-2);
         let fixed = points.iter().map(|point| weight(point) * rest(point)).sum::<f64>()
             / points.iter().map(weight).sum::<f64>();
+        let (online, online_serial_share) = fit_online(points);
         let mut model = Self {
             fixed: fixed.max(0.0),
             sample,
-            store: Line::fit(points, |point| point.seconds.store),
-            online: Line::fit(points, |point| point.seconds.design_stage()),
+            store: Line::against_samples(points, |point| point.seconds.store),
+            online,
+            online_serial_share,
             points: points.len(),
             largest_error: 0.0,
         };
@@ -102,26 +141,27 @@ impl CostModel {
 
     pub fn project(&self, ranks: usize, samples: usize) -> Projection {
         let solves = |ranks: usize| self.sample * samples.div_ceil(ranks) as f64;
-        let (store_seconds, online_seconds) = (self.store.at(samples), self.online.at(samples));
+        let store_seconds = self.store.at(samples as f64);
+        let online = |ranks: usize| self.online.at(online_load(self.online_serial_share, ranks, samples));
         let offline = |ranks: usize| self.fixed + solves(ranks) + store_seconds;
-        let efficiency = |more: f64| (offline(1) + more) / (ranks as f64 * (offline(ranks) + more));
+        let total = |ranks: usize| offline(ranks) + online(ranks);
         Projection {
             ranks,
             samples,
             solve_seconds: solves(ranks),
             store_seconds,
-            online_seconds,
-            total_seconds: offline(ranks) + online_seconds,
-            offline_efficiency: efficiency(0.0),
-            efficiency: efficiency(online_seconds),
+            online_seconds: online(ranks),
+            total_seconds: total(ranks),
+            offline_efficiency: offline(1) / (ranks as f64 * offline(ranks)),
+            efficiency: total(1) / (ranks as f64 * total(ranks)),
         }
     }
 
     /// What ends the speed-up, first to last, each with the rank count at which it costs as much as the solves.
     pub fn limits(&self, samples: usize) -> Vec<Limit> {
         let serial = [
-            ("rank 0's writing of the store", self.store.at(samples)),
-            ("rank 0's online stage", self.online.at(samples)),
+            ("rank 0's writing of the store", self.store.at(samples as f64)),
+            ("the online stage's undivided part", self.online.at(self.online_serial_share * samples as f64)),
             ("the set-up that every rank repeats", self.fixed),
             // No rank can take less than one sample.
             ("the number of samples", self.sample),

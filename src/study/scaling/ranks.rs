@@ -55,7 +55,8 @@ pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Findings> {
     }
 
     let measured = lines.iter().filter_map(|line| line.last().filter(|_| line.len() > 1)).map(|last| {
-        let (sweep, share) = (last.sweep.name(), percent(last.offline.efficiency));
+        let sweep = last.sweep.name();
+        let share = percent(last.offline.efficiency);
         format!("On {} ranks, the offline stage's {sweep} efficiency is {share}.", last.ranks)
     });
     let limits = model.as_ref().map(|model| model.limits(samples)).unwrap_or_default();
@@ -71,7 +72,9 @@ pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Findings> {
     }
     let mut page = Page::new(&format!("Parallel scaling of {}", first.title), &answer);
     let mut summary = format!("{answer}\n");
-    lines.iter().filter(|line| !line.is_empty()).for_each(|line| show_line(line, &mut page, &mut summary));
+    for line in lines.iter().filter(|line| !line.is_empty()) {
+        show_line(line, &mut page, &mut summary);
+    }
 
     let projection: Vec<Projection> =
         model.iter().flat_map(|model| PROJECTED_RANKS.map(|ranks| model.project(ranks, samples))).collect();
@@ -139,7 +142,8 @@ pub(super) fn compare(points: &[&Point], sweep: Sweep) -> Result<Vec<Comparison>
                 efficiency: speedup * base.ranks as f64 / point.ranks as f64,
             }
         };
-        let (offline, total) = (gain(|point| point.seconds.offline), gain(Point::total_seconds));
+        let offline = gain(|point| point.seconds.offline);
+        let total = gain(Point::total_seconds);
         Comparison { sweep, ranks: point.ranks, samples: point.case.samples, offline, total }
     };
     Ok(line.iter().map(against_first).collect())
@@ -194,7 +198,7 @@ fn show_projection(
     let most = |of: fn(&&Point) -> usize| fitted.iter().map(of).max().unwrap_or(0);
     let text = format!(
         "This is a projection, not a measurement. On P ranks, N samples take {} + {} ceil(N/P) seconds to set up and \
-         solve, {} + {} N to store, and {} + {} N to choose sensors. Points fitted: {}, up to P = {} and N = {}; the \
+         solve, {} + {} N to store, and {} + {} N to choose sensors on one rank; the ranks divide {} of that last term. Points fitted: {}, up to P = {} and N = {}; the \
          largest error on them is {}. The model knows nothing of the network, of a shared file system under load, or \
          of the time that MPI takes to start.",
         number(model.fixed),
@@ -203,6 +207,7 @@ fn show_projection(
         number(model.store.per_sample),
         number(model.online.fixed),
         number(model.online.per_sample),
+        percent(1.0 - model.online_serial_share),
         model.points,
         most(|point| point.ranks),
         most(|point| point.case.samples),
@@ -218,7 +223,7 @@ fn show_projection(
         .dashed("solves", term(|run| run.solve_seconds))
         .dashed("store", term(|run| run.store_seconds))
         .dashed("online", term(|run| run.online_seconds));
-    page.figure(chart.figure("Projected seconds. Only the solves are shared among the ranks."));
+    page.figure(chart.figure("Projected seconds. The store is rank 0's part in writing it."));
     let row = |run: &Projection| {
         let seconds =
             [run.solve_seconds, run.store_seconds, run.online_seconds, run.total_seconds].map(number);

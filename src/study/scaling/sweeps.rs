@@ -28,7 +28,9 @@ pub(super) fn findings(study: &Study) -> Findings {
     }
     let mut page = Page::new(&format!("Scaling of {}", study.title), &answer);
     let mut summary = format!("{answer}\n");
-    notice::warnings().iter().for_each(|text| _ = page.warning(text));
+    for text in notice::warnings() {
+        page.warning(&text);
+    }
     page.facts(&[("Ranks", study.ranks.to_string()), ("Points", study.points.len().to_string())]);
     page.paragraph(
         "Each point is a whole run from an empty folder, without the input's constraints on the design. \
@@ -66,12 +68,25 @@ pub(super) fn findings(study: &Study) -> Findings {
 fn growth(line: &[Point]) -> Option<String> {
     let [first, .., last] = line else { return None };
     let times = |of: fn(&Point) -> f64| format!("{:.2}", of(last) / of(first));
+    let mut levelling = String::new();
+    if let [_, .., before, _] = line
+        && first.sweep != Sweep::Samples
+    {
+        let step = |of: fn(&Point) -> f64| of(last) / of(before);
+        levelling = format!(
+            " Over the last step, from {}, the solves change by {:.2} and the eigenpairs by {:.2}.",
+            size(before),
+            step(|point| point.solves.total() as f64),
+            step(|point| point.eigenpairs.max as f64)
+        );
+    }
     Some(format!(
-        "From {} to {} {}, the solves change by a factor of {} and the offline time by {}.",
+        "From {} to {} {}, the solves change by a factor of {}, the eigenpairs by {} and the offline time by {}.{levelling}",
         size(first),
         size(last),
         first.sweep.name(),
         times(|point| point.solves.total() as f64),
+        times(|point| point.eigenpairs.max as f64),
         times(|point| point.seconds.offline),
     ))
 }
@@ -122,6 +137,10 @@ fn draw(page: &mut Page, line: &[Point]) {
     let solves = curve(from_zero("solves"), "state", &|point| point.solves.state as f64);
     let solves = curve(solves, "prior", &|point| point.solves.prior as f64);
     page.figure(solves.figure("Right-hand sides solved, over all ranks."));
+
+    let kept = curve(from_zero("eigenpairs"), "most", &|point| point.eigenpairs.max as f64);
+    let kept = curve(kept, "fewest", &|point| point.eigenpairs.min as f64);
+    page.figure(kept.figure("Eigenpairs that a sample keeps."));
 
     let stages =
         line[0].stage_seconds.keys().fold(Chart::new(name, "seconds").log_x().log_y(), |chart, stage| {

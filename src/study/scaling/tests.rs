@@ -54,6 +54,18 @@ fn the_fit_recovers_known_coefficients_and_names_the_first_limit() {
 }
 
 #[test]
+fn the_fit_finds_how_much_of_the_online_stage_the_ranks_divide() {
+    let points = [(1, 10), (1, 80), (2, 80), (4, 320)].map(|(ranks, samples)| {
+        let mut point = point(Sweep::Samples, ranks, samples);
+        point.seconds.online = 0.3 + 0.02 * samples as f64 * (0.1 + 0.9 / ranks as f64);
+        point
+    });
+    let model = CostModel::fit(&points.each_ref());
+    assert_near(model.online_serial_share, 0.1);
+    assert_near(model.project(1000, 10_000).online_seconds, 20.48);
+}
+
+#[test]
 fn one_count_of_samples_gives_a_model_that_errs_on_the_slow_side() {
     let points = [1, 2].map(|ranks| point(Sweep::Strong, ranks, 40));
     let model = CostModel::fit(&points.each_ref());
