@@ -39,6 +39,11 @@ impl Base {
         self.multiply(&self.condition(rows), self.root.transpose())
     }
 
+    /// `W columns`: parameters given the data, from white ones.
+    pub fn unwhiten(&self, columns: MatRef<'_, f64>) -> Mat<f64> {
+        self.multiply(&columns.transpose().to_owned(), self.root.transpose()).transpose().to_owned()
+    }
+
     fn multiply(&self, rows: &Mat<f64>, root: MatRef<'_, f64>) -> Mat<f64> {
         let Some(span) = &self.span else { return dense::product(rows.as_ref(), root) };
         let within = dense::product(rows.as_ref(), span.as_ref());

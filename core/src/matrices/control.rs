@@ -73,13 +73,19 @@ pub(super) fn prior(control: &Control, files: &mut Files) -> Result<Vec<Covarian
     Ok(vec![Covariance::diagonal(control.path.display().to_string(), names, deviations)?])
 }
 
-/// `prior` without the parameters that are fixed or tied.
-pub(super) fn adjustable_part(control: &Control, prior: Vec<Covariance>) -> Vec<Covariance> {
+/// `prior` without the parameters that are fixed or tied. One without names follows the control file's order.
+pub(super) fn adjustable_part(control: &Control, mut prior: Vec<Covariance>) -> Result<Vec<Covariance>> {
     let held = held(control);
-    let part = |block: Covariance| {
-        if block.names.is_empty() { block } else { block.keeping(|name| !held.contains(name)) }
-    };
-    prior.into_iter().map(part).collect()
+    for block in &mut prior {
+        let count = block.len();
+        name_side(&mut block.names, count, adjustable_names(control), "parameters", &block.place)?;
+        *block = block.keeping(|name| !held.contains(name));
+    }
+    Ok(prior)
+}
+
+fn adjustable_names(control: &Control) -> Vec<String> {
+    control.adjustable().map(|parameter| parameter.name.clone()).collect()
 }
 
 fn held(control: &Control) -> Names {
@@ -112,7 +118,7 @@ pub(super) fn name_side(
 /// Requires a column of `jacobian` for each adjustable parameter, and no other.
 pub(super) fn match_parameters(control: &Control, jacobian: &mut Matrix, place: &str) -> Result<()> {
     let file = control.path.display().to_string();
-    let names: Vec<String> = control.adjustable().map(|parameter| parameter.name.clone()).collect();
+    let names = adjustable_names(control);
     let count = jacobian.values().ncols();
     name_side(&mut jacobian.columns, count, names.clone(), "parameters", place)?;
     let columns =

@@ -6,6 +6,7 @@ use crate::design::{Criterion, Request};
 use crate::formats::{CandidateTable, Gaps, Matrix};
 use crate::source::Goal;
 use crate::{Context, Result};
+use faer::{Mat, MatRef};
 use std::sync::Arc;
 
 /// All that an input of kind `jacobian` or `ensemble` says.
@@ -66,6 +67,26 @@ pub enum Model {
     },
     /// The outputs' covariance itself. With a `sigma` of 1, it is a whitened Hessian.
     Covariance(Covariance),
+    /// Products with `G = J C^(1/2)`, where the Jacobian `J` cannot be formed. They have no fingerprint, so
+    /// their samples are not for a store.
+    Operators {
+        /// One for each sample.
+        samples: Vec<Arc<dyn LinearOperator>>,
+        /// The names of their rows, or none.
+        names: Vec<String>,
+    },
+}
+
+/// A matrix that is known by its products. It has a row for each output, in that output's own unit.
+pub trait LinearOperator: std::fmt::Debug + Send + Sync {
+    /// Its rows and its columns.
+    fn shape(&self) -> (usize, usize);
+
+    /// The matrix times `columns`.
+    fn apply(&self, columns: MatRef<'_, f64>) -> Result<Mat<f64>>;
+
+    /// Its transpose times `columns`.
+    fn apply_transpose(&self, columns: MatRef<'_, f64>) -> Result<Mat<f64>>;
 }
 
 /// The outputs that could be measured.

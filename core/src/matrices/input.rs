@@ -185,7 +185,7 @@ impl ModelInput {
             let count = first.values().nrows();
             control::name_side(&mut first.rows, count, observations.to_vec(), "observations", place)?;
             let whole = prior.map_or_else(|| control::prior(control, files), Ok)?;
-            prior = Some(control::adjustable_part(control, whole));
+            prior = Some(control::adjustable_part(control, whole)?);
         }
         let unread =
             |place: &String| Operand { place: place.clone(), matrix: None, transposed: self.transposed };

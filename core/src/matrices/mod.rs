@@ -25,6 +25,7 @@ mod input;
 mod jacobian;
 mod layout;
 mod names;
+mod operator;
 mod prior;
 mod rows;
 mod source;
@@ -34,7 +35,7 @@ mod tests;
 mod validation;
 
 pub use covariance::Covariance;
-pub use description::{Matrices, Model, Operand, Sites};
+pub use description::{LinearOperator, Matrices, Model, Operand, Sites};
 pub use input::KINDS;
 pub use source::MatrixSource;
 pub use template::input_for_control_file;

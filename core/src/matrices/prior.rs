@@ -20,7 +20,10 @@ impl Prior {
     pub fn new(blocks: &[Covariance], parameters: &Names, place: &str, context: &Context) -> Result<Self> {
         let mut prior = Self { deviations: vec![1.0; parameters.len()], roots: Vec::new() };
         let Some(first) = blocks.first() else { return Ok(prior) };
-        if !parameters.are_given || blocks.iter().any(|block| block.names.is_empty()) {
+        let names: Vec<String> = blocks.iter().flat_map(|block| block.names.clone()).collect();
+        // Columns without names can still be named by their indices.
+        let can_match = parameters.are_given || names.iter().all(|name| parameters.contains(name));
+        if !can_match || blocks.iter().any(|block| block.names.is_empty()) {
             let size: usize = blocks.iter().map(Covariance::len).sum();
             if size != parameters.len() {
                 let problem =
@@ -35,7 +38,6 @@ impl Prior {
             return Ok(prior);
         }
 
-        let names: Vec<String> = blocks.iter().flat_map(|block| block.names.clone()).collect();
         parameters.require_distinct(place)?;
         parameters.like(format!("parameters of {}", first.place), &names).find(&parameters.labels, place)?;
         let unused: Vec<&String> = names.iter().filter(|name| !parameters.contains(name)).collect();

@@ -2,14 +2,13 @@
 
 use crate::linalg::dense;
 use crate::{Context, Result};
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
 /// Rows that are copied together, so that a matrix in either order is read from the cache.
 const COPIED_TOGETHER: usize = 64;
 
 /// Rows that are multiplied together.
-const BLOCK: usize = 2048;
+const BLOCK: usize = 4096;
 
 /// The first shift that is tried on a Gram matrix, as a share of its trace.
 const SHIFT: f64 = 1e-14;
@@ -114,10 +113,7 @@ fn gram_root(rows: &Mat<f64>, context: &Context) -> Result<(Mat<f64>, f64)> {
     let mut gram = Mat::zeros(rows.ncols(), rows.ncols());
     for start in (0..rows.nrows()).step_by(BLOCK) {
         context.check_stop()?;
-        let block = rows.subrows(start, BLOCK.min(rows.nrows() - start));
-        let whole = BlockStructure::Rectangular;
-        let lower = BlockStructure::TriangularLower;
-        matmul(gram.as_mut(), lower, Accum::Add, block.transpose(), whole, block, whole, 1.0, Par::Seq);
+        gram += dense::lower_gram(rows.subrows(start, BLOCK.min(rows.nrows() - start)));
     }
     let mut shift = (SHIFT * gram.diagonal().column_vector().sum()).max(f64::MIN_POSITIVE);
     loop {

@@ -5,6 +5,7 @@ use super::cost::Sizes;
 use super::ensemble::Field;
 use super::jacobian::Jacobians;
 use super::layout::Layout;
+use super::operator::Operators;
 use super::{Matrices, Model};
 use crate::design::Criterion;
 use crate::fingerprint::Fingerprint;
@@ -23,6 +24,7 @@ pub struct MatrixSource<'a> {
 enum Kind {
     Jacobians(Jacobians),
     Field(Field),
+    Operators(Operators),
 }
 
 /// What every sample is made for.
@@ -51,6 +53,10 @@ impl<'a> MatrixSource<'a> {
                 let (field, layout) = Field::of_covariance(covariance, &problem, &mut fingerprint, context)?;
                 (Kind::Field(field), layout)
             }
+            Model::Operators { samples, names } => {
+                let (operators, layout) = Operators::new(samples, names, &problem, context)?;
+                (Kind::Operators(operators), layout)
+            }
         };
         let truncation = Truncation { tolerance: problem.tolerance, rank: problem.rank };
         layout.digest(&mut fingerprint);
@@ -68,11 +74,16 @@ impl<'a> MatrixSource<'a> {
             return Err(Error::input("design.criterion", problem));
         }
         let variance = criteria().any(|criterion| criterion == Criterion::Variance);
+        if variance && matches!(kind, Kind::Operators(_)) {
+            let problem = "\"variance\" is about the parameters, which an operator hides behind their prior. Give the Jacobian and the prior apart";
+            return Err(Error::input("design.criterion", problem));
+        }
         let needs = Prepared { variance, goal: has_goals, forecasts: has_goals };
 
         let (samples, parameters) = match &kind {
             Kind::Jacobians(jacobians) => (jacobians.samples(), Some(jacobians.parameters())),
             Kind::Field(_) => (1, None),
+            Kind::Operators(operators) => (operators.samples(), Some(operators.parameters())),
         };
         let description = Description {
             input: problem.input,
@@ -114,6 +125,7 @@ impl Source for MatrixSource<'_> {
         let runs = match &self.kind {
             Kind::Jacobians(jacobians) => jacobians.check_all(&self.task).map(|()| None)?,
             Kind::Field(field) => Some(field.columns()),
+            Kind::Operators(_) => None,
         };
         counts.extend(runs.map(|runs| ("Runs", runs)));
         let mut findings = Findings::default();
@@ -141,6 +153,7 @@ impl Source for MatrixSource<'_> {
         let sample = match &self.kind {
             Kind::Jacobians(jacobians) => jacobians.sample(index, &self.task)?,
             Kind::Field(field) => field.sample(&self.task)?,
+            Kind::Operators(operators) => operators.sample(index, &self.task)?,
         };
         Ok(Record { sample, maps: None })
     }

@@ -75,7 +75,11 @@ fn hold_out(
         // Neighbours stay together, since snapshots that are close in time are alike.
         let fold = Fold::new(runs, part * count / parts..(part + 1) * count / parts);
         let mut designs = vec![Vec::new()];
-        designs.extend(fold.search(description, &request, context)?);
+        for (sensors, design) in
+            fold.search(description, &request, context)?.into_iter().zip(&outcome.designs)
+        {
+            designs.push(if design.sensors.is_empty() { Vec::new() } else { sensors });
+        }
         for (sums, sensors) in sums.iter_mut().zip(&designs) {
             context.check_stop()?;
             for (sum, error) in sums.iter_mut().zip(fold.squared_errors(sensors, description.readings)) {
@@ -120,7 +124,9 @@ fn hold_out(
 fn for_parts(request: &Request, outcome: &Outcome, work: f64) -> Request {
     let mut request = request.clone();
     request.criterion = Some(outcome.criterion);
-    if request.information_fraction.take().or(request.min_gain.take()).is_some() {
+    if request.information_fraction.is_some() || request.min_gain.is_some() {
+        request.information_fraction = None;
+        request.min_gain = None;
         request.sensors = outcome.designs.iter().map(|design| design.count.max(1)).collect();
     }
     if work > GREEDY_WORK {

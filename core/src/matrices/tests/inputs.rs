@@ -77,6 +77,13 @@ fn every_format_gives_the_same_sample() {
     same(PEST, &["model.prior=case.unc"], &[]);
     same(PEST, &["model.file=['case.jco', 'j.csv']", "model.existing=existing.csv"], &[]);
     same(PLAIN, &["model.prior=cov.csv"], &[]);
+    same(PEST, &["model.prior=cov.csv"], &[("cov.csv", b"1,0,0\n0,4,0\n0,0,4\n")]);
+    let nameless: [(&str, &[u8]); 3] = [
+        ("j.csv", b"1,5,3\n0,1.5,0.5\n0.25,-1,2\n-2,0,1\n4,0,0\n1,1,1\n"),
+        ("prior.csv", b"name,std\n1,1\n2,2\n0,2\n"),
+        ("existing.csv", b"name,sigma\n2,0.25\n1,0.5\n"),
+    ];
+    same(PLAIN, &["goal[0].name=0"], &nameless);
     same(PLAIN, &["model.file=case.jco", "candidates.names=['h3', 'H4*', '*5']"], &[]);
     same(
         PLAIN,

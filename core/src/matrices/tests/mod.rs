@@ -1,6 +1,7 @@
 //! Samples against the dense formulas.
 
 mod inputs;
+mod operators;
 mod validation;
 
 use super::*;

@@ -97,3 +97,14 @@ fn only_a_small_ensemble_is_told_to_grow() {
     assert!(advice(40).contains("overfits these 40 runs"));
     assert!(!advice(1000).contains("overfits"));
 }
+
+#[test]
+fn a_goal_that_moves_in_only_one_run_has_a_finite_error() {
+    let mut runs = random(4, 20, 5);
+    runs.col_mut(0).copy_from(faer::col![0.0, 0.0, 2.0, 0.0]);
+    for goals in [1, 2] {
+        let error = designed(&runs, goals, 0.0).designs[0].goals[0].validated_std.unwrap();
+        // The run that moves is missed by 2 when it is held out.
+        assert!(error.is_finite() && error >= 1.0, "{error}");
+    }
+}
