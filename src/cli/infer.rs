@@ -36,17 +36,18 @@ impl Infer {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         let problem = self.source.problem()?;
         let out = self.source.out();
-        let scenario = self.scenario.as_ref().map(|name| problem.scenario(name)).transpose()?;
+        let mut scenario = self.scenario.clone();
+        let evidence = match &self.data {
+            Some(path) => Evidence::Measured(Measured::read(path, &problem, &mut scenario)?),
+            None => Evidence::Planned(listed_sensors(&self.sensors, &problem.candidates)?),
+        };
+        let scenario = scenario.map(|name| problem.scenario(&name)).transpose()?;
         if let (None, [first, _, ..]) = (scenario, &problem.about.scenarios[..]) {
             crate::context().warn(format!(
                 "this is for the first scenario, \"{}\". Name the one in which the sensors are read with --scenario",
                 first.name
             ));
         }
-        let evidence = match &self.data {
-            Some(path) => Evidence::Measured(Measured::read(path, &problem)?),
-            None => Evidence::Planned(listed_sensors(&self.sensors, &problem.candidates)?),
-        };
         let mut experiment = Experiment::new(world, &problem)?;
         if !world.is_root() {
             return Ok(());

@@ -37,9 +37,22 @@ impl Reading {
 pub(crate) struct Measured(pub Vec<Reading>);
 
 impl Measured {
-    pub fn read(path: &Path, problem: &Problem) -> Result<Self> {
-        let lines = read_measurements(path, crate::context())?;
+    /// Leaves out the lines of any but the named `scenario`. If none is named, the file may name it.
+    pub fn read(path: &Path, problem: &Problem, scenario: &mut Option<String>) -> Result<Self> {
+        let mut lines = read_measurements(path, crate::context())?;
         let file = path.display().to_string();
+        let named: BTreeSet<String> = lines.iter().filter_map(|line| line.scenario.clone()).collect();
+        if scenario.is_none() && named.len() > 1 {
+            return Err(Error::input(
+                file,
+                "it has the readings of several scenarios; choose one with --scenario",
+            ));
+        }
+        *scenario = scenario.take().or(named.into_iter().next());
+        lines.retain(|line| line.scenario.is_none() || line.scenario == *scenario);
+        if lines.is_empty() {
+            return Err(Error::input(file, "it has no readings in the scenario that --scenario names"));
+        }
         let times = problem.reading_times();
         let steps = problem.physics()?.step_times();
         let step = steps.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);

@@ -14,7 +14,7 @@ use std::path::Path;
 const MOST_FILES: usize = 200;
 /// The page shows each state at so many times, and so many probes' readings against time.
 const MOST_PICTURES: usize = 4;
-const MOST_CURVES: usize = 8;
+const MOST_CURVES: usize = 6;
 
 pub(crate) struct Solve<'a> {
     pub title: &'a str,
@@ -187,10 +187,13 @@ impl Solution {
             let is_steady = (1..self.pictures.len()).all(|picture| values(picture) == values(0));
             for (time, snapshot) in self.pictures.iter().take(if is_steady { 1 } else { MOST_PICTURES }) {
                 let velocity = snapshot.velocity(name).unwrap_or_default();
-                let map = Map::new(Some(problem.mesh())).field(name, &snapshot.states[index].1).range(*range);
+                let map = Map::new(Some(problem.mesh()))
+                    .scene(&problem.about.scene)
+                    .field(name, &snapshot.states[index].1)
+                    .range(*range);
                 let when = time.filter(|_| !is_steady).map(|time| format!(" at time {}", given(time)));
                 let map = map.arrows(&velocity).sensors(&problem.candidates, &[], &[]);
-                page.figure(map.figure(&format!("{name}{}.", when.unwrap_or_default())));
+                page.figure(map.figure(&format!("The state {name}{}.", when.unwrap_or_default())));
             }
         }
         let times = problem.reading_times();
@@ -217,9 +220,9 @@ impl Solution {
 /// A map of each unknown field of `parameter`, and a table of its scalars.
 pub(crate) fn show_unknowns(page: &mut Page, problem: &Problem, parameter: &[f64]) {
     for (unknown, values) in problem.prior.fields(parameter) {
-        let part = unknown.support.as_ref().map(|on| format!(", which matters only on \"{}\"", on.name));
-        let caption = format!("{}{}.", unknown.name, part.unwrap_or_default());
-        page.figure(Map::new(Some(problem.mesh())).field(&unknown.name, values).figure(&caption));
+        let part = unknown.support.as_ref().map(|support| &*support.name);
+        let map = Map::new(Some(problem.mesh())).field(&unknown.name, values).on(part);
+        page.figure(map.figure(&format!("The unknown {}.", unknown.name)));
     }
     let scalars = problem.prior.unknowns.iter().filter(|unknown| unknown.field.is_none());
     let rows: Vec<_> =

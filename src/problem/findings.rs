@@ -64,8 +64,10 @@ impl Problem {
         json.insert("linear".into(), linear.into());
 
         let loads = self.audited_loads()?;
-        for load in loads {
-            lines.push(("Total", format!("{}: {}{}", load.key, brief(load.total), load.when())));
+        for own in loads.chunk_by(|a, b| a.key == b.key && b.scenario.is_some()) {
+            let totals: Vec<f64> = own.iter().map(|load| load.total).collect();
+            let when = if let [only] = own { only.when() } else { ", by scenario".into() };
+            lines.push(("Total", format!("{}: {}{when}", own[0].key, span(&totals))));
         }
         if let Physics::Equations(equations) = physics {
             for unsolved in
@@ -89,11 +91,6 @@ impl Problem {
     }
 
     fn describe(&self, unknown: &Unknown) -> String {
-        let span = |values: &[f64]| {
-            let [low, high] =
-                [f64::min, f64::max].map(|pick| brief(values.iter().copied().fold(values[0], pick)));
-            if low == high { low } else { format!("{low} to {high}") }
-        };
         let kind = if unknown.field.is_some() { "a field" } else { "a scalar" };
         let on = unknown.support.as_ref().map(|support| format!(" on \"{}\"", support.name));
         let mean = span(&self.prior.mean[unknown.rows.clone()]);
@@ -105,4 +102,10 @@ impl Problem {
             std.unwrap_or_default()
         )
     }
+}
+
+/// The least and the greatest of some values.
+fn span(values: &[f64]) -> String {
+    let [low, high] = [f64::min, f64::max].map(|pick| brief(values.iter().copied().fold(values[0], pick)));
+    if low == high { low } else { format!("{low} to {high}") }
 }

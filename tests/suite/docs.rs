@@ -148,12 +148,19 @@ fn every_input_in_the_manual_loads() {
     let mut count = 0;
     for page in pages() {
         for block in blocks(&page).iter().filter(|block| block.language == "toml") {
-            // An input of matrices is a whole one, which its page's commands run.
-            if block.file.is_some() && block.text.contains("kind = \"jacobian\"") {
+            // An input of matrices or equations is a whole one, which its page's commands run.
+            if block.file.is_some()
+                && ["jacobian", "equations"]
+                    .iter()
+                    .any(|kind| block.text.contains(&format!("kind = \"{kind}\"")))
+            {
                 continue;
             }
             // A fragment replaces its tables in a whole input.
             let mut input: toml::Table = whole.parse().unwrap();
+            if block.text.contains("[unknown") {
+                input.remove("prior");
+            }
             input.extend(block.text.parse::<toml::Table>().unwrap());
             let loaded = boed::Input::parse(&input.to_string(), Path::new(""), &[]);
             assert!(loaded.is_ok(), "{}: {}", page.display(), loaded.unwrap_err());

@@ -110,3 +110,44 @@ fn no_example_earns_a_warning() {
         assert_quiet(&scratch, &format!("check {name}.toml"));
     }
 }
+
+#[test]
+fn equations_earn_the_same_warnings_in_any_scenario_and_from_a_solved_velocity() {
+    let scratch = Scratch::new();
+    for name in ["gas-leak", "tracer"] {
+        scratch.boed(&format!("init {name}")).ok();
+    }
+    let west = "--set model.state.c.boundary={on=['left','bottom','holes'],value=0}";
+    assert_warns(
+        &scratch,
+        &format!("check gas-leak.toml {west}"),
+        &["where c has no value", "\"north wind\"", "\"top\" at a rate of 299"],
+    );
+    let narrow = "--set model.state.c.source=leak/1e3+exp(-((x-53)^2+(y-47)^2)/0.1)*step(speed-1.2)/0.1";
+    assert_warns(
+        &scratch,
+        &format!("check gas-leak.toml {narrow}"),
+        &["model.state.c.source", "\"south-west wind\"", "true one is 3.15"],
+    );
+    let downstream = "--set model.state.c.boundary[0].on=right";
+    assert_warns(
+        &scratch,
+        &format!("check tracer.toml {downstream}"),
+        &["where c has no value", "through \"left\""],
+    );
+}
+
+#[test]
+fn check_totals_each_load_and_they_balance() {
+    let scratch = Scratch::new();
+    scratch.boed("init pumping-test").ok();
+    let idle = "--set model.state.h.points[0].rate=-200 --set model.state.h.points[1].rate=0";
+    let found = scratch.boed(&format!("check pumping-test.toml {idle} --json")).json();
+    let totals: Vec<f64> =
+        found["totals"].as_array().unwrap().iter().map(|load| load["total"].as_f64().unwrap()).collect();
+    let area: f64 =
+        found["regions"].as_array().unwrap().iter().map(|region| region["size"].as_f64().unwrap()).sum();
+    assert_close(&totals[0].into(), 3e-4 * area, 1e-12);
+    assert_eq!((totals.len(), totals[3], &found["linear"]), (5, -200.0, &false.into()));
+    assert!(totals.iter().sum::<f64>().abs() < 1e-6, "{totals:?}");
+}

@@ -13,6 +13,7 @@ use std::path::Path;
 const VALUE: Column = &["value", "reading", "measurement"];
 const TIME: Column = &["time", "t"];
 const SIGMA: Column = &["sigma", "σ"];
+const SCENARIO: Column = &["scenario"];
 const READS: Column = &["reads", "quantity"];
 
 /// One reading of one sensor.
@@ -28,6 +29,8 @@ pub struct Measurement {
     pub sigma: Option<f64>,
     /// Which quantity it is, if the table says.
     pub reads: Option<String>,
+    /// The scenario in which it was taken, if the table says.
+    pub scenario: Option<String>,
     /// The line of the file on which it stands.
     pub line: usize,
 }
@@ -41,7 +44,7 @@ fn parse(sheet: &Sheet, context: &Context) -> Result<Vec<Measurement>> {
     let sensor_column =
         [&["sensor", "name", "wellname", "sitename", "stationname", "sensorname"], LABELS, &["index"]]
             .concat();
-    let mut table = Table::parse(sheet, &[&sensor_column, VALUE, TIME, SIGMA, READS], context)?;
+    let mut table = Table::parse(sheet, &[&sensor_column, VALUE, TIME, SIGMA, READS, SCENARIO], context)?;
     let (sensor, value) = if table.header().is_some() {
         (table.require(&sensor_column)?, table.require(VALUE)?)
     } else if table.rows.iter().all(|row| row.width() <= 2) {
@@ -59,6 +62,8 @@ fn parse(sheet: &Sheet, context: &Context) -> Result<Vec<Measurement>> {
     let [values, times, sigmas] = table.numbers(&columns)?.try_into().unwrap_or_default();
     let reads = table.find(READS)?;
     let reads = table.texts(reads);
+    let scenarios = table.find(SCENARIO)?;
+    let scenarios = table.texts(scenarios);
     let are_indices = table.position("index") == Some(sensor);
     let are_either = table.position("sensor") == Some(sensor) || table.header().is_none();
 
@@ -89,6 +94,7 @@ fn parse(sheet: &Sheet, context: &Context) -> Result<Vec<Measurement>> {
             time: times.get(row).copied(),
             sigma,
             reads,
+            scenario: scenarios.get(row).filter(|name| !name.is_empty()).cloned(),
             line,
         });
     }
