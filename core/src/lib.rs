@@ -24,6 +24,7 @@ pub mod report;
 pub mod sample;
 pub mod scene;
 pub mod source;
+pub mod store;
 #[cfg(test)]
 mod testing;
 pub mod truncation;

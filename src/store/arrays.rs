@@ -1,37 +1,48 @@
 //! Checksummed arrays, text and attributes in HDF5.
 
-use faer::{Mat, MatRef};
+use boed_core::store::{self, CHECKSUM, Damage};
+use faer::{Mat, MatMut};
 use hdf5::dataset::{AllocTime, FillTime};
 use hdf5::types::{VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Group, H5Type, Location, Result};
+use ndarray::ArrayView2;
+use std::ops::Range;
 
 /// An array is checksummed in chunks of about this many entries.
 const CHUNK: usize = 1 << 20;
 
-/// The attribute that stands in for HDF5's checksum on a matrix that is not in chunks.
-const CHECKSUM: &str = "crc32";
+/// A matrix is written about this many chunks at a time, so that it is never held twice.
+const BLOCK_CHUNKS: usize = 8;
 
-pub(super) fn write_array<T: H5Type>(group: &Group, name: &str, shape: &[usize], values: &[T]) -> Result<()> {
+/// A compressed dataset has at most this many entries for each byte.
+const MOST_COMPRESSION: u64 = 1000;
+
+/// The rows in each chunk of an array that is not empty.
+fn chunk_rows(shape: &[usize]) -> usize {
+    shape[0].div_ceil(shape.iter().product::<usize>().div_ceil(CHUNK))
+}
+
+fn create<T: H5Type>(group: &Group, name: &str, shape: &[usize]) -> Result<hdf5::Dataset> {
     let mut builder = group.new_dataset::<T>();
-    if !values.is_empty() {
+    if !shape.contains(&0) {
         let mut chunk = shape.to_vec();
-        chunk[0] = shape[0].div_ceil(values.len().div_ceil(CHUNK));
+        chunk[0] = chunk_rows(shape);
         // Without a chunk cache, a full disk fails the write itself and not a later close.
         builder = builder.chunk(chunk).fletcher32().chunk_cache(0, 0, 1.0);
     }
-    let dataset = builder.shape(shape).create(name)?;
+    builder.shape(shape).create(name)
+}
+
+pub(super) fn write_array<T: H5Type>(group: &Group, name: &str, shape: &[usize], values: &[T]) -> Result<()> {
+    let dataset = create::<T>(group, name, shape)?;
     if values.is_empty() { Ok(()) } else { dataset.write_raw(values) }
 }
 
 pub(super) fn by_rows(matrix: &Mat<f64>) -> Vec<f64> {
     let (rows, columns) = matrix.shape();
     let mut values = vec![0.0; rows * columns];
-    faer::MatMut::from_row_major_slice_mut(&mut values, rows, columns).copy_from(matrix);
+    store::copy_in_strips(MatMut::from_row_major_slice_mut(&mut values, rows, columns), matrix.as_ref());
     values
-}
-
-pub(super) fn write_matrix(group: &Group, name: &str, matrix: &Mat<f64>) -> Result<()> {
-    write_array(group, name, &[matrix.nrows(), matrix.ncols()], &by_rows(matrix))
 }
 
 pub(super) fn checksum(values: &[f64]) -> u32 {
@@ -47,42 +58,25 @@ pub(super) fn reserve_matrix(group: &Group, name: &str, shape: [usize; 2], check
     dataset.offset().ok_or_else(|| format!("{name} has no place in the file").into())
 }
 
-/// An array of `N` dimensions, and its shape.
-pub(super) fn read_array<T: H5Type, const N: usize>(
-    group: &Group,
-    name: &str,
-) -> Result<(Vec<T>, [usize; N])> {
-    let dataset = group.dataset(name)?;
-    let shape: [usize; N] =
-        dataset.shape().try_into().map_err(|_| format!("{name} does not have {N} dimensions"))?;
-    let entries = shape.iter().fold(1, |entries: usize, &side| entries.saturating_mul(side));
-    // The factor allows for a store that was repacked with compression.
-    if entries as u64 > dataset.storage_size().saturating_mul(1000) {
-        return Err(format!("{name} claims more entries than the file holds").into());
+pub(super) fn write_matrix(group: &Group, name: &str, matrix: &Mat<f64>) -> Result<()> {
+    let (rows, columns) = matrix.shape();
+    let dataset = create::<f64>(group, name, &[rows, columns])?;
+    if rows * columns == 0 {
+        return Ok(());
     }
-    Ok((if entries == 0 { Vec::new() } else { dataset.read_raw()? }, shape))
-}
-
-pub(super) fn read_numbers<const N: usize>(group: &Group, name: &str) -> Result<(Vec<f64>, [usize; N])> {
-    let (values, shape) = read_array::<f64, N>(group, name)?;
-    if size_of_val(&values[..]) >= super::bulk::LARGE {
-        let dataset = group.dataset(name)?;
-        if Attributes::of(&dataset)?.count(CHECKSUM)?.is_some_and(|sum| sum != checksum(&values) as usize) {
-            return Err(format!("{name} does not match its checksum").into());
-        }
+    let step = BLOCK_CHUNKS * chunk_rows(&[rows, columns]);
+    let mut values = Vec::new();
+    for first in (0..rows).step_by(step) {
+        let count = step.min(rows - first);
+        values.resize(count * columns, 0.0);
+        store::copy_in_strips(
+            MatMut::from_row_major_slice_mut(&mut values, count, columns),
+            matrix.subrows(first, count),
+        );
+        dataset
+            .write_slice(ArrayView2::from_shape((count, columns), &values)?, (first..first + count, ..))?;
     }
-    if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
-        return Err(format!("{name} holds values that are not finite").into());
-    }
-    Ok((values, shape))
-}
-
-pub(super) fn read_matrix(group: &Group, name: &str, rows: usize) -> Result<Mat<f64>> {
-    let (values, shape) = read_numbers::<2>(group, name)?;
-    if shape[0] != rows {
-        return Err(format!("{name} has {} rows, not {rows}", shape[0]).into());
-    }
-    Ok(MatRef::from_row_major_slice(&values, rows, shape[1]).to_owned())
+    Ok(())
 }
 
 fn unicode(text: &str) -> VarLenUnicode {
@@ -94,7 +88,7 @@ pub(super) fn write_texts(group: &Group, name: &str, texts: &[String]) -> Result
     group.new_dataset::<VarLenUnicode>().shape([texts.len()]).create(name)?.write_raw(&texts)
 }
 
-pub(super) fn read_texts(container: &Container) -> Result<Vec<String>> {
+fn read_texts(container: &Container) -> Result<Vec<String>> {
     let lossy = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     match container.read_raw::<VarLenUnicode>() {
         Ok(texts) => Ok(texts.iter().map(|text| lossy(text.as_bytes())).collect()),
@@ -112,32 +106,67 @@ pub(super) fn set_text(location: &Location, name: &str, text: &str) -> Result<()
     set(location, name, unicode(text))
 }
 
-/// The attributes of one object. Each is optional, but one that is there must be readable.
-pub(super) struct Attributes<'a>(&'a Location, Vec<String>);
+/// A group, for the core's reader of stores.
+pub(super) struct Readable(pub Group);
 
-impl<'a> Attributes<'a> {
-    pub fn of(location: &'a Location) -> Result<Self> {
-        Ok(Self(location, location.attr_names()?))
+struct Numbers {
+    dataset: hdf5::Dataset,
+    shape: Vec<usize>,
+}
+
+impl store::Group for Readable {
+    fn members(&self) -> Result<Vec<String>, Damage> {
+        Ok(self.0.member_names()?)
     }
 
-    fn find(&self, name: &str) -> Result<Option<hdf5::Attribute>> {
-        self.1.iter().any(|known| known == name).then(|| self.0.attr(name)).transpose()
+    fn attributes(&self) -> Result<Vec<String>, Damage> {
+        Ok(self.0.attr_names()?)
     }
 
-    pub fn number(&self, name: &str) -> Result<Option<f64>> {
-        match self.find(name)?.map(|attribute| attribute.read_scalar::<f64>()).transpose()? {
-            Some(value) if !(0.0..f64::INFINITY).contains(&value) => {
-                Err(format!("its attribute {name} is {value}").into())
-            }
-            value => Ok(value),
+    fn group(&self, name: &str) -> Result<Box<dyn store::Group>, Damage> {
+        Ok(Box::new(Self(self.0.group(name)?)))
+    }
+
+    fn dataset(&self, name: &str) -> Result<Box<dyn store::Dataset>, Damage> {
+        let dataset = self.0.dataset(name)?;
+        let shape = dataset.shape();
+        let entries = shape.iter().fold(1, |entries: usize, &side| entries.saturating_mul(side));
+        if entries as u64 > dataset.storage_size().saturating_mul(MOST_COMPRESSION) {
+            return Err(format!("{name} claims more entries than the file holds").into());
         }
+        Ok(Box::new(Numbers { dataset, shape }))
     }
 
-    pub fn count(&self, name: &str) -> Result<Option<usize>> {
-        Ok(self.number(name)?.map(|count| count as usize))
+    fn texts(&self, name: &str) -> Result<Vec<String>, Damage> {
+        Ok(read_texts(&*self.0.dataset(name)?)?)
     }
 
-    pub fn text(&self, name: &str) -> Result<Option<String>> {
-        self.find(name)?.map(|attribute| Ok(read_texts(&attribute)?.concat())).transpose()
+    fn number_attribute(&self, name: &str) -> Result<f64, Damage> {
+        Ok(self.0.attr(name)?.read_scalar()?)
+    }
+
+    fn text_attribute(&self, name: &str) -> Result<String, Damage> {
+        Ok(read_texts(&*self.0.attr(name)?)?.concat())
+    }
+}
+
+impl store::Dataset for Numbers {
+    fn shape(&self) -> Vec<usize> {
+        self.shape.clone()
+    }
+
+    fn checksum(&self) -> Result<Option<u32>, Damage> {
+        let is_large = self.shape.iter().product::<usize>() * size_of::<f64>() >= super::bulk::LARGE;
+        if !is_large || !self.dataset.attr_names()?.iter().any(|name| name == CHECKSUM) {
+            return Ok(None);
+        }
+        Ok(Some(self.dataset.attr(CHECKSUM)?.read_scalar()?))
+    }
+
+    fn read(&self, rows: Range<usize>) -> Result<Vec<f64>, Damage> {
+        if rows == (0..self.shape[0]) {
+            return Ok(self.dataset.read_raw()?);
+        }
+        Ok(self.dataset.read_slice_2d((rows, ..))?.into_raw_vec_and_offset().0)
     }
 }

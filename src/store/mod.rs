@@ -33,19 +33,6 @@ pub(crate) use writer::{Provenance, Writer};
 /// The store's name in its folder.
 pub(crate) const STORE: &str = "offline.h5";
 
-const FORMAT: &str = "boed-offline";
-const NEWEST_VERSION: usize = 2;
-
-/// The oldest version whose readers give the right answers. Those of version 1 would ignore scenarios' weights.
-fn version_for(description: &boed_core::source::Description) -> i64 {
-    if description.about.scenarios.is_empty() { 1 } else { 2 }
-}
-
-/// Where sample `index` lies in a store that uses `used` of them. The rest are kept for a later, larger run.
-fn group_name(index: usize, used: usize) -> String {
-    format!("{}/{index:06}", if index < used { "samples" } else { "spare" })
-}
-
 /// The version of the HDF5 library that is loaded.
 pub(crate) fn hdf5_version() -> String {
     let (major, minor, release) = hdf5::library_version();

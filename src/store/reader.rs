@@ -1,13 +1,13 @@
-//! Reads a store, and says plainly when it is none or is damaged.
+//! Opens a store's file, and says plainly when it is none or is damaged.
 
-use super::arrays::Attributes;
-use super::texts::Texts;
-use super::{FORMAT, NEWEST_VERSION, STORE, group_name, header, record};
+use super::STORE;
+use super::arrays::Readable;
 use crate::mesh::Mesh;
 use crate::sample::{Maps, Record, Sample};
 use crate::{Error, Result, stop};
 use boed_core::output::Temporary;
 use boed_core::source::Description;
+use boed_core::store::{Store, damaged};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -16,7 +16,7 @@ const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 pub(crate) struct Reader {
     pub header: Description,
     pub path: PathBuf,
-    file: hdf5::File,
+    store: Store,
     /// The padded copy through which a cut-off store is read.
     _copy: Option<Temporary>,
 }
@@ -57,40 +57,18 @@ impl Reader {
     fn open_file(path: &Path, copy: Option<Temporary>) -> Result<Self> {
         let broken = |error: hdf5::Error| damaged(path, &error.to_string());
         let file = hdf5::File::open(copy.as_ref().map_or(path, |copy| &copy.path)).map_err(broken)?;
-        let attributes = Attributes::of(&file).map_err(broken)?;
-        if !Texts::are_checked(&file).map_err(broken)?
-            && attributes.text("format").map_err(broken)?.as_deref() != Some(FORMAT)
-        {
-            return Err(Error::input(
-                path.display().to_string(),
-                "this HDF5 file is no boed store. To use matrices in it, see `boed import`",
-            ));
-        }
-        match attributes.count("version").map_err(broken)? {
-            Some(1..=NEWEST_VERSION) => {}
-            version => {
-                let problem = format!(
-                    "the store has version {}, and this boed reads up to version {NEWEST_VERSION}. Upgrade boed",
-                    version.unwrap_or(0)
-                );
-                return Err(Error::input(path.display().to_string(), problem));
-            }
-        }
-        Ok(Self { header: header::read(&file).map_err(broken)?, path: path.to_owned(), file, _copy: copy })
+        let store = Store::open(path, Box::new(Readable(file.as_group().map_err(broken)?)))?;
+        Ok(Self { header: store.description.clone(), path: path.to_owned(), store, _copy: copy })
     }
 
     /// The samples that the store should have: those in use, and the spare ones.
     pub(super) fn indices(&self) -> Vec<usize> {
-        let spare = self.file.link_exists("spare").then(|| self.file.group("spare")?.member_names());
-        let spare = spare.and_then(|names| names.ok()).unwrap_or_default();
-        (0..self.header.samples).chain(spare.iter().filter_map(|name| name.parse().ok())).collect()
+        self.store.indices()
     }
 
     pub fn record(&self, index: usize) -> Result<Record> {
         stop::check()?;
-        let group = self.file.group(&group_name(index, self.header.samples));
-        let record = group.and_then(|group| record::read(group, self.header.rows()));
-        record.map_err(|error| damaged(&self.path, &format!("sample {index} cannot be read: {error}")))
+        self.store.record(index)
     }
 
     /// All samples in use, and the first one's maps.
@@ -102,15 +80,8 @@ impl Reader {
 
     /// The mesh, unless the store was imported.
     pub fn mesh(&self) -> Result<Option<Mesh>> {
-        header::read_mesh(&self.file, self.header.candidates.plane)
-            .map_err(|error| damaged(&self.path, &format!("its mesh cannot be read: {error}")))
+        self.store.mesh()
     }
-}
-
-fn damaged(path: &Path, cause: &str) -> Error {
-    let advice =
-        "Repeat the command that made it with --force, which keeps the good samples and computes the rest";
-    Error::store(path, format!("the store is damaged ({cause}). {advice}"))
 }
 
 /// The file's length, and the length that its HDF5 superblock gives.

@@ -1,8 +1,8 @@
-//! One sample's record: as bytes, for journals and messages, and as an HDF5 group.
+//! One sample's record: as bytes, for journals and messages, and written to an HDF5 group.
 
 mod runs;
 
-use super::arrays::{Attributes, read_matrix, read_numbers, reserve_matrix, set, write_array, write_matrix};
+use super::arrays::{reserve_matrix, set, write_array, write_matrix};
 use super::drawing;
 use crate::sample::{Forecasts, GoalTerms, Maps, Record, Sample, Spectrum};
 use crate::wire::{Decoder, Encoder};
@@ -146,84 +146,4 @@ pub(super) fn write(
 /// An empty list is left out.
 fn write_list(group: &Group, name: &str, values: &[f64]) -> hdf5::Result<()> {
     if values.is_empty() { Ok(()) } else { write_array(group, name, &[values.len()], values) }
-}
-
-/// A group and the names in it. Listing fails on a damaged group, where asking for one name would say no.
-struct Members {
-    group: Group,
-    names: Vec<String>,
-}
-
-impl Members {
-    fn of(group: Group) -> hdf5::Result<Self> {
-        Ok(Self { names: group.member_names()?, group })
-    }
-
-    fn has(&self, name: &str) -> bool {
-        self.names.iter().any(|member| member == name)
-    }
-
-    /// Reads a subgroup that may be absent.
-    fn part<T>(&self, name: &str, read: impl FnOnce(&Self) -> hdf5::Result<T>) -> hdf5::Result<Option<T>> {
-        self.has(name).then(|| read(&Self::of(self.group.group(name)?)?)).transpose()
-    }
-
-    /// A list of `length` numbers, or an empty one if it is absent.
-    fn list(&self, name: &str, length: usize) -> hdf5::Result<Vec<f64>> {
-        if !self.has(name) {
-            return Ok(Vec::new());
-        }
-        match read_numbers(&self.group, name)? {
-            (values, [found]) if found == length => Ok(values),
-            (_, [found]) => Err(format!("{name} has {found} entries, not {length}").into()),
-        }
-    }
-}
-
-/// Reads the record of a sample with `rows` readings.
-pub(super) fn read(group: Group, rows: usize) -> hdf5::Result<Record> {
-    let attributes = Attributes::of(&group)?;
-    let members = Members::of(group.clone())?;
-    let sample = Sample {
-        hessian: read_spectrum(&members, rows)?,
-        estimated: attributes.count("estimated")?.is_some_and(|flag| flag != 0),
-        variance: members.part("variance", |variance| read_spectrum(variance, rows))?,
-        goal: members.part("goal", |goal| read_goal(goal, rows))?,
-        serves: attributes.count("serves")?,
-        runs: members.part("runs", |ensemble| runs::read(&ensemble.group, rows))?,
-    };
-    let maps = members.part("maps", |maps| drawing::read_maps(&maps.group))?;
-    let maps = maps.filter(|maps| maps.basis.ncols() <= sample.hessian.values.len());
-    Ok(Record { sample, maps })
-}
-
-fn read_goal(goal: &Members, rows: usize) -> hdf5::Result<GoalTerms> {
-    let cross = read_matrix(&goal.group, "cross", rows)?;
-    let mut forecasts = None;
-    if goal.has("loadings") {
-        let loadings = read_matrix(&goal.group, "loadings", cross.ncols())?;
-        let values = goal.list("values", loadings.ncols())?;
-        let prior_variances = goal.list("prior_variances", loadings.ncols())?;
-        if prior_variances.is_empty() {
-            return Err("its goals have no prior_variances".into());
-        }
-        forecasts = Some(Forecasts { values, prior_variances, loadings });
-    }
-    Ok(GoalTerms { residual: read_spectrum(goal, rows)?, cross, forecasts })
-}
-
-fn read_spectrum(members: &Members, rows: usize) -> hdf5::Result<Spectrum> {
-    let group = &members.group;
-    let (values, [rank]) = read_numbers(group, "eigenvalues")?;
-    let vectors = read_matrix(group, "eigenvectors", rows)?;
-    // A stretch of zeros passes its checksum, which is then zero too, but fails this.
-    let unit = |column: usize| (vectors.col(column).squared_norm_l2() - 1.0).abs() < 1e-3;
-    if vectors.ncols() != rank || !(0..rank).all(unit) {
-        return Err("its eigenvectors are not one unit vector for each eigenvalue".into());
-    }
-    if !values.is_sorted_by(|a, b| a >= b) || values.last().is_some_and(|&last| last < 0.0) {
-        return Err("its eigenvalues are negative or not descending".into());
-    }
-    let loss = Attributes::of(group)?.number("truncation_bound")?.unwrap_or(0.0);
-    Ok(Spectrum { values, vectors, loss, tail: members.list("tail", rows)? })
 }

@@ -1,64 +1,23 @@
-//! The header's strings, kept twice.
-//!
-//! Other programs expect strings of variable length. HDF5 holds those in a heap that has no checksum, and
-//! damage to that heap can change an answer unseen, or crash the library. So boed reads a checksummed copy.
+//! A description's strings: once for other programs, and once with a checksum.
 
-use super::arrays::{self, Attributes};
-use boed_core::source::About;
+use super::arrays::{set_text, write_array, write_texts};
+use boed_core::source::Description;
+use boed_core::store::{CHECKED_TEXT, Texts};
 use hdf5::{File, Result};
-use serde::{Deserialize, Serialize};
+use serde_json::json;
 
-const COPY: &str = "checked_text";
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Texts {
-    pub input: String,
-    pub fingerprint: String,
-    pub names: Vec<String>,
-    pub groups: Vec<String>,
-    #[serde(default)]
-    pub about: About,
-}
-
-impl Texts {
-    /// The group `/candidates` must exist.
-    pub fn write(&self, file: &File) -> Result<()> {
-        let copy = serde_json::to_vec(self).map_err(|error| error.to_string())?;
-        arrays::write_array(file, COPY, &[copy.len()], &copy)?;
-        arrays::set_text(file, "input", &self.input)?;
-        arrays::set_text(file, "fingerprint", &self.fingerprint)?;
-        arrays::set_text(file, "about", &serde_json::json!(self.about).to_string())?;
-        let columns = [("candidates/name", &self.names), ("candidates/group", &self.groups)];
-        columns
-            .into_iter()
-            .filter(|(_, texts)| !texts.is_empty())
-            .try_for_each(|(name, texts)| arrays::write_texts(file, name, texts))
-    }
-
-    /// Whether `file` has the copy. One that another program wrote need not.
-    pub fn are_checked(file: &File) -> Result<bool> {
-        Ok(file.member_names()?.iter().any(|name| name == COPY))
-    }
-
-    pub fn read(file: &File) -> Result<Self> {
-        if Self::are_checked(file)? {
-            let (copy, [_]) = arrays::read_array::<u8, 1>(file, COPY)?;
-            return serde_json::from_slice(&copy).map_err(|error| format!("{COPY}: {error}").into());
+/// The group `/candidates` must exist.
+pub(super) fn write(file: &File, description: &Description) -> Result<()> {
+    let copy = json!(Texts::of(description)).to_string();
+    write_array(file, CHECKED_TEXT, &[copy.len()], copy.as_bytes())?;
+    set_text(file, "input", &description.input)?;
+    set_text(file, "fingerprint", &description.fingerprint.to_string())?;
+    set_text(file, "about", &json!(description.about).to_string())?;
+    let sites = &description.candidates;
+    for (name, texts) in [("candidates/name", &sites.names), ("candidates/group", &sites.groups)] {
+        if !texts.is_empty() {
+            write_texts(file, name, texts)?;
         }
-        let (attributes, candidates) = (Attributes::of(file)?, file.group("candidates")?);
-        let column = |name| match candidates.link_exists(name) {
-            true => arrays::read_texts(&*candidates.dataset(name)?),
-            false => Ok(Vec::new()),
-        };
-        Ok(Self {
-            input: attributes.text("input")?.unwrap_or_default(),
-            fingerprint: attributes.text("fingerprint")?.unwrap_or_default(),
-            names: column("name")?,
-            groups: column("group")?,
-            about: match attributes.text("about")? {
-                Some(json) => serde_json::from_str(&json).map_err(|error| format!("about: {error}"))?,
-                None => About::default(),
-            },
-        })
     }
+    Ok(())
 }

@@ -1,12 +1,13 @@
 //! Writes a store under a temporary name, one sample at a time.
 
-use super::{Outline, STORE, arrays, group_name, header, record};
+use super::{Outline, STORE, arrays, header, record};
 use crate::mesh::Mesh;
 use crate::sample::Record;
 use crate::solver::Stage;
 use crate::{Error, Result};
 use boed_core::output::Temporary;
 use boed_core::source::Description;
+use boed_core::store::group_name;
 use std::path::Path;
 
 /// How a store was made.

@@ -1,0 +1,116 @@
+//! The part of a store that describes its problem.
+
+use super::group::{Node, Read, indices};
+use crate::candidates::Candidates;
+use crate::fingerprint::Fingerprint;
+use crate::limits;
+use crate::mesh::{Group, Groups, Mesh};
+use crate::point::{Plane, Point};
+use crate::source::{About, Description};
+use serde::{Deserialize, Serialize};
+
+/// The dataset that holds [`Texts`] as JSON.
+pub const CHECKED_TEXT: &str = "checked_text";
+
+/// No store has more samples, or more readings for one sensor.
+const MOST_CLAIMED: usize = 1 << 24;
+
+/// A description's strings, which a store keeps twice.
+///
+/// Other programs expect strings of variable length. HDF5 holds those in a heap that has no checksum, and
+/// damage to that heap can change an answer unseen, or crash the library. So boed reads a checksummed copy.
+#[derive(Serialize, Deserialize)]
+pub struct Texts {
+    input: String,
+    fingerprint: String,
+    names: Vec<String>,
+    groups: Vec<String>,
+    #[serde(default)]
+    about: About,
+}
+
+impl Texts {
+    /// The strings of `description`.
+    pub fn of(description: &Description) -> Self {
+        Self {
+            input: description.input.clone(),
+            fingerprint: description.fingerprint.to_string(),
+            names: description.candidates.names.clone(),
+            groups: description.candidates.groups.clone(),
+            about: description.about.clone(),
+        }
+    }
+
+    /// A store that another program wrote need not have the copy.
+    fn read(root: &Node, sites: &Node) -> Read<Self> {
+        if root.has(CHECKED_TEXT) {
+            return root.json(CHECKED_TEXT);
+        }
+        let column = |name| if sites.has(name) { sites.group.texts(name) } else { Ok(Vec::new()) };
+        Ok(Self {
+            input: root.text("input")?.unwrap_or_default(),
+            fingerprint: root.text("fingerprint")?.unwrap_or_default(),
+            names: column("name")?,
+            groups: column("group")?,
+            about: match root.text("about")? {
+                Some(json) => serde_json::from_str(&json).map_err(|error| format!("about: {error}"))?,
+                None => About::default(),
+            },
+        })
+    }
+}
+
+pub(super) fn read(root: &Node) -> Read<Description> {
+    let sites = root.child("candidates")?;
+    let (points, [count, dim]) = read_points(&sites, "coordinates")?;
+    let Texts { input, fingerprint, names, groups, about } = Texts::read(root, &sites)?;
+    let axes = sites.text("axes")?.unwrap_or_default();
+    let plane = Plane::of(&axes.split(' ').collect::<Vec<_>>());
+    let sigma = sites.list("sigma")?;
+    let costs = sites.list("cost")?;
+    let lengths = [names.len(), sigma.len(), costs.len(), groups.len()];
+    if !(1..=limits::CANDIDATES).contains(&count)
+        || lengths.iter().any(|&length| length != 0 && length != count)
+    {
+        return Err("the columns of /candidates differ in length, or are empty".into());
+    }
+    let samples = match root.count("samples")? {
+        Some(samples) => samples,
+        None => root.child("samples")?.members.len(),
+    };
+    let readings = root.count("readings")?.unwrap_or(1);
+    if samples == 0 || readings == 0 || samples.max(readings) > MOST_CLAIMED {
+        return Err(format!("it claims {samples} samples and {readings} readings for each sensor").into());
+    }
+    Ok(Description {
+        input,
+        fingerprint: Fingerprint::parse(&fingerprint),
+        candidates: Candidates { count, dim, plane, points, names, sigma, costs, groups },
+        readings,
+        samples,
+        linear: root.count("linear")?.map_or(samples == 1, |linear| linear != 0),
+        parameters: root.count("parameters")?,
+        states: root.count("states")?,
+        about,
+    })
+}
+
+pub(super) fn read_mesh(mesh: &Node, plane: Plane) -> Read<Mesh> {
+    let (vertices, [_, dim]) = read_points(mesh, "vertices")?;
+    let cells = indices(mesh.array::<2>("cells")?.0);
+    let parts = |kind: &str| -> Read<Vec<Group<u32>>> {
+        let lists = mesh.named_lists(kind)?.into_iter();
+        Ok(lists.map(|((name, number), members)| Group { name, number, members: indices(members) }).collect())
+    };
+    let groups = Groups { boundaries: parts("boundaries")?, regions: parts("regions")? };
+    Ok(Mesh::from_parts(dim, vertices, cells)?.with_groups(plane, groups)?)
+}
+
+fn read_points(group: &Node, name: &str) -> Read<(Vec<Point>, [usize; 2])> {
+    let (values, [count, dim]) = group.array(name)?;
+    if ![0, 2, 3].contains(&dim) {
+        return Err(format!("{name} has {dim} columns").into());
+    }
+    let point = |row: &[f64]| std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0));
+    Ok((values.chunks_exact(dim.max(1)).map(point).collect(), [count, dim]))
+}
