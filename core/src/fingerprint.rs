@@ -11,6 +11,9 @@ use toml::Value;
 const IGNORED: [&str; 6] =
     ["title", "design", "offline.samples", "offline.time_limit", "offline.criteria", "candidates"];
 
+/// The digest of [`Fingerprint::add_recipe`].
+const RECIPE: &str = "recipe";
+
 /// A digest of each table of the input and of the files that it names, so that a difference can be named.
 #[derive(Clone, Debug, Default)]
 pub struct Fingerprint {
@@ -73,11 +76,20 @@ impl Fingerprint {
         Self { released: digests.clone(), digests }
     }
 
-    /// Whether `older` is of the same import, but leaves out how its matrices are to be read, as the first
-    /// release did. Such samples cannot be trusted, and are replaced without asking.
+    /// Takes in how the samples are made from the problem, such as the number of an ensemble's runs. Samples that
+    /// differ only in that are made again without asking.
+    pub fn add_recipe(&mut self, recipe: &str) {
+        self.add(RECIPE, recipe.as_bytes());
+    }
+
+    /// Whether `older` is of the same problem, but has another recipe or none.
     pub fn supersedes(&self, older: &Self) -> bool {
-        let import = older.digests.get("import");
-        older.digests.len() == 1 && import.is_some() && import == self.digests.get("import")
+        let problem = |fingerprint: &Self| {
+            let mut digests = fingerprint.digests.clone();
+            digests.remove(RECIPE);
+            digests
+        };
+        self.digests.contains_key(RECIPE) && problem(self) == problem(older)
     }
 
     /// What `other` has that is different, for a message.

@@ -37,20 +37,8 @@ pub trait Source {
         Ok(Findings::default())
     }
 
-    /// The size of design that a stored sample must [serve](crate::sample::Sample::serves) to be reused.
-    fn sensors_to_serve(&self) -> usize {
-        usize::MAX
-    }
-
-    /// Tells rank 0's source, before it starts, how many `samples` are to be made, and in which `folder` it may
-    /// save its progress within one.
-    fn schedule(&mut self, _folder: &std::path::Path, _samples: usize) -> Result<()> {
-        Ok(())
-    }
-
-    /// Gets ready to make samples with the `prepared` terms. All ranks call it together, and only if there is
-    /// work to do.
-    fn start(&mut self, prepared: Prepared) -> Result<()>;
+    /// Gets ready to make samples. All ranks call it together, and only if there is work to do.
+    fn start(&mut self, schedule: &Schedule) -> Result<()>;
 
     /// Makes a sample.
     fn sample(&mut self, index: usize) -> Result<Record>;
@@ -74,8 +62,22 @@ pub struct Order {
     pub design: Request,
     /// The terms that its criteria need.
     pub needs: Prepared,
+    /// The size of design that a stored sample must [serve](crate::sample::Sample::serves) to be reused. `None`
+    /// asks for samples that serve any.
+    pub sensors: Option<usize>,
     /// The seconds after which no further sample is started.
     pub time_limit: Option<f64>,
+}
+
+/// The work that a source is about to be given.
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule<'a> {
+    /// The terms that the samples are to have.
+    pub prepared: Prepared,
+    /// How many samples all ranks together are to make.
+    pub samples: usize,
+    /// Where it may save its progress within a sample.
+    pub folder: Option<&'a std::path::Path>,
 }
 
 /// What `boed check` prints of a source, beyond its [`Description`].

@@ -44,6 +44,8 @@ impl OfflineInput {
 pub(crate) enum LinearisationPoint {
     PriorSample,
     Map,
+    /// Nowhere: the covariance of forward runs stands in for the Hessian.
+    Ensemble,
 }
 
 /// How the Hessian's eigenpairs are found.
@@ -55,8 +57,11 @@ pub(crate) enum Method {
     Nystrom,
 }
 
-const POINTS: [(&str, LinearisationPoint); 2] =
-    [("prior-sample", LinearisationPoint::PriorSample), ("map", LinearisationPoint::Map)];
+const POINTS: [(&str, LinearisationPoint); 3] = [
+    ("prior-sample", LinearisationPoint::PriorSample),
+    ("map", LinearisationPoint::Map),
+    ("ensemble", LinearisationPoint::Ensemble),
+];
 const METHODS: [(&str, Method); 4] = [
     ("auto", Method::Auto),
     ("exact", Method::Exact),

@@ -8,7 +8,7 @@ use crate::store::{self, Claim, Inventory, Journal, Outline, Panels, Places, Pro
 use crate::{Error, Result, World, notice, parallel};
 use boed_core::online::remove_outputs;
 use boed_core::output::Temporary;
-use boed_core::source::{Description, Source};
+use boed_core::source::{Description, Order, Source};
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
@@ -19,12 +19,11 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     validate(source, matches!(job.task, Task::Run))?;
     let mut description = source.describe();
     let (claim, inventory) = take_inventory(job, &description)?;
-    let work = plan(job, &description, &*source, &inventory)?;
+    let work = plan(job, &description, &source.order(), &inventory)?;
     world.broadcast(|| Ok(serde_json::json!(work).to_string().into_bytes()))?;
 
     if work.starts_source {
-        source.schedule(job.out, work.samples.len())?;
-        source.start(work.prepared)?;
+        source.start(&work.schedule(job.out))?;
         description = source.describe();
     } else if let Some(stored) = inventory.any_header().filter(|_| description.candidates.sigma.is_empty()) {
         description.candidates.sigma.clone_from(&stored.candidates.sigma);
@@ -90,21 +89,16 @@ fn take_inventory(job: &Offline, description: &Description) -> Result<(Claim, In
 }
 
 /// Decides which samples to make.
-fn plan(
-    job: &Offline,
-    description: &Description,
-    source: &dyn Source,
-    inventory: &Inventory,
-) -> Result<Work> {
+fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inventory) -> Result<Work> {
     // What earlier runs prepared stays prepared, so that all samples serve the same criteria.
-    let mut prepared = source.order().needs;
+    let mut prepared = order.needs;
     for (_, digest) in inventory.digests() {
         prepared.variance |= digest.prepared.variance;
         prepared.goal |= digest.prepared.goal;
     }
     let range = job.task.range(description.samples);
     let wanted = range.len();
-    let sensors = source.sensors_to_serve();
+    let sensors = order.sensors.unwrap_or(usize::MAX);
     let is_done = |index| inventory.digest(index).is_some_and(|digest| digest.covers(prepared, sensors));
     let too_coarse = range.clone().filter_map(|index| inventory.digest(index)?.serves).min();
     if let Some(served) = too_coarse.filter(|&served| served < sensors) {

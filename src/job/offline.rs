@@ -8,7 +8,7 @@ use crate::sample::{Prepared, Record};
 use crate::solver::Stage;
 use crate::store::{self, Claim, Journal, Outline, Places};
 use crate::{Result, World, design};
-use boed_core::source::Source;
+use boed_core::source::{Schedule, Source};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -81,6 +81,12 @@ pub(super) struct Work {
     pub prepared: Prepared,
     /// The source must start even with no sample to make if nothing else can tell the noise level.
     pub starts_source: bool,
+}
+
+impl Work {
+    pub fn schedule<'a>(&self, folder: &'a Path) -> Schedule<'a> {
+        Schedule { prepared: self.prepared, samples: self.samples.len(), folder: Some(folder) }
+    }
 }
 
 /// Refuses, before any solve, a run that could not end in a design. One need not be asked for yet unless it

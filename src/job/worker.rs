@@ -12,7 +12,7 @@ pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {
     let work: Work = receive(job.world)?;
     let mut journal = Journal::new(job.out, &source.describe().fingerprint);
     if work.starts_source {
-        source.start(work.prepared)?;
+        source.start(&work.schedule(job.out))?;
     }
     let made = make_samples(job.world, source, &work, &mut journal);
     if made.is_err() || job.task.is_part() {

@@ -2,11 +2,11 @@
 
 pub(crate) use crate::formats::import::Matrices;
 use crate::input::{self, OfflineInput};
-use crate::sample::{Prepared, Record, Sample};
+use crate::sample::{Record, Sample};
 use crate::truncation::Eigenpairs;
 use crate::{Result, context};
 use boed_core::fingerprint::Fingerprint;
-use boed_core::source::{Description, Order, Source};
+use boed_core::source::{Description, Order, Schedule, Source};
 use faer::Mat;
 
 /// The files to import, read and checked.
@@ -31,7 +31,8 @@ impl Import {
                 fingerprint.add("import", bytemuck::cast_slice(matrix.col_as_slice(column)));
             }
         }
-        fingerprint.add("layout", format!("{} {columns}", files.jacobians).as_bytes());
+        // The first release left this out, so its imports are made again.
+        fingerprint.add_recipe(&format!("{} {columns}", files.jacobians));
 
         let order = Order { design: input::design_request(&recorded, &[])?, ..Order::default() };
         let description = Description {
@@ -57,7 +58,7 @@ impl Source for Import {
         self.order.clone()
     }
 
-    fn start(&mut self, _: Prepared) -> Result<()> {
+    fn start(&mut self, _: &Schedule) -> Result<()> {
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! The sources of samples that need PETSc or the command line, and the choice of a source for an input file.
 
+mod ensemble;
 mod forecast;
 mod import;
 mod pde;
@@ -25,7 +26,7 @@ pub(crate) fn with<T>(
             .and_then(|problem| MatrixSource::new(problem, context));
         source.and_then(|source| job(Box::new(source)))
     } else {
-        job(Box::new(Pde::new(world, &problem(document)?)?))
+        job(Pde::new(world, &problem(document)?)?.into_source())
     };
     result.map_err(|error| document.locate(error))
 }

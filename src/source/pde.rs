@@ -1,5 +1,6 @@
 //! A PDE as a source: each sample is the data-space Hessian at one linearisation point.
 
+use super::ensemble::Ensemble;
 use super::forecast::{self, Forecast};
 use crate::input::LinearisationPoint;
 use crate::offline::{Checkpoint, Operator, Settings, Workspace, analyse};
@@ -10,15 +11,14 @@ use crate::store::Panels;
 use crate::truncation::most_sensors;
 use crate::{Error, Mesh, Model, Result, World, inference, limits, notice};
 use boed_core::fingerprint::Fingerprint;
-use boed_core::source::{Description, Findings, Order, Source};
+use boed_core::source::{Description, Findings, Order, Schedule, Source};
 use serde_json::json;
 use std::cell::OnceCell;
-use std::path::Path;
 
 /// A [`Problem`] with its input's model, or with a library user's.
 pub(crate) struct Pde<'p> {
-    world: &'p World,
-    problem: &'p Problem,
+    pub(super) world: &'p World,
+    pub(super) problem: &'p Problem,
     sizes: ModelSizes,
     fingerprint: Fingerprint,
     /// A library user's model, until the source starts.
@@ -82,6 +82,31 @@ impl<'p> Pde<'p> {
             .as_ref()
     }
 
+    /// The source that the input's `offline.point` asks for.
+    pub fn into_source(self) -> Box<dyn Source + 'p> {
+        if self.problem.input.offline.point == LinearisationPoint::Ensemble {
+            Box::new(Ensemble::new(self))
+        } else {
+            Box::new(self)
+        }
+    }
+
+    /// Collective.
+    pub(super) fn start_solvers(&mut self, prepared: Prepared) -> Result<()> {
+        let experiment = match self.model.take() {
+            Some(model) => Experiment::with_model(self.world, self.problem, model)?,
+            None => Experiment::new(self.world, self.problem)?,
+        };
+        let settings = forecast::settings(self.problem, prepared);
+        self.started =
+            Some(Started { experiment, settings, workspace: Workspace::default(), memory_checked: false });
+        Ok(())
+    }
+
+    pub(super) fn experiment(&mut self) -> Result<&mut Experiment<'p>> {
+        Ok(&mut self.started()?.experiment)
+    }
+
     fn started(&mut self) -> Result<&mut Started<'p>> {
         self.started.as_mut().ok_or_else(|| Error::Computation("the source has not been started".into()))
     }
@@ -109,7 +134,15 @@ impl Source for Pde<'_> {
 
     fn order(&self) -> Order {
         let input = &self.problem.input;
-        Order { design: input.design.clone(), needs: input.needs(), time_limit: input.offline.time_limit }
+        Order {
+            design: input.design.clone(),
+            needs: input.needs(),
+            sensors: input
+                .offline
+                .truncates_for_design()
+                .then(|| most_sensors(&input.design, &self.problem.candidates)),
+            time_limit: input.offline.time_limit,
+        }
     }
 
     fn mesh(&self) -> Option<&Mesh> {
@@ -137,39 +170,22 @@ impl Source for Pde<'_> {
         Ok(findings)
     }
 
-    fn sensors_to_serve(&self) -> usize {
-        let input = &self.problem.input;
-        if input.offline.truncates_for_design() {
-            most_sensors(&input.design, &self.problem.candidates)
-        } else {
-            usize::MAX
+    fn start(&mut self, schedule: &Schedule) -> Result<()> {
+        let Self { world, problem, sizes, .. } = *self;
+        let is_shared = self.shares_each_sample();
+        if world.is_root() {
+            if is_shared {
+                let panels =
+                    schedule.folder.map(|folder| Panels::open(folder, &self.fingerprint)).transpose()?;
+                let seconds_left = problem.input.offline.time_limit.map(|limit| limit - world.elapsed());
+                self.checkpoint = Some(Checkpoint::new(panels, seconds_left));
+            }
+            if let Some(estimate) = self.estimate() {
+                let ranks = if is_shared { world.size() } else { world.size().min(schedule.samples.max(1)) };
+                estimate.announce(schedule.samples as f64 / problem.samples(sizes.linear) as f64, ranks);
+            }
         }
-    }
-
-    fn schedule(&mut self, folder: &Path, samples: usize) -> Result<()> {
-        let mut ranks = self.world.size().min(samples.max(1));
-        if self.shares_each_sample() {
-            let seconds_left =
-                self.problem.input.offline.time_limit.map(|limit| limit - self.world.elapsed());
-            self.checkpoint =
-                Some(Checkpoint::new(Some(Panels::open(folder, &self.fingerprint)?), seconds_left));
-            ranks = self.world.size();
-        }
-        if let Some(estimate) = self.estimate() {
-            estimate.announce(samples as f64 / self.problem.samples(self.sizes.linear) as f64, ranks);
-        }
-        Ok(())
-    }
-
-    fn start(&mut self, prepared: Prepared) -> Result<()> {
-        let experiment = match self.model.take() {
-            Some(model) => Experiment::with_model(self.world, self.problem, model)?,
-            None => Experiment::new(self.world, self.problem)?,
-        };
-        let settings = forecast::settings(self.problem, prepared);
-        self.started =
-            Some(Started { experiment, settings, workspace: Workspace::default(), memory_checked: false });
-        Ok(())
+        self.start_solvers(schedule.prepared)
     }
 
     fn sample(&mut self, index: usize) -> Result<Record> {
@@ -209,7 +225,7 @@ impl Source for Pde<'_> {
 
     fn assist(&mut self, index: usize) -> Result<()> {
         let world = self.world;
-        let experiment = &mut self.started()?.experiment;
+        let experiment = self.experiment()?;
         linearise(experiment, index, false)?;
         Operator::new(experiment, Some(world)).serve(world)
     }
@@ -226,7 +242,9 @@ pub(super) fn linearise(experiment: &mut Experiment<'_>, index: usize, goals: bo
     }
     let sample = experiment.sample(draw)?;
     match problem.input.offline.point {
-        LinearisationPoint::PriorSample => experiment.forward(&sample).map(drop),
+        LinearisationPoint::PriorSample | LinearisationPoint::Ensemble => {
+            experiment.forward(&sample).map(drop)
+        }
         LinearisationPoint::Map => inference::linearise_at_map(experiment, sample, draw).map(drop),
     }
 }

@@ -133,7 +133,9 @@ impl Inventory {
         };
         match frames.fingerprint().map_err(Error::io("read", &path))? {
             Some(found) if self.fingerprint.accepts(&found) => {}
-            Some(found) if !force => return Err(foreign(&path, &self.fingerprint, &found)),
+            Some(found) if !force && !self.fingerprint.supersedes(&found) => {
+                return Err(foreign(&path, &self.fingerprint, &found));
+            }
             Some(_) => {
                 return std::fs::remove_file(&path)
                     .or_else(unless_missing)

@@ -320,5 +320,5 @@ fn an_import_is_shared_among_ranks_and_reused_only_as_the_same_kind_of_matrix() 
     assert_eq!(scratch.boed(line).json()["computed_samples"], 0);
     let gain = [4.0f64, 5.0, 6.0].iter().map(|variance| 0.5 * variance.ln()).sum::<f64>() / 3.0;
     crate::support::assert_close(&scratch.boed("evaluate o --sensors 0 --json").json()["eig"], gain, 1e-12);
-    scratch.boed(&line.replace("--hessian", "--jacobian")).fails(2, &["--force"]);
+    assert_eq!(scratch.boed(&line.replace("--hessian", "--jacobian")).json()["computed_samples"], 3);
 }

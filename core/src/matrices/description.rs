@@ -25,6 +25,8 @@ pub struct Matrices {
     pub sites: Sites,
     /// The noise of the candidates that have no `sigma` of their own.
     pub sigma: Option<f64>,
+    /// Instead, the noise of each output: by name, or else in the outputs' order.
+    pub noise: Option<Covariance>,
     /// The outputs that patterns choose from, in order. If empty, those of the matrix.
     pub outputs: Vec<String>,
     /// Whether names match without case, as in PEST.
@@ -117,6 +119,7 @@ impl Matrices {
             goals: Vec::new(),
             sites: Sites::Patterns(vec!["*".into()]),
             sigma: None,
+            noise: None,
             outputs: Vec::new(),
             ignore_case: false,
             tolerance: None,

@@ -127,7 +127,12 @@ impl Layout {
         };
         let mut scene =
             Scene { goals: landmarks(Taken::Goal), existing: landmarks(Taken::Existing), ..Scene::default() };
-        let table = with_noise(table.select(&kept), problem.sigma)?;
+        let mut table = table.select(&kept);
+        if let Some(noise) = &problem.noise {
+            let read: Vec<usize> = kept.iter().map(|&row| reads[row]).collect();
+            table.rows.sigma = noise_of(noise, &table, &read, outputs)?;
+        }
+        let table = with_noise(table, problem.sigma)?;
         let (candidates, bundles) = table.merged()?;
         let positions =
             |rows: &Vec<usize>| rows.iter().filter_map(|&row| table.rows.points.get(row).copied()).collect();
@@ -231,6 +236,26 @@ fn named(table: &CandidateTable, outputs: &Names) -> Result<CandidateTable> {
         table.rows.names.clone_from(&outputs.labels);
     }
     Ok(table)
+}
+
+/// The `noise` of each row of `table`, which reads the output of that place in `read`.
+fn noise_of(noise: &Covariance, table: &CandidateTable, read: &[usize], outputs: &Names) -> Result<Vec<f64>> {
+    if !table.rows.sigma.is_empty() {
+        return Err(noise.error("the candidates have a `sigma` column too. Give only one of the two"));
+    }
+    if !noise.names.is_empty() {
+        let named = outputs.like(format!("names of {}", noise.place), &noise.names);
+        named.require_distinct(&noise.place)?;
+        return Ok(noise.select(&named.find(&table.rows.names, &noise.place)?).deviations);
+    }
+    if noise.len() != outputs.len() {
+        return Err(noise.error(format!(
+            "it has {} values, but there are {} outputs",
+            noise.len(),
+            outputs.len()
+        )));
+    }
+    Ok(noise.select(read).deviations)
 }
 
 /// `table`, with `sigma` in each row that has none.

@@ -10,7 +10,7 @@ use super::{Matrices, Model};
 use crate::design::Criterion;
 use crate::fingerprint::Fingerprint;
 use crate::sample::{Prepared, Record};
-use crate::source::{About, Description, Findings, Order, Source};
+use crate::source::{About, Description, Findings, Order, Schedule, Source};
 use crate::{Context, Error, Result};
 
 /// Makes the samples of a problem that is given by [`Matrices`].
@@ -103,7 +103,7 @@ impl<'a> MatrixSource<'a> {
                 ..About::default()
             },
         };
-        let order = Order { design: problem.design, needs, time_limit: problem.time_limit };
+        let order = Order { design: problem.design, needs, sensors: None, time_limit: problem.time_limit };
         Ok(Self { description, order, kind, task: Task { layout, prepared: needs, truncation, context } })
     }
 }
@@ -139,8 +139,8 @@ impl Source for MatrixSource<'_> {
         Ok(findings)
     }
 
-    fn start(&mut self, prepared: Prepared) -> Result<()> {
-        self.task.prepared = prepared;
+    fn start(&mut self, schedule: &Schedule) -> Result<()> {
+        self.task.prepared = schedule.prepared;
         Ok(())
     }
 
