@@ -3,6 +3,7 @@
 INPUT ?= input/diffusion.toml
 RANKS ?= 2
 BOED := $(or $(CARGO_TARGET_DIR),target)/release/boed
+VENV := target/venv
 
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
@@ -15,7 +16,7 @@ MPIRUN ?= OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rma
 CARGO := if [ -z "$$HDF5_DIR$$PETSC_DIR" ]; then for dir in /usr/lib/*/hdf5/openmpi; do \
 	[ ! -d "$$dir" ] || export HDF5_DIR="$$dir"; done; fi; cargo
 
-.PHONY: run build test lint test-slurm paper bench install
+.PHONY: run build wheel test lint test-slurm paper bench install
 
 run: build
 	@$(MPIRUN) $(BOED) run $(INPUT)
@@ -24,19 +25,33 @@ build:
 	@scripts/setup build
 	@$(CARGO) build --release --locked
 
-test:
+# The tools that build, test and lint the Python package.
+$(VENV)/ready: python/requirements.txt
+	@scripts/setup python
+	@python3 -m venv $(VENV)
+	@$(VENV)/bin/pip install -q --disable-pip-version-check -r python/requirements.txt
+	@touch $@
+
+# The wheel goes to target/wheels. It needs no PETSc, MPI or HDF5.
+wheel: $(VENV)/ready
+	@rm -rf target/wheels
+	@$(VENV)/bin/maturin build -q --release --locked -m python/Cargo.toml --out target/wheels
+	@$(VENV)/bin/pip install -q --disable-pip-version-check --no-deps --force-reinstall target/wheels/*.whl
+
+test: wheel
 	@scripts/setup build
 	@scripts/setup test || echo 'The tests that need these are skipped.'
 	@$(CARGO) test --release --locked
+	@$(VENV)/bin/pytest -q -p no:cacheprovider python/tests
 
-lint:
+lint: $(VENV)/ready
 	@scripts/setup build lint
 	cargo fmt --all --check
-	@$(CARGO) clippy --locked --all-targets -- -D warnings
+	@$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
 	shellcheck -x -P SCRIPTDIR .ci/run scripts/* jobs/* core/tests/data/*/*.sh
 	cppcheck --quiet --enable=warning,portability --error-exitcode=1 tests/data/*.c
-	/usr/bin/python3 -m flake8 --max-line-length 110 benches tests core/tests
-	/usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir target/mypy benches
+	$(VENV)/bin/ruff check --no-cache
+	$(VENV)/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy python/boed benches
 
 # Runs the scripts in jobs/ under a private one-node SLURM.
 test-slurm:
@@ -46,10 +61,11 @@ test-slurm:
 paper: build
 	@$(MPIRUN) $(BOED) study paper --out out/paper
 
-# `make bench PEERS=1` also times hIPPYlib and SciPy. ONLY names some of the benchmarks.
-bench:
+# `make bench PEERS=1` also times hIPPYlib, SciPy and PySensors. ONLY names some of the benchmarks.
+bench: $(if $(PEERS),wheel)
 	@scripts/setup build $(if $(PEERS),peers)
 	@$(if $(PEERS),test -d target/peers/hippylib || /usr/bin/python3 -m pip install -q --no-deps --target target/peers hippylib==3.2.0)
+	@$(if $(PEERS),$(VENV)/bin/pip install -q --disable-pip-version-check python-sensors==0.4.3)
 	@$(CARGO) bench --locked --bench speed -- $(if $(PEERS),--peers) $(ONLY)
 
 install:

@@ -57,6 +57,11 @@ pub fn read_candidates(path: &Path, axes: Option<&[&str]>, context: &Context) ->
     parse(&Sheet::read(path, context)?, axes, context)
 }
 
+/// Reads such a table from CSV `text` in memory, which messages call `place`.
+pub fn candidates_from_text(text: String, place: &str, context: &Context) -> Result<CandidateTable> {
+    parse(&Sheet::of_text(text, place), None, context)
+}
+
 impl CandidateTable {
     /// An error that names the file and the line of a row.
     pub fn error(&self, row: usize, problem: impl Into<String>) -> Error {

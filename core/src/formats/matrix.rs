@@ -87,7 +87,7 @@ impl Matrix {
     }
 
     /// Applies the rule for `gaps`, and finds out whether the entries were saved in single precision.
-    fn settle(mut self, gaps: Gaps, file: &str, context: &Context) -> Result<Self> {
+    pub fn settle(mut self, gaps: Gaps, file: &str, context: &Context) -> Result<Self> {
         let is_odd = |entry: &f64| !entry.is_finite() || is_no_data(*entry);
         if gaps == Gaps::Keep {
             for entry in self.entries.iter_mut().filter(|entry| is_odd(entry)) {

@@ -19,11 +19,11 @@ pub mod testing;
 pub mod text;
 
 pub use arrays::Array;
-pub use candidates::{CandidateTable, read_candidates};
+pub use candidates::{CandidateTable, candidates_from_text, read_candidates};
 pub use columns::{Columns, Wanted, has_columns, read_columns};
 pub use matrix::{Gaps, Matrix, read_matrix};
 pub use measurements::{Measurement, read_measurements};
 pub use number::parse_number;
 pub(crate) use number::{excerpt, is_no_data, significant_digits};
 pub use sheet::split_spec;
-pub use table::{csv_bytes, csv_text};
+pub use table::{csv_bytes, csv_text, name_in};

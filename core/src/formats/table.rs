@@ -300,7 +300,7 @@ impl<'a> Table<'a> {
 }
 
 /// The name in a cell, without the guard of [`csv_text`] or the `="007"` that keeps a spreadsheet from dropping zeros.
-pub(super) fn name_in(cell: &str) -> String {
+pub fn name_in(cell: &str) -> String {
     let unguarded = cell.strip_prefix('\'').filter(|rest| is_formula(rest));
     let kept_as_text = || cell.strip_prefix("=\"")?.strip_suffix('"');
     typed(unguarded.or_else(kept_as_text).unwrap_or(cell))

@@ -17,7 +17,7 @@ use serde_json::Value;
 use std::path::Path;
 
 /// Every file that a design can come with.
-const FILES: [&str; 8] = [
+pub const FILES: [&str; 8] = [
     "design.json",
     "sensors.csv",
     "worth.csv",

@@ -1,0 +1,7 @@
+"""``python -m boed`` is the command ``pyboed``."""
+
+import sys
+
+from ._command import main
+
+sys.exit(main())

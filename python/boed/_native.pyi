@@ -1,0 +1,34 @@
+"""The Rust module. A function that takes `warnings` appends its own to that list."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._convert import Matrix, Model, Vector
+from ._hdf5 import Group
+
+_Answer: TypeAlias = tuple[dict[str, bytes], str]
+
+FILES: list[str]
+
+def is_matrices(warnings: list[str], path: Path, settings: list[str]) -> bool: ...
+def run_input(
+    warnings: list[str],
+    path: Path,
+    settings: list[str],
+    read_dataset: Callable[[Path, str | None], tuple[NDArray[np.float64], bool]],
+) -> _Answer: ...
+def run_matrices(
+    warnings: list[str],
+    model: Model,
+    candidates: str | None,
+    noise: Matrix | Vector | None,
+    existing: Matrix | Vector | None,
+    settings: list[str],
+) -> _Answer: ...
+def run_store(warnings: list[str], path: Path, root: Group, settings: list[str]) -> _Answer: ...
+def save(folder: Path, files: Mapping[str, bytes]) -> None: ...
+def cell_text(cell: str) -> str: ...

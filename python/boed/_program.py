@@ -1,0 +1,38 @@
+"""Inputs with a PDE, which the full program runs."""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import _native
+from ._result import Result, warn
+
+BAD_INPUT = 2
+
+
+def run(path: Path, out: str | os.PathLike[str] | None, settings: Sequence[str]) -> Result:
+    program = shutil.which("boed")
+    if program is None:
+        raise ValueError(
+            f"{path}: this input states a PDE, which needs the full program, and `boed` is not on the PATH. "
+            "`make install` in boed's source folder builds it, with PETSc and MPI. This package by itself runs "
+            'inputs of kind "jacobian" and "ensemble"'
+        )
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch if out is None else out)
+        words = [program, "run", str(path), "--json", f"--out={folder}", *(f"--set={key}" for key in settings)]
+        done = subprocess.run(words, capture_output=True, encoding="utf-8", errors="replace", check=False)
+        try:
+            printed = json.loads(done.stdout)
+        except json.JSONDecodeError:
+            raise RuntimeError(f"{program} ended with status {done.returncode}: {done.stderr}") from None
+        warn(printed.get("warnings", []))
+        if done.returncode != 0:
+            raise (ValueError if done.returncode == BAD_INPUT else RuntimeError)(printed.get("error", done.stderr))
+        files = {name: (folder / name).read_bytes() for name in _native.FILES if (folder / name).exists()}
+    sensors = (design.get("names", design["sensors"]) for design in printed["designs"])
+    return Result(files, "".join(f"Sensors: {', '.join(map(str, design))}\n" for design in sensors))
