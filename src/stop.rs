@@ -86,7 +86,6 @@ fn set_alarm() {
 }
 
 /// Puts the alarm off by so many `seconds`, for a job that has results to write after a signal.
-#[allow(dead_code)]
 pub(crate) fn grant(seconds: u32) {
     GRANTED.store(seconds, Relaxed);
     if RECEIVED.load(Relaxed) != 0 {

@@ -27,7 +27,7 @@ pub struct Candidates {
 }
 
 /// A candidate as a user refers to it. Names can be numbers, so each source says which it means.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Site {
     /// Its number, from 0.
     Index(usize),

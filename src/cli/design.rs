@@ -1,7 +1,7 @@
 //! `boed design`.
 
 use super::{Options, Printer};
-use crate::job::Online;
+use crate::job::{self, Online};
 use crate::store::Reader;
 use crate::{Result, World, input};
 use std::path::{Path, PathBuf};
@@ -12,7 +12,8 @@ use std::path::{Path, PathBuf};
 
 Examples:
   boed design out/site/offline.h5 --set 'design.sensors=[5, 10, 20]'
-  boed design out/site/offline.h5 --set design.algorithm=exact --set design.time_limit=120")]
+  boed design out/site/offline.h5 --set design.algorithm=exact --set design.time_limit=120
+  mpirun -n 8 boed design out/site/offline.h5     shares many samples among the ranks")]
 pub(super) struct Design {
     /// An offline.h5, or its folder
     store: PathBuf,
@@ -22,7 +23,11 @@ pub(super) struct Design {
 
 impl Design {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        let (store, overrides) = (Reader::open(&self.store)?, &self.options.overrides);
+        if !world.is_root() {
+            return job::assist(world);
+        }
+        let store = Reader::open(&self.store)?;
+        let overrides = &self.options.overrides;
         let folder = store.path.parent().unwrap_or(Path::new(""));
         let out = self.options.out.as_deref().unwrap_or(folder);
         let online = Online {
@@ -31,6 +36,6 @@ impl Design {
             settings: &input::recorded_settings(&store.header.input, overrides)?,
             out,
         };
-        printer.answer(&online.run(&store, None, world.size())?, out)
+        printer.answer(&online.run(world, &store, None)?, out)
     }
 }

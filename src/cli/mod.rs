@@ -183,9 +183,9 @@ impl Cli {
             Command::Solve(command) => command.execute(world, printer).map_err(unsaved),
             Command::Check(command) => command.execute(world, printer),
             Command::Study(command) => command.execute(world, printer),
+            Command::Design(command) => command.execute(world, printer),
             // The rest need one rank.
             _ if !world.is_root() => Ok(()),
-            Command::Design(command) => command.execute(world, printer),
             Command::Init(command) => command.execute(printer),
             Command::Completions { shell } => {
                 let mut script = Vec::new();

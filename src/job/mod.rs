@@ -4,6 +4,7 @@ mod coordinator;
 mod infer;
 mod offline;
 mod online;
+mod search;
 mod solve;
 mod summary;
 mod worker;
@@ -11,6 +12,7 @@ mod worker;
 pub(crate) use infer::{Evidence, Infer};
 pub(crate) use offline::{Offline, Part, Task, validate};
 pub(crate) use online::{Answer, Online};
+pub(crate) use search::assist;
 pub(crate) use solve::{Solve, show_unknowns};
 pub(crate) use summary::{Seconds, Summary};
 
@@ -52,19 +54,20 @@ pub fn run(world: &World, problem: &Problem, model: impl Model, options: &RunOpt
     Ok(answer.map_or_else(Vec::new, |answer| answer.outcome.designs))
 }
 
-/// The offline stage on all ranks, then the online stage on rank 0, which alone gets the answer. The report
-/// bears `name` unless the input has a title. Collective.
+/// The offline stage, then the online stage. Rank 0 alone gets the answer. The report bears `name` unless the
+/// input has a title. Collective.
 pub(crate) fn run_both(
     offline: &Offline,
     mut source: Box<dyn Source + '_>,
     name: &str,
 ) -> Result<Option<Answer>> {
-    let Some((summary, _claim)) = offline.run(&mut *source)? else { return Ok(None) };
+    let stored = offline.run(&mut *source)?;
     let request = source.order().design;
     // Its solvers or matrices would stand in the search's way.
     drop(source);
+    let Some((summary, _claim)) = stored else { return assist(offline.world).map(|()| None) };
     let store = Reader::open(&summary.store)?;
     let settings = input::recorded_settings(&store.header.input, &[])?;
     let online = Online { name, request: &request, settings: &settings, out: offline.out };
-    online.run(&store, Some(summary), offline.world.size()).map(Some)
+    online.run(offline.world, &store, Some(summary)).map(Some)
 }

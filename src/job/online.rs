@@ -1,11 +1,12 @@
 //! The online stage of a job: from a store to designs and their files.
 
 use super::Summary;
+use super::search::Team;
 use crate::design::{self, Outcome, Request};
 use crate::sample::Digest;
 use crate::solver::Stage;
 use crate::store::Reader;
-use crate::{Result, parallel};
+use crate::{Error, Result, World, parallel, stop};
 use boed_core::online::Stored;
 use boed_core::source::Description;
 use serde_json::Value;
@@ -33,30 +34,78 @@ pub(crate) struct Answer {
 
 impl Online<'_> {
     /// Chooses sensors and writes all outputs. `offline` is the summary of the stage that made `store`, if
-    /// that was part of this run.
-    pub fn run(&self, store: &Reader, offline: Option<Summary>, ranks: usize) -> Result<Answer> {
+    /// that was part of this run. This is rank 0's part; all others must call [`assist`](super::assist).
+    ///
+    /// A signal ends it with an error, after it has written the best designs so far.
+    pub fn run(&self, world: &World, store: &Reader, offline: Option<Summary>) -> Result<Answer> {
         let _stage = Stage::Design.enter();
+        let answer = self.answer(world, store, offline).map_err(|error| match error {
+            Error::Stopped(reason) => Error::remote(
+                75,
+                format!(
+                    "stopped by {reason} before any design was found. The samples are saved: the same command starts \
+                     the search again"
+                ),
+            ),
+            error => error,
+        })?;
+        match &answer.outcome.stopped_by {
+            Some(reason) => {
+                let report = self.out.join("report.html");
+                let message = format!(
+                    "stopped by {reason}. The best design so far is written: see {}",
+                    report.display()
+                );
+                Err(Error::remote(75, message))
+            }
+            None => Ok(answer),
+        }
+    }
+
+    fn answer(&self, world: &World, store: &Reader, offline: Option<Summary>) -> Result<Answer> {
         let start = Instant::now();
         let description = &store.header;
         design::validate(self.request, &description.candidates, crate::context())?;
-        let (samples, _) = store.samples()?;
+        let team = Team::assemble(world, store, self.request)?;
+        let mut samples = team.load()?;
         let mesh = store.mesh()?;
         let load = start.elapsed().as_secs_f64();
 
+        let mut others_peak_memory = 0;
+        let mut shared_outcome = None;
+        if team.size() > 1 {
+            let shared = team.lead(&samples)?;
+            samples.extend(shared.outlines);
+            others_peak_memory = shared.peak_memory;
+            shared_outcome = Some(shared.outcome);
+        }
         let record = |index| store.record(index);
         let stored = Stored { description, samples: &samples, maps: Some(&record), mesh: mesh.as_ref() };
-        let outcome = stored.search(self.request, crate::context())?;
+        let outcome = match shared_outcome {
+            Some(outcome) => outcome,
+            None => stored.search(self.request, crate::context())?,
+        };
 
         let mut summary = offline.unwrap_or_else(|| {
             let digests: Vec<Digest> = samples.iter().map(Digest::of).collect();
-            Summary::new(description, &digests, store.path.clone(), ranks)
+            Summary::new(description, &digests, store.path.clone(), world.size())
         });
+        summary.design_ranks = Some(team.size());
         summary.seconds.load = load;
         summary.seconds.online = start.elapsed().as_secs_f64() - load;
-        summary.usage.peak_memory_bytes = summary.usage.peak_memory_bytes.max(parallel::peak_memory());
-        let outputs =
-            stored.outputs(self.request, &outcome, &summary, self.name, self.settings, crate::context())?;
+        let usage = &mut summary.usage;
+        usage.peak_memory_bytes =
+            usage.peak_memory_bytes.max(others_peak_memory).max(parallel::peak_memory());
+        let outputs_of = |stored: Stored| {
+            stored.outputs(self.request, &outcome, &summary, self.name, self.settings, crate::context())
+        };
+        let outputs = match outputs_of(stored) {
+            // A signal forbids reading the maps, and the design matters more than they do.
+            Err(Error::Stopped(_)) => outputs_of(Stored { maps: None, ..stored })?,
+            outputs => outputs?,
+        };
         outputs.write(self.out)?;
+        stop::grant(0);
         Ok(Answer { summary, outcome, description: description.clone(), json: outputs.json })
     }
 }

@@ -18,6 +18,9 @@ pub(crate) struct Summary {
     /// How many samples this run computed.
     pub computed_samples: usize,
     pub ranks: usize,
+    /// How many of them shared the search, if there was one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub design_ranks: Option<usize>,
     #[serde(flatten)]
     pub usage: Usage,
     pub seconds: Seconds,
@@ -66,6 +69,7 @@ impl Summary {
             serves: digests.iter().filter_map(|digest| digest.serves).min(),
             computed_samples: 0,
             ranks,
+            design_ranks: None,
             usage: Usage::default(),
             seconds: Seconds::default(),
             store,

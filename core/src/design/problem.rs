@@ -35,6 +35,8 @@ pub struct Problem<'a> {
 pub struct Thresholds {
     /// Matrices of a higher order are never multiplied out from their eigenpairs.
     pub dense_order: usize,
+    /// Swaps rule candidates out by cheap bounds once the design's size times their number reaches this.
+    pub screened_pairs: usize,
     /// Samples are summed, and dealt to ranks, in blocks that have about this many rows in all.
     pub block_rows: usize,
     /// Another rank takes part only if each then has this many rows, over all its samples.
@@ -43,7 +45,7 @@ pub struct Thresholds {
 
 impl Default for Thresholds {
     fn default() -> Self {
-        Self { dense_order: 2048, block_rows: 2048, rank_rows: 8192 }
+        Self { dense_order: 2048, screened_pairs: 16_384, block_rows: 2048, rank_rows: 8192 }
     }
 }
 

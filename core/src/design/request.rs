@@ -40,7 +40,7 @@ impl Algorithm {
 }
 
 /// The least and most sensors that a group may hold.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct GroupLimit {
     /// The least.
     pub min: usize,
@@ -49,7 +49,7 @@ pub struct GroupLimit {
 }
 
 /// The `[design]` table.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Request {
     /// One design is made for each count, in this order. Empty when the key is absent.
     pub sensors: Vec<usize>,

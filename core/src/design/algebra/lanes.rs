@@ -40,7 +40,7 @@ pub(crate) fn zeroed(buffer: &mut Vec<f64>, len: usize) -> &mut [f64] {
 
 /// `y = f(y, inputs)`, entry by entry.
 #[inline(always)]
-fn update<const N: usize>(y: &mut [f64], inputs: [&[f64]; N], f: impl Fn(f64, [f64; N]) -> f64) {
+pub(crate) fn update<const N: usize>(y: &mut [f64], inputs: [&[f64]; N], f: impl Fn(f64, [f64; N]) -> f64) {
     let len = y.len();
     let (vectors, rest) = y.as_chunks_mut::<LANES>();
     let mut sources = [(&[][..], &[][..]); N];
@@ -116,7 +116,7 @@ pub(crate) fn combine_streams<'a>(y: &mut [f64], weights: &[f64], vector: impl F
 
 /// As [`combine`], for rows that lie `stride` apart. Four rows a pass spare loads and stores of `y`.
 #[inline(always)]
-fn combine_strided(y: &mut [f64], sign: f64, weights: &[f64], rows: &[f64], stride: usize) {
+pub(crate) fn combine_strided(y: &mut [f64], sign: f64, weights: &[f64], rows: &[f64], stride: usize) {
     let (fours, rest) = weights.as_chunks::<4>();
     let from = |t: usize| &rows[t * stride..];
     for (t, w) in (0..).step_by(4).zip(fours) {

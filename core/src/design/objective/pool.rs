@@ -79,6 +79,7 @@ pub(crate) struct Pool<'a> {
     ranks: Option<&'a dyn Ranks>,
     rank: usize,
     layout: Layout,
+    held: Range<usize>,
     /// What asked for a stop, once all ranks know of it.
     stopped_by: OnceCell<String>,
     /// Whether a stop abandons the work in hand.
@@ -89,11 +90,13 @@ impl<'a> Pool<'a> {
     pub fn new(problem: &Problem<'a>) -> Self {
         let layout = problem.layout();
         let ranks = problem.ranks.filter(|_| layout.ranks > 1);
+        let rank = ranks.map_or(0, Ranks::rank);
         Self {
             context: problem.context,
             ranks,
-            rank: ranks.map_or(0, Ranks::rank),
+            rank,
             layout,
+            held: layout.held(rank),
             stopped_by: OnceCell::new(),
             interruptible: Cell::new(false),
         }
@@ -101,7 +104,7 @@ impl<'a> Pool<'a> {
 
     /// The samples of this rank. A local call.
     pub fn held(&self) -> Range<usize> {
-        self.layout.held(self.rank)
+        self.held.clone()
     }
 
     /// Turns every rank's `values` into those of all ranks, end to end in the ranks' order.
@@ -120,6 +123,9 @@ impl<'a> Pool<'a> {
     pub fn sum(&self, out: &mut Vec<f64>, len: usize, add: &mut Summand) -> Result<()> {
         out.clear();
         out.resize(len, 0.0);
+        if self.layout.samples <= self.layout.block {
+            return add(self.held(), out);
+        }
         // Sending may wait for the receiver, so it comes after this rank's own work.
         let mut outbox = Vec::new();
         self.sum_blocks(0..self.layout.blocks(), out, add, &mut outbox)?;
@@ -145,7 +151,7 @@ impl<'a> Pool<'a> {
         }
         if blocks.len() == 1 {
             let samples = layout.samples_in(blocks);
-            let first = self.held().start;
+            let first = self.held.start;
             return add(samples.start - first..samples.end - first, out);
         }
         let middle = blocks.start.midpoint(blocks.end);

@@ -4,7 +4,7 @@ use super::Objective;
 use super::aggregate::column;
 use super::update::{Scratch, State};
 use crate::Result;
-use crate::design::algebra::lanes::vectorised;
+use crate::design::algebra::lanes::{LANES, axpy, vectorised};
 
 /// The state is rebuilt after this many updates, even where no drift has shown.
 const REBUILD_AFTER: usize = 512;
@@ -18,6 +18,10 @@ const SORTING_PASSES: usize = 48;
 /// Where the objective is no mean, this share of a candidate's mean gain is added to its gain. It decides among
 /// candidates that do nothing for the worst samples, as all do when those need a sensor each.
 const TIE_BREAK: f64 = 1e-10;
+
+/// A candidate is ruled out only if it falls short by more than this share of the objective, which is far more than a
+/// tie.
+const SCREENING_MARGIN: f64 = 1e-9;
 
 /// The objective's value at one design, and the gain from every change to it.
 pub(crate) struct Tracker<'a> {
@@ -213,6 +217,61 @@ impl<'a> Tracker<'a> {
         Ok(())
     }
 
+    /// As [`Self::gains`] without `sensor`, but exact only for that sensor and for the accepted candidates that may be
+    /// the best. Other accepted ones get some value that is clearly below the best.
+    pub fn replacement_gains(
+        &mut self,
+        sensor: usize,
+        accept: impl Fn(usize) -> bool,
+        out: &mut Vec<f64>,
+    ) -> Result<()> {
+        let Objective { problem, aggregate, planes, terms, .. } = self.objective;
+        let is_screened = planes.readings == 1
+            && self.trace_passes() > 0
+            && terms[0].len() == 1
+            && aggregate.is_mean()
+            && self.sensors.len() * planes.candidates >= problem.thresholds.screened_pairs;
+        let Some(slot) = self.slot(sensor).filter(|_| is_screened) else {
+            return self.gains(Some(sensor), out);
+        };
+        // The count is that of a full scan, so that screening changes no result.
+        self.count_scan(Some(slot));
+        let margin = SCREENING_MARGIN * self.value().abs() + 4.0 * self.objective.rounding;
+        let Self { states, scratch, shares, .. } = self;
+
+        aggregate.weighted_sum(shares, out, 2 * planes.width, |held, share, out| {
+            vectorised(
+                #[inline(always)]
+                || states[held][0].add_brackets(&terms[held][0], *planes, slot, share, scratch, out),
+            );
+            Ok(())
+        })?;
+        let starts = contenders(out, planes.candidates, sensor, margin, accept);
+        let mut corrections = Vec::new();
+        aggregate.weighted_sum(shares, &mut corrections, LANES * starts.len(), |held, share, out| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    states[held][0].add_corrections(
+                        &terms[held][0],
+                        *planes,
+                        slot,
+                        &starts,
+                        share,
+                        scratch,
+                        out,
+                    )
+                },
+            );
+            Ok(())
+        })?;
+        for (start, corrections) in starts.into_iter().zip(corrections.chunks_exact(LANES)) {
+            axpy(&mut out[start..][..LANES], 1.0, corrections);
+        }
+        out.truncate(planes.candidates);
+        Ok(())
+    }
+
     /// Sets `out` to each candidate's mean gain under the reweighting `shares`.
     pub fn mean_gains(&mut self, shares: &[f64], out: &mut Vec<f64>) -> Result<()> {
         self.count_scan(None);
@@ -283,6 +342,31 @@ impl<'a> Tracker<'a> {
         }
         Ok(self.value() - aggregate.combine(&self.values_without(Some(slot))?))
     }
+}
+
+/// The starts of the runs of [`LANES`] candidates that hold the `incumbent`, or an accepted candidate that may gain
+/// most. `brackets` has a plane of middles and a plane of half widths.
+fn contenders(
+    brackets: &[f64],
+    candidates: usize,
+    incumbent: usize,
+    margin: f64,
+    accept: impl Fn(usize) -> bool,
+) -> Vec<usize> {
+    let (middles, half_widths) = brackets.split_at(brackets.len() / 2);
+    let lower = |v: usize| middles[v] - half_widths[v];
+    let mut assured = lower(incumbent);
+    for v in 0..candidates {
+        if lower(v) > assured && accept(v) {
+            assured = lower(v);
+        }
+    }
+    let contends =
+        |v: usize| v == incumbent || (middles[v] + half_widths[v] >= assured - margin && accept(v));
+    (0..candidates)
+        .step_by(LANES)
+        .filter(|start| (*start..candidates.min(start + LANES)).any(contends))
+        .collect()
 }
 
 /// Adds `share` times each candidate's gain in one sample to `out`.

@@ -7,11 +7,13 @@
 //!
 //! Throughout, `m` is the number of chosen rows, and `n` the length of a row of planes.
 
+mod screening;
+
 use super::kernel::Planes;
 use super::term::{Form, Term, Workspace};
 use crate::design::algebra::lanes::{
-    Blocks, add_square, add_symmetric, axpy, combine, combine_and_subtract, dot, packed, row, row_mut, scale,
-    subtract, zeroed,
+    Blocks, add_square, add_symmetric, axpy, combine, combine_and_subtract, combine_strided, dot, packed,
+    row, row_mut, scale, subtract, zeroed,
 };
 
 /// The relative error in a pivot at which the state is rebuilt.
@@ -19,6 +21,9 @@ const DRIFT: f64 = 1e-10;
 
 /// A removal that shrinks a diagonal entry of `P` by this factor has cancelled too many of its digits.
 const CANCELLATION: f64 = 1e-4;
+
+/// This many columns of `B` stay in the cache for designs of up to about a hundred rows.
+const STRIP: usize = 1024;
 
 /// What the formulas keep for one term.
 #[derive(Clone, Default)]
@@ -160,45 +165,62 @@ impl State {
     /// Adds `rows`, one at a time. [`Scratch::fetch`] must have read them.
     #[inline(always)]
     pub fn add(&mut self, term: &Term, planes: Planes, rows: &[usize], scratch: &mut Scratch) {
-        let Scratch { kernel_rows, target_rows, coefficients, column: b, c, .. } = scratch;
+        let Scratch { kernel_rows, target_rows, coefficients, column: b, wq: wb, c, .. } = scratch;
         let n = planes.span();
         let width = planes.width;
         let multiples = term.coefficients();
         for (j, index) in rows.iter().enumerate() {
             let at = planes.position(*index);
             let new = row_mut(kernel_rows, n, j);
-            let rounding = 64.0 * f64::EPSILON * new[at];
             gather(coefficients, new, &self.positions);
-            combine(new, -1.0, coefficients, &self.solved);
-            // The pivot is now known in two ways, and their difference shows the drift.
-            let excess = new[at].max(0.0);
-            let tracked_excess = self.schur[packed(at / width, at / width) * width + at % width];
-            let pivot = 1.0 + excess;
-            self.stale |= (excess - tracked_excess).abs() > DRIFT * pivot + rounding;
-            scale(new, pivot.recip());
-            add_square(&mut self.schur, width, -pivot, new);
             b.clear();
             b.extend(self.solved.chunks_exact(n).map(|source| source[at]));
-            self.value += multiples.logdet * excess.ln_1p();
-            if multiples.trace != 0.0 {
-                // c = u^T W u_v for every v, where u belongs to the new reading.
-                let norm = if term.target().is_some() {
+            // The pivot is now known in two ways, and their difference shows the drift.
+            let excess = (new[at] - dot(coefficients, b)).max(0.0);
+            let tracked_excess = self.schur[packed(at / width, at / width) * width + at % width];
+            let pivot = 1.0 + excess;
+            self.stale |= (excess - tracked_excess).abs() > DRIFT * pivot + 64.0 * f64::EPSILON * new[at];
+
+            // c = u^T W u_v for every v, where u belongs to the new reading. It starts without the part in `B`, which
+            // is -wb^T B.
+            wb.clear();
+            match term.form {
+                Form::Logdet(_) => {}
+                Form::Divergence => {
+                    zeroed(c, n);
+                    wb.extend(b.iter().map(|entry| -entry));
+                }
+                Form::Trace(_) => {
                     row(target_rows, n, j).clone_into(c);
                     combine(c, -1.0, b, &self.target_rows);
-                    gather(coefficients, c, &self.positions);
-                    combine_and_subtract(c, -1.0, coefficients, &mut self.solved, b, new);
+                    gather(wb, c, &self.positions);
                     append_row(&mut self.target_rows, row(target_rows, n, j));
-                    self.value += multiples.trace * c[at] / pivot;
-                    c[at]
-                } else {
-                    combine_and_subtract(zeroed(c, n), 1.0, b, &mut self.solved, b, new);
-                    self.value += multiples.trace * (c[at] - excess) / pivot;
-                    1.0 + c[at]
-                };
+                }
+            }
+            // Strip by strip, so that `B` comes from memory once.
+            for start in (0..n).step_by(STRIP) {
+                let strip = start..n.min(start + STRIP);
+                let solved = self.solved.get_mut(start..).unwrap_or_default();
+                let new = &mut new[strip.clone()];
+                combine_strided(new, -1.0, coefficients, solved, n);
+                scale(new, pivot.recip());
+                if !wb.is_empty() {
+                    combine_strided(&mut c[strip], -1.0, wb, solved, n);
+                }
+                for (target, entry) in solved.chunks_mut(n).zip(&*b) {
+                    axpy(&mut target[..new.len()], -entry, new);
+                }
+            }
+
+            add_square(&mut self.schur, width, -pivot, new);
+            self.value += multiples.logdet * excess.ln_1p();
+            if multiples.trace != 0.0 {
+                let is_divergence = term.target().is_none();
+                let norm = if is_divergence { 1.0 + c[at] } else { c[at] };
+                let rise = if is_divergence { c[at] - excess } else { c[at] };
+                self.value += multiples.trace * rise / pivot;
                 axpy(c, -0.5 * norm, new);
                 add_symmetric(&mut self.norms, width, -1.0, new, c);
-            } else {
-                subtract(&mut self.solved, b, new);
             }
             append_row(&mut self.solved, new);
             self.positions.push(at);

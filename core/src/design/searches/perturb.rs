@@ -47,6 +47,7 @@ pub(super) fn search(walk: &mut Walk, mut best: Found, seed: u64, clock: &Clock)
     let losses = best.sensors[rules.fixed.len()..].iter().map(|v| walk.loss(*v));
     let temperature = TEMPERATURE * losses.sum::<Result<f64>>()? / movable as f64;
 
+    let start_value = best.value;
     let mut current = best.clone();
     // The best value since the walk last started anew, and the rounds since that.
     let mut record = best.value;
@@ -79,7 +80,8 @@ pub(super) fn search(walk: &mut Walk, mut best: Found, seed: u64, clock: &Clock)
         }
     }
     walk.selection.set(&best.sensors);
-    swap::descend(walk, clock)
+    // The design that it started from has been through the swaps already.
+    if best.value > start_value { swap::descend(walk, clock) } else { Ok(best) }
 }
 
 /// Forces random candidates in, or throws random sensors out, and refills. Returns whether the result is

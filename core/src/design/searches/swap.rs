@@ -87,7 +87,7 @@ fn trade(walk: &mut Walk, best: &mut Found, clock: &Clock) -> Result<bool> {
             improved |= fill_or_revert(walk, best, Preference::GainPerCost, &[sensor])?;
         }
     }
-    walk.scan(None)?;
+    walk.scan()?;
     let mut outsiders: Vec<usize> =
         rules.free.iter().copied().filter(|v| !walk.selection.contains(*v)).collect();
     outsiders.sort_by(|u, v| walk.gains[*v].total_cmp(&walk.gains[*u]));

@@ -117,10 +117,10 @@ impl<'a> Walk<'a> {
         self.tracker()?.loss(sensor)
     }
 
-    /// Sets `gains` to each candidate's gain over the selection less `without`.
-    pub fn scan(&mut self, without: Option<usize>) -> Result<()> {
+    /// Sets `gains` to each candidate's gain over the selection.
+    pub fn scan(&mut self) -> Result<()> {
         self.tracker.move_to(self.selection.sensors())?;
-        self.tracker.gains(without, &mut self.gains)
+        self.tracker.gains(None, &mut self.gains)
     }
 
     /// The accepted candidate that gains most, by the last scan. An `incumbent` keeps its place in a tie.
@@ -172,11 +172,11 @@ impl<'a> Walk<'a> {
         let best = match preference {
             Preference::Scores(scores) => return Ok(by_score(scores, &self.selection).or(Some(first))),
             Preference::Gain => {
-                self.scan(None)?;
+                self.scan()?;
                 self.best_gain(None, accept)?
             }
             Preference::GainPerCost => {
-                self.scan(None)?;
+                self.scan()?;
                 let least_cost = 1e-12 * rules.budget.unwrap_or(0.0) + NO_COST;
                 for (v, gain) in self.gains.iter_mut().enumerate() {
                     *gain /= rules.cost(v).max(least_cost);
@@ -200,8 +200,9 @@ impl<'a> Walk<'a> {
 
     /// Puts the best candidate in the place of `sensor`, and returns it.
     pub fn exchange(&mut self, sensor: usize) -> Result<usize> {
-        self.scan(Some(sensor))?;
+        self.tracker.move_to(self.selection.sensors())?;
         self.selection.remove(sensor);
+        self.tracker.replacement_gains(sensor, |v| self.selection.is_completed_by(v), &mut self.gains)?;
         let best =
             self.best_gain(Some(sensor), |selection, v| selection.is_completed_by(v))?.unwrap_or(sensor);
         self.selection.add(best);

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::context::Host;
-use crate::design::{Layout, Outcome, Ranks, Thresholds};
+use crate::design::{Layout, Outcome, Ranks, Thresholds, choose};
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -33,6 +33,28 @@ fn a_whole_search_on_low_rank_kernels_matches_the_dense_one() {
                 assert_near(got, expected, 1e-8);
             }
         }
+    }
+}
+
+#[test]
+fn screening_changes_no_swap() {
+    let spans = [(3.0, 4.0), (0.0, 2.0), (9.0, 12.0)];
+    for seed in 0..36 {
+        let (top, decades) = spans[seed as usize / 12];
+        let sizes =
+            Sizes { candidates: 70, parameters: 30, samples: 2, top, decades, degenerate: true, ..PLAIN };
+        let case = if seed % 4 == 0 { Case::smooth(9, seed) } else { Case::weighted(sizes, seed) };
+        let criterion =
+            [Criterion::LaplaceKl, Criterion::Variance, Criterion::GoalVariance][seed as usize % 3];
+        let request = Request {
+            min_distance: (seed % 5 < 2).then_some(0.12),
+            ..request(criterion, Algorithm::Swap, 9)
+        };
+        let design = |screened_pairs| {
+            let thresholds = Thresholds { screened_pairs, ..Thresholds::default() };
+            choose(&Problem { thresholds, ..case.problem() }, &request).unwrap()
+        };
+        assert_eq!(design(0), design(usize::MAX), "{seed}");
     }
 }
 
@@ -72,7 +94,8 @@ impl Host for Fuse {
     }
 }
 
-const SHARE_ALL: Thresholds = Thresholds { dense_order: 2048, block_rows: 30, rank_rows: 1 };
+const SHARE_ALL: Thresholds =
+    Thresholds { dense_order: 2048, screened_pairs: 0, block_rows: 30, rank_rows: 1 };
 
 /// Every rank's answer. The last one alone is asked to stop, after `checks` checks.
 fn on_ranks(case: &Case, request: &Request, size: usize, checks: usize) -> Vec<Result<Outcome>> {

@@ -1,0 +1,158 @@
+//! The search for designs, on as many ranks as it is worth.
+//!
+//! Each of them reads its own samples from the store, and all run the same search. Rank 0 leads: it says what to
+//! do, and keeps the outcome.
+
+use crate::design::{self, Layout, Outcome, Request, Thresholds};
+use crate::parallel::{self, FirstRanks};
+use crate::sample::{Sample, Spectrum};
+use crate::solver::Stage;
+use crate::store::Reader;
+use crate::wire::{Decoder, Encoder};
+use crate::{Error, Result, World, notice, stop};
+use faer::Mat;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+/// The time that a search gets after a signal, beyond the usual. Batch systems commonly kill a job after 30 seconds.
+const SECONDS_TO_WIND_UP: u32 = 20;
+
+/// What rank 0 tells the others, after the store's path.
+#[derive(serde::Serialize, serde::Deserialize)]
+struct Assignment {
+    /// How many ranks are to take part.
+    ranks: usize,
+    /// See [`identity`].
+    store: String,
+    request: Request,
+}
+
+/// The ranks that share one search.
+pub(super) struct Team<'a> {
+    ranks: FirstRanks<'a>,
+    store: &'a Reader,
+    request: &'a Request,
+}
+
+/// What rank 0 has once a shared search is over.
+pub(super) struct Shared {
+    pub outcome: Outcome,
+    /// The other ranks' samples, in order, with only the eigenvalues of their Hessians.
+    pub outlines: Vec<Sample>,
+    /// Of the other rank that needed most.
+    pub peak_memory: u64,
+}
+
+/// Text that tells a store from another that a rank might find at the same path.
+fn identity(store: &Reader) -> String {
+    let length = store.path.metadata().map(|file| file.len()).ok();
+    format!("{:?} {} {length:?}", store.header.fingerprint, store.header.samples)
+}
+
+fn layout(store: &Reader, available: usize) -> Layout {
+    Layout::new(store.header.samples, store.header.rows(), available, Thresholds::default())
+}
+
+impl<'a> Team<'a> {
+    /// Calls in the ranks that are worth having. This is rank 0's part; all others must call [`assist`].
+    pub fn assemble(world: &'a World, store: &'a Reader, request: &'a Request) -> Result<Self> {
+        let wanted = layout(store, world.size()).ranks();
+        let assignment = Assignment { ranks: wanted, store: identity(store), request: request.clone() };
+        world.broadcast(|| Ok(store.path.as_os_str().as_bytes().to_vec()))?;
+        world.broadcast(|| Ok(serde_json::json!(assignment).to_string().into_bytes()))?;
+        let mut size = wanted;
+        for rank in 1..wanted {
+            let is_ready = Decoder(&world.receive(rank)?).count()? != 0;
+            if !is_ready && size > 1 {
+                notice::note(format!(
+                    "Rank {rank} cannot read {}, so rank 0 searches alone",
+                    store.path.display()
+                ));
+                size = 1;
+            }
+        }
+        for rank in 1..wanted {
+            world.send(rank, &Encoder::default().count(size).finish());
+        }
+        Ok(Self { ranks: FirstRanks { world, size }, store, request })
+    }
+
+    pub fn size(&self) -> usize {
+        self.ranks.size
+    }
+
+    /// Reads the samples of this rank. From then on, a signal leaves the time to write a design.
+    pub fn load(&self) -> Result<Vec<Sample>> {
+        let held = layout(self.store, self.size()).held(self.ranks.world.rank());
+        let samples = held.map(|index| Ok(self.store.record(index)?.sample)).collect::<Result<_>>()?;
+        stop::grant(SECONDS_TO_WIND_UP);
+        Ok(samples)
+    }
+
+    /// Searches, with this rank's `samples`. This is rank 0's part.
+    pub fn lead(&self, samples: &[Sample]) -> Result<Shared> {
+        let mut shared = Shared { outcome: self.search(samples)?, outlines: Vec::new(), peak_memory: 0 };
+        for rank in 1..self.size() {
+            let report = self.ranks.world.receive_despite_signals(rank)?;
+            let mut report = Decoder(&report);
+            shared.peak_memory = shared.peak_memory.max(report.count()? as u64);
+            while !report.0.is_empty() {
+                let values = report.numbers()?;
+                let hessian =
+                    Spectrum { values, vectors: Mat::new(), loss: report.number()?, tail: Vec::new() };
+                let estimated = report.count()? != 0;
+                let serves = report.optional(Decoder::count)?;
+                shared.outlines.push(Sample { estimated, serves, ..Sample::new(hessian) });
+            }
+        }
+        Ok(shared)
+    }
+
+    /// Every other rank's part.
+    fn follow(&self) -> Result<()> {
+        let samples = self.load()?;
+        match self.search(&samples) {
+            // Rank 0 has met the same end, and says so.
+            Err(Error::Stopped(_)) => return Ok(()),
+            outcome => outcome?,
+        };
+        let mut report = Encoder::default();
+        report.count(parallel::peak_memory() as usize);
+        for Sample { hessian, estimated, serves, .. } in &samples {
+            report.numbers(&hessian.values).number(hessian.loss).count(usize::from(*estimated));
+            report.optional(serves.as_ref(), |report, sensors| report.count(*sensors));
+        }
+        self.ranks.world.send(0, &report.finish());
+        stop::grant(0);
+        Ok(())
+    }
+
+    fn search(&self, samples: &[Sample]) -> Result<Outcome> {
+        let description = &self.store.header;
+        let own = design::Problem::new(description, samples, crate::context());
+        design::search(&own.shared(&self.ranks, description.samples), self.request)
+    }
+}
+
+/// What every rank but 0 does in the online stage.
+pub(crate) fn assist(world: &World) -> Result<()> {
+    // A signal is left to rank 0, which may be finishing the store.
+    let path = world.receive_despite_signals(0)?;
+    let assignment: Assignment = serde_json::from_slice(&world.receive_despite_signals(0)?)
+        .map_err(|error| Error::Computation(format!("rank 0 sent a request that cannot be read: {error}")))?;
+    if world.rank() >= assignment.ranks {
+        return Ok(());
+    }
+    let _stage = Stage::Design.enter();
+    let store = Reader::open(Path::new(OsStr::from_bytes(&path))).ok();
+    let store = store.filter(|store| identity(store) == assignment.store);
+    world.send(0, &Encoder::default().count(usize::from(store.is_some())).finish());
+    let size = Decoder(&world.receive(0)?).count()?;
+    match &store {
+        Some(store) if size > 1 => {
+            Team { ranks: FirstRanks { world, size }, store, request: &assignment.request }.follow()
+        }
+        _ => Ok(()),
+    }
+}
