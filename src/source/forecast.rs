@@ -6,9 +6,10 @@ mod trial;
 
 pub(super) use plan::settings;
 
+use crate::design::{Layout, Thresholds};
 use crate::input::LinearisationPoint;
 use crate::problem::{Experiment, ModelSizes, Problem, Readings};
-use crate::readable::bytes;
+use crate::readable::{bytes, counted};
 use crate::solver::{self, MatrixKind, Solves};
 use crate::{Error, Result, design, parallel};
 use effort::Effort;
@@ -155,7 +156,7 @@ impl Forecast {
             seconds: problem.seconds + prior.seconds[0] + samples as f64 * each,
             timed: false,
             bytes_per_rank: (BASE_BYTES + solver_bytes + working.max(mesh_bytes + effort.flow_bytes)) as u64,
-            online_bytes: online_bytes(problem, sizes, plan.rank),
+            online_bytes: online_needs(problem, sizes, plan.rank, 1).1,
             excludes_flow: effort.flow_seconds > 0.0,
             excludes_map_points: finds_map_points,
             solver_bytes,
@@ -217,10 +218,13 @@ fn duration(seconds: f64) -> String {
     }
 }
 
-fn online_bytes(problem: &Problem, sizes: ModelSizes, rank: usize) -> u64 {
-    let samples = problem.samples(sizes.linear);
+/// How many of `ranks` ranks share the online stage, and the bytes that each needs, for samples of `eigenpairs`.
+fn online_needs(problem: &Problem, sizes: ModelSizes, eigenpairs: usize, ranks: usize) -> (usize, u64) {
+    let candidates = problem.candidates.count;
     let readings = Readings::new(&problem.probes, sizes.readings).most();
-    design::memory_estimate(problem.candidates.count, readings, rank, samples, &problem.input.design)
+    let layout =
+        Layout::new(problem.samples(sizes.linear), candidates * readings, ranks, Thresholds::default());
+    (layout.ranks(), design::memory_estimate(candidates, readings, eigenpairs, layout, &problem.input.design))
 }
 
 /// Fails if a sample would not fit in memory on each of so many `ranks`. So it does if the online stage would not
@@ -266,9 +270,9 @@ pub(super) fn check_memory(
         crate::context()
             .warn(format!("a rank may take up to {needed} of memory, and has {}. {more}", bytes(available)));
     }
-    if let Err(error) = online_memory(problem, sizes, plan.rank) {
+    if let Err(error) = online_memory(problem, sizes, plan.rank, ranks) {
         // A guess at the rank is grounds for refusal only if a far lower one would not fit either.
-        if follows && (plan.rank_is_known || online_memory(problem, sizes, plan.rank / 8).is_err()) {
+        if follows && (plan.rank_is_known || online_memory(problem, sizes, plan.rank / 8, ranks).is_err()) {
             return Err(error);
         }
         crate::context().warn(error.to_string());
@@ -276,19 +280,25 @@ pub(super) fn check_memory(
     Ok(())
 }
 
-/// Fails if rank 0 could not hold the online stage when each sample has `rank` eigenpairs.
-pub(super) fn online_memory(problem: &Problem, sizes: ModelSizes, rank: usize) -> Result<()> {
-    let needed = online_bytes(problem, sizes, rank);
-    let Some(available) = parallel::available_memory().filter(|&available| needed > available) else {
+/// Fails if so many `ranks` could not hold the online stage when each sample has this many `eigenpairs`.
+pub(super) fn online_memory(
+    problem: &Problem,
+    sizes: ModelSizes,
+    eigenpairs: usize,
+    ranks: usize,
+) -> Result<()> {
+    let (sharers, needed) = online_needs(problem, sizes, eigenpairs, ranks);
+    let Some(available) = parallel::share_of_memory(sharers).filter(|&available| needed > available) else {
         return Ok(());
     };
     Err(Error::input(
         problem.input.place("offline.samples"),
         format!(
-            "with {rank} eigenpairs in each of {} samples, choosing sensors would take about {} of memory on rank 0, \
-             which has {}. Lower offline.samples, offline.rank or the number of candidates, raise offline.tolerance, \
-             or run `boed offline` here and `boed design` on a larger machine",
+            "with {eigenpairs} eigenpairs in each of {} samples, choosing sensors on {} would take about {} of memory \
+             a rank, and a rank has {}. Lower offline.samples, offline.rank or the number of candidates, raise \
+             offline.tolerance, or run `boed offline` here and `boed design` on more nodes or a larger machine",
             problem.samples(sizes.linear),
+            counted(sharers, "rank"),
             bytes(needed),
             bytes(available)
         ),

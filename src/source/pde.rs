@@ -202,7 +202,8 @@ impl Source for Pde<'_> {
         operator.dismiss();
         if !*memory_checked && settings.known_rank(operator.dimensions()).is_none() {
             *memory_checked = true;
-            if let Err(error) = forecast::online_memory(problem, sizes, record.sample.hessian.values.len()) {
+            let eigenpairs = record.sample.hessian.values.len();
+            if let Err(error) = forecast::online_memory(problem, sizes, eigenpairs, world.size()) {
                 notice::warn(error.to_string());
             }
         }

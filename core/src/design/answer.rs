@@ -124,7 +124,7 @@ impl<'a> Review<'a> {
         if let Some(validation) = validation.as_ref().filter(|_| value > 0.0) {
             self.sampling_errors.push(SamplingError {
                 size: sensors.len(),
-                standard_error: standard_error.unwrap_or(0.0) / value,
+                standard_error: standard_error.map(|error| error / value),
                 optimism: validation.optimism / value,
             });
         }

@@ -1,6 +1,6 @@
 //! What a problem will cost, for `boed check`.
 
-use crate::design::{Request, memory_estimate};
+use crate::design::{Layout, Request, Thresholds, memory_estimate};
 use crate::readable::{brief, bytes};
 use crate::sample::Prepared;
 use crate::source::{Description, Findings};
@@ -56,7 +56,8 @@ impl Sizes {
         let copies = if description.samples > 1 { 3.0 } else { 1.0 };
         let offline = shared + 8.0 * (outputs + rows) * columns + copies * 8.0 * spectra * rows * k;
         let Description { candidates, readings, samples, .. } = description;
-        let search = memory_estimate(candidates.count, *readings, rank, *samples, request) as f64;
+        let one_rank = Layout::new(*samples, description.rows(), 1, Thresholds::default());
+        let search = memory_estimate(candidates.count, *readings, rank, one_rank, request) as f64;
         let online = shared + search.max(*samples as f64 * stored + 8.0 * runs);
 
         findings

@@ -35,7 +35,7 @@ const INHERITED_STEPS: usize = 3;
 
 /// Relaxations copy the kernels' factors. Where those have more entries than this in all, each is built anew for
 /// every step, which adds little to a step of that size.
-const MOST_KEPT_ENTRIES: usize = 1 << 23;
+pub(crate) const MOST_KEPT_ENTRIES: usize = 1 << 23;
 
 /// When an ascent ends.
 pub(super) struct Effort {

@@ -17,6 +17,7 @@ mod polytope;
 #[cfg(test)]
 mod tests;
 
+pub(super) use ascent::MOST_KEPT_ENTRIES;
 pub(super) use branch::{QUEUE_BYTES, bound};
 
 use super::algebra::dense;

@@ -121,14 +121,15 @@ pub(crate) fn cross_validate(
 pub(crate) struct SamplingError {
     /// The design's number of sensors.
     pub size: usize,
-    pub standard_error: f64,
+    /// `None` where the worst fraction holds a single sample.
+    pub standard_error: Option<f64>,
     pub optimism: f64,
 }
 
 impl SamplingError {
     /// The factor on the samples that would bring both errors down to what is wanted.
     fn factor(&self) -> f64 {
-        (self.standard_error / WANTED).powi(2).max(self.optimism / WANTED)
+        (self.standard_error.unwrap_or(0.0) / WANTED).powi(2).max(self.optimism / WANTED)
     }
 }
 
@@ -145,15 +146,24 @@ pub(crate) fn advice(problem: &Problem, errors: &[SamplingError]) -> Option<Stri
                 .into(),
         );
     }
-    let notable = errors.iter().filter(|error| error.standard_error.max(error.optimism) > NOTABLE);
+    let notable =
+        errors.iter().filter(|error| error.standard_error > Some(NOTABLE) || error.optimism > NOTABLE);
     let worst = notable.max_by(|a, b| a.factor().total_cmp(&b.factor()))?;
+    let Some(standard_error) = worst.standard_error else {
+        return Some(format!(
+            "The objective of {} is that of a single random sample, and cross-validation finds it {:.1}% too hopeful. \
+             Raise `design.worst_fraction`, so that it covers several.",
+            sensors(worst.size),
+            100.0 * worst.optimism,
+        ));
+    };
     let wanted = draws as f64 * worst.factor();
     let unit = 10f64.powf(wanted.log10().floor());
     Some(format!(
         "More samples are needed: with {draws}, the objective of {} has a standard error of {:.1}%, and \
          cross-validation finds it {:.1}% too hopeful. About {} would bring both to 1%: raise `offline.samples`.",
         sensors(worst.size),
-        100.0 * worst.standard_error,
+        100.0 * standard_error,
         100.0 * worst.optimism.max(0.0),
         (wanted / unit).ceil() * unit,
     ))

@@ -52,6 +52,15 @@ impl Layout {
         self.samples_in(self.first_block(rank)..self.first_block(rank + 1))
     }
 
+    pub(crate) fn samples(self) -> usize {
+        self.samples
+    }
+
+    /// The most samples that any rank holds.
+    pub(crate) fn most_held(self) -> usize {
+        self.samples.min(self.blocks().div_ceil(self.ranks) * self.block)
+    }
+
     fn blocks(self) -> usize {
         self.samples.div_ceil(self.block)
     }

@@ -1,7 +1,7 @@
 //! What users ask for: counts, budgets, diagnostics, and the refusals.
 
 use super::*;
-use crate::design::{memory_estimate, per_sample, random_designs, validate};
+use crate::design::{Layout, Thresholds, memory_estimate, per_sample, random_designs, validate};
 
 fn eig(count: usize) -> Request {
     request(Criterion::Eig, Algorithm::Swap, count)
@@ -287,6 +287,10 @@ fn an_unprepared_store_says_how_to_prepare_it() {
 
 #[test]
 fn many_candidates_need_no_square_matrix() {
-    let bytes = memory_estimate(10_000, 1, 300, 4, &eig(100));
+    let on = |ranks| {
+        memory_estimate(10_000, 1, 300, Layout::new(4, 10_000, ranks, Thresholds::default()), &eig(100))
+    };
+    let bytes = on(1);
+    assert!(on(2) < bytes - 2 * 10_000 * 300 * 8);
     assert!((4 * 10_000 * 300 * 8..10_000 * 10_000 * 8 / 2).contains(&bytes));
 }
