@@ -102,10 +102,13 @@ pub(super) fn prepare() -> Option<Launcher> {
     // The folder's lock is ours, and HDF5's fails on file systems that refuse locks.
     let mut settings = vec![("HDF5_USE_FILE_LOCKING", "FALSE")];
     if !may_have_peers {
+        if super::mpi_version().contains("Open MPI") {
+            // With this, Open MPI 4 takes any process inside a job step for one that srun has wired, and aborts.
+            // SAFETY: as above.
+            unsafe { std::env::remove_var("SLURM_NODELIST") };
+        }
         settings.extend([
-            // Open MPI 4 takes any process inside a job step for one that srun has wired, and aborts.
-            ("OMPI_MCA_schizo", "^slurm"),
-            // Alone, it needs neither its daemon nor a network, whose start takes a third of a second.
+            // Alone, Open MPI needs neither its daemon nor a network, whose start takes a third of a second.
             ("OMPI_MCA_ess_singleton_isolated", "1"),
             ("OMPI_MCA_pml", "ob1"),
             ("OMPI_MCA_btl", "self"),
