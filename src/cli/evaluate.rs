@@ -84,8 +84,8 @@ impl Evaluate {
                 print::counted(sensors.len(), "sensor"),
                 print::counted(samples.len(), "sample"),
                 print::table(&rows),
-                print::goals(&evaluation.goals),
-                print::scenarios(&evaluation.scenarios)
+                crate::report::goal_lines(&evaluation.goals),
+                crate::report::scenario_lines(&evaluation.scenarios)
             )
         })
     }

@@ -8,7 +8,6 @@ use crate::solver::Stage;
 use crate::store::Reader;
 use crate::{Error, Result, World, parallel, stop};
 use boed_core::online::Stored;
-use boed_core::source::Description;
 use serde_json::Value;
 use std::path::Path;
 use std::time::Instant;
@@ -27,7 +26,8 @@ pub(crate) struct Online<'a> {
 pub(crate) struct Answer {
     pub summary: Summary,
     pub outcome: Outcome,
-    pub description: Description,
+    /// The designs, for a terminal.
+    pub text: String,
     /// What `design.json` holds.
     pub json: Value,
 }
@@ -106,6 +106,6 @@ impl Online<'_> {
         };
         outputs.write(self.out)?;
         stop::grant(0);
-        Ok(Answer { summary, outcome, description: description.clone(), json: outputs.json })
+        Ok(Answer { summary, outcome, text: outputs.summary, json: outputs.json })
     }
 }

@@ -17,8 +17,13 @@ pub(crate) fn interpolate(
             "only a parameter field can come from a file; give an expression",
         ));
     };
-    if expression.uses(2) && !space.mesh().axes().contains(&"z") {
-        return Err(Error::input(&field.key, "the expression uses z, but the mesh is two-dimensional"));
+    let axes = space.mesh().axes();
+    if let Some((name, _)) =
+        ["x", "y", "z"].iter().zip(0..).find(|&(name, axis)| expression.uses(axis) && !axes.contains(name))
+    {
+        let problem =
+            format!("the expression uses {name}, but the mesh is two-dimensional, in {}", axes.join(" and "));
+        return Err(Error::input(&field.key, problem));
     }
     let value = |node: usize| {
         let point = space.node(node);

@@ -13,6 +13,7 @@ mod outputs;
 mod parallel;
 mod problems;
 mod released;
+mod report;
 mod restart;
 mod scaling;
 mod slurm;

@@ -94,7 +94,8 @@ fn check_box(cells: &[usize], size: &[f64]) -> Result<()> {
             format!("give {dim} lengths, one for each count in mesh.cells"),
         ));
     }
-    let (least, most) = (limits::COORDINATE.recip(), limits::COORDINATE);
+    let least = limits::COORDINATE.recip();
+    let most = limits::COORDINATE;
     if let Some(length) = size.iter().find(|length| !(least..=most).contains(*length)) {
         let problem =
             format!("a length must be positive, between {least:.0e} and {most:.0e}, not {length:?}");
@@ -122,7 +123,8 @@ fn hole_ranges(
     const SLACK: f64 = 1e-3;
     let mut ranges = [0..1, 0..1, 0..1];
     for (axis, (&count, &length)) in cells.iter().zip(size).enumerate() {
-        let (name, width) = (["x", "y", "z"][axis], length / count as f64);
+        let name = ["x", "y", "z"][axis];
+        let width = length / count as f64;
         let line = |value: f64| match value / width {
             at if !(-SLACK..=count as f64 + SLACK).contains(&at) => {
                 Err(format!("{name} = {value:?} lies outside the box, which runs from 0 to {length}"))

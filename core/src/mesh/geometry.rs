@@ -49,8 +49,11 @@ impl Simplex {
     fn normals(&self) -> (f64, [Point; 4]) {
         let edge =
             |k: usize| if k < self.count { minus(self.corners[k], self.corners[0]) } else { [0.0, 0.0, 1.0] };
-        let (a, b, c) = (edge(1), edge(2), edge(3));
-        let (n1, n2) = (cross(b, c), cross(c, a));
+        let a = edge(1);
+        let b = edge(2);
+        let c = edge(3);
+        let n1 = cross(b, c);
+        let n2 = cross(c, a);
         let n3 = if self.count == 4 { cross(a, b) } else { [0.0; 3] };
         (dot(a, n1), [from_fn(|axis| -n1[axis] - n2[axis] - n3[axis]), n1, n2, n3])
     }

@@ -13,6 +13,7 @@ const NEAR: f64 = 0.1;
 /// A position within a cell.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Place {
+    /// The number of the cell.
     pub cell: usize,
     /// In the order of the cell's vertices. The last is 0 in 2D.
     pub barycentric: [f64; 4],
@@ -25,10 +26,14 @@ pub enum Location {
     Inside(Place),
     /// Just outside. `place` and `moved_to` are the closest position on the boundary.
     Near {
+        /// In its cell.
         place: Place,
+        /// In space.
         moved_to: Point,
+        /// From the point.
         distance: f64,
     },
+    /// Too far from the mesh to be moved onto it.
     Outside,
 }
 
@@ -100,6 +105,7 @@ impl<const D: usize> Tree<D> {
 }
 
 impl<'a> Locator<'a> {
+    /// Builds the index.
     pub fn new(mesh: &'a Mesh) -> Self {
         let index = if mesh.dim == 2 { Index::Plane(Tree::new(mesh)) } else { Index::Space(Tree::new(mesh)) };
         let largest = (0..mesh.cell_count()).map(|cell| mesh.simplex(cell).size()).fold(0.0, f64::max);

@@ -50,6 +50,7 @@ pub struct Edges {
 }
 
 impl Edges {
+    /// How many there are.
     pub fn count(&self) -> usize {
         self.ends.len()
     }
@@ -61,8 +62,10 @@ impl Edges {
 
     /// The edge between two vertices, given in either order.
     pub fn find(&self, a: u32, b: u32) -> Option<u32> {
-        let (low, high) = (a.min(b) as usize, a.max(b));
-        let (start, end) = (*self.starts.get(low)?, *self.starts.get(low + 1)?);
+        let low = a.min(b) as usize;
+        let high = a.max(b);
+        let start = *self.starts.get(low)?;
+        let end = *self.starts.get(low + 1)?;
         let offset = self.ends[start as usize..end as usize].binary_search_by_key(&high, |ends| ends[1]);
         Some(start + offset.ok()? as u32)
     }
@@ -143,7 +146,8 @@ impl Mesh {
         let mut labels: Vec<u32> = (0..self.vertices.len() as u32).collect();
         for cell in self.cells.chunks_exact(self.dim + 1) {
             for &vertex in &cell[1..] {
-                let (a, b) = (root(&mut labels, cell[0]), root(&mut labels, vertex));
+                let a = root(&mut labels, cell[0]);
+                let b = root(&mut labels, vertex);
                 labels[a.max(b) as usize] = a.min(b);
             }
         }

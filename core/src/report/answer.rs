@@ -2,7 +2,7 @@
 
 use super::DesignView;
 use super::text::{percent, percent_up, rough};
-use crate::design::{Criterion, Design, GoalEstimate, Outcome, RandomDesigns, ScenarioValue};
+use crate::design::{Criterion, Design, GoalEstimate, RandomDesigns, ScenarioValue};
 use crate::readable::{columns, counted, given, number};
 use std::fmt::Write as _;
 
@@ -87,13 +87,73 @@ impl<'a> DesignView<'a> {
         falls
     }
 
+    /// Whether the criterion is a share of a variance. Under `[prior]`, `variance` has that variance's unit.
+    fn is_share(&self) -> bool {
+        match self.outcome.criterion {
+            Criterion::Variance => self.mesh.is_none() || !self.description.about.scene.unknowns.is_empty(),
+            criterion => criterion == Criterion::GoalVariance,
+        }
+    }
+
+    /// What the criterion measures, for a heading or an axis.
+    pub(super) fn criterion_label(&self) -> &'static str {
+        let criterion = self.outcome.criterion;
+        if criterion == Criterion::Variance && self.is_share() {
+            "share of the variance removed"
+        } else {
+            criterion.label()
+        }
+    }
+
+    /// A `value` of the criterion, for a reader.
+    pub(super) fn figure(&self, value: f64) -> String {
+        if self.is_share() { percent(value) } else { number(value) }
+    }
+
+    /// The criterion's value for a `design`, and how near it is to the best.
+    pub(super) fn headline(&self, design: &Design) -> String {
+        /// A larger gap says more about the bound than about the design.
+        const LOOSE_GAP: f64 = 0.5;
+        let outcome = self.outcome;
+        let ending = if design.count == 1 { "s" } else { "" };
+        let value = self.figure(design.objective);
+        let mut worth = match outcome.criterion {
+            Criterion::GoalVariance => format!("remove{ending} {value} of the goals' variance"),
+            _ if self.is_share() => format!("remove{ending} {value} of the variance"),
+            criterion => format!("give{ending} {}", criterion.phrase(&value)),
+        };
+        if design.held_out.is_some() {
+            worth += " on the runs used";
+        }
+        match outcome.worst_fraction {
+            1.0 => {}
+            0.0 => worth += " in the worst case",
+            share => worth += &format!(" in the worst {} of cases", percent(share)),
+        }
+        let quality = match design.gap.filter(|gap| gap.is_finite()) {
+            // A proof covers the stored matrices, which is worth saying only if truncation left out little.
+            _ if design.optimal && outcome.truncation_error <= 0.01 * design.objective => {
+                ", which is proven to be the best possible".into()
+            }
+            Some(gap) if gap > LOOSE_GAP => {
+                format!(
+                    "; the bound, {}, is too loose to judge it by",
+                    self.figure(design.objective * (1.0 + gap))
+                )
+            }
+            Some(gap) => format!(", within {} of the best possible", percent_up(gap)),
+            None => String::new(),
+        };
+        let sites = counted(self.description.candidates.count, "candidate site");
+        format!("{}, chosen from {sites}, {worth}{quality}.", counted(design.count, "sensor"))
+    }
+
     /// What the share of uncertainty removed is a share of, and that share after each sensor of the `design`.
     pub(super) fn removed(&self, design: &Design) -> (String, Vec<f64>) {
         let unknowns = &self.uncertainty.unknowns;
-        // The criterion is that share itself, over all samples, except under `[prior]`.
         let is_criterion = self.outcome.criterion == Criterion::Variance
-            && self.outcome.worst_fraction == 1.0
-            && (self.mesh.is_none() || unknowns.iter().any(|known| !known.unknown.name.is_empty()));
+            && self.is_share()
+            && self.outcome.worst_fraction == 1.0;
         let subject = match &unknowns[..] {
             [only] => only.name().into(),
             [] if design.held_out.is_some() => "the candidates' outputs".into(),
@@ -144,7 +204,7 @@ impl<'a> DesignView<'a> {
     pub fn summary(&self) -> String {
         let mut text = self.lead() + "\n";
         for design in &self.outcome.designs {
-            let _ = writeln!(text, "\n{}", headline(self.outcome, design, self.description.candidates.count));
+            let _ = writeln!(text, "\n{}", self.headline(design));
             text += &goal_lines(&design.goals);
             text += &self.sensor_lines(design);
             let mut facts = Vec::new();
@@ -193,44 +253,6 @@ impl<'a> DesignView<'a> {
         }
         columns(&rows)
     }
-}
-
-/// The criterion's value, and how near it is to the best. `candidates` is how many sites there were to choose from.
-pub fn headline(outcome: &Outcome, design: &Design, candidates: usize) -> String {
-    /// A larger gap says more about the bound than about the design.
-    const LOOSE_GAP: f64 = 0.5;
-    let ending = if design.count == 1 { "s" } else { "" };
-    let is_share = outcome.criterion == Criterion::GoalVariance;
-    let figure = if is_share { percent } else { number };
-    let mut worth = if is_share {
-        format!("remove{ending} {} of the goals' variance", figure(design.objective))
-    } else {
-        format!("give{ending} {}", outcome.criterion.phrase(&figure(design.objective)))
-    };
-    if design.held_out.is_some() {
-        worth += " on the runs that they were chosen from";
-    }
-    match outcome.worst_fraction {
-        1.0 => {}
-        0.0 => worth += " in the worst case",
-        share => worth += &format!(" in the worst {} of cases", percent(share)),
-    }
-    let quality = match design.gap.filter(|gap| gap.is_finite()) {
-        // A proof covers the stored matrices, which is worth saying only if truncation left out little.
-        _ if design.optimal && outcome.truncation_error <= 0.01 * design.objective => {
-            ", which is proven to be the best possible".into()
-        }
-        Some(gap) if gap > LOOSE_GAP => {
-            format!("; the bound, {}, is too loose to judge it by", figure(design.objective * (1.0 + gap)))
-        }
-        Some(gap) => format!(", within {} of the best possible", percent_up(gap)),
-        None => String::new(),
-    };
-    format!(
-        "{}, chosen from {}, {worth}{quality}.",
-        counted(design.count, "sensor"),
-        counted(candidates, "candidate site")
-    )
 }
 
 /// How a design compares with random ones. A tie is no loss.

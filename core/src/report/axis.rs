@@ -63,7 +63,9 @@ impl Axis {
 
     /// Ticks for an upright axis `length` long: each one's share of the way, and its label.
     pub fn ticks_up(&self, length: f64) -> Ticks {
-        self.ticks((length / 36.0).max(2.0))
+        // One tick would give no scale.
+        let ticks = self.ticks((length / 36.0).max(2.0));
+        if ticks.len() < 2 { self.ticks(4.0) } else { ticks }
     }
 
     /// The most ticks whose labels fit side by side in `length`.

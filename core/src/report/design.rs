@@ -1,6 +1,6 @@
 //! The report on a design: what it achieves, where its sensors go, and why there.
 
-use super::answer::{Fall, headline, with_unit};
+use super::answer::{Fall, with_unit};
 use super::page::Column;
 use super::text::{brief, given, number, percent, rough};
 use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
@@ -58,7 +58,7 @@ impl<'a> DesignView<'a> {
         let Some(design) = self.design() else { return page };
         let sensors = ranked(design);
         let map = self.map(&sensors);
-        page.paragraph(&headline(self.outcome, design, self.description.candidates.count));
+        page.paragraph(&self.headline(design));
         self.add_facts(&mut page, design);
         if let Some(cause) = &self.outcome.stopped_by {
             page.warning(&format!(
@@ -136,9 +136,9 @@ impl<'a> DesignView<'a> {
             ));
         }
         let (subject, shares) = self.removed(design);
-        if let Some(share) =
-            Self::held_out_share(design).or(shares.last().copied()).filter(|_| facts.len() < SHOWN_GOALS)
-        {
+        let share =
+            if design.held_out.is_some() { Self::held_out_share(design) } else { shares.last().copied() };
+        if let Some(share) = share.filter(|_| facts.len() < SHOWN_GOALS) {
             facts.push((format!("of the variance of {subject} removed{held_out}"), percent(share.max(0.0))));
         }
         if let Some(all) = self
@@ -185,7 +185,7 @@ impl<'a> DesignView<'a> {
             let held_out = design.held_out.as_ref().map(|_| [*before, *after]);
             page.figure(chart(&format!("± {}", with_unit(goal)), stds, held_out).figure(&caption));
         }
-        if falls.len() < 2 {
+        if falls.is_empty() || (falls.len() == 1 && design.held_out.is_none()) {
             let (subject, shares) = self.removed(design);
             let percents = std::iter::once(0.0).chain(shares.iter().map(|share| 100.0 * share)).collect();
             let held_out = Self::held_out_share(design).map(|share| [f64::NAN, 100.0 * share]);
@@ -247,7 +247,7 @@ impl<'a> DesignView<'a> {
         if self.description.candidates.points.is_empty() || worth.alone.is_empty() {
             return;
         }
-        let label = self.outcome.criterion.label();
+        let label = self.criterion_label();
         let mut gains = worth.marginal.clone();
         for &sensor in &design.sensors {
             gains[sensor] = f64::NAN;
@@ -259,10 +259,18 @@ impl<'a> DesignView<'a> {
         if design.count < gains.len() {
             page.figure(map.worth(label, &gains).figure("What each would add to the design."));
         }
-        page.note(
-            "Sites that are best alone often tell the same thing, so a design need not take them all. \
-             `worth.csv` has these figures for every candidate.",
-        );
+        let mut spots = std::collections::HashSet::new();
+        let are_apart = self
+            .description
+            .candidates
+            .points
+            .iter()
+            .all(|[x, y, _]| spots.insert([x.to_bits(), y.to_bits()]));
+        let shared = if are_apart { "" } else { " Of candidates on one spot, the best is shown." };
+        page.note(&format!(
+            "Sites that are best alone often tell the same thing, so a design need not take them all.{shared} \
+             `worth.csv` has these figures for every candidate."
+        ));
     }
 
     /// The design's value in each scenario, and what the model does.
@@ -284,13 +292,13 @@ impl<'a> DesignView<'a> {
             (
                 format!("{} ({})", scenario.name, percent(scenario.weight)),
                 scenario.value,
-                number(scenario.value),
+                self.figure(scenario.value),
             )
         };
         page.bars(&design.scenarios.iter().map(bar).collect::<Vec<_>>());
         page.note(&format!(
             "The design's {} in each scenario, whose weight is in brackets.",
-            self.outcome.criterion.label()
+            self.criterion_label()
         ));
         let pictures: Vec<_> = (0..design.scenarios.len()).map(|sample| self.pictures(sample)).collect();
         let firsts: Vec<&[f64]> =
@@ -314,17 +322,17 @@ fn add_goals(page: &mut Page, design: &Design, falls: &[Fall]) {
     let held_out = |figure: f64| is_held_out.then(|| rough(figure));
     let columns = [
         Column::new("goal", |fall: &Fall| Some(with_unit(fall.goal))),
-        Column::new("held-out error without the sensors", |fall: &Fall| held_out(fall.before)),
-        Column::new("held-out error with them", |fall: &Fall| held_out(fall.after)),
-        Column::new("value", |fall: &Fall| fall.goal.value.map(number)),
-        Column::new(if has_base { "± with no data" } else { "± before" }, |fall: &Fall| {
+        Column::new("held-out error before", |fall: &Fall| held_out(fall.before)),
+        Column::new("held-out error after", |fall: &Fall| held_out(fall.after)),
+        Column::new(if has_base { "±\u{a0}with no data" } else { "±\u{a0}before" }, |fall: &Fall| {
             Some(rough(fall.goal.prior_std))
         }),
-        Column::new("± with existing data", |fall: &Fall| fall.goal.base_std.map(rough)),
-        Column::new("± with the sensors", |fall: &Fall| Some(rough(fall.goal.posterior_std))),
+        Column::new("±\u{a0}with existing data", |fall: &Fall| fall.goal.base_std.map(rough)),
+        Column::new("±\u{a0}with the sensors", |fall: &Fall| Some(rough(fall.goal.posterior_std))),
         Column::new("variance removed", |fall: &Fall| {
             (fall.before > 0.0).then(|| percent((1.0 - (fall.after / fall.before).powi(2)).max(0.0)))
         }),
+        Column::new("expected value", |fall: &Fall| fall.goal.value.map(number)),
     ];
     page.columns(falls, &columns);
     let mut note =

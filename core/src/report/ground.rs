@@ -94,20 +94,26 @@ impl<'a> Ground<'a> {
         if regions.is_empty() {
             return self.fill(svg);
         }
+        let colour = |region: usize| 1 + region % (REGION_COLOURS.len() - 1);
         let mut colours = vec![0u8; self.mesh.cell_count()];
-        for (index, (name, cells)) in regions.into_iter().enumerate() {
-            let colour = 1 + index % (REGION_COLOURS.len() - 1);
-            for &cell in cells {
-                colours[cell as usize] = colour as u8;
+        for (region, (_, cells)) in regions.iter().enumerate() {
+            for &cell in *cells {
+                colours[cell as usize] = colour(region) as u8;
             }
-            let style =
-                format!("fill=\"{}\" stroke=\"#9aa5b1\" stroke-width=\".6\"", rgb(REGION_COLOURS[colour]));
-            let swatch = move |svg: &mut Svg, [x, y]: Xy| {
-                svg.path(&format!("M{:.1} {:.1}h14v10h-14z", x - 7.0, y - 5.0), &style)
-            };
-            legend.push((name, Box::new(swatch)));
         }
         let raster = Raster::sample(self.view, 0.7, self.cells(), &|cell, _| colours[cell].into());
+        for (region, (name, _)) in regions.into_iter().enumerate() {
+            if raster.values.iter().any(|value| value.round() == colour(region) as f64) {
+                let style = format!(
+                    "fill=\"{}\" stroke=\"#9aa5b1\" stroke-width=\".6\"",
+                    rgb(REGION_COLOURS[colour(region)])
+                );
+                let swatch = move |svg: &mut Svg, [x, y]: Xy| {
+                    svg.path(&format!("M{:.1} {:.1}h14v10h-14z", x - 7.0, y - 5.0), &style)
+                };
+                legend.push((name, Box::new(swatch)));
+            }
+        }
         self.paint(svg, raster, |raster| raster.indexed(&REGION_COLOURS));
     }
 
@@ -192,12 +198,12 @@ impl<'a> Ground<'a> {
 
     /// Arrows on a grid, whose lengths go as the root of the speed so that slow eddies still show.
     pub fn draw_arrows(&self, svg: &mut Svg, velocity: &[f64], over_field: bool) {
-        const SPACING: f64 = 17.0;
+        let spacing = if over_field { 27.0 } else { 17.0 };
         let view = self.view;
         let velocity = velocity.as_chunks::<3>().0;
         let [across, up] = [0, 1].map(|side| {
             let direction = view.panes[0].directions[side];
-            Raster::sample(view, SPACING, self.cells(), &|_, vertex| dot(velocity[vertex], direction))
+            Raster::sample(view, spacing, self.cells(), &|_, vertex| dot(velocity[vertex], direction))
         });
         let zoom = view.zoom();
         let vectors: Vec<Xy> =
@@ -206,8 +212,8 @@ impl<'a> Ground<'a> {
         let [columns, rows] = across.size;
         let mut data = String::new();
         for (i, [u, v]) in vectors.into_iter().enumerate() {
-            let half = 0.4 * SPACING * (u.hypot(v) / fastest).sqrt();
-            if !(0.8..SPACING).contains(&half) {
+            let half = 6.8 * (u.hypot(v) / fastest).sqrt();
+            if !(0.8..spacing).contains(&half) {
                 continue;
             }
             let [x, y] = view.at_shares([
@@ -221,9 +227,9 @@ impl<'a> Ground<'a> {
             data += &polyline(&[at(half - head, head / 2.0), at(half, 0.0), at(half - head, -head / 2.0)]);
         }
         if over_field {
-            svg.path(&data, "fill=\"none\" stroke=\"#fff\" stroke-width=\"2.2\" opacity=\".6\"");
+            svg.path(&data, &format!("fill=\"none\" stroke=\"{INK}\" stroke-width=\"1.9\" opacity=\".35\""));
         }
-        svg.stroke(&data, if over_field { INK } else { "#9fb3c8" }, 0.9);
+        svg.stroke(&data, if over_field { "#fff" } else { "#9fb3c8" }, 0.9);
     }
 }
 

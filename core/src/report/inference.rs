@@ -9,11 +9,17 @@ use std::ops::Range;
 
 /// Vectors have a value for each parameter. Pairs hold the prior's value, then the posterior's.
 pub struct InferenceView<'a> {
+    /// The heading of the page.
     pub title: &'a str,
+    /// The mesh of the fields.
     pub mesh: &'a Mesh,
+    /// All sites.
     pub candidates: &'a Candidates,
+    /// Those that were read, or are planned.
     pub sensors: &'a [usize],
+    /// Whether the posterior is exact.
     pub linear: bool,
+    /// Of each parameter.
     pub variances: [&'a [f64]; 2],
     /// At least one.
     pub unknowns: &'a [UnknownPosterior],
@@ -21,11 +27,15 @@ pub struct InferenceView<'a> {
     pub goals: &'a [GoalPosterior],
     /// The relative standard error at each vertex, unless the variances are exact.
     pub variance_error: Option<f64>,
+    /// The expected information gain of these readings, in nats.
     pub eig: f64,
+    /// Of their Hessian, descending.
     pub eigenvalues: &'a [f64],
     /// Absent for a planned design.
     pub fit: Option<&'a Fit>,
+    /// The input's dotted keys and their values.
     pub settings: &'a [(String, String)],
+    /// What the run warned of.
     pub warnings: &'a [String],
 }
 
@@ -62,13 +72,21 @@ pub struct GoalPosterior {
 
 /// What only measurements can tell.
 pub struct Fit {
+    /// The most probable parameter.
     pub map: Vec<f64>,
+    /// Draws from the posterior.
     pub samples: Vec<Vec<f64>>,
+    /// One for each measurement.
     pub rows: Vec<FitRow>,
+    /// Half the sum of the squared residuals.
     pub misfit_cost: f64,
+    /// Half the squared distance of the MAP point from the prior's mean, in the prior's norm.
     pub prior_cost: f64,
+    /// The posterior's divergence from the prior, in nats.
     pub kl: f64,
+    /// To find the MAP point.
     pub newton_steps: usize,
+    /// Over all Newton steps.
     pub cg_steps: usize,
 }
 
@@ -78,9 +96,13 @@ pub struct FitRow {
     pub sensor: String,
     /// What it read, if the model has several quantities.
     pub quantity: Option<String>,
+    /// When it was read, if the model has time.
     pub time: Option<f64>,
+    /// As the file gives it.
     pub measured: f64,
+    /// At the MAP point.
     pub predicted: f64,
+    /// The standard deviation of its noise.
     pub sigma: f64,
 }
 

@@ -123,8 +123,7 @@ impl<'a> Map<'a> {
         let level = busiest_level(&within, heights);
         let plan = View::plan(mesh.vertices(), mesh.axes(), level, 0.03);
         if self.worth.is_some() {
-            let caption = format!("{caption} Of candidates above one another, the best is shown.");
-            return Figure::new(vec![self.panel(&plan, &[])], &caption);
+            return Figure::new(vec![self.panel(&plan, &[])], caption);
         }
         let path = path_through(&plan, mesh.vertices(), &sensors);
         let (low, high) = mesh.bounds();

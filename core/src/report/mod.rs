@@ -21,7 +21,7 @@ mod text;
 mod uncertainty;
 mod view;
 
-pub use answer::{goal_lines, headline, scenario_lines};
+pub use answer::{goal_lines, scenario_lines};
 pub use chart::Chart;
 pub use design::{DesignView, ranked};
 pub use inference::{Fit, FitRow, GoalPosterior, InferenceView, UnknownPosterior, inference_page};

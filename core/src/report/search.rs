@@ -27,7 +27,7 @@ pub(super) fn add(page: &mut Page, view: &DesignView) {
     if !sentences.is_empty() {
         page.paragraph(&sentences.join(" "));
     }
-    page.figure(gain_chart(outcome));
+    page.figure(gain_chart(outcome, view.criterion_label()));
     if let Some(figure) = spectra_chart(view.spectra) {
         page.figure(figure);
     }
@@ -48,7 +48,7 @@ pub(super) fn add(page: &mut Page, view: &DesignView) {
     }
 }
 
-fn gain_chart(outcome: &Outcome) -> Figure {
+fn gain_chart(outcome: &Outcome, label: &str) -> Figure {
     let designs = || outcome.designs.iter().map(|design| (design.count as f64, design));
     let curve = || outcome.gain_curve.iter().map(|point| (point.count as f64, point.objective));
     let random =
@@ -61,7 +61,7 @@ fn gain_chart(outcome: &Outcome) -> Figure {
     if let Some(random) = designs().find_map(|(_, design)| design.random.as_ref()) {
         caption += &format!(" Bars span {} random feasible designs, and mark their median.", random.count);
     }
-    let mut chart = Chart::new("number of sensors", outcome.criterion.label())
+    let mut chart = Chart::new("number of sensors", label)
         .points("chosen designs", designs().map(|(count, design)| (count, design.objective)))
         .line("chosen designs", curve())
         .error_bars("random designs", random)
@@ -131,7 +131,7 @@ fn add_designs(page: &mut Page, view: &DesignView, largest: &Design) {
         )
     };
     columns.extend([
-        Column::new(view.outcome.criterion.label(), |design: &Design| Some(number(design.objective))),
+        Column::new(view.criterion_label(), |design: &Design| Some(number(design.objective))),
         Column::new("gap to the bound", gap),
         Column::new("cost", |design: &Design| design.cost.map(given)),
         Column::new(if view.description.candidates.names.is_empty() { "indices" } else { "sites" }, sites),

@@ -75,7 +75,7 @@ pub(super) fn add(page: &mut Page, uncertainty: &Uncertainty, mesh: &Mesh, map: 
             ]
         };
         page.table(
-            &["unknown", "± before", "± with the sensors", "variance removed"],
+            &["unknown", "±\u{a0}before", "±\u{a0}with the sensors", "variance removed"],
             scalars.into_iter().map(row),
         );
     }

@@ -117,7 +117,7 @@ impl View {
         is_section: bool,
     ) -> Self {
         // A side shorter than this share of the other is stretched, and its label says so.
-        let (least_aspect, stretched_aspect) = if is_section { (0.3, 0.35) } else { (0.1, 0.18) };
+        let (least_aspect, stretched_aspect) = if is_section { (0.3, 0.35) } else { (0.15, 0.22) };
         let spans = bounds.map(|[low, high]| high - low);
         let stretch = [0, 1].map(|side| match spans[side] / spans[1 - side] {
             aspect if aspect > 1e-9 && aspect < least_aspect => axis::round_step(stretched_aspect / aspect),

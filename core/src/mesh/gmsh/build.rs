@@ -136,7 +136,9 @@ fn canonical_order(listing: &Listing, corners: &[u32]) -> Checked<Vec<usize>> {
     }
     let used: Vec<usize> = (0..points.len()).filter(|&position| is_corner[position]).collect();
     if let Some(&position) = used.iter().find(|&&position| !geometry::in_range(&points[position])) {
-        let (tag, point, most) = (tags[position], points[position], limits::COORDINATE);
+        let tag = tags[position];
+        let point = points[position];
+        let most = limits::COORDINATE;
         return Err(format!("node {tag} is at {point:?}; coordinates must be finite and within {most:.0e}"));
     }
     let (low, high) = geometry::bounds(&used.iter().map(|&position| points[position]).collect::<Vec<_>>());
@@ -180,7 +182,8 @@ fn curvature(cells: &Simplices, nodes: &Nodes, points: &[Point]) -> Checked<Opti
     for tags in &cells.edge_nodes {
         let [a, b, along] = tags.map(|tag| nodes.position(tag).map(|position| points[position as usize]));
         let start = a?;
-        let (edge, offset) = (minus(b?, start), minus(along?, start));
+        let edge = minus(b?, start);
+        let offset = minus(along?, start);
         most = most.max(norm(cross(edge, offset)) / dot(edge, edge));
     }
     Ok((most > 1e-4).then(|| {

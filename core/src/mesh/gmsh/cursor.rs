@@ -92,7 +92,8 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn end_section(&mut self) -> Result<()> {
-        let (end, token) = (format!("$End{}", self.section), self.token());
+        let end = format!("$End{}", self.section);
+        let token = self.token();
         if token.starts_with(end.as_bytes()) { Ok(()) } else { Err(self.unexpected(&end, token)) }
     }
 
@@ -131,13 +132,13 @@ impl<'a> Cursor<'a> {
 
     /// Changing the line ends of a binary file also changes every number that has a byte 10 in it.
     fn check_line_ends(&self) -> Result<()> {
-        match self.rest().windows(2).any(|pair| pair[1] == b'\n' && pair[0] != b'\r') {
-            true => Ok(()),
-            false => Err(Error::input(
-                self.file,
-                "this binary mesh was copied as text, which changed its line ends and its numbers. Copy it as binary",
-            )),
+        if self.rest().windows(2).any(|pair| pair[1] == b'\n' && pair[0] != b'\r') {
+            return Ok(());
         }
+        Err(Error::input(
+            self.file,
+            "this binary mesh was copied as text, which changed its line ends and its numbers. Copy it as binary",
+        ))
     }
 
     /// A number that is text in either kind of file.
@@ -191,12 +192,12 @@ impl<'a> Cursor<'a> {
     /// Lists grow only as they are read, so this serves to refuse at once and to name the cause.
     fn room_for(&self, count: u64, things: &str) -> Result<usize> {
         let left = self.rest().len();
-        match count <= left as u64 / 2 {
-            true => Ok(count as usize),
-            false => Err(self.fail(format!(
-                "${} claims {count} {things}, but only {left} bytes follow: the file is cut off or damaged. {SAVE_AGAIN}",
-                self.section
-            ))),
+        if count <= left as u64 / 2 {
+            return Ok(count as usize);
         }
+        Err(self.fail(format!(
+            "${} claims {count} {things}, but only {left} bytes follow: the file is cut off or damaged. {SAVE_AGAIN}",
+            self.section
+        )))
     }
 }

@@ -86,7 +86,8 @@ fn not_a_mesh(bytes: &[u8], file: &str) -> String {
 
 fn list(mut cursor: Cursor) -> Result<Listing> {
     let mut listing = Listing::default();
-    let (mut version, mut has_elements) = (None, false);
+    let mut version = None;
+    let mut has_elements = false;
     while let Some(section) = cursor.next_section() {
         match (section, version) {
             ("MeshFormat", _) => version = Some(cursor.format()?),
@@ -115,7 +116,8 @@ fn list(mut cursor: Cursor) -> Result<Listing> {
 /// This section is text in a binary file too.
 fn names(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
     for _ in 0..cursor.text_count("names")? {
-        let (dim, number) = (cursor.word("a dimension")?, cursor.word::<i32>("a group's number")?);
+        let dim = cursor.word("a dimension")?;
+        let number = cursor.word::<i32>("a group's number")?;
         let (quoted, _) = text::decode_legacy(cursor.rest_of_line());
         let name = crate::readable::typed(quoted.trim().trim_matches('"'));
         if !name.is_empty() {

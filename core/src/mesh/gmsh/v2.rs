@@ -9,7 +9,8 @@ pub(super) fn nodes(cursor: &mut Cursor, listing: &mut Listing, parametric: bool
         listing.tags.push(cursor.size()?);
         listing.points.push(cursor.point()?);
         if parametric {
-            let (dim, _entity) = (cursor.int()?, cursor.int()?);
+            let dim = cursor.int()?;
+            let _entity = cursor.int()?;
             cursor.skip_floats(if dim < 3 { dim } else { 0 })?;
         }
     }
@@ -20,14 +21,18 @@ pub(super) fn elements(cursor: &mut Cursor, listing: &mut Listing) -> Result<()>
     let mut left = cursor.text_count("elements")?;
     while left > 0 {
         if cursor.is_binary() {
-            let (kind, run, labels) = (Kind::read(cursor)?, cursor.count("elements")?, cursor.count("tags")?);
+            let kind = Kind::read(cursor)?;
+            let run = cursor.count("elements")?;
+            let labels = cursor.count("tags")?;
             left = left.checked_sub(run).ok_or_else(|| cursor.fail("$Elements holds more than it claims"))?;
             for _ in 0..run {
                 let tag = cursor.size()?;
                 element(cursor, listing, kind, tag, labels)?;
             }
         } else {
-            let (tag, kind, labels) = (cursor.size()?, Kind::read(cursor)?, cursor.count("tags")?);
+            let tag = cursor.size()?;
+            let kind = Kind::read(cursor)?;
+            let labels = cursor.count("tags")?;
             element(cursor, listing, kind, tag, labels)?;
             left -= 1;
         }

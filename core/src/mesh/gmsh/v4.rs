@@ -47,7 +47,9 @@ fn blocks(cursor: &mut Cursor, things: &str) -> Result<usize> {
 
 pub(super) fn nodes(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
     for _ in 0..blocks(cursor, "nodes")? {
-        let (dim, _entity, parametric) = (cursor.int()?, cursor.int()?, cursor.int()? != 0);
+        let dim = cursor.int()?;
+        let _entity = cursor.int()?;
+        let parametric = cursor.int()? != 0;
         let count = cursor.count("nodes")?;
         for _ in 0..count {
             listing.tags.push(cursor.size()?);
@@ -62,7 +64,9 @@ pub(super) fn nodes(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
 
 pub(super) fn elements(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
     for _ in 0..blocks(cursor, "elements")? {
-        let (_dim, entity, kind) = (cursor.int()?, cursor.int()?, Kind::read(cursor)?);
+        let _dim = cursor.int()?;
+        let entity = cursor.int()?;
+        let kind = Kind::read(cursor)?;
         for _ in 0..cursor.count("elements")? {
             let tag = cursor.size()?;
             listing.elements.read(cursor, kind, tag, entity)?;

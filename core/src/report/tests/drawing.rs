@@ -76,7 +76,7 @@ fn a_long_diagonal_site_is_turned_and_stretched() {
     let turned =
         strip.vertices().iter().map(|p| [cos * p[0] - sin * p[1], sin * p[0] + cos * p[1], 0.0]).collect();
     let svg = Map::new(Some(&Mesh::from_parts(2, turned, strip.cells().to_vec()).unwrap())).figure("").svg();
-    assert!(svg.contains("at 34° to x") && svg.contains("across (stretched ×20)"), "{svg}");
+    assert!(svg.contains("at 34° to x") && svg.contains("across (stretched ×50)"), "{svg}");
 }
 
 fn outline(mesh: &Mesh) -> Vec<Vec<[f64; 2]>> {
@@ -130,7 +130,7 @@ fn maps_keep_their_aspect_or_say_that_they_do_not() {
     let [width, height] = plot_size(&figure([2.0, 1.0]));
     assert!((width / height - 2.12 / 1.12).abs() < 0.01);
     assert!(!figure([2.0, 1.0]).svg().contains("stretched"));
-    assert!(figure([1000.0, 10.0]).svg().contains("y (stretched ×20)"));
+    assert!(figure([1000.0, 10.0]).svg().contains("y (stretched ×50)"));
 }
 
 #[test]

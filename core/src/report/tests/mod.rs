@@ -138,14 +138,14 @@ fn between<'a>(text: &'a str, open: &str, close: &str) -> Vec<&'a str> {
 
 #[test]
 fn the_headline_claims_only_what_is_proven() {
-    let outcome = outcome(&[10]);
-    let mut design = outcome.designs[0].clone();
+    let case = Case::new(&[10], sites(81, 2), None);
+    let mut design = case.outcome.designs[0].clone();
     let start = "10 sensors, chosen from 81 candidate sites, give an expected information gain of 14.39 nats";
-    assert_eq!(headline(&outcome, &design, 81), format!("{start}, within 2.4% of the best possible."));
+    assert_eq!(case.view().headline(&design), format!("{start}, within 2.4% of the best possible."));
     design.gap = None;
-    assert_eq!(headline(&outcome, &design, 81), format!("{start}."));
+    assert_eq!(case.view().headline(&design), format!("{start}."));
     design.optimal = true;
-    assert!(headline(&outcome, &design, 81).contains("proven to be the best"));
+    assert!(case.view().headline(&design).contains("proven to be the best"));
 }
 
 #[test]
