@@ -47,11 +47,11 @@ test: wheel
 lint: $(VENV)/ready
 	@scripts/setup build lint
 	cargo fmt --all --check
-	@$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
+	@$(CARGO) clippy --release --locked --workspace --all-targets -- -D warnings
 	shellcheck -x -P SCRIPTDIR .ci/run scripts/* jobs/* core/tests/data/*/*.sh
 	cppcheck --quiet --enable=warning,portability --error-exitcode=1 tests/data/*.c
 	$(VENV)/bin/ruff check --no-cache
-	$(VENV)/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy python/boed benches
+	$(VENV)/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy python/boed benches input
 
 # Runs the scripts in jobs/ under a private one-node SLURM.
 test-slurm:

@@ -54,7 +54,9 @@ def main() -> None:
     noise = random.normal(0, NOISE, held_out.shape)
 
     def ours(algorithm: str) -> list[int]:
-        result = boed.from_ensemble(training, noise=NOISE, sensors=SENSORS, criterion="variance", algorithm=algorithm)
+        result = boed.from_ensemble(
+            training, noise=NOISE, sensors=SENSORS, criterion="variance", algorithm=algorithm
+        )
         return result.designs[0].sensors
 
     def theirs() -> list[int]:
@@ -75,7 +77,9 @@ def main() -> None:
             sensors = choose()
             seconds[name].append(time.perf_counter() - start)
             errors[name] = error(sensors, training, held_out, noise)
-    print(f"  {SENSORS} of {SIDE**2} points from {TRAINING} snapshots; the field varies by {held_out.std(0).mean():.3f}")
+    print(
+        f"  {SENSORS} of {SIDE**2} points from {TRAINING} snapshots; the field varies by {held_out.std(0).mean():.3f}"
+    )
     for name in rivals:
         print(f"  {name}: {statistics.median(seconds[name]):.2f} s, held-out error {errors[name]:.4f}")
 

@@ -15,14 +15,20 @@ STOPPED = 75
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="pyboed", description="Choose sensors, with no need of MPI or PETSc.")
+    parser = argparse.ArgumentParser(
+        prog="pyboed", description="Choose sensors, with no need of MPI or PETSc."
+    )
     parser.add_argument("--version", action="version", version=f"pyboed {version('boed')}")
     command = parser.add_subparsers(required=True, dest="command").add_parser(
         "run", help="run an input of kind jacobian or ensemble; one with a PDE goes to the program boed"
     )
     command.add_argument("input", type=Path, help="the input file, in TOML")
-    command.add_argument("--out", type=Path, metavar="DIR", help="the folder for results (default: out/<stem>)")
-    command.add_argument("--set", action="append", default=[], metavar="TABLE.KEY=VALUE", help="override a key")
+    command.add_argument(
+        "--out", type=Path, metavar="DIR", help="the folder for results (default: out/<stem>)"
+    )
+    command.add_argument(
+        "--set", action="append", default=[], metavar="TABLE.KEY=VALUE", help="override a key"
+    )
     command.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
     arguments = parser.parse_args()
     out = arguments.out or Path("out", arguments.input.stem)

@@ -78,7 +78,9 @@ class Product:
 
     def __init__(self, jacobian: Operator, root: Operator | NDArray[np.float64]) -> None:
         if root.shape[0] != jacobian.shape[1]:
-            raise ValueError(f"prior: it has {root.shape[0]} parameters, but jacobian has {jacobian.shape[1]}")
+            raise ValueError(
+                f"prior: it has {root.shape[0]} parameters, but jacobian has {jacobian.shape[1]}"
+            )
         self.jacobian = jacobian
         self.root = root
         self.shape = (jacobian.shape[0], root.shape[-1])
@@ -91,7 +93,9 @@ class Product:
     def apply_transpose(self, columns: NDArray[np.float64]) -> NDArray[np.float64]:
         root = self.root
         pulled = array(self.jacobian.rmatmat(columns), "jacobian")
-        return array(root[:, None] * pulled if isinstance(root, np.ndarray) else root.rmatmat(pulled), "prior")
+        return array(
+            root[:, None] * pulled if isinstance(root, np.ndarray) else root.rmatmat(pulled), "prior"
+        )
 
 
 def array(values: Any, place: str) -> NDArray[np.float64]:
@@ -104,7 +108,7 @@ def array(values: Any, place: str) -> NDArray[np.float64]:
         if _is_labelled(values):
             values = values.to_numpy(dtype=np.float64, na_value=np.nan)
         if np.ma.isMaskedArray(values):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         return np.require(np.asarray(values, dtype=np.float64), requirements="A")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{place}: its entries must be real numbers ({error})") from None
@@ -113,7 +117,9 @@ def array(values: Any, place: str) -> NDArray[np.float64]:
 def matrix(values: Any, place: str) -> Matrix:
     numbers = array(values, place)
     if numbers.ndim != 2 or numbers.size == 0:
-        raise ValueError(f"{place}: it must be a matrix with rows and columns, but its shape is {numbers.shape}")
+        raise ValueError(
+            f"{place}: it must be a matrix with rows and columns, but its shape is {numbers.shape}"
+        )
     if not _is_labelled(values):
         return Matrix(place, numbers, [], [])
     return Matrix(place, numbers, _labels(values.index), _labels(values.columns))
@@ -135,7 +141,9 @@ def jacobians(jacobian: Any, prior: Any, outputs: Sequence[Name] | None) -> Jaco
     samples = list(jacobian) if is_several else [jacobian]
     names = [] if outputs is None else [str(name) for name in outputs]
     if outputs is not None and len(names) != np.shape(samples[0])[0]:
-        raise ValueError(f"outputs: it has {len(names)} names, but jacobian has {np.shape(samples[0])[0]} rows")
+        raise ValueError(
+            f"outputs: it has {len(names)} names, but jacobian has {np.shape(samples[0])[0]} rows"
+        )
     if all(hasattr(sample, "matmat") for sample in samples):
         return Operators([Product(sample, _root(prior, sample.shape[1])) for sample in samples], names)
 
@@ -205,7 +213,9 @@ def _columns(candidates: Any) -> dict[str, list[Any]]:
 def _csv(columns: Mapping[str, Sequence[Any]]) -> str:
     lengths = {heading: len(cells) for heading, cells in columns.items()}
     if len(set(lengths.values())) > 1:
-        raise ValueError(f"candidates: each column needs an entry for each candidate, but they have {lengths}")
+        raise ValueError(
+            f"candidates: each column needs an entry for each candidate, but they have {lengths}"
+        )
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)

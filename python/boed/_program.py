@@ -24,7 +24,14 @@ def run(path: Path, out: str | os.PathLike[str] | None, settings: Sequence[str])
         )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch if out is None else out)
-        words = [program, "run", str(path), "--json", f"--out={folder}", *(f"--set={key}" for key in settings)]
+        words = [
+            program,
+            "run",
+            str(path),
+            "--json",
+            f"--out={folder}",
+            *(f"--set={key}" for key in settings),
+        ]
         done = subprocess.run(words, capture_output=True, encoding="utf-8", errors="replace", check=False)
         try:
             printed = json.loads(done.stdout)
@@ -32,7 +39,9 @@ def run(path: Path, out: str | os.PathLike[str] | None, settings: Sequence[str])
             raise RuntimeError(f"{program} ended with status {done.returncode}: {done.stderr}") from None
         warn(printed.get("warnings", []))
         if done.returncode != 0:
-            raise (ValueError if done.returncode == BAD_INPUT else RuntimeError)(printed.get("error", done.stderr))
+            raise (ValueError if done.returncode == BAD_INPUT else RuntimeError)(
+                printed.get("error", done.stderr)
+            )
         files = {name: (folder / name).read_bytes() for name in _native.FILES if (folder / name).exists()}
     sensors = (design.get("names", design["sensors"]) for design in printed["designs"])
     return Result(files, "".join(f"Sensors: {', '.join(map(str, design))}\n" for design in sensors))

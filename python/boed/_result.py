@@ -91,7 +91,9 @@ class Result:
     def _repr_html_(self) -> str:
         # In a frame, the report's styles and the notebook's stay apart.
         style = "width: 100%; height: 720px; border: 0"
-        return f'<div><iframe title="Report" style="{style}" srcdoc="{html.escape(self.report)}"></iframe></div>'
+        return (
+            f'<div><iframe title="Report" style="{style}" srcdoc="{html.escape(self.report)}"></iframe></div>'
+        )
 
     @property
     def report(self) -> str:

@@ -8,7 +8,7 @@ use boed_core::matrices::{self, Covariance, LinearOperator, Operand};
 use boed_core::{Context, Result};
 use faer::{Mat, MatRef};
 use numpy::ndarray::{Array2, Dimension};
-use numpy::{IntoPyArray, PyReadonlyArray, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{IntoPyArray, PyReadonlyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
 use std::sync::Arc;
 

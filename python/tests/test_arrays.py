@@ -32,7 +32,9 @@ def information(covariance, sigma, rows):
 def goal_std(covariance, sigma, goal, rows):
     rows = list(rows)
     data = covariance[np.ix_(rows, rows)] + np.diag(sigma[rows] ** 2)
-    return np.sqrt(covariance[goal, goal] - covariance[goal, rows] @ np.linalg.solve(data, covariance[rows, goal]))
+    return np.sqrt(
+        covariance[goal, goal] - covariance[goal, rows] @ np.linalg.solve(data, covariance[rows, goal])
+    )
 
 
 def test_every_form_of_one_problem_gives_the_enumerated_optimum():
@@ -40,10 +42,14 @@ def test_every_form_of_one_problem_gives_the_enumerated_optimum():
     strided = np.repeat(J, 2, axis=1)[:, ::2]
     for result in [
         boed.from_jacobian(J, prior=STD, noise=SIGMA, sensors=3),
-        boed.from_jacobian(np.asfortranarray(J), prior=np.diag(STD**2), noise=list(SIGMA), sensors=np.int64(3)),
+        boed.from_jacobian(
+            np.asfortranarray(J), prior=np.diag(STD**2), noise=list(SIGMA), sensors=np.int64(3)
+        ),
         boed.from_jacobian([strided, J.tolist()], prior=STD, noise=SIGMA, sensors=3),
         boed.from_jacobian(aslinearoperator(J), prior=STD, noise=SIGMA, sensors=3),
-        boed.from_jacobian([aslinearoperator(J)] * 2, prior=aslinearoperator(np.diag(STD)), noise=SIGMA, sensors=3),
+        boed.from_jacobian(
+            [aslinearoperator(J)] * 2, prior=aslinearoperator(np.diag(STD)), noise=SIGMA, sensors=3
+        ),
         boed.from_covariance(K, noise=SIGMA, sensors=3),
         boed.from_covariance(K / np.outer(SIGMA, SIGMA), noise=1, sensors=[3], algorithm="exact"),
     ]:
@@ -63,7 +69,9 @@ def test_frames_are_matched_by_their_labels():
         goals=[{"name": "w11", "unit": "m"}],
         budget=4,
     )
-    best = min(itertools.combinations(range(2, 11), 2), key=lambda rows: goal_std(K, SIGMA, 11, (0, 1, *rows)))
+    best = min(
+        itertools.combinations(range(2, 11), 2), key=lambda rows: goal_std(K, SIGMA, 11, (0, 1, *rows))
+    )
     design = result.designs[0]
     assert sorted(design.names) == sorted(OUTPUTS[row] for row in best)
     assert (design.cost, design.goals[0].unit) == (4, "m")
@@ -103,7 +111,9 @@ def test_a_large_operator_is_sketched_with_fewer_products_than_rows():
     operator = LinearOperator(matrix.shape, counted(matrix), counted(matrix.T), dtype=float)
     design = boed.from_jacobian(operator, noise=0.1, sensors=10, algorithm="greedy").designs[0]
     assert len(products) < 1000
-    assert design.eig == pytest.approx(information(matrix @ matrix.T, np.full(3000, 0.1), design.sensors), rel=5e-3)
+    assert design.eig == pytest.approx(
+        information(matrix @ matrix.T, np.full(3000, 0.1), design.sensors), rel=5e-3
+    )
 
 
 def test_an_operators_own_exception_comes_through():

@@ -78,16 +78,24 @@ def test_released_stores_open_and_others_are_refused(root):
     printed = json.loads((root / "tests/data/released/printed.json").read_text())
     for name in ["diffusion", "advection", "files"]:
         design = boed.from_store(root / f"tests/data/released/{name}.h5").designs[0]
-        assert design.objective == pytest.approx(printed[f"design {name}"]["designs"][0]["objective"], rel=1e-10)
+        assert design.objective == pytest.approx(
+            printed[f"design {name}"]["designs"][0]["objective"], rel=1e-10
+        )
     assert boed.from_store(root / "tests/data/stores/v1-minimal.h5", sensors=2).designs[0].sensors == [0, 1]
-    for path, message in [("j.h5", "no boed store"), ("pde.toml", "not an HDF5 file"), ("none.h5", "no such file")]:
+    for path, message in [
+        ("j.h5", "no boed store"),
+        ("pde.toml", "not an HDF5 file"),
+        ("none.h5", "no such file"),
+    ]:
         with pytest.raises(ValueError, match=message):
             boed.from_store(path)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_no_library_of_a_cluster_is_loaded():
-    script = "import boed; boed.from_covariance([[1]], noise=1, sensors=1); print(open('/proc/self/maps').read())"
+    script = (
+        "import boed; boed.from_covariance([[1]], noise=1, sensors=1); print(open('/proc/self/maps').read())"
+    )
     maps = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "_native.abi3" in maps and not re.search(r"lib(mpi|petsc|hdf5)", maps)
 

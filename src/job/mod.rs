@@ -49,7 +49,7 @@ pub fn run(world: &World, problem: &Problem, model: impl Model, options: &RunOpt
     let started = Instant::now() - Duration::from_secs_f64(problem.seconds);
     let offline = Offline { world, out: &options.out, force: options.force, task: Task::Run, started };
     let source = Pde::with_model(world, problem, Box::new(model), &options.model_name);
-    let answer = run_both(&offline, Box::new(source), &options.model_name)
+    let answer = run_both(&offline, source.into_source(), &options.model_name)
         .map_err(|error| problem.input.document.locate(error))?;
     Ok(answer.map_or_else(Vec::new, |answer| answer.outcome.designs))
 }
