@@ -3,6 +3,7 @@
 //! Arguments name the benchmarks to run, all by default. `--peers` also times the scripts in `benches/peers`,
 //! in turns with boed, so that both meet the same machine.
 
+mod equations;
 mod kernels;
 mod process;
 
@@ -14,7 +15,7 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 10] = [
+const BENCHMARKS: [(&str, Benchmark); 12] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
@@ -24,6 +25,8 @@ const BENCHMARKS: [(&str, Benchmark); 10] = [
     ("cube", cube),
     ("growth", growth),
     ("multigrid", multigrid),
+    ("stated", equations::stated),
+    ("pumping", equations::pumping),
     ("kernels", kernels::run),
 ];
 

@@ -2,12 +2,11 @@
 
 use super::form::Form;
 use super::graph::{Id, Leaf, When, ZERO};
-use super::groups::{Group, is_active, state_of};
+use super::groups::{is_active, state_of};
 use super::names::position;
 use super::program::{Inputs, Visit, scan};
 use super::{Equations, Unknown};
 use crate::fem::{Domain, Part};
-use crate::input::equations::Flux;
 use crate::readable::{brief, given};
 use crate::{Error, Result};
 use std::ops::RangeInclusive;
@@ -36,12 +35,9 @@ pub(super) enum Demand {
 impl Equations {
     pub(super) fn check(&self, unknowns: &[Unknown]) -> Result<()> {
         self.check_coefficients()?;
-        for group in &self.groups {
+        for (group, form) in self.systems_of() {
             for scenario in 0..self.scenarios() {
-                self.check_determined(group, &group.start, scenario, true)?;
-                if let Some(march) = &group.march {
-                    self.check_determined(group, march, scenario, false)?;
-                }
+                self.check_determined(group, form, scenario)?;
             }
         }
         self.check_unknowns(unknowns)
@@ -155,10 +151,11 @@ impl Equations {
     }
 
     /// Fails if a constant could be added to a state in some part of the mesh without any equation noticing.
-    fn check_determined(&self, group: &Group, form: &Form, scenario: usize, is_start: bool) -> Result<()> {
+    fn check_determined(&self, group: usize, form: &Form, scenario: usize) -> Result<()> {
         if scenario > 0 && !self.graph.leaves(&form.roots()).contains(&Leaf::Scenario) {
             return Ok(());
         }
+        let is_start = self.groups[group].starts_with(form);
         let mut graph = self.graph.clone();
         let number = graph.number(scenario as f64);
         let form = form.clone().substitute(&mut graph, |graph, leaf| {
@@ -167,9 +164,8 @@ impl Equations {
         let mesh = self.spaces.mesh();
         let (parts, part_of) = mesh.components();
         // A conductivity that depends on its state does not fix it, but a pressure in a given flux is fixed.
-        let gives_flux =
-            group.states.iter().any(|&state| matches!(self.input.states[state].flux, Some(Flux::Given(_))));
-        for &state in &group.states {
+        let gives_flux = self.gives_flux(group);
+        for &state in &self.groups[group].states {
             let input = &self.input.states[state];
             let level = Leaf::Field(self.states[state].field, Part::Value);
             let is_own =

@@ -17,6 +17,13 @@ pub(super) struct Group {
     pub march: Option<Form>,
 }
 
+impl Group {
+    /// Which of its two forms this is.
+    pub fn starts_with(&self, form: &Form) -> bool {
+        std::ptr::eq(form, &self.start)
+    }
+}
+
 /// Which state a leaf is.
 pub(super) fn state_of(states: &[State], leaf: Leaf) -> Option<usize> {
     let Leaf::Field(field, _) = leaf.at(When::Now) else { return None };

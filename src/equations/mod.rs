@@ -27,8 +27,9 @@ pub(crate) use simulation::Simulation;
 
 use crate::fem::{Domain, Facet, Part, Space};
 use crate::input::EquationsInput;
+use crate::input::equations::Flux;
 use crate::mesh::{Mesh, Place};
-use crate::model::FlowData;
+use crate::model::Flow;
 use crate::{Point, Result};
 use assembly::{Assembler, Side};
 use builder::Builder;
@@ -131,7 +132,7 @@ pub(crate) struct Equations {
     groups: Vec<Group>,
     quantities: Vec<Id>,
     goals: Vec<Form>,
-    flow: Option<FlowData>,
+    flow: Option<Flow>,
     /// The reciprocal length of each step, and 0 for t = 0.
     rates: Vec<f64>,
     requirements: Vec<Requirement>,
@@ -168,7 +169,7 @@ impl Equations {
         let equations = Self {
             input: input.clone(),
             groups: groups::sort(&mut graph, &states, &input.states, input.timeline.is_steady()),
-            flow: input.flow.as_ref().map(|flow| FlowData::new(flow, spaces.of(2))).transpose()?,
+            flow: input.flow.as_ref().map(|flow| Flow::new(flow, spaces.of(2))).transpose()?,
             rates: rates(&input.timeline.times),
             mean: mean.to_vec(),
             spaces,
@@ -186,7 +187,7 @@ impl Equations {
         equations.check(unknowns)?;
         equations.warn_if_timeless();
         if !equations.solves_flow() {
-            equations.warn_of_oscillations(&[]);
+            equations.warn_of_oscillations(&equations.velocity()?);
         }
         Ok(equations)
     }
@@ -227,13 +228,17 @@ impl Equations {
         &self.carriers
     }
 
-    pub fn solves_flow(&self) -> bool {
-        self.flow.is_some()
+    pub fn flow(&self) -> Option<&Flow> {
+        self.flow.as_ref()
     }
 
-    /// Solves the flow, if there is one: each component in turn, at the quadratic nodes.
+    pub fn solves_flow(&self) -> bool {
+        matches!(self.flow, Some(Flow::NavierStokes(_)))
+    }
+
+    /// The flow, if there is one, solved for if need be: each component in turn, at the quadratic nodes.
     pub fn velocity(&self) -> Result<Vec<f64>> {
-        self.flow.as_ref().map_or(Ok(Vec::new()), |flow| Ok(flow.solve(self.spaces.of(2))?.concat()))
+        self.flow.as_ref().map_or(Ok(Vec::new()), |flow| Ok(flow.velocity(self.spaces.of(2))?.concat()))
     }
 
     /// The values at `places` of a coefficient that needs no solve, with the unknowns at their mean. On a
@@ -311,6 +316,14 @@ impl Equations {
     fn is_affine_in(&self, group: usize, form: &Form) -> bool {
         self.graph
             .is_affine(&form.roots(), |leaf| self.column(leaf, Variable::Group(group, When::Now)).is_some())
+    }
+
+    /// Whether a state of the group has its flux given outright, as in elasticity.
+    fn gives_flux(&self, group: usize) -> bool {
+        self.groups[group]
+            .states
+            .iter()
+            .any(|&state| matches!(self.input.states[state].flux, Some(Flux::Given(_))))
     }
 
     /// The states of a group, each with the first of its rows there.

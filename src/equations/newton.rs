@@ -19,6 +19,8 @@ const SHORTEST_STEP: f64 = 1e-6;
 const CONVERGED: f64 = 1e-11;
 /// A correction below this share that cannot be improved on is put down to rounding.
 const ROUNDING: f64 = 1e-7;
+/// Linear equations are singular if solving them again moves the states by this share.
+const UNDETERMINED: f64 = 1e-3;
 /// A state is measured against no less than this share of its group's largest, as it may be zero but for rounding.
 const LEAST_SCALE: f64 = 1e-8;
 
@@ -95,6 +97,17 @@ impl Iteration<'_> {
         let moment = self.with(now, false);
         let step = self.correction(operator.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
         self.add(now, 1.0, &step);
+        // Rounding can hide from Cholesky's method that a body is free to turn. A second step then is as long.
+        if self.moment.step <= 1 && self.equations.gives_flux(self.group) {
+            let moment = self.with(now, false);
+            let next = self.correction(operator.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
+            let scales = self.scales(now, now, &step);
+            let scales = vec![largest(&scales); scales.len()];
+            if self.size(&next, &scales) > UNDETERMINED {
+                let reason = "the equations leave the solution open. Hold the body so that it can neither slide nor turn";
+                return Err(Error::solver("state", reason));
+            }
+        }
         Ok(())
     }
 
@@ -148,8 +161,8 @@ impl Iteration<'_> {
         if !crate::linalg::norm(&imbalance).is_finite() {
             return Ok(None);
         }
-        let mut step = Block::default();
-        factors.solve(&mut Block::from_vector(&imbalance), &mut step)?;
+        let mut step = Block::from_vector(&imbalance);
+        factors.solve(&mut step)?;
         Ok(Some(step))
     }
 

@@ -60,7 +60,7 @@ impl Plan {
         let kind = if is_symmetric(&pairings) { MatrixKind::PositiveDefinite } else { MatrixKind::General };
         let matrix = zero_matrix(equations, group, form.rows);
 
-        let is_start = std::ptr::eq(form, &equations.groups[group].start);
+        let is_start = equations.groups[group].starts_with(form);
         let steps = if is_start { 0..=0 } else { 1..=equations.input.timeline.last_observed().max(1) };
         let periods: HashSet<u64> =
             steps.clone().map(|step| variation.period(step, equations.rates[step])).collect();
@@ -204,17 +204,17 @@ impl Operator {
 }
 
 impl Factors {
-    /// `x = A^-1 b`. `b` is used up.
-    pub fn solve(&mut self, b: &mut Block, x: &mut Block) -> Result<()> {
+    /// Overwrites `x` with `A^-1 x`.
+    pub fn solve(&mut self, x: &mut Block) -> Result<()> {
         for &(row, column, value) in &self.border {
-            b.add_to_row(row, -value, column);
+            x.add_to_row(row, -value, column);
         }
-        self.solve_free(b, x, Solver::solve)
+        self.solve_free(false, x)
     }
 
-    /// `x = A^-T b`. `b` is used up.
-    pub fn solve_transpose(&mut self, b: &mut Block, x: &mut Block) -> Result<()> {
-        self.solve_free(b, x, Solver::solve_transpose)?;
+    /// Overwrites `x` with `A^-T x`.
+    pub fn solve_transpose(&mut self, x: &mut Block) -> Result<()> {
+        self.solve_free(true, x)?;
         for &(row, column, value) in &self.border {
             x.add_to_row(column, -value, row);
         }
@@ -222,19 +222,14 @@ impl Factors {
     }
 
     /// The fixed rows go around the solver: in other units, they would upset an iterative method's tolerance.
-    fn solve_free(
-        &mut self,
-        b: &mut Block,
-        x: &mut Block,
-        solve: fn(&mut Solver, &Block, &mut Block) -> Result<()>,
-    ) -> Result<()> {
-        let mut fixed_rows = Vec::with_capacity(self.fixed.len() * b.columns());
+    fn solve_free(&mut self, transposed: bool, x: &mut Block) -> Result<()> {
+        let mut fixed_rows = Vec::with_capacity(self.fixed.len() * x.columns());
         for &row in self.fixed.iter() {
-            fixed_rows.extend_from_slice(b.row(row as usize));
-            b.row_mut(row as usize).fill(0.0);
+            fixed_rows.extend_from_slice(x.row(row as usize));
+            x.row_mut(row as usize).fill(0.0);
         }
-        solve(self.solver.as_mut().expect("the matrix has been factorised"), b, x)?;
-        for (&row, values) in self.fixed.iter().zip(fixed_rows.chunks_exact(b.columns())) {
+        self.solver.as_mut().expect("the matrix has been factorised").solve_in_place(transposed, x)?;
+        for (&row, values) in self.fixed.iter().zip(fixed_rows.chunks_exact(x.columns())) {
             x.row_mut(row as usize).copy_from_slice(values);
         }
         Ok(())

@@ -2,19 +2,20 @@
 
 use super::assembly::Side;
 use super::form::{Form, Integral};
-use super::graph::Graph;
+use super::graph::{Graph, Leaf};
 use super::matrices::{Budget, Derivative, Moment, Vector};
 use super::newton::Subsystem;
 use super::program::Inputs;
 use super::sweeps::Panels;
 use super::{Coefficient, Equations, Probe, groups};
-use crate::fem::Domain;
-use crate::linalg::Block;
+use crate::fem::{Domain, Part};
+use crate::linalg::{Block, PANEL, dense};
 use crate::mesh::Place;
 use crate::model::{Model, Simulator, Snapshot};
 use crate::{Point, Result};
 use faer::Mat;
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 /// A form that is taken at some steps. Among all readings or goals, its row `i` at its `j`-th step has the index
@@ -162,8 +163,8 @@ pub(crate) struct Simulation<'a> {
     panels: Panels,
     /// Whether to form the whole Jacobian by shifting adjoints in time.
     shifts: bool,
-    /// Its transpose in this sample, once it has been formed.
-    transpose: Option<Mat<f64>>,
+    /// Its transpose in this sample, as far as it has been needed: by the first of each [`PANEL`] probes.
+    transpose: BTreeMap<usize, Mat<f64>>,
 }
 
 /// Fewer vectors than this, as in conjugate gradients, are not worth forming the Jacobian for.
@@ -230,7 +231,7 @@ impl Equations {
             is_linear: self.is_linear(),
             panels: Panels::default(),
             shifts,
-            transpose: None,
+            transpose: BTreeMap::new(),
         }
     }
 
@@ -296,15 +297,29 @@ impl Simulation<'_> {
         ))
     }
 
-    /// The Jacobian's transpose, if applying it to `vectors` is best done by forming it.
-    fn transpose_for(&mut self, vectors: &Block) -> Result<Option<&Mat<f64>>> {
-        if !self.shifts || vectors.columns() < WIDE {
-            return Ok(None);
-        }
-        if self.transpose.is_none() {
-            self.transpose = Some(self.stepper.shifted_adjoints(&mut self.panels, &mut self.readings[0])?);
-        }
-        Ok(self.transpose.as_ref())
+    /// The columns of the Jacobian's transpose that belong to the panel of probes from `first` on.
+    fn transpose_from(&mut self, first: usize) -> Result<&Mat<f64>> {
+        Ok(match self.transpose.entry(first) {
+            Entry::Occupied(columns) => columns.into_mut(),
+            Entry::Vacant(columns) => columns.insert(self.stepper.shifted_adjoints(
+                &mut self.panels,
+                &mut self.readings[0],
+                first,
+            )?),
+        })
+    }
+
+    /// The integral of a piecewise linear `weight` times the first state, which is piecewise linear too.
+    fn weighted_state(&self, weight: &[f64], time: Option<f64>) -> [Output; 1] {
+        let equations = self.stepper.equations;
+        let space = equations.spaces.of(1);
+        let graph = &mut equations.graph.clone();
+        let state = graph.leaf(Leaf::Field(equations.states[0].field, Part::Value));
+        let places: Vec<_> = space.node_places().into_iter().zip(space.mass(space).times(weight)).collect();
+        let integral =
+            Integral::of_value(&Arc::new(Domain::places(space.mesh(), &places)), Side::Single(0), state);
+        let steps = vec![equations.input.timeline.step_at(time)];
+        [Output::new(equations, graph, Form::of(1, vec![integral]), steps, 0, Budget::USUAL)]
     }
 }
 
@@ -325,25 +340,49 @@ impl Model for Simulation<'_> {
         self.stepper.trajectory.unknowns.copy_from_slice(parameter);
         self.stepper.trajectory.restart();
         if !self.is_linear {
-            self.transpose = None;
+            self.transpose.clear();
         }
         self.stepper.values(&self.readings)
     }
 
     fn jacobian(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
-        match self.transpose_for(directions)? {
-            Some(transpose) => out.set_product(transpose.transpose(), directions),
-            None => self.stepper.tangent(&mut self.panels, &mut self.readings[0], directions, out)?,
+        if !self.shifts || directions.columns() < WIDE {
+            return self.stepper.tangent(&mut self.panels, &mut self.readings[0], directions, out);
+        }
+        let times = self.readings_per_sensor();
+        out.set_zeros(self.readings[0].rows * times, directions.columns());
+        for first in (0..self.readings[0].rows).step_by(PANEL) {
+            let rows = self.transpose_from(first)?.transpose();
+            dense::multiply(
+                out.matrix_mut().subrows_mut(first * times, rows.nrows()),
+                rows,
+                directions.matrix(),
+            );
         }
         Ok(())
     }
 
     fn jacobian_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
-        match self.transpose_for(weights)? {
-            Some(transpose) => out.set_product(transpose.as_ref(), weights),
-            None => self.stepper.adjoint(&mut self.panels, &mut self.readings, weights, out)?,
+        if !self.shifts || weights.columns() < WIDE {
+            return self.stepper.adjoint(&mut self.panels, &mut self.readings, weights, out);
+        }
+        let times = self.readings_per_sensor();
+        out.set_zeros(self.stepper.equations.mean.len(), weights.columns());
+        for first in (0..self.readings[0].rows).step_by(PANEL) {
+            let own =
+                weights.matrix().subrows(first * times, (PANEL * times).min(weights.rows() - first * times));
+            if own.norm_max() != 0.0 {
+                dense::add_product(out.matrix_mut(), 1.0, self.transpose_from(first)?.as_ref(), own);
+            }
         }
         Ok(())
+    }
+
+    fn goal_gradient(&mut self, weight: &[f64], time: Option<f64>) -> Result<Vec<f64>> {
+        let mut integral = self.weighted_state(weight, time);
+        let mut gradient = Block::default();
+        self.stepper.adjoint(&mut self.panels, &mut integral, &Block::from_vector(&[1.0]), &mut gradient)?;
+        Ok(gradient.column(0))
     }
 }
 
@@ -352,7 +391,7 @@ impl Simulator for Simulation<'_> {
         if index != self.stepper.trajectory.scenario {
             self.stepper.trajectory.scenario = index;
             self.stepper.trajectory.restart();
-            self.transpose = None;
+            self.transpose.clear();
         }
     }
 
@@ -369,6 +408,11 @@ impl Simulator for Simulation<'_> {
         let mut gradients = Block::default();
         self.stepper.adjoint(&mut self.panels, &mut self.goals, &identity, &mut gradients)?;
         Ok(gradients.matrix().to_owned())
+    }
+
+    fn state_integral(&mut self, weight: &[f64], time: Option<f64>) -> Result<Option<f64>> {
+        let integral = self.weighted_state(weight, time);
+        Ok(self.stepper.values(&integral)?.pop())
     }
 
     fn snapshot(&mut self, step: usize) -> Result<Snapshot> {

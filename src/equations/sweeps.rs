@@ -184,11 +184,11 @@ impl Stepper<'_> {
                     &moment,
                     scratch,
                 )? {
-                    let change = &mut recent[0][*group];
-                    match operator {
-                        Some(operator) => operator.at(&moment)?.solve(scratch, &mut change.block)?,
-                        None => std::mem::swap(scratch, &mut change.block),
+                    if let Some(operator) = operator {
+                        operator.at(&moment)?.solve(scratch)?;
                     }
+                    let change = &mut recent[0][*group];
+                    std::mem::swap(scratch, &mut change.block);
                     change.is_filled = true;
                 }
             }
@@ -250,9 +250,9 @@ impl Stepper<'_> {
         let moment = self.trajectory.moment(step);
         for Subsystem { group, operator, derivatives, .. } in self.stages[step.min(1)].iter_mut().rev() {
             let Panel { block: load, is_filled: true } = &mut recent[0][*group] else { continue };
-            match operator {
-                Some(operator) => operator.at(&moment)?.solve_transpose(load, adjoint)?,
-                None => std::mem::swap(load, adjoint),
+            std::mem::swap(load, adjoint);
+            if let Some(operator) = operator {
+                operator.at(&moment)?.solve_transpose(adjoint)?;
             }
             load_recent(derivatives, &moment, adjoint, recent)?;
             for (step, gathered) in targets.iter_mut() {
@@ -290,60 +290,58 @@ impl Stepper<'_> {
                 .all(|variation| variation.in_time != InTime::ByStep)
     }
 
-    /// The transposed Jacobian of `output`, from one sweep for each row, whatever the number of its times.
-    pub fn shifted_adjoints(&mut self, panels: &mut Panels, output: &mut Output) -> Result<Mat<f64>> {
+    /// The transposed Jacobian of a panel of `output`'s rows, from `first` on. One sweep serves all their times.
+    pub fn shifted_adjoints(
+        &mut self,
+        panels: &mut Panels,
+        output: &mut Output,
+        first: usize,
+    ) -> Result<Mat<f64>> {
         let groups = self.equations.groups.len();
         let last = *steps_of(std::slice::from_ref(output)).end();
         self.prepare(last)?;
-        let mut transpose = Mat::zeros(self.equations.mean.len(), output.rows * output.steps.len());
+        let width = PANEL.min(output.rows - first);
+        let mut weights = Block::zeros(output.rows, width);
+        for column in 0..width {
+            weights.row_mut(first + column)[column] = 1.0;
+        }
+        // The times that are still on their way back, the earliest last.
+        let mut under_way = Vec::new();
+        for (time, &step) in output.steps.iter().enumerate() {
+            let mut gathered = self.gather(Block::default(), width);
+            gathered.load(&mut output.derivatives, &self.trajectory.moment(step), &weights)?;
+            under_way.push((step, time, gathered));
+        }
+        under_way.sort_by_key(|&(step, ..)| std::cmp::Reverse(step));
+
+        let mut transpose = Mat::zeros(self.equations.mean.len(), width * output.steps.len());
         let mut branch = Panels::default();
-        for first in (0..output.rows).step_by(PANEL) {
-            let width = PANEL.min(output.rows - first);
-            let mut weights = Block::zeros(output.rows, width);
-            for column in 0..width {
-                weights.row_mut(first + column)[column] = 1.0;
-            }
-            // The times that are still on their way back, the earliest last.
-            let mut under_way = Vec::new();
-            for (time, &step) in output.steps.iter().enumerate() {
-                let mut gathered = self.gather(Block::default(), width);
-                gathered.load(&mut output.derivatives, &self.trajectory.moment(step), &weights)?;
-                under_way.push((step, time, gathered));
-            }
-            under_way.sort_by_key(|&(step, ..)| std::cmp::Reverse(step));
-            panels.clear(groups);
-            load_recent(
-                &mut output.derivatives,
-                &self.trajectory.moment(last),
-                &weights,
-                &mut panels.recent,
-            )?;
-            for lag in 0..=last {
-                // The step at t = 0 is unlike the others, so each time takes it by itself.
-                if let Some((step, time, gathered)) = under_way.pop_if(|(step, ..)| *step == lag) {
-                    branch.clear(groups);
-                    if step == 0 {
-                        load_recent(
-                            &mut output.derivatives,
-                            &self.trajectory.moment(0),
-                            &weights,
-                            &mut branch.recent,
-                        )?;
-                    } else {
-                        branch.recent[0].clone_from(&panels.recent[0]);
-                    }
-                    let gradient = self.finish(&mut branch, gathered)?;
-                    let columns = transpose.as_mut().col_iter_mut().skip(output.index(first, time));
-                    for (column, mut target) in columns.step_by(output.steps.len()).take(width).enumerate() {
-                        target.copy_from(gradient.matrix().col(column));
-                    }
+        panels.clear(groups);
+        load_recent(&mut output.derivatives, &self.trajectory.moment(last), &weights, &mut panels.recent)?;
+        for lag in 0..=last {
+            // The step at t = 0 is unlike the others, so each time takes it by itself.
+            if let Some((step, time, gathered)) = under_way.pop_if(|(step, ..)| *step == lag) {
+                branch.clear(groups);
+                if step == 0 {
+                    load_recent(
+                        &mut output.derivatives,
+                        &self.trajectory.moment(0),
+                        &weights,
+                        &mut branch.recent,
+                    )?;
+                } else {
+                    branch.recent[0].clone_from(&panels.recent[0]);
                 }
-                if lag < last {
-                    let mut targets: Vec<_> =
-                        under_way.iter_mut().map(|(step, _, gathered)| (*step - lag, gathered)).collect();
-                    self.step_back(panels, last - lag, &mut targets)?;
-                    panels.turn(When::Before);
+                let gradient = self.finish(&mut branch, gathered)?;
+                for column in 0..width {
+                    transpose.col_mut(output.index(column, time)).copy_from(gradient.matrix().col(column));
                 }
+            }
+            if lag < last {
+                let mut targets: Vec<_> =
+                    under_way.iter_mut().map(|(step, _, gathered)| (*step - lag, gathered)).collect();
+                self.step_back(panels, last - lag, &mut targets)?;
+                panels.turn(When::Before);
             }
         }
         Ok(transpose)

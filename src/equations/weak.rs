@@ -114,7 +114,7 @@ impl Builder<'_> {
         let excess = graph.subtract(source, spent);
         let mut against_gradient: Vec<Id> = flux.iter().map(|&part| graph.negate(part)).collect();
 
-        if input.supg {
+        if input.supg && !state.velocity.is_empty() {
             let weight = self.streamline(state, &flux).weight;
             let graph = &mut self.names.graph;
             let mut residual = excess;

@@ -131,16 +131,12 @@ impl Domain {
         Self { points, ..Self::new(mesh, &elements, vec![1.0]) }
     }
 
-    /// The nodes of a space in their order, each in the first cell that has it.
+    /// The nodes of a space, in their order.
     pub fn nodes_of(space: &Space) -> Self {
-        let mesh = space.mesh();
-        let mut places = vec![(node_place(mesh.dim(), 0, 0), 1.0); space.size()];
-        for cell in (0..mesh.cell_count()).rev() {
-            for (local, &node) in space.cell_map().cell(cell).iter().enumerate() {
-                places[node as usize].0 = node_place(mesh.dim(), cell, local);
-            }
-        }
-        Self::places(mesh, &places)
+        Self::places(
+            space.mesh(),
+            &space.node_places().into_iter().map(|place| (place, 1.0)).collect::<Vec<_>>(),
+        )
     }
 
     /// With a normal for each element.

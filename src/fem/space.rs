@@ -2,7 +2,7 @@
 
 use super::element::{EDGES, Geometry, facet_measure, node_count, shapes};
 use super::sparsity::{CellMap, couple};
-use super::{dissection, rule};
+use super::{dissection, node_place, rule};
 use crate::linalg::{Pattern, SparseMatrix};
 use crate::mesh::{Edges, Mesh, Place};
 use crate::{Point, Result};
@@ -59,6 +59,19 @@ impl Space {
             }
             _ => vertices[node],
         }
+    }
+
+    /// Each node, in the first cell that has it.
+    pub(crate) fn node_places(&self) -> Vec<Place> {
+        let dim = self.mesh().dim();
+        let map = self.cell_map();
+        let mut places = vec![node_place(dim, 0, 0); self.size()];
+        for cell in (0..map.cell_count()).rev() {
+            for (local, &node) in map.cell(cell).iter().enumerate() {
+                places[node as usize] = node_place(dim, cell, local);
+            }
+        }
+        places
     }
 
     /// The nodes on the mesh's boundary of this name or number, ascending.

@@ -2,7 +2,7 @@
 
 use super::entry::{Entry, Section};
 use super::formula::{self, Formula};
-use super::model::{FlowInput, flow};
+use super::model::{Velocity, flow};
 use super::timeline::{STEADY, Timeline};
 use crate::Result;
 use std::path::PathBuf;
@@ -32,14 +32,15 @@ pub(crate) struct EquationsInput {
     pub lets: Vec<(String, Formula)>,
     pub quantities: Vec<Quantity>,
     pub timeline: Timeline,
-    pub flow: Option<FlowInput>,
+    /// What a state with [`Transport::Flow`] is carried by.
+    pub flow: Option<Velocity>,
     pub goals: Vec<Goal>,
     /// Empty if none is given.
     pub scenarios: Vec<Scenario>,
 }
 
 /// `storage du/dt + velocity . grad u + reaction u - div F = source + point sources`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct StateInput {
     pub key: String,
     pub name: String,
@@ -176,7 +177,7 @@ pub(super) fn read(table: &Section, dim: Option<usize>) -> Result<EquationsInput
             .entry("flow")
             .error("no state has `velocity = \"flow\"`: give one that, or remove this"));
     }
-    let flow = table.optional("flow", |entry| flow(entry, dim))?;
+    let flow = table.optional("flow", |entry| flow(entry, dim))?.map(Velocity::Flow);
     Ok(EquationsInput { states, lets, quantities, timeline, flow, goals: Vec::new(), scenarios: Vec::new() })
 }
 
@@ -211,7 +212,6 @@ fn new_name(table: &Section, taken: &mut Vec<String>) -> Result<String> {
 fn state(name: &str, entry: &Entry, timeline: &Timeline, dim: Option<usize>) -> Result<StateInput> {
     let table = entry.table(&STATE_KEYS)?;
     table.exclusive(&[&["conductivity"], &["flux"]])?;
-    table.exclusive(&[&["initial"], &["guess"]])?;
     if timeline.is_steady() && table.has("initial") {
         return Err(table.entry("initial").error(format!("{STEADY}. Newton's method starts from `guess`")));
     }
@@ -219,11 +219,7 @@ fn state(name: &str, entry: &Entry, timeline: &Timeline, dim: Option<usize>) -> 
         Some(components) => Some(Flux::Given(components)),
         None => table.optional("conductivity", |entry| conductivity(entry, dim))?,
     };
-    let stabilization = table.or("stabilization", "none");
-    let supg = stabilization.choice(&[("none", false), ("supg", true)])?;
-    if supg && !table.has("velocity") {
-        return Err(stabilization.error("\"supg\" acts along the state's `velocity`, but it has none"));
-    }
+    let supg = table.or("stabilization", "none").choice(&[("none", false), ("supg", true)])?;
     Ok(StateInput {
         key: entry.key.to_string(),
         name: name.into(),
@@ -330,6 +326,6 @@ fn goal(entry: &Entry, timeline: &mut Timeline, names: &mut Vec<String>) -> Resu
             average: table.or("average", false).flag()?,
         },
     };
-    let step = timeline.goal_step(&table)?;
+    let (_, step) = timeline.goal_step(&table)?;
     Ok(Goal { key: entry.key.to_string(), name, unit, importance, value, step, extent })
 }

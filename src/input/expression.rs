@@ -54,6 +54,11 @@ impl Expression {
         Self { text: value.to_string(), root: Syntax::Number(value) }
     }
 
+    /// Just a name.
+    pub(super) fn name(name: &str) -> Self {
+        Self { text: name.into(), root: Syntax::Name { name: name.into(), at: 0 } }
+    }
+
     /// A function of position alone. The error says what is wrong, and at which column.
     pub(super) fn parse(text: &str) -> Result<Self, String> {
         Parser { text, rest: text, depth: 0, in_equations: false }.whole()

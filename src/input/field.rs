@@ -24,6 +24,10 @@ pub(crate) enum FieldSource {
 
 /// A number or an expression.
 pub(super) fn expression(entry: &Entry) -> Result<Field> {
+    Ok(Field { key: entry.key.to_string(), source: FieldSource::Expression(of_position(entry)?) })
+}
+
+pub(super) fn of_position(entry: &Entry) -> Result<Expression> {
     const WHAT: &str = "a finite number, or an expression in quotes";
     let expression = match entry.value {
         Value::String(_) => Expression::parse(&entry.text(WHAT)?).map_err(|problem| entry.error(problem))?,
@@ -32,7 +36,7 @@ pub(super) fn expression(entry: &Entry) -> Result<Field> {
     if let Some(value) = expression.as_constant().filter(|value| !value.is_finite()) {
         return Err(entry.error(format!("the field must be finite, but it is {value} everywhere")));
     }
-    Ok(Field { key: entry.key.to_string(), source: FieldSource::Expression(expression) })
+    Ok(expression)
 }
 
 /// A number, an expression, or `{ file, dataset }`.

@@ -21,9 +21,7 @@ pub(crate) use field::{Field, FieldSource};
 pub(crate) use formula::{Formula, FormulaSource};
 pub(crate) use function::{Binary, Operator, Unary};
 pub(crate) use geometry::{CandidatesInput, MeshInput, MeshSource};
-pub(crate) use model::{
-    AdvectionInput, ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity,
-};
+pub(crate) use model::{ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity};
 pub(crate) use offline::{LinearisationPoint, Method, OfflineInput};
 pub(crate) use statistics::{NoiseInput, NoiseLevel, PriorInput, PriorScale};
 pub(crate) use unknown::{UnknownInput, UnknownsInput, Values};
@@ -144,7 +142,7 @@ impl Input {
         } else if root.has("scenario") {
             return Err(root.entry("scenario").error("scenarios need kind = \"equations\""));
         } else {
-            root.list("goal", |entry| model::goal(entry, model.as_ref()))?
+            root.list("goal", |entry| model::goal(entry, model.as_mut()))?
         };
         let resolved = reader.resolved();
         let fingerprint = Fingerprint::without_labels(&reader, &LABELS);

@@ -1,14 +1,13 @@
 //! `[model]` and `[[goal]]`.
 
 use super::entry::{Entry, Section, nearest};
-use super::equations::{self, EquationsInput};
+use super::equations::{
+    self, BoundaryInput, BoundaryKind, EquationsInput, Flux, Quantity, StateInput, Transport, label,
+};
 use super::field::{self, Field};
+use super::timeline::Timeline;
+use super::{Expression, Formula, FormulaSource};
 use crate::Result;
-use crate::limits::STEPS;
-use std::collections::HashSet;
-
-/// The share of a step by which a time may miss it, so that 0.333333 serves for a third.
-const STEP_TOLERANCE: f64 = 1e-5;
 
 const DIFFUSION_KEYS: [&str; 4] = ["kind", "degree", "source", "boundary"];
 const ADVECTION_KEYS: [&str; 9] = [
@@ -28,7 +27,8 @@ const ADVECTION_KEYS: [&str; 9] = [
 pub(crate) enum ModelInput {
     Equations(EquationsInput),
     LogDiffusion(DiffusionInput),
-    AdvectionDiffusion(AdvectionInput),
+    /// The equation of that kind, for a state `u` that starts as the unknown `m`.
+    AdvectionDiffusion(EquationsInput),
 }
 
 #[derive(Clone, Debug)]
@@ -55,21 +55,7 @@ pub(crate) enum ConditionKind {
     Flux(Field),
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct AdvectionInput {
-    pub diffusivity: f64,
-    pub final_time: f64,
-    pub steps: usize,
-    /// Distinct times, in the user's order.
-    pub observe_at: Vec<f64>,
-    /// The step of each of those times, from 0 to `steps`.
-    pub observe_steps: Vec<usize>,
-    pub supg: bool,
-    pub velocity: Velocity,
-    /// Each gives a value.
-    pub boundary: Vec<Condition>,
-}
-
+/// A velocity that is piecewise quadratic.
 #[derive(Clone, Debug)]
 pub(crate) enum Velocity {
     /// One field for each axis.
@@ -167,30 +153,14 @@ fn condition(entry: &Entry) -> Result<Condition> {
 
 /// The key and the text of `on`.
 fn boundary_name(table: &Section) -> Result<(String, String)> {
-    let mut on = table.need("on", "name the boundary")?;
-    if let Some(number) = on.value.as_integer() {
-        on = on.standing_for(number.to_string());
-    }
-    Ok((on.key.to_string(), on.text("a boundary's name or number")?))
+    let on = label(&table.need("on", "name the boundary")?, "a boundary's name or number")?;
+    Ok((on.key, on.name))
 }
 
-fn advection(table: &Section, dim: Option<usize>) -> Result<AdvectionInput> {
+fn advection(table: &Section, dim: Option<usize>) -> Result<EquationsInput> {
     table.exclusive(&[&["velocity"], &["flow"]])?;
     let diffusivity = table.need("diffusivity", "give a number above 0")?.positive()?;
-    let final_time = table.need("final_time", "give the time at which the run ends")?.positive()?;
-    let steps = table.need("steps", "give the number of time steps")?.count(1..=STEPS)?;
-    let mut seen = HashSet::new();
-    let observed = table.or("observe_at", vec![final_time]).one_or_more(|entry| {
-        let (time, step) = time_step(entry, final_time, steps)?;
-        if step > steps {
-            return Err(entry.error(format!("{time} lies past `final_time`, which is {final_time}")));
-        }
-        if !seen.insert(step) {
-            return Err(entry.error(format!("the time {time} is listed twice")));
-        }
-        Ok((time, step))
-    })?;
-    let (observe_at, observe_steps) = observed.into_iter().unzip();
+    let timeline = Timeline::read_equal_steps(table)?;
     let supg = table.or("stabilization", "none").choice(&[("none", false), ("supg", true)])?;
     let velocity = match table.optional("flow", |entry| flow(entry, dim))? {
         Some(flow) => Velocity::Flow(flow),
@@ -201,29 +171,36 @@ fn advection(table: &Section, dim: Option<usize>) -> Result<AdvectionInput> {
     };
     let boundary = table.list("boundary", |entry| {
         let table = entry.table(&["on", "value"])?;
-        let (key, on) = boundary_name(&table)?;
-        let value = field::expression(
-            &table.need("value", "give the state there, such as 0 where clean flow enters")?,
-        )?;
-        Ok(Condition { key, on, kind: ConditionKind::Value(value) })
+        let on = label(&table.need("on", "name the boundary")?, "a boundary's name or number")?;
+        let value = table.need("value", "give the state there, such as 0 where clean flow enters")?;
+        let value = Formula {
+            key: value.key.to_string(),
+            source: FormulaSource::Expression(field::of_position(&value)?),
+        };
+        Ok(BoundaryInput { on: vec![on], kind: BoundaryKind::Value(value) })
     })?;
-    Ok(AdvectionInput { diffusivity, final_time, steps, observe_at, observe_steps, supg, velocity, boundary })
-}
-
-/// A time, and the step that it lies on.
-fn time_step(entry: &Entry, final_time: f64, steps: usize) -> Result<(f64, usize)> {
-    let time = entry.non_negative()?;
-    let step = time / final_time * steps as f64;
-    if step.round() > STEPS as f64 {
-        return Err(entry.error(format!("{time} lies more than {STEPS} time steps from the start")));
-    }
-    if (step - step.round()).abs() > STEP_TOLERANCE {
-        let [before, after] = [step.floor(), step.ceil()].map(|step| step * final_time / steps as f64);
-        return Err(entry.error(format!(
-            "{time} is not on a time step; the nearest are {before} and {after}. Use one, or change model.steps"
-        )));
-    }
-    Ok((time, step.round() as usize))
+    let formula = |expression| Formula { key: "model".into(), source: FormulaSource::Expression(expression) };
+    let state = StateInput {
+        key: "model".into(),
+        name: "u".into(),
+        degree: 1,
+        storage: Some(formula(Expression::constant(1.0))),
+        velocity: Some(Transport::Flow),
+        flux: Some(Flux::Isotropic(formula(Expression::constant(diffusivity)))),
+        boundary,
+        initial: Some(formula(Expression::name("m"))),
+        supg,
+        ..StateInput::default()
+    };
+    Ok(EquationsInput {
+        states: vec![state],
+        lets: Vec::new(),
+        quantities: vec![Quantity { name: "u".into(), value: formula(Expression::name("u")) }],
+        timeline,
+        flow: Some(velocity),
+        goals: Vec::new(),
+        scenarios: Vec::new(),
+    })
 }
 
 pub(super) fn flow(entry: &Entry, dim: Option<usize>) -> Result<FlowInput> {
@@ -238,14 +215,14 @@ pub(super) fn flow(entry: &Entry, dim: Option<usize>) -> Result<FlowInput> {
     Ok(FlowInput { reynolds, boundary })
 }
 
-pub(super) fn goal(entry: &Entry, model: Option<&ModelInput>) -> Result<GoalInput> {
+pub(super) fn goal(entry: &Entry, model: Option<&mut ModelInput>) -> Result<GoalInput> {
     let table = entry.table(&["weight", "of", "time", "name", "unit", "importance"])?;
     let weight = field::parameter(&table.need("weight", "give the field that weights the integral")?)?;
     let of = table.need("of", "give \"state\" or \"parameter\"")?;
     let of = of.choice(&[("state", GoalOf::State), ("parameter", GoalOf::Parameter)])?;
     let time = match (of, model) {
         (GoalOf::State, Some(ModelInput::AdvectionDiffusion(model))) => {
-            Some(time_step(&table.or("time", model.final_time), model.final_time, model.steps)?.0)
+            Some(model.timeline.goal_step(&table)?.0)
         }
         (GoalOf::State, None) => table.optional("time", Entry::non_negative)?,
         _ => table

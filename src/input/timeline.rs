@@ -18,7 +18,7 @@ pub(crate) struct Timeline {
     /// The index of each in `times`.
     pub observe_steps: Vec<usize>,
     /// The last time that was given, and its index.
-    pub(super) final_time: f64,
+    final_time: f64,
     steps: usize,
     equal_steps: bool,
 }
@@ -31,6 +31,13 @@ impl Timeline {
     /// The step of the last reading.
     pub fn last_observed(&self) -> usize {
         self.observe_steps.iter().copied().max().unwrap_or(0)
+    }
+
+    /// The step that ends nearest to `time`, or else the final one.
+    pub fn step_at(&self, time: Option<f64>) -> usize {
+        time.map_or(self.steps, |time| {
+            self.times.windows(2).take_while(|ends| ends[0].midpoint(ends[1]) < time).count()
+        })
     }
 
     /// From `final_time` and `steps`, or `times`, or neither.
@@ -83,21 +90,21 @@ impl Timeline {
         Ok(self)
     }
 
-    /// The step of the `time` in a goal's `table`. The timeline is made long enough to hold it.
-    pub(super) fn goal_step(&mut self, table: &Section) -> Result<usize> {
+    /// The `time` in a goal's `table`, and its step. The timeline is made long enough to hold it.
+    pub(super) fn goal_step(&mut self, table: &Section) -> Result<(f64, usize)> {
         if self.is_steady() {
             table.optional("time", |entry| Err::<(), _>(entry.error(STEADY)))?;
-            return Ok(0);
+            return Ok((0.0, 0));
         }
-        let (_, step) = self.locate(&table.or("time", self.final_time))?;
+        let (time, step) = self.locate(&table.or("time", self.final_time))?;
         for step in self.times.len()..=step {
             self.times.push(step as f64 * self.final_time / self.steps as f64);
         }
-        Ok(step)
+        Ok((time, step))
     }
 
     /// A time, and the step that it lies on.
-    pub(super) fn locate(&self, entry: &Entry) -> Result<(f64, usize)> {
+    fn locate(&self, entry: &Entry) -> Result<(f64, usize)> {
         let time = entry.non_negative()?;
         let (step, before, after) = if self.equal_steps {
             let step = (time / self.final_time * self.steps as f64).floor();

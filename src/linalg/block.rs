@@ -104,12 +104,6 @@ impl Block {
         self.matrix_mut().copy_from(matrix);
     }
 
-    /// Becomes `matrix` times `other`.
-    pub(crate) fn set_product(&mut self, matrix: MatRef<'_, f64>, other: &Self) {
-        self.set_zeros(matrix.nrows(), other.columns);
-        super::dense::multiply(self.matrix_mut(), matrix, other.matrix());
-    }
-
     /// Adds `factor` times row `source` to row `target`.
     pub(crate) fn add_to_row(&mut self, target: usize, factor: f64, source: usize) {
         let stride = self.stride();

@@ -5,14 +5,14 @@
 
 use super::interpolate;
 use crate::fem::{self, CellMap, Geometry, MOST_NODES, Space};
-use crate::input::FlowInput;
+use crate::input::{FlowInput, Velocity};
 use crate::linalg::{Pattern, SparseMatrix, axpy, dot, largest};
 use crate::solver::{MatrixKind, Solver};
 use crate::{Error, Result, notice};
 use std::sync::Arc;
 
 /// For each axis, that component's values at the nodes of the quadratic space.
-pub(crate) type VelocityField = Vec<Vec<f64>>;
+type VelocityField = Vec<Vec<f64>>;
 
 /// Newton converges quadratically, so after a step this small the error is at rounding level.
 const LAST_STEP: f64 = 1e-8;
@@ -22,20 +22,58 @@ const SMALLEST_ADVANCE: f64 = 1.0 / 1024.0;
 /// Net flow through the boundary, as a share of the speed integrated over it, that is put down to the mesh.
 const MOST_IMBALANCE: f64 = 0.2;
 
+/// A velocity on the quadratic space, checked against the mesh.
+pub(crate) enum Flow {
+    Given(VelocityField),
+    NavierStokes(FlowData),
+}
+
+impl Flow {
+    pub fn new(input: &Velocity, space: &Space) -> Result<Self> {
+        let dim = space.mesh().dim();
+        match input {
+            Velocity::Flow(flow) => Ok(Self::NavierStokes(FlowData::new(flow, space)?)),
+            Velocity::Given(fields) if fields.len() == dim => {
+                let component = |field| interpolate(field, space, 0..space.size());
+                Ok(Self::Given(fields.iter().map(component).collect::<Result<_>>()?))
+            }
+            Velocity::Given(_) => {
+                Err(Error::input("model.velocity", format!("the mesh is {dim}D, so give {dim} components")))
+            }
+        }
+    }
+
+    /// By a flow solve, if it was not given.
+    pub fn velocity(&self, space: &Space) -> Result<VelocityField> {
+        match self {
+            Self::Given(velocity) => Ok(velocity.clone()),
+            Self::NavierStokes(flow) => flow.solve(space),
+        }
+    }
+
+    /// A field that equals the velocity on the boundary, and takes no solve.
+    pub fn on_boundary(&self) -> &VelocityField {
+        match self {
+            Self::Given(velocity) => velocity,
+            Self::NavierStokes(flow) => &flow.lift,
+        }
+    }
+}
+
 /// The boundary data, checked against the mesh.
 pub(crate) struct FlowData {
-    pub reynolds: f64,
+    reynolds: f64,
     /// The nodes at which the velocity is prescribed.
-    pub fixed: Vec<u32>,
+    fixed: Vec<u32>,
     /// The velocity there, and 0 elsewhere.
-    pub lift: VelocityField,
+    lift: VelocityField,
     /// The divergence asked of the flow at each vertex. It is uniform in each part of the mesh, and takes up
     /// what net flow the interpolated boundary data have.
     divergence: Vec<f64>,
 }
 
 impl FlowData {
-    pub fn new(input: &FlowInput, space: &Space) -> Result<Self> {
+    fn new(input: &FlowInput, space: &Space) -> Result<Self> {
         let (mesh, dim) = (space.mesh(), space.mesh().dim());
         let mut fixed = space.facet_nodes(mesh.exterior_facets());
         let mut lift = vec![vec![0.0; space.size()]; dim];
@@ -55,7 +93,7 @@ impl FlowData {
         Ok(Self { reynolds: input.reynolds, fixed, lift, divergence })
     }
 
-    pub fn solve(&self, space: &Space) -> Result<VelocityField> {
+    fn solve(&self, space: &Space) -> Result<VelocityField> {
         let mut system = System::new(self, space);
         let mut solver = Solver::for_pattern("flow", MatrixKind::SaddlePoint, &system.jacobian, 1)?;
         let mut flow = self.lift.concat();

@@ -1,6 +1,5 @@
-//! The [`Model`] trait, the prior, and one file for each PDE.
+//! The [`Model`] trait, the prior, the Navier-Stokes flow, and the hand-written log-diffusion.
 
-mod advection;
 mod diffusion;
 mod fields;
 mod flow;
@@ -9,10 +8,9 @@ mod simulator;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use advection::{AdvectionData, AdvectionDiffusion};
 pub(crate) use diffusion::{DiffusionData, LogDiffusion};
 pub(crate) use fields::{interpolate, scalar_values, vertex_fields};
-pub(crate) use flow::{FlowData, VelocityField};
+pub(crate) use flow::Flow;
 pub(crate) use prior::{Coefficients, Matern, Prior, PriorData, Unknown, Variance, smoothness};
 pub(crate) use simulator::{Foreign, Simulator, Snapshot};
 

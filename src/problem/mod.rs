@@ -20,7 +20,7 @@ pub(crate) use readings::{Probe, Readings};
 use crate::candidates::Candidates;
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
-use crate::input::{GoalOf, Input, NoiseLevel};
+use crate::input::{GoalOf, Input, ModelInput, NoiseLevel};
 use crate::linalg::SparseMatrix;
 use crate::mesh::Mesh;
 use crate::model::PriorData;
@@ -131,7 +131,7 @@ impl Problem {
         };
         problem.physics = input.model.as_ref().map(|model| Physics::new(model, &problem)).transpose()?;
         if let Some(Physics::Equations(equations)) = &problem.physics {
-            for bytes in equations.file_data() {
+            for bytes in equations.file_data().into_iter().filter(|bytes| !bytes.is_empty()) {
                 problem.fingerprint.add("model", bytes);
             }
         }
@@ -148,8 +148,8 @@ impl Problem {
                 .warn("noise.correlation_time has no effect, because sensors are not read at several times");
         }
         if self.has_relative_noise() {
-            let reads_zero =
-                self.physics.as_ref().is_some_and(Physics::is_homogeneous) && is_zero(&self.reference);
+            let reads_zero = is_zero(&self.reference)
+                && matches!(&self.input.model, Some(ModelInput::AdvectionDiffusion(model)) if model.states[0].boundary.is_empty());
             return if reads_zero { Err(self.no_reference(0)) } else { Ok(()) };
         }
         let lacks = |probe: &&Probe| probe.sigma.is_none() && self.noise_levels[probe.quantity].is_nan();

@@ -3,12 +3,11 @@
 use super::Problem;
 use crate::equations::{self, Equations};
 use crate::input::ModelInput;
-use crate::model::{AdvectionData, AdvectionDiffusion, DiffusionData, LogDiffusion, Model, Simulator};
+use crate::model::{DiffusionData, LogDiffusion, Model, Simulator};
 use crate::{Result, World, notice};
 
 pub(crate) enum Physics {
     Diffusion(DiffusionData),
-    Advection(AdvectionData),
     Equations(Box<Equations>),
 }
 
@@ -46,7 +45,10 @@ impl Physics {
             }
             ModelInput::AdvectionDiffusion(input) => {
                 problem.prior.only_field("kind = \"advection-diffusion\"")?;
-                Ok(Self::Advection(AdvectionData::new(input, problem.quadratic_space().clone())?))
+                let initial = equations::Unknown { name: "m".into(), key: "prior".into(), scalar: false };
+                let equations =
+                    Equations::new(input, problem.linear_space(), &[initial], &problem.prior.mean)?;
+                Ok(Self::Equations(Box::new(equations)))
             }
             ModelInput::LogDiffusion(input) => {
                 problem.prior.only_field("kind = \"log-diffusion\"")?;
@@ -76,11 +78,6 @@ impl Physics {
     pub fn sizes(&self) -> ModelSizes {
         match self {
             Self::Diffusion(data) => ModelSizes { states: data.space.size(), readings: 1, linear: false },
-            Self::Advection(data) => ModelSizes {
-                states: data.quadratic.mesh().vertices().len(),
-                readings: data.input.observe_steps.len(),
-                linear: true,
-            },
             Self::Equations(equations) => ModelSizes {
                 states: equations.states(),
                 readings: equations.input().timeline.observe_at.len(),
@@ -89,16 +86,10 @@ impl Physics {
         }
     }
 
-    /// Whether a parameter of zero gives readings of zero.
-    pub(super) fn is_homogeneous(&self) -> bool {
-        matches!(self, Self::Advection(data) if data.lift.iter().all(|&value| value == 0.0))
-    }
-
     /// The times at which each probe is read. A steady model has none.
     pub fn reading_times(&self) -> &[f64] {
         match self {
             Self::Diffusion(_) => &[],
-            Self::Advection(data) => &data.input.observe_at,
             Self::Equations(equations) if equations.input().timeline.is_steady() => &[],
             Self::Equations(equations) => &equations.input().timeline.observe_at,
         }
@@ -109,15 +100,15 @@ impl Physics {
         match self {
             Self::Diffusion(_) => vec![0.0],
             Self::Equations(equations) => equations.input().timeline.times.clone(),
-            Self::Advection(AdvectionData { input, .. }) => {
-                (0..=input.steps).map(|step| input.final_time * step as f64 / input.steps as f64).collect()
-            }
         }
     }
 
     /// The step that ends nearest to `time`.
     pub fn step_at(&self, time: f64) -> usize {
-        self.step_times().windows(2).take_while(|ends| ends[0].midpoint(ends[1]) < time).count()
+        match self {
+            Self::Diffusion(_) => 0,
+            Self::Equations(equations) => equations.input().timeline.step_at(Some(time)),
+        }
     }
 
     /// The model. `columns` is a guess at the vectors that its Jacobian will
@@ -132,13 +123,6 @@ impl Physics {
         match self {
             Self::Diffusion(data) => {
                 Ok(Box::new(LogDiffusion::new(data, linear, problem.observation(&data.space), columns + 1)?))
-            }
-            Self::Advection(data) => {
-                let velocity = world.broadcast_numbers(|| Ok(data.velocity()?.concat()))?;
-                let velocity = velocity.chunks_exact(data.quadratic.size()).map(<[f64]>::to_vec).collect();
-                let model =
-                    AdvectionDiffusion::new(data, linear, &velocity, &problem.observation(linear), columns)?;
-                Ok(Box::new(model))
             }
             Self::Equations(equations) => {
                 let flow = world.broadcast_numbers(|| equations.velocity())?;

@@ -17,6 +17,7 @@ mod report;
 mod restart;
 mod scaling;
 mod slurm;
+mod stated;
 mod stores;
 mod studies;
 mod support;

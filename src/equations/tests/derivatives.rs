@@ -44,7 +44,7 @@ fn check(text: &str, unknowns: &str) {
 fn every_function_and_operator() {
     let forms = "sin(w); cos(w); tan(w/4); tanh(w); exp(-w); log(2 + w); log10(2 + w); sqrt(2 + w); abs(w - 0.2); \
                  erf(w); w*step(x - 0.5); min(w, x, 0.3); max(w, y); atan2(w, 1 + m^2); 1/(2 + w); w^3; \
-                 (2 + w)^1.7; 2^w; (2 + w)^m; sqrt(dx(u)^2 + dy(u)^2) + m; dx(m)*dy(x*u^2)";
+                 (2 + w)^1.7; 2^w; (2 + w)^m; sqrt(dx(u)^2 + dy(u)^2) + m; dx(m)*dy(y*u^2)";
     for form in forms.split(';') {
         let text = format!(
             "mesh.cells = [3, 3]

@@ -1,5 +1,6 @@
 mod closed_forms;
 mod derivatives;
+mod files;
 mod refusals;
 mod routes;
 

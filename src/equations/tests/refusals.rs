@@ -100,3 +100,18 @@ fn a_sample_that_fails_says_when_and_what_to_try() {
         assert!(error.status() == 1 && words.iter().all(|word| message.contains(word)), "{message}");
     }
 }
+
+#[test]
+fn a_body_that_is_free_to_turn_has_no_solution() {
+    for cells in 2..8 {
+        let text = format!(
+            "mesh.cells = [{cells}, 3]
+            model.let.shear = 'exp(a)*(dy(u) + dx(v))'
+            model.state.u = {{ flux = ['2*dx(u)', 'shear'], boundary = [{{ on = 'bottom', value = 0 }}] }}
+            model.state.v = {{ flux = ['shear', '2*dy(v)'], source = -1, boundary = [{{ on = 'left', value = 0 }}] }}"
+        );
+        let equations = equations(&text, "a");
+        let error = model(&equations, &POINTS).forward(&[0.0]).unwrap_err().to_string();
+        assert!(error.contains("neither slide nor turn") || error.contains("singular"), "{error}");
+    }
+}

@@ -61,9 +61,9 @@ fn parse(text: &str, overrides: &[&str]) -> Result<Input> {
     Input::parse(text, Path::new("site"), &owned(overrides))
 }
 
-fn advection(input: &Input) -> &AdvectionInput {
+fn advection(input: &Input) -> &timeline::Timeline {
     let Some(ModelInput::AdvectionDiffusion(model)) = &input.model else { panic!("not advection") };
-    model
+    &model.timeline
 }
 
 fn prior(input: &Input) -> &PriorInput {

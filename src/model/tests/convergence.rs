@@ -1,6 +1,6 @@
 //! Errors against exact solutions fall at the elements' orders.
 
-use crate::fem::{Shape, Space};
+use crate::fem::Shape;
 use crate::linalg::{largest, norm};
 use crate::problem::{Experiment, Physics};
 use crate::testing::{ADVECTION, DIFFUSION, IN_3D, assert_order, problem};
@@ -115,6 +115,11 @@ fn supg_converges_and_damps_wiggles_where_advection_dominates() {
     assert!(wiggles[1] < 0.1 * wiggles[0], "{wiggles:?}");
 }
 
+fn flow_of(problem: &Problem) -> Vec<Vec<f64>> {
+    let Some(Physics::Equations(equations)) = &problem.physics else { panic!("the model has no flow") };
+    equations.flow().unwrap().velocity(problem.quadratic_space()).unwrap()
+}
+
 /// The `L^2` error of the flow whose boundary values are the `exact` solution's.
 fn flow_error(
     dim: usize,
@@ -127,13 +132,13 @@ fn flow_error(
     let boundary: Vec<String> = sides.map(|on| format!("{{on = '{on}', value = {expressions:?}}}")).collect();
     let flow = format!("model.flow={{reynolds = {reynolds}, boundary = [{}]}}", boundary.join(", "));
     let problem = problem(ADVECTION, &[&cells(dim, count), &flow, [SITES[0], IN_3D[1]][dim - 2]]);
-    let Some(Physics::Advection(data)) = &problem.physics else { panic!("the model is advection") };
-    let (velocity, linear): (_, &Space) = (data.velocity().unwrap(), problem.linear_space());
+    let velocity = flow_of(&problem);
+    let linear = problem.linear_space();
     let squares = linear.assemble(linear, |at| {
         let errors = velocity
             .iter()
             .zip(exact(at.position()))
-            .map(|(got, exact)| at.evaluate(&data.quadratic, got).value - exact);
+            .map(|(got, exact)| at.evaluate(problem.quadratic_space(), got).value - exact);
         let square: f64 = errors.map(|error| error * error).sum();
         move |test: &Shape, trial: &Shape| square * test.value * trial.value
     });
@@ -174,8 +179,7 @@ fn continuation_reaches_the_driven_cavity_at_reynolds_1000() {
     let flow = format!("model.flow={{reynolds = 1000, boundary = [{walls}]}}");
     let problem =
         problem(ADVECTION, &["mesh.cells=[40, 40]", &flow, "candidates.grid={x = [0.5], y = [0.1719]}"]);
-    let Some(Physics::Advection(data)) = &problem.physics else { panic!("the model is advection") };
-    let u = problem.observation(&data.quadratic).times(&data.velocity().unwrap()[0])[0];
+    let u = problem.observation(problem.quadratic_space()).times(&flow_of(&problem)[0])[0];
     // Botella and Peyret's spectral solution has -0.3886 there.
     assert!((u + 0.3886).abs() < 0.005, "{u}");
 }

@@ -8,7 +8,6 @@ use crate::fem::adaptive::Simplex;
 use crate::fem::{Facet, Space};
 use crate::input::equations::Transport;
 use crate::mesh::{Mesh, Place};
-use crate::model::{AdvectionData, FlowData};
 use crate::point::{dot, norm};
 use crate::{Point, Problem, Result};
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -32,14 +31,6 @@ type Inflows = BTreeMap<Option<String>, f64>;
 /// Gives the component along an axis of a velocity, at some places.
 type Velocity<'a> = dyn FnMut(usize, &[Place]) -> Result<Vec<f64>> + 'a;
 
-pub(super) fn of_advection(data: &AdvectionData) -> Result<Option<String>> {
-    let mesh = data.quadratic.mesh();
-    let mut open = Facet::find(mesh, mesh.exterior_facets());
-    open.retain(|facet| !facet.vertices(mesh).iter().all(|&vertex| data.is_fixed[vertex as usize]));
-    let inflows = of_nodal_values(&data.quadratic, data.boundary_velocity(), &open)?;
-    Ok(warning(&inflows, "u", "", "model"))
-}
-
 pub(super) fn of_carrier(
     problem: &Problem,
     stated: &mut Stated<'_>,
@@ -51,9 +42,9 @@ pub(super) fn of_carrier(
         .states
         .iter()
         .any(|state| state.name == carrier.state && matches!(state.velocity, Some(Transport::Flow)));
-    if let Some(flow) = input.flow.as_ref().filter(|_| has_flow) {
+    if let Some(flow) = stated.equations.flow().filter(|_| has_flow) {
         let space = problem.quadratic_space();
-        let inflows = of_nodal_values(space, &FlowData::new(flow, space)?.lift, &carrier.open)?;
+        let inflows = of_nodal_values(space, flow.on_boundary(), &carrier.open)?;
         return Ok(warning(&inflows, &carrier.state, "", &carrier.key));
     }
 

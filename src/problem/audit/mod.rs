@@ -45,7 +45,6 @@ impl Problem {
         let mut loads = Vec::new();
         match &self.physics {
             Some(Physics::Diffusion(data)) => loads = loads::of_diffusion(data)?,
-            Some(Physics::Advection(data)) => warnings.extend(inflow::of_advection(data)?),
             Some(Physics::Equations(equations)) => {
                 let mut stated = Stated::new(equations);
                 for load in equations.loads() {

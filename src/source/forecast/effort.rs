@@ -1,6 +1,5 @@
 //! What each kind of model asks of its solvers.
 
-use crate::Space;
 use crate::equations::System;
 use crate::problem::{Physics, Problem};
 use crate::solver::{self, MatrixKind};
@@ -39,17 +38,16 @@ pub(super) struct Effort {
 impl Effort {
     /// For a model that expects so many `columns` at each sample, in panels of this `width`.
     pub fn of(problem: &Problem, physics: &Physics, columns: usize, width: usize) -> Self {
-        let single = |space: &Space, kind, forward_solves, solves_per_column| {
-            let matrix = space.zero_matrix(space);
-            vec![System { matrix, kind, factorisations: 1, kept: 1, forward_solves, solves_per_column }]
-        };
         let mut effort = Self::default();
         let systems = match physics {
-            Physics::Diffusion(data) => single(&data.space, MatrixKind::PositiveDefinite, 1, 1),
-            Physics::Advection(data) => {
-                effort.add_flow(problem, data.solves_flow());
-                single(problem.linear_space(), MatrixKind::General, 0, data.last_step())
-            }
+            Physics::Diffusion(data) => vec![System {
+                matrix: data.space.zero_matrix(&data.space),
+                kind: MatrixKind::PositiveDefinite,
+                factorisations: 1,
+                kept: 1,
+                forward_solves: 1,
+                solves_per_column: 1,
+            }],
             Physics::Equations(equations) => {
                 effort.add_flow(problem, equations.solves_flow());
                 effort.bytes = equations.cache_bytes(problem.probes.len()) as f64;
