@@ -4,7 +4,7 @@ use super::graph::{Graph, Id};
 use super::program::{Evaluation, Inputs, Program, Spaces};
 use crate::fem::{Domain, Lanes, Part, WIDTH};
 use crate::linalg::Pattern;
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 use std::sync::Arc;
 
 /// The functions that the rows or the columns stand for, and their numbers.
@@ -56,6 +56,12 @@ pub(super) struct Term {
     pub coefficient: Id,
 }
 
+impl Term {
+    pub fn transposed(self) -> Self {
+        Self { row: self.column, column: self.row, ..self }
+    }
+}
+
 /// The integral of a sum of terms.
 #[derive(Clone)]
 pub(super) struct Pairing {
@@ -66,6 +72,11 @@ pub(super) struct Pairing {
 }
 
 impl Pairing {
+    pub fn transposed(self) -> Self {
+        let terms = self.terms.into_iter().map(Term::transposed).collect();
+        Self { domain: self.domain, rows: self.columns, columns: self.rows, terms }
+    }
+
     /// Shows `visit` the row and column of each entry: element by element, and within one column by column.
     fn entries(&self, spaces: &Spaces, mut visit: impl FnMut(u32, u32)) {
         let [rows, columns] = [&self.rows, &self.columns].map(|side| side.numbers(spaces, &self.domain));
@@ -155,18 +166,32 @@ impl Assembler {
                 for block in blocks {
                     let size = block.rows * block.columns;
                     let positions = &block.positions[batch * WIDTH * size..][..domain.filled(batch) * size];
-                    arch.dispatch(
-                        #[inline(always)]
-                        || match block.rows {
-                            1 => block.add::<1>(&evaluation, positions, out),
-                            3 => block.add::<3>(&evaluation, positions, out),
-                            4 => block.add::<4>(&evaluation, positions, out),
-                            6 => block.add::<6>(&evaluation, positions, out),
-                            _ => block.add::<10>(&evaluation, positions, out),
-                        },
-                    );
+                    arch.dispatch(Addition { block, evaluation: &evaluation, positions, out });
                 }
             }
+        }
+    }
+}
+
+struct Addition<'a> {
+    block: &'a LocalBlock,
+    evaluation: &'a Evaluation<'a>,
+    positions: &'a [u32],
+    out: &'a mut [f64],
+}
+
+impl WithSimd for Addition<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { block, evaluation, positions, out } = self;
+        match block.rows {
+            1 => block.add::<1>(evaluation, positions, out),
+            3 => block.add::<3>(evaluation, positions, out),
+            4 => block.add::<4>(evaluation, positions, out),
+            6 => block.add::<6>(evaluation, positions, out),
+            _ => block.add::<10>(evaluation, positions, out),
         }
     }
 }

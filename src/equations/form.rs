@@ -76,6 +76,15 @@ impl Form {
         self.values.push(values);
     }
 
+    /// Whether each row is fixed.
+    pub fn is_fixed(&self) -> Vec<bool> {
+        let mut is_fixed = vec![false; self.rows];
+        for &row in &self.fixed {
+            is_fixed[row as usize] = true;
+        }
+        is_fixed
+    }
+
     /// All coefficients.
     pub fn roots(&self) -> Vec<Id> {
         let terms = self.integrals.iter().chain(&self.values).flat_map(|integral| &integral.terms);

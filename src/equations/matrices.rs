@@ -6,7 +6,7 @@ use super::graph::{Graph, Leaf, When};
 use super::program::Inputs;
 use super::{Equations, Variable};
 use crate::Result;
-use crate::linalg::{Pattern, SparseMatrix};
+use crate::linalg::{Block, Pattern, SparseMatrix};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -167,12 +167,15 @@ impl Vector {
     }
 }
 
-/// A form's derivative in one variable.
+/// A form's derivative `D` in one variable.
 pub(super) struct Derivative {
     pub variable: Variable,
+    /// Whether `D^T` is what is stored. A product by the stored rows is the faster one, and most are adjoint.
+    is_transposed: bool,
     pattern: Arc<Pattern>,
     integrals: Assembler,
-    fixed: Vec<u32>,
+    /// The entries in the form's fixed rows.
+    fixed: Vec<usize>,
     values: Assembler,
     cache: Cache<SparseMatrix>,
 }
@@ -205,18 +208,31 @@ impl Derivative {
         variable: Variable,
         budget: Budget,
     ) -> Option<Self> {
-        let [integrals, values] = [&form.integrals, &form.values]
-            .map(|integrals| differentiate(equations, graph, integrals, variable));
+        // Readings have few rows, and a product by those touches only their few columns.
+        let is_transposed = form.rows >= equations.spaces.mesh().vertices().len();
+        let [integrals, values] = [&form.integrals, &form.values].map(|integrals| {
+            let pairings = differentiate(equations, graph, integrals, variable);
+            if is_transposed { pairings.into_iter().map(Pairing::transposed).collect() } else { pairings }
+        });
         let all: Vec<&Pairing> = integrals.iter().chain(&values).collect();
         if all.is_empty() {
             return None;
         }
-        let pattern = Arc::new(pattern(&equations.spaces, &all, form.rows, equations.size_of(variable)));
+        let size = equations.size_of(variable);
+        let [rows, columns] = if is_transposed { [size, form.rows] } else { [form.rows, size] };
+        let pattern = Arc::new(pattern(&equations.spaces, &all, rows, columns));
+        let is_fixed = form.is_fixed();
+        let mut fixed = Vec::new();
+        for row in 0..rows {
+            let own_row = |entry: usize| if is_transposed { pattern.indices[entry] as usize } else { row };
+            fixed.extend(pattern.row(row).filter(|&entry| is_fixed[own_row(entry)]));
+        }
         let bytes = (size_of::<f64>() * pattern.indices.len()) as f64;
         Some(Self {
             variable,
+            is_transposed,
             integrals: Assembler::new(graph, &equations.spaces, &integrals, Some(&pattern)),
-            fixed: form.fixed.clone(),
+            fixed,
             values: Assembler::new(graph, &equations.spaces, &values, Some(&pattern)),
             cache: Cache::new(Variation::of(graph, all), copies(budget.matrices, bytes)),
             pattern,
@@ -227,12 +243,31 @@ impl Derivative {
         self.cache.variation
     }
 
-    pub fn at(&mut self, moment: &Moment<'_>) -> Result<&SparseMatrix> {
+    /// `D x`, or `D^T x` if `transposed`. It is added to `out` if `adds`, and otherwise replaces it.
+    pub fn apply(
+        &mut self,
+        moment: &Moment<'_>,
+        transposed: bool,
+        x: &Block,
+        out: &mut Block,
+        adds: bool,
+    ) -> Result<()> {
+        let product = match (transposed == self.is_transposed, adds) {
+            (true, true) => SparseMatrix::add_product,
+            (true, false) => SparseMatrix::multiply,
+            (false, true) => SparseMatrix::add_transpose_product,
+            (false, false) => SparseMatrix::multiply_transpose,
+        };
+        product(self.at(moment)?, x, out);
+        Ok(())
+    }
+
+    fn at(&mut self, moment: &Moment<'_>) -> Result<&SparseMatrix> {
         let fill = |matrix: &mut SparseMatrix| {
             matrix.values.fill(0.0);
             self.integrals.add(&moment.inputs, &mut matrix.values);
-            for &row in &self.fixed {
-                matrix.values[self.pattern.row(row as usize)].fill(0.0);
+            for &entry in &self.fixed {
+                matrix.values[entry] = 0.0;
             }
             self.values.add(&moment.inputs, &mut matrix.values);
             Ok(())

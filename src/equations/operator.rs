@@ -85,12 +85,11 @@ impl Plan {
 /// Whether every term has its mirror image, with the very same coefficient.
 fn is_symmetric(pairings: &[Pairing]) -> bool {
     let has_mirror = |pairing: &Pairing, term: &Term| {
-        let mirror = Term { row: term.column, column: term.row, coefficient: term.coefficient };
         pairings.iter().any(|other| {
             Arc::ptr_eq(&other.domain, &pairing.domain)
                 && other.rows == pairing.columns
                 && other.columns == pairing.rows
-                && other.terms.contains(&mirror)
+                && other.terms.contains(&term.transposed())
         })
     };
     pairings.iter().all(|pairing| pairing.terms.iter().all(|term| has_mirror(pairing, term)))
@@ -158,10 +157,7 @@ impl Operator {
     ) -> Self {
         let Plan { pairings, variation, system, periods } = Plan::new(equations, graph, group, form, budget);
         let pattern = &system.matrix.pattern;
-        let mut is_fixed = vec![false; form.rows];
-        for &node in &form.fixed {
-            is_fixed[node as usize] = true;
-        }
+        let is_fixed = form.is_fixed();
         let mut border = Vec::new();
         for &column in &form.fixed {
             let rows =

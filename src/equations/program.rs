@@ -4,7 +4,7 @@ use super::graph::{Array, Field, Graph, Id, Leaf, Op};
 use crate::fem::{Domain, Lanes, MOST_NODES, Part, Space, WIDTH};
 use crate::input::{Binary, Unary};
 use crate::mesh::Mesh;
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 use std::sync::OnceLock;
 
 /// The spaces of degree 1 and 2 on one mesh.
@@ -115,6 +115,8 @@ pub(super) struct Evaluation<'a> {
     pub tables: Vec<Vec<Lanes>>,
     /// Each quadrature point's weight.
     pub weights: Vec<Lanes>,
+    /// The last field that was gathered.
+    nodal: [Lanes; MOST_NODES],
     arch: Arch,
 }
 
@@ -129,6 +131,7 @@ impl<'a> Evaluation<'a> {
             registers: vec![Lanes::ZERO; points * program.ops.len()],
             tables: program.shapes.iter().map(table).collect(),
             weights: vec![Lanes::ZERO; points],
+            nodal: [Lanes::ZERO; MOST_NODES],
             arch: Arch::new(),
         }
     }
@@ -140,10 +143,7 @@ impl<'a> Evaluation<'a> {
 
     /// Goes on to a batch. They are taken in order, from the first.
     pub fn advance(&mut self, batch: usize) {
-        self.arch.dispatch(
-            #[inline(always)]
-            || self.fill(batch),
-        );
+        self.arch.dispatch(Advance { evaluation: self, batch });
     }
 
     #[inline(always)]
@@ -160,7 +160,6 @@ impl<'a> Evaluation<'a> {
         let points = self.weights.len();
         let uniform = if batch == 0 { &program.uniform[..] } else { &[] };
         let mut gathered = None;
-        let mut nodal = [Lanes::ZERO; MOST_NODES];
         for &register in uniform.iter().chain(&program.varying) {
             let (earlier, rest) = self.registers.split_at_mut(register * points);
             let out = &mut rest[..points];
@@ -171,7 +170,7 @@ impl<'a> Evaluation<'a> {
                 Op::Binary(function, a, b) => binary(function, argument(a), argument(b), out),
                 Op::Select(mask, a, b) => select(argument(mask), argument(a), argument(b), out),
                 Op::Leaf(Leaf::Field(field, part)) => {
-                    let nodal = &mut nodal[..domain.nodes(field.degree)];
+                    let nodal = &mut self.nodal[..domain.nodes(field.degree)];
                     if gathered != Some(field) {
                         gather(self.inputs, field, &domain.batches[batch].cells, nodal);
                         gathered = Some(field);
@@ -182,6 +181,20 @@ impl<'a> Evaluation<'a> {
                 Op::Leaf(leaf) => plain_leaf(leaf, self.inputs, domain, batch, out),
             }
         }
+    }
+}
+
+struct Advance<'e, 'a> {
+    evaluation: &'e mut Evaluation<'a>,
+    batch: usize,
+}
+
+impl WithSimd for Advance<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        self.evaluation.fill(self.batch);
     }
 }
 

@@ -9,7 +9,7 @@ use super::matrices::{Derivative, InTime, Moment};
 use super::newton::Subsystem;
 use super::simulation::{Output, Stepper, steps_of};
 use crate::Result;
-use crate::linalg::{Block, PANEL, SparseMatrix, axpy};
+use crate::linalg::{Block, PANEL, axpy};
 use faer::Mat;
 
 /// Vectors on one group's rows. While they are all zero, no work is spent on them.
@@ -20,13 +20,11 @@ struct Panel {
 }
 
 impl Panel {
-    /// Adds `matrix^T weights`.
-    fn load(&mut self, matrix: &SparseMatrix, weights: &Block) {
-        if !self.is_filled {
-            self.block.set_zeros(matrix.columns(), weights.columns());
-            self.is_filled = true;
-        }
-        matrix.add_transpose_product(weights, &mut self.block);
+    /// Adds `D^T weights`.
+    fn load(&mut self, derivative: &mut Derivative, moment: &Moment<'_>, weights: &Block) -> Result<()> {
+        derivative.apply(moment, true, weights, &mut self.block, self.is_filled)?;
+        self.is_filled = true;
+        Ok(())
     }
 
     /// Adds `other`, and leaves that zero.
@@ -73,7 +71,7 @@ impl Panels {
 
 /// What an adjoint sweep gathers from all its steps: the loads on the unknowns, and on the states at t = 0.
 struct Gathered {
-    gradient: Block,
+    gradient: Panel,
     start: Vec<Panel>,
 }
 
@@ -82,12 +80,8 @@ impl Gathered {
     fn load(&mut self, derivatives: &mut [Derivative], moment: &Moment<'_>, weights: &Block) -> Result<()> {
         for derivative in derivatives {
             match derivative.variable {
-                Variable::Unknowns => {
-                    derivative.at(moment)?.add_transpose_product(weights, &mut self.gradient)
-                }
-                Variable::Group(group, When::Start) => {
-                    self.start[group].load(derivative.at(moment)?, weights)
-                }
+                Variable::Unknowns => self.gradient.load(derivative, moment, weights)?,
+                Variable::Group(group, When::Start) => self.start[group].load(derivative, moment, weights)?,
                 Variable::Group(..) => {}
             }
         }
@@ -112,7 +106,7 @@ fn load_recent(
 ) -> Result<()> {
     for derivative in derivatives {
         if let Some((when, group)) = recent(derivative.variable, moment.step) {
-            loads[when][group].load(derivative.at(moment)?, weights);
+            loads[when][group].load(derivative, moment, weights)?;
         }
     }
     Ok(())
@@ -137,8 +131,8 @@ impl Changes<'_> {
                 Variable::Group(group, when) => Some(&self.recent[when as usize][group]),
             };
             if panel.is_none_or(|panel| panel.is_filled) {
-                let product = if is_filled { SparseMatrix::add_product } else { SparseMatrix::multiply };
-                product(derivative.at(moment)?, panel.map_or(self.unknowns, |panel| &panel.block), out);
+                let change = panel.map_or(self.unknowns, |panel| &panel.block);
+                derivative.apply(moment, false, change, out, is_filled)?;
                 is_filled = true;
             }
         }
@@ -151,10 +145,10 @@ impl Stepper<'_> {
         if self.needs_states { self.reach(step) } else { Ok(()) }
     }
 
-    /// Nothing as yet, in the storage of `gradient`.
-    fn gather(&self, mut gradient: Block, columns: usize) -> Gathered {
-        gradient.set_zeros(self.equations.mean.len(), columns);
-        Gathered { gradient, start: vec![Panel::default(); self.equations.groups.len()] }
+    /// Nothing as yet, in the storage of `block`.
+    fn gather(&self, block: Block) -> Gathered {
+        let start = vec![Panel::default(); self.equations.groups.len()];
+        Gathered { gradient: Panel { block, is_filled: false }, start }
     }
 
     /// `out = J directions`, where `J` is the Jacobian of `output`.
@@ -212,7 +206,7 @@ impl Stepper<'_> {
         weights: &Block,
         out: &mut Block,
     ) -> Result<()> {
-        let mut gathered = self.gather(std::mem::take(out), weights.columns());
+        let mut gathered = self.gather(std::mem::take(out));
         panels.clear(self.equations.groups.len());
         for step in steps_of(outputs).rev() {
             self.prepare(step)?;
@@ -234,7 +228,7 @@ impl Stepper<'_> {
                 panels.turn(When::Before);
             }
         }
-        *out = self.finish(panels, gathered)?;
+        *out = self.finish(panels, gathered, weights.columns())?;
         Ok(())
     }
 
@@ -263,12 +257,16 @@ impl Stepper<'_> {
     }
 
     /// The gradient, by the last step of a sweep that has come back to t = 0.
-    fn finish(&mut self, panels: &mut Panels, mut gathered: Gathered) -> Result<Block> {
+    fn finish(&mut self, panels: &mut Panels, mut gathered: Gathered, columns: usize) -> Result<Block> {
         for (now, start) in panels.recent[0].iter_mut().zip(&mut gathered.start) {
             now.absorb(start);
         }
         self.step_back(panels, 0, &mut [(0, &mut gathered)])?;
-        Ok(gathered.gradient)
+        let Panel { mut block, is_filled } = gathered.gradient;
+        if !is_filled {
+            block.set_zeros(self.equations.mean.len(), columns);
+        }
+        Ok(block)
     }
 
     /// Whether the adjoint of each of `output`'s times is that of its last, shifted, and whether that saves work.
@@ -308,7 +306,7 @@ impl Stepper<'_> {
         // The times that are still on their way back, the earliest last.
         let mut under_way = Vec::new();
         for (time, &step) in output.steps.iter().enumerate() {
-            let mut gathered = self.gather(Block::default(), width);
+            let mut gathered = self.gather(Block::default());
             gathered.load(&mut output.derivatives, &self.trajectory.moment(step), &weights)?;
             under_way.push((step, time, gathered));
         }
@@ -332,7 +330,7 @@ impl Stepper<'_> {
                 } else {
                     branch.recent[0].clone_from(&panels.recent[0]);
                 }
-                let gradient = self.finish(&mut branch, gathered)?;
+                let gradient = self.finish(&mut branch, gathered, width)?;
                 for column in 0..width {
                     transpose.col_mut(output.index(column, time)).copy_from(gradient.matrix().col(column));
                 }
