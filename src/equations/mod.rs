@@ -2,7 +2,7 @@
 //!
 //! [`Equations`] is the checked statement: `names` turns formulas into one `graph`, `weak` makes a `form` of each
 //! equation, and `groups` orders them. A [`Simulation`] solves it: `program` and `assembly` evaluate forms,
-//! `matrices` keeps their derivatives, `newton` goes forward in time, and `sweeps` applies the Jacobian.
+//! `matrices` keeps their derivatives, `newton` and `stepper` go forward in time, and `sweeps` applies the Jacobian.
 
 mod assembly;
 mod builder;
@@ -17,6 +17,7 @@ mod newton;
 mod operator;
 mod program;
 mod simulation;
+mod stepper;
 mod sweeps;
 #[cfg(test)]
 mod tests;

@@ -1,13 +1,13 @@
-//! Equations with their solvers: the states at each time, and the readings and goals that follow from them.
+//! Equations as a [`Model`]: readings, goals and their derivatives, each by its quickest route.
 
 use super::assembly::Side;
 use super::form::{Form, Integral};
-use super::graph::{Graph, Leaf};
-use super::matrices::{Budget, Derivative, Moment, Vector};
+use super::graph::Leaf;
+use super::matrices::{Budget, Derivative};
 use super::newton::Subsystem;
-use super::program::Inputs;
+use super::stepper::{Output, Stepper, Trajectory};
 use super::sweeps::Panels;
-use super::{Coefficient, Equations, Probe, groups};
+use super::{Coefficient, Equations, Probe};
 use crate::fem::{Domain, Part};
 use crate::linalg::{Block, PANEL, dense};
 use crate::mesh::Place;
@@ -17,141 +17,6 @@ use faer::Mat;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::sync::Arc;
-
-/// A form that is taken at some steps. Among all readings or goals, its row `i` at its `j`-th step has the index
-/// `first + i * steps.len() + j`.
-pub(super) struct Output {
-    pub rows: usize,
-    pub steps: Vec<usize>,
-    pub first: usize,
-    value: Vector,
-    pub derivatives: Vec<Derivative>,
-}
-
-impl Output {
-    fn new(
-        equations: &Equations,
-        graph: &mut Graph,
-        form: Form,
-        steps: Vec<usize>,
-        first: usize,
-        budget: Budget,
-    ) -> Self {
-        let form = if equations.input.timeline.is_steady() {
-            form.substitute(graph, groups::at_start)
-        } else {
-            groups::after_start(form, graph, &equations.states, &equations.groups)
-        };
-        let derivatives = Derivative::all(equations, graph, &form, None, budget);
-        Self { rows: form.rows, steps, first, value: Vector::new(equations, graph, &form), derivatives }
-    }
-
-    pub fn index(&self, row: usize, time: usize) -> usize {
-        self.first + row * self.steps.len() + time
-    }
-
-    /// Which of its steps this is.
-    pub fn time(&self, step: usize) -> Option<usize> {
-        self.steps.iter().position(|&own| own == step)
-    }
-}
-
-/// The steps up to the last that any of `outputs` is taken at.
-pub(super) fn steps_of(outputs: &[Output]) -> std::ops::RangeInclusive<usize> {
-    0..=outputs.iter().flat_map(|output| &output.steps).copied().max().unwrap_or(0)
-}
-
-/// The states of one sample, each solved when it is first needed.
-pub(super) struct Trajectory<'a> {
-    equations: &'a Equations,
-    unknowns: Vec<f64>,
-    flow: Vec<f64>,
-    scenario: usize,
-    sample: u64,
-    /// All states, by step.
-    history: BTreeMap<usize, Vec<f64>>,
-    /// The steps that are multiples of this are always kept. Of the rest, only those between one such pair are.
-    pub stride: usize,
-}
-
-impl Trajectory<'_> {
-    /// States that are not at hand are left empty.
-    pub fn moment(&self, step: usize) -> Moment<'_> {
-        let states = [step, step.saturating_sub(1), 0]
-            .map(|step| self.history.get(&step).map_or(&[][..], Vec::as_slice));
-        let inputs = Inputs {
-            states,
-            unknowns: &self.unknowns,
-            flow: &self.flow,
-            ..self.equations.at_mean(self.scenario, step)
-        };
-        Moment { inputs, step, sample: self.sample, is_trial: false }
-    }
-
-    fn restart(&mut self) {
-        self.history.clear();
-        self.sample += 1;
-    }
-}
-
-/// The equations' solvers, and the states that they have found.
-pub(super) struct Stepper<'a> {
-    pub equations: &'a Equations,
-    pub trajectory: Trajectory<'a>,
-    /// At t = 0, and later.
-    pub stages: [Vec<Subsystem<'a>>; 2],
-    /// Whether any derivative depends on the states.
-    pub needs_states: bool,
-}
-
-impl Stepper<'_> {
-    /// Brings the states of `step` and of the step before to hand.
-    pub fn reach(&mut self, step: usize) -> Result<()> {
-        let known = self.trajectory.history.range(..step.max(1)).next_back().map(|(&known, _)| known);
-        for next in known.map_or(0, |known| known + 1)..=step {
-            if !self.trajectory.history.contains_key(&next) {
-                self.solve(next)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn solve(&mut self, step: usize) -> Result<()> {
-        let moment = self.trajectory.moment(step);
-        self.equations.check_sample(&moment.inputs, step, false)?;
-        let mut now = if step == 0 {
-            self.equations.starting_states(&moment.inputs)
-        } else {
-            moment.inputs.states[1].to_vec()
-        };
-        for subsystem in &mut self.stages[step.min(1)] {
-            subsystem.solve(&moment, &mut now)?;
-        }
-        self.equations.check_sample(&moment.with(&now).inputs, step, true)?;
-        let Trajectory { history, stride, .. } = &mut self.trajectory;
-        if step % *stride == 1 {
-            history.retain(|step, _| step % *stride == 0);
-        }
-        history.insert(step, now);
-        Ok(())
-    }
-
-    fn values(&mut self, outputs: &[Output]) -> Result<Vec<f64>> {
-        let mut values = vec![0.0; outputs.iter().map(|output| output.rows * output.steps.len()).sum()];
-        for step in steps_of(outputs) {
-            for output in outputs {
-                let Some(time) = output.time(step) else { continue };
-                self.reach(step)?;
-                for (row, value) in
-                    output.value.at(&self.trajectory.moment(step).inputs).into_iter().enumerate()
-                {
-                    values[output.index(row, time)] = value;
-                }
-            }
-        }
-        Ok(values)
-    }
-}
 
 /// The [`Model`] of some [`Equations`]. Its readings come probe by probe, each at the times of `observe_at`.
 /// Until the first call of `forward`, it is at the unknowns' mean.
@@ -211,15 +76,7 @@ impl Equations {
         let operators = subsystems.filter_map(|subsystem| Some(subsystem.operator.as_ref()?.variation()));
         let needs_states =
             derivatives.map(Derivative::variation).chain(operators).any(|variation| variation.uses_states);
-        let trajectory = Trajectory {
-            equations: self,
-            unknowns: self.mean.clone(),
-            flow,
-            scenario: 0,
-            sample: 0,
-            history: BTreeMap::new(),
-            stride: self.stride(budget),
-        };
+        let trajectory = Trajectory::new(self, flow, self.stride(budget));
         let stepper = Stepper { equations: self, trajectory, stages, needs_states };
         let shifts = probes.len() <= columns
             && self.jacobian_bytes(probes.len()) <= budget.jacobian

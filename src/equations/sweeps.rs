@@ -7,7 +7,7 @@ use super::Variable;
 use super::graph::When;
 use super::matrices::{Derivative, InTime, Moment};
 use super::newton::Subsystem;
-use super::simulation::{Output, Stepper, steps_of};
+use super::stepper::{Output, Stepper, steps_of};
 use crate::Result;
 use crate::linalg::{Block, PANEL, axpy};
 use faer::Mat;
