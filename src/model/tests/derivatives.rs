@@ -89,7 +89,7 @@ fn goal_gradients_match_finite_differences() {
     let pairs = [
         (problem(DIFFUSION, &["model.degree=1"]), problem(DIFFUSION, &["model.degree=1"]), None),
         (
-            problem(ADVECTION, &[]),
+            problem(ADVECTION, &["goal={of = 'state', weight = 1, time = 0.7}"]),
             problem(ADVECTION, &["model.final_time=0.7", "model.steps=7", "model.observe_at=[0.7]"]),
             Some(0.7),
         ),
@@ -102,7 +102,7 @@ fn goal_gradients_match_finite_differences() {
         let tested = experiment.prior.mass().times(&weight);
         let wanted = slope(&point, &direction, |m| {
             longer.forward(m).unwrap();
-            vec![dot(&tested, &longer.model.state().unwrap())]
+            vec![dot(&tested, &longer.model.snapshot(7).unwrap().states[0].1)]
         });
         experiment.forward(&point).unwrap();
         assert_same_vector(
