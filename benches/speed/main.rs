@@ -5,6 +5,7 @@
 
 mod equations;
 mod kernels;
+mod online;
 mod process;
 
 use process::{Run, boed, median, peer, repeat};
@@ -15,12 +16,14 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 12] = [
+const BENCHMARKS: [(&str, Benchmark); 14] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
     ("ranks", ranks),
     ("many", many),
+    ("shared", online::shared),
+    ("largest", online::largest),
     ("linear", linear),
     ("cube", cube),
     ("growth", growth),

@@ -16,6 +16,7 @@ mod released;
 mod report;
 mod restart;
 mod scaling;
+mod sharing;
 mod slurm;
 mod stated;
 mod stores;
