@@ -45,7 +45,7 @@ fn a_browser_shows_the_report_without_errors_at_any_width() {
     let scratch = Scratch::new();
     scratch.boed("run advection.toml").ok();
     let (complaints, seen) = browse(&scratch, browser, "out/advection/report.html");
-    assert_eq!((complaints, &*seen), (vec![], "fits 5, fits 5"));
+    assert_eq!((complaints, &*seen), (vec![], "fits 8, fits 8"));
 
     // The same check on a bad page.
     scratch.write(

@@ -75,8 +75,9 @@ fn a_cut_off_store_is_refused_and_force_keeps_the_samples_before_the_cut() {
     let expected = scratch.expected(INPUT);
     scratch.assert_resumes(1, INPUT, 24, &expected);
     let whole = fs::read(scratch.path("o/offline.h5")).unwrap();
+    // The first 16 samples have maps, so the last quarter of the file holds the other 8 and parts of 4 more.
     for (length, most_lost) in
-        [(whole.len() - 1, 1), (whole.len() * 3 / 4, 9), (whole.len() / 2, 17), (20, 24), (0, 24)]
+        [(whole.len() - 1, 1), (whole.len() * 3 / 4, 12), (whole.len() / 2, 17), (20, 24), (0, 24)]
     {
         scratch.write("o/offline.h5", &whole[..length]);
         scratch.boed("design o").fails(1, &["damaged", "--force"]);

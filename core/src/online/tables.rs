@@ -33,22 +33,17 @@ pub(super) fn design_json(
 
 /// One row for each sensor of each design, with the columns that the candidates have.
 pub(super) fn sensors_csv(designs: &[Design], sites: &Candidates) -> Vec<u8> {
-    let cells = |count: usize, site: usize, rank: usize| {
+    let cells = |count: usize, site: usize| {
         let mut cells = vec![("count", count.to_string()), ("index", site.to_string())];
         cells.extend(sites.names.get(site).map(|name| ("name", csv_text(name))));
         cells.extend((0..sites.dim).map(|axis| (sites.axes()[axis], sites.points[site][axis].to_string())));
         cells.extend(sites.sigma.get(site).map(|sigma| ("sigma", sigma.to_string())));
         cells.extend(sites.costs.get(site).map(|cost| ("cost", cost.to_string())));
         cells.extend(sites.groups.get(site).map(|group| ("group", csv_text(group))));
-        cells.push(("rank", rank.to_string()));
         cells
     };
-    let rows = designs.iter().flat_map(|design| {
-        let mut ranks: Vec<(usize, usize)> = crate::report::ranked(design).into_iter().zip(1..).collect();
-        ranks.sort_unstable();
-        ranks.into_iter().map(|(site, rank)| cells(design.count, site, rank))
-    });
-    let header: Vec<&str> = cells(0, 0, 0).into_iter().map(|cell| cell.0).collect();
+    let rows = designs.iter().flat_map(|design| design.sensors.iter().map(|&site| cells(design.count, site)));
+    let header: Vec<&str> = cells(0, 0).into_iter().map(|cell| cell.0).collect();
     crate::formats::csv_bytes(&header, rows.map(|cells| cells.into_iter().map(|cell| cell.1).collect()))
 }
 
