@@ -273,7 +273,9 @@ fn every_example_is_written_out_and_runs() {
             scratch.read(&format!("examples/{name}.toml")),
             std::fs::read_to_string(repository(&format!("input/{name}.toml"))).unwrap()
         );
-        let result = scratch.boed(&format!("run examples/{name}.toml --set offline.samples=3 --json")).json();
+        let is_pde = scratch.read(&format!("examples/{name}.toml")).contains("[mesh]");
+        let fewer = if is_pde { "--set offline.samples=3" } else { "" };
+        let result = scratch.boed(&format!("run examples/{name}.toml {fewer} --json")).json();
         assert!(result["designs"][0]["eig"].as_f64().unwrap() > 1.0, "{name}");
     }
 }
