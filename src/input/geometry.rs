@@ -66,7 +66,8 @@ fn hole(entry: &Entry, dim: usize) -> Result<(Point, Point)> {
             table.need(name, "a hole has corners `min` and `max`")?.per_axis(Some(dim), Entry::number)?;
         Ok(std::array::from_fn(|axis| corner.get(axis).copied().unwrap_or(0.0)))
     };
-    let (min, max) = (corner("min")?, corner("max")?);
+    let min = corner("min")?;
+    let max = corner("max")?;
     if (0..dim).any(|axis| min[axis] >= max[axis]) {
         return Err(entry.error("`min` must be below `max` on every axis"));
     }
@@ -124,7 +125,8 @@ fn axis(entry: &Entry) -> Result<Vec<f64>> {
     }
     let range = entry.table(&["from", "to", "count"])?;
     let need = |name| range.need(name, "a range has `from`, `to` and `count`");
-    let (from, to) = (need("from")?.number()?, need("to")?.number()?);
+    let from = need("from")?.number()?;
+    let to = need("to")?.number()?;
     let count = need("count")?.count(1..=limits::CANDIDATES)?;
     if count == 1 {
         return Ok(vec![from]);

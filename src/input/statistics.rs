@@ -84,7 +84,8 @@ fn anisotropy(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
     let t = theta.per_axis(Some(2), Entry::positive)?;
     let (s, c) = table.or("angle", 0.0).number()?.sin_cos();
     let cross = (t[0] - t[1]) * s * c;
-    let (xx, yy) = (t[0] * s * s + t[1] * c * c, t[0] * c * c + t[1] * s * s);
+    let xx = t[0] * s * s + t[1] * c * c;
+    let yy = t[0] * c * c + t[1] * s * s;
     Ok(Anisotropy { dim: 2, tensor: [[xx, cross, 0.0], [cross, yy, 0.0], [0.0, 0.0, 1.0]] })
 }
 
@@ -102,7 +103,9 @@ fn tensor(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
             );
         }
     }
-    let (a, b, c) = (unit(0, 1), unit(0, 2), unit(1, 2));
+    let a = unit(0, 1);
+    let b = unit(0, 2);
+    let c = unit(1, 2);
     let minors = [1.0 - a * a, 1.0 + 2.0 * a * b * c - a * a - b * b - c * c];
     if !((0..dim).all(|i| at(i, i) > 0.0) && minors.iter().all(|&minor| minor > 1e-14)) {
         return Err(

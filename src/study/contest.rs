@@ -55,7 +55,9 @@ pub(super) fn request(problem: &Problem) -> Request {
     let criterion =
         own.criterion.filter(|criterion| matches!(criterion, Criterion::Eig | Criterion::LaplaceKl));
     Request {
-        criterion,
+        // Designs are judged by their mean information, whatever goals and worst cases the input has.
+        criterion: criterion.or(problem.about.default_criterion.map(|_| Criterion::Eig)),
+        worst_fraction: None,
         algorithm: Algorithm::Greedy,
         information_fraction: None,
         min_gain: None,
