@@ -6,7 +6,7 @@ use crate::problem::{Experiment, Physics, Problem};
 use crate::readable::{columns, counted, given, number};
 use crate::report::{Chart, Map, Page, paraview, shared_range};
 use crate::store::write_atomically;
-use crate::{Error, Result};
+use crate::{Error, Mesh, Result};
 use serde_json::{Value, json};
 use std::path::Path;
 
@@ -220,6 +220,11 @@ impl Solution {
 /// A map of each unknown field of `parameter`, and a table of its scalars.
 pub(crate) fn show_unknowns(page: &mut Page, problem: &Problem, parameter: &[f64]) {
     for (unknown, values) in problem.prior.fields(parameter) {
+        if let Some(line) = unknown.support.as_ref().filter(|support| support.corners == 2) {
+            let chart = along_line(problem.mesh(), &line.simplices, &unknown.name, values);
+            page.figure(chart.figure(&format!("The unknown {} on \"{}\".", unknown.name, line.name)));
+            continue;
+        }
         let part = unknown.support.as_ref().map(|support| &*support.name);
         let map = Map::new(Some(problem.mesh())).field(&unknown.name, values).on(part);
         page.figure(map.figure(&format!("The unknown {}.", unknown.name)));
@@ -230,6 +235,16 @@ pub(crate) fn show_unknowns(page: &mut Page, problem: &Problem, parameter: &[f64
     if !rows.is_empty() {
         page.table(&["unknown", "value"], rows);
     }
+}
+
+/// A field's values at the `vertices` of a line, against the coordinate that varies most along it.
+fn along_line(mesh: &Mesh, vertices: &[u32], name: &str, values: &[f64]) -> Chart {
+    let coordinates =
+        |axis: usize| vertices.iter().map(move |&vertex| mesh.vertices()[vertex as usize][axis]);
+    let [across, up] = [0, 1].map(|axis| shared_range(&[&coordinates(axis).collect::<Vec<_>>()]));
+    let axis = usize::from(up[1] - up[0] > across[1] - across[0]);
+    let points = coordinates(axis).zip(vertices.iter().map(|&vertex| values[vertex as usize]));
+    Chart::new(mesh.axes()[axis], name).points("", points)
 }
 
 /// A header and its rows.
