@@ -5,6 +5,7 @@
 
 mod equations;
 mod kernels;
+mod matrices;
 mod online;
 mod process;
 
@@ -16,7 +17,7 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 14] = [
+const BENCHMARKS: [(&str, Benchmark); 15] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
@@ -30,6 +31,7 @@ const BENCHMARKS: [(&str, Benchmark); 14] = [
     ("multigrid", multigrid),
     ("stated", equations::stated),
     ("pumping", equations::pumping),
+    ("matrices", matrices::run),
     ("kernels", kernels::run),
 ];
 

@@ -118,7 +118,7 @@ impl<'a> Lookup<'a> {
             Site::Index(index) => return self.in_range(*index),
             Site::Name(text) | Site::Either(text) => typed(text),
         };
-        let named = self.by_name.get(&*text).copied();
+        let named = self.by_name.get(&*text).copied().or_else(|| self.without_case(&text));
         let number = whole_number(&text);
         let index = match site {
             Site::Either(_) => {
@@ -133,6 +133,17 @@ impl<'a> Lookup<'a> {
             ));
         }
         self.in_range(index)
+    }
+
+    /// The only candidate whose name is `text` but for capitals, which PEST does not tell apart.
+    fn without_case(&self, text: &str) -> Option<usize> {
+        if !text.contains(char::is_alphabetic) {
+            return None;
+        }
+        let text = text.to_lowercase();
+        let mut alike = self.by_name.iter().filter(|(name, _)| name.to_lowercase() == text);
+        let (_, &index) = alike.next()?;
+        alike.next().is_none().then_some(index)
     }
 
     fn in_range(&self, index: usize) -> std::result::Result<usize, String> {
