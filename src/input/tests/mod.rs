@@ -216,6 +216,9 @@ fn the_manual_s_examples_are_valid_together() {
     assert!(examples.len() > 1);
     for example in examples {
         let mut merged = whole.clone();
+        if example.contains("[unknown") {
+            merged.remove("prior");
+        }
         merged.extend(example.parse::<toml::Table>().unwrap());
         parse(&merged.to_string(), &[]).unwrap();
     }
