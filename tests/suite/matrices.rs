@@ -65,10 +65,10 @@ fn the_store_of_an_ensemble_gives_the_same_held_out_errors() {
     let [claimed, held_out, base] =
         ["posterior_std", "validated_std", "base_std"].map(|key| goal[key].as_f64().unwrap());
     assert!(claimed < held_out && held_out < base, "{goal}");
-    for request in ["design.criterion=variance", "design.information_fraction=0.8", "design.budget=3"] {
+    for request in ["design.criterion=variance", "design.information_fraction=0.8", "design.min_gain=0.01"] {
         let summary = scratch.boed(&format!("design out/river-runs --set {request}")).ok().stdout;
         assert!(
-            summary.find("held-out").unwrap() < summary.find("sensors:").unwrap_or(usize::MAX),
+            summary.find("the search did not see").unwrap() < summary.find("chosen from").unwrap(),
             "{summary}"
         );
     }
