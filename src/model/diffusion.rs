@@ -166,8 +166,7 @@ impl Model for LogDiffusion<'_> {
     }
 
     fn jacobian_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
-        self.loads.multiply_transpose(weights, &mut self.panel);
-        self.solver.solve_in_place(false, &mut self.panel)?;
+        self.solver.solve_loads(false, &self.loads, weights, &mut self.panel)?;
         self.coupling.multiply(&self.panel, out);
         Ok(())
     }

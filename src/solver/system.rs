@@ -166,6 +166,30 @@ impl Solver {
         Ok(())
     }
 
+    /// `x = A^-1 loads^T weights`, or the same with `A^-T`. Where few rows of `weights` are in use and their loads
+    /// are points, this skips most of the forward sweep, and never clears `x`.
+    pub(crate) fn solve_loads(
+        &mut self,
+        transposed: bool,
+        loads: &SparseMatrix,
+        weights: &Block,
+        x: &mut Block,
+    ) -> Result<()> {
+        let transposed = transposed && self.kind != MatrixKind::PositiveDefinite;
+        let is_direct = !self.refines && self.ksp(transposed)?.takes_panels();
+        let Some(factor) = self.factor.clone().filter(|_| is_direct) else {
+            loads.multiply_transpose(weights, x);
+            return self.solve_in_place(transposed, x);
+        };
+        let used = (0..weights.rows()).filter(|&row| weights.row(row).iter().any(|&weight| weight != 0.0));
+        x.reshape(self.matrix.rows(), weights.columns());
+        factor.borrow_mut().restrict(used.flat_map(|row| loads.entries(row)).map(|entry| entry.0), x);
+        loads.add_transpose_product(weights, x);
+        let solved = self.solve_in_place(transposed, x);
+        factor.borrow_mut().unrestrict();
+        solved
+    }
+
     fn solve_with(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
         if b.rows() != self.matrix.rows() {
             return Err(self.failure(format!(

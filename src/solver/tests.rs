@@ -47,6 +47,29 @@ proptest! {
 }
 
 #[test]
+fn point_loads_give_the_same_bits_whatever_the_block_held() {
+    let space = Space::new(&unit_box(&[11, 9]), 2);
+    let size = space.size() as u32;
+    let loads = SparseMatrix::from_rows(
+        space.size(),
+        (0..12).map(|i| vec![(37 * i % size, 1.5), (size - 1 - i, -0.5)]),
+    );
+    let mut weights = random_block(6, 12, 11);
+    for unused in [0, 5, 6] {
+        weights.row_mut(unused).fill(0.0);
+    }
+    let mut solver = Solver::new("state", MatrixKind::General, &operator(&space, 3.0), 100).unwrap();
+    let mut x = Block::zeros(space.size(), 11);
+    x.data_mut().fill(f64::NAN);
+    solver.solve_loads(true, &loads, &weights, &mut x).unwrap();
+    let mut b = Block::default();
+    let mut wanted = Block::default();
+    loads.multiply_transpose(&weights, &mut b);
+    solver.solve_transpose(&b, &mut wanted).unwrap();
+    assert_eq!(x.data(), wanted.data());
+}
+
+#[test]
 fn wide_supernodes_are_factorised_exactly() {
     // The top separator has 169 unknowns, which is more than one block of columns.
     let space = Space::new(&unit_box(&[6, 6, 6]), 2);

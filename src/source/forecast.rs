@@ -25,6 +25,9 @@ const STORING: [f64; 2] = [0.3e-3, 4e-9];
 /// What a rank holds before it reads anything: its libraries, and MPI's buffers.
 const BASE_BYTES: f64 = 90e6;
 
+/// What a job adds to a trial: the buffers of MPI and of HDF5.
+const LAUNCH_BYTES: f64 = 20e6;
+
 /// Bytes for each cell of the mesh: its vertices, its spaces, and the maps from cells to matrices.
 const CELL_BYTES: [f64; 2] = [700.0, 2200.0];
 
@@ -75,8 +78,8 @@ impl Forecast {
         Self::of(problem, &Plan::new(problem, problem.physics()?.sizes(), None))
     }
 
-    /// From the first samples, as far as they get in a few seconds.
-    pub fn measure(problem: &Problem) -> Result<Self> {
+    /// From the first samples, as far as they get in a few seconds. Validating the problem took `validation`.
+    pub fn measure(problem: &Problem, validation: Duration) -> Result<Self> {
         let sizes = problem.physics()?.sizes();
         let guess = Plan::new(problem, sizes, None);
         let estimate = Self::of(problem, &guess)?;
@@ -100,9 +103,13 @@ impl Forecast {
             forecast.solves = solves;
         }
         let storing = samples as f64 * (STORING[0] + STORING[1] * plan.record_bytes());
-        forecast.seconds = problem.seconds + trial.seconds(&plan, forecast.solves, samples) + storing;
+        forecast.seconds = problem.seconds
+            + validation.as_secs_f64()
+            + trial.seconds(&plan, forecast.solves, samples)
+            + storing;
         let measured = SPREAD * parallel::peak_memory() as f64 + plan.storing_bytes(samples);
-        forecast.bytes_per_rank = forecast.bytes_per_rank.max(measured as u64);
+        let floor = if trial.has_finished_a_sample() { 0 } else { forecast.bytes_per_rank };
+        forecast.bytes_per_rank = floor.max((measured + LAUNCH_BYTES) as u64);
         Ok(Self { timed: true, excludes_flow: false, excludes_map_points: false, ..forecast })
     }
 

@@ -14,6 +14,7 @@ use boed_core::fingerprint::Fingerprint;
 use boed_core::source::{Description, Findings, Order, Schedule, Source};
 use serde_json::json;
 use std::cell::OnceCell;
+use std::time::Instant;
 
 /// A [`Problem`] with its input's model, or with a library user's.
 pub(crate) struct Pde<'p> {
@@ -26,6 +27,7 @@ pub(crate) struct Pde<'p> {
     started: Option<Started<'p>>,
     /// On rank 0, where the ranks share each sample.
     checkpoint: Option<Checkpoint>,
+    created: Instant,
     estimate: OnceCell<Option<Forecast>>,
 }
 
@@ -50,6 +52,7 @@ impl<'p> Pde<'p> {
             model: None,
             started: None,
             checkpoint: None,
+            created: Instant::now(),
             estimate: OnceCell::new(),
         })
     }
@@ -71,6 +74,7 @@ impl<'p> Pde<'p> {
             model: Some(model),
             started: None,
             checkpoint: None,
+            created: Instant::now(),
             estimate: OnceCell::new(),
         }
     }
@@ -164,7 +168,7 @@ impl Source for Pde<'_> {
 
     fn findings(&self) -> Result<Findings> {
         let mut findings = self.problem.findings()?;
-        let expected = Forecast::measure(self.problem)?;
+        let expected = Forecast::measure(self.problem, self.created.elapsed())?;
         findings.lines.extend(expected.lines());
         findings.json.insert("expected".into(), json!(expected));
         Ok(findings)

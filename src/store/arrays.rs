@@ -2,7 +2,7 @@
 
 use boed_core::store::{self, CHECKSUM, Damage};
 use faer::{Mat, MatMut};
-use hdf5::dataset::{AllocTime, FillTime};
+use hdf5::dataset::{AllocTime, FillTime, Layout};
 use hdf5::types::{VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Group, H5Type, Location, Result};
 use ndarray::ArrayView2;
@@ -10,6 +10,9 @@ use std::ops::Range;
 
 /// An array is checksummed in chunks of about this many entries.
 const CHUNK: usize = 1 << 20;
+
+/// A smaller array lies in its dataset's header, under the header's checksum. That is quicker to write.
+const COMPACT_BYTES: usize = 4096;
 
 /// A matrix is written about this many chunks at a time, so that it is never held twice.
 const BLOCK_CHUNKS: usize = 8;
@@ -24,7 +27,9 @@ fn chunk_rows(shape: &[usize]) -> usize {
 
 fn create<T: H5Type>(group: &Group, name: &str, shape: &[usize]) -> Result<hdf5::Dataset> {
     let mut builder = group.new_dataset::<T>();
-    if !shape.contains(&0) {
+    if (1..=COMPACT_BYTES).contains(&(shape.iter().product::<usize>() * size_of::<T>())) {
+        builder = builder.layout(Layout::Compact);
+    } else if !shape.contains(&0) {
         let mut chunk = shape.to_vec();
         chunk[0] = chunk_rows(shape);
         // Without a chunk cache, a full disk fails the write itself and not a later close.

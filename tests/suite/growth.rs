@@ -41,8 +41,9 @@ fn the_default_rank_gives_every_criterion_within_its_share() {
 #[test]
 fn solves_and_eigenpairs_level_off_in_parameters_and_candidates() {
     let scratch = Scratch::new();
-    let sweeps = "--refine 0,1 --candidates 1600,6400 --set offline.samples=1";
-    let study = scratch.boed(&format!("study scaling {} {sweeps} --json", crowded(80))).json();
+    // With more noise, a coarser mesh resolves all that the sensors can tell.
+    let sweeps = "--refine 1,2 --candidates 900,3600 --set offline.samples=1 --set noise.relative=0.05";
+    let study = scratch.boed(&format!("study scaling {} {sweeps} --json", crowded(60))).json();
     for pair in study["points"].as_array().unwrap().chunks(2) {
         for measure in ["/solves/state", "/eigenpairs/max"] {
             assert!(number(&pair[1], measure) < 1.35 * number(&pair[0], measure), "{measure}: {pair:?}");

@@ -8,7 +8,8 @@ use faer::{Mat, MatMut};
 pub(super) fn diagonal(structure: &Structure, factor: &mut [f64]) -> Vec<f64> {
     let mut diagonal = vec![0.0; structure.size];
     for node in structure.supernodes.iter().rev() {
-        let (width, height) = (node.width, node.rows.len());
+        let width = node.width;
+        let height = node.rows.len();
         let mut z22 = Mat::zeros(height - width, height - width);
         for (j, (start, positions)) in structure.targets(node).enumerate() {
             for (i, &position) in (j..).zip(positions) {
@@ -34,14 +35,19 @@ pub(super) fn diagonal(structure: &Structure, factor: &mut [f64]) -> Vec<f64> {
 
 /// `tr(A^-1 weight)`, once `inverse` holds those entries. `weight` is symmetric, with the pattern of `A`.
 pub(super) fn trace(structure: &Structure, inverse: &[f64], weight: &crate::linalg::SparseMatrix) -> f64 {
-    let (mut trace, mut scattered) = (0.0, vec![0.0; weight.rows()]);
+    let mut trace = 0.0;
+    let mut scattered = vec![0.0; weight.rows()];
     for node in &structure.supernodes {
         let rows = &structure.rows[node.rows.clone()];
         for (j, column) in inverse[node.values.clone()].chunks_exact(rows.len()).enumerate() {
-            weight.entries(rows[j] as usize).for_each(|(row, value)| scattered[row as usize] = value);
+            for (row, value) in weight.entries(rows[j] as usize) {
+                scattered[row as usize] = value;
+            }
             let term = |i: usize| column[i] * scattered[rows[i] as usize];
             trace += term(j) + 2.0 * (j + 1..rows.len()).map(term).sum::<f64>();
-            weight.entries(rows[j] as usize).for_each(|(row, _)| scattered[row as usize] = 0.0);
+            for (row, _) in weight.entries(rows[j] as usize) {
+                scattered[row as usize] = 0.0;
+            }
         }
     }
     trace

@@ -11,7 +11,7 @@ mod sweep;
 pub(crate) use structure::Cost;
 pub(super) use structure::Structure;
 
-use crate::linalg::{SparseMatrix, memory, simd};
+use crate::linalg::{Block, SparseMatrix, memory, simd};
 
 /// `A = L U`, with `L` and `U^T` in the layout of one [`Structure`].
 pub(super) struct Factor {
@@ -23,11 +23,20 @@ pub(super) struct Factor {
     /// For LU, the position of each matrix entry's mirror image.
     mirror: Vec<usize>,
     scratch: Vec<f64>,
+    /// For each supernode, whether the loads of the next solve reach it. Empty if they may be anywhere.
+    reached: Vec<bool>,
 }
 
 impl Factor {
     pub fn new(structure: Structure) -> Self {
-        Self { structure, factors: Vec::new(), sides: 0, mirror: Vec::new(), scratch: Vec::new() }
+        Self {
+            structure,
+            factors: Vec::new(),
+            sides: 0,
+            mirror: Vec::new(),
+            scratch: Vec::new(),
+            reached: Vec::new(),
+        }
     }
 
     /// Factorises a symmetric matrix, or says why that cannot be done.
@@ -72,6 +81,31 @@ impl Factor {
         })
     }
 
+    /// Prepares for loads in the `loaded` rows of `x` alone. They reach only the paths from there to the root of
+    /// the elimination tree. Those rows of `x` are cleared, and no other is read until [`Self::unrestrict`].
+    pub fn restrict(&mut self, loaded: impl Iterator<Item = u32>, x: &mut Block) {
+        let Structure { supernodes, rows, owners, .. } = &self.structure;
+        self.reached.resize(supernodes.len(), false);
+        for row in loaded {
+            let mut next = Some(row);
+            while let Some(owner) = next.map(|row| owners[row as usize] as usize)
+                && !self.reached[owner]
+            {
+                self.reached[owner] = true;
+                let (own, below) = rows[supernodes[owner].rows.clone()].split_at(supernodes[owner].width);
+                let stride = x.stride();
+                for &row in own {
+                    x.data_mut()[row as usize * stride..][..stride].fill(0.0);
+                }
+                next = below.first().copied();
+            }
+        }
+    }
+
+    pub fn unrestrict(&mut self) {
+        self.reached.clear();
+    }
+
     /// Overwrites the rows of `x`, each `stride` doubles long, with `A^-1 x` or `A^-T x`.
     pub fn solve(&self, x: &mut [f64], stride: usize, transposed: bool) {
         simd::for_each_strip(stride, self.sweeps(x, transposed));
@@ -81,7 +115,7 @@ impl Factor {
         let lower = &self.factors[0];
         let upper = &self.factors[self.sides - 1];
         let (first, second) = if transposed { (upper, lower) } else { (lower, upper) };
-        sweep::Sweeps { structure: &self.structure, first, second, x }
+        sweep::Sweeps { structure: &self.structure, first, second, reached: &self.reached, x }
     }
 
     /// The diagonal of `A^-1` and `tr(A^-1 weight)`, for a Cholesky factor. The factor is used up.

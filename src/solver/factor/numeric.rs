@@ -74,9 +74,10 @@ impl Elimination<'_> {
         columns: Range<usize>,
     ) -> usize {
         let height = node.rows.len();
-        let (rows, start) = (height - columns.start, node.values.start + finished.start * height);
-        let (left, right) =
-            (&self.factors[side][start..], &self.factors[self.factors.len() - 1 - side][start..]);
+        let rows = height - columns.start;
+        let start = node.values.start + finished.start * height;
+        let left = &self.factors[side][start..];
+        let right = &self.factors[self.factors.len() - 1 - side][start..];
         let stride = rows.next_multiple_of(PADDING);
         if self.product.len() < stride * columns.len().max(GROUP) {
             self.product.resize(stride * columns.len().max(GROUP), 0.0);
@@ -85,8 +86,8 @@ impl Elimination<'_> {
             let view = |factor| {
                 MatRef::from_column_major_slice(factor, height, finished.len()).get(columns.start.., ..)
             };
-            let (left, right) =
-                (view(&left[..height * finished.len()]), view(&right[..height * finished.len()]));
+            let left = view(&left[..height * finished.len()]);
+            let right = view(&right[..height * finished.len()]);
             let out = MatMut::from_column_major_slice_mut(
                 &mut self.product[..stride * columns.len()],
                 stride,
@@ -95,7 +96,8 @@ impl Elimination<'_> {
             dense::multiply(out.subrows_mut(0, rows), left, right.subrows(0, columns.len()).transpose());
             return stride;
         }
-        let (lanes, out) = (S::F64_LANES, S::as_mut_simd_f64s(self.product).0);
+        let lanes = S::F64_LANES;
+        let out = S::as_mut_simd_f64s(self.product).0;
         for row in (0..rows).step_by(2 * lanes) {
             let mut sums = [[simd.splat_f64s(0.0); 2]; GROUP];
             for k in 0..finished.len() {
@@ -146,14 +148,14 @@ impl Elimination<'_> {
                     return Err("its matrix is not positive definite to working precision");
                 }
                 let inverse = l[column].sqrt().recip();
-                l[column..].iter_mut().for_each(|value| *value *= inverse);
+                scale(&mut l[column..], inverse);
                 for (k, next) in (column + 1..).zip(rest.chunks_exact_mut(height)) {
                     subtract(&mut next[k..], l[k], &l[k..]);
                 }
             }
             [l, u] => {
-                let ((l, rest_l), (u, rest_u)) =
-                    (l[span.clone()].split_at_mut(height), u[span].split_at_mut(height));
+                let (l, rest_l) = l[span.clone()].split_at_mut(height);
+                let (u, rest_u) = u[span].split_at_mut(height);
                 let size = largest(&l[column..]);
                 if u[column].abs() < VANISHED * size {
                     u[column] = (REPLACEMENT * size).copysign(u[column]);
@@ -162,7 +164,7 @@ impl Elimination<'_> {
                     return Err("its matrix is singular");
                 }
                 let inverse = u[column].recip();
-                l[column..].iter_mut().for_each(|value| *value *= inverse);
+                scale(&mut l[column..], inverse);
                 l[column] = 1.0;
                 let rest = rest_l.chunks_exact_mut(height).zip(rest_u.chunks_exact_mut(height));
                 for (k, (next_l, next_u)) in (column + 1..).zip(rest) {
@@ -177,7 +179,8 @@ impl Elimination<'_> {
 
     #[inline(always)]
     fn update_ancestors<S: Simd>(&mut self, simd: S, node: &Supernode) {
-        let (structure, height) = (self.structure, node.rows.len());
+        let structure = self.structure;
+        let height = node.rows.len();
         let step = if node.values.len() >= LARGE { BLOCK } else { GROUP };
         for side in 0..self.factors.len() {
             let mut targets = structure.targets(node);
@@ -200,5 +203,14 @@ impl Elimination<'_> {
 /// `y -= alpha x`, for as many entries as `y` has.
 #[inline(always)]
 fn subtract(y: &mut [f64], alpha: f64, x: &[f64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y -= alpha * x);
+    for (y, x) in y.iter_mut().zip(x) {
+        *y -= alpha * x;
+    }
+}
+
+#[inline(always)]
+fn scale(x: &mut [f64], factor: f64) {
+    for x in x {
+        *x *= factor;
+    }
 }

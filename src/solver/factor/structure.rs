@@ -59,6 +59,8 @@ pub(in crate::solver) struct Structure {
     pub(super) rows: Vec<u32>,
     /// For each entry of one triangle, its position in the matrix and in a factor.
     pub(super) placement: Vec<[usize; 2]>,
+    /// The supernode in which each unknown is eliminated.
+    pub(super) owners: Vec<u32>,
     runs: Vec<Run>,
     positions: Vec<u32>,
 }
@@ -67,33 +69,36 @@ impl Structure {
     /// Analyses a structurally symmetric pattern, unless `affordable` turns its cost down.
     pub fn new(pattern: &Pattern, affordable: impl FnOnce(Cost) -> bool) -> Option<Self> {
         let mut place = vec![0; pattern.rows()];
-        pattern
-            .elimination
-            .iter()
-            .enumerate()
-            .for_each(|(position, &unknown)| place[unknown as usize] = position);
+        for (position, &unknown) in pattern.elimination.iter().enumerate() {
+            place[unknown as usize] = position;
+        }
         let symbolic = analyse(pattern, &place, affordable)?;
-        let (begins, ends) = (symbolic.supernode_begin(), symbolic.supernode_end());
+        let begins = symbolic.supernode_begin();
+        let ends = symbolic.supernode_end();
         let mut structure = Self {
             size: pattern.rows(),
             supernodes: Vec::with_capacity(begins.len()),
             rows: Vec::new(),
             placement: Vec::with_capacity((pattern.indices.len() + pattern.rows()) / 2),
+            owners: vec![0; pattern.rows()],
             runs: Vec::new(),
             positions: Vec::new(),
         };
         let mut local = vec![0; pattern.rows()];
         for (s, (&first, &end)) in begins.iter().zip(ends).enumerate() {
-            let (start, offset, first_run) =
-                (structure.rows.len(), symbolic.col_ptr_for_val()[s], structure.runs.len());
+            let start = structure.rows.len();
+            let offset = symbolic.col_ptr_for_val()[s];
+            let first_run = structure.runs.len();
             for (position, row) in
                 (first..end).chain(symbolic.supernode(s).pattern().iter().copied()).enumerate()
             {
                 structure.rows.push(pattern.elimination[row]);
                 local[row] = position;
             }
-            let (width, height) = (end - first, structure.rows.len() - start);
+            let width = end - first;
+            let height = structure.rows.len() - start;
             for column in first..end {
+                structure.owners[pattern.elimination[column] as usize] = s as u32;
                 let sources = pattern.row(pattern.elimination[column] as usize);
                 let entries = sources.map(|source| (source, place[pattern.indices[source] as usize]));
                 let top = offset + (column - first) * height;
@@ -102,7 +107,8 @@ impl Structure {
                 );
             }
             structure.find_runs(&symbolic, s);
-            let (rows, runs) = (start..start + height, first_run..structure.runs.len());
+            let rows = start..start + height;
+            let runs = first_run..structure.runs.len();
             structure.supernodes.push(Supernode {
                 width,
                 rows,
@@ -117,13 +123,16 @@ impl Structure {
         let mut below = symbolic.supernode(s).pattern();
         while let Some(&row) = below.first() {
             let ancestor = symbolic.supernode_end().partition_point(|&end| end <= row);
-            let (first, end) = (symbolic.supernode_begin()[ancestor], symbolic.supernode_end()[ancestor]);
-            let (theirs, start) = (symbolic.supernode(ancestor).pattern(), self.positions.len());
+            let first = symbolic.supernode_begin()[ancestor];
+            let end = symbolic.supernode_end()[ancestor];
+            let theirs = symbolic.supernode(ancestor).pattern();
+            let start = self.positions.len();
             let (run, rest) = below.split_at(below.partition_point(|&row| row < end));
             self.positions.extend(run.iter().map(|row| (row - first) as u32));
             let found = |row| theirs.binary_search(row).expect("an ancestor has its descendants' later rows");
             self.positions.extend(rest.iter().map(|row| (end - first + found(row)) as u32));
-            let (values, height) = (symbolic.col_ptr_for_val()[ancestor], end - first + theirs.len());
+            let values = symbolic.col_ptr_for_val()[ancestor];
+            let height = end - first + theirs.len();
             self.runs.push(Run { length: run.len(), values, height, positions: start..self.positions.len() });
             below = rest;
         }
@@ -158,7 +167,8 @@ impl<'a> Iterator for Targets<'a> {
         let positions = &self.positions[run.positions.start + self.passed..run.positions.end];
         self.passed += 1;
         if self.passed == run.length {
-            (self.runs, self.passed) = (&self.runs[1..], 0);
+            self.runs = &self.runs[1..];
+            self.passed = 0;
         }
         Some((run.values + positions[0] as usize * run.height, positions))
     }
@@ -171,7 +181,8 @@ fn analyse(
     affordable: impl FnOnce(Cost) -> bool,
 ) -> Option<SymbolicSupernodalCholesky<usize>> {
     let n = pattern.rows();
-    let (mut starts, mut rows) = (vec![0], Vec::with_capacity((pattern.indices.len() + n) / 2));
+    let mut starts = vec![0];
+    let mut rows = Vec::with_capacity((pattern.indices.len() + n) / 2);
     for (column, &unknown) in pattern.elimination.iter().enumerate() {
         let neighbours =
             pattern.indices[pattern.row(unknown as usize)].iter().map(|&other| place[other as usize]);
@@ -179,7 +190,8 @@ fn analyse(
         starts.push(rows.len());
     }
     let upper = SymbolicSparseColMat::new_unsorted_checked(n, n, starts, None, rows);
-    let (mut tree, mut counts) = (vec![0; n], vec![0; n]);
+    let mut tree = vec![0; n];
+    let mut counts = vec![0; n];
     let mut scratch = MemBuffer::new(
         simplicial::prefactorize_symbolic_cholesky_scratch::<usize>(n, upper.row_idx().len())
             .or(supernodal::factorize_supernodal_symbolic_cholesky_scratch::<usize>(n)),

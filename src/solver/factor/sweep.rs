@@ -21,6 +21,8 @@ pub(super) struct Sweeps<'a> {
     pub structure: &'a Structure,
     pub first: &'a [f64],
     pub second: &'a [f64],
+    /// If not empty, the rows of other supernodes than these stand for zeros, whatever they hold.
+    pub reached: &'a [bool],
     pub x: &'a mut [f64],
 }
 
@@ -28,8 +30,13 @@ impl Kernel for Sweeps<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
         let x = S::as_mut_simd_f64s(self.x).0;
-        for node in &self.structure.supernodes {
-            let (rows, values) = (&self.structure.rows[node.rows.clone()], &self.first[node.values.clone()]);
+        let is_reached = |index: usize| self.reached.get(index).copied().unwrap_or(true);
+        for (index, node) in self.structure.supernodes.iter().enumerate() {
+            if !is_reached(index) {
+                continue;
+            }
+            let rows = &self.structure.rows[node.rows.clone()];
+            let values = &self.first[node.values.clone()];
             for j in (0..node.width).step_by(4) {
                 match node.width - j {
                     1 => Group::<1>::new(rows, values, j).forward(simd, strip, x),
@@ -51,14 +58,16 @@ impl Kernel for Sweeps<'_> {
                     prefetch(strip.row(x, row));
                 }
             }
-            let (rows, values) = (&self.structure.rows[node.rows.clone()], &self.second[node.values.clone()]);
+            let rows = &self.structure.rows[node.rows.clone()];
+            let values = &self.second[node.values.clone()];
+            let loaded = is_reached(index);
             for group in (0..node.width.div_ceil(4)).rev() {
                 let j = 4 * group;
                 match node.width - j {
-                    1 => Group::<1>::new(rows, values, j).backward(simd, strip, x),
-                    2 => Group::<2>::new(rows, values, j).backward(simd, strip, x),
-                    3 => Group::<3>::new(rows, values, j).backward(simd, strip, x),
-                    _ => Group::<4>::new(rows, values, j).backward(simd, strip, x),
+                    1 => Group::<1>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    2 => Group::<2>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    3 => Group::<3>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    _ => Group::<4>::new(rows, values, j).backward(simd, strip, x, loaded),
                 }
             }
         }
@@ -76,7 +85,8 @@ struct Group<'a, const K: usize> {
 impl<'a, const K: usize> Group<'a, K> {
     #[inline(always)]
     fn new(rows: &'a [u32], values: &'a [f64], j: usize) -> Self {
-        let (height, rows) = (rows.len(), &rows[j..]);
+        let height = rows.len();
+        let rows = &rows[j..];
         assert!(rows.len() >= K);
         let mut columns = [values; K];
         for k in 0..K {
@@ -125,8 +135,8 @@ impl<'a, const K: usize> Group<'a, K> {
     }
 
     #[inline(always)]
-    fn backward<S: Simd, const N: usize>(&self, simd: S, strip: Strip<N>, x: &mut [S::f64s]) {
-        let mut own = self.load(simd, strip, x);
+    fn backward<S: Simd, const N: usize>(&self, simd: S, strip: Strip<N>, x: &mut [S::f64s], loaded: bool) {
+        let mut own = if loaded { self.load(simd, strip, x) } else { [[simd.splat_f64s(0.0); N]; K] };
         for i in K..self.rows.len() {
             let row = *strip.row(x, self.rows[i]);
             for k in 0..K {

@@ -11,9 +11,9 @@ use boed_core::source::mapped_samples;
 /// Where the tolerance decides the rank, it is taken to be this until a trial shows better.
 const ASSUMED_RANK: usize = 200;
 
-/// On its way into the store, a sample is held this many times: as matrices, as a message, as a journal's frame,
-/// decoded, by rows, and as HDF5's chunk.
-const COPIES: f64 = 6.0;
+/// On its way into the store, a sample is held this many times: as matrices, as bytes, and as a journal's frame or
+/// by rows.
+const COPIES: f64 = 3.0;
 
 /// What HDF5 and the job's books keep of each sample.
 const ENTRY_BYTES: f64 = 30e3;

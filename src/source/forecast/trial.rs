@@ -2,7 +2,7 @@
 //! method takes, and how fast the spectrum falls.
 
 use super::plan::Plan;
-use crate::offline::{Checkpoint, Operator, Settings, analyse};
+use crate::offline::{Checkpoint, Operator, Settings, analyse, maps};
 use crate::problem::{Experiment, ModelSizes, Problem};
 use crate::solver::{Solves, Stage};
 use crate::source::pde::linearise;
@@ -86,11 +86,20 @@ impl Trial {
                 }
                 Err(error) => return Err(error.in_sample(index)),
             }
+            if index == 0 {
+                let (pictures, work) = timed(|| maps::pictures(operator.experiment, 0));
+                pictures?;
+                trial.setup.seconds += work.seconds;
+            }
             if start.elapsed().as_secs_f64() > ENOUGH_SECONDS {
                 break;
             }
         }
         Ok(trial)
+    }
+
+    pub fn has_finished_a_sample(&self) -> bool {
+        !self.finished.is_empty()
     }
 
     /// The plan, with what the trial has shown of the rank and the route.
