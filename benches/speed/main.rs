@@ -3,6 +3,7 @@
 //! Arguments name the benchmarks to run, all by default. `--peers` also times the scripts in `benches/peers`,
 //! in turns with boed, so that both meet the same machine.
 
+mod candidates;
 mod equations;
 mod kernels;
 mod matrices;
@@ -17,12 +18,14 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 15] = [
+const BENCHMARKS: [(&str, Benchmark); 17] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
     ("ranks", ranks),
     ("many", many),
+    ("truncation", candidates::truncation),
+    ("projection", candidates::projection),
     ("shared", online::shared),
     ("largest", online::largest),
     ("linear", linear),

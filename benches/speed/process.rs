@@ -43,7 +43,8 @@ pub fn boed(ranks: usize, line: &str) -> Run {
         command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
     }
     let mut words = line.split_whitespace();
-    command.args(words.next()).arg("--json").arg("--out").arg(out.path()).args(words);
+    let subcommand = if line.starts_with("study ") { 2 } else { 1 };
+    command.args(words.by_ref().take(subcommand)).arg("--json").arg("--out").arg(out.path()).args(words);
     let start = Instant::now();
     let text = output(&mut command);
     Run {

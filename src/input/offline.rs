@@ -90,7 +90,7 @@ pub(super) fn read(entry: &Entry, unknowns: &[&str], default_tolerance: f64) -> 
         fields: table.list("fields", |entry| unknown::values(entry, unknowns))?,
         point: table.or("point", "prior-sample").choice(&POINTS)?,
         method: table.or("method", "auto").choice(&METHODS)?,
-        tolerance: table.or("tolerance", default_tolerance).non_negative()?,
+        tolerance: table.or_unstated("tolerance", default_tolerance).non_negative()?,
         tolerance_is_given: table.has("tolerance"),
         rank: table.optional("rank", |entry| entry.count(1..=RANK))?,
         oversampling: table.or("oversampling", 10).count(0..=RANK)?,

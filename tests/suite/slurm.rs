@@ -150,7 +150,8 @@ fn the_shells_of_salloc_and_srun_run_boed_alone_or_through_a_launcher() {
         "srun -n 2 --pty",
         "srun -n 2 --mpi=pmix --pty",
     ] {
-        let line = format!("{shell} bash -c 'bash typed.sh && touch done'");
+        // Only task 0 has the terminal. The other tasks of a real shell read nothing, and end.
+        let line = format!("{shell} bash -c '[ -t 0 ] || exit 0; bash typed.sh && touch done'");
         let done = Running::start(cluster.command("script").args(["-qec", &line, "/dev/null"])).wait();
         assert!(cluster.scratch.path("done").exists(), "{shell}: {}{}", done.stdout, done.stderr);
         cluster.scratch.mend("done");

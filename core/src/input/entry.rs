@@ -39,12 +39,19 @@ pub struct Reader<'a> {
     resolved: RefCell<Value>,
     /// The keys that were absent, or given their default, and are not in [`HASHED_DEFAULTS`].
     defaults: RefCell<Vec<Key>>,
+    /// The absent keys whose absence means something else than their default would.
+    unstated: RefCell<Vec<Key>>,
 }
 
 impl<'a> Reader<'a> {
     /// A reader that has read nothing yet.
     pub fn new(document: &'a Document) -> Self {
-        Self { document, resolved: RefCell::new(Table::new().into()), defaults: RefCell::default() }
+        Self {
+            document,
+            resolved: RefCell::new(Table::new().into()),
+            defaults: RefCell::default(),
+            unstated: RefCell::default(),
+        }
     }
 
     /// The whole document.
@@ -52,15 +59,19 @@ impl<'a> Reader<'a> {
         Entry { reader: self, key: Key::default(), value: self.document.root.clone() }
     }
 
-    /// All that has been read.
+    /// All that has been read. Read again, it means the same.
     pub fn resolved(&self) -> Value {
-        self.resolved.borrow().clone()
+        self.without(&self.unstated.borrow())
     }
 
-    /// What has been read and sets this input apart: [`Self::resolved`] without the defaults.
+    /// What has been read and sets this input apart, which leaves out the defaults.
     pub fn distinctive(&self) -> Value {
-        let mut values = self.resolved();
-        for key in self.defaults.borrow().iter() {
+        self.without(&self.defaults.borrow())
+    }
+
+    fn without(&self, keys: &[Key]) -> Value {
+        let mut values = self.resolved.borrow().clone();
+        for key in keys {
             key.remove(&mut values);
         }
         values
@@ -259,6 +270,15 @@ impl<'a> Section<'a> {
             && !HASHED_DEFAULTS.contains(&&*entry.key.without_indices())
         {
             self.0.reader.defaults.borrow_mut().push(entry.key.clone());
+        }
+        entry
+    }
+
+    /// As [`Self::or`], but the default stays out of the resolved input, where it would pass for a choice.
+    pub fn or_unstated(&self, name: &str, default: impl Into<Value>) -> Entry<'a> {
+        let entry = self.or(name, default);
+        if !self.has(name) {
+            self.0.reader.unstated.borrow_mut().push(entry.key.clone());
         }
         entry
     }
