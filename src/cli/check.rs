@@ -1,6 +1,6 @@
 //! `boed check`.
 
-use super::{Printer, Source};
+use super::{InputArgs, Printer};
 use crate::inference::DerivativeCheck;
 use crate::problem::Experiment;
 use crate::readable::counted;
@@ -16,7 +16,7 @@ use serde_json::json;
   boed check site.toml --derivatives")]
 pub(super) struct Check {
     #[command(flatten)]
-    source: Source,
+    source: InputArgs,
     /// Also test the gradient and the Hessian against finite differences; exit with 1 if they fail
     #[arg(long)]
     derivatives: bool,

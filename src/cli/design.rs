@@ -32,8 +32,8 @@ impl Design {
         let out = self.options.out.as_deref().unwrap_or(folder);
         let online = Online {
             name: &folder.file_name().unwrap_or("design".as_ref()).to_string_lossy(),
-            request: &input::design_request(&store.header.input, overrides)?,
-            settings: &input::recorded_settings(&store.header.input, overrides)?,
+            request: &input::design_request(&store.description.input, overrides)?,
+            settings: &input::recorded_settings(&store.description.input, overrides)?,
             out,
         };
         printer.answer(&online.run(world, &store, None)?, out)

@@ -63,10 +63,11 @@ impl Evaluate {
             return Err(Error::input(self.file.display().to_string(), advice));
         }
         let store = Reader::open(&self.file)?;
-        let description = &store.header;
+        let description = &store.description;
         let sensors = listed_sensors(&self.sensors, &description.candidates)?;
         let request = input::design_request(&description.input, &[])?;
-        let (samples, _) = store.samples()?;
+        let samples = (0..store.description.samples).map(|index| Ok(store.record(index)?.sample));
+        let samples = samples.collect::<Result<Vec<_>>>()?;
         let problem = design::Problem::new(description, &samples, crate::context());
         let evaluation = design::evaluate(&problem, &request, &sensors)?;
         let mut result = json!(evaluation);

@@ -1,6 +1,6 @@
 //! `boed infer`.
 
-use super::{Printer, Source, count_from, listed_sensors};
+use super::{InputArgs, Printer, count_from, listed_sensors};
 use crate::inference::Measured;
 use crate::job::{self, Evidence};
 use crate::problem::Experiment;
@@ -14,7 +14,7 @@ use std::path::PathBuf;
   boed infer site.toml --sensors W-01,W-07,W-12     no data yet: the variance alone")]
 pub(super) struct Infer {
     #[command(flatten)]
-    source: Source,
+    source: InputArgs,
     /// A table with columns sensor (index or name), value, and time and reads where there are several
     #[arg(long, value_name = "FILE", required_unless_present = "sensors", conflicts_with = "sensors")]
     data: Option<PathBuf>,

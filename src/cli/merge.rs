@@ -1,6 +1,6 @@
 //! `boed merge`.
 
-use super::{Printer, Source};
+use super::{InputArgs, Printer};
 use crate::job::Task;
 use crate::{Result, World};
 use std::path::PathBuf;
@@ -12,7 +12,7 @@ use std::path::PathBuf;
   boed merge site.toml --from scratch/a scratch/b --out out/site")]
 pub(super) struct Merge {
     #[command(flatten)]
-    source: Source,
+    source: InputArgs,
     /// Other output folders to take samples from; they are left as they are
     #[arg(long, value_name = "DIR", num_args = 1..)]
     from: Vec<PathBuf>,

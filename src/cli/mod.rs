@@ -67,7 +67,7 @@ enum Command {
 
 /// The arguments of every command that starts from an input file.
 #[derive(Args)]
-struct Source {
+struct InputArgs {
     /// The input file, in TOML
     input: PathBuf,
     #[command(flatten)]
@@ -94,7 +94,7 @@ impl Options {
     }
 }
 
-impl Source {
+impl InputArgs {
     fn document(&self) -> Result<Document> {
         Document::load(&self.input, &self.options.overrides, crate::context())
     }

@@ -1,6 +1,6 @@
 //! `boed offline`.
 
-use super::{Printer, Source, print};
+use super::{InputArgs, Printer, print};
 use crate::job::{self, Part, Task};
 use crate::{Result, World, source};
 use std::time::Instant;
@@ -12,7 +12,7 @@ use std::time::Instant;
   boed offline site.toml --part $SLURM_ARRAY_TASK_ID/10     then `boed merge site.toml`")]
 pub(super) struct Offline {
     #[command(flatten)]
-    source: Source,
+    source: InputArgs,
     /// Compute only share I of N even shares of the samples, counting from 0, for `boed merge`
     #[arg(long, value_name = "I/N", value_parser = share)]
     part: Option<Part>,
@@ -45,7 +45,7 @@ impl Offline {
     }
 }
 
-pub(super) fn execute(arguments: &Source, task: Task, world: &World, printer: &Printer) -> Result<()> {
+pub(super) fn execute(arguments: &InputArgs, task: Task, world: &World, printer: &Printer) -> Result<()> {
     let out = arguments.out();
     let offline =
         job::Offline { world, out: &out, force: arguments.options.force, task, started: Instant::now() };

@@ -1,6 +1,6 @@
 //! `boed run`.
 
-use super::{Printer, Source};
+use super::{InputArgs, Printer};
 use crate::job::{self, Offline, Task};
 use crate::{Result, World, source};
 use std::time::Instant;
@@ -13,7 +13,7 @@ use std::time::Instant;
   boed run input/diffusion.toml --set offline.samples=400   computes only the new samples")]
 pub(super) struct Run {
     #[command(flatten)]
-    source: Source,
+    source: InputArgs,
 }
 
 impl Run {

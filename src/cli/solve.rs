@@ -1,6 +1,6 @@
 //! `boed solve`.
 
-use super::{Printer, Source, count_from};
+use super::{InputArgs, Printer, count_from};
 use crate::problem::Experiment;
 use crate::{Result, World, job};
 
@@ -13,7 +13,7 @@ Examples:
   boed solve gas-leak.toml --sample 3 --scenario \"east wind\"")]
 pub(super) struct Solve {
     #[command(flatten)]
-    source: Source,
+    source: InputArgs,
     /// Solve at this sample, from 0: a draw from the prior, or one of offline.fields [default: the prior's mean]
     #[arg(long, value_name = "N", value_parser = count_from(0))]
     sample: Option<usize>,

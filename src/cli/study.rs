@@ -3,7 +3,7 @@
 mod comparisons;
 mod scaling;
 
-use super::{Printer, Source};
+use super::{InputArgs, Printer};
 use crate::study::Findings;
 use crate::{Result, World};
 use std::path::{Path, PathBuf};
@@ -37,7 +37,7 @@ impl Study {
 }
 
 /// Where the study `name` of `source` goes.
-fn folder(source: &Source, name: &str) -> PathBuf {
+fn folder(source: &InputArgs, name: &str) -> PathBuf {
     source.options.out.clone().unwrap_or_else(|| source.out().join(format!("study-{name}")))
 }
 

@@ -171,7 +171,8 @@ impl Equations {
             let is_own =
                 |leaf: Leaf| leaf.when() == Some(When::Now) && state_of(&self.states, leaf) == Some(state);
             let equations = Form::of(form.rows, form.integrals.clone()).roots();
-            if !(is_start && input.initial.is_some()) && !graph.leaves(&equations).into_iter().any(is_own) {
+            let is_given = is_start && input.initial.is_some();
+            if !is_given && !graph.leaves(&equations).into_iter().any(is_own) {
                 let advice = if is_start && input.storage.is_some() && !self.input.timeline.is_steady() {
                     "at t = 0. Give its `initial` values"
                 } else {

@@ -173,9 +173,10 @@ impl Builder<'_> {
             for i in k + 1..dim {
                 let ratio = graph.divide(sum[i][k], sum[k][k]);
                 let ratio = graph.select(sum[k][k], ratio, ZERO);
-                for j in k + 1..dim {
-                    let product = graph.multiply(ratio, sum[k][j]);
-                    sum[i][j] = graph.subtract(sum[i][j], product);
+                let pivot_row = sum[k].clone();
+                for (entry, &above) in sum[i].iter_mut().zip(&pivot_row).skip(k + 1) {
+                    let product = graph.multiply(ratio, above);
+                    *entry = graph.subtract(*entry, product);
                 }
             }
         }

@@ -25,7 +25,9 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     if work.starts_source {
         source.start(&work.schedule(job.out))?;
         description = source.describe();
-    } else if let Some(stored) = inventory.any_header().filter(|_| description.candidates.sigma.is_empty()) {
+    } else if let Some(stored) =
+        inventory.any_description().filter(|_| description.candidates.sigma.is_empty())
+    {
         description.candidates.sigma.clone_from(&stored.candidates.sigma);
     }
     let mut collector = Collector {
@@ -55,7 +57,7 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
         journal.discard();
         inventory.discard_journals();
         Panels::discard(job.out);
-        if job.force && inventory.any_header().is_none() {
+        if job.force && inventory.any_description().is_none() {
             remove_outputs(job.out);
         }
     }
@@ -122,7 +124,7 @@ fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inv
             job.out.display()
         ));
     }
-    let noise_is_unknown = description.candidates.sigma.is_empty() && inventory.any_header().is_none();
+    let noise_is_unknown = description.candidates.sigma.is_empty() && inventory.any_description().is_none();
     Ok(Work { samples, prepared, starts_source: missing > 0 || noise_is_unknown && !job.task.is_part() })
 }
 

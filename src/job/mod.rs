@@ -67,7 +67,7 @@ pub(crate) fn run_both(
     drop(source);
     let Some((summary, _claim)) = stored else { return assist(offline.world).map(|()| None) };
     let store = Reader::open(&summary.store)?;
-    let settings = input::recorded_settings(&store.header.input, &[])?;
+    let settings = input::recorded_settings(&store.description.input, &[])?;
     let online = Online { name, request: &request, settings: &settings, out: offline.out };
     online.run(offline.world, &store, Some(summary)).map(Some)
 }

@@ -64,7 +64,7 @@ impl Online<'_> {
 
     fn answer(&self, world: &World, store: &Reader, offline: Option<Summary>) -> Result<Answer> {
         let start = Instant::now();
-        let description = &store.header;
+        let description = &store.description;
         design::validate(self.request, &description.candidates, crate::context())?;
         let team = Team::assemble(world, store, self.request)?;
         let mut samples = team.load()?;

@@ -47,11 +47,11 @@ pub(super) struct Shared {
 /// Text that tells a store from another that a rank might find at the same path.
 fn identity(store: &Reader) -> String {
     let length = store.path.metadata().map(|file| file.len()).ok();
-    format!("{:?} {} {length:?}", store.header.fingerprint, store.header.samples)
+    format!("{:?} {} {length:?}", store.description.fingerprint, store.description.samples)
 }
 
 fn layout(store: &Reader, available: usize) -> Layout {
-    Layout::new(store.header.samples, store.header.rows(), available, Thresholds::default())
+    Layout::new(store.description.samples, store.description.rows(), available, Thresholds::default())
 }
 
 impl<'a> Team<'a> {
@@ -129,7 +129,7 @@ impl<'a> Team<'a> {
     }
 
     fn search(&self, samples: &[Sample]) -> Result<Outcome> {
-        let description = &self.store.header;
+        let description = &self.store.description;
         let own = design::Problem::new(description, samples, crate::context());
         design::search(&own.shared(&self.ranks, description.samples), self.request)
     }

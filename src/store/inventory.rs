@@ -95,11 +95,11 @@ impl Inventory {
                 }
             },
         };
-        if !self.fingerprint.accepts(&reader.header.fingerprint) {
-            return if force || self.fingerprint.supersedes(&reader.header.fingerprint) {
+        if !self.fingerprint.accepts(&reader.description.fingerprint) {
+            return if force || self.fingerprint.supersedes(&reader.description.fingerprint) {
                 Ok(false)
             } else {
-                Err(foreign(path, &self.fingerprint, &reader.header.fingerprint))
+                Err(foreign(path, &self.fingerprint, &reader.description.fingerprint))
             };
         }
         let mut lost = 0;
@@ -190,12 +190,12 @@ impl Inventory {
 
     /// The header of the output folder's store, if that is whole and holds all that was found.
     pub fn whole_store(&self) -> Option<&Description> {
-        self.any_header().filter(|_| self.own_store_suffices)
+        self.any_description().filter(|_| self.own_store_suffices)
     }
 
     /// The header of any store that was found.
-    pub fn any_header(&self) -> Option<&Description> {
-        self.stores.first().map(|reader| &reader.header)
+    pub fn any_description(&self) -> Option<&Description> {
+        self.stores.first().map(|reader| &reader.description)
     }
 
     /// A sample that was found.
@@ -215,7 +215,7 @@ impl Inventory {
         // Where there are no locks, another job may have moved the journal's samples into its store.
         let store = path.ancestors().nth(2).and_then(|folder| Reader::open(&folder.join(STORE)).ok());
         let record = store
-            .filter(|store| self.fingerprint.accepts(&store.header.fingerprint))
+            .filter(|store| self.fingerprint.accepts(&store.description.fingerprint))
             .and_then(|store| store.record(index).ok());
         record.filter(|record| record.sample.prepared() == self.found[&index].1.prepared).ok_or(error)
     }

@@ -2,11 +2,9 @@
 
 use super::STORE;
 use super::arrays::Readable;
-use crate::mesh::Mesh;
-use crate::sample::{Maps, Record, Sample};
+use crate::sample::Record;
 use crate::{Error, Result, stop};
 use boed_core::output::Temporary;
-use boed_core::source::Description;
 use boed_core::store::{Store, damaged};
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -14,8 +12,6 @@ use std::path::{Path, PathBuf};
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 
 pub(crate) struct Reader {
-    pub header: Description,
-    pub path: PathBuf,
     store: Store,
     /// The padded copy through which a cut-off store is read.
     _copy: Option<Temporary>,
@@ -58,29 +54,21 @@ impl Reader {
         let broken = |error: hdf5::Error| damaged(path, &error.to_string());
         let file = hdf5::File::open(copy.as_ref().map_or(path, |copy| &copy.path)).map_err(broken)?;
         let store = Store::open(path, Box::new(Readable(file.as_group().map_err(broken)?)))?;
-        Ok(Self { header: store.description.clone(), path: path.to_owned(), store, _copy: copy })
+        Ok(Self { store, _copy: copy })
     }
 
-    /// The samples that the store should have: those in use, and the spare ones.
-    pub(super) fn indices(&self) -> Vec<usize> {
-        self.store.indices()
-    }
-
+    /// As [`Store::record`], but it fails once a signal has come.
     pub fn record(&self, index: usize) -> Result<Record> {
         stop::check()?;
         self.store.record(index)
     }
+}
 
-    /// All samples in use, and the first one's maps.
-    pub fn samples(&self) -> Result<(Vec<Sample>, Option<Maps>)> {
-        let Record { sample, maps } = self.record(0)?;
-        let rest = (1..self.header.samples).map(|index| Ok(self.record(index)?.sample));
-        Ok((std::iter::once(Ok(sample)).chain(rest).collect::<Result<_>>()?, maps))
-    }
+impl std::ops::Deref for Reader {
+    type Target = Store;
 
-    /// The mesh, unless the store was imported.
-    pub fn mesh(&self) -> Result<Option<Mesh>> {
-        self.store.mesh()
+    fn deref(&self) -> &Store {
+        &self.store
     }
 }
 

@@ -13,7 +13,7 @@ fn read(folder: &Path, bytes: &[u8]) -> Result<(Description, Vec<Record>, Option
     std::fs::write(&path, bytes).unwrap();
     let reader = Reader::open(&path)?;
     let records = reader.indices().into_iter().map(|index| reader.record(index)).collect::<Result<_>>()?;
-    Ok((reader.header.clone(), records, reader.mesh()?.map(|mesh| mesh.cells().to_vec())))
+    Ok((reader.description.clone(), records, reader.mesh()?.map(|mesh| mesh.cells().to_vec())))
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The studies of the paper's numerical section.
 
 use super::{folder, publish};
-use crate::cli::{Printer, Source, count_from};
+use crate::cli::{InputArgs, Printer, count_from};
 use crate::inference::Effort;
 use crate::study::{self, DEFAULT_DESIGNS, DEFAULT_EFFORT, Findings, Trial};
 use crate::{Error, Problem, Result, World};
@@ -15,7 +15,7 @@ pub(super) enum Comparison {
     )]
     Approximations {
         #[command(flatten)]
-        source: Source,
+        source: InputArgs,
         #[command(flatten)]
         size: Size,
         #[command(flatten)]
@@ -25,7 +25,7 @@ pub(super) enum Comparison {
     #[command(after_help = "Example:\n  boed study searches input/advection.toml --sensors 5,10,20")]
     Searches {
         #[command(flatten)]
-        source: Source,
+        source: InputArgs,
         /// The numbers of sensors, separated by commas [default: design.sensors]
         #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = count_from(1))]
         sensors: Vec<usize>,
@@ -38,7 +38,7 @@ pub(super) enum Comparison {
     )]
     Stability {
         #[command(flatten)]
-        source: Source,
+        source: InputArgs,
         #[command(flatten)]
         size: Size,
         #[command(flatten)]
@@ -48,7 +48,7 @@ pub(super) enum Comparison {
     #[command(after_help = "Example:\n  boed study variance input/advection.toml --sensors 10")]
     Variance {
         #[command(flatten)]
-        source: Source,
+        source: InputArgs,
         #[command(flatten)]
         size: Size,
     },
@@ -56,7 +56,7 @@ pub(super) enum Comparison {
     #[command(after_help = "Example:\n  boed study spectra input/diffusion.toml --refinements 1")]
     Spectra {
         #[command(flatten)]
-        source: Source,
+        source: InputArgs,
         /// Samples of a nonlinear model
         #[arg(long, value_name = "N", default_value_t = 3, value_parser = count_from(1))]
         samples: usize,
@@ -68,7 +68,7 @@ pub(super) enum Comparison {
     #[command(after_help = "Example:\n  boed study fields input/advection.toml")]
     Fields {
         #[command(flatten)]
-        source: Source,
+        source: InputArgs,
     },
     /// The paper's numerical section as one report, from the built-in inputs
     #[command(after_help = "Example:\n  mpirun -n 2 boed study paper --out out/paper")]
@@ -147,7 +147,7 @@ impl Comparison {
             }
             publish(world, printer, &study()?, out)
         };
-        let on = |source: &Source, name: &str, study: &dyn Fn(&Problem, &str) -> Result<Findings>| {
+        let on = |source: &InputArgs, name: &str, study: &dyn Fn(&Problem, &str) -> Result<Findings>| {
             let (problem, title) = (source.problem()?, format!("{}: {name}", source.title()));
             conduct(&folder(source, name), &|| study(&problem, &title))
         };

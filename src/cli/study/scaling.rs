@@ -1,6 +1,6 @@
 //! `boed study scaling`.
 
-use crate::cli::{Options, Printer, Source, study};
+use crate::cli::{InputArgs, Options, Printer, study};
 use crate::study::scaling::{self, Plan, Sweep};
 use crate::{Result, World};
 use clap::builder::RangedU64ValueParser;
@@ -54,7 +54,7 @@ impl Scaling {
             let folder = options.out.unwrap_or_else(|| "out/scaling".into());
             return study::publish(world, printer, &scaling::combine(&combine, project)?, &folder);
         };
-        let source = Source { input, options };
+        let source = InputArgs { input, options };
         let (plan, folder) =
             (Plan { sweeps: sweep, refine, candidates, samples, repeat }, study::folder(&source, "scaling"));
         let findings =

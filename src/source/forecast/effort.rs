@@ -50,7 +50,7 @@ impl Effort {
             }],
             Physics::Equations(equations) => {
                 effort.add_flow(problem, equations.solves_flow());
-                effort.bytes = equations.cache_bytes(problem.probes.len()) as f64;
+                effort.bytes = equations.cache_bytes(problem.probes.len());
                 equations.systems()
             }
         };

@@ -183,7 +183,7 @@ fn measure(world: &World, input: &Input, case: Case, scratch: &Path) -> Result<O
 }
 
 fn median_spectrum(store: &Reader, length: usize) -> Result<Vec<f64>> {
-    let spectra = (0..store.header.samples).map(|index| Ok(store.record(index)?.sample.hessian.values));
+    let spectra = (0..store.description.samples).map(|index| Ok(store.record(index)?.sample.hessian.values));
     let spectra = spectra.collect::<Result<Vec<_>>>()?;
     let median = |position: usize| {
         let mut values: Vec<f64> = spectra.iter().map(|spectrum| spectrum[position]).collect();

@@ -17,6 +17,7 @@ const MANY_ROWS: usize = 128;
 const PANEL: usize = 64;
 
 /// A function of `K = I + A_SS`, where `A` is the term's kernel and `S` the chosen rows.
+#[expect(clippy::large_enum_variant, reason = "a box would add a step to every read of the target")]
 pub(crate) enum Form<'a> {
     /// This multiple of `logdet K`.
     Logdet(f64),
