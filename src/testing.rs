@@ -72,7 +72,8 @@ pub fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
 #[track_caller]
 pub fn assert_same(got: MatRef<'_, f64>, wanted: MatRef<'_, f64>, tolerance: f64) {
     assert_eq!(got.shape(), wanted.shape());
-    let (error, size) = ((got - wanted).norm_max(), wanted.norm_max());
+    let error = (got - wanted).norm_max();
+    let size = wanted.norm_max();
     assert!(
         got.is_all_finite() && size > 0.0 && error <= tolerance * size,
         "error {error:e} at size {size:e}"

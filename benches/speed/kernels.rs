@@ -28,7 +28,8 @@ impl WithSimd for Chains {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
         const STEPS: usize = 500_000;
-        let (half, mut chains) = (simd.splat_f64s(black_box(0.5)), black_box([simd.splat_f64s(1.0); 12]));
+        let half = simd.splat_f64s(black_box(0.5));
+        let mut chains = black_box([simd.splat_f64s(1.0); 12]);
         for _ in 0..STEPS {
             for chain in &mut chains {
                 *chain = simd.mul_add_e_f64s(*chain, half, half);
@@ -54,13 +55,17 @@ pub fn run(_: bool) {
         let counts = boed(1, &format!("check input/diffusion.toml --set {size}"));
         let input = Input::load(concat!(env!("CARGO_MANIFEST_DIR"), "/input/diffusion.toml"), &[size]);
         let problem = input.and_then(|input| Problem::new(&input)).expect("the example is valid");
-        let (space, n) = (problem.quadratic_space(), problem.mesh().vertices().len());
+        let space = problem.quadratic_space();
+        let n = problem.mesh().vertices().len();
         let matrix =
             space.assemble(space, |_| |v: &Shape, u: &Shape| v.along(u.gradient) + v.value * u.value);
         let mut solver =
             Solver::new("state", MatrixKind::PositiveDefinite, &matrix, COLUMNS).expect("it is definite");
-        let (mut b, mut x) = (Block::zeros(space.size(), COLUMNS), Block::default());
-        (0..space.size()).for_each(|row| b.row_mut(row).fill(1.0));
+        let mut b = Block::zeros(space.size(), COLUMNS);
+        let mut x = Block::default();
+        for row in 0..space.size() {
+            b.row_mut(row).fill(1.0);
+        }
 
         let [flops, factor, entries] = ["factor_flops", "factor_entries", "matrix_entries"]
             .map(|key| counts.number(&format!("/expected/{key}")));
@@ -79,7 +84,8 @@ pub fn run(_: bool) {
             2.0 * entries * COLUMNS as f64,
             seconds(|| matrix.multiply(&b, &mut x)),
         );
-        let (panel, mut gram) = (Mat::<f64>::ones(COLUMNS, n), Mat::zeros(COLUMNS, COLUMNS));
+        let panel = Mat::<f64>::ones(COLUMNS, n);
+        let mut gram = Mat::zeros(COLUMNS, COLUMNS);
         let product = || {
             faer::linalg::matmul::matmul(&mut gram, Accum::Replace, &panel, panel.transpose(), 1.0, Par::Seq)
         };

@@ -187,8 +187,8 @@ fn multigrid(_: bool) {
     for line in [square(128), in_cube(16, &[2, 2, 2], 1), in_cube(31, &[2, 2, 2], 1)] {
         for pc in ["shell", "gamg"] {
             let run = boed(1, &format!("{line} -- -state_pc_type {pc}"));
-            let (first, each) =
-                (run.number("/stage_seconds/forward"), run.number("/stage_seconds/hessian") / 8.0);
+            let first = run.number("/stage_seconds/forward");
+            let each = run.number("/stage_seconds/hessian") / 8.0;
             println!(
                 "  {} states, {pc}: {first:.3} s for a new matrix and one solve, {each:.4} s for each of 8 more",
                 run.number("/states")

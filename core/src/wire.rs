@@ -99,7 +99,8 @@ impl Decoder<'_> {
 
     /// Reads a matrix.
     pub fn matrix(&mut self) -> Result<Mat<f64>> {
-        let (rows, columns) = (self.count()?, self.count()?);
+        let rows = self.count()?;
+        let columns = self.count()?;
         if rows.saturating_mul(columns) > self.0.len() / 8 {
             return Err(cut_off());
         }

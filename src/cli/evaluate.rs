@@ -49,11 +49,10 @@ struct Solving {
 
 impl Evaluate {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        match Reader::is_meant_by(&self.file) {
-            true if world.is_root() => self.score_store(printer),
-            true => Ok(()),
-            false => self.score_input(world, printer),
+        if !Reader::is_meant_by(&self.file) {
+            return self.score_input(world, printer);
         }
+        if world.is_root() { self.score_store(printer) } else { Ok(()) }
     }
 
     fn score_store(&self, printer: &Printer) -> Result<()> {
@@ -94,7 +93,8 @@ impl Evaluate {
     fn score_input(&self, world: &World, printer: &Printer) -> Result<()> {
         let problem = Problem::new(&Input::load(&self.file, &self.solving.overrides)?)?;
         let design = [listed_sensors(&self.sensors, &problem.candidates)?];
-        let (effort, mut experiment) = (self.solving.effort(&problem), Experiment::new(world, &problem)?);
+        let effort = self.solving.effort(&problem);
+        let mut experiment = Experiment::new(world, &problem)?;
         let run = |estimator: Estimator| estimator.run(world, &mut experiment, &design, &effort);
         let estimations: Vec<Estimation> = self.solving.estimators().map(run).collect::<Result<_>>()?;
 

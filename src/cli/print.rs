@@ -74,7 +74,8 @@ pub(super) fn sizes(summary: &Summary) -> String {
     let mut text = format!("Problem: {}\n", parts.join(", "));
     let solves = summary.usage.solves.total();
     if solves > 0 {
-        let (samples, ranks) = (counted(summary.computed_samples, "sample"), counted(summary.ranks, "rank"));
+        let samples = counted(summary.computed_samples, "sample");
+        let ranks = counted(summary.ranks, "rank");
         let _ = writeln!(
             text,
             "Offline: {samples} and {solves} solves on {ranks} in {:.2} s",

@@ -52,7 +52,9 @@ impl Space {
     where
         Integrand: Fn(&Shape, &Shape) -> f64,
     {
-        let (mesh, row_map, column_map) = (self.mesh(), self.cell_map(), columns.cell_map());
+        let mesh = self.mesh();
+        let row_map = self.cell_map();
+        let column_map = columns.cell_map();
         assert!(std::ptr::eq(mesh, columns.mesh()), "both spaces must be on one mesh");
         let mut matrix = self.zero_matrix(columns);
         for cell in 0..mesh.cell_count() {
@@ -60,7 +62,9 @@ impl Space {
             let mut local = [[0.0; MOST_NODES]; MOST_NODES];
             for &(barycentric, weight) in rule(mesh.dim()) {
                 let at = QuadraturePoint { mesh, cell, barycentric, geometry: &geometry };
-                let (integrand, tests, trials) = (form(&at), at.shapes(self), at.shapes(columns));
+                let integrand = form(&at);
+                let tests = at.shapes(self);
+                let trials = at.shapes(columns);
                 for (row, test) in local.iter_mut().zip(&tests[..row_map.per_cell]) {
                     for (entry, trial) in row.iter_mut().zip(&trials[..column_map.per_cell]) {
                         *entry += weight * integrand(test, trial);

@@ -26,7 +26,9 @@ pub(super) fn order(mesh: &Mesh, map: CellMap<'_>) -> Vec<u32> {
         cells.into_iter().map(|(_, cell)| cell).collect()
     };
     let mut degree = vec![0; map.size];
-    map.nodes.iter().for_each(|&node| degree[node as usize] += 1);
+    for &node in map.nodes.iter() {
+        degree[node as usize] += 1;
+    }
     let mut dissection = Dissection {
         map,
         sorted: normals.iter().map(sorted).collect(),
@@ -84,9 +86,11 @@ impl Dissection<'_> {
     /// The score and position of the cut along `normal` with the smallest separator for its balance.
     fn best_cut(&mut self, normal: usize, part: Range<usize>) -> (f64, usize) {
         // Keeping a quarter on each side bounds the depth of the recursion.
-        let (mut best, least) = ((f64::INFINITY, 0), part.len().div_ceil(4));
+        let mut best = (f64::INFINITY, 0);
+        let least = part.len().div_ceil(4);
         self.sweep(normal, part.clone(), |position, separator| {
-            let (left, right) = (position - part.start, part.end - position);
+            let left = position - part.start;
+            let right = part.end - position;
             let score = (separator + 1) as f64 / (left * right) as f64;
             if left.min(right) >= least && score < best.0 {
                 best = (score, position);

@@ -96,16 +96,18 @@ impl Space {
         for &(point, weight) in rule(dim) {
             let shapes = shapes(dim, self.degree(), &Geometry::default(), point);
             for (row, test) in unit.iter_mut().zip(shapes) {
-                row.iter_mut()
-                    .zip(shapes)
-                    .for_each(|(entry, trial)| *entry += weight * test.value * trial.value);
+                for (entry, trial) in row.iter_mut().zip(shapes) {
+                    *entry += weight * test.value * trial.value;
+                }
             }
         }
         for facet in facets.chunks_exact(dim + 1) {
             let measure = facet_measure(self.mesh(), facet);
             let nodes = || simplex_nodes(self.mesh(), self.edges(), facet);
             for (row, entries) in nodes().zip(unit) {
-                nodes().zip(entries).for_each(|(column, entry)| add(row, column, measure * entry));
+                for (column, entry) in nodes().zip(entries) {
+                    add(row, column, measure * entry);
+                }
             }
         }
     }
@@ -136,18 +138,21 @@ impl Space {
     }
 
     pub(crate) fn cell_map(&self) -> CellMap<'_> {
-        let (dim, size) = (self.mesh().dim(), self.size());
+        let dim = self.mesh().dim();
+        let size = self.size();
         let nodes = self.0.quadratic.as_ref().map_or(self.mesh().cells(), |(_, nodes)| nodes);
         CellMap { nodes, per_cell: node_count(dim, self.degree()), size }
     }
 
     /// The zero matrix with a row for each node of this space and a column for each of `columns`.
     pub(crate) fn zero_matrix(&self, columns: &Self) -> SparseMatrix {
-        let (rows, square) = (self.cell_map(), Arc::ptr_eq(&self.0, &columns.0));
+        let rows = self.cell_map();
+        let square = Arc::ptr_eq(&self.0, &columns.0);
         let ordered = || Pattern { elimination: dissection::order(self.mesh(), rows), ..couple(rows, rows) };
-        SparseMatrix::zeros(match square {
-            true => Arc::clone(self.0.pattern.get_or_init(|| Arc::new(ordered()))),
-            false => Arc::new(couple(rows, columns.cell_map())),
+        SparseMatrix::zeros(if square {
+            Arc::clone(self.0.pattern.get_or_init(|| Arc::new(ordered())))
+        } else {
+            Arc::new(couple(rows, columns.cell_map()))
         })
     }
 
@@ -162,7 +167,8 @@ fn simplex_nodes<'a>(
     edges: Option<&'a Edges>,
     corners: &'a [u32],
 ) -> impl Iterator<Item = u32> + use<'a> {
-    let (vertices, count) = (mesh.vertices().len() as u32, corners.len() * (corners.len() - 1) / 2);
+    let vertices = mesh.vertices().len() as u32;
+    let count = corners.len() * (corners.len() - 1) / 2;
     let midpoints = edges.into_iter().flat_map(move |edges| {
         let find = move |&[a, b]: &[usize; 2]| {
             edges.find(corners[a], corners[b]).expect("a simplex's edges are the mesh's")

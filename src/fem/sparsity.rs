@@ -25,8 +25,12 @@ impl<'a> CellMap<'a> {
 /// The pattern that couples each of `rows` to those of `columns` with which it shares a cell.
 pub(crate) fn couple(rows: CellMap<'_>, columns: CellMap<'_>) -> Pattern {
     let mut ends = vec![0; rows.size + 1];
-    rows.nodes.iter().for_each(|&node| ends[node as usize + 1] += 1);
-    (0..rows.size).for_each(|node| ends[node + 1] += ends[node]);
+    for &node in rows.nodes.iter() {
+        ends[node as usize + 1] += 1;
+    }
+    for node in 0..rows.size {
+        ends[node + 1] += ends[node];
+    }
     let mut cells = vec![0; rows.nodes.len()];
     for (slot, &node) in rows.nodes.iter().enumerate() {
         cells[ends[node as usize]] = (slot / rows.per_cell) as u32;

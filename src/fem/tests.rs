@@ -74,8 +74,11 @@ fn tuned_forms_equal_the_plain_assembler() {
     // No count of cells here is a multiple of the batch.
     for (cells, degree) in [(&[3, 5][..], 1), (&[3, 5], 2), (&[1, 3, 3], 1), (&[1, 3, 3], 2)] {
         let mesh = unit_box(cells);
-        let (state, linear) = (Space::new(&mesh, degree), Space::new(&mesh, 1));
-        let (m, u, p) = (normals(1, linear.size()), normals(2, state.size()), normals(3, state.size()));
+        let state = Space::new(&mesh, degree);
+        let linear = Space::new(&mesh, 1);
+        let m = normals(1, linear.size());
+        let u = normals(2, state.size());
+        let p = normals(3, state.size());
         let mut forms = WeightedStiffness::new(&state, &linear);
         forms.set_exponent(&m);
         let at = |at: &QuadraturePoint<'_>| {

@@ -35,7 +35,8 @@ enum Form<'a> {
 
 impl WeightedStiffness {
     pub fn new(state: &Space, parameter: &Space) -> Self {
-        let (mesh, dim) = (state.mesh(), state.mesh().dim());
+        let mesh = state.mesh();
+        let dim = state.mesh().dim();
         let mut geometry = Vec::new();
         for first in (0..mesh.cell_count()).step_by(WIDTH) {
             let cells: [Geometry; WIDTH] =
@@ -70,7 +71,8 @@ impl WeightedStiffness {
 
     /// Sets `m`, by its values at the vertices.
     pub fn set_exponent(&mut self, m: &[f64]) {
-        let (map, dim) = (self.parameter.cell_map(), self.state.mesh().dim());
+        let map = self.parameter.cell_map();
+        let dim = self.state.mesh().dim();
         let batches = self
             .weights
             .chunks_exact_mut(rule(dim).len())
@@ -132,7 +134,9 @@ impl Assembly<'_> {
     /// For cells of dimension `D` with `V` corners and `N` nodes of the state.
     #[inline(always)]
     fn run<const D: usize, const V: usize, const N: usize>(self) {
-        let (forms, map, rule) = (self.forms, self.forms.state.cell_map(), rule(D));
+        let forms = self.forms;
+        let map = self.forms.state.cell_map();
+        let rule = rule(D);
         let (which, rows, columns, fields) = match self.form {
             Form::Stiffness => (0, N, N, [None, None]),
             Form::Derivative(u) => (1, V, N, [Some(u), None]),

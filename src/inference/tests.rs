@@ -15,8 +15,9 @@ const PAPER: &str = include_str!("../../input/diffusion.toml");
 
 /// `C`, and `J` for the rows of `data`, as dense matrices.
 fn dense(experiment: &mut Experiment<'_>, data: &Data) -> [Mat<f64>; 2] {
-    let (units, mut covariance, mut all) =
-        (identity(experiment.parameters()), Block::default(), Block::default());
+    let units = identity(experiment.parameters());
+    let mut covariance = Block::default();
+    let mut all = Block::default();
     experiment.prior.covariance(&units, &mut covariance).unwrap();
     experiment.sensitivity(&units, &mut all).unwrap();
     [covariance.matrix().to_owned(), data.selection(experiment.rows()).to_dense() * all.matrix()]
@@ -118,7 +119,9 @@ impl Exponential {
     fn diagonal(&self, flaw: Flaw, entry: impl Fn(usize) -> f64, x: &Block, rows: usize, out: &mut Block) {
         let slip = if self.flaw == flaw { 1.001 } else { 1.0 };
         out.set_zeros(rows, x.columns());
-        (0..SITES).for_each(|i| axpy(out.row_mut(i), slip * entry(i), x.row(i)));
+        for i in 0..SITES {
+            axpy(out.row_mut(i), slip * entry(i), x.row(i));
+        }
     }
 }
 
@@ -203,7 +206,8 @@ fn samples_whose_search_fails_are_named_and_left_out() {
         Experiment::with_model(&World::alone(), &problem, Box::new(Exponential::new(&problem, flaw))).unwrap()
     };
     // A ceiling that every truth stays under, but that the MAP point of one sample must pass.
-    let (mut free, design) = (experiment(Flaw::None), [(0..SITES).collect::<Vec<_>>()]);
+    let mut free = experiment(Flaw::None);
+    let design = [(0..SITES).collect::<Vec<_>>()];
     let mut tops = |sample| {
         let truth = Synthetic::draw(&mut free, sample).unwrap();
         let data = Data::everywhere(&free, truth.noisy);

@@ -53,7 +53,8 @@ impl Block {
 
     /// Entry `index` of every vector, for writing.
     pub fn row_mut(&mut self, index: usize) -> &mut [f64] {
-        let (stride, columns) = (self.stride(), self.columns);
+        let stride = self.stride();
+        let columns = self.columns;
         &mut self.data_mut()[index * stride..][..columns]
     }
 
@@ -70,7 +71,9 @@ impl Block {
 
     /// Multiplies every entry by `factor`.
     pub fn scale(&mut self, factor: f64) {
-        self.data_mut().iter_mut().for_each(|value| *value *= factor);
+        for value in self.data_mut().iter_mut() {
+            *value *= factor;
+        }
     }
 
     /// Multiplies row `i` by `factors[i]`.
@@ -78,7 +81,9 @@ impl Block {
         assert_eq!(factors.len(), self.rows, "one factor is needed for each row");
         let stride = self.stride();
         for (row, factor) in self.data_mut().chunks_exact_mut(stride).zip(factors) {
-            row.iter_mut().for_each(|value| *value *= factor);
+            for value in row.iter_mut() {
+                *value *= factor;
+            }
         }
     }
 
@@ -115,7 +120,8 @@ impl Block {
     /// Puts the rows of `other` below this block's.
     pub(crate) fn append(&mut self, other: &Self) {
         assert_eq!(self.columns, other.columns);
-        let (kept, total) = (self.data().len(), self.data().len() + other.data().len());
+        let kept = self.data().len();
+        let total = self.data().len() + other.data().len();
         if self.storage.len() < total + LINE {
             let larger = Self::zeros(self.rows + other.rows, self.columns);
             let old = std::mem::replace(self, larger);
@@ -146,7 +152,9 @@ impl Block {
     }
 
     pub(crate) fn matrix_mut(&mut self) -> MatMut<'_, f64> {
-        let (rows, stride, columns) = (self.rows, self.stride(), self.columns);
+        let rows = self.rows;
+        let stride = self.stride();
+        let columns = self.columns;
         MatMut::from_row_major_slice_mut(self.data_mut(), rows, stride).subcols_mut(0, columns)
     }
 }

@@ -157,7 +157,9 @@ impl SparseMatrix {
     pub(crate) fn to_dense(&self) -> faer::Mat<f64> {
         let mut dense = faer::Mat::zeros(self.rows(), self.columns());
         for row in 0..self.rows() {
-            self.entries(row).for_each(|(column, value)| dense[(row, column as usize)] = value);
+            for (column, value) in self.entries(row) {
+                dense[(row, column as usize)] = value;
+            }
         }
         dense
     }
@@ -173,7 +175,8 @@ struct Product<'a> {
 impl Kernel for Product<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
-        let (x, out) = (S::as_simd_f64s(self.x).0, S::as_mut_simd_f64s(self.out).0);
+        let x = S::as_simd_f64s(self.x).0;
+        let out = S::as_mut_simd_f64s(self.out).0;
         for row in 0..self.matrix.rows() {
             let mut sum = if self.add { *strip.row(out, row as u32) } else { [simd.splat_f64s(0.0); N] };
             for (column, value) in self.matrix.entries(row) {
@@ -193,7 +196,8 @@ struct TransposeProduct<'a> {
 impl Kernel for TransposeProduct<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
-        let (x, out) = (S::as_simd_f64s(self.x).0, S::as_mut_simd_f64s(self.out).0);
+        let x = S::as_simd_f64s(self.x).0;
+        let out = S::as_mut_simd_f64s(self.out).0;
         for row in 0..self.matrix.rows() {
             let source = *strip.row(x, row as u32);
             for (column, value) in self.matrix.entries(row) {

@@ -74,7 +74,8 @@ pub(crate) struct FlowData {
 
 impl FlowData {
     fn new(input: &FlowInput, space: &Space) -> Result<Self> {
-        let (mesh, dim) = (space.mesh(), space.mesh().dim());
+        let mesh = space.mesh();
+        let dim = space.mesh().dim();
         let mut fixed = space.facet_nodes(mesh.exterior_facets());
         let mut lift = vec![vec![0.0; space.size()]; dim];
         for condition in &input.boundary {
@@ -85,7 +86,9 @@ impl FlowData {
             }
             for (field, component) in condition.value.iter().zip(&mut lift) {
                 let values = interpolate(field, space, nodes.iter().map(|&node| node as usize))?;
-                nodes.iter().zip(values).for_each(|(&node, value)| component[node as usize] = value);
+                for (&node, value) in nodes.iter().zip(values) {
+                    component[node as usize] = value;
+                }
             }
             fixed.extend(nodes);
         }
@@ -99,7 +102,8 @@ impl FlowData {
         let mut flow = self.lift.concat();
         flow.resize(system.jacobian.rows(), 0.0);
         system.newton_step(&mut solver, 0.0, &mut flow)?;
-        let (mut reached, mut advance) = (0.0, self.reynolds);
+        let mut reached = 0.0;
+        let mut advance = self.reynolds;
         while reached < self.reynolds {
             let target = self.reynolds.min(reached + advance);
             if let Some(solution) = system.newton(&mut solver, target, flow.clone())? {
@@ -122,9 +126,11 @@ impl FlowData {
 
 /// At each vertex, the mean divergence of `lift` over its part of the mesh.
 fn mean_divergence(space: &Space, lift: &VelocityField) -> Result<Vec<f64>> {
-    let (mesh, dim) = (space.mesh(), space.mesh().dim());
+    let mesh = space.mesh();
+    let dim = space.mesh().dim();
     let (parts, part_of) = mesh.components();
-    let (mut outflow, mut volume) = (vec![0.0; parts], vec![0.0; parts]);
+    let mut outflow = vec![0.0; parts];
+    let mut volume = vec![0.0; parts];
     for cell in 0..mesh.cell_count() {
         // The divergence is linear, so its value at the centre is its mean.
         let geometry = Geometry::of(mesh, cell);
@@ -169,8 +175,11 @@ struct System<'a> {
 
 impl<'a> System<'a> {
     fn new(data: &'a FlowData, space: &'a Space) -> Self {
-        let (mesh, nodes) = (space.mesh(), space.cell_map());
-        let (dim, n, vertices) = (mesh.dim() as u32, space.size() as u32, mesh.vertices().len() as u32);
+        let mesh = space.mesh();
+        let nodes = space.cell_map();
+        let dim = mesh.dim() as u32;
+        let n = space.size() as u32;
+        let vertices = mesh.vertices().len() as u32;
         let mut unknowns = Vec::new();
         for cell in 0..mesh.cell_count() {
             unknowns
@@ -188,7 +197,9 @@ impl<'a> System<'a> {
         // The pressure is free up to a constant in each part of the mesh.
         let (parts, part_of) = mesh.components();
         let mut pinned = vec![0; parts];
-        (0..).zip(part_of).for_each(|(vertex, part)| pinned[part as usize] = dim * n + vertex);
+        for (vertex, part) in (0..).zip(part_of) {
+            pinned[part as usize] = dim * n + vertex;
+        }
         fixed.extend(pinned);
         let positions = fem::positions(&pattern, map, map);
         Self {
@@ -223,7 +234,9 @@ impl<'a> System<'a> {
     fn newton_step(&mut self, solver: &mut Solver, reynolds: f64, flow: &mut [f64]) -> Result<f64> {
         self.assemble(reynolds, flow);
         self.jacobian.constrain(&self.fixed);
-        self.fixed.iter().for_each(|&unknown| self.residual[unknown as usize] = 0.0);
+        for &unknown in self.fixed.iter() {
+            self.residual[unknown as usize] = 0.0;
+        }
         solver.set_matrix(&self.jacobian)?;
         let step = solver.solve_vector(&self.residual)?;
         axpy(flow, -1.0, &step);
@@ -232,7 +245,9 @@ impl<'a> System<'a> {
 
     fn assemble(&mut self, reynolds: f64, flow: &[f64]) {
         const MOST: usize = 3 * MOST_NODES + 4;
-        let (mesh, dim, n) = (self.space.mesh(), self.space.mesh().dim(), self.space.cell_map().per_cell);
+        let mesh = self.space.mesh();
+        let dim = self.space.mesh().dim();
+        let n = self.space.cell_map().per_cell;
         let size = dim * n + dim + 1;
         self.jacobian.values.fill(0.0);
         self.residual.fill(0.0);
@@ -242,10 +257,13 @@ impl<'a> System<'a> {
             let values: [f64; MOST] =
                 std::array::from_fn(|i| unknowns.get(i).map_or(0.0, |&i| flow[i as usize]));
             // The residual is the Jacobian times the flow, less `excess`: convection counts twice in that product.
-            let (mut local, mut excess) = ([[0.0; MOST]; MOST], [0.0; MOST]);
+            let mut local = [[0.0; MOST]; MOST];
+            let mut excess = [0.0; MOST];
             for &(point, share) in fem::rule(dim) {
-                let (weight, shapes) = (share * geometry.volume, &fem::shapes(dim, 2, &geometry, point)[..n]);
-                let (mut v, mut gradient) = ([0.0; 3], [[0.0; 3]; 3]);
+                let weight = share * geometry.volume;
+                let shapes = &fem::shapes(dim, 2, &geometry, point)[..n];
+                let mut v = [0.0; 3];
+                let mut gradient = [[0.0; 3]; 3];
                 for axis in 0..dim {
                     for (shape, value) in shapes.iter().zip(&values[axis * n..]) {
                         v[axis] += value * shape.value;
@@ -258,9 +276,9 @@ impl<'a> System<'a> {
                         let same_axis = weight * test.along(trial.gradient) + convected * trial.along(v);
                         for a in 0..dim {
                             local[a * n + i][a * n + j] += same_axis;
-                            (0..dim).for_each(|b| {
+                            for b in 0..dim {
                                 local[a * n + i][b * n + j] += convected * trial.value * gradient[a][b]
-                            });
+                            }
                         }
                     }
                     for a in 0..dim {
@@ -276,10 +294,9 @@ impl<'a> System<'a> {
             excess[dim * n..size].fill(-divergence * geometry.volume / (dim + 1) as f64);
             for (i, positions) in positions.chunks_exact(size).enumerate() {
                 self.residual[unknowns[i] as usize] += dot(&local[i], &values) - excess[i];
-                positions
-                    .iter()
-                    .zip(local[i])
-                    .for_each(|(&position, entry)| self.jacobian.values[position as usize] += entry);
+                for (&position, entry) in positions.iter().zip(local[i]) {
+                    self.jacobian.values[position as usize] += entry;
+                }
             }
         }
     }

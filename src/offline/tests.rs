@@ -46,10 +46,14 @@ fn record(problem: &Problem, prepared: Prepared) -> (Record, Solves) {
 /// `H`, `T`, `R` and `C J^T`, from their definitions.
 fn dense_matrices(problem: &Problem) -> [Mat<f64>; 4] {
     let mut experiment = linearised(problem);
-    let (unit, mut j, mut c) = (identity(experiment.parameters()), Block::default(), Block::default());
+    let unit = identity(experiment.parameters());
+    let mut j = Block::default();
+    let mut c = Block::default();
     experiment.jacobian(&unit, &mut j).unwrap();
     experiment.prior.covariance(&unit, &mut c).unwrap();
-    let (j, c, m) = (j.matrix(), c.matrix(), experiment.prior.mass().to_dense());
+    let j = j.matrix();
+    let c = c.matrix();
+    let m = experiment.prior.mass().to_dense();
     let gradients: Vec<Vec<f64>> = match &problem.goals[..] {
         [state, parameter, ..] => vec![
             experiment.model.goal_gradient(&state.weight, state.time).unwrap(),
@@ -58,7 +62,9 @@ fn dense_matrices(problem: &Problem) -> [Mat<f64>; 4] {
         _ => vec![vec![1.0; c.nrows()]],
     };
     let p = Mat::from_fn(gradients.len(), c.nrows(), |goal, i| gradients[goal][i]);
-    let (h, z, pulled) = (j * c * j.transpose(), j * c * p.transpose(), c * j.transpose());
+    let h = j * c * j.transpose();
+    let z = j * c * p.transpose();
+    let pulled = c * j.transpose();
     let r = &h - &z * inverse(&(&p * c * p.transpose())) * z.transpose();
     [h, pulled.transpose() * m * &pulled, r, pulled]
 }
@@ -77,8 +83,8 @@ fn information(h: &Mat<f64>, rows: &[usize]) -> f64 {
 fn the_exact_route_gives_the_matrices_of_the_definitions() {
     for text in [DIFFUSION, ADVECTION] {
         let problem = problem(text, &[GOALS, "offline.tolerance=0"]);
-        let ([h, t, r, pulled], (Record { sample, maps }, _)) =
-            (dense_matrices(&problem), record(&problem, ALL));
+        let [h, t, r, pulled] = dense_matrices(&problem);
+        let (Record { sample, maps }, _) = record(&problem, ALL);
         let goal = sample.goal.unwrap();
         assert_same(rebuilt(&sample.hessian).as_ref(), h.as_ref(), 1e-12);
         assert_same(rebuilt(&sample.variance.unwrap()).as_ref(), t.as_ref(), 1e-12);
@@ -162,7 +168,8 @@ fn a_repeated_goal_counts_once() {
 #[test]
 fn sketches_meet_the_tolerance_with_fewer_solves() {
     let with = |more: &[&str]| problem(ADVECTION, &[&SMOOTH[..], &[GOALS], more].concat());
-    let ([h, t, r, pulled], all) = (dense_matrices(&with(&[])), (0..400).collect::<Vec<_>>());
+    let [h, t, r, pulled] = dense_matrices(&with(&[]));
+    let all = (0..400).collect::<Vec<_>>();
     for method in ["auto", "nystrom", "randomized"] {
         let problem = with(&[&format!("offline.method={method}")]);
         let Record { sample, maps } = record(&problem, ALL).0;

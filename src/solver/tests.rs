@@ -34,7 +34,8 @@ proptest! {
         let (kind, wind) = if symmetric { (MatrixKind::PositiveDefinite, 0.0) } else { (MatrixKind::General, 5.0) };
         let matrix = operator(&space, wind);
         let mut solver = Solver::new("state", kind, &space.mass(&space), columns).unwrap();
-        let (b, mut x) = (random_block(1, space.size(), columns), Block::default());
+        let b = random_block(1, space.size(), columns);
+let mut x = Block::default();
         // Solving first shows that the new matrix then reaches both KSPs.
         solver.solve_transpose(&b, &mut x).unwrap();
         solver.set_matrix(&matrix).unwrap();
@@ -74,8 +75,10 @@ fn wide_supernodes_are_factorised_exactly() {
     // The top separator has 169 unknowns, which is more than one block of columns.
     let space = Space::new(&unit_box(&[6, 6, 6]), 2);
     for (kind, wind) in [(MatrixKind::PositiveDefinite, 0.0), (MatrixKind::General, 5.0)] {
-        let (matrix, wanted) = (operator(&space, wind), random_block(2, space.size(), 9));
-        let (mut b, mut x) = (Block::default(), Block::default());
+        let matrix = operator(&space, wind);
+        let wanted = random_block(2, space.size(), 9);
+        let mut b = Block::default();
+        let mut x = Block::default();
         matrix.multiply(&wanted, &mut b);
         let mut solver = Solver::new("state", kind, &matrix, 1000).unwrap();
         solver.solve(&b, &mut x).unwrap();
@@ -88,8 +91,10 @@ fn wide_supernodes_are_factorised_exactly() {
 fn a_column_does_not_depend_on_its_panel_or_the_instruction_set() {
     let space = Space::new(&unit_box(&[9, 7]), 2);
     let mut solver = Solver::new("state", MatrixKind::PositiveDefinite, &operator(&space, 0.0), 32).unwrap();
-    let (b, mut wide, mut part, mut narrow) =
-        (random_block(3, space.size(), 32), Block::default(), Block::default(), Block::default());
+    let b = random_block(3, space.size(), 32);
+    let mut wide = Block::default();
+    let mut part = Block::default();
+    let mut narrow = Block::default();
     solver.solve(&b, &mut wide).unwrap();
     part.set_matrix(b.matrix().subcols(11, 3));
     solver.solve(&part, &mut narrow).unwrap();

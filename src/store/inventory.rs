@@ -222,7 +222,9 @@ impl Inventory {
 
     /// Deletes the output folder's journals, once the store holds their samples.
     pub fn discard_journals(&self) {
-        self.own_journals.iter().for_each(|path| journal::remove(path));
+        for path in self.own_journals.iter() {
+            journal::remove(path);
+        }
     }
 }
 

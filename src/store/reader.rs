@@ -7,7 +7,7 @@ use crate::{Error, Result, stop};
 use boed_core::output::Temporary;
 use boed_core::store::{Store, damaged};
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 

@@ -28,7 +28,8 @@ pub(crate) struct Trial {
 
 /// The numbers of sensors to study, ascending: those `asked` for, or else the input's.
 pub(super) fn counts(problem: &Problem, asked: &[usize]) -> Result<Vec<usize>> {
-    let (candidates, own) = (problem.candidates.count, &problem.input.design.sensors);
+    let candidates = problem.candidates.count;
+    let own = &problem.input.design.sensors;
     if let Some(count) = asked.iter().find(|&&count| count > candidates) {
         return Err(Error::input(
             "--sensors",
@@ -133,12 +134,15 @@ impl Contest {
 
 /// All sets of `size` numbers below `total`, unless there are more than `most`.
 fn subsets(total: usize, size: usize, most: usize) -> Option<Vec<Vec<usize>>> {
-    let (mut all, mut set) = (Vec::new(), (0..size).collect::<Vec<_>>());
+    let mut all = Vec::new();
+    let mut set = (0..size).collect::<Vec<_>>();
     while all.len() < most && size <= total {
         all.push(set.clone());
         let Some(slot) = (0..size).rfind(|&slot| set[slot] + size - slot < total) else { return Some(all) };
         let next = set[slot] + 1;
-        set[slot..].iter_mut().zip(next..).for_each(|(member, value)| *member = value);
+        for (member, value) in set[slot..].iter_mut().zip(next..) {
+            *member = value;
+        }
     }
     None
 }

@@ -11,7 +11,9 @@ use serde_json::json;
 
 /// At the input's `noise.reference`, or else at its first sample. Collective.
 pub(crate) fn fields(world: &World, problem: &Problem, title: &str) -> Result<Findings> {
-    let (draft, mesh, mut experiment) = (Draft::new(title), problem.mesh(), Experiment::new(world, problem)?);
+    let draft = Draft::new(title);
+    let mesh = problem.mesh();
+    let mut experiment = Experiment::new(world, problem)?;
     let (parameter, origin) = match &problem.input.noise.level {
         Some(NoiseLevel::Relative { reference: Some(_), .. }) => {
             (problem.reference.clone(), "the reference field")
@@ -20,7 +22,8 @@ pub(crate) fn fields(world: &World, problem: &Problem, title: &str) -> Result<Fi
         _ => (experiment.sample(0)?, "the input's first field"),
     };
     let readings = experiment.forward(&parameter)?;
-    let ([low, high], sigma) = (shared_range(&[&readings]), largest(&experiment.noise.sigma));
+    let [low, high] = shared_range(&[&readings]);
+    let sigma = largest(&experiment.noise.sigma);
     let answer = format!(
         "At {origin}, the {} candidates read from {} to {}, with noise of up to {}.",
         problem.candidates.count,
@@ -28,7 +31,8 @@ pub(crate) fn fields(world: &World, problem: &Problem, title: &str) -> Result<Fi
         number(high),
         number(sigma)
     );
-    let (mut page, map) = (draft.page(&answer), Map::new(Some(mesh)));
+    let mut page = draft.page(&answer);
+    let map = Map::new(Some(mesh));
     crate::job::show_unknowns(&mut page, problem, &parameter);
     let fields: Vec<_> = problem.prior.fields(&parameter).collect();
     let mut saved: Vec<(&str, &[f64])> = match fields[..] {

@@ -58,7 +58,8 @@ pub(crate) fn paper(world: &World, quick: bool) -> Result<Findings> {
     };
     let linear = |more: &[&str]| problem(LINEAR, &[coarser[0], &["offline.tolerance=0"], more]);
     let nonlinear = |more: &[&str]| problem(NONLINEAR, &[coarser[1], more]);
-    let (advection, diffusion) = (&linear(&[])?, &nonlinear(&[])?);
+    let advection = &linear(&[])?;
+    let diffusion = &nonlinear(&[])?;
     let correlate = |problem: &Problem, title: &str, (designs, effort): (usize, Effort)| {
         approximations(world, problem, title, (None, designs), &effort)
     };

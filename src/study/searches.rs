@@ -17,8 +17,9 @@ pub(crate) fn searches(
     sensors: &[usize],
     trial: Trial,
 ) -> Result<Findings> {
-    let (draft, counts, request) =
-        (Draft::new(title), contest::counts(problem, sensors)?, contest::request(problem));
+    let draft = Draft::new(title);
+    let counts = contest::counts(problem, sensors)?;
+    let request = contest::request(problem);
     let experiment = &mut Experiment::new(world, problem)?;
     let samples = hessians(world, experiment, problem.draws(false))?;
     let enter = |&count: &usize| {

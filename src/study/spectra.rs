@@ -51,7 +51,8 @@ pub(crate) fn spectra(
     samples: usize,
     refinements: Option<usize>,
 ) -> Result<Findings> {
-    let (draft, own) = (Draft::new(title), Spectra::of(world, problem, samples)?);
+    let draft = Draft::new(title);
+    let own = Spectra::of(world, problem, samples)?;
     let answer = match own.eigenvalues[0][..] {
         [first, .., last] => format!(
             "The {} eigenvalues that are kept fall from {} to {}{}, and {} are above 1.",
@@ -63,7 +64,8 @@ pub(crate) fn spectra(
         ),
         ref few => format!("The Hessian has only {} worth keeping.", counted(few.len(), "eigenvalue")),
     };
-    let (mut meshes, mut grids) = (vec![own.clone()], Vec::new());
+    let mut meshes = vec![own.clone()];
+    let mut grids = Vec::new();
     let draws = if refinements > Some(0) { shared_draws(world, problem, samples)? } else { Vec::new() };
     for more in 1..=refinements.unwrap_or(0) {
         if meshes[more - 1].parameters << problem.mesh().dim() > MOST_VERTICES {
@@ -82,7 +84,8 @@ pub(crate) fn spectra(
         grids.push(Spectra::of(world, &variant, samples)?);
     }
 
-    let (mut page, mut summary) = (draft.page(&answer), answer + "\n");
+    let mut page = draft.page(&answer);
+    let mut summary = answer + "\n";
     if let Some(figure) = spectra_chart(&own.eigenvalues.iter().map(Vec::as_slice).collect::<Vec<_>>()) {
         page.figure(figure);
     }

@@ -19,17 +19,21 @@ pub(crate) fn stability(
     sensors: Option<usize>,
     trial: Trial,
 ) -> Result<Findings> {
-    let (draft, count) = (Draft::new(title), contest::count(problem, sensors)?);
+    let draft = Draft::new(title);
+    let count = contest::count(problem, sensors)?;
     let sweeps = [
         ("samples", in_samples(world, problem, count, trial)?),
         ("candidates", in_candidates(world, problem, count, trial)?),
     ];
     let all: Vec<Contest> = sweeps.iter().flat_map(|(_, sweep)| sweep.0.clone()).collect();
-    let answer = match all.is_empty() {
-        true => "Neither sweep applies to this input.".into(),
-        false => format!("Each design has {}. {}", counted(count, "sensor"), contest::verdict(&all)),
+    let answer = if all.is_empty() {
+        "Neither sweep applies to this input.".into()
+    } else {
+        format!("Each design has {}. {}", counted(count, "sensor"), contest::verdict(&all))
     };
-    let (mut page, mut json, mut summary) = (draft.page(&answer), json!({ "sensors": count }), answer + "\n");
+    let mut page = draft.page(&answer);
+    let mut json = json!({ "sensors": count });
+    let mut summary = answer + "\n";
     for (swept, (contests, note)) in &sweeps {
         page.heading(&format!("Against the number of {swept}")).paragraph(note);
         json[format!("by_{swept}")] = json!(contests);
@@ -53,7 +57,8 @@ fn in_samples(world: &World, problem: &Problem, count: usize, trial: Trial) -> R
             "The model is linear, so one sample is exact and their number is not varied.".into(),
         ));
     }
-    let (experiment, request) = (&mut Experiment::new(world, problem)?, contest::request(problem));
+    let experiment = &mut Experiment::new(world, problem)?;
+    let request = contest::request(problem);
     let samples = hessians(world, experiment, problem.draws(false))?;
     let scenarios = problem.scenario_count();
     let draws = samples.len() / scenarios;
@@ -79,7 +84,8 @@ fn in_samples(world: &World, problem: &Problem, count: usize, trial: Trial) -> R
 fn in_candidates(world: &World, problem: &Problem, count: usize, trial: Trial) -> Result<Sweep> {
     // Constraints name candidates by their index on one grid.
     let request = contest::unconstrained(&contest::request(problem));
-    let (mut contests, mut note) = (Vec::new(), grids::NO_GRID.to_owned());
+    let mut contests = Vec::new();
+    let mut note = grids::NO_GRID.to_owned();
     for variant in grids::variants(problem)?.iter().filter(|variant| variant.candidates.count >= count) {
         let experiment = &mut Experiment::new(world, variant)?;
         let samples = hessians(world, experiment, variant.draws(false))?;

@@ -15,7 +15,8 @@ pub(super) fn spread(values: &[f64]) -> f64 {
 
 /// Pearson's correlation, unless either list is constant to within rounding.
 pub(super) fn pearson(a: &[f64], b: &[f64]) -> Option<f64> {
-    let (x, y) = (centred(a), centred(b));
+    let x = centred(a);
+    let y = centred(b);
     let varies = norm(&x) > 1e-12 * norm(a) && norm(&y) > 1e-12 * norm(b);
     varies.then(|| (dot(&x, &y) / (norm(&x) * norm(&y))).clamp(-1.0, 1.0))
 }
@@ -57,7 +58,8 @@ impl Ceiling {
 
 /// The least, the median and the greatest of some values.
 pub(super) fn range(values: &[f64]) -> [f64; 3] {
-    let (sorted, last) = (sorted(values), values.len() - 1);
+    let sorted = sorted(values);
+    let last = values.len() - 1;
     [sorted[0], 0.5 * (sorted[last / 2] + sorted[last.div_ceil(2)]), sorted[last]]
 }
 
@@ -89,7 +91,8 @@ mod tests {
 
     #[test]
     fn correlations_match_worked_examples() {
-        let (a, b) = ([1.0, 2.0, 3.0, 4.0], [1.0, 3.0, 3.0, 9.0]);
+        let a = [1.0, 2.0, 3.0, 4.0];
+        let b = [1.0, 3.0, 3.0, 9.0];
         assert!((pearson(&a, &b).unwrap() - 12.0 / 180f64.sqrt()).abs() < 1e-14);
         assert!((spearman(&a, &b).unwrap() - 4.5 / 22.5f64.sqrt()).abs() < 1e-14);
         assert!((spearman(&a, &a.map(|x| -x.exp())).unwrap() + 1.0).abs() < 1e-14);

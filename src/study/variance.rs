@@ -19,8 +19,9 @@ pub(crate) fn variance(
     title: &str,
     sensors: Option<usize>,
 ) -> Result<Findings> {
-    let (draft, count, request) =
-        (Draft::new(title), contest::count(problem, sensors)?, contest::request(problem));
+    let draft = Draft::new(title);
+    let count = contest::count(problem, sensors)?;
+    let request = contest::request(problem);
     let experiment = &mut Experiment::new(world, problem)?;
     let samples = hessians(world, experiment, problem.draws(false))?;
     let algorithms = [Algorithm::Swap, Algorithm::Greedy];
@@ -45,7 +46,8 @@ pub(crate) fn variance(
             axpy(mean, share, &found);
         }
     }
-    let (eig, left) = (|index: usize| results[index][0], |index: usize| results[index][1]);
+    let eig = |index: usize| results[index][0];
+    let left = |index: usize| results[index][1];
     let more = |index: usize| format!("{:+.1}%", 100.0 * (left(index) / left(0) - 1.0));
 
     let answer = format!(

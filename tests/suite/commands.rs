@@ -64,10 +64,9 @@ fn the_papers_problems_match_an_independent_finite_element_code() {
         scratch.boed(&format!("init {name} --force")).ok();
         scratch.boed(&format!("offline {name}.toml --set {setting} --set offline.tolerance=0 --set offline.criteria=['{criterion}']")).ok();
         let got = scratch.boed(&format!("evaluate out/{name} --sensors {chosen} --json")).json();
-        ["eig", "laplace_kl", criterion]
-            .iter()
-            .zip(scores)
-            .for_each(|(key, wanted)| assert_close(&got[key], wanted, 1e-6));
+        for (key, wanted) in ["eig", "laplace_kl", criterion].iter().zip(scores) {
+            assert_close(&got[key], wanted, 1e-6);
+        }
         for (algorithm, wanted) in ["greedy", "swap"].iter().zip(searches) {
             let got = scratch
                 .boed(&format!("design out/{name}/offline.h5 --set design.algorithm={algorithm} --json"))

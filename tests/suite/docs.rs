@@ -22,7 +22,8 @@ struct Block {
 
 fn blocks(page: &Path) -> Vec<Block> {
     let text = fs::read_to_string(page).unwrap().replace("\\\n", " ");
-    let (mut blocks, mut file) = (Vec::new(), None);
+    let mut blocks = Vec::new();
+    let mut file = None;
     for (index, part) in text.split("```").enumerate() {
         if index % 2 == 1 {
             let (language, text) = part.split_once('\n').unwrap();
@@ -111,7 +112,9 @@ fn the_commands_of_every_page_run_in_order() {
         let scratch = Scratch::new();
         Running::start(scratch.command("cp", 1).arg("-r").arg(prepared.path(".")).arg(".")).wait().ok();
         for block in blocks(&page) {
-            block.file.iter().for_each(|name| scratch.write(name, &block.text));
+            for name in block.file.iter() {
+                scratch.write(name, &block.text);
+            }
             for (mut line, shown) in commands(&block) {
                 comparable &= same_gmsh || !line.starts_with("gmsh ");
                 // A study takes minutes. Its tests run it small; here its arguments are checked.
@@ -177,7 +180,9 @@ fn the_walk_through_quotes_the_example() {
     let quotations: Vec<Block> =
         blocks(&repository("docs/models.md")).into_iter().filter(|block| block.language == "rust").collect();
     assert!(quotations.len() >= 5);
-    quotations.iter().for_each(|block| assert!(example.contains(&squeezed(&block.text)), "{}", block.text));
+    for block in quotations.iter() {
+        assert!(example.contains(&squeezed(&block.text)), "{}", block.text);
+    }
 }
 
 #[test]

@@ -26,7 +26,9 @@ pub static FAULTS: LazyLock<PathBuf> = LazyLock::new(|| {
 impl Scratch {
     /// Starts `boed` on a file system with these faults. Each lasts until [`Self::mend`].
     pub fn start_with(&self, faults: &[&str], ranks: usize, line: &str) -> Running {
-        faults.iter().for_each(|fault| self.write(fault, ""));
+        for fault in faults.iter() {
+            self.write(fault, "");
+        }
         Running::start(self.command(BOED, ranks).args(line.split_whitespace()).env("LD_PRELOAD", &*FAULTS))
     }
 

@@ -126,7 +126,8 @@ fn on_a_linear_model_every_estimator_agrees_with_the_closed_form() {
             scratch.boed(&format!("evaluate advection.toml --sensors 3,14,30 --json {options}")).json();
         let exact = number(&found["eig"]);
         for key in keys {
-            let (value, error) = (number(&found[key]), number(&found["standard_errors"][key]));
+            let value = number(&found[key]);
+            let error = number(&found["standard_errors"][key]);
             assert!((value - exact).abs() < 3.0 * error && error < 0.1 * exact, "{key} in {found}");
         }
         found

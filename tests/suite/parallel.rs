@@ -169,7 +169,9 @@ fn a_signal_stops_ranks_that_are_deep_in_a_solve() {
     be_a_rank_if_asked();
     in_parallel(&[1, 2], |&ranks| {
         let (_scratch, job) = start_broken("a_signal_stops_ranks_that_are_deep_in_a_solve", ranks, 9);
-        job.ranks().into_iter().for_each(|rank| signal(rank, libc::SIGTERM));
+        for rank in job.ranks() {
+            signal(rank, libc::SIGTERM);
+        }
         job.wait_at_most(PROMPTLY).fails(75, &["SIGTERM"]);
     });
 }
@@ -200,7 +202,9 @@ fn tasks_that_mpi_did_not_join_are_refused() {
 #[test]
 fn a_terminal_gets_a_progress_bar_with_or_without_mpirun() {
     for ranks in [1, 2] {
-        let (scratch, mut screen, mut line) = (Scratch::new(), 0, 0);
+        let scratch = Scratch::new();
+        let mut screen = 0;
+        let mut line = 0;
         // SAFETY: `openpty` fills in two new descriptors, which the files then own.
         let (mut screen, line) = unsafe {
             assert_eq!(libc::openpty(&mut screen, &mut line, null_mut(), null(), null()), 0);

@@ -73,14 +73,18 @@ fn a_job_killed_at_20_moments_resumes_to_the_identical_design() {
     in_parallel(&cases, |&(moment, ranks, victim)| {
         let scratch = Scratch::new();
         let job = moment.reach(&scratch, ranks);
-        let (seen, processes, launcher) = (scratch.journalled("o"), job.ranks(), job.child.id());
+        let seen = scratch.journalled("o");
+        let processes = job.ranks();
+        let launcher = job.child.id();
         assert_eq!(processes.len(), ranks);
         let victims = match victim {
             Victim::Job => [&processes[..], &[launcher]].concat(),
             Victim::Launcher => vec![launcher],
             Victim::Rank(rank) => vec![processes[rank]],
         };
-        victims.into_iter().for_each(|process| signal(process, SIGKILL));
+        for process in victims {
+            signal(process, SIGKILL);
+        }
         let killed = Instant::now();
         assert_ne!(job.wait_at_most(PROMPTLY).status, Some(0));
         let left = PROMPTLY.saturating_sub(killed.elapsed());

@@ -84,7 +84,8 @@ fn runs_on_several_rank_counts_combine() {
 
 #[test]
 fn a_stopped_study_keeps_its_points() {
-    let (scratch, line) = (Scratch::new(), "study scaling diffusion.toml --samples 1,100 --json --out s");
+    let scratch = Scratch::new();
+    let line = "study scaling diffusion.toml --samples 1,100 --json --out s";
     let job =
         scratch.start_with(&["slow-journals"], 1, line).until(|| scratch.path("s/unfinished.json").exists());
     signal(job.child.id(), libc::SIGUSR1);

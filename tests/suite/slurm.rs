@@ -60,7 +60,9 @@ impl Cluster {
         let foreign = |name: &String| {
             ["SLURM", "SBATCH", "SQUEUE", "SCANCEL"].iter().any(|start| name.starts_with(start))
         };
-        std::env::vars().map(|(name, _)| name).filter(foreign).for_each(|name| _ = command.env_remove(name));
+        for name in std::env::vars().map(|(name, _)| name).filter(foreign) {
+            _ = command.env_remove(name);
+        }
         command.env("SLURM_CONF", self.scratch.path("slurm/slurm.conf"));
         command.env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
         command

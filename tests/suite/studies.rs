@@ -30,7 +30,8 @@ fn approximations_are_the_same_on_any_number_of_ranks_and_match_evaluate() {
 fn the_best_of_all_designs_is_the_exhaustive_optimum() {
     let scratch = Scratch::new();
     let found = scratch.boed("study searches advection.toml --sensors 2,5 --designs 630 --json").json();
-    let (pairs, fives) = (&found["by_sensors"][0], &found["by_sensors"][1]);
+    let pairs = &found["by_sensors"][0];
+    let fives = &found["by_sensors"][1];
     assert_eq!((&pairs["enumerated"], &fives["enumerated"]), (&true.into(), &false.into()));
     let values = pairs["rival_values"].as_array().unwrap().iter().map(|value| value.as_f64().unwrap());
     let optimum =

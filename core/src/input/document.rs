@@ -248,7 +248,9 @@ impl Document {
     fn line(&self, key: &Key) -> (Option<usize>, bool) {
         let Ok(table) = DeTable::parse(&self.text) else { return (None, false) };
         let root = DeValue::Table(table.into_inner());
-        let (mut value, mut start, mut depth) = (&root, None, 0);
+        let mut value = &root;
+        let mut start = None;
+        let mut depth = 0;
         while let Some(child) = key.0.get(depth).and_then(|step| match step {
             Step::Name(name) => value.get(name.as_str()),
             Step::Index(index) => value.get(*index),
@@ -291,7 +293,11 @@ pub fn excerpt(text: &str) -> String {
 pub fn flatten(root: &Value) -> Vec<(String, String)> {
     fn walk(key: &Key, value: &Value, rows: &mut Vec<(String, String)>) {
         match value {
-            Value::Table(table) => table.iter().for_each(|(name, value)| walk(&key.name(name), value, rows)),
+            Value::Table(table) => {
+                for (name, value) in table {
+                    walk(&key.name(name), value, rows);
+                }
+            }
             Value::Array(list) if list.first().is_some_and(Value::is_table) => {
                 rows.extend(
                     list.iter().enumerate().map(|(i, item)| (key.index(i).to_string(), item.to_string())),

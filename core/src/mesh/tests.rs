@@ -55,7 +55,8 @@ fn a_square_is_split_along_its_rising_diagonal() {
 
 #[test]
 fn boxes_with_holes_have_the_right_volumes_and_walls() {
-    let (plate, block) = (holed(2), holed(3));
+    let plate = holed(2);
+    let block = holed(3);
     assert_close(measure(&plate, plate.cells(), 3), 2.0 - 0.25);
     assert_close(boundary_measure(&plate, "holes"), 2.0);
     assert_close(measure(&block, block.cells(), 4), 2.0 - 0.0625);
@@ -125,7 +126,8 @@ fn edges_are_those_of_the_cells() {
 #[test]
 fn refinement_conforms_and_keeps_volumes_and_boundaries() {
     for coarse in [holed(2), holed(3), read("plate-41"), read("brick-41")] {
-        let (dim, fine) = (coarse.dim, coarse.refined(2).unwrap());
+        let dim = coarse.dim;
+        let fine = coarse.refined(2).unwrap();
         assert_eq!(fine.cell_count(), coarse.cell_count() << (2 * dim));
         assert_close(measure(&fine, fine.cells(), dim + 1), measure(&coarse, coarse.cells(), dim + 1));
         // A hanging node would show as an exterior facet inside the domain.

@@ -148,7 +148,8 @@ impl Comparison {
             publish(world, printer, &study()?, out)
         };
         let on = |source: &InputArgs, name: &str, study: &dyn Fn(&Problem, &str) -> Result<Findings>| {
-            let (problem, title) = (source.problem()?, format!("{}: {name}", source.title()));
+            let problem = source.problem()?;
+            let title = format!("{}: {name}", source.title());
             conduct(&folder(source, name), &|| study(&problem, &title))
         };
         match self {

@@ -55,8 +55,8 @@ impl Scaling {
             return study::publish(world, printer, &scaling::combine(&combine, project)?, &folder);
         };
         let source = InputArgs { input, options };
-        let (plan, folder) =
-            (Plan { sweeps: sweep, refine, candidates, samples, repeat }, study::folder(&source, "scaling"));
+        let plan = Plan { sweeps: sweep, refine, candidates, samples, repeat };
+        let folder = study::folder(&source, "scaling");
         let findings =
             scaling::run(world, &crate::Input::read(source.document()?)?, &source.title(), &plan, &folder)?;
         findings.map_or(Ok(()), |findings| study::publish(world, printer, &findings, &folder))

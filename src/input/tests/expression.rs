@@ -72,9 +72,8 @@ fn formula() -> impl Strategy<Value = (String, u8, f64)> {
     let leaf = prop::sample::select(&[("x", 2.0), ("y", 3.0), ("z", 5.0), ("0.5", 0.5)][..]);
     leaf.prop_map(|(text, value)| (text.to_owned(), 4, value)).prop_recursive(5, 30, 2, |inner| {
         (inner.clone(), inner, 0..6).prop_map(|(a, b, operator)| {
-            let at = |part: &(String, u8, f64), least| match part.1 < least {
-                true => format!("({})", part.0),
-                false => part.0.clone(),
+            let at = |part: &(String, u8, f64), least| {
+                if part.1 < least { format!("({})", part.0) } else { part.0.clone() }
             };
             match operator {
                 0 => (format!("{}+{}", at(&a, 0), at(&b, 1)), 0, a.2 + b.2),

@@ -55,7 +55,9 @@ fn diffusion_converges_with_sources_values_and_fluxes() {
 /// With no flux through the ends, `exp(a x) (cos(pi x) - a/pi sin(pi x))` decays at the rate
 /// `kappa (pi^2 + a^2)` in a wind of speed `2 a kappa`.
 fn decaying_mode(dim: usize, count: usize, steps: usize, stabilization: &str) -> f64 {
-    let (kappa, a, time) = (0.25, 1.0, 0.1);
+    let kappa = 0.25;
+    let a = 1.0;
+    let time = 0.1;
     let mode = move |[x, ..]: Point| (a * x).exp() * ((PI * x).cos() - a / PI * (PI * x).sin());
     let model = format!(
         "model={{kind = 'advection-diffusion', diffusivity = {kappa}, final_time = {time}, steps = {steps}, \
@@ -149,7 +151,8 @@ fn flow_error(
 fn flow_converges_to_kovasznays_solution() {
     let reynolds: f64 = 40.0;
     let l = reynolds / 2.0 - (reynolds * reynolds / 4.0 + 4.0 * PI * PI).sqrt();
-    let (u, v) = (format!("1 - exp({l}*x)*cos(2*pi*y)"), format!("{l}/(2*pi)*exp({l}*x)*sin(2*pi*y)"));
+    let u = format!("1 - exp({l}*x)*cos(2*pi*y)");
+    let v = format!("{l}/(2*pi)*exp({l}*x)*sin(2*pi*y)");
     let exact = |[x, y, _]: Point| {
         [
             1.0 - (l * x).exp() * (2.0 * PI * y).cos(),

@@ -31,8 +31,10 @@ fn the_transpose_is_the_adjoint_of_the_jacobian() {
         let mut experiment = Experiment::new(&World::alone(), problem).unwrap();
         let point = experiment.sample(0).unwrap();
         experiment.forward(&point).unwrap();
-        let (x, y) = (random_block(1, point.len(), 11), random_block(2, experiment.rows(), 3));
-        let (mut jx, mut jty) = (Block::default(), Block::default());
+        let x = random_block(1, point.len(), 11);
+        let y = random_block(2, experiment.rows(), 3);
+        let mut jx = Block::default();
+        let mut jty = Block::default();
         experiment.jacobian(&x, &mut jx).unwrap();
         experiment.jacobian_transpose(&y, &mut jty).unwrap();
         assert_same(
@@ -47,8 +49,10 @@ fn the_transpose_is_the_adjoint_of_the_jacobian() {
 fn jacobians_match_finite_differences() {
     for problem in &problems() {
         let mut experiment = Experiment::new(&World::alone(), problem).unwrap();
-        let (point, model) = (experiment.sample(1).unwrap(), &mut experiment.model);
-        let (directions, mut got) = (random_block(3, point.len(), 2), Block::default());
+        let point = experiment.sample(1).unwrap();
+        let model = &mut experiment.model;
+        let directions = random_block(3, point.len(), 2);
+        let mut got = Block::default();
         let wanted = slope(&point, &directions.column(1), |m| model.forward(m).unwrap());
         model.forward(&point).unwrap();
         model.jacobian(&directions, &mut got).unwrap();
@@ -60,7 +64,8 @@ fn jacobians_match_finite_differences() {
 fn the_newton_hessian_matches_differences_of_the_gradient() {
     for problem in &problems()[..3] {
         let mut experiment = Experiment::new(&World::alone(), problem).unwrap();
-        let (point, rows) = (experiment.sample(2).unwrap(), experiment.rows());
+        let point = experiment.sample(2).unwrap();
+        let rows = experiment.rows();
         let (data, precision): (_, Vec<f64>) =
             (normals(4, rows), normals(5, rows).iter().map(|x| x * x).collect());
         let mut gradient = |m: &[f64]| {
@@ -75,7 +80,8 @@ fn the_newton_hessian_matches_differences_of_the_gradient() {
                 .unwrap();
             gradient.column(0)
         };
-        let (directions, mut got) = (random_block(6, point.len(), 2), Block::default());
+        let directions = random_block(6, point.len(), 2);
+        let mut got = Block::default();
         let wanted = slope(&point, &directions.column(0), &mut gradient);
         gradient(&point);
         experiment.model.curvature().unwrap().hessian(&precision, &directions, &mut got).unwrap();
@@ -98,7 +104,8 @@ fn goal_gradients_match_finite_differences() {
         let [mut experiment, mut longer] =
             [problem, longer].map(|problem| Experiment::new(&World::alone(), problem).unwrap());
         let point = experiment.sample(3).unwrap();
-        let (weight, direction) = (normals(7, point.len()), normals(8, point.len()));
+        let weight = normals(7, point.len());
+        let direction = normals(8, point.len());
         let tested = experiment.prior.mass().times(&weight);
         let wanted = slope(&point, &direction, |m| {
             longer.forward(m).unwrap();

@@ -28,7 +28,8 @@ fn samples_have_the_mean_and_the_covariance() {
         problem(DIFFUSION, &[IN_3D[0], IN_3D[1], rough]),
     ] {
         let mut prior = prior(&problem);
-        let (wanted, n) = (covariance(&mut prior), prior.mean().len());
+        let wanted = covariance(&mut prior);
+        let n = prior.mean().len();
         let draws: Vec<_> = (0..DRAWS)
             .map(|index| prior.sample(&mut random::stream(0, index, Purpose::PriorSample)).unwrap())
             .collect();
@@ -54,14 +55,16 @@ fn the_variance_and_its_integral_agree_with_the_covariance() {
 
 /// The covariance between the centre of the box and the vertices at these offsets from it.
 fn from_centre<const N: usize>(problem: &Problem, offsets: [[f64; 3]; N]) -> [f64; N] {
-    let (vertices, dim) = (problem.mesh().vertices(), problem.mesh().dim());
+    let vertices = problem.mesh().vertices();
+    let dim = problem.mesh().dim();
     let find = |offset: [f64; 3]| {
         vertices
             .iter()
             .position(|vertex| (0..dim).all(|axis| (vertex[axis] - 0.5 - offset[axis]).abs() < 1e-9))
             .unwrap()
     };
-    let (mut unit, mut column) = (Block::zeros(vertices.len(), 1), Block::default());
+    let mut unit = Block::zeros(vertices.len(), 1);
+    let mut column = Block::default();
     unit.row_mut(find([0.0; 3]))[0] = 1.0;
     prior(problem).covariance(&unit, &mut column).unwrap();
     offsets.map(|offset| column.row(find(offset))[0])

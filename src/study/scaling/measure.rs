@@ -70,7 +70,8 @@ impl fmt::Display for Case {
 impl Case {
     /// Refuses, before any point is run, sizes that `problem` cannot have.
     pub fn check(self, problem: &Problem) -> Result<()> {
-        let (count, fields) = (problem.candidates.count, problem.fields.len());
+        let count = problem.candidates.count;
+        let fields = problem.fields.len();
         let cells =
             problem.mesh.cell_count() as f64 * 2f64.powf(self.refine as f64 * problem.mesh.dim() as f64);
         let (place, problem) = if !(1..=count).contains(&self.candidates) {
@@ -144,9 +145,12 @@ pub(super) fn fastest(
 }
 
 fn measure(world: &World, input: &Input, case: Case, scratch: &Path) -> Result<Option<Point>> {
-    let clear = || match scratch.exists() {
-        true => std::fs::remove_dir_all(scratch).map_err(Error::io("remove", scratch)),
-        false => Ok(()),
+    let clear = || {
+        if scratch.exists() {
+            std::fs::remove_dir_all(scratch).map_err(Error::io("remove", scratch))
+        } else {
+            Ok(())
+        }
     };
     // This also makes all ranks start together.
     world.broadcast(|| clear().map(|()| Vec::new()))?;
@@ -159,7 +163,8 @@ fn measure(world: &World, input: &Input, case: Case, scratch: &Path) -> Result<O
     let Some(answer) = job::run_both(&offline, Box::new(Pde::new(world, &problem)?), "scaling")? else {
         return Ok(None);
     };
-    let (summary, design) = (answer.summary, &answer.outcome.designs[0]);
+    let summary = answer.summary;
+    let design = &answer.outcome.designs[0];
     let store_bytes = summary.store.metadata().map_err(Error::io("read", &summary.store))?.len();
     let [min, max] = summary.sizes.eigenpairs;
     let spectrum = median_spectrum(&Reader::open(&summary.store)?, min)?;

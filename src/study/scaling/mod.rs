@@ -81,7 +81,8 @@ pub(crate) fn run(
     let cases = cases(&problem, plan, linear, sensors, world.size())?;
     let criterion = input.design.criterion_for(linear, &problem.about);
     let algorithm = input.design.algorithm;
-    let (prepared, options) = (&input.offline.criteria, crate::solver::options());
+    let prepared = &input.offline.criteria;
+    let options = crate::solver::options();
     let identity = format!(
         "{} {} {} {sensors} {prepared:?} {options}",
         problem.fingerprint,
@@ -109,12 +110,11 @@ pub(crate) fn run(
         // Sweeps cross at the input itself, which is measured once.
         let known = study.points.iter().chain(&earlier).find(|point| point.case == case).cloned();
         let wanted = world.broadcast(|| Ok(vec![known.is_none().into()]))? == [1];
-        let point = match wanted {
-            true => {
-                notice::note(format!("point {} of {}: {case}", number + 1, cases.len()));
-                measure::fastest(world, input, case, plan.repeat, folder)?
-            }
-            false => known,
+        let point = if wanted {
+            notice::note(format!("point {} of {}: {case}", number + 1, cases.len()));
+            measure::fastest(world, input, case, plan.repeat, folder)?
+        } else {
+            known
         };
         if let Some(point) = point.filter(|_| world.is_root()) {
             study.points.push(Point { sweep, ..point });

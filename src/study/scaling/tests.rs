@@ -7,7 +7,8 @@ use crate::job::Seconds;
 /// A run that obeys the cost model exactly, with coefficients that the tests know.
 fn point(sweep: Sweep, ranks: usize, samples: usize) -> Point {
     let n = samples as f64;
-    let (store, online) = (0.02 + 0.001 * n, 0.3 + 0.0004 * n);
+    let store = 0.02 + 0.001 * n;
+    let online = 0.3 + 0.0004 * n;
     let stages = [("setup", 0.5 * ranks as f64), ("hessian", 0.09 * n), ("store", store + 0.01 * n)];
     Point {
         sweep,
@@ -90,7 +91,8 @@ fn subsets_of_candidates_are_nested_and_leave_no_wide_gap() {
     for total in [1, 25, 81, 1000] {
         assert_eq!(spread(total, total), (0..total).collect::<Vec<_>>());
         for count in 1..total.min(200) {
-            let (subset, larger) = (spread(total, count), spread(total, count + 1));
+            let subset = spread(total, count);
+            let larger = spread(total, count + 1);
             assert!(subset.iter().all(|site| larger.binary_search(site).is_ok()));
             assert!(subset.windows(2).all(|pair| (pair[1] - pair[0]) * count <= 3 * total));
         }

@@ -265,7 +265,8 @@ fn coordinates_are_optional_without_a_mesh() {
 
 #[test]
 fn a_list_of_chosen_sensors_reads_back() {
-    let (formula, plain) = (csv_text("=SUM(A1)"), csv_text("W2"));
+    let formula = csv_text("=SUM(A1)");
+    let plain = csv_text("W2");
     assert_eq!((&*formula, &*plain), ("'=SUM(A1)", "W2"));
     let rows = format!("1,4,{formula},0,1,0.5,,\n2,4,{formula},0,1,0.5,,\n2,7,{plain},2,3,0.5,,");
     let sites = read(format!("count,index,name,x,y,sigma,cost,group\n{rows}")).unwrap();

@@ -18,7 +18,8 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<(Mesh, Vec<String>)> {
 /// Asserts that a file gives the mesh of `original`, moved by `shift`, in the same order. Gives the warnings.
 #[track_caller]
 fn assert_same(original: &str, file: impl AsRef<[u8]>, shift: Point) -> Vec<String> {
-    let (expected, (mesh, warnings)) = (read(bytes(original)).unwrap().0, read(file).unwrap());
+    let expected = read(bytes(original)).unwrap().0;
+    let (mesh, warnings) = read(file).unwrap();
     assert_eq!((&mesh.cells, &mesh.exterior), (&expected.cells, &expected.exterior));
     assert_eq!(mesh.boundaries, expected.boundaries);
     assert_eq!(mesh.regions, expected.regions);
@@ -48,7 +49,8 @@ fn section(text: &str, name: &str) -> Vec<Vec<String>> {
 /// The plate in version 2.2, after an edit of its nodes and elements.
 fn edited_plate(edit: impl FnOnce(&mut Vec<Vec<String>>, &mut Vec<Vec<String>>)) -> String {
     let plate = text("plate-22");
-    let (mut nodes, mut elements) = (section(&plate, "Nodes"), section(&plate, "Elements"));
+    let mut nodes = section(&plate, "Nodes");
+    let mut elements = section(&plate, "Elements");
     edit(&mut nodes, &mut elements);
     let write = |name: &str, lines: Vec<Vec<String>>| {
         let body: Vec<String> = lines.iter().map(|words| words.join(" ")).collect();
@@ -168,11 +170,15 @@ fn tags_may_have_gaps_and_any_order_and_nodes_may_be_unused() {
     assert_is_plate(edited_plate(|nodes, elements| {
         let tags =
             nodes.iter_mut().map(|node| &mut node[0]).chain(elements.iter_mut().flat_map(|e| &mut e[5..]));
-        tags.for_each(|tag| *tag = (tag.parse::<u64>().unwrap() * 17 % 37 * 1_000_000_007).to_string());
+        for tag in tags {
+            *tag = (tag.parse::<u64>().unwrap() * 17 % 37 * 1_000_000_007).to_string();
+        }
         nodes.rotate_left(11);
         nodes.insert(3, vec!["5 40 40 7".into()]);
         elements.reverse();
-        elements.iter_mut().step_by(3).for_each(|element| element.swap(5, 6));
+        for element in elements.iter_mut().step_by(3) {
+            element.swap(5, 6);
+        }
     }));
 }
 
@@ -181,9 +187,9 @@ fn map_coordinates_and_a_level_above_zero_keep_the_order() {
     let shift = [612_345.6, 5_234_567.8, 0.0];
     let moved = edited_plate(|nodes, _| {
         for node in nodes {
-            (0..2).for_each(|axis| {
+            for axis in 0..2 {
                 node[1 + axis] = (node[1 + axis].parse::<f64>().unwrap() + shift[axis]).to_string()
-            });
+            }
             node[3] = "412.5".into();
         }
     });
@@ -219,7 +225,9 @@ fn fields_follow_the_order_of_the_file() {
     for values in [at_nodes, listed(&coarse), listed(&fine)] {
         let field = fine.field_from_file_order(&values, "m").unwrap();
         assert_eq!(field.len(), fine.vertices.len());
-        field.iter().zip(&fine.vertices).for_each(|(&value, vertex)| assert_close(value, linear(vertex)));
+        for (&value, vertex) in field.iter().zip(&fine.vertices) {
+            assert_close(value, linear(vertex));
+        }
     }
     assert_refused(
         fine.field_from_file_order(&[0.0; 4], "prior.mean"),
@@ -273,7 +281,9 @@ fn unusable_meshes_name_the_cause() {
 #[test]
 fn a_file_cut_anywhere_is_called_cut_off() {
     for file in ["plate-22", "plate-41", "brick-22-binary", "brick-41-binary"].map(bytes) {
-        (0..file.len() - 1).for_each(|length| assert_refused(read(&file[..length]), &["cut off"]));
+        for length in 0..file.len() - 1 {
+            assert_refused(read(&file[..length]), &["cut off"]);
+        }
     }
 }
 

@@ -136,7 +136,8 @@ fn maps_keep_their_aspect_or_say_that_they_do_not() {
 #[test]
 fn names_that_would_crowd_a_map_give_way_to_ranks() {
     let names = (0..30).map(|i| format!("Monitoring well {i}")).collect();
-    let (sites, all) = (Candidates { names, ..sites(30, 2) }, Vec::from_iter(0..30));
+    let sites = Candidates { names, ..sites(30, 2) };
+    let all = Vec::from_iter(0..30);
     let svg = |chosen| Map::new(None).sensors(&sites, chosen, &[]).figure("").svg();
     assert!(svg(&all[..3]).contains(">Monitoring well 2<"));
     assert!(svg(&all).contains(">30<") && svg(&all).contains("by rank"));
@@ -149,7 +150,8 @@ fn arrows_point_with_the_flow() {
     let arrows =
         between(&svg, "<path d=\"M", "/>").into_iter().find(|path| path.contains("\"0.9\"")).unwrap();
     let shaft: Vec<f64> = arrows.split([' ', 'L', 'M']).take(4).map(|part| part.parse().unwrap()).collect();
-    let (right, up) = (shaft[2] - shaft[0], shaft[1] - shaft[3]);
+    let right = shaft[2] - shaft[0];
+    let up = shaft[1] - shaft[3];
     assert!(right > 8.0 && (right - up).abs() < 0.3);
 }
 
