@@ -43,6 +43,37 @@ fn version_1_stores_of_a_matrix_open_whole() {
 }
 
 #[test]
+fn a_version_1_store_keeps_its_tail_and_its_runs() {
+    let json = scratch_with("v1-tail.h5").boed("design old.h5 --json").json();
+    assert_eq!((&json["serves"], &json["designs"][0]["sensors"]), (&20.into(), &serde_json::json!([4, 26])));
+    assert_close(&json["designs"][0]["objective"], 0.2151616432184199, 1e-10);
+
+    let json = scratch_with("v1-ensemble.h5").boed("design old.h5 --json").json();
+    assert_eq!(json["designs"][0]["held_out"]["runs"], 30);
+    assert_close(&json["designs"][0]["goals"][0]["validated_std"], 0.5504629519994843, 1e-10);
+}
+
+#[test]
+fn a_version_2_store_opens_with_its_scenarios_bundles_and_goals() {
+    let scratch = scratch_with("v2-scenarios.h5");
+    let scores = scratch.boed("evaluate old.h5 --sensors mast,c --json").json();
+    for (figure, value) in [
+        ("/eig", 6.181703421508097),
+        ("/goal_variance", 0.9988436815900925),
+        ("/goals/0/posterior_std", 0.011443569527829248),
+        ("/scenarios/0/weight", 0.75),
+        ("/scenarios/1/value", 0.9969898606054217),
+    ] {
+        assert_close(scores.pointer(figure).unwrap(), value, 1e-10);
+    }
+    let json = scratch.boed("design old.h5 --json").json();
+    assert_eq!(json["designs"][0]["names"], serde_json::json!(["mast", "c"]));
+    let report = scratch.read("report.html");
+    assert!(["Two winds", "windy", "g/l"].iter().all(|words| report.contains(words)));
+    assert!(scratch.read("fields.vtu").contains("posterior_std"));
+}
+
+#[test]
 fn a_store_of_a_later_version_is_refused() {
     let scratch = scratch_with("v1-import.h5");
     let store = hdf5::File::with_options()
