@@ -27,8 +27,8 @@ pub(crate) use operator::System;
 pub(crate) use simulation::Simulation;
 
 use crate::fem::{Domain, Facet, Part, Space};
-use crate::input::EquationsInput;
 use crate::input::equations::Flux;
+use crate::input::{Binary, EquationsInput};
 use crate::mesh::{Mesh, Place};
 use crate::model::Flow;
 use crate::{Point, Result};
@@ -36,7 +36,7 @@ use assembly::{Assembler, Side};
 use builder::Builder;
 use checks::Requirement;
 use form::Form;
-use graph::{Array, Graph, Id, Leaf, When};
+use graph::{Array, Graph, Id, Leaf, Op, When};
 use groups::Group;
 use names::Names;
 use program::{Inputs, Spaces, scan};
@@ -240,6 +240,21 @@ impl Equations {
     /// The flow, if there is one, solved for if need be: each component in turn, at the quadratic nodes.
     pub fn velocity(&self) -> Result<Vec<f64>> {
         self.flow.as_ref().map_or(Ok(Vec::new()), |flow| Ok(flow.velocity(self.spaces.of(2))?.concat()))
+    }
+
+    /// The terms of a coefficient that is a sum, each with its sign. Beyond `most`, the last holds the rest.
+    pub fn terms(&self, coefficient: Coefficient, most: usize) -> Vec<(f64, Coefficient)> {
+        let mut terms = Vec::new();
+        let mut sums = vec![(1.0, coefficient.id)];
+        while let Some((sign, id)) = sums.pop() {
+            let has_room = terms.len() + sums.len() + 2 <= most;
+            match self.graph.op(id) {
+                Op::Binary(Binary::Add, a, b) if has_room => sums.extend([(sign, a), (sign, b)]),
+                Op::Binary(Binary::Subtract, a, b) if has_room => sums.extend([(sign, a), (-sign, b)]),
+                _ => terms.push((sign, Coefficient::new(&self.graph, id))),
+            }
+        }
+        terms
     }
 
     /// The values at `places` of a coefficient that needs no solve, with the unknowns at their mean. On a

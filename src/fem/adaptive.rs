@@ -1,6 +1,7 @@
 //! Adaptive quadrature, to find what a source holds beyond what the mesh sees of it.
 
 use super::{Facet, Geometry, rule};
+use crate::linalg::axpy;
 use crate::mesh::{Mesh, Place};
 use crate::{Point, Result};
 
@@ -14,7 +15,7 @@ const ROUNDING: f64 = 1e-13;
 const BATCH: usize = 4096;
 
 /// Evaluates a function at some places, each of which lies on the simplex of that index.
-pub(crate) type Integrand<'a> = dyn FnMut(&[usize], &[Place]) -> Result<Vec<f64>> + 'a;
+type Integrand<'a> = dyn FnMut(&[usize], &[Place]) -> Result<Vec<f64>> + 'a;
 
 /// A cell, a facet of one, or a part of either.
 #[derive(Clone, Copy)]
@@ -40,8 +41,26 @@ pub(crate) struct Integrals {
     pub refined: Vec<f64>,
 }
 
-/// Integrates over each of `count` simplices of dimension `dim`. Beyond one pass over them all, the cost is fixed.
-pub(crate) fn integrate(
+/// Integrates a sum over each of `count` simplices of dimension `dim`. Its `terms` are taken one by one, since the
+/// far tail of a peak is lost in rounding beside any other term.
+pub(crate) fn integrate_sum<T>(
+    dim: usize,
+    count: usize,
+    simplex: impl Fn(usize) -> Simplex,
+    terms: &[(f64, T)],
+    mut integrand: impl FnMut(&T, &[usize], &[Place]) -> Result<Vec<f64>>,
+) -> Result<Integrals> {
+    let mut sums = Integrals { plain: vec![0.0; count], refined: vec![0.0; count] };
+    for (sign, term) in terms {
+        let own = integrate(dim, count, &simplex, &mut |owners, places| integrand(term, owners, places))?;
+        axpy(&mut sums.plain, *sign, &own.plain);
+        axpy(&mut sums.refined, *sign, &own.refined);
+    }
+    Ok(sums)
+}
+
+/// Beyond one pass over all simplices, the cost is fixed.
+fn integrate(
     dim: usize,
     count: usize,
     simplex: impl Fn(usize) -> Simplex,
@@ -176,15 +195,15 @@ mod tests {
     fn a_peak_far_narrower_than_a_cell_is_found_over_a_background() {
         for (cells, width) in [(&[10, 10][..], 2e-3), (&[4, 4, 4], 1e-2)] {
             let mesh = unit_box(cells);
-            let density = |place: &Place| {
+            let peak = |place: &Place| {
                 let square: f64 =
                     position(&mesh, place)[..mesh.dim()].iter().map(|x| (x - 0.4321).powi(2)).sum();
-                1.0 + (-square / (2.0 * width * width)).exp()
-                    / (width * (2.0 * PI).sqrt()).powi(mesh.dim() as i32)
+                (-square / (2.0 * width * width)).exp() / (width * (2.0 * PI).sqrt()).powi(mesh.dim() as i32)
             };
+            let terms = [(1.0, &(|_: &Place| 3.0) as &dyn Fn(&Place) -> f64), (-1.0, &peak)];
             let cell = |cell| Simplex::of_cell(&mesh, cell);
-            let found = integrate(mesh.dim(), mesh.cell_count(), cell, &mut |_, places| {
-                Ok(places.iter().map(density).collect())
+            let found = integrate_sum(mesh.dim(), mesh.cell_count(), cell, &terms, |term, _, places| {
+                Ok(places.iter().map(term).collect())
             })
             .unwrap();
             assert!((found.plain.iter().sum::<f64>() - 2.0).abs() > 0.5);

@@ -79,6 +79,20 @@ impl Expression {
         self.root.eval(&point)
     }
 
+    /// The terms of a sum, each with its sign. Anything else is one term.
+    pub fn terms(&self) -> Vec<(f64, &Syntax)> {
+        let Syntax::Chain(first, rest) = &self.root else { return vec![(1.0, &self.root)] };
+        let mut terms = vec![(1.0, &**first)];
+        for (operator, term) in rest {
+            match operator {
+                Binary::Add => terms.push((1.0, term)),
+                Binary::Subtract => terms.push((-1.0, term)),
+                _ => return vec![(1.0, &self.root)],
+            }
+        }
+        terms
+    }
+
     /// Whether it mentions coordinate `axis`, which a 2D mesh may lack.
     pub fn uses(&self, axis: usize) -> bool {
         self.root.uses(axis)
@@ -95,7 +109,8 @@ impl Syntax {
         if rest.is_empty() { first } else { Self::Chain(Box::new(first), rest) }
     }
 
-    fn eval(&self, point: &Point) -> f64 {
+    /// See [`Expression::eval`].
+    pub fn eval(&self, point: &Point) -> f64 {
         match self {
             Self::Number(value) => *value,
             Self::Coordinate { axis, .. } => point[*axis],

@@ -18,6 +18,9 @@ const MISPLACED: f64 = 0.3;
 const SOUGHT_VALUES: usize = 200_000;
 const LEAST_TIMES: usize = 4;
 
+/// So many terms of a sum are integrated apart.
+const MOST_TERMS: usize = 64;
+
 /// A source, a flux or a point load. Field names are JSON keys.
 #[derive(Clone, Debug, Default, serde::Serialize)]
 pub(crate) struct Load {
@@ -108,9 +111,13 @@ fn interpolated(
         return Ok(Some(Load { total, true_total: total, size: total.abs(), ..load }));
     }
 
-    let at = |place: &Place| expression.eval(mesh.named(adaptive::position(mesh, place)));
-    let exact =
-        adaptive::integrate(dim, count, &simplex, &mut |_, places| Ok(places.iter().map(at).collect()))?;
+    let mut terms = expression.terms();
+    if terms.len() > MOST_TERMS {
+        terms = vec![(1.0, &expression.root)];
+    }
+    let exact = adaptive::integrate_sum(dim, count, &simplex, &terms, |term, _, places| {
+        Ok(places.iter().map(|place| term.eval(&mesh.named(adaptive::position(mesh, place)))).collect())
+    })?;
     // A flux is interpolated only on its boundary, and need not be finite elsewhere.
     let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
     let nodal: Vec<f64> =
@@ -164,17 +171,17 @@ fn in_scenario(
             Simplex { cell: place.cell, corners: [place.barycentric; 4], measure: factor }
         }
     };
-    let evaluate = |stated: &mut Stated<'_>, step: usize, owners: &[usize], places: &[Place]| {
+    let evaluate = |stated: &mut Stated<'_>, value, step: usize, owners: &[usize], places: &[Place]| {
         let normals = match &load.support {
             Support::Facets(facets) => owners.iter().map(|&k| facets[k].measure_and_normal(mesh).1).collect(),
             Support::Cells | Support::Points(_) => Vec::new(),
         };
-        stated.evaluate(load.value, [scenario, step], places, &normals)
+        stated.evaluate(value, [scenario, step], places, &normals)
     };
     let by_middles = |stated: &mut Stated<'_>, step: usize| -> Result<Vec<f64>> {
         let all: Vec<usize> = (0..count).collect();
         let middles: Vec<Place> = all.iter().map(|&k| simplex(k).middle(dim)).collect();
-        let values = evaluate(stated, step, &all, &middles)?;
+        let values = evaluate(stated, load.value, step, &all, &middles)?;
         Ok(values.iter().enumerate().map(|(k, value)| simplex(k).measure * value).collect())
     };
 
@@ -194,8 +201,9 @@ fn in_scenario(
             found.add(rate, rate);
         }
     } else {
-        let integrals = adaptive::integrate(dim, count, simplex, &mut |owners, places| {
-            evaluate(stated, step, owners, places)
+        let terms = stated.equations.terms(load.value, MOST_TERMS);
+        let integrals = adaptive::integrate_sum(dim, count, simplex, &terms, |&term, owners, places| {
+            evaluate(stated, term, step, owners, places)
         })?;
         for (&seen, &exact) in integrals.plain.iter().zip(&integrals.refined) {
             found.add(seen, exact);
