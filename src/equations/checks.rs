@@ -256,7 +256,7 @@ impl Equations {
     }
 
     /// Warns of a state whose velocity, which no solve may be needed for, outruns its mesh.
-    pub(super) fn warn_of_oscillations(&self, flow: &[f64]) {
+    pub fn warn_of_oscillations(&self, flow: &[f64]) {
         for (state, input) in self.states.iter().zip(&self.input.states) {
             let Some(peclet) = state.peclet.filter(|&peclet| !self.graph.uses(peclet, Leaf::is_state)) else {
                 continue;

@@ -38,9 +38,8 @@ const WIDE: usize = 4;
 impl Equations {
     /// `flow` comes from [`Self::velocity`]. `columns` is a guess at the vectors that the Jacobian or its
     /// transpose will be applied to in each sample.
-    pub fn model(&self, probes: &[Probe], flow: Vec<f64>, columns: usize) -> Result<Simulation<'_>> {
-        self.warn_of_oscillations(&flow);
-        Ok(self.model_within(probes, flow, columns, Budget::USUAL))
+    pub fn model(&self, probes: &[Probe], flow: Vec<f64>, columns: usize) -> Simulation<'_> {
+        self.model_within(probes, flow, columns, Budget::USUAL)
     }
 
     pub(super) fn model_within(
@@ -90,6 +89,11 @@ impl Equations {
             shifts,
             transpose: BTreeMap::new(),
         }
+    }
+
+    /// Whether [`Self::model`] will take one adjoint for each probe, whatever the number of its times.
+    pub fn shifts_adjoints(&self, probes: &[Probe], columns: usize) -> bool {
+        self.input.timeline.observe_steps.len() > 1 && self.model(probes, Vec::new(), columns).shifts
     }
 
     /// The most that a sample holds beside its solvers: its states, its derivatives and its Jacobian.

@@ -1,6 +1,6 @@
 //! A problem with its solvers: the model, the prior and the noise of every reading.
 
-use super::{Noise, Problem, Readings};
+use super::{Noise, Physics, Problem, Readings};
 use crate::input::{GoalOf, NoiseLevel};
 use crate::linalg::{Block, SparseMatrix, dot};
 use crate::model::{Foreign, Model, Prior, Simulator};
@@ -33,7 +33,22 @@ impl<'a> Experiment<'a> {
     pub fn new(world: &World, problem: &'a Problem) -> Result<Self> {
         let _stage = Stage::Setup.enter();
         let physics = problem.physics()?;
-        let model = physics.build(world, problem, Self::columns(problem, physics.sizes().readings))?;
+        let flow = physics.flow(world)?;
+        if let Physics::Equations(equations) = physics {
+            equations.warn_of_oscillations(&flow);
+        }
+        Self::with_flow(world, problem, flow)
+    }
+
+    /// For timing a few samples on this rank alone. It leaves the judging of the flow to the run.
+    pub fn for_trial(problem: &'a Problem) -> Result<Self> {
+        let world = World::alone();
+        Self::with_flow(&world, problem, problem.physics()?.flow(&world)?)
+    }
+
+    fn with_flow(world: &World, problem: &'a Problem, flow: Vec<f64>) -> Result<Self> {
+        let physics = problem.physics()?;
+        let model = physics.build(problem, flow, Self::columns(problem, physics.sizes().readings))?;
         Self::with_simulator(world, problem, model)
     }
 

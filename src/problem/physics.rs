@@ -111,29 +111,37 @@ impl Physics {
         }
     }
 
-    /// The model. `columns` is a guess at the vectors that its Jacobian will
-    /// be applied to at each parameter. Collective: rank 0 solves for the flow.
-    pub(super) fn build<'a>(
-        &'a self,
-        world: &World,
-        problem: &Problem,
-        columns: usize,
-    ) -> Result<Box<dyn Simulator + 'a>> {
-        let linear = problem.linear_space();
+    /// The velocity that `"flow"` stands for, if any. Collective: rank 0 solves for it.
+    pub(super) fn flow(&self, world: &World) -> Result<Vec<f64>> {
         match self {
-            Self::Diffusion(data) => {
-                Ok(Box::new(LogDiffusion::new(data, linear, problem.observation(&data.space), columns + 1)?))
-            }
-            Self::Equations(equations) => {
-                let flow = world.broadcast_numbers(|| equations.velocity())?;
-                let probe =
-                    |probe: &super::Probe| equations::Probe { place: probe.place, quantity: probe.quantity };
-                Ok(Box::new(equations.model(
-                    &problem.probes.iter().map(probe).collect::<Vec<_>>(),
-                    flow,
-                    columns,
-                )?))
-            }
+            Self::Diffusion(_) => Ok(Vec::new()),
+            Self::Equations(equations) => world.broadcast_numbers(|| equations.velocity()),
         }
     }
+
+    /// The model. `columns` is a guess at the vectors that its Jacobian will be applied to at each parameter.
+    pub(super) fn build<'a>(
+        &'a self,
+        problem: &Problem,
+        flow: Vec<f64>,
+        columns: usize,
+    ) -> Result<Box<dyn Simulator + 'a>> {
+        match self {
+            Self::Diffusion(data) => {
+                let observation = problem.observation(&data.space);
+                Ok(Box::new(LogDiffusion::new(data, problem.linear_space(), observation, columns + 1)?))
+            }
+            Self::Equations(equations) => Ok(Box::new(equations.model(&probes(problem), flow, columns))),
+        }
+    }
+
+    /// Whether the model that is built for so many `columns` takes one adjoint for all times of a probe.
+    pub fn shifts_adjoints(&self, problem: &Problem, columns: usize) -> bool {
+        matches!(self, Self::Equations(equations) if equations.shifts_adjoints(&probes(problem), columns))
+    }
+}
+
+fn probes(problem: &Problem) -> Vec<equations::Probe> {
+    let probe = |probe: &super::Probe| equations::Probe { place: probe.place, quantity: probe.quantity };
+    problem.probes.iter().map(probe).collect()
 }

@@ -12,7 +12,7 @@ use crate::readable::{bytes, counted};
 use crate::sample::{Prepared, Record, Runs};
 use crate::store::Panels;
 use crate::wire::{Decoder, Encoder};
-use crate::{Error, Mesh, Result, World, context, limits, notice};
+use crate::{Error, Mesh, Result, context, limits, notice};
 use boed_core::matrices::{Matrices, MatrixSource, Model, Operand, Sites};
 use boed_core::source::{Description, Findings, Goal, Order, Schedule, Source};
 use serde_json::json;
@@ -137,7 +137,7 @@ impl Source for Ensemble<'_> {
     fn findings(&self) -> Result<Findings> {
         let problem = self.pde.problem;
         let start = Instant::now();
-        let mut experiment = Experiment::new(&World::alone(), problem)?;
+        let mut experiment = Experiment::for_trial(problem)?;
         let setup = start.elapsed().as_secs_f64();
         for sample in 0..TRIAL_RUNS {
             outputs(&mut experiment, sample)?;

@@ -124,8 +124,12 @@ impl Forecast {
             solver::forecast(MatrixKind::PositiveDefinite, &linear.zero_matrix(linear), guess * samples);
         let fields = (plan.size.parameters as f64 / linear.size() as f64).max(1.0);
 
-        let [applications, prior_solves] = plan.applications(problem.about.goals.len());
-        let state_solves = applications * effort.solves + effort.forward_solves;
+        let shifted = physics.shifts_adjoints(problem, guess).then_some(problem.probes.len());
+        let [applications, prior_solves] = plan.applications(problem.about.goals.len(), shifted);
+        // A linear model is solved forward only for the values of its goals.
+        let is_solved_forward = !sizes.linear || plan.settings.prepared.goal;
+        let forward_solves = if is_solved_forward { effort.forward_solves } else { 0 };
+        let state_solves = applications * effort.solves + forward_solves;
         let prior_solves = prior_solves + usize::from(!sizes.linear && problem.fields.is_empty());
         let forward = effort.forward_seconds;
         let column = effort.column_seconds;

@@ -34,7 +34,7 @@ const FULL: Plan = Plan {
         (DEFAULT_DESIGNS, DEFAULT_EFFORT),
         (100, Effort { laplace: 200, monte_carlo: [4000, 10_000], ..DEFAULT_EFFORT }),
     ],
-    trials: [Trial { designs: 200, samples: 12 }, Trial { designs: 50, samples: 12 }],
+    trials: [Trial { designs: 200, samples: 120 }, Trial { designs: 50, samples: 60 }],
     refinements: 2,
 };
 

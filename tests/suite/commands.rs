@@ -196,7 +196,7 @@ fn a_run_that_cannot_fit_in_memory_is_refused_at_once() {
     let many = "--set candidates.grid={x={from=0,to=1,count=400},y={from=0.1,to=0.9,count=400}}";
     scratch
         .boed(&format!("run diffusion.toml {many} --set offline.samples=900000 --set offline.rank=80"))
-        .fails(2, &["rank 0", "offline.samples"]);
+        .fails(2, &["choosing sensors on 1 rank", "offline.samples"]);
     let limited = ["-c", "ulimit -v 8000000 && exec \"$0\" check diffusion.toml --set mesh.refine=9", BOED];
     Running::start(scratch.command("bash", 1).args(limited)).wait().fails(2, &["mesh.refine", "coarser"]);
     let dense = "--set candidates.grid={x={from=0,to=1,count=900},y={from=0.1,to=0.9,count=900}} --set offline.method=exact";

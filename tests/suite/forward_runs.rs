@@ -10,15 +10,19 @@ fn a_large_ensemble_of_a_linear_model_has_its_hessian_and_its_goal() {
     let goal = "[[goal]]\nweight = \"x\"\nof = \"state\"\n";
     scratch.write("goal.toml", scratch.read("advection.toml") + "observe_at = [0.2, 0.5]\n" + goal);
     scratch.boed("offline goal.toml --out exact --set design.criterion=goal-variance").ok();
-    let made = scratch.boed(&format!("offline goal.toml --out runs --set offline.samples=2000 {ENSEMBLE}")).json();
+    let made =
+        scratch.boed(&format!("offline goal.toml --out runs --set offline.samples=2000 {ENSEMBLE}")).json();
     assert_eq!((&made["samples"], &made["readings"]), (&1.into(), &2.into()));
-    let [exact, runs] = ["exact", "runs"].map(|out| scratch.boed(&format!("evaluate {out} --sensors 0,14,33 --json")).json());
+    let [exact, runs] =
+        ["exact", "runs"].map(|out| scratch.boed(&format!("evaluate {out} --sensors 0,14,33 --json")).json());
     // A standard deviation from 2,000 runs has a standard error of 1.6%.
     for figure in ["/eig", "/objective", "/goals/0/prior_std", "/goals/0/posterior_std"] {
         assert_close(runs.pointer(figure).unwrap(), exact.pointer(figure).unwrap().as_f64().unwrap(), 0.05);
     }
     let number = |key: &str| exact["goals"][0][key].as_f64().unwrap();
-    assert!((runs["goals"][0]["value"].as_f64().unwrap() - number("value")).abs() < 0.1 * number("prior_std"));
+    assert!(
+        (runs["goals"][0]["value"].as_f64().unwrap() - number("value")).abs() < 0.1 * number("prior_std")
+    );
 }
 
 #[test]

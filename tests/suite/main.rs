@@ -5,6 +5,7 @@ mod commands;
 mod docs;
 mod faults;
 mod files;
+mod forward_runs;
 mod growth;
 mod inference;
 mod matrices;

@@ -61,6 +61,14 @@ fn a_source_or_flux_narrower_than_a_cell_is_given_with_both_totals() {
     let between = scratch.read("well.toml").replace("-500)", "-513)").replace("5^2", "0.5^2");
     scratch.write("between.toml", between);
     assert_warns(&scratch, "check between.toml", &["a total of ", "true one is -1000"]);
+    let recharged = scratch.read("between.toml").replace("source=\"", "source=\"2e-3");
+    scratch.write("recharged.toml", &recharged);
+    let stated = recharged
+        .replace("kind=\"log-diffusion\"", "kind='equations'\n[model.state.h]\nconductivity='exp(m)'");
+    scratch.write("stated.toml", stated);
+    for input in ["recharged", "stated"] {
+        assert_warns(&scratch, &format!("check {input}.toml"), &["a total of 2000", "true one is 1000"]);
+    }
     let flux =
         "check well.toml --set model.source=0 --set model.boundary[2]={on='top',flux='exp(-(x-510)^2)'}";
     assert_warns(&scratch, flux, &["model.boundary[2].flux", "true one is 1.77"]);
@@ -108,10 +116,16 @@ fn no_example_earns_a_warning() {
         let name = example["name"].as_str().unwrap();
         scratch.boed(&format!("init {name} --force")).ok();
         let printed = scratch.boed(&format!("check {name}.toml")).ok().stderr;
-        // The paper's own mesh and diffusivity earn that one.
-        let is_known = |line: &str| name == "advection" && line.contains("Peclet");
-        assert!(printed.lines().all(|line| !line.contains("warning") || is_known(line)), "{name}: {printed}");
+        assert!(!printed.contains("warning"), "{name}: {printed}");
     }
+}
+
+#[test]
+fn a_flow_that_outruns_its_mesh_earns_a_warning_unless_it_is_stabilised() {
+    let scratch = Scratch::new();
+    let line = "offline advection.toml --force --set model.diffusivity=1e-4";
+    assert_warns(&scratch, line, &["Peclet", "model.stabilization"]);
+    assert_quiet(&scratch, &format!("{line} --set model.stabilization=supg"));
 }
 
 #[test]

@@ -2,7 +2,9 @@
 
 use crate::support::{Scratch, assert_close};
 
-const EXACT: &str = "--set offline.method=exact --set offline.tolerance=0 --json";
+/// The kinds differ in their default criterion.
+const EXACT: &str =
+    "--set offline.method=exact --set offline.tolerance=0 --set design.criterion=laplace-kl --json";
 
 #[test]
 fn the_named_kinds_give_what_their_equations_do() {

@@ -95,7 +95,7 @@ pub(super) struct Rivals {
     #[arg(long, value_name = "N", default_value_t = DEFAULT_DESIGNS, value_parser = count_from(1))]
     designs: usize,
     /// Samples of the Laplace EIG, which scores the designs of a nonlinear model
-    #[arg(long, value_name = "N", default_value_t = 12, value_parser = count_from(2))]
+    #[arg(long, value_name = "N", default_value_t = 60, value_parser = count_from(2))]
     samples: usize,
 }
 

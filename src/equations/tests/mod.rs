@@ -50,7 +50,7 @@ fn probes(equations: &Equations, points: &[Point]) -> Vec<Probe> {
 }
 
 fn model<'a>(equations: &'a Equations, points: &[Point]) -> Simulation<'a> {
-    equations.model(&probes(equations, points), equations.velocity().unwrap(), 100).unwrap()
+    equations.model(&probes(equations, points), equations.velocity().unwrap(), 100)
 }
 
 /// The readings and the goals at the mean.

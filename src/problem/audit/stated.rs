@@ -66,7 +66,7 @@ impl<'a> Stated<'a> {
         }
         let simulation = match &mut self.simulation {
             Some(simulation) => simulation,
-            none => none.insert(self.equations.model(&[], self.equations.velocity()?, 1)?),
+            none => none.insert(self.equations.model(&[], self.equations.velocity()?, 1)),
         };
         simulation.set_scenario(scenario);
         simulation.evaluate(coefficient, step, places, normals)

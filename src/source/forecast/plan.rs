@@ -77,8 +77,9 @@ impl Plan {
         self.settings.route(self.size) != Route::Exact
     }
 
-    /// One sample's products with the Jacobian or its transpose, and its solves with `A`.
-    pub fn applications(&self, goals: usize) -> [usize; 2] {
+    /// One sample's products with the Jacobian or its transpose, and its solves with `A`. A model that forms its
+    /// whole Jacobian from `shifted` adjoints takes just those.
+    pub fn applications(&self, goals: usize, shifted: Option<usize>) -> [usize; 2] {
         let Self { settings, size, columns, .. } = self;
         let variance = usize::from(settings.prepared.variance);
         let goals = if settings.prepared.goal { goals } else { 0 };
@@ -93,7 +94,7 @@ impl Plan {
         } else {
             by_actions(*columns)
         };
-        [model + self.draws() + 2 * goals, prior + 2 * goals]
+        [shifted.unwrap_or(model + self.draws()) + 2 * goals, prior + 2 * goals]
     }
 
     fn draws(&self) -> usize {

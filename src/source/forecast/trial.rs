@@ -6,7 +6,7 @@ use crate::offline::{Checkpoint, Operator, Settings, analyse, maps};
 use crate::problem::{Experiment, ModelSizes, Problem};
 use crate::solver::{Solves, Stage};
 use crate::source::pde::linearise;
-use crate::{Error, Result, World};
+use crate::{Error, Result};
 use std::time::Instant;
 
 /// The seconds after which a sample is broken off.
@@ -50,7 +50,7 @@ fn timed<T>(work: impl FnOnce() -> T) -> (T, Work) {
 
 impl Trial {
     pub fn run(problem: &Problem, plan: &Plan) -> Result<Self> {
-        let (experiment, setup) = timed(|| Experiment::new(&World::alone(), problem));
+        let (experiment, setup) = timed(|| Experiment::for_trial(problem));
         let mut experiment = experiment?;
         let samples = problem.samples(experiment.model.is_linear());
         // Dense algebra cannot be broken off, so where it would take long only the first panel is tried.
