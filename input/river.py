@@ -62,12 +62,16 @@ def main() -> None:
     step = 1e-6
     mean = simulate([0.0] * len(PARAMETERS))
     moved = [simulate([step * (name == other) for other in PARAMETERS]) for name in PARAMETERS]
-    slopes = ([name, *((run[name] - value) / step for run in moved)] for name, value in mean.items())
+    slopes: Iterable[list[str | float]] = (
+        [name, *((run[name] - value) / step for run in moved)] for name, value in mean.items()
+    )
     write("jacobian", ["output", *PARAMETERS], slopes)
     write("prior", ["name", "std"], ([name, std] for name, std in zip(PARAMETERS, STD, strict=True)))
     gauge = ["main10_winter", "main10_summer"]
     write("gauge", ["name", "sigma"], ([name, 0.1] for name in gauge))
-    write("sites", ["name", "bundle", "x", "y"], (site(name) for name in list(mean)[:-2] if name not in gauge))
+    write(
+        "sites", ["name", "bundle", "x", "y"], (site(name) for name in list(mean)[:-2] if name not in gauge)
+    )
     stream = random.Random(1)
     runs = (simulate([stream.gauss(0.0, std) for std in STD]) for _ in range(150))
     write("runs", ["run", *mean], ([f"run{i}", *run.values()] for i, run in enumerate(runs)))

@@ -23,7 +23,6 @@ const BENCHMARKS: [(&str, Benchmark); 17] = [
     ("fine", fine),
     ("swap", swap),
     ("ranks", ranks),
-    ("many", many),
     ("truncation", candidates::truncation),
     ("projection", candidates::projection),
     ("shared", online::shared),
@@ -35,6 +34,7 @@ const BENCHMARKS: [(&str, Benchmark); 17] = [
     ("stated", equations::stated),
     ("pumping", equations::pumping),
     ("matrices", matrices::run),
+    ("snapshots", snapshots),
     ("kernels", kernels::run),
 ];
 
@@ -127,13 +127,12 @@ fn report(what: &str, runs: &[Run]) {
     );
 }
 
-fn many(_: bool) {
-    let sizes = "--set mesh.cells=[128,128] --set offline.samples=4 --set offline.rank=300";
-    let line = format!(
-        "run input/diffusion.toml {sizes} {} --set design.algorithm=swap --set design.sensors=100",
-        grid(&[100, 100])
-    );
-    report("100 of 10,000 candidates on two ranks", &repeat(3, || boed(2, &line)));
+fn snapshots(with_peers: bool) {
+    if with_peers {
+        print!("{}", process::python("target/venv/bin/python", "snapshots.py"));
+    } else {
+        println!("  this one is all a comparison, and needs --peers");
+    }
 }
 
 fn linear(_: bool) {

@@ -54,20 +54,21 @@ pub fn boed(ranks: usize, line: &str) -> Run {
     }
 }
 
-/// The seconds that `benches/peers/peer.py` reports for these arguments.
-pub fn peer(line: &str) -> f64 {
+/// What a script in `benches/peers` prints, on one thread. `line` is its name and its arguments.
+pub fn python(interpreter: &str, line: &str) -> String {
     let settings = [
         ("PYTHONPATH", "target/peers"),
         ("OMP_NUM_THREADS", "1"),
         ("OPENBLAS_NUM_THREADS", "1"),
         ("MPLBACKEND", "Agg"),
     ];
-    let text = output(
-        Command::new("/usr/bin/python3")
-            .envs(settings)
-            .arg("benches/peers/peer.py")
-            .args(line.split_whitespace()),
-    );
+    let interpreter = Path::new(env!("CARGO_MANIFEST_DIR")).join(interpreter);
+    output(Command::new(interpreter).envs(settings).args(format!("benches/peers/{line}").split_whitespace()))
+}
+
+/// The seconds that `benches/peers/peer.py` reports for these arguments.
+pub fn peer(line: &str) -> f64 {
+    let text = python("/usr/bin/python3", &format!("peer.py {line}"));
     text.lines().last().and_then(|last| last.parse().ok()).expect("the peer prints its time last")
 }
 
