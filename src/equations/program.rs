@@ -268,7 +268,11 @@ fn unary(function: Unary, a: &[Lanes], out: &mut [Lanes]) {
         Unary::Sqrt => each(Unary::Sqrt, a, out),
         Unary::Abs => each(Unary::Abs, a, out),
         Unary::Step => each(Unary::Step, a, out),
-        Unary::Exp => each(Unary::Exp, a, out),
+        Unary::Exp => {
+            for (out, a) in out.iter_mut().zip(a) {
+                *out = a.exp();
+            }
+        }
         _ => each(function, a, out),
     }
 }

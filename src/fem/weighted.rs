@@ -3,15 +3,11 @@
 //! These are assembled for every sample, so they have kernels of their own, which work on eight cells at once.
 
 use super::element::{EDGES, Geometry};
-use super::{CellMap, Space, positions, rule};
+
+use super::{CellMap, Lanes, Space, WIDTH, positions, rule};
 use crate::linalg::SparseMatrix;
 use pulp::{Arch, Simd, WithSimd};
 use std::array::from_fn;
-
-const WIDTH: usize = 8;
-
-/// One number for each cell of a batch. The compiler turns loops over it into vector instructions.
-type Lanes = [f64; WIDTH];
 
 /// Assembles the form for a state `u` of any degree and a piecewise linear `m`.
 pub(crate) struct WeightedStiffness {
@@ -41,9 +37,9 @@ impl WeightedStiffness {
         for first in (0..mesh.cell_count()).step_by(WIDTH) {
             let cells: [Geometry; WIDTH] =
                 from_fn(|lane| Geometry::of(mesh, (first + lane).min(mesh.cell_count() - 1)));
-            geometry.push(cells.map(|cell| cell.volume));
+            geometry.push(Lanes(cells.map(|cell| cell.volume)));
             for corner in 0..=dim {
-                geometry.extend((0..dim).map(|axis| cells.map(|cell| cell.gradients[corner][axis])));
+                geometry.extend((0..dim).map(|axis| Lanes(cells.map(|cell| cell.gradients[corner][axis]))));
             }
         }
         let zero_derivative = parameter.zero_matrix(state);
@@ -56,7 +52,7 @@ impl WeightedStiffness {
                 find(&zero_derivative, parameter, state),
                 find(&parameter.zero_matrix(parameter), parameter, parameter),
             ],
-            weights: vec![[0.0; WIDTH]; mesh.cell_count().div_ceil(WIDTH) * rule(dim).len()],
+            weights: vec![Lanes::ZERO; mesh.cell_count().div_ceil(WIDTH) * rule(dim).len()],
             state: state.clone(),
             parameter: parameter.clone(),
             geometry,
@@ -71,20 +67,7 @@ impl WeightedStiffness {
 
     /// Sets `m`, by its values at the vertices.
     pub fn set_exponent(&mut self, m: &[f64]) {
-        let map = self.parameter.cell_map();
-        let dim = self.state.mesh().dim();
-        let batches = self
-            .weights
-            .chunks_exact_mut(rule(dim).len())
-            .zip(self.geometry.chunks_exact(1 + dim * (dim + 1)));
-        for (batch, (weights, geometry)) in batches.enumerate() {
-            let corners: [Lanes; 4] = from_fn(|corner| gather(map, batch, corner.min(dim), m));
-            for (lanes, (point, weight)) in weights.iter_mut().zip(rule(dim)) {
-                let exponent =
-                    (0..4).fold([0.0; WIDTH], |sum, corner| add(sum, times(point[corner], corners[corner])));
-                *lanes = multiply(times(*weight, geometry[0]), exponent.map(f64::exp));
-            }
-        }
+        Arch::new().dispatch(Weighing { forms: self, m });
     }
 
     /// `K_ij = (exp(m) grad phi_j, grad phi_i)`, into a matrix on the state space.
@@ -105,6 +88,36 @@ impl WeightedStiffness {
     fn assemble(&self, form: Form<'_>, out: &mut SparseMatrix) {
         out.values.fill(0.0);
         Arch::new().dispatch(Assembly { forms: self, form, out: &mut out.values });
+    }
+}
+
+struct Weighing<'a> {
+    forms: &'a mut WeightedStiffness,
+    m: &'a [f64],
+}
+
+impl WithSimd for Weighing<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let WeightedStiffness { parameter, geometry, weights, .. } = self.forms;
+        let dim = parameter.mesh().dim();
+        let rule = rule(dim);
+        let batches = weights.chunks_exact_mut(rule.len()).zip(geometry.chunks_exact(1 + dim * (dim + 1)));
+        let mut corners = [Lanes::ZERO; 4];
+        for (batch, (weights, geometry)) in batches.enumerate() {
+            for (corner, values) in corners.iter_mut().enumerate().take(dim + 1) {
+                *values = gather(parameter.cell_map(), batch, corner, self.m);
+            }
+            for (lanes, (point, weight)) in weights.iter_mut().zip(rule) {
+                let mut exponent = Lanes::ZERO;
+                for (&share, &values) in point.iter().zip(&corners) {
+                    exponent += Lanes::splat(share) * values;
+                }
+                *lanes = Lanes::splat(*weight) * geometry[0] * exponent.exp();
+            }
+        }
     }
 }
 
@@ -143,7 +156,7 @@ impl Assembly<'_> {
             Form::SecondDerivative(u, p) => (2, V, V, [Some(u), Some(p)]),
         };
         let batches = forms.geometry.chunks_exact(1 + V * D).zip(forms.weights.chunks_exact(rule.len()));
-        let mut nodal = [[[0.0; WIDTH]; N]; 2];
+        let mut nodal = [[Lanes::ZERO; N]; 2];
         for (batch, ((geometry, weights), positions)) in
             batches.zip(forms.positions[which].chunks(WIDTH * rows * columns)).enumerate()
         {
@@ -152,7 +165,7 @@ impl Assembly<'_> {
                     nodal[node] = gather(map, batch, node, values);
                 }
             }
-            let mut local = [[[0.0; WIDTH]; N]; N];
+            let mut local = [[Lanes::ZERO; N]; N];
             for ((l, _), &weight) in rule.iter().zip(weights) {
                 let gradients = gradients::<D, V, N>(&geometry[1..], l);
                 match self.form {
@@ -160,7 +173,7 @@ impl Assembly<'_> {
                         for i in 0..N {
                             let flux = weigh(weight, gradients[i]);
                             for j in 0..=i {
-                                local[i][j] = add(local[i][j], inner(&flux, &gradients[j]));
+                                local[i][j] += inner(&flux, &gradients[j]);
                             }
                         }
                     }
@@ -169,7 +182,7 @@ impl Assembly<'_> {
                         for i in 0..N {
                             let value = inner(&flux, &gradients[i]);
                             for k in 0..V {
-                                local[k][i] = add(local[k][i], times(l[k], value));
+                                local[k][i] += Lanes::splat(l[k]) * value;
                             }
                         }
                     }
@@ -178,7 +191,7 @@ impl Assembly<'_> {
                         let value = inner(&flux, &combine(&nodal[1], &gradients));
                         for k in 0..V {
                             for j in 0..V {
-                                local[k][j] = add(local[k][j], times(l[k] * l[j], value));
+                                local[k][j] += Lanes::splat(l[k] * l[j]) * value;
                             }
                         }
                     }
@@ -194,7 +207,7 @@ impl Assembly<'_> {
             for (lane, positions) in (0..WIDTH).zip(positions.chunks_exact(rows * columns)) {
                 for (row, positions) in local.iter().zip(positions.chunks_exact(columns)) {
                     for (entry, &position) in row.iter().zip(positions) {
-                        self.out[position as usize] += entry[lane];
+                        self.out[position as usize] += entry.0[lane];
                     }
                 }
             }
@@ -205,14 +218,15 @@ impl Assembly<'_> {
 /// The gradients of the shape functions at `l`, from those of the barycentric coordinates.
 #[inline(always)]
 fn gradients<const D: usize, const V: usize, const N: usize>(g: &[Lanes], l: &[f64; 4]) -> [[Lanes; D]; N] {
-    let mut out = [[[0.0; WIDTH]; D]; N];
+    let mut out = [[Lanes::ZERO; D]; N];
     for axis in 0..D {
         for a in 0..V {
-            out[a][axis] = times(if N == V { 1.0 } else { 4.0 * l[a] - 1.0 }, g[a * D + axis]);
+            out[a][axis] = Lanes::splat(if N == V { 1.0 } else { 4.0 * l[a] - 1.0 }) * g[a * D + axis];
         }
         for node in V..N {
             let [a, b] = EDGES[node - V];
-            out[node][axis] = add(times(4.0 * l[a], g[b * D + axis]), times(4.0 * l[b], g[a * D + axis]));
+            out[node][axis] =
+                Lanes::splat(4.0 * l[a]) * g[b * D + axis] + Lanes::splat(4.0 * l[b]) * g[a * D + axis];
         }
     }
     out
@@ -222,8 +236,8 @@ fn gradients<const D: usize, const V: usize, const N: usize>(g: &[Lanes], l: &[f
 #[inline(always)]
 fn gather(map: CellMap<'_>, batch: usize, node: usize, values: &[f64]) -> Lanes {
     let last = map.nodes.len() - map.per_cell;
-    let mut lanes = [0.0; WIDTH];
-    for (lane, value) in lanes.iter_mut().enumerate() {
+    let mut lanes = Lanes::ZERO;
+    for (lane, value) in lanes.0.iter_mut().enumerate() {
         *value = values[map.nodes[last.min((batch * WIDTH + lane) * map.per_cell) + node] as usize];
     }
     lanes
@@ -231,10 +245,10 @@ fn gather(map: CellMap<'_>, batch: usize, node: usize, values: &[f64]) -> Lanes 
 
 #[inline(always)]
 fn combine<const D: usize, const N: usize>(values: &[Lanes; N], gradients: &[[Lanes; D]; N]) -> [Lanes; D] {
-    let mut sum = [[0.0; WIDTH]; D];
+    let mut sum = [Lanes::ZERO; D];
     for (&value, gradient) in values.iter().zip(gradients) {
         for (sum, &part) in sum.iter_mut().zip(gradient) {
-            *sum = add(*sum, multiply(value, part));
+            *sum += value * part;
         }
     }
     sum
@@ -243,37 +257,16 @@ fn combine<const D: usize, const N: usize>(values: &[Lanes; N], gradients: &[[La
 #[inline(always)]
 fn weigh<const D: usize>(weight: Lanes, mut vector: [Lanes; D]) -> [Lanes; D] {
     for part in &mut vector {
-        *part = multiply(weight, *part);
+        *part = weight * *part;
     }
     vector
 }
 
 #[inline(always)]
 fn inner<const D: usize>(a: &[Lanes; D], b: &[Lanes; D]) -> Lanes {
-    let mut sum = multiply(a[0], b[0]);
+    let mut sum = a[0] * b[0];
     for axis in 1..D {
-        sum = add(sum, multiply(a[axis], b[axis]));
+        sum += a[axis] * b[axis];
     }
     sum
-}
-
-#[inline(always)]
-fn add(mut a: Lanes, b: Lanes) -> Lanes {
-    for lane in 0..WIDTH {
-        a[lane] += b[lane];
-    }
-    a
-}
-
-#[inline(always)]
-fn multiply(mut a: Lanes, b: Lanes) -> Lanes {
-    for lane in 0..WIDTH {
-        a[lane] *= b[lane];
-    }
-    a
-}
-
-#[inline(always)]
-fn times(a: f64, b: Lanes) -> Lanes {
-    multiply([a; WIDTH], b)
 }

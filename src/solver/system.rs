@@ -19,6 +19,9 @@ use std::sync::Arc;
 /// The backward error above which a factorisation is not stable.
 const STABLE: f64 = 1e-11;
 
+/// Even with so many steps of refinement, a panel is solved faster than by a library that pivots.
+const MOST_REFINEMENTS: usize = 3;
+
 /// An iteration tests a residual of its own, which the true one may exceed by this factor.
 const RESIDUAL_SLACK: f64 = 1000.0;
 
@@ -54,8 +57,8 @@ pub struct Solver {
     pub(super) factor: Option<Rc<RefCell<Factor>>>,
     pub(super) first_method: Method,
     pub(super) method: Method,
-    /// Whether each solve is followed by one step of iterative refinement.
-    pub(super) refines: bool,
+    /// The steps of iterative refinement that follow each solve.
+    pub(super) refinements: usize,
     /// A random load, on which LU factors are tested.
     probe: Block,
     /// The KSP of the matrix and, once it is needed, that of its transpose.
@@ -110,7 +113,7 @@ impl Solver {
             factor: structure.map(|structure| Rc::new(RefCell::new(Factor::new(structure)))),
             first_method: method,
             method,
-            refines: false,
+            refinements: 0,
             probe: Block::default(),
             ksps: [None, None],
         };
@@ -156,7 +159,7 @@ impl Solver {
     /// `x = A^-1 x`, or `A^-T x` if `transposed`. With half the memory in use, this is faster than [`Self::solve`].
     pub(crate) fn solve_in_place(&mut self, transposed: bool, x: &mut Block) -> Result<()> {
         let transposed = transposed && self.kind != MatrixKind::PositiveDefinite;
-        if self.refines || x.rows() != self.matrix.rows() || !self.ksp(transposed)?.takes_panels() {
+        if self.refinements > 0 || x.rows() != self.matrix.rows() || !self.ksp(transposed)?.takes_panels() {
             return self.solve_with(transposed, &x.clone(), x);
         }
         crate::stop::check()?;
@@ -176,7 +179,7 @@ impl Solver {
         x: &mut Block,
     ) -> Result<()> {
         let transposed = transposed && self.kind != MatrixKind::PositiveDefinite;
-        let is_direct = !self.refines && self.ksp(transposed)?.takes_panels();
+        let is_direct = self.refinements == 0 && self.ksp(transposed)?.takes_panels();
         let Some(factor) = self.factor.clone().filter(|_| is_direct) else {
             loads.multiply_transpose(weights, x);
             return self.solve_in_place(transposed, x);
@@ -223,7 +226,7 @@ impl Solver {
 
     fn apply_and_refine(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
         self.apply(transposed, b, x)?;
-        if self.refines {
+        for _ in 0..self.refinements {
             let correction = self.correction(transposed, b, x)?;
             axpy(x.data_mut(), 1.0, correction.data());
         }
@@ -259,7 +262,7 @@ impl Solver {
             self.ksps = [None, None];
         }
         self.method = method;
-        self.refines = false;
+        self.refinements = 0;
     }
 
     fn leave_multigrid(&mut self) -> Result<()> {
@@ -295,8 +298,13 @@ impl Solver {
             return Ok(true);
         }
         // Stable factors serve the transpose as well. Refinement may mend only one of the two.
-        self.refines = true;
-        Ok(self.is_stable(false)? && self.is_stable(self.kind != MatrixKind::PositiveDefinite)?)
+        while self.refinements < MOST_REFINEMENTS {
+            self.refinements += 1;
+            if self.is_stable(false)? && self.is_stable(self.kind != MatrixKind::PositiveDefinite)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Whether the solution for a random load satisfies every equation, and has some correct digits.

@@ -82,7 +82,7 @@ fn wide_supernodes_are_factorised_exactly() {
         matrix.multiply(&wanted, &mut b);
         let mut solver = Solver::new("state", kind, &matrix, 1000).unwrap();
         solver.solve(&b, &mut x).unwrap();
-        assert!(solver.method == Method::Factors && !solver.refines);
+        assert!(solver.method == Method::Factors && solver.refinements == 0);
         assert_same(x.matrix(), wanted.matrix(), 1e-10);
     }
 }
@@ -140,7 +140,7 @@ fn a_vanishing_pivot_is_mended_by_refinement() {
     let first = matrix.pattern.elimination[0];
     matrix.values[matrix.pattern.position(first, first)] = 0.0;
     let mut solver = Solver::new("state", MatrixKind::General, &matrix, 1).unwrap();
-    assert!(solver.method == Method::Factors && solver.refines);
+    assert!(solver.method == Method::Factors && solver.refinements == 1);
     assert_solves(&mut solver, &matrix);
 }
 
@@ -158,7 +158,7 @@ fn a_matrix_that_needs_row_exchanges_gets_them_and_the_next_one_does_not() {
         assert_solves(&mut solver, &matrix);
         let easy = operator(&space, 1.0);
         solver.set_matrix(&easy).unwrap();
-        assert!(solver.method == Method::Factors && !solver.refines);
+        assert!(solver.method == Method::Factors && solver.refinements == 0);
         assert_solves(&mut solver, &easy);
     }
 }
@@ -202,7 +202,7 @@ fn unknowns_in_very_different_units_need_no_pivoting() {
         }
     }
     let solver = Solver::new("state", MatrixKind::General, &matrix, 1).unwrap();
-    assert!(solver.method == Method::Factors && !solver.refines);
+    assert!(solver.method == Method::Factors && solver.refinements == 0);
 }
 
 #[test]
