@@ -29,6 +29,8 @@ const BLIND_OPTIONS: [&str; 5] =
 pub(super) enum Preconditioner {
     /// Our factors, applied once.
     Shell(Shell),
+    /// Our factors, inside GMRES.
+    Corrected(Shell),
     /// LU with row exchanges, or where PETSc has no library for that, GMRES on our factors.
     Pivoting(Shell),
     Multigrid,
@@ -111,12 +113,14 @@ impl Ksp {
     ) -> Outcome {
         let definite = kind == MatrixKind::PositiveDefinite;
         let krylov = if definite { c"cg" } else { c"gmres" };
+        let pivots = matches!(preconditioner, Preconditioner::Pivoting(_));
+        let library = if pivots { self.pivoting_library(session) } else { None };
         let mut iterations = MOST_ITERATIONS;
         let mut pc = null_mut();
         // SAFETY: the session holds the lock. The boxed shell stays where it is until the KSP is destroyed.
         unsafe {
             check(sys::KSPGetPC(self.ksp, &mut pc))?;
-            if definite && !matches!(preconditioner, Preconditioner::Pivoting(_)) {
+            if definite && !pivots {
                 check(sys::MatSetOption(self.matrix, sys::MAT_SPD, true.into()))?;
             }
             let method = match preconditioner {
@@ -124,17 +128,15 @@ impl Ksp {
                     self.shell.insert(Box::new(shell)).install(pc)?;
                     c"preonly"
                 }
-                Preconditioner::Pivoting(shell) => match self.pivoting_library(session) {
-                    Some(library) => {
-                        check(sys::PCSetType(pc, c"lu".as_ptr()))?;
-                        check(sys::PCFactorSetMatSolverType(pc, library.as_ptr()))?;
-                        c"preonly"
-                    }
-                    None => {
-                        self.shell.insert(Box::new(shell)).install(pc)?;
-                        c"gmres"
-                    }
-                },
+                Preconditioner::Pivoting(_) if library.is_some() => {
+                    check(sys::PCSetType(pc, c"lu".as_ptr()))?;
+                    check(sys::PCFactorSetMatSolverType(pc, library.unwrap_or_default().as_ptr()))?;
+                    c"preonly"
+                }
+                Preconditioner::Corrected(shell) | Preconditioner::Pivoting(shell) => {
+                    self.shell.insert(Box::new(shell)).install(pc)?;
+                    c"gmres"
+                }
                 Preconditioner::Multigrid => {
                     // With default settings, PETSc's own is three times as fast as hypre's on quadratic
                     // tetrahedra. Its smoother assumes symmetry, though.

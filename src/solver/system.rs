@@ -206,6 +206,12 @@ impl Solver {
                 self.leave_multigrid()?;
                 self.solve_and_check(transposed, b, x)?;
             }
+            Err(Error::Solver { .. })
+                if self.method == Method::Factors && self.kind == MatrixKind::SaddlePoint =>
+            {
+                self.turn_to_pivoting()?;
+                self.solve_and_check(transposed, b, x)?;
+            }
             outcome => outcome?,
         }
         Solves::record(&self.name, b.columns());
@@ -285,9 +291,14 @@ impl Solver {
             return Ok(());
         }
         let factorised = factor.borrow_mut().lu(&self.matrix).is_ok();
-        if factorised && self.can_be_made_stable()? {
+        // GMRES mends the pivots that vanish in a saddle point's matrix, and each of its solves is tested.
+        if factorised && (self.kind == MatrixKind::SaddlePoint || self.can_be_made_stable()?) {
             return Ok(());
         }
+        self.turn_to_pivoting()
+    }
+
+    fn turn_to_pivoting(&mut self) -> Result<()> {
         self.turn_to(Method::Pivoting);
         if self.can_be_made_stable()? { Ok(()) } else { Err(self.failure(SINGULAR)) }
     }
@@ -354,6 +365,7 @@ impl Solver {
         };
         let mut prefix = self.prefix.clone();
         let preconditioner = match self.method {
+            Method::Factors if self.kind == MatrixKind::SaddlePoint => Preconditioner::Corrected(shell()),
             Method::Factors => Preconditioner::Shell(shell()),
             Method::Multigrid => Preconditioner::Multigrid,
             Method::Named => Preconditioner::Named(session.option(&prefix, c"-pc_type").unwrap_or_default()),
