@@ -40,14 +40,15 @@ impl WithSimd for Chains {
 }
 
 pub fn run(_: bool) {
-    let peak = Arch::new().dispatch(Chains) / seconds(|| Arch::new().dispatch(Chains));
-    println!("  peak: {:.1} Gflop/s", peak / 1e9);
-    let show = |what: &str, flops: f64, seconds: f64| {
+    // The clock's speed changes, so the peak is taken beside each kernel.
+    let show = |what: &str, flops: f64, time: f64| {
+        let peak = Arch::new().dispatch(Chains) / seconds(|| Arch::new().dispatch(Chains));
         println!(
-            "  {what}: {:.3} ms, {:.1} Gflop/s, {:.0}% of peak",
-            1e3 * seconds,
-            flops / seconds / 1e9,
-            100.0 * flops / seconds / peak
+            "  {what}: {:.3} ms, {:.1} of {:.1} Gflop/s, {:.0}% of peak",
+            1e3 * time,
+            flops / time / 1e9,
+            peak / 1e9,
+            100.0 * flops / time / peak
         );
     };
     for cells in [32, 128] {

@@ -179,13 +179,14 @@ fn growth(_: bool) {
 fn multigrid(_: bool) {
     let square = |cells| {
         format!(
-            "{DIFFUSION} --set mesh.cells=[{cells},{cells}] --set offline.samples=1 --set noise.sigma=0.01 --set design.sensors=1 {}",
+            "{DIFFUSION} --set mesh.cells=[{cells},{cells}] --set offline.samples=2 --set noise.sigma=0.01 --set design.sensors=1 {}",
             grid(&[4, 2])
         )
     };
-    for line in [square(128), in_cube(16, &[2, 2, 2], 1), in_cube(31, &[2, 2, 2], 1)] {
+    for line in [square(128), in_cube(16, &[2, 2, 2], 2), in_cube(31, &[2, 2, 2], 2)] {
         for pc in ["shell", "gamg"] {
-            let run = boed(1, &format!("{line} -- -state_pc_type {pc}"));
+            // The first sample also solves at the prior's mean, for the report.
+            let run = boed(1, &format!("{line} --range 1..2 -- -state_pc_type {pc}"));
             let first = run.number("/stage_seconds/forward");
             let each = run.number("/stage_seconds/hessian") / 8.0;
             println!(

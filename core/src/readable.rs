@@ -58,6 +58,15 @@ pub fn bytes(count: u64) -> String {
     if unit == "B" { format!("{count} B") } else { format!("{amount:.2} {unit}") }
 }
 
+/// A time that is only a forecast, in the unit that suits it.
+pub fn duration(seconds: f64) -> String {
+    let units = [(86_400.0, "day"), (3600.0, "hour"), (60.0, "minute")];
+    match units.into_iter().find(|(length, _)| seconds >= 2.0 * length) {
+        Some((length, unit)) => counted((seconds / length).round() as usize, unit),
+        None => format!("{seconds:.1} s"),
+    }
+}
+
 /// The first few `items`, and how many more there are.
 pub fn listed(items: &[impl AsRef<str>]) -> String {
     const MOST: usize = 12;
@@ -113,7 +122,13 @@ fn slip(given: &str, word: &str) -> Option<usize> {
 
 #[cfg(test)]
 mod tests {
-    use super::nearest;
+    use super::{duration, nearest};
+
+    #[test]
+    fn a_duration_takes_the_largest_unit_of_which_it_has_two() {
+        let shown = [0.26, 119.0, 150.0, 7100.0, 7300.0, 3e5].map(duration);
+        assert_eq!(shown, ["0.3 s", "119.0 s", "3 minutes", "118 minutes", "2 hours", "3 days"]);
+    }
 
     #[test]
     fn suggestions_are_slips_and_not_lookalikes() {

@@ -68,6 +68,7 @@ impl Online<'_> {
         design::validate(self.request, &description.candidates, crate::context())?;
         let team = Team::assemble(world, store, self.request)?;
         let mut samples = team.load()?;
+        team.announce(&samples);
         let mesh = store.mesh()?;
         let load = start.elapsed().as_secs_f64();
 

@@ -5,6 +5,7 @@
 
 use crate::design::{self, Layout, Outcome, Request, Thresholds};
 use crate::parallel::{self, FirstRanks};
+use crate::readable::duration;
 use crate::sample::{Sample, Spectrum};
 use crate::solver::Stage;
 use crate::store::Reader;
@@ -17,6 +18,9 @@ use std::path::Path;
 
 /// The time that a search gets after a signal, beyond the usual. Batch systems commonly kill a job after 30 seconds.
 const SECONDS_TO_WIND_UP: u32 = 20;
+
+/// A search that is expected to take more seconds than this says so when it starts.
+const LONG: f64 = 60.0;
 
 /// What rank 0 tells the others, after the store's path.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -88,6 +92,27 @@ impl<'a> Team<'a> {
         let samples = held.map(|index| Ok(self.store.record(index)?.sample)).collect::<Result<_>>()?;
         stop::grant(SECONDS_TO_WIND_UP);
         Ok(samples)
+    }
+
+    /// Says how long the search will take, if that is long. `samples` are this rank's.
+    pub fn announce(&self, samples: &[Sample]) {
+        let description = &self.store.description;
+        let rank = samples.iter().map(|sample| sample.hessian.values.len()).max().unwrap_or(0);
+        let layout = layout(self.store, self.size());
+        let seconds = design::time_estimate(
+            description.candidates.count,
+            description.readings,
+            rank,
+            layout,
+            self.request,
+        );
+        if seconds > LONG {
+            notice::note(format!(
+                "choosing sensors will take roughly {}. More ranks or design.algorithm = \"greedy\" shorten it, and \
+                 Ctrl-C keeps the best design so far",
+                duration(seconds)
+            ));
+        }
     }
 
     /// Searches, with this rank's `samples`. This is rank 0's part.

@@ -154,8 +154,8 @@ fn a_matrix_that_needs_row_exchanges_gets_them_and_the_next_one_does_not() {
     }
     for kind in [MatrixKind::General, MatrixKind::SaddlePoint] {
         let mut solver = Solver::new("state", kind, &matrix, 1).unwrap();
-        assert_eq!(solver.method, Method::Pivoting);
         assert_solves(&mut solver, &matrix);
+        assert_eq!(solver.method, Method::Pivoting);
         let easy = operator(&space, 1.0);
         solver.set_matrix(&easy).unwrap();
         assert!(solver.method == Method::Factors && solver.refinements == 0);

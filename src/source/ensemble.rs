@@ -8,7 +8,7 @@ use crate::candidates::Candidates;
 use crate::design::Criterion;
 use crate::formats::{CandidateTable, Matrix};
 use crate::problem::{Experiment, Problem};
-use crate::readable::{bytes, counted};
+use crate::readable::{bytes, counted, duration};
 use crate::sample::{Prepared, Record, Runs};
 use crate::store::Panels;
 use crate::wire::{Decoder, Encoder};
@@ -148,7 +148,7 @@ impl Source for Ensemble<'_> {
         findings
             .lines
             .push(("Route", format!("an ensemble of {} in each sample", counted(self.runs, "run"))));
-        findings.lines.push(("Time", format!("about {seconds:.1} s on one core")));
+        findings.lines.push(("Time", format!("about {} on one core", duration(seconds))));
         findings
             .json
             .insert("expected".into(), json!({ "route": "ensemble", "runs": self.runs, "seconds": seconds }));

@@ -9,11 +9,10 @@ pub(super) use plan::settings;
 use crate::design::{Layout, Thresholds};
 use crate::input::LinearisationPoint;
 use crate::problem::{Experiment, ModelSizes, Problem, Readings};
-use crate::readable::{bytes, counted};
+use crate::readable::{bytes, counted, duration};
 use crate::solver::{self, MatrixKind, Solves};
 use crate::{Error, Result, design, parallel};
 use effort::Effort;
-use indicatif::HumanDuration;
 use plan::Plan;
 use serde::Serialize;
 use std::time::Duration;
@@ -60,6 +59,8 @@ pub(crate) struct Forecast {
     timed: bool,
     bytes_per_rank: u64,
     online_bytes: u64,
+    /// Of the search, on one core at typical rates.
+    online_seconds: f64,
     /// Whether finding MAP points adds to all this.
     excludes_map_points: bool,
     /// Whether a flow solve does.
@@ -152,6 +153,9 @@ impl Forecast {
         if finds_map_points {
             starting_seconds += effort::MAP_FORWARD_SOLVES * forward;
         }
+        let candidates = problem.candidates.count;
+        let readings = Readings::new(&problem.probes, sizes.readings).most();
+        let one_rank = Layout::new(samples, candidates * readings, 1, Thresholds::default());
         Ok(Self {
             route: if plan.sketches { "sketch" } else { "exact" },
             assumed_rank: (!plan.rank_is_known && plan.rank < plan.size.rows).then_some(plan.rank),
@@ -168,6 +172,13 @@ impl Forecast {
             timed: false,
             bytes_per_rank: (BASE_BYTES + solver_bytes + working.max(mesh_bytes + effort.flow_bytes)) as u64,
             online_bytes: online_needs(problem, sizes, plan.rank, 1).1,
+            online_seconds: design::time_estimate(
+                candidates,
+                readings,
+                plan.rank,
+                one_rank,
+                &problem.input.design,
+            ),
             excludes_flow: effort.flow_seconds > 0.0,
             excludes_map_points: finds_map_points,
             solver_bytes,
@@ -191,7 +202,12 @@ impl Forecast {
             self.assumed_rank.map_or(String::new(), |rank| format!(", with about {rank} eigenpairs"));
         let Solves { state, prior, .. } = self.solves;
         let basis = if self.timed { "as timed here" } else { "at typical rates" };
-        let time = format!("about {} on one core for the offline stage, {basis}", duration(self.seconds));
+        let time = format!(
+            "about {} on one core for the offline stage, {basis}{}; roughly {} to choose sensors",
+            duration(self.seconds),
+            self.exclusion(),
+            duration(self.online_seconds)
+        );
         let memory = format!(
             "up to {} a rank, and {} to choose sensors",
             bytes(self.bytes_per_rank),
@@ -203,7 +219,7 @@ impl Forecast {
                 "Solves",
                 format!("{state} state (by {}), {prior} prior{}", self.state_solver, self.exclusion()),
             ),
-            ("Time", time + self.exclusion()),
+            ("Time", time),
             ("Memory", memory),
         ]
     }
@@ -219,13 +235,6 @@ impl Forecast {
                 self.exclusion()
             ));
         }
-    }
-}
-
-fn duration(seconds: f64) -> String {
-    match Duration::try_from_secs_f64(seconds) {
-        Ok(duration) if seconds > 120.0 => HumanDuration(duration).to_string(),
-        _ => format!("{seconds:.1} s"),
     }
 }
 

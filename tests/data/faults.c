@@ -45,7 +45,8 @@ char *getenv(const char *name) {
     if (of_launcher && holds("silent-launcher") && dladdr(__builtin_return_address(0), &caller) &&
         !strstr(caller.dli_fname, ".so"))
         return NULL;
-    return REAL(getenv)(name);
+    char *(*real)(const char *) = REAL(getenv);
+    return real(name);
 }
 
 int rename(const char *from, const char *to) {

@@ -109,6 +109,24 @@ fn the_forecast_has_the_solves_and_is_not_below_the_peak_memory() {
 }
 
 #[test]
+fn a_long_search_is_forecast_and_announced() {
+    let scratch = Scratch::new();
+    let counts = format!("{:?}", Vec::from_iter(1..=64)).replace(' ', "");
+    let many = format!(
+        "{} --set design.sensors={counts} --set design.algorithm=best --set design.time_limit=0",
+        crowded(9)
+    );
+    let forecast = |input: &str| {
+        number(&scratch.boed(&format!("check {input} --json")).json(), "/expected/online_seconds")
+    };
+    assert!(forecast("diffusion.toml") < 2.0 && forecast(&many) > 60.0);
+    assert!(
+        scratch.boed(&format!("run {many} --out many")).ok().stderr.contains("choosing sensors will take")
+    );
+    assert!(!scratch.boed("run diffusion.toml").ok().stderr.contains("will take"));
+}
+
+#[test]
 fn the_memory_guard_counts_slurms_grant_and_the_other_ranks() {
     let scratch = Scratch::new();
     // The dense matrices of a sample take 136 MiB.

@@ -18,7 +18,7 @@ mod bounds;
 mod criteria;
 mod diagnostics;
 mod evaluate;
-mod memory;
+mod forecast;
 mod objective;
 mod outcome;
 mod problem;
@@ -32,7 +32,7 @@ pub use answer::{choose, search};
 pub use criteria::Criterion;
 pub use diagnostics::sampling::{mean, standard_error};
 pub use evaluate::{evaluate, per_sample};
-pub use memory::memory_estimate;
+pub use forecast::{memory_estimate, time_estimate};
 pub use objective::pool::{Layout, Ranks};
 pub use outcome::{
     Design, Evaluation, GainPoint, GoalEstimate, HeldOut, HeldOutFigure, Outcome, RandomDesigns,

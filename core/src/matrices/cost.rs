@@ -1,7 +1,7 @@
 //! What a problem will cost, for `boed check`.
 
-use crate::design::{Layout, Request, Thresholds, memory_estimate};
-use crate::readable::{brief, bytes};
+use crate::design::{Layout, Request, Thresholds, memory_estimate, time_estimate};
+use crate::readable::{bytes, duration};
 use crate::sample::Prepared;
 use crate::source::{Description, Findings};
 
@@ -60,16 +60,25 @@ impl Sizes {
         let search = memory_estimate(candidates.count, *readings, rank, one_rank, request) as f64;
         let online = shared + search.max(*samples as f64 * stored + 8.0 * runs);
 
-        findings
-            .lines
-            .push(("Time", format!("about {} s on one core for the offline stage", brief(seconds.ceil()))));
+        let searching = time_estimate(candidates.count, *readings, rank, one_rank, request);
+        let time = format!(
+            "about {} on one core for the offline stage; roughly {} to choose sensors",
+            duration(seconds),
+            duration(searching)
+        );
+        findings.lines.push(("Time", time));
         let memory = format!(
             "up to {} on each rank offline, and {} for the design",
             bytes(offline as u64),
             bytes(online as u64)
         );
         findings.lines.push(("Memory", memory));
-        let expected = serde_json::json!({ "seconds": seconds, "bytes_per_rank": offline as u64, "online_bytes": online as u64 });
+        let expected = serde_json::json!({
+            "seconds": seconds,
+            "bytes_per_rank": offline as u64,
+            "online_bytes": online as u64,
+            "online_seconds": searching,
+        });
         findings.json.insert("expected".into(), expected);
     }
 }

@@ -1,4 +1,4 @@
-//! A forecast of the online stage's memory.
+//! A forecast of the online stage's memory and time.
 
 use super::objective::kernel::Planes;
 use super::{Algorithm, Layout, Request, Thresholds, bounds};
@@ -6,6 +6,39 @@ use crate::sample::Prepared;
 
 /// The tables of chosen rows grow by this factor at a time.
 const SPARE_ROWS: f64 = 1.25;
+
+/// The seconds that `best` spends on each count in perturbations and bounds, however small the problem.
+const FIXED_EFFORT: f64 = 1.0;
+
+/// The numbers of sensors to search for. Where that is still open, sensors beyond the rank add little.
+fn counts(candidates: usize, readings: usize, rank: usize, request: &Request) -> Vec<usize> {
+    let open = [rank.div_ceil(readings.max(1))];
+    let asked = if request.sensors.is_empty() { &open[..] } else { &request.sensors };
+    asked.iter().map(|&count| count.min(candidates)).collect()
+}
+
+/// Roughly the seconds that [`search`](super::search) takes on the ranks of `layout`, at typical rates, when each
+/// sample has `rank` eigenpairs. The proofs of `exact` and `exhaustive` come on top.
+pub fn time_estimate(
+    candidates: usize,
+    readings: usize,
+    rank: usize,
+    layout: Layout,
+    request: &Request,
+) -> f64 {
+    // Seconds for each multiplication in one greedy construction. They allow for the sweeps and the diagnostics.
+    let (rate, fixed) = match request.algorithm {
+        Algorithm::Greedy => (2.5e-9, 0.0),
+        Algorithm::Swap => (4e-9, 0.0),
+        _ => (1.3e-8, FIXED_EFFORT),
+    };
+    let rows = (layout.most_held() * candidates * readings) as f64;
+    let each = |count: usize| {
+        let chosen_rows = (count * readings) as f64;
+        fixed + rate * rows * chosen_rows * (rank as f64 + chosen_rows)
+    };
+    counts(candidates, readings, rank, request).into_iter().map(each).sum()
+}
 
 /// About the most bytes that [`search`](super::search) holds on one rank of `layout`, with the samples themselves,
 /// when each has `rank` eigenpairs.
@@ -22,9 +55,7 @@ pub fn memory_estimate(
     let each_sample = if has_own_terms { 2 } else { 1 };
     let matrices = each_sample * layout.most_held();
     let rank = rank.min(planes.order());
-    // Where the count is still open, sensors beyond the rank add little.
-    let count =
-        request.sensors.iter().max().copied().unwrap_or(rank.div_ceil(readings.max(1))).min(candidates);
+    let count = counts(candidates, readings, rank, request).into_iter().fold(0, usize::max);
 
     let rows = planes.order() as f64;
     let chosen_rows = (count * readings) as f64;
