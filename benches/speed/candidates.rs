@@ -40,8 +40,10 @@ pub fn truncation(_: bool) {
 
 /// The projection to 1,000 ranks of `docs/clusters.md`, for a cheap sample and for a realistic one.
 pub fn projection(_: bool) {
-    let cases =
-        [("cheap", "input/diffusion.toml".to_owned(), "25,100,400"), ("realistic", input(50, 16), "4,8,16")];
+    let cases = [
+        ("cheap", "input/diffusion.toml".to_owned(), "25,100,400"),
+        ("realistic", input(50, 100), "25,50,100"),
+    ];
     for (name, input, samples) in cases {
         let study =
             |ranks| boed(ranks, &format!("study scaling {input} --sweep samples --samples {samples}"));

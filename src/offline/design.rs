@@ -102,6 +102,10 @@ pub(super) fn sketch_formed<'a>(
     is_worthwhile: impl Fn(usize) -> bool,
     mut is_enough: impl FnMut(&Krylov<'_>) -> bool,
 ) -> Result<Option<Krylov<'a>>> {
+    // Even a sketch's first probes cost a small problem something.
+    if !is_worthwhile(PANEL) {
+        return Ok(None);
+    }
     let diagonal =
         |matrix: &Mat<f64>| Diagonal::Exact(matrix.diagonal().column_vector().iter().copied().collect());
     let mut sketch = Krylov::new(diagonal(hessian), variance.map(diagonal), cross, PANEL, stream);

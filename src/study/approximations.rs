@@ -158,8 +158,8 @@ impl Comparison {
             let label = self.get(key).label;
             match ceiling.samples_needed {
                 Some(needed) if needed > samples => sentences.push(format!(
-                    "With {samples} samples, the noise of “{label}” caps its correlations at about {:.2}. Set \
-                     {setting} to {needed} to lift that to {}.",
+                    "With {samples} samples, the noise of “{label}” caps its correlation with the exact values at \
+                     about {:.2}. Set {setting} to {needed} to lift that to {}.",
                     ceiling.correlation,
                     Ceiling::WANTED
                 )),
