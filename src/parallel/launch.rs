@@ -15,6 +15,9 @@ const GRACE: Duration = Duration::from_secs(2);
 /// How long a failed rank waits for rank 0, which may be deep in a solve, before it speaks for itself.
 const PATIENCE: Duration = Duration::from_secs(4);
 
+/// The same after a signal. Rank 0 then ends by its alarm, and the launcher needs time to end the others.
+const PATIENCE_AFTER_SIGNAL: Duration = Duration::from_secs(6);
+
 static PANIC: Mutex<String> = Mutex::new(String::new());
 
 /// Runs `job` on every MPI rank, with or without a launcher, and returns the exit status for `main`.
@@ -142,7 +145,8 @@ impl World {
         }
         self.post_failure(0, status, &error.to_string());
         // Staggered, so that one of many failed ranks aborts the rest before they speak.
-        let patience = PATIENCE + Duration::from_millis(250 * self.rank().min(12) as u64);
+        let least = if stop::check().is_err() { PATIENCE_AFTER_SIGNAL } else { PATIENCE };
+        let patience = least + Duration::from_millis(250 * self.rank().min(12) as u64);
         let released = poll(|| {
             while self.check_others().is_err() || self.take(None, Tag::Data).is_some() {}
             let released = self.take(Some(0), Tag::Release).and_then(|(_, status)| status.first().copied());

@@ -115,7 +115,9 @@ impl Model for Broken {
     }
 
     fn forward(&mut self, _: &[f64]) -> boed::Result<Vec<f64>> {
-        std::fs::write("solving", "").unwrap();
+        // A byte for each rank that has come this far.
+        let mut marks = std::fs::File::options().create(true).append(true).open("solving").unwrap();
+        std::io::Write::write_all(&mut marks, b".").unwrap();
         // Too long a message for MPI to send before its receiver listens.
         assert!(!self.panics, "the model broke{}", ", and so on".repeat(1000));
         loop {
@@ -168,7 +170,8 @@ fn a_panic_on_one_rank_ends_ranks_that_are_deep_in_a_solve() {
 fn a_signal_stops_ranks_that_are_deep_in_a_solve() {
     be_a_rank_if_asked();
     in_parallel(&[1, 2], |&ranks| {
-        let (_scratch, job) = start_broken("a_signal_stops_ranks_that_are_deep_in_a_solve", ranks, 9);
+        let (scratch, job) = start_broken("a_signal_stops_ranks_that_are_deep_in_a_solve", ranks, 9);
+        let job = job.until(|| scratch.read("solving").len() == ranks);
         for rank in job.ranks() {
             signal(rank, libc::SIGTERM);
         }
