@@ -28,7 +28,7 @@ impl Lanes {
     }
 
     /// `exp(x) = 2^k exp(r)`, with `x = k ln 2 + r` and Taylor's series for `exp(r)`. It is within two units of
-    /// rounding, and several times as fast as eight calls of the C library's.
+    /// rounding, and unlike the C library's it vectorises.
     #[inline(always)]
     pub fn exp(self) -> Self {
         /// Beyond this, `2^k` is no normal number.

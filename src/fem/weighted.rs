@@ -3,7 +3,6 @@
 //! These are assembled for every sample, so they have kernels of their own, which work on eight cells at once.
 
 use super::element::{EDGES, Geometry};
-
 use super::{CellMap, Lanes, Space, WIDTH, positions, rule};
 use crate::linalg::SparseMatrix;
 use pulp::{Arch, Simd, WithSimd};

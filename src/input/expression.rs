@@ -79,18 +79,19 @@ impl Expression {
         self.root.eval(&point)
     }
 
-    /// The terms of a sum, each with its sign. Anything else is one term.
-    pub fn terms(&self) -> Vec<(f64, &Syntax)> {
-        let Syntax::Chain(first, rest) = &self.root else { return vec![(1.0, &self.root)] };
+    /// The terms of a sum of at `most` so many, each with its sign. Anything else is one term.
+    pub fn terms(&self, most: usize) -> Vec<(f64, &Syntax)> {
+        let whole = vec![(1.0, &self.root)];
+        let Syntax::Chain(first, rest) = &self.root else { return whole };
         let mut terms = vec![(1.0, &**first)];
         for (operator, term) in rest {
             match operator {
                 Binary::Add => terms.push((1.0, term)),
                 Binary::Subtract => terms.push((-1.0, term)),
-                _ => return vec![(1.0, &self.root)],
+                _ => return whole,
             }
         }
-        terms
+        if terms.len() <= most { terms } else { whole }
     }
 
     /// Whether it mentions coordinate `axis`, which a 2D mesh may lack.

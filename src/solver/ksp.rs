@@ -123,21 +123,21 @@ impl Ksp {
             if definite && !pivots {
                 check(sys::MatSetOption(self.matrix, sys::MAT_SPD, true.into()))?;
             }
-            let method = match preconditioner {
-                Preconditioner::Shell(shell) => {
+            let method = match (preconditioner, library) {
+                (Preconditioner::Shell(shell), _) => {
                     self.shell.insert(Box::new(shell)).install(pc)?;
                     c"preonly"
                 }
-                Preconditioner::Pivoting(_) if library.is_some() => {
+                (Preconditioner::Pivoting(_), Some(library)) => {
                     check(sys::PCSetType(pc, c"lu".as_ptr()))?;
-                    check(sys::PCFactorSetMatSolverType(pc, library.unwrap_or_default().as_ptr()))?;
+                    check(sys::PCFactorSetMatSolverType(pc, library.as_ptr()))?;
                     c"preonly"
                 }
-                Preconditioner::Corrected(shell) | Preconditioner::Pivoting(shell) => {
+                (Preconditioner::Corrected(shell) | Preconditioner::Pivoting(shell), _) => {
                     self.shell.insert(Box::new(shell)).install(pc)?;
                     c"gmres"
                 }
-                Preconditioner::Multigrid => {
+                (Preconditioner::Multigrid, _) => {
                     // With default settings, PETSc's own is three times as fast as hypre's on quadratic
                     // tetrahedra. Its smoother assumes symmetry, though.
                     let library = if definite || cfg!(not(petsc_hypre)) { c"gamg" } else { c"hypre" };
@@ -145,7 +145,7 @@ impl Ksp {
                     iterations = MOST_MULTIGRID_ITERATIONS;
                     krylov
                 }
-                Preconditioner::Named(name) => {
+                (Preconditioner::Named(name), _) => {
                     let factorises = matches!(&*name, "lu" | "cholesky" | "qr" | "svd");
                     if factorises && kind != MatrixKind::SaddlePoint { c"preonly" } else { krylov }
                 }

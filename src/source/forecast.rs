@@ -153,9 +153,7 @@ impl Forecast {
         if finds_map_points {
             starting_seconds += effort::MAP_FORWARD_SOLVES * forward;
         }
-        let candidates = problem.candidates.count;
-        let readings = Readings::new(&problem.probes, sizes.readings).most();
-        let one_rank = Layout::new(samples, candidates * readings, 1, Thresholds::default());
+        let online = OnlineNeeds::of(problem, sizes, plan.rank, 1);
         Ok(Self {
             route: if plan.sketches { "sketch" } else { "exact" },
             assumed_rank: (!plan.rank_is_known && plan.rank < plan.size.rows).then_some(plan.rank),
@@ -171,14 +169,8 @@ impl Forecast {
             seconds: problem.seconds + prior.seconds[0] + samples as f64 * each,
             timed: false,
             bytes_per_rank: (BASE_BYTES + solver_bytes + working.max(mesh_bytes + effort.flow_bytes)) as u64,
-            online_bytes: online_needs(problem, sizes, plan.rank, 1).1,
-            online_seconds: design::time_estimate(
-                candidates,
-                readings,
-                plan.rank,
-                one_rank,
-                &problem.input.design,
-            ),
+            online_bytes: online.bytes,
+            online_seconds: online.seconds,
             excludes_flow: effort.flow_seconds > 0.0,
             excludes_map_points: finds_map_points,
             solver_bytes,
@@ -238,13 +230,29 @@ impl Forecast {
     }
 }
 
-/// How many of `ranks` ranks share the online stage, and the bytes that each needs, for samples of `eigenpairs`.
-fn online_needs(problem: &Problem, sizes: ModelSizes, eigenpairs: usize, ranks: usize) -> (usize, u64) {
-    let candidates = problem.candidates.count;
-    let readings = Readings::new(&problem.probes, sizes.readings).most();
-    let layout =
-        Layout::new(problem.samples(sizes.linear), candidates * readings, ranks, Thresholds::default());
-    (layout.ranks(), design::memory_estimate(candidates, readings, eigenpairs, layout, &problem.input.design))
+/// What the online stage will take.
+struct OnlineNeeds {
+    /// The ranks that share it.
+    sharers: usize,
+    /// On each of those.
+    bytes: u64,
+    seconds: f64,
+}
+
+impl OnlineNeeds {
+    /// In a job of so many `ranks`, for samples of so many `eigenpairs`.
+    fn of(problem: &Problem, sizes: ModelSizes, eigenpairs: usize, ranks: usize) -> Self {
+        let candidates = problem.candidates.count;
+        let readings = Readings::new(&problem.probes, sizes.readings).most();
+        let layout =
+            Layout::new(problem.samples(sizes.linear), candidates * readings, ranks, Thresholds::default());
+        let request = &problem.input.design;
+        Self {
+            sharers: layout.ranks(),
+            bytes: design::memory_estimate(candidates, readings, eigenpairs, layout, request),
+            seconds: design::time_estimate(candidates, readings, eigenpairs, layout, request),
+        }
+    }
 }
 
 /// Fails if a sample would not fit in memory on each of so many `ranks`. So it does if the online stage would not
@@ -307,7 +315,7 @@ pub(super) fn online_memory(
     eigenpairs: usize,
     ranks: usize,
 ) -> Result<()> {
-    let (sharers, needed) = online_needs(problem, sizes, eigenpairs, ranks);
+    let OnlineNeeds { sharers, bytes: needed, .. } = OnlineNeeds::of(problem, sizes, eigenpairs, ranks);
     let Some(available) = parallel::share_of_memory(sharers).filter(|&available| needed > available) else {
         return Ok(());
     };

@@ -111,10 +111,7 @@ fn interpolated(
         return Ok(Some(Load { total, true_total: total, size: total.abs(), ..load }));
     }
 
-    let mut terms = expression.terms();
-    if terms.len() > MOST_TERMS {
-        terms = vec![(1.0, &expression.root)];
-    }
+    let terms = expression.terms(MOST_TERMS);
     let exact = adaptive::integrate_sum(dim, count, &simplex, &terms, |term, _, places| {
         Ok(places.iter().map(|place| term.eval(&mesh.named(adaptive::position(mesh, place)))).collect())
     })?;
