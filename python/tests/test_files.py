@@ -75,9 +75,9 @@ def test_without_the_program_a_pde_is_told_how_to_get_it(monkeypatch):
 
 
 def test_released_stores_open_and_others_are_refused(root):
-    printed = json.loads((root / "tests/data/released/printed.json").read_text())
+    printed = json.loads((root / "tests/data/released/f651b5d/printed.json").read_text())
     for name in ["diffusion", "advection", "files"]:
-        design = boed.from_store(root / f"tests/data/released/{name}.h5").designs[0]
+        design = boed.from_store(root / f"tests/data/released/f651b5d/{name}.h5").designs[0]
         assert design.objective == pytest.approx(
             printed[f"design {name}"]["designs"][0]["objective"], rel=1e-10
         )

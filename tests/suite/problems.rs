@@ -73,7 +73,7 @@ fn errors_that_are_correlated_in_time_are_worth_less_and_infer_agrees() {
 fn a_renamed_file_of_fields_is_the_same_problem_and_samples_count_its_members() {
     let scratch = Scratch::new();
     for name in ["files.toml", "fields.h5", "sites.csv", "square.msh"] {
-        fs::copy(repository("tests/data/released").join(name), scratch.path(name)).unwrap();
+        fs::copy(repository("tests/data/released/f651b5d").join(name), scratch.path(name)).unwrap();
     }
     let samples = scratch.boed("run files.toml --json").json()["samples"].as_u64().unwrap();
     fs::rename(scratch.path("fields.h5"), scratch.path("moved.h5")).unwrap();

@@ -1,23 +1,34 @@
-//! What the release f651b5d wrote and printed, which every later release must reuse and repeat.
+//! What each release wrote and printed, which every later release must reuse and repeat.
 
 use crate::support::{Scratch, assert_close, repository};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 use std::fs;
 
-const CASES: [&str; 3] = ["diffusion", "advection", "files"];
+/// Each release, and the names of its inputs.
+const RELEASES: [(&str, &[&str]); 2] = [
+    ("f651b5d", &["diffusion", "advection", "files"]),
+    ("4a8a715", &["stated", "linear", "forward", "jacobians", "ensemble", "pest"]),
+];
 
-/// A folder with the release's inputs, and with each of its stores in a folder of the case's name.
-fn released() -> Scratch {
+/// A folder with the files of a `release`.
+fn released(release: &str) -> Scratch {
     let scratch = Scratch::new();
-    for entry in fs::read_dir(repository("tests/data/released")).unwrap().flatten() {
+    for entry in fs::read_dir(repository("tests/data/released").join(release)).unwrap().flatten() {
         fs::copy(entry.path(), scratch.path("").join(entry.file_name())).unwrap();
     }
-    for name in CASES.into_iter().chain(["import"]) {
-        fs::create_dir(scratch.path(name)).unwrap();
-        fs::rename(scratch.path(&format!("{name}.h5")), scratch.path(name).join("offline.h5")).unwrap();
-    }
     scratch
+}
+
+/// Every released input's name, with a folder of its release's files.
+fn cases() -> impl Iterator<Item = (&'static str, Scratch)> {
+    RELEASES.into_iter().flat_map(|(release, names)| names.iter().map(move |name| (*name, released(release))))
+}
+
+/// Makes the released store `name` that of the output folder `name`.
+fn place_store(scratch: &Scratch, name: &str) {
+    fs::create_dir(scratch.path(name)).unwrap();
+    fs::rename(scratch.path(&format!("{name}.h5")), scratch.path(name).join("offline.h5")).unwrap();
 }
 
 /// Runs `line`. Returns what it prints now and what the release printed, whose keys must all be there.
@@ -60,8 +71,8 @@ fn assert_same_designs(now: &Value, then: &Value) {
 
 #[test]
 fn its_stores_give_the_same_values_and_are_reused() {
-    let scratch = released();
-    for name in CASES {
+    for (name, scratch) in cases() {
+        place_store(&scratch, name);
         let (now, then) = repeat(&scratch, &format!("design {name}"));
         assert_same_designs(&now, &then);
         let (now, then) = repeat(&scratch, &format!("evaluate {name} --sensors 0,2,3"));
@@ -72,14 +83,15 @@ fn its_stores_give_the_same_values_and_are_reused() {
         assert_eq!(now["computed_samples"], 0, "{name}");
         assert_same_designs(&now, &then);
     }
+    let scratch = released("f651b5d");
+    place_store(&scratch, "import");
     repeat(&scratch, "import --hessian hessian.csv --out import");
 }
 
 #[test]
 fn its_journals_are_reused() {
-    let scratch = released();
-    let printed: Value = serde_json::from_str(&scratch.read("printed.json")).unwrap();
-    for name in CASES {
+    for (name, scratch) in cases() {
+        let printed: Value = serde_json::from_str(&scratch.read("printed.json")).unwrap();
         let parts = scratch.path(&format!("{name}-parts/offline.parts"));
         fs::create_dir_all(&parts).unwrap();
         for journal in [0, 1].map(|number| format!("{name}-{number}.journal")) {
@@ -96,9 +108,7 @@ fn its_journals_are_reused() {
 
 #[test]
 fn its_inputs_give_the_same_designs_when_solved_again() {
-    let scratch = released();
-    for name in CASES {
-        fs::remove_dir_all(scratch.path(name)).unwrap();
+    for (name, scratch) in cases() {
         let (now, then) = repeat(&scratch, &format!("run {name}.toml --out {name}"));
         assert_same_designs(&now, &then);
     }
@@ -106,10 +116,18 @@ fn its_inputs_give_the_same_designs_when_solved_again() {
 
 #[test]
 fn its_other_commands_print_every_key() {
-    let scratch = released();
-    for name in CASES {
+    for (name, scratch) in cases() {
         repeat(&scratch, &format!("check {name}.toml"));
     }
+    let scratch = released("4a8a715");
+    for line in ["solve stated.toml --out solved", "solve linear.toml --sample 0 --out truth"] {
+        repeat(&scratch, line);
+    }
+    repeat(&scratch, "check stated.toml --derivatives");
+    let (now, then) = repeat(&scratch, "infer linear.toml --data truth/readings.csv --out infer");
+    assert_close(&now["kl"], then["kl"].as_f64().unwrap(), 1e-6);
+
+    let scratch = released("f651b5d");
     repeat(&scratch, "check diffusion.toml --derivatives");
     repeat(&scratch, "evaluate diffusion.toml --sensors 0,3 --samples 2");
     let (now, then) = repeat(&scratch, "infer diffusion.toml --data readings.csv --out infer");
