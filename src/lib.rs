@@ -29,7 +29,6 @@
 //! large-scale and high-dimensional Bayesian optimal experimental design".
 
 mod cli;
-mod datasets;
 mod equations;
 mod fem;
 mod inference;
@@ -37,23 +36,22 @@ mod input;
 mod job;
 mod linalg;
 mod model;
-mod notice;
 mod offline;
 mod parallel;
 mod problem;
+mod runtime;
 mod solver;
-mod source;
-mod stop;
+mod sources;
 mod store;
 mod study;
 #[cfg(test)]
 mod testing;
 
-use boed_core::{
-    candidates, design, fingerprint, formats, limits, mesh, point, random, readable, report, sample,
-    truncation, wire,
-};
-use notice::context;
+use boed_core::base::{limits, point, random, readable, wire};
+use boed_core::data::{candidates, sample};
+use boed_core::input::fingerprint;
+use boed_core::{design, formats, hessian, mesh, report};
+use runtime::notice::context;
 
 #[doc(hidden)]
 pub use cli::main;

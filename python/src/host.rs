@@ -1,8 +1,8 @@
 //! Python as the host of one computation: its warnings, its Ctrl-C, and its exceptions.
 
 use crate::model::row_by_row;
-use boed_core::context::Host;
-use boed_core::formats::Array;
+use boed_core::base::array::Array;
+use boed_core::base::context::Host;
 use boed_core::{Context, Error, Result};
 use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};

@@ -6,14 +6,14 @@ mod hdf5;
 mod host;
 mod model;
 
+use boed_core::data::sample::{Digest, Sample};
 use boed_core::design::Request;
+use boed_core::design::input::{design_request, recorded_settings};
 use boed_core::formats::candidates_from_text;
 use boed_core::input::document::Document;
-use boed_core::input::{design_request, recorded_settings};
-use boed_core::matrices::{self, Matrices, MatrixSource, Sites};
 use boed_core::online::{self, Sizes, Stored};
-use boed_core::sample::{Digest, Sample};
-use boed_core::source::{Schedule, Source};
+use boed_core::sources::matrices::{self, Matrices, MatrixSource, Sites};
+use boed_core::sources::{Schedule, Source};
 use boed_core::store::Store;
 use boed_core::{Context, Error, Result};
 use host::Call;
@@ -112,7 +112,7 @@ fn run_store(
 #[pyfunction]
 fn save(folder: PathBuf, files: BTreeMap<String, Vec<u8>>) -> PyResult<()> {
     for (name, contents) in files {
-        boed_core::output::write_atomically(&folder.join(name), contents).map_err(host::exception)?;
+        boed_core::base::output::write_atomically(&folder.join(name), contents).map_err(host::exception)?;
     }
     Ok(())
 }

@@ -4,7 +4,7 @@
 
 use crate::host::Call;
 use boed_core::formats::{self, Gaps};
-use boed_core::matrices::{self, Covariance, LinearOperator, Operand};
+use boed_core::sources::matrices::{self, Covariance, LinearOperator, Operand};
 use boed_core::{Context, Result};
 use faer::{Mat, MatRef};
 use numpy::ndarray::{Array2, Dimension};

@@ -4,9 +4,10 @@ use super::{InputArgs, Printer};
 use crate::inference::DerivativeCheck;
 use crate::problem::Experiment;
 use crate::readable::counted;
-use crate::{Result, World, job, source};
+use crate::{Result, World, job, sources};
+use boed_core::design::Description;
 use boed_core::input::document::Document;
-use boed_core::source::{Description, Findings};
+use boed_core::sources::Findings;
 use serde_json::json;
 
 /// Check an input, and say what running it would cost
@@ -28,7 +29,7 @@ impl Check {
             return Ok(());
         }
         let document = self.source.document()?;
-        let Findings { lines, mut json } = source::with(world, &document, |source| {
+        let Findings { lines, mut json } = sources::with(world, &document, |source| {
             job::validate(&*source, source.order().design.asks_for_sensors())?;
             Ok(with_sizes(&source.describe(), source.findings()?))
         })?;
@@ -74,7 +75,7 @@ fn with_sizes(description: &Description, findings: Findings) -> Findings {
 
 /// The tests' results, on rank 0. Collective.
 fn test_derivatives(world: &World, document: &Document) -> Result<Option<DerivativeCheck>> {
-    let problem = source::problem(document)?;
+    let problem = sources::problem(document)?;
     let mut experiment = Experiment::new(world, &problem)?;
     world.is_root().then(|| DerivativeCheck::of(&mut experiment)).transpose()
 }

@@ -2,7 +2,8 @@
 
 use super::{Options, Printer};
 use crate::job::{Offline, Task};
-use crate::source::{self, Matrices};
+use crate::sources;
+use crate::sources::Matrices;
 use crate::{Result, World};
 use std::path::PathBuf;
 use std::time::Instant;
@@ -53,7 +54,7 @@ impl Import {
             task: Task::Store,
             started: Instant::now(),
         };
-        let done = offline.run(&mut source::Import::read(&matrices, &self.options.overrides)?)?;
+        let done = offline.run(&mut sources::Import::read(&matrices, &self.options.overrides)?)?;
         done.map_or(Ok(()), |(summary, _)| printer.store(&summary))
     }
 }

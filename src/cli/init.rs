@@ -3,7 +3,7 @@
 use super::Printer;
 use crate::store::write_atomically;
 use crate::{Error, Result};
-use boed_core::matrices::input_for_control_file;
+use boed_core::sources::matrices::input_for_control_file;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 

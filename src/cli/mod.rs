@@ -14,7 +14,7 @@ mod solve;
 mod study;
 
 use crate::candidates::{Candidates, Site};
-use crate::{Error, Problem, Result, World, parallel, solver, source};
+use crate::{Error, Problem, Result, World, parallel, solver, sources};
 use boed_core::input::document::Document;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use print::Printer;
@@ -100,7 +100,7 @@ impl InputArgs {
     }
 
     fn problem(&self) -> Result<Problem> {
-        source::problem(&self.document()?)
+        sources::problem(&self.document()?)
     }
 
     fn out(&self) -> PathBuf {
@@ -151,7 +151,7 @@ pub fn main() -> ExitCode {
     let petsc: Vec<String> = words.map(|word| word.to_string_lossy().into_owned()).collect();
     let json = own.iter().any(|word| word == "--json");
     if json {
-        parallel::ending::expect_json();
+        crate::runtime::ending::expect_json();
     }
     // Even help and usage errors wait for MPI, so that only rank 0 prints them.
     parallel::launch_with(&petsc, |world| match Cli::try_parse_from(own) {

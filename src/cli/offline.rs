@@ -2,7 +2,7 @@
 
 use super::{InputArgs, Printer, print};
 use crate::job::{self, Part, Task};
-use crate::{Result, World, source};
+use crate::{Result, World, sources};
 use std::time::Instant;
 
 /// Do all the PDE solves, and write the store offline.h5
@@ -49,7 +49,7 @@ pub(super) fn execute(arguments: &InputArgs, task: Task, world: &World, printer:
     let out = arguments.out();
     let offline =
         job::Offline { world, out: &out, force: arguments.options.force, task, started: Instant::now() };
-    let done = source::with(world, &arguments.document()?, |mut source| offline.run(&mut *source))?;
+    let done = sources::with(world, &arguments.document()?, |mut source| offline.run(&mut *source))?;
     let Some((summary, _)) = done else { return Ok(()) };
     if !matches!(offline.task, Task::Part(_)) {
         return printer.store(&summary);

@@ -3,7 +3,8 @@
 use crate::job::{Answer, Summary};
 use crate::readable::number;
 pub(super) use crate::readable::{columns as table, counted};
-use crate::{Error, Result, World, notice};
+use crate::runtime::notice;
+use crate::{Error, Result, World};
 use serde::Serialize;
 use std::fmt::Write as _;
 use std::io::Write as _;
@@ -24,7 +25,7 @@ impl Printer {
         if !self.json {
             return self.text(&text());
         }
-        if !self.audible || !crate::parallel::ending::claim_json() {
+        if !self.audible || !crate::runtime::ending::claim_json() {
             return Ok(());
         }
         let mut value = serde_json::json!(value);
@@ -85,7 +86,7 @@ pub(super) fn sizes(summary: &Summary) -> String {
     let [least, most] = summary.sizes.eigenpairs;
     let kept = if least == most { most.to_string() } else { format!("{least} to {most}") };
     if let Some(sensors) = summary.serves {
-        let share = 100.0 * crate::truncation::SHARE;
+        let share = 100.0 * crate::hessian::SHARE;
         return text
             + &format!(
                 "Eigenpairs: {kept} per sample; designs of up to {sensors} sensors lose about {share}% at most\n"

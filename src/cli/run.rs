@@ -2,7 +2,7 @@
 
 use super::{InputArgs, Printer};
 use crate::job::{self, Offline, Task};
-use crate::{Result, World, source};
+use crate::{Result, World, sources};
 use std::time::Instant;
 
 /// Do the PDE solves, choose sensors, and write the report
@@ -28,7 +28,7 @@ impl Run {
         };
         let name = self.source.title();
         let answer =
-            source::with(world, &self.source.document()?, |source| job::run_both(&offline, source, &name))?;
+            sources::with(world, &self.source.document()?, |source| job::run_both(&offline, source, &name))?;
         answer.map_or(Ok(()), |answer| printer.answer(&answer, &out))
     }
 }

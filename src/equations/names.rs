@@ -9,7 +9,8 @@ use crate::input::{EquationsInput, Expression, Formula, FormulaSource, Operator}
 use crate::limits::EXPRESSION_DEPTH;
 use crate::mesh::Mesh;
 use crate::readable::given;
-use crate::{Error, Point, Result, datasets};
+use crate::runtime::datasets;
+use crate::{Error, Point, Result};
 use std::collections::BTreeMap;
 use std::path::Path;
 

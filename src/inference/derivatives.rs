@@ -6,7 +6,8 @@ use super::misfit::{Hessian, Misfit};
 use crate::linalg::{Block, axpy, dot, norm};
 use crate::problem::Experiment;
 use crate::random::{self, Purpose};
-use crate::{Error, Model, Problem, Result, World, notice};
+use crate::runtime::notice;
+use crate::{Error, Model, Problem, Result, World};
 use serde::Serialize;
 
 /// Central differences are taken with each of these multiples of a prior draw, and the best one counts.

@@ -2,8 +2,9 @@
 
 use super::{MapPoint, Newton};
 use crate::readable::number;
+use crate::runtime::notice;
 use crate::solver::Solves;
-use crate::{Error, Result, World, design, notice};
+use crate::{Error, Result, World, design};
 use serde::Serialize;
 
 /// A lower and an upper estimate agree when they are this close on average, in nats.

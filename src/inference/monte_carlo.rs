@@ -10,7 +10,8 @@ use crate::linalg::{dense, dot};
 use crate::problem::Experiment;
 use crate::random::{self, Purpose};
 use crate::readable::number;
-use crate::{Error, Result, World, limits, notice, stop};
+use crate::runtime::{notice, stop};
+use crate::{Error, Result, World, limits};
 use faer::Mat;
 
 /// The lower estimate is held back by its ceiling once it comes this near, in nats.

@@ -2,7 +2,7 @@
 
 use super::{EquationsInput, GoalInput, Input, ModelInput, UnknownsInput};
 use crate::design::Criterion;
-use boed_core::source::{About, Goal, Scenario};
+use boed_core::design::{About, Goal, Scenario};
 
 impl Input {
     fn equations(&self) -> Option<&EquationsInput> {

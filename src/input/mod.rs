@@ -26,12 +26,12 @@ pub(crate) use offline::{LinearisationPoint, Method, OfflineInput};
 pub(crate) use statistics::{NoiseInput, NoiseLevel, PriorInput, PriorScale};
 pub(crate) use unknown::{UnknownInput, UnknownsInput, Values};
 
-use crate::design::{Criterion, Request};
+use crate::design::{self, Criterion, Request};
 use crate::fingerprint::Fingerprint;
 use crate::sample::Prepared;
 use crate::{Error, Result};
-use boed_core::input::{design, document, entry};
-pub(crate) use boed_core::input::{design_request, recorded_settings};
+pub(crate) use boed_core::design::input::{design_request, recorded_settings};
+use boed_core::input::{document, entry};
 use document::{Document, Key};
 use entry::Reader;
 use std::path::Path;
@@ -135,7 +135,7 @@ impl Input {
             root.need("noise", "give `sigma` or `relative` for the sensors of a grid")?;
         }
         let offline = offline::read(&root.or("offline", toml::Table::new()), &names, offline::TOLERANCE)?;
-        let design = design::read(&root.or("design", toml::Table::new()))?;
+        let design = design::input::read(&root.or("design", toml::Table::new()))?;
         let goals = if let Some(ModelInput::Equations(model)) = &mut model {
             equations::complete(model, &root)?;
             Vec::new()
@@ -188,7 +188,7 @@ pub(crate) fn offline_settings(overrides: &[String]) -> Result<(OfflineInput, St
     let reader = Reader::new(&document);
     let root = reader.root().open()?;
     let offline = offline::read(&root.or("offline", toml::Table::new()), &[], 0.0)?;
-    design::read(&root.or("design", toml::Table::new()))?;
+    design::input::read(&root.or("design", toml::Table::new()))?;
     let mut resolved = reader.resolved();
     if let Some(toml::Value::Table(offline)) = resolved.get_mut("offline") {
         offline.retain(|key, _| matches!(key, "tolerance" | "rank"));

@@ -1,10 +1,10 @@
 //! `[offline]`.
 
-use super::design::criterion;
 use super::entry::Entry;
 use super::unknown::{self, Values};
 use crate::Result;
 use crate::design::Criterion;
+use crate::design::input::criterion;
 use crate::limits::{RANK, SAMPLES};
 
 /// The default of `tolerance`, in nats.

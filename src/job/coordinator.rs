@@ -2,13 +2,15 @@
 
 use super::offline::{Offline, Part, Share, Task, Work, make, make_outline, save, validate};
 use super::summary::{Meter, Summary};
+use crate::runtime::notice;
 use crate::sample::{Digest, Record};
 use crate::solver::{self, Stage};
 use crate::store::{self, Claim, Inventory, Journal, Outline, Panels, Places, Provenance, STORE, Writer};
-use crate::{Error, Result, World, notice, parallel};
+use crate::{Error, Result, World, parallel};
+use boed_core::base::output::Temporary;
+use boed_core::design::Description;
 use boed_core::online::remove_outputs;
-use boed_core::output::Temporary;
-use boed_core::source::{Description, Order, Source};
+use boed_core::sources::{Order, Source};
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 

@@ -7,9 +7,10 @@ use crate::problem::Experiment;
 use crate::random::{self, Purpose};
 use crate::readable::{columns, number};
 use crate::report::{Fit, FitRow, GoalPosterior, InferenceView, UnknownPosterior, inference_page, paraview};
+use crate::runtime::notice;
 use crate::solver::Solves;
 use crate::store::{write_atomically, write_fields};
-use crate::{Error, Result, limits, notice};
+use crate::{Error, Result, limits};
 use serde_json::{Value, json};
 use std::path::Path;
 

@@ -16,10 +16,10 @@ pub(crate) use search::assist;
 pub(crate) use solve::{Solve, show_unknowns};
 pub(crate) use summary::{Seconds, Summary};
 
-use crate::source::Pde;
+use crate::sources::Pde;
 use crate::store::Reader;
 use crate::{Design, Model, Problem, Result, World, input};
-use boed_core::source::Source;
+use boed_core::sources::Source;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 

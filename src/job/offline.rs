@@ -8,7 +8,7 @@ use crate::sample::{Prepared, Record};
 use crate::solver::Stage;
 use crate::store::{self, Claim, Journal, Outline, Places};
 use crate::{Result, World, design};
-use boed_core::source::{Schedule, Source};
+use boed_core::sources::{Schedule, Source};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::Instant;

@@ -3,10 +3,11 @@
 use super::Summary;
 use super::search::Team;
 use crate::design::{self, Outcome, Request};
+use crate::runtime::stop;
 use crate::sample::Digest;
 use crate::solver::Stage;
 use crate::store::Reader;
-use crate::{Error, Result, World, parallel, stop};
+use crate::{Error, Result, World, parallel};
 use boed_core::online::Stored;
 use serde_json::Value;
 use std::path::Path;

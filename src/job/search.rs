@@ -6,11 +6,12 @@
 use crate::design::{self, Layout, Outcome, Request, Thresholds};
 use crate::parallel::{self, FirstRanks};
 use crate::readable::duration;
+use crate::runtime::{notice, stop};
 use crate::sample::{Sample, Spectrum};
 use crate::solver::Stage;
 use crate::store::Reader;
 use crate::wire::{Decoder, Encoder};
-use crate::{Error, Result, World, notice, stop};
+use crate::{Error, Result, World};
 use faer::Mat;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;

@@ -3,8 +3,8 @@
 use crate::sample::Digest;
 use crate::solver::{Solves, Stage, StageSeconds};
 use crate::{Result, World, parallel};
+use boed_core::design::Description;
 use boed_core::online::Sizes;
-use boed_core::source::Description;
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::path::PathBuf;

@@ -4,7 +4,7 @@ use super::offline::{Offline, Share, Work, make_outline};
 use super::summary::Meter;
 use crate::store::Journal;
 use crate::{Error, Result, World};
-use boed_core::source::Source;
+use boed_core::sources::Source;
 
 /// Makes the samples that the coordinator asks for. Each stays in a journal until the store has it.
 pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {

@@ -2,7 +2,8 @@
 
 use crate::fem::Space;
 use crate::input::{Field, FieldSource};
-use crate::{Error, Result, datasets};
+use crate::runtime::datasets;
+use crate::{Error, Result};
 
 /// The values of an expression at these nodes of `space`.
 pub(crate) fn interpolate(

@@ -7,8 +7,9 @@ use super::interpolate;
 use crate::fem::{self, CellMap, Geometry, MOST_NODES, Space};
 use crate::input::{FlowInput, Velocity};
 use crate::linalg::{Pattern, SparseMatrix, axpy, dot, largest};
+use crate::runtime::notice;
 use crate::solver::{MatrixKind, Solver};
-use crate::{Error, Result, notice};
+use crate::{Error, Result};
 use std::sync::Arc;
 
 /// For each axis, that component's values at the nodes of the quadratic space.

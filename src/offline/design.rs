@@ -3,10 +3,10 @@
 use super::operator::{Action, Operator};
 use super::route::{Outlook, Settings};
 use crate::Result;
+use crate::hessian::{Diagonal, Krylov, Target};
 use crate::linalg::{Block, PANEL, dense};
 use crate::model::Prior;
 use crate::random::{self, Purpose};
-use crate::truncation::{Diagonal, Krylov, Target};
 use faer::Mat;
 
 /// The draws from which a diagonal is estimated. Each entry then has a standard error of 18%.
@@ -110,7 +110,7 @@ pub(super) fn sketch_formed<'a>(
         |matrix: &Mat<f64>| Diagonal::Exact(matrix.diagonal().column_vector().iter().copied().collect());
     let mut sketch = Krylov::new(diagonal(hessian), variance.map(diagonal), cross, PANEL, stream);
     while is_worthwhile(sketch.columns() + PANEL) {
-        crate::stop::check()?;
+        crate::runtime::stop::check()?;
         let image = |matrix: &Mat<f64>| dense::product(matrix.as_ref(), sketch.probes());
         sketch.absorb(image(hessian), variance.map(image))?;
         if is_enough(&sketch) || sketch.is_exhausted() {

@@ -8,8 +8,8 @@ use crate::random::{self, Purpose};
 use crate::readable::given;
 use crate::sample::Maps;
 use crate::{Error, Result};
-use boed_core::scene::Picture;
-use boed_core::source::mapped_samples;
+use boed_core::data::scene::Picture;
+use boed_core::design::mapped_samples;
 use faer::Mat;
 
 /// The entries of all samples' bases together. They then add little to a run's time and to its store.

@@ -13,19 +13,19 @@ mod sketch;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use crate::truncation::Eigenpairs;
+pub(crate) use crate::hessian::Eigenpairs;
 pub(crate) use checkpoint::Checkpoint;
 pub(crate) use design::{DRAWS, block_width};
 pub(crate) use operator::{Operator, Workspace};
 pub(crate) use route::{Dimensions, Route, Settings};
 
 use crate::Result;
+use crate::hessian::{Krylov, Target, Terms};
 use crate::input::Method;
 use crate::linalg::dense;
 use crate::random::{self, Purpose};
 use crate::sample::{GoalTerms, Record, Sample, Spectrum};
 use crate::solver::{Solves, Stage};
-use crate::truncation::{Krylov, Target, Terms};
 use faer::Mat;
 use sketch::Sketch;
 

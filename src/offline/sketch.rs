@@ -6,9 +6,9 @@
 
 use super::operator::{Action, Operator};
 use super::route::{Outlook, Settings};
+use crate::hessian::{Eigenpairs, information_in};
 use crate::linalg::dense;
 use crate::random::{Stream, normal};
-use crate::truncation::{Eigenpairs, information_in};
 use crate::{Error, Result};
 use faer::Mat;
 

@@ -1,8 +1,10 @@
 //! The start and the end of a job. Whatever goes wrong on whichever rank, it ends with one message.
 
 use super::world::{Tag, poll};
-use super::{World, ending, environment, memory};
-use crate::{Error, Result, notice, solver, stop};
+use super::{World, environment, memory};
+use crate::runtime::ending;
+use crate::runtime::{notice, stop};
+use crate::{Error, Result, solver};
 use mpi::traits::Communicator;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;

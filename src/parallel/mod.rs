@@ -1,6 +1,5 @@
 //! Everything that calls MPI: starting and ending a job, messages, and sharing work out.
 
-pub(crate) mod ending;
 mod environment;
 mod launch;
 mod memory;

@@ -1,6 +1,6 @@
 //! Progress on standard error: a bar on a terminal, a line now and then in a log.
 
-use crate::notice;
+use crate::runtime::notice;
 use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};

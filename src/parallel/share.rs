@@ -7,8 +7,9 @@
 use super::World;
 use super::progress::Progress;
 use super::world::Tag;
+use crate::Result;
+use crate::runtime::stop;
 use crate::wire::{Decoder, Encoder};
-use crate::{Result, stop};
 
 /// A rank sends its results once it holds this many, or this many bytes.
 const BATCH: usize = 64;

@@ -3,8 +3,9 @@
 //! All traffic is point to point, to or from rank 0, and every wait polls. A waiting rank therefore hears of
 //! another's failure instead of hanging in a collective call, and sleeps instead of taking a core.
 
+use crate::runtime::stop;
 use crate::wire::{Decoder, Encoder};
-use crate::{Error, Result, stop};
+use crate::{Error, Result};
 use mpi::request::StaticScope;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, Source};

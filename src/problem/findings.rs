@@ -5,7 +5,7 @@ use crate::Result;
 use crate::fem::Geometry;
 use crate::model::Unknown;
 use crate::readable::{brief, counted, number};
-use boed_core::source::Findings;
+use boed_core::sources::Findings;
 use serde_json::{Value, json};
 
 impl Problem {

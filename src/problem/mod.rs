@@ -26,7 +26,7 @@ use crate::mesh::Mesh;
 use crate::model::PriorData;
 use crate::readable::nearest;
 use crate::{Error, Result};
-use boed_core::source::About;
+use boed_core::design::About;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 use values::FieldReader;

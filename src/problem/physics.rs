@@ -4,7 +4,8 @@ use super::Problem;
 use crate::equations::{self, Equations};
 use crate::input::ModelInput;
 use crate::model::{DiffusionData, LogDiffusion, Model, Simulator};
-use crate::{Result, World, notice};
+use crate::runtime::notice;
+use crate::{Result, World};
 
 pub(crate) enum Physics {
     Diffusion(DiffusionData),

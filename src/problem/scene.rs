@@ -6,7 +6,7 @@ use crate::fem::adaptive::position;
 use crate::input::equations::{Extent, Position};
 use crate::point::{minus, norm};
 use crate::{Point, Result};
-use boed_core::scene::{Landmark, Scene};
+use boed_core::data::scene::{Landmark, Scene};
 
 /// A source lies at a physical point if they are within this share of the mesh's size.
 const SAME_PLACE: f64 = 1e-6;

@@ -47,7 +47,7 @@ pub(crate) fn inverse_diagonals<const N: usize>(
     let mut factor = Factor::new(structure);
     let mut diagonals = [const { (Vec::new(), 0.0) }; N];
     for (matrix, diagonal) in matrices.iter().zip(&mut diagonals) {
-        crate::stop::check()?;
+        crate::runtime::stop::check()?;
         factor
             .cholesky(matrix)
             .map_err(|reason| Error::Computation(format!("selected inversion: {reason}")))?;

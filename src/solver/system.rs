@@ -162,7 +162,7 @@ impl Solver {
         if self.refinements > 0 || x.rows() != self.matrix.rows() || !self.ksp(transposed)?.takes_panels() {
             return self.solve_with(transposed, &x.clone(), x);
         }
-        crate::stop::check()?;
+        crate::runtime::stop::check()?;
         let solved = self.ksp(transposed)?.solve_panel(&petsc::enter()?, x);
         solved.map_err(|reason| self.unconverged(&reason))?;
         Solves::record(&self.name, x.columns());
@@ -247,7 +247,7 @@ impl Solver {
     }
 
     fn apply(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
-        crate::stop::check()?;
+        crate::runtime::stop::check()?;
         let ksp = self.ksp(transposed)?;
         if ksp.takes_panels() {
             x.clone_from(b);
@@ -256,7 +256,7 @@ impl Solver {
         }
         x.set_zeros(b.rows(), b.columns());
         for column in 0..b.columns() {
-            crate::stop::check()?;
+            crate::runtime::stop::check()?;
             let solved = self.ksp(transposed)?.solve_column(&petsc::enter()?, b, x, column);
             solved.map_err(|reason| self.unconverged(&reason))?;
         }

@@ -63,7 +63,7 @@ pub(crate) fn fill(store: &Path, places: &Places, journal: &Journal) -> Result<(
     let _stage = Stage::Store.enter();
     let file = File::options().write(true).open(store).map_err(Error::io("write", store))?;
     for (&index, offsets) in places {
-        crate::stop::check()?;
+        crate::runtime::stop::check()?;
         let mut record = decode(&journal.read(index)?)?;
         for (matrix, &offset) in large(&mut record.sample).zip(offsets) {
             file.write_all_at(bytemuck::cast_slice(&by_rows(matrix)), offset)

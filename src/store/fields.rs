@@ -3,7 +3,7 @@
 use super::{arrays, writer};
 use crate::Result;
 use crate::mesh::Mesh;
-use boed_core::output::Temporary;
+use boed_core::base::output::Temporary;
 use std::path::Path;
 
 /// Writes each of `fields` as a vector, each of `ensembles` as the rows of a matrix, and the vertices'

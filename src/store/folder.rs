@@ -2,7 +2,7 @@
 
 use crate::readable::bytes;
 use crate::{Error, Result};
-use boed_core::output::TEMPORARY;
+use boed_core::base::output::TEMPORARY;
 use std::fs::{self, File};
 use std::io;
 use std::os::fd::AsRawFd;
@@ -36,7 +36,7 @@ impl Claim {
                 Ok(false) if start.elapsed() < WAIT => std::thread::sleep(Duration::from_millis(50)),
                 outcome => break outcome,
             }
-            crate::stop::check()?;
+            crate::runtime::stop::check()?;
         };
         match outcome {
             Ok(true) if shared => {}

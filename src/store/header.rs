@@ -4,8 +4,8 @@ use super::arrays::{set, set_text, write_array};
 use super::{drawing, texts};
 use crate::Point;
 use crate::mesh::Mesh;
-use boed_core::point::Plane;
-use boed_core::source::Description;
+use boed_core::base::point::Plane;
+use boed_core::design::Description;
 use boed_core::store::{FORMAT, version_for};
 use hdf5::{File, Group, Result};
 

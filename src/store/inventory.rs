@@ -3,9 +3,10 @@
 use super::journal::{self, Frame, Frames};
 use super::{Reader, STORE, decode};
 use crate::fingerprint::Fingerprint;
+use crate::runtime::notice;
 use crate::sample::{Digest, Record};
-use crate::{Error, Result, notice};
-use boed_core::source::Description;
+use crate::{Error, Result};
+use boed_core::design::Description;
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::ops::Range;
@@ -145,7 +146,7 @@ impl Inventory {
         }
         let mut first = true;
         while let Some(frame) = frames.next().map_err(Error::io("read", &path))? {
-            crate::stop::check()?;
+            crate::runtime::stop::check()?;
             let index = frame.key as usize;
             if !(std::mem::take(&mut first) || self.concerns(index)) {
                 continue;

@@ -5,7 +5,7 @@
 
 use crate::fingerprint::Fingerprint;
 use crate::{Error, Result};
-use boed_core::output::{sync_folder_of, unique_name};
+use boed_core::base::output::{sync_folder_of, unique_name};
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};

@@ -19,7 +19,7 @@ mod tests;
 mod texts;
 mod writer;
 
-pub(crate) use boed_core::output::write_atomically;
+pub(crate) use boed_core::base::output::write_atomically;
 pub(crate) use bulk::{Outline, Places, fill};
 pub(crate) use fields::write_fields;
 pub(crate) use folder::Claim;

@@ -2,9 +2,10 @@
 
 use super::STORE;
 use super::arrays::Readable;
+use crate::runtime::stop;
 use crate::sample::Record;
-use crate::{Error, Result, stop};
-use boed_core::output::Temporary;
+use crate::{Error, Result};
+use boed_core::base::output::Temporary;
 use boed_core::store::{Store, damaged};
 use std::io::Read;
 use std::path::Path;

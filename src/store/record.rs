@@ -6,7 +6,7 @@ use super::arrays::{reserve_matrix, set, write_array, write_matrix};
 use super::drawing;
 use crate::sample::{Forecasts, GoalTerms, Maps, Record, Sample, Spectrum};
 use crate::wire::{Decoder, Encoder};
-use boed_core::scene::Picture;
+use boed_core::data::scene::Picture;
 use hdf5::Group;
 
 /// The first release's journals end after the maps. All that came later follows them, in the order it came.

@@ -2,7 +2,7 @@ use super::*;
 use crate::fingerprint::Fingerprint;
 use crate::sample::Record;
 use crate::{Error, Result};
-use boed_core::source::Description;
+use boed_core::design::Description;
 use std::path::Path;
 
 const MODEL: &[u8] = include_bytes!("../../tests/data/stores/v1-model.h5");

@@ -1,7 +1,7 @@
 //! A description's strings: once for other programs, and once with a checksum.
 
 use super::arrays::{set_text, write_array, write_texts};
-use boed_core::source::Description;
+use boed_core::design::Description;
 use boed_core::store::{CHECKED_TEXT, Texts};
 use hdf5::{File, Result};
 use serde_json::json;

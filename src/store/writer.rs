@@ -5,8 +5,8 @@ use crate::mesh::Mesh;
 use crate::sample::Record;
 use crate::solver::Stage;
 use crate::{Error, Result};
-use boed_core::output::Temporary;
-use boed_core::source::Description;
+use boed_core::base::output::Temporary;
+use boed_core::design::Description;
 use boed_core::store::group_name;
 use std::path::Path;
 

@@ -21,9 +21,10 @@ pub(crate) use spectra::spectra;
 pub(crate) use stability::stability;
 pub(crate) use variance::variance;
 
+use crate::Result;
 use crate::report::Page;
+use crate::runtime::notice;
 use crate::store::write_atomically;
-use crate::{Result, notice};
 use std::path::Path;
 
 /// What a study found.

@@ -4,7 +4,8 @@ use super::{DEFAULT_DESIGNS, DEFAULT_EFFORT, Findings, Trial};
 use super::{approximations, fields, searches, spectra, stability, variance};
 use crate::inference::Effort;
 use crate::report::Page;
-use crate::{Input, Problem, Result, World, notice};
+use crate::runtime::notice;
+use crate::{Input, Problem, Result, World};
 use serde_json::json;
 use std::path::Path;
 

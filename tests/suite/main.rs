@@ -8,6 +8,7 @@ mod files;
 mod forward_runs;
 mod growth;
 mod inference;
+mod layers;
 mod matrices;
 mod misleading;
 mod outputs;

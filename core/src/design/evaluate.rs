@@ -5,7 +5,7 @@ use super::diagnostics::sampling;
 use super::objective::aggregate::Aggregate;
 use super::objective::pool::Pool;
 use super::{Criterion, Evaluation, Problem, Request, objective};
-use crate::candidates::Site;
+use crate::data::candidates::Site;
 use crate::{Error, Result};
 
 /// The value of `sensors` under every criterion that the samples were prepared for, and under the `request`'s.

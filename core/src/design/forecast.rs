@@ -2,7 +2,7 @@
 
 use super::objective::kernel::Planes;
 use super::{Algorithm, Layout, Request, Thresholds, bounds};
-use crate::sample::Prepared;
+use crate::data::sample::Prepared;
 
 /// The tables of chosen rows grow by this factor at a time.
 const SPARE_ROWS: f64 = 1.25;

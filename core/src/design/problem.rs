@@ -2,10 +2,10 @@
 
 use super::objective::kernel::Planes;
 use super::{Layout, Ranks};
-use crate::candidates::Candidates;
-use crate::context::Context;
-use crate::sample::Sample;
-use crate::source::{About, Description};
+use crate::base::context::Context;
+use crate::data::candidates::Candidates;
+use crate::data::sample::Sample;
+use crate::design::{About, Description};
 use std::sync::LazyLock;
 
 /// The samples of a problem, and what they mean.

@@ -1,8 +1,8 @@
 //! What the user asks of the online stage: the `[design]` table.
 
 use super::Criterion;
-use crate::candidates::Site;
-use crate::source::About;
+use crate::data::candidates::Site;
+use crate::design::About;
 use std::collections::BTreeMap;
 
 /// How a design is searched for.

@@ -4,8 +4,8 @@ use super::header::Column;
 use super::number::{excerpt, is_no_data};
 use super::sheet::Sheet;
 use super::table::{Numeric, Table};
-use crate::candidates::Candidates;
-use crate::point::Plane;
+use crate::base::point::Plane;
+use crate::data::candidates::Candidates;
 use crate::{Context, Error, Result};
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -73,7 +73,7 @@ impl CandidateTable {
 
     /// A table of these rows, in this order.
     pub fn select(&self, rows: &[usize]) -> Self {
-        use crate::candidates::pick;
+        use crate::data::candidates::pick;
         Self {
             file: self.file.clone(),
             rows: self.rows.select(rows),

@@ -3,8 +3,8 @@
 mod arrange;
 
 use super::{Gaps, read_candidates, read_matrix};
-use crate::candidates::Candidates;
-use crate::limits::LARGEST_ENTRY;
+use crate::base::limits::LARGEST_ENTRY;
+use crate::data::candidates::Candidates;
 use crate::{Context, Error, Result};
 use arrange::{Reference, names_in, positions};
 use faer::Mat;

@@ -1,13 +1,15 @@
 //! Dense matrices from text, workbooks, NumPy, HDF5 and MATLAB files.
 
-use super::arrays::{self, Array};
 use super::labels::{self, Layout};
+use super::npy;
 use super::number::{Marks, is_gap, is_no_data, parse_number, significant_digits};
 use super::rows::{Row, Rows};
 use super::sheet::{Sheet, split_spec};
 use super::table::name_in;
 use super::text;
-use crate::{Context, Error, Result, limits};
+use crate::base::array::Array;
+use crate::base::limits;
+use crate::{Context, Error, Result};
 use faer::MatRef;
 use std::borrow::Cow;
 use std::io::{BufRead, BufReader, Read};
@@ -119,7 +121,7 @@ pub fn read_matrix(spec: &str, gaps: Gaps, context: &Context) -> Result<Matrix> 
     let matrix = if start.starts_with(b"\x93NUMPY") {
         let file = text::open(path)?;
         let length = file.metadata().map_err(text::unreadable(path))?.len();
-        from_array(arrays::read_npy(file, length).map_err(|problem| fail(&problem))?, spec)?
+        from_array(npy::read_npy(file, length).map_err(|problem| fail(&problem))?, spec)?
     } else if start.starts_with(b"MATLAB 5.0") {
         return Err(fail(
             "this MATLAB file is older than version 7.3. Save it again with save(FILE, 'G', '-v7.3')",

@@ -5,8 +5,8 @@ use super::header::Column;
 use super::number::{excerpt, is_no_data};
 use super::sheet::Sheet;
 use super::table::{Numeric, Table};
-use crate::candidates::{Site, whole_number};
-use crate::readable::listed;
+use crate::base::readable::listed;
+use crate::data::candidates::{Site, whole_number};
 use crate::{Context, Error, Result};
 use std::path::Path;
 

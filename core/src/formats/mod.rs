@@ -2,7 +2,6 @@
 //!
 //! A table passes through `sheet`, `rows`, `header`, `table` and `number`, whatever it lists.
 
-mod arrays;
 mod candidates;
 mod columns;
 mod header;
@@ -10,7 +9,9 @@ pub mod import;
 mod labels;
 mod matrix;
 mod measurements;
+mod npy;
 mod number;
+pub mod pest;
 mod rows;
 mod sheet;
 mod table;
@@ -18,7 +19,6 @@ mod table;
 pub mod testing;
 pub mod text;
 
-pub use arrays::Array;
 pub use candidates::{CandidateTable, candidates_from_text, read_candidates};
 pub use columns::{Columns, Wanted, has_columns, read_columns};
 pub use matrix::{Gaps, Matrix, read_matrix};

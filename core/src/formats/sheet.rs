@@ -2,8 +2,9 @@
 
 use super::rows::Rows;
 use super::text;
-use crate::readable::{nearest, quoted_list};
-use crate::{Context, Error, Result, limits};
+use crate::base::limits;
+use crate::base::readable::{nearest, quoted_list};
+use crate::{Context, Error, Result};
 use calamine::{Data, Range, Reader, SheetVisible};
 use std::io::Cursor;
 use std::path::Path;

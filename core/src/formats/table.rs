@@ -4,8 +4,9 @@ use super::header::{self, Column, Header, SAMPLE_ROWS, first_data_row, simplifie
 use super::number::{Marks, excerpt, is_gap, is_number};
 use super::rows::{Row, SPACES};
 use super::sheet::Sheet;
-use crate::readable::{quoted_list, typed};
-use crate::{Context, Error, Result, limits};
+use crate::base::limits;
+use crate::base::readable::{quoted_list, typed};
+use crate::{Context, Error, Result};
 
 const MOST_WARNINGS: usize = 10;
 

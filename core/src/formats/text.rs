@@ -1,6 +1,7 @@
 //! Reads a user's file, and decodes it however it was saved.
 
-use crate::{Context, Error, Result, limits};
+use crate::base::limits;
+use crate::{Context, Error, Result};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, WINDOWS_1252};
 use std::borrow::Cow;

@@ -1,6 +1,6 @@
 //! A TOML document with `--set` overrides applied, which remembers where each key came from.
 
-use crate::limits::INPUT_BYTES;
+use crate::base::limits::INPUT_BYTES;
 use crate::{Error, Result};
 use std::fmt;
 use std::path::{Path, PathBuf};

@@ -5,7 +5,7 @@
 //! fingerprint is made, leaves out the values that equal their default.
 
 use super::document::{Document, Key, excerpt};
-pub use crate::readable::nearest;
+pub use crate::base::readable::nearest;
 use crate::{Error, Result};
 use std::cell::RefCell;
 use std::ops::RangeInclusive;

@@ -1,7 +1,8 @@
 //! Structured meshes of a box from the origin, with box-shaped holes.
 
 use super::{Group, Mesh, too_many_cells};
-use crate::{Error, Point, Result, limits};
+use crate::base::limits;
+use crate::{Error, Point, Result};
 use std::array::from_fn;
 use std::ops::Range;
 

@@ -1,8 +1,9 @@
 //! The geometry of one cell. All of it works on differences of positions, which keeps the digits of a
 //! small cell far from the origin.
 
-use crate::point::{cross, dot, minus, norm};
-use crate::{Point, limits};
+use crate::Point;
+use crate::base::limits;
+use crate::base::point::{cross, dot, minus, norm};
 use std::array::from_fn;
 
 /// Whether every coordinate is finite and within the limit.

@@ -1,8 +1,8 @@
 //! The parts of a mesh that an input can name: boundaries, regions and points.
 
 use super::Mesh;
-use crate::point::{Plane, cross, dot, minus, norm};
-use crate::readable::{nearest, quoted_list, typed};
+use crate::base::point::{Plane, cross, dot, minus, norm};
+use crate::base::readable::{nearest, quoted_list, typed};
 use crate::{Error, Point, Result};
 
 /// One of Gmsh's physical groups, or a side of a box. It has a name, a number, or both.

@@ -17,8 +17,9 @@ pub use groups::{Group, Groups};
 pub use locate::{Location, Locator, Place};
 pub use topology::Edges;
 
-use crate::point::Plane;
-use crate::{Error, Point, Result, limits};
+use crate::base::limits;
+use crate::base::point::Plane;
+use crate::{Error, Point, Result};
 use numbering::Numbering;
 use topology::Facets;
 

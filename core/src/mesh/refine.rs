@@ -1,8 +1,9 @@
 //! Uniform refinement: every edge is halved.
 
 use super::{Edges, Mesh, too_many_cells};
-use crate::point::{minus, norm};
-use crate::{Error, Point, Result, limits};
+use crate::base::limits;
+use crate::base::point::{minus, norm};
+use crate::{Error, Point, Result};
 use std::array::from_fn;
 
 impl Mesh {

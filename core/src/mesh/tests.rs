@@ -1,6 +1,6 @@
 use super::*;
+use crate::base::point::{cross, dot, minus, norm};
 use crate::formats::testing::{assert_refused, fixture, seeded};
-use crate::point::{cross, dot, minus, norm};
 use proptest::prelude::*;
 use std::array::from_fn;
 use std::collections::BTreeSet;

@@ -4,13 +4,13 @@ mod tables;
 mod uncertainty;
 mod worth;
 
+use crate::base::output::write_atomically;
+use crate::data::sample::{Digest, Record, Sample};
+use crate::design::Description;
 use crate::design::{self, Outcome, Request};
-use crate::matrices::hold_out_runs;
 use crate::mesh::Mesh;
-use crate::output::write_atomically;
 use crate::report::{DesignView, paraview, ranked};
-use crate::sample::{Digest, Record, Sample};
-use crate::source::Description;
+use crate::sources::matrices::hold_out_runs;
 use crate::{Context, Result};
 use serde::Serialize;
 use serde_json::Value;

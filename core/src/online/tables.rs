@@ -1,11 +1,11 @@
 //! The contents of `design.json`, `sensors.csv`, `sensors.geojson` and `fields.vtu`.
 
-use crate::candidates::Candidates;
+use crate::data::candidates::Candidates;
+use crate::design::Description;
 use crate::design::{Design, Outcome};
 use crate::formats::csv_text;
 use crate::mesh::Mesh;
 use crate::report::{Uncertainty, paraview};
-use crate::source::Description;
 use serde::Serialize;
 use serde_json::{Value, json};
 

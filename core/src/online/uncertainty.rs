@@ -6,12 +6,12 @@
 
 use super::Stored;
 use crate::Result;
+use crate::data::sample::{Maps, Record, Spectrum};
+use crate::data::scene::Unknown;
+use crate::design::mapped_samples;
 use crate::linalg::dense;
 use crate::mesh::{Graph, Mesh};
 use crate::report::{Uncertainty, UnknownStd};
-use crate::sample::{Maps, Record, Spectrum};
-use crate::scene::Unknown;
-use crate::source::mapped_samples;
 use faer::Mat;
 use std::ops::Range;
 
@@ -271,8 +271,8 @@ impl<'a> Parameter<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sample::Sample;
-    use crate::source::{Description, Scenario};
+    use crate::data::sample::Sample;
+    use crate::design::{Description, Scenario};
     use faer::linalg::solvers::DenseSolveCore;
 
     /// Two scenarios read a field and a scalar, each with a unit prior, through these Jacobians.

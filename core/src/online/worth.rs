@@ -1,8 +1,8 @@
 //! The contents of `worth.csv`.
 
+use crate::design::Description;
 use crate::design::{Worth, WorthTable};
 use crate::formats::{csv_bytes, csv_text};
-use crate::source::Description;
 
 /// The figures for the objective, and then for each goal.
 const FIGURES: [&str; 3] = ["alone", "gain_if_added", "loss_if_removed"];

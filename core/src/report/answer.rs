@@ -2,8 +2,8 @@
 
 use super::DesignView;
 use super::text::{percent, percent_up, rough};
+use crate::base::readable::{columns, counted, given, number};
 use crate::design::{Criterion, Design, GoalEstimate, RandomDesigns, ScenarioValue};
-use crate::readable::{columns, counted, given, number};
 use std::fmt::Write as _;
 
 /// The lead names so many goals.

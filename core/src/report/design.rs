@@ -4,10 +4,10 @@ use super::answer::{Fall, with_unit};
 use super::page::Column;
 use super::text::{brief, given, number, percent, rough};
 use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
+use crate::data::scene::Picture;
+use crate::design::Description;
 use crate::design::{Design, Outcome, Step};
 use crate::mesh::Mesh;
-use crate::scene::Picture;
-use crate::source::Description;
 
 /// So many goals have a card and a chart. The table has them all.
 const SHOWN_GOALS: usize = 4;

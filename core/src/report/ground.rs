@@ -7,9 +7,9 @@ use super::raster::{Raster, Simplices};
 use super::sites::GOAL_COLOUR;
 use super::svg::{INK, Legend, Svg, Xy, polygon, polyline};
 use super::view::View;
+use crate::base::point::dot;
+use crate::data::scene::Landmark;
 use crate::mesh::Mesh;
-use crate::point::dot;
-use crate::scene::Landmark;
 
 const EDGE_COLOUR: &str = "#3e4c59";
 /// The first is that of a domain without regions. All are pale, so that markers and text stand out.

@@ -1,9 +1,9 @@
 //! The report on a posterior.
 
 use super::{Chart, Map, Page, shared_range};
-use crate::candidates::Candidates;
+use crate::base::readable::{brief, counted, given, number};
+use crate::data::candidates::Candidates;
 use crate::mesh::Mesh;
-use crate::readable::{brief, counted, given, number};
 use serde::Serialize;
 use std::ops::Range;
 

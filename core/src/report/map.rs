@@ -11,9 +11,9 @@ use super::svg::{INK, Legend, Rect, Svg, WIDTH, Xy, polyline};
 use super::text::brief;
 use super::view::{View, busiest_level, path_through};
 use crate::Point;
-use crate::candidates::Candidates;
+use crate::data::candidates::Candidates;
+use crate::data::scene::Scene;
 use crate::mesh::Mesh;
-use crate::scene::Scene;
 
 /// A map, built up layer by layer. Fields and arrows need a mesh, and are left out unless they fit it.
 #[derive(Clone, Copy, Debug, Default)]

@@ -3,8 +3,8 @@
 use super::svg::Xy;
 use super::view::{Pane, View};
 use crate::Point;
+use crate::base::point::{cross, dot, minus};
 use crate::mesh::Mesh;
-use crate::point::{cross, dot, minus};
 use std::collections::HashMap;
 
 /// The most points in the outline of one view.

@@ -2,9 +2,9 @@
 
 use super::text::escape;
 use crate::Point;
-use crate::candidates::Candidates;
+use crate::base::point::{cross, dot, minus};
+use crate::data::candidates::Candidates;
 use crate::mesh::Mesh;
-use crate::point::{cross, dot, minus};
 use base64::Engine;
 
 const VERTEX: u8 = 1;

@@ -3,7 +3,7 @@
 use super::axis::Axis;
 use super::view::View;
 use crate::Point;
-use crate::point::{cross, dot, minus};
+use crate::base::point::{cross, dot, minus};
 use base64::Engine;
 use std::array::from_fn;
 

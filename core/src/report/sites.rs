@@ -6,8 +6,8 @@ use super::raster::viridis;
 use super::svg::{GREY, Legend, Shape, Svg, Xy, polyline, thin};
 use super::view::View;
 use crate::Point;
-use crate::candidates::Candidates;
-use crate::scene::{Landmark, Scene};
+use crate::data::candidates::Candidates;
+use crate::data::scene::{Landmark, Scene};
 use std::collections::HashSet;
 
 /// More markers of one kind are drawn small, and without labels.

@@ -1,6 +1,6 @@
 //! Text and numbers as a reader sees them.
 
-pub(super) use crate::readable::{brief, given, number};
+pub(super) use crate::base::readable::{brief, given, number};
 
 /// `text` as HTML or XML character data, or as an attribute's value.
 pub(super) fn escape(text: &str) -> String {

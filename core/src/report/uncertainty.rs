@@ -3,9 +3,9 @@
 use super::outline::chains;
 use super::text::{percent, rough};
 use super::{Chart, Figure, Map, Page, shared_range};
+use crate::base::point::{minus, norm};
+use crate::data::scene::{Picture, Unknown};
 use crate::mesh::Mesh;
-use crate::point::{minus, norm};
-use crate::scene::{Picture, Unknown};
 
 /// What a design leaves uncertain.
 #[derive(Clone, Debug, Default)]

@@ -3,7 +3,7 @@
 use super::axis::{self, Axis, Scale, Ticks, extent};
 use super::svg::{Rect, Svg, WIDTH, Xy};
 use crate::Point;
-use crate::point::dot;
+use crate::base::point::dot;
 use std::array::from_fn;
 
 const MAX_PLOT_HEIGHT: f64 = 360.0;

@@ -1,12 +1,12 @@
 //! The part of a store that describes its problem.
 
 use super::group::{Node, Read, indices};
-use crate::candidates::Candidates;
-use crate::fingerprint::Fingerprint;
-use crate::limits;
+use crate::base::limits;
+use crate::base::point::{Plane, Point};
+use crate::data::candidates::Candidates;
+use crate::design::{About, Description};
+use crate::input::fingerprint::Fingerprint;
 use crate::mesh::{Group, Groups, Mesh};
-use crate::point::{Plane, Point};
-use crate::source::{About, Description};
 use serde::{Deserialize, Serialize};
 
 /// The dataset that holds [`Texts`] as JSON.

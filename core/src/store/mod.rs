@@ -8,9 +8,9 @@ mod record;
 pub use description::{CHECKED_TEXT, Texts};
 pub use group::{CHECKSUM, Damage, Dataset, Group, copy_in_strips};
 
+use crate::data::sample::Record;
+use crate::design::Description;
 use crate::mesh::Mesh;
-use crate::sample::Record;
-use crate::source::Description;
 use crate::{Error, Result};
 use group::Node;
 use std::path::{Path, PathBuf};

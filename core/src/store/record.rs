@@ -1,8 +1,8 @@
 //! One sample's group.
 
 use super::group::{Node, Read, indices};
-use crate::sample::{Factors, Forecasts, GoalTerms, Maps, Record, Runs, Sample, Spectrum};
-use crate::scene::Picture;
+use crate::data::sample::{Factors, Forecasts, GoalTerms, Maps, Record, Runs, Sample, Spectrum};
+use crate::data::scene::Picture;
 
 /// How far from 1 the squared length of a stored eigenvector may be.
 const UNIT_TOLERANCE: f64 = 1e-3;

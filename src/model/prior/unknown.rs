@@ -7,7 +7,7 @@ use crate::linalg::SparseMatrix;
 use crate::mesh::Mesh;
 use crate::readable::{nearest, number};
 use crate::{Error, Result};
-use boed_core::scene;
+use boed_core::data::scene;
 use std::ops::Range;
 
 /// All unknowns. The parameter vector holds their values one after another.

@@ -3,10 +3,11 @@
 use super::Sweep;
 use crate::design::Request;
 use crate::job::{self, Offline, Task};
+use crate::runtime::notice;
 use crate::solver::Solves;
-use crate::source::Pde;
+use crate::sources::Pde;
 use crate::store::Reader;
-use crate::{Error, Input, Problem, Result, World, notice, parallel};
+use crate::{Error, Input, Problem, Result, World, parallel};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;

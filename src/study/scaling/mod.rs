@@ -13,8 +13,9 @@ pub(crate) use ranks::combine;
 
 use super::Findings;
 use crate::report::Page;
+use crate::runtime::notice;
 use crate::store::{Claim, write_atomically};
-use crate::{Error, Input, Problem, Result, World, notice};
+use crate::{Error, Input, Problem, Result, World};
 use measure::{Case, Point};
 use serde::{Deserialize, Serialize};
 use std::path::Path;

@@ -2,9 +2,9 @@
 
 use super::measure::Point;
 use super::{Study, Sweep, Table, csv};
-use crate::notice;
 use crate::readable::number;
 use crate::report::{Chart, Page};
+use crate::runtime::notice;
 use crate::study::Findings;
 use serde_json::json;
 

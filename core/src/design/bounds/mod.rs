@@ -25,7 +25,7 @@ use super::algebra::lanes::{axpy, dot};
 use super::objective::Objective;
 use super::objective::term::Term;
 use crate::Result;
-use crate::sample::Sample;
+use crate::data::sample::Sample;
 use faer::Mat;
 
 /// The upper bounds that are proven for a criterion. It always has one more: its value with every candidate.

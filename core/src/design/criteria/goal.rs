@@ -7,11 +7,11 @@
 use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
 use crate::Result;
+use crate::data::sample::{Prepared, Sample};
 use crate::design::Problem;
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::Kernel;
 use crate::design::objective::term::{Form, Term};
-use crate::sample::{Prepared, Sample};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "goal",

@@ -8,11 +8,11 @@
 use super::Definition;
 use super::tail::{self, Scope, Tail, TruncationError};
 use crate::Result;
+use crate::data::sample::{Prepared, Sample};
 use crate::design::Problem;
 use crate::design::bounds::{Bounds, Line, Relaxation, Spectral};
 use crate::design::objective::kernel::Kernel;
 use crate::design::objective::term::{Form, Term, divergence};
-use crate::sample::{Prepared, Sample};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "laplace-kl",

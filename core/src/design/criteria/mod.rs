@@ -16,7 +16,7 @@ mod variance;
 use super::Problem;
 use super::bounds::Bounds;
 use super::objective::term::Term;
-use crate::sample::{Prepared, Sample};
+use crate::data::sample::{Prepared, Sample};
 use crate::{Error, Result};
 pub(super) use goal_variance::share_term;
 use tail::{Scope, TruncationError};

@@ -11,8 +11,8 @@
 //! and the same with `diag E` in place of `E`. So the error grows with the design, and not with the candidates.
 
 use crate::Result;
+use crate::data::sample::Spectrum;
 use crate::design::algebra::dense;
-use crate::sample::Spectrum;
 use faer::Mat;
 
 /// The designs that a statement covers.

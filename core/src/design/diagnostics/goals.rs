@@ -4,11 +4,11 @@
 //! is subtracted there, so a variance keeps its digits however small it gets.
 
 use crate::Result;
+use crate::data::sample::{Forecasts, GoalTerms, Sample};
 use crate::design::algebra::dense;
 use crate::design::objective::aggregate::{Aggregate, column};
 use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::{GoalEstimate, Problem};
-use crate::sample::{Forecasts, GoalTerms, Sample};
 use faer::Mat;
 
 /// There are existing data if some goal's standard deviation is below its prior one by more than this share.

@@ -1,12 +1,12 @@
 //! How far the stored matrices are from the true ones, and what that does to values and bounds.
 
 use crate::Result;
+use crate::data::sample::Sample;
 use crate::design::bounds;
 use crate::design::criteria::tail::{Scope, TruncationError};
 use crate::design::objective::Objective;
 use crate::design::objective::aggregate::column;
 use crate::design::rules::sensors;
-use crate::sample::Sample;
 
 /// A truncation error above this share of the objective calls for advice.
 const NOTABLE: f64 = 0.01;

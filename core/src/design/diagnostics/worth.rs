@@ -2,6 +2,7 @@
 
 use super::goals;
 use crate::Result;
+use crate::data::sample::Sample;
 use crate::design::algebra::lanes::{axpy, vectorised};
 use crate::design::criteria::share_term;
 use crate::design::objective::kernel::{Buffers, Planes};
@@ -10,7 +11,6 @@ use crate::design::objective::tracker::Tracker;
 use crate::design::objective::update::{Scratch, State};
 use crate::design::objective::{Objective, non_negative};
 use crate::design::{Worth, WorthTable};
-use crate::sample::Sample;
 
 /// The table for the design `sensors`. It costs about what one sweep of swaps does.
 pub(crate) fn table(objective: &Objective, sensors: &[usize]) -> Result<WorthTable> {

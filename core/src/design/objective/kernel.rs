@@ -1,9 +1,9 @@
 //! One sample's semidefinite matrix in data space, read by rows or by principal submatrices.
 
+use crate::data::sample::Spectrum;
 use crate::design::Thresholds;
 use crate::design::algebra::dense;
 use crate::design::algebra::lanes::{LANES, add_product, combine_streams, packed, vectorised, zeroed};
-use crate::sample::Spectrum;
 use faer::{Mat, MatMut, MatRef};
 use std::borrow::Cow;
 

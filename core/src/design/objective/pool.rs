@@ -3,7 +3,7 @@
 //! Every rank runs the same search on the same numbers, and does the algebra of its own samples. Sums follow one
 //! binary tree over blocks of samples, whoever holds them. So they have the same bits on any number of ranks.
 
-use crate::context::Context;
+use crate::base::context::Context;
 use crate::design::algebra::lanes::axpy;
 use crate::design::{Problem, Thresholds};
 use crate::{Error, Result};

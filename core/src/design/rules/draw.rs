@@ -4,10 +4,10 @@ use super::selection::Selection;
 use super::validate::checked_rules;
 use super::{Rules, packing};
 use crate::Result;
-use crate::candidates::Candidates;
-use crate::context::Context;
+use crate::base::context::Context;
+use crate::base::random::{Purpose, Stream, stream};
+use crate::data::candidates::Candidates;
 use crate::design::{Algorithm, Request};
-use crate::random::{Purpose, Stream, stream};
 use rand::RngExt;
 
 /// How many independent draws may run into a dead end before a design comes from a random walk instead.

@@ -10,8 +10,8 @@ pub(super) mod selection;
 pub(super) mod validate;
 
 use super::Request;
-use crate::candidates::Candidates;
-use crate::context::Context;
+use crate::base::context::Context;
+use crate::data::candidates::Candidates;
 use crate::{Error, Result};
 use groups::Group;
 
@@ -48,7 +48,7 @@ fn none_exists(key: &str, reason: impl std::fmt::Display) -> Error {
 
 /// "1 sensor", "2 sensors".
 pub(super) fn sensors(count: usize) -> String {
-    crate::readable::counted(count, "sensor")
+    crate::base::readable::counted(count, "sensor")
 }
 
 impl<'a> Rules<'a> {

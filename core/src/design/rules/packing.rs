@@ -5,7 +5,7 @@
 
 use super::selection::Selection;
 use super::{Rules, none_exists, sensors};
-use crate::random::{Purpose, Stream, stream};
+use crate::base::random::{Purpose, Stream, stream};
 use crate::{Error, Result};
 use rand::seq::IndexedRandom;
 

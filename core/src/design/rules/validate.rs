@@ -1,8 +1,8 @@
 //! What can be refused, or warned of, before any sample is made.
 
 use super::{Checkpoint, Rules, packing};
-use crate::candidates::Candidates;
-use crate::context::Context;
+use crate::base::context::Context;
+use crate::data::candidates::Candidates;
 use crate::design::searches::exhaustive;
 use crate::design::{Algorithm, Request};
 use crate::{Error, Result};

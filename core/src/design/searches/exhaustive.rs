@@ -3,11 +3,11 @@
 
 use super::clock::Clock;
 use super::walk::Found;
+use crate::base::random::{Purpose, stream};
 use crate::design::objective::Objective;
 use crate::design::objective::tracker::{PASS_OVERHEAD, Tracker};
 use crate::design::rules::selection::Selection;
 use crate::design::rules::{Rules, sensors};
-use crate::random::{Purpose, stream};
 use crate::{Error, Result};
 use rand::seq::IndexedRandom;
 

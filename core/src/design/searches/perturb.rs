@@ -7,7 +7,7 @@ use super::clock::Clock;
 use super::swap;
 use super::walk::{Found, Preference, Walk};
 use crate::Result;
-use crate::random::{Purpose, Stream, stream};
+use crate::base::random::{Purpose, Stream, stream};
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 

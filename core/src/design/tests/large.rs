@@ -1,7 +1,7 @@
 //! The paths of large problems against those of small ones: low-rank kernels, shared samples, and stops.
 
 use super::*;
-use crate::context::Host;
+use crate::base::context::Host;
 use crate::design::{Layout, Outcome, Ranks, Thresholds, choose};
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicUsize, Ordering};

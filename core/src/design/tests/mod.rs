@@ -10,11 +10,11 @@ mod truncation;
 
 use super::algebra::dense;
 use super::{Algorithm, Criterion, Design, GroupLimit, Problem, Request, search};
-use crate::candidates::{Candidates, Site};
-use crate::context::Context;
-use crate::random::{Purpose, normal, stream};
-use crate::sample::{Forecasts, GoalTerms, Sample, Spectrum};
-use crate::source::{About, Goal, Scenario};
+use crate::base::context::Context;
+use crate::base::random::{Purpose, normal, stream};
+use crate::data::candidates::{Candidates, Site};
+use crate::data::sample::{Forecasts, GoalTerms, Sample, Spectrum};
+use crate::design::{About, Goal, Scenario};
 use faer::{Mat, MatRef};
 use posterior::Posterior;
 use proptest::prelude::{Strategy, any};

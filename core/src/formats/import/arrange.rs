@@ -1,8 +1,8 @@
 //! Puts the rows of an imported matrix in the order of the candidates, by name where both have names.
 
 use super::Labelled;
+use crate::base::readable::{counted, quoted_list};
 use crate::formats::labels::counts;
-use crate::readable::{counted, quoted_list};
 use faer::Mat;
 use std::collections::{HashMap, HashSet};
 

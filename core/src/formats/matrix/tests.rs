@@ -20,8 +20,7 @@ fn csv(text: &str) -> Result<Matrix> {
 }
 
 fn npy(bytes: &[u8]) -> Result<Matrix> {
-    let array =
-        arrays::read_npy(bytes, bytes.len() as u64).map_err(|problem| Error::input("H.npy", problem))?;
+    let array = npy::read_npy(bytes, bytes.len() as u64).map_err(|problem| Error::input("H.npy", problem))?;
     from_array(array, "H.npy")?.settle(Gaps::Refuse, "H.npy", &Context::silent())
 }
 

@@ -3,10 +3,11 @@
 use super::Listing;
 use super::elements::Simplices;
 use super::groups::{self, sorted_and_distinct};
+use crate::Point;
+use crate::base::limits;
+use crate::base::point::{Plane, cross, dot, minus, norm};
 use crate::mesh::geometry::{self, Simplex};
 use crate::mesh::{Facets, Mesh, Numbering, too_many_cells};
-use crate::point::{Plane, cross, dot, minus, norm};
-use crate::{Point, limits};
 
 pub(super) type Checked<T> = Result<T, String>;
 

@@ -12,8 +12,9 @@ mod v2;
 mod v4;
 
 use super::Mesh;
+use crate::base::limits;
 use crate::formats::text;
-use crate::{Context, Error, Point, Result, limits};
+use crate::{Context, Error, Point, Result};
 use cursor::Cursor;
 use elements::Elements;
 use std::collections::BTreeMap;
@@ -119,7 +120,7 @@ fn names(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
         let dim = cursor.word("a dimension")?;
         let number = cursor.word::<i32>("a group's number")?;
         let (quoted, _) = text::decode_legacy(cursor.rest_of_line());
-        let name = crate::readable::typed(quoted.trim().trim_matches('"'));
+        let name = crate::base::readable::typed(quoted.trim().trim_matches('"'));
         if !name.is_empty() {
             listing.names.insert((dim, i64::from(number).abs()), name);
         }

@@ -3,13 +3,13 @@ mod paraview;
 
 use super::text::{given, number, percent, percent_up, rough};
 use super::*;
-use crate::candidates::Candidates;
+use crate::data::candidates::Candidates;
+use crate::data::scene::{Landmark, Picture, Unknown};
+use crate::design::Description;
 use crate::design::{
     Algorithm, Criterion, Design, GainPoint, GoalEstimate, Outcome, RandomDesigns, ScenarioValue, Step,
 };
 use crate::mesh::Mesh;
-use crate::scene::{Landmark, Picture, Unknown};
-use crate::source::Description;
 
 fn square(cells: usize) -> Mesh {
     Mesh::boxed(&[cells, cells], &[1.0, 1.0], &[([0.25, 0.25, 0.0], [0.5, 0.5, 0.0])]).unwrap()

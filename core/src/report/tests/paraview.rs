@@ -1,6 +1,6 @@
 use super::super::paraview::{fields, sensors};
 use super::*;
-use crate::point::{cross, dot, minus};
+use crate::base::point::{cross, dot, minus};
 use base64::Engine;
 
 fn array<T: bytemuck::Pod>(file: &[u8], name: &str) -> Vec<T> {

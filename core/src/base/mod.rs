@@ -1,0 +1,12 @@
+//! What every other layer rests on: errors, limits, the host, random streams and safe writes.
+
+pub mod array;
+pub mod context;
+pub mod error;
+pub mod limits;
+pub mod output;
+pub mod point;
+pub mod random;
+pub mod rates;
+pub mod readable;
+pub mod wire;

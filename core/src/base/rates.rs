@@ -1,0 +1,21 @@
+//! How fast one core of an ordinary machine works.
+//!
+//! Every choice of a route and every forecast rests on these fixed rates, and never on a clock, so that results
+//! repeat. A change to one may change a route, and so the last digits of
+//! results.
+
+/// Flops per second in products of large dense matrices.
+pub const DENSE_FLOPS: f64 = 35e9;
+/// Flops per second in a dense symmetric eigenvalue problem, which counts as `4 n^3`.
+pub const EIGEN_FLOPS: f64 = 12e9;
+/// Flops per second in a sparse factorisation, and in triangular solves of whole panels with its factors.
+pub const SPARSE_FLOPS: f64 = 25e9;
+/// Seconds for each unknown of one solve in a panel, with the sparse products around it.
+pub const SOLVE_SECONDS: f64 = 15e-9;
+/// Bytes per second that go to the store.
+pub const STORE_BYTES: f64 = 3e8;
+
+/// The seconds of a dense symmetric eigenvalue problem of this `order`.
+pub fn eigen_seconds(order: usize) -> f64 {
+    4.0 * (order as f64).powi(3) / EIGEN_FLOPS
+}

@@ -1,0 +1,5 @@
+//! The plain data that the stages hand on.
+
+pub mod candidates;
+pub mod sample;
+pub mod scene;

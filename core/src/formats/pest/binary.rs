@@ -1,0 +1,132 @@
+//! PEST's binary matrices: `.jco`, `.jcb`, `.bin` and some `.cov`.
+//!
+//! The extension says nothing. The signs of three little-endian integers at the start give the layout.
+
+use crate::base::limits::MATRIX_ENTRIES;
+use crate::formats::{Matrix, text};
+
+type Parsed<T> = Result<T, String>;
+
+const HEADER_BYTES: usize = 12;
+
+/// The bytes of a column's name and of a row's, in each of the sparse layouts.
+const CLASSIC_WIDTHS: [usize; 2] = [12, 20];
+const EXTENDED_WIDTHS: [usize; 2] = [200, 200];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Layout {
+    /// PEST's own: each entry has its place in column-major order, from 1.
+    Classic,
+    /// That of PEST++, for long names: each entry has its row and column, from 0.
+    Extended,
+    /// Whole rows, each with its name, until the file ends.
+    Dense,
+}
+
+fn header(bytes: &[u8]) -> Option<(Layout, [usize; 3])> {
+    let words = bytes.first_chunk::<HEADER_BYTES>()?.as_chunks::<4>().0;
+    let numbers: [i32; 3] = std::array::from_fn(|i| i32::from_le_bytes(words[i]));
+    let layout = match numbers {
+        [..0, ..0, 0..=i32::MAX] => Layout::Classic,
+        [1..=i32::MAX, 1..=i32::MAX, 0..=i32::MAX] => Layout::Extended,
+        [0, ..0, ..0] => Layout::Dense,
+        _ => return None,
+    };
+    Some((layout, numbers.map(|number| number.unsigned_abs() as usize)))
+}
+
+/// Whether a file that starts with `head` is in one of the layouts. Letters pass for a header too.
+pub(super) fn is_binary(head: &[u8]) -> bool {
+    let is_printable = |c: char| c.is_whitespace() || !c.is_control();
+    let is_text = text::decode(head).is_ok_and(|decoded| decoded.text.chars().all(is_printable));
+    let starts_as_text = head.iter().take(HEADER_BYTES).all(|&byte| byte >= b' ' && byte.is_ascii());
+    header(head).is_some() && !is_text && !starts_as_text && text::foreign_kind(head).is_none()
+}
+
+/// The matrix in `bytes`. Its entries need not be finite.
+pub(super) fn parse(bytes: &[u8]) -> Parsed<Matrix> {
+    let (layout, [first, second, third]) =
+        header(bytes).ok_or("this is not one of PEST's binary matrices")?;
+    let body = &bytes[HEADER_BYTES..];
+    match layout {
+        Layout::Dense => dense(body, second),
+        Layout::Classic | Layout::Extended => sparse(body, layout, [second, first], third),
+    }
+}
+
+fn sparse(body: &[u8], layout: Layout, [rows, columns]: [usize; 2], entries: usize) -> Parsed<Matrix> {
+    let entry_bytes = if layout == Layout::Classic { 12 } else { 16 };
+    let [column_width, row_width] = if layout == Layout::Classic { CLASSIC_WIDTHS } else { EXTENDED_WIDTHS };
+    let needed = entries * entry_bytes + columns * column_width + rows * row_width;
+    if needed > body.len() {
+        return Err(format!(
+            "the header claims {rows} rows, {columns} columns and {entries} entries, or {} bytes, but the file \
+             holds {}: it is cut off, or is no PEST matrix",
+            HEADER_BYTES + needed,
+            HEADER_BYTES + body.len()
+        ));
+    }
+    if rows * columns > MATRIX_ENTRIES {
+        return Err(format!(
+            "the header claims {rows} x {columns}, past the limit of {MATRIX_ENTRIES} entries"
+        ));
+    }
+    let (records, names) = body.split_at(entries * entry_bytes);
+    let mut values = vec![0.0; rows * columns];
+    for (number, record) in records.chunks_exact(entry_bytes).enumerate() {
+        let (place, value) = record.split_last_chunk().expect("a record is longer than its value");
+        let word = |at: usize| u32::from_le_bytes(place.as_chunks().0[at]) as usize;
+        let [row, column] = if layout == Layout::Classic {
+            let index = word(0).wrapping_sub(1);
+            [index % rows, index / rows]
+        } else {
+            [word(0), word(1)]
+        };
+        if row >= rows || column >= columns {
+            return Err(format!(
+                "entry {} of {entries} lies outside the {rows} x {columns} matrix: the file is damaged",
+                number + 1
+            ));
+        }
+        values[row + column * rows] = f64::from_le_bytes(*value);
+    }
+    let (column_names, row_names) = names.split_at(columns * column_width);
+    let mut matrix = Matrix::new(rows, columns, false, values);
+    matrix.rows = row_names.chunks_exact(row_width).take(rows).map(name).collect();
+    matrix.columns = column_names.chunks_exact(column_width).map(name).collect();
+    Ok(matrix)
+}
+
+fn dense(mut rest: &[u8], columns: usize) -> Parsed<Matrix> {
+    let cut_off = || format!("the header claims {columns} columns, but the file ends within their names");
+    let lengths = rest.split_off(..4 * columns).ok_or_else(cut_off)?;
+    let mut column_names = Vec::new();
+    for &length in lengths.as_chunks().0 {
+        let length = u32::from_le_bytes(length) as usize;
+        column_names.push(name(rest.split_off(..length).ok_or_else(cut_off)?));
+    }
+
+    let mut row_names = Vec::new();
+    let mut values = Vec::with_capacity(rest.len() / 8);
+    // Fewer bytes than a length takes are only trailing ones.
+    while let Some((&length, after)) = rest.split_first_chunk() {
+        rest = after;
+        let number = row_names.len() + 1;
+        let cut_off = || format!("the file ends within row {number}: it is cut off, or still being written");
+        let length = u32::from_le_bytes(length) as usize;
+        row_names.push(name(rest.split_off(..length).ok_or_else(cut_off)?));
+        let row = rest.split_off(..8 * columns).ok_or_else(cut_off)?;
+        values.extend(row.as_chunks().0.iter().map(|&value| f64::from_le_bytes(value)));
+    }
+    if values.is_empty() {
+        return Err(format!("the file names {columns} columns, but has no rows"));
+    }
+    let mut matrix = Matrix::new(row_names.len(), columns, true, values);
+    matrix.rows = row_names;
+    matrix.columns = column_names;
+    Ok(matrix)
+}
+
+fn name(padded: &[u8]) -> String {
+    String::from_utf8_lossy(padded).trim_matches([' ', '\0']).to_owned()
+}

@@ -1,0 +1,177 @@
+//! Samples from outputs alone: an ensemble of runs, or their covariance.
+
+use super::analysis::Analysis;
+use super::covariance::digest_matrix;
+use super::failures::marked_runs;
+use super::layout::Layout;
+use super::names::Names;
+use super::rows::{centre, divide_rows, gather, means, split, summarise, variances};
+use super::source::Task;
+use super::{Covariance, Matrices, Operand};
+use crate::base::readable::quoted_list;
+use crate::data::sample::{Factors, Runs, Sample};
+use crate::formats::Matrix;
+use crate::input::fingerprint::Fingerprint;
+use crate::{Context, Error, Result};
+use faer::Mat;
+use std::sync::Arc;
+
+/// The labels of rows that spreadsheets and data frames add below the runs.
+const STATISTICS: [&str; 9] = ["total", "sum", "count", "mean", "average", "median", "std", "min", "max"];
+
+/// Outputs that vary together, with no parameters behind them.
+pub(super) struct Field {
+    /// A column for each output, and a row for each run or for each column of `G`.
+    matrix: Arc<Matrix>,
+    /// The rows that are used.
+    runs: Vec<usize>,
+    /// `None` where the rows are no runs, but `G^T` itself.
+    shrinkage: Option<f64>,
+}
+
+impl Field {
+    pub fn of_runs(
+        operand: &Operand,
+        shrinkage: f64,
+        problem: &Matrices,
+        fingerprint: &mut Fingerprint,
+        context: &Context,
+    ) -> Result<(Self, Layout)> {
+        if !(shrinkage >= 0.0 && shrinkage.is_finite()) {
+            return Err(Error::input("model.shrinkage", "must be a finite number, 0 or more"));
+        }
+        let matrix = operand.load(context)?;
+        let place = &operand.place;
+        let values = matrix.values();
+        let (count, width) = values.shape();
+        let outputs = Names::new(format!("outputs of {place}"), &matrix.columns, width, problem.ignore_case)
+            .across(&matrix.rows);
+        let marked = marked_runs(values.transpose());
+        let absent: Vec<usize> = (0..width).filter(|&output| marked[output].len() == count).collect();
+        if absent.len() == width {
+            return Err(Error::input(place, "no run has any result"));
+        }
+        let layout = Layout::new(problem, &outputs, &absent, context)?;
+
+        let mut failed = vec![false; count];
+        for &run in layout.outputs().flat_map(|output| &marked[output]) {
+            failed[run] = true;
+        }
+        let is_statistic = |&row: &usize| {
+            matrix.rows.get(row).is_some_and(|label| STATISTICS.contains(&&*label.to_lowercase()))
+        };
+        let (statistics, rows): (Vec<usize>, Vec<usize>) = (0..count).partition(is_statistic);
+        for row in statistics {
+            context
+                .warn(format!("{place}: the row {:?} is taken for no run, and left out", matrix.rows[row]));
+        }
+        let (failures, runs): (Vec<usize>, Vec<usize>) = rows.into_iter().partition(|&run| failed[run]);
+        if let Some(worst) =
+            layout.outputs().max_by_key(|&output| marked[output].len()).filter(|_| !failures.is_empty())
+        {
+            let label = |&run: &usize| matrix.rows.get(run).cloned().unwrap_or_else(|| run.to_string());
+            context.warn(format!(
+                "{place}: {} of {count} runs failed, and are left out: {}. For example, {:?} is {:e} in run {}",
+                failures.len(),
+                quoted_list(&Vec::from_iter(failures.iter().map(label))),
+                outputs.labels[worst],
+                values[(marked[worst][0], worst)],
+                label(&marked[worst][0]),
+            ));
+        }
+        if runs.len() < Runs::FEWEST {
+            let problem = format!(
+                "{} of its {count} runs can be used, but an ensemble needs at least {}",
+                runs.len(),
+                Runs::FEWEST
+            );
+            return Err(Error::input(place, problem));
+        }
+        layout.require_varying_goals(&outputs, |output| {
+            runs.iter().any(|&run| values[(run, output)] != values[(runs[0], output)])
+        })?;
+        fingerprint.add("model", format!("ensemble {shrinkage:?}").as_bytes());
+        digest_matrix(values, "model", fingerprint);
+        Ok((Self { matrix, runs, shrinkage: Some(shrinkage) }, layout))
+    }
+
+    pub fn of_covariance(
+        covariance: &Covariance,
+        problem: &Matrices,
+        fingerprint: &mut Fingerprint,
+        context: &Context,
+    ) -> Result<(Self, Layout)> {
+        let size = covariance.len();
+        let outputs = Names::new(
+            format!("outputs of {}", covariance.place),
+            &covariance.names,
+            size,
+            problem.ignore_case,
+        );
+        let layout = Layout::new(problem, &outputs, &[], context)?;
+        layout.require_varying_goals(&outputs, |output| covariance.deviations[output] > 0.0)?;
+        let root = covariance.correlation_root()?.unwrap_or_else(|| Mat::identity(size, size));
+        let entries =
+            (0..size * size).map(|at| covariance.deviations[at % size] * root[(at % size, at / size)]);
+        let matrix = Arc::new(Matrix::new(size, size, true, entries.collect()));
+        covariance.digest("model", fingerprint);
+        Ok((Self { matrix, runs: (0..size).collect(), shrinkage: None }, layout))
+    }
+
+    /// The width of `G`.
+    pub fn columns(&self) -> usize {
+        self.runs.len()
+    }
+
+    pub fn sample(&self, task: &Task) -> Result<Sample> {
+        let Task { layout, prepared, truncation, context } = task;
+        let (mut candidates, _) = self.rows(&layout.rows);
+        let (mut existing, _) = self.rows(&layout.existing);
+        let (goals, goal_means) = self.rows(&layout.goals);
+        // Without goals, an ensemble's design is judged by how well it reconstructs the field.
+        let needs_field = prepared.variance || layout.goals.is_empty() && self.shrinkage.is_some();
+        let mut field = Mat::zeros(0, self.columns());
+        if needs_field {
+            let outputs = layout.rows.iter().flatten().count() as f64;
+            field = summarise(&candidates, context)? * faer::Scale(outputs.sqrt().recip());
+        }
+        divide_rows(&mut candidates, &layout.sigma);
+        layout.whiten_existing(&mut existing);
+        if let Some(shrinkage) = self.shrinkage.filter(|&share| share > 0.0) {
+            shrink(&mut candidates, shrinkage);
+            shrink(&mut existing, shrinkage);
+        }
+        let (basis, candidates) = split(candidates, context)?;
+        let factors = Factors { candidates, existing, goals, field };
+
+        let analysis = Analysis::new(basis.as_ref(), &factors, *truncation, context)?;
+        let mut sample = Sample::new(analysis.hessian()?);
+        if !layout.goals.is_empty() {
+            sample.goal = Some(analysis.goal_terms(goal_means)?);
+        }
+        if prepared.variance {
+            sample.variance = Some(analysis.field_variance()?);
+        }
+        sample.runs = self.shrinkage.map(|shrinkage| Box::new(Runs { basis, factors, shrinkage }));
+        Ok(sample)
+    }
+
+    /// The rows of `G` for these outputs, and their means if there are runs.
+    fn rows(&self, outputs: &[Option<usize>]) -> (Mat<f64>, Vec<f64>) {
+        let mut rows = gather(self.matrix.values().transpose(), outputs, &self.runs);
+        if self.shrinkage.is_none() {
+            return (rows, Vec::new());
+        }
+        let means = means(rows.as_ref());
+        centre(&mut rows, &means, (self.runs.len() as f64 - 1.0).sqrt().recip());
+        (rows, means)
+    }
+}
+
+/// Whitens `rows` again, for noise that is larger by this `share` of each one's variance. That shrinks their
+/// correlations toward zero, as a ridge does, and keeps the rank low.
+fn shrink(rows: &mut Mat<f64>, share: f64) {
+    let noise: Vec<f64> =
+        variances(rows.as_ref()).iter().map(|variance| (1.0 + share * variance).sqrt()).collect();
+    divide_rows(rows, &noise);
+}

@@ -1,0 +1,196 @@
+//! Reads an input of kind `jacobian` or `ensemble`, and the files that it names.
+
+use super::files::Files;
+use super::names::Names;
+use super::{Matrices, Model, Operand, Sites, control};
+use crate::base::limits::{CANDIDATES, RANK};
+use crate::design;
+use crate::design::Goal;
+use crate::formats::pest::Control;
+use crate::formats::{Gaps, read_candidates};
+use crate::input::document::{Document, to_text};
+use crate::input::entry::{Entry, Reader, Section};
+use crate::{Context, Result};
+use std::path::PathBuf;
+use toml::Table;
+
+/// The values of `model.kind` that [`Matrices::read`] takes.
+pub const KINDS: [&str; 2] = ["jacobian", "ensemble"];
+
+const TABLES: [&str; 7] = ["model", "title", "candidates", "noise", "goal", "offline", "design"];
+const JACOBIAN_KEYS: [&str; 6] = ["kind", "file", "transposed", "prior", "pest", "existing"];
+const ENSEMBLE_KEYS: [&str; 6] = ["kind", "file", "transposed", "shrinkage", "pest", "existing"];
+
+/// `[model]`, before any file is read.
+struct ModelInput {
+    files: Vec<String>,
+    transposed: bool,
+    /// `None` for a Jacobian.
+    shrinkage: Option<f64>,
+    prior: Option<PathBuf>,
+    pest: Option<PathBuf>,
+    existing: Option<PathBuf>,
+}
+
+impl Matrices {
+    /// The problem that `document` states. Every key is checked before any file is read.
+    pub fn read(document: &Document, context: &Context) -> Result<Self> {
+        let reader = Reader::new(document);
+        let root = reader.root().table(&TABLES)?;
+        let model = ModelInput::read(&root.need("model", "give `kind` and `file`")?)?;
+        let mut problem = Self::new(Model::Jacobian { samples: Vec::new(), prior: Vec::new() });
+        problem.read_settings(&reader, &root, context)?;
+        model.load(&mut problem, !root.has("goal"), context)?;
+        Ok(problem)
+    }
+
+    /// A `model` in memory, with the settings of a `document` that has no `[model]`.
+    pub fn with_model(model: Model, document: &Document, context: &Context) -> Result<Self> {
+        let reader = Reader::new(document);
+        let mut problem = Self::new(model);
+        problem.read_settings(&reader, &reader.root().table(&TABLES[1..])?, context)?;
+        Ok(problem)
+    }
+
+    /// Reads all but `[model]`.
+    fn read_settings(&mut self, reader: &Reader, root: &Section, context: &Context) -> Result<()> {
+        self.title = root.optional("title", |entry| entry.text("the title in quotes"))?;
+        let candidates = root.or("candidates", Table::new()).table(&["file", "names", "crs"])?;
+        candidates.exclusive(&[&["file"], &["names"]])?;
+        let table = candidates.optional("file", Entry::path)?;
+        if let Some(patterns) = candidates.optional("names", |entry| entry.one_or_more(output))? {
+            self.sites = Sites::Patterns(patterns);
+        }
+        self.crs =
+            candidates.optional("crs", |entry| entry.text("a coordinate system, such as \"EPSG:32614\""))?;
+        self.sigma = root.or("noise", Table::new()).table(&["sigma"])?.optional("sigma", Entry::positive)?;
+        self.goals = root.list("goal", goal)?;
+        self.read_offline(&root.or("offline", Table::new()))?;
+        self.design = design::input::read(&root.or("design", Table::new()))?;
+        self.input = to_text(&reader.resolved());
+        if let Some(path) = table {
+            self.sites = Sites::Table(Box::new(read_candidates(&path, None, context)?));
+        }
+        Ok(())
+    }
+
+    fn read_offline(&mut self, entry: &Entry) -> Result<()> {
+        let table = entry.table(&["method", "tolerance", "rank", "criteria", "time_limit"])?;
+        // With the matrix in hand, the eigenpairs are always exact.
+        table.optional("method", |entry| entry.choice(&[("auto", ()), ("exact", ())]))?;
+        self.tolerance = table.optional("tolerance", Entry::non_negative)?;
+        self.rank = table.optional("rank", |entry| entry.count(1..=RANK))?;
+        self.criteria = table.list("criteria", design::input::criterion)?;
+        self.time_limit = table.optional("time_limit", Entry::non_negative)?;
+        Ok(())
+    }
+}
+
+/// An output's name, or its index where outputs have no names.
+fn output(entry: &Entry) -> Result<String> {
+    if entry.value.is_integer() {
+        return Ok(entry.count(0..=CANDIDATES)?.to_string());
+    }
+    entry.text("an output's name in quotes")
+}
+
+fn goal(entry: &Entry) -> Result<Goal> {
+    let table = entry.table(&["name", "unit", "importance"])?;
+    Ok(Goal {
+        name: output(&table.need("name", "say which output is to be predicted")?)?,
+        unit: table.optional("unit", |entry| entry.text("a unit in quotes"))?,
+        importance: table.or("importance", 1).positive()?,
+    })
+}
+
+impl ModelInput {
+    fn read(entry: &Entry) -> Result<Self> {
+        let kind = entry.open()?.need("kind", "give \"jacobian\" or \"ensemble\"")?;
+        let is_ensemble = kind.choice(&[(KINDS[0], false), (KINDS[1], true)])?;
+        let table = entry.table(if is_ensemble { &ENSEMBLE_KEYS } else { &JACOBIAN_KEYS })?;
+        let file = table.need("file", "name the file of the matrix")?;
+        let files = file.one_or_more(|entry| Ok(entry.path()?.display().to_string()))?;
+        if is_ensemble && files.len() > 1 {
+            return Err(file.error("an ensemble is one file, with a row for each run"));
+        }
+        Ok(Self {
+            files,
+            transposed: table.or("transposed", false).flag()?,
+            shrinkage: is_ensemble.then(|| table.or("shrinkage", 0).non_negative()).transpose()?,
+            prior: table.optional("prior", Entry::path)?,
+            pest: table.optional("pest", Entry::path)?,
+            existing: table.optional("existing", Entry::path)?,
+        })
+    }
+
+    /// Reads the files into `problem`.
+    fn load(&self, problem: &mut Matrices, takes_forecasts: bool, context: &Context) -> Result<()> {
+        let mut files = Files::new(context);
+        let control = self.pest.as_ref().map(|path| Control::read(path, context)).transpose()?;
+        if let Some(control) = &control {
+            problem.outputs =
+                control.observations.iter().map(|observation| observation.name.clone()).collect();
+            problem.existing = control::existing(control, &mut files)?;
+            if takes_forecasts {
+                let goal = |name: &String| Goal { name: name.clone(), unit: None, importance: 1.0 };
+                problem.goals = control.forecasts.iter().map(goal).collect();
+            }
+        }
+        if let Some(path) = &self.existing {
+            // The table has the last word on an output that the control file has too.
+            let table = files.noise(path)?;
+            let listed = Names::new(String::new(), &table.names, table.len(), true);
+            for block in &mut problem.existing {
+                *block = block.keeping(|name| !listed.contains(name));
+            }
+            problem.existing.push(table);
+        }
+        problem.model = match self.shrinkage {
+            Some(shrinkage) => {
+                Model::Ensemble { runs: self.runs(&problem.outputs, &mut files, context)?, shrinkage }
+            }
+            None => self.jacobians(control.as_ref(), &problem.outputs, &mut files)?,
+        };
+        problem.ignore_case = control.is_some() || files.met_pest;
+        Ok(())
+    }
+
+    fn runs(&self, observations: &[String], files: &mut Files, context: &Context) -> Result<Operand> {
+        let place = &self.files[0];
+        if place.to_lowercase().contains("obs+noise") {
+            context.warn(format!(
+                "{place}: PEST++ writes the measurements plus noise to a file of this name, and no simulations. \
+                 The prior's runs are in CASE.0.obs.csv"
+            ));
+        }
+        let mut matrix = files.matrix(place, Gaps::Keep, self.transposed)?;
+        if !observations.is_empty() {
+            let count = matrix.values().ncols();
+            control::name_side(&mut matrix.columns, count, observations.to_vec(), "observations", place)?;
+        }
+        Ok(Operand::new(place, matrix))
+    }
+
+    fn jacobians(
+        &self,
+        control: Option<&Control>,
+        observations: &[String],
+        files: &mut Files,
+    ) -> Result<Model> {
+        let place = &self.files[0];
+        let mut first = files.matrix(place, Gaps::Refuse, self.transposed)?;
+        let mut prior = self.prior.as_ref().map(|path| files.covariance(path, control)).transpose()?;
+        if let Some(control) = control {
+            control::match_parameters(control, &mut first, place)?;
+            let count = first.values().nrows();
+            control::name_side(&mut first.rows, count, observations.to_vec(), "observations", place)?;
+            let whole = prior.map_or_else(|| control::prior(control, files), Ok)?;
+            prior = Some(control::adjustable_part(control, whole)?);
+        }
+        let unread =
+            |place: &String| Operand { place: place.clone(), matrix: None, transposed: self.transposed };
+        let mut samples = vec![Operand::new(place, first)];
+        samples.extend(self.files[1..].iter().map(unread));
+        Ok(Model::Jacobian { samples, prior: prior.unwrap_or_default() })
+    }
+}

@@ -1,0 +1,283 @@
+//! Which outputs are candidates, which are measured already, and which are goals.
+
+use super::names::{Names, fits};
+use super::rows::divide_rows;
+use super::{Covariance, Matrices, Sites};
+use crate::base::limits;
+use crate::base::readable::quoted_list;
+use crate::data::candidates::Candidates;
+use crate::data::scene::{Landmark, Scene};
+use crate::formats::CandidateTable;
+use crate::input::fingerprint::Fingerprint;
+use crate::linalg::dense;
+use crate::{Context, Error, Result};
+use faer::Mat;
+
+/// The outputs that a problem uses, and their noise.
+pub(super) struct Layout {
+    /// How many outputs there are, used or not.
+    pub count: usize,
+    pub candidates: Candidates,
+    /// The most readings of any candidate.
+    pub readings: usize,
+    /// The output of each of the Hessian's rows. `None` pads a candidate that has fewer readings.
+    pub rows: Vec<Option<usize>>,
+    /// The noise of each of those rows.
+    pub sigma: Vec<f64>,
+    /// The outputs that are measured already. These and the goals are never `None`.
+    pub existing: Vec<Option<usize>>,
+    /// The noise of the existing data, block by block, with the root of each block's correlation.
+    noise: Vec<(Covariance, Option<Mat<f64>>)>,
+    pub goals: Vec<Option<usize>>,
+    /// Where the candidates' table puts goals, existing data and the rows of bundles.
+    pub scene: Scene,
+}
+
+/// Why an output cannot be a candidate.
+#[derive(Clone, Copy, PartialEq)]
+enum Taken {
+    Goal,
+    Existing,
+    Absent,
+}
+
+impl Layout {
+    /// `absent` lists the outputs that have no value in any run.
+    pub fn new(problem: &Matrices, outputs: &Names, absent: &[usize], context: &Context) -> Result<Self> {
+        let mut taken = vec![None; outputs.len()];
+        let names: Vec<String> = problem.goals.iter().map(|goal| goal.name.clone()).collect();
+        outputs.like("goals".into(), &names).require_distinct("goal")?;
+        let goals = outputs.find(&names, "goal")?;
+        let goal_names = outputs.like(String::new(), &names);
+        for &goal in &goals {
+            taken[goal] = Some(Taken::Goal);
+        }
+
+        let mut existing = Vec::new();
+        let mut noise = Vec::new();
+        for block in &problem.existing {
+            if block.names.len() != block.len() {
+                return Err(block.error("say by their names which outputs are measured already"));
+            }
+            let both: Vec<&String> = block.names.iter().filter(|name| goal_names.contains(name)).collect();
+            if !both.is_empty() {
+                context.warn(format!(
+                    "{}: a goal is never also a datum: {} is not used as one",
+                    block.place,
+                    quoted_list(&both)
+                ));
+            }
+            let block = block.keeping(|name| !goal_names.contains(name));
+            for output in outputs.find(&block.names, &block.place)? {
+                if taken[output].replace(Taken::Existing).is_some() {
+                    return Err(block.error(format!("{:?} is listed twice", outputs.labels[output])));
+                }
+                existing.push(Some(output));
+            }
+            let root = block.noise_root()?;
+            noise.push((block, root));
+        }
+        for &output in absent {
+            if taken[output].replace(Taken::Absent).is_some() {
+                let problem =
+                    format!("{:?} is a goal or a datum, but has no value in any run", outputs.labels[output]);
+                return Err(Error::input("model.file", problem));
+            }
+        }
+
+        let (table, place) = match &problem.sites {
+            Sites::Patterns(patterns) => {
+                (by_patterns(patterns, &problem.outputs, outputs)?, "candidates.names")
+            }
+            Sites::Table(table) => (named(table, outputs)?, "candidates.file"),
+        };
+        let reads = outputs.find(&table.rows.names, place)?;
+        let reasons = [
+            (Taken::Goal, "goals"),
+            (Taken::Existing, "measured already"),
+            (Taken::Absent, "without a value in any run"),
+        ];
+        for (reason, why) in reasons {
+            let names: Vec<&String> = reads
+                .iter()
+                .filter(|&&output| taken[output] == Some(reason))
+                .map(|&output| &outputs.labels[output])
+                .collect();
+            let is_surprise = reason == Taken::Absent || matches!(problem.sites, Sites::Table(_));
+            if is_surprise && !names.is_empty() {
+                context.warn(format!(
+                    "{place}: outputs that are {why} are no candidates: {}",
+                    quoted_list(&names)
+                ));
+            }
+        }
+        let kept: Vec<usize> = (0..reads.len()).filter(|&row| taken[reads[row]].is_none()).collect();
+        if kept.is_empty() {
+            return Err(Error::input(place, "no candidate is left: each is a goal, or is measured already"));
+        }
+        let landmarks = |reason: Taken| {
+            let placed =
+                reads.iter().zip(&table.rows.points).filter(|(output, _)| taken[**output] == Some(reason));
+            placed
+                .map(|(&output, &at)| Landmark {
+                    name: outputs.labels[output].clone(),
+                    at: Some(at),
+                    over: None,
+                })
+                .collect()
+        };
+        let mut scene =
+            Scene { goals: landmarks(Taken::Goal), existing: landmarks(Taken::Existing), ..Scene::default() };
+        let mut table = table.select(&kept);
+        if let Some(noise) = &problem.noise {
+            let read: Vec<usize> = kept.iter().map(|&row| reads[row]).collect();
+            table.rows.sigma = noise_of(noise, &table, &read, outputs)?;
+        }
+        let table = with_noise(table, problem.sigma)?;
+        let (candidates, bundles) = table.merged()?;
+        let positions =
+            |rows: &Vec<usize>| rows.iter().filter_map(|&row| table.rows.points.get(row).copied()).collect();
+        scene.spread = bundles.iter().map(positions).collect();
+        if scene.spread.iter().all(|points| points.iter().all(|point| *point == points[0])) {
+            scene.spread.clear();
+        }
+
+        let readings = bundles.iter().map(Vec::len).max().unwrap_or(1);
+        if bundles.len().saturating_mul(readings) > limits::CANDIDATES {
+            let problem = format!(
+                "each of the {} candidates takes the room of the largest bundle, which has {readings} readings. That is \
+                 past the limit of {} in all: thin out the largest bundles",
+                bundles.len(),
+                limits::CANDIDATES
+            );
+            return Err(Error::input(place, problem));
+        }
+        let padded = || bundles.iter().flat_map(|rows| (0..readings).map(|j| rows.get(j).copied()));
+        let rows = padded().map(|row| row.map(|row| reads[kept[row]])).collect();
+        let sigma = padded().map(|row| row.map_or(1.0, |row| table.rows.sigma[row])).collect();
+        Ok(Self {
+            count: outputs.len(),
+            candidates,
+            readings,
+            rows,
+            sigma,
+            existing,
+            noise,
+            goals: goals.into_iter().map(Some).collect(),
+            scene,
+        })
+    }
+
+    /// Every output that is used.
+    pub fn outputs(&self) -> impl Iterator<Item = usize> {
+        self.rows.iter().chain(&self.existing).chain(&self.goals).flatten().copied()
+    }
+
+    /// Refuses a goal that is certain: no share of its variance can be removed.
+    pub fn require_varying_goals(&self, outputs: &Names, varies: impl Fn(usize) -> bool) -> Result<()> {
+        let Some(&goal) = self.goals.iter().flatten().find(|&&goal| !varies(goal)) else { return Ok(()) };
+        let problem = format!(
+            "{:?} does not vary with the parameters or between runs, so no sensor can tell about it. List the goals without it",
+            outputs.labels[goal]
+        );
+        Err(Error::input("goal", problem))
+    }
+
+    /// Makes the noise of the existing data's `rows` white.
+    pub fn whiten_existing(&self, rows: &mut Mat<f64>) {
+        let sigma: Vec<f64> = self.noise.iter().flat_map(|(block, _)| block.deviations.clone()).collect();
+        divide_rows(rows, &sigma);
+        let mut start = 0;
+        for (block, root) in &self.noise {
+            if let Some(root) = root {
+                dense::solve_lower(root.as_ref(), rows.subrows_mut(start, block.len()));
+            }
+            start += block.len();
+        }
+    }
+
+    pub fn digest(&self, fingerprint: &mut Fingerprint) {
+        fingerprint.add("candidates", format!("{} {:?}", self.readings, self.rows).as_bytes());
+        fingerprint.add("noise", bytemuck::cast_slice(&self.sigma));
+        fingerprint.add("goal", format!("{:?}", self.goals).as_bytes());
+        fingerprint.add("model", format!("{:?}", self.existing).as_bytes());
+        for (block, _) in &self.noise {
+            block.digest("model", fingerprint);
+        }
+    }
+}
+
+/// The outputs that fit any of the `patterns`, in the given `order` or else their own.
+fn by_patterns(patterns: &[String], order: &[String], outputs: &Names) -> Result<CandidateTable> {
+    let order = if order.is_empty() { &outputs.labels } else { order };
+    let keys: Vec<String> = order.iter().map(|name| outputs.key(name)).collect();
+    let patterns: Vec<String> = patterns.iter().map(|pattern| outputs.key(pattern)).collect();
+    if let Some(pattern) = patterns.iter().find(|pattern| !keys.iter().any(|name| fits(pattern, name))) {
+        let problem = format!("no output fits {pattern:?}. They are {}", quoted_list(order));
+        return Err(Error::input("candidates.names", problem));
+    }
+    let names: Vec<String> =
+        keys.into_iter().filter(|name| patterns.iter().any(|pattern| fits(pattern, name))).collect();
+    let rows = Candidates { count: names.len(), names, ..Candidates::default() };
+    Ok(CandidateTable { file: "candidates.names".into(), rows, ..CandidateTable::default() })
+}
+
+/// `table`, with the outputs' names if it has none and is as long as they are.
+fn named(table: &CandidateTable, outputs: &Names) -> Result<CandidateTable> {
+    let mut table = table.clone();
+    if table.rows.names.is_empty() {
+        if table.rows.count != outputs.len() {
+            let problem = format!(
+                "the table has {} rows for {} outputs. Add a column `name` that says which output each row reads",
+                table.rows.count,
+                outputs.len()
+            );
+            return Err(Error::input("candidates.file", problem));
+        }
+        table.rows.names.clone_from(&outputs.labels);
+    }
+    Ok(table)
+}
+
+/// The `noise` of each row of `table`, which reads the output of that place in `read`.
+fn noise_of(noise: &Covariance, table: &CandidateTable, read: &[usize], outputs: &Names) -> Result<Vec<f64>> {
+    if !table.rows.sigma.is_empty() {
+        return Err(noise.error("the candidates have a `sigma` column too. Give only one of the two"));
+    }
+    if !noise.names.is_empty() {
+        let named = outputs.like(format!("names of {}", noise.place), &noise.names);
+        named.require_distinct(&noise.place)?;
+        return Ok(noise.select(&named.find(&table.rows.names, &noise.place)?).deviations);
+    }
+    if noise.len() != outputs.len() {
+        return Err(noise.error(format!(
+            "it has {} values, but there are {} outputs",
+            noise.len(),
+            outputs.len()
+        )));
+    }
+    Ok(noise.select(read).deviations)
+}
+
+/// `table`, with `sigma` in each row that has none.
+fn with_noise(mut table: CandidateTable, sigma: Option<f64>) -> Result<CandidateTable> {
+    let Candidates { count, names, sigma: own, .. } = &mut table.rows;
+    own.resize(*count, f64::NAN);
+    for (name, own) in names.iter().zip(own) {
+        if own.is_nan() {
+            let problem = || {
+                format!(
+                    "the candidate {name:?} has no noise. Give it here, or in a `sigma` column of the candidates' table"
+                )
+            };
+            *own = sigma.ok_or_else(|| Error::input("noise.sigma", problem()))?;
+        }
+        if !(own.is_finite() && *own > 0.0) {
+            return Err(Error::input(
+                "noise.sigma",
+                format!("the noise of {name:?} is {own}, but it must be positive"),
+            ));
+        }
+    }
+    Ok(table)
+}

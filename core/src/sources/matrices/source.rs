@@ -1,0 +1,161 @@
+//! Matrices as a [`Source`] of samples.
+
+use super::analysis::Truncation;
+use super::cost::Sizes;
+use super::ensemble::Field;
+use super::jacobian::Jacobians;
+use super::layout::Layout;
+use super::operator::Operators;
+use super::{Matrices, Model};
+use crate::data::sample::{Prepared, Record};
+use crate::design::Criterion;
+use crate::design::{About, Description};
+use crate::input::fingerprint::Fingerprint;
+use crate::sources::{Findings, Order, Schedule, Source};
+use crate::{Context, Error, Result};
+
+/// Makes the samples of a problem that is given by [`Matrices`].
+pub struct MatrixSource<'a> {
+    description: Description,
+    order: Order,
+    kind: Kind,
+    task: Task<'a>,
+}
+
+enum Kind {
+    Jacobians(Jacobians),
+    Field(Field),
+    Operators(Operators),
+}
+
+/// What every sample is made for.
+pub(super) struct Task<'a> {
+    pub layout: Layout,
+    pub prepared: Prepared,
+    pub truncation: Truncation,
+    pub context: &'a Context,
+}
+
+impl<'a> MatrixSource<'a> {
+    /// Matches all names, and checks all that can be checked without long work.
+    pub fn new(problem: Matrices, context: &'a Context) -> Result<Self> {
+        let mut fingerprint = Fingerprint::default();
+        let (kind, layout) = match &problem.model {
+            Model::Jacobian { samples, prior } => {
+                let (jacobians, layout) =
+                    Jacobians::new(samples, prior, &problem, &mut fingerprint, context)?;
+                (Kind::Jacobians(jacobians), layout)
+            }
+            Model::Ensemble { runs, shrinkage } => {
+                let (field, layout) = Field::of_runs(runs, *shrinkage, &problem, &mut fingerprint, context)?;
+                (Kind::Field(field), layout)
+            }
+            Model::Covariance(covariance) => {
+                let (field, layout) = Field::of_covariance(covariance, &problem, &mut fingerprint, context)?;
+                (Kind::Field(field), layout)
+            }
+            Model::Operators { samples, names } => {
+                let (operators, layout) = Operators::new(samples, names, &problem, context)?;
+                (Kind::Operators(operators), layout)
+            }
+        };
+        let truncation = Truncation { tolerance: problem.tolerance, rank: problem.rank };
+        layout.digest(&mut fingerprint);
+        fingerprint
+            .add("offline", format!("{:?} {:?}", problem.tolerance.unwrap_or(0.0), problem.rank).as_bytes());
+
+        let has_goals = !problem.goals.is_empty();
+        let default_criterion = if has_goals { Criterion::GoalVariance } else { Criterion::Eig };
+        let criteria = || problem.criteria.iter().chain(&problem.design.criterion).copied();
+        let about_goals =
+            criteria().find(|criterion| matches!(criterion, Criterion::Goal | Criterion::GoalVariance));
+        if let Some(criterion) = about_goals.filter(|_| !has_goals) {
+            let problem =
+                format!("\"{}\" needs at least one goal, whose `name` is an output", criterion.name());
+            return Err(Error::input("design.criterion", problem));
+        }
+        let variance = criteria().any(|criterion| criterion == Criterion::Variance);
+        if variance && matches!(kind, Kind::Operators(_)) {
+            let problem = "\"variance\" is about the parameters, which an operator hides behind their prior. Give the Jacobian and the prior apart";
+            return Err(Error::input("design.criterion", problem));
+        }
+        let needs = Prepared { variance, goal: has_goals, forecasts: has_goals };
+
+        let (samples, parameters) = match &kind {
+            Kind::Jacobians(jacobians) => (jacobians.samples(), Some(jacobians.parameters())),
+            Kind::Field(_) => (1, None),
+            Kind::Operators(operators) => (operators.samples(), Some(operators.parameters())),
+        };
+        let description = Description {
+            input: problem.input,
+            fingerprint,
+            candidates: layout.candidates.clone(),
+            readings: layout.readings,
+            samples,
+            linear: samples == 1,
+            parameters,
+            states: None,
+            about: About {
+                title: problem.title,
+                goals: problem.goals,
+                default_criterion: Some(default_criterion),
+                crs: problem.crs,
+                scene: layout.scene.clone(),
+                ..About::default()
+            },
+        };
+        let order = Order { design: problem.design, needs, sensors: None, time_limit: problem.time_limit };
+        Ok(Self { description, order, kind, task: Task { layout, prepared: needs, truncation, context } })
+    }
+}
+
+impl Source for MatrixSource<'_> {
+    fn describe(&self) -> Description {
+        self.description.clone()
+    }
+
+    fn order(&self) -> Order {
+        self.order.clone()
+    }
+
+    fn findings(&self) -> Result<Findings> {
+        let Task { layout, prepared, .. } = &self.task;
+        let existing = layout.existing.len();
+        let mut counts =
+            vec![("Outputs", layout.count), ("Existing", existing), ("Goals", layout.goals.len())];
+        let runs = match &self.kind {
+            Kind::Jacobians(jacobians) => jacobians.check_all(&self.task).map(|()| None)?,
+            Kind::Field(field) => Some(field.columns()),
+            Kind::Operators(_) => None,
+        };
+        counts.extend(runs.map(|runs| ("Runs", runs)));
+        let mut findings = Findings::default();
+        for (label, count) in counts {
+            findings.lines.push((label, count.to_string()));
+            findings.json.insert(label.to_lowercase(), count.into());
+        }
+        let columns = runs.or(self.description.parameters).unwrap_or_default();
+        let sizes = Sizes { outputs: layout.count, columns, existing, is_ensemble: runs.is_some() };
+        sizes.forecast(&self.description, *prepared, &self.order.design, &mut findings);
+        Ok(findings)
+    }
+
+    fn start(&mut self, schedule: &Schedule) -> Result<()> {
+        self.task.prepared = schedule.prepared;
+        Ok(())
+    }
+
+    /// One sample is rank 0's, and goes straight to the store.
+    fn shares_each_sample(&self) -> bool {
+        self.description.samples == 1
+    }
+
+    fn sample(&mut self, index: usize) -> Result<Record> {
+        let sample = match &self.kind {
+            Kind::Jacobians(jacobians) => jacobians.sample(index, &self.task)?,
+            Kind::Field(field) => field.sample(&self.task)?,
+            Kind::Operators(operators) => operators.sample(index, &self.task)?,
+        };
+        Ok(Record { sample, maps: None })
+    }
+}

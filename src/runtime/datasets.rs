@@ -1,0 +1,160 @@
+//! Arrays of numbers in users' HDF5 files.
+
+use crate::formats::text;
+use crate::{Error, Result};
+use boed_core::base::array::Array;
+use hdf5::types::TypeDescriptor;
+use std::path::Path;
+
+/// A dataset of an HDF5 file. It need not be named if the file has only one.
+pub(crate) fn read(path: &Path, name: Option<&str>) -> Result<Array> {
+    text::open(path)?;
+    let is_matlab = text::start_of(path)?.starts_with(b"MATLAB 7.3");
+    let fail = |problem: String| Error::input(path.display().to_string(), problem);
+    let file = hdf5::File::open(path).map_err(|why| {
+        fail(format!("this is not an HDF5 file, or it is cut off or still being written ({why})"))
+    })?;
+    let name = match name {
+        Some(name) if !name.contains('\0') && file.dataset(name).is_ok() => name.to_owned(),
+        _ => match (name, &dataset_names(&file)[..]) {
+            (None, [only]) => only.clone(),
+            (_, []) => return Err(fail("the file has no datasets".into())),
+            (Some(name), known) => {
+                return Err(fail(format!("there is no dataset {name}; it has {}", known.join(", "))));
+            }
+            (None, known) => {
+                return Err(fail(format!(
+                    "name a dataset, as in {}:{}; it has {}",
+                    path.display(),
+                    known[0],
+                    known.join(", ")
+                )));
+            }
+        },
+    };
+    let mut array = read_dataset(&file, &name)
+        .map_err(|why| Error::input(format!("{}:{name}", path.display()), why.to_string()))?;
+    // MATLAB keeps its columns together, and so lists the axes in reverse.
+    if is_matlab {
+        array.shape.reverse();
+        array.column_major = true;
+    }
+    Ok(array)
+}
+
+fn read_dataset(file: &hdf5::File, name: &str) -> hdf5::Result<Array> {
+    let dataset = file.dataset(name)?;
+    let kind = dataset.dtype()?;
+    let (TypeDescriptor::Float(_) | TypeDescriptor::Integer(_) | TypeDescriptor::Unsigned(_)) =
+        kind.to_descriptor()?
+    else {
+        return Err("the entries are not real numbers; save them as float64 or float32".into());
+    };
+    let shape = dataset.shape();
+    let needed = (Array::entries(&shape)? as u64).saturating_mul(kind.size() as u64);
+    // Behind an external link, the dataset is in another file than the one that was named.
+    let file_bytes = dataset.file()?.size();
+    // Compression shrinks data a thousandfold at most, and chunks that were never written take no room.
+    let is_virtual = dataset.layout() == hdf5::dataset::Layout::Virtual;
+    if !is_virtual && (dataset.storage_size() == 0 || needed > file_bytes.saturating_mul(2000).max(1 << 26)) {
+        return Err(format!(
+            "the header claims the shape {shape:?}, but the file does not hold that data; was it written?"
+        )
+        .into());
+    }
+    Ok(Array { shape, column_major: false, values: dataset.read_raw()? })
+}
+
+/// The first datasets of a file, for messages. The search is bounded, since links can form a cycle.
+fn dataset_names(file: &hdf5::File) -> Vec<String> {
+    let mut names = Vec::new();
+    let mut queue = std::collections::VecDeque::from([String::new()]);
+    for _ in 0..200 {
+        let Some(name) = queue.pop_front().filter(|_| names.len() < 12) else { break };
+        if let Ok(members) = file.group(&format!("{name}/")).and_then(|group| group.member_names()) {
+            queue.extend(
+                members
+                    .iter()
+                    .filter(|member| !member.starts_with('#'))
+                    .take(200)
+                    .map(|member| format!("{name}/{member}")),
+            );
+        } else if file.dataset(&name).is_ok() {
+            names.push(name);
+        }
+    }
+    names
+}
+
+/// The fields in an HDF5 dataset: one if it is a vector or a single column, else one for each row.
+pub(crate) fn read_fields(path: &Path, dataset: &str) -> Result<Vec<Vec<f64>>> {
+    let Array { shape, values, column_major } = read(path, Some(dataset))?;
+    match shape[..] {
+        [_] | [_, 1] => Ok(vec![values]),
+        [count, _] if column_major => {
+            Ok((0..count).map(|field| values[field..].iter().step_by(count).copied().collect()).collect())
+        }
+        [_, length] | [_, length, 1] => Ok(values.chunks(length).map(<[f64]>::to_vec).collect()),
+        _ => Err(Error::input(
+            format!("{}:{dataset}", path.display()),
+            format!("the shape is {shape:?}; give a value for each vertex, or a row of them for each field"),
+        )),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::{Gaps, Matrix, read_matrix};
+
+    fn fixture(name: &str) -> String {
+        format!("{}/tests/data/tables/{name}", env!("CARGO_MANIFEST_DIR"))
+    }
+
+    fn matrix(name: &str) -> Result<Matrix> {
+        read_matrix(&fixture(name), Gaps::Refuse, crate::context())
+    }
+
+    fn sevenths() -> [[f64; 3]; 2] {
+        [[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]].map(|row| row.map(|entry| entry / 7.0))
+    }
+
+    #[track_caller]
+    fn assert_refused<T>(result: Result<T>, words: &[&str]) {
+        let Err(error) = result else { panic!("accepted, but should be refused with {words:?}") };
+        assert_eq!(error.status(), 2, "{error}");
+        assert!(words.iter().all(|word| error.to_string().contains(word)), "{words:?} not all in: {error}");
+    }
+
+    #[test]
+    fn matrices_read_in_every_layout() {
+        let exact = faer::Mat::from_fn(2, 3, |i, j| sevenths()[i][j]);
+        for name in ["arrays.h5:/run/f8", "arrays.h5:packed", "one.h5"] {
+            let matrix = matrix(name).unwrap();
+            assert_eq!((matrix.values(), matrix.precision), (exact.as_ref(), f64::EPSILON), "{name}");
+        }
+        let single = matrix("arrays.h5:/f4").unwrap();
+        assert_eq!(single.values(), faer::Mat::from_fn(2, 3, |i, j| f64::from(exact[(i, j)] as f32)));
+        assert_eq!(single.precision, f64::from(f32::EPSILON) / 2.0);
+    }
+
+    #[test]
+    fn fields_are_vectors_or_rows() {
+        let fields = |dataset| read_fields(fixture("arrays.h5").as_ref(), dataset);
+        assert_eq!(fields("/run/f8").unwrap(), sevenths());
+        assert_eq!(fields("/vector").unwrap(), sevenths()[..1]);
+        assert_eq!(fields("column").unwrap(), sevenths()[..1]);
+        assert_refused(fields("/m"), &["no dataset /m", "/run/f8"]);
+        assert_refused(read_fields(fixture("make.py").as_ref(), "/m"), &["not an HDF5 file"]);
+    }
+
+    #[test]
+    fn bad_datasets_name_the_cause() {
+        assert_refused(matrix("absent.h5:/H"), &["absent.h5: ", "no such file"]);
+        assert_refused(matrix("arrays.h5"), &["name a dataset", "/packed"]);
+        assert_refused(matrix("arrays.h5:/vector"), &["two dimensions"]);
+        assert_refused(matrix("arrays.h5:/text"), &["not real numbers"]);
+        assert_refused(matrix("arrays.h5:/unwritten"), &["claims", "20000"]);
+        assert_refused(matrix("arrays.h5:/vast"), &["limit"]);
+    }
+}

@@ -1,0 +1,261 @@
+//! A PDE's forward runs at prior samples as a source: `offline.point = "ensemble"`.
+//!
+//! Nothing is linearised. The readings' covariance over the runs takes the place of the Hessian, so each scenario
+//! has one sample, and all ranks share its runs.
+
+use super::pde::Pde;
+use crate::candidates::Candidates;
+use crate::design::Criterion;
+use crate::formats::{CandidateTable, Matrix};
+use crate::problem::{Experiment, Problem};
+use crate::readable::{bytes, counted, duration};
+use crate::runtime::notice;
+use crate::sample::{Prepared, Record, Runs};
+use crate::store::Panels;
+use crate::wire::{Decoder, Encoder};
+use crate::{Error, Mesh, Result, context, limits};
+use boed_core::design::{Description, Goal};
+use boed_core::sources::matrices::{Matrices, MatrixSource, Model, Operand, Sites};
+use boed_core::sources::{Findings, Order, Schedule, Source};
+use serde_json::json;
+use std::time::Instant;
+
+/// The runs of each scenario, where the input does not say.
+const RUNS: usize = 1000;
+
+/// How many of them `check` times.
+const TRIAL_RUNS: usize = 2;
+
+/// A [`Pde`] that is only ever run forward.
+pub(super) struct Ensemble<'p> {
+    pde: Pde<'p>,
+    runs: usize,
+    prepared: Prepared,
+    /// The runs that this rank and earlier jobs have finished.
+    saved: Option<Panels>,
+}
+
+impl<'p> Ensemble<'p> {
+    pub fn new(pde: Pde<'p>) -> Self {
+        let Problem { fields, input, .. } = pde.problem;
+        let runs = if fields.is_empty() { input.offline.samples.unwrap_or(RUNS) } else { fields.len() };
+        Self { pde, runs, prepared: Prepared::default(), saved: None }
+    }
+
+    /// The outputs of every run of a scenario, on rank 0. Those of a failed run are empty. Collective.
+    fn run_all(&mut self, scenario: usize) -> Result<Vec<Vec<f64>>> {
+        let world = self.pde.world;
+        let problem = self.pde.problem;
+        let sample_of = |run: usize| run * problem.scenario_count() + scenario;
+        let mut results: Vec<Option<Vec<u8>>> = vec![None; self.runs];
+        if let Some(saved) = self.saved.as_ref().filter(|_| world.is_root()) {
+            results = (0..self.runs).map(|run| saved.get(sample_of(run) as u64)).collect();
+        }
+        let missing = || (0..self.runs).filter(|&run| results[run].is_none()).map(|run| run as f64).collect();
+        let missing: Vec<usize> =
+            world.broadcast_numbers(|| Ok(missing()))?.into_iter().map(|run| run as usize).collect();
+
+        let experiment = self.pde.experiment()?;
+        let mut piece = |ticket: usize| {
+            let sample = sample_of(missing[ticket]);
+            let result = Encoder::default().numbers(&outputs(experiment, sample)?).finish();
+            if let Some(saved) = &mut self.saved {
+                saved.put(sample as u64, &result)?;
+            }
+            Ok(result)
+        };
+        let mut collect = |ticket: usize, result: &[u8]| {
+            results[missing[ticket]] = Some(result.to_vec());
+            Ok(())
+        };
+        let done =
+            world.share("runs", missing.len(), problem.input.offline.time_limit, &mut piece, &mut collect);
+        let synced = self.saved.as_ref().map_or(Ok(()), Panels::sync);
+        let left = missing.len() - done.and_then(|done| synced.map(|()| done))?;
+        if world.is_root() && left > 0 {
+            return Err(Error::Stopped(format!(
+                "offline.time_limit, with {left} of {} runs to do",
+                self.runs
+            )));
+        }
+        results.iter().flatten().map(|result| Decoder(result).numbers()).collect()
+    }
+}
+
+impl Source for Ensemble<'_> {
+    fn describe(&self) -> Description {
+        let mut description = self.pde.describe();
+        description.fingerprint.add_recipe(&format!("{} runs", self.runs));
+        description.samples = self.pde.problem.scenario_count();
+        description.linear = true;
+        description.about.chosen_samples = true;
+        let has_goals = !description.about.goals.is_empty();
+        description.about.default_criterion =
+            Some(if has_goals { Criterion::GoalVariance } else { Criterion::Eig });
+        description
+    }
+
+    fn order(&self) -> Order {
+        let mut order = self.pde.order();
+        if !self.pde.problem.about.goals.is_empty() {
+            order.needs = order.needs.union(Criterion::GoalVariance.needs());
+        }
+        order
+    }
+
+    fn mesh(&self) -> Option<&Mesh> {
+        self.pde.mesh()
+    }
+
+    fn validate(&self, _design_follows: bool) -> Result<()> {
+        if self.runs < Runs::FEWEST {
+            return Err(Error::input(
+                "offline.samples",
+                format!("an ensemble needs at least {} runs", Runs::FEWEST),
+            ));
+        }
+        let rows = self.describe().rows();
+        if self.runs.saturating_mul(rows) > limits::MATRIX_ENTRIES {
+            let size = bytes((self.runs * rows * size_of::<f64>()) as u64);
+            let problem =
+                format!("{} runs of {rows} readings would take {size}. Take fewer of either", self.runs);
+            return Err(Error::input("offline.samples", problem));
+        }
+        if self.order().needs.variance {
+            notice::warn(
+                "for an ensemble, `variance` is the share of the candidates' own variance that is removed, not of the \
+                 unknowns'. To design for the unknowns, leave out offline.point",
+            );
+        }
+        if self.pde.problem.scenario_count() > 1 {
+            notice::warn(
+                "with several scenarios no runs are held out, and a search overfits an ensemble. Score the design on a \
+                 store with another offline.seed",
+            );
+        }
+        self.pde.problem.audit()
+    }
+
+    fn findings(&self) -> Result<Findings> {
+        let problem = self.pde.problem;
+        let start = Instant::now();
+        let mut experiment = Experiment::for_trial(problem)?;
+        let setup = start.elapsed().as_secs_f64();
+        for sample in 0..TRIAL_RUNS {
+            outputs(&mut experiment, sample)?;
+        }
+        let each = (start.elapsed().as_secs_f64() - setup) / TRIAL_RUNS as f64;
+        let seconds = setup + each * (self.runs * problem.scenario_count()) as f64;
+        let mut findings = problem.findings()?;
+        findings
+            .lines
+            .push(("Route", format!("an ensemble of {} in each sample", counted(self.runs, "run"))));
+        findings.lines.push(("Time", format!("about {} on one core", duration(seconds))));
+        findings
+            .json
+            .insert("expected".into(), json!({ "route": "ensemble", "runs": self.runs, "seconds": seconds }));
+        Ok(findings)
+    }
+
+    fn start(&mut self, schedule: &Schedule) -> Result<()> {
+        self.prepared = schedule.prepared;
+        // A run does not depend on how many there are.
+        let fingerprint = self.pde.describe().fingerprint;
+        self.saved = schedule.folder.map(|folder| Panels::open(folder, &fingerprint)).transpose()?;
+        self.pde.start_solvers(schedule.prepared)
+    }
+
+    fn sample(&mut self, index: usize) -> Result<Record> {
+        let runs = self.run_all(index)?;
+        let problem = self.pde.problem;
+        let (matrices, means) = as_matrices(self.pde.experiment()?, runs)?;
+        let mut source = MatrixSource::new(matrices, context())?;
+        source.start(&Schedule { prepared: self.prepared, samples: 1, folder: None })?;
+        let mut record = source.sample(0)?;
+        if let Some(forecasts) = record.sample.goal.as_mut().and_then(|goal| goal.forecasts.as_mut()) {
+            forecasts.values = means;
+        }
+        if problem.scenario_count() > 1 {
+            record.sample.runs = None;
+        }
+        Ok(record)
+    }
+
+    fn shares_each_sample(&self) -> bool {
+        true
+    }
+
+    fn assist(&mut self, index: usize) -> Result<()> {
+        self.run_all(index).map(drop)
+    }
+}
+
+/// One run's whitened readings, each scaled back by its noise, and then its goals. Empty if a solver gives up.
+fn outputs(experiment: &mut Experiment<'_>, sample: usize) -> Result<Vec<f64>> {
+    let draw = experiment.select(sample);
+    let parameter = experiment.sample(draw)?;
+    let readings = match experiment.forward(&parameter) {
+        // The first run shows why, if none can succeed.
+        Err(Error::Solver { .. } | Error::Computation(_)) if draw > 0 => return Ok(Vec::new()),
+        readings => readings?,
+    };
+    let whitened = experiment.whiten(&readings).into_iter();
+    let mut outputs: Vec<f64> =
+        whitened.zip(&experiment.noise.sigma).map(|(value, sigma)| value * sigma).collect();
+    let goals = experiment.goal_values()?;
+    if goals.len() != experiment.problem.about.goals.len() {
+        let problem = "an ensemble needs each goal's value, and this model gives none for goals of the state";
+        return Err(Error::input("offline.point", problem));
+    }
+    outputs.extend(goals);
+    Ok(outputs)
+}
+
+/// The `runs` as a problem of matrices with the same candidates, and the mean of each goal.
+fn as_matrices(experiment: &Experiment<'_>, runs: Vec<Vec<f64>>) -> Result<(Matrices, Vec<f64>)> {
+    let Problem { about, candidates, input, .. } = experiment.problem;
+    let total = runs.len();
+    let runs: Vec<Vec<f64>> = runs.into_iter().filter(|run| !run.is_empty()).collect();
+    let count = runs.len();
+    if 2 * count <= total {
+        return Err(Error::Computation(format!(
+            "only {count} of {total} runs could be solved. The prior may be too wide"
+        )));
+    }
+    if count < total {
+        notice::warn(format!(
+            "{} of {total} runs could not be solved and are left out, which may bias the ensemble",
+            total - count
+        ));
+    }
+    let rows = experiment.rows();
+    let width = rows + about.goals.len();
+    let means =
+        (rows..width).map(|goal| runs.iter().map(|run| run[goal]).sum::<f64>() / count as f64).collect();
+
+    let mut matrix = Matrix::new(count, width, true, runs.into_iter().flatten().collect());
+    let readings: Vec<String> = (0..rows).map(|row| format!("reading {row}")).collect();
+    let goals = about.goals.iter().map(|goal| Goal { name: format!("goal {}", goal.name), ..goal.clone() });
+    let goals: Vec<Goal> = goals.collect();
+    matrix.columns = readings.iter().chain(goals.iter().map(|goal| &goal.name)).cloned().collect();
+    let bundles =
+        (0..candidates.count).flat_map(|site| experiment.readings.of(site).map(move |_| site.to_string()));
+    let table = CandidateTable {
+        rows: Candidates {
+            count: rows,
+            names: readings,
+            sigma: experiment.noise.sigma.clone(),
+            ..Candidates::default()
+        },
+        bundles: bundles.collect(),
+        ..CandidateTable::default()
+    };
+
+    let mut matrices =
+        Matrices::new(Model::Ensemble { runs: Operand::new("the forward runs", matrix), shrinkage: 0.0 });
+    matrices.sites = Sites::Table(Box::new(table));
+    matrices.goals = goals;
+    matrices.rank = input.offline.rank;
+    matrices.tolerance = Some(input.offline.tolerance).filter(|_| !input.offline.truncates_for_design());
+    Ok((matrices, means))
+}

@@ -1,0 +1,257 @@
+//! A PDE as a source: each sample is the data-space Hessian at one linearisation point.
+
+use super::ensemble::Ensemble;
+use super::forecast::{self, Forecast};
+use crate::hessian::most_sensors;
+use crate::input::LinearisationPoint;
+use crate::offline::{Checkpoint, Operator, Settings, Workspace, analyse};
+use crate::problem::{Experiment, ModelSizes, Problem, Readings};
+use crate::runtime::notice;
+use crate::sample::{Prepared, Record};
+use crate::solver::{Solves, Stage};
+use crate::store::Panels;
+use crate::{Error, Mesh, Model, Result, World, inference, limits};
+use boed_core::design::Description;
+use boed_core::input::fingerprint::Fingerprint;
+use boed_core::sources::{Findings, Order, Schedule, Source};
+use serde_json::json;
+use std::cell::OnceCell;
+use std::time::Instant;
+
+/// A [`Problem`] with its input's model, or with a library user's.
+pub(crate) struct Pde<'p> {
+    pub(super) world: &'p World,
+    pub(super) problem: &'p Problem,
+    sizes: ModelSizes,
+    fingerprint: Fingerprint,
+    /// A library user's model, until the source starts.
+    model: Option<Box<dyn Model + 'p>>,
+    started: Option<Started<'p>>,
+    /// On rank 0, where the ranks share each sample.
+    checkpoint: Option<Checkpoint>,
+    created: Instant,
+    estimate: OnceCell<Option<Forecast>>,
+}
+
+/// The solvers, and what they are to compute.
+struct Started<'p> {
+    experiment: Experiment<'p>,
+    settings: Settings,
+    workspace: Workspace,
+    /// Whether a sample's rank has shown yet that the design stage will fit in memory.
+    memory_checked: bool,
+}
+
+impl<'p> Pde<'p> {
+    /// With the input's own model.
+    pub fn new(world: &'p World, problem: &'p Problem) -> Result<Self> {
+        let sizes = problem.physics()?.sizes();
+        Ok(Self {
+            world,
+            problem,
+            sizes,
+            fingerprint: problem.fingerprint.clone(),
+            model: None,
+            started: None,
+            checkpoint: None,
+            created: Instant::now(),
+            estimate: OnceCell::new(),
+        })
+    }
+
+    /// With a library user's model, whose `name` stands for it in the fingerprint.
+    pub fn with_model(
+        world: &'p World,
+        problem: &'p Problem,
+        model: Box<dyn Model + 'p>,
+        name: &str,
+    ) -> Self {
+        let mut fingerprint = problem.fingerprint.clone();
+        fingerprint.add("model", name.as_bytes());
+        Self {
+            world,
+            problem,
+            sizes: ModelSizes::of(&*model),
+            fingerprint,
+            model: Some(model),
+            started: None,
+            checkpoint: None,
+            created: Instant::now(),
+            estimate: OnceCell::new(),
+        }
+    }
+
+    /// The forecast for the input's own model.
+    fn estimate(&self) -> Option<&Forecast> {
+        self.estimate
+            .get_or_init(|| Forecast::estimate(self.problem).ok().filter(|_| self.model.is_none()))
+            .as_ref()
+    }
+
+    /// The source that the input's `offline.point` asks for.
+    pub fn into_source(self) -> Box<dyn Source + 'p> {
+        if self.problem.input.offline.point == LinearisationPoint::Ensemble {
+            Box::new(Ensemble::new(self))
+        } else {
+            Box::new(self)
+        }
+    }
+
+    /// Collective.
+    pub(super) fn start_solvers(&mut self, prepared: Prepared) -> Result<()> {
+        let experiment = match self.model.take() {
+            Some(model) => Experiment::with_model(self.world, self.problem, model)?,
+            None => Experiment::new(self.world, self.problem)?,
+        };
+        let settings = forecast::settings(self.problem, prepared);
+        self.started =
+            Some(Started { experiment, settings, workspace: Workspace::default(), memory_checked: false });
+        Ok(())
+    }
+
+    pub(super) fn experiment(&mut self) -> Result<&mut Experiment<'p>> {
+        Ok(&mut self.started()?.experiment)
+    }
+
+    fn started(&mut self) -> Result<&mut Started<'p>> {
+        self.started.as_mut().ok_or_else(|| Error::Computation("the source has not been started".into()))
+    }
+}
+
+impl Source for Pde<'_> {
+    fn describe(&self) -> Description {
+        let problem = self.problem;
+        let mut candidates = problem.candidates.clone();
+        if let Some(started) = &self.started {
+            candidates.sigma = started.experiment.candidate_sigma();
+        }
+        Description {
+            input: problem.input.resolved(),
+            fingerprint: self.fingerprint.clone(),
+            candidates,
+            readings: Readings::new(&problem.probes, self.sizes.readings).most(),
+            samples: problem.samples(self.sizes.linear),
+            linear: self.sizes.linear,
+            parameters: Some(problem.prior.mean.len()),
+            states: Some(self.sizes.states),
+            about: problem.about.clone(),
+        }
+    }
+
+    fn order(&self) -> Order {
+        let input = &self.problem.input;
+        Order {
+            design: input.design.clone(),
+            needs: input.needs(),
+            sensors: input
+                .offline
+                .truncates_for_design()
+                .then(|| most_sensors(&input.design, &self.problem.candidates)),
+            time_limit: input.offline.time_limit,
+        }
+    }
+
+    fn mesh(&self) -> Option<&Mesh> {
+        Some(&self.problem.mesh)
+    }
+
+    fn validate(&self, design_follows: bool) -> Result<()> {
+        let asked = self.problem.input.offline.samples.unwrap_or(1).max(self.problem.fields.len());
+        if self.sizes.linear && asked > 1 {
+            notice::note("the model is linear, so one sample is exact and no more are computed");
+        }
+        if self.problem.samples(self.sizes.linear) > limits::SAMPLES {
+            let problem = format!("all scenarios together take at most {} samples", limits::SAMPLES);
+            return Err(Error::input("offline.samples", problem));
+        }
+        forecast::check_memory(self.problem, self.sizes, self.estimate(), self.world.size(), design_follows)?;
+        self.problem.audit()
+    }
+
+    fn findings(&self) -> Result<Findings> {
+        let mut findings = self.problem.findings()?;
+        let expected = Forecast::measure(self.problem, self.created.elapsed())?;
+        findings.lines.extend(expected.lines());
+        findings.json.insert("expected".into(), json!(expected));
+        Ok(findings)
+    }
+
+    fn start(&mut self, schedule: &Schedule) -> Result<()> {
+        let Self { world, problem, sizes, .. } = *self;
+        let is_shared = self.shares_each_sample();
+        if world.is_root() {
+            if is_shared {
+                let panels =
+                    schedule.folder.map(|folder| Panels::open(folder, &self.fingerprint)).transpose()?;
+                let seconds_left = problem.input.offline.time_limit.map(|limit| limit - world.elapsed());
+                self.checkpoint = Some(Checkpoint::new(panels, seconds_left));
+            }
+            if let Some(estimate) = self.estimate() {
+                let ranks = if is_shared { world.size() } else { world.size().min(schedule.samples.max(1)) };
+                estimate.announce(schedule.samples as f64 / problem.samples(sizes.linear) as f64, ranks);
+            }
+        }
+        self.start_solvers(schedule.prepared)
+    }
+
+    fn sample(&mut self, index: usize) -> Result<Record> {
+        let Self { world, problem, sizes, .. } = *self;
+        let team = self.shares_each_sample().then_some(world);
+        let mut checkpoint = self.checkpoint.take();
+        let Started { experiment, settings, workspace, memory_checked } = self.started()?;
+        linearise(experiment, index, settings.prepared.goal)?;
+        let mut operator = Operator::new(experiment, team);
+        operator.workspace = std::mem::take(workspace);
+        operator.checkpoint = checkpoint.as_mut();
+        let (mut record, for_maps) = analyse(&mut operator, settings, index)?;
+        for_maps.set_aside();
+        operator.dismiss();
+        if !*memory_checked && settings.known_rank(operator.dimensions()).is_none() {
+            *memory_checked = true;
+            let eigenpairs = record.sample.hessian.values.len();
+            if let Err(error) = forecast::online_memory(problem, sizes, eigenpairs, world.size()) {
+                notice::warn(error.to_string());
+            }
+        }
+        *workspace = operator.workspace;
+        if let Some(maps) = &mut record.maps {
+            let before = Solves::so_far();
+            maps.pictures = crate::offline::maps::pictures(experiment, index)?;
+            (Solves::so_far() - before).set_aside();
+        }
+        self.checkpoint = checkpoint;
+        Ok(record)
+    }
+
+    /// A linear model has one sample for each scenario. Where those are too few to share out, the ranks share the
+    /// columns of each.
+    fn shares_each_sample(&self) -> bool {
+        let scenarios = self.problem.scenario_count();
+        self.sizes.linear && (scenarios == 1 || scenarios < self.world.size())
+    }
+
+    fn assist(&mut self, index: usize) -> Result<()> {
+        let world = self.world;
+        let experiment = self.experiment()?;
+        linearise(experiment, index, false)?;
+        Operator::new(experiment, Some(world)).serve(world)
+    }
+}
+
+/// Makes sample `index` the point at which the model's Jacobian is taken. A linear model is solved only for the
+/// values of its `goals`.
+pub(super) fn linearise(experiment: &mut Experiment<'_>, index: usize, goals: bool) -> Result<()> {
+    let _stage = Stage::Forward.enter();
+    let problem = experiment.problem;
+    let draw = experiment.select(index);
+    if experiment.model.is_linear() {
+        return if goals { experiment.forward(&problem.prior.mean).map(drop) } else { Ok(()) };
+    }
+    let sample = experiment.sample(draw)?;
+    match problem.input.offline.point {
+        LinearisationPoint::PriorSample | LinearisationPoint::Ensemble => {
+            experiment.forward(&sample).map(drop)
+        }
+        LinearisationPoint::Map => inference::linearise_at_map(experiment, sample, draw).map(drop),
+    }
+}
