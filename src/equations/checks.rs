@@ -1,10 +1,10 @@
 //! Finds the mistakes in a model that would give a wrong answer or none.
 
-use super::form::Form;
-use super::graph::{Id, Leaf, When, ZERO};
-use super::groups::{is_active, state_of};
-use super::names::position;
-use super::program::{Inputs, Visit, scan};
+use super::forms::form::Form;
+use super::forms::groups::{is_active, state_of};
+use super::symbolic::graph::{Id, Leaf, When, ZERO};
+use super::symbolic::names::position;
+use super::symbolic::program::{Inputs, Visit, scan};
 use super::{Equations, Unknown};
 use crate::fem::{Domain, Part};
 use crate::readable::{brief, given};
@@ -16,7 +16,7 @@ use std::sync::Arc;
 const TRIED_STEPS: usize = 16;
 
 /// What must hold of a coefficient at every quadrature point.
-pub(super) struct Requirement {
+pub(crate) struct Requirement {
     pub key: String,
     pub value: Id,
     pub domain: Arc<Domain>,
@@ -25,7 +25,7 @@ pub(super) struct Requirement {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Demand {
+pub(crate) enum Demand {
     Finite,
     Positive,
     /// The value is a matrix's least pivot.
@@ -33,7 +33,7 @@ pub(super) enum Demand {
 }
 
 impl Equations {
-    pub(super) fn check(&self, unknowns: &[Unknown]) -> Result<()> {
+    pub(crate) fn check(&self, unknowns: &[Unknown]) -> Result<()> {
         self.check_coefficients()?;
         for (group, form) in self.systems_of() {
             for scenario in 0..self.scenarios() {
@@ -86,7 +86,7 @@ impl Equations {
     }
 
     /// Fails if a conductivity that `uses_states`, or one that does not, is negative in a sample.
-    pub(super) fn check_sample(&self, inputs: &Inputs<'_>, step: usize, uses_states: bool) -> Result<()> {
+    pub(crate) fn check_sample(&self, inputs: &Inputs<'_>, step: usize, uses_states: bool) -> Result<()> {
         for requirement in self.requirements.iter().filter(|requirement| requirement.demand != Demand::Finite)
         {
             let leaves = self.graph.leaves(&[requirement.value]);
@@ -139,7 +139,7 @@ impl Equations {
     }
 
     /// The time and the scenario, as far as the model has them, to follow other words.
-    pub(super) fn occasion(&self, inputs: &Inputs<'_>) -> String {
+    pub(crate) fn occasion(&self, inputs: &Inputs<'_>) -> String {
         let mut text = String::new();
         if !self.input.timeline.is_steady() {
             text += &format!(" at t = {}", given(inputs.time));
@@ -243,7 +243,7 @@ impl Equations {
     }
 
     /// Warns of what suggests that a steady model was meant to change in time.
-    pub(super) fn warn_if_timeless(&self) {
+    pub(crate) fn warn_if_timeless(&self) {
         let stores = self.input.states.iter().any(|state| state.storage.is_some());
         if self.input.timeline.is_steady()
             && (stores || self.graph.leaves(&self.roots()).contains(&Leaf::Time))

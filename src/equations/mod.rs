@@ -4,27 +4,15 @@
 //! equation, and `groups` orders them. A [`Simulation`] solves it: `program` and `assembly` evaluate forms,
 //! `matrices` keeps their derivatives, `newton` and `stepper` go forward in time, and `sweeps` applies the Jacobian.
 
-mod assembly;
-mod builder;
-mod calculus;
 mod checks;
-mod form;
-mod graph;
-mod groups;
-mod matrices;
-mod names;
-mod newton;
-mod operator;
-mod program;
-mod simulation;
-mod stepper;
-mod sweeps;
+mod forms;
+mod symbolic;
 #[cfg(test)]
 mod tests;
-mod weak;
+mod time;
 
-pub(crate) use operator::System;
-pub(crate) use simulation::Simulation;
+pub(crate) use time::operator::System;
+pub(crate) use time::simulation::Simulation;
 
 use crate::fem::{Domain, Facet, Part, Space};
 use crate::input::equations::Flux;
@@ -32,16 +20,16 @@ use crate::input::{Binary, EquationsInput};
 use crate::mesh::{Mesh, Place};
 use crate::model::Flow;
 use crate::{Point, Result};
-use assembly::{Assembler, Side};
-use builder::Builder;
 use checks::Requirement;
-use form::Form;
-use graph::{Array, Graph, Id, Leaf, Op, When};
-use groups::Group;
-use names::Names;
-use program::{Inputs, Spaces, scan};
+use forms::assembly::{Assembler, Side};
+use forms::builder::Builder;
+use forms::form::Form;
+use forms::groups::{self, Group};
+use forms::weak::State;
 use std::sync::Arc;
-use weak::State;
+use symbolic::graph::{Array, Graph, Id, Leaf, Op, When};
+use symbolic::names::Names;
+use symbolic::program::{Inputs, Spaces, scan};
 
 /// Steps whose lengths differ by less than this share differ by rounding, and are given one length.
 const SAME_LENGTH: f64 = 1e-9;

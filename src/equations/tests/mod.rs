@@ -4,7 +4,7 @@ mod files;
 mod refusals;
 mod routes;
 
-use super::matrices::Budget;
+use super::time::matrices::Budget;
 use super::{Equations, Probe, Simulation, Unknown};
 use crate::fem::Space;
 use crate::input::{Input, MeshSource, ModelInput};

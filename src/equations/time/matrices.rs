@@ -1,18 +1,18 @@
 //! A form's value and derivatives, assembled only as often as they change.
 
-use super::assembly::{Assembler, Pairing, pattern};
-use super::form::{Form, Integral};
-use super::graph::{Graph, Leaf, When};
-use super::program::Inputs;
-use super::{Equations, Variable};
 use crate::Result;
+use crate::equations::forms::assembly::{Assembler, Pairing, pattern};
+use crate::equations::forms::form::{Form, Integral};
+use crate::equations::symbolic::graph::{Graph, Leaf, When};
+use crate::equations::symbolic::program::Inputs;
+use crate::equations::{Equations, Variable};
 use crate::linalg::{Block, Pattern, SparseMatrix};
 use std::collections::HashMap;
 use std::sync::Arc;
 
 /// The bytes that may be spent on not repeating work. They are fixed, so that results are the same everywhere.
 #[derive(Clone, Copy)]
-pub(super) struct Budget {
+pub(crate) struct Budget {
     /// For the states at all times. Beyond it there are checkpoints.
     pub history: f64,
     /// For the copies of one derivative at different times.
@@ -34,13 +34,13 @@ impl Budget {
 const MOST_COPIES: usize = 1000;
 
 /// How many copies of so many `bytes` to keep.
-pub(super) fn copies(budget: f64, bytes: f64) -> usize {
+pub(crate) fn copies(budget: f64, bytes: f64) -> usize {
     ((budget / bytes) as usize).clamp(1, MOST_COPIES)
 }
 
 /// A step of one sample.
 #[derive(Clone, Copy)]
-pub(super) struct Moment<'a> {
+pub(crate) struct Moment<'a> {
     pub inputs: Inputs<'a>,
     pub step: usize,
     /// Counts the changes of the unknowns and the scenario.
@@ -59,7 +59,7 @@ impl<'a> Moment<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum InTime {
+pub(crate) enum InTime {
     Constant,
     ByLength,
     ByStep,
@@ -67,7 +67,7 @@ pub(super) enum InTime {
 
 /// What a matrix changes with.
 #[derive(Clone, Copy)]
-pub(super) struct Variation {
+pub(crate) struct Variation {
     pub in_time: InTime,
     pub uses_states: bool,
     uses_unknowns: bool,
@@ -103,7 +103,7 @@ impl Variation {
 
 /// Keeps what was made for the first periods that are asked for. All others share one place: in sweeps over all
 /// steps, dropping the oldest would drop each just before its next use.
-pub(super) struct Cache<T> {
+pub(crate) struct Cache<T> {
     pub variation: Variation,
     most: usize,
     /// By period, with the sample and the period of what each holds.
@@ -140,7 +140,7 @@ impl<T> Cache<T> {
 }
 
 /// Assembles a form's value.
-pub(super) struct Vector {
+pub(crate) struct Vector {
     rows: usize,
     integrals: Assembler,
     fixed: Vec<u32>,
@@ -168,7 +168,7 @@ impl Vector {
 }
 
 /// A form's derivative `D` in one variable.
-pub(super) struct Derivative {
+pub(crate) struct Derivative {
     pub variable: Variable,
     /// Whether `D^T` is what is stored. A product by the stored rows is the faster one, and most are adjoint.
     is_transposed: bool,
@@ -276,7 +276,7 @@ impl Derivative {
     }
 }
 
-pub(super) fn differentiate(
+pub(crate) fn differentiate(
     equations: &Equations,
     graph: &mut Graph,
     integrals: &[Integral],

@@ -3,12 +3,12 @@
 //! A fixed node has a row of the identity. The solver gets its column zeroed too, which keeps symmetry, and the
 //! entries that this removes are applied beside it.
 
-use super::assembly::{Assembler, Pairing, Side, Term, pattern};
-use super::form::Form;
-use super::graph::{Graph, When};
 use super::matrices::{Budget, Cache, Moment, Variation, copies, differentiate};
-use super::{Equations, Variable};
 use crate::Result;
+use crate::equations::forms::assembly::{Assembler, Pairing, Side, Term, pattern};
+use crate::equations::forms::form::Form;
+use crate::equations::symbolic::graph::{Graph, When};
+use crate::equations::{Equations, Variable};
 use crate::linalg::{Block, Pattern, SparseMatrix};
 use crate::solver::{self, MatrixKind, Solver};
 use std::collections::HashSet;
@@ -124,7 +124,7 @@ fn zero_matrix(equations: &Equations, group: usize, size: usize) -> SparseMatrix
     SparseMatrix::zeros(Arc::new(Pattern { elimination, ..pattern }))
 }
 
-pub(super) struct Operator {
+pub(crate) struct Operator {
     assembler: Assembler,
     matrix: SparseMatrix,
     kind: MatrixKind,
@@ -138,7 +138,7 @@ pub(super) struct Operator {
 
 /// Solves with the matrix of one moment.
 #[derive(Default)]
-pub(super) struct Factors {
+pub(crate) struct Factors {
     solver: Option<Solver>,
     fixed: Arc<[u32]>,
     /// The row, column and value of each entry of the border.

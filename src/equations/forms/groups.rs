@@ -1,13 +1,13 @@
 //! Sorts the states into groups that are solved one after another.
 
 use super::form::{Form, Integral};
-use super::graph::{Graph, Id, Leaf, When, ZERO};
 use super::weak::State;
+use crate::equations::symbolic::graph::{Graph, Id, Leaf, When, ZERO};
 use crate::fem::Part;
 use crate::input::equations::StateInput;
 
 /// States that depend on each other, and otherwise only on earlier groups. Its rows hold them in turn.
-pub(super) struct Group {
+pub(crate) struct Group {
     pub states: Vec<usize>,
     /// Whether an unknown changes it.
     pub is_active: bool,
@@ -25,19 +25,19 @@ impl Group {
 }
 
 /// Which state a leaf is.
-pub(super) fn state_of(states: &[State], leaf: Leaf) -> Option<usize> {
+pub(crate) fn state_of(states: &[State], leaf: Leaf) -> Option<usize> {
     let Leaf::Field(field, _) = leaf.at(When::Now) else { return None };
     states.iter().position(|state| state.field == field)
 }
 
 /// At t = 0 all times are the same, and nothing has a rate.
-pub(super) fn at_start(graph: &mut Graph, leaf: Leaf) -> Id {
+pub(crate) fn at_start(graph: &mut Graph, leaf: Leaf) -> Id {
     if leaf == Leaf::Rate { ZERO } else { graph.leaf(leaf.at(When::Now)) }
 }
 
 /// `form` for times after 0, at which the states that never change are taken from t = 0. Their rates then
 /// vanish, and a matrix that holds only them is seen to be constant.
-pub(super) fn after_start(form: Form, graph: &mut Graph, states: &[State], groups: &[Group]) -> Form {
+pub(crate) fn after_start(form: Form, graph: &mut Graph, states: &[State], groups: &[Group]) -> Form {
     let is_steady =
         |state: usize| groups.iter().any(|group| group.march.is_none() && group.states.contains(&state));
     form.substitute(graph, |graph, leaf| {
@@ -46,13 +46,13 @@ pub(super) fn after_start(form: Form, graph: &mut Graph, states: &[State], group
 }
 
 /// Whether a leaf is an unknown, or a state of `groups` that one changes.
-pub(super) fn is_active(leaf: Leaf, states: &[State], groups: &[Group]) -> bool {
+pub(crate) fn is_active(leaf: Leaf, states: &[State], groups: &[Group]) -> bool {
     let is_changed =
         |state: usize| groups.iter().any(|group| group.is_active && group.states.contains(&state));
     leaf.unknown().is_some() || state_of(states, leaf).is_some_and(is_changed)
 }
 
-pub(super) fn sort(
+pub(crate) fn sort(
     graph: &mut Graph,
     states: &[State],
     inputs: &[StateInput],

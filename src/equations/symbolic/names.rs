@@ -1,8 +1,8 @@
 //! Turns the input's formulas into nodes of a graph, by looking up their names, regions and files.
 
-use super::Unknown;
 use super::graph::{Array, Field, Graph, Id, Leaf, When, ZERO};
 use super::program::Spaces;
+use crate::equations::Unknown;
 use crate::fem::Part;
 use crate::input::expression::{COORDINATES, Syntax, is_name, unknown};
 use crate::input::{EquationsInput, Expression, Formula, FormulaSource, Operator};
@@ -19,7 +19,7 @@ const NORMALS: [&str; 3] = ["nx", "ny", "nz"];
 /// The end of a step counts as after a schedule's time only beyond this share of it, which covers rounding.
 const SAME_TIME: f64 = 1e-10;
 
-pub(super) struct Names<'a> {
+pub(crate) struct Names<'a> {
     input: &'a EquationsInput,
     pub spaces: &'a Spaces,
     pub graph: Graph,
@@ -324,6 +324,6 @@ fn find<'f>(lets: &'f [(String, Formula)], name: &str) -> Option<&'f Formula> {
 }
 
 /// A position, for a message.
-pub(super) fn position(mesh: &Mesh, point: Point) -> String {
+pub(crate) fn position(mesh: &Mesh, point: Point) -> String {
     format!("[{}]", point[..mesh.dim()].iter().map(|&x| given(x)).collect::<Vec<_>>().join(", "))
 }

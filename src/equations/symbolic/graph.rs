@@ -8,14 +8,14 @@ use std::collections::HashMap;
 
 /// A node of a [`Graph`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Id(pub usize);
+pub(crate) struct Id(pub usize);
 
-pub(super) const ZERO: Id = Id(0);
-pub(super) const ONE: Id = Id(1);
+pub(crate) const ZERO: Id = Id(0);
+pub(crate) const ONE: Id = Id(1);
 
 /// The time at which the states are taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) enum When {
+pub(crate) enum When {
     Now,
     /// One step earlier.
     Before,
@@ -25,7 +25,7 @@ pub(super) enum When {
 
 /// A vector that holds the values of several fields, one after another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) enum Array {
+pub(crate) enum Array {
     States(When),
     Unknowns,
     /// What was read from files, and the numbers that tell regions apart.
@@ -36,14 +36,14 @@ pub(super) enum Array {
 
 /// A finite element function. One of degree 0 has a value for each cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Field {
+pub(crate) struct Field {
     pub array: Array,
     pub offset: usize,
     pub degree: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) enum Leaf {
+pub(crate) enum Leaf {
     Time,
     /// The reciprocal of the step's length, and 0 at t = 0.
     Rate,
@@ -96,7 +96,7 @@ impl Leaf {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Op {
+pub(crate) enum Op {
     /// By its bits.
     Number(u64),
     Leaf(Leaf),
@@ -129,7 +129,7 @@ impl Op {
 }
 
 #[derive(Clone)]
-pub(super) struct Graph {
+pub(crate) struct Graph {
     ops: Vec<Op>,
     ids: HashMap<Op, Id>,
 }

@@ -1,11 +1,11 @@
 //! Puts the input's formulas on the parts of the mesh where they act, and notes what is to be checked.
 
 use super::assembly::Side;
-use super::checks::{Demand, Requirement};
 use super::form::{Form, Integral};
-use super::graph::{Id, Leaf};
-use super::names::{Names, position};
-use super::{Carrier, Coefficient, Load, Support};
+use crate::equations::checks::{Demand, Requirement};
+use crate::equations::symbolic::graph::{Id, Leaf};
+use crate::equations::symbolic::names::{Names, position};
+use crate::equations::{Carrier, Coefficient, Load, Support};
 use crate::fem::{Domain, Facet, node_place};
 use crate::formats::{Wanted, parse_number, read_columns};
 use crate::input::equations::{Extent, Goal, Label, PointInput, Position};
@@ -17,7 +17,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(super) struct Builder<'a> {
+pub(crate) struct Builder<'a> {
     pub names: Names<'a>,
     pub mesh: &'a Mesh,
     /// The whole mesh.
@@ -33,7 +33,7 @@ pub(super) struct Builder<'a> {
 }
 
 /// Points that share a formula for their rate, each with a factor of its own.
-pub(super) struct Sources {
+pub(crate) struct Sources {
     pub places: Vec<(Place, f64)>,
     pub rate: Formula,
     /// A second formula that multiplies it.

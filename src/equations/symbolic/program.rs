@@ -8,7 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 use std::sync::OnceLock;
 
 /// The spaces of degree 1 and 2 on one mesh.
-pub(super) struct Spaces {
+pub(crate) struct Spaces {
     linear: Space,
     quadratic: OnceLock<Space>,
 }
@@ -29,7 +29,7 @@ impl Spaces {
 
 /// What the leaves stand for.
 #[derive(Clone, Copy)]
-pub(super) struct Inputs<'a> {
+pub(crate) struct Inputs<'a> {
     pub spaces: &'a Spaces,
     pub time: f64,
     pub rate: f64,
@@ -55,7 +55,7 @@ impl Inputs<'_> {
 }
 
 /// The nodes that some expressions need, numbered anew as registers.
-pub(super) struct Program {
+pub(crate) struct Program {
     ops: Vec<Op>,
     /// The node of each register, ascending.
     ids: Vec<Id>,
@@ -106,7 +106,7 @@ impl Program {
 }
 
 /// A program at work on one domain.
-pub(super) struct Evaluation<'a> {
+pub(crate) struct Evaluation<'a> {
     program: &'a Program,
     domain: &'a Domain,
     inputs: &'a Inputs<'a>,
@@ -303,14 +303,14 @@ fn select(mask: &[Lanes], a: &[Lanes], b: &[Lanes], out: &mut [Lanes]) {
 
 /// An expression's value at one quadrature point.
 #[derive(Clone, Copy)]
-pub(super) struct Visit {
+pub(crate) struct Visit {
     pub value: f64,
     pub element: usize,
     pub point: usize,
 }
 
 /// Shows `visit` the value of `root` at every quadrature point of `domain`.
-pub(super) fn scan(
+pub(crate) fn scan(
     graph: &Graph,
     root: Id,
     domain: &Domain,

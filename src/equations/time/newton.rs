@@ -4,12 +4,12 @@
 //! norm of the imbalance, that test does not depend on the units of the equations. See P. Deuflhard, "Newton
 //! Methods for Nonlinear Problems", Springer (2004), section 3.3.
 
-use super::Equations;
-use super::form::Form;
-use super::graph::Graph;
 use super::matrices::{Budget, Derivative, Moment, Vector};
 use super::operator::{Factors, Operator};
-use super::program::Inputs;
+use crate::equations::Equations;
+use crate::equations::forms::form::Form;
+use crate::equations::symbolic::graph::Graph;
+use crate::equations::symbolic::program::Inputs;
 use crate::linalg::{Block, largest};
 use crate::{Error, Result};
 
@@ -25,7 +25,7 @@ const UNDETERMINED: f64 = 1e-3;
 const LEAST_SCALE: f64 = 1e-8;
 
 /// A group's equations, either at t = 0 or at the later times.
-pub(super) struct Subsystem<'a> {
+pub(crate) struct Subsystem<'a> {
     equations: &'a Equations,
     pub group: usize,
     imbalance: Vector,

@@ -1,13 +1,13 @@
 //! Equations as a [`Model`]: readings, goals and their derivatives, each by its quickest route.
 
-use super::assembly::Side;
-use super::form::{Form, Integral};
-use super::graph::Leaf;
 use super::matrices::{Budget, Derivative};
 use super::newton::Subsystem;
 use super::stepper::{Output, Stepper, Trajectory};
 use super::sweeps::Panels;
-use super::{Coefficient, Equations, Probe};
+use crate::equations::forms::assembly::Side;
+use crate::equations::forms::form::{Form, Integral};
+use crate::equations::symbolic::graph::Leaf;
+use crate::equations::{Coefficient, Equations, Probe};
 use crate::fem::{Domain, Part};
 use crate::linalg::{Block, PANEL, dense};
 use crate::mesh::Place;
@@ -42,7 +42,7 @@ impl Equations {
         self.model_within(probes, flow, columns, Budget::USUAL)
     }
 
-    pub(super) fn model_within(
+    pub(crate) fn model_within(
         &self,
         probes: &[Probe],
         flow: Vec<f64>,

@@ -1,13 +1,13 @@
 //! Vectors that are sums of integrals: an equation's imbalance, readings, and goals.
 
 use super::assembly::{Pairing, Side, Term};
-use super::graph::{Graph, Id, Leaf, ZERO};
+use crate::equations::symbolic::graph::{Graph, Id, Leaf, ZERO};
 use crate::fem::{Domain, Part};
 use std::sync::Arc;
 
 /// The integral of coefficients, each times a part of the row's function.
 #[derive(Clone)]
-pub(super) struct Integral {
+pub(crate) struct Integral {
     pub domain: Arc<Domain>,
     pub rows: Side,
     pub terms: Vec<(Part, Id)>,
@@ -56,7 +56,7 @@ impl Integral {
 
 /// A vector of `rows` entries: the sum of `integrals`, except in the `fixed` rows, which hold `values`.
 #[derive(Clone, Default)]
-pub(super) struct Form {
+pub(crate) struct Form {
     pub rows: usize,
     pub integrals: Vec<Integral>,
     pub fixed: Vec<u32>,

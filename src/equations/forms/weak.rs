@@ -6,11 +6,11 @@
 
 use super::assembly::Side;
 use super::builder::{Builder, Sources};
-use super::checks::Demand;
 use super::form::Integral;
-use super::graph::{Array, Field, Id, Leaf, ONE, ZERO};
-use super::{Carrier, Coefficient, Support};
 use crate::Result;
+use crate::equations::checks::Demand;
+use crate::equations::symbolic::graph::{Array, Field, Id, Leaf, ONE, ZERO};
+use crate::equations::{Carrier, Coefficient, Support};
 use crate::fem::{Domain, Facet, Part};
 use crate::input::equations::{BoundaryKind, Flux, StateInput, Transport};
 use crate::input::{Binary, Formula, Unary};
@@ -23,7 +23,7 @@ const SMALL_PECLET: f64 = 1e-3;
 const AT_REST: f64 = 1e-100;
 
 /// One state's equation. Rows are numbered by its own nodes.
-pub(super) struct State {
+pub(crate) struct State {
     pub field: Field,
     pub size: usize,
     pub imbalance: Vec<Integral>,

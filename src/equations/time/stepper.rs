@@ -1,17 +1,18 @@
 //! Takes the states forward in time, keeps them or their checkpoints, and evaluates forms of them.
 
-use super::form::Form;
-use super::graph::Graph;
 use super::matrices::{Budget, Derivative, Moment, Vector};
 use super::newton::Subsystem;
-use super::program::Inputs;
-use super::{Equations, groups};
 use crate::Result;
+use crate::equations::Equations;
+use crate::equations::forms::form::Form;
+use crate::equations::forms::groups;
+use crate::equations::symbolic::graph::Graph;
+use crate::equations::symbolic::program::Inputs;
 use std::collections::BTreeMap;
 
 /// A form that is taken at some steps. Among all readings or goals, its row `i` at its `j`-th step has the index
 /// `first + i * steps.len() + j`.
-pub(super) struct Output {
+pub(crate) struct Output {
     pub rows: usize,
     pub steps: Vec<usize>,
     pub first: usize,
@@ -48,12 +49,12 @@ impl Output {
 }
 
 /// The steps up to the last that any of `outputs` is taken at.
-pub(super) fn steps_of(outputs: &[Output]) -> std::ops::RangeInclusive<usize> {
+pub(crate) fn steps_of(outputs: &[Output]) -> std::ops::RangeInclusive<usize> {
     0..=outputs.iter().flat_map(|output| &output.steps).copied().max().unwrap_or(0)
 }
 
 /// The states of one sample, each solved when it is first needed.
-pub(super) struct Trajectory<'a> {
+pub(crate) struct Trajectory<'a> {
     equations: &'a Equations,
     pub unknowns: Vec<f64>,
     flow: Vec<f64>,
@@ -99,7 +100,7 @@ impl<'a> Trajectory<'a> {
 }
 
 /// The equations' solvers, and the states that they have found.
-pub(super) struct Stepper<'a> {
+pub(crate) struct Stepper<'a> {
     pub equations: &'a Equations,
     pub trajectory: Trajectory<'a>,
     /// At t = 0, and later.

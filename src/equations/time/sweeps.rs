@@ -3,12 +3,12 @@
 //! At each step, a group's change `x` solves `A x = sum of D y`, where `D` is its imbalance's derivative in `y`:
 //! the unknowns, earlier groups, or states at an earlier time. The adjoint takes the same steps backwards.
 
-use super::Variable;
-use super::graph::When;
 use super::matrices::{Derivative, InTime, Moment};
 use super::newton::Subsystem;
 use super::stepper::{Output, Stepper, steps_of};
 use crate::Result;
+use crate::equations::Variable;
+use crate::equations::symbolic::graph::When;
 use crate::linalg::{Block, PANEL, axpy};
 use faer::Mat;
 
@@ -48,7 +48,7 @@ fn clear(panels: &mut Vec<Panel>, groups: usize) {
 
 /// The work space of a sweep, with a panel for each group: its change going forward, its load going back.
 #[derive(Default)]
-pub(super) struct Panels {
+pub(crate) struct Panels {
     /// Now, and one step before.
     recent: [Vec<Panel>; 2],
     scratch: Block,

@@ -1,7 +1,7 @@
 //! Assembles matrices, and vectors as matrices of one column, from coefficients and shape functions.
 
-use super::graph::{Graph, Id};
-use super::program::{Evaluation, Inputs, Program, Spaces};
+use crate::equations::symbolic::graph::{Graph, Id};
+use crate::equations::symbolic::program::{Evaluation, Inputs, Program, Spaces};
 use crate::fem::{Domain, Lanes, Part, WIDTH};
 use crate::linalg::Pattern;
 use pulp::{Arch, Simd, WithSimd};
@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 /// The functions that the rows or the columns stand for, and their numbers.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Side {
+pub(crate) enum Side {
     /// The shape functions of a space, numbered from `offset`.
     Nodes { degree: usize, offset: usize },
     /// The function 1, with one number for all elements.
@@ -50,7 +50,7 @@ impl Side {
 
 /// `coefficient` times a part of the row's function times a part of the column's.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Term {
+pub(crate) struct Term {
     pub row: Part,
     pub column: Part,
     pub coefficient: Id,
@@ -64,7 +64,7 @@ impl Term {
 
 /// The integral of a sum of terms.
 #[derive(Clone)]
-pub(super) struct Pairing {
+pub(crate) struct Pairing {
     pub domain: Arc<Domain>,
     pub rows: Side,
     pub columns: Side,
@@ -92,7 +92,7 @@ impl Pairing {
 }
 
 /// The pattern that holds all entries of `pairings`.
-pub(super) fn pattern(spaces: &Spaces, pairings: &[&Pairing], rows: usize, columns: usize) -> Pattern {
+pub(crate) fn pattern(spaces: &Spaces, pairings: &[&Pairing], rows: usize, columns: usize) -> Pattern {
     let mut ends = vec![0; rows + 1];
     for pairing in pairings {
         pairing.entries(spaces, |row, _| ends[row as usize + 1] += 1);
@@ -120,7 +120,7 @@ pub(super) fn pattern(spaces: &Spaces, pairings: &[&Pairing], rows: usize, colum
 }
 
 /// Adds a fixed list of pairings to the values of a matrix or a vector.
-pub(super) struct Assembler(Vec<Kernel>);
+pub(crate) struct Assembler(Vec<Kernel>);
 
 /// The pairings on one domain, which share their expressions' common parts.
 struct Kernel {

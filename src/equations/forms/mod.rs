@@ -1,0 +1,7 @@
+//! The weak forms of the equations, the order in which they are solved, and their assembly.
+
+pub(super) mod assembly;
+pub(super) mod builder;
+pub(super) mod form;
+pub(super) mod groups;
+pub(super) mod weak;
