@@ -103,7 +103,13 @@ impl Model<'_> {
             }
             Self::Operators { operators, outputs } => {
                 let samples = operators.into_iter().map(|product| product.operator(call)).collect();
-                Box::new(|_| Ok(matrices::Model::Operators { samples, names: outputs }))
+                Box::new(|_| {
+                    Ok(matrices::Model::Operators {
+                        samples,
+                        prior: matrices::OperatorPrior::Blocks(Vec::new()),
+                        names: outputs,
+                    })
+                })
             }
             Self::Ensemble { runs, shrinkage } => {
                 let runs = runs.operand(Gaps::Keep);

@@ -5,7 +5,7 @@ use super::estimation::{Work, announce_exclusions};
 use super::{Data, Estimation, Estimator, MapPoint, Newton, Series};
 use crate::design::{self, Criterion};
 use crate::input::LinearisationPoint;
-use crate::offline::{Operator, Settings, analyse};
+use crate::jacobian::Linearisation;
 use crate::problem::Experiment;
 use crate::sample::{Prepared, Sample, Spectrum};
 use crate::{Result, World};
@@ -82,17 +82,16 @@ impl Linearised {
         count: usize,
         draws: Draws,
     ) -> Result<Self> {
-        let settings = Settings::new(&experiment.problem.input.offline, Prepared::default());
-        let settings = Settings { maps: false, ..settings };
+        let settings = experiment.problem.input.offline.settings(Prepared::default());
         let rows = experiment.problem.candidates.count * experiment.readings.most();
         let scenarios = if draws == Draws::Offline { experiment.problem.scenario_count() } else { 1 };
         let truth = |experiment: &mut Experiment<'_>, draw: usize| match draws {
             Draws::Prior => experiment.prior_draw(draw),
             Draws::Offline => experiment.sample(draw),
         };
-        let mut operator = Operator::new(experiment, None);
+        let mut jacobian = Linearisation::new(experiment, None);
         let mut one = |index: usize, work: &mut Work| {
-            let experiment = &mut *operator.experiment;
+            let experiment = &mut *jacobian.experiment;
             let draw = if draws == Draws::Offline { experiment.select(index) } else { index };
             let mut prior_cost = 0.0;
             if point == LinearisationPoint::Map {
@@ -104,7 +103,9 @@ impl Linearised {
                 let truth = truth(experiment, draw)?;
                 experiment.forward(&truth)?;
             }
-            let Sample { hessian, estimated, .. } = analyse(&mut operator, &settings, index)?.0.sample;
+            let mut sample = jacobian.sample(&settings, index)?;
+            jacobian.experiment.readings.pad(&mut sample);
+            let Sample { hessian, estimated, .. } = sample;
             let mut numbers =
                 [&[prior_cost, hessian.loss, f64::from(estimated)], &hessian.values[..]].concat();
             for column in 0..hessian.values.len() {

@@ -22,7 +22,7 @@ pub(crate) use formula::{Formula, FormulaSource};
 pub(crate) use function::{Binary, Operator, Unary};
 pub(crate) use geometry::{CandidatesInput, MeshInput, MeshSource};
 pub(crate) use model::{ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity};
-pub(crate) use offline::{LinearisationPoint, Method, OfflineInput};
+pub(crate) use offline::{LinearisationPoint, OfflineInput};
 pub(crate) use statistics::{NoiseInput, NoiseLevel, PriorInput, PriorScale};
 pub(crate) use unknown::{UnknownInput, UnknownsInput, Values};
 

@@ -5,7 +5,9 @@ use super::unknown::{self, Values};
 use crate::Result;
 use crate::design::Criterion;
 use crate::design::input::criterion;
+use crate::hessian::{Method, Settings, Truncation};
 use crate::limits::{RANK, SAMPLES};
+use crate::sample::Prepared;
 
 /// The default of `tolerance`, in nats.
 pub(super) const TOLERANCE: f64 = 0.01;
@@ -38,6 +40,13 @@ impl OfflineInput {
     pub fn truncates_for_design(&self) -> bool {
         !self.tolerance_is_given && self.rank.is_none() && self.method != Method::Randomized
     }
+
+    /// The engine's settings for samples with these terms, whatever the size of the design.
+    pub fn settings(&self, prepared: Prepared) -> Settings {
+        let Self { method, tolerance, rank, oversampling, seed, .. } = *self;
+        let truncation = Truncation { tolerance, rank };
+        Settings { prepared, method, truncation, oversampling, seed, ..Settings::default() }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,15 +55,6 @@ pub(crate) enum LinearisationPoint {
     Map,
     /// Nowhere: the covariance of forward runs stands in for the Hessian.
     Ensemble,
-}
-
-/// How the Hessian's eigenpairs are found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Method {
-    Auto,
-    Exact,
-    Randomized,
-    Nystrom,
 }
 
 const POINTS: [(&str, LinearisationPoint); 3] = [

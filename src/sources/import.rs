@@ -3,7 +3,7 @@
 pub(crate) use crate::formats::import::Matrices;
 use crate::hessian::Eigenpairs;
 use crate::input::{self, OfflineInput};
-use crate::sample::{Record, Sample};
+use crate::sample::{Prepared, Record, Sample};
 use crate::{Result, context};
 use boed_core::design::Description;
 use boed_core::input::fingerprint::Fingerprint;
@@ -66,7 +66,7 @@ impl Source for Import {
     fn sample(&mut self, index: usize) -> Result<Record> {
         let matrix = &self.matrices[index];
         let pairs = if self.jacobians { Eigenpairs::of_outer(matrix, 0.0)? } else { Eigenpairs::of(matrix)? };
-        let hessian = pairs.truncate(self.settings.tolerance, self.settings.rank);
+        let hessian = self.settings.settings(Prepared::default()).truncation.apply(pairs);
         Ok(Record { sample: Sample::new(hessian), maps: None })
     }
 }

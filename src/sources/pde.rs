@@ -2,9 +2,9 @@
 
 use super::ensemble::Ensemble;
 use super::forecast::{self, Forecast};
-use crate::hessian::most_sensors;
+use crate::hessian::{Jacobian, Settings, most_sensors};
 use crate::input::LinearisationPoint;
-use crate::offline::{Checkpoint, Operator, Settings, Workspace, analyse};
+use crate::jacobian::{Checkpoint, Linearisation, Workspace, maps};
 use crate::problem::{Experiment, ModelSizes, Problem, Readings};
 use crate::runtime::notice;
 use crate::sample::{Prepared, Record};
@@ -200,27 +200,25 @@ impl Source for Pde<'_> {
         let mut checkpoint = self.checkpoint.take();
         let Started { experiment, settings, workspace, memory_checked } = self.started()?;
         linearise(experiment, index, settings.prepared.goal)?;
-        let mut operator = Operator::new(experiment, team);
-        operator.workspace = std::mem::take(workspace);
-        operator.checkpoint = checkpoint.as_mut();
-        let (mut record, for_maps) = analyse(&mut operator, settings, index)?;
-        for_maps.set_aside();
-        operator.dismiss();
-        if !*memory_checked && settings.known_rank(operator.dimensions()).is_none() {
+        let mut jacobian = Linearisation::new(experiment, team);
+        jacobian.workspace = std::mem::take(workspace);
+        jacobian.checkpoint = checkpoint.as_mut();
+        let mut sample = jacobian.sample(settings, index)?;
+        jacobian.dismiss();
+        if !*memory_checked && settings.known_rank(jacobian.dimensions()).is_none() {
             *memory_checked = true;
-            let eigenpairs = record.sample.hessian.values.len();
+            let eigenpairs = sample.hessian.values.len();
             if let Err(error) = forecast::online_memory(problem, sizes, eigenpairs, world.size()) {
                 notice::warn(error.to_string());
             }
         }
-        *workspace = operator.workspace;
-        if let Some(maps) = &mut record.maps {
-            let before = Solves::so_far();
-            maps.pictures = crate::offline::maps::pictures(experiment, index)?;
-            (Solves::so_far() - before).set_aside();
-        }
+        let before = Solves::so_far();
+        let maps = maps::of_sample(&mut jacobian, &sample.hessian.vectors, index)?;
+        (Solves::so_far() - before).set_aside();
+        jacobian.experiment.readings.pad(&mut sample);
+        *workspace = jacobian.workspace;
         self.checkpoint = checkpoint;
-        Ok(record)
+        Ok(Record { sample, maps })
     }
 
     /// A linear model has one sample for each scenario. Where those are too few to share out, the ranks share the
@@ -234,7 +232,7 @@ impl Source for Pde<'_> {
         let world = self.world;
         let experiment = self.experiment()?;
         linearise(experiment, index, false)?;
-        Operator::new(experiment, Some(world)).serve(world)
+        Linearisation::new(experiment, Some(world)).serve(world)
     }
 }
 

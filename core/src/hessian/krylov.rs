@@ -4,11 +4,12 @@
 //! two thirds of the columns of a Gaussian sketch: see Tropp and Webber, "Randomized algorithms for low-rank matrix
 //! approximation: design, analysis, and applications", arXiv:2306.12418, 2023.
 
-use super::Eigenpairs;
-use super::nystrom::{Diagonal, Nystrom, row_squares};
+use super::eigenpairs::{Eigenpairs, UNSEEN_SHARE, VARIANCE_SHARE, best_reading};
+use super::nystrom::{Diagonal, Nystrom};
 use crate::Result;
 use crate::base::random::{Stream, normal};
 use crate::linalg::dense;
+use crate::linalg::rows::variances;
 use faer::{Mat, MatRef};
 
 /// Approximations of `H`, and of `T` and `R` if they are wanted, from one sequence of probes.
@@ -121,16 +122,16 @@ impl<'a> Krylov<'a> {
 
     /// The most that any one reading lowers the variance by: `T_vv / (1 + H_vv)`.
     pub(super) fn best_reading(&self) -> f64 {
-        let Some(variance) = &self.variance else { return 0.0 };
-        let gains = variance.diagonal().into_iter().zip(self.hessian.diagonal()).map(|(t, h)| t / (1.0 + h));
-        gains.fold(0.0, f64::max)
+        self.variance
+            .as_ref()
+            .map_or(0.0, |variance| best_reading(variance.diagonal(), self.hessian.diagonal()))
     }
 
     /// Whether it misses little enough for truncation to meet `tolerance` with hardly more than the fewest pairs.
     pub fn resolves(&self, tolerance: f64) -> bool {
-        let allowed = super::UNSEEN_SHARE * tolerance;
+        let allowed = UNSEEN_SHARE * tolerance;
         let trace = |matrix: &Nystrom| matrix.tail().iter().sum::<f64>();
-        let variance_allowed = || super::VARIANCE_SHARE * allowed * self.best_reading();
+        let variance_allowed = || VARIANCE_SHARE * allowed * self.best_reading();
         0.5 * trace(&self.hessian) <= allowed
             && self.variance.as_ref().is_none_or(|variance| trace(variance) <= variance_allowed())
     }
@@ -141,7 +142,7 @@ impl<'a> Krylov<'a> {
         let residual = self.goal.map(|(cross, mut residual)| {
             let mut tail = self.hessian.diagonal();
             for known in [cross, &residual.factor] {
-                for (entry, square) in tail.iter_mut().zip(row_squares(known.as_ref())) {
+                for (entry, square) in tail.iter_mut().zip(variances(known.as_ref())) {
                     *entry -= square;
                 }
             }

@@ -1,104 +1,173 @@
-//! How many eigenpairs to keep, and what dropping the rest can cost.
+//! The one engine that turns a linearised model into a sample.
+//!
+//! With `J` the Jacobian of the whitened readings, `C` the prior's covariance and `P` the goals' Jacobian, a sample
+//! holds the leading eigenpairs of
+//!
+//! ```text
+//! H = J C J^T,    T = J C W C J^T  (for `variance`),    R = H - Z Z^T  with  Z = J C P^T (P C P^T)^(-1/2).
+//! ```
+//!
+//! Where some data exist already, `C` is the covariance that they leave. A model implements [`Jacobian`], and
+//! [`Hessian::sample`] does the rest. A matrix in memory takes the short cut of [`Factored`].
+//!
+//! | file | holds |
+//! | --- | --- |
+//! | `route` | whether to form `H` or sketch it, and what each costs |
+//! | `existing`, `posterior` | conditioning on existing data: from products, and from rows in memory |
+//! | `goals` | `Z` |
+//! | `spectra` | the routes themselves, over the sketches in `gaussian`, `krylov` and `nystrom` |
+//! | `eigenpairs`, `target` | truncation: by a tolerance or a rank, and for designs of a given size |
 
+mod eigenpairs;
+mod existing;
+mod factored;
+mod gaussian;
+mod goals;
 mod krylov;
 mod nystrom;
+mod posterior;
+mod route;
+mod spectra;
 mod target;
 #[cfg(test)]
 mod tests;
 
-pub use krylov::{Krylov, Terms};
-pub use nystrom::Diagonal;
-pub use target::{SHARE, Target, most_sensors, with_room};
+pub use eigenpairs::{Eigenpairs, Truncation};
+pub use factored::{Factored, Interest};
+pub use posterior::{LEAST_SHARE, Posterior};
+pub use route::{BLOCK, Dimensions, Method, Route, Settings, Thresholds};
+pub use target::{SHARE, most_sensors, with_room};
 
-use crate::Result;
-use crate::data::sample::Spectrum;
+use crate::base::random::Stream;
+use crate::data::sample::{GoalTerms, Prepared, Sample};
 use crate::linalg::dense;
-use faer::Mat;
+use crate::{Context, Result};
+use existing::Existing;
+use faer::{Mat, MatRef};
+use std::ops::Range;
 
-/// `T` is truncated at this share of `tolerance`, relative to what the best single reading achieves.
-const VARIANCE_SHARE: f64 = 0.01;
+/// The draws from which a diagonal is estimated. Each entry then has a standard error of 18%.
+pub const DRAWS: usize = 64;
 
-/// A sketch that is to stand for all eigenpairs may miss this share of `tolerance`.
-const UNSEEN_SHARE: f64 = 0.1;
+/// Something of `H`, and the same of `T` if `variance` is prepared.
+pub type Pair = (Mat<f64>, Option<Mat<f64>>);
 
-/// The error of a computed eigenvalue, as a share of the largest.
-const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// A linearised model with its prior, known by products with panels of columns.
+///
+/// `J` has a row for each reading of the candidates, and then one for each existing datum. All are whitened.
+pub trait Jacobian {
+    /// Its sizes, and what a product costs.
+    fn dimensions(&self) -> Dimensions;
 
-/// Eigenpairs of a semidefinite matrix, largest first.
-pub struct Eigenpairs {
-    /// The eigenvalues.
-    pub values: Vec<f64>,
-    /// Their eigenvectors, as columns.
-    pub vectors: Mat<f64>,
-    /// An estimate of the trace that these pairs miss. 0 when they are all there.
-    pub unseen: f64,
+    /// `J x`.
+    fn apply(&mut self, x: MatRef<'_, f64>) -> Result<Mat<f64>>;
+
+    /// `J^T y`.
+    fn apply_transpose(&mut self, y: MatRef<'_, f64>) -> Result<Mat<f64>>;
+
+    /// `C x`.
+    fn covariance(&mut self, x: MatRef<'_, f64>) -> Result<Mat<f64>>;
+
+    /// `W x`. The criterion `variance` is the fall in `tr(C W)`.
+    fn weight(&mut self, x: MatRef<'_, f64>) -> Mat<f64>;
+
+    /// `P^T`, and the goals' values if they are known.
+    fn goals(&mut self) -> Result<(Mat<f64>, Vec<f64>)>;
+
+    /// [`DRAWS`] Gaussian columns whose covariance is `H`, and as many for `T`.
+    fn draws(&mut self, prepared: Prepared, stream: &mut Stream) -> Result<Pair>;
+
+    /// Tells a `W` that depends on the existing data that they take `C J^T y y^T J C` from `C`.
+    fn explain(&mut self, _y: MatRef<'_, f64>) -> Result<()> {
+        Ok(())
+    }
+
+    /// `H Y` and `T Y`, before conditioning. Without a `Y`, it is the identity.
+    fn products(&mut self, y: Option<MatRef<'_, f64>>, prepared: Prepared) -> Result<Pair> {
+        let Dimensions { rows, existing, .. } = self.dimensions();
+        let gradients = match y {
+            Some(y) => self.apply_transpose(y)?,
+            None => self.apply_transpose(Mat::identity(rows + existing, rows + existing).as_ref())?,
+        };
+        let fields = self.covariance(gradients.as_ref())?;
+        let variance = prepared.variance.then(|| {
+            let weighted = self.weight(fields.as_ref());
+            let fields = self.covariance(weighted.as_ref())?;
+            self.apply(fields.as_ref())
+        });
+        let variance = variance.transpose()?;
+        Ok((self.apply(fields.as_ref())?, variance))
+    }
+
+    /// The lower triangles of `Y^T H Y` and `Y^T T Y`. It is called only where a root of `C` times `J^T Y` may be
+    /// held, from which a model can have them with no product by `J`.
+    fn project(&mut self, y: Option<MatRef<'_, f64>>, prepared: Prepared) -> Result<Pair> {
+        Ok(projected(self.products(y, prepared)?, y))
+    }
 }
 
-/// The most information, in nats, that a trace of `trace` can hold when it is spread over `directions`.
-pub fn information_in(trace: f64, directions: usize) -> f64 {
-    let directions = directions.max(1) as f64;
-    0.5 * directions * (trace / directions).ln_1p()
+fn projected((hessian, variance): Pair, y: Option<MatRef<'_, f64>>) -> Pair {
+    let project = |image: Mat<f64>| match y {
+        Some(y) => dense::product(y.transpose(), image.as_ref()),
+        None => image,
+    };
+    (project(hessian), variance.map(project))
 }
 
-impl Eigenpairs {
-    /// All pairs of the matrix whose lower triangle is given.
-    pub fn of(lower: &Mat<f64>) -> Result<Self> {
-        Ok(Self::clipped(dense::eigen(lower.as_ref())?, 0.0))
+/// The data-space Hessian of the candidates' readings, given the existing data.
+pub struct Hessian<'a> {
+    jacobian: &'a mut dyn Jacobian,
+    settings: &'a Settings,
+    context: &'a Context,
+    size: Dimensions,
+    existing: Option<Existing>,
+    /// The width that a growing sketch expects to reach.
+    pub likely_columns: Option<usize>,
+}
+
+impl<'a> Hessian<'a> {
+    /// It costs two products for each existing datum.
+    pub fn new(jacobian: &'a mut dyn Jacobian, settings: &'a Settings, context: &'a Context) -> Result<Self> {
+        let size = jacobian.dimensions();
+        let existing = (size.existing > 0).then(|| Existing::new(jacobian, settings.prepared)).transpose()?;
+        Ok(Self { jacobian, settings, context, size, existing, likely_columns: None })
     }
 
-    /// The pairs of `f f^T - shift I` on the range of `f`.
-    pub fn of_outer(f: &Mat<f64>, shift: f64) -> Result<Self> {
-        Ok(Self::clipped(dense::outer_eigen(f.as_ref())?, shift))
+    /// Makes sample `index`. Each of the `candidates` is a range of rows.
+    pub fn sample(&mut self, candidates: &[Range<usize>], index: usize) -> Result<Sample> {
+        let (cross, forecasts) = self.settings.prepared.goal.then(|| self.goal_terms()).transpose()?.unzip();
+        let (terms, estimated) = self.spectra(candidates, cross.as_ref(), index)?;
+        let goal =
+            terms.residual.zip(cross).map(|(residual, cross)| GoalTerms { residual, cross, forecasts });
+        let serves = self.settings.serves(self.size);
+        Ok(Sample { estimated, variance: terms.variance, goal, serves, ..Sample::new(terms.hessian) })
     }
 
-    /// Values within rounding of zero are zero. Kept, they would pass for information when the noise is tiny.
-    fn clipped((values, vectors): (Vec<f64>, Mat<f64>), shift: f64) -> Self {
-        let floor = ROUNDING * values.first().map_or(0.0, |largest| largest.abs());
-        let clip = |value: f64| if value - shift > floor { value - shift } else { 0.0 };
-        Self { values: values.into_iter().map(clip).collect(), vectors, unseen: 0.0 }
+    /// `H X` and `T X`.
+    fn products(&mut self, x: MatRef<'_, f64>) -> Result<Pair> {
+        self.context.check_stop()?;
+        let prepared = self.settings.prepared;
+        let Some(existing) = &self.existing else { return self.jacobian.products(Some(x), prepared) };
+        let y = existing.extend(x);
+        Ok(existing.condition(self.jacobian.products(Some(y.as_ref()), prepared)?, -existing.part(&y)))
     }
 
-    /// The fewest pairs for which the paper's Theorem 3.1 bounds the loss by `tolerance` nats, or `rank` pairs.
-    pub fn truncate(self, tolerance: f64, rank: Option<usize>) -> Spectrum {
-        let unseen = information_in(self.unseen, self.vectors.nrows() - self.values.len());
-        self.keep(unseen, tolerance, rank, |value| 0.5 * value.ln_1p())
-    }
-
-    /// Truncates `T`, whose dropped trace bounds the loss in the `variance` criterion.
-    pub fn truncate_trace(self, hessian: &Self, tolerance: f64, rank: Option<usize>) -> Spectrum {
-        let gains = self.diagonal().into_iter().zip(hessian.diagonal()).map(|(t, h)| t / (1.0 + h));
-        let budget = VARIANCE_SHARE * tolerance * gains.fold(0.0, f64::max);
-        let unseen = self.unseen;
-        self.keep(unseen, budget, rank, |value| value)
-    }
-
-    fn diagonal(&self) -> Vec<f64> {
-        let mut diagonal = vec![0.0; self.vectors.nrows()];
-        for (column, value) in self.values.iter().enumerate() {
-            for (sum, u) in diagonal.iter_mut().zip(self.vectors.col_as_slice(column)) {
-                *sum += value * u * u;
-            }
+    /// The lower triangles of `X^T H X` and `X^T T X`. Without an `X`, it is the identity.
+    fn project(&mut self, x: Option<MatRef<'_, f64>>, prepared: Prepared) -> Result<Pair> {
+        let rows = self.size.rows;
+        let extended = self.existing.as_ref().map(|existing| match x {
+            Some(x) => existing.extend(x),
+            None => existing.extend(Mat::identity(rows, rows).as_ref()),
+        });
+        let y = extended.as_ref().map(Mat::as_ref).or(x);
+        let (mut hessian, variance) = if self.settings.roots_fit(self.size, y.map_or(rows, |y| y.ncols())) {
+            self.jacobian.project(y, prepared)?
+        } else {
+            projected(self.jacobian.products(y, prepared)?, y)
+        };
+        if let Some((existing, y)) = self.existing.as_ref().zip(extended.as_ref()) {
+            hessian += dense::lower_gram(existing.part(y));
         }
-        diagonal
-    }
-
-    fn keep(mut self, mut loss: f64, budget: f64, rank: Option<usize>, cost: fn(f64) -> f64) -> Spectrum {
-        while let [_, .., last] = self.values[..] {
-            let drop = match rank {
-                Some(rank) => self.values.len() > rank,
-                None => budget > 0.0 && loss + cost(last) <= budget,
-            };
-            if !drop {
-                break;
-            }
-            loss += cost(last);
-            self.values.pop();
-        }
-        Spectrum {
-            vectors: self.vectors.subcols(0, self.values.len()).to_owned(),
-            values: self.values,
-            loss,
-            tail: Vec::new(),
-        }
+        Ok((hessian, variance))
     }
 }

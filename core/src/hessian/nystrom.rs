@@ -6,6 +6,7 @@
 
 use super::Eigenpairs;
 use crate::linalg::dense;
+use crate::linalg::rows::variances;
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
 
@@ -33,17 +34,6 @@ pub(super) struct Nystrom {
     pub factor: Mat<f64>,
     /// Of `E`.
     pub remainder: Diagonal,
-}
-
-/// The squared norm of each row.
-pub(super) fn row_squares(matrix: MatRef<'_, f64>) -> Vec<f64> {
-    let mut squares = vec![0.0; matrix.nrows()];
-    for column in matrix.col_iter() {
-        for (sum, entry) in squares.iter_mut().zip(column.iter()) {
-            *sum += entry * entry;
-        }
-    }
-    squares
 }
 
 impl Nystrom {
@@ -77,7 +67,7 @@ impl Nystrom {
 
         match &mut self.remainder {
             Diagonal::Exact(entries) => {
-                for (entry, explained) in entries.iter_mut().zip(row_squares(columns.as_ref())) {
+                for (entry, explained) in entries.iter_mut().zip(variances(columns.as_ref())) {
                     *entry -= explained;
                 }
             }
@@ -98,18 +88,14 @@ impl Nystrom {
         match &self.remainder {
             Diagonal::Exact(entries) => entries.iter().map(|entry| entry.max(0.0)).collect(),
             Diagonal::Draws(draws) => {
-                row_squares(draws.as_ref()).into_iter().map(|sum| sum / draws.ncols() as f64).collect()
+                variances(draws.as_ref()).into_iter().map(|sum| sum / draws.ncols() as f64).collect()
             }
         }
     }
 
     /// The diagonal of `A`.
     pub fn diagonal(&self) -> Vec<f64> {
-        row_squares(self.factor.as_ref())
-            .into_iter()
-            .zip(self.tail())
-            .map(|(seen, tail)| seen + tail)
-            .collect()
+        variances(self.factor.as_ref()).into_iter().zip(self.tail()).map(|(seen, tail)| seen + tail).collect()
     }
 
     /// The eigenpairs of `F F^T`, with the trace of `E`.

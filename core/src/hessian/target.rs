@@ -3,14 +3,14 @@
 //! If `E` is what is left out of `H`, a design `S` loses at most `(1/2) logdet(I + E_SS) <= (1/2) tr E_SS` nats. That
 //! is largest on the candidates with the largest diagonal, and it hardly grows with the number of candidates.
 
+use super::eigenpairs::{Eigenpairs, information_in};
 use super::krylov::{Krylov, Terms};
-use super::nystrom::row_squares;
-use super::{Eigenpairs, information_in};
 use crate::Result;
 use crate::data::candidates::Candidates;
 use crate::data::sample::Spectrum;
 use crate::design::Request;
 use crate::linalg::dense;
+use crate::linalg::rows::variances;
 use faer::{Mat, MatRef};
 use std::ops::Range;
 
@@ -57,6 +57,7 @@ pub fn with_room(asked: usize, candidates: usize) -> usize {
 }
 
 /// What one sample's truncation aims for.
+#[derive(Clone)]
 pub struct Target<'a> {
     /// The rows of each candidate.
     candidates: &'a [Range<usize>],
@@ -157,7 +158,7 @@ impl<'a> Target<'a> {
         }
         let size = count.min(POOL * self.sensors);
         let pool: Vec<&Range<usize>> = (0..size).map(|i| &self.candidates[i * count / size]).collect();
-        let squares = row_squares(factor);
+        let squares = variances(factor);
         let strongest =
             |rows: &&Range<usize>| (*rows).clone().max_by(|&a, &b| squares[a].total_cmp(&squares[b]));
         let readings: Vec<usize> = pool.iter().map(|rows| strongest(rows).unwrap_or(0)).collect();

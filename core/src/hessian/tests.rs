@@ -1,7 +1,11 @@
 //! Sketches and their truncation against dense matrices.
 
+use super::krylov::{Krylov, Terms};
+use super::nystrom::Diagonal;
+use super::target::Target;
 use super::*;
 use crate::base::random::{self, Purpose};
+use crate::data::sample::Spectrum;
 use std::ops::Range;
 
 const ROWS: usize = 300;

@@ -1,6 +1,7 @@
 //! Dense vectors and matrices.
 
 pub mod dense;
+pub mod rows;
 
 /// The inner product of two vectors of one length.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

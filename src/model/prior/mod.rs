@@ -198,8 +198,8 @@ impl Prior {
         Ok(sample)
     }
 
-    /// `out = A^-1 D x`: the first half of the covariance.
-    pub fn half(&mut self, x: &Block, out: &mut Block) -> Result<()> {
+    /// `out = L^T x`, where `L = D A^-1` and so `C = L M L^T`.
+    pub fn apply_root_transpose(&mut self, x: &Block, out: &mut Block) -> Result<()> {
         if let [part @ Part { scale: None, .. }] = &mut self.parts[..] {
             return part.solve(x, out);
         }
@@ -214,8 +214,8 @@ impl Prior {
         Ok(())
     }
 
-    /// `x = D A^-1 M x`, which makes `C y` of the [`half`](Self::half) of `y`.
-    pub fn finish(&mut self, x: &mut Block) -> Result<()> {
+    /// `x = L M x`: the adjoint of [`Self::apply_root_transpose`] in the inner product of `M`.
+    pub fn apply_root(&mut self, x: &mut Block) -> Result<()> {
         self.mass.multiply(x, &mut self.load);
         if let [part] = &mut self.parts[..] {
             part.solve(&self.load, x)?;
@@ -234,8 +234,8 @@ impl Prior {
 
     /// `out = C x`.
     pub fn covariance(&mut self, x: &Block, out: &mut Block) -> Result<()> {
-        self.half(x, out)?;
-        self.finish(out)
+        self.apply_root_transpose(x, out)?;
+        self.apply_root(out)
     }
 
     /// The variance of each parameter, or `None` if the factors of `A` would not fit.

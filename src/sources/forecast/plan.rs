@@ -1,9 +1,8 @@
 //! The linear algebra of one sample: its route, its solves, and its dense matrices.
 
-use crate::hessian::{most_sensors, with_room};
-use crate::input::Method;
+use crate::hessian::{DRAWS, Dimensions, Method, Route, Settings, most_sensors, with_room};
+use crate::jacobian::{self, maps};
 use crate::linalg::PANEL;
-use crate::offline::{DRAWS, Dimensions, Route, Settings, block_width, maps};
 use crate::problem::{ModelSizes, Problem};
 use crate::sample::Prepared;
 use boed_core::design::mapped_samples;
@@ -26,14 +25,14 @@ pub(in crate::sources) fn settings(problem: &Problem, prepared: Prepared) -> Set
     let asked = most_sensors(&input.design, &problem.candidates);
     Settings {
         sensors: input.offline.truncates_for_design().then(|| with_room(asked, problem.candidates.count)),
-        steps: problem.physics().map_or(1, |physics| physics.step_times().len().max(2) - 1),
-        ..Settings::new(&input.offline, prepared)
+        ..input.offline.settings(prepared)
     }
 }
 
 pub(super) struct Plan {
     pub settings: Settings,
     pub size: Dimensions,
+    pub states: usize,
     pub sketches: bool,
     /// That a sketch has, or would need.
     pub columns: usize,
@@ -47,13 +46,11 @@ impl Plan {
     /// `columns` are those that a trial's sketch needed, or expected to.
     pub fn new(problem: &Problem, sizes: ModelSizes, columns: Option<usize>) -> Self {
         let settings = settings(problem, problem.input.needs());
-        let rows = problem.probes.len() * sizes.readings;
-        let size = Dimensions { rows, parameters: problem.prior.mean.len(), states: sizes.states };
+        let size = jacobian::dimensions(problem, sizes);
+        let rows = size.rows;
         let known = settings.known_rank(size);
         // The paper's problem needs four columns for each sensor, and fewer for each of very many.
-        let for_design = |sensors: usize| {
-            (4 * sensors).min(400 + sensors / 16).next_multiple_of(block_width(sizes.linear))
-        };
+        let for_design = |sensors: usize| (4 * sensors).min(400 + sensors / 16).next_multiple_of(size.block);
         let assumed = || settings.serves(size).map_or(ASSUMED_RANK, for_design);
         let rank = known.or(columns).unwrap_or_else(assumed).min(rows).min(size.parameters);
         let columns = if settings.serves(size).is_some() { rank } else { rank + settings.oversampling };
@@ -64,6 +61,7 @@ impl Plan {
         Self {
             settings,
             size,
+            states: sizes.states,
             sketches,
             columns: columns.min(rows),
             rank,
@@ -98,7 +96,7 @@ impl Plan {
     }
 
     fn draws(&self) -> usize {
-        let tested = matches!(self.settings.route(self.size), Route::Krylov { .. });
+        let tested = matches!(self.settings.route(self.size), Route::Krylov);
         if tested { DRAWS * (1 + usize::from(self.settings.prepared.variance)) } else { 0 }
     }
 
@@ -126,8 +124,8 @@ impl Plan {
 
     /// The panels of the model, the prior and the operator, and the draws.
     pub fn panel_bytes(&self) -> f64 {
-        let Dimensions { rows, parameters, states } = self.size;
-        WORD * (self.panel * (4 * states + 6 * parameters + 4 * rows) + self.draws() * parameters) as f64
+        let Dimensions { rows, parameters, .. } = self.size;
+        WORD * (self.panel * (4 * self.states + 6 * parameters + 4 * rows) + self.draws() * parameters) as f64
     }
 
     pub fn record_bytes(&self) -> f64 {

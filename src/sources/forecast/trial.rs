@@ -2,7 +2,7 @@
 //! method takes, and how fast the spectrum falls.
 
 use super::plan::Plan;
-use crate::offline::{Checkpoint, Operator, Settings, analyse, maps};
+use crate::jacobian::{Checkpoint, Linearisation, maps};
 use crate::problem::{Experiment, ModelSizes, Problem};
 use crate::solver::{Solves, Stage};
 use crate::sources::pde::linearise;
@@ -56,39 +56,36 @@ impl Trial {
         // Dense algebra cannot be broken off, so where it would take long only the first panel is tried.
         let mut checkpoint =
             Checkpoint::new(None, Some(if plan.dense_seconds() < PATIENCE { PATIENCE } else { 0.0 }));
-        let mut operator = Operator::new(&mut experiment, None);
-        operator.checkpoint = Some(&mut checkpoint);
+        let mut jacobian = Linearisation::new(&mut experiment, None);
+        jacobian.checkpoint = Some(&mut checkpoint);
         let mut trial = Self { setup, finished: Vec::new(), broken_off: None };
         let start = Instant::now();
         for index in 0..samples.min(ENOUGH_SAMPLES) {
             let (linearised, forward) =
-                timed(|| linearise(operator.experiment, index, plan.settings.prepared.goal));
+                timed(|| linearise(jacobian.experiment, index, plan.settings.prepared.goal));
             linearised.map_err(|error| error.in_sample(index))?;
             let solving = Stage::seconds()[Stage::Hessian as usize];
-            let settings = Settings { maps: index == 0, ..plan.settings.clone() };
-            let (analysed, work) = timed(|| analyse(&mut operator, &settings, index));
+            let (analysed, work) = timed(|| jacobian.sample(&plan.settings, index));
             crate::runtime::stop::check()?;
-            match analysed {
-                Ok((record, for_maps)) => trial.finished.push(Finished {
-                    work: Work {
-                        seconds: forward.seconds + work.seconds,
-                        solves: forward.solves + work.solves - for_maps,
-                    },
-                    rank: record.sample.hessian.values.len(),
-                    estimated: record.sample.estimated,
-                }),
+            let sample = match analysed {
+                Ok(sample) => sample,
                 Err(Error::Stopped(_)) => {
                     let panels =
                         Work { seconds: Stage::seconds()[Stage::Hessian as usize] - solving, ..work };
-                    let likely_columns = operator.likely_columns;
+                    let likely_columns = jacobian.likely_columns;
                     trial.broken_off = (index == 0).then_some(BrokenOff { forward, panels, likely_columns });
                     break;
                 }
                 Err(error) => return Err(error.in_sample(index)),
-            }
+            };
+            trial.finished.push(Finished {
+                work: Work { seconds: forward.seconds + work.seconds, solves: forward.solves + work.solves },
+                rank: sample.hessian.values.len(),
+                estimated: sample.estimated,
+            });
             if index == 0 {
-                let (pictures, work) = timed(|| maps::pictures(operator.experiment, 0));
-                pictures?;
+                let (maps, work) = timed(|| maps::of_sample(&mut jacobian, &sample.hessian.vectors, 0));
+                maps?;
                 trial.setup.seconds += work.seconds;
             }
             if start.elapsed().as_secs_f64() > ENOUGH_SECONDS {
@@ -127,7 +124,7 @@ impl Trial {
             let solving = panels.seconds * solves.total() as f64 / panels.solves.total().max(1) as f64;
             return self.setup.seconds + solving + samples as f64 * (forward.seconds + plan.dense_seconds());
         }
-        // The first sample also fills the caches and makes the maps.
+        // The first sample also fills the caches.
         let seconds: Vec<f64> = self.finished.iter().map(|sample| sample.work.seconds).collect();
         let typical = if seconds.len() > 1 { &seconds[1..] } else { &seconds[..] };
         self.setup.seconds

@@ -69,17 +69,28 @@ pub enum Model {
     },
     /// The outputs' covariance itself. With a `sigma` of 1, it is a whitened Hessian.
     Covariance(Covariance),
-    /// Products with `G = J C^(1/2)`, where the Jacobian `J` cannot be formed. They have no fingerprint, so
-    /// their samples are not for a store.
+    /// Products with a Jacobian that cannot be formed. They have no fingerprint, so their samples are not for a
+    /// store.
     Operators {
         /// One for each sample.
         samples: Vec<Arc<dyn LinearOperator>>,
+        /// The parameters' covariance.
+        prior: OperatorPrior,
         /// The names of their rows, or none.
         names: Vec<String>,
     },
 }
 
-/// A matrix that is known by its products. It has a row for each output, in that output's own unit.
+/// The prior beside an operator.
+#[derive(Clone, Debug)]
+pub enum OperatorPrior {
+    /// As beside a matrix.
+    Blocks(Vec<Covariance>),
+    /// `L`, where the covariance is `L L^T`.
+    Root(Arc<dyn LinearOperator>),
+}
+
+/// A matrix that is known by its products.
 pub trait LinearOperator: std::fmt::Debug + Send + Sync {
     /// Its rows and its columns.
     fn shape(&self) -> (usize, usize);

@@ -1,17 +1,17 @@
 //! Samples from outputs alone: an ensemble of runs, or their covariance.
 
-use super::analysis::Analysis;
 use super::covariance::digest_matrix;
 use super::failures::marked_runs;
 use super::layout::Layout;
 use super::names::Names;
-use super::rows::{centre, divide_rows, gather, means, split, summarise, variances};
 use super::source::Task;
 use super::{Covariance, Matrices, Operand};
 use crate::base::readable::quoted_list;
 use crate::data::sample::{Factors, Runs, Sample};
 use crate::formats::Matrix;
+use crate::hessian::{Factored, Interest};
 use crate::input::fingerprint::Fingerprint;
+use crate::linalg::rows::{centre, divide_rows, gather, means, split, summarise, variances};
 use crate::{Context, Error, Result};
 use faer::Mat;
 use std::sync::Arc;
@@ -144,14 +144,8 @@ impl Field {
         let (basis, candidates) = split(candidates, context)?;
         let factors = Factors { candidates, existing, goals, field };
 
-        let analysis = Analysis::new(basis.as_ref(), &factors, *truncation, context)?;
-        let mut sample = Sample::new(analysis.hessian()?);
-        if !layout.goals.is_empty() {
-            sample.goal = Some(analysis.goal_terms(goal_means)?);
-        }
-        if prepared.variance {
-            sample.variance = Some(analysis.field_variance()?);
-        }
+        let hessian = Factored::new(basis.as_ref(), &factors, *truncation, context)?;
+        let mut sample = hessian.sample(*prepared, Interest::Field, goal_means)?;
         sample.runs = self.shrinkage.map(|shrinkage| Box::new(Runs { basis, factors, shrinkage }));
         Ok(sample)
     }

@@ -1,17 +1,17 @@
 //! Samples from raw derivatives: `G = J C^(1/2)`.
 
-use super::analysis::Analysis;
 use super::covariance::digest_matrix;
 use super::layout::Layout;
 use super::names::Names;
 use super::prior::Prior;
-use super::rows::{divide_rows, gather, scale_columns, split};
 use super::source::Task;
 use super::{Covariance, Matrices, Operand};
 use crate::base::limits::{BINARY_BYTES, LARGEST_ENTRY};
 use crate::data::sample::{Factors, Sample};
 use crate::formats::{Matrix, split_spec, text};
+use crate::hessian::{Factored, Interest};
 use crate::input::fingerprint::Fingerprint;
+use crate::linalg::rows::{divide_rows, gather, scale_columns, split};
 use crate::{Context, Error, Result};
 use faer::Mat;
 
@@ -105,15 +105,9 @@ impl Jacobians {
             field: Mat::zeros(0, self.parameters()),
         };
 
-        let analysis = Analysis::new(basis.as_ref(), &factors, *truncation, context)?;
-        let mut sample = Sample::new(analysis.hessian()?);
-        if !layout.goals.is_empty() {
-            sample.goal = Some(analysis.goal_terms(Vec::new())?);
-        }
-        if prepared.variance {
-            sample.variance = Some(analysis.parameter_variance(&self.prior)?);
-        }
-        Ok(sample)
+        let correlate = &|rows| self.prior.correlate_transposed(rows);
+        let interest = Interest::Parameters { deviations: &self.prior.deviations, correlate };
+        Factored::new(basis.as_ref(), &factors, *truncation, context)?.sample(*prepared, interest, Vec::new())
     }
 
     fn align(&self, index: usize, matrix: &Matrix, layout: &Layout) -> Result<Alignment> {

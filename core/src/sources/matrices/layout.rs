@@ -1,7 +1,6 @@
 //! Which outputs are candidates, which are measured already, and which are goals.
 
 use super::names::{Names, fits};
-use super::rows::divide_rows;
 use super::{Covariance, Matrices, Sites};
 use crate::base::limits;
 use crate::base::readable::quoted_list;
@@ -10,6 +9,7 @@ use crate::data::scene::{Landmark, Scene};
 use crate::formats::CandidateTable;
 use crate::input::fingerprint::Fingerprint;
 use crate::linalg::dense;
+use crate::linalg::rows::divide_rows;
 use crate::{Context, Error, Result};
 use faer::Mat;
 
@@ -194,6 +194,20 @@ impl Layout {
             }
             start += block.len();
         }
+    }
+
+    /// The transpose of [`Self::whiten_existing`].
+    pub fn whiten_existing_transposed(&self, rows: &mut Mat<f64>) {
+        let mut start = 0;
+        for (block, root) in &self.noise {
+            if let Some(root) = root {
+                // Reversed, an upper triangle is a lower one.
+                let reversed = rows.subrows_mut(start, block.len()).reverse_rows_mut();
+                dense::solve_lower(root.transpose().reverse_rows_and_cols(), reversed);
+            }
+            start += block.len();
+        }
+        divide_rows(rows, &Vec::from_iter(self.noise.iter().flat_map(|(block, _)| block.deviations.clone())));
     }
 
     pub fn digest(&self, fingerprint: &mut Fingerprint) {

@@ -1,19 +1,11 @@
 //! Models that are matrices: another simulator's Jacobians, an ensemble of its runs, or a covariance.
 //!
 //! Each gives a factor `G` of the outputs' covariance, with a row for each output: `J C^(1/2)`, or the runs less
-//! their mean over `sqrt(N - 1)`. With rows divided by their noise, and `E` the outputs that are measured already,
-//!
-//! ```text
-//! K = G G^T - G G_E^T (I + G_E G_E^T)^-1 G_E G^T = (G W) (G W)^T,    W W^T = (I + G_E^T G_E)^-1.
-//! ```
-//!
-//! The candidates' rows of `K` are the Hessian. `K` itself is never formed.
+//! their mean over `sqrt(N - 1)`. The engine in [`crate::hessian`] makes samples of its rows.
 //!
 //! [`Matrices`] describes such a problem in memory, [`Matrices::read`] fills that in from an input file, and
 //! [`MatrixSource`] makes its samples.
 
-mod analysis;
-mod base;
 mod control;
 mod cost;
 mod covariance;
@@ -27,7 +19,6 @@ mod layout;
 mod names;
 mod operator;
 mod prior;
-mod rows;
 mod source;
 mod template;
 #[cfg(test)]
@@ -35,7 +26,7 @@ mod tests;
 mod validation;
 
 pub use covariance::Covariance;
-pub use description::{LinearOperator, Matrices, Model, Operand, Sites};
+pub use description::{LinearOperator, Matrices, Model, Operand, OperatorPrior, Sites};
 pub use input::KINDS;
 pub use source::MatrixSource;
 pub use template::input_for_control_file;

@@ -1,28 +1,22 @@
 //! Samples from products alone, for a simulator that has an adjoint but cannot form its Jacobian.
-//!
-//! The rows of the existing data and of the goals take one adjoint product each. The conditioned Hessian is then
-//! sketched, at one product of each kind for a column.
 
-use super::analysis::{Truncation, goal_span};
-use super::base::Base;
 use super::layout::Layout;
 use super::names::Names;
-use super::rows::{divide_rows, gather};
+use super::prior::Prior;
 use super::source::Task;
-use super::{LinearOperator, Matrices};
+use super::{LinearOperator, Matrices, OperatorPrior};
 use crate::base::random::{Purpose, Stream, normal, stream};
-use crate::data::sample::{GoalTerms, Sample, Spectrum};
-use crate::hessian::{Diagonal, Eigenpairs, Krylov, Target, Terms, most_sensors, with_room};
+use crate::data::sample::{Prepared, Sample};
+use crate::hessian::{DRAWS, Dimensions, Hessian, Jacobian, LEAST_SHARE, Method, Pair, Settings, Thresholds};
+use crate::hessian::{most_sensors, with_room};
 use crate::linalg::dense;
+use crate::linalg::rows::{divide_rows, gather, variances};
 use crate::{Context, Error, Result};
 use faer::{Mat, MatRef};
 use std::sync::Arc;
 
 /// The columns of one product.
 const WIDTH: usize = 16;
-
-/// The draws from which the diagonal of what a sketch misses is estimated, each entry to 18%.
-const DRAWS: usize = 64;
 
 /// A Hessian whose rank cannot exceed this is found whole.
 const SMALL_RANK: usize = 256;
@@ -36,15 +30,17 @@ const PLACE: &str = "operator";
 /// One operator for each sample.
 pub(super) struct Operators {
     operators: Vec<Arc<dyn LinearOperator>>,
-    outputs: Names,
-    /// The size of design that the samples are to serve.
-    sensors: usize,
-    seed: u64,
+    /// `L`, where the prior's covariance is `L L^T`.
+    root: Arc<dyn LinearOperator>,
+    /// The diagonal of that covariance, if it is known without products.
+    variances: Option<Vec<f64>>,
+    settings: Settings,
 }
 
 impl Operators {
     pub fn new(
         operators: &[Arc<dyn LinearOperator>],
+        prior: &OperatorPrior,
         names: &[String],
         problem: &Matrices,
         context: &Context,
@@ -67,8 +63,31 @@ impl Operators {
         }
         let outputs = Names::new("outputs of the operator".into(), names, rows, problem.ignore_case);
         let layout = Layout::new(problem, &outputs, &[], context)?;
+        let (root, variances): (Arc<dyn LinearOperator>, _) = match prior {
+            OperatorPrior::Root(root) if root.shape().0 == columns => (root.clone(), None),
+            OperatorPrior::Root(root) => {
+                let problem =
+                    format!("it has {} rows, but the {PLACE} has {columns} columns", root.shape().0);
+                return Err(Error::input("prior", problem));
+            }
+            OperatorPrior::Blocks(blocks) => {
+                let parameters =
+                    Names::new(format!("columns of the {PLACE}"), &[], columns, problem.ignore_case);
+                let prior = Prior::new(blocks, &parameters, PLACE, context)?;
+                let variances = prior.deviations.iter().map(|std| std * std).collect();
+                (Arc::new(prior), Some(variances))
+            }
+        };
+        let rank = layout.rows.iter().flatten().count().min(columns).min(root.shape().1);
         let sensors = with_room(most_sensors(&problem.design, &layout.candidates), layout.candidates.count);
-        Ok((Self { operators: operators.to_vec(), outputs, sensors, seed: problem.design.seed }, layout))
+        let settings = Settings {
+            method: Method::Krylov,
+            sensors: (rank > SMALL_RANK).then_some(sensors),
+            seed: problem.design.seed,
+            thresholds: Thresholds { small_rows: 0, root_entries: 0 },
+            ..Settings::default()
+        };
+        Ok((Self { operators: operators.to_vec(), root, variances, settings }, layout))
     }
 
     pub fn samples(&self) -> usize {
@@ -80,121 +99,174 @@ impl Operators {
     }
 
     pub fn sample(&self, index: usize, task: &Task) -> Result<Sample> {
-        let Task { layout, truncation, context, .. } = task;
-        let products = Products { operator: &*self.operators[index], layout, context };
-        let mut stream = stream(self.seed, index, Purpose::Sketch);
-        products.test_adjoint(&mut stream)?;
-        let mut existing = products.rows(&layout.existing)?;
-        layout.whiten_existing(&mut existing);
-        let base = Base::new(existing.as_ref());
-        let goals = products.rows(&layout.goals)?;
-        let is_certain = |output: usize| {
-            layout
-                .goals
-                .iter()
-                .zip(goals.row_iter())
-                .any(|(goal, row)| *goal == Some(output) && row.norm_max() == 0.0)
+        let Task { layout, prepared, context, .. } = task;
+        let operator = Checked { operator: &*self.operators[index], place: PLACE, context };
+        let root = Checked { operator: &*self.root, place: "prior", context };
+        let mut stream = stream(self.settings.seed, index, Purpose::Probe);
+        operator.test_adjoint(&mut stream)?;
+        root.test_adjoint(&mut stream)?;
+        let before = match &self.variances {
+            Some(variances) => variances.clone(),
+            None if prepared.variance => root.variances()?,
+            None => Vec::new(),
         };
-        layout.require_varying_goals(&self.outputs, |output| !is_certain(output))?;
-
-        let mut goal = None;
-        if !layout.goals.is_empty() {
-            let (span, forecasts) = goal_span(&base, &goals, Vec::new())?;
-            goal = Some((products.readings(base.unwhiten(span.as_ref()).as_ref())?, forecasts));
-        }
-        let cross = goal.as_ref().map(|(cross, _)| cross);
-        let mut draws = Mat::zeros(layout.rows.len(), DRAWS);
-        for first in (0..DRAWS).step_by(WIDTH) {
-            let white = Mat::from_fn(self.parameters(), WIDTH, |_, _| normal(&mut stream));
-            draws
-                .subcols_mut(first, WIDTH)
-                .copy_from(products.readings(base.unwhiten(white.as_ref()).as_ref())?);
-        }
-        let sketch = Krylov::new(Diagonal::Draws(draws), None, cross, WIDTH, stream);
-        let hessian_times = |probes: MatRef<'_, f64>| {
-            let gradients = products.gradients(probes)?.transpose().to_owned();
-            products.readings(base.covariance(&gradients).transpose())
-        };
-
-        let is_small = layout.rows.iter().flatten().count().min(self.parameters()) <= SMALL_RANK;
-        let is_given = truncation.tolerance.is_some() || truncation.rank.is_some();
-        let (terms, estimated, serves) = if is_small || is_given {
-            let (terms, estimated) = as_asked(sketch, hessian_times, *truncation)?;
-            (terms, estimated, None)
-        } else {
-            (self.for_design(sketch, hessian_times, layout)?, true, Some(self.sensors))
-        };
-        let goal = goal.zip(terms.residual);
-        let goal = goal.map(|((cross, forecasts), residual)| GoalTerms {
-            residual,
-            cross,
-            forecasts: Some(forecasts),
-        });
-        Ok(Sample { estimated, serves, goal, ..Sample::new(terms.hessian) })
-    }
-
-    /// Grows `sketch` until it serves designs of the size that is asked for.
-    fn for_design(
-        &self,
-        mut sketch: Krylov<'_>,
-        hessian_times: impl Fn(MatRef<'_, f64>) -> Result<Mat<f64>>,
-        layout: &Layout,
-    ) -> Result<Terms<Spectrum>> {
+        let mut jacobian = Whitened { operator, root, layout, left: before.clone(), before };
         let rows = |candidate: usize| candidate * layout.readings..(candidate + 1) * layout.readings;
         let candidates: Vec<_> = (0..layout.candidates.count).map(rows).collect();
-        let mut target = Target::new(&candidates, self.sensors);
-        loop {
-            sketch.absorb(hessian_times(sketch.probes())?, None)?;
-            if target.excess(&sketch) <= 1.0 || sketch.is_exhausted() {
-                return target.truncate(sketch);
+        let settings = Settings { prepared: *prepared, truncation: task.truncation, ..self.settings.clone() };
+        Hessian::new(&mut jacobian, &settings, context)?.sample(&candidates, index)
+    }
+}
+
+/// An operator's rows for the candidates and the existing data, divided by their noise, with its prior.
+struct Whitened<'a> {
+    operator: Checked<'a>,
+    root: Checked<'a>,
+    layout: &'a Layout,
+    /// Each parameter's variance in the prior, and what the existing data leave of it.
+    before: Vec<f64>,
+    left: Vec<f64>,
+}
+
+impl Whitened<'_> {
+    /// The diagonal of `W`: the criterion is the mean share of what is left of each uncertain parameter's variance.
+    fn weights(&self) -> Vec<f64> {
+        let uncertain = self.left.iter().filter(|&&variance| variance > 0.0).count() as f64;
+        self.left
+            .iter()
+            .map(|&variance| if variance > 0.0 { (uncertain * variance).recip() } else { 0.0 })
+            .collect()
+    }
+
+    /// The gradients of sums of `outputs`, which have a column of `weights` each.
+    fn gradients(&self, outputs: &[Option<usize>], weights: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        let mut spread = Mat::zeros(self.operator.operator.shape().0, weights.ncols());
+        for j in 0..weights.ncols() {
+            for (row, output) in outputs.iter().enumerate() {
+                if let Some(output) = *output {
+                    spread[(output, j)] += weights[(row, j)];
+                }
             }
         }
+        self.operator.apply_transpose(spread.as_ref())
     }
 }
 
-/// Grows `sketch` until it meets `truncation`, or else misses nothing. Says too whether it misses anything.
-fn as_asked(
-    mut sketch: Krylov<'_>,
-    hessian_times: impl Fn(MatRef<'_, f64>) -> Result<Mat<f64>>,
-    truncation: Truncation,
-) -> Result<(Terms<Spectrum>, bool)> {
-    let is_enough = |sketch: &Krylov<'_>| match (truncation.rank, truncation.tolerance) {
-        (Some(rank), _) => sketch.columns() >= rank + rank / 2 + WIDTH,
-        (None, tolerance) => tolerance.is_some_and(|nats| nats > 0.0 && sketch.resolves(nats)),
-    };
-    loop {
-        sketch.absorb(hessian_times(sketch.probes())?, None)?;
-        if sketch.is_exhausted() || is_enough(&sketch) {
-            break;
-        }
+impl Jacobian for Whitened<'_> {
+    fn dimensions(&self) -> Dimensions {
+        let Layout { rows, existing, .. } = self.layout;
+        let parameters = self.operator.operator.shape().1;
+        Dimensions { rows: rows.len(), existing: existing.len(), parameters, solved: 0, block: WIDTH }
     }
-    let estimated = !sketch.is_exhausted();
-    let truncate = |(pairs, _): (Eigenpairs, Vec<f64>)| {
-        truncation.apply(Eigenpairs { unseen: if estimated { pairs.unseen } else { 0.0 }, ..pairs })
-    };
-    Ok((sketch.finish()?.map(truncate), estimated))
+
+    fn apply(&mut self, x: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        let outputs = self.operator.apply(x)?;
+        let select = |rows| gather(outputs.as_ref(), rows, &Vec::from_iter(0..x.ncols()));
+        let mut readings = select(&self.layout.rows);
+        let mut existing = select(&self.layout.existing);
+        divide_rows(&mut readings, &self.layout.sigma);
+        self.layout.whiten_existing(&mut existing);
+        Ok(faer::concat![[readings], [existing]])
+    }
+
+    fn apply_transpose(&mut self, y: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        let Layout { rows, existing, sigma, .. } = self.layout;
+        let (readings, data) = y.split_at_row(rows.len());
+        let mut readings = readings.to_owned();
+        let mut data = data.to_owned();
+        divide_rows(&mut readings, sigma);
+        self.layout.whiten_existing_transposed(&mut data);
+        self.gradients(&[&rows[..], existing].concat(), faer::concat![[readings], [data]].as_ref())
+    }
+
+    fn covariance(&mut self, x: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        self.root.apply(self.root.apply_transpose(x)?.as_ref())
+    }
+
+    fn weight(&mut self, x: MatRef<'_, f64>) -> Mat<f64> {
+        let weights = self.weights();
+        Mat::from_fn(x.nrows(), x.ncols(), |i, j| weights[i] * x[(i, j)])
+    }
+
+    fn goals(&mut self) -> Result<(Mat<f64>, Vec<f64>)> {
+        let goals = &self.layout.goals;
+        Ok((self.gradients(goals, Mat::identity(goals.len(), goals.len()).as_ref())?, Vec::new()))
+    }
+
+    fn draws(&mut self, prepared: Prepared, stream: &mut Stream) -> Result<Pair> {
+        let white = Mat::from_fn(self.root.operator.shape().1, DRAWS, |_, _| normal(stream));
+        let hessian = self.apply(self.root.apply(white.as_ref())?.as_ref())?;
+        let variance = prepared.variance.then(|| {
+            let weights = self.weights();
+            let noise = Mat::from_fn(weights.len(), DRAWS, |i, _| weights[i].sqrt() * normal(stream));
+            let fields = self.covariance(noise.as_ref())?;
+            self.apply(fields.as_ref())
+        });
+        Ok((hessian, variance.transpose()?))
+    }
+
+    fn explain(&mut self, y: MatRef<'_, f64>) -> Result<()> {
+        let gradients = self.apply_transpose(y)?;
+        let explained = variances(self.covariance(gradients.as_ref())?.as_ref());
+        let left =
+            self.before.iter().zip(explained).map(|(before, part)| (before - part).max(LEAST_SHARE * before));
+        self.left = left.collect();
+        Ok(())
+    }
 }
 
-/// Checked products with one operator.
-struct Products<'a> {
+/// Products with a user's operator, a few columns at a time, each of which is checked.
+struct Checked<'a> {
     operator: &'a dyn LinearOperator,
-    layout: &'a Layout,
+    place: &'a str,
     context: &'a Context,
 }
 
-impl Products<'_> {
-    fn forward(&self, parameters: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        self.context.check_stop()?;
-        checked(self.operator.apply(parameters)?, (self.operator.shape().0, parameters.ncols()), "it")
+impl Checked<'_> {
+    fn apply(&self, x: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        self.by_panels(x, self.operator.shape().0, "it", |panel| self.operator.apply(panel))
     }
 
-    fn adjoint(&self, outputs: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        self.context.check_stop()?;
-        checked(
-            self.operator.apply_transpose(outputs)?,
-            (self.operator.shape().1, outputs.ncols()),
-            "its transpose",
-        )
+    fn apply_transpose(&self, y: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        self.by_panels(y, self.operator.shape().1, "its transpose", |panel| {
+            self.operator.apply_transpose(panel)
+        })
+    }
+
+    fn by_panels(
+        &self,
+        x: MatRef<'_, f64>,
+        rows: usize,
+        what: &str,
+        multiply: impl Fn(MatRef<'_, f64>) -> Result<Mat<f64>>,
+    ) -> Result<Mat<f64>> {
+        let mut image = Mat::zeros(rows, x.ncols());
+        for first in (0..x.ncols()).step_by(WIDTH) {
+            self.context.check_stop()?;
+            let shape = (rows, WIDTH.min(x.ncols() - first));
+            let product = multiply(x.subcols(first, shape.1))?;
+            if product.shape() != shape {
+                let problem =
+                    format!("a product with {what} has the shape {:?}, not {shape:?}", product.shape());
+                return Err(Error::input(self.place, problem));
+            }
+            if !product.is_all_finite() {
+                return Err(Error::input(self.place, format!("a product with {what} is not finite")));
+            }
+            image.subcols_mut(first, shape.1).copy_from(product);
+        }
+        Ok(image)
+    }
+
+    /// The diagonal of the operator times its transpose, at a product for each column.
+    fn variances(&self) -> Result<Vec<f64>> {
+        let (rows, columns) = self.operator.shape();
+        let mut sums = vec![0.0; rows];
+        for first in (0..columns).step_by(WIDTH) {
+            let units = Mat::from_fn(columns, WIDTH.min(columns - first), |i, j| f64::from(i == first + j));
+            crate::linalg::axpy(&mut sums, 1.0, &variances(self.apply(units.as_ref())?.as_ref()));
+        }
+        Ok(sums)
     }
 
     /// Requires `y . G x = G^T y . x` for random `x` and `y`.
@@ -202,62 +274,16 @@ impl Products<'_> {
         let (rows, columns) = self.operator.shape();
         let x = Mat::from_fn(columns, 2, |_, _| normal(stream));
         let y = Mat::from_fn(rows, 2, |_, _| normal(stream));
-        let forward = dense::product(y.transpose(), self.forward(x.as_ref())?.as_ref());
-        let adjoint = dense::product(self.adjoint(y.as_ref())?.transpose(), x.as_ref());
+        let forward = dense::product(y.transpose(), self.apply(x.as_ref())?.as_ref());
+        let adjoint = dense::product(self.apply_transpose(y.as_ref())?.transpose(), x.as_ref());
         let error = (&forward - &adjoint).norm_l2() / forward.norm_l2().max(adjoint.norm_l2());
         if error > ADJOINT_ERROR {
             let problem = format!(
                 "its transpose is not its adjoint: for random x and y, y . (G x) and (G^T y) . x differ by {error:.1e} \
                  of their size. Check for a mass matrix on one side only, and solve to a tighter tolerance"
             );
-            return Err(Error::input(PLACE, problem));
+            return Err(Error::input(self.place, problem));
         }
         Ok(())
     }
-
-    /// The rows of `G` for these outputs.
-    fn rows(&self, outputs: &[Option<usize>]) -> Result<Mat<f64>> {
-        let (count, parameters) = self.operator.shape();
-        let mut rows = Mat::zeros(outputs.len(), parameters);
-        for (block, outputs) in outputs.chunks(WIDTH).enumerate() {
-            let units = Mat::from_fn(count, outputs.len(), |i, j| f64::from(outputs[j] == Some(i)));
-            rows.subrows_mut(block * WIDTH, outputs.len())
-                .copy_from(self.adjoint(units.as_ref())?.transpose());
-        }
-        Ok(rows)
-    }
-
-    /// The candidates' whitened readings of these `parameters`.
-    fn readings(&self, parameters: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        let columns = Vec::from_iter(0..parameters.ncols());
-        let mut readings = gather(self.forward(parameters)?.as_ref(), &self.layout.rows, &columns);
-        divide_rows(&mut readings, &self.layout.sigma);
-        Ok(readings)
-    }
-
-    /// The transpose of [`Self::readings`].
-    fn gradients(&self, weights: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        let mut outputs = Mat::zeros(self.operator.shape().0, weights.ncols());
-        for j in 0..weights.ncols() {
-            for (row, output) in self.layout.rows.iter().enumerate() {
-                if let Some(output) = *output {
-                    outputs[(output, j)] += weights[(row, j)] / self.layout.sigma[row];
-                }
-            }
-        }
-        self.adjoint(outputs.as_ref())
-    }
-}
-
-fn checked(product: Mat<f64>, shape: (usize, usize), what: &str) -> Result<Mat<f64>> {
-    if product.shape() != shape {
-        return Err(Error::input(
-            PLACE,
-            format!("a product with {what} has the shape {:?}, not {shape:?}", product.shape()),
-        ));
-    }
-    if !product.is_all_finite() {
-        return Err(Error::input(PLACE, format!("a product with {what} is not finite")));
-    }
-    Ok(product)
 }

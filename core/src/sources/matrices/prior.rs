@@ -1,13 +1,15 @@
 //! The prior of a Jacobian's parameters, in the order of its columns.
 
-use super::Covariance;
 use super::names::Names;
+use super::{Covariance, LinearOperator};
 use crate::base::readable::quoted_list;
 use crate::linalg::dense;
+use crate::linalg::rows::scale_columns;
 use crate::{Context, Error, Result};
 use faer::{Mat, MatRef};
 
 /// The covariance `D R R^T D`, where `D` is diagonal, and `R` is the identity but for some blocks.
+#[derive(Debug)]
 pub(super) struct Prior {
     /// `D`.
     pub deviations: Vec<f64>,
@@ -82,5 +84,24 @@ impl Prior {
             }
         }
         rows
+    }
+}
+
+/// `D R`.
+impl LinearOperator for Prior {
+    fn shape(&self) -> (usize, usize) {
+        (self.deviations.len(), self.deviations.len())
+    }
+
+    fn apply(&self, columns: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        let mut rows = self.correlate_transposed(columns.transpose().to_owned());
+        scale_columns(&mut rows, &self.deviations);
+        Ok(rows.transpose().to_owned())
+    }
+
+    fn apply_transpose(&self, columns: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        let mut rows = columns.transpose().to_owned();
+        scale_columns(&mut rows, &self.deviations);
+        Ok(self.correlate(rows).transpose().to_owned())
     }
 }

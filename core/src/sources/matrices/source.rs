@@ -1,6 +1,5 @@
 //! Matrices as a [`Source`] of samples.
 
-use super::analysis::Truncation;
 use super::cost::Sizes;
 use super::ensemble::Field;
 use super::jacobian::Jacobians;
@@ -10,6 +9,7 @@ use super::{Matrices, Model};
 use crate::data::sample::{Prepared, Record};
 use crate::design::Criterion;
 use crate::design::{About, Description};
+use crate::hessian::Truncation;
 use crate::input::fingerprint::Fingerprint;
 use crate::sources::{Findings, Order, Schedule, Source};
 use crate::{Context, Error, Result};
@@ -54,12 +54,12 @@ impl<'a> MatrixSource<'a> {
                 let (field, layout) = Field::of_covariance(covariance, &problem, &mut fingerprint, context)?;
                 (Kind::Field(field), layout)
             }
-            Model::Operators { samples, names } => {
-                let (operators, layout) = Operators::new(samples, names, &problem, context)?;
+            Model::Operators { samples, prior, names } => {
+                let (operators, layout) = Operators::new(samples, prior, names, &problem, context)?;
                 (Kind::Operators(operators), layout)
             }
         };
-        let truncation = Truncation { tolerance: problem.tolerance, rank: problem.rank };
+        let truncation = Truncation { tolerance: problem.tolerance.unwrap_or(0.0), rank: problem.rank };
         layout.digest(&mut fingerprint);
         fingerprint
             .add("offline", format!("{:?} {:?}", problem.tolerance.unwrap_or(0.0), problem.rank).as_bytes());
@@ -75,10 +75,6 @@ impl<'a> MatrixSource<'a> {
             return Err(Error::input("design.criterion", problem));
         }
         let variance = criteria().any(|criterion| criterion == Criterion::Variance);
-        if variance && matches!(kind, Kind::Operators(_)) {
-            let problem = "\"variance\" is about the parameters, which an operator hides behind their prior. Give the Jacobian and the prior apart";
-            return Err(Error::input("design.criterion", problem));
-        }
         let needs = Prepared { variance, goal: has_goals, forecasts: has_goals };
 
         let (samples, parameters) = match &kind {

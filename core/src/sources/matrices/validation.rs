@@ -4,13 +4,12 @@
 //! is too hopeful. Here the runs are cut into parts. Without each part in turn, the search is redone, and so is the
 //! regression of the goals on the data. That regression then predicts the part's goals from its noisy data.
 
-use super::analysis::{Analysis, Truncation};
-use super::base::Base;
-use super::rows::{centre, gather, means, variances};
 use crate::data::sample::{Factors, Runs, Sample, Spectrum};
 use crate::design::Description;
 use crate::design::{self, Algorithm, Design, HeldOut, HeldOutFigure, Outcome, Problem, Request};
+use crate::hessian::{Factored, Interest, Posterior, Truncation};
 use crate::linalg::dense;
+use crate::linalg::rows::{centre, gather, means, variances};
 use crate::{Context, Error, Result};
 use faer::Mat;
 use std::ops::Range;
@@ -97,7 +96,7 @@ fn hold_out(
     };
     let claimed = |sensors: &[usize]| {
         let data = data(runs.basis.as_ref(), &runs.factors, sensors, description.readings);
-        roots(&variances(Base::new(data.as_ref()).condition(&targets(&runs.factors)).as_ref()), 1)
+        roots(&variances(Posterior::new(data.as_ref()).condition(&targets(&runs.factors)).as_ref()), 1)
     };
     let base = claimed(&[]);
     let validated_base = roots(&sums[0], tested);
@@ -172,7 +171,7 @@ impl<'a> Fold<'a> {
         context: &Context,
     ) -> Result<Vec<Vec<usize>>> {
         let analysis =
-            Analysis::new(self.whole.basis.as_ref(), &self.training, Truncation::default(), context)?;
+            Factored::new(self.whole.basis.as_ref(), &self.training, Truncation::default(), context)?;
         let needs = request.criterion_for(true, &description.about).needs();
         let unread = Spectrum {
             values: Vec::new(),
@@ -185,7 +184,7 @@ impl<'a> Fold<'a> {
             sample.goal = Some(analysis.goal_terms(Vec::new())?);
         }
         if needs.variance {
-            sample.variance = Some(analysis.field_variance()?);
+            sample.variance = Some(analysis.variance(Interest::Field)?);
         }
         design::choose(&Problem::new(description, &[sample], context), request)
     }
@@ -195,7 +194,7 @@ impl<'a> Fold<'a> {
         let data = |factors| data(self.whole.basis.as_ref(), factors, sensors, readings);
         let training = data(&self.training);
         let held = data(&self.held);
-        let covariance = Base::new(training.as_ref()).covariance(&targets(&self.training));
+        let covariance = Posterior::new(training.as_ref()).covariance(&targets(&self.training));
         let gain = dense::product(covariance.as_ref(), training.transpose());
         let mut errors = targets(&self.held);
         dense::add_product(errors.as_mut(), -1.0, gain.as_ref(), held.as_ref());

@@ -32,8 +32,14 @@ impl LinearOperator for Dense {
 
 fn of_operator(matrix: &Mat<f64>, slip: f64, existing: usize) -> (Matrices, Mat<f64>, Arc<Dense>) {
     let operator = Arc::new(Dense { matrix: matrix.clone(), slip, products: AtomicUsize::new(0) });
-    let (mut problem, noise) =
-        problem(Model::Operators { samples: vec![operator.clone()], names: Vec::new() }, existing);
+    let (mut problem, noise) = problem(
+        Model::Operators {
+            samples: vec![operator.clone()],
+            prior: OperatorPrior::Blocks(Vec::new()),
+            names: Vec::new(),
+        },
+        existing,
+    );
     problem.criteria.clear();
     (problem, noise, operator)
 }
@@ -75,11 +81,32 @@ fn a_large_operator_is_sketched_for_the_design() {
 #[test]
 fn a_wrong_adjoint_is_refused() {
     let context = Context::silent();
-    let (mut problem, ..) = of_operator(&random(9, 4, 3), 1.001, 2);
-    assert_refused(
-        MatrixSource::new(problem.clone(), &context).unwrap().sample(0),
-        &["not its adjoint", "1.0e-3"],
-    );
-    problem.design.criterion = Some(Criterion::Variance);
-    assert_refused(MatrixSource::new(problem, &context), &["\"variance\"", "operator"]);
+    let (problem, ..) = of_operator(&random(9, 4, 3), 1.001, 2);
+    assert_refused(MatrixSource::new(problem, &context).unwrap().sample(0), &["not its adjoint", "1.0e-3"]);
+}
+
+#[test]
+fn the_variance_given_existing_data_is_that_of_the_matrix() {
+    for [candidates, existing, parameters] in SHAPES {
+        let jacobian = random(2 + existing + candidates, parameters, 4);
+        let root = random(parameters, parameters + 3, 5);
+        let covariance =
+            Covariance::of_matrix("prior", &matrix((&root * root.transpose()).as_ref())).unwrap();
+        let (mut problem, _, operator) = of_operator(&jacobian, 1.0, existing);
+        problem.criteria = vec![Criterion::Variance];
+        let variance = |model| {
+            let spectrum = first_sample(Matrices { model, ..problem.clone() }).variance.unwrap();
+            let u = &spectrum.vectors;
+            Mat::from_fn(u.nrows(), u.ncols(), |i, j| u[(i, j)] * spectrum.values[j]) * u.transpose()
+        };
+        let samples = vec![Operand::new("J", matrix(jacobian.as_ref()))];
+        let wanted = variance(Model::Jacobian { samples, prior: vec![covariance.clone()] });
+        for prior in
+            [OperatorPrior::Blocks(vec![covariance]), OperatorPrior::Root(of_operator(&root, 1.0, 0).2)]
+        {
+            let found =
+                variance(Model::Operators { samples: vec![operator.clone()], prior, names: Vec::new() });
+            assert!((found - &wanted).norm_max() < 1e-9 * wanted.norm_max());
+        }
+    }
 }

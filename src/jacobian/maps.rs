@@ -1,12 +1,13 @@
 //! What the first few samples keep for the report, so that it can draw maps for any design with no PDE solve.
 
-use super::Operator;
+use super::Linearisation;
 use crate::linalg::PANEL;
 use crate::mesh::Graph;
 use crate::problem::{Experiment, Problem};
 use crate::random::{self, Purpose};
 use crate::readable::given;
 use crate::sample::Maps;
+use crate::solver::Stage;
 use crate::{Error, Result};
 use boed_core::data::scene::Picture;
 use boed_core::design::mapped_samples;
@@ -25,15 +26,17 @@ const DRAWS: usize = 300;
 /// The states are drawn for so many scenarios.
 const PICTURED_SCENARIOS: usize = 8;
 
-/// The maps of sample `index`, whose eigenvectors are `vectors`, if it is one that has them.
-pub(super) fn of_sample(
-    operator: &mut Operator<'_, '_>,
+/// The maps of sample `index`, whose eigenvectors are `vectors`, if it is one that has them. The model is
+/// no longer linearised at the sample afterwards.
+pub(crate) fn of_sample(
+    jacobian: &mut Linearisation<'_, '_>,
     vectors: &Mat<f64>,
     index: usize,
 ) -> Result<Option<Maps>> {
-    let problem = operator.experiment.problem;
+    let _stage = Stage::Eigenpairs.enter();
+    let problem = jacobian.experiment.problem;
     let scenarios = problem.scenario_count();
-    let is_linear = operator.experiment.model.is_linear();
+    let is_linear = jacobian.experiment.model.is_linear();
     let (samples, most_columns) =
         if is_linear { (scenarios, LINEAR_COLUMNS) } else { (mapped_samples(scenarios), COLUMNS) };
     if index >= samples.min(mapped_samples(scenarios)) {
@@ -42,10 +45,15 @@ pub(super) fn of_sample(
     let columns = vectors.ncols().min(most_columns);
     // Samples of about the same rank keep the same rows.
     let most_rows = ENTRIES / samples / columns.max(1).next_multiple_of(16);
-    let rows = if operator.parameters() <= most_rows { Vec::new() } else { spread_rows(problem, most_rows) };
-    let mut basis = Mat::zeros(if rows.is_empty() { operator.parameters() } else { rows.len() }, columns);
+    let rows = if jacobian.experiment.parameters() <= most_rows {
+        Vec::new()
+    } else {
+        spread_rows(problem, most_rows)
+    };
+    let mut basis =
+        Mat::zeros(if rows.is_empty() { jacobian.experiment.parameters() } else { rows.len() }, columns);
     for first in (0..columns).step_by(PANEL) {
-        let panel = operator.pull_back(&vectors.subcols(first, PANEL.min(columns - first)).to_owned())?;
+        let panel = jacobian.pull_back(&vectors.subcols(first, PANEL.min(columns - first)).to_owned())?;
         for column in 0..panel.ncols() {
             let whole = panel.col_as_slice(column);
             for (row, entry) in basis.col_as_slice_mut(first + column).iter_mut().enumerate() {
@@ -53,8 +61,8 @@ pub(super) fn of_sample(
             }
         }
     }
-    let prior_variance = if index == 0 { prior_variance(operator.experiment)? } else { Vec::new() };
-    Ok(Some(Maps { prior_variance, basis, rows, pictures: Vec::new() }))
+    let prior_variance = if index == 0 { prior_variance(jacobian.experiment)? } else { Vec::new() };
+    Ok(Some(Maps { prior_variance, basis, rows, pictures: pictures(jacobian.experiment, index)? }))
 }
 
 /// About `most` of the parameter's values: every scalar, and vertices spread over the part where each field matters.
@@ -98,9 +106,8 @@ fn prior_variance(experiment: &mut Experiment<'_>) -> Result<Vec<f64>> {
     Ok(variance)
 }
 
-/// The states and the flow at the prior's mean, if sample `index` is the first of its scenario. The model is no
-/// longer linearised at the sample afterwards.
-pub(crate) fn pictures(experiment: &mut Experiment<'_>, index: usize) -> Result<Vec<Picture>> {
+/// The states and the flow at the prior's mean, if sample `index` is the first of its scenario.
+fn pictures(experiment: &mut Experiment<'_>, index: usize) -> Result<Vec<Picture>> {
     let problem = experiment.problem;
     if index >= problem.scenario_count().min(PICTURED_SCENARIOS) {
         return Ok(Vec::new());

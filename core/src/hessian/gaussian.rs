@@ -4,18 +4,18 @@
 //! probe `j` sees of the error of the Nystrom approximation from all other probes, and a Gaussian probe sees a
 //! matrix's trace on average.
 
-use super::operator::{Action, Operator};
-use super::route::{Outlook, Settings};
-use crate::hessian::{Eigenpairs, information_in};
+use super::Hessian;
+use super::eigenpairs::{Eigenpairs, information_in};
+use super::route::Outlook;
+use crate::base::random::{Stream, normal};
 use crate::linalg::dense;
-use crate::random::{Stream, normal};
 use crate::{Error, Result};
 use faer::Mat;
 
 /// A sketch grows by whole multiples of this many columns.
 const GROWTH: usize = 16;
 
-pub(super) struct Sketch {
+pub(super) struct Gaussian {
     /// `Omega`.
     pub probes: Mat<f64>,
     /// `H Omega`.
@@ -40,37 +40,30 @@ impl Core {
     }
 }
 
-impl Sketch {
+impl Gaussian {
     /// Starts with `columns` probes and, unless the rank is known, adds more until half the tolerance is met.
     /// The other half is left to truncation. `None` means that the exact route has become the cheaper one.
-    pub fn grow(
-        operator: &mut Operator<'_, '_>,
-        settings: &Settings,
-        mut columns: usize,
-        mut stream: Stream,
-    ) -> Result<Option<Self>> {
-        let size = operator.dimensions();
+    pub fn grow(hessian: &mut Hessian<'_>, mut columns: usize, mut stream: Stream) -> Result<Option<Self>> {
+        let Hessian { settings, size, .. } = *hessian;
         let rows = size.rows;
         let empty = || Mat::zeros(rows, 0);
         let mut sketch =
             Self { probes: empty(), image: empty(), variance_image: settings.prepared.variance.then(empty) };
         loop {
-            sketch.extend(operator, columns, &mut stream)?;
+            sketch.extend(hessian, columns, &mut stream)?;
             if settings.known_rank(size).is_some() {
                 return Ok(Some(sketch));
             }
             let core = sketch.core(&sketch.image, &sketch.image)?;
             let unseen = core.unseen(columns);
-            let target = 0.5 * settings.tolerance;
+            let target = 0.5 * settings.truncation.tolerance;
             let only_rounding = unseen <= 4.0 * core.shift * rows as f64;
             if information_in(unseen, rows - columns) <= target || only_rounding || columns > size.parameters
             {
                 return Ok(Some(sketch));
             }
             let outlook = Outlook::new(columns, unseen / (2.0 * target), core.unseen(columns / 2) / unseen);
-            let likely = outlook.likely.min(rows.min(size.parameters) as f64) as usize;
-            operator.likely_columns = Some(likely);
-            let abandons = settings.prefers_exact(size, columns, likely);
+            let abandons = hessian.gives_up(columns, &outlook);
             // Growing by too little costs no solves, so the hopeful guess sets the step.
             columns +=
                 ((outlook.hopeful - columns as f64) as usize).clamp(1, columns / 2).next_multiple_of(GROWTH);
@@ -80,7 +73,7 @@ impl Sketch {
         }
     }
 
-    fn extend(&mut self, operator: &mut Operator<'_, '_>, columns: usize, stream: &mut Stream) -> Result<()> {
+    fn extend(&mut self, hessian: &mut Hessian<'_>, columns: usize, stream: &mut Stream) -> Result<()> {
         let (rows, old) = self.probes.shape();
         for matrix in [&mut self.probes, &mut self.image].into_iter().chain(&mut self.variance_image) {
             matrix.resize_with(rows, columns, |_, _| 0.0);
@@ -88,8 +81,7 @@ impl Sketch {
         for column in old..columns {
             self.probes.col_as_slice_mut(column).fill_with(|| normal(stream));
         }
-        let action = Action::products(self.variance_image.is_some());
-        let (image, variance_image) = operator.image(action, self.probes.get(.., old..))?;
+        let (image, variance_image) = hessian.products(self.probes.get(.., old..))?;
         self.image.get_mut(.., old..).copy_from(image);
         if let Some((whole, new)) = self.variance_image.as_mut().zip(variance_image) {
             whole.get_mut(.., old..).copy_from(new);
@@ -127,9 +119,12 @@ impl Sketch {
         self.pairs(image, self.core(image, image)?)
     }
 
-    /// As [`Self::nystrom`], for what is left of `H` after a subtraction.
-    pub fn nystrom_of_difference(&self, image: &Mat<f64>) -> Result<Eigenpairs> {
-        self.pairs(image, self.core(image, &self.image)?)
+    /// The same of `R = H - Z Z^T`, which has the rounding errors of `H`.
+    pub fn nystrom_given_goals(&self, z: &Mat<f64>) -> Result<Eigenpairs> {
+        let mut image = self.image.clone();
+        let overlap = dense::product(z.transpose(), self.probes.as_ref());
+        dense::add_product(image.as_mut(), -1.0, z.as_ref(), overlap.as_ref());
+        self.pairs(&image, self.core(&image, &self.image)?)
     }
 
     fn pairs(&self, image: &Mat<f64>, core: Core) -> Result<Eigenpairs> {

@@ -1,25 +1,36 @@
 //! The choice between the whole Hessian and a sketch of it, and what each costs.
-//!
-//! The choice rests on fixed rates, never on a clock, so that results repeat.
 
-use crate::input::{Method, OfflineInput};
-use crate::linalg::PANEL;
-use crate::sample::Prepared;
+use super::Truncation;
+use crate::base::rates::{DENSE_FLOPS, SOLVE_SECONDS, eigen_seconds};
+use crate::data::sample::Prepared;
 
-/// Up to this many rows, `H` costs no more than a sketch of two panels.
-const ALWAYS_EXACT_ROWS: usize = 4 * PANEL;
+/// The columns with which a Gaussian sketch starts, and by which a sketch of a formed `H` grows.
+pub const BLOCK: usize = 32;
 
-/// Flops per second in dense products, and in a dense eigenvalue problem counted as `4 n^3`.
-const DENSE_RATE: f64 = 35e9;
-const EIGEN_RATE: f64 = 12e9;
+/// Up to this many rows, `H` costs no more than a sketch of two blocks.
+const ALWAYS_EXACT_ROWS: usize = 4 * BLOCK;
 
-/// Seconds for each unknown of one solve, with the sparse products around it.
-const SOLVE_SECONDS: f64 = 15e-9;
+/// How the Hessian's eigenpairs are to be found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Method {
+    /// By whichever of `Exact` and `Nystrom` looks cheaper.
+    #[default]
+    Auto,
+    /// From the whole matrix.
+    Exact,
+    /// By the paper's Algorithm 1, in two passes.
+    Randomized,
+    /// From a sketch, in one pass.
+    Nystrom,
+    /// From a Krylov sketch, which finds the whole matrix unless a size of design is given. It takes the fewest
+    /// products, and so suits a model whose cost is not known.
+    Krylov,
+}
 
-/// The sizes at which a problem changes its path.
+/// The sizes at which a problem changes its route.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Thresholds {
-    /// `A^-1 J^T` is kept whole only while it has at most this many entries.
+pub struct Thresholds {
+    /// A root of `C` times `J^T` is kept whole only while it has at most this many entries.
     pub root_entries: usize,
     /// Up to this many readings, dense algebra costs little, and truncation serves a sensor at every candidate.
     pub small_rows: usize,
@@ -31,69 +42,62 @@ impl Default for Thresholds {
     }
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Settings {
-    pub method: Method,
-    pub tolerance: f64,
-    pub rank: Option<usize>,
-    /// If given, a large problem is truncated for designs of so many sensors, and not by `tolerance`.
-    pub sensors: Option<usize>,
-    pub oversampling: usize,
-    pub seed: u64,
+/// What a sample is to hold, and how it is to be found.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// Its optional terms.
     pub prepared: Prepared,
-    /// Whether the first samples prepare the report's maps.
-    pub maps: bool,
-    /// The state's solves in one product with the Jacobian.
-    pub steps: usize,
+    /// How its eigenpairs are found.
+    pub method: Method,
+    /// How many are kept.
+    pub truncation: Truncation,
+    /// If given, a large problem is truncated for designs of so many sensors instead.
+    pub sensors: Option<usize>,
+    /// The columns that a sketch has beyond a fixed rank.
+    pub oversampling: usize,
+    /// Of the sketches.
+    pub seed: u64,
+    /// Tests lower them, so that small problems take the routes of large ones.
     pub thresholds: Thresholds,
 }
 
+/// How a sample starts. A sketch may still be given up for the whole matrix.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Route {
+pub enum Route {
+    /// `H` is formed.
     Exact,
-    /// A Gaussian sketch that starts with so many columns, and grows unless the rank is fixed.
+    /// A Gaussian sketch, which grows unless the rank is fixed.
     Sketch {
+        /// Those that it starts with.
         columns: usize,
     },
-    /// A Krylov sketch that grows until it serves designs of so many sensors.
-    Krylov {
-        sensors: usize,
-    },
+    /// A Krylov sketch, which grows until it serves the design.
+    Krylov,
 }
 
-/// The sizes of the Hessian's factors.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Dimensions {
+/// The sizes of a [`Jacobian`](super::Jacobian), and what a product with it costs.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Dimensions {
+    /// The candidates' readings.
     pub rows: usize,
+    /// The existing data.
+    pub existing: usize,
+    /// Its columns.
     pub parameters: usize,
-    pub states: usize,
+    /// The unknowns that one product solves for, over all time steps.
+    pub solved: usize,
+    /// The columns by which a Krylov sketch grows.
+    pub block: usize,
 }
 
 impl Settings {
-    pub fn new(input: &OfflineInput, prepared: Prepared) -> Self {
-        let OfflineInput { method, tolerance, rank, oversampling, seed, .. } = *input;
-        let thresholds = Thresholds::default();
-        Self {
-            method,
-            tolerance,
-            rank,
-            sensors: None,
-            oversampling,
-            seed,
-            prepared,
-            maps: true,
-            steps: 1,
-            thresholds,
-        }
-    }
-
     /// The rank, where it is known before any solve.
     pub fn known_rank(&self, size: Dimensions) -> Option<usize> {
         let full = size.rows.min(size.parameters);
-        self.rank.map(|rank| rank.min(full)).or((self.tolerance == 0.0).then_some(full))
+        self.truncation.rank.map(|rank| rank.min(full)).or((self.truncation.tolerance == 0.0).then_some(full))
     }
 
-    pub fn is_small(&self, size: Dimensions) -> bool {
+    fn is_small(&self, size: Dimensions) -> bool {
         size.rows <= self.thresholds.small_rows
     }
 
@@ -102,7 +106,7 @@ impl Settings {
         self.sensors.filter(|_| !self.is_small(size))
     }
 
-    /// Whether `A^-1 J^T X` may be held for an `X` with so many columns.
+    /// Whether a root of `C` times `J^T X` may be held for an `X` with so many columns.
     pub fn roots_fit(&self, size: Dimensions, columns: usize) -> bool {
         size.parameters * columns <= self.thresholds.root_entries
     }
@@ -112,11 +116,11 @@ impl Settings {
         if self.method == Method::Exact {
             return Route::Exact;
         }
-        if let Some(sensors) = self.serves(size) {
-            return Route::Krylov { sensors };
+        if self.serves(size).is_some() || self.method == Method::Krylov {
+            return Route::Krylov;
         }
         let known = self.known_rank(size);
-        let columns = known.map_or(PANEL, |rank| rank + self.oversampling);
+        let columns = known.map_or(BLOCK, |rank| rank + self.oversampling);
         let exact = match known {
             Some(_) => self.prefers_exact(size, 0, columns),
             None => self.method == Method::Auto && size.rows <= ALWAYS_EXACT_ROWS,
@@ -130,7 +134,7 @@ impl Settings {
         let exact_pairs = size.rows * if self.roots_fit(size, size.rows) { 1 } else { 2 };
         let extra_pairs = exact_pairs as f64 - 2.0 * needed.saturating_sub(done) as f64;
         let extra_algebra = self.exact_seconds(size, needed) - self.sketch_seconds(size, needed);
-        let pair_seconds = SOLVE_SECONDS * (self.steps * size.states + size.parameters) as f64;
+        let pair_seconds = SOLVE_SECONDS * (size.solved + size.parameters) as f64;
         let extra = extra_pairs * pair_seconds + if self.is_small(size) { 0.0 } else { extra_algebra };
         self.method == Method::Auto && extra <= 0.0
     }
@@ -148,14 +152,14 @@ impl Settings {
     /// The dense algebra of a sketch with so many columns.
     pub fn sketch_seconds(&self, size: Dimensions, columns: usize) -> f64 {
         let passes = if self.serves(size).is_some() { 8.0 } else { 16.0 };
-        let products = passes * size.rows as f64 * (columns as f64).powi(2) / DENSE_RATE;
+        let products = passes * size.rows as f64 * (columns as f64).powi(2) / DENSE_FLOPS;
         self.matrices() as f64 * (products + eigen_seconds(columns))
     }
 
     /// The dense algebra of the exact route, where a sketch would need so many columns.
     pub fn exact_seconds(&self, size: Dimensions, columns: usize) -> f64 {
         let formed = if self.prepared.variance { 2.0 } else { 1.0 };
-        let each_entry = formed * (size.rows as f64).powi(2) / DENSE_RATE;
+        let each_entry = formed * (size.rows as f64).powi(2) / DENSE_FLOPS;
         let gram = if self.roots_fit(size, size.rows) { size.parameters as f64 * each_entry } else { 0.0 };
         let columns = self.formed_columns(columns);
         if self.sketches_formed(size, columns) {
@@ -166,13 +170,9 @@ impl Settings {
     }
 
     /// The columns of a sketch of a formed `H`. For a fixed rank, so many make the last pair accurate too.
-    pub fn formed_columns(&self, needed: usize) -> usize {
-        self.rank.map_or(needed, |rank| 2 * rank + 2 * PANEL)
+    pub(super) fn formed_columns(&self, needed: usize) -> usize {
+        self.truncation.rank.map_or(needed, |rank| 2 * rank + 2 * BLOCK)
     }
-}
-
-fn eigen_seconds(order: usize) -> f64 {
-    4.0 * (order as f64).powi(3) / EIGEN_RATE
 }
 
 /// How a sketch will go on, if its error is `excess` times too large and fell by `fall` over its last doubling.

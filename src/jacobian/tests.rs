@@ -1,10 +1,12 @@
 //! Every route against dense recomputation, the theorem's bound, and the counts of solves.
 
-use super::route::Thresholds;
 use super::*;
+use crate::hessian::{Eigenpairs, Thresholds, Truncation};
 use crate::linalg::Block;
 use crate::problem::Experiment;
 use crate::sample::Prepared;
+use crate::sample::{Record, Spectrum};
+use crate::solver::Solves;
 use crate::testing::{
     ADVECTION, DIFFUSION, assert_same, assert_same_vector, identity, inverse, normals, problem, seeded,
 };
@@ -32,15 +34,17 @@ fn linearised(problem: &Problem) -> Experiment<'_> {
 
 /// The first sample's record, and the solves behind it.
 fn record(problem: &Problem, prepared: Prepared) -> (Record, Solves) {
+    record_with(problem, &problem.input.offline.settings(prepared))
+}
+
+fn record_with(problem: &Problem, settings: &Settings) -> (Record, Solves) {
     let mut experiment = linearised(problem);
+    let mut jacobian = Linearisation::new(&mut experiment, None);
     let before = Solves::so_far();
-    let (record, for_maps) = analyse(
-        &mut Operator::new(&mut experiment, None),
-        &Settings::new(&problem.input.offline, prepared),
-        0,
-    )
-    .unwrap();
-    (record, Solves::so_far() - before - for_maps)
+    let sample = jacobian.sample(settings, 0).unwrap();
+    let solves = Solves::so_far() - before;
+    let maps = maps::of_sample(&mut jacobian, &sample.hessian.vectors, 0).unwrap();
+    (Record { sample, maps }, solves)
 }
 
 /// `H`, `T`, `R` and `C J^T`, from their definitions.
@@ -97,8 +101,7 @@ fn the_exact_route_gives_the_matrices_of_the_definitions() {
 
 /// As [`record`] with all terms, for a problem that these `thresholds` make large.
 fn large_record(problem: &Problem, thresholds: Thresholds, sensors: Option<usize>) -> Record {
-    let settings = Settings { thresholds, sensors, ..Settings::new(&problem.input.offline, ALL) };
-    analyse(&mut Operator::new(&mut linearised(problem), None), &settings, 0).unwrap().0
+    record_with(problem, &Settings { thresholds, sensors, ..problem.input.offline.settings(ALL) }).0
 }
 
 fn matrices(sample: &Sample) -> [&Spectrum; 3] {
@@ -239,7 +242,7 @@ proptest! {
         let entries = normals(seed, 14 * 14);
         let g = Mat::from_fn(14, 14, |i, j| 10.0 * entries[14 * i + j] * decay.powi(j as i32));
         let h = &g * g.transpose();
-        let kept = Eigenpairs::of(&h).unwrap().truncate(tolerance, None);
+        let kept = Truncation { tolerance, rank: None }.apply(Eigenpairs::of(&h).unwrap());
         let lost = information(&h, &chosen) - information(&rebuilt(&kept), &chosen);
         prop_assert!(-1e-10 <= lost && lost <= kept.loss + 1e-10 && kept.loss <= tolerance);
         // No smaller rank would do, and with every sensor the bound is attained.

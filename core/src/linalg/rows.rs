@@ -1,4 +1,4 @@
-//! Work on the rows of `G`. The candidates' may be 100,000 by 1,000, so they are copied once and changed in place.
+//! Work on the rows of a covariance's factor. They may be 100,000 by 1,000, so they are copied once and changed in place.
 
 use crate::linalg::dense;
 use crate::{Context, Result};
@@ -17,7 +17,7 @@ const SHIFT: f64 = 1e-14;
 const NEGLIGIBLE: f64 = 1e-4;
 
 /// The entries of `values` in these rows and columns. A row that is `None` is zero.
-pub(super) fn gather(values: MatRef<'_, f64>, rows: &[Option<usize>], columns: &[usize]) -> Mat<f64> {
+pub fn gather(values: MatRef<'_, f64>, rows: &[Option<usize>], columns: &[usize]) -> Mat<f64> {
     let mut gathered = Mat::zeros(rows.len(), columns.len());
     for (block, rows) in rows.chunks(COPIED_TOGETHER).enumerate() {
         for (j, &column) in columns.iter().enumerate() {
@@ -30,7 +30,8 @@ pub(super) fn gather(values: MatRef<'_, f64>, rows: &[Option<usize>], columns: &
     gathered
 }
 
-pub(super) fn scale_columns(rows: &mut Mat<f64>, factors: &[f64]) {
+/// Multiplies column `j` by `factors[j]`.
+pub fn scale_columns(rows: &mut Mat<f64>, factors: &[f64]) {
     for (j, factor) in factors.iter().enumerate() {
         for entry in rows.col_as_slice_mut(j) {
             *entry *= factor;
@@ -38,7 +39,8 @@ pub(super) fn scale_columns(rows: &mut Mat<f64>, factors: &[f64]) {
     }
 }
 
-pub(super) fn divide_rows(rows: &mut Mat<f64>, divisors: &[f64]) {
+/// Divides row `i` by `divisors[i]`.
+pub fn divide_rows(rows: &mut Mat<f64>, divisors: &[f64]) {
     for j in 0..rows.ncols() {
         for (entry, divisor) in rows.col_as_slice_mut(j).iter_mut().zip(divisors) {
             *entry /= divisor;
@@ -46,28 +48,34 @@ pub(super) fn divide_rows(rows: &mut Mat<f64>, divisors: &[f64]) {
     }
 }
 
-/// The mean over each row of `term` of its entries.
-fn row_means(rows: MatRef<'_, f64>, term: impl Fn(f64) -> f64) -> Vec<f64> {
+/// The sum over each row of `term` of its entries.
+fn row_sums(rows: MatRef<'_, f64>, term: impl Fn(f64) -> f64) -> Vec<f64> {
     let mut sums = vec![0.0; rows.nrows()];
     for column in rows.col_iter() {
         for (sum, entry) in sums.iter_mut().zip(column.iter()) {
             *sum += term(*entry);
         }
     }
-    sums.iter().map(|sum| sum / rows.ncols() as f64).collect()
+    sums
 }
 
-pub(super) fn means(rows: MatRef<'_, f64>) -> Vec<f64> {
-    row_means(rows, |entry| entry)
+/// The mean of each row.
+pub fn means(rows: MatRef<'_, f64>) -> Vec<f64> {
+    row_sums(rows, |entry| entry).iter().map(|sum| sum / rows.ncols() as f64).collect()
 }
 
-/// The squared norm of each row, which is its output's variance.
-pub(super) fn variances(rows: MatRef<'_, f64>) -> Vec<f64> {
-    row_means(rows, |entry| entry * entry * rows.ncols() as f64)
+/// The squared norm of each row of a factor `G`, which is the diagonal of `G G^T`.
+pub fn variances(rows: MatRef<'_, f64>) -> Vec<f64> {
+    row_sums(rows, |entry| entry * entry)
+}
+
+/// What gives a quantity of this `variance` unit variance. One that does not vary gets no weight.
+pub fn inverse_root(variance: f64) -> f64 {
+    if variance > 0.0 { variance.sqrt().recip() } else { 0.0 }
 }
 
 /// Takes `means` from the rows, and multiplies them by `factor`.
-pub(super) fn centre(rows: &mut Mat<f64>, means: &[f64], factor: f64) {
+pub fn centre(rows: &mut Mat<f64>, means: &[f64], factor: f64) {
     for j in 0..rows.ncols() {
         for (entry, mean) in rows.col_as_slice_mut(j).iter_mut().zip(means) {
             *entry = (*entry - mean) * factor;
@@ -76,7 +84,7 @@ pub(super) fn centre(rows: &mut Mat<f64>, means: &[f64], factor: f64) {
 }
 
 /// As few rows as the shorter side of `rows`, with the same Gram matrix but for rounding.
-pub(super) fn summarise(rows: &Mat<f64>, context: &Context) -> Result<Mat<f64>> {
+pub fn summarise(rows: &Mat<f64>, context: &Context) -> Result<Mat<f64>> {
     if rows.nrows() <= rows.ncols() {
         return Ok(rows.clone());
     }
@@ -89,7 +97,7 @@ pub(super) fn summarise(rows: &Mat<f64>, context: &Context) -> Result<Mat<f64>> 
 /// computing the QR factorization of ill-conditioned matrices", SIAM J. Sci. Comput. 42 (2020). It takes half the
 /// operations of Householder's, and no second copy. The product is exact but for rounding. In directions that the
 /// rows hardly have, the basis is shorter than 1.
-pub(super) fn split(mut rows: Mat<f64>, context: &Context) -> Result<(Option<Mat<f64>>, Mat<f64>)> {
+pub fn split(mut rows: Mat<f64>, context: &Context) -> Result<(Option<Mat<f64>>, Mat<f64>)> {
     if rows.nrows() <= rows.ncols() {
         return Ok((None, rows));
     }

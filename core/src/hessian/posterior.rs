@@ -1,23 +1,25 @@
-//! Conditioning on data, in whichever space is smaller: that of the data, or that of the parameters.
+//! Conditioning on data whose rows are in memory, in whichever space is smaller: theirs, or the parameters'.
+//!
+//! It works on square roots, and so keeps twice the digits that conditioning from products can.
 
-use super::prior::Prior;
 use crate::linalg::dense;
 use faer::{Mat, MatRef};
 
 /// A variance that is a smaller share of the prior's than this is lost in rounding.
-const LEAST_SHARE: f64 = 1e-14;
+pub const LEAST_SHARE: f64 = 1e-14;
 
 /// `W`, with `W W^T = (I + E^T E)^-1`: what is left of white parameters once the whitened rows `E` are measured.
 ///
 /// With fewer data than parameters, `W = I + Q (V - I) Q^T`. Otherwise `W = V`.
-pub(super) struct Base {
+pub struct Posterior {
     /// `Q`, orthonormal columns that span the rows of `E`.
     span: Option<Mat<f64>>,
     /// `V`, which is `W` within that span.
     root: Mat<f64>,
 }
 
-impl Base {
+impl Posterior {
+    /// Given the whitened rows of the `data`.
     pub fn new(data: MatRef<'_, f64>) -> Self {
         if data.nrows() >= data.ncols() {
             return Self { span: None, root: root(data) };
@@ -39,11 +41,6 @@ impl Base {
         self.multiply(&self.condition(rows), self.root.transpose())
     }
 
-    /// `W columns`: parameters given the data, from white ones.
-    pub fn unwhiten(&self, columns: MatRef<'_, f64>) -> Mat<f64> {
-        self.multiply(&columns.transpose().to_owned(), self.root.transpose()).transpose().to_owned()
-    }
-
     fn multiply(&self, rows: &Mat<f64>, root: MatRef<'_, f64>) -> Mat<f64> {
         let Some(span) = &self.span else { return dense::product(rows.as_ref(), root) };
         let within = dense::product(rows.as_ref(), span.as_ref());
@@ -53,10 +50,11 @@ impl Base {
         product
     }
 
-    /// The share of each parameter's prior variance that the data leave: the diagonal of `R W W^T R^T`.
-    pub fn shares_left(&self, prior: &Prior) -> Vec<f64> {
+    /// The share of each parameter's prior variance that the data leave: the diagonal of `R W W^T R^T`. `correlate`
+    /// multiplies rows by `R^T`.
+    pub(super) fn shares_left(&self, correlate: &dyn Fn(Mat<f64>) -> Mat<f64>) -> Vec<f64> {
         let diagonal = |factor: &Mat<f64>| -> Vec<f64> {
-            let rows = prior.correlate_transposed(factor.transpose().to_owned());
+            let rows = correlate(factor.transpose().to_owned());
             rows.col_iter().map(|column| column.squared_norm_l2()).collect()
         };
         let Some(span) = &self.span else { return diagonal(&self.root) };

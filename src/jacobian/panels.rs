@@ -4,9 +4,7 @@
 //! number of ranks, and rank 0 does all the arithmetic between them, so neither does the result.
 
 use super::checkpoint::Checkpoint;
-use super::route::{Dimensions, Settings};
-use crate::linalg::{Block, PANEL, SparseMatrix, dense};
-use crate::model::Prior;
+use crate::linalg::{Block, PANEL, dense};
 use crate::parallel::Progress;
 use crate::problem::Experiment;
 use crate::solver::Stage;
@@ -14,44 +12,42 @@ use crate::wire::{Decoder, Encoder};
 use crate::{Result, World};
 use faer::{Mat, MatRef};
 
+/// What is applied to a panel.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Action {
-    /// `G X`, with `G = A^-1 J^T`.
+    /// `G = L^T J^T`.
     Root,
-    /// `H X`.
+    /// `H`.
     Hessian,
-    /// `H X` on top of `T X`.
+    /// `H` on top of `T`.
     HessianAndVariance,
-    /// `J X`.
+    /// `J`.
     Jacobian,
+    /// `J^T`.
+    Transpose,
+    /// `C`.
+    Covariance,
 }
 
-const ACTIONS: [Action; 4] = [Action::Root, Action::Hessian, Action::HessianAndVariance, Action::Jacobian];
+const ACTIONS: [Action; 6] = {
+    use Action::*;
+    [Root, Hessian, HessianAndVariance, Jacobian, Transpose, Covariance]
+};
 
-impl Action {
-    /// The product with `H`, and with `T` too if `variance` is set.
-    pub fn products(variance: bool) -> Self {
-        if variance { Self::HessianAndVariance } else { Self::Hessian }
-    }
-}
-
-/// Something of `H`, and the same of `T` if that is wanted.
-pub(super) type Pair = (Mat<f64>, Option<Mat<f64>>);
-
-/// An operator's memory, to be reused from one sample to the next.
+/// Memory, to be reused from one sample to the next.
 #[derive(Default)]
 pub(crate) struct Workspace {
     input: Block,
     output: Block,
-    scratch: [Block; 2],
+    pub(super) scratch: [Block; 2],
     /// The panels of `G X` from the last projection.
-    roots: Vec<Block>,
+    pub(super) roots: Vec<Block>,
     /// Draws from the prior, with which sketches are tested.
     pub(super) fields: Option<Mat<f64>>,
 }
 
-/// The Hessian of an experiment at its last linearisation point.
-pub(crate) struct Operator<'e, 'p> {
+/// An experiment at its last linearisation point.
+pub(crate) struct Linearisation<'e, 'p> {
     pub experiment: &'e mut Experiment<'p>,
     pub workspace: Workspace,
     /// Saves panels, and says when to stop.
@@ -60,33 +56,26 @@ pub(crate) struct Operator<'e, 'p> {
     pub likely_columns: Option<usize>,
     /// The ranks that share the columns, if any do.
     team: Option<&'e World>,
-    width: usize,
+    /// The columns of a panel.
+    pub(super) width: usize,
     /// Whether the workspace holds all of `G`.
-    all_roots: bool,
+    pub(super) has_all_roots: bool,
 }
 
-impl<'e, 'p> Operator<'e, 'p> {
+impl<'e, 'p> Linearisation<'e, 'p> {
     /// With a `team`, its other ranks must be in [`Self::serve`] until rank 0 calls [`Self::dismiss`].
     pub fn new(experiment: &'e mut Experiment<'p>, team: Option<&'e World>) -> Self {
         // Narrower panels give more ranks a part of a single sample.
         let width = if experiment.model.is_linear() { PANEL / 2 } else { PANEL };
         let workspace = Workspace::default();
-        Self { experiment, workspace, checkpoint: None, likely_columns: None, team, width, all_roots: false }
-    }
-
-    pub fn rows(&self) -> usize {
-        self.experiment.rows()
-    }
-
-    pub fn parameters(&self) -> usize {
-        self.experiment.parameters()
-    }
-
-    pub fn dimensions(&self) -> Dimensions {
-        Dimensions {
-            rows: self.rows(),
-            parameters: self.parameters(),
-            states: self.experiment.model.states(),
+        Self {
+            experiment,
+            workspace,
+            checkpoint: None,
+            likely_columns: None,
+            team,
+            width,
+            has_all_roots: false,
         }
     }
 
@@ -129,7 +118,7 @@ impl<'e, 'p> Operator<'e, 'p> {
 
     /// Makes the input the panel from column `first` of `x`, or of the identity.
     fn fill(&mut self, x: Option<MatRef<'_, f64>>, first: usize) {
-        let rows = self.rows();
+        let rows = self.experiment.rows();
         let width = self.width.min(x.map_or(rows, |x| x.ncols()) - first);
         let panel = &mut self.workspace.input;
         if let Some(x) = x {
@@ -143,14 +132,14 @@ impl<'e, 'p> Operator<'e, 'p> {
 
     /// Applies `action` to the columns of `x`, or of the identity, and hands `take` each panel's first column
     /// and its result, in no fixed order.
-    fn apply(
+    pub(super) fn by_panels(
         &mut self,
         action: Action,
         x: Option<MatRef<'_, f64>>,
         take: &mut dyn FnMut(usize, &mut Block),
     ) -> Result<()> {
-        self.all_roots = false;
-        let columns = x.map_or(self.rows(), |x| x.ncols());
+        self.has_all_roots = false;
+        let columns = x.map_or(self.experiment.rows(), |x| x.ncols());
         let mut missing = Vec::new();
         for first in (0..columns).step_by(self.width) {
             if self.recall(action, x, first)? {
@@ -211,12 +200,15 @@ impl<'e, 'p> Operator<'e, 'p> {
         let _stage = Stage::Hessian.enter();
         let experiment = &mut *self.experiment;
         let Workspace { input, output, scratch: [first, second], .. } = &mut self.workspace;
-        if action == Action::Jacobian {
-            return experiment.jacobian(input, output);
+        match action {
+            Action::Jacobian => return experiment.jacobian(input, output),
+            Action::Transpose => return experiment.jacobian_transpose(input, output),
+            Action::Covariance => return experiment.prior.covariance(input, output),
+            Action::Root | Action::Hessian | Action::HessianAndVariance => {}
         }
         experiment.jacobian_transpose(input, first)?;
         if action == Action::Root {
-            return experiment.prior.half(first, output);
+            return experiment.prior.apply_root_transpose(first, output);
         }
         experiment.prior.covariance(first, second)?;
         experiment.jacobian(second, output)?;
@@ -229,81 +221,27 @@ impl<'e, 'p> Operator<'e, 'p> {
         Ok(())
     }
 
-    /// The result of an `action` that ends in data space, on the columns of `x`.
-    pub(super) fn image(&mut self, action: Action, x: MatRef<'_, f64>) -> Result<Pair> {
-        self.image_of(action, Some(x))
-    }
-
-    fn image_of(&mut self, action: Action, x: Option<MatRef<'_, f64>>) -> Result<Pair> {
-        let rows = self.rows();
-        let empty = || Mat::zeros(rows, x.map_or(rows, |x| x.ncols()));
-        let mut image = empty();
-        let mut below = (action == Action::HessianAndVariance).then(empty);
-        self.apply(action, x, &mut |first, out| {
-            image.subcols_mut(first, out.columns()).copy_from(out.matrix().subrows(0, rows));
-            if let Some(below) = &mut below {
-                below.subcols_mut(first, out.columns()).copy_from(out.matrix().subrows(rows, rows));
-            }
+    /// The result of an `action` on the columns of `x`, or of the identity.
+    pub(super) fn image(&mut self, action: Action, x: Option<MatRef<'_, f64>>) -> Result<Mat<f64>> {
+        let readings = self.experiment.rows();
+        let rows = match action {
+            Action::Hessian | Action::Jacobian => readings,
+            Action::HessianAndVariance => 2 * readings,
+            Action::Root | Action::Transpose | Action::Covariance => self.experiment.parameters(),
+        };
+        let mut image = Mat::zeros(rows, x.map_or(readings, |x| x.ncols()));
+        self.by_panels(action, x, &mut |first, out| {
+            image.subcols_mut(first, out.columns()).copy_from(out.matrix())
         })?;
-        Ok((image, below))
-    }
-
-    /// The lower triangle of `X^T H X`, and of `X^T T X` if `variance` is set. `X` is `basis`, or the identity.
-    pub(super) fn project(
-        &mut self,
-        settings: &Settings,
-        basis: Option<&Mat<f64>>,
-        variance: bool,
-    ) -> Result<Pair> {
-        let x = basis.map(Mat::as_ref);
-        let columns = x.map_or(self.rows(), |x| x.ncols());
-        if !settings.roots_fit(self.dimensions(), columns) {
-            let (hessian, variance) = self.image_of(Action::products(variance), x)?;
-            let project = |image: Mat<f64>| match x {
-                Some(x) => dense::product(x.transpose(), image.as_ref()),
-                None => image,
-            };
-            return Ok((project(hessian), variance.map(project)));
-        }
-
-        let width = self.width;
-        let mut roots = std::mem::take(&mut self.workspace.roots);
-        roots.resize_with(columns.div_ceil(width), Block::default);
-        self.apply(Action::Root, x, &mut |first, out| std::mem::swap(&mut roots[first / width], out))?;
-        let hessian = self.gram(&roots, columns, Prior::mass);
-        let variance = variance.then(|| -> Result<_> {
-            let mut smooth = roots.clone();
-            for panel in &mut smooth {
-                self.experiment.prior.finish(panel)?;
-            }
-            Ok(self.gram(&smooth, columns, Prior::weight))
-        });
-        self.workspace.roots = roots;
-        self.all_roots = basis.is_none();
-        Ok((hessian, variance.transpose()?))
-    }
-
-    /// The lower triangle of `G^T M G`, for one of the prior's matrices `M`.
-    fn gram(&mut self, panels: &[Block], columns: usize, matrix: fn(&Prior) -> &SparseMatrix) -> Mat<f64> {
-        let mut gram = Mat::zeros(columns, columns);
-        let product = &mut self.workspace.scratch[0];
-        for (j, right) in panels.iter().enumerate() {
-            matrix(&self.experiment.prior).multiply(right, product);
-            for (i, left) in panels.iter().enumerate().skip(j) {
-                let target =
-                    gram.submatrix_mut(i * self.width, j * self.width, left.columns(), right.columns());
-                dense::multiply(target, left.matrix().transpose(), product.matrix());
-            }
-        }
-        gram
+        Ok(image)
     }
 
     /// `C J^T x`, by this rank alone.
     pub fn pull_back(&mut self, x: &Mat<f64>) -> Result<Mat<f64>> {
-        let mut out = Mat::zeros(self.parameters(), x.ncols());
+        let mut out = Mat::zeros(self.experiment.parameters(), x.ncols());
         for first in (0..x.ncols()).step_by(PANEL) {
             let x = x.subcols(first, PANEL.min(x.ncols() - first));
-            if self.all_roots {
+            if self.has_all_roots {
                 let Workspace { output, roots, .. } = &mut self.workspace;
                 output.set_zeros(out.nrows(), x.ncols());
                 for (index, root) in roots.iter().enumerate() {
@@ -314,7 +252,7 @@ impl<'e, 'p> Operator<'e, 'p> {
                 self.workspace.input.set_matrix(x);
                 self.act(Action::Root)?;
             }
-            self.experiment.prior.finish(&mut self.workspace.output)?;
+            self.experiment.prior.apply_root(&mut self.workspace.output)?;
             out.subcols_mut(first, x.ncols()).copy_from(self.workspace.output.matrix());
         }
         Ok(out)
