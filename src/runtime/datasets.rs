@@ -1,6 +1,8 @@
 //! Arrays of numbers in users' HDF5 files.
 
+use crate::formats::marks::refuse_marks;
 use crate::formats::text;
+use crate::readable::given;
 use crate::{Error, Result};
 use boed_core::base::array::Array;
 use hdf5::types::TypeDescriptor;
@@ -62,7 +64,46 @@ fn read_dataset(file: &hdf5::File, name: &str) -> hdf5::Result<Array> {
         )
         .into());
     }
-    Ok(Array { shape, column_major: false, values: dataset.read_raw()? })
+    let mut values = dataset.read_raw()?;
+    unpack(&dataset, &mut values)?;
+    Ok(Array { shape, column_major: false, values })
+}
+
+/// Applies the attributes of netCDF's CF conventions. Gaps are stated in the stored values, and become NaN.
+fn unpack(dataset: &hdf5::Dataset, values: &mut [f64]) -> hdf5::Result<()> {
+    let names = dataset.attr_names()?;
+    if names.is_empty() {
+        return Ok(());
+    }
+    let numbers = |name: &str| -> hdf5::Result<Vec<f64>> {
+        if !names.iter().any(|known| known == name) {
+            return Ok(Vec::new());
+        }
+        dataset.attr(name)?.read_raw().map_err(|_| format!("the attribute {name} is not a number").into())
+    };
+    let kind = dataset.dtype()?.to_descriptor()?;
+    // A mark may be stated in another precision than the values have.
+    let is_float = matches!(kind, TypeDescriptor::Float(_));
+    let is_same = |value: f64, mark: f64| {
+        let is_rounded = |a: f64, b: f64| a == f64::from(b as f32);
+        value == mark || (is_float && (is_rounded(value, mark) || is_rounded(mark, value)))
+    };
+    let marks = [numbers("_FillValue")?, numbers("missing_value")?].concat();
+    let range = numbers("valid_range")?;
+    let least = *numbers("valid_min")?.first().or(range.first()).unwrap_or(&f64::NEG_INFINITY);
+    let most = *numbers("valid_max")?.first().or(range.get(1)).unwrap_or(&f64::INFINITY);
+    let scale = numbers("scale_factor")?.first().copied();
+    let offset = numbers("add_offset")?.first().copied();
+    for value in values {
+        let is_invalid =
+            (*value < least && !is_same(*value, least)) || (*value > most && !is_same(*value, most));
+        if is_invalid || marks.iter().any(|&mark| is_same(*value, mark)) {
+            *value = f64::NAN;
+        } else if scale.or(offset).is_some() {
+            *value = *value * scale.unwrap_or(1.0) + offset.unwrap_or(0.0);
+        }
+    }
+    Ok(())
 }
 
 /// The first datasets of a file, for messages. The search is bounded, since links can form a cycle.
@@ -89,6 +130,9 @@ fn dataset_names(file: &hdf5::File) -> Vec<String> {
 /// The fields in an HDF5 dataset: one if it is a vector or a single column, else one for each row.
 pub(crate) fn read_fields(path: &Path, dataset: &str) -> Result<Vec<Vec<f64>>> {
     let Array { shape, values, column_major } = read(path, Some(dataset))?;
+    let place = format!("{}:{dataset}", path.display());
+    let describe = |at: usize| format!("value {at}, counting from 0, is {}", given(values[at]));
+    refuse_marks(&values, &place, describe, |_| false, crate::context())?;
     match shape[..] {
         [_] | [_, 1] => Ok(vec![values]),
         [count, _] if column_major => {
@@ -96,7 +140,7 @@ pub(crate) fn read_fields(path: &Path, dataset: &str) -> Result<Vec<Vec<f64>>> {
         }
         [_, length] | [_, length, 1] => Ok(values.chunks(length).map(<[f64]>::to_vec).collect()),
         _ => Err(Error::input(
-            format!("{}:{dataset}", path.display()),
+            place,
             format!("the shape is {shape:?}; give a value for each vertex, or a row of them for each field"),
         )),
     }
@@ -146,6 +190,26 @@ mod tests {
         assert_eq!(fields("column").unwrap(), sevenths()[..1]);
         assert_refused(fields("/m"), &["no dataset /m", "/run/f8"]);
         assert_refused(read_fields(fixture("make.py").as_ref(), "/m"), &["not an HDF5 file"]);
+    }
+
+    #[test]
+    fn packed_values_are_unpacked_and_gaps_are_no_values() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("runs.h5");
+        let file = hdf5::File::create(&path).unwrap();
+        let packed = file.new_dataset_builder().with_data(&[4i16, -7, 8, 900]).create("packed").unwrap();
+        for (name, value) in
+            [("scale_factor", 0.5), ("add_offset", 50.0), ("_FillValue", -7.0), ("valid_max", 99.0)]
+        {
+            packed.new_attr::<f64>().create(name).unwrap().write_scalar(&value).unwrap();
+        }
+        let single = file.new_dataset_builder().with_data(&[1.5f32, -12.3]).create("single").unwrap();
+        single.new_attr_builder().with_data(&[7.0, -12.3]).create("missing_value").unwrap();
+        file.new_dataset_builder().with_data(&[1.5, -9999.0]).create("marked").unwrap();
+        drop((packed, single, file));
+        let values = |name| format!("{:?}", read(&path, Some(name)).unwrap().values);
+        assert_eq!([values("packed"), values("single")], ["[52.0, NaN, 54.0, NaN]", "[1.5, NaN]"]);
+        assert_refused(read_fields(&path, "marked"), &["value 1", "-9999", "mark for no data"]);
     }
 
     #[test]

@@ -1,7 +1,8 @@
 //! The table of candidate sites.
 
 use super::header::Column;
-use super::number::{excerpt, is_no_data};
+use super::marks::is_no_data;
+use super::number::excerpt;
 use super::sheet::Sheet;
 use super::table::{Numeric, Table};
 use crate::base::point::Plane;

@@ -1,14 +1,15 @@
 //! Dense matrices from text, workbooks, NumPy, HDF5 and MATLAB files.
 
 use super::labels::{self, Layout};
-use super::npy;
-use super::number::{Marks, is_gap, is_no_data, parse_number, significant_digits};
+use super::number::{Marks, is_gap, parse_number, significant_digits};
 use super::rows::{Row, Rows};
 use super::sheet::{Sheet, split_spec};
 use super::table::name_in;
 use super::text;
+use super::{marks, npy};
 use crate::base::array::Array;
 use crate::base::limits;
+use crate::base::readable::given;
 use crate::{Context, Error, Result};
 use faer::MatRef;
 use std::borrow::Cow;
@@ -24,7 +25,7 @@ const SAMPLE_CELLS: usize = 200_000;
 /// What to do with an entry that is blank, not finite, or a mark for no data.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Gaps {
-    /// It is an error, but for a number such as -9999, which gets a warning.
+    /// It is an error, but for a mark that could be a real value, which gets a warning.
     Refuse,
     /// It becomes NaN, as the outputs of a failed run should.
     Keep,
@@ -85,24 +86,21 @@ impl Matrix {
     fn describe(&self, at: usize) -> String {
         let [rows, columns] = self.shape;
         let position = if self.row_major { (at / columns, at % columns) } else { (at % rows, at / rows) };
-        format!("entry {position:?}, counting from 0, is {}", self.entries[at])
+        let row =
+            self.rows.get(position.0).map(|label| format!(" in the row {label:?},")).unwrap_or_default();
+        format!("entry {position:?}, counting from 0,{row} is {}", given(self.entries[at]))
     }
 
     /// Applies the rule for `gaps`, and finds out whether the entries were saved in single precision.
     pub fn settle(mut self, gaps: Gaps, file: &str, context: &Context) -> Result<Self> {
-        let is_odd = |entry: &f64| !entry.is_finite() || is_no_data(*entry);
         if gaps == Gaps::Keep {
-            for entry in self.entries.iter_mut().filter(|entry| is_odd(entry)) {
-                *entry = f64::NAN;
-            }
-        } else if let Some(first) = self.entries.iter().position(is_odd) {
-            if let Some(at) = self.entries.iter().position(|entry| !entry.is_finite()) {
-                return Err(Error::input(file, format!("{}; all must be finite", self.describe(at))));
-            }
-            context.warn(format!(
-                "{file}: {}, which looks like a mark for no data. It counts as a number",
-                self.describe(first)
-            ));
+            marks::blank_out(&mut self.entries);
+        } else if let Some(at) = self.entries.iter().position(|entry| !entry.is_finite()) {
+            return Err(Error::input(file, format!("{}; all must be finite", self.describe(at))));
+        } else {
+            let [rows, columns] = self.shape;
+            let is_diagonal = |at: usize| rows == columns && at.is_multiple_of(rows + 1);
+            marks::refuse_marks(&self.entries, file, |at| self.describe(at), is_diagonal, context)?;
         }
         // Single precision shows in the values, even if they were widened before saving.
         if self.entries.iter().all(|&entry| f64::from(entry as f32) == entry || entry.is_nan()) {

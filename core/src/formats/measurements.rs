@@ -2,7 +2,8 @@
 
 use super::candidates::LABELS;
 use super::header::Column;
-use super::number::{excerpt, is_no_data};
+use super::marks::is_no_data;
+use super::number::excerpt;
 use super::sheet::Sheet;
 use super::table::{Numeric, Table};
 use crate::base::readable::listed;

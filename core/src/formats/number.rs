@@ -43,16 +43,6 @@ pub(super) fn is_gap(cell: &str) -> bool {
     WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word)) || cell.chars().all(|c| "-–—*".contains(c))
 }
 
-/// Whether `value` is one of the numbers that agencies, loggers and simulators write where they have none.
-pub(crate) fn is_no_data(value: f64) -> bool {
-    const NINES: [f64; 9] =
-        [-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0];
-    // MODFLOW's dry and inactive cells, netCDF's fill value, and the largest single-precision number.
-    const HUGE: [f64; 3] = [1e30, 9.96921e36, 3.402823e38];
-    value.abs() >= 999.0
-        && (NINES.contains(&value) || HUGE.iter().any(|huge| (value.abs() / huge - 1.0).abs() < 1e-6))
-}
-
 /// Fortran leaves out the `E` in front of an exponent of three digits.
 fn with_exponent_mark(cell: Cow<'_, str>) -> Cow<'_, str> {
     match cell.as_bytes() {

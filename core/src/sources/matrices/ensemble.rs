@@ -1,12 +1,11 @@
 //! Samples from outputs alone: an ensemble of runs, or their covariance.
 
 use super::covariance::digest_matrix;
-use super::failures::marked_runs;
+use super::failures::Failures;
 use super::layout::Layout;
 use super::names::Names;
 use super::source::Task;
 use super::{Covariance, Matrices, Operand};
-use crate::base::readable::quoted_list;
 use crate::data::sample::{Factors, Runs, Sample};
 use crate::formats::Matrix;
 use crate::hessian::{Factored, Interest};
@@ -15,9 +14,6 @@ use crate::linalg::rows::{centre, divide_rows, gather, means, split, summarise, 
 use crate::{Context, Error, Result};
 use faer::Mat;
 use std::sync::Arc;
-
-/// The labels of rows that spreadsheets and data frames add below the runs.
-const STATISTICS: [&str; 9] = ["total", "sum", "count", "mean", "average", "median", "std", "min", "max"];
 
 /// Outputs that vary together, with no parameters behind them.
 pub(super) struct Field {
@@ -43,50 +39,12 @@ impl Field {
         let matrix = operand.load(context)?;
         let place = &operand.place;
         let values = matrix.values();
-        let (count, width) = values.shape();
-        let outputs = Names::new(format!("outputs of {place}"), &matrix.columns, width, problem.ignore_case)
-            .across(&matrix.rows);
-        let marked = marked_runs(values.transpose());
-        let absent: Vec<usize> = (0..width).filter(|&output| marked[output].len() == count).collect();
-        if absent.len() == width {
-            return Err(Error::input(place, "no run has any result"));
-        }
-        let layout = Layout::new(problem, &outputs, &absent, context)?;
-
-        let mut failed = vec![false; count];
-        for &run in layout.outputs().flat_map(|output| &marked[output]) {
-            failed[run] = true;
-        }
-        let is_statistic = |&row: &usize| {
-            matrix.rows.get(row).is_some_and(|label| STATISTICS.contains(&&*label.to_lowercase()))
-        };
-        let (statistics, rows): (Vec<usize>, Vec<usize>) = (0..count).partition(is_statistic);
-        for row in statistics {
-            context
-                .warn(format!("{place}: the row {:?} is taken for no run, and left out", matrix.rows[row]));
-        }
-        let (failures, runs): (Vec<usize>, Vec<usize>) = rows.into_iter().partition(|&run| failed[run]);
-        if let Some(worst) =
-            layout.outputs().max_by_key(|&output| marked[output].len()).filter(|_| !failures.is_empty())
-        {
-            let label = |&run: &usize| matrix.rows.get(run).cloned().unwrap_or_else(|| run.to_string());
-            context.warn(format!(
-                "{place}: {} of {count} runs failed, and are left out: {}. For example, {:?} is {:e} in run {}",
-                failures.len(),
-                quoted_list(&Vec::from_iter(failures.iter().map(label))),
-                outputs.labels[worst],
-                values[(marked[worst][0], worst)],
-                label(&marked[worst][0]),
-            ));
-        }
-        if runs.len() < Runs::FEWEST {
-            let problem = format!(
-                "{} of its {count} runs can be used, but an ensemble needs at least {}",
-                runs.len(),
-                Runs::FEWEST
-            );
-            return Err(Error::input(place, problem));
-        }
+        let outputs =
+            Names::new(format!("outputs of {place}"), &matrix.columns, values.ncols(), problem.ignore_case)
+                .across(&matrix.rows);
+        let failures = Failures::find(&matrix, place, context);
+        let layout = Layout::new(problem, &outputs, &failures.absent()?, context)?;
+        let runs = failures.sound_runs(&Vec::from_iter(layout.outputs()), &outputs, fingerprint, context)?;
         layout.require_varying_goals(&outputs, |output| {
             runs.iter().any(|&run| values[(run, output)] != values[(runs[0], output)])
         })?;
@@ -156,7 +114,13 @@ impl Field {
         if self.shrinkage.is_none() {
             return (rows, Vec::new());
         }
-        let means = means(rows.as_ref());
+        let mut means = means(rows.as_ref());
+        // The rounding of a vast constant's mean would pass for spread.
+        for (mean, row) in means.iter_mut().zip(rows.row_iter()) {
+            if row.iter().all(|&value| value == row[0]) {
+                *mean = row[0];
+            }
+        }
         centre(&mut rows, &means, (self.runs.len() as f64 - 1.0).sqrt().recip());
         (rows, means)
     }

@@ -25,7 +25,12 @@ impl<'a> Files<'a> {
         match pest::read_matrix(Path::new(spec), self.context)? {
             Some(stored) => {
                 self.met_pest = true;
-                Ok(stored)
+                match stored {
+                    Stored::Full(matrix) if gaps == Gaps::Refuse => {
+                        matrix.settle(gaps, spec, self.context).map(Stored::Full)
+                    }
+                    stored => Ok(stored),
+                }
             }
             None => formats::read_matrix(spec, gaps, self.context).map(Stored::Full),
         }
