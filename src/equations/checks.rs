@@ -1,35 +1,25 @@
 //! Finds the mistakes in a model that would give a wrong answer or none.
 
+use super::Equations;
 use super::forms::form::Form;
-use super::forms::groups::{is_active, state_of};
+use super::forms::groups::state_of;
+use super::forms::requirement::{Demand, Requirement};
 use super::symbolic::graph::{Id, Leaf, When, ZERO};
 use super::symbolic::names::position;
 use super::symbolic::program::{Inputs, Visit, scan};
-use super::{Equations, Unknown};
-use crate::fem::{Domain, Part};
+use crate::fem::Part;
+use crate::model::Unknown;
 use crate::readable::{brief, given};
 use crate::{Error, Result};
-use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 /// What changes in time is tried at so many of its steps before the run.
 const TRIED_STEPS: usize = 16;
 
-/// What must hold of a coefficient at every quadrature point.
-pub(crate) struct Requirement {
-    pub key: String,
-    pub value: Id,
-    pub domain: Arc<Domain>,
-    pub steps: RangeInclusive<usize>,
-    pub demand: Demand,
-}
-
+/// A point in the solving of a step.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Demand {
-    Finite,
-    Positive,
-    /// The value is a matrix's least pivot.
-    Definite,
+pub(crate) enum Phase {
+    BeforeSolve,
+    AfterSolve,
 }
 
 impl Equations {
@@ -85,8 +75,9 @@ impl Equations {
         is_own && (input.initial.is_some() || *requirement.steps.start() == 0)
     }
 
-    /// Fails if a conductivity that `uses_states`, or one that does not, is negative in a sample.
-    pub(crate) fn check_sample(&self, inputs: &Inputs<'_>, step: usize, uses_states: bool) -> Result<()> {
+    /// Fails if a conductivity is negative in a sample. One that holds a state is tried after the solve.
+    pub(crate) fn check_sample(&self, inputs: &Inputs<'_>, step: usize, phase: Phase) -> Result<()> {
+        let uses_states = phase == Phase::AfterSolve;
         for requirement in self.requirements.iter().filter(|requirement| requirement.demand != Demand::Finite)
         {
             let leaves = self.graph.leaves(&[requirement.value]);
@@ -216,18 +207,16 @@ impl Equations {
 
     fn check_unknowns(&self, unknowns: &[Unknown]) -> Result<()> {
         let leaves = self.graph.leaves(&self.roots());
-        let mut offset = 0;
+
         for unknown in unknowns {
-            if !leaves.iter().any(|leaf| leaf.unknown() == Some(offset)) {
+            if !leaves.iter().any(|leaf| leaf.unknown() == Some(unknown.rows.start)) {
                 let problem =
                     format!("no equation, reading or goal uses `{}`: use it, or remove it", unknown.name);
                 return Err(Error::input(&unknown.key, problem));
             }
-            offset += unknown.size(self.spaces.mesh());
         }
-        let is_uncertain = |roots: &[Id]| {
-            self.graph.leaves(roots).into_iter().any(|leaf| is_active(leaf, &self.states, &self.groups))
-        };
+        let is_uncertain =
+            |roots: &[Id]| self.graph.leaves(roots).into_iter().any(|leaf| self.is_active(leaf));
         if !is_uncertain(&self.quantities) {
             return Err(Error::input(
                 "model.read",

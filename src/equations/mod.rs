@@ -1,8 +1,12 @@
 //! Partial differential equations that the input states, with derivatives made from their expressions.
 //!
-//! [`Equations`] is the checked statement: `names` turns formulas into one `graph`, `weak` makes a `form` of each
-//! equation, and `groups` orders them. A [`Simulation`] solves it: `program` and `assembly` evaluate forms,
-//! `matrices` keeps their derivatives, `newton` and `stepper` go forward in time, and `sweeps` applies the Jacobian.
+//! [`Equations`] is the checked statement, and a [`Simulation`] solves it.
+//!
+//! | folder | its job |
+//! | --- | --- |
+//! | `symbolic` | formulas as one graph, its derivatives, and its values at quadrature points |
+//! | `forms` | each state's residual, the groups of states that are solved together, and assembly |
+//! | `time` | Newton's method, time steps, and the tangent and adjoint sweeps |
 
 mod checks;
 mod forms;
@@ -11,101 +15,44 @@ mod symbolic;
 mod tests;
 mod time;
 
-pub(crate) use time::operator::System;
+pub(crate) use forms::loads::{Carrier, Coefficient, Load, LoadSupport};
+pub(crate) use symbolic::program::Inputs;
+pub(crate) use time::operator::SystemCost;
 pub(crate) use time::simulation::Simulation;
 
-use crate::fem::{Domain, Facet, Part, Space};
+use crate::fem::{Domain, Part, Space};
 use crate::input::equations::Flux;
 use crate::input::{Binary, EquationsInput};
-use crate::mesh::{Mesh, Place};
-use crate::model::Flow;
+use crate::mesh::Place;
+use crate::model::{Flow, Unknown};
 use crate::{Point, Result};
-use checks::Requirement;
-use forms::assembly::{Assembler, Side};
+use forms::assembly::{Assembler, Pairing, Side};
 use forms::builder::Builder;
-use forms::form::Form;
-use forms::groups::{self, Group};
-use forms::weak::State;
+use forms::form::{Form, Integral};
+use forms::groups::{self, StateGroup};
+use forms::requirement::Requirement;
+use forms::weak::StateEquation;
 use std::sync::Arc;
-use symbolic::graph::{Array, Graph, Id, Leaf, Op, When};
+use symbolic::graph::{Graph, Id, Leaf, Op, When};
 use symbolic::names::Names;
-use symbolic::program::{Inputs, Spaces, scan};
+use symbolic::program::{Spaces, scan};
 
 /// Steps whose lengths differ by less than this share differ by rounding, and are given one length.
 const SAME_LENGTH: f64 = 1e-9;
 
-/// The parameter holds the unknowns in turn: one value of a scalar, and one for each vertex of a field.
-pub(crate) struct Unknown {
-    pub name: String,
-    /// The table that states it.
-    pub key: String,
-    pub scalar: bool,
-}
-
-impl Unknown {
-    fn size(&self, mesh: &Mesh) -> usize {
-        if self.scalar { 1 } else { mesh.vertices().len() }
-    }
-}
-
 /// Where one of the input's quantities is read, at each time of `observe_at`.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Probe {
+pub(crate) struct PointReading {
     pub place: Place,
     pub quantity: usize,
-}
-
-/// An expression that can be evaluated anywhere.
-#[derive(Clone, Copy)]
-pub(crate) struct Coefficient {
-    id: Id,
-    pub uses_time: bool,
-    /// Whether it holds a state or the flow.
-    pub needs_solve: bool,
-}
-
-impl Coefficient {
-    fn new(graph: &Graph, id: Id) -> Self {
-        let is_solved = |leaf: Leaf| {
-            leaf.is_state() || matches!(leaf, Leaf::Field(field, _) if field.array == Array::Flow)
-        };
-        Self {
-            id,
-            uses_time: graph.uses(id, |leaf| leaf == Leaf::Time),
-            needs_solve: graph.uses(id, is_solved),
-        }
-    }
-}
-
-/// What a source, a boundary or some points put into a state.
-pub(crate) struct Load {
-    pub key: String,
-    pub support: Support,
-    pub value: Coefficient,
-}
-
-pub(crate) enum Support {
-    Cells,
-    Facets(Vec<Facet>),
-    /// Each with a number that multiplies the value.
-    Points(Vec<(Place, f64)>),
-}
-
-/// A state that has a velocity.
-pub(crate) struct Carrier {
-    pub state: String,
-    pub key: String,
-    /// The velocity along the outward normal.
-    pub outflow: Coefficient,
-    /// The facets of the mesh's boundary on which it has no condition.
-    pub open: Vec<Facet>,
 }
 
 /// What a derivative is taken in.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Variable {
     Unknowns,
-    Group(usize, When),
+    /// Those of one group.
+    States(usize, When),
 }
 
 /// A model's equations, readings and goals, checked against the mesh and the unknowns. Nothing is solved.
@@ -117,16 +64,16 @@ pub(crate) struct Equations {
     data: Vec<f64>,
     mean: Vec<f64>,
     /// In the input's order, as in a vector of all states.
-    states: Vec<State>,
-    groups: Vec<Group>,
+    states: Vec<StateEquation>,
+    groups: Vec<StateGroup>,
     quantities: Vec<Id>,
     goals: Vec<Form>,
     flow: Option<Flow>,
     /// The reciprocal length of each step, and 0 for t = 0.
-    rates: Vec<f64>,
+    inverse_dt: Vec<f64>,
     requirements: Vec<Requirement>,
-    loads: Vec<Load>,
-    carriers: Vec<Carrier>,
+    pub loads: Vec<Load>,
+    pub carriers: Vec<Carrier>,
     tables: Vec<u8>,
 }
 
@@ -159,7 +106,7 @@ impl Equations {
             input: input.clone(),
             groups: groups::sort(&mut graph, &states, &input.states, input.timeline.is_steady()),
             flow: input.flow.as_ref().map(|flow| Flow::new(flow, spaces.of(2))).transpose()?,
-            rates: rates(&input.timeline.times),
+            inverse_dt: inverse_dt(&input.timeline.times),
             mean: mean.to_vec(),
             spaces,
             cells,
@@ -192,11 +139,18 @@ impl Equations {
 
     /// Whether the readings and the goals are affine in the unknowns.
     pub fn is_linear(&self) -> bool {
-        let mut roots = self.outputs();
-        for group in self.groups.iter().filter(|group| group.is_active) {
-            roots.extend(group.march.iter().chain([&group.start]).flat_map(Form::roots));
-        }
-        self.graph.is_affine(&roots, |leaf| groups::is_active(leaf, &self.states, &self.groups))
+        self.graph.is_affine(&self.active_roots(), |leaf| self.is_active(leaf))
+    }
+
+    /// The coefficients of the readings, the goals and the equations that an unknown changes.
+    fn active_roots(&self) -> Vec<Id> {
+        let forms = self.groups.iter().filter(|group| group.is_active).flat_map(StateGroup::forms);
+        forms.flat_map(Form::roots).chain(self.outputs()).collect()
+    }
+
+    /// Whether a leaf is an unknown, or a state that one changes.
+    fn is_active(&self, leaf: Leaf) -> bool {
+        groups::is_active(leaf, &self.states, &self.groups)
     }
 
     /// Whether no solve needs Newton's method.
@@ -209,16 +163,9 @@ impl Equations {
         [bytemuck::cast_slice(&self.data), &self.tables]
     }
 
-    pub fn loads(&self) -> &[Load] {
-        &self.loads
-    }
-
-    pub fn carriers(&self) -> &[Carrier] {
-        &self.carriers
-    }
-
-    pub fn flow(&self) -> Option<&Flow> {
-        self.flow.as_ref()
+    /// Like [`Self::velocity`], but takes no solve, and so may be right only on the boundary.
+    pub fn boundary_velocity(&self) -> Vec<f64> {
+        self.flow.as_ref().map_or(Vec::new(), |flow| flow.on_boundary().concat())
     }
 
     pub fn solves_flow(&self) -> bool {
@@ -245,22 +192,20 @@ impl Equations {
         terms
     }
 
-    /// The values at `places` of a coefficient that needs no solve, with the unknowns at their mean. On a
-    /// boundary, `normals` has one for each place.
-    pub fn evaluate(
+    /// The values of a coefficient at `places`. On a boundary, `normals` has one for each place.
+    pub fn values_at(
         &self,
         coefficient: Coefficient,
-        scenario: usize,
-        step: usize,
+        inputs: &Inputs<'_>,
         places: &[Place],
         normals: &[Point],
     ) -> Vec<f64> {
-        self.values_at(coefficient.id, &self.at_mean(scenario, step), places, normals)
-    }
-
-    fn values_at(&self, root: Id, inputs: &Inputs<'_>, places: &[Place], normals: &[Point]) -> Vec<f64> {
         let places: Vec<_> = places.iter().map(|&place| (place, 1.0)).collect();
-        self.values_on(root, inputs, &Domain::places(self.spaces.mesh(), &places).with_normals(normals))
+        self.values_on(
+            coefficient.id,
+            inputs,
+            &Domain::places(self.spaces.mesh(), &places).with_normals(normals),
+        )
     }
 
     fn values_on(&self, root: Id, inputs: &Inputs<'_>, domain: &Domain) -> Vec<f64> {
@@ -274,11 +219,11 @@ impl Equations {
     }
 
     /// With the unknowns at their mean, and neither states nor flow.
-    fn at_mean(&self, scenario: usize, step: usize) -> Inputs<'_> {
+    pub fn at_mean(&self, scenario: usize, step: usize) -> Inputs<'_> {
         Inputs {
             spaces: &self.spaces,
             time: self.input.timeline.times[step],
-            rate: self.rates[step],
+            inverse_dt: self.inverse_dt[step],
             scenario,
             states: [&[]; 3],
             unknowns: &self.mean,
@@ -289,14 +234,17 @@ impl Equations {
 
     /// All states at their `initial` or `guess`.
     fn starting_states(&self, inputs: &Inputs<'_>) -> Vec<f64> {
-        let mut all = vec![0.0; self.states()];
-        for state in &self.states {
-            if let Some(start) = &state.start {
-                let assembler = Assembler::new(&self.graph, &self.spaces, &[start.pairing()], None);
-                assembler.add(inputs, &mut all[state.field.offset..]);
-            }
-        }
-        all
+        let starts =
+            self.states.iter().filter_map(|state| Some(state.start.as_ref()?.shifted(state.field.offset)));
+        self.assemble(&Form::of(self.states(), starts.collect()), inputs)
+    }
+
+    /// The sum of a form's integrals, for one use.
+    pub fn assemble(&self, form: &Form, inputs: &Inputs<'_>) -> Vec<f64> {
+        let mut sum = vec![0.0; form.rows];
+        let pairings: Vec<Pairing> = form.integrals.iter().map(Integral::pairing).collect();
+        Assembler::new(&self.graph, &self.spaces, &pairings, None).add(inputs, &mut sum);
+        sum
     }
 
     /// The coefficients of the readings and the goals.
@@ -311,15 +259,12 @@ impl Equations {
 
     /// Each group's number, with each of its forms.
     fn systems_of(&self) -> impl Iterator<Item = (usize, &Form)> {
-        let groups = self.groups.iter().enumerate();
-        groups.flat_map(|(index, group)| {
-            [&group.start].into_iter().chain(&group.march).map(move |form| (index, form))
-        })
+        self.groups.iter().enumerate().flat_map(|(index, group)| group.forms().map(move |form| (index, form)))
     }
 
     fn is_affine_in(&self, group: usize, form: &Form) -> bool {
         self.graph
-            .is_affine(&form.roots(), |leaf| self.column(leaf, Variable::Group(group, When::Now)).is_some())
+            .is_affine(&form.roots(), |leaf| self.column(leaf, Variable::States(group, When::Now)).is_some())
     }
 
     /// Whether a state of the group has its flux given outright, as in elasticity.
@@ -331,7 +276,7 @@ impl Equations {
     }
 
     /// The states of a group, each with the first of its rows there.
-    fn members(&self, group: usize) -> impl Iterator<Item = (&State, usize)> {
+    fn members(&self, group: usize) -> impl Iterator<Item = (&StateEquation, usize)> {
         self.groups[group].states.iter().scan(0, |next, &state| {
             let first = *next;
             *next += self.states[state].size;
@@ -342,7 +287,7 @@ impl Equations {
     fn size_of(&self, variable: Variable) -> usize {
         match variable {
             Variable::Unknowns => self.mean.len(),
-            Variable::Group(group, _) => self.groups[group].start.rows,
+            Variable::States(group, _) => self.groups[group].start.rows,
         }
     }
 
@@ -353,7 +298,7 @@ impl Equations {
             (Variable::Unknowns, Leaf::Field(_, part)) => {
                 Some((Side::Nodes { degree: 1, offset: leaf.unknown()? }, part))
             }
-            (Variable::Group(group, when), Leaf::Field(field, part)) if leaf.when() == Some(when) => {
+            (Variable::States(group, when), Leaf::Field(field, part)) if leaf.when() == Some(when) => {
                 let (_, offset) =
                     self.members(group).find(|(state, _)| state.field.offset == field.offset)?;
                 Some((Side::Nodes { degree: field.degree, offset }, part))
@@ -364,16 +309,16 @@ impl Equations {
 }
 
 /// The reciprocal length of each step, after a 0. Steps of one length get the very same number.
-fn rates(times: &[f64]) -> Vec<f64> {
+fn inverse_dt(times: &[f64]) -> Vec<f64> {
     let mut known = std::collections::BTreeSet::new();
-    let mut rates = vec![0.0];
+    let mut all = vec![0.0];
     for ends in times.windows(2) {
         // Positive numbers are ordered as their bits are.
-        let rate = (ends[1] - ends[0]).recip();
-        let near = (rate * (1.0 - SAME_LENGTH)).to_bits()..=(rate * (1.0 + SAME_LENGTH)).to_bits();
-        let bits = known.range(near).next().copied().unwrap_or(rate.to_bits());
+        let inverse = (ends[1] - ends[0]).recip();
+        let near = (inverse * (1.0 - SAME_LENGTH)).to_bits()..=(inverse * (1.0 + SAME_LENGTH)).to_bits();
+        let bits = known.range(near).next().copied().unwrap_or(inverse.to_bits());
         known.insert(bits);
-        rates.push(f64::from_bits(bits));
+        all.push(f64::from_bits(bits));
     }
-    rates
+    all
 }

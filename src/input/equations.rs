@@ -34,9 +34,9 @@ pub(crate) struct EquationsInput {
     pub timeline: Timeline,
     /// What a state with [`Transport::Flow`] is carried by.
     pub flow: Option<Velocity>,
-    pub goals: Vec<Goal>,
+    pub goals: Vec<StatedGoal>,
     /// Empty if none is given.
-    pub scenarios: Vec<Scenario>,
+    pub scenarios: Vec<ScenarioInput>,
 }
 
 /// `storage du/dt + velocity . grad u + reaction u - div F = source + point sources`.
@@ -74,14 +74,14 @@ pub(crate) enum Flux {
 
 /// The name or number of a boundary, a region or a physical point, with its key.
 #[derive(Clone, Debug)]
-pub(crate) struct Label {
+pub(crate) struct PartName {
     pub key: String,
     pub name: String,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct BoundaryInput {
-    pub on: Vec<Label>,
+    pub on: Vec<PartName>,
     pub kind: BoundaryKind,
 }
 
@@ -95,7 +95,7 @@ pub(crate) enum BoundaryKind {
 #[derive(Clone, Debug)]
 pub(crate) enum Position {
     Coordinates { key: String, values: Vec<f64> },
-    Named(Label),
+    Named(PartName),
 }
 
 #[derive(Clone, Debug)]
@@ -120,7 +120,7 @@ pub(crate) struct Quantity {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Goal {
+pub(crate) struct StatedGoal {
     pub key: String,
     pub name: String,
     /// May be empty.
@@ -137,13 +137,13 @@ pub(crate) enum Extent {
     At(Position),
     /// A region or a boundary, or else the whole mesh.
     Over {
-        part: Option<Label>,
+        part: Option<PartName>,
         average: bool,
     },
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Scenario {
+pub(crate) struct ScenarioInput {
     pub name: String,
     pub weight: f64,
     pub lets: Vec<(String, Formula)>,
@@ -189,7 +189,7 @@ pub(super) fn complete(model: &mut EquationsInput, root: &Section) -> Result<()>
     model.scenarios = root.list("scenario", |entry| {
         let table = entry.table(&["name", "weight", "let"])?;
         let name = new_name(&table, &mut names)?;
-        Ok(Scenario { name, weight: table.or("weight", 1.0).positive()?, lets: lets(&table)? })
+        Ok(ScenarioInput { name, weight: table.or("weight", 1.0).positive()?, lets: lets(&table)? })
     })?;
     Ok(())
 }
@@ -255,12 +255,12 @@ fn transport(entry: &Entry, dim: Option<usize>) -> Result<Transport> {
     }
 }
 
-pub(super) fn label(entry: &Entry, what: &str) -> Result<Label> {
+pub(super) fn label(entry: &Entry, what: &str) -> Result<PartName> {
     let name = match entry.value.as_integer() {
         Some(number) => entry.standing_for(number.to_string()).text(what)?,
         None => entry.text(what)?,
     };
-    Ok(Label { key: entry.key.to_string(), name })
+    Ok(PartName { key: entry.key.to_string(), name })
 }
 
 fn boundary(entry: &Entry) -> Result<BoundaryInput> {
@@ -305,7 +305,7 @@ fn points(entry: &Entry, dim: Option<usize>) -> Result<PointInput> {
     Ok(PointInput::At { position, rate: formula::read(&rate)? })
 }
 
-fn goal(entry: &Entry, timeline: &mut Timeline, names: &mut Vec<String>) -> Result<Goal> {
+fn goal(entry: &Entry, timeline: &mut Timeline, names: &mut Vec<String>) -> Result<StatedGoal> {
     let any = entry.open()?;
     if let Some(key) = ["weight", "of"].into_iter().find(|key| any.has(key)) {
         let problem = "with kind = \"equations\" a goal has a `name` and a `value`, as in value = \"x*u\". \
@@ -327,5 +327,5 @@ fn goal(entry: &Entry, timeline: &mut Timeline, names: &mut Vec<String>) -> Resu
         },
     };
     let (_, step) = timeline.goal_step(&table)?;
-    Ok(Goal { key: entry.key.to_string(), name, unit, importance, value, step, extent })
+    Ok(StatedGoal { key: entry.key.to_string(), name, unit, importance, value, step, extent })
 }

@@ -48,7 +48,7 @@ impl Timeline {
         }
         let Some(mut times) = table.optional("times", |entry| ascending(entry, Entry::non_negative))? else {
             table.optional("observe_at", |entry| Err::<(), _>(entry.error(STEADY)))?;
-            return Ok(Self { observe_at: vec![0.0], observe_steps: vec![0], ..Self::of(vec![0.0], false) });
+            return Ok(Self { observe_at: vec![0.0], observe_steps: vec![0], ..Self::of(vec![0.0]) });
         };
         if times[0] > 0.0 {
             times.insert(0, 0.0);
@@ -56,20 +56,27 @@ impl Timeline {
         if !(2..=STEPS + 1).contains(&times.len()) {
             return Err(table.entry("times").error(format!("give from 1 to {STEPS} times after 0")));
         }
-        Self::of(times, false).observed(table)
+        Self::of(times).observed(table)
     }
 
     pub(super) fn read_equal_steps(table: &Section) -> Result<Self> {
         let final_time = table.need("final_time", "give the time at which the run ends")?.positive()?;
         let steps = table.need("steps", "give the number of time steps")?.count(1..=STEPS)?;
         let times = (0..steps).map(|step| step as f64 * final_time / steps as f64).chain([final_time]);
-        Self::of(times.collect(), true).observed(table)
+        Self { equal_steps: true, ..Self::of(times.collect()) }.observed(table)
     }
 
-    fn of(times: Vec<f64>, equal_steps: bool) -> Self {
+    fn of(times: Vec<f64>) -> Self {
         let steps = times.len() - 1;
         let final_time = times[steps];
-        Self { times, observe_at: Vec::new(), observe_steps: Vec::new(), final_time, steps, equal_steps }
+        Self {
+            times,
+            observe_at: Vec::new(),
+            observe_steps: Vec::new(),
+            final_time,
+            steps,
+            equal_steps: false,
+        }
     }
 
     fn observed(mut self, table: &Section) -> Result<Self> {

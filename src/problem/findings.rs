@@ -71,7 +71,7 @@ impl Problem {
         }
         if let Physics::Equations(equations) = physics {
             for unsolved in
-                equations.loads().iter().filter(|stated| loads.iter().all(|load| load.key != stated.key))
+                equations.loads.iter().filter(|stated| loads.iter().all(|load| load.key != stated.key))
             {
                 lines.push((
                     "Total",

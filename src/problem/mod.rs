@@ -57,7 +57,7 @@ pub struct Problem {
     /// Empty for a model of equations, which states its goals itself.
     pub(crate) goals: Vec<Goal>,
     /// Found by the audit.
-    loads: OnceLock<Vec<audit::Load>>,
+    loads: OnceLock<Vec<audit::LoadTotal>>,
     pub(crate) about: About,
     pub(crate) fingerprint: Fingerprint,
     /// The time that reading and checking took.

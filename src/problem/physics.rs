@@ -1,9 +1,9 @@
 //! The built-in models: their data, checked, and the way from there to a [`Model`].
 
 use super::Problem;
-use crate::equations::{self, Equations};
+use crate::equations::{Equations, PointReading};
 use crate::input::ModelInput;
-use crate::model::{DiffusionData, LogDiffusion, Model, Simulator};
+use crate::model::{DiffusionData, LogDiffusion, Model, Simulator, Unknown};
 use crate::runtime::notice;
 use crate::{Result, World};
 
@@ -29,27 +29,15 @@ impl ModelSizes {
 
 impl Physics {
     pub(super) fn new(input: &ModelInput, problem: &Problem) -> Result<Self> {
+        let stated = |input, unknowns: &[Unknown]| {
+            let equations = Equations::new(input, problem.linear_space(), unknowns, &problem.prior.mean)?;
+            Ok(Self::Equations(Box::new(equations)))
+        };
         match input {
-            ModelInput::Equations(input) => {
-                let unknown = |unknown: &crate::model::Unknown| equations::Unknown {
-                    name: unknown.name.clone(),
-                    key: unknown.key.clone(),
-                    scalar: unknown.field.is_none(),
-                };
-                let unknowns: Vec<_> = problem.prior.unknowns.iter().map(unknown).collect();
-                Ok(Self::Equations(Box::new(Equations::new(
-                    input,
-                    problem.linear_space(),
-                    &unknowns,
-                    &problem.prior.mean,
-                )?)))
-            }
+            ModelInput::Equations(input) => stated(input, &problem.prior.unknowns),
             ModelInput::AdvectionDiffusion(input) => {
-                problem.prior.only_field("kind = \"advection-diffusion\"")?;
-                let initial = equations::Unknown { name: "m".into(), key: "prior".into(), scalar: false };
-                let equations =
-                    Equations::new(input, problem.linear_space(), &[initial], &problem.prior.mean)?;
-                Ok(Self::Equations(Box::new(equations)))
+                let initial = problem.prior.only_field("kind = \"advection-diffusion\"")?;
+                stated(input, &[Unknown { name: "m".into(), key: "prior".into(), ..initial.clone() }])
             }
             ModelInput::LogDiffusion(input) => {
                 problem.prior.only_field("kind = \"log-diffusion\"")?;
@@ -132,17 +120,17 @@ impl Physics {
                 let observation = problem.observation(&data.space);
                 Ok(Box::new(LogDiffusion::new(data, problem.linear_space(), observation, columns + 1)?))
             }
-            Self::Equations(equations) => Ok(Box::new(equations.model(&probes(problem), flow, columns))),
+            Self::Equations(equations) => {
+                let reading =
+                    |probe: &super::Probe| PointReading { place: probe.place, quantity: probe.quantity };
+                let readings: Vec<_> = problem.probes.iter().map(reading).collect();
+                Ok(Box::new(equations.model(&readings, flow, columns)))
+            }
         }
     }
 
     /// Whether the model that is built for so many `columns` takes one adjoint for all times of a probe.
     pub fn shifts_adjoints(&self, problem: &Problem, columns: usize) -> bool {
-        matches!(self, Self::Equations(equations) if equations.shifts_adjoints(&probes(problem), columns))
+        matches!(self, Self::Equations(equations) if equations.shifts_adjoints(problem.probes.len(), columns))
     }
-}
-
-fn probes(problem: &Problem) -> Vec<equations::Probe> {
-    let probe = |probe: &super::Probe| equations::Probe { place: probe.place, quantity: probe.quantity };
-    problem.probes.iter().map(probe).collect()
 }

@@ -1,7 +1,7 @@
 //! What the report's maps show of a problem.
 
 use super::{Physics, Probe, Problem};
-use crate::equations::Support;
+use crate::equations::LoadSupport;
 use crate::fem::adaptive::position;
 use crate::input::equations::{Extent, Position};
 use crate::point::{minus, norm};
@@ -16,8 +16,8 @@ impl Problem {
         let mut scene =
             Scene { unknowns: self.prior.described(), spread: spread(&self.probes), ..Scene::default() };
         let Some(Physics::Equations(equations)) = &self.physics else { return Ok(scene) };
-        for load in equations.loads() {
-            if let Support::Points(points) = &load.support {
+        for load in &equations.loads {
+            if let LoadSupport::Points(points) = &load.support {
                 scene
                     .sources
                     .extend(points.iter().map(|(place, _)| self.landmark(position(&self.mesh, place))));

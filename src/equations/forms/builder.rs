@@ -2,13 +2,13 @@
 
 use super::assembly::Side;
 use super::form::{Form, Integral};
-use crate::equations::checks::{Demand, Requirement};
+use super::loads::{Carrier, Coefficient, Load, LoadSupport};
+use super::requirement::{Demand, Requirement};
 use crate::equations::symbolic::graph::{Id, Leaf};
 use crate::equations::symbolic::names::{Names, position};
-use crate::equations::{Carrier, Coefficient, Load, Support};
 use crate::fem::{Domain, Facet, node_place};
 use crate::formats::{Wanted, parse_number, read_columns};
-use crate::input::equations::{Extent, Goal, Label, PointInput, Position};
+use crate::input::equations::{Extent, PartName, PointInput, Position, StatedGoal};
 use crate::input::{Expression, Formula, FormulaSource};
 use crate::mesh::{Location, Locator, Mesh, Place};
 use crate::{Error, Point, Result};
@@ -91,12 +91,12 @@ impl<'a> Builder<'a> {
         });
     }
 
-    pub fn add_load(&mut self, key: &str, support: Support, value: Id) {
+    pub fn add_load(&mut self, key: &str, support: LoadSupport, value: Id) {
         self.loads.push(Load { key: key.into(), support, value: Coefficient::new(&self.names.graph, value) });
     }
 
     /// The facets of a boundary, and their domain. It has normals unless it runs through the mesh.
-    pub fn boundary(&self, labels: &[Label]) -> Result<(Vec<Facet>, Arc<Domain>)> {
+    pub fn boundary(&self, labels: &[PartName]) -> Result<(Vec<Facet>, Arc<Domain>)> {
         let mut vertices = Vec::new();
         for label in labels {
             vertices.extend(self.mesh.boundary(&label.name, &label.key)?);
@@ -147,7 +147,7 @@ impl<'a> Builder<'a> {
     /// A position, or all those of a physical point, each with the weight 1.
     fn places(&self, position: &Position) -> Result<Vec<(Place, f64)>> {
         match position {
-            Position::Named(Label { key, name }) => {
+            Position::Named(PartName { key, name }) => {
                 self.mesh.point(name, key)?.iter().map(|&point| Ok((self.locate(point, key)?, 1.0))).collect()
             }
             Position::Coordinates { key, values } => {
@@ -213,7 +213,7 @@ impl<'a> Builder<'a> {
         Ok(groups.into_iter().map(|(_, group)| group).filter(|group| !group.places.is_empty()).collect())
     }
 
-    pub fn goal(&mut self, goal: &Goal) -> Result<Form> {
+    pub fn goal(&mut self, goal: &StatedGoal) -> Result<Form> {
         let domain = match &goal.extent {
             Extent::At(position) => {
                 let places = self.places(position)?;
@@ -236,8 +236,8 @@ impl<'a> Builder<'a> {
     }
 
     /// A region or a boundary.
-    fn part(&self, label: &Label) -> Result<Arc<Domain>> {
-        let Label { key, name } = label;
+    fn part(&self, label: &PartName) -> Result<Arc<Domain>> {
+        let PartName { key, name } = label;
         let problem = match (self.mesh.has_region(name), self.mesh.has_boundary(name)) {
             (true, false) => return Ok(Arc::new(Domain::cells(self.mesh, self.mesh.region(name, key)?))),
             (false, true) => return Ok(self.boundary(std::slice::from_ref(label))?.1),

@@ -1,4 +1,4 @@
-//! Vectors that are sums of integrals: an equation's imbalance, readings, and goals.
+//! Vectors that are sums of integrals: an equation's residual, readings, and goals.
 
 use super::assembly::{Pairing, Side, Term};
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, ZERO};

@@ -1,43 +1,53 @@
 //! Sorts the states into groups that are solved one after another.
 
 use super::form::{Form, Integral};
-use super::weak::State;
+use super::weak::StateEquation;
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, When, ZERO};
 use crate::fem::Part;
 use crate::input::equations::StateInput;
 
-/// States that depend on each other, and otherwise only on earlier groups. Its rows hold them in turn.
-pub(crate) struct Group {
+/// A strongly connected component of the states: they depend on each other, and otherwise only on earlier
+/// groups. Its rows hold them in turn.
+pub(crate) struct StateGroup {
     pub states: Vec<usize>,
     /// Whether an unknown changes it.
     pub is_active: bool,
-    /// Its imbalance at t = 0.
+    /// Its residual at t = 0.
     pub start: Form,
-    /// Its imbalance at the later times. Absent if it keeps its values of t = 0.
+    /// Its residual at the later times. Absent if it keeps its values of t = 0.
     pub march: Option<Form>,
 }
 
-impl Group {
-    /// Which of its two forms this is.
+impl StateGroup {
+    pub fn forms(&self) -> impl Iterator<Item = &Form> {
+        [&self.start].into_iter().chain(&self.march)
+    }
+
+    /// Whether `form`, one of its two, is that of t = 0.
     pub fn starts_with(&self, form: &Form) -> bool {
         std::ptr::eq(form, &self.start)
     }
 }
 
 /// Which state a leaf is.
-pub(crate) fn state_of(states: &[State], leaf: Leaf) -> Option<usize> {
+pub(crate) fn state_of(states: &[StateEquation], leaf: Leaf) -> Option<usize> {
     let Leaf::Field(field, _) = leaf.at(When::Now) else { return None };
     states.iter().position(|state| state.field == field)
 }
 
 /// At t = 0 all times are the same, and nothing has a rate.
 pub(crate) fn at_start(graph: &mut Graph, leaf: Leaf) -> Id {
-    if leaf == Leaf::Rate { ZERO } else { graph.leaf(leaf.at(When::Now)) }
+    if leaf == Leaf::InverseDt { ZERO } else { graph.leaf(leaf.at(When::Now)) }
 }
 
 /// `form` for times after 0, at which the states that never change are taken from t = 0. Their rates then
 /// vanish, and a matrix that holds only them is seen to be constant.
-pub(crate) fn after_start(form: Form, graph: &mut Graph, states: &[State], groups: &[Group]) -> Form {
+pub(crate) fn after_start(
+    form: Form,
+    graph: &mut Graph,
+    states: &[StateEquation],
+    groups: &[StateGroup],
+) -> Form {
     let is_steady =
         |state: usize| groups.iter().any(|group| group.march.is_none() && group.states.contains(&state));
     form.substitute(graph, |graph, leaf| {
@@ -46,7 +56,7 @@ pub(crate) fn after_start(form: Form, graph: &mut Graph, states: &[State], group
 }
 
 /// Whether a leaf is an unknown, or a state of `groups` that one changes.
-pub(crate) fn is_active(leaf: Leaf, states: &[State], groups: &[Group]) -> bool {
+pub(crate) fn is_active(leaf: Leaf, states: &[StateEquation], groups: &[StateGroup]) -> bool {
     let is_changed =
         |state: usize| groups.iter().any(|group| group.is_active && group.states.contains(&state));
     leaf.unknown().is_some() || state_of(states, leaf).is_some_and(is_changed)
@@ -54,36 +64,36 @@ pub(crate) fn is_active(leaf: Leaf, states: &[State], groups: &[Group]) -> bool 
 
 pub(crate) fn sort(
     graph: &mut Graph,
-    states: &[State],
+    states: &[StateEquation],
     inputs: &[StateInput],
     is_steady: bool,
-) -> Vec<Group> {
-    let mut groups: Vec<Group> = Vec::new();
-    for members in circles(graph, states) {
+) -> Vec<StateGroup> {
+    let mut groups: Vec<StateGroup> = Vec::new();
+    for members in strongly_connected_components(graph, states) {
         let is_held = |state: usize| inputs[state].initial.is_some();
         let start = join(graph, states, &members, is_held).substitute(graph, at_start);
         let march = after_start(join(graph, states, &members, |_| false), graph, states, &groups);
         let changes = |leaf: &Leaf| {
             let is_earlier = state_of(states, *leaf).is_some_and(|state| !members.contains(&state));
-            matches!(leaf, Leaf::Time | Leaf::Rate) || (is_earlier && leaf.when() == Some(When::Now))
+            matches!(leaf, Leaf::Time | Leaf::InverseDt) || (is_earlier && leaf.when() == Some(When::Now))
         };
         let marches =
             members.iter().any(|&state| is_held(state)) || graph.leaves(&march.roots()).iter().any(changes);
         let march = (marches && !is_steady).then_some(march);
         let roots: Vec<Id> = march.iter().chain([&start]).flat_map(Form::roots).collect();
         let is_active = graph.leaves(&roots).into_iter().any(|leaf| is_active(leaf, states, &groups));
-        groups.push(Group { states: members, is_active, start, march });
+        groups.push(StateGroup { states: members, is_active, start, march });
     }
     groups
 }
 
 /// The strongly connected components of the states' dependence, each after those that it needs.
-fn circles(graph: &Graph, states: &[State]) -> Vec<Vec<usize>> {
+fn strongly_connected_components(graph: &Graph, states: &[StateEquation]) -> Vec<Vec<usize>> {
     let count = states.len();
     let mut needs = vec![vec![false; count]; count];
     for (index, state) in states.iter().enumerate() {
         needs[index][index] = true;
-        let roots = Form::of(state.size, state.imbalance.clone()).roots();
+        let roots = Form::of(state.size, state.residual.clone()).roots();
         for other in graph.leaves(&roots).into_iter().filter_map(|leaf| state_of(states, leaf)) {
             needs[index][other] = true;
         }
@@ -96,26 +106,34 @@ fn circles(graph: &Graph, states: &[State]) -> Vec<Vec<usize>> {
             }
         }
     }
-    let circle = |state: usize| (0..count).filter(|&other| needs[state] == needs[other]).collect::<Vec<_>>();
-    let mut circles: Vec<Vec<usize>> = (0..count).map(circle).collect();
-    circles.sort_by_key(|circle| (needs[circle[0]].iter().filter(|&&needed| needed).count(), circle[0]));
-    circles.dedup();
-    circles
+    let component =
+        |state: usize| (0..count).filter(|&other| needs[state] == needs[other]).collect::<Vec<_>>();
+    let mut components: Vec<Vec<usize>> = (0..count).map(component).collect();
+    components.sort_by_key(|component| {
+        (needs[component[0]].iter().filter(|&&needed| needed).count(), component[0])
+    });
+    components.dedup();
+    components
 }
 
 /// The equations of `members` as one form. A state that `is_held` is instead fixed at its initial values.
-fn join(graph: &mut Graph, states: &[State], members: &[usize], is_held: impl Fn(usize) -> bool) -> Form {
+fn join(
+    graph: &mut Graph,
+    states: &[StateEquation],
+    members: &[usize],
+    is_held: impl Fn(usize) -> bool,
+) -> Form {
     let mut form = Form::default();
     for &member in members {
         let state = &states[member];
         if let Some(start) = state.start.as_ref().filter(|_| is_held(member)) {
             let u = graph.leaf(Leaf::Field(state.field, Part::Value));
-            let shortfall = graph.subtract(start.terms[0].1, u);
-            form.fix(Integral::of_value(&start.domain, start.rows.shifted(form.rows), shortfall));
+            let residual = graph.subtract(start.terms[0].1, u);
+            form.fix(Integral::of_value(&start.domain, start.rows.shifted(form.rows), residual));
         } else {
-            form.integrals.extend(state.imbalance.iter().map(|integral| integral.shifted(form.rows)));
-            for shortfall in &state.shortfall {
-                form.fix(shortfall.shifted(form.rows));
+            form.integrals.extend(state.residual.iter().map(|integral| integral.shifted(form.rows)));
+            for residual in &state.dirichlet {
+                form.fix(residual.shifted(form.rows));
             }
         }
         form.rows += state.size;

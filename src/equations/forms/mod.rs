@@ -4,4 +4,6 @@ pub(super) mod assembly;
 pub(super) mod builder;
 pub(super) mod form;
 pub(super) mod groups;
+pub(super) mod loads;
+pub(super) mod requirement;
 pub(super) mod weak;

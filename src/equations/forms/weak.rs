@@ -1,4 +1,4 @@
-//! The weak form of one state's equation. Its imbalance against a test function `v` is
+//! The weak form of one state's equation. Its residual against a test function `v` is
 //!
 //! ```text
 //! (source - storage du/dt - velocity . grad u - reaction u, v) - (F, grad v) + <F . n, v> + sum of rate v(at)
@@ -7,10 +7,10 @@
 use super::assembly::Side;
 use super::builder::{Builder, Sources};
 use super::form::Integral;
+use super::loads::{Carrier, Coefficient, LoadSupport};
+use super::requirement::Demand;
 use crate::Result;
-use crate::equations::checks::Demand;
 use crate::equations::symbolic::graph::{Array, Field, Id, Leaf, ONE, ZERO};
-use crate::equations::{Carrier, Coefficient, Support};
 use crate::fem::{Domain, Facet, Part};
 use crate::input::equations::{BoundaryKind, Flux, StateInput, Transport};
 use crate::input::{Binary, Formula, Unary};
@@ -23,12 +23,12 @@ const SMALL_PECLET: f64 = 1e-3;
 const AT_REST: f64 = 1e-100;
 
 /// One state's equation. Rows are numbered by its own nodes.
-pub(crate) struct State {
+pub(crate) struct StateEquation {
     pub field: Field,
     pub size: usize,
-    pub imbalance: Vec<Integral>,
-    /// The prescribed value less the state, at the nodes that have one.
-    pub shortfall: Vec<Integral>,
+    pub residual: Vec<Integral>,
+    /// The residual at the nodes that have a prescribed value: that value less the state.
+    pub dirichlet: Vec<Integral>,
     /// `initial` or `guess`, at all nodes.
     pub start: Option<Integral>,
     /// Empty if it has none.
@@ -38,14 +38,14 @@ pub(crate) struct State {
 }
 
 impl Builder<'_> {
-    pub fn state(&mut self, input: &StateInput, field: Field) -> Result<State> {
+    pub fn state(&mut self, input: &StateInput, field: Field) -> Result<StateEquation> {
         let size = self.names.spaces.of(field.degree).size();
         let velocity = self.velocity(input)?;
-        let mut state = State {
+        let mut state = StateEquation {
             field,
             size,
-            imbalance: Vec::new(),
-            shortfall: Vec::new(),
+            residual: Vec::new(),
+            dirichlet: Vec::new(),
             start: None,
             velocity,
             peclet: None,
@@ -54,7 +54,7 @@ impl Builder<'_> {
         self.boundaries(input, &mut state)?;
         for points in &input.points {
             for sources in self.sources(points)? {
-                state.imbalance.push(self.point_sources(sources, field)?);
+                state.residual.push(self.point_sources(sources, field)?);
             }
         }
         if let Some(formula) = input.initial.as_ref().or(input.guess.as_ref()) {
@@ -96,28 +96,28 @@ impl Builder<'_> {
         }
     }
 
-    fn interior(&mut self, input: &StateInput, state: &mut State) -> Result<()> {
+    fn interior(&mut self, input: &StateInput, state: &mut StateEquation) -> Result<()> {
         let storage = self.in_cells(input.storage.as_ref())?;
         let reaction = self.in_cells(input.reaction.as_ref())?;
         let source = self.in_cells(input.source.as_ref())?;
         if let Some(formula) = &input.source {
-            self.add_load(&formula.key, Support::Cells, source);
+            self.add_load(&formula.key, LoadSupport::Cells, source);
         }
         let flux = self.flux(input, state.field)?;
         let gradient = self.gradient(state.field);
 
         let graph = &mut self.names.graph;
         let u = graph.leaf(Leaf::Field(state.field, Part::Value));
-        let change = graph.rate_of_change(u);
-        let carried = graph.dot(&state.velocity, &gradient);
-        let spent = graph.dot(&[storage, reaction, carried], &[change, u, ONE]);
-        let excess = graph.subtract(source, spent);
+        let du_dt = graph.time_derivative(u);
+        let advection = graph.dot(&state.velocity, &gradient);
+        let left_side = graph.dot(&[storage, reaction, advection], &[du_dt, u, ONE]);
+        let against_value = graph.subtract(source, left_side);
         let mut against_gradient: Vec<Id> = flux.iter().map(|&part| graph.negate(part)).collect();
 
         if input.supg && !state.velocity.is_empty() {
             let weight = self.streamline(state, &flux).weight;
             let graph = &mut self.names.graph;
-            let mut residual = excess;
+            let mut residual = against_value;
             for (axis, &part) in flux.iter().enumerate() {
                 let slope = graph.along(part, axis);
                 residual = graph.add(residual, slope);
@@ -129,9 +129,9 @@ impl Builder<'_> {
         } else if !state.velocity.is_empty() && input.flux.is_some() {
             state.peclet = Some(self.streamline(state, &flux).peclet);
         }
-        let mut integral = Integral::of_value(&self.cells, test_functions(state.field), excess);
+        let mut integral = Integral::of_value(&self.cells, test_functions(state.field), against_value);
         integral.terms.extend((0..).map(Part::First).zip(against_gradient));
-        state.imbalance.push(integral);
+        state.residual.push(integral);
         Ok(())
     }
 
@@ -183,7 +183,7 @@ impl Builder<'_> {
         self.least(&(0..dim).map(|k| sum[k][k]).collect::<Vec<_>>())
     }
 
-    fn streamline(&mut self, state: &State, flux: &[Id]) -> Streamline {
+    fn streamline(&mut self, state: &StateEquation, flux: &[Id]) -> Streamline {
         let dim = self.mesh.dim();
         let graph = &mut self.names.graph;
         let v = &state.velocity;
@@ -218,7 +218,7 @@ impl Builder<'_> {
         Streamline { peclet, weight }
     }
 
-    fn boundaries(&mut self, input: &StateInput, state: &mut State) -> Result<()> {
+    fn boundaries(&mut self, input: &StateInput, state: &mut StateEquation) -> Result<()> {
         let u = self.names.graph.leaf(Leaf::Field(state.field, Part::Value));
         let mut is_fixed = vec![false; state.size];
         let mut covered = HashSet::new();
@@ -232,7 +232,7 @@ impl Builder<'_> {
                     let (nodes, rows) = self.facet_nodes(&facets, state.field.degree, &mut is_fixed);
                     let value =
                         self.prescribed(formula, if nodes.elements > 0 { &nodes } else { &domain })?;
-                    state.shortfall.push(Integral::of_value(
+                    state.dirichlet.push(Integral::of_value(
                         &nodes,
                         rows,
                         self.names.graph.subtract(value, u),
@@ -247,11 +247,11 @@ impl Builder<'_> {
                     (&exchange.key, self.names.graph.multiply(conductance, drop))
                 }
             };
-            state.imbalance.push(Integral::of_value(&domain, test_functions(state.field), inflow));
+            state.residual.push(Integral::of_value(&domain, test_functions(state.field), inflow));
             loads.push((key, facets, inflow));
         }
         for (key, facets, inflow) in loads.into_iter().rev() {
-            self.add_load(key, Support::Facets(facets), inflow);
+            self.add_load(key, LoadSupport::Facets(facets), inflow);
         }
 
         if !state.velocity.is_empty() {
@@ -273,7 +273,7 @@ impl Builder<'_> {
             let factor = self.prescribed(factor, &domain)?;
             rate = self.names.graph.multiply(rate, factor);
         }
-        self.add_load(&sources.rate.key, Support::Points(sources.places), rate);
+        self.add_load(&sources.rate.key, LoadSupport::Points(sources.places), rate);
         Ok(Integral::of_value(&domain, test_functions(field), rate))
     }
 }

@@ -26,13 +26,13 @@ impl Graph {
         })
     }
 
-    /// The change of an expression of the states over the last step, divided by the step's length.
-    pub fn rate_of_change(&mut self, root: Id) -> Id {
+    /// `(f(u) - f(u_before)) / dt`, for an expression `f` of the states.
+    pub fn time_derivative(&mut self, root: Id) -> Id {
         let earlier = |leaf: Leaf| if leaf.when() == Some(When::Now) { leaf.at(When::Before) } else { leaf };
         let before = self.substitute(root, |graph, leaf| graph.leaf(earlier(leaf)));
-        let change = self.subtract(root, before);
-        let rate = self.leaf(Leaf::Rate);
-        self.multiply(rate, change)
+        let difference = self.subtract(root, before);
+        let inverse_dt = self.leaf(Leaf::InverseDt);
+        self.multiply(inverse_dt, difference)
     }
 
     /// Forward differentiation, from the derivative that `seed` gives for each leaf.

@@ -46,7 +46,7 @@ pub(crate) struct Field {
 pub(crate) enum Leaf {
     Time,
     /// The reciprocal of the step's length, and 0 at t = 0.
-    Rate,
+    InverseDt,
     /// The scenario's number.
     Scenario,
     /// The unknown number at this place among the unknowns.

@@ -2,12 +2,12 @@
 
 use super::graph::{Array, Field, Graph, Id, Leaf, When, ZERO};
 use super::program::Spaces;
-use crate::equations::Unknown;
 use crate::fem::Part;
 use crate::input::expression::{COORDINATES, Syntax, is_name, unknown};
 use crate::input::{EquationsInput, Expression, Formula, FormulaSource, Operator};
 use crate::limits::EXPRESSION_DEPTH;
 use crate::mesh::Mesh;
+use crate::model::Unknown;
 use crate::readable::given;
 use crate::runtime::datasets;
 use crate::{Error, Point, Result};
@@ -47,17 +47,12 @@ impl<'a> Names<'a> {
             nodes: BTreeMap::new(),
             open: Vec::new(),
         };
-        let mut offset = 0;
-        for unknown in unknowns {
-            let field = Leaf::Field(Field { array: Array::Unknowns, offset, degree: 1 }, Part::Value);
-            names.define(
-                &unknown.name,
-                &unknown.key,
-                if unknown.scalar { Leaf::Scalar(offset) } else { field },
-            )?;
-            offset += unknown.size(spaces.mesh());
+        for Unknown { name, key, rows, .. } in unknowns {
+            let field =
+                Leaf::Field(Field { array: Array::Unknowns, offset: rows.start, degree: 1 }, Part::Value);
+            names.define(name, key, if rows.len() == 1 { Leaf::Scalar(rows.start) } else { field })?;
         }
-        offset = 0;
+        let mut offset = 0;
         for state in &input.states {
             let field = Field { array: Array::States(When::Now), offset, degree: state.degree };
             names.define(&state.name, &state.key, Leaf::Field(field, Part::Value))?;
@@ -240,14 +235,14 @@ impl<'a> Names<'a> {
             return Ok(self.graph.along(argument, axis));
         }
         if !uses(|leaf| leaf.when() == Some(When::Now))
-            || uses(|leaf| matches!(leaf, Leaf::Time | Leaf::Rate))
+            || uses(|leaf| matches!(leaf, Leaf::Time | Leaf::InverseDt))
         {
             return Err(
                 "this takes a state, or an expression of states that holds no t, dt or schedule".into()
             );
         }
         if operator == Operator::Rate {
-            return Ok(self.graph.rate_of_change(argument));
+            return Ok(self.graph.time_derivative(argument));
         }
         if self.input.timeline.is_steady() {
             return Err("the model is steady, so it has no initial state".into());

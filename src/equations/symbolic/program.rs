@@ -32,7 +32,7 @@ impl Spaces {
 pub(crate) struct Inputs<'a> {
     pub spaces: &'a Spaces,
     pub time: f64,
-    pub rate: f64,
+    pub inverse_dt: f64,
     pub scenario: usize,
     /// Now, before and at the start.
     pub states: [&'a [f64]; 3],
@@ -76,7 +76,9 @@ impl Program {
         for register in 0..program.ids.len() {
             let op = graph.op(program.ids[register]).map(|id| Id(program.register(id)));
             varies.push(match op {
-                Op::Leaf(leaf) => !matches!(leaf, Leaf::Time | Leaf::Rate | Leaf::Scenario | Leaf::Scalar(_)),
+                Op::Leaf(leaf) => {
+                    !matches!(leaf, Leaf::Time | Leaf::InverseDt | Leaf::Scenario | Leaf::Scalar(_))
+                }
                 _ => op.arguments().any(|argument| varies[argument.0]),
             });
             if let Op::Leaf(Leaf::Field(field, part)) = op {
@@ -203,7 +205,7 @@ fn plain_leaf(leaf: Leaf, inputs: &Inputs<'_>, domain: &Domain, batch: usize, ou
     let geometry = &domain.batches[batch];
     match leaf {
         Leaf::Time => out.fill(Lanes::splat(inputs.time)),
-        Leaf::Rate => out.fill(Lanes::splat(inputs.rate)),
+        Leaf::InverseDt => out.fill(Lanes::splat(inputs.inverse_dt)),
         Leaf::Scenario => out.fill(Lanes::splat(inputs.scenario as f64)),
         Leaf::Scalar(offset) => out.fill(Lanes::splat(inputs.unknowns[offset])),
         Leaf::Normal(axis) => out.fill(domain.normals[batch][axis]),

@@ -5,12 +5,12 @@ mod refusals;
 mod routes;
 
 use super::time::matrices::Budget;
-use super::{Equations, Probe, Simulation, Unknown};
+use super::{Equations, PointReading, Simulation};
 use crate::fem::Space;
 use crate::input::{Input, MeshSource, ModelInput};
 use crate::linalg::Block;
 use crate::mesh::{Location, Locator, Mesh};
-use crate::model::{Model, Simulator};
+use crate::model::{Model, Simulator, Unknown};
 use crate::testing::{assert_same, assert_same_vector, identity, normals};
 use crate::{Point, Result};
 use std::path::Path;
@@ -27,10 +27,20 @@ fn try_equations(text: &str, unknowns: &str) -> Result<Equations> {
         MeshSource::Box { cells, size, holes } => Mesh::boxed(cells, size, holes)?,
         MeshSource::File(path) => Mesh::read_gmsh(path, crate::context())?,
     };
-    let unknown =
-        |name: &str| Unknown { name: name.into(), key: format!("unknown.{name}"), scalar: name < "m" };
+    let mut mean = Vec::new();
+    let unknown = |name: &str| {
+        let rows = mean.len()..mean.len() + if name < "m" { 1 } else { mesh.vertices().len() };
+        mean.resize(rows.end, 0.0);
+        Unknown {
+            name: name.into(),
+            key: format!("unknown.{name}"),
+            rows,
+            field: None,
+            std: None,
+            support: None,
+        }
+    };
     let unknowns: Vec<Unknown> = unknowns.split_whitespace().map(unknown).collect();
-    let mean = vec![0.0; unknowns.iter().map(|unknown| unknown.size(&mesh)).sum()];
     let Some(ModelInput::Equations(model)) = &input.model else { panic!("not equations") };
     Equations::new(model, &Space::new(&Arc::new(mesh), 1), &unknowns, &mean)
 }
@@ -40,11 +50,11 @@ fn equations(text: &str, unknowns: &str) -> Equations {
 }
 
 /// Every quantity at each point.
-fn probes(equations: &Equations, points: &[Point]) -> Vec<Probe> {
+fn probes(equations: &Equations, points: &[Point]) -> Vec<PointReading> {
     let locator = Locator::new(equations.spaces.mesh());
     let at = |&point: &Point| {
         let Location::Inside(place) = locator.locate(point) else { panic!("{point:?} is outside") };
-        (0..equations.quantities.len()).map(move |quantity| Probe { place, quantity })
+        (0..equations.quantities.len()).map(move |quantity| PointReading { place, quantity })
     };
     points.iter().flat_map(at).collect()
 }

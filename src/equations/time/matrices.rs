@@ -3,10 +3,10 @@
 use crate::Result;
 use crate::equations::forms::assembly::{Assembler, Pairing, pattern};
 use crate::equations::forms::form::{Form, Integral};
-use crate::equations::symbolic::graph::{Graph, Leaf, When};
+use crate::equations::symbolic::graph::{Graph, Id, Leaf, When};
 use crate::equations::symbolic::program::Inputs;
 use crate::equations::{Equations, Variable};
-use crate::linalg::{Block, Pattern, SparseMatrix};
+use crate::linalg::{Block, Pattern, SparseMatrix, axpy};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -76,13 +76,27 @@ pub(crate) struct Variation {
 impl Variation {
     pub fn of<'p>(graph: &Graph, pairings: impl IntoIterator<Item = &'p Pairing>) -> Self {
         let terms = pairings.into_iter().flat_map(|pairing| &pairing.terms);
-        let leaves = graph.leaves(&terms.map(|term| term.coefficient).collect::<Vec<_>>());
+        Self::of_coefficients(graph, &terms.map(|term| term.coefficient).collect::<Vec<_>>())
+    }
+
+    /// Of the derivatives of `roots` in the leaves that `is_variable` picks.
+    pub fn of_derivatives(graph: &mut Graph, roots: &[Id], is_variable: impl Fn(Leaf) -> bool) -> Self {
+        let mut partials = Vec::new();
+        for &root in roots {
+            let leaves = graph.leaves(&[root]).into_iter().filter(|&leaf| is_variable(leaf));
+            partials.extend(leaves.map(|leaf| graph.partial(root, leaf)));
+        }
+        Self::of_coefficients(graph, &partials)
+    }
+
+    fn of_coefficients(graph: &Graph, coefficients: &[Id]) -> Self {
+        let leaves = graph.leaves(coefficients);
         let in_time = if leaves
             .iter()
             .any(|&leaf| leaf == Leaf::Time || leaf.when().is_some_and(|when| when != When::Start))
         {
             InTime::ByStep
-        } else if leaves.contains(&Leaf::Rate) {
+        } else if leaves.contains(&Leaf::InverseDt) {
             InTime::ByLength
         } else {
             InTime::Constant
@@ -92,10 +106,10 @@ impl Variation {
     }
 
     /// The same for all steps at which the matrix is the same.
-    pub fn period(&self, step: usize, rate: f64) -> u64 {
+    pub fn period(&self, step: usize, inverse_dt: f64) -> u64 {
         match self.in_time {
             InTime::Constant => 0,
-            InTime::ByLength => rate.to_bits(),
+            InTime::ByLength => inverse_dt.to_bits(),
             InTime::ByStep => step as u64,
         }
     }
@@ -104,7 +118,7 @@ impl Variation {
 /// Keeps what was made for the first periods that are asked for. All others share one place: in sweeps over all
 /// steps, dropping the oldest would drop each just before its next use.
 pub(crate) struct Cache<T> {
-    pub variation: Variation,
+    variation: Variation,
     most: usize,
     /// By period, with the sample and the period of what each holds.
     places: HashMap<Option<u64>, (Option<[u64; 2]>, T)>,
@@ -124,7 +138,7 @@ impl<T> Cache<T> {
     ) -> Result<&mut T> {
         let Variation { uses_states, uses_unknowns, .. } = self.variation;
         let sample = if uses_states || uses_unknowns { moment.sample } else { moment.inputs.scenario as u64 };
-        let period = self.variation.period(moment.step, moment.inputs.rate);
+        let period = self.variation.period(moment.step, moment.inputs.inverse_dt);
         let wanted = (!moment.is_trial).then_some([sample, period]);
         let own_places = self.places.len() - usize::from(self.places.contains_key(&None));
         let has_place = self.places.contains_key(&Some(period)) || own_places + 1 < self.most;
@@ -139,32 +153,57 @@ impl<T> Cache<T> {
     }
 }
 
-/// Assembles a form's value.
-pub(crate) struct Vector {
-    rows: usize,
+/// Assembles the value or a derivative of a form.
+pub(crate) struct FormAssembler {
     integrals: Assembler,
-    fixed: Vec<u32>,
+    /// The entries in the form's fixed rows, which hold `values` instead.
+    fixed: Vec<usize>,
     values: Assembler,
 }
 
-impl Vector {
-    pub fn new(equations: &Equations, graph: &Graph, form: &Form) -> Self {
+impl FormAssembler {
+    pub fn of_value(equations: &Equations, graph: &Graph, form: &Form) -> Self {
         let [integrals, values] = [&form.integrals, &form.values].map(|integrals| {
             let pairings: Vec<Pairing> = integrals.iter().map(Integral::pairing).collect();
             Assembler::new(graph, &equations.spaces, &pairings, None)
         });
-        Self { rows: form.rows, integrals, fixed: form.fixed.clone(), values }
+        Self { integrals, fixed: form.fixed.iter().map(|&row| row as usize).collect(), values }
     }
 
-    pub fn at(&self, inputs: &Inputs<'_>) -> Vec<f64> {
-        let mut vector = vec![0.0; self.rows];
-        self.integrals.add(inputs, &mut vector);
-        for &row in &self.fixed {
-            vector[row as usize] = 0.0;
+    pub fn fill(&self, inputs: &Inputs<'_>, out: &mut [f64]) {
+        out.fill(0.0);
+        self.integrals.add(inputs, out);
+        for &entry in &self.fixed {
+            out[entry] = 0.0;
         }
-        self.values.add(inputs, &mut vector);
-        vector
+        self.values.add(inputs, out);
     }
+}
+
+/// A sum of panels of vectors. While it is zero, no work is spent on it.
+#[derive(Clone, Default)]
+pub(crate) struct PanelSum {
+    pub block: Block,
+    pub is_filled: bool,
+}
+
+impl PanelSum {
+    /// Adds `other`, and leaves that zero.
+    pub fn absorb(&mut self, other: &mut Self) {
+        if !self.is_filled {
+            std::mem::swap(self, other);
+        } else if other.is_filled {
+            axpy(self.block.data_mut(), 1.0, other.block.data());
+        }
+        other.is_filled = false;
+    }
+}
+
+/// Whether a derivative `D` acts as it is, or as `D^T`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Mode {
+    Tangent,
+    Adjoint,
 }
 
 /// A form's derivative `D` in one variable.
@@ -173,10 +212,7 @@ pub(crate) struct Derivative {
     /// Whether `D^T` is what is stored. A product by the stored rows is the faster one, and most are adjoint.
     is_transposed: bool,
     pattern: Arc<Pattern>,
-    integrals: Assembler,
-    /// The entries in the form's fixed rows.
-    fixed: Vec<usize>,
-    values: Assembler,
+    assembler: FormAssembler,
     cache: Cache<SparseMatrix>,
 }
 
@@ -192,9 +228,10 @@ impl Derivative {
     ) -> Vec<Self> {
         let mut variables = vec![Variable::Unknowns];
         for group in (0..equations.groups.len()).filter(|&group| equations.groups[group].is_active) {
-            variables.extend([When::Now, When::Before, When::Start].map(|when| Variable::Group(group, when)));
+            variables
+                .extend([When::Now, When::Before, When::Start].map(|when| Variable::States(group, when)));
         }
-        variables.retain(|&variable| own.is_none_or(|own| variable != Variable::Group(own, When::Now)));
+        variables.retain(|&variable| own.is_none_or(|own| variable != Variable::States(own, When::Now)));
         variables
             .into_iter()
             .filter_map(|variable| Self::new(equations, graph, form, variable, budget))
@@ -228,51 +265,39 @@ impl Derivative {
             fixed.extend(pattern.row(row).filter(|&entry| is_fixed[own_row(entry)]));
         }
         let bytes = (size_of::<f64>() * pattern.indices.len()) as f64;
-        Some(Self {
-            variable,
-            is_transposed,
-            integrals: Assembler::new(graph, &equations.spaces, &integrals, Some(&pattern)),
-            fixed,
-            values: Assembler::new(graph, &equations.spaces, &values, Some(&pattern)),
-            cache: Cache::new(Variation::of(graph, all), copies(budget.matrices, bytes)),
-            pattern,
-        })
+        let cache = Cache::new(Variation::of(graph, all), copies(budget.matrices, bytes));
+        let [integrals, values] =
+            [integrals, values].map(|own| Assembler::new(graph, &equations.spaces, &own, Some(&pattern)));
+        let assembler = FormAssembler { integrals, fixed, values };
+        Some(Self { variable, is_transposed, pattern, assembler, cache })
     }
 
-    pub fn variation(&self) -> Variation {
-        self.cache.variation
-    }
-
-    /// `D x`, or `D^T x` if `transposed`. It is added to `out` if `adds`, and otherwise replaces it.
-    pub fn apply(
+    /// Adds `D x` or `D^T x` to `sum`.
+    pub fn add_product(
         &mut self,
         moment: &Moment<'_>,
-        transposed: bool,
+        mode: Mode,
         x: &Block,
-        out: &mut Block,
-        adds: bool,
+        sum: &mut PanelSum,
     ) -> Result<()> {
-        let product = match (transposed == self.is_transposed, adds) {
+        let is_as_stored = (mode == Mode::Adjoint) == self.is_transposed;
+        let product = match (is_as_stored, sum.is_filled) {
             (true, true) => SparseMatrix::add_product,
             (true, false) => SparseMatrix::multiply,
             (false, true) => SparseMatrix::add_transpose_product,
             (false, false) => SparseMatrix::multiply_transpose,
         };
-        product(self.at(moment)?, x, out);
-        Ok(())
-    }
-
-    fn at(&mut self, moment: &Moment<'_>) -> Result<&SparseMatrix> {
         let fill = |matrix: &mut SparseMatrix| {
-            matrix.values.fill(0.0);
-            self.integrals.add(&moment.inputs, &mut matrix.values);
-            for &entry in &self.fixed {
-                matrix.values[entry] = 0.0;
-            }
-            self.values.add(&moment.inputs, &mut matrix.values);
+            self.assembler.fill(&moment.inputs, &mut matrix.values);
             Ok(())
         };
-        Ok(self.cache.get(moment, || SparseMatrix::zeros(Arc::clone(&self.pattern)), fill)?)
+        product(
+            self.cache.get(moment, || SparseMatrix::zeros(Arc::clone(&self.pattern)), fill)?,
+            x,
+            &mut sum.block,
+        );
+        sum.is_filled = true;
+        Ok(())
     }
 }
 

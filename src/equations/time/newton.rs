@@ -1,16 +1,16 @@
 //! Solves one group of states at one time.
 //!
 //! Newton's steps are shortened until the next correction, made with the same factors, is smaller. Unlike a
-//! norm of the imbalance, that test does not depend on the units of the equations. See P. Deuflhard, "Newton
+//! norm of the residual, that test does not depend on the units of the equations. See P. Deuflhard, "Newton
 //! Methods for Nonlinear Problems", Springer (2004), section 3.3.
 
-use super::matrices::{Budget, Derivative, Moment, Vector};
-use super::operator::{Factors, Operator};
+use super::matrices::{Budget, Derivative, FormAssembler, Moment};
+use super::operator::{StateFactors, StateJacobian};
 use crate::equations::Equations;
 use crate::equations::forms::form::Form;
 use crate::equations::symbolic::graph::Graph;
 use crate::equations::symbolic::program::Inputs;
-use crate::linalg::{Block, largest};
+use crate::linalg::{Block, axpy, largest, norm};
 use crate::{Error, Result};
 
 const MOST_ITERATIONS: usize = 60;
@@ -28,10 +28,10 @@ const LEAST_SCALE: f64 = 1e-8;
 pub(crate) struct Subsystem<'a> {
     equations: &'a Equations,
     pub group: usize,
-    imbalance: Vector,
+    residual: FormAssembler,
     is_affine: bool,
     /// Absent if every value is prescribed.
-    pub operator: Option<Operator>,
+    pub jacobian: Option<StateJacobian>,
     /// In all else that the unknowns change.
     pub derivatives: Vec<Derivative>,
 }
@@ -49,22 +49,23 @@ impl<'a> Subsystem<'a> {
         Self {
             equations,
             group,
-            imbalance: Vector::new(equations, graph, form),
+            residual: FormAssembler::of_value(equations, graph, form),
             is_affine: equations.is_affine_in(group, form),
-            operator: is_solved.then(|| Operator::new(equations, graph, group, form, columns, budget)),
+            jacobian: is_solved.then(|| StateJacobian::new(equations, graph, group, form, columns, budget)),
             derivatives: Derivative::all(equations, graph, form, Some(group), budget),
         }
     }
 
     /// Moves the group's part of `now`, a vector of all states, from a first guess to the solution.
     pub fn solve(&mut self, moment: &Moment<'_>, now: &mut [f64]) -> Result<()> {
-        let Some(operator) = &mut self.operator else { return Ok(()) };
+        let Some(jacobian) = &mut self.jacobian else { return Ok(()) };
+        let moment = Moment { is_trial: !self.is_affine, ..*moment };
         let iteration =
-            Iteration { equations: self.equations, group: self.group, imbalance: &self.imbalance, moment };
+            Iteration { equations: self.equations, group: self.group, residual: &self.residual, moment };
         let solved =
-            if self.is_affine { iteration.linear(operator, now) } else { iteration.newton(operator, now) };
+            if self.is_affine { iteration.linear(jacobian, now) } else { iteration.newton(jacobian, now) };
         solved.map_err(|error| match error {
-            Error::Solver { reason, .. } => Error::solver("state", self.failure(moment, &reason)),
+            Error::Solver { reason, .. } => Error::solver("state", self.failure(&moment, &reason)),
             other => other,
         })
     }
@@ -88,22 +89,22 @@ impl<'a> Subsystem<'a> {
 struct Iteration<'i> {
     equations: &'i Equations,
     group: usize,
-    imbalance: &'i Vector,
-    moment: &'i Moment<'i>,
+    residual: &'i FormAssembler,
+    moment: Moment<'i>,
 }
 
 impl Iteration<'_> {
-    fn linear(&self, operator: &mut Operator, now: &mut [f64]) -> Result<()> {
-        let moment = self.with(now, false);
-        let step = self.correction(operator.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
+    fn linear(&self, jacobian: &mut StateJacobian, now: &mut [f64]) -> Result<()> {
+        let moment = self.moment.with(now);
+        let step = self.correction(jacobian.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
         self.add(now, 1.0, &step);
         // Rounding can hide from Cholesky's method that a body is free to turn. A second step then is as long.
         if self.moment.step <= 1 && self.equations.gives_flux(self.group) {
-            let moment = self.with(now, false);
-            let next = self.correction(operator.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
+            let moment = self.moment.with(now);
+            let next = self.correction(jacobian.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
             let scales = self.scales(now, now, &step);
             let scales = vec![largest(&scales); scales.len()];
-            if self.size(&next, &scales) > UNDETERMINED {
+            if self.norm(&next, &scales) > UNDETERMINED {
                 let reason = "the equations leave the solution open. Hold the body so that it can neither slide nor turn";
                 return Err(Error::solver("state", reason));
             }
@@ -111,25 +112,25 @@ impl Iteration<'_> {
         Ok(())
     }
 
-    fn newton(&self, operator: &mut Operator, now: &mut [f64]) -> Result<()> {
+    fn newton(&self, jacobian: &mut StateJacobian, now: &mut [f64]) -> Result<()> {
         let first = now.to_vec();
         let mut trial = now.to_vec();
         for _ in 0..MOST_ITERATIONS {
-            let moment = self.with(now, true);
-            let factors = operator.at(&moment)?;
+            let moment = self.moment.with(now);
+            let factors = jacobian.at(&moment)?;
             let step = self.correction(factors, &moment.inputs)?.ok_or_else(not_finite)?;
             let scales = self.scales(&first, now, &step);
-            let size = self.size(&step, &scales);
+            let size = self.norm(&step, &scales);
             let mut length = 1.0;
             loop {
                 trial.copy_from_slice(now);
                 self.add(&mut trial, length, &step);
-                let next = self.correction(factors, &self.with(&trial, true).inputs)?;
+                let next = self.correction(factors, &self.moment.with(&trial).inputs)?;
                 if let Some(next) =
-                    next.filter(|next| self.size(next, &scales) <= (1.0 - length / 4.0) * size)
+                    next.filter(|next| self.norm(next, &scales) <= (1.0 - length / 4.0) * size)
                 {
                     now.copy_from_slice(&trial);
-                    if self.size(&next, &self.scales(&first, now, &next)) > CONVERGED {
+                    if self.norm(&next, &self.scales(&first, now, &next)) > CONVERGED {
                         break;
                     }
                     self.add(now, 1.0, &next);
@@ -150,25 +151,20 @@ impl Iteration<'_> {
         Err(Error::solver("state", format!("it was still moving after {MOST_ITERATIONS} iterations")))
     }
 
-    /// The moment, with the states at `now`.
-    fn with<'n>(&'n self, now: &'n [f64], is_trial: bool) -> Moment<'n> {
-        Moment { is_trial, ..self.moment.with(now) }
-    }
-
-    /// `A^-1` times the imbalance, unless that is not finite.
-    fn correction(&self, factors: &mut Factors, inputs: &Inputs<'_>) -> Result<Option<Block>> {
-        let imbalance = self.imbalance.at(inputs);
-        if !crate::linalg::norm(&imbalance).is_finite() {
+    /// `A^-1` times the residual, unless that is not finite.
+    fn correction(&self, factors: &mut StateFactors, inputs: &Inputs<'_>) -> Result<Option<Block>> {
+        let mut step = Block::zeros(self.equations.groups[self.group].start.rows, 1);
+        self.residual.fill(inputs, step.data_mut());
+        if !norm(step.data()).is_finite() {
             return Ok(None);
         }
-        let mut step = Block::from_vector(&imbalance);
         factors.solve(&mut step)?;
         Ok(Some(step))
     }
 
     fn add(&self, states: &mut [f64], length: f64, step: &Block) {
         for (state, first) in self.equations.members(self.group) {
-            crate::linalg::axpy(
+            axpy(
                 &mut states[state.field.offset..][..state.size],
                 length,
                 &step.data()[first..][..state.size],
@@ -188,7 +184,7 @@ impl Iteration<'_> {
     }
 
     /// The root mean square of a correction, as a share of the states' magnitudes.
-    fn size(&self, step: &Block, scales: &[f64]) -> f64 {
+    fn norm(&self, step: &Block, scales: &[f64]) -> f64 {
         let mut sum = 0.0;
         for ((state, first), scale) in self.equations.members(self.group).zip(scales) {
             sum +=

@@ -1,9 +1,9 @@
-//! The matrix `A` that a group is solved with: minus its imbalance's derivative in its own present values.
+//! The Jacobian `A = -dR/du` of a group's residual `R` in its own present values `u`, and its factors.
 //!
 //! A fixed node has a row of the identity. The solver gets its column zeroed too, which keeps symmetry, and the
 //! entries that this removes are applied beside it.
 
-use super::matrices::{Budget, Cache, Moment, Variation, copies, differentiate};
+use super::matrices::{Budget, Cache, Mode, Moment, Variation, copies, differentiate};
 use crate::Result;
 use crate::equations::forms::assembly::{Assembler, Pairing, Side, Term, pattern};
 use crate::equations::forms::form::Form;
@@ -18,7 +18,7 @@ use std::sync::Arc;
 const NEWTON_STEPS: usize = 4;
 
 /// What one group's solves cost, either at t = 0 or over all later steps.
-pub(crate) struct System {
+pub(crate) struct SystemCost {
     /// Zeros, in the matrix's pattern.
     pub matrix: SparseMatrix,
     pub kind: MatrixKind,
@@ -33,25 +33,27 @@ pub(crate) struct System {
 
 impl Equations {
     /// The linear systems of one sample, for a forecast.
-    pub fn systems(&self) -> Vec<System> {
+    pub fn systems(&self) -> Vec<SystemCost> {
         let mut graph = self.graph.clone();
         let solved = self.systems_of().filter(|(_, form)| !form.integrals.is_empty());
-        solved.map(|(group, form)| Plan::new(self, &mut graph, group, form, Budget::USUAL).system).collect()
+        solved
+            .map(|(group, form)| JacobianPlan::new(self, &mut graph, group, form, Budget::USUAL).system)
+            .collect()
     }
 }
 
-struct Plan {
+struct JacobianPlan {
     pairings: Vec<Pairing>,
     variation: Variation,
-    system: System,
+    system: SystemCost,
     /// How many different matrices the steps have.
     periods: usize,
 }
 
-impl Plan {
+impl JacobianPlan {
     fn new(equations: &Equations, graph: &mut Graph, group: usize, form: &Form, budget: Budget) -> Self {
         let mut pairings =
-            differentiate(equations, graph, &form.integrals, Variable::Group(group, When::Now));
+            differentiate(equations, graph, &form.integrals, Variable::States(group, When::Now));
         for term in pairings.iter_mut().flat_map(|pairing| &mut pairing.terms) {
             term.coefficient = graph.negate(term.coefficient);
         }
@@ -63,14 +65,14 @@ impl Plan {
         let is_start = equations.groups[group].starts_with(form);
         let steps = if is_start { 0..=0 } else { 1..=equations.input.timeline.last_observed().max(1) };
         let periods: HashSet<u64> =
-            steps.clone().map(|step| variation.period(step, equations.rates[step])).collect();
+            steps.clone().map(|step| variation.period(step, equations.inverse_dt[step])).collect();
         let steps = steps.count();
         let trials = if equations.is_affine_in(group, form) { 0 } else { NEWTON_STEPS * steps };
         let kept = match periods.len() + trials.min(1) {
             1 => 1,
             wanted => wanted.min(copies(budget.factors, solver::forecast(kind, &matrix, usize::MAX).bytes)),
         };
-        let system = System {
+        let system = SystemCost {
             matrix,
             kind,
             factorisations: periods.len() + trials,
@@ -124,7 +126,7 @@ fn zero_matrix(equations: &Equations, group: usize, size: usize) -> SparseMatrix
     SparseMatrix::zeros(Arc::new(Pattern { elimination, ..pattern }))
 }
 
-pub(crate) struct Operator {
+pub(crate) struct StateJacobian {
     assembler: Assembler,
     matrix: SparseMatrix,
     kind: MatrixKind,
@@ -133,19 +135,19 @@ pub(crate) struct Operator {
     fixed: Arc<[u32]>,
     /// The free row, the fixed column and the position of each entry that couples the two kinds of node.
     border: Vec<(usize, usize, usize)>,
-    cache: Cache<Factors>,
+    cache: Cache<StateFactors>,
 }
 
 /// Solves with the matrix of one moment.
 #[derive(Default)]
-pub(crate) struct Factors {
+pub(crate) struct StateFactors {
     solver: Option<Solver>,
     fixed: Arc<[u32]>,
     /// The row, column and value of each entry of the border.
     border: Vec<(usize, usize, f64)>,
 }
 
-impl Operator {
+impl StateJacobian {
     /// `columns` is a guess at the vectors that the Jacobian will be applied to in each sample.
     pub fn new(
         equations: &Equations,
@@ -155,7 +157,8 @@ impl Operator {
         columns: usize,
         budget: Budget,
     ) -> Self {
-        let Plan { pairings, variation, system, periods } = Plan::new(equations, graph, group, form, budget);
+        let JacobianPlan { pairings, variation, system, periods } =
+            JacobianPlan::new(equations, graph, group, form, budget);
         let pattern = &system.matrix.pattern;
         let is_fixed = form.is_fixed();
         let mut border = Vec::new();
@@ -175,13 +178,9 @@ impl Operator {
         }
     }
 
-    pub fn variation(&self) -> Variation {
-        self.cache.variation
-    }
-
-    pub fn at(&mut self, moment: &Moment<'_>) -> Result<&mut Factors> {
+    pub fn at(&mut self, moment: &Moment<'_>) -> Result<&mut StateFactors> {
         let matrix = &mut self.matrix;
-        let fill = |factors: &mut Factors| {
+        let fill = |factors: &mut StateFactors| {
             matrix.values.fill(0.0);
             self.assembler.add(&moment.inputs, &mut matrix.values);
             factors.border.clear();
@@ -195,22 +194,26 @@ impl Operator {
             };
             solver.set_matrix(matrix)
         };
-        self.cache.get(moment, || Factors { fixed: Arc::clone(&self.fixed), ..Factors::default() }, fill)
+        self.cache.get(
+            moment,
+            || StateFactors { fixed: Arc::clone(&self.fixed), ..StateFactors::default() },
+            fill,
+        )
     }
 }
 
-impl Factors {
+impl StateFactors {
     /// Overwrites `x` with `A^-1 x`.
     pub fn solve(&mut self, x: &mut Block) -> Result<()> {
         for &(row, column, value) in &self.border {
             x.add_to_row(row, -value, column);
         }
-        self.solve_free(false, x)
+        self.solve_free(Mode::Tangent, x)
     }
 
     /// Overwrites `x` with `A^-T x`.
     pub fn solve_transpose(&mut self, x: &mut Block) -> Result<()> {
-        self.solve_free(true, x)?;
+        self.solve_free(Mode::Adjoint, x)?;
         for &(row, column, value) in &self.border {
             x.add_to_row(column, -value, row);
         }
@@ -218,13 +221,16 @@ impl Factors {
     }
 
     /// The fixed rows go around the solver: in other units, they would upset an iterative method's tolerance.
-    fn solve_free(&mut self, transposed: bool, x: &mut Block) -> Result<()> {
+    fn solve_free(&mut self, mode: Mode, x: &mut Block) -> Result<()> {
         let mut fixed_rows = Vec::with_capacity(self.fixed.len() * x.columns());
         for &row in self.fixed.iter() {
             fixed_rows.extend_from_slice(x.row(row as usize));
             x.row_mut(row as usize).fill(0.0);
         }
-        self.solver.as_mut().expect("the matrix has been factorised").solve_in_place(transposed, x)?;
+        self.solver
+            .as_mut()
+            .expect("the matrix has been factorised")
+            .solve_in_place(mode == Mode::Adjoint, x)?;
         for (&row, values) in self.fixed.iter().zip(fixed_rows.chunks_exact(x.columns())) {
             x.row_mut(row as usize).copy_from_slice(values);
         }

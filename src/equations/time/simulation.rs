@@ -1,18 +1,18 @@
 //! Equations as a [`Model`]: readings, goals and their derivatives, each by its quickest route.
 
-use super::matrices::{Budget, Derivative};
+use super::matrices::{Budget, InTime, Variation};
 use super::newton::Subsystem;
-use super::stepper::{Output, Stepper, Trajectory};
-use super::sweeps::Panels;
+use super::stepper::{Output, Stepper, Subsystems, Trajectory};
+use super::sweeps::SweepPanels;
 use crate::equations::forms::assembly::Side;
 use crate::equations::forms::form::{Form, Integral};
-use crate::equations::symbolic::graph::Leaf;
-use crate::equations::{Coefficient, Equations, Probe};
+use crate::equations::symbolic::graph::{Leaf, When};
+use crate::equations::{Equations, Inputs, PointReading};
 use crate::fem::{Domain, Part};
 use crate::linalg::{Block, PANEL, dense};
-use crate::mesh::Place;
+
+use crate::Result;
 use crate::model::{Model, Simulator, Snapshot};
-use crate::{Point, Result};
 use faer::Mat;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -25,7 +25,7 @@ pub(crate) struct Simulation<'a> {
     readings: [Output; 1],
     goals: Vec<Output>,
     is_linear: bool,
-    panels: Panels,
+    panels: SweepPanels,
     /// Whether to form the whole Jacobian by shifting adjoints in time.
     shifts: bool,
     /// Its transpose in this sample, as far as it has been needed: by the first of each [`PANEL`] probes.
@@ -38,62 +38,73 @@ const WIDE: usize = 4;
 impl Equations {
     /// `flow` comes from [`Self::velocity`]. `columns` is a guess at the vectors that the Jacobian or its
     /// transpose will be applied to in each sample.
-    pub fn model(&self, probes: &[Probe], flow: Vec<f64>, columns: usize) -> Simulation<'_> {
+    pub fn model(&self, probes: &[PointReading], flow: Vec<f64>, columns: usize) -> Simulation<'_> {
         self.model_within(probes, flow, columns, Budget::USUAL)
     }
 
     pub(crate) fn model_within(
         &self,
-        probes: &[Probe],
+        probes: &[PointReading],
         flow: Vec<f64>,
         columns: usize,
         budget: Budget,
     ) -> Simulation<'_> {
         let graph = &mut self.graph.clone();
-        let mut stages = [Vec::new(), Vec::new()];
+        let mut subsystems = Subsystems { start: Vec::new(), march: Vec::new() };
         for (index, group) in self.groups.iter().enumerate() {
-            for (stage, form) in stages.iter_mut().zip([&group.start].into_iter().chain(&group.march)) {
-                stage.push(Subsystem::new(self, graph, index, form, columns, budget));
-            }
+            let mut subsystem = |form| Subsystem::new(self, graph, index, form, columns, budget);
+            subsystems.start.push(subsystem(&group.start));
+            subsystems.march.extend(group.march.as_ref().map(subsystem));
         }
-        let readings = Output::new(
-            self,
-            graph,
-            self.readings(probes),
-            self.input.timeline.observe_steps.clone(),
-            0,
-            budget,
-        );
+        let steps = self.input.timeline.observe_steps.clone();
+        let readings = Output::new(self, graph, self.readings(probes), steps, 0, budget);
         let goal = |(index, form): (usize, &Form)| {
             Output::new(self, graph, form.clone(), vec![self.input.goals[index].step], index, budget)
         };
         let goals: Vec<Output> = self.goals.iter().enumerate().map(goal).collect();
 
-        let subsystems = stages.iter().flatten().filter(|subsystem| self.groups[subsystem.group].is_active);
-        let outputs = goals.iter().chain([&readings]).flat_map(|output| &output.derivatives);
-        let derivatives = subsystems.clone().flat_map(|subsystem| &subsystem.derivatives).chain(outputs);
-        let operators = subsystems.filter_map(|subsystem| Some(subsystem.operator.as_ref()?.variation()));
-        let needs_states =
-            derivatives.map(Derivative::variation).chain(operators).any(|variation| variation.uses_states);
         let trajectory = Trajectory::new(self, flow, self.stride(budget));
-        let stepper = Stepper { equations: self, trajectory, stages, needs_states };
-        let shifts = probes.len() <= columns
-            && self.jacobian_bytes(probes.len()) <= budget.jacobian
-            && stepper.can_shift(&readings);
+        let stepper =
+            Stepper { equations: self, trajectory, subsystems, needs_states: self.derivatives_use_states() };
         Simulation {
             stepper,
             readings: [readings],
             goals,
             is_linear: self.is_linear(),
-            panels: Panels::default(),
-            shifts,
+            panels: SweepPanels::default(),
+            shifts: self.shifts_within(probes.len(), columns, budget),
             transpose: BTreeMap::new(),
         }
     }
 
     /// Whether [`Self::model`] will take one adjoint for each probe, whatever the number of its times.
-    pub fn shifts_adjoints(&self, probes: &[Probe], columns: usize) -> bool {
-        self.input.timeline.observe_steps.len() > 1 && self.model(probes, Vec::new(), columns).shifts
+    pub fn shifts_adjoints(&self, probes: usize, columns: usize) -> bool {
+        self.shifts_within(probes, columns, Budget::USUAL)
+    }
+
+    /// Whether the adjoint of each time of reading is that of the last, shifted, and whether that saves work.
+    fn shifts_within(&self, probes: usize, columns: usize, budget: Budget) -> bool {
+        let timeline = &self.input.timeline;
+        let pays = timeline.observe_steps.iter().filter(|&&step| step > 0).count() > 1
+            && probes <= columns
+            && self.jacobian_bytes(probes) <= budget.jacobian;
+        if !pays || self.inverse_dt[1..=timeline.last_observed()].windows(2).any(|pair| pair[0] != pair[1]) {
+            return false;
+        }
+        let graph = &mut self.graph.clone();
+        let mut roots = self.output_form(self.readings(&[]), graph).roots();
+        let active = self.groups.iter().filter(|group| group.is_active);
+        roots.extend(active.flat_map(|group| &group.march).flat_map(Form::roots));
+        let is_recent =
+            |leaf: Leaf| matches!(leaf.when(), Some(When::Now | When::Before)) && self.is_active(leaf);
+        Variation::of_derivatives(graph, &roots, is_recent).in_time != InTime::ByStep
+            && (self.stride(budget) == 1 || !self.derivatives_use_states())
+    }
+
+    /// Whether a sweep needs the states of the forward solve.
+    fn derivatives_use_states(&self) -> bool {
+        Variation::of_derivatives(&mut self.graph.clone(), &self.active_roots(), |leaf| self.is_active(leaf))
+            .uses_states
     }
 
     /// The most that a sample holds beside its solvers: its states, its derivatives and its Jacobian.
@@ -127,7 +138,7 @@ impl Equations {
         }
     }
 
-    fn readings(&self, probes: &[Probe]) -> Form {
+    fn readings(&self, probes: &[PointReading]) -> Form {
         let mut form = Form::of(probes.len(), Vec::new());
         for (quantity, &value) in self.quantities.iter().enumerate() {
             let own = (0..).zip(probes).filter(|(_, probe)| probe.quantity == quantity);
@@ -141,21 +152,10 @@ impl Equations {
 }
 
 impl Simulation<'_> {
-    /// Like [`Equations::evaluate`], for any coefficient, in this sample.
-    pub fn evaluate(
-        &mut self,
-        coefficient: Coefficient,
-        step: usize,
-        places: &[Place],
-        normals: &[Point],
-    ) -> Result<Vec<f64>> {
+    /// What the leaves stand for at a step of this sample, which is solved if need be.
+    pub fn inputs(&mut self, step: usize) -> Result<Inputs<'_>> {
         self.stepper.reach(step)?;
-        Ok(self.stepper.equations.values_at(
-            coefficient.id,
-            &self.stepper.trajectory.moment(step).inputs,
-            places,
-            normals,
-        ))
+        Ok(self.stepper.trajectory.moment(step).inputs)
     }
 
     /// The columns of the Jacobian's transpose that belong to the panel of probes from `first` on.
@@ -277,9 +277,8 @@ impl Simulator for Simulation<'_> {
     }
 
     fn snapshot(&mut self, step: usize) -> Result<Snapshot> {
-        self.stepper.reach(step)?;
         let equations = self.stepper.equations;
-        let inputs = self.stepper.trajectory.moment(step).inputs;
+        let inputs = self.inputs(step)?;
         let vertices = Domain::nodes_of(equations.spaces.of(1));
         let mut snapshot = Snapshot::default();
         for (state, input) in equations.states.iter().zip(&equations.input.states) {

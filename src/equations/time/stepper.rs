@@ -1,9 +1,10 @@
 //! Takes the states forward in time, keeps them or their checkpoints, and evaluates forms of them.
 
-use super::matrices::{Budget, Derivative, Moment, Vector};
+use super::matrices::{Budget, Derivative, FormAssembler, Moment};
 use super::newton::Subsystem;
 use crate::Result;
 use crate::equations::Equations;
+use crate::equations::checks::Phase;
 use crate::equations::forms::form::Form;
 use crate::equations::forms::groups;
 use crate::equations::symbolic::graph::Graph;
@@ -16,8 +17,18 @@ pub(crate) struct Output {
     pub rows: usize,
     pub steps: Vec<usize>,
     pub first: usize,
-    value: Vector,
+    value: FormAssembler,
     pub derivatives: Vec<Derivative>,
+}
+
+impl Equations {
+    /// A form of readings or goals, with each state taken at the time when it was last solved for.
+    pub(super) fn output_form(&self, form: Form, graph: &mut Graph) -> Form {
+        if self.input.timeline.is_steady() {
+            return form.substitute(graph, groups::at_start);
+        }
+        groups::after_start(form, graph, &self.states, &self.groups)
+    }
 }
 
 impl Output {
@@ -29,13 +40,15 @@ impl Output {
         first: usize,
         budget: Budget,
     ) -> Self {
-        let form = if equations.input.timeline.is_steady() {
-            form.substitute(graph, groups::at_start)
-        } else {
-            groups::after_start(form, graph, &equations.states, &equations.groups)
-        };
+        let form = equations.output_form(form, graph);
         let derivatives = Derivative::all(equations, graph, &form, None, budget);
-        Self { rows: form.rows, steps, first, value: Vector::new(equations, graph, &form), derivatives }
+        Self {
+            rows: form.rows,
+            steps,
+            first,
+            value: FormAssembler::of_value(equations, graph, &form),
+            derivatives,
+        }
     }
 
     pub fn index(&self, row: usize, time: usize) -> usize {
@@ -99,12 +112,25 @@ impl<'a> Trajectory<'a> {
     }
 }
 
+/// What is solved in a step, group by group.
+pub(crate) struct Subsystems<'a> {
+    /// At t = 0.
+    pub start: Vec<Subsystem<'a>>,
+    /// In each later step. A group that keeps its values has none.
+    pub march: Vec<Subsystem<'a>>,
+}
+
+impl<'a> Subsystems<'a> {
+    pub fn at(&mut self, step: usize) -> &mut [Subsystem<'a>] {
+        if step == 0 { &mut self.start } else { &mut self.march }
+    }
+}
+
 /// The equations' solvers, and the states that they have found.
 pub(crate) struct Stepper<'a> {
     pub equations: &'a Equations,
     pub trajectory: Trajectory<'a>,
-    /// At t = 0, and later.
-    pub stages: [Vec<Subsystem<'a>>; 2],
+    pub subsystems: Subsystems<'a>,
     /// Whether any derivative depends on the states.
     pub needs_states: bool,
 }
@@ -123,16 +149,16 @@ impl Stepper<'_> {
 
     fn solve(&mut self, step: usize) -> Result<()> {
         let moment = self.trajectory.moment(step);
-        self.equations.check_sample(&moment.inputs, step, false)?;
+        self.equations.check_sample(&moment.inputs, step, Phase::BeforeSolve)?;
         let mut now = if step == 0 {
             self.equations.starting_states(&moment.inputs)
         } else {
             moment.inputs.states[1].to_vec()
         };
-        for subsystem in &mut self.stages[step.min(1)] {
+        for subsystem in self.subsystems.at(step) {
             subsystem.solve(&moment, &mut now)?;
         }
-        self.equations.check_sample(&moment.with(&now).inputs, step, true)?;
+        self.equations.check_sample(&moment.with(&now).inputs, step, Phase::AfterSolve)?;
         let Trajectory { history, stride, .. } = &mut self.trajectory;
         if step % *stride == 1 {
             history.retain(|step, _| step % *stride == 0);
@@ -147,9 +173,9 @@ impl Stepper<'_> {
             for output in outputs {
                 let Some(time) = output.time(step) else { continue };
                 self.reach(step)?;
-                for (row, value) in
-                    output.value.at(&self.trajectory.moment(step).inputs).into_iter().enumerate()
-                {
+                let mut rows = vec![0.0; output.rows];
+                output.value.fill(&self.trajectory.moment(step).inputs, &mut rows);
+                for (row, value) in rows.into_iter().enumerate() {
                     values[output.index(row, time)] = value;
                 }
             }

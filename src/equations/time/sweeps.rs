@@ -1,142 +1,105 @@
 //! The Jacobian and its transpose, applied to panels of vectors by sweeps through time.
 //!
-//! At each step, a group's change `x` solves `A x = sum of D y`, where `D` is its imbalance's derivative in `y`:
-//! the unknowns, earlier groups, or states at an earlier time. The adjoint takes the same steps backwards.
+//! At each step, a group's tangent `x` solves `A x = sum of D y`, where `D` is its residual's derivative in the
+//! unknowns, in an earlier group or in states at an earlier time, and `y` is their tangent. Going back, its adjoint
+//! solves `A^T p = b`, and adds `D^T p` to the right-hand side `b` of each of those.
 
-use super::matrices::{Derivative, InTime, Moment};
+use super::matrices::{Derivative, Mode, Moment, PanelSum};
 use super::newton::Subsystem;
 use super::stepper::{Output, Stepper, steps_of};
 use crate::Result;
 use crate::equations::Variable;
 use crate::equations::symbolic::graph::When;
-use crate::linalg::{Block, PANEL, axpy};
+use crate::linalg::{Block, PANEL};
 use faer::Mat;
 
-/// Vectors on one group's rows. While they are all zero, no work is spent on them.
-#[derive(Clone, Default)]
-struct Panel {
-    block: Block,
-    is_filled: bool,
-}
-
-impl Panel {
-    /// Adds `D^T weights`.
-    fn load(&mut self, derivative: &mut Derivative, moment: &Moment<'_>, weights: &Block) -> Result<()> {
-        derivative.apply(moment, true, weights, &mut self.block, self.is_filled)?;
-        self.is_filled = true;
-        Ok(())
-    }
-
-    /// Adds `other`, and leaves that zero.
-    fn absorb(&mut self, other: &mut Self) {
-        if !self.is_filled {
-            std::mem::swap(self, other);
-        } else if other.is_filled {
-            axpy(self.block.data_mut(), 1.0, other.block.data());
-        }
-        other.is_filled = false;
-    }
-}
-
-/// Makes a panel of zeros for each group.
-fn clear(panels: &mut Vec<Panel>, groups: usize) {
-    panels.resize_with(groups, Panel::default);
-    for panel in panels {
-        panel.is_filled = false;
-    }
-}
-
-/// The work space of a sweep, with a panel for each group: its change going forward, its load going back.
+/// The work space of a sweep. Each group has its tangent going forward, and its right-hand side going back.
 #[derive(Default)]
-pub(crate) struct Panels {
+pub(crate) struct SweepPanels {
     /// Now, and one step before.
-    recent: [Vec<Panel>; 2],
-    scratch: Block,
+    recent: [Vec<PanelSum>; 2],
+    scratch: PanelSum,
 }
 
-impl Panels {
+impl SweepPanels {
     fn clear(&mut self, groups: usize) {
-        for panels in &mut self.recent {
-            clear(panels, groups);
-        }
+        self.recent.iter_mut().for_each(|panels| panels.resize_with(groups, PanelSum::default));
+        self.recent.iter_mut().flatten().for_each(|panel| panel.is_filled = false);
     }
 
     /// Goes on to the next step, or back to the one before.
     fn turn(&mut self, emptied: When) {
-        let groups = self.recent[0].len();
         self.recent.swap(0, 1);
-        clear(&mut self.recent[emptied as usize], groups);
+        self.recent[emptied as usize].iter_mut().for_each(|panel| panel.is_filled = false);
     }
 }
 
-/// What an adjoint sweep gathers from all its steps: the loads on the unknowns, and on the states at t = 0.
+/// What an adjoint sweep gathers from all its steps: the gradient, and the right-hand sides of t = 0.
 struct Gathered {
-    gradient: Panel,
-    start: Vec<Panel>,
+    gradient: PanelSum,
+    start: Vec<PanelSum>,
 }
 
 impl Gathered {
     /// Adds `D^T weights`, for those of `derivatives` that are taken in what this gathers.
     fn load(&mut self, derivatives: &mut [Derivative], moment: &Moment<'_>, weights: &Block) -> Result<()> {
         for derivative in derivatives {
-            match derivative.variable {
-                Variable::Unknowns => self.gradient.load(derivative, moment, weights)?,
-                Variable::Group(group, When::Start) => self.start[group].load(derivative, moment, weights)?,
-                Variable::Group(..) => {}
-            }
+            let sum = match derivative.variable {
+                Variable::Unknowns => &mut self.gradient,
+                Variable::States(group, When::Start) => &mut self.start[group],
+                Variable::States(..) => continue,
+            };
+            derivative.add_product(moment, Mode::Adjoint, weights, sum)?;
         }
         Ok(())
     }
 }
 
-/// If `variable` is a group now or a step before, its place among the recent panels. At t = 0 both are the same.
-fn recent(variable: Variable, step: usize) -> Option<(usize, usize)> {
-    match variable {
-        Variable::Unknowns | Variable::Group(_, When::Start) => None,
-        Variable::Group(group, when) => Some(((when as usize).min(step), group)),
-    }
-}
-
-/// Adds `D^T weights` to the recent loads, for those of `derivatives` that are taken in recent states.
+/// Adds `D^T weights` to the recent right-hand sides, for those of `derivatives` that are taken in recent states.
 fn load_recent(
     derivatives: &mut [Derivative],
     moment: &Moment<'_>,
     weights: &Block,
-    loads: &mut [Vec<Panel>; 2],
+    loads: &mut [Vec<PanelSum>; 2],
 ) -> Result<()> {
     for derivative in derivatives {
-        if let Some((when, group)) = recent(derivative.variable, moment.step) {
-            loads[when][group].load(derivative, moment, weights)?;
+        if let Variable::States(group, when @ (When::Now | When::Before)) = derivative.variable {
+            // At t = 0 there is no step before.
+            let when = if moment.step == 0 { When::Now } else { when };
+            derivative.add_product(moment, Mode::Adjoint, weights, &mut loads[when as usize][group])?;
         }
     }
     Ok(())
 }
 
-/// All that has changed at one step of a tangent sweep.
-struct Changes<'c> {
+/// All tangents at one step of a sweep.
+struct Tangents<'c> {
     unknowns: &'c Block,
-    start: &'c [Panel],
-    recent: &'c [Vec<Panel>; 2],
+    start: &'c [PanelSum],
+    recent: &'c [Vec<PanelSum>; 2],
 }
 
-impl Changes<'_> {
-    /// `out = sum of D y`. Returns false, and leaves `out` alone, if that is zero.
-    fn push(&self, derivatives: &mut [Derivative], moment: &Moment<'_>, out: &mut Block) -> Result<bool> {
-        let mut is_filled = false;
+impl Tangents<'_> {
+    /// `out = sum of D y`.
+    fn push(&self, derivatives: &mut [Derivative], moment: &Moment<'_>, out: &mut PanelSum) -> Result<()> {
+        out.is_filled = false;
         for derivative in derivatives {
             let panel = match derivative.variable {
                 Variable::Unknowns => None,
-                Variable::Group(group, _) if moment.step == 0 => Some(&self.recent[0][group]),
-                Variable::Group(group, When::Start) => Some(&self.start[group]),
-                Variable::Group(group, when) => Some(&self.recent[when as usize][group]),
+                Variable::States(group, _) if moment.step == 0 => Some(&self.recent[0][group]),
+                Variable::States(group, When::Start) => Some(&self.start[group]),
+                Variable::States(group, when) => Some(&self.recent[when as usize][group]),
             };
             if panel.is_none_or(|panel| panel.is_filled) {
-                let change = panel.map_or(self.unknowns, |panel| &panel.block);
-                derivative.apply(moment, false, change, out, is_filled)?;
-                is_filled = true;
+                derivative.add_product(
+                    moment,
+                    Mode::Tangent,
+                    panel.map_or(self.unknowns, |panel| &panel.block),
+                    out,
+                )?;
             }
         }
-        Ok(is_filled)
+        Ok(())
     }
 }
 
@@ -147,14 +110,14 @@ impl Stepper<'_> {
 
     /// Nothing as yet, in the storage of `block`.
     fn gather(&self, block: Block) -> Gathered {
-        let start = vec![Panel::default(); self.equations.groups.len()];
-        Gathered { gradient: Panel { block, is_filled: false }, start }
+        let start = vec![PanelSum::default(); self.equations.groups.len()];
+        Gathered { gradient: PanelSum { block, is_filled: false }, start }
     }
 
     /// `out = J directions`, where `J` is the Jacobian of `output`.
     pub fn tangent(
         &mut self,
-        panels: &mut Panels,
+        panels: &mut SweepPanels,
         output: &mut Output,
         directions: &Block,
         out: &mut Block,
@@ -171,28 +134,28 @@ impl Stepper<'_> {
             if step > 0 {
                 panels.turn(When::Now);
             }
-            let Panels { recent, scratch } = &mut *panels;
-            for Subsystem { group, operator, derivatives, .. } in &mut self.stages[step.min(1)] {
-                if (Changes { unknowns: directions, start: &start, recent }).push(
+            let SweepPanels { recent, scratch } = &mut *panels;
+            for Subsystem { group, jacobian, derivatives, .. } in self.subsystems.at(step) {
+                Tangents { unknowns: directions, start: &start, recent }.push(
                     derivatives,
                     &moment,
                     scratch,
-                )? {
-                    if let Some(operator) = operator {
-                        operator.at(&moment)?.solve(scratch)?;
-                    }
-                    let change = &mut recent[0][*group];
-                    std::mem::swap(scratch, &mut change.block);
-                    change.is_filled = true;
+                )?;
+                if scratch.is_filled
+                    && let Some(jacobian) = jacobian
+                {
+                    jacobian.at(&moment)?.solve(&mut scratch.block)?;
                 }
+                recent[0][*group].absorb(scratch);
             }
-            let changes = Changes { unknowns: directions, start: &start, recent };
-            if let Some(time) = output.time(step)
-                && changes.push(&mut output.derivatives, &moment, scratch)?
-            {
-                for row in 0..output.rows {
-                    out.row_mut(output.index(row, time)).copy_from_slice(scratch.row(row));
-                }
+            let Some(time) = output.time(step) else { continue };
+            Tangents { unknowns: directions, start: &start, recent }.push(
+                &mut output.derivatives,
+                &moment,
+                scratch,
+            )?;
+            for row in (0..output.rows).filter(|_| scratch.is_filled) {
+                out.row_mut(output.index(row, time)).copy_from_slice(scratch.block.row(row));
             }
         }
         Ok(())
@@ -201,7 +164,7 @@ impl Stepper<'_> {
     /// `out = J^T weights`, where `J` is the Jacobian of all `outputs`.
     pub fn adjoint(
         &mut self,
-        panels: &mut Panels,
+        panels: &mut SweepPanels,
         outputs: &mut [Output],
         weights: &Block,
         out: &mut Block,
@@ -213,7 +176,7 @@ impl Stepper<'_> {
             let moment = self.trajectory.moment(step);
             for output in outputs.iter_mut() {
                 let Some(time) = output.time(step) else { continue };
-                let own = &mut panels.scratch;
+                let own = &mut panels.scratch.block;
                 own.set_zeros(output.rows, weights.columns());
                 for row in 0..output.rows {
                     own.row_mut(row).copy_from_slice(weights.row(output.index(row, time)));
@@ -232,21 +195,21 @@ impl Stepper<'_> {
         Ok(())
     }
 
-    /// Solves for the adjoints of `step`, which load the step before. Each of `targets` gathers what it would if
+    /// Solves for the adjoints of `step`, which add to the right-hand sides of the step before. Each of `targets` gathers what it would if
     /// these were the adjoints of the step that it names.
     fn step_back(
         &mut self,
-        panels: &mut Panels,
+        panels: &mut SweepPanels,
         step: usize,
         targets: &mut [(usize, &mut Gathered)],
     ) -> Result<()> {
-        let Panels { recent, scratch: adjoint } = panels;
+        let SweepPanels { recent, scratch: PanelSum { block: adjoint, .. } } = panels;
         let moment = self.trajectory.moment(step);
-        for Subsystem { group, operator, derivatives, .. } in self.stages[step.min(1)].iter_mut().rev() {
-            let Panel { block: load, is_filled: true } = &mut recent[0][*group] else { continue };
+        for Subsystem { group, jacobian, derivatives, .. } in self.subsystems.at(step).iter_mut().rev() {
+            let PanelSum { block: load, is_filled: true } = &mut recent[0][*group] else { continue };
             std::mem::swap(load, adjoint);
-            if let Some(operator) = operator {
-                operator.at(&moment)?.solve_transpose(adjoint)?;
+            if let Some(jacobian) = jacobian {
+                jacobian.at(&moment)?.solve_transpose(adjoint)?;
             }
             load_recent(derivatives, &moment, adjoint, recent)?;
             for (step, gathered) in targets.iter_mut() {
@@ -257,41 +220,22 @@ impl Stepper<'_> {
     }
 
     /// The gradient, by the last step of a sweep that has come back to t = 0.
-    fn finish(&mut self, panels: &mut Panels, mut gathered: Gathered, columns: usize) -> Result<Block> {
+    fn finish(&mut self, panels: &mut SweepPanels, mut gathered: Gathered, columns: usize) -> Result<Block> {
         for (now, start) in panels.recent[0].iter_mut().zip(&mut gathered.start) {
             now.absorb(start);
         }
         self.step_back(panels, 0, &mut [(0, &mut gathered)])?;
-        let Panel { mut block, is_filled } = gathered.gradient;
+        let PanelSum { mut block, is_filled } = gathered.gradient;
         if !is_filled {
             block.set_zeros(self.equations.mean.len(), columns);
         }
         Ok(block)
     }
 
-    /// Whether the adjoint of each of `output`'s times is that of its last, shifted, and whether that saves work.
-    pub fn can_shift(&self, output: &Output) -> bool {
-        let steps = *steps_of(std::slice::from_ref(output)).end();
-        let rates = &self.equations.rates[1..=steps];
-        let subsystems =
-            self.stages[1].iter().filter(|subsystem| self.equations.groups[subsystem.group].is_active);
-        let derivatives =
-            subsystems.clone().flat_map(|subsystem| &subsystem.derivatives).chain(&output.derivatives);
-        let in_recent = derivatives.filter(|derivative| recent(derivative.variable, 1).is_some());
-        let operators = subsystems.filter_map(|subsystem| Some(subsystem.operator.as_ref()?.variation()));
-        output.steps.iter().filter(|&&step| step > 0).count() > 1
-            && rates.iter().all(|&rate| rate == rates[0])
-            && (self.trajectory.stride == 1 || !self.needs_states)
-            && in_recent
-                .map(Derivative::variation)
-                .chain(operators)
-                .all(|variation| variation.in_time != InTime::ByStep)
-    }
-
     /// The transposed Jacobian of a panel of `output`'s rows, from `first` on. One sweep serves all their times.
     pub fn shifted_adjoints(
         &mut self,
-        panels: &mut Panels,
+        panels: &mut SweepPanels,
         output: &mut Output,
         first: usize,
     ) -> Result<Mat<f64>> {
@@ -313,7 +257,7 @@ impl Stepper<'_> {
         under_way.sort_by_key(|&(step, ..)| std::cmp::Reverse(step));
 
         let mut transpose = Mat::zeros(self.equations.mean.len(), width * output.steps.len());
-        let mut branch = Panels::default();
+        let mut branch = SweepPanels::default();
         panels.clear(groups);
         load_recent(&mut output.derivatives, &self.trajectory.moment(last), &weights, &mut panels.recent)?;
         for lag in 0..=last {

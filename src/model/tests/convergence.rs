@@ -119,7 +119,7 @@ fn supg_converges_and_damps_wiggles_where_advection_dominates() {
 
 fn flow_of(problem: &Problem) -> Vec<Vec<f64>> {
     let Some(Physics::Equations(equations)) = &problem.physics else { panic!("the model has no flow") };
-    equations.flow().unwrap().velocity(problem.quadratic_space()).unwrap()
+    equations.velocity().unwrap().chunks(problem.quadratic_space().size()).map(<[f64]>::to_vec).collect()
 }
 
 /// The `L^2` error of the flow whose boundary values are the `exact` solution's.

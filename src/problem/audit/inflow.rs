@@ -4,12 +4,12 @@
 use super::rounded;
 use super::stated::Stated;
 use crate::equations::Carrier;
+use crate::fem::Facet;
 use crate::fem::adaptive::Simplex;
-use crate::fem::{Facet, Space};
-use crate::input::equations::Transport;
+
 use crate::mesh::{Mesh, Place};
 use crate::point::{dot, norm};
-use crate::{Point, Problem, Result};
+use crate::{Point, Result};
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 /// Flow that crosses a facet at a shallower angle, in radians, follows a curved wall.
@@ -31,23 +31,8 @@ type Inflows = BTreeMap<Option<String>, f64>;
 /// Gives the component along an axis of a velocity, at some places.
 type Velocity<'a> = dyn FnMut(usize, &[Place]) -> Result<Vec<f64>> + 'a;
 
-pub(super) fn of_carrier(
-    problem: &Problem,
-    stated: &mut Stated<'_>,
-    carrier: &Carrier,
-) -> Result<Option<String>> {
-    let mesh = problem.mesh();
+pub(super) fn check(mesh: &Mesh, stated: &mut Stated<'_>, carrier: &Carrier) -> Result<Option<String>> {
     let input = stated.equations.input();
-    let has_flow = input
-        .states
-        .iter()
-        .any(|state| state.name == carrier.state && matches!(state.velocity, Some(Transport::Flow)));
-    if let Some(flow) = stated.equations.flow().filter(|_| has_flow) {
-        let space = problem.quadratic_space();
-        let inflows = of_nodal_values(space, flow.on_boundary(), &carrier.open)?;
-        return Ok(warning(&inflows, &carrier.state, "", &carrier.key));
-    }
-
     let mut open = carrier.open.clone();
     if carrier.outflow.needs_solve {
         // Where no state has a condition there is a wall, and what crosses it is the error of a gradient.
@@ -94,12 +79,6 @@ fn warning(inflows: &Inflows, state: &str, when: &str, table: &str) -> Option<St
          nothing is flushed out, and mass appears from nowhere. {advice}",
         inflows.iter().map(through).collect::<Vec<_>>().join(" and ")
     ))
-}
-
-fn of_nodal_values(space: &Space, velocity: &[Vec<f64>], open: &[Facet]) -> Result<Inflows> {
-    by_boundary(space.mesh(), open, &mut |axis, places| {
-        Ok(places.iter().map(|place| space.value(&velocity[axis], place)).collect())
-    })
 }
 
 fn by_boundary(mesh: &Mesh, open: &[Facet], velocity: &mut Velocity<'_>) -> Result<Inflows> {

@@ -3,7 +3,7 @@
 use super::stated::Stated;
 use super::{circumstances, rounded};
 use crate::Result;
-use crate::equations::{self, Support};
+use crate::equations::{Load, LoadSupport};
 use crate::fem::adaptive::{self, Simplex};
 use crate::fem::{Facet, Space, rule};
 use crate::input::{ConditionKind, Field, FieldSource};
@@ -23,7 +23,7 @@ const MOST_TERMS: usize = 64;
 
 /// A source, a flux or a point load. Field names are JSON keys.
 #[derive(Clone, Debug, Default, serde::Serialize)]
-pub(crate) struct Load {
+pub(crate) struct LoadTotal {
     /// Its key in the input.
     pub key: String,
     /// What the discrete equations take in.
@@ -41,7 +41,7 @@ pub(crate) struct Load {
     pub misplaced: f64,
 }
 
-impl Load {
+impl LoadTotal {
     /// Takes in one cell, facet or point.
     fn add(&mut self, seen: f64, exact: f64) {
         self.total += seen;
@@ -77,7 +77,7 @@ impl Load {
 }
 
 /// The source and the fluxes, but for those that are zero.
-pub(super) fn of_diffusion(data: &DiffusionData) -> Result<Vec<Load>> {
+pub(super) fn of_diffusion(data: &DiffusionData) -> Result<Vec<LoadTotal>> {
     let mesh = data.space.mesh();
     let cell = |cell| Simplex::of_cell(mesh, cell);
     let mut loads =
@@ -99,16 +99,16 @@ fn interpolated(
     dim: usize,
     count: usize,
     simplex: impl Fn(usize) -> Simplex,
-) -> Result<Option<Load>> {
+) -> Result<Option<LoadTotal>> {
     let FieldSource::Expression(expression) = &field.source else { return Ok(None) };
     let mesh = space.mesh();
-    let mut load = Load { key: field.key.clone(), ..Load::default() };
+    let mut load = LoadTotal { key: field.key.clone(), ..LoadTotal::default() };
     if let Some(value) = expression.as_constant() {
         if value == 0.0 {
             return Ok(None);
         }
         let total = value * (0..count).map(|k| simplex(k).measure).sum::<f64>();
-        return Ok(Some(Load { total, true_total: total, size: total.abs(), ..load }));
+        return Ok(Some(LoadTotal { total, true_total: total, size: total.abs(), ..load }));
     }
 
     let terms = expression.terms(MOST_TERMS);
@@ -132,11 +132,11 @@ fn interpolated(
 
 /// A load of a model of equations: in each scenario, unless it is the same in all. One that needs a costly solve
 /// is left out.
-pub(super) fn of_stated(mesh: &Mesh, stated: &mut Stated<'_>, load: &equations::Load) -> Result<Vec<Load>> {
+pub(super) fn of_stated(mesh: &Mesh, stated: &mut Stated<'_>, load: &Load) -> Result<Vec<LoadTotal>> {
     let mut loads = Vec::new();
     for (scenario, name) in stated.scenarios() {
         if let Some(found) = in_scenario(mesh, stated, load, scenario)? {
-            loads.push(Load { scenario: name.map(str::to_owned), ..found });
+            loads.push(LoadTotal { scenario: name.map(str::to_owned), ..found });
         }
     }
     if loads.iter().all(|load| load.total == loads[0].total && load.true_total == loads[0].true_total) {
@@ -152,26 +152,28 @@ pub(super) fn of_stated(mesh: &Mesh, stated: &mut Stated<'_>, load: &equations::
 fn in_scenario(
     mesh: &Mesh,
     stated: &mut Stated<'_>,
-    load: &equations::Load,
+    load: &Load,
     scenario: usize,
-) -> Result<Option<Load>> {
+) -> Result<Option<LoadTotal>> {
     let (dim, count) = match &load.support {
-        Support::Cells => (mesh.dim(), mesh.cell_count()),
-        Support::Facets(facets) => (mesh.dim() - 1, facets.len()),
-        Support::Points(points) => (0, points.len()),
+        LoadSupport::Cells => (mesh.dim(), mesh.cell_count()),
+        LoadSupport::Facets(facets) => (mesh.dim() - 1, facets.len()),
+        LoadSupport::Points(points) => (0, points.len()),
     };
     let simplex = |k: usize| match &load.support {
-        Support::Cells => Simplex::of_cell(mesh, k),
-        Support::Facets(facets) => Simplex::of_facet(mesh, &facets[k]),
-        Support::Points(points) => {
+        LoadSupport::Cells => Simplex::of_cell(mesh, k),
+        LoadSupport::Facets(facets) => Simplex::of_facet(mesh, &facets[k]),
+        LoadSupport::Points(points) => {
             let (place, factor) = points[k];
             Simplex { cell: place.cell, corners: [place.barycentric; 4], measure: factor }
         }
     };
     let evaluate = |stated: &mut Stated<'_>, value, step: usize, owners: &[usize], places: &[Place]| {
         let normals = match &load.support {
-            Support::Facets(facets) => owners.iter().map(|&k| facets[k].measure_and_normal(mesh).1).collect(),
-            Support::Cells | Support::Points(_) => Vec::new(),
+            LoadSupport::Facets(facets) => {
+                owners.iter().map(|&k| facets[k].measure_and_normal(mesh).1).collect()
+            }
+            LoadSupport::Cells | LoadSupport::Points(_) => Vec::new(),
         };
         stated.evaluate(value, [scenario, step], places, &normals)
     };
@@ -192,7 +194,8 @@ fn in_scenario(
             step = other;
         }
     }
-    let mut found = Load { key: load.key.clone(), time: stated.time(load.value, step), ..Load::default() };
+    let mut found =
+        LoadTotal { key: load.key.clone(), time: stated.time(load.value, step), ..LoadTotal::default() };
     if dim == 0 {
         for rate in by_middles(stated, step)? {
             found.add(rate, rate);

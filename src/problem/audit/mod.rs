@@ -13,7 +13,7 @@ use crate::solver::Solves;
 use crate::{Error, Result};
 use stated::Stated;
 
-pub(crate) use loads::Load;
+pub(crate) use loads::LoadTotal;
 
 impl Problem {
     /// Gives all such warnings. It takes a few passes over the mesh, one panel of solves for each field, and a
@@ -23,7 +23,7 @@ impl Problem {
     }
 
     /// Each source and flux of the model, as the audit found them.
-    pub(super) fn audited_loads(&self) -> Result<&[Load]> {
+    pub(super) fn audited_loads(&self) -> Result<&[LoadTotal]> {
         if let Some(loads) = self.loads.get() {
             return Ok(loads);
         }
@@ -47,16 +47,16 @@ impl Problem {
             Some(Physics::Diffusion(data)) => loads = loads::of_diffusion(data)?,
             Some(Physics::Equations(equations)) => {
                 let mut stated = Stated::new(equations);
-                for load in equations.loads() {
+                for load in &equations.loads {
                     loads.extend(unless_unsolved(loads::of_stated(&self.mesh, &mut stated, load))?);
                 }
-                for carrier in equations.carriers() {
-                    warnings.extend(unless_unsolved(inflow::of_carrier(self, &mut stated, carrier))?);
+                for carrier in &equations.carriers {
+                    warnings.extend(unless_unsolved(inflow::check(&self.mesh, &mut stated, carrier))?);
                 }
             }
             None => {}
         }
-        warnings.extend(loads.iter().filter_map(Load::warning));
+        warnings.extend(loads.iter().filter_map(LoadTotal::warning));
         for warning in warnings {
             crate::context().warn(warning);
         }

@@ -1,6 +1,6 @@
 //! The expressions of a model of equations, evaluated with the unknowns at their mean.
 
-use crate::equations::{Coefficient, Equations, Simulation};
+use crate::equations::{Coefficient, Equations, Inputs, Simulation};
 use crate::mesh::Place;
 use crate::model::Simulator;
 use crate::{Point, Result};
@@ -12,13 +12,15 @@ const SCENARIOS: usize = 16;
 
 pub(super) struct Stated<'a> {
     pub equations: &'a Equations,
+    /// The flow, as far as it is known without a solve.
+    flow: Vec<f64>,
     /// Made when a coefficient first needs it.
     simulation: Option<Simulation<'a>>,
 }
 
 impl<'a> Stated<'a> {
     pub fn new(equations: &'a Equations) -> Self {
-        Self { equations, simulation: None }
+        Self { equations, flow: equations.boundary_velocity(), simulation: None }
     }
 
     /// The scenarios to look at, each with its name if there are several.
@@ -61,14 +63,20 @@ impl<'a> Stated<'a> {
         places: &[Place],
         normals: &[Point],
     ) -> Result<Vec<f64>> {
+        let equations = self.equations;
+        Ok(equations.values_at(coefficient, &self.inputs(coefficient, scenario, step)?, places, normals))
+    }
+
+    /// All that `coefficient` needs.
+    pub fn inputs(&mut self, coefficient: Coefficient, scenario: usize, step: usize) -> Result<Inputs<'_>> {
         if !coefficient.needs_solve {
-            return Ok(self.equations.evaluate(coefficient, scenario, step, places, normals));
+            return Ok(Inputs { flow: &self.flow, ..self.equations.at_mean(scenario, step) });
         }
         let simulation = match &mut self.simulation {
             Some(simulation) => simulation,
             none => none.insert(self.equations.model(&[], self.equations.velocity()?, 1)),
         };
         simulation.set_scenario(scenario);
-        simulation.evaluate(coefficient, step, places, normals)
+        simulation.inputs(step)
     }
 }

@@ -1,6 +1,6 @@
 //! What each kind of model asks of its solvers.
 
-use crate::equations::System;
+use crate::equations::SystemCost;
 use crate::problem::{Physics, Problem};
 use crate::solver::{self, MatrixKind};
 
@@ -40,7 +40,7 @@ impl Effort {
     pub fn of(problem: &Problem, physics: &Physics, columns: usize, width: usize) -> Self {
         let mut effort = Self::default();
         let systems = match physics {
-            Physics::Diffusion(data) => vec![System {
+            Physics::Diffusion(data) => vec![SystemCost {
                 matrix: data.space.zero_matrix(&data.space),
                 kind: MatrixKind::PositiveDefinite,
                 factorisations: 1,
@@ -60,8 +60,8 @@ impl Effort {
         effort
     }
 
-    fn add(&mut self, system: &System, columns: usize, width: usize) {
-        let System { matrix, kind, factorisations, kept, forward_solves, solves_per_column } = system;
+    fn add(&mut self, system: &SystemCost, columns: usize, width: usize) {
+        let SystemCost { matrix, kind, factorisations, kept, forward_solves, solves_per_column } = system;
         let solver = solver::forecast(*kind, matrix, columns * solves_per_column + forward_solves);
         let entries = matrix.values.len();
         let factorisation = solver.seconds[0] + ASSEMBLY * entries as f64;
