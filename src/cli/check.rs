@@ -4,9 +4,10 @@ use super::{InputArgs, Printer};
 use crate::inference::DerivativeCheck;
 use crate::problem::Experiment;
 use crate::readable::counted;
-use crate::{Result, World, job, sources};
+use crate::{Result, World, sources};
 use boed_core::design::Description;
 use boed_core::input::document::Document;
+use boed_core::online::driver::{self, Until};
 use boed_core::sources::Findings;
 use serde_json::json;
 
@@ -30,7 +31,9 @@ impl Check {
         }
         let document = self.source.document()?;
         let Findings { lines, mut json } = sources::with(world, &document, |source| {
-            job::validate(&*source, source.order().design.asks_for_sensors())?;
+            let request = source.order().design;
+            let until = if request.asks_for_sensors() { Until::Design } else { Until::Samples };
+            driver::validate(&*source, &request, until, crate::context())?;
             Ok(with_sizes(&source.describe(), source.findings()?))
         })?;
         let mut text = format!("{} is a valid input.\n", self.source.input.display());

@@ -1,6 +1,6 @@
 //! Rank 0's part in the offline stage.
 
-use super::offline::{Offline, Part, Share, Task, Work, make, make_outline, save, validate};
+use super::offline::{Offline, Part, Share, Task, Work, make_outline, save};
 use super::summary::{Meter, Summary};
 use crate::runtime::notice;
 use crate::sample::{Digest, Record};
@@ -9,6 +9,7 @@ use crate::store::{self, Claim, Inventory, Journal, Outline, Panels, Places, Pro
 use crate::{Error, Result, World, parallel};
 use boed_core::base::output::Temporary;
 use boed_core::design::Description;
+use boed_core::online::driver::{self, Until};
 use boed_core::online::remove_outputs;
 use boed_core::sources::{Order, Source};
 use std::collections::BTreeMap;
@@ -18,7 +19,8 @@ use std::time::{Duration, Instant};
 pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summary, Claim)> {
     let world = job.world;
     let meter = Meter::start();
-    validate(source, matches!(job.task, Task::Run))?;
+    let until = if matches!(job.task, Task::Run) { Until::Design } else { Until::Samples };
+    driver::validate(source, &source.order().design, until, crate::context())?;
     let mut description = source.describe();
     let (claim, inventory) = take_inventory(job, &description)?;
     let work = plan(job, &description, &source.order(), &inventory)?;
@@ -141,30 +143,27 @@ fn make_samples(
 ) -> Result<()> {
     let world = job.world;
     let time_limit = source.order().time_limit;
-    let mut done = 0;
-    if source.shares_each_sample() {
-        for &index in &work.samples {
-            if done > 0 && time_limit.is_some_and(|limit| world.elapsed() >= limit) {
-                break;
-            }
-            let record = make(source, index)?;
-            // The only sample may be gigabytes, and is as safe in the store, which follows at once.
-            if total > 1 || job.task.is_part() {
-                save(journal, index, &record)?;
-            }
-            collector.put(index, &record)?;
-            done += 1;
-        }
+    let done = if source.shares_each_sample() {
+        driver::make_in_turn(
+            source,
+            &work.samples,
+            || world.elapsed(),
+            crate::context(),
+            |index, record| {
+                // The only sample may be gigabytes, and is as safe in the store, which follows at once.
+                if total > 1 || job.task.is_part() {
+                    save(journal, index, &record)?;
+                }
+                collector.put(index, &record)
+            },
+        )?
     } else {
         let mut piece = |ticket: usize| make_outline(world, source, journal, work.samples[ticket]);
         let mut collect =
             |ticket: usize, message: &[u8]| collector.put_outline(work.samples[ticket], message);
-        done = world.share("samples", work.samples.len(), time_limit, &mut piece, &mut collect)?;
-    }
-    let left = work.samples.len() - done;
-    if left > 0 {
-        return Err(Error::Stopped(format!("offline.time_limit, with {left} of {total} samples to do")));
-    }
+        world.share("samples", work.samples.len(), time_limit, &mut piece, &mut collect)?
+    };
+    driver::require_finished(work.samples.len() - done, total)?;
     world.broadcast(|| Ok(Vec::new())).map(drop)
 }
 

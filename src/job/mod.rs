@@ -10,7 +10,7 @@ mod summary;
 mod worker;
 
 pub(crate) use infer::{Evidence, Infer};
-pub(crate) use offline::{Offline, Part, Task, validate};
+pub(crate) use offline::{Offline, Part, Task};
 pub(crate) use online::{Answer, Online};
 pub(crate) use search::assist;
 pub(crate) use solve::{Solve, show_unknowns};

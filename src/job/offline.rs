@@ -7,7 +7,7 @@ use super::{Summary, coordinator, worker};
 use crate::sample::{Prepared, Record};
 use crate::solver::Stage;
 use crate::store::{self, Claim, Journal, Outline, Places};
-use crate::{Result, World, design};
+use crate::{Result, World};
 use boed_core::sources::{Schedule, Source};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -89,21 +89,6 @@ impl Work {
     }
 }
 
-/// Refuses, before any solve, a run that could not end in a design. One need not be asked for yet unless it
-/// `follows` at once.
-pub(crate) fn validate(source: &dyn Source, follows: bool) -> Result<()> {
-    let request = source.order().design;
-    if follows || request.asks_for_sensors() {
-        design::validate(&request, &source.describe().candidates, crate::context())?;
-    }
-    source.validate(follows)
-}
-
-/// Sample `index`, which is named in any error.
-pub(super) fn make(source: &mut dyn Source, index: usize) -> Result<Record> {
-    source.sample(index).map_err(|error| error.in_sample(index))
-}
-
 /// Appends a sample to this rank's journal, and returns it as bytes.
 pub(super) fn save(journal: &mut Journal, index: usize, record: &Record) -> Result<Vec<u8>> {
     let _stage = Stage::Store.enter();
@@ -119,7 +104,7 @@ pub(super) fn make_outline(
     journal: &mut Journal,
     index: usize,
 ) -> Result<Vec<u8>> {
-    let record = make(source, index)?;
+    let record = source.sample(index).map_err(|error| error.in_sample(index))?;
     let whole = save(journal, index, &record)?;
     let _stage = Stage::Store.enter();
     Ok(Outline::encode(world.rank(), record, whole))

@@ -1,8 +1,9 @@
 //! The start and the end of a job. Whatever goes wrong on whichever rank, it ends with one message.
 
 use super::world::{Tag, poll};
-use super::{World, environment, memory};
+use super::{World, environment};
 use crate::runtime::ending;
+use crate::runtime::memory;
 use crate::runtime::{notice, stop};
 use crate::{Error, Result, solver};
 use mpi::traits::Communicator;

@@ -2,15 +2,15 @@
 
 mod environment;
 mod launch;
-mod memory;
 mod progress;
 mod ranks;
 mod share;
 mod world;
 
+pub(crate) use crate::runtime::memory::{available_memory, reset_peak_memory, share_of_memory};
+pub(crate) use boed_core::base::memory::peak_memory;
 pub use launch::launch;
 pub(crate) use launch::{launch_with, mpi_version};
-pub(crate) use memory::{available_memory, peak_memory, reset_peak_memory, share_of_memory};
 pub(crate) use progress::Progress;
 pub(crate) use ranks::FirstRanks;
 pub use world::World;

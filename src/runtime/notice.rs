@@ -4,6 +4,7 @@ use crate::Result;
 use crate::runtime::{datasets, stop};
 use boed_core::base::array::Array;
 use boed_core::base::context::{Context, Host};
+use boed_core::base::memory::Node;
 use std::io::Write;
 use std::path::Path;
 use std::sync::LazyLock;
@@ -27,6 +28,10 @@ impl Host for Process {
 
     fn check_stop(&self) -> Result<()> {
         stop::check()
+    }
+
+    fn node(&self) -> Node {
+        super::memory::node()
     }
 
     fn read_hdf5(&self, path: &Path, dataset: Option<&str>) -> Result<Array> {

@@ -1,6 +1,7 @@
 //! What a host program lends to a computation: a place for messages, a stop flag, and a reader of HDF5.
 
 use crate::base::array::Array;
+use crate::base::memory::Node;
 use crate::{Error, Result};
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
@@ -17,6 +18,11 @@ pub trait Host: Send + Sync {
     /// be cheap.
     fn check_stop(&self) -> Result<()> {
         Ok(())
+    }
+
+    /// The processes that share this machine's memory.
+    fn node(&self) -> Node {
+        Node::ALONE
     }
 
     /// A dataset of an HDF5 file. It need not be named if the file has only one.
@@ -67,6 +73,11 @@ impl Context {
     /// See [`Host::check_stop`].
     pub fn check_stop(&self) -> Result<()> {
         self.host.check_stop()
+    }
+
+    /// See [`Host::node`].
+    pub fn node(&self) -> Node {
+        self.host.node()
     }
 
     /// See [`Host::read_hdf5`].

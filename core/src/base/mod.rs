@@ -4,6 +4,7 @@ pub mod array;
 pub mod context;
 pub mod error;
 pub mod limits;
+pub mod memory;
 pub mod output;
 pub mod point;
 pub mod random;

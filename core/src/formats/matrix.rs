@@ -272,6 +272,11 @@ impl<'a> Reader<'a> {
                 format!("the matrix passes the limit of {} entries", limits::MATRIX_ENTRIES),
             ));
         }
+        if self.entries.len() + width > self.entries.capacity() {
+            let more = self.entries.len() / 4 + width;
+            Array::require_room(more).map_err(|problem| Error::input(place(), problem))?;
+            self.entries.reserve_exact(more);
+        }
         if self.layout.labelled {
             self.labels.push(name_in(row.cell(0)));
         }

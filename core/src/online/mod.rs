@@ -1,5 +1,6 @@
 //! The online stage: from samples to designs, and from designs to the files that show them. It solves no PDE.
 
+pub mod driver;
 mod tables;
 mod uncertainty;
 mod worth;

@@ -2,7 +2,7 @@
 //!
 //! The extension says nothing. The signs of three little-endian integers at the start give the layout.
 
-use crate::base::limits::MATRIX_ENTRIES;
+use crate::base::array::Array;
 use crate::formats::{Matrix, text};
 
 type Parsed<T> = Result<T, String>;
@@ -66,13 +66,8 @@ fn sparse(body: &[u8], layout: Layout, [rows, columns]: [usize; 2], entries: usi
             HEADER_BYTES + body.len()
         ));
     }
-    if rows * columns > MATRIX_ENTRIES {
-        return Err(format!(
-            "the header claims {rows} x {columns}, past the limit of {MATRIX_ENTRIES} entries"
-        ));
-    }
     let (records, names) = body.split_at(entries * entry_bytes);
-    let mut values = vec![0.0; rows * columns];
+    let mut values = vec![0.0; Array::entries(&[rows, columns])?];
     for (number, record) in records.chunks_exact(entry_bytes).enumerate() {
         let (place, value) = record.split_last_chunk().expect("a record is longer than its value");
         let word = |at: usize| u32::from_le_bytes(place.as_chunks().0[at]) as usize;

@@ -1,19 +1,12 @@
-//! What a problem will cost, for `boed check`.
+//! What a problem will cost: for `boed check`, and to refuse one that cannot fit in memory.
 
+use crate::base::rates::{DENSE_FLOPS, STORE_BYTES, eigen_seconds};
 use crate::base::readable::{bytes, duration};
 use crate::data::sample::Prepared;
 use crate::design::Description;
 use crate::design::{Layout, Request, Thresholds, memory_estimate, time_estimate};
 use crate::sources::Findings;
-
-/// The multiplications that one core does in a second, in products of large matrices.
-const PRODUCT_RATE: f64 = 2e10;
-
-/// An eigenvalue problem of order `k` takes as long as this many times `k^3` of those.
-const EIGEN_WORK: f64 = 8.0;
-
-/// The bytes that go to the store in a second.
-const STORE_RATE: f64 = 3e8;
+use crate::{Context, Error, Result};
 
 /// What the program holds whatever the problem, and for each output's name and results.
 const FIXED_BYTES: f64 = 1e8;
@@ -32,15 +25,22 @@ pub(super) struct Sizes {
     pub is_ensemble: bool,
 }
 
+/// The expected time and memory. Field names are JSON keys.
+#[derive(serde::Serialize)]
+pub(super) struct Cost {
+    seconds: f64,
+    bytes_per_rank: u64,
+    online_bytes: u64,
+    online_seconds: f64,
+    /// The part of `bytes_per_rank` that is held once the input is read.
+    #[serde(skip)]
+    held_bytes: u64,
+    #[serde(skip)]
+    samples: usize,
+}
+
 impl Sizes {
-    /// Adds the expected time and memory to `findings`.
-    pub fn forecast(
-        &self,
-        description: &Description,
-        prepared: Prepared,
-        request: &Request,
-        findings: &mut Findings,
-    ) {
+    pub fn forecast(&self, description: &Description, prepared: Prepared, request: &Request) -> Cost {
         let rank = description.rows().min(self.columns);
         let [rows, columns, outputs, existing, k] =
             [description.rows(), self.columns, self.outputs, self.existing, rank].map(|count| count as f64);
@@ -49,8 +49,8 @@ impl Sizes {
         let stored = 8.0 * (spectra * rows * k + runs);
 
         let conditioning = 3.0 * (existing + k) * columns * existing.min(columns);
-        let work = conditioning + (1.0 + spectra) * rows * columns * k + spectra * EIGEN_WORK * k.powi(3);
-        let seconds = description.samples as f64 * (work / PRODUCT_RATE + stored / STORE_RATE);
+        let flops = 2.0 * (conditioning + (1.0 + spectra) * rows * columns * k);
+        let each = flops / DENSE_FLOPS + spectra * eigen_seconds(rank) + stored / STORE_BYTES;
 
         let shared = FIXED_BYTES + BYTES_PER_OUTPUT * outputs + 8.0 * SMALL_COPIES * (k + existing) * columns;
         // Of several samples, the first matrix is kept, and each record is copied on its way to the store.
@@ -59,27 +59,41 @@ impl Sizes {
         let Description { candidates, readings, samples, .. } = description;
         let one_rank = Layout::new(*samples, description.rows(), 1, Thresholds::default());
         let search = memory_estimate(candidates.count, *readings, rank, one_rank, request) as f64;
-        let online = shared + search.max(*samples as f64 * stored + 8.0 * runs);
+        Cost {
+            seconds: *samples as f64 * each,
+            bytes_per_rank: offline as u64,
+            online_bytes: (shared + search.max(*samples as f64 * stored + 8.0 * runs)) as u64,
+            online_seconds: time_estimate(candidates.count, *readings, rank, one_rank, request),
+            held_bytes: (FIXED_BYTES + 8.0 * outputs * columns) as u64,
+            samples: *samples,
+        }
+    }
+}
 
-        let searching = time_estimate(candidates.count, *readings, rank, one_rank, request);
+impl Cost {
+    /// Refuses samples that could not be made in the memory that there is. The design stage is judged once their
+    /// ranks are known, since truncation may leave it far less to hold than is forecast here.
+    pub fn require_memory(&self, context: &Context) -> Result<()> {
+        let more = self.bytes_per_rank.saturating_sub(self.held_bytes);
+        context.node().require(self.samples, more).map_err(|shortage| {
+            let advice = "Use fewer candidates, parameters or runs, or give each process more memory";
+            Error::input("model.file", format!("the work on this matrix {shortage}. {advice}"))
+        })
+    }
+
+    /// Adds the expected time and memory to `findings`.
+    pub fn report(&self, findings: &mut Findings) {
         let time = format!(
             "about {} on one core for the offline stage; roughly {} to choose sensors",
-            duration(seconds),
-            duration(searching)
+            duration(self.seconds),
+            duration(self.online_seconds)
         );
-        findings.lines.push(("Time", time));
         let memory = format!(
             "up to {} on each rank offline, and {} for the design",
-            bytes(offline as u64),
-            bytes(online as u64)
+            bytes(self.bytes_per_rank),
+            bytes(self.online_bytes)
         );
-        findings.lines.push(("Memory", memory));
-        let expected = serde_json::json!({
-            "seconds": seconds,
-            "bytes_per_rank": offline as u64,
-            "online_bytes": online as u64,
-            "online_seconds": searching,
-        });
-        findings.json.insert("expected".into(), expected);
+        findings.lines.extend([("Time", time), ("Memory", memory)]);
+        findings.json.insert("expected".into(), serde_json::json!(self));
     }
 }

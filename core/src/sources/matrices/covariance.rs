@@ -1,6 +1,7 @@
 //! The covariance of a prior or of noise, as a user gives it.
 
 use super::names::Names;
+use crate::base::array::Array;
 use crate::base::limits::LARGEST_ENTRY;
 use crate::base::readable::brief;
 use crate::formats::Matrix;
@@ -72,6 +73,8 @@ impl Covariance {
             let problem = format!("the matrix is {size} x {}, but a covariance is square", values.ncols());
             return Err(Error::input(place, problem));
         }
+        // The correlations, their root, and the work between the two.
+        Array::require_room(3 * size * size).map_err(|problem| Error::input(&place, problem))?;
         let columns = if matrix.rows.is_empty() || matrix.columns.is_empty() || matrix.rows == matrix.columns
         {
             (0..size).collect()

@@ -1,6 +1,6 @@
 //! Matrices as a [`Source`] of samples.
 
-use super::cost::Sizes;
+use super::cost::{Cost, Sizes};
 use super::ensemble::Field;
 use super::jacobian::Jacobians;
 use super::layout::Layout;
@@ -103,6 +103,21 @@ impl<'a> MatrixSource<'a> {
         let order = Order { design: problem.design, needs, sensors: None, time_limit: problem.time_limit };
         Ok(Self { description, order, kind, task: Task { layout, prepared: needs, truncation, context } })
     }
+
+    /// For each candidate, the outputs that it reads.
+    pub fn reads(&self) -> Vec<Vec<usize>> {
+        let Layout { rows, readings, .. } = &self.task.layout;
+        rows.chunks(*readings).map(|rows| rows.iter().flatten().copied().collect()).collect()
+    }
+
+    fn cost(&self) -> Cost {
+        let Task { layout, prepared, .. } = &self.task;
+        let runs = if let Kind::Field(field) = &self.kind { Some(field.columns()) } else { None };
+        let columns = runs.or(self.description.parameters).unwrap_or_default();
+        let existing = layout.existing.len();
+        let sizes = Sizes { outputs: layout.count, columns, existing, is_ensemble: runs.is_some() };
+        sizes.forecast(&self.description, *prepared, &self.order.design)
+    }
 }
 
 impl Source for MatrixSource<'_> {
@@ -114,8 +129,16 @@ impl Source for MatrixSource<'_> {
         self.order.clone()
     }
 
+    fn validate(&self, _design_follows: bool) -> Result<()> {
+        match self.kind {
+            // No matrix is formed, and the rank of a sketch is not known yet.
+            Kind::Operators(_) => Ok(()),
+            _ => self.cost().require_memory(self.task.context),
+        }
+    }
+
     fn findings(&self) -> Result<Findings> {
-        let Task { layout, prepared, .. } = &self.task;
+        let layout = &self.task.layout;
         let existing = layout.existing.len();
         let mut counts =
             vec![("Outputs", layout.count), ("Existing", existing), ("Goals", layout.goals.len())];
@@ -130,9 +153,7 @@ impl Source for MatrixSource<'_> {
             findings.lines.push((label, count.to_string()));
             findings.json.insert(label.to_lowercase(), count.into());
         }
-        let columns = runs.or(self.description.parameters).unwrap_or_default();
-        let sizes = Sizes { outputs: layout.count, columns, existing, is_ensemble: runs.is_some() };
-        sizes.forecast(&self.description, *prepared, &self.order.design, &mut findings);
+        self.cost().report(&mut findings);
         Ok(findings)
     }
 

@@ -1,0 +1,116 @@
+//! The way from a source to a result.
+//!
+//! [`run`] goes all of it in one process, as Python does. The program takes the same steps, and adds its ranks and
+//! its store between them.
+
+use super::{Outputs, Sizes, Stored};
+use crate::data::sample::{Digest, Record};
+use crate::design::input::recorded_settings;
+use crate::design::{self, Description, Layout, Request, Thresholds, memory_estimate};
+use crate::sources::{Schedule, Source};
+use crate::{Context, Error, Result};
+use std::time::Instant;
+
+/// Makes the samples of `source` in memory, and the designs of `request`. The report bears `name` if the problem
+/// has no title.
+pub fn run(mut source: impl Source, request: &Request, name: &str, context: &Context) -> Result<Outputs> {
+    let started = Instant::now();
+    validate(&source, request, Until::Design, context)?;
+    let total = source.describe().samples;
+    source.start(&Schedule { prepared: source.order().needs, samples: total, folder: None })?;
+    let description = source.describe();
+    let mut samples = Vec::new();
+    let elapsed = || started.elapsed().as_secs_f64();
+    let done = make_in_turn(&mut source, &Vec::from_iter(0..total), elapsed, context, |index, record| {
+        if index == 0 {
+            require_memory(&description, Digest::of(&record.sample).rank, request, context)?;
+        }
+        samples.push(record.sample);
+        Ok(())
+    })?;
+    require_finished(total - done, total)?;
+    // Its matrices would stand in the search's way.
+    drop(source);
+    let stored = Stored { description: &description, samples: &samples, maps: None, mesh: None };
+    answer(stored, request, name, &[], context)
+}
+
+/// How far a job goes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Until {
+    /// To the samples. No design need be asked for yet.
+    Samples,
+    /// On to the designs.
+    Design,
+}
+
+/// Refuses, before any long work, a job that could not end in a design.
+pub fn validate(source: &dyn Source, request: &Request, until: Until, context: &Context) -> Result<()> {
+    if until == Until::Design || request.asks_for_sensors() {
+        design::validate(request, &source.describe().candidates, context)?;
+    }
+    source.validate(until == Until::Design)
+}
+
+/// Makes these `samples` one after another, and hands each to `keep`. None but the first is started once the
+/// `elapsed` seconds have reached the source's time limit. Returns how many were made.
+pub fn make_in_turn(
+    source: &mut dyn Source,
+    samples: &[usize],
+    elapsed: impl Fn() -> f64,
+    context: &Context,
+    mut keep: impl FnMut(usize, Record) -> Result<()>,
+) -> Result<usize> {
+    let time_limit = source.order().time_limit;
+    for (done, &index) in samples.iter().enumerate() {
+        if done > 0 && time_limit.is_some_and(|limit| elapsed() >= limit) {
+            return Ok(done);
+        }
+        context.check_stop()?;
+        keep(index, source.sample(index).map_err(|error| error.in_sample(index))?)?;
+    }
+    Ok(samples.len())
+}
+
+/// Stops a job whose time limit has `left` some of its `total` samples unmade.
+pub fn require_finished(left: usize, total: usize) -> Result<()> {
+    if left > 0 {
+        return Err(Error::Stopped(format!("offline.time_limit, with {left} of {total} samples to do")));
+    }
+    Ok(())
+}
+
+/// Refuses a search that one process could not hold. It has the first sample, which has `rank` eigenpairs.
+pub fn require_memory(
+    description: &Description,
+    rank: usize,
+    request: &Request,
+    context: &Context,
+) -> Result<()> {
+    let Description { candidates, readings, samples, .. } = description;
+    let one_rank = Layout::new(*samples, description.rows(), 1, Thresholds::default());
+    let needed = memory_estimate(candidates.count, *readings, rank, one_rank, request) as u64;
+    let held = 8 * (description.rows() * rank) as u64;
+    context.node().require(1, needed.saturating_sub(held)).map_err(|shortage| {
+        let advice = "Use fewer sensors, candidates or samples, or a larger machine";
+        Error::input("design.sensors", format!("choosing them {shortage}. {advice}"))
+    })
+}
+
+/// The designs of a `request` that the `overrides` made of the recorded one, as files.
+pub fn answer(
+    stored: Stored,
+    request: &Request,
+    name: &str,
+    overrides: &[String],
+    context: &Context,
+) -> Result<Outputs> {
+    let outcome = stored.search(request, context)?;
+    if let Some(reason) = outcome.stopped_by {
+        return Err(Error::Stopped(reason));
+    }
+    let digests: Vec<Digest> = stored.samples.iter().map(Digest::of).collect();
+    let sizes = Sizes::new(stored.description, &digests);
+    let settings = recorded_settings(&stored.description.input, overrides)?;
+    stored.outputs(request, &outcome, &sizes, name, &settings, context)
+}
