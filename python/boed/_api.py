@@ -1,15 +1,27 @@
 """The ways in."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _convert, _hdf5, _native, _program
-from ._convert import Candidates, Deviations, Goals, Name, Operator
+from . import _convert, _hdf5, _native, _program, _sites
+from ._convert import Candidates, Deviations, Goals, Name
+from ._operators import Operator
 from ._result import Result, call
+from ._settings import design_settings, settings
+
+# The arguments that stand for the keys of an input, where a message begins with one.
+ARGUMENTS = {
+    r"candidates\.(file|names)": "candidates",
+    r"goal": "goals",
+    r"model\.shrinkage": "shrinkage",
+    r"noise\.sigma": "noise",
+}
+MODELS = {"Jacobians": "jacobian", "Operators": "jacobian", "Ensemble": "runs", "Covariance": "covariance"}
 
 
 def run(
@@ -24,13 +36,13 @@ def run(
     Inputs of kind ``jacobian`` and ``ensemble`` run here. Those with a PDE go to the full program, ``boed``,
     which must be on the PATH. Each of the `overrides` is ``table.key=VALUE``, as after ``--set``.
     """
-    settings = [overrides] if isinstance(overrides, str) else list(overrides)
-    settings += _convert.settings("design", design)
-    if not call(_native.is_matrices, Path(path), settings):
-        return _program.run(Path(path), out, settings)
-    result = Result(*call(_native.run_input, Path(path), settings, _hdf5.read_dataset))
-    if out is not None:
-        result.save(out)
+    file, folder = _path(path, "path"), None if out is None else _path(out, "out")
+    keys = _convert.names(overrides, "overrides") + design_settings(design)
+    if not call(_native.is_matrices, file, keys):
+        return _program.run(file, folder, keys)
+    result = Result(*call(_native.run_input, file, keys, _hdf5.read_dataset))
+    if folder is not None:
+        result.save(folder)
     return result
 
 
@@ -56,14 +68,14 @@ def from_jacobian(
             ``LinearOperator`` it may be another, ``L``, for which the covariance is ``L @ L.T``.
         candidates: The outputs that could be measured; by default, all. Give their names, in which ``*`` stands
             for any text; or a table with any of ``name``, ``x``, ``y``, ``z``, ``sigma``, ``cost``, ``group``
-            and ``bundle``; or an array with the coordinates of each output.
+            and ``bundle``; or an array with the coordinates of each output; or a mask.
         existing: The noise of the outputs that are measured already, by name; or its covariance, as a frame.
         goals: The outputs to predict: names, or tables of ``name``, ``unit`` and ``importance``.
         outputs: The outputs' names, where `jacobian` has no labels. Otherwise they are 0, 1 and so on.
         title: The report's heading.
-        design: Keys of ``[design]``.
+        design: Keys of ``[design]``. Here ``fixed`` and ``forbidden`` may also be masks.
     """
-    model = _convert.jacobians(jacobian, prior, outputs)
+    model = _convert.with_outputs(_convert.jacobians(jacobian, prior), outputs)
     return _solve(model, noise, candidates, existing, goals, title, design)
 
 
@@ -74,6 +86,7 @@ def from_ensemble(
     candidates: Candidates | None = None,
     existing: Deviations | None = None,
     goals: Goals | None = None,
+    outputs: Sequence[Name] | None = None,
     shrinkage: float = 0.0,
     title: str | None = None,
     **design: Any,
@@ -84,7 +97,7 @@ def from_ensemble(
     `shrinkage` counts that share of each output's variance as further noise, against overfitting. The other
     arguments are those of `from_jacobian`.
     """
-    model = _convert.Ensemble(_convert.matrix(runs, "runs"), shrinkage)
+    model = _convert.with_outputs(_convert.ensemble(runs, shrinkage), outputs)
     return _solve(model, noise, candidates, existing, goals, title, design)
 
 
@@ -95,6 +108,7 @@ def from_covariance(
     candidates: Candidates | None = None,
     existing: Deviations | None = None,
     goals: Goals | None = None,
+    outputs: Sequence[Name] | None = None,
     title: str | None = None,
     **design: Any,
 ) -> Result:
@@ -102,7 +116,7 @@ def from_covariance(
 
     The other arguments are those of `from_jacobian`.
     """
-    model = _convert.Covariance(_convert.matrix(covariance, "covariance"))
+    model = _convert.with_outputs(_convert.Covariance(_convert.matrix(covariance, "covariance")), outputs)
     return _solve(model, noise, candidates, existing, goals, title, design)
 
 
@@ -111,9 +125,17 @@ def from_store(path: str | os.PathLike[str], **design: Any) -> Result:
 
     The keywords change the ``[design]`` that the store has recorded.
     """
-    store = Path(path, "offline.h5") if Path(path).is_dir() else Path(path)
+    store = _path(path, "path")
+    if store.is_dir():
+        store /= "offline.h5"
     with _hdf5.open_file(store) as file:
-        return Result(*call(_native.run_store, store, _hdf5.Group(file), _convert.settings("design", design)))
+        return Result(*call(_native.run_store, store, _hdf5.Group(file), design_settings(design)))
+
+
+def _path(value: Any, place: str) -> Path:
+    if not isinstance(value, str | bytes | os.PathLike):
+        raise ValueError(f"{place}: it must be a path, and not {value!r:.60}")
+    return Path(os.fsdecode(value))
 
 
 def _solve(
@@ -125,16 +147,36 @@ def _solve(
     title: str | None,
     design: Mapping[str, Any],
 ) -> Result:
-    table, names = _convert.sites(candidates)
-    is_one_level = noise is None or _convert.is_number(noise)
-    levels = None if is_one_level else _convert.spread(noise, "noise")
-    if isinstance(levels, _convert.Matrix):
-        raise ValueError("noise: give one standard deviation, or one for each output")
-    keys = {
-        "title": title,
-        "candidates.names": names,
-        "noise.sigma": noise if is_one_level else None,
-        "goal": _convert.goals(goals),
-    }
-    settings = _convert.settings("", keys) + _convert.settings("design", design)
-    return Result(*call(_native.run_matrices, model, table, levels, _convert.existing(existing), settings))
+    sites = _sites.sites(candidates, model.axis())
+    model = _convert.with_outputs(model, _sites.names_for(model.axis(), sites))
+    outputs = model.axis()
+    if sites.in_degrees and design.get("min_distance") is not None:
+        raise ValueError(
+            "min_distance: the geometry of candidates is in degrees. Project it first, with .to_crs()"
+        )
+    marked, design = _sites.masks(design, outputs, sites)
+    levels = _convert.noise(noise, outputs)
+    level, levels = (levels, None) if isinstance(levels, float) else (None, levels)
+    measured = _convert.existing(existing)
+    try:
+        keys = settings(
+            {
+                "title": title,
+                "candidates.names": sites.patterns,
+                "candidates.crs": sites.crs,
+                "noise.sigma": level,
+                "goal": _sites.goals(goals, outputs),
+            }
+        )
+        keys += design_settings(design)
+        answer, reads = call(_native.run_matrices, model, sites.listed, levels, measured, marked, keys)
+    except ValueError as error:
+        # It may be the caller's own, from an operator, so it stays the same object.
+        for key, argument in (ARGUMENTS | {r"operator|model\.file": MODELS[type(model).__name__]}).items():
+            if error.args and isinstance(error.args[0], str):
+                error.args = (re.sub(rf"^({key})(?=[:.[=])", argument, error.args[0]), *error.args[1:])
+        raise
+    result = Result(*answer)
+    for found in result.designs:
+        found.positions = [output for sensor in found.sensors for output in reads[sensor]]
+    return result

@@ -8,10 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ._api import run
+from ._native import Stopped
+from ._program import BAD_INPUT, STOPPED
 
 FAILED = 1
-BAD_INPUT = 2
-STOPPED = 75
 
 
 def main() -> int:
@@ -38,7 +38,9 @@ def main() -> int:
         result = run(arguments.input, out, overrides=arguments.set)
     except ValueError as error:
         return _fail(str(error), BAD_INPUT, arguments.json)
-    except (OSError, RuntimeError, ImportError) as error:
+    except Stopped as error:
+        return _fail(str(error), STOPPED, arguments.json)
+    except (OSError, RuntimeError, ImportError, MemoryError) as error:
         return _fail(str(error), FAILED, arguments.json)
     except KeyboardInterrupt:
         return _fail("stopped by Ctrl-C", STOPPED, arguments.json)

@@ -1,15 +1,16 @@
-"""From arrays, frames and keywords to the plain values that the native module takes."""
+"""The model and its noise, as the plain values that the native module takes."""
 
-import csv
-import io
-import json
-import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from . import _objects
+from ._objects import Labelled, Labels, entries, labelled, real
+from ._operators import Checked, Dense, Product, checked_root
+from ._result import warn
 
 Name: TypeAlias = str | int
 Deviations: TypeAlias = ArrayLike | Mapping[Any, float]
@@ -17,15 +18,30 @@ Candidates: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 Goals: TypeAlias = Name | Mapping[str, Any] | Iterable[Name | Mapping[str, Any]]
 
 
-class Operator(Protocol):
-    """What is used of a SciPy ``LinearOperator``."""
+@dataclass
+class Axis:
+    """The outputs or the parameters of a model. Without `names` they go by their positions."""
 
-    @property
-    def shape(self) -> tuple[int, int]: ...
+    count: int
+    names: list[str]
 
-    def matmat(self, columns: NDArray[np.float64], /) -> ArrayLike: ...
+    def every_name(self) -> list[str]:
+        return self.names or [str(position) for position in range(self.count)]
 
-    def rmatmat(self, columns: NDArray[np.float64], /) -> ArrayLike: ...
+    def match(self, labels: Labels, place: str) -> list[str]:
+        """The names by which another argument's entries are found along this axis, or none if they go in order."""
+        if not labels.are_row_numbers or len(labels.names) != self.count:
+            return labels.names
+        if set(labels.names) != set(self.every_name()):
+            return labels.given if set(labels.names) & set(self.names) else []
+        if labels.given and not self.names:
+            doubt = (
+                f"{place}: its index is {', '.join(labels.names[:4])} and so on, as sorting leaves it, and is "
+                "taken for positions in the model. If its rows are in the model's order already, use "
+                ".reset_index(drop=True); if not, .sort_index()"
+            )
+            warn([doubt])
+        return labels.given
 
 
 @dataclass
@@ -52,11 +68,23 @@ class Jacobians:
     samples: list[Matrix]
     prior: Matrix | Vector | None
 
+    def named(self, names: list[str]) -> "Jacobians":
+        return replace(self, samples=[replace(sample, rows=names) for sample in self.samples])
+
+    def axis(self) -> Axis:
+        return Axis(len(self.samples[0].values), self.samples[0].rows)
+
 
 @dataclass
 class Operators:
-    operators: list["Product"]
+    operators: list[Product]
     outputs: list[str]
+
+    def named(self, names: list[str]) -> "Operators":
+        return replace(self, outputs=names)
+
+    def axis(self) -> Axis:
+        return Axis(self.operators[0].shape[0], self.outputs)
 
 
 @dataclass
@@ -64,192 +92,192 @@ class Ensemble:
     runs: Matrix
     shrinkage: float
 
+    def named(self, names: list[str]) -> "Ensemble":
+        return replace(self, runs=replace(self.runs, columns=names))
+
+    def axis(self) -> Axis:
+        return Axis(self.runs.values.shape[1], self.runs.columns)
+
 
 @dataclass
 class Covariance:
     covariance: Matrix
 
+    def named(self, names: list[str]) -> "Covariance":
+        old = self.covariance
+        new = dict(zip(self.axis().every_name(), names, strict=True))
+        columns = [new.get(name, name) for name in old.columns] if old.rows else []
+        return Covariance(replace(old, rows=names, columns=columns))
+
+    def axis(self) -> Axis:
+        return Axis(len(self.covariance.values), self.covariance.rows or self.covariance.columns)
+
 
 Model: TypeAlias = Jacobians | Operators | Ensemble | Covariance
 
 
-class Product:
-    """A Jacobian times a square root of its prior's covariance: an operator, or standard deviations."""
+def matrix(value: Any, place: str) -> Matrix:
+    if isinstance(value, Mapping) and not _objects.is_table(value):
+        raise ValueError(f"{place}: a dictionary does not say whether it holds rows or columns. Give a frame")
+    return _matrix(labelled(value, place), place)
 
-    def __init__(self, jacobian: Operator, root: Operator | NDArray[np.float64]) -> None:
-        if root.shape[0] != jacobian.shape[1]:
+
+def _matrix(found: Labelled, place: str) -> Matrix:
+    shape = found.values.shape
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"{place}: it must be a matrix with rows and columns, but its shape is {shape}")
+    return Matrix(place, real(found.values, place), found.axes[0].given, found.axes[1].given)
+
+
+def number(value: Any, place: str) -> float:
+    values = labelled(value, place).values
+    if values.ndim or values.dtype == bool:
+        raise ValueError(f"{place}: it must be one number, but is {value!r:.60}")
+    return float(real(values, place))
+
+
+def names(value: Any, place: str) -> list[str]:
+    """One name, or a list of them."""
+    return names_in(labelled(value, place), place)
+
+
+def names_in(found: Labelled, place: str) -> list[str]:
+    cells = entries(found.values)
+    if found.values.ndim > 1 or any(cell is None or isinstance(cell, bool) for cell in cells):
+        raise ValueError(f"{place}: it must be a list of names, with none missing")
+    return [str(cell) for cell in cells]
+
+
+def spread(value: Any, place: str, axis: Axis | None) -> float | Vector | Matrix:
+    """One standard deviation, one for each entry of `axis` or for each label, or a covariance matrix."""
+    found = _objects.variances(value, place)
+    if found is not None:
+        if np.any(found.values < 0):
+            raise ValueError(f"{place}: it has a negative variance")
+        found.values = np.sqrt(found.values)
+    else:
+        found = _deviations_in(value, place)
+    if found.values.dtype == bool:
+        raise ValueError(f"{place}: it holds True or False, where standard deviations are needed")
+    if found.values.ndim == 0:
+        return float(real(found.values, place))
+    if found.values.ndim > 1:
+        return _matrix(found, place)
+    labels = axis.match(found.axes[0], place) if axis else found.axes[0].names
+    return Vector(place, real(found.values, place).tolist(), labels)
+
+
+def _deviations_in(value: Any, place: str) -> Labelled:
+    """As `labelled`, but a column that stands alone, or is headed ``sigma`` or ``std``, is a vector."""
+    if _objects.is_table(value):
+        table = _objects.table(value, place)
+        columns = {heading.lower(): column for heading, column in table.columns.items()}
+        for heading in ["sigma", "std"]:
+            # In a covariance, these would be the names of a row too.
+            if heading in columns and heading not in map(str.lower, table.rows.names):
+                rows = Labels(names(columns["name"], place)) if "name" in columns else table.rows
+                if "name" in columns or len(columns) == 1 or rows.given:
+                    return Labelled(columns[heading], [rows])
+                return Labelled(columns[heading], [labelled(value, place).axes[0]])
+    found = labelled(value, place)
+    if found.values.ndim == 2 and found.values.shape[1] == 1 < len(found.values):
+        return Labelled(found.values[:, 0], found.axes[:1])
+    return found
+
+
+def ensemble(runs: Any, shrinkage: Any) -> Ensemble:
+    if isinstance(runs, Mapping) and not _objects.is_table(runs):
+        found = _objects.matrix_in(runs, "runs")
+    else:
+        found = labelled(runs, "runs")
+    return Ensemble(_matrix(found, "runs"), number(shrinkage, "shrinkage"))
+
+
+def jacobians(jacobian: Any, prior: Any) -> Jacobians | Operators:
+    first = jacobian[0] if isinstance(jacobian, list | tuple) and jacobian else None
+    is_nested = isinstance(first, list | tuple) and len(first) > 0 and isinstance(first[0], list | tuple)
+    is_several = is_nested or _objects.is_operator(first) or len(getattr(first, "shape", ())) == 2
+    given = (
+        {f"jacobian[{at}]": item for at, item in enumerate(jacobian)}
+        if is_several
+        else {"jacobian": jacobian}
+    )
+    matrices = {place: matrix(item, place) for place, item in given.items() if not _objects.is_operator(item)}
+    samples = list(matrices.values())
+    if len(matrices) == len(given) and not _objects.is_operator(prior):
+        parameters = Axis(samples[0].values.shape[1], samples[0].columns)
+        return Jacobians(samples, None if prior is None else _prior(prior, parameters))
+
+    rows, columns = (samples[0].rows, samples[0].columns) if samples else ([], [])
+    if any((sample.rows, sample.columns) != (rows, columns) for sample in samples):
+        raise ValueError("jacobian: beside an operator, all matrices need the same labels in the same order")
+    operators = [
+        Checked(Dense(matrices[place].values) if place in matrices else item, place)
+        for place, item in given.items()
+    ]
+    parameters = Axis(operators[0].shape[1], columns)
+    root = checked_root(prior) if _objects.is_operator(prior) else _in_order(prior, parameters)
+    return Operators([Product(operator, root) for operator in operators], rows)
+
+
+def _prior(prior: Any, parameters: Axis) -> Vector | Matrix:
+    found = spread(prior, "prior", parameters)
+    return Vector("prior", [found] * parameters.count, []) if isinstance(found, float) else found
+
+
+def _in_order(prior: Any, parameters: Axis) -> NDArray[np.float64]:
+    """The standard deviations of an operator's parameters."""
+    found = _prior(1.0 if prior is None else prior, parameters)
+    if isinstance(found, Matrix):
+        raise ValueError(
+            "prior: beside a LinearOperator, give standard deviations, or a LinearOperator L for which the "
+            "covariance is L @ L.T"
+        )
+    deviations = np.array(found.deviations)
+    if found.names:
+        if sorted(found.names) != sorted(parameters.every_name()):
             raise ValueError(
-                f"prior: it has {root.shape[0]} parameters, but jacobian has {jacobian.shape[1]}"
+                "prior: an operator's columns have no such names. Give the deviations in their order"
             )
-        self.jacobian = jacobian
-        self.root = root
-        self.shape = (jacobian.shape[0], root.shape[-1])
-
-    def apply(self, columns: NDArray[np.float64]) -> NDArray[np.float64]:
-        root = self.root
-        scaled = root[:, None] * columns if isinstance(root, np.ndarray) else root.matmat(columns)
-        return array(self.jacobian.matmat(array(scaled, "prior")), "jacobian")
-
-    def apply_transpose(self, columns: NDArray[np.float64]) -> NDArray[np.float64]:
-        root = self.root
-        pulled = array(self.jacobian.rmatmat(columns), "jacobian")
-        return array(
-            root[:, None] * pulled if isinstance(root, np.ndarray) else root.rmatmat(pulled), "prior"
-        )
-
-
-def array(values: Any, place: str) -> NDArray[np.float64]:
-    """Real numbers. Masked and missing entries are NaN."""
-    try:
-        if hasattr(values, "toarray"):
-            values = values.toarray()
-        if np.iscomplexobj(values):
-            raise ValueError("give real and imaginary parts as outputs of their own")
-        if _is_labelled(values):
-            values = values.to_numpy(dtype=np.float64, na_value=np.nan)
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(np.float64), np.nan)
-        return np.require(np.asarray(values, dtype=np.float64), requirements="A")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{place}: its entries must be real numbers ({error})") from None
-
-
-def matrix(values: Any, place: str) -> Matrix:
-    numbers = array(values, place)
-    if numbers.ndim != 2 or numbers.size == 0:
+        by_name = dict(zip(found.names, found.deviations, strict=True))
+        deviations = np.array([by_name[name] for name in parameters.every_name()])
+    if not np.all(is_sound := np.isfinite(deviations) & (deviations >= 0)):
+        at = np.argmin(is_sound)
         raise ValueError(
-            f"{place}: it must be a matrix with rows and columns, but its shape is {numbers.shape}"
+            f"prior: deviation {at} is {deviations[at]}, but it must be a finite number, 0 or more"
         )
-    if not _is_labelled(values):
-        return Matrix(place, numbers, [], [])
-    return Matrix(place, numbers, _labels(values.index), _labels(values.columns))
+    return deviations
 
 
-def spread(values: Any, place: str) -> Matrix | Vector:
-    """Standard deviations, or a covariance matrix."""
-    if isinstance(values, Mapping):
-        return Vector(place, array(list(values.values()), place).tolist(), [str(name) for name in values])
-    numbers = array(values, place)
-    if numbers.ndim != 1:
-        return matrix(values, place)
-    return Vector(place, numbers.tolist(), _labels(values.index) if _is_labelled(values) else [])
+def with_outputs(model: Model, outputs: Any) -> Model:
+    if outputs is None:
+        return model
+    if isinstance(outputs, set | frozenset | Mapping):
+        raise ValueError("outputs: give the names in the order of the outputs, as a list")
+    given, count = names(outputs, "outputs"), model.axis().count
+    if len(given) != count:
+        raise ValueError(f"outputs: it has {len(given)} names, but there are {count} outputs")
+    return model.named(given)
 
 
-def jacobians(jacobian: Any, prior: Any, outputs: Sequence[Name] | None) -> Jacobians | Operators:
-    is_list = isinstance(jacobian, list | tuple) and len(jacobian) > 0
-    is_several = is_list and (hasattr(jacobian[0], "matmat") or np.ndim(jacobian[0]) == 2)
-    samples = list(jacobian) if is_several else [jacobian]
-    names = [] if outputs is None else [str(name) for name in outputs]
-    if outputs is not None and len(names) != np.shape(samples[0])[0]:
-        raise ValueError(
-            f"outputs: it has {len(names)} names, but jacobian has {np.shape(samples[0])[0]} rows"
-        )
-    if all(hasattr(sample, "matmat") for sample in samples):
-        return Operators([Product(sample, _root(prior, sample.shape[1])) for sample in samples], names)
-
-    places = [f"jacobian[{index}]" for index in range(len(samples))] if is_several else ["jacobian"]
-    matrices = [matrix(sample, place) for sample, place in zip(samples, places, strict=True)]
-    if names:
-        matrices = [replace(sample, rows=names) for sample in matrices]
-    if is_number(prior):
-        prior = np.full(matrices[0].values.shape[1], prior)
-    return Jacobians(matrices, None if prior is None else spread(prior, "prior"))
+def noise(value: Any, outputs: Axis) -> float | Vector | None:
+    found = None if value is None else spread(value, "noise", outputs)
+    if isinstance(found, Matrix):
+        raise ValueError("noise: give one standard deviation, or one for each output")
+    if isinstance(found, Vector) and not outputs.names and found.names:
+        if set(found.names).isdisjoint(outputs.every_name()):
+            raise ValueError("noise: it has labels, but the outputs have none. Give theirs as outputs=[...]")
+    return found
 
 
-def _root(prior: Any, parameters: int) -> Any:
-    if hasattr(prior, "matmat"):
-        return prior
-    deviations = array(1.0 if prior is None else prior, "prior")
-    if deviations.ndim > 1 or _is_labelled(prior) or not np.all(deviations >= 0):
-        raise ValueError(
-            "prior: beside a LinearOperator, give standard deviations in the order of its columns, or a "
-            "LinearOperator L for which the covariance is L @ L.T"
-        )
-    return np.full(parameters, deviations) if deviations.ndim == 0 else deviations
-
-
-def existing(noise: Any) -> Matrix | Vector | None:
-    if noise is None:
+def existing(value: Any) -> Matrix | Vector | None:
+    if value is None or (isinstance(value, Mapping) and not value):
         return None
-    if _is_labelled(noise) and noise.ndim == 2 and "sigma" in noise:
-        noise = noise.set_index("name")["sigma"] if "name" in noise else noise["sigma"]
-    if not isinstance(noise, Mapping) and not _is_labelled(noise):
+    found = spread(value, "existing", None)
+    if isinstance(found, Matrix) and not found.rows and not found.columns:
+        found.rows = labelled(value, "existing").axes[0].names
+    if isinstance(found, float) or not (
+        found.names if isinstance(found, Vector) else found.rows + found.columns
+    ):
         raise ValueError("existing: give each measured output's noise by its name, as in {'well 3': 0.05}")
-    return spread(noise, "existing")
-
-
-def goals(given: Any) -> list[dict[str, Any]] | None:
-    if given is None:
-        return None
-    items = [given] if isinstance(given, str | numbers.Integral | Mapping) else given
-    return [dict(item) if isinstance(item, Mapping) else {"name": item} for item in items] or None
-
-
-def sites(candidates: Any) -> tuple[str | None, list[str] | None]:
-    """The candidates as a table in CSV, or else as a list of names."""
-    if candidates is None:
-        return None, None
-    if isinstance(candidates, Mapping) or np.ndim(candidates) == 2:
-        return _csv(_columns(candidates)), None
-    return None, [str(name) for name in np.atleast_1d(np.asarray(candidates, dtype=object))]
-
-
-def _columns(candidates: Any) -> dict[str, list[Any]]:
-    if isinstance(candidates, Mapping):
-        return {str(heading): list(cells) for heading, cells in candidates.items()}
-    if _is_labelled(candidates):
-        filled = candidates.astype(object).where(candidates.notna(), "")
-        columns = {str(heading): list(cells) for heading, cells in filled.items()}
-        has_names = "name" in [heading.lower() for heading in columns]
-        # The index that pandas makes up names nothing: such rows go in the outputs' order.
-        is_made_up = candidates.index.name is None and list(candidates.index) == list(range(len(candidates)))
-        return columns if has_names or is_made_up else {"name": _labels(candidates.index)} | columns
-    points = matrix(candidates, "candidates").values
-    if points.shape[1] not in (2, 3):
-        raise ValueError(f"candidates: coordinates need 2 or 3 columns, but the shape is {points.shape}")
-    return dict(zip("xyz", points.T.tolist(), strict=False))
-
-
-def _csv(columns: Mapping[str, Sequence[Any]]) -> str:
-    lengths = {heading: len(cells) for heading, cells in columns.items()}
-    if len(set(lengths.values())) > 1:
-        raise ValueError(
-            f"candidates: each column needs an entry for each candidate, but they have {lengths}"
-        )
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([str(cell) for cell in row] for row in zip(*columns.values(), strict=True))
-    return text.getvalue()
-
-
-def settings(table: str, keys: Mapping[str, Any]) -> list[str]:
-    """The `keys` that are not None, as overrides of an input."""
-    prefix = f"{table}." if table else ""
-    return [f"{prefix}{key}={_toml(value)}" for key, value in keys.items() if value is not None]
-
-
-def _toml(value: Any) -> str:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, str | bool):
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, Mapping):
-        pairs = (f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items() if item is not None)
-        return "{" + ", ".join(pairs) + "}"
-    if isinstance(value, Iterable):
-        return "[" + ", ".join(_toml(item) for item in value) + "]"
-    return str(value)
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) or getattr(value, "ndim", None) == 0
-
-
-def _is_labelled(values: Any) -> bool:
-    """Whether it is a pandas frame or series. Asking this way needs no pandas."""
-    return hasattr(values, "iloc")
-
-
-def _labels(index: Any) -> list[str]:
-    return [str(label) for label in index]
+    return found

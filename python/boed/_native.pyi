@@ -1,6 +1,6 @@
 """The Rust module. A function that takes `warnings` appends its own to that list."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from ._convert import Matrix, Model, Vector
 from ._hdf5 import Group
+from ._sites import Marked
 
 _Answer: TypeAlias = tuple[dict[str, bytes], str]
 
 FILES: list[str]
+
+class Stopped(RuntimeError): ...
 
 def is_matrices(warnings: list[str], path: Path, settings: list[str]) -> bool: ...
 def run_input(
@@ -24,11 +27,14 @@ def run_input(
 def run_matrices(
     warnings: list[str],
     model: Model,
-    candidates: str | None,
+    candidates: str | list[str] | None,
     noise: Matrix | Vector | None,
     existing: Matrix | Vector | None,
+    marked: Marked,
     settings: list[str],
-) -> _Answer: ...
+) -> tuple[_Answer, list[list[int]]]: ...
 def run_store(warnings: list[str], path: Path, root: Group, settings: list[str]) -> _Answer: ...
+def table_names(table: str) -> list[str]: ...
+def require_room(place: str, shape: Sequence[int]) -> None: ...
 def save(folder: Path, files: Mapping[str, bytes]) -> None: ...
 def cell_text(cell: str) -> str: ...

@@ -1,7 +1,6 @@
 """Inputs with a PDE, which the full program runs."""
 
 import json
-import os
 import shutil
 import subprocess
 import tempfile
@@ -12,9 +11,10 @@ from . import _native
 from ._result import Result, warn
 
 BAD_INPUT = 2
+STOPPED = 75
 
 
-def run(path: Path, out: str | os.PathLike[str] | None, settings: Sequence[str]) -> Result:
+def run(path: Path, out: Path | None, settings: Sequence[str]) -> Result:
     program = shutil.which("boed")
     if program is None:
         raise ValueError(
@@ -39,9 +39,8 @@ def run(path: Path, out: str | os.PathLike[str] | None, settings: Sequence[str])
             raise RuntimeError(f"{program} ended with status {done.returncode}: {done.stderr}") from None
         warn(printed.get("warnings", []))
         if done.returncode != 0:
-            raise (ValueError if done.returncode == BAD_INPUT else RuntimeError)(
-                printed.get("error", done.stderr)
-            )
+            kinds = {BAD_INPUT: ValueError, STOPPED: _native.Stopped}
+            raise kinds.get(done.returncode, RuntimeError)(printed.get("error", done.stderr))
         files = {name: (folder / name).read_bytes() for name in _native.FILES if (folder / name).exists()}
     sensors = (design.get("names", design["sensors"]) for design in printed["designs"])
     return Result(files, "".join(f"Sensors: {', '.join(map(str, design))}\n" for design in sensors))

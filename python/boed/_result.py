@@ -50,6 +50,8 @@ class Design(SimpleNamespace):
     count: int
     sensors: list[int]
     """Positions among the candidates, ascending. Goals and existing data are no candidates."""
+    positions: list[int]
+    """From arrays: the outputs that those sensors read, as positions among the caller's own outputs."""
     names: Sequence[str] = ()
     objective: float
     eig: float

@@ -87,7 +87,7 @@ impl store::Dataset for Dataset {
         self.inner.ask(|dataset| {
             let values: PyReadonlyArrayDyn<f64> =
                 dataset.call_method1("read", (rows.start, rows.end))?.extract()?;
-            Ok(row_by_row(&values))
+            row_by_row(&values)
         })
     }
 }

@@ -8,12 +8,15 @@ use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 /// How long a computation leaves the interpreter to other threads before it asks for signals again.
 const POLL: Duration = Duration::from_millis(100);
+
+pyo3::create_exception!(boed._native, Stopped, PyRuntimeError, "A run has stopped at its time limit.");
 
 /// One call from Python. Calls share nothing.
 #[derive(Clone, Default)]
@@ -41,7 +44,12 @@ impl Call {
     ) -> PyResult<T> {
         let py = warnings.py();
         let context = Context::new(self.clone());
-        let result = py.detach(|| work(&context));
+        // PyO3 would turn a panic, such as a refused allocation's, into what `except Exception` does not catch.
+        let result =
+            py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&context)))).unwrap_or_else(|panic| {
+                let reason = panic.downcast_ref::<String>().map_or("a fault in boed", String::as_str);
+                Err(Error::Computation(format!("the computation failed: {reason}")))
+            });
         for text in context.warnings() {
             warnings.append(text)?;
         }
@@ -83,7 +91,7 @@ impl Host for Call {
         self.python(|py| {
             let (values, column_major): (PyReadonlyArrayDyn<f64>, bool) =
                 read.bind(py).call1((path, dataset))?.extract()?;
-            Ok(Array { shape: values.shape().to_vec(), column_major, values: row_by_row(&values) })
+            Ok(Array { shape: values.shape().to_vec(), column_major, values: row_by_row(&values)? })
         })
         .map(|mut array| {
             // MATLAB keeps its columns together, and so lists the axes in reverse.
@@ -104,6 +112,10 @@ pub fn exception(error: Error) -> PyErr {
     let message = error.to_string();
     let message = message.strip_prefix("--set ").unwrap_or(&message).to_owned();
     match error {
+        Error::Stopped(reason) => Stopped::new_err(format!(
+            "stopped by {reason}. Python keeps no samples: raise the limit, or use `boed run`, which goes on where it stopped"
+        )),
+        Error::Sample { index: 0, source, .. } => exception(*source),
         Error::Io { .. } => PyOSError::new_err(message),
         Error::Store { .. } => PyValueError::new_err(message),
         _ if error.status() == 2 => PyValueError::new_err(message),

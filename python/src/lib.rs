@@ -6,33 +6,51 @@ mod hdf5;
 mod host;
 mod model;
 
-use boed_core::data::sample::{Digest, Sample};
-use boed_core::design::Request;
-use boed_core::design::input::{design_request, recorded_settings};
-use boed_core::formats::candidates_from_text;
+use boed_core::base::array::Array;
+use boed_core::data::candidates::{Candidates, Site};
+use boed_core::data::sample::Digest;
+use boed_core::design::input::design_request;
+use boed_core::formats::{CandidateTable, candidates_from_text};
 use boed_core::input::document::Document;
-use boed_core::online::{self, Sizes, Stored};
+use boed_core::online::{self, Outputs, Stored, driver};
+use boed_core::sources::Source;
 use boed_core::sources::matrices::{self, Matrices, MatrixSource, Sites};
-use boed_core::sources::{Schedule, Source};
 use boed_core::store::Store;
 use boed_core::{Context, Error, Result};
 use host::Call;
 use model::{Model, Spread};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 /// The files of a design by their names, and its summary.
 type Answer = (BTreeMap<&'static str, Vec<u8>>, String);
 
+/// The candidates, as a table in CSV or as the very names of outputs.
+#[derive(FromPyObject)]
+enum Listed {
+    Table(String),
+    Names(Vec<String>),
+}
+
+/// The outputs that masks have marked.
+#[derive(FromPyObject)]
+struct Marked {
+    fixed: HashSet<usize>,
+    forbidden: HashSet<usize>,
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("FILES", online::FILES)?;
+    module.add("Stopped", module.py().get_type::<host::Stopped>())?;
     module.add_function(wrap_pyfunction!(is_matrices, module)?)?;
     module.add_function(wrap_pyfunction!(run_input, module)?)?;
     module.add_function(wrap_pyfunction!(run_matrices, module)?)?;
     module.add_function(wrap_pyfunction!(run_store, module)?)?;
+    module.add_function(wrap_pyfunction!(table_names, module)?)?;
+    module.add_function(wrap_pyfunction!(require_room, module)?)?;
     module.add_function(wrap_pyfunction!(save, module)?)?;
     module.add_function(wrap_pyfunction!(cell_text, module)?)
 }
@@ -55,8 +73,13 @@ fn run_input(
     Call::reading_hdf5(read_dataset).run(warnings, |context| {
         let document = Document::load(&path, &settings, context)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let answer = Matrices::read(&document, context).and_then(|problem| solve(problem, &name, context));
-        answer.map_err(|error| document.locate(error))
+        let source =
+            Matrices::read(&document, context).and_then(|problem| MatrixSource::new(problem, context));
+        let outputs = source.and_then(|source| {
+            let request = source.order().design;
+            driver::run(source, &request, &name, context)
+        });
+        outputs.map(answer).map_err(|error| document.locate(error))
     })
 }
 
@@ -64,25 +87,42 @@ fn run_input(
 fn run_matrices(
     warnings: &Bound<'_, PyList>,
     model: Model<'_>,
-    candidates: Option<String>,
+    candidates: Option<Listed>,
     noise: Option<Spread<'_>>,
     existing: Option<Spread<'_>>,
+    marked: Marked,
     settings: Vec<String>,
-) -> PyResult<Answer> {
+) -> PyResult<(Answer, Vec<Vec<usize>>)> {
     let call = Call::default();
     // Arrays are copied while the interpreter is held, so that no other thread changes them meanwhile.
-    let model = model.copied(&call);
-    let noise = noise.map(Spread::copied);
-    let existing = existing.map(Spread::copied);
+    let model = model.copied(&call)?;
+    let noise = noise.map(Spread::copied).transpose()?;
+    let existing = existing.map(Spread::copied).transpose()?;
     call.run(warnings, |context| {
         let document = Document::parse("arguments", "", Path::new(""))?.with(&settings)?;
         let mut problem = Matrices::with_model(model(context)?, &document, context)?;
-        if let Some(table) = candidates {
-            problem.sites = Sites::Table(Box::new(candidates_from_text(table, "candidates", context)?));
+        if let Some(listed) = candidates {
+            problem.sites = Sites::Table(Box::new(listed.table(context)?));
         }
         problem.noise = noise.map(|noise| noise(context)).transpose()?;
         problem.existing.extend(existing.map(|existing| existing(context)).transpose()?);
-        solve(problem, "Sensor design", context)
+        let source = MatrixSource::new(problem, context)?;
+        let reads = source.reads();
+        let mut request = source.order().design;
+        if let Some(output) = marked.fixed.difference(&reads.iter().flatten().copied().collect()).min() {
+            return Err(Error::input(
+                "fixed",
+                format!("its mask marks output {output}, which is no candidate"),
+            ));
+        }
+        let names = source.describe().candidates.names;
+        for (sites, outputs) in
+            [(&mut request.fixed, marked.fixed), (&mut request.forbidden, marked.forbidden)]
+        {
+            let is_marked = |site: &usize| reads[*site].iter().any(|output| outputs.contains(output));
+            sites.extend((0..reads.len()).filter(is_marked).map(|site| Site::Name(names[site].clone())));
+        }
+        Ok((answer(driver::run(source, &request, "Sensor design", context)?), reads))
     })
 }
 
@@ -100,13 +140,26 @@ fn run_store(
         let description = &store.description;
         let request = design_request(&description.input, &settings)?;
         let read = |index| context.check_stop().and_then(|()| store.record(index));
-        let samples =
-            (0..description.samples).map(|index| Ok(read(index)?.sample)).collect::<Result<Vec<_>>>()?;
+        let mut samples = vec![read(0)?.sample];
+        driver::require_memory(description, Digest::of(&samples[0]).rank, &request, context)?;
+        for index in 1..description.samples {
+            samples.push(read(index)?.sample);
+        }
         let mesh = store.mesh()?;
         let stored = Stored { description, samples: &samples, maps: Some(&read), mesh: mesh.as_ref() };
         let folder = path.parent().and_then(Path::file_name).unwrap_or("design".as_ref());
-        answer(stored, &request, &folder.to_string_lossy(), &settings, context)
+        driver::answer(stored, &request, &folder.to_string_lossy(), &settings, context).map(answer)
     })
+}
+
+#[pyfunction]
+fn table_names(table: String) -> PyResult<Vec<String>> {
+    Ok(Listed::Table(table).table(&Context::silent()).map_err(host::exception)?.rows.names)
+}
+
+#[pyfunction]
+fn require_room(place: &str, shape: Vec<usize>) -> PyResult<()> {
+    Array::entries(&shape).map(drop).map_err(|problem| host::exception(Error::input(place, problem)))
 }
 
 #[pyfunction]
@@ -122,35 +175,18 @@ fn cell_text(cell: &str) -> String {
     boed_core::formats::name_in(cell)
 }
 
-/// Makes the samples of `problem`, and its designs.
-fn solve(problem: Matrices, name: &str, context: &Context) -> Result<Answer> {
-    let mut source = MatrixSource::new(problem, context)?;
-    let order = source.order();
-    let description = source.describe();
-    boed_core::design::validate(&order.design, &description.candidates, context)?;
-    source.start(&Schedule { prepared: order.needs, samples: description.samples, folder: None })?;
-    let sample = |index| context.check_stop().and_then(|()| Ok(source.sample(index)?.sample));
-    let samples: Vec<Sample> = (0..description.samples).map(sample).collect::<Result<_>>()?;
-    drop(source);
-    let stored = Stored { description: &description, samples: &samples, maps: None, mesh: None };
-    answer(stored, &order.design, name, &[], context)
+fn answer(outputs: Outputs) -> Answer {
+    (outputs.files.into_iter().collect(), outputs.summary)
 }
 
-/// The designs of a `request` that the `overrides` made of the recorded one.
-fn answer(
-    stored: Stored,
-    request: &Request,
-    name: &str,
-    overrides: &[String],
-    context: &Context,
-) -> Result<Answer> {
-    let outcome = stored.search(request, context)?;
-    if let Some(reason) = outcome.stopped_by {
-        return Err(Error::Stopped(reason));
+impl Listed {
+    fn table(self, context: &Context) -> Result<CandidateTable> {
+        match self {
+            Self::Table(text) => candidates_from_text(text, "candidates", context),
+            Self::Names(names) => {
+                let rows = Candidates { count: names.len(), names, ..Candidates::default() };
+                Ok(CandidateTable { file: "candidates".into(), rows, ..CandidateTable::default() })
+            }
+        }
     }
-    let digests: Vec<Digest> = stored.samples.iter().map(Digest::of).collect();
-    let sizes = Sizes::new(stored.description, &digests);
-    let settings = recorded_settings(&stored.description.input, overrides)?;
-    let outputs = stored.outputs(request, &outcome, &sizes, name, &settings, context)?;
-    Ok((outputs.files.into_iter().collect(), outputs.summary))
 }

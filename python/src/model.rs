@@ -2,12 +2,13 @@
 //!
 //! A value is first copied, which needs the interpreter, and later checked, which is slow and does not.
 
-use crate::host::Call;
+use crate::host::{Call, exception};
+use boed_core::base::array::Array;
 use boed_core::formats::{self, Gaps};
 use boed_core::sources::matrices::{self, Covariance, LinearOperator, Operand};
-use boed_core::{Context, Result};
+use boed_core::{Context, Error, Result};
 use faer::{Mat, MatRef};
-use numpy::ndarray::{Array2, Dimension};
+use numpy::ndarray::{Array2, ArrayView, Dimension};
 use numpy::{IntoPyArray, PyReadonlyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
 use std::sync::Arc;
@@ -46,54 +47,58 @@ pub struct Product<'py> {
 }
 
 /// The entries of an array, with the last index running fastest.
-pub fn row_by_row<D: Dimension>(array: &PyReadonlyArray<'_, f64, D>) -> Vec<f64> {
-    let view = array.as_array();
-    view.as_slice().map_or_else(|| view.iter().copied().collect(), <[f64]>::to_vec)
+pub fn row_by_row<D: Dimension>(array: &PyReadonlyArray<'_, f64, D>) -> PyResult<Vec<f64>> {
+    copy(array.as_array(), "an array")
+}
+
+/// As [`row_by_row`], for the array that messages call `place`.
+fn copy<D: Dimension>(view: ArrayView<'_, f64, D>, place: &str) -> PyResult<Vec<f64>> {
+    Array::require_room(view.len()).map_err(|problem| exception(Error::input(place, problem)))?;
+    Ok(view.as_slice().map_or_else(|| view.iter().copied().collect(), <[f64]>::to_vec))
 }
 
 impl Matrix<'_> {
-    fn copied(self, gaps: Gaps) -> Unchecked<(String, formats::Matrix)> {
+    fn copied(self, gaps: Gaps) -> PyResult<Unchecked<(String, formats::Matrix)>> {
         let Self { place, values, rows, columns } = self;
         let view = values.as_array();
         // Frames keep their columns together.
-        let mut matrix = match view.t().as_slice() {
-            Some(entries) => formats::Matrix::new(view.nrows(), view.ncols(), false, entries.to_vec()),
-            None => formats::Matrix::new(view.nrows(), view.ncols(), true, row_by_row(&values)),
-        };
+        let row_major = !view.t().is_standard_layout();
+        let entries = copy(if row_major { view } else { view.t() }, &place)?;
+        let mut matrix = formats::Matrix::new(view.nrows(), view.ncols(), row_major, entries);
         matrix.rows = rows;
         matrix.columns = columns;
-        Box::new(move |context| matrix.settle(gaps, &place, context).map(|matrix| (place, matrix)))
+        Ok(Box::new(move |context| matrix.settle(gaps, &place, context).map(|matrix| (place, matrix))))
     }
 
-    fn operand(self, gaps: Gaps) -> Unchecked<Operand> {
-        let matrix = self.copied(gaps);
-        Box::new(|context| matrix(context).map(|(place, matrix)| Operand::new(place, matrix)))
+    fn operand(self, gaps: Gaps) -> PyResult<Unchecked<Operand>> {
+        let matrix = self.copied(gaps)?;
+        Ok(Box::new(|context| matrix(context).map(|(place, matrix)| Operand::new(place, matrix))))
     }
 }
 
 impl Spread<'_> {
-    pub fn copied(self) -> Unchecked<Covariance> {
-        match self {
+    pub fn copied(self) -> PyResult<Unchecked<Covariance>> {
+        Ok(match self {
             Self::Vector { place, deviations, names } => {
                 Box::new(|_| Covariance::diagonal(place, names, deviations))
             }
             Self::Matrix(matrix) => {
-                let matrix = matrix.copied(Gaps::Refuse);
+                let matrix = matrix.copied(Gaps::Refuse)?;
                 Box::new(|context| {
                     matrix(context).and_then(|(place, matrix)| Covariance::of_matrix(place, &matrix))
                 })
             }
-        }
+        })
     }
 }
 
 impl Model<'_> {
-    pub fn copied(self, call: &Call) -> Unchecked<matrices::Model> {
-        match self {
+    pub fn copied(self, call: &Call) -> PyResult<Unchecked<matrices::Model>> {
+        Ok(match self {
             Self::Jacobians { samples, prior } => {
-                let samples: Vec<_> =
-                    samples.into_iter().map(|sample| sample.operand(Gaps::Refuse)).collect();
-                let prior = prior.map(Spread::copied);
+                let samples = samples.into_iter().map(|sample| sample.operand(Gaps::Refuse));
+                let samples = samples.collect::<PyResult<Vec<_>>>()?;
+                let prior = prior.map(Spread::copied).transpose()?;
                 Box::new(|context| {
                     Ok(matrices::Model::Jacobian {
                         samples: samples.into_iter().map(|sample| sample(context)).collect::<Result<_>>()?,
@@ -112,14 +117,14 @@ impl Model<'_> {
                 })
             }
             Self::Ensemble { runs, shrinkage } => {
-                let runs = runs.operand(Gaps::Keep);
+                let runs = runs.operand(Gaps::Keep)?;
                 Box::new(move |context| Ok(matrices::Model::Ensemble { runs: runs(context)?, shrinkage }))
             }
             Self::Covariance { covariance } => {
-                let covariance = Spread::Matrix(covariance).copied();
+                let covariance = Spread::Matrix(covariance).copied()?;
                 Box::new(|context| covariance(context).map(matrices::Model::Covariance))
             }
-        }
+        })
     }
 }
 

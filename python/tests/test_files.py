@@ -110,3 +110,28 @@ def test_the_manuals_examples_run_and_print_what_it_shows(root, capsys):
         else:
             assert capsys.readouterr().out == block
     assert "<svg" in Path("out/snapshots/design.svg").read_text()
+
+
+def test_a_time_limit_stops_a_run_here_as_it_stops_the_program(program):
+    Path("three.toml").write_text(MATRICES.replace('"j.h5:/J"', '["j.h5:/J", "j.h5:/J", "j.h5:/J"]'))
+    for name in ["three.toml", "pde.toml"]:
+        done = command("run", name, "--set", "offline.time_limit=0")
+        assert done.returncode == 75 and "offline.time_limit, with 2 of 3 samples to do" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "gaps", [{"_FillValue": 777}, {"missing_value": [5000, 777]}, {"valid_range": [-99, 99]}]
+)
+def test_packed_values_are_unpacked_and_gaps_are_failed_runs(gaps):
+    packed = np.random.default_rng(2).integers(-50, 50, size=(30, 4), dtype=np.int16)
+    packed[7, 2] = 777
+    with h5py.File("runs.h5", "w") as file:
+        file["runs"] = packed
+        file["runs"].attrs.update(gaps, scale_factor=0.01, add_offset=20)
+    Path("runs.toml").write_text(
+        MATRICES.replace('"jacobian", file = "j.h5:/J"', '"ensemble", file = "runs.h5"')
+    )
+    with pytest.warns(boed.BoedWarning, match="1 of 30 runs failed"):
+        goal = boed.run("runs.toml").designs[0].goals[0]
+    values = 20 + 0.01 * np.delete(packed[:, 0], 7)
+    assert (goal.value, goal.prior_std) == pytest.approx((values.mean(), values.std(ddof=1)))
