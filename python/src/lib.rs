@@ -164,10 +164,8 @@ fn require_room(place: &str, shape: Vec<usize>) -> PyResult<()> {
 
 #[pyfunction]
 fn save(folder: PathBuf, files: BTreeMap<String, Vec<u8>>) -> PyResult<()> {
-    for (name, contents) in files {
-        boed_core::base::output::write_atomically(&folder.join(name), contents).map_err(host::exception)?;
-    }
-    Ok(())
+    let files = files.iter().map(|(name, contents)| (&name[..], &contents[..]));
+    online::replace_design(&folder, files).map_err(host::exception)
 }
 
 #[pyfunction]

@@ -145,7 +145,7 @@ impl Input {
             root.list("goal", |entry| model::goal(entry, model.as_mut()))?
         };
         let resolved = reader.resolved();
-        let fingerprint = Fingerprint::without_labels(&reader, &LABELS);
+        let fingerprint = Fingerprint::of_input(&reader, &LABELS);
         let input = Self {
             title,
             mesh,

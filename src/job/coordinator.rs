@@ -10,7 +10,7 @@ use crate::{Error, Result, World, parallel};
 use boed_core::base::output::Temporary;
 use boed_core::design::Description;
 use boed_core::online::driver::{self, Until};
-use boed_core::online::remove_outputs;
+use boed_core::online::replace_design;
 use boed_core::sources::{Order, Source};
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -62,7 +62,8 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
         inventory.discard_journals();
         Panels::discard(job.out);
         if job.force && inventory.any_description().is_none() {
-            remove_outputs(job.out);
+            // Any design there is of the problem whose store has been replaced.
+            replace_design(job.out, [])?;
         }
     }
 

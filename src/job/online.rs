@@ -3,7 +3,7 @@
 use super::Summary;
 use super::search::Team;
 use crate::design::{self, Outcome, Request};
-use crate::runtime::stop;
+use crate::runtime::{notice, stop};
 use crate::sample::Digest;
 use crate::solver::Stage;
 use crate::store::Reader;
@@ -31,6 +31,8 @@ pub(crate) struct Answer {
     pub text: String,
     /// What `design.json` holds.
     pub json: Value,
+    /// The signal that came before the maps were made.
+    maps_stopped_by: Option<String>,
 }
 
 impl Online<'_> {
@@ -50,17 +52,13 @@ impl Online<'_> {
             ),
             error => error,
         })?;
-        match &answer.outcome.stopped_by {
-            Some(reason) => {
-                let report = self.out.join("report.html");
-                let message = format!(
-                    "stopped by {reason}. The best design so far is written: see {}",
-                    report.display()
-                );
-                Err(Error::remote(75, message))
-            }
-            None => Ok(answer),
-        }
+        let (reason, written) = match (&answer.outcome.stopped_by, &answer.maps_stopped_by) {
+            (Some(reason), _) => (reason, "The best design so far is written"),
+            (None, Some(reason)) => (reason, "The design is written without its maps"),
+            (None, None) => return Ok(answer),
+        };
+        let report = self.out.join("report.html");
+        Err(Error::remote(75, format!("stopped by {reason}. {written}: see {}", report.display())))
     }
 
     fn answer(&self, world: &World, store: &Reader, offline: Option<Summary>) -> Result<Answer> {
@@ -101,13 +99,16 @@ impl Online<'_> {
         let outputs_of = |stored: Stored| {
             stored.outputs(self.request, &outcome, &summary, self.name, self.settings, crate::context())
         };
-        let outputs = match outputs_of(stored) {
+        let (outputs, maps_stopped_by) = match outputs_of(stored) {
             // A signal forbids reading the maps, and the design matters more than they do.
-            Err(Error::Stopped(_)) => outputs_of(Stored { maps: None, ..stored })?,
-            outputs => outputs?,
+            Err(Error::Stopped(reason)) => {
+                notice::warn(format!("{reason} came before the maps were made. The same command makes them"));
+                (outputs_of(Stored { maps: None, ..stored })?, Some(reason))
+            }
+            outputs => (outputs?, None),
         };
         outputs.write(self.out)?;
         stop::grant(0);
-        Ok(Answer { summary, outcome, text: outputs.summary, json: outputs.json })
+        Ok(Answer { summary, outcome, text: outputs.summary, json: outputs.json, maps_stopped_by })
     }
 }

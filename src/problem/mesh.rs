@@ -18,6 +18,11 @@ pub(super) fn make(input: &Input, fingerprint: &mut Fingerprint) -> Result<Mesh>
         fingerprint.add("mesh", name.as_bytes());
         fingerprint.add("mesh", bytemuck::cast_slice(facets));
     }
+    fingerprint.add_detail("axes-of-the-mesh", mesh.axes().concat().as_bytes());
+    // The boundaries come first, and every input can name those.
+    for (name, numbers) in mesh.group_numbers().iter().take(if input.can_name_regions() { 3 } else { 1 }) {
+        fingerprint.add_detail(name, bytemuck::cast_slice(numbers));
+    }
     if input.can_name_regions() {
         for (name, cells) in mesh.regions() {
             fingerprint.add("mesh", name.as_bytes());

@@ -5,7 +5,7 @@ use super::{Reader, STORE, decode};
 use crate::fingerprint::Fingerprint;
 use crate::runtime::notice;
 use crate::sample::{Digest, Record};
-use crate::{Error, Result};
+use crate::{Error, Input, Result};
 use boed_core::design::Description;
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
@@ -72,6 +72,37 @@ impl Inventory {
         self.scope.as_ref().is_none_or(|scope| scope.contains(&index))
     }
 
+    /// Whether the samples that are `stored` at `path` are of this problem. If not, and they may not be replaced,
+    /// that is an error. `recover` adds to an older release's fingerprint the details that its file still shows.
+    fn admits(
+        &self,
+        path: &Path,
+        stored: &Fingerprint,
+        force: bool,
+        recover: impl FnOnce(&mut Fingerprint),
+    ) -> Result<bool> {
+        let ours = &self.fingerprint;
+        let is_older = ours.is_newer_than(stored);
+        let mut stored = stored.clone();
+        if is_older && ours.accepts(&stored) {
+            recover(&mut stored);
+        }
+        if ours.accepts(&stored) || force || ours.supersedes(&stored) {
+            return Ok(ours.accepts(&stored));
+        }
+        let cause = if is_older {
+            ". If nothing was edited, the older boed that made them read the input differently"
+        } else {
+            ""
+        };
+        let problem = format!(
+            "these results come from a different problem: {}{cause}. Name another folder with --out, or replace those \
+             results with --force",
+            ours.difference(&stored)
+        );
+        Err(Error::input(path.display().to_string(), problem))
+    }
+
     /// Returns whether there is a store of this problem at `path`, and it is whole.
     fn read_store(&mut self, path: &Path, force: bool) -> Result<bool> {
         if !path.exists() {
@@ -96,12 +127,8 @@ impl Inventory {
                 }
             },
         };
-        if !self.fingerprint.accepts(&reader.description.fingerprint) {
-            return if force || self.fingerprint.supersedes(&reader.description.fingerprint) {
-                Ok(false)
-            } else {
-                Err(foreign(path, &self.fingerprint, &reader.description.fingerprint))
-            };
+        if !self.admits(path, &reader.description.fingerprint, force, |stored| recover(&reader, stored))? {
+            return Ok(false);
         }
         let mut lost = 0;
         let mut indices = reader.indices();
@@ -132,17 +159,10 @@ impl Inventory {
             Ok(frames) => frames,
             Err(error) => return unless_missing(error).map_err(Error::io("read", &path)),
         };
-        match frames.fingerprint().map_err(Error::io("read", &path))? {
-            Some(found) if self.fingerprint.accepts(&found) => {}
-            Some(found) if !force && !self.fingerprint.supersedes(&found) => {
-                return Err(foreign(&path, &self.fingerprint, &found));
-            }
-            Some(_) => {
-                return std::fs::remove_file(&path)
-                    .or_else(unless_missing)
-                    .map_err(Error::io("remove", &path));
-            }
-            None => return Ok(()),
+        let Some(stored) = frames.fingerprint().map_err(Error::io("read", &path))? else { return Ok(()) };
+        let recover = |stored: &mut Fingerprint| recover_runs(first_record(&path), stored);
+        if !self.admits(&path, &stored, force, recover)? {
+            return std::fs::remove_file(&path).or_else(unless_missing).map_err(Error::io("remove", &path));
         }
         let mut first = true;
         while let Some(frame) = frames.next().map_err(Error::io("read", &path))? {
@@ -238,10 +258,28 @@ fn unless_missing(error: std::io::Error) -> std::io::Result<()> {
     if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) }
 }
 
-fn foreign(path: &Path, ours: &Fingerprint, theirs: &Fingerprint) -> Error {
-    let advice = "Name another folder with --out, or replace those results with --force";
-    Error::input(
-        path.display().to_string(),
-        format!("these results come from a different problem: {}. {advice}", ours.difference(theirs)),
-    )
+/// Adds the details that a store shows in its input, its mesh and its first sample.
+fn recover(store: &Reader, stored: &mut Fingerprint) {
+    if let Ok(input) = Input::parse(&store.description.input, Path::new(""), &[]) {
+        stored.add_details_of(&input.fingerprint);
+    }
+    // No store has the physical points, and the first release's have no groups at all.
+    let groups = store.mesh().ok().flatten().into_iter().flat_map(|mesh| mesh.group_numbers());
+    for (name, numbers) in groups.filter(|(_, numbers)| !numbers.is_empty()) {
+        stored.add_detail(name, bytemuck::cast_slice(&numbers));
+    }
+    recover_runs(store.record(0).ok(), stored);
+}
+
+fn recover_runs(record: Option<Record>, stored: &mut Fingerprint) {
+    if let Some(runs) = record.and_then(|record| record.sample.runs) {
+        stored.add_run_count(runs.factors.candidates.ncols());
+    }
+}
+
+fn first_record(journal: &Path) -> Option<Record> {
+    let mut frames = Frames::open(journal).ok()?;
+    frames.fingerprint().ok()?;
+    let frame = frames.next().ok()??;
+    decode(&frames.contents(frame).ok()??).ok()
 }

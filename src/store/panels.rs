@@ -28,7 +28,7 @@ impl Panels {
 
     fn read(&mut self, path: &Path, fingerprint: &Fingerprint) -> std::io::Result<()> {
         let mut frames = Frames::open(path)?;
-        if frames.fingerprint()?.as_ref() == Some(fingerprint) {
+        if frames.fingerprint()?.is_some_and(|stored| fingerprint.accepts(&stored)) {
             while let Some(frame) = frames.next()? {
                 self.found.insert(frame.key, (self.earlier.len(), frame));
             }

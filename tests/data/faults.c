@@ -3,7 +3,9 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdarg.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -47,6 +49,13 @@ char *getenv(const char *name) {
         return NULL;
     char *(*real)(const char *) = REAL(getenv);
     return real(name);
+}
+
+/* The search reads each sample once, and the maps read the first ones again. */
+int64_t H5Gopen2(int64_t parent, const char *name, int64_t access) {
+    static int reads;
+    if (!strcmp(name, "samples/000000") && holds("signal-at-second-read") && ++reads == 2) raise(SIGTERM);
+    return REAL(H5Gopen2)(parent, name, access);
 }
 
 int rename(const char *from, const char *to) {

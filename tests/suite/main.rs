@@ -20,6 +20,7 @@ mod restart;
 mod scaling;
 mod sharing;
 mod slurm;
+mod stale;
 mod stated;
 mod stores;
 mod studies;

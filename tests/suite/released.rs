@@ -12,7 +12,7 @@ const RELEASES: [(&str, &[&str]); 2] = [
 ];
 
 /// A folder with the files of a `release`.
-fn released(release: &str) -> Scratch {
+pub fn released(release: &str) -> Scratch {
     let scratch = Scratch::new();
     for entry in fs::read_dir(repository("tests/data/released").join(release)).unwrap().flatten() {
         fs::copy(entry.path(), scratch.path("").join(entry.file_name())).unwrap();
@@ -26,7 +26,7 @@ fn cases() -> impl Iterator<Item = (&'static str, Scratch)> {
 }
 
 /// Makes the released store `name` that of the output folder `name`.
-fn place_store(scratch: &Scratch, name: &str) {
+pub fn place_store(scratch: &Scratch, name: &str) {
     fs::create_dir(scratch.path(name)).unwrap();
     fs::rename(scratch.path(&format!("{name}.h5")), scratch.path(name).join("offline.h5")).unwrap();
 }

@@ -78,6 +78,16 @@ fn a_signal_during_a_search_keeps_the_best_design_so_far() {
 }
 
 #[test]
+fn a_signal_while_the_maps_are_made_is_no_success() {
+    let scratch = Scratch::new();
+    scratch.boed("offline diffusion.toml --out o").ok();
+    scratch.start_with(&["signal-at-second-read"], 1, "design o").wait().fails(75, &["without its maps"]);
+    assert!(scratch.read("o/design.json").contains("before the maps were made"));
+    scratch.boed("design o").ok();
+    assert!(scratch.read("o/fields.vtu").contains("posterior_std"));
+}
+
+#[test]
 fn the_worth_table_agrees_with_evaluate() {
     let scratch = Scratch::new();
     let design =

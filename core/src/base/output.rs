@@ -33,15 +33,39 @@ impl Temporary {
         })
     }
 
+    /// A file with these `contents`, in a folder that is made if need be.
+    pub fn holding(target: &Path, contents: &[u8]) -> Result<Self> {
+        if let Some(folder) = target.parent() {
+            fs::create_dir_all(folder).map_err(Error::io("create", folder))?;
+        }
+        let temporary = Self::beside(target)?;
+        fs::write(&temporary.path, contents).map_err(Error::io("write", target))?;
+        Ok(temporary)
+    }
+
     /// Gives the file its name once it is safely on disk.
     pub fn commit(self) -> Result<()> {
-        let synced = File::options().write(true).open(&self.path).and_then(|file| file.sync_all());
-        synced
-            .and_then(|()| fs::rename(&self.path, &self.target))
-            .map_err(Error::io("write", &self.target))?;
-        sync_folder_of(&self.target);
-        Ok(())
+        commit_together(&[self], &[])
     }
+}
+
+/// Gives `files` of one folder their names, and removes the `obsolete` ones, once all are safely on disk. A full disk
+/// therefore leaves the old files, and no mixture.
+pub fn commit_together(files: &[Temporary], obsolete: &[PathBuf]) -> Result<()> {
+    for file in files {
+        let synced = File::options().write(true).open(&file.path).and_then(|file| file.sync_all());
+        synced.map_err(Error::io("write", &file.target))?;
+    }
+    for path in obsolete.iter().filter(|path| path.exists()) {
+        fs::remove_file(path).map_err(Error::io("remove", path))?;
+    }
+    for file in files {
+        fs::rename(&file.path, &file.target).map_err(Error::io("write", &file.target))?;
+    }
+    if let Some(file) = files.first() {
+        sync_folder_of(&file.target);
+    }
+    Ok(())
 }
 
 /// Makes a new name durable, where the file system can.
@@ -52,10 +76,5 @@ pub fn sync_folder_of(path: &Path) {
 
 /// Writes a file, and its folder if need be, so that a reader finds the old contents or the new, never a part.
 pub fn write_atomically(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    if let Some(folder) = path.parent() {
-        fs::create_dir_all(folder).map_err(Error::io("create", folder))?;
-    }
-    let temporary = Temporary::beside(path)?;
-    fs::write(&temporary.path, contents).map_err(Error::io("write", path))?;
-    temporary.commit()
+    Temporary::holding(path, contents.as_ref())?.commit()
 }

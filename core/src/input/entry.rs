@@ -41,6 +41,8 @@ pub struct Reader<'a> {
     defaults: RefCell<Vec<Key>>,
     /// The absent keys whose absence means something else than their default would.
     unstated: RefCell<Vec<Key>>,
+    /// The keys that name a file.
+    paths: RefCell<Vec<Key>>,
 }
 
 impl<'a> Reader<'a> {
@@ -51,6 +53,7 @@ impl<'a> Reader<'a> {
             resolved: RefCell::new(Table::new().into()),
             defaults: RefCell::default(),
             unstated: RefCell::default(),
+            paths: RefCell::default(),
         }
     }
 
@@ -67,6 +70,11 @@ impl<'a> Reader<'a> {
     /// What has been read and sets this input apart, which leaves out the defaults.
     pub fn distinctive(&self) -> Value {
         self.without(&self.defaults.borrow())
+    }
+
+    /// Whether `key` was read as the name of a file.
+    pub(super) fn is_path(&self, key: &Key) -> bool {
+        self.paths.borrow().contains(key)
     }
 
     fn without(&self, keys: &[Key]) -> Value {
@@ -172,6 +180,7 @@ impl<'a> Entry<'a> {
 
     /// A path, joined to the input's folder.
     pub fn path(&self) -> Result<PathBuf> {
+        self.reader.paths.borrow_mut().push(self.key.clone());
         Ok(self.reader.document.folder.join(self.text("a file's path in quotes")?))
     }
 

@@ -1,6 +1,10 @@
 //! What makes two problems the same for the offline stage.
+//!
+//! The digests of tables are fixed, so that released stores are known again. What they miss goes into details, each
+//! a digest with a name of its own. Two fingerprints are compared in the details that both have, so a new detail
+//! sets no older store apart.
 
-use crate::input::document::flatten;
+use crate::input::document::{Key, flatten};
 use crate::input::entry::Reader;
 use sha2::{Digest, Sha256};
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,24 +24,21 @@ pub struct Fingerprint {
     digests: Digests,
     /// As the first release made them: with the names of files that stand in lists.
     released: Digests,
+    details: Digests,
 }
 
 type Digests = BTreeMap<String, String>;
 
 impl PartialEq for Fingerprint {
     fn eq(&self, other: &Self) -> bool {
-        self.digests == other.digests
+        self.digests == other.digests && self.details == other.details
     }
 }
 
 impl Fingerprint {
-    /// Of all that `input` has read. Files' names are left out: the caller adds their contents.
-    pub fn of_settings(input: &Reader) -> Self {
-        Self::without_labels(input, &[])
-    }
-
-    /// As [`Self::of_settings`], without these `labels`: keys such as `goal.unit`, which change no sample.
-    pub fn without_labels(input: &Reader, labels: &[&str]) -> Self {
+    /// Of all that `input` has read but these `labels`: keys such as `goal.unit`, which change no sample. Files'
+    /// names are left out too: the caller adds their contents.
+    pub fn of_input(input: &Reader, labels: &[&str]) -> Self {
         let mut settings = input.distinctive();
         for (table, key) in labels.iter().filter_map(|label| label.split_once('.')) {
             let items = match settings.get_mut(table) {
@@ -48,9 +49,15 @@ impl Fingerprint {
                 item.retain(|name, _| name != key);
             }
         }
-        let released = digests(&settings);
-        drop_file_names(&mut settings);
-        Self { digests: digests(&settings), released }
+        let mut fingerprint = Self { released: digests(&settings), ..Self::default() };
+        let mut dropped = Vec::new();
+        drop_file_keys(&Key::default(), &mut settings, &mut dropped);
+        fingerprint.digests = digests(&settings);
+        // A user may give a constant or a quantity that name too.
+        dropped.retain(|(key, _)| !input.is_path(key));
+        let dropped: String = dropped.iter().map(|(key, value)| format!("{key} = {value}\n")).collect();
+        fingerprint.add_detail("values-named-file", dropped.as_bytes());
+        fingerprint
     }
 
     /// Takes `bytes` into the digest of `table`.
@@ -64,16 +71,44 @@ impl Fingerprint {
         }
     }
 
+    /// Takes `bytes` into a detail. Its `name` is a few words with hyphens between them, as a message will say them.
+    pub fn add_detail(&mut self, name: &str, bytes: &[u8]) {
+        extend(&mut self.details, name, bytes);
+    }
+
+    /// Takes in how many runs of an ensemble are used, which is a detail that every release's samples show.
+    pub fn add_run_count(&mut self, runs: usize) {
+        self.add_detail("number-of-usable-runs", &(runs as u64).to_le_bytes());
+    }
+
+    /// Takes over the details of `other`.
+    pub fn add_details_of(&mut self, other: &Self) {
+        self.details.extend(other.details.clone());
+    }
+
+    /// Whether it was `stored` by a release that knew no details.
+    pub fn is_newer_than(&self, stored: &Self) -> bool {
+        stored.details.is_empty() && !self.details.is_empty()
+    }
+
     /// Whether samples that were `stored` under that fingerprint are of this problem.
     pub fn accepts(&self, stored: &Self) -> bool {
-        stored.digests == self.digests || stored.digests == self.released
+        (stored.digests == self.digests || stored.digests == self.released)
+            && self.differing_details(stored).next().is_none()
+    }
+
+    fn differing_details(&self, other: &Self) -> impl Iterator<Item = &String> {
+        let differs = |name: &&String| other.details.get(*name).is_some_and(|it| *it != self.details[*name]);
+        self.details.keys().filter(differs)
     }
 
     /// Reads what `Display` wrote.
     pub fn parse(text: &str) -> Self {
-        let parts = text.split_whitespace().filter_map(|part| part.split_once(':'));
-        let digests: Digests = parts.map(|(table, digest)| (table.into(), digest.into())).collect();
-        Self { released: digests.clone(), digests }
+        let parts = |separator| -> Digests {
+            let parts = text.split_whitespace().filter_map(|part| part.split_once(separator));
+            parts.map(|(name, digest)| (name.into(), digest.into())).collect()
+        };
+        Self { digests: parts(':'), released: parts(':'), details: parts('=') }
     }
 
     /// Takes in how the samples are made from the problem, such as the number of an ensemble's runs. Samples that
@@ -89,7 +124,9 @@ impl Fingerprint {
             digests.remove(RECIPE);
             digests
         };
-        self.digests.contains_key(RECIPE) && problem(self) == problem(older)
+        self.digests.contains_key(RECIPE)
+            && problem(self) == problem(older)
+            && self.differing_details(older).next().is_none()
     }
 
     /// What `other` has that is different, for a message.
@@ -98,12 +135,14 @@ impl Fingerprint {
         if tables.iter().any(|table| *table == "import") || other.digests.is_empty() {
             return "the matrices have another source".into();
         }
-        let differing =
-            tables.into_iter().filter(|table| self.digests.get(*table) != other.digests.get(*table));
-        format!(
-            "it differs in {}",
-            differing.map(|table| format!("[{table}]")).collect::<Vec<_>>().join(", ")
-        )
+        let differs = |table: &&String| self.digests.get(*table) != other.digests.get(*table);
+        let mut names: Vec<_> =
+            tables.into_iter().filter(differs).map(|table| format!("[{table}]")).collect();
+        if names.is_empty() || other.digests == self.released {
+            names =
+                self.differing_details(other).map(|name| format!("the {}", name.replace('-', " "))).collect();
+        }
+        format!("it differs in {}", names.join(", "))
     }
 }
 
@@ -127,26 +166,31 @@ fn extend(digests: &mut Digests, table: &str, bytes: &[u8]) {
     *digest = next[..12].iter().map(|byte| format!("{byte:02x}")).collect();
 }
 
-fn drop_file_names(value: &mut Value) {
+/// Takes out the texts whose key is `file`, from the `value` at `key`. Lists all values of that name.
+fn drop_file_keys(key: &Key, value: &mut Value, dropped: &mut Vec<(Key, Value)>) {
     match value {
         Value::Table(table) => {
+            let named = table.get("file").filter(|value| !value.is_table());
+            dropped.extend(named.map(|value| (key.name("file"), value.clone())));
             table.retain(|name, value| name != "file" || !value.is_str());
-            for (_, value) in table.iter_mut() {
-                drop_file_names(value);
+            for (name, value) in table.iter_mut() {
+                drop_file_keys(&key.name(name), value, dropped);
             }
         }
         Value::Array(items) => {
-            for item in items {
-                drop_file_names(item);
+            for (index, item) in items.iter_mut().enumerate() {
+                drop_file_keys(&key.index(index), item, dropped);
             }
         }
         _ => {}
     }
 }
 
+/// Older releases skip the details, which have no colon.
 impl fmt::Display for Fingerprint {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let parts: Vec<_> = self.digests.iter().map(|(table, digest)| format!("{table}:{digest}")).collect();
-        out.write_str(&parts.join(" "))
+        let tables = self.digests.iter().map(|(table, digest)| format!("{table}:{digest}"));
+        let details = self.details.iter().map(|(name, digest)| format!("{name}={digest}"));
+        out.write_str(&tables.chain(details).collect::<Vec<_>>().join(" "))
     }
 }

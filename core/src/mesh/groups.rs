@@ -87,6 +87,22 @@ impl Mesh {
         labelled(&self.points)
     }
 
+    /// The numbers of the boundaries, the regions and the points that have members, each list under a name.
+    pub fn group_numbers(&self) -> [(&'static str, Vec<i64>); 3] {
+        fn numbers<T>(groups: &[Group<T>]) -> Vec<i64> {
+            groups
+                .iter()
+                .filter(|group| !group.members.is_empty())
+                .map(|group| group.number.unwrap_or(0))
+                .collect()
+        }
+        [
+            ("numbers-of-the-boundaries", numbers(&self.boundaries)),
+            ("numbers-of-the-regions", numbers(&self.regions)),
+            ("numbers-of-the-physical-points", numbers(&self.points)),
+        ]
+    }
+
     /// Its boundaries and regions.
     pub fn groups(&self) -> Groups {
         Groups { boundaries: self.boundaries.clone(), regions: self.regions.clone() }

@@ -5,7 +5,7 @@ mod tables;
 mod uncertainty;
 mod worth;
 
-use crate::base::output::write_atomically;
+use crate::base::output::{Temporary, commit_together};
 use crate::data::sample::{Digest, Record, Sample};
 use crate::design::Description;
 use crate::design::{self, Outcome, Request};
@@ -111,23 +111,21 @@ pub struct Outputs {
 }
 
 impl Outputs {
-    /// Writes each file into `folder`, whole or not at all.
+    /// Writes the files into `folder`, in place of any earlier design's.
     pub fn write(&self, folder: &Path) -> Result<()> {
-        for (name, contents) in &self.files {
-            write_atomically(&folder.join(name), contents)?;
-        }
-        Ok(())
+        replace_design(folder, self.files.iter().map(|(name, contents)| (*name, &contents[..])))
     }
 }
 
-/// Removes the design in `folder`, if there is one, because its store has been replaced by another problem's.
-pub fn remove_outputs(folder: &Path) {
-    if folder.join("design.json").exists() {
-        for name in FILES {
-            // Not every design has them all.
-            let _ = std::fs::remove_file(folder.join(name));
-        }
-    }
+/// Writes `files`, given by name and contents, into `folder`, and removes all others of an earlier design there.
+pub fn replace_design<'a>(folder: &Path, files: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Result<()> {
+    let files = files.into_iter().map(|(name, contents)| Temporary::holding(&folder.join(name), contents));
+    let files = files.collect::<Result<Vec<_>>>()?;
+    // In a folder without a design, files of these names are somebody else's.
+    let earlier = if folder.join("design.json").exists() { &FILES[..] } else { &[] };
+    let mut obsolete: Vec<_> = earlier.iter().map(|name| folder.join(name)).collect();
+    obsolete.retain(|path| files.iter().all(|file| file.target != *path));
+    commit_together(&files, &obsolete)
 }
 
 /// The sizes of a problem and of its samples. Field names are JSON keys.

@@ -50,6 +50,8 @@ impl Field {
         })?;
         fingerprint.add("model", format!("ensemble {shrinkage:?}").as_bytes());
         digest_matrix(values, "model", fingerprint);
+        fingerprint.add_detail("rows-that-are-runs", format!("{runs:?}").as_bytes());
+        fingerprint.add_run_count(runs.len());
         Ok((Self { matrix, runs, shrinkage: Some(shrinkage) }, layout))
     }
 

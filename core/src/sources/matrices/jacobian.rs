@@ -61,6 +61,10 @@ impl Jacobians {
         for operand in operands {
             digest(operand, fingerprint)?;
         }
+        // With the names, these say how the prior and the later Jacobians are laid over the first.
+        let transposed = operands.iter().any(|operand| operand.transposed);
+        let matching = [problem.ignore_case, transposed].map(u8::from);
+        fingerprint.add_detail("matching-of-names", &matching);
         Ok((Self { operands: operands.to_vec(), outputs, parameters, prior: matched }, layout))
     }
 
