@@ -150,6 +150,7 @@ def _solve(
     sites = _sites.sites(candidates, model.axis())
     model = _convert.with_outputs(model, _sites.names_for(model.axis(), sites))
     outputs = model.axis()
+    outputs.aliases = sites.aliases(outputs)
     if sites.in_degrees and design.get("min_distance") is not None:
         raise ValueError(
             "min_distance: the geometry of candidates is in degrees. Project it first, with .to_crs()"

@@ -1,7 +1,7 @@
 """The model and its noise, as the plain values that the native module takes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +17,9 @@ Deviations: TypeAlias = ArrayLike | Mapping[Any, float]
 Candidates: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 Goals: TypeAlias = Name | Mapping[str, Any] | Iterable[Name | Mapping[str, Any]]
 
+# Under one of these headings, integers or rising numbers beside runs say when each was, and are no output.
+COUNTERS = {"time", "date", "year", "month", "day", "hour", "step", "run", "real_name", "realization"}
+
 
 @dataclass
 class Axis:
@@ -24,16 +27,24 @@ class Axis:
 
     count: int
     names: list[str]
+    aliases: list[tuple[str, str]] = field(default_factory=list)
+    """For each row of the candidates' table, its label and its name. Columns taken from it have those labels too."""
 
     def every_name(self) -> list[str]:
         return self.names or [str(position) for position in range(self.count)]
 
     def match(self, labels: Labels, place: str) -> list[str]:
         """The names by which another argument's entries are found along this axis, or none if they go in order."""
+        given, known = set(labels.names), set(self.every_name())
+        if given and (labels.are_row_numbers or given != known):
+            if labels.names == [label for label, _ in self.aliases]:
+                return [name for _, name in self.aliases]
+            if len(by_label := dict(self.aliases)) == len(self.aliases) and given == by_label.keys():
+                return [by_label[label] for label in labels.names]
         if not labels.are_row_numbers or len(labels.names) != self.count:
             return labels.names
-        if set(labels.names) != set(self.every_name()):
-            return labels.given if set(labels.names) & set(self.names) else []
+        if given != known:
+            return labels.given if self.names else []
         if labels.given and not self.names:
             doubt = (
                 f"{place}: its index is {', '.join(labels.names[:4])} and so on, as sorting leaves it, and is "
@@ -41,7 +52,7 @@ class Axis:
                 ".reset_index(drop=True); if not, .sort_index()"
             )
             warn([doubt])
-        return labels.given
+        return labels.names
 
 
 @dataclass
@@ -186,10 +197,8 @@ def _deviations_in(value: Any, place: str) -> Labelled:
 
 
 def ensemble(runs: Any, shrinkage: Any) -> Ensemble:
-    if isinstance(runs, Mapping) and not _objects.is_table(runs):
-        found = _objects.matrix_in(runs, "runs")
-    else:
-        found = labelled(runs, "runs")
+    is_table = isinstance(runs, Mapping) or _objects.is_table(runs)
+    found = _objects.matrix_in(runs, "runs", COUNTERS) if is_table else labelled(runs, "runs")
     return Ensemble(_matrix(found, "runs"), number(shrinkage, "shrinkage"))
 
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._objects import labelled, real
+from . import _native
+from ._objects import real
+from ._packing import unpacked
 
 
 def open_file(path: Path) -> Any:
@@ -31,39 +33,11 @@ def read_dataset(path: Path, name: str | None) -> tuple[NDArray[np.float64], boo
             name = known[0]
         if name is None or not hasattr(file.get(name), "shape"):
             raise ValueError(f"{path}: name one of its datasets after a colon: {', '.join(known)}")
-        return _unpacked(file[name], f"{path}:{name}"), "MATLAB_class" in file[name].attrs
-
-
-def _unpacked(dataset: Any, place: str) -> NDArray[np.float64]:
-    """The values, by the attributes of netCDF's CF conventions. Gaps are stated in stored values, and become NaN."""
-
-    def stated(name: str) -> list[float]:
-        found = real(np.ravel(dataset.attrs.get(name, [])), f"{place}, attribute {name}")
-        return list(found.tolist())
-
-    def is_same(mark: float) -> Any:
-        if dataset.dtype.kind != "f":
-            return values == mark
-        # A mark may be stated in another precision than the values have.
-        with np.errstate(over="ignore"):
-            rounded = values.astype(np.float32).astype(np.float64)
-            return (values == mark) | (values == float(np.float32(mark))) | (rounded == mark)
-
-    if dataset.dtype.kind not in "biuf":
-        raise ValueError(f"{place}: the entries are not real numbers; save them as float64 or float32")
-    values = real(labelled(dataset, place).values, place)
-    limits = stated("valid_range")
-    for least in (stated("valid_min") or limits)[:1]:
-        values[(values < least) & ~is_same(least)] = np.nan
-    for most in (stated("valid_max") or limits[1:])[:1]:
-        values[(values > most) & ~is_same(most)] = np.nan
-    for mark in stated("_FillValue") + stated("missing_value"):
-        values[is_same(mark)] = np.nan
-    for scale in stated("scale_factor")[:1]:
-        values *= scale
-    for offset in stated("add_offset")[:1]:
-        values += offset
-    return values
+        dataset, place = file[name], f"{path}:{name}"
+        if dataset.dtype.kind not in "biuf":
+            raise ValueError(f"{place}: the entries are not real numbers; save them as float64 or float32")
+        _native.require_room(place, dataset.shape or [0])
+        return unpacked(dataset[()], dataset.attrs, place), "MATLAB_class" in dataset.attrs
 
 
 class Dataset:

@@ -5,7 +5,7 @@ Kinds are told by their attributes, so that none of their libraries is imported.
 """
 
 import datetime
-from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,11 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._packing import PACKING, unpacked
 
 TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
-# A rising column under one of these headings counts the rows of a matrix, and is no part of it.
-COUNTERS = {"time", "date", "day", "year", "step", "run", "real_name", "realization", "index", "unnamed: 0"}
+# The headings of a table's labels: our own, and those that pandas gives to an index.
+NAMING = frozenset(["name", "index", "unnamed: 0"])
 
 
 @dataclass
@@ -98,9 +99,9 @@ def labelled(value: Any, place: str) -> Labelled:
             _native.require_room(place, value.shape)
             return Labelled(value.as_2d, [_labels(value.row_names), _labels(value.col_names)])
         if isinstance(value, Mapping):
-            values = labelled(list(value.values()), place)
-            return Labelled(values.values, [_labels(value), *values.axes[1:]])
-        if isinstance(value, Set | MappingView | Iterator):
+            items = labelled(list(value.values()), place)
+            return Labelled(items.values, [_labels(value), *items.axes[1:]])
+        if isinstance(value, Set | ValuesView | Iterator):
             value = list(value)
         if isinstance(value, list | tuple):
             return _stacked(value, place)
@@ -108,10 +109,12 @@ def labelled(value: Any, place: str) -> Labelled:
             _require_room(getattr(value, "shape", ()), place)
         if hasattr(type(value), "iloc"):
             return Labelled(_cells(value), [_labels(value.index)])
-        if hasattr(type(value), "indexes"):
-            axes = [_labels(value.indexes.get(dim, ())) for dim in value.dims]
-            return Labelled(value.to_numpy(), axes)
         values = _cells(value.toarray() if hasattr(type(value), "toarray") else value)
+        attributes = getattr(value, "attrs", {})
+        if values.dtype.kind in "iuf" and any(name in attributes for name in PACKING):
+            values = unpacked(values, attributes, place)
+        if hasattr(type(value), "indexes"):
+            return Labelled(values, [_labels(value.indexes.get(dim, ())) for dim in value.dims])
         return Labelled(values, [Labels() for _ in values.shape])
 
 
@@ -148,10 +151,14 @@ def real(values: NDArray[Any], place: str) -> NDArray[np.float64]:
         raise ValueError(
             f"{place}: its entries must be real numbers, but are {what.get(kind, 'dates or times')}"
         )
-    if values.dtype != np.float64 or np.ma.isMaskedArray(values):
+    if values.dtype != np.float64 or isinstance(values, np.ma.MaskedArray):
         _require_room(values.shape, place)
     if kind in "biuf":
-        filled = np.ma.filled(values.astype(np.float64), np.nan) if np.ma.isMaskedArray(values) else values
+        filled = (
+            np.ma.filled(values.astype(np.float64), np.nan)
+            if isinstance(values, np.ma.MaskedArray)
+            else values
+        )
         return np.require(filled, np.float64, ["A", "E"])
     cells = entries(values)
     numbers = [_number(cell) for cell in cells]
@@ -216,7 +223,7 @@ def _cells(value: Any) -> NDArray[Any]:
     """The values of an array, or of one library's series."""
     if hasattr(type(value), "iloc") and not isinstance(value.dtype, np.dtype):
         return np.asarray(value.astype(object))
-    return value if np.ma.isMaskedArray(value) else np.asarray(value)
+    return value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
 
 
 def _stacked(items: Sequence[Any], place: str) -> Labelled:
@@ -230,7 +237,7 @@ def _stacked(items: Sequence[Any], place: str) -> Labelled:
     if any((row.values.shape, row.axes) != (rows[0].values.shape, rows[0].axes) for row in rows):
         raise ValueError(f"{place}: its items differ in their shapes or in their labels")
     _require_room([len(rows), *rows[0].values.shape], place)
-    stack = np.ma.stack if any(np.ma.isMaskedArray(row.values) for row in rows) else np.stack
+    stack = np.ma.stack if any(isinstance(row.values, np.ma.MaskedArray) for row in rows) else np.stack
     return Labelled(stack([row.values for row in rows]), [Labels(), *rows[0].axes])
 
 
@@ -240,8 +247,8 @@ def _columns(value: Any, place: str) -> dict[str, Any]:
             raise ValueError(f"{place}: choose one variable of this Dataset: {list(value.data_vars)}")
         return {str(name): value[name] for name in value.variables if name not in value.dims}
     if isinstance(value, list | tuple):
-        headings = dict.fromkeys(heading for row in value for heading in row)
-        return {str(heading): [row.get(heading) for row in value] for heading in headings}
+        keys = dict.fromkeys(key for row in value for key in row)
+        return {str(key): [row.get(key) for row in value] for key in keys}
     if isinstance(value, np.ndarray):
         return {heading: value[heading] for heading in value.dtype.names or ()}
     if hasattr(type(value), "iloc"):
@@ -255,17 +262,18 @@ def _columns(value: Any, place: str) -> dict[str, Any]:
     return columns
 
 
-def matrix_in(frame: Any, place: str) -> Labelled:
-    """The numbers of a table. Its columns of names, dates or counts are the labels of its rows."""
+def matrix_in(frame: Any, place: str, counters: Set[str] = frozenset()) -> Labelled:
+    """The numbers of a table. Its columns of names or dates label its rows, and so do `counters` that count."""
+    frame = _unwrapped(frame)
     if hasattr(type(frame), "iloc"):
         _require_room(frame.shape, place)
         headings = _labels(frame.columns)
         is_plain = all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in set(frame.dtypes))
         # A wide frame is slow to take apart.
-        if is_plain and (COUNTERS | {"name"}).isdisjoint(map(str.lower, headings.names)):
+        if is_plain and (NAMING | counters).isdisjoint(map(str.lower, headings.names)):
             return Labelled(frame.to_numpy(), [_labels(frame.index), headings])
     whole = table(frame, place)
-    labels = [heading for heading, column in whole.columns.items() if _are_labels(heading, column)]
+    labels = [heading for heading, column in whole.columns.items() if _are_labels(heading, column, counters)]
     kept = [heading for heading in whole.columns if heading not in labels]
     _require_room([whole.length, len(kept)], place)
     values = np.empty((whole.length, len(kept)), order="F")
@@ -273,16 +281,19 @@ def matrix_in(frame: Any, place: str) -> Labelled:
         values[:, at] = real(whole.columns[heading], f"{place}[{heading!r}]")
     naming = [heading for heading in labels if heading.lower() == "name"]
     if not naming and (whole.rows.are_row_numbers or not whole.rows.names):
-        naming = sorted(labels, key=lambda heading: heading.lower() in COUNTERS)
+        naming = sorted(labels, key=lambda heading: heading.lower() in counters)
     rows = _labels(entries(whole.columns[naming[0]])) if naming else whole.rows
     return Labelled(values, [rows, Labels(kept, kept == [str(at) for at in range(len(kept))])])
 
 
-def _are_labels(heading: str, column: NDArray[Any]) -> bool:
+def _are_labels(heading: str, column: NDArray[Any], counters: Set[str]) -> bool:
     if heading.lower() == "name" or column.dtype.kind in "mM":
         return True
     if column.dtype.kind in "biuf":
-        return heading.lower() in COUNTERS and len(column) > 2 and bool(np.all(column[1:] > column[:-1]))
+        if heading.lower() in NAMING:
+            return column.dtype.kind in "iu" and len(set(column)) == len(column)
+        is_counter = heading.lower() in counters
+        return is_counter and (column.dtype.kind in "iu" or bool(np.all(column[1:] >= column[:-1])))
     cells = entries(column)
     if all(isinstance(cell, TIMES) or type(cell).__name__ == "Period" for cell in cells):
         return True

@@ -42,7 +42,7 @@ class Checked:
     """A caller's operator. A fault in its form is a `ValueError`; what its own code raises comes through."""
 
     def __init__(self, operator: Any, place: str) -> None:
-        shape = getattr(operator, "shape", ())
+        shape: Any = getattr(operator, "shape", ())
         if len(shape) != 2 or 0 in shape:
             raise ValueError(f"{place}: an operator needs rows and columns, but its shape is {shape}")
         self.shape = (int(shape[0]), int(shape[1]))

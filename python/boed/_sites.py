@@ -11,6 +11,7 @@ import numpy as np
 from . import _native, _objects
 from ._convert import Axis, names_in
 from ._objects import Labelled, Labels, Table, entries, labelled, real
+from ._result import warn
 
 # The headings that cannot hold names, and those under which a table has its own coordinates.
 UNNAMING = {"x", "y", "z", "sigma", "cost", "group", "bundle"}
@@ -30,6 +31,9 @@ class Sites:
     """The outputs that a table names, in its order."""
     index: Labels = field(default_factory=Labels)
     """The labels that the table's rows came with."""
+
+    def aliases(self, outputs: Axis) -> list[tuple[str, str]]:
+        return list(zip(self.index.names, self.rows or outputs.every_name(), strict=False))
 
 
 @dataclass
@@ -76,10 +80,9 @@ def _of_table(table: Table, source: Any, outputs: Axis) -> Sites:
             found.crs = ":".join(authority) if authority else None
             found.in_degrees = bool(source.crs and source.crs.is_geographic)
     headings = set(map(str.lower, columns))
-    if "name" not in headings:
-        if names := outputs.match(table.rows, "candidates"):
-            columns = {"name": names} | columns
-            found.rows = names
+    if "name" not in headings and table.rows.given:
+        found.rows = outputs.match(table.rows, "candidates")
+        columns = {"name": found.rows} | columns if found.rows else columns
     found.listed = _csv(columns)
     if not found.rows and not headings <= UNNAMING:
         found.rows = _native.table_names(found.listed)
@@ -130,12 +133,15 @@ def marked(mask: Labelled, place: str, outputs: Axis, found: Sites) -> set[int]:
     if None in cells:
         raise ValueError(f"{place}: its mask has a missing entry. Make each True or False")
     every = outputs.every_name()
-    rows = found.rows or every
-    if labels.names and len(labels.names) == len(rows) and set(labels.names) == set(found.index.names):
-        at = {label: row for row, label in enumerate(found.index.names)}
-        names = rows if labels.names == found.index.names else [rows[at[label]] for label in labels.names]
-    else:
-        names = outputs.match(labels, place) or (rows if len(cells) == len(rows) else every)
+    is_plain = not labels.given and set(labels.names) != set(found.index.names)
+    names = outputs.match(labels, place) if labels.names and not is_plain else []
+    if not names:
+        names = found.rows if len(cells) == len(found.rows) else every
+        if len(cells) == len(every) and names != every:
+            doubt = (
+                "its mask is taken along the rows of candidates, which are in another order than the outputs"
+            )
+            warn([f"{place}: {doubt}. To be sure, give names"])
     if len(names) != len(cells):
         raise ValueError(f"{place}: its mask has {len(cells)} entries, but there are {outputs.count} outputs")
     positions = {_native.cell_text(name): position for position, name in enumerate(every)}

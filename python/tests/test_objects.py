@@ -125,8 +125,31 @@ def test_every_kind_of_mask_marks_the_same_sites():
         assert design(forbidden=mask, sensors=3).names == ["mill", "weir", "lock"]
         assert [goal.name for goal in design(goals=mask).goals] == ["ford", "pond"]
     sites = pd.DataFrame({"name": NAMES, "x": X, "y": 0}).sort_values("name")
-    for mask in [sites.x > 250, (sites.x > 250).sort_index(), (sites.x > 250).to_numpy()]:
+    for mask in [sites.x > 250, (sites.x > 250).sort_index()]:
         assert sorted(design(candidates=sites, fixed=mask).names) == ["lock", "pond"]
+    with pytest.warns(boed.BoedWarning, match="another order"):
+        assert sorted(design(candidates=sites, fixed=list(sites.x > 250)).names) == ["lock", "pond"]
+    with pytest.raises(ValueError, match="^forbidden: its mask has 4 entries"):
+        design(forbidden=pd.Series(MASK[:4]))
+
+
+def test_a_column_of_the_candidates_table_goes_with_its_rows():
+    table = pd.DataFrame({"name": NAMES, "error": SIGMA}).sort_values("name")
+    for sites in [table, table.reset_index(drop=True), table.set_axis([0, 1, 0, 1, 2])]:
+        found = design(candidates=sites, noise=sites.error)
+        assert found.eig == pytest.approx(information(found.positions, sigma=SIGMA))
+    with pytest.raises(ValueError, match="^noise"):
+        design(noise=table.error)
+
+
+def test_a_parameter_may_be_called_time():
+    found = design(pd.DataFrame({"level": 1.0, "time": [0, 1, 2]}), sensors=1)
+    assert found.eig == pytest.approx(np.log(6) / 2)
+
+
+def test_an_array_that_is_still_packed_is_unpacked():
+    packed = xr.DataArray(2 * J - 1, attrs={"scale_factor": 0.5, "add_offset": 0.5})
+    assert design(packed).eig == design().eig and packed[0, 1] == -1
 
 
 def test_positions_and_masks_count_the_cells_that_are_no_candidates():
