@@ -16,7 +16,7 @@ MPIRUN ?= OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rma
 CARGO := if [ -z "$$HDF5_DIR$$PETSC_DIR" ]; then for dir in /usr/lib/*/hdf5/openmpi; do \
 	[ ! -d "$$dir" ] || export HDF5_DIR="$$dir"; done; fi; cargo
 
-.PHONY: run build wheel test lint test-slurm paper bench install
+.PHONY: run build wheel sdist notices test lint test-slurm paper bench install
 
 run: build
 	@$(MPIRUN) $(BOED) run $(INPUT)
@@ -38,6 +38,15 @@ wheel: $(VENV)/ready
 	@$(VENV)/bin/maturin build -q --release --locked -m python/Cargo.toml --out target/wheels
 	@$(VENV)/bin/pip install -q --disable-pip-version-check --no-deps --force-reinstall target/wheels/*.whl
 
+# The source distribution goes to target/sdist.
+sdist: $(VENV)/ready
+	@$(VENV)/bin/maturin sdist -m python/Cargo.toml --out target/sdist
+
+# The licences of the crates in the wheel. `make lint` fails when they are out of date.
+notices: $(VENV)/ready
+	@$(VENV)/bin/python python/notices.py >target/NOTICES
+	@cp target/NOTICES python/NOTICES
+
 test: wheel
 	@scripts/setup build
 	@scripts/setup test || echo 'The tests that need these are skipped.'
@@ -48,10 +57,12 @@ lint: $(VENV)/ready
 	@scripts/setup build lint
 	cargo fmt --all --check
 	@$(CARGO) clippy --release --locked --workspace --all-targets -- -D warnings
+	@export RUSTDOCFLAGS='-D warnings'; $(CARGO) doc --release --locked --no-deps --workspace
 	shellcheck -x -P SCRIPTDIR .ci/run scripts/* jobs/* core/tests/data/*/*.sh
 	cppcheck --quiet --enable=warning,portability --error-exitcode=1 tests/data/*.c
 	$(VENV)/bin/ruff check --no-cache
-	$(VENV)/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy python/boed benches input
+	$(VENV)/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy python/boed python/notices.py benches input
+	@$(VENV)/bin/python python/notices.py | cmp - python/NOTICES || { echo 'Run `make notices`.'; exit 1; }
 
 # Runs the scripts in jobs/ under a private one-node SLURM.
 test-slurm:
