@@ -2,6 +2,7 @@
 
 use crate::{Error, Result};
 use std::ffi::{CStr, c_int};
+use tempfile::TempDir;
 
 /// Set by the launchers through which MPI can find its peers. PMI-1 sets none.
 const WIRED: [&str; 6] =
@@ -86,8 +87,8 @@ impl Launcher {
 }
 
 /// Makes the settings that libraries read when they start, and finds the launcher. The user's own settings are
-/// left alone.
-pub(super) fn prepare() -> Option<Launcher> {
+/// left alone. A process without peers also gets a folder, which must last until MPI has started.
+pub(super) fn prepare() -> (Option<Launcher>, Option<TempDir>) {
     if in_slurm_shell() && !any_is_set(&MPIRUN) {
         // These are the shell's own. With them, MPI would wait for the other tasks of the shell's step.
         for (name, _) in std::env::vars_os() {
@@ -101,11 +102,16 @@ pub(super) fn prepare() -> Option<Launcher> {
     let may_have_peers = any_is_set(&WIRED) || launcher.as_ref().is_some_and(|it| it.tasks > 1) && has_pmi1();
     // The folder's lock is ours, and HDF5's fails on file systems that refuse locks.
     let mut settings = vec![("HDF5_USE_FILE_LOCKING", "FALSE")];
+    let mut session_folder = None;
     if !may_have_peers {
         if super::mpi_version().contains("Open MPI") {
             // With this, Open MPI 4 takes any process inside a job step for one that srun has wired, and aborts.
             // SAFETY: as above.
             unsafe { std::env::remove_var("SLURM_NODELIST") };
+            // All of a user's processes would share one, and each that ends removes it under those that start.
+            session_folder = tempfile::Builder::new().prefix("boed-").tempdir().ok();
+            let path = session_folder.as_ref().and_then(|folder| folder.path().to_str());
+            settings.extend(path.map(|path| ("OMPI_MCA_orte_tmpdir_base", path)));
         }
         settings.extend([
             // Alone, Open MPI needs neither its daemon nor a network, whose start takes a third of a second.
@@ -127,7 +133,7 @@ pub(super) fn prepare() -> Option<Launcher> {
     if !asked {
         use_one_thread();
     }
-    launcher
+    (launcher, session_folder)
 }
 
 /// A BLAS reads its environment when it is loaded, before `main`, so it has to be told by a call.

@@ -37,7 +37,7 @@ pub fn launch(job: impl FnOnce(&World) -> Result<()>) -> ExitCode {
 /// As [`launch`], with these PETSc options.
 pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result<()>) -> ExitCode {
     let started = Instant::now();
-    let launcher = environment::prepare();
+    let (launcher, session_folder) = environment::prepare();
     let refuse = |error: Error| {
         if launcher.as_ref().is_none_or(|launcher| launcher.task == 0) {
             ending::announce(&error);
@@ -57,6 +57,8 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
             "MPI is already running: call `launch` once, and let it start MPI".into(),
         ));
     };
+    // A lone Open MPI has no more use for it, and a job that is killed now leaves nothing behind.
+    drop(session_folder);
     let world = World::new(Some(universe.world()).filter(|comm| comm.size() > 1), started);
     if let Some(Err(error)) = launcher.as_ref().map(|launcher| launcher.check(world.size())) {
         return refuse(error);
@@ -104,20 +106,25 @@ impl World {
     /// Waits until every rank has finished its job. Signals no longer matter by then.
     fn meet(&self) -> Result<()> {
         stop::ending();
-        let hear =
-            |from| poll(|| self.check_others().map(|()| self.take(Some(from), Tag::Release)).transpose());
+        let hear = |from, tag| poll(|| self.check_others().map(|()| self.take(Some(from), tag)).transpose());
         if self.is_root() {
             for rank in 1..self.size() {
-                hear(rank)?;
+                hear(rank, Tag::Done)?;
             }
             for rank in 1..self.size() {
                 self.post(rank, Tag::Release, &[0]);
             }
         } else {
-            self.post(0, Tag::Release, &[0]);
-            hear(0)?;
+            self.post(0, Tag::Done, &[]);
+            hear(0, Tag::Release)?;
         }
         Ok(())
+    }
+
+    /// Counts the notices of failure, and drops all other work that has arrived, which frees its senders.
+    fn drain(&self) {
+        let work = [Tag::Data, Tag::Ticket, Tag::Report, Tag::Done];
+        while self.check_others().is_err() || work.iter().any(|&tag| self.take(None, tag).is_some()) {}
     }
 
     /// Ends the job after `error`, and returns the exit status.
@@ -133,8 +140,7 @@ impl World {
                 self.post_failure(rank, status, "");
             }
             let all_know = poll(|| {
-                // Taking what the others are sending frees any that are blocked in a send.
-                while self.check_others().is_err() || self.take(None, Tag::Data).is_some() {}
+                self.drain();
                 let all_know = self.notices.get() + 1 >= self.size();
                 (all_know || start.elapsed() > GRACE).then_some(all_know)
             });
@@ -151,7 +157,7 @@ impl World {
         let least = if stop::check().is_err() { PATIENCE_AFTER_SIGNAL } else { PATIENCE };
         let patience = least + Duration::from_millis(250 * self.rank().min(12) as u64);
         let released = poll(|| {
-            while self.check_others().is_err() || self.take(None, Tag::Data).is_some() {}
+            self.drain();
             let released = self.take(Some(0), Tag::Release).and_then(|(_, status)| status.first().copied());
             (released.is_some() || start.elapsed() > patience).then_some(released)
         });

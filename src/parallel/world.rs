@@ -1,15 +1,17 @@
 //! The ranks of a job, and the messages between them.
 //!
-//! All traffic is point to point, to or from rank 0, and every wait polls. A waiting rank therefore hears of
-//! another's failure instead of hanging in a collective call, and sleeps instead of taking a core.
+//! All traffic is point to point, and every wait for a message polls. A waiting rank therefore hears of another's
+//! failure instead of hanging in a collective call, and sleeps instead of taking a core. Nothing relies on MPI to
+//! buffer a message.
 
 use crate::runtime::stop;
 use crate::wire::{Decoder, Encoder};
 use crate::{Error, Result};
+use mpi::point_to_point::Status;
 use mpi::request::StaticScope;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, Source};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
@@ -23,8 +25,16 @@ pub(super) enum Tag {
     Report,
     /// Sent once by a failing rank: its exit status, then its message.
     Failure,
-    /// From rank 0 once all ranks know of a failure: the exit status.
+    /// To rank 0, from a rank that has finished its job.
+    Done,
+    /// From rank 0, once all ranks are done or know of a failure: the exit status.
     Release,
+}
+
+struct Message {
+    from: usize,
+    tag: i32,
+    bytes: Vec<u8>,
 }
 
 /// The MPI ranks that run a job together. [`launch`](crate::launch) provides it.
@@ -36,6 +46,8 @@ pub struct World {
     started: Instant,
     /// How many failure notices this rank has received.
     pub(super) notices: Cell<usize>,
+    /// What arrived while this rank was sending, oldest first.
+    inbox: RefCell<Vec<Message>>,
     /// MPI calls must stay on the thread that started it.
     _thread: PhantomData<*const ()>,
 }
@@ -43,7 +55,15 @@ pub struct World {
 impl World {
     pub(super) fn new(comm: Option<SimpleCommunicator>, started: Instant) -> Self {
         let (rank, size) = comm.as_ref().map_or((0, 1), |comm| (comm.rank() as usize, comm.size() as usize));
-        Self { comm, rank, size, started, notices: Cell::new(0), _thread: PhantomData }
+        Self {
+            comm,
+            rank,
+            size,
+            started,
+            notices: Cell::new(0),
+            inbox: RefCell::default(),
+            _thread: PhantomData,
+        }
     }
 
     /// A job of one rank.
@@ -74,12 +94,24 @@ impl World {
         self.comm.as_ref().expect("a job of one rank sends no messages")
     }
 
+    /// Returns once MPI has taken `bytes`, which may be only when they are received. Meanwhile it takes in what the
+    /// receiver sends, so two ranks that send to each other both get on.
     pub(super) fn post(&self, to: usize, tag: Tag, bytes: &[u8]) {
+        let receiver = self.comm().process_at_rank(to as i32);
         // A piece shorter than the rest, if need be empty, marks the end.
-        for start in (0..=bytes.len()).step_by(PIECE) {
-            let piece = &bytes[start..bytes.len().min(start + PIECE)];
-            self.comm().process_at_rank(to as i32).send_with_tag(piece, tag as i32);
-        }
+        let pieces =
+            (0..=bytes.len()).step_by(PIECE).map(|start| &bytes[start..bytes.len().min(start + PIECE)]);
+        mpi::request::scope(|scope| {
+            let requests: Vec<_> =
+                pieces.map(|piece| receiver.immediate_send_with_tag(scope, piece, tag as i32)).collect();
+            for mut request in requests {
+                // A long message moves only while its sender is inside MPI, so this wait does not sleep.
+                while let Err(pending) = request.test() {
+                    request = pending;
+                    self.inbox.borrow_mut().extend(receiver.immediate_probe().map(|found| self.fetch(found)));
+                }
+            }
+        });
     }
 
     /// Tells another rank of a failure, and does not wait for it to listen. On shared memory, Open MPI's plain send
@@ -100,16 +132,27 @@ impl World {
             Some(rank) => comm.process_at_rank(rank as i32).immediate_probe_with_tag(tag as i32),
             None => comm.any_process().immediate_probe_with_tag(tag as i32),
         };
-        // A probe that finds nothing then drains the network, so a second one may find what had arrived.
-        let sender = comm.process_at_rank(probe().or_else(probe)?.source_rank());
-        let (mut bytes, status) = sender.receive_vec_with_tag::<u8>(tag as i32);
+        let is_wanted = |held: &Message| held.tag == tag as i32 && from.is_none_or(|rank| rank == held.from);
+        let mut inbox = self.inbox.borrow_mut();
+        let message = match inbox.iter().position(is_wanted) {
+            Some(position) => inbox.remove(position),
+            // A probe that finds nothing then drains the network, so a second one may find what had arrived.
+            None => self.fetch(probe().or_else(probe)?),
+        };
+        Some((message.from, message.bytes))
+    }
+
+    /// Receives all pieces of the message that a probe has `found`.
+    fn fetch(&self, found: Status) -> Message {
+        let sender = self.comm().process_at_rank(found.source_rank());
+        let (mut bytes, _) = sender.receive_vec_with_tag::<u8>(found.tag());
         let mut last = bytes.len();
         while last == PIECE {
-            let (piece, _) = sender.receive_vec_with_tag::<u8>(tag as i32);
+            let (piece, _) = sender.receive_vec_with_tag::<u8>(found.tag());
             last = piece.len();
             bytes.extend(piece);
         }
-        Some((status.source_rank() as usize, bytes))
+        Message { from: found.source_rank() as usize, tag: found.tag(), bytes }
     }
 
     /// Fails if another rank has.

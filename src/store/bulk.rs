@@ -18,6 +18,10 @@ use std::path::Path;
 /// From this many bytes on, writing a matrix costs more than making its place.
 pub(super) const LARGE: usize = 256 << 10;
 
+/// Each stretch starts at a multiple of this, the largest page in common use. NFS writes whole pages back, so two
+/// hosts that wrote into one page could undo each other's bytes.
+pub(super) const PAGE: u64 = 64 << 10;
+
 /// For each sample that has any, where in the store its large matrices belong.
 pub(crate) type Places = BTreeMap<usize, Vec<u64>>;
 

@@ -1,5 +1,6 @@
 //! Writes a store under a temporary name, one sample at a time.
 
+use super::bulk::{LARGE, PAGE};
 use super::{Outline, STORE, arrays, header, record};
 use crate::mesh::Mesh;
 use crate::sample::Record;
@@ -35,7 +36,7 @@ impl Writer {
         let create = || {
             // The format of HDF5 1.10 has checksums on all its metadata.
             let file = hdf5::File::with_options()
-                .with_fapl(|access| access.libver_v110())
+                .with_fapl(|access| access.libver_v110().alignment(LARGE as u64, PAGE))
                 .create_excl(&temporary.path)?;
             header::write(&file, header)?;
             mesh.map(|mesh| header::write_mesh(&file, mesh)).transpose()?;

@@ -51,6 +51,18 @@ char *getenv(const char *name) {
     return real(name);
 }
 
+/* An MPI that buffers nothing, as the standard allows. Its handles are pointers or integers, which a word holds. */
+int MPI_Isend(const void *bytes, int count, void *type, int to, int tag, void *comm, void *request) {
+    if (!holds("synchronous-sends")) return REAL(MPI_Isend)(bytes, count, type, to, tag, comm, request);
+    close(creat("sent-synchronously", 0600));
+    return ((__typeof__(&MPI_Isend))dlsym(RTLD_NEXT, "MPI_Issend"))(bytes, count, type, to, tag, comm, request);
+}
+
+int MPI_Send(const void *bytes, int count, void *type, int to, int tag, void *comm) {
+    const char *name = holds("synchronous-sends") ? "MPI_Ssend" : "MPI_Send";
+    return ((__typeof__(&MPI_Send))dlsym(RTLD_NEXT, name))(bytes, count, type, to, tag, comm);
+}
+
 /* The search reads each sample once, and the maps read the first ones again. */
 int64_t H5Gopen2(int64_t parent, const char *name, int64_t access) {
     static int reads;

@@ -48,6 +48,57 @@ fn messages_longer_than_one_piece_arrive_whole() {
 }
 
 #[test]
+fn no_two_stretches_that_ranks_write_share_a_page() {
+    let scratch = Scratch::new();
+    let sites = "--set candidates.grid.x.count=15 --set candidates.grid.y.count=15 --set mesh.cells=[15,15]";
+    let rest = "--set offline.samples=3 --set offline.tolerance=0 --out o";
+    scratch.boed_on(2, &format!("offline diffusion.toml {sites} {rest}")).ok();
+    let store = hdf5::File::open(scratch.path("o/offline.h5")).unwrap();
+    for sample in 0..3 {
+        let offset = store.dataset(&format!("samples/{sample:06}/eigenvectors")).unwrap().offset();
+        assert_eq!(offset.unwrap() % (64 << 10), 0);
+    }
+}
+
+#[test]
+fn every_exchange_ends_where_mpi_buffers_nothing() {
+    let run = |scratch: &Scratch, line: &str| {
+        let ended = scratch.start_with(&["synchronous-sends"], 3, line).wait();
+        assert!(scratch.path("sent-synchronously").exists());
+        ended
+    };
+    // Tickets with several batches of results, shared panels, an ensemble's runs, and the shared search.
+    let inputs = [
+        "diffusion.toml --set offline.samples=200 --set mesh.cells=[4,4]",
+        "advection.toml",
+        "diffusion.toml --set offline.point=ensemble --set offline.samples=20",
+        &crate::sharing::LARGE.replace("--out o", ""),
+    ];
+    in_parallel(&inputs, |input| {
+        let scratch = Scratch::new();
+        let arguments = format!("{input} --set design.algorithm=greedy");
+        run(&scratch, &format!("run --out o {arguments}")).ok();
+        scratch.results("o").assert_identical(&scratch.expected(&arguments));
+    });
+    // A failure amid the tickets, and one while the other ranks are done.
+    let failing = format!("run diffusion.toml --set noise.sigma=0.01 {NO_CONVERGENCE}");
+    run(&Scratch::new(), &failing).fails(1, &["state solver"]);
+    run(&Scratch::new(), "check absent.toml").fails(2, &["absent.toml"]);
+}
+
+#[test]
+fn a_lone_program_keeps_out_of_the_session_folder_that_others_share() {
+    let scratch = Scratch::new();
+    // A file in its place would stop Open MPI from making it.
+    let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap();
+    let user = std::os::unix::fs::MetadataExt::uid(&scratch.path("").metadata().unwrap());
+    scratch.write(&format!("ompi.{}.{user}", host.trim().split('.').next().unwrap()), "");
+    let before = scratch.files("", "").len();
+    scratch.boed("init").ok();
+    assert_eq!(scratch.files("", "").len(), before);
+}
+
+#[test]
 fn a_slow_rank_gets_fewer_samples() {
     for slow in [0, 1] {
         let scratch = Scratch::new();

@@ -6,7 +6,7 @@ use serde_json::Value;
 use std::time::Duration;
 
 /// 625 candidates and 42 samples, which is enough for three ranks.
-const LARGE: &str = "diffusion.toml --out o --set offline.samples=42 --set offline.rank=10 \
+pub const LARGE: &str = "diffusion.toml --out o --set offline.samples=42 --set offline.rank=10 \
     --set candidates.grid={x={from=0.1,to=0.9,count=25},y={from=0.1,to=0.9,count=25}}";
 
 #[test]
