@@ -14,14 +14,14 @@ Examples:
   boed design out/site/offline.h5 --set 'design.sensors=[5, 10, 20]'
   boed design out/site/offline.h5 --set design.algorithm=exact --set design.time_limit=120
   mpirun -n 8 boed design out/site/offline.h5     shares many samples among the ranks")]
-pub(super) struct Design {
+pub(super) struct DesignArgs {
     /// An offline.h5, or its folder
     store: PathBuf,
     #[command(flatten)]
     options: Options,
 }
 
-impl Design {
+impl DesignArgs {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         if !world.is_root() {
             return job::assist(world);

@@ -1,12 +1,11 @@
 //! `boed import`.
 
 use super::{Options, Printer};
-use crate::job::{Offline, Task};
+use crate::job::Task;
 use crate::sources;
 use crate::sources::Matrices;
 use crate::{Result, World};
 use std::path::PathBuf;
-use std::time::Instant;
 
 /// Make a store from another simulator's matrices
 #[derive(clap::Args)]
@@ -19,7 +18,7 @@ Examples:
   boed import --jacobian g0.npy g1.npy g2.npy --out out/site
   boed design out/site/offline.h5 --set design.sensors=10"
 )]
-pub(super) struct Import {
+pub(super) struct ImportArgs {
     /// The noise-whitened data-space Hessian H; one for each sample
     #[arg(long, value_name = "FILE", num_args = 1.., required_unless_present = "jacobian")]
     hessian: Vec<String>,
@@ -36,7 +35,7 @@ pub(super) struct Import {
     options: Options,
 }
 
-impl Import {
+impl ImportArgs {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         let jacobians = self.hessian.is_empty();
         let specs = if jacobians { &self.jacobian } else { &self.hessian };
@@ -47,13 +46,7 @@ impl Import {
             readings: self.readings as usize,
             candidates: self.candidates.as_deref(),
         };
-        let offline = Offline {
-            world,
-            out: &out,
-            force: self.options.force,
-            task: Task::Store,
-            started: Instant::now(),
-        };
+        let offline = self.options.job(world, &out, Task::Store);
         let done = offline.run(&mut sources::Import::read(&matrices, &self.options.overrides)?)?;
         done.map_or(Ok(()), |(summary, _)| printer.store(&summary))
     }

@@ -12,7 +12,7 @@ use std::path::PathBuf;
 #[command(after_help = "Examples:
   boed infer site.toml --data readings.csv
   boed infer site.toml --sensors W-01,W-07,W-12     no data yet: the variance alone")]
-pub(super) struct Infer {
+pub(super) struct InferArgs {
     #[command(flatten)]
     source: InputArgs,
     /// A table with columns sensor (index or name), value, and time and reads where there are several
@@ -32,7 +32,7 @@ pub(super) struct Infer {
     variance_draws: Option<usize>,
 }
 
-impl Infer {
+impl InferArgs {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         let problem = self.source.problem()?;
         let out = self.source.out();

@@ -14,6 +14,7 @@ mod solve;
 mod study;
 
 use crate::candidates::{Candidates, Site};
+use crate::job::{Offline, Task};
 use crate::{Error, Problem, Result, World, parallel, solver, sources};
 use boed_core::input::document::Document;
 use clap::{Args, CommandFactory, Parser, Subcommand};
@@ -45,15 +46,15 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Run(run::Run),
-    Offline(offline::Offline),
-    Design(design::Design),
+    Run(run::RunArgs),
+    Offline(offline::OfflineArgs),
+    Design(design::DesignArgs),
     Evaluate(evaluate::Evaluate),
-    Infer(infer::Infer),
-    Import(import::Import),
+    Infer(infer::InferArgs),
+    Import(import::ImportArgs),
     Merge(merge::Merge),
     Check(check::Check),
-    Solve(solve::Solve),
+    Solve(solve::SolveArgs),
     Study(study::Study),
     Init(init::Init),
     /// Print a script that completes boed's commands in a shell
@@ -88,6 +89,11 @@ struct Options {
 }
 
 impl Options {
+    /// The job that does `task` in the folder `out`. Its clock starts now.
+    fn job<'a>(&self, world: &'a World, out: &'a Path, task: Task) -> Offline<'a> {
+        Offline { world, out, force: self.force, task, started: std::time::Instant::now() }
+    }
+
     /// The folder for the results of `file`.
     fn out_for(&self, file: &Path) -> PathBuf {
         self.out.clone().unwrap_or_else(|| Path::new("out").join(file.file_stem().unwrap_or_default()))

@@ -1,16 +1,15 @@
 //! `boed offline`.
 
 use super::{InputArgs, Printer, print};
-use crate::job::{self, Part, Task};
+use crate::job::{Part, Task};
 use crate::{Result, World, sources};
-use std::time::Instant;
 
 /// Do all the PDE solves, and write the store offline.h5
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   srun --mpi=pmix boed offline site.toml --set offline.time_limit=3300
   boed offline site.toml --part $SLURM_ARRAY_TASK_ID/10     then `boed merge site.toml`")]
-pub(super) struct Offline {
+pub(super) struct OfflineArgs {
     #[command(flatten)]
     source: InputArgs,
     /// Compute only share I of N even shares of the samples, counting from 0, for `boed merge`
@@ -39,7 +38,7 @@ fn range(text: &str) -> std::result::Result<Part, &'static str> {
         .ok_or("give FROM..TO with FROM below TO, as in 0..50")
 }
 
-impl Offline {
+impl OfflineArgs {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         execute(&self.source, self.part.or(self.range).map_or(Task::Store, Task::Part), world, printer)
     }
@@ -47,8 +46,7 @@ impl Offline {
 
 pub(super) fn execute(arguments: &InputArgs, task: Task, world: &World, printer: &Printer) -> Result<()> {
     let out = arguments.out();
-    let offline =
-        job::Offline { world, out: &out, force: arguments.options.force, task, started: Instant::now() };
+    let offline = arguments.options.job(world, &out, task);
     let done = sources::with(world, &arguments.document()?, |mut source| offline.run(&mut *source))?;
     let Some((summary, _)) = done else { return Ok(()) };
     if !matches!(offline.task, Task::Part(_)) {

@@ -11,7 +11,7 @@ use crate::{Result, World, job};
 Examples:
   boed solve pumping-test.toml
   boed solve gas-leak.toml --sample 3 --scenario \"east wind\"")]
-pub(super) struct Solve {
+pub(super) struct SolveArgs {
     #[command(flatten)]
     source: InputArgs,
     /// Solve at this sample, from 0: a draw from the prior, or one of offline.fields [default: the prior's mean]
@@ -22,7 +22,7 @@ pub(super) struct Solve {
     scenario: Option<String>,
 }
 
-impl Solve {
+impl SolveArgs {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         let problem = self.source.problem()?;
         let scenario = self.scenario.as_ref().map(|name| problem.scenario(name)).transpose()?;

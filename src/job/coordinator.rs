@@ -1,12 +1,12 @@
 //! Rank 0's part in the offline stage.
 
-use super::offline::{Offline, Part, Share, Task, Work, make_outline, save};
+use super::offline::{Offline, Part, Share, Task, Workload, make_skeleton, save};
 use super::summary::{Meter, Summary};
 use crate::runtime::notice;
 use crate::sample::{Digest, Record};
-use crate::solver::{self, Stage};
-use crate::store::{self, Claim, Inventory, Journal, Outline, Panels, Places, Provenance, STORE, Writer};
-use crate::{Error, Result, World, parallel};
+use crate::solver::Stage;
+use crate::store::{Access, Claim, Inventory, Journal, Panels, Places, STORE, Skeleton, Unusable, Writer};
+use crate::{Error, Result};
 use boed_core::base::output::Temporary;
 use boed_core::design::Description;
 use boed_core::online::driver::{self, Until};
@@ -44,7 +44,7 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     let up_to_date = work.samples.is_empty() && inventory.whole_store() == Some(&description);
     if !up_to_date && !job.task.is_part() {
         let start = Instant::now();
-        collector.writer = Some(Writer::create(job.out, &description, source.mesh(), &provenance(world))?);
+        collector.writer = Some(Writer::create(job.out, &description, source.mesh(), world.size())?);
         collector.time += start.elapsed();
     }
 
@@ -86,17 +86,17 @@ fn take_inventory(job: &Offline, description: &Description) -> Result<(Claim, In
         return Err(Error::input("--range", problem));
     }
     let _stage = Stage::Store.enter();
-    let claim = Claim::new(job.out, job.task.is_part())?;
-    let inventory = match &job.task {
-        Task::Part(_) => Inventory::of_part(job.out, range, fingerprint, job.force),
-        Task::Merge(others) => Inventory::take(job.out, others, fingerprint, job.force),
-        Task::Run | Task::Store => Inventory::take(job.out, &[], fingerprint, job.force),
-    }?;
+    let claim = Claim::new(job.out, if job.task.is_part() { Access::Shared } else { Access::Sole })?;
+    let unusable = if job.force { Unusable::Replace } else { Unusable::Refuse };
+    let mut inventory = Inventory::take(job.out, job.task.is_part().then_some(range), fingerprint, unusable)?;
+    if let Task::Merge(others) = &job.task {
+        others.iter().try_for_each(|other| inventory.add_folder(other))?;
+    }
     Ok((claim, inventory))
 }
 
 /// Decides which samples to make.
-fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inventory) -> Result<Work> {
+fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inventory) -> Result<Workload> {
     // What earlier runs prepared stays prepared, so that all samples serve the same criteria.
     let mut prepared = order.needs;
     for (_, digest) in inventory.digests() {
@@ -130,14 +130,14 @@ fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inv
         ));
     }
     let noise_is_unknown = description.candidates.sigma.is_empty() && inventory.any_description().is_none();
-    Ok(Work { samples, prepared, starts_source: missing > 0 || noise_is_unknown && !job.task.is_part() })
+    Ok(Workload { samples, prepared, starts_source: missing > 0 || noise_is_unknown && !job.task.is_part() })
 }
 
 /// Makes the `work`'s samples, of the problem's `total`, together with the workers.
 fn make_samples(
     job: &Offline,
     source: &mut dyn Source,
-    work: &Work,
+    work: &Workload,
     total: usize,
     journal: &mut Journal,
     collector: &mut Collector,
@@ -159,9 +159,9 @@ fn make_samples(
             },
         )?
     } else {
-        let mut piece = |ticket: usize| make_outline(world, source, journal, work.samples[ticket]);
+        let mut piece = |ticket: usize| make_skeleton(world, source, journal, work.samples[ticket]);
         let mut collect =
-            |ticket: usize, message: &[u8]| collector.put_outline(work.samples[ticket], message);
+            |ticket: usize, message: &[u8]| collector.put_skeleton(work.samples[ticket], message);
         world.share("samples", work.samples.len(), time_limit, &mut piece, &mut collect)?
     };
     driver::require_finished(work.samples.len() - done, total)?;
@@ -190,14 +190,14 @@ impl Collector {
         Ok(())
     }
 
-    fn put_outline(&mut self, index: usize, message: &[u8]) -> Result<()> {
+    fn put_skeleton(&mut self, index: usize, message: &[u8]) -> Result<()> {
         let start = Instant::now();
-        let outline = Outline::decode(message)?;
-        self.digests.insert(index, Digest::of(&outline.record.sample));
+        let skeleton = Skeleton::decode(message)?;
+        self.digests.insert(index, Digest::of(&skeleton.record.sample));
         if let Some(writer) = &mut self.writer {
-            let places = writer.put_outline(index, &outline)?;
+            let places = writer.put_skeleton(index, &skeleton)?;
             if !places.is_empty() {
-                self.places[outline.rank].insert(index, places);
+                self.places[skeleton.rank].insert(index, places);
             }
         }
         self.time += start.elapsed();
@@ -210,7 +210,7 @@ impl Collector {
         &mut self,
         job: &Offline,
         inventory: &Inventory,
-        work: &Work,
+        work: &Workload,
         journal: &Journal,
     ) -> Result<()> {
         let start = Instant::now();
@@ -229,7 +229,7 @@ impl Collector {
         let shares: Vec<Share> =
             self.places.drain(..).map(|places| Share { file: file.to_string(), places }).collect();
         for (rank, share) in shares.iter().enumerate().skip(1) {
-            job.world.send(rank, serde_json::json!(share).to_string().as_bytes());
+            job.world.send_value(rank, share);
         }
         shares[0].write(job.out, journal)?;
         job.world.gather(Vec::new())?;
@@ -240,15 +240,4 @@ impl Collector {
         self.time += start.elapsed();
         Ok(())
     }
-}
-
-fn provenance(world: &World) -> Provenance {
-    let texts = vec![
-        ("boed_version", env!("CARGO_PKG_VERSION").to_owned()),
-        ("petsc_version", solver::version()),
-        ("mpi_version", parallel::mpi_version()),
-        ("hdf5_version", store::hdf5_version()),
-        ("solver_options", solver::options()),
-    ];
-    Provenance { ranks: world.size(), texts }
 }

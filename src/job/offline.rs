@@ -6,7 +6,7 @@
 use super::{Summary, coordinator, worker};
 use crate::sample::{Prepared, Record};
 use crate::solver::Stage;
-use crate::store::{self, Claim, Journal, Outline, Places};
+use crate::store::{self, Claim, Journal, Places, Skeleton};
 use crate::{Result, World};
 use boed_core::sources::{Schedule, Source};
 use std::ops::Range;
@@ -75,7 +75,7 @@ impl Offline<'_> {
 
 /// What the coordinator tells the workers before they start.
 #[derive(serde::Serialize, serde::Deserialize)]
-pub(super) struct Work {
+pub(super) struct Workload {
     /// The samples to make, ascending. A ticket is a position in this list.
     pub samples: Vec<usize>,
     pub prepared: Prepared,
@@ -83,7 +83,7 @@ pub(super) struct Work {
     pub starts_source: bool,
 }
 
-impl Work {
+impl Workload {
     pub fn schedule<'a>(&self, folder: &'a Path) -> Schedule<'a> {
         Schedule { prepared: self.prepared, samples: self.samples.len(), folder: Some(folder) }
     }
@@ -97,8 +97,8 @@ pub(super) fn save(journal: &mut Journal, index: usize, record: &Record) -> Resu
     Ok(bytes)
 }
 
-/// Makes and saves a sample, and returns its [`Outline`] for the coordinator.
-pub(super) fn make_outline(
+/// Makes and saves a sample, and returns its [`Skeleton`] for the coordinator.
+pub(super) fn make_skeleton(
     world: &World,
     source: &mut dyn Source,
     journal: &mut Journal,
@@ -107,7 +107,7 @@ pub(super) fn make_outline(
     let record = source.sample(index).map_err(|error| error.in_sample(index))?;
     let whole = save(journal, index, &record)?;
     let _stage = Stage::Store.enter();
-    Ok(Outline::encode(world.rank(), record, whole))
+    Ok(Skeleton::encode(world.rank(), record, whole))
 }
 
 /// What one rank is to write into the unfinished store.

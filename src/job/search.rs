@@ -68,7 +68,7 @@ impl<'a> Team<'a> {
         world.broadcast(|| Ok(serde_json::json!(assignment).to_string().into_bytes()))?;
         let mut size = wanted;
         for rank in 1..wanted {
-            let is_ready = Decoder(&world.receive(rank)?).count()? != 0;
+            let is_ready: bool = world.receive_value(rank)?;
             if !is_ready && size > 1 {
                 notice::note(format!(
                     "Rank {rank} cannot read {}, so rank 0 searches alone",
@@ -78,7 +78,7 @@ impl<'a> Team<'a> {
             }
         }
         for rank in 1..wanted {
-            world.send(rank, &Encoder::default().count(size).finish());
+            world.send_value(rank, &size);
         }
         Ok(Self { ranks: FirstRanks { world, size }, store, request })
     }
@@ -173,8 +173,8 @@ pub(crate) fn assist(world: &World) -> Result<()> {
     let _stage = Stage::Design.enter();
     let store = Reader::open(Path::new(OsStr::from_bytes(&path))).ok();
     let store = store.filter(|store| identity(store) == assignment.store);
-    world.send(0, &Encoder::default().count(usize::from(store.is_some())).finish());
-    let size = Decoder(&world.receive(0)?).count()?;
+    world.send_value(0, &store.is_some());
+    let size: usize = world.receive_value(0)?;
     match &store {
         Some(store) if size > 1 => {
             Team { ranks: FirstRanks { world, size }, store, request: &assignment.request }.follow()

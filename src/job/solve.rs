@@ -26,7 +26,7 @@ pub(crate) struct Solve<'a> {
 }
 
 /// What was found in one scenario.
-struct Solution {
+struct ScenarioSolution {
     /// Absent if the input has no scenarios.
     scenario: Option<String>,
     readings: Vec<f64>,
@@ -55,7 +55,7 @@ impl Solve<'_> {
         self.clear_states()?;
         let scenarios = self.scenario.map_or(0..problem.scenario_count(), |only| only..only + 1);
         let solutions = scenarios.map(|scenario| self.solve(experiment, &parameter, scenario));
-        let solutions: Vec<Solution> = solutions.collect::<Result<_>>()?;
+        let solutions: Vec<ScenarioSolution> = solutions.collect::<Result<_>>()?;
 
         let readings = reading_table(experiment, &solutions, f64::to_string);
         write_table(&self.out.join("readings.csv"), &readings)?;
@@ -102,10 +102,15 @@ impl Solve<'_> {
         Ok(())
     }
 
-    fn solve(&self, experiment: &mut Experiment<'_>, parameter: &[f64], scenario: usize) -> Result<Solution> {
+    fn solve(
+        &self,
+        experiment: &mut Experiment<'_>,
+        parameter: &[f64],
+        scenario: usize,
+    ) -> Result<ScenarioSolution> {
         let problem = experiment.problem;
         experiment.model.set_scenario(scenario);
-        let mut solution = Solution {
+        let mut solution = ScenarioSolution {
             scenario: problem.about.scenarios.get(scenario).map(|scenario| scenario.name.clone()),
             readings: experiment.forward(parameter)?,
             goals: experiment.goal_values()?,
@@ -164,7 +169,7 @@ fn grid(problem: &Problem, parameter: &[f64], snapshot: &Snapshot) -> Vec<u8> {
     paraview::fields(problem.mesh(), &fields)
 }
 
-impl Solution {
+impl ScenarioSolution {
     fn json(&self, problem: &Problem) -> Value {
         let state = |(name, [min, max]): &(String, [f64; 2])| json!({ "name": name, "min": min, "max": max });
         let goals = problem.about.goals.iter().zip(&self.goals);
@@ -248,10 +253,14 @@ fn along_line(mesh: &Mesh, vertices: &[u32], name: &str, values: &[f64]) -> Char
 }
 
 /// A header and its rows.
-type Table = Vec<Vec<String>>;
+type TextTable = Vec<Vec<String>>;
 
 /// The `rows` of each solution, after a column for the scenario if there are any.
-fn table(header: &[&str], solutions: &[Solution], rows: impl Fn(&Solution) -> Table) -> Table {
+fn table(
+    header: &[&str],
+    solutions: &[ScenarioSolution],
+    rows: impl Fn(&ScenarioSolution) -> TextTable,
+) -> TextTable {
     let first = solutions[0].scenario.as_ref().map(|_| "scenario");
     let mut table = vec![first.iter().chain(header).map(|&name| name.to_owned()).collect()];
     for solution in solutions {
@@ -262,7 +271,7 @@ fn table(header: &[&str], solutions: &[Solution], rows: impl Fn(&Solution) -> Ta
     table
 }
 
-fn range_table(solutions: &[Solution]) -> Table {
+fn range_table(solutions: &[ScenarioSolution]) -> TextTable {
     table(&["state", "least", "greatest"], solutions, |solution| {
         solution
             .ranges
@@ -272,7 +281,7 @@ fn range_table(solutions: &[Solution]) -> Table {
     })
 }
 
-fn goal_table(problem: &Problem, solutions: &[Solution], format: fn(&f64) -> String) -> Table {
+fn goal_table(problem: &Problem, solutions: &[ScenarioSolution], format: fn(&f64) -> String) -> TextTable {
     table(&["goal", "value", "unit"], solutions, |solution| {
         let goals = problem.about.goals.iter().zip(&solution.goals);
         goals
@@ -284,7 +293,11 @@ fn goal_table(problem: &Problem, solutions: &[Solution], format: fn(&f64) -> Str
 }
 
 /// In the form that `infer` reads.
-fn reading_table(experiment: &Experiment<'_>, solutions: &[Solution], format: fn(&f64) -> String) -> Table {
+fn reading_table(
+    experiment: &Experiment<'_>,
+    solutions: &[ScenarioSolution],
+    format: fn(&f64) -> String,
+) -> TextTable {
     let problem = experiment.problem;
     let times = problem.reading_times();
     let mut header = vec!["sensor", "reads", "time", "value", "sigma"];
@@ -299,11 +312,11 @@ fn reading_table(experiment: &Experiment<'_>, solutions: &[Solution], format: fn
     table(&header, solutions, |solution| solution.readings.iter().enumerate().map(row).collect())
 }
 
-fn show_table(page: &mut Page, table: &Table) {
+fn show_table(page: &mut Page, table: &TextTable) {
     page.table(&table[0].iter().map(String::as_str).collect::<Vec<_>>(), table[1..].iter().cloned());
 }
 
-fn write_table(path: &Path, table: &Table) -> Result<()> {
+fn write_table(path: &Path, table: &TextTable) -> Result<()> {
     let cell = |text: &String| if text.parse::<f64>().is_ok() { text.clone() } else { csv_text(text) };
     let header: Vec<&str> = table[0].iter().map(String::as_str).collect();
     write_atomically(path, csv_bytes(&header, table[1..].iter().map(|row| row.iter().map(cell).collect())))

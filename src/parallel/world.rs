@@ -179,6 +179,16 @@ impl World {
         Ok(self.wait(Some(from), Tag::Data)?.1)
     }
 
+    /// Sends a small `value`, as JSON.
+    pub(crate) fn send_value(&self, to: usize, value: &impl serde::Serialize) {
+        self.send(to, serde_json::json!(value).to_string().as_bytes());
+    }
+
+    pub(crate) fn receive_value<T: serde::de::DeserializeOwned>(&self, from: usize) -> Result<T> {
+        serde_json::from_slice(&self.receive(from)?)
+            .map_err(|error| Error::Computation(format!("rank {from} runs another build of boed: {error}")))
+    }
+
     /// Runs `make` on rank 0 and gives its result to every rank. Collective.
     pub(crate) fn broadcast(&self, make: impl FnOnce() -> Result<Vec<u8>>) -> Result<Vec<u8>> {
         if !self.is_root() {

@@ -43,6 +43,29 @@ pub(super) fn write_array<T: H5Type>(group: &Group, name: &str, shape: &[usize],
     if values.is_empty() { Ok(()) } else { dataset.write_raw(values) }
 }
 
+/// An empty list is left out.
+pub(super) fn write_list<T: H5Type>(group: &Group, name: &str, values: &[T]) -> Result<()> {
+    if values.is_empty() { Ok(()) } else { write_array(group, name, &[values.len()], values) }
+}
+
+/// A group of numbered lists. Their `names` are JSON in bytes, since HDF5 has no checksum for strings.
+pub(super) fn write_named<'a, T: H5Type>(
+    parent: &Group,
+    kind: &str,
+    lists: impl Iterator<Item = (impl serde::Serialize, &'a Vec<T>)>,
+) -> Result<()> {
+    let (names, lists): (Vec<_>, Vec<_>) = lists.unzip();
+    if lists.is_empty() {
+        return Ok(());
+    }
+    let group = parent.create_group(kind)?;
+    write_list(&group, "names", serde_json::json!(names).to_string().as_bytes())?;
+    for (index, values) in lists.into_iter().enumerate() {
+        write_array(&group, &index.to_string(), &[values.len()], values)?;
+    }
+    Ok(())
+}
+
 pub(super) fn by_rows(matrix: &Mat<f64>) -> Vec<f64> {
     let (rows, columns) = matrix.shape();
     let mut values = vec![0.0; rows * columns];
@@ -89,6 +112,9 @@ fn unicode(text: &str) -> VarLenUnicode {
 }
 
 pub(super) fn write_texts(group: &Group, name: &str, texts: &[String]) -> Result<()> {
+    if texts.is_empty() {
+        return Ok(());
+    }
     let texts: Vec<VarLenUnicode> = texts.iter().map(|text| unicode(text)).collect();
     group.new_dataset::<VarLenUnicode>().shape([texts.len()]).create(name)?.write_raw(&texts)
 }

@@ -1,6 +1,6 @@
 //! Large matrices go into the store from the rank that made them, and never pass through rank 0.
 //!
-//! A rank sends rank 0 only the outline of a sample. Rank 0 reserves a stretch of the file for each matrix that
+//! A rank sends rank 0 only the skeleton of a sample. Rank 0 reserves a stretch of the file for each matrix that
 //! is left out, and once it has closed the file, every rank fills its own stretches from its journal.
 
 use super::arrays::{by_rows, checksum};
@@ -26,7 +26,7 @@ pub(super) const PAGE: u64 = 64 << 10;
 pub(crate) type Places = BTreeMap<usize, Vec<u64>>;
 
 /// A record whose large matrices have no columns.
-pub(crate) struct Outline {
+pub(crate) struct Skeleton {
     /// The rank that has them.
     pub rank: usize,
     pub record: Record,
@@ -42,8 +42,8 @@ fn large(sample: &mut Sample) -> impl Iterator<Item = &mut Mat<f64>> {
         .filter(|matrix| matrix.nrows() * matrix.ncols() * size_of::<f64>() >= LARGE)
 }
 
-impl Outline {
-    /// The outline of `record` as a message from `rank`. `whole` is the encoded record.
+impl Skeleton {
+    /// The skeleton of `record` as a message from `rank`. `whole` is the encoded record.
     pub fn encode(rank: usize, mut record: Record, whole: Vec<u8>) -> Vec<u8> {
         let mut checksums = Vec::new();
         for matrix in large(&mut record.sample) {

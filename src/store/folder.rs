@@ -19,27 +19,35 @@ const WAIT: Duration = Duration::from_secs(3);
 const ABANDONED: Duration = Duration::from_secs(3600);
 const ABANDONED_UNLOCKED: Duration = Duration::from_secs(24 * 3600);
 
+/// Who else may use a folder.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Access {
+    Sole,
+    /// Other jobs that only add samples.
+    Shared,
+}
+
 /// A lock on the folder, which the system drops when its process ends, however it ends.
 pub(crate) struct Claim {
     _lock: File,
 }
 
 impl Claim {
-    /// Creates `folder` and claims it. Jobs that only add samples may hold a `shared` claim together.
-    pub fn new(folder: &Path, shared: bool) -> Result<Self> {
+    /// Creates `folder` and claims it.
+    pub fn new(folder: &Path, access: Access) -> Result<Self> {
         fs::create_dir_all(folder).map_err(Error::io("create", folder))?;
         let file = File::options().read(true).append(true).create(true).open(folder.join(LOCK));
         let file = file.map_err(Error::io("write in", folder))?;
         let start = Instant::now();
         let outcome = loop {
-            match try_lock(&file, shared) {
+            match try_lock(&file, access) {
                 Ok(false) if start.elapsed() < WAIT => std::thread::sleep(Duration::from_millis(50)),
                 outcome => break outcome,
             }
             crate::runtime::stop::check()?;
         };
         match outcome {
-            Ok(true) if shared => {}
+            Ok(true) if access == Access::Shared => {}
             Ok(true) => remove_leftovers(folder, ABANDONED),
             Ok(false) => {
                 let problem =
@@ -60,10 +68,10 @@ impl Claim {
 
 /// Takes a POSIX record lock on the whole file, unless another process has it. Unlike `flock`, that reaches other
 /// nodes on GPFS.
-fn try_lock(file: &File, shared: bool) -> io::Result<bool> {
+fn try_lock(file: &File, access: Access) -> io::Result<bool> {
     // SAFETY: the structure is plain integers. Zeros stand for the range from the file's start to its end.
     let mut range: libc::flock = unsafe { std::mem::zeroed() };
-    range.l_type = if shared { libc::F_RDLCK } else { libc::F_WRLCK } as libc::c_short;
+    range.l_type = if access == Access::Shared { libc::F_RDLCK } else { libc::F_WRLCK } as libc::c_short;
     // SAFETY: the descriptor is open, and this command reads one such structure.
     if unsafe { libc::fcntl(file.as_raw_fd(), libc::F_SETLK, &range) } == 0 {
         return Ok(true);

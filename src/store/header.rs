@@ -1,13 +1,13 @@
 //! The part of a store that describes its problem.
 
-use super::arrays::{set, set_text, write_array};
-use super::{drawing, texts};
-use crate::Point;
-use crate::mesh::Mesh;
+use super::arrays::{set, set_text, write_array, write_list, write_named, write_texts};
+use crate::mesh::{Groups, Mesh};
+use crate::{Point, parallel, solver};
 use boed_core::base::point::Plane;
 use boed_core::design::Description;
-use boed_core::store::{FORMAT, version_for};
+use boed_core::store::{CHECKED_TEXT, FORMAT, Texts, version_for};
 use hdf5::{File, Group, Result};
+use serde_json::json;
 
 pub(super) fn write(file: &File, description: &Description) -> Result<()> {
     set_text(file, "format", FORMAT)?;
@@ -31,19 +31,38 @@ pub(super) fn write(file: &File, description: &Description) -> Result<()> {
     if sites.plane != Plane::Xy {
         set_text(&group, "axes", &sites.axes().join(" "))?;
     }
-    for (name, numbers) in
-        [("sigma", &sites.sigma), ("cost", &sites.costs)].into_iter().filter(|column| !column.1.is_empty())
-    {
-        write_array(&group, name, &[sites.count], numbers)?;
-    }
-    texts::write(file, description)
+    write_list(&group, "sigma", &sites.sigma)?;
+    write_list(&group, "cost", &sites.costs)?;
+
+    // Strings go in once with a checksum, and once for other programs.
+    write_list(file, CHECKED_TEXT, json!(Texts::of(description)).to_string().as_bytes())?;
+    set_text(file, "input", &description.input)?;
+    set_text(file, "fingerprint", &description.fingerprint.to_string())?;
+    set_text(file, "about", &json!(description.about).to_string())?;
+    write_texts(&group, "name", &sites.names)?;
+    write_texts(&group, "group", &sites.groups)
 }
 
 pub(super) fn write_mesh(file: &File, mesh: &Mesh) -> Result<()> {
     let group = file.create_group("mesh")?;
     write_points(&group, "vertices", mesh.vertices(), mesh.vertices().len(), mesh.dim())?;
-    drawing::write_groups(&group, &mesh.groups())?;
+    let Groups { boundaries, regions } = mesh.groups();
+    for (kind, parts) in [("boundaries", boundaries), ("regions", regions)] {
+        let filled = parts.iter().filter(|part| !part.members.is_empty());
+        write_named(&group, kind, filled.map(|part| ((&part.name, part.number), &part.members)))?;
+    }
     write_array(&group, "cells", &[mesh.cell_count(), mesh.dim() + 1], mesh.cells())
+}
+
+/// How the store is made, by a job of so many `ranks`.
+pub(super) fn write_provenance(file: &File, ranks: usize) -> Result<()> {
+    let (major, minor, release) = hdf5::library_version();
+    set(file, "ranks", ranks as i64)?;
+    set_text(file, "boed_version", env!("CARGO_PKG_VERSION"))?;
+    set_text(file, "petsc_version", &solver::version())?;
+    set_text(file, "mpi_version", &parallel::mpi_version())?;
+    set_text(file, "hdf5_version", &format!("{major}.{minor}.{release}"))?;
+    set_text(file, "solver_options", &solver::options())
 }
 
 fn write_points(group: &Group, name: &str, points: &[Point], count: usize, dim: usize) -> Result<()> {

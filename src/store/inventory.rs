@@ -13,9 +13,16 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy)]
-enum Source {
+enum Origin {
     Store(usize),
     Journal { file: usize, frame: Frame },
+}
+
+/// What becomes of another problem's results, or of a damaged store.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Unusable {
+    Refuse,
+    Replace,
 }
 
 #[derive(Default)]
@@ -27,45 +34,38 @@ pub(crate) struct Inventory {
     journals: Vec<PathBuf>,
     /// The output folder's own journals, which the new store will make needless.
     own_journals: Vec<PathBuf>,
-    found: BTreeMap<usize, (Source, Digest)>,
+    found: BTreeMap<usize, (Origin, Digest)>,
     /// The samples of interest, if not all are.
     scope: Option<Range<usize>>,
 }
 
 impl Inventory {
-    /// Reads and verifies what `folder` and `others` hold. Results of another problem, or a damaged store, are
-    /// an error; in `folder`, `force` gives up what cannot be used instead.
-    pub fn take(folder: &Path, others: &[PathBuf], fingerprint: &Fingerprint, force: bool) -> Result<Self> {
-        let mut inventory = Self::default().read_own(folder, fingerprint, force)?;
-        for other in others {
-            if !other.is_dir() {
-                return Err(Error::input(other.display().to_string(), "there is no such folder"));
-            }
-            inventory.read_store(&other.join(STORE), false)?;
-            journal::list(other)?.into_iter().try_for_each(|path| inventory.read_journal(path, false))?;
+    /// Reads and verifies what the output `folder` holds.
+    ///
+    /// A task of a job array gives its `scope`, or it would read every other task's samples. Of those it reads only
+    /// the first in each file, which shows the criteria that they are prepared for.
+    pub fn take(
+        folder: &Path,
+        scope: Option<Range<usize>>,
+        fingerprint: &Fingerprint,
+        unusable: Unusable,
+    ) -> Result<Self> {
+        let own_journals = journal::list(folder)?;
+        let mut inventory = Self { fingerprint: fingerprint.clone(), own_journals, scope, ..Self::default() };
+        inventory.own_store_suffices = inventory.read_store(&folder.join(STORE), unusable)?;
+        for path in inventory.own_journals.clone() {
+            inventory.read_journal(path, unusable)?;
         }
         Ok(inventory)
     }
 
-    /// As [`Self::take`], for a task of a job array, which would otherwise read every other task's samples.
-    /// Of those it reads only the first in each file, which shows the criteria that they are prepared for.
-    pub fn of_part(
-        folder: &Path,
-        part: Range<usize>,
-        fingerprint: &Fingerprint,
-        force: bool,
-    ) -> Result<Self> {
-        Self { scope: Some(part), ..Self::default() }.read_own(folder, fingerprint, force)
-    }
-
-    fn read_own(mut self, folder: &Path, fingerprint: &Fingerprint, force: bool) -> Result<Self> {
-        self.fingerprint = fingerprint.clone();
-        self.own_store_suffices = self.read_store(&folder.join(STORE), force)?;
-        self.own_journals = journal::list(folder)?;
-        for path in self.own_journals.clone() {
-            self.read_journal(path, force)?;
+    /// Adds what another folder holds, and leaves that as it is.
+    pub fn add_folder(&mut self, other: &Path) -> Result<()> {
+        if !other.is_dir() {
+            return Err(Error::input(other.display().to_string(), "there is no such folder"));
         }
-        Ok(self)
+        self.read_store(&other.join(STORE), Unusable::Refuse)?;
+        journal::list(other)?.into_iter().try_for_each(|path| self.read_journal(path, Unusable::Refuse))
     }
 
     fn concerns(&self, index: usize) -> bool {
@@ -78,7 +78,7 @@ impl Inventory {
         &self,
         path: &Path,
         stored: &Fingerprint,
-        force: bool,
+        unusable: Unusable,
         recover: impl FnOnce(&mut Fingerprint),
     ) -> Result<bool> {
         let ours = &self.fingerprint;
@@ -87,7 +87,7 @@ impl Inventory {
         if is_older && ours.accepts(&stored) {
             recover(&mut stored);
         }
-        if ours.accepts(&stored) || force || ours.supersedes(&stored) {
+        if ours.accepts(&stored) || unusable == Unusable::Replace || ours.supersedes(&stored) {
             return Ok(ours.accepts(&stored));
         }
         let cause = if is_older {
@@ -104,13 +104,15 @@ impl Inventory {
     }
 
     /// Returns whether there is a store of this problem at `path`, and it is whole.
-    fn read_store(&mut self, path: &Path, force: bool) -> Result<bool> {
+    fn read_store(&mut self, path: &Path, unusable: Unusable) -> Result<bool> {
         if !path.exists() {
             return Ok(false);
         }
         let (reader, mut whole) = match Reader::open(path) {
             Ok(reader) => (reader, true),
-            Err(error) if !force || matches!(error, Error::Io { .. }) => return Err(error),
+            Err(error) if unusable == Unusable::Refuse || matches!(error, Error::Io { .. }) => {
+                return Err(error);
+            }
             Err(_) => match Reader::salvage(path) {
                 Ok(reader) => (reader, false),
                 // With more room for its copy, the store may yet be read.
@@ -127,7 +129,7 @@ impl Inventory {
                 }
             },
         };
-        if !self.admits(path, &reader.description.fingerprint, force, |stored| recover(&reader, stored))? {
+        if !self.admits(path, &reader.description.fingerprint, unusable, |stored| recover(&reader, stored))? {
             return Ok(false);
         }
         let mut lost = 0;
@@ -135,13 +137,13 @@ impl Inventory {
         indices.retain(|&index| index == 0 || self.concerns(index));
         for index in indices {
             match reader.record(index) {
-                Ok(record) => self.add(index, Source::Store(self.stores.len()), &record),
-                Err(Error::Store { .. }) if force => lost += 1,
+                Ok(record) => self.add(index, Origin::Store(self.stores.len()), &record),
+                Err(Error::Store { .. }) if unusable == Unusable::Replace => lost += 1,
                 Err(error) => return Err(error),
             }
         }
         match reader.mesh() {
-            Err(error) if !force => return Err(error),
+            Err(error) if unusable == Unusable::Refuse => return Err(error),
             mesh => whole &= mesh.is_ok() && lost == 0,
         }
         if !whole {
@@ -154,14 +156,14 @@ impl Inventory {
         Ok(whole)
     }
 
-    fn read_journal(&mut self, path: PathBuf, force: bool) -> Result<()> {
+    fn read_journal(&mut self, path: PathBuf, unusable: Unusable) -> Result<()> {
         let mut frames = match Frames::open(&path) {
             Ok(frames) => frames,
             Err(error) => return unless_missing(error).map_err(Error::io("read", &path)),
         };
         let Some(stored) = frames.fingerprint().map_err(Error::io("read", &path))? else { return Ok(()) };
         let recover = |stored: &mut Fingerprint| recover_runs(first_record(&path), stored);
-        if !self.admits(&path, &stored, force, recover)? {
+        if !self.admits(&path, &stored, unusable, recover)? {
             return std::fs::remove_file(&path).or_else(unless_missing).map_err(Error::io("remove", &path));
         }
         let mut first = true;
@@ -177,7 +179,7 @@ impl Inventory {
                 .and_then(|bytes| decode(&bytes).ok())
             {
                 Some(record) => {
-                    self.add(index, Source::Journal { file: self.journals.len(), frame }, &record)
+                    self.add(index, Origin::Journal { file: self.journals.len(), frame }, &record)
                 }
                 None => {
                     notice::warn(format!("{} has damaged samples, which are computed again", path.display()))
@@ -189,14 +191,14 @@ impl Inventory {
     }
 
     /// Of two copies of a sample, keeps the one that is prepared for more criteria, or serves more sensors.
-    fn add(&mut self, index: usize, source: Source, record: &Record) {
+    fn add(&mut self, index: usize, origin: Origin, record: &Record) {
         let digest = Digest::of(&record.sample);
         if self
             .digest(index)
             .is_none_or(|known| !known.covers(digest.prepared, digest.serves.unwrap_or(usize::MAX)))
         {
             self.own_store_suffices = false;
-            self.found.insert(index, (source, digest));
+            self.found.insert(index, (origin, digest));
         }
     }
 
@@ -222,8 +224,8 @@ impl Inventory {
     /// A sample that was found.
     pub fn record(&self, index: usize) -> Result<Record> {
         let (file, frame) = match self.found[&index].0 {
-            Source::Store(store) => return self.stores[store].record(index),
-            Source::Journal { file, frame } => (file, frame),
+            Origin::Store(store) => return self.stores[store].record(index),
+            Origin::Journal { file, frame } => (file, frame),
         };
         let path = &self.journals[file];
         let error = match Frames::open(path).and_then(|frames| frames.contents(frame)) {

@@ -5,7 +5,6 @@
 
 mod arrays;
 mod bulk;
-mod drawing;
 mod fields;
 mod folder;
 mod header;
@@ -16,25 +15,18 @@ mod reader;
 mod record;
 #[cfg(test)]
 mod tests;
-mod texts;
 mod writer;
 
 pub(crate) use boed_core::base::output::write_atomically;
-pub(crate) use bulk::{Outline, Places, fill};
+pub(crate) use bulk::{Places, Skeleton, fill};
 pub(crate) use fields::write_fields;
-pub(crate) use folder::Claim;
-pub(crate) use inventory::Inventory;
+pub(crate) use folder::{Access, Claim};
+pub(crate) use inventory::{Inventory, Unusable};
 pub(crate) use journal::Journal;
 pub(crate) use panels::Panels;
 pub(crate) use reader::Reader;
 pub(crate) use record::{decode, encode};
-pub(crate) use writer::{Provenance, Writer};
+pub(crate) use writer::Writer;
 
 /// The store's name in its folder.
 pub(crate) const STORE: &str = "offline.h5";
-
-/// The version of the HDF5 library that is loaded.
-pub(crate) fn hdf5_version() -> String {
-    let (major, minor, release) = hdf5::library_version();
-    format!("{major}.{minor}.{release}")
-}

@@ -2,8 +2,7 @@
 
 mod runs;
 
-use super::arrays::{reserve_matrix, set, write_array, write_matrix};
-use super::drawing;
+use super::arrays::{reserve_matrix, set, write_array, write_list, write_matrix, write_named};
 use crate::sample::{Forecasts, GoalTerms, Maps, Record, Sample, Spectrum};
 use crate::wire::{Decoder, Encoder};
 use boed_core::data::scene::Picture;
@@ -95,7 +94,7 @@ pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
 
 /// The eigenvectors go last: if the file is later cut off, they are the part that shows it.
 ///
-/// An [outline](super::Outline) comes with the `checksums` of the matrices that it lacks. Returns their places.
+/// A [skeleton](super::Skeleton) comes with the `checksums` of the matrices that it lacks. Returns their places.
 pub(super) fn write(
     group: &Group,
     Record { sample, maps }: &Record,
@@ -115,7 +114,15 @@ pub(super) fn write(
         Ok(())
     };
     if let Some(maps) = maps {
-        drawing::write_maps(&group.create_group("maps")?, maps)?;
+        let group = group.create_group("maps")?;
+        write_list(&group, "prior_variance", &maps.prior_variance)?;
+        write_list(&group, "rows", &maps.rows)?;
+        write_named(
+            &group,
+            "pictures",
+            maps.pictures.iter().map(|picture| (&picture.name, &picture.values)),
+        )?;
+        write_matrix(&group, "basis", &maps.basis)?;
     }
     if let Some(goal) = &sample.goal {
         let group = group.create_group("goal")?;
@@ -141,9 +148,4 @@ pub(super) fn write(
     }
     write_spectrum(group, &sample.hessian)?;
     Ok(places)
-}
-
-/// An empty list is left out.
-fn write_list(group: &Group, name: &str, values: &[f64]) -> hdf5::Result<()> {
-    if values.is_empty() { Ok(()) } else { write_array(group, name, &[values.len()], values) }
 }

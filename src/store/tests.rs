@@ -46,13 +46,13 @@ fn a_journal_cut_anywhere_gives_exactly_its_whole_samples() {
         path().metadata().unwrap().len()
     };
     let ends: Vec<u64> = records.iter().enumerate().map(append).collect();
-    let foreign = Inventory::take(folder.path(), &[], &Fingerprint::default(), false);
+    let foreign = Inventory::take(folder.path(), None, &Fingerprint::default(), Unusable::Refuse);
     assert!(matches!(foreign, Err(Error::Input { .. })));
 
     let file = std::fs::File::options().write(true).open(path()).unwrap();
     for length in (0..=ends[1]).rev() {
         file.set_len(length).unwrap();
-        let inventory = Inventory::take(folder.path(), &[], &header.fingerprint, false).unwrap();
+        let inventory = Inventory::take(folder.path(), None, &header.fingerprint, Unusable::Refuse).unwrap();
         let found: Vec<Record> =
             inventory.digests().map(|(index, _)| inventory.record(index).unwrap()).collect();
         assert_eq!(found, records[..ends.partition_point(|&end| end <= length)]);
@@ -65,7 +65,7 @@ fn a_journal_that_another_job_has_stored_is_read_from_its_store() {
     let (header, records, _) = read(source.path(), MODEL).unwrap();
     let mut journal = Journal::new(folder.path(), &header.fingerprint);
     journal.append(1, &encode(&records[1])).unwrap();
-    let inventory = Inventory::take(folder.path(), &[], &header.fingerprint, false).unwrap();
+    let inventory = Inventory::take(folder.path(), None, &header.fingerprint, Unusable::Refuse).unwrap();
     journal.discard();
     assert!(inventory.record(1).is_err());
     std::fs::write(folder.path().join(STORE), MODEL).unwrap();

@@ -1,7 +1,7 @@
 //! Writes a store under a temporary name, one sample at a time.
 
 use super::bulk::{LARGE, PAGE};
-use super::{Outline, STORE, arrays, header, record};
+use super::{STORE, Skeleton, header, record};
 use crate::mesh::Mesh;
 use crate::sample::Record;
 use crate::solver::Stage;
@@ -11,13 +11,6 @@ use boed_core::design::Description;
 use boed_core::store::group_name;
 use std::path::Path;
 
-/// How a store was made.
-pub(crate) struct Provenance {
-    pub ranks: usize,
-    /// Root attributes, by name.
-    pub texts: Vec<(&'static str, String)>,
-}
-
 pub(crate) struct Writer {
     file: hdf5::File,
     temporary: Temporary,
@@ -25,13 +18,8 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    /// Starts a store in `folder`. Any store there stays until this one is finished.
-    pub fn create(
-        folder: &Path,
-        header: &Description,
-        mesh: Option<&Mesh>,
-        provenance: &Provenance,
-    ) -> Result<Self> {
+    /// Starts the store of a job of so many `ranks`. Any store in `folder` stays until this one is finished.
+    pub fn create(folder: &Path, header: &Description, mesh: Option<&Mesh>, ranks: usize) -> Result<Self> {
         let temporary = Temporary::beside(&folder.join(STORE))?;
         let create = || {
             // The format of HDF5 1.10 has checksums on all its metadata.
@@ -40,8 +28,7 @@ impl Writer {
                 .create_excl(&temporary.path)?;
             header::write(&file, header)?;
             mesh.map(|mesh| header::write_mesh(&file, mesh)).transpose()?;
-            arrays::set(&file, "ranks", provenance.ranks as i64)?;
-            provenance.texts.iter().try_for_each(|(name, text)| arrays::set_text(&file, name, text))?;
+            header::write_provenance(&file, ranks)?;
             // HDF5 places a group's index when it flushes. At the start of the file, it outlives a cut.
             (0..header.samples)
                 .try_for_each(|index| file.create_group(&group_name(index, header.samples)).map(drop))?;
@@ -56,9 +43,9 @@ impl Writer {
         self.write(index, record, &[]).map(drop)
     }
 
-    /// Returns the places of the matrices that the outline lacks.
-    pub fn put_outline(&mut self, index: usize, outline: &Outline) -> Result<Vec<u64>> {
-        self.write(index, &outline.record, &outline.checksums)
+    /// Returns the places of the matrices that the skeleton lacks.
+    pub fn put_skeleton(&mut self, index: usize, skeleton: &Skeleton) -> Result<Vec<u64>> {
+        self.write(index, &skeleton.record, &skeleton.checksums)
     }
 
     fn write(&mut self, index: usize, record: &Record, checksums: &[u32]) -> Result<Vec<u64>> {
@@ -70,7 +57,7 @@ impl Writer {
             .map_err(|error| failure(&self.temporary, &error))
     }
 
-    /// The store under its temporary name. It is whole once the places of all outlines are filled.
+    /// The store under its temporary name. It is whole once the places of all skeletons are filled.
     pub fn close(self) -> Result<Temporary> {
         let _stage = Stage::Store.enter();
         self.file

@@ -26,14 +26,14 @@ const RIVALS: [(&str, &[&[&str]]); 9] = [
 ];
 
 #[derive(Clone, Debug, PartialEq)]
-enum Step {
+enum Segment {
     Name(String),
     Index(usize),
 }
 
 /// A path from the top of the document, such as `model.boundary[1].on`.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Key(Vec<Step>);
+pub struct Key(Vec<Segment>);
 
 impl Key {
     /// Reads a key as `--set` takes it.
@@ -46,11 +46,11 @@ impl Key {
                 '.' | '[' => return None,
                 _ => rest.split_at(rest.find(['.', '[']).unwrap_or(rest.len())),
             };
-            steps.push(Step::Name(name.to_owned()));
+            steps.push(Segment::Name(name.to_owned()));
             rest = after;
             while let Some(inside) = rest.strip_prefix('[').filter(|_| steps.len() < MAX_KEY_DEPTH) {
                 let (index, after) = inside.split_once(']')?;
-                steps.push(Step::Index(index.parse().ok()?));
+                steps.push(Segment::Index(index.parse().ok()?));
                 rest = after;
             }
             if rest.is_empty() {
@@ -63,12 +63,12 @@ impl Key {
 
     /// The key of a member of this table.
     pub fn name(&self, name: &str) -> Self {
-        Self([&self.0[..], &[Step::Name(name.to_owned())]].concat())
+        Self([&self.0[..], &[Segment::Name(name.to_owned())]].concat())
     }
 
     /// The key of an item of this list.
     pub fn index(&self, index: usize) -> Self {
-        Self([&self.0[..], &[Step::Index(index)]].concat())
+        Self([&self.0[..], &[Segment::Index(index)]].concat())
     }
 
     fn within(&self, outer: &Self) -> bool {
@@ -78,18 +78,18 @@ impl Key {
     /// The names on the way, joined by dots.
     pub(super) fn without_indices(&self) -> String {
         let names = self.0.iter().filter_map(|step| match step {
-            Step::Name(name) => Some(name.as_str()),
-            Step::Index(_) => None,
+            Segment::Name(name) => Some(name.as_str()),
+            Segment::Index(_) => None,
         });
         names.collect::<Vec<_>>().join(".")
     }
 
     /// Takes this key out of its table, if it is there.
     pub(super) fn remove(&self, root: &mut Value) {
-        let Some((Step::Name(last), path)) = self.0.split_last() else { return };
+        let Some((Segment::Name(last), path)) = self.0.split_last() else { return };
         let parent = path.iter().try_fold(root, |value, step| match step {
-            Step::Name(name) => value.get_mut(name),
-            Step::Index(index) => value.get_mut(index),
+            Segment::Name(name) => value.get_mut(name),
+            Segment::Index(index) => value.get_mut(index),
         });
         if let Some(Value::Table(table)) = parent {
             table.retain(|name, _| name != last);
@@ -102,12 +102,12 @@ impl Key {
         for (depth, step) in self.0.iter().enumerate() {
             let parent = || Self(self.0[..depth].to_vec());
             let empty = || match self.0.get(depth + 1) {
-                Some(Step::Index(_)) => Value::Array(Vec::new()),
+                Some(Segment::Index(_)) => Value::Array(Vec::new()),
                 _ => Value::Table(Table::new()),
             };
             slot = match (step, slot) {
-                (Step::Name(name), Value::Table(table)) => table.entry(name).or_insert_with(empty),
-                (&Step::Index(index), Value::Array(list)) => {
+                (Segment::Name(name), Value::Table(table)) => table.entry(name).or_insert_with(empty),
+                (&Segment::Index(index), Value::Array(list)) => {
                     if index == list.len() {
                         list.push(empty());
                     }
@@ -115,7 +115,7 @@ impl Key {
                     let short = || format!("{} has {count} entries, numbered from 0", parent());
                     list.get_mut(index).ok_or_else(short)?
                 }
-                (Step::Name(name), Value::Array(_)) => {
+                (Segment::Name(name), Value::Array(_)) => {
                     return Err(format!("{0} is a list: pick an entry, as in {0}[0].{name}", parent()));
                 }
                 _ => return Err(format!("{} has no such part: set it as a whole", parent())),
@@ -132,9 +132,9 @@ impl fmt::Display for Key {
             let dot = if depth == 0 { "" } else { "." };
             let bare = |name: &str| name.chars().all(|c| c.is_alphanumeric() || "_-".contains(c));
             match step {
-                Step::Name(name) if !name.is_empty() && bare(name) => write!(out, "{dot}{name}")?,
-                Step::Name(name) => write!(out, "{dot}{name:?}")?,
-                Step::Index(index) => write!(out, "[{index}]")?,
+                Segment::Name(name) if !name.is_empty() && bare(name) => write!(out, "{dot}{name}")?,
+                Segment::Name(name) => write!(out, "{dot}{name:?}")?,
+                Segment::Index(index) => write!(out, "[{index}]")?,
             }
         }
         Ok(())
@@ -252,8 +252,8 @@ impl Document {
         let mut start = None;
         let mut depth = 0;
         while let Some(child) = key.0.get(depth).and_then(|step| match step {
-            Step::Name(name) => value.get(name.as_str()),
-            Step::Index(index) => value.get(*index),
+            Segment::Name(name) => value.get(name.as_str()),
+            Segment::Index(index) => value.get(*index),
         }) {
             (value, start, depth) = (child.get_ref(), Some(child.span().start), depth + 1);
         }

@@ -1,6 +1,6 @@
 //! The part of a store that describes its problem.
 
-use super::group::{Node, Read, indices};
+use super::group::{Checked, Listing, indices};
 use crate::base::limits;
 use crate::base::point::{Plane, Point};
 use crate::data::candidates::Candidates;
@@ -42,7 +42,7 @@ impl Texts {
     }
 
     /// A store that another program wrote need not have the copy.
-    fn read(root: &Node, sites: &Node) -> Read<Self> {
+    fn read(root: &Listing, sites: &Listing) -> Checked<Self> {
         if root.has(CHECKED_TEXT) {
             return root.json(CHECKED_TEXT);
         }
@@ -60,7 +60,7 @@ impl Texts {
     }
 }
 
-pub(super) fn read(root: &Node) -> Read<Description> {
+pub(super) fn read(root: &Listing) -> Checked<Description> {
     let sites = root.child("candidates")?;
     let (points, [count, dim]) = read_points(&sites, "coordinates")?;
     let Texts { input, fingerprint, names, groups, about } = Texts::read(root, &sites)?;
@@ -95,10 +95,10 @@ pub(super) fn read(root: &Node) -> Read<Description> {
     })
 }
 
-pub(super) fn read_mesh(mesh: &Node, plane: Plane) -> Read<Mesh> {
+pub(super) fn read_mesh(mesh: &Listing, plane: Plane) -> Checked<Mesh> {
     let (vertices, [_, dim]) = read_points(mesh, "vertices")?;
     let cells = indices(mesh.array::<2>("cells")?.0);
-    let parts = |kind: &str| -> Read<Vec<Group<u32>>> {
+    let parts = |kind: &str| -> Checked<Vec<Group<u32>>> {
         let lists = mesh.named_lists(kind)?.into_iter();
         Ok(lists.map(|((name, number), members)| Group { name, number, members: indices(members) }).collect())
     };
@@ -106,7 +106,7 @@ pub(super) fn read_mesh(mesh: &Node, plane: Plane) -> Read<Mesh> {
     Ok(Mesh::from_parts(dim, vertices, cells)?.with_groups(plane, groups)?)
 }
 
-fn read_points(group: &Node, name: &str) -> Read<(Vec<Point>, [usize; 2])> {
+fn read_points(group: &Listing, name: &str) -> Checked<(Vec<Point>, [usize; 2])> {
     let (values, [count, dim]) = group.array(name)?;
     if ![0, 2, 3].contains(&dim) {
         return Err(format!("{name} has {dim} columns").into());

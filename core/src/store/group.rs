@@ -13,7 +13,7 @@ pub const CHECKSUM: &str = "crc32";
 /// Why a part of a store cannot be read.
 pub type Damage = Box<dyn std::error::Error>;
 
-pub(super) type Read<T> = Result<T, Damage>;
+pub(super) type Checked<T> = Result<T, Damage>;
 
 /// A group of an HDF5 file.
 pub trait Group {
@@ -44,14 +44,14 @@ pub trait Dataset {
 }
 
 /// A group and the names in it. Listing fails on a damaged group, where asking for one name would say no.
-pub(super) struct Node {
+pub(super) struct Listing {
     pub group: Box<dyn Group>,
     pub members: Vec<String>,
     attributes: Vec<String>,
 }
 
-impl Node {
-    pub fn new(group: Box<dyn Group>) -> Read<Self> {
+impl Listing {
+    pub fn new(group: Box<dyn Group>) -> Checked<Self> {
         Ok(Self { members: group.members()?, attributes: group.attributes()?, group })
     }
 
@@ -59,17 +59,17 @@ impl Node {
         self.members.iter().any(|member| member == name)
     }
 
-    pub fn child(&self, name: &str) -> Read<Self> {
+    pub fn child(&self, name: &str) -> Checked<Self> {
         Self::new(self.group.group(name)?)
     }
 
     /// Reads a subgroup that may be absent.
-    pub fn part<T>(&self, name: &str, read: impl FnOnce(&Self) -> Read<T>) -> Read<Option<T>> {
+    pub fn part<T>(&self, name: &str, read: impl FnOnce(&Self) -> Checked<T>) -> Checked<Option<T>> {
         self.has(name).then(|| read(&self.child(name)?)).transpose()
     }
 
     /// An attribute that may be absent, and is never negative.
-    pub fn number(&self, name: &str) -> Read<Option<f64>> {
+    pub fn number(&self, name: &str) -> Checked<Option<f64>> {
         if !self.attributes.iter().any(|known| known == name) {
             return Ok(None);
         }
@@ -80,28 +80,28 @@ impl Node {
         Ok(Some(value))
     }
 
-    pub fn count(&self, name: &str) -> Read<Option<usize>> {
+    pub fn count(&self, name: &str) -> Checked<Option<usize>> {
         Ok(self.number(name)?.map(|count| count as usize))
     }
 
-    pub fn text(&self, name: &str) -> Read<Option<String>> {
+    pub fn text(&self, name: &str) -> Checked<Option<String>> {
         self.attributes.iter().any(|known| known == name).then(|| self.group.text_attribute(name)).transpose()
     }
 
     /// An array of finite numbers with `N` axes, and its shape.
-    pub fn array<const N: usize>(&self, name: &str) -> Read<(Vec<f64>, [usize; N])> {
+    pub fn array<const N: usize>(&self, name: &str) -> Checked<(Vec<f64>, [usize; N])> {
         let (dataset, shape) = self.open::<N>(name)?;
         let values = if shape.contains(&0) { Vec::new() } else { read_finite(&*dataset, name, 0..shape[0])? };
         Ok((values, shape))
     }
 
     /// A list that is empty if it is absent.
-    pub fn list(&self, name: &str) -> Read<Vec<f64>> {
+    pub fn list(&self, name: &str) -> Checked<Vec<f64>> {
         if self.has(name) { Ok(self.array::<1>(name)?.0) } else { Ok(Vec::new()) }
     }
 
     /// A list of `length` numbers, or an empty one if it is absent.
-    pub fn list_of(&self, name: &str, length: usize) -> Read<Vec<f64>> {
+    pub fn list_of(&self, name: &str, length: usize) -> Checked<Vec<f64>> {
         let values = self.list(name)?;
         if self.has(name) && values.len() != length {
             return Err(format!("{name} has {} entries, not {length}", values.len()).into());
@@ -109,7 +109,7 @@ impl Node {
         Ok(values)
     }
 
-    pub fn matrix(&self, name: &str) -> Read<Mat<f64>> {
+    pub fn matrix(&self, name: &str) -> Checked<Mat<f64>> {
         let (dataset, [rows, columns]) = self.open(name)?;
         let mut matrix = Mat::zeros(rows, columns);
         if columns == 0 {
@@ -136,7 +136,7 @@ impl Node {
     }
 
     /// A matrix that must have so many `rows`.
-    pub fn matrix_of(&self, name: &str, rows: usize) -> Read<Mat<f64>> {
+    pub fn matrix_of(&self, name: &str, rows: usize) -> Checked<Mat<f64>> {
         let matrix = self.matrix(name)?;
         if matrix.nrows() != rows {
             return Err(format!("{name} has {} rows, not {rows}", matrix.nrows()).into());
@@ -145,13 +145,13 @@ impl Node {
     }
 
     /// JSON that is kept as bytes, since HDF5 has no checksum for strings.
-    pub fn json<T: DeserializeOwned>(&self, name: &str) -> Read<T> {
+    pub fn json<T: DeserializeOwned>(&self, name: &str) -> Checked<T> {
         let bytes: Vec<u8> = self.array::<1>(name)?.0.into_iter().map(|byte| byte as u8).collect();
         serde_json::from_slice(&bytes).map_err(|error| format!("{name}: {error}").into())
     }
 
     /// The numbered lists in the subgroup `kind`, each with its entry of `names`.
-    pub fn named_lists<Name: DeserializeOwned>(&self, kind: &str) -> Read<Vec<(Name, Vec<f64>)>> {
+    pub fn named_lists<Name: DeserializeOwned>(&self, kind: &str) -> Checked<Vec<(Name, Vec<f64>)>> {
         let lists = self.part(kind, |group| {
             let names = group.json::<Vec<Name>>("names")?.into_iter().enumerate();
             names.map(|(index, name)| Ok((name, group.array::<1>(&index.to_string())?.0))).collect()
@@ -159,7 +159,7 @@ impl Node {
         Ok(lists?.unwrap_or_default())
     }
 
-    fn open<const N: usize>(&self, name: &str) -> Read<(Box<dyn Dataset>, [usize; N])> {
+    fn open<const N: usize>(&self, name: &str) -> Checked<(Box<dyn Dataset>, [usize; N])> {
         let dataset = self.group.dataset(name)?;
         let shape = dataset.shape().try_into().map_err(|_| format!("{name} does not have {N} dimensions"))?;
         Ok((dataset, shape))
@@ -180,7 +180,7 @@ pub(super) fn indices(values: Vec<f64>) -> Vec<u32> {
     values.into_iter().map(|value| value as u32).collect()
 }
 
-fn read_finite(dataset: &dyn Dataset, name: &str, rows: Range<usize>) -> Read<Vec<f64>> {
+fn read_finite(dataset: &dyn Dataset, name: &str, rows: Range<usize>) -> Checked<Vec<f64>> {
     let values = dataset.read(rows)?;
     // Without an early exit, the loop takes whole vectors at a time.
     if values.iter().fold(true, |finite, value| finite & value.is_finite()) {

@@ -12,7 +12,7 @@ use crate::data::sample::Record;
 use crate::design::Description;
 use crate::mesh::Mesh;
 use crate::{Error, Result};
-use group::Node;
+use group::Listing;
 use std::path::{Path, PathBuf};
 
 /// The root attribute `format`.
@@ -42,7 +42,7 @@ pub struct Store {
     pub description: Description,
     /// Its file.
     pub path: PathBuf,
-    root: Node,
+    root: Listing,
 }
 
 impl Store {
@@ -50,7 +50,7 @@ impl Store {
     pub fn open(path: &Path, root: Box<dyn Group>) -> Result<Self> {
         let broken = |damage: Damage| damaged(path, &damage.to_string());
         let refuse = |problem: String| Err(Error::input(path.display().to_string(), problem));
-        let root = Node::new(root).map_err(broken)?;
+        let root = Listing::new(root).map_err(broken)?;
         if !root.has(CHECKED_TEXT) && root.text("format").map_err(broken)?.as_deref() != Some(FORMAT) {
             return refuse(
                 "this HDF5 file is no boed store. To use matrices in it, see `boed import`".into(),

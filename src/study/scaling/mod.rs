@@ -14,7 +14,7 @@ pub(crate) use ranks::combine;
 use super::Findings;
 use crate::report::Page;
 use crate::runtime::notice;
-use crate::store::{Claim, write_atomically};
+use crate::store::{Access, Claim, write_atomically};
 use crate::{Error, Input, Problem, Result, World};
 use measure::{Case, Point};
 use serde::{Deserialize, Serialize};
@@ -100,7 +100,7 @@ pub(crate) fn run(
         points: Vec::new(),
     };
 
-    let _claim = world.is_root().then(|| Claim::new(folder, false)).transpose()?;
+    let _claim = world.is_root().then(|| Claim::new(folder, Access::Sole)).transpose()?;
     let unfinished = folder.join(UNFINISHED);
     let earlier =
         std::fs::read(&unfinished).ok().and_then(|text| serde_json::from_slice::<Study>(&text).ok());
