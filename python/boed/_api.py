@@ -38,7 +38,7 @@ def run(
     """
     file, folder = _path(path, "path"), None if out is None else _path(out, "out")
     keys = _convert.names(overrides, "overrides") + design_settings(design)
-    if not call(_native.is_matrices, file, keys):
+    if not call(_native.runs_here, file, keys):
         return _program.run(file, folder, keys)
     result = Result(*call(_native.run_input, file, keys, _hdf5.read_dataset))
     if folder is not None:

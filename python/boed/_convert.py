@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _objects
 from ._objects import Labelled, Labels, entries, labelled, real
-from ._operators import Checked, Dense, Product, checked_root
+from ._operators import Checked, Dense
 from ._result import warn
 
 Name: TypeAlias = str | int
@@ -88,8 +88,10 @@ class Jacobians:
 
 @dataclass
 class Operators:
-    operators: list[Product]
+    operators: list[Checked]
+    prior: Checked | Vector | Matrix | None
     outputs: list[str]
+    parameters: list[str]
 
     def named(self, names: list[str]) -> "Operators":
         return replace(self, outputs=names)
@@ -225,37 +227,14 @@ def jacobians(jacobian: Any, prior: Any) -> Jacobians | Operators:
         for place, item in given.items()
     ]
     parameters = Axis(operators[0].shape[1], columns)
-    root = checked_root(prior) if _objects.is_operator(prior) else _in_order(prior, parameters)
-    return Operators([Product(operator, root) for operator in operators], rows)
+    if _objects.is_operator(prior):
+        return Operators(operators, Checked(prior, "prior"), rows, columns)
+    return Operators(operators, None if prior is None else _prior(prior, parameters), rows, columns)
 
 
 def _prior(prior: Any, parameters: Axis) -> Vector | Matrix:
     found = spread(prior, "prior", parameters)
     return Vector("prior", [found] * parameters.count, []) if isinstance(found, float) else found
-
-
-def _in_order(prior: Any, parameters: Axis) -> NDArray[np.float64]:
-    """The standard deviations of an operator's parameters."""
-    found = _prior(1.0 if prior is None else prior, parameters)
-    if isinstance(found, Matrix):
-        raise ValueError(
-            "prior: beside a LinearOperator, give standard deviations, or a LinearOperator L for which the "
-            "covariance is L @ L.T"
-        )
-    deviations = np.array(found.deviations)
-    if found.names:
-        if sorted(found.names) != sorted(parameters.every_name()):
-            raise ValueError(
-                "prior: an operator's columns have no such names. Give the deviations in their order"
-            )
-        by_name = dict(zip(found.names, found.deviations, strict=True))
-        deviations = np.array([by_name[name] for name in parameters.every_name()])
-    if not np.all(is_sound := np.isfinite(deviations) & (deviations >= 0)):
-        at = np.argmin(is_sound)
-        raise ValueError(
-            f"prior: deviation {at} is {deviations[at]}, but it must be a finite number, 0 or more"
-        )
-    return deviations
 
 
 def with_outputs(model: Model, outputs: Any) -> Model:

@@ -11,9 +11,6 @@ from ._objects import labelled, real
 
 Columns = NDArray[np.float64]
 
-# The share by which the two sides of the dot-product test may differ, as in the native test of a Jacobian.
-ADJOINT_ERROR = 1e-5
-
 # A sketch holds at least so many vectors on each side of an operator.
 FEWEST_VECTORS = 64
 
@@ -77,39 +74,3 @@ class Checked:
         if not np.isfinite(product).all():
             raise ValueError(f"{self.place}: its {of_vector} gives a number that is not finite")
         return product
-
-
-def checked_root(prior: Any) -> Checked:
-    """The root of a prior's covariance, with its adjoint tested, so that the Jacobian is not blamed for it."""
-    root = Checked(prior, "prior")
-    random = np.random.default_rng(0)
-    y, x = (random.normal(size=(length, 2)) for length in root.shape)
-    forward, adjoint = y.T @ root.apply(x), root.apply_transpose(y).T @ x
-    if np.linalg.norm(forward - adjoint) > ADJOINT_ERROR * np.linalg.norm(forward):
-        raise ValueError(
-            "prior: its rmatvec is not the adjoint of its matvec: y . (L x) and (L.T y) . x differ"
-        )
-    return root
-
-
-class Product:
-    """A Jacobian times a square root of its prior's covariance: an operator, or standard deviations."""
-
-    def __init__(self, jacobian: Checked, root: Checked | Columns) -> None:
-        if root.shape[0] != jacobian.shape[1]:
-            raise ValueError(
-                f"prior: it has {root.shape[0]} parameters, but {jacobian.place} has {jacobian.shape[1]}"
-            )
-        self.jacobian = jacobian
-        self.root = root
-        self.shape = (jacobian.shape[0], root.shape[-1])
-
-    def apply(self, columns: Columns) -> Columns:
-        root = self.root
-        return self.jacobian.apply(
-            root.apply(columns) if isinstance(root, Checked) else root[:, None] * columns
-        )
-
-    def apply_transpose(self, columns: Columns) -> Columns:
-        root, pulled = self.root, self.jacobian.apply_transpose(columns)
-        return root.apply_transpose(pulled) if isinstance(root, Checked) else root[:, None] * pulled

@@ -13,8 +13,8 @@ use boed_core::design::input::design_request;
 use boed_core::formats::{CandidateTable, candidates_from_text};
 use boed_core::input::document::Document;
 use boed_core::online::{self, Outputs, Stored, driver};
-use boed_core::sources::Source;
-use boed_core::sources::matrices::{self, Matrices, MatrixSource, Sites};
+use boed_core::sources::{Kind, Source};
+use boed_core::sources::matrices::{Matrices, MatrixSource, Sites};
 use boed_core::store::Store;
 use boed_core::{Context, Error, Result};
 use host::Call;
@@ -45,7 +45,7 @@ struct Marked {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("FILES", online::FILES)?;
     module.add("Stopped", module.py().get_type::<host::Stopped>())?;
-    module.add_function(wrap_pyfunction!(is_matrices, module)?)?;
+    module.add_function(wrap_pyfunction!(runs_here, module)?)?;
     module.add_function(wrap_pyfunction!(run_input, module)?)?;
     module.add_function(wrap_pyfunction!(run_matrices, module)?)?;
     module.add_function(wrap_pyfunction!(run_store, module)?)?;
@@ -56,10 +56,10 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
 }
 
 #[pyfunction]
-fn is_matrices(warnings: &Bound<'_, PyList>, path: PathBuf, settings: Vec<String>) -> PyResult<bool> {
+fn runs_here(warnings: &Bound<'_, PyList>, path: PathBuf, settings: Vec<String>) -> PyResult<bool> {
     Call::default().run(warnings, |context| {
         let document = Document::load(&path, &settings, context)?;
-        Ok(document.model_kind().is_some_and(|kind| matrices::KINDS.contains(&kind)))
+        Ok(matches!(Kind::of(&document)?, Some(Kind::Source(_))))
     })
 }
 
@@ -73,9 +73,10 @@ fn run_input(
     Call::reading_hdf5(read_dataset).run(warnings, |context| {
         let document = Document::load(&path, &settings, context)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let source =
-            Matrices::read(&document, context).and_then(|problem| MatrixSource::new(problem, context));
-        let outputs = source.and_then(|source| {
+        let Some(Kind::Source(read)) = Kind::of(&document)? else {
+            return Err(document.locate(Error::input("model.kind", "a PDE needs the full program")));
+        };
+        let outputs = read(&document, context).and_then(|source| {
             let request = source.order().design;
             driver::run(source, &request, &name, context)
         });
@@ -122,7 +123,7 @@ fn run_matrices(
             let is_marked = |site: &usize| reads[*site].iter().any(|output| outputs.contains(output));
             sites.extend((0..reads.len()).filter(is_marked).map(|site| Site::Name(names[site].clone())));
         }
-        Ok((answer(driver::run(source, &request, "Sensor design", context)?), reads))
+        Ok((answer(driver::run(Box::new(source), &request, "Sensor design", context)?), reads))
     })
 }
 

@@ -5,7 +5,7 @@
 use crate::host::{Call, exception};
 use boed_core::base::array::Array;
 use boed_core::formats::{self, Gaps};
-use boed_core::sources::matrices::{self, Covariance, LinearOperator, Operand};
+use boed_core::sources::matrices::{self, Covariance, LinearOperator, Operand, OperatorPrior};
 use boed_core::{Context, Error, Result};
 use faer::{Mat, MatRef};
 use numpy::ndarray::{Array2, ArrayView, Dimension};
@@ -34,9 +34,16 @@ pub enum Spread<'py> {
 #[derive(FromPyObject)]
 pub enum Model<'py> {
     Jacobians { samples: Vec<Matrix<'py>>, prior: Option<Spread<'py>> },
-    Operators { operators: Vec<Product<'py>>, outputs: Vec<String> },
+    Operators { operators: Vec<Product<'py>>, prior: Option<Prior<'py>>, outputs: Vec<String>, parameters: Vec<String> },
     Ensemble { runs: Matrix<'py>, shrinkage: f64 },
     Covariance { covariance: Matrix<'py> },
+}
+
+/// The prior beside an operator.
+#[derive(FromPyObject)]
+pub enum Prior<'py> {
+    Root(Product<'py>),
+    Spread(Spread<'py>),
 }
 
 #[derive(FromPyObject)]
@@ -106,14 +113,17 @@ impl Model<'_> {
                     })
                 })
             }
-            Self::Operators { operators, outputs } => {
+            Self::Operators { operators, prior, outputs, parameters } => {
                 let samples = operators.into_iter().map(|product| product.operator(call)).collect();
-                Box::new(|_| {
-                    Ok(matrices::Model::Operators {
-                        samples,
-                        prior: matrices::OperatorPrior::Blocks(Vec::new()),
-                        names: outputs,
-                    })
+                let (root, spread) = match prior {
+                    Some(Prior::Root(root)) => (Some(OperatorPrior::Root(root.operator(call))), None),
+                    Some(Prior::Spread(spread)) => (None, Some(spread.copied()?)),
+                    None => (None, None),
+                };
+                Box::new(|context| {
+                    let blocks = spread.into_iter().map(|spread| spread(context)).collect::<Result<_>>()?;
+                    let prior = root.unwrap_or(OperatorPrior::Blocks(blocks));
+                    Ok(matrices::Model::Operators { samples, prior, outputs, parameters })
                 })
             }
             Self::Ensemble { runs, shrinkage } => {
@@ -139,7 +149,7 @@ impl Product<'_> {
     }
 }
 
-/// A Jacobian that Python applies.
+/// A matrix that Python applies.
 struct Operator {
     shape: (usize, usize),
     apply: Py<PyAny>,

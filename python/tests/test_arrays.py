@@ -173,3 +173,14 @@ def test_a_long_search_lets_other_threads_run_and_stops_on_ctrl_c():
         boed.from_jacobian(hard, noise=1, sensors=50, algorithm="exact", time_limit=120)
     assert time.monotonic() - start < 60
     assert boed.from_jacobian(J, noise=1, sensors=2).designs[0].optimal
+
+
+def test_an_operator_has_the_variance_of_its_matrix_given_existing_data():
+    random = np.random.default_rng(3)
+    jacobian, root = random.normal(size=(12, 5)), random.normal(size=(5, 7))
+    keys = {"noise": 0.3, "existing": {0: 0.1, 1: 0.2}, "criterion": "variance", "sensors": 3}
+    for prior, same in [(root @ root.T, aslinearoperator(root)), (np.arange(5.0),) * 2, (root @ root.T,) * 2]:
+        wanted = boed.from_jacobian(jacobian, prior=prior, **keys).designs[0]
+        found = boed.from_jacobian(aslinearoperator(jacobian), prior=same, **keys).designs[0]
+        assert found.sensors == wanted.sensors
+        assert found.objective == pytest.approx(wanted.objective, rel=1e-9)

@@ -32,6 +32,7 @@ use crate::sample::Prepared;
 use crate::{Error, Result};
 pub(crate) use boed_core::design::input::{design_request, recorded_settings};
 use boed_core::input::{document, entry};
+use boed_core::sources::Kind;
 use document::{Document, Key};
 use entry::Reader;
 use std::path::Path;
@@ -120,6 +121,10 @@ impl Input {
     }
 
     pub(crate) fn read(document: Document) -> Result<Self> {
+        // The kind says which tables there are to be, so a mistake in it comes first.
+        if let Some(Kind::Source(_)) = Kind::of(&document)? {
+            return Err(document.locate(Error::input("model.kind", model::NO_PDE)));
+        }
         let reader = Reader::new(&document);
         let root = reader.root().table(&TABLES)?;
         let title = root.optional("title", |title| title.text("a title in quotes"))?;

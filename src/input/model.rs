@@ -8,6 +8,11 @@ use super::field::{self, Field};
 use super::timeline::Timeline;
 use super::{Expression, Formula, FormulaSource};
 use crate::Result;
+use boed_core::sources::{KINDS, Kind, PdeKind};
+
+/// What a command that solves says of any other model.
+pub(super) const NO_PDE: &str =
+    "this needs a PDE, and this kind of model has none. It serves `run`, `check`, `offline`, `design` and `evaluate`";
 
 const DIFFUSION_KEYS: [&str; 4] = ["kind", "degree", "source", "boundary"];
 const ADVECTION_KEYS: [&str; 9] = [
@@ -100,20 +105,20 @@ pub(crate) enum GoalOf {
 
 pub(super) fn read(entry: &Entry, dim: Option<usize>) -> Result<ModelInput> {
     type Read = fn(&Section, Option<usize>) -> Result<ModelInput>;
-    let kinds: [(&str, (&[&str], Read)); 3] = [
-        (
-            "equations",
-            (&equations::KEYS, |table, dim| equations::read(table, dim).map(ModelInput::Equations)),
-        ),
-        ("log-diffusion", (&DIFFUSION_KEYS, |table, _| diffusion(table).map(ModelInput::LogDiffusion))),
-        (
-            "advection-diffusion",
-            (&ADVECTION_KEYS, |table, dim| advection(table, dim).map(ModelInput::AdvectionDiffusion)),
-        ),
-    ];
     let table = entry.open()?;
-    let kind = table.need("kind", "give \"equations\", \"log-diffusion\" or \"advection-diffusion\"")?;
-    let (keys, read) = kind.choice(&kinds)?;
+    let kind = table.need("kind", "name the kind of model")?;
+    let (keys, read): (&[&str], Read) = match kind.choice(KINDS)? {
+        Kind::Pde(PdeKind::Equations) => {
+            (&equations::KEYS, |table, dim| equations::read(table, dim).map(ModelInput::Equations))
+        }
+        Kind::Pde(PdeKind::LogDiffusion) => {
+            (&DIFFUSION_KEYS, |table, _| diffusion(table).map(ModelInput::LogDiffusion))
+        }
+        Kind::Pde(PdeKind::AdvectionDiffusion) => {
+            (&ADVECTION_KEYS, |table, dim| advection(table, dim).map(ModelInput::AdvectionDiffusion))
+        }
+        Kind::Source(_) => return Err(kind.error(NO_PDE)),
+    };
     if let Some(name) = table.names().find(|name| !keys.contains(name)) {
         let hint = if keys.contains(&"state") && equations::STATE_KEYS.contains(&name) {
             "it belongs in a state's table, such as [model.state.u]. ".into()

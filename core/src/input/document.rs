@@ -174,11 +174,6 @@ impl Document {
         Self::parse(&path.display().to_string(), &text, folder)?.with(overrides)
     }
 
-    /// The `kind` of its `[model]`, unchecked.
-    pub fn model_kind(&self) -> Option<&str> {
-        self.root.get("model")?.get("kind")?.as_str()
-    }
-
     /// Adds its file and line, or its flag, to an error that names only a key.
     pub fn locate(&self, error: Error) -> Error {
         let Error::Input { place, problem } = &error else { return error };

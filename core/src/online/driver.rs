@@ -4,7 +4,7 @@
 //! its store between them.
 
 use super::{Outputs, Sizes, Stored};
-use crate::data::sample::{Digest, Record};
+use crate::data::sample::{Digest, Record, Sample};
 use crate::design::input::recorded_settings;
 use crate::design::{self, Description, Layout, Request, Thresholds, memory_estimate};
 use crate::sources::{Schedule, Source};
@@ -13,15 +13,24 @@ use std::time::Instant;
 
 /// Makes the samples of `source` in memory, and the designs of `request`. The report bears `name` if the problem
 /// has no title.
-pub fn run(mut source: impl Source, request: &Request, name: &str, context: &Context) -> Result<Outputs> {
+pub fn run(mut source: Box<dyn Source + '_>, request: &Request, name: &str, context: &Context) -> Result<Outputs> {
+    validate(&*source, request, Until::Design, context)?;
+    let (description, samples) = make_all(&mut *source, request, context)?;
+    // Its matrices would stand in the search's way.
+    drop(source);
+    let stored = Stored { description: &description, samples: &samples, maps: None, mesh: None };
+    answer(stored, request, name, &[], context)
+}
+
+/// All samples of `source`, in memory, if the designs of `request` will fit beside them.
+pub fn make_all(source: &mut dyn Source, request: &Request, context: &Context) -> Result<(Description, Vec<Sample>)> {
     let started = Instant::now();
-    validate(&source, request, Until::Design, context)?;
     let total = source.describe().samples;
     source.start(&Schedule { prepared: source.order().needs, samples: total, folder: None })?;
     let description = source.describe();
     let mut samples = Vec::new();
     let elapsed = || started.elapsed().as_secs_f64();
-    let done = make_in_turn(&mut source, &Vec::from_iter(0..total), elapsed, context, |index, record| {
+    let done = make_in_turn(source, &Vec::from_iter(0..total), elapsed, context, |index, record| {
         if index == 0 {
             require_memory(&description, Digest::of(&record.sample).rank, request, context)?;
         }
@@ -29,10 +38,7 @@ pub fn run(mut source: impl Source, request: &Request, name: &str, context: &Con
         Ok(())
     })?;
     require_finished(total - done, total)?;
-    // Its matrices would stand in the search's way.
-    drop(source);
-    let stored = Stored { description: &description, samples: &samples, maps: None, mesh: None };
-    answer(stored, request, name, &[], context)
+    Ok((description, samples))
 }
 
 /// How far a job goes.

@@ -1,6 +1,9 @@
 //! Where samples come from. The offline job knows a model only as a [`Source`].
 
+mod kinds;
 pub mod matrices;
+
+pub use kinds::{KINDS, Kind, PdeKind};
 
 use crate::Result;
 use crate::data::sample::{Prepared, Record};

@@ -77,7 +77,9 @@ pub enum Model {
         /// The parameters' covariance.
         prior: OperatorPrior,
         /// The names of their rows, or none.
-        names: Vec<String>,
+        outputs: Vec<String>,
+        /// The names of their columns, or none.
+        parameters: Vec<String>,
     },
 }
 
@@ -90,7 +92,7 @@ pub enum OperatorPrior {
     Root(Arc<dyn LinearOperator>),
 }
 
-/// A matrix that is known by its products.
+/// A matrix that is known by its products. It is not empty, and they are finite and of the right shape.
 pub trait LinearOperator: std::fmt::Debug + Send + Sync {
     /// Its rows and its columns.
     fn shape(&self) -> (usize, usize);

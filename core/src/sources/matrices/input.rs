@@ -2,7 +2,8 @@
 
 use super::files::Files;
 use super::names::Names;
-use super::{Matrices, Model, Operand, Sites, control};
+use crate::sources::Source;
+use super::{Matrices, MatrixSource, Model, Operand, Sites, control};
 use crate::base::limits::{CANDIDATES, RANK};
 use crate::design;
 use crate::design::Goal;
@@ -13,9 +14,6 @@ use crate::input::entry::{Entry, Reader, Section};
 use crate::{Context, Result};
 use std::path::PathBuf;
 use toml::Table;
-
-/// The values of `model.kind` that [`Matrices::read`] takes.
-pub const KINDS: [&str; 2] = ["jacobian", "ensemble"];
 
 const TABLES: [&str; 7] = ["model", "title", "candidates", "noise", "goal", "offline", "design"];
 const JACOBIAN_KEYS: [&str; 6] = ["kind", "file", "transposed", "prior", "pest", "existing"];
@@ -30,6 +28,11 @@ struct ModelInput {
     prior: Option<PathBuf>,
     pest: Option<PathBuf>,
     existing: Option<PathBuf>,
+}
+
+/// The source that `document` states.
+pub fn read<'a>(document: &Document, context: &'a Context) -> Result<Box<dyn Source + 'a>> {
+    Ok(Box::new(MatrixSource::new(Matrices::read(document, context)?, context)?))
 }
 
 impl Matrices {
@@ -106,7 +109,7 @@ fn goal(entry: &Entry) -> Result<Goal> {
 impl ModelInput {
     fn read(entry: &Entry) -> Result<Self> {
         let kind = entry.open()?.need("kind", "give \"jacobian\" or \"ensemble\"")?;
-        let is_ensemble = kind.choice(&[(KINDS[0], false), (KINDS[1], true)])?;
+        let is_ensemble = kind.choice(&[("jacobian", false), ("ensemble", true)])?;
         let table = entry.table(if is_ensemble { &ENSEMBLE_KEYS } else { &JACOBIAN_KEYS })?;
         let file = table.need("file", "name the file of the matrix")?;
         let files = file.one_or_more(|entry| Ok(entry.path()?.display().to_string()))?;

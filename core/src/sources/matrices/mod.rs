@@ -27,7 +27,7 @@ mod validation;
 
 pub use covariance::Covariance;
 pub use description::{LinearOperator, Matrices, Model, Operand, OperatorPrior, Sites};
-pub use input::KINDS;
+pub(super) use input::read;
 pub use source::MatrixSource;
 pub use template::input_for_control_file;
 pub use validation::hold_out_runs;

@@ -25,7 +25,7 @@ const SMALL_RANK: usize = 256;
 const ADJOINT_ERROR: f64 = 1e-5;
 
 /// What messages call the operators.
-const PLACE: &str = "operator";
+const PLACE: &str = "jacobian";
 
 /// One operator for each sample.
 pub(super) struct Operators {
@@ -41,7 +41,7 @@ impl Operators {
     pub fn new(
         operators: &[Arc<dyn LinearOperator>],
         prior: &OperatorPrior,
-        names: &[String],
+        [names, parameters]: [&[String]; 2],
         problem: &Matrices,
         context: &Context,
     ) -> Result<(Self, Layout)> {
@@ -55,9 +55,6 @@ impl Operators {
                 "one has the shape {other:?}, and the first ({rows}, {columns}). All need one shape"
             ));
         }
-        if rows == 0 || columns == 0 {
-            return fail(format!("its shape is ({rows}, {columns}), so it has no entries"));
-        }
         if !names.is_empty() && names.len() != rows {
             return fail(format!("it has {rows} rows, but there are {} names of outputs", names.len()));
         }
@@ -67,12 +64,12 @@ impl Operators {
             OperatorPrior::Root(root) if root.shape().0 == columns => (root.clone(), None),
             OperatorPrior::Root(root) => {
                 let problem =
-                    format!("it has {} rows, but the {PLACE} has {columns} columns", root.shape().0);
+                    format!("it has {} rows, but {PLACE} has {columns} columns", root.shape().0);
                 return Err(Error::input("prior", problem));
             }
             OperatorPrior::Blocks(blocks) => {
                 let parameters =
-                    Names::new(format!("columns of the {PLACE}"), &[], columns, problem.ignore_case);
+                    Names::new(format!("columns of {PLACE}"), parameters, columns, problem.ignore_case);
                 let prior = Prior::new(blocks, &parameters, PLACE, context)?;
                 let variances = prior.deviations.iter().map(|std| std * std).collect();
                 (Arc::new(prior), Some(variances))
@@ -100,8 +97,8 @@ impl Operators {
 
     pub fn sample(&self, index: usize, task: &Task) -> Result<Sample> {
         let Task { layout, prepared, context, .. } = task;
-        let operator = Checked { operator: &*self.operators[index], place: PLACE, context };
-        let root = Checked { operator: &*self.root, place: "prior", context };
+        let operator = Panels { operator: &*self.operators[index], place: PLACE, context };
+        let root = Panels { operator: &*self.root, place: "prior", context };
         let mut stream = stream(self.settings.seed, index, Purpose::Probe);
         operator.test_adjoint(&mut stream)?;
         root.test_adjoint(&mut stream)?;
@@ -120,8 +117,8 @@ impl Operators {
 
 /// An operator's rows for the candidates and the existing data, divided by their noise, with its prior.
 struct Whitened<'a> {
-    operator: Checked<'a>,
-    root: Checked<'a>,
+    operator: Panels<'a>,
+    root: Panels<'a>,
     layout: &'a Layout,
     /// Each parameter's variance in the prior, and what the existing data leave of it.
     before: Vec<f64>,
@@ -215,20 +212,20 @@ impl Jacobian for Whitened<'_> {
     }
 }
 
-/// Products with a user's operator, a few columns at a time, each of which is checked.
-struct Checked<'a> {
+/// Products with a user's operator, a few columns at a time.
+struct Panels<'a> {
     operator: &'a dyn LinearOperator,
     place: &'a str,
     context: &'a Context,
 }
 
-impl Checked<'_> {
+impl Panels<'_> {
     fn apply(&self, x: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        self.by_panels(x, self.operator.shape().0, "it", |panel| self.operator.apply(panel))
+        self.by_panels(x, self.operator.shape().0, |panel| self.operator.apply(panel))
     }
 
     fn apply_transpose(&self, y: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        self.by_panels(y, self.operator.shape().1, "its transpose", |panel| {
+        self.by_panels(y, self.operator.shape().1, |panel| {
             self.operator.apply_transpose(panel)
         })
     }
@@ -237,23 +234,13 @@ impl Checked<'_> {
         &self,
         x: MatRef<'_, f64>,
         rows: usize,
-        what: &str,
         multiply: impl Fn(MatRef<'_, f64>) -> Result<Mat<f64>>,
     ) -> Result<Mat<f64>> {
         let mut image = Mat::zeros(rows, x.ncols());
         for first in (0..x.ncols()).step_by(WIDTH) {
             self.context.check_stop()?;
-            let shape = (rows, WIDTH.min(x.ncols() - first));
-            let product = multiply(x.subcols(first, shape.1))?;
-            if product.shape() != shape {
-                let problem =
-                    format!("a product with {what} has the shape {:?}, not {shape:?}", product.shape());
-                return Err(Error::input(self.place, problem));
-            }
-            if !product.is_all_finite() {
-                return Err(Error::input(self.place, format!("a product with {what} is not finite")));
-            }
-            image.subcols_mut(first, shape.1).copy_from(product);
+            let width = WIDTH.min(x.ncols() - first);
+            image.subcols_mut(first, width).copy_from(multiply(x.subcols(first, width))?);
         }
         Ok(image)
     }

@@ -54,8 +54,8 @@ impl<'a> MatrixSource<'a> {
                 let (field, layout) = Field::of_covariance(covariance, &problem, &mut fingerprint, context)?;
                 (Kind::Field(field), layout)
             }
-            Model::Operators { samples, prior, names } => {
-                let (operators, layout) = Operators::new(samples, prior, names, &problem, context)?;
+            Model::Operators { samples, prior, outputs, parameters } => {
+                let (operators, layout) = Operators::new(samples, prior, [outputs, parameters], &problem, context)?;
                 (Kind::Operators(operators), layout)
             }
         };
