@@ -33,10 +33,23 @@ pub enum Spread<'py> {
 
 #[derive(FromPyObject)]
 pub enum Model<'py> {
-    Jacobians { samples: Vec<Matrix<'py>>, prior: Option<Spread<'py>> },
-    Operators { operators: Vec<Product<'py>>, prior: Option<Prior<'py>>, outputs: Vec<String>, parameters: Vec<String> },
-    Ensemble { runs: Matrix<'py>, shrinkage: f64 },
-    Covariance { covariance: Matrix<'py> },
+    Jacobians {
+        samples: Vec<Matrix<'py>>,
+        prior: Option<Spread<'py>>,
+    },
+    Operators {
+        operators: Vec<Product<'py>>,
+        prior: Option<Prior<'py>>,
+        outputs: Vec<String>,
+        parameters: Vec<String>,
+    },
+    Ensemble {
+        runs: Matrix<'py>,
+        shrinkage: f64,
+    },
+    Covariance {
+        covariance: Matrix<'py>,
+    },
 }
 
 /// The prior beside an operator.

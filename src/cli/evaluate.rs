@@ -1,18 +1,23 @@
 //! `boed evaluate`.
 
 use super::{Printer, count_from, listed_sensors, print};
+use crate::design::{self, Description};
 use crate::inference::{Effort, Estimation, Estimator};
 use crate::problem::Experiment;
 use crate::readable::number;
+use crate::sample::Sample;
 use crate::store::Reader;
-use crate::{Error, Input, Problem, Result, World, design, input};
+use crate::{Error, Problem, Result, World, input, sources};
+use boed_core::input::document::Document;
+use boed_core::online::driver::{self, Until};
+use boed_core::sources::Kind;
 use serde_json::json;
 use std::path::PathBuf;
 
 /// Score a design of your choice
 #[derive(clap::Args)]
 #[command(
-    after_help = "A store is scored with no PDE solve. An input opens every estimator of the information gain.
+    after_help = "A store is scored with no PDE solve. A PDE's input opens every estimator of the information gain.
 
 Examples:
   boed evaluate out/diffusion/offline.h5 --sensors 3,17,40
@@ -30,7 +35,7 @@ pub(super) struct Evaluate {
     solving: Solving,
 }
 
-#[derive(clap::Args, Default, PartialEq)]
+#[derive(clap::Args, Clone, Default, PartialEq)]
 #[command(next_help_heading = "With an input")]
 struct Solving {
     /// The estimators to run, separated by commas [default: prior-sample,laplace]
@@ -49,10 +54,29 @@ struct Solving {
 
 impl Evaluate {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        if !Reader::is_meant_by(&self.file) {
-            return self.score_input(world, printer);
+        if Reader::is_meant_by(&self.file) {
+            return if world.is_root() { self.score_store(printer) } else { Ok(()) };
         }
-        if world.is_root() { self.score_store(printer) } else { Ok(()) }
+        let context = crate::context();
+        let document = Document::load(&self.file, &self.solving.overrides, context)?;
+        let Some(Kind::Source(read)) = Kind::of(&document)? else {
+            return self.score_pde(world, &sources::problem(&document)?, printer);
+        };
+        if (Solving { overrides: Vec::new(), ..self.solving.clone() }) != Solving::default() {
+            let advice = "--estimator, --samples and --inner need a PDE: leave them out";
+            return Err(Error::input(self.file.display().to_string(), advice));
+        }
+        if !world.is_root() {
+            return Ok(());
+        }
+        let made = read(&document, context).and_then(|mut source| {
+            let request = source.order().design;
+            listed_sensors(&self.sensors, &source.describe().candidates)?;
+            driver::validate(&*source, &request, Until::Samples, context)?;
+            driver::make_all(&mut *source, &request, context)
+        });
+        let (description, samples) = made.map_err(|error| document.locate(error))?;
+        self.score_samples(&description, samples, printer)
     }
 
     fn score_store(&self, printer: &Printer) -> Result<()> {
@@ -62,11 +86,18 @@ impl Evaluate {
             return Err(Error::input(self.file.display().to_string(), advice));
         }
         let store = Reader::open(&self.file)?;
-        let description = &store.description;
+        let samples = (0..store.description.samples).map(|index| Ok(store.record(index)?.sample));
+        self.score_samples(&store.description, samples.collect::<Result<_>>()?, printer)
+    }
+
+    fn score_samples(
+        &self,
+        description: &Description,
+        samples: Vec<Sample>,
+        printer: &Printer,
+    ) -> Result<()> {
         let sensors = listed_sensors(&self.sensors, &description.candidates)?;
         let request = input::design_request(&description.input, &[])?;
-        let samples = (0..store.description.samples).map(|index| Ok(store.record(index)?.sample));
-        let samples = samples.collect::<Result<Vec<_>>>()?;
         let problem = design::Problem::new(description, &samples, crate::context());
         let evaluation = design::evaluate(&problem, &request, &sensors)?;
         let mut result = json!(evaluation);
@@ -90,11 +121,10 @@ impl Evaluate {
         })
     }
 
-    fn score_input(&self, world: &World, printer: &Printer) -> Result<()> {
-        let problem = Problem::new(&Input::load(&self.file, &self.solving.overrides)?)?;
+    fn score_pde(&self, world: &World, problem: &Problem, printer: &Printer) -> Result<()> {
         let design = [listed_sensors(&self.sensors, &problem.candidates)?];
-        let effort = self.solving.effort(&problem);
-        let mut experiment = Experiment::new(world, &problem)?;
+        let effort = self.solving.effort(problem);
+        let mut experiment = Experiment::new(world, problem)?;
         let run = |estimator: Estimator| estimator.run(world, &mut experiment, &design, &effort);
         let estimations: Vec<Estimation> = self.solving.estimators().map(run).collect::<Result<_>>()?;
 

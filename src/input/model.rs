@@ -11,8 +11,7 @@ use crate::Result;
 use boed_core::sources::{KINDS, Kind, PdeKind};
 
 /// What a command that solves says of any other model.
-pub(super) const NO_PDE: &str =
-    "this needs a PDE, and this kind of model has none. It serves `run`, `check`, `offline`, `design` and `evaluate`";
+pub(super) const NO_PDE: &str = "this needs a PDE, and this kind of model has none. It serves `run`, `check`, `offline`, `design` and `evaluate`";
 
 const DIFFUSION_KEYS: [&str; 4] = ["kind", "degree", "source", "boundary"];
 const ADVECTION_KEYS: [&str; 9] = [

@@ -93,3 +93,16 @@ fn several_files_are_shared_among_ranks_and_reused() {
     let shared = scratch.boed_on(2, "run river.toml --out shared --json").json();
     assert_eq!(shared["designs"], one["designs"]);
 }
+
+#[test]
+fn an_input_is_scored_as_its_store_is_and_a_misspelt_kind_is_named() {
+    let scratch = Scratch::new();
+    scratch.write("j.csv", "name,a,b\nold,1,0\nnew,0.9,0.6\n");
+    scratch.write("j.toml", "model = { kind = 'jacobian', file = 'j.csv' }\nnoise.sigma = 0.1\n");
+    let scored = scratch.boed_on(2, "evaluate j.toml --sensors new --json").json();
+    assert_close(&scored["eig"], 0.5 * 118f64.ln(), 1e-12);
+    scratch
+        .boed("check j.toml --set model.kind=jacobain")
+        .fails(2, &["model.kind", "Did you mean \"jacobian\""]);
+    scratch.boed("solve j.toml").fails(2, &["model.kind", "needs a PDE"]);
+}

@@ -13,7 +13,12 @@ use std::time::Instant;
 
 /// Makes the samples of `source` in memory, and the designs of `request`. The report bears `name` if the problem
 /// has no title.
-pub fn run(mut source: Box<dyn Source + '_>, request: &Request, name: &str, context: &Context) -> Result<Outputs> {
+pub fn run(
+    mut source: Box<dyn Source + '_>,
+    request: &Request,
+    name: &str,
+    context: &Context,
+) -> Result<Outputs> {
     validate(&*source, request, Until::Design, context)?;
     let (description, samples) = make_all(&mut *source, request, context)?;
     // Its matrices would stand in the search's way.
@@ -23,7 +28,11 @@ pub fn run(mut source: Box<dyn Source + '_>, request: &Request, name: &str, cont
 }
 
 /// All samples of `source`, in memory, if the designs of `request` will fit beside them.
-pub fn make_all(source: &mut dyn Source, request: &Request, context: &Context) -> Result<(Description, Vec<Sample>)> {
+pub fn make_all(
+    source: &mut dyn Source,
+    request: &Request,
+    context: &Context,
+) -> Result<(Description, Vec<Sample>)> {
     let started = Instant::now();
     let total = source.describe().samples;
     source.start(&Schedule { prepared: source.order().needs, samples: total, folder: None })?;

@@ -2,7 +2,6 @@
 
 use super::files::Files;
 use super::names::Names;
-use crate::sources::Source;
 use super::{Matrices, MatrixSource, Model, Operand, Sites, control};
 use crate::base::limits::{CANDIDATES, RANK};
 use crate::design;
@@ -11,6 +10,7 @@ use crate::formats::pest::Control;
 use crate::formats::{Gaps, read_candidates};
 use crate::input::document::{Document, to_text};
 use crate::input::entry::{Entry, Reader, Section};
+use crate::sources::Source;
 use crate::{Context, Result};
 use std::path::PathBuf;
 use toml::Table;

@@ -63,8 +63,7 @@ impl Operators {
         let (root, variances): (Arc<dyn LinearOperator>, _) = match prior {
             OperatorPrior::Root(root) if root.shape().0 == columns => (root.clone(), None),
             OperatorPrior::Root(root) => {
-                let problem =
-                    format!("it has {} rows, but {PLACE} has {columns} columns", root.shape().0);
+                let problem = format!("it has {} rows, but {PLACE} has {columns} columns", root.shape().0);
                 return Err(Error::input("prior", problem));
             }
             OperatorPrior::Blocks(blocks) => {
@@ -225,9 +224,7 @@ impl Panels<'_> {
     }
 
     fn apply_transpose(&self, y: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        self.by_panels(y, self.operator.shape().1, |panel| {
-            self.operator.apply_transpose(panel)
-        })
+        self.by_panels(y, self.operator.shape().1, |panel| self.operator.apply_transpose(panel))
     }
 
     fn by_panels(

@@ -55,7 +55,8 @@ impl<'a> MatrixSource<'a> {
                 (Kind::Field(field), layout)
             }
             Model::Operators { samples, prior, outputs, parameters } => {
-                let (operators, layout) = Operators::new(samples, prior, [outputs, parameters], &problem, context)?;
+                let (operators, layout) =
+                    Operators::new(samples, prior, [outputs, parameters], &problem, context)?;
                 (Kind::Operators(operators), layout)
             }
         };

@@ -36,7 +36,8 @@ fn of_operator(matrix: &Mat<f64>, slip: f64, existing: usize) -> (Matrices, Mat<
         Model::Operators {
             samples: vec![operator.clone()],
             prior: OperatorPrior::Blocks(Vec::new()),
-            outputs: Vec::new(), parameters: Vec::new(),
+            outputs: Vec::new(),
+            parameters: Vec::new(),
         },
         existing,
     );
@@ -104,8 +105,12 @@ fn the_variance_given_existing_data_is_that_of_the_matrix() {
         for prior in
             [OperatorPrior::Blocks(vec![covariance]), OperatorPrior::Root(of_operator(&root, 1.0, 0).2)]
         {
-            let found =
-                variance(Model::Operators { samples: vec![operator.clone()], prior, outputs: Vec::new(), parameters: Vec::new() });
+            let found = variance(Model::Operators {
+                samples: vec![operator.clone()],
+                prior,
+                outputs: Vec::new(),
+                parameters: Vec::new(),
+            });
             assert!((found - &wanted).norm_max() < 1e-9 * wanted.norm_max());
         }
     }
