@@ -4,12 +4,13 @@ use super::Equations;
 use super::forms::form::Form;
 use super::forms::groups::state_of;
 use super::forms::requirement::{Demand, Requirement};
+use super::forms::stability::Gauge;
 use super::symbolic::graph::{Id, Leaf, When, ZERO};
 use super::symbolic::names::position;
 use super::symbolic::program::{Inputs, Visit, scan};
 use crate::fem::Part;
 use crate::model::Unknown;
-use crate::readable::{brief, given};
+use crate::readable::given;
 use crate::{Error, Result};
 
 /// What changes in time is tried at so many of its steps before the run.
@@ -37,7 +38,9 @@ impl Equations {
     fn check_coefficients(&self) -> Result<()> {
         for scenario in 0..self.scenarios() {
             let start = self.starting_states(&self.at_mean(scenario, 0));
-            for requirement in &self.requirements {
+            for requirement in
+                self.requirements.iter().filter(|own| own.value != ZERO || !own.demand.holds(0.0))
+            {
                 let leaves = self.graph.leaves(&[requirement.value]);
                 let mut states = leaves.iter().filter_map(|&leaf| state_of(&self.states, leaf)).peekable();
                 let uses_states = states.peek().is_some();
@@ -50,10 +53,7 @@ impl Equations {
                 let (first, last) = requirement.steps.clone().into_inner();
                 for step in (first..=last).step_by((last - first) / tries + 1) {
                     let inputs = Inputs { states: [&start; 3], ..self.at_mean(scenario, step) };
-                    // A conductivity may vanish with its state only where storage takes over.
-                    let Some(breach) = self.breach(requirement, &inputs, uses_states && step > 0) else {
-                        continue;
-                    };
+                    let Some(breach) = self.breach(requirement, &inputs) else { continue };
                     let cause = if uses_states {
                         ", with the state at its `initial` or `guess`. The default guess is 0: give a better one"
                     } else if leaves.iter().any(|leaf| leaf.unknown().is_some()) {
@@ -61,6 +61,10 @@ impl Equations {
                     } else {
                         ""
                     };
+                    if requirement.demand.is_advice() {
+                        crate::context().warn(format!("{}: {breach}", requirement.key));
+                        break;
+                    }
                     return Err(Error::input(&requirement.key, format!("{breach}{cause}")));
                 }
             }
@@ -78,8 +82,14 @@ impl Equations {
     /// Fails if a conductivity is negative in a sample. One that holds a state is tried after the solve.
     pub(crate) fn check_sample(&self, inputs: &Inputs<'_>, step: usize, phase: Phase) -> Result<()> {
         let uses_states = phase == Phase::AfterSolve;
-        for requirement in self.requirements.iter().filter(|requirement| requirement.demand != Demand::Finite)
-        {
+        for requirement in &self.requirements {
+            // A storage that holds a state would cost a pass over the mesh at every step.
+            if requirement.demand == Demand::Finite
+                || requirement.demand.is_advice()
+                || (uses_states && requirement.demand == Demand::Storing)
+            {
+                continue;
+            }
             let leaves = self.graph.leaves(&[requirement.value]);
             let is_due = if leaves.iter().any(|&leaf| leaf.is_state() || leaf == Leaf::Time) {
                 requirement.steps.contains(&step)
@@ -89,7 +99,7 @@ impl Equations {
             if is_due
                 && uses_states == leaves.iter().any(|leaf| leaf.is_state())
                 && !self.graph.is_positive(requirement.value)
-                && let Some(breach) = self.breach(requirement, inputs, uses_states)
+                && let Some(breach) = self.breach(requirement, inputs)
             {
                 let advice =
                     "Write it so that it stays positive, as with exp or max, or narrow the unknowns' `std`";
@@ -100,14 +110,10 @@ impl Equations {
     }
 
     /// Where and how a requirement fails, if it does.
-    fn breach(&self, requirement: &Requirement, inputs: &Inputs<'_>, may_vanish: bool) -> Option<String> {
-        let holds = |value: f64| match requirement.demand {
-            Demand::Finite => value.is_finite(),
-            _ => value > 0.0 || (may_vanish && value == 0.0),
-        };
+    fn breach(&self, requirement: &Requirement, inputs: &Inputs<'_>) -> Option<String> {
         let mut first: Option<Visit> = None;
         scan(&self.graph, requirement.value, &requirement.domain, inputs, |at| {
-            if first.is_none() && !holds(at.value) {
+            if first.is_none() && !requirement.demand.holds(at.value) {
                 first = Some(at);
             }
         });
@@ -118,15 +124,7 @@ impl Equations {
             .position(mesh, element, point)
             .map(|x| format!("{x:.5e}").parse().unwrap_or(x));
         let place = format!("{}{}", position(mesh, rounded), self.occasion(inputs));
-        Some(match requirement.demand {
-            Demand::Finite => format!("this must be finite, but it is {value} at {place}"),
-            Demand::Positive => {
-                format!("a conductivity must be positive, but this is {} at {place}", brief(value))
-            }
-            Demand::Definite => {
-                format!("a conductivity must be positive definite, but this is not at {place}")
-            }
-        })
+        Some(requirement.demand.breach(value, &place))
     }
 
     /// The time and the scenario, as far as the model has them, to follow other words.
@@ -148,10 +146,7 @@ impl Equations {
         }
         let is_start = self.groups[group].starts_with(form);
         let mut graph = self.graph.clone();
-        let number = graph.number(scenario as f64);
-        let form = form.clone().substitute(&mut graph, |graph, leaf| {
-            if leaf == Leaf::Scenario { number } else { graph.leaf(leaf) }
-        });
+        let form = form.clone().substitute(&mut graph, |graph, leaf| graph.in_scenario(leaf, scenario));
         let mesh = self.spaces.mesh();
         let (parts, part_of) = mesh.components();
         // A conductivity that depends on its state does not fix it, but a pressure in a given flux is fixed.
@@ -244,23 +239,15 @@ impl Equations {
         }
     }
 
-    /// Warns of a state whose velocity, which no solve may be needed for, outruns its mesh.
+    /// Warns of a state that a solved `flow` carries faster than its mesh allows. The audits judge all other velocities.
     pub fn warn_of_oscillations(&self, flow: &[f64]) {
-        for (state, input) in self.states.iter().zip(&self.input.states) {
-            let Some(peclet) = state.peclet.filter(|&peclet| !self.graph.uses(peclet, Leaf::is_state)) else {
-                continue;
-            };
-            let mut largest: f64 = 0.0;
-            for scenario in 0..self.scenarios() {
-                let inputs = Inputs { flow, ..self.at_mean(scenario, self.input.timeline.last_observed()) };
-                scan(&self.graph, peclet, &self.cells, &inputs, |at| largest = largest.max(at.value));
-            }
-            if largest > 1.0 {
-                crate::context().warn(format!(
-                    "the cell Peclet number reaches {largest:.1}, and above 1 the state may oscillate. Refine the mesh, \
-                     or set {}.stabilization = \"supg\"",
-                    input.key
-                ));
+        let is_due = |gauge: &&Gauge| gauge.uses_flow && self.solves_flow() && !gauge.value.needs_solve;
+        for gauge in self.gauges.iter().filter(is_due) {
+            let step = self.input.timeline.last_observed();
+            let largest =
+                |scenario| self.largest(gauge.value, &Inputs { flow, ..self.at_mean(scenario, step) });
+            if let Some(warning) = gauge.warning((0..self.scenarios()).map(largest).fold(0.0, f64::max)) {
+                crate::context().warn(warning);
             }
         }
     }

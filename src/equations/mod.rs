@@ -16,6 +16,7 @@ mod tests;
 mod time;
 
 pub(crate) use forms::loads::{Carrier, Coefficient, Load, LoadSupport};
+pub(crate) use forms::stability::Gauge;
 pub(crate) use symbolic::program::Inputs;
 pub(crate) use time::operator::SystemCost;
 pub(crate) use time::simulation::Simulation;
@@ -30,7 +31,9 @@ use forms::assembly::{Assembler, Pairing, Side};
 use forms::builder::Builder;
 use forms::form::{Form, Integral};
 use forms::groups::{self, StateGroup};
-use forms::requirement::Requirement;
+use forms::requirement::{Demand, Requirement};
+use forms::schedule;
+use forms::stability;
 use forms::weak::StateEquation;
 use std::sync::Arc;
 use symbolic::graph::{Graph, Id, Leaf, Op, When};
@@ -74,6 +77,7 @@ pub(crate) struct Equations {
     requirements: Vec<Requirement>,
     pub loads: Vec<Load>,
     pub carriers: Vec<Carrier>,
+    pub gauges: Vec<Gauge>,
     tables: Vec<u8>,
 }
 
@@ -88,6 +92,20 @@ impl Equations {
             builder.steps = usize::from(state.initial.is_some())..=last;
             states.push(builder.state(state, builder.names.states[index])?);
         }
+        let graph = &mut builder.names.graph;
+        for Requirement { key, value, steps, demand, .. } in &builder.requirements {
+            if *demand == Demand::Finite && *steps.end() > 0 && graph.uses(*value, |leaf| leaf == Leaf::Time)
+            {
+                let problem = schedule::check(
+                    &mut graph.clone(),
+                    *value,
+                    &input.timeline.times,
+                    input.scenarios.len().max(1),
+                );
+                builder.warnings.extend(problem.map(|problem| format!("{key}: {problem}")));
+            }
+        }
+        let gauges = stability::gauges(graph, &states, &input.states);
         let nowhere = Arc::new(Domain::places(linear.mesh(), &[]));
         let quantities = input.quantities.iter().map(|quantity| builder.on(&quantity.value, &nowhere));
         let quantities = quantities.collect::<Result<_>>()?;
@@ -99,6 +117,7 @@ impl Equations {
             requirements,
             loads,
             carriers,
+            warnings,
             tables,
             ..
         } = builder;
@@ -118,12 +137,13 @@ impl Equations {
             requirements,
             loads,
             carriers,
+            gauges,
             tables,
         };
         equations.check(unknowns)?;
         equations.warn_if_timeless();
-        if !equations.solves_flow() {
-            equations.warn_of_oscillations(&equations.velocity()?);
+        for warning in warnings {
+            crate::context().warn(warning);
         }
         Ok(equations)
     }
@@ -206,6 +226,17 @@ impl Equations {
             inputs,
             &Domain::places(self.spaces.mesh(), &places).with_normals(normals),
         )
+    }
+
+    pub fn at_vertices(&self, coefficient: Coefficient, inputs: &Inputs<'_>) -> Vec<f64> {
+        self.values_on(coefficient.id, inputs, &Domain::nodes_of(self.spaces.of(1)))
+    }
+
+    /// The largest value of a coefficient in the cells, and at least 0.
+    pub fn largest(&self, coefficient: Coefficient, inputs: &Inputs<'_>) -> f64 {
+        let mut largest: f64 = 0.0;
+        scan(&self.graph, coefficient.id, &self.cells, inputs, |at| largest = largest.max(at.value));
+        largest
     }
 
     fn values_on(&self, root: Id, inputs: &Inputs<'_>, domain: &Domain) -> Vec<f64> {

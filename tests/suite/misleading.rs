@@ -168,3 +168,116 @@ fn check_totals_each_load_and_they_balance() {
     assert_eq!((totals.len(), totals[3], &found["linear"]), (5, -200.0, &false.into()));
     assert!(totals.iter().sum::<f64>().abs() < 1e-6, "{totals:?}");
 }
+
+/// The first goal's value at the prior's mean, from an input that earns no warning.
+#[track_caller]
+fn quiet_goal(scratch: &Scratch, line: &str) -> serde_json::Value {
+    let solved = scratch.boed(&format!("solve {line} --json")).json();
+    assert!(solved["warnings"].as_array().is_none_or(Vec::is_empty), "{line}: {}", solved["warnings"]);
+    solved["solutions"][0]["goals"][0]["value"].clone()
+}
+
+/// Writes `edited.toml`: an input with some of its text replaced.
+fn edit(scratch: &Scratch, name: &str, changes: &[(&str, &str)]) {
+    let changed = changes.iter().fold(scratch.read(name), |text, (old, new)| text.replace(old, new));
+    scratch.write("edited.toml", changed);
+}
+
+#[test]
+fn backward_diffusion_is_found_however_it_is_written() {
+    let scratch = inputs();
+    scratch.boed("check backward.toml").fails(2, &["T.flux", "backward diffusion"]);
+    let flux = "flux = [\"-dx(T)\", \"-dy(T)\"]";
+    edit(
+        &scratch,
+        "backward.toml",
+        &[(flux, "conductivity = 1"), ("storage = 1", ""), ("\"power\"", "'power + dt(T)'")],
+    );
+    scratch.boed("check edited.toml").fails(2, &["T.source", "the factor of du/dt"]);
+    edit(&scratch, "backward.toml", &[("storage = 1", "")]);
+    assert_warns(&scratch, "check edited.toml", &["T.flux", "backward diffusion"]);
+
+    edit(&scratch, "backward.toml", &[("\"-d", "\"d")]);
+    assert_close(&quiet_goal(&scratch, "edited.toml"), 0.124, 0.01);
+    let gain = "check edited.toml --set model.state.T.boundary[1]={on='top',flux='T-20'}";
+    assert_warns(&scratch, gain, &["boundary[1].flux", "minus sign"]);
+    edit(&scratch, "backward.toml", &[("storage = 1", "storage = -1"), ("\"power\"", "'-power'")]);
+    assert_close(&quiet_goal(&scratch, "edited.toml"), 0.124, 0.01);
+}
+
+#[test]
+fn advection_in_a_flux_or_a_source_is_judged_and_stabilised() {
+    let scratch = inputs();
+    edit(&scratch, "drift.toml", &[(" - c\"", "\""), ("degree = 1", "degree = 1\nsource = '-dx(c)'")]);
+    for name in ["drift.toml", "edited.toml"] {
+        assert_warns(&scratch, &format!("check {name}"), &["Peclet number reaches 10.0"]);
+        let stabilised =
+            "--set model.state.c.stabilization=supg --set goal={name='c',value='c',at=[0.8,0.1]}";
+        assert_close(&quiet_goal(&scratch, &format!("{name} {stabilised}")), 1.0, 0.03);
+    }
+}
+
+#[test]
+fn a_well_that_injects_makes_solute_until_it_dilutes() {
+    let scratch = inputs();
+    let line = "injection.toml --set model.steps=10 --set model.state.c.conductivity=0.5";
+    assert_warns(&scratch, &format!("check {line}"), &["c is not conserved", "near [4, 4]", "load - Q*c"]);
+    let diluted = format!("{line} --set model.state.c.points[0].rate=load-c");
+    assert_close(&quiet_goal(&scratch, &diluted), 1.0, 0.01);
+}
+
+#[test]
+fn a_pressure_needs_the_lower_degree_unless_it_drains() {
+    let scratch = inputs();
+    assert_warns(&scratch, "check undrained.toml", &["model.state.p:", "degree = 2 to model.state.u"]);
+    assert_quiet(&scratch, "check undrained.toml --set model.state.p.conductivity=1");
+    let stable = "undrained.toml --set model.state.u.degree=2 --set model.state.v.degree=2";
+    assert_close(
+        &quiet_goal(&scratch, &format!("{stable} --set goal={{name='p',value='p',at=[0.1,0.3]}}")),
+        1.0,
+        0.005,
+    );
+    assert_warns(&scratch, &format!("check {stable} --set model.state.p.degree=2"), &["inf-sup"]);
+}
+
+#[test]
+fn a_pulse_between_steps_is_named_however_it_is_written() {
+    let scratch = inputs();
+    for source in ["open", "100+open", "start*step(t-2.2)*step(2.8-t)", "x*exp(-(t-2.5)^2/0.01)"] {
+        let line = format!("check pulse.toml --set model.state.c.source={source}");
+        assert_warns(&scratch, &line, &["c.source", "between t = 2 and 3"]);
+    }
+    assert_quiet(&scratch, "check pulse.toml --set model.state.c.source=t*sin(t/2)");
+    assert_close(&quiet_goal(&scratch, "pulse.toml --set model.steps=50"), 1.6, 1e-9);
+}
+
+#[test]
+fn a_load_without_effect_is_named() {
+    let scratch = inputs();
+    assert_warns(&scratch, "check fixed-well.toml", &["points[0].rate", "[0, 0.5]", "no effect"]);
+    let inside = "check fixed-well.toml --set model.state.h.points[0].at=[0.01,0.5]";
+    assert_quiet(&scratch, inside);
+    let flux = format!("{inside} --set model.state.h.boundary[1]={{on=['top','left'],flux=1}}");
+    assert_warns(&scratch, &flux, &["boundary[1].flux, on \"left\"", "no effect"]);
+    let value = format!("{inside} --set model.state.h.boundary[1]={{on='left',value=1}}");
+    assert_warns(&scratch, &value, &["boundary[0].value", "no effect"]);
+    assert_warns(&scratch, "check pulse.toml --set model.let.open.times=[20,30]", &["c.source", "no effect"]);
+}
+
+#[test]
+fn a_power_law_may_start_at_zero_and_a_conductivity_may_be_zero() {
+    let scratch = inputs();
+    assert_close(&quiet_goal(&scratch, "cooling.toml"), 21.0, 1e-4);
+    for conductivity in ["0", "1e-9*step(x-0.5)"] {
+        let line = format!("plug-flow.toml --set model.state.c.conductivity={conductivity}");
+        assert_close(&quiet_goal(&scratch, &line), (-1f64).exp(), 1e-3);
+    }
+}
+
+#[test]
+fn a_thin_board_is_called_that_and_the_advice_ends_the_warning() {
+    let scratch = inputs();
+    assert_warns(&scratch, "check board.toml", &["real correlation length", "0.00155 thick"]);
+    let across = "--set unknown.power.correlation_length=[0.04,0.04,0.0005] --set mesh.cells=[12,12,7]";
+    assert_quiet(&scratch, &format!("check board.toml {across}"));
+}

@@ -27,6 +27,8 @@ pub(crate) struct Builder<'a> {
     pub requirements: Vec<Requirement>,
     pub loads: Vec<Load>,
     pub carriers: Vec<Carrier>,
+    /// Of what was given and has no effect.
+    pub warnings: Vec<String>,
     /// What was read from tables of points, as text.
     pub tables: Vec<u8>,
     locator: OnceCell<Locator<'a>>,
@@ -52,6 +54,7 @@ impl<'a> Builder<'a> {
             requirements: Vec::new(),
             loads: Vec::new(),
             carriers: Vec::new(),
+            warnings: Vec::new(),
             tables: Vec::new(),
             locator: OnceCell::new(),
         }

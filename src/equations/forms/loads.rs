@@ -1,5 +1,6 @@
 //! The parts of the equations that the audits look at.
 
+use super::form::Form;
 use crate::equations::symbolic::graph::{Graph, Id, Leaf};
 use crate::fem::Facet;
 use crate::mesh::Place;
@@ -45,4 +46,20 @@ pub(crate) struct Carrier {
     pub outflow: Coefficient,
     /// The facets of the mesh's boundary on which it has no condition.
     pub open: Vec<Facet>,
+    /// Absent if the velocity is known to have no divergence.
+    pub balance: Option<Balance>,
+}
+
+/// The terms of a carried state's balance, each integrated against the hat function of each vertex.
+pub(crate) struct Balance {
+    /// The state itself.
+    pub state: Coefficient,
+    /// `div v`, and on the boundary what flows in.
+    pub divergence: Form,
+    /// The reaction, with that of points and boundaries.
+    pub uptake: Form,
+    /// `-div F`, and on the boundary what is conducted in.
+    pub conduction: Form,
+    /// The storage over the time so far.
+    pub held: Form,
 }

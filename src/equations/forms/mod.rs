@@ -6,4 +6,7 @@ pub(super) mod form;
 pub(super) mod groups;
 pub(super) mod loads;
 pub(super) mod requirement;
+pub(super) mod schedule;
+pub(super) mod stability;
+mod strong;
 pub(super) mod weak;

@@ -6,14 +6,16 @@
 
 use super::assembly::Side;
 use super::builder::{Builder, Sources};
-use super::form::Integral;
-use super::loads::{Carrier, Coefficient, LoadSupport};
+use super::form::{Form, Integral};
+use super::loads::{Balance, Carrier, Coefficient, LoadSupport};
 use super::requirement::Demand;
+use super::strong::{StrongForm, absorption, add_magnitudes, least_pivot, level, stiffness};
 use crate::Result;
-use crate::equations::symbolic::graph::{Array, Field, Id, Leaf, ONE, ZERO};
-use crate::fem::{Domain, Facet, Part};
+use crate::equations::symbolic::graph::{Array, Field, Graph, Id, Leaf, ONE, ZERO};
+use crate::equations::symbolic::names::position;
+use crate::fem::{Domain, Facet, Part, adaptive};
 use crate::input::equations::{BoundaryKind, Flux, StateInput, Transport};
-use crate::input::{Binary, Formula, Unary};
+use crate::input::{Formula, Unary};
 use std::collections::HashSet;
 use std::sync::Arc;
 
@@ -22,10 +24,16 @@ const SMALL_PECLET: f64 = 1e-3;
 /// Cells that are crossed more slowly than this are at rest, and the square of their speed may underflow.
 const AT_REST: f64 = 1e-100;
 
+/// A divergence below this share of the flow through a cell is the error of quadrature.
+const SOLENOIDAL: f64 = 1e-4;
+/// A shape function below this is zero but for rounding.
+const VANISHING: f64 = 1e-9;
+
 /// One state's equation. Rows are numbered by its own nodes.
 pub(crate) struct StateEquation {
     pub field: Field,
     pub size: usize,
+    pub strong: StrongForm,
     pub residual: Vec<Integral>,
     /// The residual at the nodes that have a prescribed value: that value less the state.
     pub dirichlet: Vec<Integral>,
@@ -33,29 +41,45 @@ pub(crate) struct StateEquation {
     pub start: Option<Integral>,
     /// Empty if it has none.
     pub velocity: Vec<Id>,
-    /// The cell Peclet number, where there are a velocity and a flux but no stabilisation.
+    /// The cell Peclet number, where there is a velocity but no stabilisation.
     pub peclet: Option<Id>,
 }
 
 impl Builder<'_> {
     pub fn state(&mut self, input: &StateInput, field: Field) -> Result<StateEquation> {
         let size = self.names.spaces.of(field.degree).size();
-        let velocity = self.velocity(input)?;
+        let strong = self.strong_form(input, field)?;
+        let mut velocity = strong.velocity(&mut self.names.graph, field);
+        if input.velocity.is_none() && velocity.iter().all(|&component| component == ZERO) {
+            velocity.clear();
+        }
         let mut state = StateEquation {
             field,
             size,
+            strong,
             residual: Vec::new(),
             dirichlet: Vec::new(),
             start: None,
             velocity,
             peclet: None,
         };
-        self.interior(input, &mut state)?;
-        self.boundaries(input, &mut state)?;
+        self.require_diffusion(input, &state);
+        self.interior(input, &mut state);
+        let (is_fixed, covered) = self.boundaries(input, &mut state)?;
         for points in &input.points {
             for sources in self.sources(points)? {
-                state.residual.push(self.point_sources(sources, field)?);
+                state.residual.push(self.point_sources(sources, field, &is_fixed)?);
             }
+        }
+        self.add_carrier(input, &state, &covered);
+        if let Some(source) = input.source.as_ref().filter(|_| !is_fixed.contains(&false)) {
+            self.warn_of_no_effect(
+                &source.key,
+                "every node lies on a boundary with a `value`. Refine the mesh",
+            );
+        }
+        if let (Some(_), Some(guess)) = (&input.initial, &input.guess) {
+            self.warn_of_no_effect(&guess.key, "Newton's method starts from `initial`");
         }
         if let Some(formula) = input.initial.as_ref().or(input.guess.as_ref()) {
             let domain = Arc::new(Domain::nodes_of(self.names.spaces.of(field.degree)));
@@ -64,6 +88,10 @@ impl Builder<'_> {
             state.start = Some(Integral::of_value(&domain, Side::Listed((0..size as u32).collect()), value));
         }
         Ok(state)
+    }
+
+    fn warn_of_no_effect(&mut self, key: &str, reason: &str) {
+        self.warnings.push(format!("{key}: this has no effect, since {reason}"));
     }
 
     fn in_cells(&mut self, formula: Option<&Formula>) -> Result<Id> {
@@ -96,28 +124,32 @@ impl Builder<'_> {
         }
     }
 
-    fn interior(&mut self, input: &StateInput, state: &mut StateEquation) -> Result<()> {
+    fn strong_form(&mut self, input: &StateInput, field: Field) -> Result<StrongForm> {
+        let velocity = self.velocity(input)?;
         let storage = self.in_cells(input.storage.as_ref())?;
         let reaction = self.in_cells(input.reaction.as_ref())?;
         let source = self.in_cells(input.source.as_ref())?;
         if let Some(formula) = &input.source {
             self.add_load(&formula.key, LoadSupport::Cells, source);
         }
-        let flux = self.flux(input, state.field)?;
-        let gradient = self.gradient(state.field);
+        let flux = self.flux(input, field)?;
+        let gradient = self.gradient(field);
 
         let graph = &mut self.names.graph;
-        let u = graph.leaf(Leaf::Field(state.field, Part::Value));
+        let u = graph.leaf(Leaf::Field(field, Part::Value));
         let du_dt = graph.time_derivative(u);
-        let advection = graph.dot(&state.velocity, &gradient);
+        let advection = graph.dot(&velocity, &gradient);
         let left_side = graph.dot(&[storage, reaction, advection], &[du_dt, u, ONE]);
-        let against_value = graph.subtract(source, left_side);
-        let mut against_gradient: Vec<Id> = flux.iter().map(|&part| graph.negate(part)).collect();
+        Ok(StrongForm { field, source: graph.subtract(source, left_side), flux })
+    }
 
+    fn interior(&mut self, input: &StateInput, state: &mut StateEquation) {
+        let StrongForm { source, flux, .. } = &state.strong;
+        let mut against_gradient: Vec<Id> = flux.iter().map(|&part| self.names.graph.negate(part)).collect();
         if input.supg && !state.velocity.is_empty() {
-            let weight = self.streamline(state, &flux).weight;
+            let weight = self.streamline(state, flux).weight;
             let graph = &mut self.names.graph;
-            let mut residual = against_value;
+            let mut residual = *source;
             for (axis, &part) in flux.iter().enumerate() {
                 let slope = graph.along(part, axis);
                 residual = graph.add(residual, slope);
@@ -126,61 +158,74 @@ impl Builder<'_> {
             for (term, &speed) in against_gradient.iter_mut().zip(&state.velocity) {
                 *term = graph.dot(&[*term, weighted], &[ONE, speed]);
             }
-        } else if !state.velocity.is_empty() && input.flux.is_some() {
-            state.peclet = Some(self.streamline(state, &flux).peclet);
+        } else if !state.velocity.is_empty() {
+            state.peclet = Some(self.streamline(state, flux).peclet);
+        } else if input.supg {
+            self.warn_of_no_effect(&format!("{}.stabilization", input.key), "nothing carries the state");
         }
-        let mut integral = Integral::of_value(&self.cells, test_functions(state.field), against_value);
+        let mut integral = Integral::of_value(&self.cells, test_functions(state.field), *source);
         integral.terms.extend((0..).map(Part::First).zip(against_gradient));
         state.residual.push(integral);
-        Ok(())
     }
 
     fn flux(&mut self, input: &StateInput, field: Field) -> Result<Vec<Id>> {
         let dim = self.mesh.dim();
         let key = format!("{}.conductivity", input.key);
-        let cells = Arc::clone(&self.cells);
         let gradient = self.gradient(field);
         let diagonal = match &input.flux {
             None => return Ok(vec![ZERO; dim]),
             Some(Flux::Given(formulas)) => return self.vector(formulas, format!("{}.flux", input.key)),
             Some(Flux::Isotropic(formula)) => vec![self.in_cells(Some(formula))?; dim],
-            Some(Flux::ByAxis(formulas)) => self.vector(formulas, key.clone())?,
+            Some(Flux::ByAxis(formulas)) => self.vector(formulas, key)?,
             Some(Flux::Matrix(rows)) => {
                 let rows =
                     rows.iter().map(|row| self.vector(row, key.clone())).collect::<Result<Vec<_>>>()?;
-                let pivot = self.least_pivot(&rows);
-                self.require(&key, pivot, &cells, Demand::Definite);
                 return Ok(rows.iter().map(|row| self.names.graph.dot(row, &gradient)).collect());
             }
         };
-        let least = self.least(&diagonal);
-        self.require(&key, least, &cells, Demand::Positive);
         Ok(diagonal.iter().zip(gradient).map(|(&k, slope)| self.names.graph.multiply(k, slope)).collect())
     }
 
-    fn least(&mut self, values: &[Id]) -> Id {
-        let others = values.iter().filter(|&&value| value != values[0]);
-        others.fold(values[0], |least, &value| self.names.graph.binary(Binary::Min, least, value))
+    /// The factor of `du/dt`, which a steady model lacks.
+    fn storage(&mut self, strong: &StrongForm) -> Id {
+        if self.names.input.timeline.is_steady() { ZERO } else { strong.storage(&mut self.names.graph) }
     }
 
-    /// The least pivot of a matrix plus its transpose, which is positive just if that is positive definite.
-    fn least_pivot(&mut self, rows: &[Vec<Id>]) -> Id {
+    /// Requires that `dF/d(grad u)` smooths the state as time goes on.
+    fn require_diffusion(&mut self, input: &StateInput, state: &StateEquation) {
+        let cells = Arc::clone(&self.cells);
+        let storage = self.storage(&state.strong);
         let graph = &mut self.names.graph;
-        let dim = rows.len();
-        let mut sum: Vec<Vec<Id>> =
-            (0..dim).map(|i| (0..dim).map(|j| graph.add(rows[i][j], rows[j][i])).collect()).collect();
-        for k in 0..dim {
-            for i in k + 1..dim {
-                let ratio = graph.divide(sum[i][k], sum[k][k]);
-                let ratio = graph.select(sum[k][k], ratio, ZERO);
-                let pivot_row = sum[k].clone();
-                for (entry, &above) in sum[i].iter_mut().zip(&pivot_row).skip(k + 1) {
-                    let product = graph.multiply(ratio, above);
-                    *entry = graph.subtract(*entry, product);
-                }
-            }
+        let conductivity = state.strong.conductivity(graph);
+        if conductivity.iter().flatten().all(|&entry| entry == ZERO) {
+            return;
         }
-        self.least(&(0..dim).map(|k| sum[k][k]).collect::<Vec<_>>())
+        let mut pivot = least_pivot(graph, &conductivity);
+        if matches!(input.flux, Some(Flux::Given(_))) {
+            let value = signed(graph, storage, pivot);
+            let demand = if storage == ZERO { Demand::DiffusingAtRest } else { Demand::Diffusing };
+            return self.require(&format!("{}.flux", input.key), value, &cells, demand);
+        }
+        // It may vanish where another term takes over, but not on its way to being negative in half of the samples.
+        let absorption = state.strong.absorption(graph);
+        if !graph.is_positive(pivot) && (absorption != ZERO || !state.velocity.is_empty()) {
+            let only_stores =
+                state.velocity.is_empty() && graph.substitute(absorption, super::groups::at_start) == ZERO;
+            let is_taken_over = if only_stores { graph.leaf(Leaf::InverseDt) } else { ONE };
+            let mut slopes = ZERO;
+            for leaf in graph.leaves(&[pivot]).into_iter().filter(|leaf| leaf.unknown().is_some()) {
+                let slope = graph.partial(pivot, leaf);
+                slopes = add_magnitudes(graph, slopes, slope, ONE);
+            }
+            let at_zero = graph.select(slopes, ZERO, is_taken_over);
+            pivot = graph.select(pivot, pivot, at_zero);
+        }
+        let demand =
+            if matches!(input.flux, Some(Flux::Matrix(_))) { Demand::Definite } else { Demand::Positive };
+        self.require(&format!("{}.conductivity", input.key), pivot, &cells, demand);
+        if let Some(formula) = input.storage.as_ref().or(input.source.as_ref()).filter(|_| storage != ZERO) {
+            self.require(&formula.key, storage, &cells, Demand::Storing);
+        }
     }
 
     fn streamline(&mut self, state: &StateEquation, flux: &[Id]) -> Streamline {
@@ -218,7 +263,8 @@ impl Builder<'_> {
         Streamline { peclet, weight }
     }
 
-    fn boundaries(&mut self, input: &StateInput, state: &mut StateEquation) -> Result<()> {
+    /// Returns whether each node is fixed, and the facets that have a condition.
+    fn boundaries(&mut self, input: &StateInput, state: &mut StateEquation) -> Result<(Vec<bool>, Sides)> {
         let u = self.names.graph.leaf(Leaf::Field(state.field, Part::Value));
         let mut is_fixed = vec![false; state.size];
         let mut covered = HashSet::new();
@@ -230,6 +276,9 @@ impl Builder<'_> {
             let (key, inflow) = match &condition.kind {
                 BoundaryKind::Value(formula) => {
                     let (nodes, rows) = self.facet_nodes(&facets, state.field.degree, &mut is_fixed);
+                    if nodes.elements == 0 {
+                        self.warn_of_no_effect(&formula.key, "a later `value` holds at all its nodes");
+                    }
                     let value =
                         self.prescribed(formula, if nodes.elements > 0 { &nodes } else { &domain })?;
                     state.dirichlet.push(Integral::of_value(
@@ -248,34 +297,125 @@ impl Builder<'_> {
                 }
             };
             state.residual.push(Integral::of_value(&domain, test_functions(state.field), inflow));
-            loads.push((key, facets, inflow));
+            if state.velocity.is_empty() {
+                let graph = &mut self.names.graph;
+                let loss = absorption(graph, inflow, state.field);
+                let conductivity = state.strong.conductivity(graph)[0][0];
+                let loss = signed(graph, conductivity, loss);
+                self.require(key, loss, &domain, Demand::Losing);
+            }
+            loads.push((key, &condition.on, facets, inflow));
         }
-        for (key, facets, inflow) in loads.into_iter().rev() {
+        for (key, parts, facets, inflow) in loads.into_iter().rev() {
             self.add_load(key, LoadSupport::Facets(facets), inflow);
+            for part in parts.iter().filter(|_| inflow != ZERO) {
+                let nodes = self
+                    .names
+                    .spaces
+                    .of(state.field.degree)
+                    .facet_nodes(self.mesh.boundary(&part.name, &part.key)?);
+                if nodes.iter().all(|&node| is_fixed[node as usize]) {
+                    let reason =
+                        "a `value` holds at all its nodes. Keep one condition there, or refine the mesh";
+                    self.warn_of_no_effect(&format!("{key}, on \"{}\"", part.name), reason);
+                }
+            }
         }
-
-        if !state.velocity.is_empty() {
-            let graph = &mut self.names.graph;
-            let normal: Vec<Id> = (0..self.mesh.dim()).map(|axis| graph.leaf(Leaf::Normal(axis))).collect();
-            let outflow = graph.dot(&state.velocity, &normal);
-            let mut open = Facet::find(self.mesh, self.mesh.exterior_facets());
-            open.retain(|facet| !covered.contains(&(facet.cell, facet.opposite)));
-            let outflow = Coefficient::new(graph, outflow);
-            self.carriers.push(Carrier { state: input.name.clone(), key: input.key.clone(), outflow, open });
-        }
-        Ok(())
+        Ok((is_fixed, covered))
     }
 
-    fn point_sources(&mut self, sources: Sources, field: Field) -> Result<Integral> {
+    fn point_sources(&mut self, sources: Sources, field: Field, is_fixed: &[bool]) -> Result<Integral> {
         let domain = Arc::new(Domain::places(self.mesh, &sources.places));
-        let mut rate = self.prescribed(&sources.rate, &domain)?;
+        let mut rate = self.on(&sources.rate, &domain)?;
         if let Some(factor) = &sources.factor {
-            let factor = self.prescribed(factor, &domain)?;
+            let factor = self.on(factor, &domain)?;
             rate = self.names.graph.multiply(rate, factor);
+        }
+        let places: Vec<_> = sources.places.iter().map(|&(place, _)| place).collect();
+        let shapes = self.names.spaces.of(field.degree).evaluation(&places);
+        let is_lost = |&point: &usize| {
+            shapes.entries(point).all(|(node, shape)| is_fixed[node as usize] || shape.abs() < VANISHING)
+        };
+        let lost: Vec<usize> = (0..places.len()).filter(is_lost).collect();
+        if let Some(&first) = lost.first().filter(|_| rate != ZERO) {
+            let at = position(self.mesh, adaptive::position(self.mesh, &places[first]));
+            let others = if lost.len() > 1 { format!(" and {} more", lost.len() - 1) } else { String::new() };
+            let reason = "a boundary's `value` fixes the state there. Move the point inside, or give that boundary an `exchange`";
+            self.warn_of_no_effect(&format!("{}, at the point {at}{others}", sources.rate.key), reason);
         }
         self.add_load(&sources.rate.key, LoadSupport::Points(sources.places), rate);
         Ok(Integral::of_value(&domain, test_functions(field), rate))
     }
+
+    /// Notes a state that is carried in advective form. A drift within the flux conserves it, and needs no audit.
+    fn add_carrier(&mut self, input: &StateInput, state: &StateEquation, covered: &Sides) {
+        let graph = &mut self.names.graph;
+        let advection = state.strong.advection(graph, state.field);
+        let velocity: Vec<Id> =
+            advection.into_iter().map(|part| level(graph, part, |field| field == state.field)).collect();
+        if velocity.iter().all(|&component| component == ZERO) {
+            return;
+        }
+        let normal: Vec<Id> = (0..self.mesh.dim()).map(|axis| graph.leaf(Leaf::Normal(axis))).collect();
+        let outflow = graph.dot(&velocity, &normal);
+        let outflow = Coefficient::new(graph, outflow);
+        let mut open = Facet::find(self.mesh, self.mesh.exterior_facets());
+        open.retain(|facet| !covered.contains(&(facet.cell, facet.opposite)));
+        let may_diverge = velocity.iter().enumerate().any(|(axis, &part)| {
+            graph.along(part, axis) != ZERO || graph.uses(part, |leaf| matches!(leaf, Leaf::Field(..)))
+        });
+        let is_flow = matches!(input.velocity, Some(Transport::Flow));
+        let balance = (may_diverge && !is_flow).then(|| self.balance(state, &velocity));
+        self.carriers.push(Carrier {
+            state: input.name.clone(),
+            key: input.key.clone(),
+            outflow,
+            open,
+            balance,
+        });
+    }
+
+    fn balance(&mut self, state: &StateEquation, velocity: &[Id]) -> Balance {
+        let storage = self.storage(&state.strong);
+        let graph = &mut self.names.graph;
+        let hats = || Side::Nodes { degree: 1, offset: 0 };
+        let form = |integrals| Form::of(self.mesh.vertices().len(), integrals);
+        let against_gradient = |parts: Vec<Id>| {
+            let terms = (0..).map(Part::First).zip(parts).collect();
+            form(vec![Integral { domain: Arc::clone(&self.cells), rows: hats(), terms }])
+        };
+        let uptake = state.residual.iter().map(|integral| {
+            Integral::of_value(&integral.domain, hats(), absorption(graph, integral.terms[0].1, state.field))
+        });
+        let uptake = form(uptake.collect());
+
+        let time = graph.leaf(Leaf::Time);
+        let held = graph.divide(storage, time);
+        let [square, stiffness] = [graph.dot(velocity, velocity), stiffness(graph, velocity.len(), 1)];
+        let crossing = graph.multiply(square, stiffness);
+        let [crossing, share] = [graph.unary(Unary::Sqrt, crossing), graph.number(SOLENOIDAL)];
+        let held = add_magnitudes(graph, held, share, crossing);
+        let u = graph.leaf(Leaf::Field(state.field, Part::Value));
+        Balance {
+            state: Coefficient::new(graph, u),
+            divergence: against_gradient(velocity.iter().map(|&part| graph.negate(part)).collect()),
+            uptake: uptake.substitute(graph, super::groups::at_start),
+            conduction: against_gradient(state.strong.flux.clone()),
+            held: form(vec![Integral::of_value(&self.cells, hats(), held)]),
+        }
+    }
+}
+
+/// Facets, each by its cell and the corner that it lacks.
+type Sides = HashSet<(usize, usize)>;
+
+/// `value`, negated where `sign` is negative.
+fn signed(graph: &mut Graph, sign: Id, value: Id) -> Id {
+    if graph.is_positive(sign) {
+        return value;
+    }
+    let [opposite, negated] = [sign, value].map(|id| graph.negate(id));
+    graph.above(opposite, 0.0, negated, value)
 }
 
 /// With `h` the distance between nodes along the velocity `v`, and `k` the conductivity along it.

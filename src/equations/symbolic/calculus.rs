@@ -55,6 +55,9 @@ impl Graph {
     }
 
     /// The derivative of `value = function(a)`, where that of `a` is `da`.
+    ///
+    /// The infinite slope of a root at 0 is taken as 0, as is that of a power below 1. That is exact wherever the whole
+    /// expression has a derivative through a vanishing factor, as in `abs(u)^0.25 * u`.
     fn derive_unary(&mut self, function: Unary, value: Id, a: Id, da: Id) -> Id {
         let outer = match function {
             Unary::Negate => self.number(-1.0),
@@ -88,7 +91,7 @@ impl Graph {
             Unary::Sqrt => {
                 let half = self.number(0.5);
                 let outer = self.divide(half, value);
-                return self.steep_chain(outer, da);
+                self.select(a, outer, ZERO)
             }
         };
         self.multiply(outer, da)
@@ -120,22 +123,18 @@ impl Graph {
             Binary::Power => {
                 let lowered = self.subtract(b, ONE);
                 let power = self.binary(Binary::Power, a, lowered);
-                let in_base = self.multiply(b, power);
-                let in_base = self.steep_chain(in_base, da);
+                let at_zero = self.select(lowered, ZERO, ONE);
+                let power = self.select(a, power, at_zero);
+                let slope = self.multiply(b, power);
+                let in_base = self.multiply(slope, da);
                 if db == ZERO {
                     return in_base;
                 }
                 let logarithm = self.unary(Unary::Log, a);
-                let in_exponent = self.steep_chain(logarithm, value);
+                let in_exponent = self.multiply(logarithm, value);
+                let in_exponent = self.select(value, in_exponent, ZERO);
                 self.dot(&[in_base, in_exponent], &[ONE, db])
             }
         }
-    }
-
-    /// `outer * inner`, and 0 where `inner` is, even if `outer` is infinite. So a speed, the root of a sum of
-    /// squares, has a derivative where nothing moves.
-    fn steep_chain(&mut self, outer: Id, inner: Id) -> Id {
-        let product = self.multiply(outer, inner);
-        self.select(inner, product, ZERO)
     }
 }

@@ -166,6 +166,11 @@ impl Graph {
         self.insert(Op::Leaf(leaf))
     }
 
+    /// A leaf, but `scenario` in place of [`Leaf::Scenario`].
+    pub fn in_scenario(&mut self, leaf: Leaf, scenario: usize) -> Id {
+        if leaf == Leaf::Scenario { self.number(scenario as f64) } else { self.leaf(leaf) }
+    }
+
     pub fn unary(&mut self, function: Unary, a: Id) -> Id {
         match (function, self.op(a)) {
             (_, Op::Number(bits)) => self.number(function.apply(f64::from_bits(bits))),

@@ -20,7 +20,7 @@ const NORMALS: [&str; 3] = ["nx", "ny", "nz"];
 const SAME_TIME: f64 = 1e-10;
 
 pub(crate) struct Names<'a> {
-    input: &'a EquationsInput,
+    pub input: &'a EquationsInput,
     pub spaces: &'a Spaces,
     pub graph: Graph,
     /// The values of the fields in [`Array::Data`].

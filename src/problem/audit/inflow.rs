@@ -32,15 +32,11 @@ type Inflows = BTreeMap<Option<String>, f64>;
 type Velocity<'a> = dyn FnMut(usize, &[Place]) -> Result<Vec<f64>> + 'a;
 
 pub(super) fn check(mesh: &Mesh, stated: &mut Stated<'_>, carrier: &Carrier) -> Result<Option<String>> {
-    let input = stated.equations.input();
     let mut open = carrier.open.clone();
     if carrier.outflow.needs_solve {
         // Where no state has a condition there is a wall, and what crosses it is the error of a gradient.
-        let mut conditioned = HashSet::new();
-        for label in input.states.iter().flat_map(|state| &state.boundary).flat_map(|condition| &condition.on)
-        {
-            conditioned.extend(mesh.boundary(&label.name, &label.key)?.chunks_exact(mesh.dim()));
-        }
+        let conditioned = stated.conditioned_facets(mesh)?;
+        let conditioned: HashSet<&[u32]> = conditioned.chunks_exact(mesh.dim()).collect();
         open.retain(|facet| conditioned.contains(&facet.vertices(mesh)[..]));
     }
     for (scenario, name) in stated.scenarios() {

@@ -92,6 +92,19 @@ pub(super) fn of_diffusion(data: &DiffusionData) -> Result<Vec<LoadTotal>> {
     Ok(loads)
 }
 
+/// A warning for each flux on a boundary whose nodes are all fixed.
+pub(super) fn overruled_fluxes(data: &DiffusionData) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    for condition in &data.input.boundary {
+        if let ConditionKind::Flux(Field { key, .. }) = &condition.kind
+            && data.space.boundary_nodes(&condition.on)?.iter().all(|&node| data.is_fixed[node as usize])
+        {
+            warnings.push(format!("{key}: this has no effect, since a `value` holds at all its nodes"));
+        }
+    }
+    Ok(warnings)
+}
+
 /// A field that is interpolated on `space`, over `count` simplices of dimension `dim`.
 fn interpolated(
     field: &Field,

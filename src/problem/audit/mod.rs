@@ -1,5 +1,6 @@
 //! Signs that a valid input is not the problem that its author meant. Each is a warning, with figures.
 
+mod balance;
 mod inflow;
 mod loads;
 mod pieces;
@@ -7,6 +8,7 @@ mod prior;
 mod stated;
 
 use super::{Physics, Problem};
+use crate::equations::Gauge;
 use crate::input::{MeshSource, PriorInput, PriorScale, UnknownsInput};
 use crate::readable::given;
 use crate::solver::Solves;
@@ -44,7 +46,10 @@ impl Problem {
         }
         let mut loads = Vec::new();
         match &self.physics {
-            Some(Physics::Diffusion(data)) => loads = loads::of_diffusion(data)?,
+            Some(Physics::Diffusion(data)) => {
+                loads = loads::of_diffusion(data)?;
+                warnings.extend(loads::overruled_fluxes(data)?);
+            }
             Some(Physics::Equations(equations)) => {
                 let mut stated = Stated::new(equations);
                 for load in &equations.loads {
@@ -52,6 +57,13 @@ impl Problem {
                 }
                 for carrier in &equations.carriers {
                     warnings.extend(unless_unsolved(inflow::check(&self.mesh, &mut stated, carrier))?);
+                    warnings.extend(unless_unsolved(balance::check(&self.mesh, &mut stated, carrier))?);
+                }
+                // A flow that must be solved for is judged by the run, which solves for it once.
+                for gauge in
+                    equations.gauges.iter().filter(|gauge| !(gauge.uses_flow && equations.solves_flow()))
+                {
+                    warnings.extend(unless_unsolved(oscillations(&mut stated, gauge))?);
                 }
             }
             None => {}
@@ -63,6 +75,20 @@ impl Problem {
         (Solves::so_far() - before).set_aside();
         Ok(self.loads.get_or_init(|| loads))
     }
+}
+
+fn oscillations(stated: &mut Stated<'_>, gauge: &Gauge) -> Result<Option<String>> {
+    /// A gauge that changes is read so many times.
+    const TIMES: usize = 4;
+    let equations = stated.equations;
+    let mut largest: f64 = 0.0;
+    for (scenario, _) in stated.scenarios() {
+        for step in stated.steps_from_first(gauge.value, TIMES) {
+            largest =
+                largest.max(equations.largest(gauge.value, &stated.inputs(gauge.value, scenario, step)?));
+        }
+    }
+    Ok(gauge.warning(largest))
 }
 
 /// A design does not need the model to be solvable at the prior's mean, so failing there is only a warning.

@@ -4,7 +4,7 @@
 //! change it. One panel of solves gives the real variance and correlations around the innermost vertex.
 
 use super::rounded;
-use crate::fem::{Geometry, Space};
+use crate::fem::{Facet, Geometry, Space};
 use crate::linalg::{Block, dense};
 use crate::mesh::Mesh;
 use crate::model::{Coefficients, Matern, Unknown, smoothness};
@@ -218,11 +218,19 @@ fn correlation(
     let axis = (0..mesh.dim()).find(|axis| misses(2 * axis + 1) && misses(2 * axis + 2))?;
     let probe = 2 * axis + 1;
     let separation = norm(minus(point(probe), point(0)));
-    let advice = if unknown.std.is_none() && factor(probe) < 1.0 {
-        "The Robin condition rules a thin domain: use [unknown.m] in place of [prior]"
+    let rewrite = if unknown.std.is_some() {
+        ""
     } else {
-        "The domain is narrow for that length: give a shorter one, or one for each axis"
+        "The Robin condition of [prior] rules a thin domain: use [unknown.m] in its place. "
     };
+    let thickness = thickness(mesh);
+    let advice = format!(
+        "{rewrite}The domain is only about {} thick, and a field that cannot vary across it is smoother along it. Give a \
+         length for each axis, with at most {} across and cells half as long{}",
+        rounded(thickness),
+        rounded(thickness / 3.0),
+        if mesh.dim() == 3 { ", or use a 2D mesh" } else { "" }
+    );
     Some(format!(
         "{}: the real correlation length is about {}, not {}. Points {} apart correlate at {:.2}, where {:.2} was \
          asked for. {advice}",
@@ -233,6 +241,14 @@ fn correlation(
         real(probe),
         matern_correlation(distance(probe), mesh.dim())
     ))
+}
+
+/// That of a slab with the mesh's ratio of volume to surface.
+fn thickness(mesh: &Mesh) -> f64 {
+    let volume: f64 = (0..mesh.cell_count()).map(|cell| Geometry::of(mesh, cell).volume).sum();
+    let surface: f64 =
+        Facet::find(mesh, mesh.exterior_facets()).iter().map(|facet| facet.measure_and_normal(mesh).0).sum();
+    2.0 * volume / surface
 }
 
 /// The factor by which a ratio differs from 1.

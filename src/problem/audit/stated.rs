@@ -1,7 +1,7 @@
 //! The expressions of a model of equations, evaluated with the unknowns at their mean.
 
 use crate::equations::{Coefficient, Equations, Inputs, Simulation};
-use crate::mesh::Place;
+use crate::mesh::{Mesh, Place};
 use crate::model::Simulator;
 use crate::{Point, Result};
 
@@ -46,6 +46,31 @@ impl<'a> Stated<'a> {
         let mut steps: Vec<usize> = (first..count).rev().step_by(count.div_ceil(most).max(1)).collect();
         steps.reverse();
         steps
+    }
+
+    /// Like [`Self::steps`], with the first step too.
+    pub fn steps_from_first(&self, coefficient: Coefficient, most: usize) -> Vec<usize> {
+        let mut steps = self.steps(coefficient, most);
+        if steps.first().is_some_and(|&step| step > 1) {
+            steps.insert(0, 1);
+        }
+        steps
+    }
+
+    /// The vertices of each facet on which some state has a condition.
+    pub fn conditioned_facets(&self, mesh: &Mesh) -> Result<Vec<u32>> {
+        let mut facets = Vec::new();
+        for part in self
+            .equations
+            .input()
+            .states
+            .iter()
+            .flat_map(|state| &state.boundary)
+            .flat_map(|condition| &condition.on)
+        {
+            facets.extend(mesh.boundary(&part.name, &part.key)?);
+        }
+        Ok(facets)
     }
 
     /// The time of a step, if that makes a difference to the coefficient.

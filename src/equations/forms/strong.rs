@@ -1,0 +1,117 @@
+//! A state's equation in strong form, `s + div F = 0`, and the coefficients of its linearisation:
+//!
+//! ```text
+//! storage du/dt + (advection + drift) . grad u + reaction u - div(conductivity grad u)
+//! ```
+//!
+//! They are derivatives of `s` and `F`, so they do not depend on the keys under which the terms were written.
+
+use crate::equations::symbolic::graph::{Field, Graph, Id, Leaf, When, ZERO};
+use crate::fem::Part;
+use crate::input::{Binary, Unary};
+
+/// A matrix of rank one may have a pivot below zero by this share of its diagonal, through rounding.
+const ROUNDING: f64 = 1e-12;
+
+pub(crate) struct StrongForm {
+    pub field: Field,
+    /// `s`: all terms but the flux.
+    pub source: Id,
+    pub flux: Vec<Id>,
+}
+
+impl StrongForm {
+    /// `dF/d(grad u)`, by rows.
+    pub fn conductivity(&self, graph: &mut Graph) -> Vec<Vec<Id>> {
+        self.flux.iter().map(|&part| self.in_gradient(graph, part, self.field)).collect()
+    }
+
+    /// `-ds/d(grad w)`, for the state `w`.
+    pub fn advection(&self, graph: &mut Graph, w: Field) -> Vec<Id> {
+        let sink = graph.negate(self.source);
+        self.in_gradient(graph, sink, w)
+    }
+
+    /// The advection plus the drift `-dF/dw`. That is taken where `u` is level, so that a conductivity `k(w)` has none.
+    pub fn velocity(&self, graph: &mut Graph, w: Field) -> Vec<Id> {
+        let mut velocity = self.advection(graph, w);
+        for (component, &part) in velocity.iter_mut().zip(&self.flux) {
+            let slope = graph.partial(part, Leaf::Field(w, Part::Value));
+            let slope = level(graph, slope, |field| field == self.field);
+            *component = graph.subtract(*component, slope);
+        }
+        velocity
+    }
+
+    /// `-ds/du` at rest, which is `reaction + storage / dt`.
+    pub fn absorption(&self, graph: &mut Graph) -> Id {
+        absorption(graph, self.source, self.field)
+    }
+
+    pub fn storage(&self, graph: &mut Graph) -> Id {
+        let absorption = self.absorption(graph);
+        graph.partial(absorption, Leaf::InverseDt)
+    }
+
+    fn in_gradient(&self, graph: &mut Graph, root: Id, w: Field) -> Vec<Id> {
+        (0..self.flux.len()).map(|axis| graph.partial(root, Leaf::Field(w, Part::First(axis)))).collect()
+    }
+}
+
+/// Minus the derivative of `source` in the value of `u`, where no state has changed over the step.
+pub(crate) fn absorption(graph: &mut Graph, source: Id, u: Field) -> Id {
+    let slope = graph.partial(source, Leaf::Field(u, Part::Value));
+    let at_rest = |leaf: Leaf| if leaf.when() == Some(When::Before) { leaf.at(When::Now) } else { leaf };
+    let slope = graph.substitute(slope, |graph, leaf| graph.leaf(at_rest(leaf)));
+    graph.negate(slope)
+}
+
+/// `root` where the fields that `is_level` picks have no gradient.
+pub(crate) fn level(graph: &mut Graph, root: Id, is_level: impl Fn(Field) -> bool) -> Id {
+    graph.substitute(root, |graph, leaf| match leaf {
+        Leaf::Field(field, Part::First(_)) if is_level(field) => ZERO,
+        _ => graph.leaf(leaf),
+    })
+}
+
+/// About `6 / h^2`, for the distance `h` between nodes: a cell's stiffness over its mass.
+pub(crate) fn stiffness(graph: &mut Graph, dim: usize, degree: usize) -> Id {
+    let slopes = (0..=dim).flat_map(|corner| (0..dim).map(move |axis| Leaf::Slope { corner, axis }));
+    let slopes: Vec<Id> = slopes.map(|leaf| graph.leaf(leaf)).collect();
+    let square = graph.dot(&slopes, &slopes);
+    graph.scale(1.5 * degree.pow(2) as f64, square)
+}
+
+/// `|a| + |b| |c|`.
+pub(crate) fn add_magnitudes(graph: &mut Graph, a: Id, b: Id, c: Id) -> Id {
+    let product = graph.multiply(b, c);
+    let [a, product] = [a, product].map(|value| graph.unary(Unary::Abs, value));
+    graph.add(a, product)
+}
+
+/// The least pivot of a matrix's symmetric part: positive if that is definite, and negative unless it is semidefinite.
+pub(crate) fn least_pivot(graph: &mut Graph, matrix: &[Vec<Id>]) -> Id {
+    let dim = matrix.len();
+    let mut upper = matrix.to_vec();
+    for (i, j) in (0..dim).flat_map(|i| (i + 1..dim).map(move |j| (i, j))) {
+        let sum = graph.add(matrix[i][j], matrix[j][i]);
+        upper[i][j] = graph.scale(0.5, sum);
+    }
+    let mut least = upper[0][0];
+    for k in 0..dim {
+        let pivots = upper[k].clone();
+        if pivots[k] != least {
+            least = graph.binary(Binary::Min, least, pivots[k]);
+        }
+        for i in k + 1..dim {
+            let ratio = graph.divide(pivots[i], pivots[k]);
+            let ratio = graph.select(pivots[i], ratio, ZERO);
+            let ratio = graph.scale(1.0 - ROUNDING, ratio);
+            for j in i..dim {
+                let product = graph.multiply(ratio, pivots[j]);
+                upper[i][j] = graph.subtract(upper[i][j], product);
+            }
+        }
+    }
+    least
+}
