@@ -1,87 +1,118 @@
-//! Assembly of any bilinear form, given its integrand.
+//! Assembles matrices, and vectors as matrices of one column, from coefficients and shape functions.
 
-use super::element::{Geometry, MOST_NODES, Shape, shapes};
-use super::{Space, rule};
-use crate::Point;
-use crate::linalg::SparseMatrix;
-use crate::mesh::Mesh;
+use super::{Basis, Domain, Lanes, Pairing, Side, Space, Term, WIDTH, vectorised};
+use crate::linalg::Pattern;
+use std::sync::Arc;
 
-/// A point at which an integrand is evaluated.
-pub struct QuadraturePoint<'a> {
-    mesh: &'a Mesh,
-    cell: usize,
-    barycentric: [f64; 4],
-    pub(crate) geometry: &'a Geometry,
+/// Adds a fixed list of pairings on one domain to the values of a matrix or a vector.
+pub(crate) struct Assembler {
+    space: Space,
+    domain: Arc<Domain>,
+    blocks: Vec<LocalBlock>,
+    /// How many coefficients the terms refer to.
+    coefficients: usize,
 }
 
-impl QuadraturePoint<'_> {
-    /// Where the point lies.
-    pub fn position(&self) -> Point {
-        let corners = self.mesh.cell(self.cell).iter().zip(self.barycentric);
-        std::array::from_fn(|axis| {
-            corners.clone().map(|(&v, share)| share * self.mesh.vertices()[v as usize][axis]).sum()
-        })
-    }
+/// One pairing's element matrices.
+struct LocalBlock {
+    /// Of the rows' and the columns' functions.
+    degrees: [usize; 2],
+    shape: [usize; 2],
+    terms: Vec<Term>,
+    /// Where each entry goes: element by element, and within one column by column.
+    positions: Vec<u32>,
+}
 
-    /// The value and gradient here of the function on `space` that has these nodal `values`.
-    pub fn evaluate(&self, space: &Space, values: &[f64]) -> Shape {
-        let mut sum = Shape::default();
-        for (&node, shape) in space.cell_map().cell(self.cell).iter().zip(self.shapes(space)) {
-            sum.value += values[node as usize] * shape.value;
-            crate::linalg::axpy(&mut sum.gradient, values[node as usize], &shape.gradient);
+impl Assembler {
+    /// For a matrix with this `pattern`, or without one for a vector. Any `space` on the mesh will do.
+    pub fn new(space: &Space, pairings: &[Pairing], pattern: Option<&Pattern>) -> Self {
+        let domain = Arc::clone(&pairings[0].domain);
+        assert!(pairings.iter().all(|pairing| Arc::ptr_eq(&pairing.domain, &domain)));
+        let terms = pairings.iter().flat_map(|pairing| &pairing.terms);
+        Self {
+            space: space.clone(),
+            domain,
+            blocks: pairings.iter().map(|pairing| LocalBlock::new(space, pairing, pattern)).collect(),
+            coefficients: terms.map(|term| term.coefficient + 1).max().unwrap_or(0),
         }
-        sum
     }
 
-    fn shapes(&self, space: &Space) -> [Shape; MOST_NODES] {
-        shapes(self.mesh.dim(), space.degree(), self.geometry, self.barycentric)
+    /// At each batch in turn, `evaluate` sets every coefficient at every quadrature point. What it leaves alone
+    /// stays as it was in the batch before.
+    pub fn add(&self, out: &mut [f64], mut evaluate: impl FnMut(&mut Basis<'_>, &mut [Vec<Lanes>])) {
+        let mut basis = Basis::new(&self.space, &self.domain);
+        let mut coefficients = basis.zeros(self.coefficients);
+        for batch in 0..self.domain.batches.len() {
+            basis.go_to(batch);
+            evaluate(&mut basis, &mut coefficients);
+            for block in &self.blocks {
+                block.add(&mut basis, &coefficients, out);
+            }
+        }
     }
 }
 
-impl Space {
-    /// The matrix of a bilinear form: a row for each test function on this space, and a column for each trial
-    /// function on `columns`. The quadrature is exact up to degree 5.
-    ///
-    /// `form` is called once at each quadrature point, where it evaluates its coefficients, and returns the
-    /// integrand as a function of the test and the trial function.
-    pub fn assemble<Integrand>(
+impl LocalBlock {
+    fn new(space: &Space, pairing: &Pairing, pattern: Option<&Pattern>) -> Self {
+        let numbering = pairing.numbering(space);
+        let shape = numbering.shape;
+        let mut positions = Vec::with_capacity(pairing.domain.elements * shape[0] * shape[1]);
+        for (rows, columns) in numbering.elements() {
+            for &column in columns {
+                positions.extend(rows.iter().map(|&row| {
+                    let position = pattern.map_or(row as usize, |pattern| pattern.position(row, column));
+                    u32::try_from(position).expect("memory runs out before a matrix is so large")
+                }));
+            }
+        }
+        let degrees = [&pairing.rows, &pairing.columns].map(Side::degree);
+        Self { degrees, shape, terms: pairing.terms.clone(), positions }
+    }
+
+    fn add(&self, basis: &mut Basis<'_>, coefficients: &[Vec<Lanes>], out: &mut [f64]) {
+        for term in &self.terms {
+            basis.tabulate(self.degrees[0], term.row);
+            basis.tabulate(self.degrees[1], term.column);
+        }
+        vectorised!(match self.shape[0] {
+            1 => self.add_columns::<1>(basis, coefficients, out),
+            3 => self.add_columns::<3>(basis, coefficients, out),
+            4 => self.add_columns::<4>(basis, coefficients, out),
+            6 => self.add_columns::<6>(basis, coefficients, out),
+            _ => self.add_columns::<10>(basis, coefficients, out),
+        });
+    }
+
+    /// Adds one batch, a column at a time. The sums of its `ROWS` entries stay in registers.
+    #[inline(always)]
+    fn add_columns<const ROWS: usize>(
         &self,
-        columns: &Space,
-        mut form: impl FnMut(&QuadraturePoint<'_>) -> Integrand,
-    ) -> SparseMatrix
-    where
-        Integrand: Fn(&Shape, &Shape) -> f64,
-    {
-        let mesh = self.mesh();
-        let row_map = self.cell_map();
-        let column_map = columns.cell_map();
-        assert!(std::ptr::eq(mesh, columns.mesh()), "both spaces must be on one mesh");
-        let mut matrix = self.zero_matrix(columns);
-        for cell in 0..mesh.cell_count() {
-            let geometry = Geometry::of(mesh, cell);
-            let mut local = [[0.0; MOST_NODES]; MOST_NODES];
-            for &(barycentric, weight) in rule(mesh.dim()) {
-                let at = QuadraturePoint { mesh, cell, barycentric, geometry: &geometry };
-                let integrand = form(&at);
-                let tests = at.shapes(self);
-                let trials = at.shapes(columns);
-                for (row, test) in local.iter_mut().zip(&tests[..row_map.per_cell]) {
-                    for (entry, trial) in row.iter_mut().zip(&trials[..column_map.per_cell]) {
-                        *entry += weight * integrand(test, trial);
+        basis: &Basis<'_>,
+        coefficients: &[Vec<Lanes>],
+        out: &mut [f64],
+    ) {
+        let columns = self.shape[1];
+        let size = ROWS * columns;
+        let positions =
+            &self.positions[basis.batch * WIDTH * size..][..basis.domain.filled(basis.batch) * size];
+        for column in 0..columns {
+            let mut sums = [Lanes::ZERO; ROWS];
+            for term in &self.terms {
+                let tests = basis.table(self.degrees[0], term.row).as_chunks::<ROWS>().0;
+                let trials = &basis.table(self.degrees[1], term.column)[column..];
+                let coefficients = coefficients[term.coefficient].iter().zip(&basis.weights);
+                for (point, (tests, (&coefficient, &weight))) in tests.iter().zip(coefficients).enumerate() {
+                    let factor = coefficient * weight * trials[point * columns];
+                    for row in 0..ROWS {
+                        sums[row] += factor * tests[row];
                     }
                 }
             }
-            for (&row, entries) in row_map.cell(cell).iter().zip(&local) {
-                for (&column, entry) in column_map.cell(cell).iter().zip(entries) {
-                    matrix.values[matrix.pattern.position(row, column)] += geometry.volume * entry;
+            for (lane, element) in (0..WIDTH).zip(positions.chunks_exact(size)) {
+                for (sum, &position) in sums.iter().zip(&element[column * ROWS..][..ROWS]) {
+                    out[position as usize] += sum.0[lane];
                 }
             }
         }
-        matrix
-    }
-
-    /// The matrix of the `L^2` inner product between this space and `columns`.
-    pub fn mass(&self, columns: &Space) -> SparseMatrix {
-        self.assemble(columns, |_| |test: &Shape, trial: &Shape| test.value * trial.value)
     }
 }

@@ -3,7 +3,7 @@
 //! Cells, not nodes, are split. The nodes that both halves share are then a separator one node thick, even
 //! for quadratic elements, and are eliminated after both halves.
 
-use super::sparsity::CellMap;
+use super::space::CellMap;
 use crate::Point;
 use crate::mesh::Mesh;
 use std::ops::Range;

@@ -11,14 +11,7 @@ use crate::Point;
 use crate::mesh::{Mesh, Place};
 use std::array::from_fn;
 use std::collections::HashMap;
-
-/// A function's value, or one of its derivatives along the axes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) enum Part {
-    Value,
-    First(usize),
-    Second(usize, usize),
-}
+use std::sync::Arc;
 
 /// A facet, as the side of a cell.
 #[derive(Clone, Copy, Debug)]
@@ -77,6 +70,7 @@ impl Facet {
 }
 
 /// The geometry of [`WIDTH`] elements. Lanes past the domain's last element repeat it.
+#[derive(Debug)]
 pub(crate) struct Batch {
     pub cells: [usize; WIDTH],
     pub measure: Lanes,
@@ -84,6 +78,7 @@ pub(crate) struct Batch {
     pub gradients: [[Lanes; 3]; 4],
 }
 
+#[derive(Debug)]
 pub(crate) struct Domain {
     pub dim: usize,
     pub elements: usize,
@@ -121,6 +116,11 @@ impl Domain {
             }
         }
         domain.with_normals(&normals)
+    }
+
+    /// The facets that have these vertices, as for [`Facet::find`].
+    pub fn boundary(mesh: &Mesh, facets: &[u32]) -> Arc<Self> {
+        Arc::new(Self::facets(mesh, &Facet::find(mesh, facets)))
     }
 
     /// Points, at which an integral is the integrand times the point's weight.
@@ -197,51 +197,14 @@ impl Domain {
 
     /// Where a quadrature point of an element lies.
     pub fn position(&self, mesh: &Mesh, element: usize, point: usize) -> Point {
-        let corners = mesh.cell(self.cell(element)).iter().zip(&self.points(element / WIDTH)[point]);
-        from_fn(|axis| {
-            corners
-                .clone()
-                .map(|(&vertex, l)| l.0[element % WIDTH] * mesh.vertices()[vertex as usize][axis])
-                .sum()
-        })
+        let barycentric = self.points(element / WIDTH)[point].map(|l| l.0[element % WIDTH]);
+        super::adaptive::position(mesh, &Place { cell: self.cell(element), barycentric })
     }
 
     /// How many shape functions of `degree` a cell has. Degree 0 has the one that is constant.
     #[inline(always)]
     pub fn nodes(&self, degree: usize) -> usize {
         if degree == 0 { 1 } else { node_count(self.dim, degree) }
-    }
-
-    /// Fills `table`, point by point and node by node, with a part of each shape function.
-    #[inline(always)]
-    pub fn tabulate(&self, batch: usize, degree: usize, part: Part, table: &mut [Lanes]) {
-        let [one, two, four] = [Lanes::splat(1.0), Lanes::splat(2.0), Lanes::splat(4.0)];
-        let g = &self.batches[batch].gradients;
-        for (l, shapes) in self.points(batch).iter().zip(table.chunks_exact_mut(self.nodes(degree))) {
-            if degree == 0 {
-                shapes[0] = one;
-                continue;
-            }
-            let (corners, edges) = shapes.split_at_mut(self.dim + 1);
-            for (a, shape) in corners.iter_mut().enumerate() {
-                *shape = match (degree, part) {
-                    (1, Part::Value) => l[a],
-                    (1, Part::First(i)) => g[a][i],
-                    (1, Part::Second(..)) => Lanes::ZERO,
-                    (_, Part::Value) => l[a] * (two * l[a] - one),
-                    (_, Part::First(i)) => (four * l[a] - one) * g[a][i],
-                    (_, Part::Second(i, j)) => four * g[a][i] * g[a][j],
-                };
-            }
-            for (shape, &[a, b]) in edges.iter_mut().zip(&EDGES) {
-                *shape = four
-                    * match part {
-                        Part::Value => l[a] * l[b],
-                        Part::First(i) => l[a] * g[b][i] + l[b] * g[a][i],
-                        Part::Second(i, j) => g[a][j] * g[b][i] + g[b][j] * g[a][i],
-                    };
-            }
-        }
     }
 }
 

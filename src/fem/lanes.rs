@@ -5,6 +5,18 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub};
 /// The elements in a batch.
 pub(crate) const WIDTH: usize = 8;
 
+/// Evaluates an expression with the widest vector instructions that this processor has. What it calls must be
+/// `#[inline(always)]` to be compiled for them too.
+macro_rules! vectorised {
+    ($work:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+pub(crate) use vectorised;
+
 /// One number for each element of a batch. The compiler turns its arithmetic into vector instructions.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(64))]

@@ -1,24 +1,29 @@
 //! Lagrange elements of degree 1 and 2 on triangles and tetrahedra. Knows no physics and no PETSc.
+//!
+//! Every matrix and every residual comes from the one [`Assembler`]. A weak form reaches it as [`Pairing`]s of shape
+//! functions, and as a function that gives their coefficients at the quadrature points.
 
 pub(crate) mod adaptive;
 mod assembly;
+mod basis;
+mod bilinear;
 mod dissection;
 mod domain;
 mod element;
 mod lanes;
+mod pairing;
 mod quadrature;
 mod space;
-mod sparsity;
 #[cfg(test)]
 mod tests;
-mod weighted;
 
-pub use assembly::QuadraturePoint;
-pub(crate) use domain::{Domain, Facet, Part, node_place};
+pub(crate) use assembly::Assembler;
+pub(crate) use basis::{Basis, Part};
+pub use bilinear::QuadraturePoint;
+pub(crate) use domain::{Domain, Facet, node_place};
 pub use element::Shape;
-pub(crate) use element::{Geometry, MOST_NODES, facet_measure, shapes};
-pub(crate) use lanes::{Lanes, WIDTH};
+pub(crate) use element::{Geometry, facet_measure, shapes};
+pub(crate) use lanes::{Lanes, WIDTH, vectorised};
+pub(crate) use pairing::{Pairing, Side, Term, pattern};
 pub(crate) use quadrature::rule;
 pub use space::Space;
-pub(crate) use sparsity::{CellMap, couple, positions};
-pub(crate) use weighted::WeightedStiffness;

@@ -1,8 +1,7 @@
 //! A finite element space: the numbering of its nodes, and where they lie.
 
-use super::element::{EDGES, Geometry, facet_measure, node_count, shapes};
-use super::sparsity::{CellMap, couple};
-use super::{dissection, node_place, rule};
+use super::element::{EDGES, Geometry, node_count, shapes};
+use super::{Domain, Pairing, Side, dissection, node_place, pattern};
 use crate::linalg::{Pattern, SparseMatrix};
 use crate::mesh::{Edges, Mesh, Place};
 use crate::{Point, Result};
@@ -13,40 +12,68 @@ use std::sync::{Arc, OnceLock};
 /// A function is given by its values at the nodes: the mesh's vertices in their order, then for degree 2 the
 /// midpoints of the edges. Clones are cheap and share their data.
 #[derive(Clone)]
-pub struct Space(Arc<Numbering>);
+pub struct Space {
+    shared: Arc<Shared>,
+    degree: usize,
+}
 
-struct Numbering {
+/// What the spaces on one mesh have in common. Each part is made when it is first needed.
+struct Shared {
     mesh: Arc<Mesh>,
-    /// Present for degree 2, with the nodes of each cell.
-    quadratic: Option<(Edges, Vec<u32>)>,
-    pattern: OnceLock<Arc<Pattern>>,
+    /// For degree 2, with the nodes of each cell.
+    quadratic: OnceLock<(Edges, Vec<u32>)>,
+    cells: OnceLock<Arc<Domain>>,
+    /// Of the square matrices of each degree.
+    patterns: [OnceLock<Arc<Pattern>>; 2],
+}
+
+/// The nodes of each cell.
+#[derive(Clone, Copy)]
+pub(crate) struct CellMap<'a> {
+    pub nodes: &'a [u32],
+    pub per_cell: usize,
+    /// The number of distinct nodes.
+    pub size: usize,
+}
+
+impl<'a> CellMap<'a> {
+    #[inline]
+    pub fn cell(&self, cell: usize) -> &'a [u32] {
+        &self.nodes[cell * self.per_cell..][..self.per_cell]
+    }
 }
 
 impl Space {
     pub(crate) fn new(mesh: &Arc<Mesh>, degree: usize) -> Self {
         assert!(degree == 1 || degree == 2, "elements have degree 1 or 2");
-        let quadratic = (degree == 2).then(|| {
-            let edges = mesh.edges();
-            let cells = mesh.cells().chunks_exact(mesh.dim() + 1);
-            let nodes = cells.flat_map(|cell| simplex_nodes(mesh, Some(&edges), cell)).collect();
-            (edges, nodes)
-        });
-        Self(Arc::new(Numbering { mesh: Arc::clone(mesh), quadratic, pattern: OnceLock::new() }))
+        let shared = Shared {
+            mesh: Arc::clone(mesh),
+            quadratic: OnceLock::new(),
+            cells: OnceLock::new(),
+            patterns: Default::default(),
+        };
+        Self { shared: Arc::new(shared), degree }
     }
 
     /// Another space on the same mesh.
     pub(crate) fn with_degree(&self, degree: usize) -> Self {
-        Self::new(&self.0.mesh, degree)
+        Self { degree, ..self.clone() }
     }
 
     /// The mesh.
     pub fn mesh(&self) -> &Mesh {
-        &self.0.mesh
+        &self.shared.mesh
+    }
+
+    /// All cells of the mesh, in their order.
+    pub(crate) fn cells(&self) -> &Arc<Domain> {
+        let all = || Vec::from_iter(0..self.mesh().cell_count() as u32);
+        self.shared.cells.get_or_init(|| Arc::new(Domain::cells(self.mesh(), &all())))
     }
 
     /// The number of nodes.
     pub fn size(&self) -> usize {
-        self.mesh().vertices().len() + self.edges().map_or(0, Edges::count)
+        self.cell_map().size
     }
 
     /// Where a node lies.
@@ -66,7 +93,7 @@ impl Space {
         let dim = self.mesh().dim();
         let map = self.cell_map();
         let mut places = vec![node_place(dim, 0, 0); self.size()];
-        for cell in (0..map.cell_count()).rev() {
+        for cell in (0..self.mesh().cell_count()).rev() {
             for (local, &node) in map.cell(cell).iter().enumerate() {
                 places[node as usize] = node_place(dim, cell, local);
             }
@@ -89,75 +116,94 @@ impl Space {
         nodes
     }
 
-    /// Calls `add(row, column, value)` with each facet's share of the mass matrix of these facets.
-    pub(crate) fn facet_mass(&self, facets: &[u32], mut add: impl FnMut(u32, u32, f64)) {
-        let dim = self.mesh().dim() - 1;
-        let mut unit = [[0.0; 6]; 6];
-        for &(point, weight) in rule(dim) {
-            let shapes = shapes(dim, self.degree(), &Geometry::default(), point);
-            for (row, test) in unit.iter_mut().zip(shapes) {
-                for (entry, trial) in row.iter_mut().zip(shapes) {
-                    *entry += weight * test.value * trial.value;
-                }
-            }
-        }
-        for facet in facets.chunks_exact(dim + 1) {
-            let measure = facet_measure(self.mesh(), facet);
-            let nodes = || simplex_nodes(self.mesh(), self.edges(), facet);
-            for (row, entries) in nodes().zip(unit) {
-                for (column, entry) in nodes().zip(entries) {
-                    add(row, column, measure * entry);
-                }
-            }
-        }
-    }
-
     /// The value at a place of the function that has these nodal `values`.
     pub(crate) fn value(&self, values: &[f64], place: &Place) -> f64 {
-        let shapes = shapes(self.mesh().dim(), self.degree(), &Geometry::default(), place.barycentric);
-        let nodes = self.cell_map().cell(place.cell);
-        nodes.iter().zip(shapes).map(|(&node, shape)| values[node as usize] * shape.value).sum()
+        self.weights_at(place).map(|(node, weight)| values[node as usize] * weight).sum()
     }
 
     /// The matrix that evaluates a function at each of `places`.
     pub(crate) fn evaluation(&self, places: &[Place]) -> SparseMatrix {
-        let row = |place: &Place| {
-            let shapes = shapes(self.mesh().dim(), self.degree(), &Geometry::default(), place.barycentric);
-            self.cell_map()
-                .cell(place.cell)
-                .iter()
-                .zip(shapes)
-                .map(|(&node, shape)| (node, shape.value))
-                .collect()
-        };
-        SparseMatrix::from_rows(self.size(), places.iter().map(row))
+        SparseMatrix::from_rows(self.size(), places.iter().map(|place| self.weights_at(place).collect()))
+    }
+
+    /// Each node of a place's cell, with the value of its shape function there.
+    fn weights_at(&self, place: &Place) -> impl Iterator<Item = (u32, f64)> {
+        let shapes = shapes(self.mesh().dim(), self.degree, &Geometry::default(), place.barycentric);
+        self.cell_map().cell(place.cell).iter().zip(shapes).map(|(&node, shape)| (node, shape.value))
     }
 
     pub(crate) fn degree(&self) -> usize {
-        1 + usize::from(self.0.quadratic.is_some())
+        self.degree
     }
 
     pub(crate) fn cell_map(&self) -> CellMap<'_> {
-        let dim = self.mesh().dim();
-        let size = self.size();
-        let nodes = self.0.quadratic.as_ref().map_or(self.mesh().cells(), |(_, nodes)| nodes);
-        CellMap { nodes, per_cell: node_count(dim, self.degree()), size }
+        self.cell_map_of(self.degree)
+    }
+
+    /// That of the space of `degree` on the same mesh.
+    pub(super) fn cell_map_of(&self, degree: usize) -> CellMap<'_> {
+        let mesh = self.mesh();
+        let (edges, nodes) =
+            self.quadratic(degree).map_or((0, mesh.cells()), |(edges, nodes)| (edges.count(), nodes));
+        CellMap { nodes, per_cell: node_count(mesh.dim(), degree), size: mesh.vertices().len() + edges }
     }
 
     /// The zero matrix with a row for each node of this space and a column for each of `columns`.
     pub(crate) fn zero_matrix(&self, columns: &Self) -> SparseMatrix {
-        let rows = self.cell_map();
-        let square = Arc::ptr_eq(&self.0, &columns.0);
-        let ordered = || Pattern { elimination: dissection::order(self.mesh(), rows), ..couple(rows, rows) };
-        SparseMatrix::zeros(if square {
-            Arc::clone(self.0.pattern.get_or_init(|| Arc::new(ordered())))
+        let coupled = || {
+            let pairing = Pairing::new(self.cells(), Side::of(self), Side::of(columns), []);
+            pattern(self, &[&pairing], self.size(), columns.size())
+        };
+        let ordered =
+            || Pattern { elimination: dissection::order(self.mesh(), self.cell_map()), ..coupled() };
+        SparseMatrix::zeros(if self.degree == columns.degree {
+            Arc::clone(self.shared.patterns[self.degree - 1].get_or_init(|| Arc::new(ordered())))
         } else {
-            Arc::new(couple(rows, columns.cell_map()))
+            Arc::new(coupled())
         })
     }
 
+    /// The zero matrix of a system with one field of each of these `degrees`, in turn. All fields are coupled within
+    /// a cell, and those of one node are eliminated together.
+    pub(crate) fn zero_system(&self, degrees: &[usize]) -> SparseMatrix {
+        let finest = self.with_degree(degrees.iter().copied().fold(1, usize::max));
+        let single = finest.zero_matrix(&finest);
+        if degrees.len() == 1 {
+            return single;
+        }
+        let mut fields = Vec::new();
+        let mut size = 0;
+        for &degree in degrees {
+            let offset = size;
+            size += self.cell_map_of(degree).size;
+            fields.push((Side::Nodes { degree, offset }, offset as u32..size as u32));
+        }
+        let block =
+            |rows: &Side, columns: &Side| Pairing::new(self.cells(), rows.clone(), columns.clone(), []);
+        let blocks: Vec<_> =
+            fields.iter().flat_map(|rows| fields.iter().map(|columns| block(&rows.0, &columns.0))).collect();
+        let at_node =
+            |&node: &u32| fields.iter().filter_map(move |(_, rows)| rows.clone().nth(node as usize));
+        let elimination = single.pattern.elimination.iter().flat_map(at_node).collect();
+        SparseMatrix::zeros(Arc::new(Pattern {
+            elimination,
+            ..pattern(self, &Vec::from_iter(&blocks), size, size)
+        }))
+    }
+
+    fn quadratic(&self, degree: usize) -> Option<&(Edges, Vec<u32>)> {
+        let mesh = self.mesh();
+        let number = || {
+            let edges = mesh.edges();
+            let cells = mesh.cells().chunks_exact(mesh.dim() + 1);
+            let nodes = cells.flat_map(|cell| simplex_nodes(mesh, Some(&edges), cell)).collect();
+            (edges, nodes)
+        };
+        (degree == 2).then(|| self.shared.quadratic.get_or_init(number))
+    }
+
     fn edges(&self) -> Option<&Edges> {
-        self.0.quadratic.as_ref().map(|(edges, _)| edges)
+        self.quadratic(self.degree).map(|(edges, _)| edges)
     }
 }
 

@@ -1,9 +1,10 @@
 //! Steady diffusion with an unknown log-conductivity: `-div(exp(m) grad u) = f`.
 
+use super::conductance::Conductance;
 use super::{Curvature, Model, Simulator, interpolate};
-use crate::fem::{Space, WeightedStiffness};
+use crate::fem::{Domain, Space};
 use crate::input::{ConditionKind, DiffusionInput};
-use crate::linalg::{Block, SparseMatrix, dot};
+use crate::linalg::{Block, SparseMatrix, axpy, dot};
 use crate::solver::{MatrixKind, Solver};
 use crate::{Error, Result};
 
@@ -24,8 +25,11 @@ impl DiffusionData {
         let mesh = space.mesh();
         let n = space.size();
         let source = interpolate(&input.source, &space, 0..n)?;
-        let mut load =
-            if source.iter().all(|&f| f == 0.0) { source } else { space.mass(&space).times(&source) };
+        let mut load = if source.iter().all(|&f| f == 0.0) {
+            source
+        } else {
+            space.load(space.cells(), &space, &source)
+        };
         let mut is_fixed = vec![false; n];
         let mut lift = vec![0.0; n];
         let mut flux = vec![0.0; n];
@@ -44,9 +48,7 @@ impl DiffusionData {
                     for (node, value) in nodes().zip(interpolate(field, &space, nodes())?) {
                         flux[node] = value;
                     }
-                    space.facet_mass(facets, |row, column, mass| {
-                        load[row as usize] += mass * flux[column as usize]
-                    });
+                    axpy(&mut load, 1.0, &space.load(&Domain::boundary(mesh, facets), &space, &flux));
                 }
             }
         }
@@ -75,7 +77,7 @@ pub(crate) struct LogDiffusion<'a> {
     data: &'a DiffusionData,
     parameter: Space,
     fixed: Vec<u32>,
-    forms: WeightedStiffness,
+    forms: Conductance,
     stiffness: SparseMatrix,
     solver: Solver,
     observation: SparseMatrix,
@@ -99,7 +101,7 @@ impl<'a> LogDiffusion<'a> {
         observation: SparseMatrix,
         solves: usize,
     ) -> Result<Self> {
-        let forms = WeightedStiffness::new(&data.space, parameter);
+        let forms = Conductance::new(&data.space);
         let stiffness = data.space.zero_matrix(&data.space);
         let mut loads = observation.clone();
         for value in &mut loads.values {
@@ -111,7 +113,7 @@ impl<'a> LogDiffusion<'a> {
             parameter: parameter.clone(),
             fixed: (0..).zip(&data.is_fixed).filter(|(_, fixed)| **fixed).map(|(node, _)| node).collect(),
             solver: Solver::for_pattern("state", MatrixKind::PositiveDefinite, &stiffness, solves)?,
-            coupling: forms.zero_derivative(),
+            coupling: forms.zero_derivative.clone(),
             second_order: None,
             forms,
             stiffness,
@@ -121,6 +123,11 @@ impl<'a> LogDiffusion<'a> {
             panel: Block::default(),
             readings: Block::default(),
         })
+    }
+
+    /// The gradient in the state of the integral of `weight` times the state.
+    fn weighted(&self, weight: &[f64]) -> Vec<f64> {
+        self.data.space.load(self.data.space.cells(), &self.parameter, weight)
     }
 
     /// Solves for `panel` with zero at the fixed nodes.
@@ -139,8 +146,7 @@ impl Model for LogDiffusion<'_> {
 
     fn forward(&mut self, parameter: &[f64]) -> Result<Vec<f64>> {
         let data = self.data;
-        self.forms.set_exponent(parameter);
-        self.forms.stiffness(&mut self.stiffness);
+        self.forms.stiffness(parameter, &mut self.stiffness);
         self.panel.set_vector(&data.load);
         let load = self.panel.data_mut();
         for &node in &self.fixed {
@@ -176,7 +182,7 @@ impl Model for LogDiffusion<'_> {
     }
 
     fn goal_gradient(&mut self, weight: &[f64], _: Option<f64>) -> Result<Vec<f64>> {
-        self.panel.set_vector(&self.data.space.mass(&self.parameter).times(weight));
+        self.panel.set_vector(&self.weighted(weight));
         self.panel.scale(-1.0);
         self.solve_homogeneous()?;
         Ok(self.coupling.times(self.panel.data()))
@@ -189,17 +195,17 @@ impl Model for LogDiffusion<'_> {
 
 impl Simulator for LogDiffusion<'_> {
     fn state_integral(&mut self, weight: &[f64], _: Option<f64>) -> Result<Option<f64>> {
-        Ok(Some(dot(&self.data.space.mass(&self.parameter).times(weight), &self.state)))
+        Ok(Some(dot(&self.weighted(weight), &self.state)))
     }
 }
 
 impl Curvature for LogDiffusion<'_> {
     fn set_weights(&mut self, weights: &Block, gradient: &mut Block) -> Result<()> {
         self.jacobian_transpose(weights, gradient)?;
-        let zeros = || [self.forms.zero_derivative(), self.parameter.zero_matrix(&self.parameter)];
-        let [adjoint_coupling, second] = self.second_order.get_or_insert_with(zeros);
-        self.forms.derivative(self.panel.data(), adjoint_coupling);
-        self.forms.second_derivative(&self.state, self.panel.data(), second);
+        let mut adjoint_coupling = self.forms.zero_derivative.clone();
+        self.forms.derivative(self.panel.data(), &mut adjoint_coupling);
+        let second = self.forms.second_derivative(&self.state, self.panel.data());
+        self.second_order = Some([adjoint_coupling, second]);
         Ok(())
     }
 

@@ -4,13 +4,12 @@
 //! brought in by steps, which is continuation in the Reynolds number.
 
 use super::interpolate;
-use crate::fem::{self, CellMap, Geometry, MOST_NODES, Space};
+use crate::fem::{self, Assembler, Basis, Domain, Geometry, Lanes, Pairing, Part, Side, Space, Term};
 use crate::input::{FlowInput, Velocity};
-use crate::linalg::{Pattern, SparseMatrix, axpy, dot, largest};
+use crate::linalg::{SparseMatrix, axpy, largest};
 use crate::runtime::notice;
 use crate::solver::{MatrixKind, Solver};
 use crate::{Error, Result};
-use std::sync::Arc;
 
 /// For each axis, that component's values at the nodes of the quadratic space.
 type VelocityField = Vec<Vec<f64>>;
@@ -21,7 +20,7 @@ const MOST_ITERATIONS: usize = 12;
 /// Continuation gives up when it cannot advance by this share of the Reynolds number.
 const SMALLEST_ADVANCE: f64 = 1.0 / 1024.0;
 /// Net flow through the boundary, as a share of the speed integrated over it, that is put down to the mesh.
-const MOST_IMBALANCE: f64 = 0.2;
+const MOST_NET_FLOW: f64 = 0.2;
 
 /// A velocity on the quadratic space, checked against the mesh.
 pub(crate) enum Flow {
@@ -98,16 +97,15 @@ impl FlowData {
     }
 
     fn solve(&self, space: &Space) -> Result<VelocityField> {
-        let mut system = System::new(self, space);
-        let mut solver = Solver::for_pattern("flow", MatrixKind::SaddlePoint, &system.jacobian, 1)?;
+        let mut system = TaylorHood::new(self, space)?;
         let mut flow = self.lift.concat();
         flow.resize(system.jacobian.rows(), 0.0);
-        system.newton_step(&mut solver, 0.0, &mut flow)?;
+        system.newton_step(0.0, &mut flow)?;
         let mut reached = 0.0;
         let mut advance = self.reynolds;
         while reached < self.reynolds {
             let target = self.reynolds.min(reached + advance);
-            if let Some(solution) = system.newton(&mut solver, target, flow.clone())? {
+            if let Some(solution) = system.newton(target, flow.clone())? {
                 (flow, advance, reached) = (solution, 1.5 * (target - reached), target);
                 continue;
             }
@@ -143,83 +141,96 @@ fn mean_divergence(space: &Space, lift: &VelocityField) -> Result<Vec<f64>> {
         }
         volume[part] += geometry.volume;
     }
-    let mut traffic = 0.0;
-    space.facet_mass(mesh.exterior_facets(), |_, node, mass| {
-        traffic += mass * lift.iter().map(|component| component[node as usize].powi(2)).sum::<f64>().sqrt();
-    });
+    let speed = |node: usize| lift.iter().map(|component| component[node].powi(2)).sum::<f64>().sqrt();
+    let speeds: Vec<f64> = (0..space.size()).map(speed).collect();
+    let traffic: f64 =
+        space.load(&Domain::boundary(mesh, mesh.exterior_facets()), space, &speeds).iter().sum();
     let net = largest(&outflow);
     let problem =
         format!("the boundary values have a net flow of {net:.3e}, but the fluid is incompressible");
-    if net > MOST_IMBALANCE * traffic.abs() {
+    if net > MOST_NET_FLOW * traffic.abs() {
         return Err(Error::input(
             "model.flow.boundary",
             format!("{problem}. Give an outflow that matches the inflow"),
         ));
     }
-    if net > 0.05 * MOST_IMBALANCE * traffic.abs() {
+    if net > 0.05 * MOST_NET_FLOW * traffic.abs() {
         notice::warn(format!("model.flow.boundary: {problem}; the excess is spread evenly over the domain"));
     }
     Ok(part_of.iter().map(|&part| outflow[part as usize] / volume[part as usize]).collect())
 }
 
 /// The discrete equations, times `Re`. Unknowns are the velocity's components in turn, then the pressure.
-struct System<'a> {
+///
+/// Both assemblers have a coefficient for each component's value and first derivatives, in turn, and then two more.
+struct TaylorHood<'a> {
     data: &'a FlowData,
     space: &'a Space,
-    /// The unknowns of each cell, in the same order.
-    unknowns: Vec<u32>,
-    positions: Vec<u32>,
     fixed: Vec<u32>,
+    residual_form: Assembler,
+    jacobian_form: Assembler,
     jacobian: SparseMatrix,
-    residual: Vec<f64>,
+    solver: Solver,
 }
 
-impl<'a> System<'a> {
-    fn new(data: &'a FlowData, space: &'a Space) -> Self {
-        let mesh = space.mesh();
-        let nodes = space.cell_map();
-        let dim = mesh.dim() as u32;
-        let n = space.size() as u32;
-        let vertices = mesh.vertices().len() as u32;
-        let mut unknowns = Vec::new();
-        for cell in 0..mesh.cell_count() {
-            unknowns
-                .extend((0..dim).flat_map(|axis| nodes.cell(cell).iter().map(move |node| axis * n + node)));
-            unknowns.extend(mesh.cell(cell).iter().map(|vertex| dim * n + vertex));
-        }
-        let size = (dim * n + vertices) as usize;
-        let map = CellMap { nodes: &unknowns, per_cell: unknowns.len() / mesh.cell_count(), size };
-        let at_node = |&node: &u32| (0..dim + u32::from(node < vertices)).map(move |field| field * n + node);
-        let elimination = space.zero_matrix(space).pattern.elimination.iter().flat_map(at_node).collect();
-        let pattern = Pattern { elimination, ..fem::couple(map, map) };
+impl<'a> TaylorHood<'a> {
+    fn new(data: &'a FlowData, space: &'a Space) -> Result<Self> {
+        use Part::{First, Value};
+        let dim = space.mesh().dim();
+        let n = space.size();
+        let side = |field: usize| Side::Nodes { degree: if field < dim { 2 } else { 1 }, offset: field * n };
+        let block = |row, column, terms: Vec<Term>| Pairing::new(space.cells(), side(row), column, terms);
+        let slot = |component: usize, part: usize| component * (dim + 1) + part;
+        let [first, second] = [slot(dim, 0), slot(dim, 1)];
 
-        let mut fixed: Vec<u32> =
-            (0..dim).flat_map(|axis| data.fixed.iter().map(move |node| axis * n + node)).collect();
-        // The pressure is free up to a constant in each part of the mesh.
-        let (parts, part_of) = mesh.components();
-        let mut pinned = vec![0; parts];
-        for (vertex, part) in (0..).zip(part_of) {
-            pinned[part as usize] = dim * n + vertex;
+        let mut residual = vec![block(dim, Side::Single(0), vec![Term::new(Value, Value, second)])];
+        let mut jacobian = Vec::new();
+        for a in 0..dim {
+            let own = Part::up_to_first(dim).zip(slot(a, 0)..).chain([(First(a), first)]);
+            residual.push(block(
+                a,
+                Side::Single(0),
+                own.map(|(part, slot)| Term::new(part, Value, slot)).collect(),
+            ));
+            for b in 0..dim {
+                let mut terms = vec![Term::new(Value, Value, slot(a, 1 + b))];
+                for k in (0..dim).filter(|_| a == b) {
+                    terms.extend([
+                        Term::new(First(k), First(k), first),
+                        Term::new(Value, First(k), slot(k, 0)),
+                    ]);
+                }
+                jacobian.push(block(a, side(b), terms));
+            }
+            let gradient = block(a, side(dim), vec![Term::new(First(a), Value, second)]);
+            jacobian.extend([gradient.clone(), gradient.transposed()]);
         }
-        fixed.extend(pinned);
-        let positions = fem::positions(&pattern, map, map);
-        Self {
+        let matrix = space.zero_system(&[&vec![2; dim][..], &[1]].concat());
+
+        // The pressure is free up to a constant in each part of the mesh, so one vertex of each is pinned.
+        let (parts, part_of) = space.mesh().components();
+        let mut fixed = vec![0; parts];
+        for (unknown, part) in ((dim * n) as u32..).zip(part_of) {
+            fixed[part as usize] = unknown;
+        }
+        fixed.extend((0..dim).flat_map(|axis| data.fixed.iter().map(move |node| (axis * n) as u32 + node)));
+        Ok(Self {
             data,
             space,
-            unknowns,
-            positions,
             fixed,
-            jacobian: SparseMatrix::zeros(Arc::new(pattern)),
-            residual: vec![0.0; size],
-        }
+            residual_form: Assembler::new(space, &residual, None),
+            jacobian_form: Assembler::new(space, &jacobian, Some(&matrix.pattern)),
+            solver: Solver::for_pattern("flow", MatrixKind::SaddlePoint, &matrix, 1)?,
+            jacobian: matrix,
+        })
     }
 
     /// The solution at `reynolds`, or `None` if Newton's method does not reach it from `flow`.
-    fn newton(&mut self, solver: &mut Solver, reynolds: f64, mut flow: Vec<f64>) -> Result<Option<Vec<f64>>> {
+    fn newton(&mut self, reynolds: f64, mut flow: Vec<f64>) -> Result<Option<Vec<f64>>> {
         let mut previous = f64::INFINITY;
         let speed = largest(&self.data.lift.concat());
         for _ in 0..MOST_ITERATIONS {
-            let step = self.newton_step(solver, reynolds, &mut flow)?;
+            let step = self.newton_step(reynolds, &mut flow)?;
             if step <= LAST_STEP * speed {
                 return Ok(Some(flow));
             }
@@ -232,73 +243,73 @@ impl<'a> System<'a> {
     }
 
     /// Takes one step, and returns the largest change in the velocity.
-    fn newton_step(&mut self, solver: &mut Solver, reynolds: f64, flow: &mut [f64]) -> Result<f64> {
-        self.assemble(reynolds, flow);
-        self.jacobian.constrain(&self.fixed);
-        for &unknown in self.fixed.iter() {
-            self.residual[unknown as usize] = 0.0;
-        }
-        solver.set_matrix(&self.jacobian)?;
-        let step = solver.solve_vector(&self.residual)?;
+    fn newton_step(&mut self, reynolds: f64, flow: &mut [f64]) -> Result<f64> {
+        self.assemble_jacobian(reynolds, flow);
+        self.solver.set_matrix(&self.jacobian)?;
+        let step = self.solver.solve_vector(&self.residual(reynolds, flow))?;
         axpy(flow, -1.0, &step);
         Ok(largest(&step[..self.data.lift.len() * self.space.size()]))
     }
 
-    fn assemble(&mut self, reynolds: f64, flow: &[f64]) {
-        const MOST: usize = 3 * MOST_NODES + 4;
-        let mesh = self.space.mesh();
-        let dim = self.space.mesh().dim();
-        let n = self.space.cell_map().per_cell;
-        let size = dim * n + dim + 1;
-        self.jacobian.values.fill(0.0);
-        self.residual.fill(0.0);
-        let cells = self.unknowns.chunks_exact(size).zip(self.positions.chunks_exact(size * size));
-        for (cell, (unknowns, positions)) in cells.enumerate() {
-            let geometry = Geometry::of(mesh, cell);
-            let values: [f64; MOST] =
-                std::array::from_fn(|i| unknowns.get(i).map_or(0.0, |&i| flow[i as usize]));
-            // The residual is the Jacobian times the flow, less `excess`: convection counts twice in that product.
-            let mut local = [[0.0; MOST]; MOST];
-            let mut excess = [0.0; MOST];
-            for &(point, share) in fem::rule(dim) {
-                let weight = share * geometry.volume;
-                let shapes = &fem::shapes(dim, 2, &geometry, point)[..n];
-                let mut v = [0.0; 3];
-                let mut gradient = [[0.0; 3]; 3];
-                for axis in 0..dim {
-                    for (shape, value) in shapes.iter().zip(&values[axis * n..]) {
-                        v[axis] += value * shape.value;
-                        axpy(&mut gradient[axis], *value, &shape.gradient);
+    /// `(grad v, grad w) + Re (v . grad v, w) - (q, div w)`, and then `(divergence - div v, r)`.
+    fn residual(&self, reynolds: f64, flow: &[f64]) -> Vec<f64> {
+        let dim = self.data.lift.len();
+        let mut residual = vec![0.0; flow.len()];
+        self.residual_form.add(&mut residual, |basis, coefficients| {
+            let (v, [pressure, continuity]) = self.velocity(basis, flow, coefficients);
+            basis.gather(1, &flow[dim * self.space.size()..]);
+            basis.interpolate(Part::Value, pressure);
+            basis.gather(1, &self.data.divergence);
+            basis.interpolate(Part::Value, continuity);
+            for point in 0..pressure.len() {
+                pressure[point] = Lanes::ZERO - pressure[point];
+                let mut convection = [Lanes::ZERO; 3];
+                for (a, component) in v.chunks_exact(dim + 1).enumerate() {
+                    continuity[point] = continuity[point] - component[1 + a][point];
+                    for k in 0..dim {
+                        convection[a] += v[k * (dim + 1)][point] * component[1 + k][point];
                     }
                 }
-                for (i, test) in shapes.iter().enumerate() {
-                    let convected = weight * reynolds * test.value;
-                    for (j, trial) in shapes.iter().enumerate() {
-                        let same_axis = weight * test.along(trial.gradient) + convected * trial.along(v);
-                        for a in 0..dim {
-                            local[a * n + i][a * n + j] += same_axis;
-                            for b in 0..dim {
-                                local[a * n + i][b * n + j] += convected * trial.value * gradient[a][b]
-                            }
-                        }
-                    }
-                    for a in 0..dim {
-                        excess[a * n + i] += convected * dot(&gradient[a], &v);
-                        for (k, pressure) in (dim * n..size).zip(point) {
-                            local[a * n + i][k] -= weight * pressure * test.gradient[a];
-                            local[k][a * n + i] = local[a * n + i][k];
-                        }
-                    }
+                for (component, convection) in v.chunks_exact_mut(dim + 1).zip(convection) {
+                    component[0][point] = Lanes::splat(reynolds) * convection;
                 }
             }
-            let divergence = self.data.divergence[mesh.cell(cell)[0] as usize];
-            excess[dim * n..size].fill(-divergence * geometry.volume / (dim + 1) as f64);
-            for (i, positions) in positions.chunks_exact(size).enumerate() {
-                self.residual[unknowns[i] as usize] += dot(&local[i], &values) - excess[i];
-                for (&position, entry) in positions.iter().zip(local[i]) {
-                    self.jacobian.values[position as usize] += entry;
-                }
+        });
+        for &unknown in &self.fixed {
+            residual[unknown as usize] = 0.0;
+        }
+        residual
+    }
+
+    /// For a step `(u, p)`: `(grad u, grad w) + Re (u . grad v + v . grad u, w) - (p, div w)`, and `-(div u, r)`.
+    fn assemble_jacobian(&mut self, reynolds: f64, flow: &[f64]) {
+        let scaled: Vec<f64> = flow.iter().map(|value| reynolds * value).collect();
+        let mut values = std::mem::take(&mut self.jacobian.values);
+        values.fill(0.0);
+        self.jacobian_form.add(&mut values, |basis, coefficients| {
+            let (_, [one, minus_one]) = self.velocity(basis, &scaled, coefficients);
+            one.fill(Lanes::splat(1.0));
+            minus_one.fill(Lanes::splat(-1.0));
+        });
+        self.jacobian.values = values;
+        self.jacobian.constrain(&self.fixed);
+    }
+
+    /// Fills the velocity's `coefficients`, and returns them apart from the other two.
+    fn velocity<'c>(
+        &self,
+        basis: &mut Basis<'_>,
+        flow: &[f64],
+        coefficients: &'c mut [Vec<Lanes>],
+    ) -> (&'c mut [Vec<Lanes>], &'c mut [Vec<Lanes>; 2]) {
+        let dim = self.data.lift.len();
+        let (velocity, others) = coefficients.split_last_chunk_mut().expect("there are two more");
+        for (component, parts) in flow.chunks(self.space.size()).zip(velocity.chunks_exact_mut(dim + 1)) {
+            basis.gather(2, component);
+            for (part, out) in Part::up_to_first(dim).zip(parts) {
+                basis.interpolate(part, out);
             }
         }
+        (velocity, others)
     }
 }

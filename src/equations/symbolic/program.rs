@@ -1,29 +1,24 @@
 //! Evaluates expressions at the quadrature points of a domain, one batch of elements at a time.
 
 use super::graph::{Array, Field, Graph, Id, Leaf, Op};
-use crate::fem::{Domain, Lanes, MOST_NODES, Part, Space, WIDTH};
+use crate::fem::{Basis, Domain, Lanes, Space, WIDTH, vectorised};
 use crate::input::{Binary, Unary};
 use crate::mesh::Mesh;
-use pulp::{Arch, Simd, WithSimd};
-use std::sync::OnceLock;
 
 /// The spaces of degree 1 and 2 on one mesh.
-pub(crate) struct Spaces {
-    linear: Space,
-    quadratic: OnceLock<Space>,
-}
+pub(crate) struct Spaces([Space; 2]);
 
 impl Spaces {
     pub fn new(linear: &Space) -> Self {
-        Self { linear: linear.clone(), quadratic: OnceLock::new() }
+        Self([1, 2].map(|degree| linear.with_degree(degree)))
     }
 
     pub fn mesh(&self) -> &Mesh {
-        self.linear.mesh()
+        self.0[0].mesh()
     }
 
     pub fn of(&self, degree: usize) -> &Space {
-        if degree == 1 { &self.linear } else { self.quadratic.get_or_init(|| self.linear.with_degree(2)) }
+        &self.0[degree - 1]
     }
 }
 
@@ -63,15 +58,12 @@ pub(crate) struct Program {
     uniform: Vec<usize>,
     /// The others. The parts of a field lie side by side, so that its values are gathered once.
     varying: Vec<usize>,
-    /// The degree and part of each table of shape functions that is needed.
-    shapes: Vec<(usize, Part)>,
 }
 
 impl Program {
     pub fn new(graph: &Graph, roots: &[Id]) -> Self {
         let ids = graph.reachable(roots);
-        let mut program =
-            Self { ops: Vec::new(), ids, uniform: Vec::new(), varying: Vec::new(), shapes: Vec::new() };
+        let mut program = Self { ops: Vec::new(), ids, uniform: Vec::new(), varying: Vec::new() };
         let mut varies = Vec::new();
         for register in 0..program.ids.len() {
             let op = graph.op(program.ids[register]).map(|id| Id(program.register(id)));
@@ -81,9 +73,6 @@ impl Program {
                 }
                 _ => op.arguments().any(|argument| varies[argument.0]),
             });
-            if let Op::Leaf(Leaf::Field(field, part)) = op {
-                program.table(field.degree, part);
-            }
             program.ops.push(op);
         }
         (program.varying, program.uniform) = (0..varies.len()).partition(|&register| varies[register]);
@@ -98,105 +87,28 @@ impl Program {
         self.ids.binary_search(&id).expect("the node is one of the program's")
     }
 
-    /// The number of a table of shape functions, which evaluation will then fill.
-    pub fn table(&mut self, degree: usize, part: Part) -> usize {
-        self.shapes.iter().position(|&known| known == (degree, part)).unwrap_or_else(|| {
-            self.shapes.push((degree, part));
-            self.shapes.len() - 1
-        })
-    }
-}
-
-/// A program at work on one domain.
-pub(crate) struct Evaluation<'a> {
-    program: &'a Program,
-    domain: &'a Domain,
-    inputs: &'a Inputs<'a>,
-    /// Each register's value at each quadrature point.
-    registers: Vec<Lanes>,
-    pub tables: Vec<Vec<Lanes>>,
-    /// Each quadrature point's weight.
-    pub weights: Vec<Lanes>,
-    /// The last field that was gathered.
-    nodal: [Lanes; MOST_NODES],
-    arch: Arch,
-}
-
-impl<'a> Evaluation<'a> {
-    pub fn new(program: &'a Program, domain: &'a Domain, inputs: &'a Inputs<'a>) -> Self {
-        let points = domain.shares.len();
-        let table = |&(degree, _): &(usize, Part)| vec![Lanes::ZERO; points * domain.nodes(degree)];
-        Self {
-            program,
-            domain,
-            inputs,
-            registers: vec![Lanes::ZERO; points * program.ops.len()],
-            tables: program.shapes.iter().map(table).collect(),
-            weights: vec![Lanes::ZERO; points],
-            nodal: [Lanes::ZERO; MOST_NODES],
-            arch: Arch::new(),
-        }
-    }
-
-    #[inline(always)]
-    pub fn values(&self, register: usize) -> &[Lanes] {
-        &self.registers[register * self.weights.len()..][..self.weights.len()]
-    }
-
-    /// Goes on to a batch. They are taken in order, from the first.
-    pub fn advance(&mut self, batch: usize) {
-        self.arch.dispatch(Advance { evaluation: self, batch });
-    }
-
-    #[inline(always)]
-    fn fill(&mut self, batch: usize) {
-        let Self { program, domain, .. } = *self;
-        for (weight, &share) in self.weights.iter_mut().zip(&domain.shares) {
-            *weight = Lanes::splat(share) * domain.batches[batch].measure;
-        }
-        for (table, &(degree, part)) in self.tables.iter_mut().zip(&program.shapes) {
-            if batch == 0 || part != Part::Value || !domain.has_common_points() {
-                domain.tabulate(batch, degree, part, table);
-            }
-        }
-        let points = self.weights.len();
-        let uniform = if batch == 0 { &program.uniform[..] } else { &[] };
+    /// Fills the `registers` at the batch of `basis`. Batches are taken in order, from the first.
+    pub fn evaluate(&self, inputs: &Inputs<'_>, basis: &mut Basis<'_>, registers: &mut [Vec<Lanes>]) {
+        let uniform = if basis.batch == 0 { &self.uniform[..] } else { &[] };
         let mut gathered = None;
-        for &register in uniform.iter().chain(&program.varying) {
-            let (earlier, rest) = self.registers.split_at_mut(register * points);
-            let out = &mut rest[..points];
-            let argument = |id: Id| &earlier[id.0 * points..][..points];
-            match program.ops[register] {
+        vectorised!(for &register in uniform.iter().chain(&self.varying) {
+            let (earlier, rest) = registers.split_at_mut(register);
+            let out = &mut rest[0][..];
+            let argument = |id: Id| &earlier[id.0][..];
+            match self.ops[register] {
                 Op::Number(bits) => out.fill(Lanes::splat(f64::from_bits(bits))),
                 Op::Unary(function, a) => unary(function, argument(a), out),
                 Op::Binary(function, a, b) => binary(function, argument(a), argument(b), out),
                 Op::Select(mask, a, b) => select(argument(mask), argument(a), argument(b), out),
                 Op::Leaf(Leaf::Field(field, part)) => {
-                    let nodal = &mut self.nodal[..domain.nodes(field.degree)];
-                    if gathered != Some(field) {
-                        gather(self.inputs, field, &domain.batches[batch].cells, nodal);
-                        gathered = Some(field);
+                    if gathered.replace(field) != Some(field) {
+                        basis.gather(field.degree, inputs.values(field));
                     }
-                    let table = program.shapes.iter().position(|&known| known == (field.degree, part));
-                    combine(nodal, &self.tables[table.expect("each field has its table")], out);
+                    basis.interpolate(part, out);
                 }
-                Op::Leaf(leaf) => plain_leaf(leaf, self.inputs, domain, batch, out),
+                Op::Leaf(leaf) => plain_leaf(leaf, inputs, basis.domain, basis.batch, out),
             }
-        }
-    }
-}
-
-struct Advance<'e, 'a> {
-    evaluation: &'e mut Evaluation<'a>,
-    batch: usize,
-}
-
-impl WithSimd for Advance<'_, '_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        self.evaluation.fill(self.batch);
+        });
     }
 }
 
@@ -226,33 +138,6 @@ fn plain_leaf(leaf: Leaf, inputs: &Inputs<'_>, domain: &Domain, batch: usize, ou
             }
         }
         Leaf::Field(..) => unreachable!("fields are combined from their nodes"),
-    }
-}
-
-/// A field's values at the nodes of each cell.
-#[inline(always)]
-fn gather(inputs: &Inputs<'_>, field: Field, cells: &[usize; WIDTH], nodal: &mut [Lanes]) {
-    let values = inputs.values(field);
-    if field.degree == 0 {
-        nodal[0] = Lanes::from_fn(|lane| values[cells[lane]]);
-        return;
-    }
-    let map = inputs.spaces.of(field.degree).cell_map();
-    for (lane, &cell) in cells.iter().enumerate() {
-        for (nodal, &node) in nodal.iter_mut().zip(map.cell(cell)) {
-            nodal.0[lane] = values[node as usize];
-        }
-    }
-}
-
-#[inline(always)]
-fn combine(nodal: &[Lanes], table: &[Lanes], out: &mut [Lanes]) {
-    for (out, shapes) in out.iter_mut().zip(table.chunks_exact(nodal.len())) {
-        let mut sum = Lanes::ZERO;
-        for (&value, &shape) in nodal.iter().zip(shapes) {
-            sum += value * shape;
-        }
-        *out = sum;
     }
 }
 
@@ -321,11 +206,13 @@ pub(crate) fn scan(
 ) {
     let program = Program::new(graph, &[root]);
     let register = program.register(root);
-    let mut evaluation = Evaluation::new(&program, domain, inputs);
+    let mut basis = Basis::new(inputs.spaces.of(1), domain);
+    let mut registers = basis.zeros(program.ops.len());
     for batch in 0..domain.batches.len() {
-        evaluation.advance(batch);
+        basis.go_to(batch);
+        program.evaluate(inputs, &mut basis, &mut registers);
         for lane in 0..domain.filled(batch) {
-            for (point, value) in evaluation.values(register).iter().enumerate() {
+            for (point, value) in registers[register].iter().enumerate() {
                 visit(Visit { value: value.0[lane], element: batch * WIDTH + lane, point });
             }
         }

@@ -4,7 +4,7 @@
 //! Far from any boundary this is a Matérn field of smoothness `nu = 2 - dim/2` (Lindgren, Rue and Lindström,
 //! "An explicit link between Gaussian fields and Gaussian Markov random fields", JRSS B 73, 2011).
 
-use crate::fem::{Geometry, Shape, Space};
+use crate::fem::{Domain, Geometry, Part, Space, Term};
 use crate::input::{PriorInput, PriorScale};
 use crate::linalg::{Block, PANEL, SparseMatrix, dot};
 use crate::random::{self, Purpose, Stream, normal};
@@ -99,15 +99,14 @@ impl Matern {
         let Coefficients { gamma, delta, robin, tensor } = *coefficients;
         let mesh = space.mesh();
         let mass = space.mass(space);
-        let mut operator = space.assemble(space, |_| {
-            |test: &Shape, trial: &Shape| gamma * test.along(tensor.map(|row| trial.along(row)))
-        });
+        let term = |i: usize, j: usize| Term::new(Part::First(i), Part::First(j), gamma * tensor[i][j]);
+        let terms = (0..mesh.dim()).flat_map(|i| (0..mesh.dim()).map(move |j| term(i, j)));
+        let terms: Vec<_> = terms.filter(|term| term.coefficient != 0.0).collect();
+        let mut operator = space.constant_form(space, space.cells(), &terms);
         operator.add_scaled(delta, &mass);
         if robin {
             let beta = (gamma * delta).sqrt() / ROBIN_DIVISOR;
-            space.facet_mass(mesh.exterior_facets(), |row, column, value| {
-                operator.values[operator.pattern.position(row, column)] += beta * value;
-            });
+            operator.add_scaled(beta, &space.mass_on(&Domain::boundary(mesh, mesh.exterior_facets())));
         }
         let mut sums = vec![0.0; space.size()];
         let mut cell_roots = Vec::with_capacity(mesh.cell_count());

@@ -52,9 +52,10 @@ pub(crate) struct Variance {
 impl Part {
     fn new(space: &Space, unknown: &Unknown, unknowns: usize, solves: usize) -> Result<Self> {
         let mut field = unknown.field.as_ref().map(|field| Matern::new(space, field, solves)).transpose()?;
-        let support = match &field {
-            Some(field) => unknown.support_mass(space).unwrap_or_else(|| field.mass().clone()),
-            None => unit(),
+        let support = match (&field, &unknown.support) {
+            (Some(_), Some(support)) => space.mass_on(&support.domain),
+            (Some(field), None) => field.mass().clone(),
+            (None, _) => unit(),
         };
         let mut share = 1.0;
         let mut scale = unknown.std.clone();

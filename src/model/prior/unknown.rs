@@ -1,14 +1,14 @@
 //! The unknowns of an input, checked against the mesh.
 
 use super::Coefficients;
-use crate::fem::{Geometry, Space, facet_measure};
+use crate::fem::{Domain, Geometry, facet_measure};
 use crate::input::{Field, PriorInput, UnknownInput, UnknownsInput};
-use crate::linalg::SparseMatrix;
 use crate::mesh::Mesh;
 use crate::readable::{nearest, number};
 use crate::{Error, Result};
 use boed_core::data::scene;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// All unknowns. The parameter vector holds their values one after another.
 #[derive(Clone, Debug)]
@@ -41,6 +41,7 @@ pub(crate) struct Support {
     pub simplices: Vec<u32>,
     pub corners: usize,
     measures: Vec<f64>,
+    pub(super) domain: Arc<Domain>,
 }
 
 /// Gives the values of a field at the vertices; or its one value, if the flag says that it is a scalar.
@@ -161,45 +162,36 @@ impl PriorData {
     }
 }
 
-impl Unknown {
-    /// The mass matrix of its support, if it has one.
-    pub(super) fn support_mass(&self, space: &Space) -> Option<SparseMatrix> {
-        let Support { simplices, corners, measures, .. } = self.support.as_ref()?;
-        let mut mass = space.zero_matrix(space);
-        for (simplex, measure) in simplices.chunks_exact(*corners).zip(measures) {
-            let entry = measure / (corners * (corners + 1)) as f64;
-            for &row in simplex {
-                for &column in simplex {
-                    mass.values[mass.pattern.position(row, column)] +=
-                        if row == column { 2.0 * entry } else { entry };
-                }
-            }
-        }
-        Some(mass)
-    }
-}
-
 impl Support {
     fn new(mesh: &Mesh, name: &str, key: &str) -> Result<Self> {
-        let mut support = Self { name: name.into(), simplices: Vec::new(), corners: 0, measures: Vec::new() };
         match (mesh.has_region(name), mesh.has_boundary(name)) {
             (true, true) => {
                 let problem =
                     format!("\"{name}\" is both a region and a boundary. Give one of them a name of its own");
-                return Err(Error::input(key, problem));
+                Err(Error::input(key, problem))
             }
             (true, false) => {
-                support.corners = mesh.dim() + 1;
-                for &cell in mesh.region(name, key)? {
-                    support.simplices.extend(mesh.cell(cell as usize));
-                    support.measures.push(Geometry::of(mesh, cell as usize).volume);
-                }
+                let cells = mesh.region(name, key)?;
+                Ok(Self {
+                    name: name.into(),
+                    simplices: cells.iter().flat_map(|&cell| mesh.cell(cell as usize)).copied().collect(),
+                    corners: mesh.dim() + 1,
+                    measures: cells.iter().map(|&cell| Geometry::of(mesh, cell as usize).volume).collect(),
+                    domain: Arc::new(Domain::cells(mesh, cells)),
+                })
             }
             (false, true) => {
-                support.corners = mesh.dim();
-                support.simplices = mesh.boundary(name, key)?.to_vec();
-                let facets = support.simplices.chunks_exact(mesh.dim());
-                support.measures = facets.map(|facet| facet_measure(mesh, facet)).collect();
+                let facets = mesh.boundary(name, key)?;
+                Ok(Self {
+                    name: name.into(),
+                    simplices: facets.to_vec(),
+                    corners: mesh.dim(),
+                    measures: facets
+                        .chunks_exact(mesh.dim())
+                        .map(|facet| facet_measure(mesh, facet))
+                        .collect(),
+                    domain: Domain::boundary(mesh, facets),
+                })
             }
             (false, false) => {
                 let known: Vec<String> =
@@ -210,13 +202,9 @@ impl Support {
                     None if known.is_empty() => "it names none. Add a physical group in Gmsh".into(),
                     None => format!("it has \"{}\"", known.join("\", \"")),
                 };
-                return Err(Error::input(
-                    key,
-                    format!("the mesh has no region or boundary \"{name}\"; {advice}"),
-                ));
+                Err(Error::input(key, format!("the mesh has no region or boundary \"{name}\"; {advice}")))
             }
         }
-        Ok(support)
     }
 
     /// The length, area or volume of each simplex.

@@ -1,0 +1,156 @@
+//! Weak forms as the assembler takes them, and the entries that they give a matrix.
+
+use super::{Domain, Part, Space};
+use crate::linalg::Pattern;
+use std::sync::Arc;
+
+/// The functions that the rows or the columns stand for, and their numbers.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Side {
+    /// The shape functions of a space, numbered from `offset`.
+    Nodes { degree: usize, offset: usize },
+    /// The function 1, with one number for all elements. It is the one column of a vector.
+    Single(usize),
+    /// The function 1, with a number for each element.
+    Listed(Arc<[u32]>),
+}
+
+impl Side {
+    /// The shape functions of `space`, numbered from 0.
+    pub fn of(space: &Space) -> Self {
+        Self::Nodes { degree: space.degree(), offset: 0 }
+    }
+
+    /// The same functions, numbered from `shift` on.
+    pub fn shifted(&self, shift: usize) -> Self {
+        match self {
+            Self::Nodes { degree, offset } => Self::Nodes { degree: *degree, offset: offset + shift },
+            Self::Single(number) => Self::Single(number + shift),
+            Self::Listed(numbers) => {
+                Self::Listed(numbers.iter().map(|number| number + shift as u32).collect())
+            }
+        }
+    }
+
+    pub(super) fn degree(&self) -> usize {
+        if let Self::Nodes { degree, .. } = *self { degree } else { 0 }
+    }
+
+    /// The numbers of each element's functions, one element after another.
+    fn numbers(&self, space: &Space, domain: &Domain) -> Vec<u32> {
+        match self {
+            Self::Nodes { degree, offset } => {
+                let map = space.cell_map_of(*degree);
+                let nodes = (0..domain.elements).flat_map(|element| map.cell(domain.cell(element)));
+                nodes.map(|node| node + *offset as u32).collect()
+            }
+            Self::Single(number) => vec![*number as u32; domain.elements],
+            Self::Listed(numbers) => numbers.to_vec(),
+        }
+    }
+}
+
+/// `coefficient` times a part of the row's function times a part of the column's. For the assembler, a coefficient
+/// is an index among those that are evaluated.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Term<C = usize> {
+    pub row: Part,
+    pub column: Part,
+    pub coefficient: C,
+}
+
+impl<C> Term<C> {
+    pub fn new(row: Part, column: Part, coefficient: C) -> Self {
+        Self { row, column, coefficient }
+    }
+
+    pub fn transposed(self) -> Self {
+        Self::new(self.column, self.row, self.coefficient)
+    }
+}
+
+/// The integral of a sum of terms.
+#[derive(Clone)]
+pub(crate) struct Pairing<C = usize> {
+    pub domain: Arc<Domain>,
+    pub rows: Side,
+    pub columns: Side,
+    pub terms: Vec<Term<C>>,
+}
+
+impl Pairing {
+    pub fn new(
+        domain: &Arc<Domain>,
+        rows: Side,
+        columns: Side,
+        terms: impl IntoIterator<Item = Term>,
+    ) -> Self {
+        Self { domain: Arc::clone(domain), rows, columns, terms: terms.into_iter().collect() }
+    }
+}
+
+impl<C> Pairing<C> {
+    pub fn transposed(self) -> Self {
+        let terms = self.terms.into_iter().map(Term::transposed).collect();
+        Self { domain: self.domain, rows: self.columns, columns: self.rows, terms }
+    }
+
+    pub(super) fn numbering(&self, space: &Space) -> Numbering {
+        let sides = [&self.rows, &self.columns];
+        Numbering {
+            numbers: sides.map(|side| side.numbers(space, &self.domain)),
+            shape: sides.map(|side| self.domain.nodes(side.degree())),
+        }
+    }
+}
+
+/// Where a pairing's element matrices lie in the whole one.
+pub(super) struct Numbering {
+    numbers: [Vec<u32>; 2],
+    /// Of one element's matrix.
+    pub shape: [usize; 2],
+}
+
+impl Numbering {
+    /// Each element's rows and columns.
+    pub fn elements(&self) -> impl Iterator<Item = (&[u32], &[u32])> {
+        self.numbers[0].chunks_exact(self.shape[0]).zip(self.numbers[1].chunks_exact(self.shape[1]))
+    }
+}
+
+/// The pattern that holds all entries of `pairings`, on the mesh of `space`.
+pub(crate) fn pattern<C>(space: &Space, pairings: &[&Pairing<C>], rows: usize, columns: usize) -> Pattern {
+    let numberings: Vec<Numbering> = pairings.iter().map(|pairing| pairing.numbering(space)).collect();
+    let elements: Vec<_> = numberings.iter().flat_map(Numbering::elements).collect();
+    // A counting sort lists the elements around each row.
+    let mut ends = vec![0; rows + 1];
+    for &row in elements.iter().flat_map(|element| element.0) {
+        ends[row as usize + 1] += 1;
+    }
+    for row in 0..rows {
+        ends[row + 1] += ends[row];
+    }
+    let mut around = vec![0u32; ends[rows]];
+    for (index, element) in (0..).zip(&elements) {
+        for &row in element.0 {
+            around[ends[row as usize]] = index;
+            ends[row as usize] += 1;
+        }
+    }
+
+    let mut pattern = Pattern { columns, starts: vec![0], ..Pattern::default() };
+    let mut last_row = vec![u32::MAX; columns];
+    let mut begin = 0;
+    for (row, &end) in (0..).zip(&ends[..rows]) {
+        let first = pattern.indices.len();
+        for &column in around[begin..end].iter().flat_map(|&index| elements[index as usize].1) {
+            if std::mem::replace(&mut last_row[column as usize], row) != row {
+                pattern.indices.push(column);
+            }
+        }
+        pattern.indices[first..].sort_unstable();
+        pattern.starts.push(pattern.indices.len());
+        begin = end;
+    }
+    pattern
+}
