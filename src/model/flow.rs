@@ -16,6 +16,8 @@ type VelocityField = Vec<Vec<f64>>;
 
 /// Newton converges quadratically, so after a step this small the error is at rounding level.
 const LAST_STEP: f64 = 1e-8;
+/// It ends sooner where the last two steps foretell an error below this.
+const ROUNDING: f64 = 1e-13;
 const MOST_ITERATIONS: usize = 12;
 /// Continuation gives up when it cannot advance by this share of the Reynolds number.
 const SMALLEST_ADVANCE: f64 = 1.0 / 1024.0;
@@ -231,7 +233,8 @@ impl<'a> TaylorHood<'a> {
         let speed = largest(&self.data.lift.concat());
         for _ in 0..MOST_ITERATIONS {
             let step = self.newton_step(reynolds, &mut flow)?;
-            if step <= LAST_STEP * speed {
+            let error = step * (step / previous).powi(2);
+            if step <= LAST_STEP * speed || previous.is_finite() && error <= ROUNDING * speed {
                 return Ok(Some(flow));
             }
             if step > previous {
