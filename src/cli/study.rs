@@ -4,7 +4,7 @@ mod comparisons;
 mod scaling;
 
 use super::{InputArgs, Printer};
-use crate::study::Findings;
+use crate::study::Report;
 use crate::{Result, World};
 use std::path::{Path, PathBuf};
 
@@ -41,13 +41,13 @@ fn folder(source: &InputArgs, name: &str) -> PathBuf {
     source.options.out.clone().unwrap_or_else(|| source.out().join(format!("study-{name}")))
 }
 
-/// Writes and prints what a study found. Only rank 0's `findings` are used.
-fn publish(world: &World, printer: &Printer, findings: &Findings, folder: &Path) -> Result<()> {
+/// Writes and prints what a study found. Only rank 0's `report` is used.
+fn publish(world: &World, printer: &Printer, report: &Report, folder: &Path) -> Result<()> {
     if !world.is_root() {
         return Ok(());
     }
-    findings.write(folder)?;
-    printer.result(&findings.json, || {
-        format!("{}\n\nResults: {}\n", findings.summary.trim_end(), folder.join("report.html").display())
+    report.write(folder)?;
+    printer.result(&report.json, || {
+        format!("{}\n\nResults: {}\n", report.summary.trim_end(), folder.join("report.html").display())
     })
 }

@@ -1,13 +1,13 @@
 //! Every estimator of the EIG on the same random designs: how well they agree, and what each costs.
 
 use super::statistics::{Ceiling, pearson, rank, spearman, spread};
-use super::{Draft, Findings, contest, show_table};
+use super::{Report, Subject, contest};
 use crate::formats::csv_bytes;
 use crate::inference::{Effort, Estimation, Estimator, Series};
-use crate::problem::{Experiment, Problem};
-use crate::readable::{columns, counted, number};
+use crate::problem::Experiment;
+use crate::readable::{counted, number};
 use crate::report::{Chart, Page};
-use crate::{Result, World, design};
+use crate::{Result, design};
 use serde_json::{Value, json};
 
 /// The pairs that are plotted. The first four are the paper's.
@@ -36,69 +36,54 @@ const SAMPLED: [(&str, &str); 5] = [
 
 type Correlation = fn(&[f64], &[f64]) -> Option<f64>;
 
-/// On so many random `designs` of so many `sensors`, or else the input's. Collective.
-pub(crate) fn approximations(
-    world: &World,
-    problem: &Problem,
-    title: &str,
-    (sensors, designs): (Option<usize>, usize),
-    effort: &Effort,
-) -> Result<Findings> {
-    let draft = Draft::new(title);
-    let count = contest::count(problem, sensors)?;
-    let designs = design::random_designs(
-        &problem.candidates,
-        &contest::request(problem),
-        count,
-        designs,
-        crate::context(),
-    )?;
-    let experiment = &mut Experiment::new(world, problem)?;
-    let estimations =
-        Estimator::ALL.iter().map(|estimator| estimator.run(world, experiment, &designs, effort));
-    let comparison = Comparison {
-        estimations: estimations.collect::<Result<_>>()?,
-        linear: problem.physics()?.sizes().linear,
-    };
+impl Subject<'_> {
+    /// On so many random `designs` of so many `sensors`, or else the input's.
+    pub fn approximations(&self, sensors: Option<usize>, designs: usize, effort: &Effort) -> Result<Report> {
+        let Self { world, problem, .. } = *self;
+        let count = contest::count(problem, sensors)?;
+        let request = contest::request(problem);
+        let designs =
+            design::random_designs(&problem.candidates, &request, count, designs, crate::context())?;
+        let experiment = &mut Experiment::new(world, problem)?;
+        let estimations =
+            Estimator::ALL.iter().map(|estimator| estimator.run(world, experiment, &designs, effort));
+        let comparison = Comparison {
+            estimations: estimations.collect::<Result<_>>()?,
+            linear: problem.physics()?.sizes().linear,
+        };
 
-    let (reference, reason) = comparison.reference();
-    let with_reference = |key| shown(pearson(&comparison.get(key).values(), &reference.values()));
-    let answer = format!(
-        "Over {} random designs of {}, the correlation with {reason} is {} for laplace-kl, {} for eig and {} for \
+        let (reference, reason) = comparison.reference();
+        let with_reference = |key| shown(pearson(&comparison.get(key).values(), &reference.values()));
+        let answer = format!(
+            "Over {} random designs of {}, the correlation with {reason} is {} for laplace-kl, {} for eig and {} for \
          the fixed MAP point.",
-        designs.len(),
-        counted(count, "sensor"),
-        with_reference("laplace_kl"),
-        with_reference("eig"),
-        with_reference("fixed_map")
-    );
-    let agreement = comparison.agreement(reference);
-    let costs = comparison.costs();
-    let caveats = comparison.caveats();
-    let mut page = draft.page(&answer);
-    for caveat in &caveats {
-        page.warning(caveat);
-    }
-    show_table(&mut page, &agreement);
-    page.paragraph(&format!(
+            designs.len(),
+            counted(count, "sensor"),
+            with_reference("laplace_kl"),
+            with_reference("eig"),
+            with_reference("fixed_map")
+        );
+        let mut report = self.report(&answer, comparison.json(&designs, reference));
+        for caveat in comparison.caveats() {
+            report.page.warning(&caveat);
+            report.summary += &format!("{caveat}\n");
+        }
+        report.summary += "\n";
+        comparison.agreement(&mut report, reference);
+        report.page.paragraph(&format!(
         "Values are in nats. The spread is the standard deviation over designs. The noise is what sampling moves \
          one design by against the others; where it nears the spread, no correlation can be high. Correlations \
          are with {reason}, by which the last column also ranks the design that each estimate likes best. The \
          fixed MAP value holds a term for all candidates' data, so only its differences mean anything. The EIG \
          cannot exceed the Gaussian bound."
     ));
-    comparison.plot(&mut page);
-    show_table(page.heading("What each estimator cost"), &costs);
-    for (heading, correlation) in
-        [("Pearson correlations", pearson as Correlation), ("Rank correlations", spearman)]
-    {
-        show_table(page.heading(heading), &comparison.matrix(correlation));
+        comparison.plot(&mut report.page);
+        comparison.costs(&mut report);
+        comparison.matrix(report.page.heading("Pearson correlations"), pearson);
+        comparison.matrix(report.page.heading("Rank correlations"), spearman);
+        report.files.push(("designs.csv".into(), comparison.csv(&designs)));
+        Ok(report)
     }
-    let opening = [&[answer][..], &caveats].concat().join("\n");
-    let summary = format!("{opening}\n\n{}\n{}", columns(&agreement), columns(&costs));
-    let mut findings = draft.findings(comparison.json(&designs, reference), summary, page);
-    findings.files.push(("designs.csv".into(), comparison.csv(&designs)));
-    Ok(findings)
 }
 
 fn shown(correlation: Option<f64>) -> String {
@@ -173,7 +158,7 @@ impl Comparison {
         sentences
     }
 
-    fn agreement(&self, reference: &Series) -> Vec<Vec<String>> {
+    fn agreement(&self, report: &mut Report, reference: &Series) {
         let truth = reference.values();
         let row = |series: &Series| {
             let values = series.values();
@@ -192,10 +177,10 @@ impl Comparison {
             ]
         };
         let header = ["estimate", "mean", "spread", "noise", "Pearson", "Spearman", "its best ranks"];
-        [header.map(String::from).to_vec()].into_iter().chain(self.series().map(row)).collect()
+        report.table(&header, self.series().map(row));
     }
 
-    fn costs(&self) -> Vec<Vec<String>> {
+    fn costs(&self, report: &mut Report) {
         let row = |estimation: &Estimation| {
             let work = estimation.work;
             let counts =
@@ -214,17 +199,18 @@ impl Comparison {
             "state solves",
             "prior solves",
         ];
-        [header.map(String::from).to_vec()].into_iter().chain(self.estimations.iter().map(row)).collect()
+        report.heading("What each estimator cost");
+        report.table(&header, self.estimations.iter().map(row));
     }
 
-    fn matrix(&self, correlation: Correlation) -> Vec<Vec<String>> {
-        let header =
-            std::iter::once(String::new()).chain((1..).zip(self.series()).map(|(i, _)| i.to_string()));
+    fn matrix(&self, page: &mut Page, correlation: Correlation) {
+        let numbers: Vec<String> = (1..=self.series().count()).map(|number| number.to_string()).collect();
         let row = |(index, a): (usize, &Series)| {
             let cells = self.series().map(|b| cell(correlation(&a.values(), &b.values())));
             std::iter::once(format!("{index}. {}", a.label)).chain(cells).collect()
         };
-        std::iter::once(header.collect()).chain((1..).zip(self.series()).map(row)).collect()
+        let header: Vec<&str> = [""].into_iter().chain(numbers.iter().map(String::as_str)).collect();
+        page.table(&header, (1..).zip(self.series()).map(row));
     }
 
     fn plot(&self, page: &mut Page) {

@@ -1,12 +1,11 @@
 //! What the studies of searches share: the designs that the searches choose, their rivals, and one judge for all.
 
-use super::statistics;
-use crate::candidates::Candidates;
+use super::{Report, statistics};
 use crate::design::{self, Algorithm, Criterion, Request};
-use crate::inference::laplace_eig;
+use crate::inference::{hessians, laplace_eig};
 use crate::problem::{Experiment, Problem};
 use crate::readable::number;
-use crate::report::{Chart, Figure, Page};
+use crate::report::{Chart, Figure};
 use crate::sample::Sample;
 use crate::{Error, Result, World};
 use serde::Serialize;
@@ -19,7 +18,7 @@ const SENSORS: usize = 10;
 
 /// How hard the searches are tested.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Trial {
+pub(crate) struct Judging {
     /// Random designs to compare with. Where there are no more designs than this, all are taken.
     pub designs: usize,
     /// For the Laplace EIG, by which the designs of a nonlinear model are judged.
@@ -72,20 +71,12 @@ pub(super) fn unconstrained(request: &Request) -> Request {
     Request { sensors: request.sensors.clone(), algorithm, criterion, seed, time_limit, ..Request::default() }
 }
 
-/// The design of `count` sensors that each of the `algorithms` finds. Collective.
-pub(super) fn choose(
-    world: &World,
-    problem: &design::Problem<'_>,
-    request: &Request,
-    count: usize,
-    algorithms: &[Algorithm],
-) -> Result<Vec<(Algorithm, Vec<usize>)>> {
-    let found = world.map("searches", algorithms.len(), |index| {
-        let request = Request { sensors: vec![count], algorithm: algorithms[index], ..request.clone() };
-        Ok(design::search(problem, &request)?.designs[0].sensors.iter().map(|&site| site as f64).collect())
-    })?;
-    let sites = |sites: Vec<f64>| sites.into_iter().map(|site| site as usize).collect();
-    Ok(algorithms.iter().copied().zip(found.into_iter().map(sites)).collect())
+/// A problem's solvers, and the samples that its searches see. All methods are collective.
+pub(super) struct Arena<'a> {
+    world: &'a World,
+    pub experiment: Experiment<'a>,
+    pub samples: Vec<Sample>,
+    pub request: Request,
 }
 
 /// Some searches' designs against others of their size. Field names are JSON keys.
@@ -110,25 +101,101 @@ pub(super) struct Entry {
     pub rank: usize,
 }
 
-impl Contest {
-    /// Draws the rivals of the `chosen` designs of `count` sensors. All are still to be judged.
-    pub fn new(
-        candidates: &Candidates,
-        request: &Request,
+impl<'a> Arena<'a> {
+    pub fn new(world: &'a World, problem: &'a Problem, request: Request) -> Result<Self> {
+        let mut experiment = Experiment::new(world, problem)?;
+        let samples = hessians(world, &mut experiment, problem.draws(false))?;
+        Ok(Self { world, experiment, samples, request })
+    }
+
+    /// The design of `count` sensors that each of the `algorithms` finds from `samples`.
+    pub fn choose(
+        &self,
+        samples: &[Sample],
         count: usize,
-        chosen: Vec<(Algorithm, Vec<usize>)>,
-        trial: Trial,
-    ) -> Result<Self> {
-        let all =
-            subsets(candidates.count, count, trial.designs).filter(|_| *request == unconstrained(request));
+        algorithms: &[Algorithm],
+    ) -> Result<Vec<Vec<usize>>> {
+        let problem = self.experiment.design_problem(samples);
+        let found = self.world.map("searches", algorithms.len(), |index| {
+            let request =
+                Request { sensors: vec![count], algorithm: algorithms[index], ..self.request.clone() };
+            Ok(design::search(&problem, &request)?.designs[0]
+                .sensors
+                .iter()
+                .map(|&site| site as f64)
+                .collect())
+        })?;
+        Ok(found.iter().map(|sites| sites.iter().map(|&site| site as usize).collect()).collect())
+    }
+
+    pub fn random_designs(&self, count: usize, designs: usize) -> Result<Vec<Vec<usize>>> {
+        design::random_designs(
+            &self.experiment.problem.candidates,
+            &self.request,
+            count,
+            designs,
+            crate::context(),
+        )
+    }
+
+    /// Those designs and up to so many `rivals`, `at` one value of a sweep. All are still to be judged.
+    pub fn contest(
+        &self,
+        at: usize,
+        samples: &[Sample],
+        count: usize,
+        algorithms: &[Algorithm],
+        rivals: usize,
+    ) -> Result<Contest> {
+        let entry = |(&algorithm, sensors)| Entry { algorithm, sensors, value: 0.0, rank: 0 };
+        let entries = algorithms.iter().zip(self.choose(samples, count, algorithms)?).map(entry).collect();
+        let all = subsets(self.experiment.problem.candidates.count, count, rivals)
+            .filter(|_| self.request == unconstrained(&self.request));
         let enumerated = all.is_some();
-        let rivals = all.map_or_else(
-            || design::random_designs(candidates, request, count, trial.designs, crate::context()),
-            Ok,
-        )?;
-        let entry = |(algorithm, sensors)| Entry { algorithm, sensors, value: 0.0, rank: 0 };
-        let entries = chosen.into_iter().map(entry).collect();
-        Ok(Self { at: count, entries, enumerated, rivals, rival_values: Vec::new() })
+        let rivals = all.map_or_else(|| self.random_designs(count, rivals), Ok)?;
+        Ok(Contest { at, entries, enumerated, rivals, rival_values: Vec::new() })
+    }
+
+    /// Scores every design: by the exact EIG if the model is linear, or else by the Laplace EIG on fresh `samples`.
+    /// Returns a sentence that says which.
+    pub fn judge(&mut self, contests: &mut [Contest], samples: usize) -> Result<String> {
+        let Self { world, experiment, samples: hessians, .. } = self;
+        let entered =
+            contests.iter().flat_map(|c| c.rivals.iter().chain(c.entries.iter().map(|e| &e.sensors)));
+        let designs: Vec<Vec<usize>> = entered.cloned().collect::<BTreeSet<_>>().into_iter().collect();
+        let (values, sentence) = if experiment.model.is_linear() {
+            let problem = experiment.design_problem(hessians);
+            let shares = experiment.problem.scenario_shares();
+            let values = designs.iter().map(|design| {
+                Ok(crate::linalg::dot(&design::per_sample(&problem, Criterion::Eig, design)?, &shares))
+            });
+            (
+                values.collect::<Result<_>>()?,
+                "The model is linear, so each design's EIG is known in closed form.".into(),
+            )
+        } else {
+            let estimation =
+                laplace_eig(world, experiment, &designs, FIRST_TEST_SAMPLE..FIRST_TEST_SAMPLE + samples)?;
+            let noise = estimation.series[0].contrast_error.map(|error| {
+            format!(" Sampling moves a design by about {error:.2} nats against the others, so close ranks are chance.")
+        });
+            let sentence = format!(
+                "Each design is scored by the Laplace EIG with its own MAP points, on {} samples that the searches did \
+             not see.{}",
+                estimation.samples,
+                noise.unwrap_or_default()
+            );
+            (estimation.series[0].values(), sentence)
+        };
+        let values: BTreeMap<&Vec<usize>, f64> = designs.iter().zip(values).collect();
+        for Contest { entries, rivals, rival_values, .. } in contests {
+            *rival_values = rivals.iter().map(|design| values[design]).collect();
+            for entry in entries {
+                entry.value = values[&entry.sensors];
+                entry.rank = statistics::rank(entry.value, rival_values);
+            }
+        }
+        Ok(sentence)
     }
 }
 
@@ -145,52 +212,6 @@ fn subsets(total: usize, size: usize, most: usize) -> Option<Vec<Vec<usize>>> {
         }
     }
     None
-}
-
-/// Scores every design: by the exact EIG if the model is linear, or else by the Laplace EIG on fresh samples.
-/// Returns a sentence that says which. Collective.
-pub(super) fn judge(
-    world: &World,
-    experiment: &mut Experiment<'_>,
-    hessians: &[Sample],
-    contests: &mut [Contest],
-    trial: Trial,
-) -> Result<String> {
-    let entered = contests.iter().flat_map(|c| c.rivals.iter().chain(c.entries.iter().map(|e| &e.sensors)));
-    let designs: Vec<Vec<usize>> = entered.cloned().collect::<BTreeSet<_>>().into_iter().collect();
-    let (values, sentence) = if experiment.model.is_linear() {
-        let problem = experiment.design_problem(hessians);
-        let shares = experiment.problem.scenario_shares();
-        let values = designs.iter().map(|design| {
-            Ok(crate::linalg::dot(&design::per_sample(&problem, Criterion::Eig, design)?, &shares))
-        });
-        (
-            values.collect::<Result<_>>()?,
-            "The model is linear, so each design's EIG is known in closed form.".into(),
-        )
-    } else {
-        let estimation =
-            laplace_eig(world, experiment, &designs, FIRST_TEST_SAMPLE..FIRST_TEST_SAMPLE + trial.samples)?;
-        let noise = estimation.series[0].contrast_error.map(|error| {
-            format!(" Sampling moves a design by about {error:.2} nats against the others, so close ranks are chance.")
-        });
-        let sentence = format!(
-            "Each design is scored by the Laplace EIG with its own MAP points, on {} samples that the searches did \
-             not see.{}",
-            estimation.samples,
-            noise.unwrap_or_default()
-        );
-        (estimation.series[0].values(), sentence)
-    };
-    let values: BTreeMap<&Vec<usize>, f64> = designs.iter().zip(values).collect();
-    for Contest { entries, rivals, rival_values, .. } in contests {
-        *rival_values = rivals.iter().map(|design| values[design]).collect();
-        for entry in entries {
-            entry.value = values[&entry.sensors];
-            entry.rank = statistics::rank(entry.value, rival_values);
-        }
-    }
-    Ok(sentence)
 }
 
 /// How often each search beats all its rivals, in words.
@@ -215,10 +236,10 @@ fn rivals_name(contests: &[Contest]) -> &'static str {
     }
 }
 
-/// A row for each contest, under a header.
-pub(super) fn table(swept: &str, contests: &[Contest]) -> Vec<Vec<String>> {
-    let searches = contests[0].entries.iter().map(|entry| format!("{} (rank)", entry.algorithm.name()));
-    let rest = ["rivals", "best rival", "median rival"].map(String::from);
+/// A row for each contest.
+fn table(report: &mut Report, swept: &str, contests: &[Contest]) {
+    let searches: Vec<_> =
+        contests[0].entries.iter().map(|entry| format!("{} (rank)", entry.algorithm.name())).collect();
     let row = |contest: &Contest| {
         let [_, median, best] = statistics::range(&contest.rival_values);
         let rivals =
@@ -231,16 +252,19 @@ pub(super) fn table(swept: &str, contests: &[Contest]) -> Vec<Vec<String>> {
             .chain([rivals, number(best), number(median)])
             .collect()
     };
-    let header = [swept.to_owned()].into_iter().chain(searches).chain(rest).collect();
-    std::iter::once(header).chain(contests.iter().map(row)).collect()
+    let header = [swept].into_iter().chain(searches.iter().map(String::as_str));
+    report.table(
+        &Vec::from_iter(header.chain(["rivals", "best rival", "median rival"])),
+        contests.iter().map(row),
+    );
 }
 
-/// The contests as two plots, on a `log` scale of what is swept or not, and a table.
-pub(super) fn show(page: &mut Page, swept: &str, log: bool, contests: &[Contest]) {
+/// The contests as two plots and a table. `scale` chooses the axis of what is swept.
+pub(super) fn show(report: &mut Report, swept: &str, scale: fn(Chart) -> Chart, contests: &[Contest]) {
     let label = format!("{}: median, range", rivals_name(contests));
     let plot = |quantity: &str, base: fn([f64; 3]) -> f64, caption: &str| -> Figure {
         let ranges = || contests.iter().map(|c| (c.at as f64, statistics::range(&c.rival_values), c));
-        let mut chart = if log { Chart::new(swept, quantity).log_x() } else { Chart::new(swept, quantity) };
+        let mut chart = scale(Chart::new(swept, quantity));
         for (slot, entry) in contests[0].entries.iter().enumerate() {
             let points =
                 || ranges().map(|(at, range, contest)| (at, contest.entries[slot].value - base(range)));
@@ -251,13 +275,13 @@ pub(super) fn show(page: &mut Page, swept: &str, log: bool, contests: &[Contest]
         });
         chart.error_bars(&label, bars).figure(caption)
     };
-    page.figure(plot("EIG (nats)", |_| 0.0, "What each search's design is worth."));
-    page.figure(plot(
+    report.page.figure(plot("EIG (nats)", |_| 0.0, "What each search's design is worth."));
+    report.page.figure(plot(
         "EIG above the median rival (nats)",
         |range| range[1],
         "The same, less the median rival's value.",
     ));
-    super::show_table(page, &table(swept, contests));
+    table(report, swept, contests);
 }
 
 #[cfg(test)]

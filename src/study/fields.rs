@@ -1,60 +1,61 @@
 //! Pictures of the problem: its flow, a parameter field, and the state that follows from it.
 
-use super::{Draft, Findings};
+use super::{Report, Subject};
+use crate::Result;
 use crate::input::NoiseLevel;
 use crate::linalg::{largest, norm};
-use crate::problem::{Experiment, Problem};
+use crate::problem::Experiment;
 use crate::readable::number;
 use crate::report::{Map, paraview, shared_range};
-use crate::{Result, World};
 use serde_json::json;
 
-/// At the input's `noise.reference`, or else at its first sample. Collective.
-pub(crate) fn fields(world: &World, problem: &Problem, title: &str) -> Result<Findings> {
-    let draft = Draft::new(title);
-    let mesh = problem.mesh();
-    let mut experiment = Experiment::new(world, problem)?;
-    let (parameter, origin) = match &problem.input.noise.level {
-        Some(NoiseLevel::Relative { reference: Some(_), .. }) => {
-            (problem.reference.clone(), "the reference field")
-        }
-        _ if problem.fields.is_empty() => (experiment.sample(0)?, "the first prior sample"),
-        _ => (experiment.sample(0)?, "the input's first field"),
-    };
-    let readings = experiment.forward(&parameter)?;
-    let [low, high] = shared_range(&[&readings]);
-    let sigma = largest(&experiment.noise.sigma);
-    let answer = format!(
-        "At {origin}, the {} candidates read from {} to {}, with noise of up to {}.",
-        problem.candidates.count,
-        number(low),
-        number(high),
-        number(sigma)
-    );
-    let mut page = draft.page(&answer);
-    let map = Map::new(Some(mesh));
-    crate::job::show_unknowns(&mut page, problem, &parameter);
-    let fields: Vec<_> = problem.prior.fields(&parameter).collect();
-    let mut saved: Vec<(&str, &[f64])> = match fields[..] {
-        [(_, only)] => vec![("parameter", only)],
-        _ => fields.iter().map(|(unknown, values)| (&*unknown.name, *values)).collect(),
-    };
+impl Subject<'_> {
+    /// At the input's `noise.reference`, or else at its first sample.
+    pub fn fields(&self) -> Result<Report> {
+        let Self { world, problem, .. } = *self;
+        let mesh = problem.mesh();
+        let mut experiment = Experiment::new(world, problem)?;
+        let (parameter, origin) = match &problem.input.noise.level {
+            Some(NoiseLevel::Relative { reference: Some(_), .. }) => {
+                (problem.reference.clone(), "the reference field")
+            }
+            _ if problem.fields.is_empty() => (experiment.sample(0)?, "the first prior sample"),
+            _ => (experiment.sample(0)?, "the input's first field"),
+        };
+        let readings = experiment.forward(&parameter)?;
+        let [low, high] = shared_range(&[&readings]);
+        let sigma = largest(&experiment.noise.sigma);
+        let answer = format!(
+            "At {origin}, the {} candidates read from {} to {}, with noise of up to {}.",
+            problem.candidates.count,
+            number(low),
+            number(high),
+            number(sigma)
+        );
+        let mut report = self.report(&answer, json!({ "readings": readings, "largest_sigma": sigma }));
+        let map = Map::new(Some(mesh));
+        crate::job::show_unknowns(&mut report.page, problem, &parameter);
+        let fields: Vec<_> = problem.prior.fields(&parameter).collect();
+        let mut saved: Vec<(&str, &[f64])> = match fields[..] {
+            [(_, only)] => vec![("parameter", only)],
+            _ => fields.iter().map(|(unknown, values)| (&*unknown.name, *values)).collect(),
+        };
 
-    let last = problem.reading_times().iter().copied().fold(0.0, f64::max);
-    let snapshot = experiment.model.snapshot(problem.physics()?.step_at(last))?;
-    let velocity = snapshot.states.iter().find_map(|(name, _)| snapshot.velocity(name));
-    if let Some(velocity) = &velocity {
-        let speed: Vec<f64> = velocity.chunks(3).map(norm).collect();
-        page.figure(map.field("speed", &speed).arrows(velocity).figure("The flow."));
-        saved.push(("velocity", velocity));
+        let last = problem.reading_times().iter().copied().fold(0.0, f64::max);
+        let snapshot = experiment.model.snapshot(problem.physics()?.step_at(last))?;
+        let velocity = snapshot.states.iter().find_map(|(name, _)| snapshot.velocity(name));
+        if let Some(velocity) = &velocity {
+            let speed: Vec<f64> = velocity.chunks(3).map(norm).collect();
+            report.page.figure(map.field("speed", &speed).arrows(velocity).figure("The flow."));
+            saved.push(("velocity", velocity));
+        }
+        for (name, state) in &snapshot.states {
+            let when = if problem.reading_times().is_empty() { "" } else { " at the last reading" };
+            let map = map.field(name, state).sensors(&problem.candidates, &[], &[]);
+            report.page.figure(map.figure(&format!("The state {name}{when}, and the candidates.")));
+            saved.push((if snapshot.states.len() > 1 { name } else { "state" }, state));
+        }
+        report.files.push(("fields.vtu".into(), paraview::fields(mesh, &saved)));
+        Ok(report)
     }
-    for (name, state) in &snapshot.states {
-        let when = if problem.reading_times().is_empty() { "" } else { " at the last reading" };
-        let map = map.field(name, state).sensors(&problem.candidates, &[], &[]);
-        page.figure(map.figure(&format!("The state {name}{when}, and the candidates.")));
-        saved.push((if snapshot.states.len() > 1 { name } else { "state" }, state));
-    }
-    let mut findings = draft.findings(json!({ "readings": readings, "largest_sigma": sigma }), answer, page);
-    findings.files.push(("fields.vtu".into(), paraview::fields(mesh, &saved)));
-    Ok(findings)
 }

@@ -8,27 +8,48 @@ mod paper;
 pub(crate) mod scaling;
 mod searches;
 mod spectra;
-mod stability;
 mod statistics;
 mod variance;
 
-pub(crate) use approximations::{DEFAULT_DESIGNS, DEFAULT_EFFORT, approximations};
-pub(crate) use contest::Trial;
-pub(crate) use fields::fields;
+pub(crate) use approximations::{DEFAULT_DESIGNS, DEFAULT_EFFORT};
+pub(crate) use contest::Judging;
 pub(crate) use paper::paper;
-pub(crate) use searches::searches;
-pub(crate) use spectra::spectra;
-pub(crate) use stability::stability;
-pub(crate) use variance::variance;
 
-use crate::Result;
+use crate::readable::columns;
 use crate::report::Page;
 use crate::runtime::notice;
 use crate::store::write_atomically;
+use crate::{Problem, Result, World};
 use std::path::Path;
 
+/// A problem under study. Each study is a method, and is collective.
+pub(crate) struct Subject<'a> {
+    world: &'a World,
+    title: &'a str,
+    pub problem: &'a Problem,
+    /// A report carries only the warnings after these.
+    earlier_warnings: usize,
+}
+
+impl<'a> Subject<'a> {
+    pub fn new(world: &'a World, title: &'a str, problem: &'a Problem) -> Self {
+        Self { world, title, problem, earlier_warnings: notice::warnings().len() }
+    }
+
+    /// A report that opens with `answer`.
+    fn report(&self, answer: &str, json: serde_json::Value) -> Report {
+        let warnings = &notice::warnings()[self.earlier_warnings..];
+        let mut report = Report::new(self.title, answer, json);
+        report.json["warnings"] = warnings.into();
+        for warning in warnings {
+            report.page.warning(warning);
+        }
+        report
+    }
+}
+
 /// What a study found.
-pub(crate) struct Findings {
+pub(crate) struct Report {
     /// An object, for `--json` and `study.json`.
     pub json: serde_json::Value,
     /// For the terminal.
@@ -38,41 +59,34 @@ pub(crate) struct Findings {
     pub files: Vec<(String, Vec<u8>)>,
 }
 
-impl Findings {
+impl Report {
+    fn new(title: &str, answer: &str, json: serde_json::Value) -> Self {
+        Self { json, summary: format!("{answer}\n"), page: Page::new(title, answer), files: Vec::new() }
+    }
+
+    /// Adds a paragraph to the page and to the summary.
+    fn say(&mut self, text: &str) {
+        self.page.paragraph(text);
+        self.summary += &format!("{text}\n");
+    }
+
+    /// Starts a section of both.
+    fn heading(&mut self, heading: &str) {
+        self.page.heading(heading);
+        self.summary += &format!("\n{heading}\n");
+    }
+
+    /// Adds a table to both.
+    fn table(&mut self, header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
+        let rows: Vec<_> =
+            [header.iter().map(|&name| name.into()).collect()].into_iter().chain(rows).collect();
+        self.summary += &columns(&rows);
+        self.page.table(header, rows.into_iter().skip(1));
+    }
+
     pub fn write(&self, folder: &Path) -> Result<()> {
         write_atomically(&folder.join("study.json"), format!("{:#}\n", self.json))?;
         self.files.iter().try_for_each(|(name, contents)| write_atomically(&folder.join(name), contents))?;
         write_atomically(&folder.join("report.html"), self.page.html())
     }
-}
-
-/// A study that has begun. Its findings carry the warnings since then.
-struct Draft<'a> {
-    title: &'a str,
-    earlier_warnings: usize,
-}
-
-impl<'a> Draft<'a> {
-    fn new(title: &'a str) -> Self {
-        Self { title, earlier_warnings: notice::warnings().len() }
-    }
-
-    /// A page that opens with `answer`.
-    fn page(&self, answer: &str) -> Page {
-        let mut page = Page::new(self.title, answer);
-        for warning in &notice::warnings()[self.earlier_warnings..] {
-            page.warning(warning);
-        }
-        page
-    }
-
-    fn findings(&self, mut json: serde_json::Value, summary: String, page: Page) -> Findings {
-        json["warnings"] = notice::warnings()[self.earlier_warnings..].into();
-        Findings { json, summary, page, files: Vec::new() }
-    }
-}
-
-/// Adds a table whose first row is its header.
-fn show_table(page: &mut Page, rows: &[Vec<String>]) {
-    page.table(&rows[0].iter().map(String::as_str).collect::<Vec<_>>(), rows[1..].iter().cloned());
 }

@@ -1,7 +1,6 @@
 //! The numerical section of Wu, Chen and Ghattas's paper: the other studies, on its two problems.
 
-use super::{DEFAULT_DESIGNS, DEFAULT_EFFORT, Findings, Trial};
-use super::{approximations, fields, searches, spectra, stability, variance};
+use super::{DEFAULT_DESIGNS, DEFAULT_EFFORT, Judging, Report, Subject};
 use crate::inference::Effort;
 use crate::report::Page;
 use crate::runtime::notice;
@@ -16,7 +15,7 @@ const NINE: &str = "candidates.grid={ x = [0.2, 0.55, 0.8], y = [0.25, 0.5, 0.75
 const NOISY: &str = "noise.relative=0.1";
 
 /// How much work each section takes.
-struct Plan {
+struct Extent {
     /// Overrides of the linear and the nonlinear input.
     coarser: [&'static [&'static str]; 2],
     /// The numbers of sensors among 9, 75 and 81 candidates.
@@ -24,34 +23,34 @@ struct Plan {
     /// Random designs and samples: at the paper's noise, and at more.
     correlations: [(usize, Effort); 2],
     /// Against all designs of 9 candidates or random ones of 75, and against random ones of a nonlinear model.
-    trials: [Trial; 2],
+    judging: [Judging; 2],
     refinements: usize,
 }
 
-const FULL: Plan = Plan {
+const FULL: Extent = Extent {
     coarser: [&[], &[]],
     counts: [&[2, 3, 4, 5, 6, 7, 8], &[5, 10, 15, 20, 25, 30, 35, 40, 50, 60], &[5, 10, 20]],
     correlations: [
         (DEFAULT_DESIGNS, DEFAULT_EFFORT),
         (100, Effort { laplace: 200, monte_carlo: [4000, 10_000], ..DEFAULT_EFFORT }),
     ],
-    trials: [Trial { designs: 200, samples: 120 }, Trial { designs: 50, samples: 60 }],
+    judging: [Judging { designs: 200, samples: 120 }, Judging { designs: 50, samples: 60 }],
     refinements: 2,
 };
 
 const QUICK_EFFORT: Effort =
     Effort { linearisations: 3, laplace: 2, monte_carlo: [8, 50], importance: [2, 2] };
-const QUICK: Plan = Plan {
+const QUICK: Extent = Extent {
     coarser: [&["mesh.cells=[20, 20]", "model.steps=8"], &["mesh.cells=[6, 6]", "offline.samples=3"]],
     counts: [&[2, 8], &[3, 6], &[3]],
     correlations: [(6, QUICK_EFFORT); 2],
-    trials: [Trial { designs: 36, samples: 2 }, Trial { designs: 4, samples: 2 }],
+    judging: [Judging { designs: 36, samples: 2 }, Judging { designs: 4, samples: 2 }],
     refinements: 1,
 };
 
 /// All sections as one report. `quick` only shows that they run. Collective.
-pub(crate) fn paper(world: &World, quick: bool) -> Result<Findings> {
-    let Plan { coarser, counts: [of_9, of_75, of_81], correlations, trials: [wide, narrow], refinements } =
+pub(crate) fn paper(world: &World, quick: bool) -> Result<Report> {
+    let Extent { coarser, counts: [of_9, of_75, of_81], correlations, judging: [wide, narrow], refinements } =
         if quick { QUICK } else { FULL };
     let problem = |text: &str, overrides: &[&[&str]]| {
         let overrides: Vec<String> = overrides.concat().into_iter().map(String::from).collect();
@@ -61,44 +60,34 @@ pub(crate) fn paper(world: &World, quick: bool) -> Result<Findings> {
     let nonlinear = |more: &[&str]| problem(NONLINEAR, &[coarser[1], more]);
     let advection = &linear(&[])?;
     let diffusion = &nonlinear(&[])?;
-    let correlate = |problem: &Problem, title: &str, (designs, effort): (usize, Effort)| {
-        approximations(world, problem, title, (None, designs), &effort)
-    };
+    let [(designs, effort), (noisy_designs, noisy_effort)] = correlations;
 
     let mut whole = opening(quick);
-    let mut add = |key: &str, title: &str, study: &dyn Fn(&str) -> Result<Findings>| {
-        notice::note(format!("{title} (at {:.0} s)", world.elapsed()));
-        study(title).map(|part| whole.append(key, title, part))
-    };
-    add("linear_fields", "Linear: the flow and the state", &|title| fields(world, advection, title))?;
-    add("linear_9", "Linear: 9 candidates", &|title| searches(world, &linear(&[NINE])?, title, of_9, wide))?;
-    add("linear_75", "Linear: 75 candidates", &|title| searches(world, advection, title, of_75, wide))?;
-    add("linear_spectra", "Linear: eigenvalues", &|title| spectra(world, advection, title, 1, None))?;
-    add("linear_variance", "Linear: posterior variance", &|title| variance(world, advection, title, None))?;
-    add("nonlinear_fields", "Nonlinear: a parameter and its state", &|title| {
-        fields(world, diffusion, title)
+    let mut add =
+        |key: &str, title: &str, problem: &Problem, study: &dyn Fn(Subject<'_>) -> Result<Report>| {
+            notice::note(format!("{title} (at {:.0} s)", world.elapsed()));
+            study(Subject::new(world, title, problem)).map(|part| whole.append(key, title, part))
+        };
+    add("linear_fields", "Linear: the flow and the state", advection, &|on| on.fields())?;
+    add("linear_9", "Linear: 9 candidates", &linear(&[NINE])?, &|on| on.searches(of_9, wide))?;
+    add("linear_75", "Linear: 75 candidates", advection, &|on| on.searches(of_75, wide))?;
+    add("linear_spectra", "Linear: eigenvalues", advection, &|on| on.spectra(1, None))?;
+    add("linear_variance", "Linear: posterior variance", advection, &|on| on.variance(None))?;
+    add("nonlinear_fields", "Nonlinear: a parameter and its state", diffusion, &|on| on.fields())?;
+    let title = "Nonlinear: the approximations";
+    add("approximations", title, diffusion, &|on| on.approximations(None, designs, &effort))?;
+    add("approximations_noisy", &format!("{title}, at ten times the noise"), &nonlinear(&[NOISY])?, &|on| {
+        on.approximations(None, noisy_designs, &noisy_effort)
     })?;
-    add("approximations", "Nonlinear: the approximations", &|title| {
-        correlate(diffusion, title, correlations[0])
-    })?;
-    add("approximations_noisy", "Nonlinear: the approximations, at ten times the noise", &|title| {
-        correlate(&nonlinear(&[NOISY])?, title, correlations[1])
-    })?;
-    add("nonlinear_9", "Nonlinear: 9 candidates", &|title| {
-        searches(world, &nonlinear(&[NINE])?, title, of_9, wide)
-    })?;
-    add("nonlinear_81", "Nonlinear: 81 candidates", &|title| {
-        searches(world, diffusion, title, of_81, narrow)
-    })?;
-    add("stability", "Nonlinear: stability", &|title| stability(world, diffusion, title, Some(5), narrow))?;
-    add("nonlinear_spectra", "Nonlinear: eigenvalues", &|title| {
-        spectra(world, diffusion, title, 3, Some(refinements))
-    })?;
+    add("nonlinear_9", "Nonlinear: 9 candidates", &nonlinear(&[NINE])?, &|on| on.searches(of_9, wide))?;
+    add("nonlinear_81", "Nonlinear: 81 candidates", diffusion, &|on| on.searches(of_81, narrow))?;
+    add("stability", "Nonlinear: stability", diffusion, &|on| on.stability(Some(5), narrow))?;
+    add("nonlinear_spectra", "Nonlinear: eigenvalues", diffusion, &|on| on.spectra(3, Some(refinements)))?;
     whole.json["warnings"] = notice::warnings().into();
     Ok(whole)
 }
 
-fn opening(quick: bool) -> Findings {
+fn opening(quick: bool) -> Report {
     let mut page = Page::new(
         "The paper's numerical section",
         "These are the experiments of Wu, Chen and Ghattas, \"A fast and scalable computational framework for \
@@ -112,10 +101,10 @@ fn opening(quick: bool) -> Findings {
     if quick {
         page.warning("This is a quick run, on coarse meshes and a few samples. Its figures mean little.");
     }
-    Findings { json: json!({ "quick": quick }), summary: String::new(), page, files: Vec::new() }
+    Report { json: json!({ "quick": quick }), summary: String::new(), page, files: Vec::new() }
 }
 
-impl Findings {
+impl Report {
     fn append(&mut self, key: &str, title: &str, part: Self) {
         self.json[key] = part.json;
         self.summary += &format!("{title}\n{}\n\n", part.summary.trim_end());

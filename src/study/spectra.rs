@@ -1,10 +1,10 @@
 //! The decay of the Hessian's eigenvalues, and how it depends on the mesh and on the number of candidates.
 
-use super::{Draft, Findings, grids};
+use super::{Report, Subject, grids};
 use crate::design::mean;
 use crate::inference::hessians;
 use crate::problem::{Experiment, Problem};
-use crate::readable::{columns, counted, number};
+use crate::readable::{counted, number};
 use crate::report::{Chart, Page, spectra_chart};
 use crate::{Result, World};
 use serde::Serialize;
@@ -43,76 +43,67 @@ impl Spectra {
     }
 }
 
-/// At so many `samples`. With `refinements`, also on so many finer meshes and on other grids. Collective.
-pub(crate) fn spectra(
-    world: &World,
-    problem: &Problem,
-    title: &str,
-    samples: usize,
-    refinements: Option<usize>,
-) -> Result<Findings> {
-    let draft = Draft::new(title);
-    let own = Spectra::of(world, problem, samples)?;
-    let answer = match own.eigenvalues[0][..] {
-        [first, .., last] => format!(
-            "The {} eigenvalues that are kept fall from {} to {}{}, and {} are above 1.",
-            own.eigenvalues[0].len(),
-            number(first),
-            number(last),
-            if own.eigenvalues.len() > 1 { " at the first sample" } else { "" },
-            own.eigenvalues[0].partition_point(|&value| value > 1.0),
-        ),
-        ref few => format!("The Hessian has only {} worth keeping.", counted(few.len(), "eigenvalue")),
-    };
-    let mut meshes = vec![own.clone()];
-    let mut grids = Vec::new();
-    let draws = if refinements > Some(0) { shared_draws(world, problem, samples)? } else { Vec::new() };
-    for more in 1..=refinements.unwrap_or(0) {
-        if meshes[more - 1].parameters << problem.mesh().dim() > MOST_VERTICES {
-            break;
-        }
-        let mut input = problem.input.clone();
-        input.mesh.refine += more;
-        let mut finer = Problem::new(&input)?;
-        if !draws.is_empty() {
-            let carried = draws.iter().map(|draw| carry(draw, problem, &finer));
-            finer.fields = carried.collect::<Result<_>>()?;
-        }
-        meshes.push(Spectra::of(world, &finer, samples)?);
-    }
-    for variant in refinements.map(|_| grids::variants(problem)).transpose()?.unwrap_or_default() {
-        grids.push(Spectra::of(world, &variant, samples)?);
-    }
-
-    let mut page = draft.page(&answer);
-    let mut summary = answer + "\n";
-    if let Some(figure) = spectra_chart(&own.eigenvalues.iter().map(Vec::as_slice).collect::<Vec<_>>()) {
-        page.figure(figure);
-    }
-    if refinements.is_some() {
-        page.heading("Against the number of parameters and of candidates");
-        plot(&mut page, &meshes, "parameters", |spectra| spectra.parameters);
-        plot(&mut page, &grids, "candidates", |spectra| spectra.candidates);
-        let row = |spectra: &Spectra| {
-            let Spectra { parameters, candidates, above_one, eig, .. } = spectra;
-            vec![parameters.to_string(), candidates.to_string(), format!("{above_one:.1}"), number(*eig)]
+impl Subject<'_> {
+    /// At so many `samples`. With `refinements`, also on so many finer meshes and on other grids.
+    pub fn spectra(&self, samples: usize, refinements: Option<usize>) -> Result<Report> {
+        let Self { world, problem, .. } = *self;
+        let own = Spectra::of(world, problem, samples)?;
+        let answer = match own.eigenvalues[0][..] {
+            [first, .., last] => format!(
+                "The {} eigenvalues that are kept fall from {} to {}{}, and {} are above 1.",
+                own.eigenvalues[0].len(),
+                number(first),
+                number(last),
+                if own.eigenvalues.len() > 1 { " at the first sample" } else { "" },
+                own.eigenvalues[0].partition_point(|&value| value > 1.0),
+            ),
+            ref few => format!("The Hessian has only {} worth keeping.", counted(few.len(), "eigenvalue")),
         };
-        let header =
-            ["parameters", "candidates", "eigenvalues above 1", "eig of all candidates"].map(String::from);
-        let others = grids.iter().filter(|spectra| spectra.candidates != own.candidates);
-        let rows: Vec<_> =
-            [header.to_vec()].into_iter().chain(meshes.iter().chain(others).map(row)).collect();
-        super::show_table(&mut page, &rows);
-        summary += &columns(&rows);
-        let unrefined = meshes.len() == 1 && refinements != Some(0);
-        let skipped =
-            [(unrefined, "The mesh is too large to be refined here."), (grids.is_empty(), grids::NO_GRID)];
-        for (_, sentence) in skipped.into_iter().filter(|(is_skipped, _)| *is_skipped) {
-            page.paragraph(sentence);
-            summary += &format!("{sentence}\n");
+        let mut meshes = vec![own.clone()];
+        let mut grids = Vec::new();
+        let draws = if refinements > Some(0) { shared_draws(world, problem, samples)? } else { Vec::new() };
+        for more in 1..=refinements.unwrap_or(0) {
+            if meshes[more - 1].parameters << problem.mesh().dim() > MOST_VERTICES {
+                break;
+            }
+            let mut input = problem.input.clone();
+            input.mesh.refine += more;
+            let mut finer = Problem::new(&input)?;
+            if !draws.is_empty() {
+                let carried = draws.iter().map(|draw| carry(draw, problem, &finer));
+                finer.fields = carried.collect::<Result<_>>()?;
+            }
+            meshes.push(Spectra::of(world, &finer, samples)?);
         }
+        for variant in refinements.map(|_| grids::variants(problem)).transpose()?.unwrap_or_default() {
+            grids.push(Spectra::of(world, &variant, samples)?);
+        }
+
+        let mut report = self.report(&answer, json!({ "by_parameters": meshes, "by_candidates": grids }));
+        let page = &mut report.page;
+        if let Some(figure) = spectra_chart(&own.eigenvalues.iter().map(Vec::as_slice).collect::<Vec<_>>()) {
+            page.figure(figure);
+        }
+        if refinements.is_some() {
+            page.heading("Against the number of parameters and of candidates");
+            plot(page, &meshes, "parameters", |spectra| spectra.parameters);
+            plot(page, &grids, "candidates", |spectra| spectra.candidates);
+            let row = |spectra: &Spectra| {
+                let Spectra { parameters, candidates, above_one, eig, .. } = spectra;
+                vec![parameters.to_string(), candidates.to_string(), format!("{above_one:.1}"), number(*eig)]
+            };
+            let header = ["parameters", "candidates", "eigenvalues above 1", "eig of all candidates"];
+            let others = grids.iter().filter(|spectra| spectra.candidates != own.candidates);
+            report.table(&header, meshes.iter().chain(others).map(row));
+            if meshes.len() == 1 && refinements != Some(0) {
+                report.say("The mesh is too large to be refined here.");
+            }
+            if grids.is_empty() {
+                report.say(grids::NO_GRID);
+            }
+        }
+        Ok(report)
     }
-    Ok(draft.findings(json!({ "by_parameters": meshes, "by_candidates": grids }), summary, page))
 }
 
 /// Prior samples for finer meshes to take over, so that only the mesh differs. There are

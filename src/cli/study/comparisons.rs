@@ -3,7 +3,7 @@
 use super::{folder, publish};
 use crate::cli::{InputArgs, Printer, count_from};
 use crate::inference::Effort;
-use crate::study::{self, DEFAULT_DESIGNS, DEFAULT_EFFORT, Findings, Trial};
+use crate::study::{self, DEFAULT_DESIGNS, DEFAULT_EFFORT, Judging, Report, Subject};
 use crate::{Error, Problem, Result, World};
 use std::path::{Path, PathBuf};
 
@@ -122,8 +122,8 @@ pub(super) struct Sampling {
 }
 
 impl Rivals {
-    fn trial(&self) -> Trial {
-        Trial { designs: self.designs, samples: self.samples }
+    fn judging(&self) -> Judging {
+        Judging { designs: self.designs, samples: self.samples }
     }
 }
 
@@ -140,40 +140,35 @@ impl Sampling {
 
 impl Comparison {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        let conduct = |out: &Path, study: &dyn Fn() -> Result<Findings>| {
+        let conduct = |out: &Path, study: &dyn Fn() -> Result<Report>| {
             // A folder that cannot be made should not come to light after minutes of work.
             if world.is_root() {
                 std::fs::create_dir_all(out).map_err(Error::io("create", out))?;
             }
             publish(world, printer, &study()?, out)
         };
-        let on = |source: &InputArgs, name: &str, study: &dyn Fn(&Problem, &str) -> Result<Findings>| {
+        let on = |source: &InputArgs, name: &str, study: &dyn Fn(Subject<'_>) -> Result<Report>| {
             let problem = source.problem()?;
             let title = format!("{}: {name}", source.title());
-            conduct(&folder(source, name), &|| study(&problem, &title))
+            conduct(&folder(source, name), &|| study(Subject::new(world, &title, &problem)))
         };
         match self {
-            Self::Approximations { source, size, sampling } => {
-                on(&source, "approximations", &|problem, title| {
-                    let designs = (size.sensors, sampling.designs);
-                    study::approximations(world, problem, title, designs, &sampling.effort(problem))
-                })
+            Self::Approximations { source, size, sampling } => on(&source, "approximations", &|subject| {
+                subject.approximations(size.sensors, sampling.designs, &sampling.effort(subject.problem))
+            }),
+            Self::Searches { source, sensors, rivals } => {
+                on(&source, "searches", &|subject| subject.searches(&sensors, rivals.judging()))
             }
-            Self::Searches { source, sensors, rivals } => on(&source, "searches", &|problem, title| {
-                study::searches(world, problem, title, &sensors, rivals.trial())
-            }),
-            Self::Stability { source, size, rivals } => on(&source, "stability", &|problem, title| {
-                study::stability(world, problem, title, size.sensors, rivals.trial())
-            }),
-            Self::Variance { source, size } => on(&source, "variance", &|problem, title| {
-                study::variance(world, problem, title, size.sensors)
-            }),
-            Self::Spectra { source, samples, refinements } => on(&source, "spectra", &|problem, title| {
-                study::spectra(world, problem, title, samples, Some(refinements))
-            }),
-            Self::Fields { source } => {
-                on(&source, "fields", &|problem, title| study::fields(world, problem, title))
+            Self::Stability { source, size, rivals } => {
+                on(&source, "stability", &|subject| subject.stability(size.sensors, rivals.judging()))
             }
+            Self::Variance { source, size } => {
+                on(&source, "variance", &|subject| subject.variance(size.sensors))
+            }
+            Self::Spectra { source, samples, refinements } => {
+                on(&source, "spectra", &|subject| subject.spectra(samples, Some(refinements)))
+            }
+            Self::Fields { source } => on(&source, "fields", &|subject| subject.fields()),
             Self::Paper { out, quick } => conduct(&out, &|| study::paper(world, quick)),
         }
     }

@@ -11,8 +11,7 @@ mod tests;
 
 pub(crate) use ranks::combine;
 
-use super::Findings;
-use crate::report::Page;
+use super::Report;
 use crate::runtime::notice;
 use crate::store::{Access, Claim, write_atomically};
 use crate::{Error, Input, Problem, Result, World};
@@ -75,7 +74,7 @@ pub(crate) fn run(
     title: &str,
     plan: &Plan,
     folder: &Path,
-) -> Result<Option<Findings>> {
+) -> Result<Option<Report>> {
     let problem = Problem::new(input)?;
     let linear = problem.physics()?.sizes().linear;
     let sensors = measure::sensors(&problem);
@@ -126,7 +125,7 @@ pub(crate) fn run(
         return Ok(None);
     }
     std::fs::remove_file(&unfinished).map_err(Error::io("remove", &unfinished))?;
-    Ok(Some(sweeps::findings(&study)))
+    Ok(Some(sweeps::report(&study)))
 }
 
 fn cases(
@@ -196,20 +195,6 @@ fn cases(
         ));
     }
     Ok(cases)
-}
-
-/// A table that goes to the page, the terminal and a CSV file alike.
-struct Table {
-    headers: &'static [&'static str],
-    rows: Vec<Vec<String>>,
-}
-
-impl Table {
-    fn show(&self, page: &mut Page, summary: &mut String) {
-        page.table(self.headers, self.rows.clone());
-        let headers = self.headers.iter().map(|&header| header.to_owned()).collect();
-        *summary += &format!("\n{}", crate::readable::columns(&[&[headers], &self.rows[..]].concat()));
-    }
 }
 
 /// Objects of one shape as CSV, with a column for each number or word in them, nested ones too.

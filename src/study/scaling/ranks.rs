@@ -2,10 +2,10 @@
 
 use super::cost::{CostModel, Projection};
 use super::measure::Point;
-use super::{Study, Sweep, Table, csv};
+use super::{Study, Sweep, csv};
 use crate::readable::number;
-use crate::report::{Chart, Page};
-use crate::study::Findings;
+use crate::report::Chart;
+use crate::study::Report;
 use crate::{Error, Result};
 use serde::Serialize;
 use serde_json::json;
@@ -31,7 +31,7 @@ pub(super) struct Gain {
 }
 
 /// Combines the studies at `paths`, each a `study.json` or its folder, and projects a run of so many `samples`.
-pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Findings> {
+pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Report> {
     let studies = paths.iter().map(|path| read(path)).collect::<Result<Vec<_>>>()?;
     let first =
         studies.first().ok_or_else(|| Error::input("--combine", "name the folders of the studies"))?;
@@ -70,30 +70,27 @@ pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Findings> {
     if answer.is_empty() {
         answer = "A speed-up needs studies on at least two numbers of ranks.".into();
     }
-    let mut page = Page::new(&format!("Parallel scaling of {}", first.title), &answer);
-    let mut summary = format!("{answer}\n");
-    for line in lines.iter().filter(|line| !line.is_empty()) {
-        show_line(line, &mut page, &mut summary);
-    }
-
     let projection: Vec<Projection> =
         model.iter().flat_map(|model| PROJECTED_RANKS.map(|ranks| model.project(ranks, samples))).collect();
-    let mut files = vec![("scaling.csv".to_owned(), csv(&points))];
-    let compared: Vec<&Comparison> = lines.iter().flatten().collect();
-    files.extend((!compared.is_empty()).then(|| ("speedup.csv".into(), csv(&compared))));
-    if let Some(model) = &model {
-        show_projection(model, &projection, &fitted, &mut page, &mut summary);
-        let rows = limits.iter().map(|limit| vec![limit.cause.to_owned(), limit.ranks.to_string()]).collect();
-        Table { headers: &["limit", "ranks at which it equals the solves"], rows }
-            .show(&mut page, &mut summary);
-        files.push(("projection.csv".into(), csv(&projection)));
-    }
-    let [strong, weak] = &lines;
     let json = json!({
-        "study": "scaling-combined", "title": first.title, "strong": strong, "weak": weak,
+        "study": "scaling-combined", "title": first.title, "strong": lines[0], "weak": lines[1],
         "model": model, "projection": projection, "limits": limits,
     });
-    Ok(Findings { json, summary, page, files })
+    let mut report = Report::new(&format!("Parallel scaling of {}", first.title), &answer, json);
+    for line in lines.iter().filter(|line| !line.is_empty()) {
+        show_line(&mut report, line);
+    }
+    report.files.push(("scaling.csv".into(), csv(&points)));
+    let compared: Vec<&Comparison> = lines.iter().flatten().collect();
+    report.files.extend((!compared.is_empty()).then(|| ("speedup.csv".into(), csv(&compared))));
+    if let Some(model) = &model {
+        show_projection(&mut report, model, &projection, &fitted);
+        let rows = limits.iter().map(|limit| vec![limit.cause.to_owned(), limit.ranks.to_string()]);
+        report.summary += "\n";
+        report.table(&["limit", "ranks at which it equals the solves"], rows);
+        report.files.push(("projection.csv".into(), csv(&projection)));
+    }
+    Ok(report)
 }
 
 fn read(path: &Path) -> Result<Study> {
@@ -153,12 +150,11 @@ fn percent(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
 }
 
-fn show_line(line: &[Comparison], page: &mut Page, summary: &mut String) {
-    let heading = match line[0].sweep {
+fn show_line(report: &mut Report, line: &[Comparison]) {
+    report.heading(match line[0].sweep {
         Sweep::Weak => "Weak scaling: the same samples on each rank",
         _ => "Strong scaling: the same samples in all",
-    };
-    page.heading(heading);
+    });
     let chart = |label: &str, value: fn(&Gain) -> f64| {
         let offline = || line.iter().map(|run| (run.ranks as f64, value(&run.offline)));
         let total = || line.iter().map(|run| (run.ranks as f64, value(&run.total)));
@@ -172,9 +168,9 @@ fn show_line(line: &[Comparison], page: &mut Page, summary: &mut String) {
     if line.len() > 1 {
         let ideal = line.iter().map(|run| (run.ranks as f64, run.ranks as f64 / line[0].ranks as f64));
         let speedup = chart("speed-up", |gain| gain.speedup).dashed("ideal", ideal);
-        page.figure(speedup.figure("Samples done in a second, against the run on the fewest ranks."));
+        report.page.figure(speedup.figure("Samples done in a second, against the run on the fewest ranks."));
         let efficiency = chart("efficiency, %", |gain| 100.0 * gain.efficiency).level("ideal", 100.0);
-        page.figure(efficiency.figure("The speed-up as a share of the ideal one."));
+        report.page.figure(efficiency.figure("The speed-up as a share of the ideal one."));
     }
     let row = |run: &Comparison| {
         let gain =
@@ -184,17 +180,10 @@ fn show_line(line: &[Comparison], page: &mut Page, summary: &mut String) {
     };
     let headers =
         &["ranks", "samples", "offline s", "speed-up", "efficiency", "whole run s", "speed-up", "efficiency"];
-    *summary += &format!("\n{heading}");
-    Table { headers, rows: line.iter().map(row).collect() }.show(page, summary);
+    report.table(headers, line.iter().map(row));
 }
 
-fn show_projection(
-    model: &CostModel,
-    runs: &[Projection],
-    fitted: &[&Point],
-    page: &mut Page,
-    summary: &mut String,
-) {
+fn show_projection(report: &mut Report, model: &CostModel, runs: &[Projection], fitted: &[&Point]) {
     let most = |of: fn(&&Point) -> usize| fitted.iter().map(of).max().unwrap_or(0);
     let text = format!(
         "This is a projection, not a measurement. On P ranks, N samples take {} + {} ceil(N/P) seconds to set up and \
@@ -213,8 +202,8 @@ fn show_projection(
         most(|point| point.case.samples),
         percent(model.largest_error),
     );
-    let heading = format!("Projection for {} samples", runs[0].samples);
-    page.heading(&heading).paragraph(&text);
+    report.heading(&format!("Projection for {} samples", runs[0].samples));
+    report.say(&text);
     let term = |seconds: fn(&Projection) -> f64| runs.iter().map(move |run| (run.ranks as f64, seconds(run)));
     let chart = Chart::new("ranks", "seconds")
         .log_x()
@@ -223,7 +212,7 @@ fn show_projection(
         .dashed("solves", term(|run| run.solve_seconds))
         .dashed("store", term(|run| run.store_seconds))
         .dashed("online", term(|run| run.online_seconds));
-    page.figure(chart.figure("Projected seconds. The store is rank 0's part in writing it."));
+    report.page.figure(chart.figure("Projected seconds. The store is rank 0's part in writing it."));
     let row = |run: &Projection| {
         let seconds =
             [run.solve_seconds, run.store_seconds, run.online_seconds, run.total_seconds].map(number);
@@ -232,6 +221,5 @@ fn show_projection(
     };
     let headers =
         &["ranks", "solves s", "store s", "online s", "whole run s", "offline efficiency", "efficiency"];
-    *summary += &format!("\n{heading}\n{text}");
-    Table { headers, rows: runs.iter().map(row).collect() }.show(page, summary);
+    report.table(headers, runs.iter().map(row));
 }

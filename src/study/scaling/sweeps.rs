@@ -1,11 +1,11 @@
 //! The findings of the sweeps on one number of ranks.
 
 use super::measure::Point;
-use super::{Study, Sweep, Table, csv};
+use super::{Study, Sweep, csv};
 use crate::readable::number;
 use crate::report::{Chart, Page};
 use crate::runtime::notice;
-use crate::study::Findings;
+use crate::study::Report;
 use serde_json::json;
 
 const MEGABYTE: f64 = 1e6;
@@ -19,15 +19,15 @@ fn size(point: &Point) -> usize {
     }
 }
 
-pub(super) fn findings(study: &Study) -> Findings {
+pub(super) fn report(study: &Study) -> Report {
     let lines: Vec<&[Point]> = study.points.chunk_by(|a, b| a.sweep == b.sweep).collect();
     let mut answer = lines.iter().filter_map(|line| growth(line)).collect::<Vec<_>>().join(" ");
     if answer.is_empty() {
         let last = study.points.last().map_or(0.0, Point::total_seconds);
         answer = format!("The run took {} s with ranks = {}.", number(last), study.ranks);
     }
-    let mut page = Page::new(&format!("Scaling of {}", study.title), &answer);
-    let mut summary = format!("{answer}\n");
+    let mut report = Report::new(&format!("Scaling of {}", study.title), &answer, json!(study));
+    let page = &mut report.page;
     for text in notice::warnings() {
         page.warning(&text);
     }
@@ -38,7 +38,7 @@ pub(super) fn findings(study: &Study) -> Findings {
     );
     for line in &lines {
         let sweep = line[0].sweep;
-        page.heading(match sweep {
+        report.page.heading(match sweep {
             Sweep::Parameters => "Finer meshes",
             Sweep::Candidates => "More candidates",
             Sweep::Samples => "More samples",
@@ -46,10 +46,10 @@ pub(super) fn findings(study: &Study) -> Findings {
             Sweep::Weak => "The input's samples on each rank",
         });
         if line.len() > 1 {
-            draw(&mut page, line);
+            draw(&mut report.page, line);
         }
-        summary += &format!("\nSweep: {}", sweep.name());
-        table(line).show(&mut page, &mut summary);
+        report.summary += &format!("\nSweep: {}\n", sweep.name());
+        table(&mut report, line);
     }
 
     let eigenvalues = study.points.iter().flat_map(|point| {
@@ -57,11 +57,11 @@ pub(super) fn findings(study: &Study) -> Findings {
             json!({"sweep": point.sweep, "size": size(point), "index": index, "eigenvalue": eigenvalue})
         })
     });
-    let files = vec![
+    report.files = vec![
         ("scaling.csv".into(), csv(&study.points)),
         ("spectra.csv".into(), csv(&eigenvalues.collect::<Vec<_>>())),
     ];
-    Findings { json: json!(study), summary, page, files }
+    report
 }
 
 /// What happens from the first point of a sweep to its last, as a sentence.
@@ -91,26 +91,16 @@ fn growth(line: &[Point]) -> Option<String> {
     ))
 }
 
-fn table(line: &[Point]) -> Table {
+fn table(report: &mut Report, line: &[Point]) {
     let row = |point: &Point| {
         let Point { parameters, case, eigenpairs, solves, seconds, .. } = point;
         let counts = [*parameters, case.candidates, case.samples, eigenpairs.max, solves.total() as usize];
         let costs = [seconds.offline, seconds.design_stage(), point.peak_memory_bytes as f64 / MEGABYTE];
         counts.iter().map(usize::to_string).chain(costs.map(number)).collect()
     };
-    Table {
-        headers: &[
-            "parameters",
-            "candidates",
-            "samples",
-            "eigenpairs",
-            "solves",
-            "offline s",
-            "online s",
-            "memory MB",
-        ],
-        rows: line.iter().map(row).collect(),
-    }
+    let header =
+        ["parameters", "candidates", "samples", "eigenpairs", "solves", "offline s", "online s", "memory MB"];
+    report.table(&header, line.iter().map(row));
 }
 
 fn draw(page: &mut Page, line: &[Point]) {
