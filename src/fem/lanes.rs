@@ -9,13 +9,19 @@ pub(crate) const WIDTH: usize = 8;
 /// `#[inline(always)]` to be compiled for them too.
 macro_rules! vectorised {
     ($work:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::fem::dispatch(
             #[inline(always)]
             || $work,
         )
     };
 }
 pub(crate) use vectorised;
+
+/// Under any other bound than this, `work` would be called through a shim that is compiled for plain instructions.
+#[inline(always)]
+pub(crate) fn dispatch(work: impl FnOnce()) {
+    pulp::Arch::new().dispatch(work);
+}
 
 /// One number for each element of a batch. The compiler turns its arithmetic into vector instructions.
 #[derive(Clone, Copy, Debug, Default)]
