@@ -6,18 +6,12 @@
 use super::MatrixKind;
 use super::factor::Cost;
 use crate::linalg::SparseMatrix;
+use boed_core::base::rates::{CALL_SECONDS, MULTIGRID_SECONDS, PASS_COLUMNS, SPARSE_FLOPS};
 
-/// The largest factors that are made where multigrid is an alternative, and where it is none.
+/// The largest factors that are made where multigrid is an alternative: about what a cluster has for each core.
 const MOST_BYTES: f64 = 4.0 * (1u64 << 30) as f64;
+/// The largest where it is none: about what a workstation has.
 const MOST_BYTES_IN_NEED: f64 = 4.0 * MOST_BYTES;
-
-/// Flops per second of the numeric factorisation and of the panel sweeps.
-const FACTOR_RATE: f64 = 25e9;
-const SWEEP_RATE: f64 = 25e9;
-
-/// Seconds per matrix entry to set up multigrid, and to solve with it for one vector.
-const MULTIGRID_SETUP: f64 = 0.3e-6;
-const MULTIGRID_SOLVE: f64 = 0.3e-6;
 
 /// Whether `factors` triangular factors of this cost fit.
 pub(super) fn fits(cost: Cost, factors: f64) -> bool {
@@ -33,48 +27,54 @@ fn triangles(kind: MatrixKind) -> f64 {
     if kind == MatrixKind::PositiveDefinite { 1.0 } else { 2.0 }
 }
 
-/// Predicted seconds to factorise once, and to solve for one vector of a panel.
-fn factor_seconds(cost: Cost, kind: MatrixKind) -> [f64; 2] {
-    [triangles(kind) * cost.flops / FACTOR_RATE, 4.0 * cost.entries / SWEEP_RATE]
-}
-
-/// Predicted seconds to set multigrid up once, and to solve for one vector.
-fn multigrid_seconds(matrix_entries: usize) -> [f64; 2] {
-    [MULTIGRID_SETUP, MULTIGRID_SOLVE].map(|rate| rate * matrix_entries as f64)
-}
-
-/// Whether factors beat multigrid on a matrix with so many entries that serves `solves` right-hand sides.
-pub(super) fn prefers_factors(cost: Cost, kind: MatrixKind, matrix_entries: usize, solves: usize) -> bool {
-    if kind == MatrixKind::SaddlePoint {
-        return fits_in_need(cost);
-    }
-    let total = |[setup, each]: [f64; 2]| setup + solves as f64 * each;
-    fits(cost, triangles(kind))
-        && total(factor_seconds(cost, kind)) <= total(multigrid_seconds(matrix_entries))
-}
-
-/// What the default solver is predicted to need for matrices with one pattern.
+/// What a method is predicted to need for matrices with one pattern.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Forecast {
+pub(crate) struct SolverCost {
     pub multigrid: bool,
     pub bytes: f64,
     /// Of one triangular factor, whether or not it would be made.
-    pub cost: Cost,
-    /// Seconds for each new matrix, and for each right-hand side.
-    pub seconds: [f64; 2],
+    pub factor: Cost,
+    /// For each new matrix, for each call however few its right-hand sides, and for each of those.
+    pub setup_seconds: f64,
+    pub call_seconds: f64,
+    pub column_seconds: f64,
 }
 
-/// Predicts the cost of a [`Solver`](super::Solver) without making one.
-pub(crate) fn forecast(kind: MatrixKind, matrix: &SparseMatrix, solves: usize) -> Forecast {
-    let entries = matrix.values.len();
-    let cost = Cost::of(&matrix.pattern);
-    // Matrices, their index maps and a multigrid hierarchy each take a few words per entry.
-    if kind == MatrixKind::SaddlePoint || prefers_factors(cost, kind, entries, solves) {
-        let bytes = 60.0 * entries as f64 + 10.0 * triangles(kind) * cost.entries;
-        Forecast { multigrid: false, bytes, cost, seconds: factor_seconds(cost, kind) }
-    } else {
-        Forecast { multigrid: true, bytes: 100.0 * entries as f64, cost, seconds: multigrid_seconds(entries) }
+impl SolverCost {
+    /// Of the default method for a `matrix` that serves so many `solves`. No solver is made.
+    pub fn of(kind: MatrixKind, matrix: &SparseMatrix, solves: usize) -> Self {
+        Self::cheapest(Cost::of(&matrix.pattern), kind, matrix.values.len(), solves)
     }
+
+    fn cheapest(factor: Cost, kind: MatrixKind, entries: usize, solves: usize) -> Self {
+        let entries = entries as f64;
+        let column_seconds = 4.0 * factor.entries / SPARSE_FLOPS;
+        // Matrices, their index maps and a multigrid hierarchy each take a few words per entry.
+        let factors = Self {
+            multigrid: false,
+            bytes: 60.0 * entries + 10.0 * triangles(kind) * factor.entries,
+            factor,
+            setup_seconds: triangles(kind) * factor.flops / SPARSE_FLOPS,
+            call_seconds: CALL_SECONDS + PASS_COLUMNS * column_seconds,
+            column_seconds,
+        };
+        let multigrid = Self {
+            multigrid: true,
+            bytes: 100.0 * entries,
+            factor,
+            setup_seconds: MULTIGRID_SECONDS * entries,
+            call_seconds: CALL_SECONDS,
+            column_seconds: MULTIGRID_SECONDS * entries,
+        };
+        let total = |method: Self| method.setup_seconds + solves as f64 * method.column_seconds;
+        let factors_win = fits(factor, triangles(kind)) && total(factors) <= total(multigrid);
+        if factors_win || kind == MatrixKind::SaddlePoint { factors } else { multigrid }
+    }
+}
+
+/// Whether factors are made of a matrix with so many `entries` that serves `solves` right-hand sides.
+pub(super) fn prefers_factors(cost: Cost, kind: MatrixKind, entries: usize, solves: usize) -> bool {
+    fits_in_need(cost) && !SolverCost::cheapest(cost, kind, entries, solves).multigrid
 }
 
 #[cfg(test)]

@@ -3,12 +3,13 @@
 //! Nothing is linearised. The readings' covariance over the runs takes the place of the Hessian, so each scenario
 //! has one sample, and all ranks share its runs.
 
+use super::forecast::{self, Forecast};
 use super::pde::Pde;
 use crate::candidates::Candidates;
 use crate::design::Criterion;
 use crate::formats::{CandidateTable, Matrix};
 use crate::problem::{Experiment, Problem};
-use crate::readable::{bytes, counted, duration};
+use crate::readable::bytes;
 use crate::runtime::notice;
 use crate::sample::{Prepared, Record, Runs};
 use crate::store::Panels;
@@ -17,7 +18,6 @@ use crate::{Error, Mesh, Result, context, limits};
 use boed_core::design::{Description, Goal};
 use boed_core::sources::matrices::{Matrices, MatrixSource, Model, Operand, Sites};
 use boed_core::sources::{Findings, Order, Schedule, Source};
-use serde_json::json;
 use std::time::Instant;
 
 /// The runs of each scenario, where the input does not say.
@@ -25,6 +25,15 @@ const RUNS: usize = 1000;
 
 /// How many of them `check` times.
 const TRIAL_RUNS: usize = 2;
+
+/// The runs of each scenario.
+pub(super) fn runs(problem: &Problem) -> usize {
+    if problem.fields.is_empty() {
+        problem.input.offline.samples.unwrap_or(RUNS)
+    } else {
+        problem.fields.len()
+    }
+}
 
 /// A [`Pde`] that is only ever run forward.
 pub(super) struct Ensemble<'p> {
@@ -37,9 +46,7 @@ pub(super) struct Ensemble<'p> {
 
 impl<'p> Ensemble<'p> {
     pub fn new(pde: Pde<'p>) -> Self {
-        let Problem { fields, input, .. } = pde.problem;
-        let runs = if fields.is_empty() { input.offline.samples.unwrap_or(RUNS) } else { fields.len() };
-        Self { pde, runs, prepared: Prepared::default(), saved: None }
+        Self { runs: runs(pde.problem), pde, prepared: Prepared::default(), saved: None }
     }
 
     /// The outputs of every run of a scenario, on rank 0. Those of a failed run are empty. Collective.
@@ -78,7 +85,7 @@ impl<'p> Ensemble<'p> {
                 self.runs
             )));
         }
-        results.iter().flatten().map(|result| Decoder(result).numbers()).collect()
+        results.into_iter().flatten().map(|result| Decoder(&result).numbers()).collect()
     }
 }
 
@@ -107,7 +114,7 @@ impl Source for Ensemble<'_> {
         self.pde.mesh()
     }
 
-    fn validate(&self, _design_follows: bool) -> Result<()> {
+    fn validate(&self, design_follows: bool) -> Result<()> {
         if self.runs < Runs::FEWEST {
             return Err(Error::input(
                 "offline.samples",
@@ -121,6 +128,8 @@ impl Source for Ensemble<'_> {
                 format!("{} runs of {rows} readings would take {size}. Take fewer of either", self.runs);
             return Err(Error::input("offline.samples", problem));
         }
+        let Pde { world, problem, sizes, .. } = self.pde;
+        forecast::check_memory(problem, sizes, self.pde.estimate(), world.size(), design_follows)?;
         if self.order().needs.variance {
             notice::warn(
                 "for an ensemble, `variance` is the share of the candidates' own variance that is removed, not of the \
@@ -138,6 +147,11 @@ impl Source for Ensemble<'_> {
 
     fn findings(&self) -> Result<Findings> {
         let problem = self.pde.problem;
+        let findings = problem.findings()?;
+        let estimate = Forecast::estimate(problem)?;
+        if !estimate.is_worth_trying() {
+            return Ok(estimate.add_to(findings));
+        }
         let start = Instant::now();
         let mut experiment = Experiment::for_trial(problem)?;
         let setup = start.elapsed().as_secs_f64();
@@ -146,19 +160,15 @@ impl Source for Ensemble<'_> {
         }
         let each = (start.elapsed().as_secs_f64() - setup) / TRIAL_RUNS as f64;
         let seconds = setup + each * (self.runs * problem.scenario_count()) as f64;
-        let mut findings = problem.findings()?;
-        findings
-            .lines
-            .push(("Route", format!("an ensemble of {} in each sample", counted(self.runs, "run"))));
-        findings.lines.push(("Time", format!("about {} on one core", duration(seconds))));
-        findings
-            .json
-            .insert("expected".into(), json!({ "route": "ensemble", "runs": self.runs, "seconds": seconds }));
-        Ok(findings)
+        Ok(estimate.timed(seconds + forecast::analysis_seconds(problem, self.pde.sizes)).add_to(findings))
     }
 
     fn start(&mut self, schedule: &Schedule) -> Result<()> {
         self.prepared = schedule.prepared;
+        if let Some(estimate) = self.pde.estimate().filter(|_| self.pde.world.is_root()) {
+            let share = schedule.samples as f64 / self.pde.problem.scenario_count() as f64;
+            estimate.announce(share, self.pde.world.size());
+        }
         // A run does not depend on how many there are.
         let fingerprint = self.pde.describe().fingerprint;
         self.saved = schedule.folder.map(|folder| Panels::open(folder, &fingerprint)).transpose()?;

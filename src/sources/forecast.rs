@@ -1,25 +1,27 @@
 //! What a run will cost, worked out before it starts.
 
-mod effort;
 mod plan;
+mod solvers;
 mod trial;
+mod workload;
 
 pub(super) use plan::settings;
 
-use crate::design::{Layout, Thresholds};
 use crate::input::LinearisationPoint;
-use crate::problem::{Experiment, ModelSizes, Problem, Readings};
+use crate::problem::{Experiment, ModelSizes, Problem};
 use crate::readable::{bytes, counted, duration};
-use crate::solver::{self, MatrixKind, Solves};
-use crate::{Error, Result, design, parallel};
-use effort::Effort;
+use crate::solver::{self, MatrixKind, SolverCost, Solves};
+use crate::{Error, Result, parallel};
+use boed_core::sources::Findings;
 use plan::Plan;
 use serde::Serialize;
+use solvers::ModelCost;
 use std::time::Duration;
 use trial::Trial;
+use workload::Workload;
 
-/// Seconds to journal and store a sample, and for each of its bytes.
-const STORING: [f64; 2] = [0.3e-3, 4e-9];
+/// Finding a MAP point takes about as long as this many forward solves.
+const MAP_FORWARD_SOLVES: f64 = 30.0;
 
 /// What a rank holds before it reads anything: its libraries, and MPI's buffers.
 const BASE_BYTES: f64 = 90e6;
@@ -42,8 +44,11 @@ const LONG: f64 = 300.0;
 /// Field names are JSON keys.
 #[derive(Debug, Serialize)]
 pub(crate) struct Forecast {
-    /// `exact` or `sketch`.
+    /// `exact`, `sketch` or `ensemble`.
     route: &'static str,
+    /// Of an ensemble, in each sample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    runs: Option<usize>,
     /// The rank behind these figures, where the run itself will choose it.
     assumed_rank: Option<usize>,
     /// `factorisation` or `multigrid`.
@@ -68,7 +73,7 @@ pub(crate) struct Forecast {
     /// What the solvers hold, whatever the rank.
     #[serde(skip)]
     solver_bytes: f64,
-    /// Until the first panel is done.
+    /// Until the first panel or run is done.
     #[serde(skip)]
     starting_seconds: f64,
 }
@@ -76,16 +81,26 @@ pub(crate) struct Forecast {
 impl Forecast {
     /// From the problem's sizes alone.
     pub fn estimate(problem: &Problem) -> Result<Self> {
-        Self::of(problem, &Plan::new(problem, problem.physics()?.sizes(), None))
+        Self::of(problem, &Workload::of(problem, problem.physics()?.sizes()))
+    }
+
+    /// Whether a trial would be quick, and would fit in memory.
+    pub fn is_worth_trying(&self) -> bool {
+        self.starting_seconds <= WORTH_TRYING
+            && parallel::available_memory().is_none_or(|available| self.bytes_per_rank <= available)
+    }
+
+    /// With the `seconds` that a trial has shown.
+    pub fn timed(self, seconds: f64) -> Self {
+        Self { seconds, timed: true, excludes_flow: false, excludes_map_points: false, ..self }
     }
 
     /// From the first samples, as far as they get in a few seconds. Validating the problem took `validation`.
     pub fn measure(problem: &Problem, validation: Duration) -> Result<Self> {
         let sizes = problem.physics()?.sizes();
         let guess = Plan::new(problem, sizes, None);
-        let estimate = Self::of(problem, &guess)?;
-        let fits = parallel::available_memory().is_none_or(|available| estimate.bytes_per_rank <= available);
-        if estimate.starting_seconds > WORTH_TRYING || !fits {
+        let estimate = Self::estimate(problem)?;
+        if !estimate.is_worth_trying() {
             return Ok(estimate);
         }
         let trial = match Trial::run(problem, &guess) {
@@ -98,83 +113,71 @@ impl Forecast {
             Err(error) => return Err(error),
         };
         let plan = trial.plan(problem, sizes);
-        let mut forecast = Self::of(problem, &plan)?;
-        let samples = problem.samples(sizes.linear);
+        let work = Workload::of_hessians(problem, sizes, &plan);
+        let mut forecast = Self::of(problem, &work)?;
+        let samples = work.samples;
         if let Some(solves) = trial.solves(samples).filter(|_| guess.may_sketch() && !guess.rank_is_known) {
             forecast.solves = solves;
         }
-        let storing = samples as f64 * (STORING[0] + STORING[1] * plan.record_bytes());
-        forecast.seconds = problem.seconds
-            + validation.as_secs_f64()
-            + trial.seconds(&plan, forecast.solves, samples)
-            + storing;
+        let seconds = trial.seconds(&plan, forecast.solves, samples) + samples as f64 * work.storing_seconds;
         let measured = SPREAD * parallel::peak_memory() as f64 + plan.storing_bytes(samples);
         let floor = if trial.has_finished_a_sample() { 0 } else { forecast.bytes_per_rank };
         forecast.bytes_per_rank = floor.max((measured + LAUNCH_BYTES) as u64);
-        Ok(Self { timed: true, excludes_flow: false, excludes_map_points: false, ..forecast })
+        Ok(forecast.timed(problem.seconds + validation.as_secs_f64() + seconds))
     }
 
-    fn of(problem: &Problem, plan: &Plan) -> Result<Self> {
+    fn of(problem: &Problem, work: &Workload) -> Result<Self> {
         let physics = problem.physics()?;
         let sizes = physics.sizes();
-        let samples = problem.samples(sizes.linear);
+        let samples = work.samples;
         let guess = Experiment::columns(problem, sizes.readings);
-        let effort = Effort::of(problem, physics, guess, plan.panel);
+        let model = ModelCost::of(problem, physics, guess);
         let linear = problem.linear_space();
         let prior =
-            solver::forecast(MatrixKind::PositiveDefinite, &linear.zero_matrix(linear), guess * samples);
-        let fields = (plan.size.parameters as f64 / linear.size() as f64).max(1.0);
+            SolverCost::of(MatrixKind::PositiveDefinite, &linear.zero_matrix(linear), guess * samples);
+        let fields = (problem.prior.mean.len() as f64 / linear.size() as f64).max(1.0);
 
-        let shifted = physics.shifts_adjoints(problem, guess).then_some(problem.probes.len());
-        let [applications, prior_solves] = plan.applications(problem.about.goals.len(), shifted);
-        // A linear model is solved forward only for the values of its goals.
-        let is_solved_forward = !sizes.linear || plan.settings.prepared.goal;
-        let forward_solves = if is_solved_forward { effort.forward_solves } else { 0 };
-        let state_solves = applications * effort.solves + forward_solves;
-        let prior_solves = prior_solves + usize::from(!sizes.linear && problem.fields.is_empty());
-        let forward = effort.forward_seconds;
-        let column = effort.column_seconds;
-        let each = forward
-            + applications as f64 * column
-            + prior_solves as f64 * fields * prior.seconds[1]
-            + plan.dense_seconds()
-            + STORING[0]
-            + STORING[1] * plan.record_bytes();
+        let references = if problem.has_relative_noise() { problem.scenario_count() } else { 0 };
+        let state_solves = work.columns * model.column_solves + work.forward * model.forward_solves;
+        let prior_calls = work.prior_solves.div_ceil(work.panel) as f64 * prior.call_seconds;
+        let each = work.forward as f64 * model.forward_seconds
+            + model.product_seconds(work.columns, work.panel)
+            + fields * (prior_calls + work.prior_solves as f64 * prior.column_seconds)
+            + work.dense_seconds
+            + work.storing_seconds;
+        // One more forward solve gives the report's pictures.
+        let once = prior.setup_seconds + (1 + references) as f64 * model.forward_seconds;
+        let finds_map_points = !sizes.linear && problem.input.offline.point == LinearisationPoint::Map;
+        let map_point = if finds_map_points { MAP_FORWARD_SOLVES * model.forward_seconds } else { 0.0 };
+        let first_panel = model.product_seconds(work.columns.min(work.panel), work.panel);
 
         let mesh_bytes = CELL_BYTES[problem.mesh.dim() - 2] * problem.mesh.cell_count() as f64;
-        let solver_bytes = fields * prior.bytes + effort.bytes;
+        let solver_bytes = fields * prior.bytes + model.bytes;
         // Selected inversion for the maps makes the prior's factors once more.
-        let working =
-            mesh_bytes + prior.bytes + plan.panel_bytes() + plan.dense_bytes() + plan.storing_bytes(samples);
-        let reference_solves =
-            if problem.has_relative_noise() { effort.forward_solves.max(effort.solves) } else { 0 };
-        let finds_map_points = !sizes.linear && problem.input.offline.point == LinearisationPoint::Map;
-        let mut starting_seconds = prior.seconds[0] + forward + plan.panel as f64 * column;
-        if finds_map_points {
-            starting_seconds += effort::MAP_FORWARD_SOLVES * forward;
-        }
-        let online = OnlineNeeds::of(problem, sizes, plan.rank, 1);
+        let working = prior.bytes + work.dense_bytes + work.other_bytes;
+        let (_, online_bytes, online_seconds) = work.online(problem, sizes, 1);
         Ok(Self {
-            route: if plan.sketches { "sketch" } else { "exact" },
-            assumed_rank: (!plan.rank_is_known && plan.rank < plan.size.rows).then_some(plan.rank),
-            state_solver: if effort.solver.multigrid { "multigrid" } else { "factorisation" },
-            matrix_entries: effort.entries as u64,
-            factor_entries: effort.solver.cost.entries as u64,
-            factor_flops: effort.solver.cost.flops,
+            route: work.route,
+            runs: work.runs,
+            assumed_rank: (!work.rank_is_known && work.rank < work.rows).then_some(work.rank),
+            state_solver: if model.solver.multigrid { "multigrid" } else { "factorisation" },
+            matrix_entries: model.entries as u64,
+            factor_entries: model.solver.factor.entries as u64,
+            factor_flops: model.solver.factor.flops,
             solves: Solves {
-                state: (samples * state_solves + reference_solves) as u64,
-                prior: (samples * prior_solves) as u64,
+                state: (samples * state_solves + references * model.forward_solves) as u64,
+                prior: (samples * work.prior_solves) as u64,
                 flow: 0,
             },
-            seconds: problem.seconds + prior.seconds[0] + samples as f64 * each,
+            seconds: problem.seconds + once + samples as f64 * each,
             timed: false,
-            bytes_per_rank: (BASE_BYTES + solver_bytes + working.max(mesh_bytes + effort.flow_bytes)) as u64,
-            online_bytes: online.bytes,
-            online_seconds: online.seconds,
-            excludes_flow: effort.flow_seconds > 0.0,
+            bytes_per_rank: (BASE_BYTES + solver_bytes + mesh_bytes + working.max(model.flow_bytes)) as u64,
+            online_bytes,
+            online_seconds,
+            excludes_flow: model.flow_seconds > 0.0,
             excludes_map_points: finds_map_points,
             solver_bytes,
-            starting_seconds: starting_seconds + effort.flow_seconds,
+            starting_seconds: model.flow_seconds + once + map_point + first_panel,
         })
     }
 
@@ -188,10 +191,13 @@ impl Forecast {
         }
     }
 
-    /// Labels and values for `boed check`.
-    pub fn lines(&self) -> [(&'static str, String); 4] {
-        let assumed =
-            self.assumed_rank.map_or(String::new(), |rank| format!(", with about {rank} eigenpairs"));
+    /// The problem's own `findings` for `boed check`, and then these.
+    pub fn add_to(&self, mut findings: Findings) -> Findings {
+        let route = match (self.runs, self.assumed_rank) {
+            (Some(runs), _) => format!("an ensemble of {} in each sample", counted(runs, "run")),
+            (None, Some(rank)) => format!("{}, with about {rank} eigenpairs", self.route),
+            (None, None) => self.route.into(),
+        };
         let Solves { state, prior, .. } = self.solves;
         let basis = if self.timed { "as timed here" } else { "at typical rates" };
         let time = format!(
@@ -205,21 +211,16 @@ impl Forecast {
             bytes(self.bytes_per_rank),
             bytes(self.online_bytes)
         );
-        [
-            ("Route", format!("{}{assumed}", self.route)),
-            (
-                "Solves",
-                format!("{state} state (by {}), {prior} prior{}", self.state_solver, self.exclusion()),
-            ),
-            ("Time", time),
-            ("Memory", memory),
-        ]
+        let solves = format!("{state} state (by {}), {prior} prior{}", self.state_solver, self.exclusion());
+        findings.lines.extend([("Route", route), ("Solves", solves), ("Time", time), ("Memory", memory)]);
+        findings.json.insert("expected".into(), serde_json::json!(self));
+        findings
     }
 
     /// Says how long this `share` of the samples will take on so many `ranks`, if that is long.
     pub fn announce(&self, share: f64, ranks: usize) {
         let seconds = share * self.seconds / ranks as f64;
-        if seconds > LONG || self.excludes_map_points && seconds * effort::MAP_FORWARD_SOLVES > LONG {
+        if seconds > LONG || self.excludes_map_points && seconds * MAP_FORWARD_SOLVES > LONG {
             crate::context().note(format!(
                 "the offline stage will take roughly {}{}. More ranks or fewer samples shorten it, and a stopped \
                  run goes on where it was",
@@ -230,29 +231,10 @@ impl Forecast {
     }
 }
 
-/// What the online stage will take.
-struct OnlineNeeds {
-    /// The ranks that share it.
-    sharers: usize,
-    /// On each of those.
-    bytes: u64,
-    seconds: f64,
-}
-
-impl OnlineNeeds {
-    /// In a job of so many `ranks`, for samples of so many `eigenpairs`.
-    fn of(problem: &Problem, sizes: ModelSizes, eigenpairs: usize, ranks: usize) -> Self {
-        let candidates = problem.candidates.count;
-        let readings = Readings::new(&problem.probes, sizes.readings).most();
-        let layout =
-            Layout::new(problem.samples(sizes.linear), candidates * readings, ranks, Thresholds::default());
-        let request = &problem.input.design;
-        Self {
-            sharers: layout.ranks(),
-            bytes: design::memory_estimate(candidates, readings, eigenpairs, layout, request),
-            seconds: design::time_estimate(candidates, readings, eigenpairs, layout, request),
-        }
-    }
+/// The seconds of all samples' dense algebra, and of storing them.
+pub(super) fn analysis_seconds(problem: &Problem, sizes: ModelSizes) -> f64 {
+    let work = Workload::of(problem, sizes);
+    work.samples as f64 * (work.dense_seconds + work.storing_seconds)
 }
 
 /// Fails if a sample would not fit in memory on each of so many `ranks`. So it does if the online stage would not
@@ -266,22 +248,30 @@ pub(super) fn check_memory(
     ranks: usize,
     follows: bool,
 ) -> Result<()> {
-    let plan = Plan::new(problem, sizes, None);
-    let dense = plan.dense_bytes() as u64;
+    let work = Workload::of(problem, sizes);
+    let dense = work.dense_bytes as u64;
     let solvers = forecast.map_or(0, |forecast| forecast.solver_bytes as u64);
-    let samples = problem.samples(sizes.linear);
-    let available = parallel::share_of_memory(ranks.min(samples)).unwrap_or(u64::MAX);
+    // Rank 0 gathers all runs of an ensemble.
+    let holders = if work.runs.is_some() { 1 } else { ranks.min(work.samples) };
+    let available = parallel::share_of_memory(holders).unwrap_or(u64::MAX);
     let available_to_all = parallel::share_of_memory(ranks).unwrap_or(u64::MAX);
     let more = "Ask for more memory, or start fewer ranks on a node";
     if dense > available {
+        let (key, subject, advice) = match work.runs {
+            Some(runs) => ("offline.samples", format!("{runs} runs"), "Take fewer runs or candidates"),
+            None => (
+                "offline.method",
+                "one sample".into(),
+                "Use method = \"auto\" with no offline.tolerance or a lower offline.rank, or fewer candidates",
+            ),
+        };
+        let [needed, available] = [dense, available].map(bytes);
         return Err(Error::input(
-            problem.input.place("offline.method"),
+            problem.input.place(key),
             format!(
-                "one sample of {} readings would take about {} of memory, and a rank has {}. Use method = \"auto\" \
-                 with no offline.tolerance or a lower offline.rank, or fewer candidates. {more}",
-                plan.size.rows,
-                bytes(dense),
-                bytes(available)
+                "{subject} of {} readings would take about {needed} of memory, and a rank has {available}. \
+                 {advice}. {more}",
+                work.rows
             ),
         ));
     }
@@ -298,9 +288,9 @@ pub(super) fn check_memory(
         crate::context()
             .warn(format!("a rank may take up to {needed} of memory, and has {}. {more}", bytes(available)));
     }
-    if let Err(error) = online_memory(problem, sizes, plan.rank, ranks) {
+    if let Err(error) = online_memory(problem, sizes, work.rank, ranks) {
         // A guess at the rank is grounds for refusal only if a far lower one would not fit either.
-        if follows && (plan.rank_is_known || online_memory(problem, sizes, plan.rank / 8, ranks).is_err()) {
+        if follows && (work.rank_is_known || online_memory(problem, sizes, work.rank / 8, ranks).is_err()) {
             return Err(error);
         }
         crate::context().warn(error.to_string());
@@ -315,7 +305,8 @@ pub(super) fn online_memory(
     eigenpairs: usize,
     ranks: usize,
 ) -> Result<()> {
-    let OnlineNeeds { sharers, bytes: needed, .. } = OnlineNeeds::of(problem, sizes, eigenpairs, ranks);
+    let work = Workload { rank: eigenpairs, ..Workload::of(problem, sizes) };
+    let (sharers, needed, _) = work.online(problem, sizes, ranks);
     let Some(available) = parallel::share_of_memory(sharers).filter(|&available| needed > available) else {
         return Ok(());
     };
@@ -325,7 +316,7 @@ pub(super) fn online_memory(
             "with {eigenpairs} eigenpairs in each of {} samples, choosing sensors on {} would take about {} of memory \
              a rank, and a rank has {}. Lower offline.samples, offline.rank or the number of candidates, raise \
              offline.tolerance, or run `boed offline` here and `boed design` on more nodes or a larger machine",
-            problem.samples(sizes.linear),
+            work.samples,
             counted(sharers, "rank"),
             bytes(needed),
             bytes(available)

@@ -14,7 +14,6 @@ use crate::{Error, Mesh, Model, Result, World, inference, limits};
 use boed_core::design::Description;
 use boed_core::input::fingerprint::Fingerprint;
 use boed_core::sources::{Findings, Order, Schedule, Source};
-use serde_json::json;
 use std::cell::OnceCell;
 use std::time::Instant;
 
@@ -22,7 +21,7 @@ use std::time::Instant;
 pub(crate) struct Pde<'p> {
     pub(super) world: &'p World,
     pub(super) problem: &'p Problem,
-    sizes: ModelSizes,
+    pub(super) sizes: ModelSizes,
     fingerprint: Fingerprint,
     /// A library user's model, until the source starts.
     model: Option<Box<dyn Model + 'p>>,
@@ -82,7 +81,7 @@ impl<'p> Pde<'p> {
     }
 
     /// The forecast for the input's own model.
-    fn estimate(&self) -> Option<&Forecast> {
+    pub(super) fn estimate(&self) -> Option<&Forecast> {
         self.estimate
             .get_or_init(|| Forecast::estimate(self.problem).ok().filter(|_| self.model.is_none()))
             .as_ref()
@@ -169,11 +168,8 @@ impl Source for Pde<'_> {
     }
 
     fn findings(&self) -> Result<Findings> {
-        let mut findings = self.problem.findings()?;
-        let expected = Forecast::measure(self.problem, self.created.elapsed())?;
-        findings.lines.extend(expected.lines());
-        findings.json.insert("expected".into(), json!(expected));
-        Ok(findings)
+        let findings = self.problem.findings()?;
+        Ok(Forecast::measure(self.problem, self.created.elapsed())?.add_to(findings))
     }
 
     fn start(&mut self, schedule: &Schedule) -> Result<()> {

@@ -1,6 +1,6 @@
 //! `offline.point = "ensemble"`: designs from a PDE's forward runs.
 
-use crate::support::{Scratch, assert_close};
+use crate::support::{BOED, Running, Scratch, assert_close};
 
 const ENSEMBLE: &str = "--set offline.point=ensemble --json";
 
@@ -40,4 +40,26 @@ fn runs_are_shared_among_ranks_and_survive_a_stop() {
     assert_eq!(scratch.boed(&format!("{line} --out o")).json()["computed_samples"], 0);
     let larger = scratch.boed(&format!("{line} --out o --set offline.samples=40")).json();
     assert_eq!(larger["designs"][0]["held_out"]["runs"], 40);
+}
+
+#[test]
+fn an_ensemble_forecasts_its_memory_and_is_refused_before_any_run() {
+    let scratch = Scratch::new();
+    let axis = "{from=0.1,to=0.9,count=100}";
+    let crowded = format!(
+        "diffusion.toml --set mesh.cells=[4,4] --set candidates.grid={{x={axis},y={axis}}} --set noise.sigma=0.05 \
+         {ENSEMBLE} --set offline.samples"
+    );
+    let expected = &scratch.boed(&format!("check {crowded}=200")).json()["expected"];
+    let run = scratch.boed(&format!("offline {crowded}=200")).json();
+    let peak = run["peak_memory_bytes"].as_f64().unwrap();
+    assert!(
+        (peak..2.5 * peak).contains(&expected["bytes_per_rank"].as_f64().unwrap()),
+        "{peak} for {expected}"
+    );
+    assert_eq!((&expected["runs"], &expected["solves"]), (&200.into(), &run["solves"]));
+
+    let mut command = scratch.command(BOED, 1);
+    command.args(format!("offline --out large {crowded}=5000").split(' ')).env("SLURM_MEM_PER_NODE", "1000");
+    Running::start(&mut command).wait().fails(2, &["offline.samples", "5000 runs of 10000 readings"]);
 }

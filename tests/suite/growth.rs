@@ -142,6 +142,30 @@ fn the_memory_guard_counts_slurms_grant_and_the_other_ranks() {
 }
 
 #[test]
+fn each_time_step_is_forecast_with_its_assembly_and_its_pass_through_the_factors() {
+    let scratch = Scratch::new();
+    let input = "mesh.cells = [32, 32]
+        unknown.m = { std = 0.3, correlation_length = 1 }
+        candidates.grid = { x = [0.3, 0.6], y = [0.3, 0.6] }
+        noise.sigma = 0.01
+        offline.samples = 2
+        [model]
+        kind = 'equations'
+        final_time = 1
+        steps = 200_000
+        state.u = { storage = 1, initial = 0, conductivity = 'exp(m)', source = 1 }";
+    std::fs::write(scratch.path("long.toml"), input).unwrap();
+    // A step of this problem takes about 0.4 ms forward, and a little more back.
+    for (overrides, seconds) in
+        [("", 480.0), (" --set offline.point=ensemble --set offline.samples=20", 1600.0)]
+    {
+        let check = scratch.boed(&format!("check long.toml --json{overrides}")).json();
+        assert_eq!(check["expected"]["timed"], false);
+        assert!((seconds / 2.0..2.0 * seconds).contains(&number(&check, "/expected/seconds")), "{check}");
+    }
+}
+
+#[test]
 fn a_long_run_says_so_before_it_starts() {
     let line =
         format!("offline {} --set offline.samples=50000 --set offline.time_limit=0 --part 0/1", crowded(40));

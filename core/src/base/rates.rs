@@ -12,6 +12,18 @@ pub const EIGEN_FLOPS: f64 = 12e9;
 pub const SPARSE_FLOPS: f64 = 25e9;
 /// Seconds for each unknown of one solve in a panel, with the sparse products around it.
 pub const SOLVE_SECONDS: f64 = 15e-9;
+/// A pass through the factors waits for memory as long as so many more columns would take.
+pub const PASS_COLUMNS: f64 = 8.0;
+/// Seconds for each entry of a sparse matrix: to assemble it, or a residual on its cells.
+pub const ASSEMBLY_SECONDS: f64 = 5e-9;
+/// Seconds for each entry of a sparse matrix, to carry one column of a panel through products and copies.
+pub const PRODUCT_SECONDS: f64 = 0.15e-9;
+/// Seconds for each entry of a sparse matrix: to set multigrid up, and again to solve with it for one vector.
+pub const MULTIGRID_SECONDS: f64 = 0.3e-6;
+/// Seconds that a solve or an assembly takes, however small the mesh.
+pub const CALL_SECONDS: f64 = 5e-6;
+/// Seconds to journal and store a sample, however small it is.
+pub const RECORD_SECONDS: f64 = 0.3e-3;
 /// Bytes per second that go to the store.
 pub const STORE_BYTES: f64 = 3e8;
 

@@ -10,7 +10,7 @@ use crate::equations::forms::form::Form;
 use crate::equations::symbolic::graph::{Graph, When};
 use crate::equations::{Equations, Variable};
 use crate::linalg::{Block, Pattern, SparseMatrix};
-use crate::solver::{self, MatrixKind, Solver};
+use crate::solver::{MatrixKind, Solver, SolverCost};
 use std::collections::HashSet;
 use std::sync::Arc;
 
@@ -70,7 +70,7 @@ impl JacobianPlan {
         let trials = if equations.is_affine_in(group, form) { 0 } else { NEWTON_STEPS * steps };
         let kept = match periods.len() + trials.min(1) {
             1 => 1,
-            wanted => wanted.min(copies(budget.factors, solver::forecast(kind, &matrix, usize::MAX).bytes)),
+            wanted => wanted.min(copies(budget.factors, SolverCost::of(kind, &matrix, usize::MAX).bytes)),
         };
         let system = SystemCost {
             matrix,

@@ -128,6 +128,11 @@ impl Equations {
         (size_of::<f64>() * probes * self.input.timeline.observe_steps.len()) as f64 * self.mean.len() as f64
     }
 
+    /// Whether the states of all steps are too large to keep.
+    pub fn has_checkpoints(&self) -> bool {
+        self.stride(Budget::USUAL) > 1
+    }
+
     /// The distance between checkpoints. The root of the number of steps takes the least memory.
     fn stride(&self, budget: Budget) -> usize {
         let times = self.input.timeline.times.len();
