@@ -21,13 +21,13 @@ pub(crate) use symbolic::program::Inputs;
 pub(crate) use time::operator::SystemCost;
 pub(crate) use time::simulation::Simulation;
 
-use crate::fem::{Domain, Part, Space};
+use crate::fem::{Domain, Part, Side, Space};
 use crate::input::equations::Flux;
 use crate::input::{Binary, EquationsInput};
 use crate::mesh::Place;
 use crate::model::{Flow, Unknown};
 use crate::{Point, Result};
-use forms::assembly::{Assembler, Pairing, Side};
+use forms::assembly::{Integrator, Pairing};
 use forms::builder::Builder;
 use forms::form::{Form, Integral};
 use forms::groups::{self, StateGroup};
@@ -274,7 +274,7 @@ impl Equations {
     pub fn assemble(&self, form: &Form, inputs: &Inputs<'_>) -> Vec<f64> {
         let mut sum = vec![0.0; form.rows];
         let pairings: Vec<Pairing> = form.integrals.iter().map(Integral::pairing).collect();
-        Assembler::new(&self.graph, &self.spaces, &pairings, None).add(inputs, &mut sum);
+        Integrator::new(&self.graph, &self.spaces, &pairings, None).add(inputs, &mut sum);
         sum
     }
 

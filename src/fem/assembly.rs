@@ -19,7 +19,6 @@ struct LocalBlock {
     degrees: [usize; 2],
     shape: [usize; 2],
     terms: Vec<Term>,
-    /// Where each entry goes: element by element, and within one column by column.
     positions: Vec<u32>,
 }
 
@@ -54,19 +53,13 @@ impl Assembler {
 
 impl LocalBlock {
     fn new(space: &Space, pairing: &Pairing, pattern: Option<&Pattern>) -> Self {
-        let numbering = pairing.numbering(space);
-        let shape = numbering.shape;
-        let mut positions = Vec::with_capacity(pairing.domain.elements * shape[0] * shape[1]);
-        for (rows, columns) in numbering.elements() {
-            for &column in columns {
-                positions.extend(rows.iter().map(|&row| {
-                    let position = pattern.map_or(row as usize, |pattern| pattern.position(row, column));
-                    u32::try_from(position).expect("memory runs out before a matrix is so large")
-                }));
-            }
-        }
         let degrees = [&pairing.rows, &pairing.columns].map(Side::degree);
-        Self { degrees, shape, terms: pairing.terms.clone(), positions }
+        Self {
+            degrees,
+            shape: pairing.shape(),
+            terms: pairing.terms.clone(),
+            positions: pairing.positions(space, pattern),
+        }
     }
 
     fn add(&self, basis: &mut Basis<'_>, coefficients: &[Vec<Lanes>], out: &mut [f64]) {
@@ -109,8 +102,8 @@ impl LocalBlock {
                 }
             }
             for (lane, element) in (0..WIDTH).zip(positions.chunks_exact(size)) {
-                for (sum, &position) in sums.iter().zip(&element[column * ROWS..][..ROWS]) {
-                    out[position as usize] += sum.0[lane];
+                for row in 0..ROWS {
+                    out[element[row * columns + column] as usize] += sums[row].0[lane];
                 }
             }
         }

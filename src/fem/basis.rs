@@ -76,13 +76,8 @@ impl<'a> Basis<'a> {
         *own_degree = degree;
         if degree == 0 {
             nodal[0] = Lanes::from_fn(|lane| values[cells[lane]]);
-            return;
-        }
-        let map = self.space.cell_map_of(degree);
-        for (lane, &cell) in cells.iter().enumerate() {
-            for (nodal, &node) in nodal.iter_mut().zip(map.cell(cell)) {
-                nodal.0[lane] = values[node as usize];
-            }
+        } else {
+            self.space.cell_map_of(degree).gather(cells, values, nodal);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Forms that are assembled once: those with constant coefficients, and those that a library user gives as closures.
 
-use super::element::{Geometry, Shape, shapes};
-use super::{Assembler, Domain, Lanes, Pairing, Part, Side, Space, Term, WIDTH, adaptive, rule};
+use super::element::{Geometry, MOST_NODES, Shape, shapes};
+use super::{Assembler, Domain, Lanes, Pairing, Part, Side, Space, Term, adaptive, rule};
 use crate::Point;
 use crate::linalg::SparseMatrix;
 use crate::mesh::{Mesh, Place};
@@ -22,13 +22,16 @@ impl QuadraturePoint<'_> {
 
     /// The value and gradient here of the function on `space` that has these nodal `values`.
     pub fn evaluate(&self, space: &Space, values: &[f64]) -> Shape {
-        let shapes = shapes(self.mesh.dim(), space.degree(), self.geometry, self.place.barycentric);
         let mut sum = Shape::default();
-        for (&node, shape) in space.cell_map().cell(self.place.cell).iter().zip(shapes) {
+        for (&node, shape) in space.cell_map().cell(self.place.cell).iter().zip(self.shapes(space)) {
             sum.value += values[node as usize] * shape.value;
             crate::linalg::axpy(&mut sum.gradient, values[node as usize], &shape.gradient);
         }
         sum
+    }
+
+    fn shapes(&self, space: &Space) -> [Shape; MOST_NODES] {
+        shapes(self.mesh.dim(), space.degree(), self.geometry, self.place.barycentric)
     }
 }
 
@@ -37,7 +40,7 @@ impl Space {
     /// function on `columns`. The quadrature is exact up to degree 5.
     ///
     /// `form` is called once at each quadrature point, where it evaluates its coefficients, and returns the
-    /// integrand as a function of the test and the trial function. That must be linear in each of the two.
+    /// integrand as a function of the test and the trial function.
     pub fn assemble<Integrand>(
         &self,
         columns: &Space,
@@ -47,28 +50,30 @@ impl Space {
         Integrand: Fn(&Shape, &Shape) -> f64,
     {
         let mesh = self.mesh();
-        // The coefficient of two parts is the integrand of functions that have 1 for those parts and 0 for the rest.
-        let unit = |part: Part| Shape {
-            value: f64::from(part == Part::Value),
-            gradient: std::array::from_fn(|axis| f64::from(part == Part::First(axis))),
-        };
-        let parts = Part::up_to_first(mesh.dim());
-        let pairs: Vec<_> =
-            parts.clone().flat_map(|row| parts.clone().map(move |column| [row, column])).collect();
-        let units: Vec<_> = pairs.iter().map(|pair| pair.map(unit)).collect();
-        let (mut matrix, assembler) = self.assembler(columns, self.cells(), pairs.into_iter());
-        assembler.add(&mut matrix.values, |basis, coefficients| {
-            for (lane, cell) in (0..WIDTH).zip(basis.batch * WIDTH..mesh.cell_count()) {
-                let geometry = &Geometry::of(mesh, cell);
-                for (point, &(barycentric, _)) in rule(mesh.dim()).iter().enumerate() {
-                    let integrand =
-                        form(&QuadraturePoint { mesh, place: Place { cell, barycentric }, geometry });
-                    for (coefficient, [test, trial]) in coefficients.iter_mut().zip(&units) {
-                        coefficient[point].0[lane] = integrand(test, trial);
+        let row_map = self.cell_map();
+        let column_map = columns.cell_map();
+        assert!(std::ptr::eq(mesh, columns.mesh()), "both spaces must be on one mesh");
+        let mut matrix = self.zero_matrix(columns);
+        for cell in 0..mesh.cell_count() {
+            let geometry = Geometry::of(mesh, cell);
+            let mut local = [[0.0; MOST_NODES]; MOST_NODES];
+            for &(barycentric, weight) in rule(mesh.dim()) {
+                let at = QuadraturePoint { mesh, place: Place { cell, barycentric }, geometry: &geometry };
+                let integrand = form(&at);
+                let tests = at.shapes(self);
+                let trials = at.shapes(columns);
+                for (row, test) in local.iter_mut().zip(&tests[..row_map.per_cell]) {
+                    for (entry, trial) in row.iter_mut().zip(&trials[..column_map.per_cell]) {
+                        *entry += weight * integrand(test, trial);
                     }
                 }
             }
-        });
+            for (&row, entries) in row_map.cell(cell).iter().zip(&local) {
+                for (&column, entry) in column_map.cell(cell).iter().zip(entries) {
+                    matrix.values[matrix.pattern.position(row, column)] += geometry.volume * entry;
+                }
+            }
+        }
         matrix
     }
 
@@ -89,9 +94,11 @@ impl Space {
         domain: &Arc<Domain>,
         terms: &[Term<f64>],
     ) -> SparseMatrix {
-        let (mut matrix, assembler) =
-            self.assembler(columns, domain, terms.iter().map(|term| [term.row, term.column]));
-        assembler.add(&mut matrix.values, |_, coefficients| {
+        assert!(std::ptr::eq(self.mesh(), columns.mesh()), "both spaces must be on one mesh");
+        let indexed = terms.iter().enumerate().map(|(index, term)| Term::new(term.row, term.column, index));
+        let pairing = Pairing::new(domain, Side::of(self), Side::of(columns), indexed);
+        let mut matrix = self.zero_matrix(columns);
+        Assembler::new(self, &[pairing], Some(&matrix.pattern)).add(&mut matrix.values, |_, coefficients| {
             for (coefficient, term) in coefficients.iter_mut().zip(terms) {
                 coefficient.fill(Lanes::splat(term.coefficient));
             }
@@ -109,20 +116,5 @@ impl Space {
             basis.interpolate(Part::Value, &mut coefficients[0]);
         });
         load
-    }
-
-    /// A zero matrix, and its assembler for a form with one coefficient for each of these pairs of `parts`.
-    pub(crate) fn assembler(
-        &self,
-        columns: &Space,
-        domain: &Arc<Domain>,
-        parts: impl Iterator<Item = [Part; 2]>,
-    ) -> (SparseMatrix, Assembler) {
-        assert!(std::ptr::eq(self.mesh(), columns.mesh()), "both spaces must be on one mesh");
-        let terms = parts.enumerate().map(|(index, [row, column])| Term::new(row, column, index));
-        let pairing = Pairing::new(domain, Side::of(self), Side::of(columns), terms);
-        let matrix = self.zero_matrix(columns);
-        let assembler = Assembler::new(self, &[pairing], Some(&matrix.pattern));
-        (matrix, assembler)
     }
 }

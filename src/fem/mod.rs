@@ -1,7 +1,8 @@
 //! Lagrange elements of degree 1 and 2 on triangles and tetrahedra. Knows no physics and no PETSc.
 //!
-//! Every matrix and every residual comes from the one [`Assembler`]. A weak form reaches it as [`Pairing`]s of shape
-//! functions, and as a function that gives their coefficients at the quadrature points.
+//! Matrices and residuals come from the [`Assembler`]. A weak form reaches it as [`Pairing`]s of shape functions, and
+//! as a function that gives their coefficients at the quadrature points. Only [`WeightedStiffness`] and
+//! [`Space::assemble`] have loops of their own, which are about twice as fast on their forms.
 
 pub(crate) mod adaptive;
 mod assembly;
@@ -16,6 +17,7 @@ mod quadrature;
 mod space;
 #[cfg(test)]
 mod tests;
+mod weighted;
 
 pub(crate) use assembly::Assembler;
 pub(crate) use basis::{Basis, Part};
@@ -27,3 +29,4 @@ pub(crate) use lanes::{Lanes, WIDTH, dispatch, vectorised};
 pub(crate) use pairing::{Pairing, Side, Term, pattern};
 pub(crate) use quadrature::rule;
 pub use space::Space;
+pub(crate) use weighted::WeightedStiffness;

@@ -95,33 +95,43 @@ impl<C> Pairing<C> {
         Self { domain: self.domain, rows: self.columns, columns: self.rows, terms }
     }
 
-    pub(super) fn numbering(&self, space: &Space) -> Numbering {
-        let sides = [&self.rows, &self.columns];
-        Numbering {
-            numbers: sides.map(|side| side.numbers(space, &self.domain)),
-            shape: sides.map(|side| self.domain.nodes(side.degree())),
-        }
-    }
-}
-
-/// Where a pairing's element matrices lie in the whole one.
-pub(super) struct Numbering {
-    numbers: [Vec<u32>; 2],
     /// Of one element's matrix.
-    pub shape: [usize; 2],
-}
+    pub(super) fn shape(&self) -> [usize; 2] {
+        [&self.rows, &self.columns].map(|side| self.domain.nodes(side.degree()))
+    }
 
-impl Numbering {
-    /// Each element's rows and columns.
-    pub fn elements(&self) -> impl Iterator<Item = (&[u32], &[u32])> {
-        self.numbers[0].chunks_exact(self.shape[0]).zip(self.numbers[1].chunks_exact(self.shape[1]))
+    /// Where each entry goes in a matrix with this `pattern`, or without one in a vector: element by element, and
+    /// within one row by row. It spares a matrix that is assembled many times all searching.
+    pub(super) fn positions(&self, space: &Space, pattern: Option<&Pattern>) -> Vec<u32> {
+        let numbers = self.numbers(space);
+        let mut positions = Vec::with_capacity(numbers[0].len() * self.shape()[1]);
+        for (rows, columns) in self.elements(&numbers) {
+            for &row in rows {
+                positions.extend(columns.iter().map(|&column| {
+                    let position = pattern.map_or(row as usize, |pattern| pattern.position(row, column));
+                    u32::try_from(position).expect("memory runs out before a matrix is so large")
+                }));
+            }
+        }
+        positions
+    }
+
+    fn numbers(&self, space: &Space) -> [Vec<u32>; 2] {
+        [&self.rows, &self.columns].map(|side| side.numbers(space, &self.domain))
+    }
+
+    /// Each element's rows and columns among those `numbers`.
+    fn elements<'n>(&self, numbers: &'n [Vec<u32>; 2]) -> impl Iterator<Item = (&'n [u32], &'n [u32])> {
+        let [rows, columns] = self.shape();
+        numbers[0].chunks_exact(rows).zip(numbers[1].chunks_exact(columns))
     }
 }
 
 /// The pattern that holds all entries of `pairings`, on the mesh of `space`.
 pub(crate) fn pattern<C>(space: &Space, pairings: &[&Pairing<C>], rows: usize, columns: usize) -> Pattern {
-    let numberings: Vec<Numbering> = pairings.iter().map(|pairing| pairing.numbering(space)).collect();
-    let elements: Vec<_> = numberings.iter().flat_map(Numbering::elements).collect();
+    let numbers: Vec<_> = pairings.iter().map(|pairing| pairing.numbers(space)).collect();
+    let elements: Vec<_> =
+        pairings.iter().zip(&numbers).flat_map(|(pairing, own)| pairing.elements(own)).collect();
     // A counting sort lists the elements around each row.
     let mut ends = vec![0; rows + 1];
     for &row in elements.iter().flat_map(|element| element.0) {

@@ -1,7 +1,7 @@
 //! A finite element space: the numbering of its nodes, and where they lie.
 
 use super::element::{EDGES, Geometry, node_count, shapes};
-use super::{Domain, Pairing, Side, dissection, node_place, pattern};
+use super::{Domain, Lanes, Pairing, Side, WIDTH, dissection, node_place, pattern};
 use crate::linalg::{Pattern, SparseMatrix};
 use crate::mesh::{Edges, Mesh, Place};
 use crate::{Point, Result};
@@ -40,6 +40,16 @@ impl<'a> CellMap<'a> {
     #[inline]
     pub fn cell(&self, cell: usize) -> &'a [u32] {
         &self.nodes[cell * self.per_cell..][..self.per_cell]
+    }
+
+    /// Sets `nodal` to the `values` at each node of these `cells`.
+    #[inline(always)]
+    pub fn gather(&self, cells: &[usize; WIDTH], values: &[f64], nodal: &mut [Lanes]) {
+        for (lane, &cell) in cells.iter().enumerate() {
+            for (nodal, &node) in nodal.iter_mut().zip(self.cell(cell)) {
+                nodal.0[lane] = values[node as usize];
+            }
+        }
     }
 }
 

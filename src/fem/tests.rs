@@ -1,4 +1,4 @@
-//! Quadrature against exact integrals, shape functions, and the assembler against plain loops.
+//! Quadrature against exact integrals, shape functions, and the batched kernels against a plain loop.
 
 use super::*;
 use crate::linalg::dot;
@@ -68,44 +68,53 @@ fn mass_matrices_integrate_over_cells_and_facets() {
 }
 
 #[test]
-fn the_assembler_equals_a_loop_over_cells_points_and_nodes() {
+fn batched_kernels_equal_a_plain_loop() {
     // No count of cells here is a multiple of the batch.
-    for (cells, degrees) in [&[3, 5][..], &[1, 3, 3]]
-        .into_iter()
-        .flat_map(|cells| [[1, 1], [1, 2], [2, 1], [2, 2]].map(|degrees| (cells, degrees)))
-    {
+    for (cells, degree) in [(&[3, 5][..], 1), (&[3, 5], 2), (&[1, 3, 3], 1), (&[1, 3, 3], 2)] {
         let mesh = unit_box(cells);
-        let [rows, columns] = degrees.map(|degree| Space::new(&mesh, degree));
-        let field = normals(1, columns.size());
-        let form = |f: Shape, [x, y, _]: [f64; 3], v: &Shape, u: &Shape| {
-            f.value * v.along(u.gradient)
-                + (x * v.value + v.gradient[1]) * (f.along(u.gradient) + y * u.value)
+        let state = Space::new(&mesh, degree);
+        let linear = Space::new(&mesh, 1);
+        let m = normals(1, linear.size());
+        let u = normals(2, state.size());
+        let p = normals(3, state.size());
+        let mut forms = WeightedStiffness::new(&state);
+        forms.set_exponent(&m);
+        let at = |at: &QuadraturePoint<'_>| {
+            (at.evaluate(&linear, &m).value.exp(), at.evaluate(&state, &u), at.evaluate(&state, &p))
         };
-        let assembled = rows.assemble(&columns, |at| {
-            let (f, position) = (at.evaluate(&columns, &field), at.position());
-            move |v: &Shape, u: &Shape| form(f, position, v, u)
-        });
-        let mut plain = faer::Mat::zeros(rows.size(), columns.size());
-        for cell in 0..mesh.cell_count() {
-            let geometry = Geometry::of(&mesh, cell);
-            for &(barycentric, share) in rule(mesh.dim()) {
-                let at_nodes = |space: &Space| -> Vec<(usize, Shape)> {
-                    let shapes = shapes(mesh.dim(), space.degree(), &geometry, barycentric);
-                    space.cell_map().cell(cell).iter().map(|&node| node as usize).zip(shapes).collect()
-                };
-                let mut f = Shape::default();
-                for (node, shape) in at_nodes(&columns) {
-                    f.value += field[node] * shape.value;
-                    crate::linalg::axpy(&mut f.gradient, field[node], &shape.gradient);
-                }
-                let position = adaptive::position(&mesh, &crate::mesh::Place { cell, barycentric });
-                for (i, v) in at_nodes(&rows) {
-                    for (j, u) in at_nodes(&columns) {
-                        plain[(i, j)] += share * geometry.volume * form(f, position, &v, &u);
+        let check = |rows: &Space,
+                     columns: &Space,
+                     fill: &dyn Fn(&mut crate::SparseMatrix),
+                     form: fn(&Shape, &Shape, Shape, Shape) -> f64| {
+            let mut tuned = rows.zero_matrix(columns);
+            fill(&mut tuned);
+            let plain = rows.assemble(columns, |point| {
+                let (k, u, p) = at(point);
+                move |test: &Shape, trial: &Shape| k * form(test, trial, u, p)
+            });
+            assert_same(tuned.to_dense().as_ref(), plain.to_dense().as_ref(), 1e-13);
+        };
+        let general = |out: &mut crate::SparseMatrix| {
+            let terms = (0..mesh.dim()).map(|axis| Term::new(Part::Value, Part::First(axis), axis));
+            let pairing = Pairing::new(state.cells(), Side::of(&linear), Side::of(&state), terms);
+            Assembler::new(&state, &[pairing], Some(&out.pattern)).add(&mut out.values, |basis, flux| {
+                let conductivity = &mut basis.zeros(1)[0];
+                basis.gather(1, &m);
+                basis.interpolate(Part::Value, conductivity);
+                basis.gather(degree, &u);
+                for (axis, flux) in flux.iter_mut().enumerate() {
+                    basis.interpolate(Part::First(axis), flux);
+                    for (flux, m) in flux.iter_mut().zip(&*conductivity) {
+                        *flux = *flux * m.exp();
                     }
                 }
-            }
-        }
-        assert_same(assembled.to_dense().as_ref(), plain.as_ref(), 1e-13);
+            });
+        };
+        check(&linear, &state, &general, |v, w, u, _| v.value * u.along(w.gradient));
+        check(&state, &state, &|out| forms.stiffness(out), |v, w, _, _| v.along(w.gradient));
+        check(&linear, &state, &|out| forms.derivative(&u, out), |v, w, u, _| v.value * u.along(w.gradient));
+        check(&linear, &linear, &|out| forms.second_derivative(&u, &p, out), |v, w, u, p| {
+            v.value * w.value * u.along(p.gradient)
+        });
     }
 }

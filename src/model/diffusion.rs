@@ -1,8 +1,7 @@
 //! Steady diffusion with an unknown log-conductivity: `-div(exp(m) grad u) = f`.
 
-use super::conductance::Conductance;
 use super::{Curvature, Model, Simulator, interpolate};
-use crate::fem::{Domain, Space};
+use crate::fem::{Domain, Space, WeightedStiffness};
 use crate::input::{ConditionKind, DiffusionInput};
 use crate::linalg::{Block, SparseMatrix, axpy, dot};
 use crate::solver::{MatrixKind, Solver};
@@ -77,7 +76,7 @@ pub(crate) struct LogDiffusion<'a> {
     data: &'a DiffusionData,
     parameter: Space,
     fixed: Vec<u32>,
-    forms: Conductance,
+    forms: WeightedStiffness,
     stiffness: SparseMatrix,
     solver: Solver,
     observation: SparseMatrix,
@@ -101,7 +100,7 @@ impl<'a> LogDiffusion<'a> {
         observation: SparseMatrix,
         solves: usize,
     ) -> Result<Self> {
-        let forms = Conductance::new(&data.space);
+        let forms = WeightedStiffness::new(&data.space);
         let stiffness = data.space.zero_matrix(&data.space);
         let mut loads = observation.clone();
         for value in &mut loads.values {
@@ -113,7 +112,7 @@ impl<'a> LogDiffusion<'a> {
             parameter: parameter.clone(),
             fixed: (0..).zip(&data.is_fixed).filter(|(_, fixed)| **fixed).map(|(node, _)| node).collect(),
             solver: Solver::for_pattern("state", MatrixKind::PositiveDefinite, &stiffness, solves)?,
-            coupling: forms.zero_derivative.clone(),
+            coupling: forms.zero_derivative(),
             second_order: None,
             forms,
             stiffness,
@@ -146,7 +145,8 @@ impl Model for LogDiffusion<'_> {
 
     fn forward(&mut self, parameter: &[f64]) -> Result<Vec<f64>> {
         let data = self.data;
-        self.forms.stiffness(parameter, &mut self.stiffness);
+        self.forms.set_exponent(parameter);
+        self.forms.stiffness(&mut self.stiffness);
         self.panel.set_vector(&data.load);
         let load = self.panel.data_mut();
         for &node in &self.fixed {
@@ -202,10 +202,10 @@ impl Simulator for LogDiffusion<'_> {
 impl Curvature for LogDiffusion<'_> {
     fn set_weights(&mut self, weights: &Block, gradient: &mut Block) -> Result<()> {
         self.jacobian_transpose(weights, gradient)?;
-        let mut adjoint_coupling = self.forms.zero_derivative.clone();
-        self.forms.derivative(self.panel.data(), &mut adjoint_coupling);
-        let second = self.forms.second_derivative(&self.state, self.panel.data());
-        self.second_order = Some([adjoint_coupling, second]);
+        let zeros = || [self.forms.zero_derivative(), self.parameter.zero_matrix(&self.parameter)];
+        let [adjoint_coupling, second] = self.second_order.get_or_insert_with(zeros);
+        self.forms.derivative(self.panel.data(), adjoint_coupling);
+        self.forms.second_derivative(&self.state, self.panel.data(), second);
         Ok(())
     }
 

@@ -1,6 +1,5 @@
 //! The [`Model`] trait, the prior, the Navier-Stokes flow, and the hand-written log-diffusion.
 
-mod conductance;
 mod diffusion;
 mod fields;
 mod flow;

@@ -39,7 +39,7 @@ pub struct Problem {
     pub(crate) input: Input,
     pub(crate) mesh: Arc<Mesh>,
     linear: Space,
-    quadratic: OnceLock<Space>,
+    quadratic: Space,
     /// Their `sigma` is filled only if their file has that column.
     pub(crate) candidates: Candidates,
     pub(crate) probes: Vec<Probe>,
@@ -113,8 +113,8 @@ impl Problem {
         let mut problem = Self {
             input: input.clone(),
             mesh,
+            quadratic: linear.with_degree(2),
             linear,
-            quadratic: OnceLock::new(),
             candidates,
             probes,
             noise_levels: noise_levels(input, &quantities)?,
@@ -216,7 +216,7 @@ impl Problem {
 
     /// The piecewise quadratic functions on the mesh.
     pub fn quadratic_space(&self) -> &Space {
-        self.quadratic.get_or_init(|| Space::new(&self.mesh, 2))
+        &self.quadratic
     }
 
     /// The matrix that evaluates a function on `space` at each candidate, or at each sensor of a bundle in turn.

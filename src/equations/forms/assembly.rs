@@ -3,22 +3,16 @@
 use crate::equations::symbolic::graph::{Graph, Id};
 use crate::equations::symbolic::program::{Inputs, Program, Spaces};
 use crate::fem;
-pub(crate) use crate::fem::Side;
 use crate::linalg::Pattern;
 use std::sync::Arc;
 
 pub(crate) type Term = fem::Term<Id>;
 pub(crate) type Pairing = fem::Pairing<Id>;
 
-/// The pattern that holds all entries of `pairings`.
-pub(crate) fn pattern(spaces: &Spaces, pairings: &[&Pairing], rows: usize, columns: usize) -> Pattern {
-    fem::pattern(spaces.of(1), pairings, rows, columns)
-}
-
 /// For each domain, its pairings' assembler and the one program that evaluates all their coefficients.
-pub(crate) struct Assembler(Vec<(fem::Assembler, Program)>);
+pub(crate) struct Integrator(Vec<(fem::Assembler, Program)>);
 
-impl Assembler {
+impl Integrator {
     /// For a matrix with this `pattern`, or without one for a vector.
     pub fn new(graph: &Graph, spaces: &Spaces, pairings: &[Pairing], pattern: Option<&Pattern>) -> Self {
         let mut compiled = Vec::new();

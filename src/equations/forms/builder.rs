@@ -1,12 +1,11 @@
 //! Puts the input's formulas on the parts of the mesh where they act, and notes what is to be checked.
 
-use super::assembly::Side;
 use super::form::{Form, Integral};
 use super::loads::{Carrier, Coefficient, Load, LoadSupport};
 use super::requirement::{Demand, Requirement};
 use crate::equations::symbolic::graph::{Id, Leaf};
 use crate::equations::symbolic::names::{Names, position};
-use crate::fem::{Domain, Facet, node_place};
+use crate::fem::{Domain, Facet, Side, node_place};
 use crate::formats::{Wanted, parse_number, read_columns};
 use crate::input::equations::{Extent, PartName, PointInput, Position, StatedGoal};
 use crate::input::{Expression, Formula, FormulaSource};

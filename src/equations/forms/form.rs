@@ -1,8 +1,8 @@
 //! Vectors that are sums of integrals: an equation's residual, readings, and goals.
 
-use super::assembly::{Pairing, Side, Term};
+use super::assembly::{Pairing, Term};
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, ZERO};
-use crate::fem::{Domain, Part};
+use crate::fem::{Domain, Part, Side};
 use std::sync::Arc;
 
 /// The integral of coefficients, each times a part of the row's function.

@@ -4,7 +4,6 @@
 //! (source - storage du/dt - velocity . grad u - reaction u, v) - (F, grad v) + <F . n, v> + sum of rate v(at)
 //! ```
 
-use super::assembly::Side;
 use super::builder::{Builder, Sources};
 use super::form::{Form, Integral};
 use super::loads::{Balance, Carrier, Coefficient, LoadSupport};
@@ -13,7 +12,7 @@ use super::strong::{StrongForm, absorption, add_magnitudes, least_pivot, level, 
 use crate::Result;
 use crate::equations::symbolic::graph::{Array, Field, Graph, Id, Leaf, ONE, ZERO};
 use crate::equations::symbolic::names::position;
-use crate::fem::{Domain, Facet, Part, adaptive};
+use crate::fem::{Domain, Facet, Part, Side, adaptive};
 use crate::input::equations::{BoundaryKind, Flux, StateInput, Transport};
 use crate::input::{Formula, Unary};
 use std::collections::HashSet;

@@ -1,11 +1,12 @@
 //! A form's value and derivatives, assembled only as often as they change.
 
 use crate::Result;
-use crate::equations::forms::assembly::{Assembler, Pairing, pattern};
+use crate::equations::forms::assembly::{Integrator, Pairing};
 use crate::equations::forms::form::{Form, Integral};
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, When};
 use crate::equations::symbolic::program::Inputs;
 use crate::equations::{Equations, Variable};
+use crate::fem::pattern;
 use crate::linalg::{Block, Pattern, SparseMatrix, axpy};
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -155,17 +156,17 @@ impl<T> Cache<T> {
 
 /// Assembles the value or a derivative of a form.
 pub(crate) struct FormAssembler {
-    integrals: Assembler,
+    integrals: Integrator,
     /// The entries in the form's fixed rows, which hold `values` instead.
     fixed: Vec<usize>,
-    values: Assembler,
+    values: Integrator,
 }
 
 impl FormAssembler {
     pub fn of_value(equations: &Equations, graph: &Graph, form: &Form) -> Self {
         let [integrals, values] = [&form.integrals, &form.values].map(|integrals| {
             let pairings: Vec<Pairing> = integrals.iter().map(Integral::pairing).collect();
-            Assembler::new(graph, &equations.spaces, &pairings, None)
+            Integrator::new(graph, &equations.spaces, &pairings, None)
         });
         Self { integrals, fixed: form.fixed.iter().map(|&row| row as usize).collect(), values }
     }
@@ -257,7 +258,7 @@ impl Derivative {
         }
         let size = equations.size_of(variable);
         let [rows, columns] = if is_transposed { [size, form.rows] } else { [form.rows, size] };
-        let pattern = Arc::new(pattern(&equations.spaces, &all, rows, columns));
+        let pattern = Arc::new(pattern(equations.spaces.of(1), &all, rows, columns));
         let is_fixed = form.is_fixed();
         let mut fixed = Vec::new();
         for row in 0..rows {
@@ -267,7 +268,7 @@ impl Derivative {
         let bytes = (size_of::<f64>() * pattern.indices.len()) as f64;
         let cache = Cache::new(Variation::of(graph, all), copies(budget.matrices, bytes));
         let [integrals, values] =
-            [integrals, values].map(|own| Assembler::new(graph, &equations.spaces, &own, Some(&pattern)));
+            [integrals, values].map(|own| Integrator::new(graph, &equations.spaces, &own, Some(&pattern)));
         let assembler = FormAssembler { integrals, fixed, values };
         Some(Self { variable, is_transposed, pattern, assembler, cache })
     }

@@ -5,11 +5,11 @@
 
 use super::matrices::{Budget, Cache, Mode, Moment, Variation, copies, differentiate};
 use crate::Result;
-use crate::equations::forms::assembly::{Assembler, Pairing, Side, Term, pattern};
+use crate::equations::forms::assembly::{Integrator, Pairing, Term};
 use crate::equations::forms::form::Form;
 use crate::equations::symbolic::graph::{Graph, When};
 use crate::equations::{Equations, Variable};
-use crate::linalg::{Block, Pattern, SparseMatrix};
+use crate::linalg::{Block, SparseMatrix};
 use crate::solver::{MatrixKind, Solver, SolverCost};
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -60,7 +60,8 @@ impl JacobianPlan {
         let variation = Variation::of(graph, &pairings);
         // The solver finds out by itself if a symmetric matrix is indefinite.
         let kind = if is_symmetric(&pairings) { MatrixKind::PositiveDefinite } else { MatrixKind::General };
-        let matrix = zero_matrix(equations, group, form.rows);
+        let degrees: Vec<usize> = equations.members(group).map(|(state, _)| state.field.degree).collect();
+        let matrix = equations.spaces.of(1).zero_system(&degrees);
 
         let is_start = equations.groups[group].starts_with(form);
         let steps = if is_start { 0..=0 } else { 1..=equations.input.timeline.last_observed().max(1) };
@@ -97,37 +98,8 @@ fn is_symmetric(pairings: &[Pairing]) -> bool {
     pairings.iter().all(|pairing| pairing.terms.iter().all(|term| has_mirror(pairing, term)))
 }
 
-/// The matrix that couples all states of a group within each cell. A node's states are eliminated together.
-fn zero_matrix(equations: &Equations, group: usize, size: usize) -> SparseMatrix {
-    let members: Vec<_> = equations.members(group).collect();
-    let space = equations.spaces.of(members.iter().map(|(state, _)| state.field.degree).fold(1, usize::max));
-    let single = space.zero_matrix(space);
-    if members.len() == 1 {
-        return single;
-    }
-    let sides = members.iter().map(|&(state, offset)| Side::Nodes { degree: state.field.degree, offset });
-    let mut blocks = Vec::new();
-    for rows in sides.clone() {
-        for columns in sides.clone() {
-            blocks.push(Pairing {
-                domain: Arc::clone(&equations.cells),
-                rows: rows.clone(),
-                columns,
-                terms: Vec::new(),
-            });
-        }
-    }
-    let mut elimination = Vec::with_capacity(size);
-    for &node in &single.pattern.elimination {
-        let present = members.iter().filter(|(state, _)| (node as usize) < state.size);
-        elimination.extend(present.map(|&(_, offset)| offset as u32 + node));
-    }
-    let pattern = pattern(&equations.spaces, &blocks.iter().collect::<Vec<_>>(), size, size);
-    SparseMatrix::zeros(Arc::new(Pattern { elimination, ..pattern }))
-}
-
 pub(crate) struct StateJacobian {
-    assembler: Assembler,
+    assembler: Integrator,
     matrix: SparseMatrix,
     kind: MatrixKind,
     /// A guess at the right-hand sides for each matrix.
@@ -168,7 +140,7 @@ impl StateJacobian {
             border.extend(rows.map(|&row| (row as usize, column as usize, pattern.position(row, column))));
         }
         Self {
-            assembler: Assembler::new(graph, &equations.spaces, &pairings, Some(pattern)),
+            assembler: Integrator::new(graph, &equations.spaces, &pairings, Some(pattern)),
             kind: system.kind,
             solves: (system.forward_solves + columns * system.solves_per_column) / periods,
             fixed: form.fixed.as_slice().into(),

@@ -4,11 +4,10 @@ use super::matrices::{Budget, InTime, Variation};
 use super::newton::Subsystem;
 use super::stepper::{Output, Stepper, Subsystems, Trajectory};
 use super::sweeps::SweepPanels;
-use crate::equations::forms::assembly::Side;
 use crate::equations::forms::form::{Form, Integral};
 use crate::equations::symbolic::graph::{Leaf, When};
 use crate::equations::{Equations, Inputs, PointReading};
-use crate::fem::{Domain, Part};
+use crate::fem::{Domain, Part, Side};
 use crate::linalg::{Block, PANEL, dense};
 
 use crate::Result;

@@ -1,0 +1,208 @@
+//! The form `(exp(m) grad u, grad v)` and its derivatives in `m`.
+//!
+//! These are assembled for every sample, so they have kernels of their own, unrolled for each element.
+
+use super::element::EDGES;
+use super::{Lanes, Pairing, Side, Space, WIDTH, rule, vectorised};
+use crate::linalg::SparseMatrix;
+
+/// Assembles the form for a state `u` of any degree and a piecewise linear `m`.
+pub(crate) struct WeightedStiffness {
+    state: Space,
+    /// For each batch and quadrature point, the weight times the volume times `exp(m)`.
+    weights: Vec<Lanes>,
+    zero_derivative: SparseMatrix,
+    /// Where cell matrices go, for each [`Order`].
+    positions: [Vec<u32>; 3],
+}
+
+#[derive(Clone, Copy)]
+enum Order<'a> {
+    Stiffness,
+    Derivative(&'a [f64]),
+    SecondDerivative(&'a [f64], &'a [f64]),
+}
+
+impl WeightedStiffness {
+    pub fn new(state: &Space) -> Self {
+        let parameter = &state.with_degree(1);
+        let zero_derivative = parameter.zero_matrix(state);
+        let find = |matrix: &SparseMatrix, rows: &Space, columns: &Space| {
+            Pairing::new(state.cells(), Side::of(rows), Side::of(columns), [])
+                .positions(state, Some(&matrix.pattern))
+        };
+        Self {
+            positions: [
+                find(&state.zero_matrix(state), state, state),
+                find(&zero_derivative, parameter, state),
+                find(&parameter.zero_matrix(parameter), parameter, parameter),
+            ],
+            weights: vec![Lanes::ZERO; state.cells().batches.len() * state.cells().shares.len()],
+            state: state.clone(),
+            zero_derivative,
+        }
+    }
+
+    /// A matrix for [`Self::derivative`] to fill.
+    pub fn zero_derivative(&self) -> SparseMatrix {
+        self.zero_derivative.clone()
+    }
+
+    /// Sets `m`, by its values at the vertices.
+    pub fn set_exponent(&mut self, m: &[f64]) {
+        let map = self.state.cell_map_of(1);
+        let rule = rule(self.state.mesh().dim());
+        let batches = self.weights.chunks_exact_mut(rule.len()).zip(&self.state.cells().batches);
+        let mut corners = [Lanes::ZERO; 4];
+        vectorised!(for (weights, batch) in batches {
+            map.gather(&batch.cells, m, &mut corners);
+            for (lanes, (point, weight)) in weights.iter_mut().zip(rule) {
+                let mut exponent = Lanes::ZERO;
+                for (&share, &values) in point.iter().zip(&corners) {
+                    exponent += Lanes::splat(share) * values;
+                }
+                *lanes = Lanes::splat(*weight) * batch.measure * exponent.exp();
+            }
+        });
+    }
+
+    /// `K_ij = (exp(m) grad phi_j, grad phi_i)`, into a matrix on the state space.
+    pub fn stiffness(&self, out: &mut SparseMatrix) {
+        self.assemble(Order::Stiffness, out);
+    }
+
+    /// `D_ki = (psi_k exp(m) grad u, grad phi_i)`: the transposed derivative of `K u` in `m`.
+    pub fn derivative(&self, u: &[f64], out: &mut SparseMatrix) {
+        self.assemble(Order::Derivative(u), out);
+    }
+
+    /// `W_kl = (psi_k psi_l exp(m) grad u, grad p)`: the second derivative of `p^T K u` in `m`.
+    pub fn second_derivative(&self, u: &[f64], p: &[f64], out: &mut SparseMatrix) {
+        self.assemble(Order::SecondDerivative(u, p), out);
+    }
+
+    fn assemble(&self, form: Order<'_>, out: &mut SparseMatrix) {
+        out.values.fill(0.0);
+        vectorised!(match (self.state.mesh().dim(), self.state.degree()) {
+            (2, 1) => self.add::<2, 3, 3>(form, &mut out.values),
+            (2, _) => self.add::<2, 3, 6>(form, &mut out.values),
+            (_, 1) => self.add::<3, 4, 4>(form, &mut out.values),
+            (_, _) => self.add::<3, 4, 10>(form, &mut out.values),
+        });
+    }
+
+    /// For cells of dimension `D` with `V` corners and `N` nodes of the state.
+    // Indices, unlike iterators, let the compiler see that these loops have constant bounds and unroll them.
+    #[allow(clippy::needless_range_loop)]
+    #[inline(always)]
+    fn add<const D: usize, const V: usize, const N: usize>(&self, form: Order<'_>, out: &mut [f64]) {
+        let map = self.state.cell_map();
+        let rule = rule(D);
+        let (which, rows, columns, fields) = match form {
+            Order::Stiffness => (0, N, N, [None, None]),
+            Order::Derivative(u) => (1, V, N, [Some(u), None]),
+            Order::SecondDerivative(u, p) => (2, V, V, [Some(u), Some(p)]),
+        };
+        let batches = self.state.cells().batches.iter().zip(self.weights.chunks_exact(rule.len()));
+        let mut nodal = [[Lanes::ZERO; N]; 2];
+        for ((batch, weights), positions) in batches.zip(self.positions[which].chunks(WIDTH * rows * columns))
+        {
+            for (nodal, values) in nodal.iter_mut().zip(fields.into_iter().flatten()) {
+                map.gather(&batch.cells, values, nodal);
+            }
+            let mut local = [[Lanes::ZERO; N]; N];
+            for ((l, _), &weight) in rule.iter().zip(weights) {
+                let gradients = gradients::<D, V, N>(&batch.gradients, l);
+                match form {
+                    Order::Stiffness => {
+                        for i in 0..N {
+                            let flux = weigh(weight, gradients[i]);
+                            for j in 0..=i {
+                                local[i][j] += inner(&flux, &gradients[j]);
+                            }
+                        }
+                    }
+                    Order::Derivative(_) => {
+                        let flux = weigh(weight, combine(&nodal[0], &gradients));
+                        for i in 0..N {
+                            let value = inner(&flux, &gradients[i]);
+                            for k in 0..V {
+                                local[k][i] += Lanes::splat(l[k]) * value;
+                            }
+                        }
+                    }
+                    Order::SecondDerivative(..) => {
+                        let flux = weigh(weight, combine(&nodal[0], &gradients));
+                        let value = inner(&flux, &combine(&nodal[1], &gradients));
+                        for k in 0..V {
+                            for j in 0..V {
+                                local[k][j] += Lanes::splat(l[k] * l[j]) * value;
+                            }
+                        }
+                    }
+                }
+            }
+            if let Order::Stiffness = form {
+                for i in 0..N {
+                    for j in 0..i {
+                        local[j][i] = local[i][j];
+                    }
+                }
+            }
+            for (lane, positions) in (0..WIDTH).zip(positions.chunks_exact(rows * columns)) {
+                for (row, positions) in local.iter().zip(positions.chunks_exact(columns)) {
+                    for (entry, &position) in row.iter().zip(positions) {
+                        out[position as usize] += entry.0[lane];
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The gradients of the shape functions at `l`, from those of the barycentric coordinates.
+#[inline(always)]
+fn gradients<const D: usize, const V: usize, const N: usize>(
+    g: &[[Lanes; 3]; 4],
+    l: &[f64; 4],
+) -> [[Lanes; D]; N] {
+    let mut out = [[Lanes::ZERO; D]; N];
+    for axis in 0..D {
+        for a in 0..V {
+            out[a][axis] = Lanes::splat(if N == V { 1.0 } else { 4.0 * l[a] - 1.0 }) * g[a][axis];
+        }
+        for node in V..N {
+            let [a, b] = EDGES[node - V];
+            out[node][axis] = Lanes::splat(4.0 * l[a]) * g[b][axis] + Lanes::splat(4.0 * l[b]) * g[a][axis];
+        }
+    }
+    out
+}
+
+#[inline(always)]
+fn combine<const D: usize, const N: usize>(values: &[Lanes; N], gradients: &[[Lanes; D]; N]) -> [Lanes; D] {
+    let mut sum = [Lanes::ZERO; D];
+    for (&value, gradient) in values.iter().zip(gradients) {
+        for (sum, &part) in sum.iter_mut().zip(gradient) {
+            *sum += value * part;
+        }
+    }
+    sum
+}
+
+#[inline(always)]
+fn weigh<const D: usize>(weight: Lanes, mut vector: [Lanes; D]) -> [Lanes; D] {
+    for part in &mut vector {
+        *part = weight * *part;
+    }
+    vector
+}
+
+#[inline(always)]
+fn inner<const D: usize>(a: &[Lanes; D], b: &[Lanes; D]) -> Lanes {
+    let mut sum = a[0] * b[0];
+    for axis in 1..D {
+        sum += a[axis] * b[axis];
+    }
+    sum
+}
