@@ -14,10 +14,10 @@ use crate::{Error, Result};
 /// For each axis, that component's values at the nodes of the quadratic space.
 type VelocityField = Vec<Vec<f64>>;
 
-/// Newton converges quadratically, so after a step this small the error is at rounding level.
-const LAST_STEP: f64 = 1e-8;
-/// It ends sooner where the last two steps foretell an error below this.
-const ROUNDING: f64 = 1e-13;
+/// The iteration ends where its last two steps foretell an error below this share of the speed.
+const TOLERANCE: f64 = 1e-10;
+/// While each step is this many times shorter than the last, the Jacobian has hardly changed and its factors are kept.
+const FAST: f64 = 20.0;
 const MOST_ITERATIONS: usize = 12;
 /// Continuation gives up when it cannot advance by this share of the Reynolds number.
 const SMALLEST_ADVANCE: f64 = 1.0 / 1024.0;
@@ -102,7 +102,8 @@ impl FlowData {
         let mut system = TaylorHood::new(self, space)?;
         let mut flow = self.lift.concat();
         flow.resize(system.jacobian.rows(), 0.0);
-        system.newton_step(0.0, &mut flow)?;
+        system.factorise(0.0, &flow)?;
+        system.step(0.0, &mut flow)?;
         let mut reached = 0.0;
         let mut advance = self.reynolds;
         while reached < self.reynolds {
@@ -229,26 +230,27 @@ impl<'a> TaylorHood<'a> {
 
     /// The solution at `reynolds`, or `None` if Newton's method does not reach it from `flow`.
     fn newton(&mut self, reynolds: f64, mut flow: Vec<f64>) -> Result<Option<Vec<f64>>> {
-        let mut previous = f64::INFINITY;
         let speed = largest(&self.data.lift.concat());
+        let mut previous: Option<f64> = None;
+        let mut contraction = 1.0;
         for _ in 0..MOST_ITERATIONS {
-            let step = self.newton_step(reynolds, &mut flow)?;
-            let error = step * (step / previous).powi(2);
-            if step <= LAST_STEP * speed || previous.is_finite() && error <= ROUNDING * speed {
+            if contraction * FAST > 1.0 {
+                self.factorise(reynolds, &flow)?;
+            }
+            let step = self.step(reynolds, &mut flow)?;
+            contraction = previous.replace(step).map_or(1.0, |previous| step / previous);
+            if contraction.min(1.0) * step <= TOLERANCE * speed {
                 return Ok(Some(flow));
             }
-            if step > previous {
+            if contraction > 1.0 {
                 break;
             }
-            previous = step;
         }
         Ok(None)
     }
 
-    /// Takes one step, and returns the largest change in the velocity.
-    fn newton_step(&mut self, reynolds: f64, flow: &mut [f64]) -> Result<f64> {
-        self.assemble_jacobian(reynolds, flow);
-        self.solver.set_matrix(&self.jacobian)?;
+    /// Takes one step with the factors in hand, and returns the largest change in the velocity.
+    fn step(&mut self, reynolds: f64, flow: &mut [f64]) -> Result<f64> {
         let step = self.solver.solve_vector(&self.residual(reynolds, flow))?;
         axpy(flow, -1.0, &step);
         Ok(largest(&step[..self.data.lift.len() * self.space.size()]))
@@ -284,8 +286,8 @@ impl<'a> TaylorHood<'a> {
         residual
     }
 
-    /// For a step `(u, p)`: `(grad u, grad w) + Re (u . grad v + v . grad u, w) - (p, div w)`, and `-(div u, r)`.
-    fn assemble_jacobian(&mut self, reynolds: f64, flow: &[f64]) {
+    /// The Jacobian, on `(u, p)`: `(grad u, grad w) + Re (u . grad v + v . grad u, w) - (p, div w)`, and `-(div u, r)`.
+    fn factorise(&mut self, reynolds: f64, flow: &[f64]) -> Result<()> {
         let scaled: Vec<f64> = flow.iter().map(|value| reynolds * value).collect();
         let mut values = std::mem::take(&mut self.jacobian.values);
         values.fill(0.0);
@@ -296,6 +298,7 @@ impl<'a> TaylorHood<'a> {
         });
         self.jacobian.values = values;
         self.jacobian.constrain(&self.fixed);
+        self.solver.set_matrix(&self.jacobian)
     }
 
     /// Fills the velocity's `coefficients`, and returns them apart from the other two.
