@@ -31,7 +31,7 @@ impl Part {
 
 /// One part of each shape function, point by point and node by node.
 #[derive(Default)]
-struct Table {
+struct Tabulation {
     values: Vec<Lanes>,
     /// The batch that they belong to.
     batch: Option<usize>,
@@ -44,7 +44,7 @@ pub(crate) struct Basis<'a> {
     /// Of each quadrature point.
     pub(super) weights: Vec<Lanes>,
     /// By degree and part. Each is filled when it is first needed.
-    tables: [[Table; Part::COUNT]; 3],
+    tables: [[Tabulation; Part::COUNT]; 3],
     /// The field that was last gathered: its degree, and its values at the nodes of each cell.
     gathered: (usize, [Lanes; MOST_NODES]),
 }

@@ -32,7 +32,7 @@ pub(super) fn order(mesh: &Mesh, map: CellMap<'_>) -> Vec<u32> {
     let mut dissection = Dissection {
         map,
         sorted: normals.iter().map(sorted).collect(),
-        nodes: degree.into_iter().map(|cells| Node { cells, seen: 0 }).collect(),
+        nodes: degree.into_iter().map(|cells| Valence { cells, seen: 0 }).collect(),
         on_left: vec![false; mesh.cell_count()],
         spare: Vec::new(),
         reversed: Vec::with_capacity(map.size),
@@ -42,7 +42,7 @@ pub(super) fn order(mesh: &Mesh, map: CellMap<'_>) -> Vec<u32> {
     dissection.reversed
 }
 
-struct Node {
+struct Valence {
     /// The number of cells around it; 0 once it has its place in the order.
     cells: u32,
     /// How many of them the current sweep has passed, modulo `cells`.
@@ -53,7 +53,7 @@ struct Dissection<'a> {
     map: CellMap<'a>,
     /// The cells along each normal. A part of the mesh fills the same stretch of every list.
     sorted: Vec<Vec<u32>>,
-    nodes: Vec<Node>,
+    nodes: Vec<Valence>,
     on_left: Vec<bool>,
     spare: Vec<u32>,
     /// The order so far, last unknown first.
@@ -115,11 +115,11 @@ impl Dissection<'_> {
 
     /// Gives the `chosen` nodes of these cells their places: midpoints before vertices, so that in a flow
     /// problem each pressure follows velocities that it depends on.
-    fn place(&mut self, normal: usize, part: Range<usize>, chosen: fn(&Node) -> bool) {
+    fn place(&mut self, normal: usize, part: Range<usize>, chosen: fn(&Valence) -> bool) {
         let first = self.reversed.len();
         for &node in self.sorted[normal][part].iter().flat_map(|&cell| self.map.cell(cell as usize)) {
             if chosen(&self.nodes[node as usize]) {
-                self.nodes[node as usize] = Node { cells: 0, seen: 0 };
+                self.nodes[node as usize] = Valence { cells: 0, seen: 0 };
                 self.reversed.push(node);
             }
         }

@@ -3,10 +3,10 @@
 use std::sync::LazyLock;
 
 /// A point in barycentric coordinates, and its share of the simplex's measure.
-pub(crate) type Node = ([f64; 4], f64);
+pub(crate) type WeightedPoint = ([f64; 4], f64);
 
 /// Three, seven and fourteen points, all inside and with positive weights.
-static RULES: LazyLock<[Vec<Node>; 3]> = LazyLock::new(|| {
+static RULES: LazyLock<[Vec<WeightedPoint>; 3]> = LazyLock::new(|| {
     let root = 15f64.sqrt();
     let gauss = 0.5 - root / 10.0;
     let segment = [vec![([0.5, 0.5, 0.0, 0.0], 4.0 / 9.0)], orbit(2, gauss, 5.0 / 18.0)];
@@ -31,7 +31,7 @@ static RULES: LazyLock<[Vec<Node>; 3]> = LazyLock::new(|| {
 });
 
 /// The points whose coordinates all equal `a` but for one.
-fn orbit(corners: usize, a: f64, weight: f64) -> Vec<Node> {
+fn orbit(corners: usize, a: f64, weight: f64) -> Vec<WeightedPoint> {
     let point = |odd: usize| {
         let mut point = [0.0; 4];
         point[..corners].fill(a);
@@ -42,6 +42,6 @@ fn orbit(corners: usize, a: f64, weight: f64) -> Vec<Node> {
 }
 
 /// The rule for simplices of dimension 1, 2 or 3.
-pub(crate) fn rule(dim: usize) -> &'static [Node] {
+pub(crate) fn rule(dim: usize) -> &'static [WeightedPoint] {
     &RULES[dim - 1]
 }

@@ -3,7 +3,7 @@
 //! Each direction is `p = C r + beta p`, so `C^-1 p = r + beta C^-1 p` follows by the same recurrence, and
 //! `C^-1` is never applied.
 
-use super::misfit::{Hessian, Misfit};
+use super::misfit::{HessianKind, Misfit};
 use crate::Result;
 use crate::linalg::{Block, axpy, dot};
 
@@ -39,7 +39,7 @@ impl Cg {
     }
 
     /// Reduces the residual's norm to `target`. Returns false on meeting curvature that is not positive.
-    pub fn solve(&mut self, misfit: &mut Misfit<'_, '_>, kind: Hessian, target: f64) -> Result<bool> {
+    pub fn solve(&mut self, misfit: &mut Misfit<'_, '_>, kind: HessianKind, target: f64) -> Result<bool> {
         let n = self.residual.rows();
         for vector in [&mut self.step, &mut self.dual_step, &mut self.dual_direction] {
             vector.clear();

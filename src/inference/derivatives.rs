@@ -2,7 +2,7 @@
 
 use super::Data;
 use super::data::Synthetic;
-use super::misfit::{Hessian, Misfit};
+use super::misfit::{HessianKind, Misfit};
 use crate::linalg::{Block, axpy, dot, norm};
 use crate::problem::Experiment;
 use crate::random::{self, Purpose};
@@ -131,9 +131,9 @@ impl DerivativeCheck {
         let direction = pair.column(0);
         let [mut gradient, mut full, mut gauss] = <[Block; 3]>::default();
         misfit.value(point)?;
-        misfit.gradient(Hessian::Full, &mut gradient)?;
-        misfit.hessian(Hessian::Full, pair, &mut full)?;
-        misfit.hessian(Hessian::GaussNewton, pair, &mut gauss)?;
+        misfit.gradient(HessianKind::Full, &mut gradient)?;
+        misfit.hessian(HessianKind::Full, pair, &mut full)?;
+        misfit.hessian(HessianKind::GaussNewton, pair, &mut gauss)?;
         let symmetry = |images: &Block| {
             asymmetry([&images.column(0), &pair.column(1)], [&pair.column(0), &images.column(1)])
         };
@@ -146,7 +146,7 @@ impl DerivativeCheck {
         if model.is_linear() || model.curvature().is_some() {
             let error = difference_error(point, &direction, &full.column(0), |at| {
                 misfit.value(at)?;
-                misfit.gradient(Hessian::GaussNewton, &mut gradient)?;
+                misfit.gradient(HessianKind::GaussNewton, &mut gradient)?;
                 Ok(gradient.data().to_vec())
             })?;
             self.add("Hessian against differences", error, DIFFERENCE_TOLERANCE);

@@ -116,14 +116,14 @@ pub(crate) struct Estimation {
     /// For Monte Carlo, whether the lower and the upper estimate agree.
     pub converged: Option<bool>,
     #[serde(flatten)]
-    pub work: Work,
+    pub work: Expense,
     /// For Monte Carlo, the first two are the lower and the upper estimate.
     #[serde(skip)]
     pub series: Vec<Series>,
 }
 
 impl Estimation {
-    pub(super) fn new(estimator: Estimator, samples: usize, work: Work, series: Vec<Series>) -> Self {
+    pub(super) fn new(estimator: Estimator, samples: usize, work: Expense, series: Vec<Series>) -> Self {
         Self {
             estimator,
             samples,
@@ -179,7 +179,7 @@ impl Estimation {
 
 /// Summed over all ranks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-pub(crate) struct Work {
+pub(crate) struct Expense {
     pub solves: Solves,
     pub map_points: u64,
     pub newton_steps: u64,
@@ -187,7 +187,7 @@ pub(crate) struct Work {
     pub cg_steps: u64,
 }
 
-impl Work {
+impl Expense {
     pub(super) fn count(&mut self, point: &MapPoint) {
         self.map_points += 1;
         self.newton_steps += point.newton_steps as u64;

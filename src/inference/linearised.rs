@@ -1,7 +1,7 @@
 //! The estimators that linearise once for each sample and serve all designs: at the sample, or at a fixed MAP point.
 
 use super::data::Synthetic;
-use super::estimation::{Work, announce_exclusions};
+use super::estimation::{Expense, announce_exclusions};
 use super::{Data, Estimation, Estimator, MapPoint, Newton, Series};
 use crate::design::{self, Criterion};
 use crate::input::LinearisationPoint;
@@ -71,7 +71,7 @@ struct Linearised {
     /// Of each sample's MAP point; 0 where it has none.
     prior_costs: Vec<f64>,
     excluded: Vec<usize>,
-    work: Work,
+    work: Expense,
 }
 
 impl Linearised {
@@ -90,7 +90,7 @@ impl Linearised {
             Draws::Offline => experiment.sample(draw),
         };
         let mut jacobian = Linearisation::new(experiment, None);
-        let mut one = |index: usize, work: &mut Work| {
+        let mut one = |index: usize, work: &mut Expense| {
             let experiment = &mut *jacobian.experiment;
             let draw = if draws == Draws::Offline { experiment.select(index) } else { index };
             let mut prior_cost = 0.0;

@@ -8,7 +8,7 @@ use crate::solver::Stage;
 
 /// Which Hessian of the misfit to apply.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Hessian {
+pub(super) enum HessianKind {
     /// `J^T J`, which is never indefinite and needs no second derivatives.
     GaussNewton,
     /// With the second derivatives of the readings, if the model has them.
@@ -54,21 +54,23 @@ impl<'e, 'p> Misfit<'e, 'p> {
     }
 
     /// One adjoint solve, which also prepares the Hessian of this `kind`. Gauss-Newton needs no preparation.
-    pub fn gradient(&mut self, kind: Hessian, out: &mut Block) -> Result<()> {
+    pub fn gradient(&mut self, kind: HessianKind, out: &mut Block) -> Result<()> {
         let _stage = Stage::Hessian.enter();
         self.whitened.set_vector(&self.data.residual(&self.predicted));
         self.selection.multiply_transpose(&self.whitened, &mut self.readings);
         match self.experiment.model.curvature() {
-            Some(curvature) if kind == Hessian::Full => curvature.set_weights(&self.readings, out),
+            Some(curvature) if kind == HessianKind::Full => curvature.set_weights(&self.readings, out),
             _ => self.experiment.sensitivity_transpose(&self.readings, out),
         }
     }
 
     /// Two linearised solves for each direction.
-    pub fn hessian(&mut self, kind: Hessian, directions: &Block, out: &mut Block) -> Result<()> {
+    pub fn hessian(&mut self, kind: HessianKind, directions: &Block, out: &mut Block) -> Result<()> {
         let _stage = Stage::Hessian.enter();
         match self.experiment.model.curvature() {
-            Some(curvature) if kind == Hessian::Full => curvature.hessian(&self.precision, directions, out),
+            Some(curvature) if kind == HessianKind::Full => {
+                curvature.hessian(&self.precision, directions, out)
+            }
             _ => {
                 self.experiment.sensitivity(directions, &mut self.readings)?;
                 self.selection.multiply(&self.readings, &mut self.whitened);

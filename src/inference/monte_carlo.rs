@@ -4,7 +4,7 @@
 //! average. Counting the sample that made `y` among them errs downward, and can never give more than `ln(N + 1)`.
 
 use super::data::Synthetic;
-use super::estimation::Work;
+use super::estimation::Expense;
 use super::{Estimate, Estimation, Estimator, Series};
 use crate::linalg::{dense, dot};
 use crate::problem::Experiment;
@@ -50,7 +50,7 @@ pub(super) fn plain(
             Ok(whitened(experiment, &readings))
         }
     };
-    let mut work = Work::default();
+    let mut work = Expense::default();
     let solved = work.map(world, "forward solves", outer + inner, |index, _| solve(index))?;
     let (truths, others) = solved.split_at(outer);
 

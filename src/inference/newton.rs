@@ -5,7 +5,7 @@
 
 use super::Data;
 use super::cg::Cg;
-use super::misfit::{Hessian, Misfit};
+use super::misfit::{HessianKind, Misfit};
 use crate::linalg::{Block, axpy, dot};
 use crate::problem::Experiment;
 use crate::{Error, Result};
@@ -87,7 +87,7 @@ impl Newton {
             cg_steps: 0,
         };
         self.cg.actions = 0;
-        let mut kind = Hessian::GaussNewton;
+        let mut kind = HessianKind::GaussNewton;
         let mut norms = None;
         loop {
             misfit.gradient(kind, &mut self.gradient)?;
@@ -106,7 +106,7 @@ impl Newton {
             let target = (forcing * norm).max(0.5 * self.tolerance);
             if !self.cg.solve(misfit, kind, target)? {
                 self.cg.start(misfit, &self.gradient)?;
-                if !self.cg.solve(misfit, Hessian::GaussNewton, target)? {
+                if !self.cg.solve(misfit, HessianKind::GaussNewton, target)? {
                     return Err(failure("the Gauss-Newton Hessian is not positive", &point));
                 }
             }
@@ -126,7 +126,7 @@ impl Newton {
                 break;
             }
             let fast = before - point.cost() >= FAST_PROGRESS * before;
-            kind = if fast { Hessian::GaussNewton } else { Hessian::Full };
+            kind = if fast { HessianKind::GaussNewton } else { HessianKind::Full };
         }
         Ok(MapPoint { predicted: std::mem::take(&mut misfit.predicted), cg_steps: self.cg.actions, ..point })
     }

@@ -39,12 +39,12 @@ pub(crate) struct Variances {
     pub prior: Variance,
     pub posterior: Variance,
     /// Absent when the variances are exact.
-    pub error: Option<SamplingError>,
+    pub error: Option<VarianceError>,
 }
 
 /// Field names are JSON keys.
 #[derive(Clone, Copy, serde::Serialize)]
-pub(crate) struct SamplingError {
+pub(crate) struct VarianceError {
     pub draws: usize,
     /// The standard error of the posterior's variance at a vertex, as a share of it.
     pub pointwise_relative: f64,
@@ -70,7 +70,7 @@ impl Variances {
                     left.add(experiment, &panel.fields);
                 }
                 let posterior = combine(&left.sum, &fall.sum, |sum, _| sum / draws as f64);
-                let error = Estimate::of(&left.totals).standard_error.map(|integral| SamplingError {
+                let error = Estimate::of(&left.totals).standard_error.map(|integral| VarianceError {
                     draws,
                     pointwise_relative: (2.0 / draws as f64).sqrt(),
                     integral,

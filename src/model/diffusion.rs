@@ -4,7 +4,7 @@ use super::{Curvature, Model, Simulator, interpolate};
 use crate::fem::{Domain, Space, WeightedStiffness};
 use crate::input::{ConditionKind, DiffusionInput};
 use crate::linalg::{Block, SparseMatrix, axpy, dot};
-use crate::solver::{MatrixKind, Solver};
+use crate::solver::{MatrixKind, Orientation, Solver};
 use crate::{Error, Result};
 
 /// The source and boundary data, checked against the mesh.
@@ -134,7 +134,7 @@ impl<'a> LogDiffusion<'a> {
         for &node in &self.fixed {
             self.panel.row_mut(node as usize).fill(0.0);
         }
-        self.solver.solve_in_place(false, &mut self.panel)
+        self.solver.solve_in_place(Orientation::Plain, &mut self.panel)
     }
 }
 
@@ -172,7 +172,7 @@ impl Model for LogDiffusion<'_> {
     }
 
     fn jacobian_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
-        self.solver.solve_loads(false, &self.loads, weights, &mut self.panel)?;
+        self.solver.solve_loads(Orientation::Plain, &self.loads, weights, &mut self.panel)?;
         self.coupling.multiply(&self.panel, out);
         Ok(())
     }

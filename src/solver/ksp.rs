@@ -9,7 +9,7 @@ use std::ptr::{null, null_mut};
 use std::slice;
 
 /// PETSc's message, or the reason why a solve did not converge.
-type Outcome<T = ()> = Result<T, String>;
+type PetscResult<T = ()> = Result<T, String>;
 
 /// Eigenvalues of the Hessian span ten decades and more, so solves must be nearly exact.
 const RELATIVE_TOLERANCE: f64 = 1e-12;
@@ -60,7 +60,7 @@ impl Ksp {
         pattern: &Pattern,
         kind: MatrixKind,
         preconditioner: Preconditioner,
-    ) -> Outcome<Self> {
+    ) -> PetscResult<Self> {
         if sys::PetscInt::try_from(pattern.indices.len().max(pattern.rows() * PANEL)).is_err() {
             return Err("its matrix is too large for 32-bit indices: use a PETSc with 64-bit ones".into());
         }
@@ -86,7 +86,7 @@ impl Ksp {
         made.map(|()| this)
     }
 
-    fn create(&mut self, session: &Session, prefix: &CStr) -> Outcome {
+    fn create(&mut self, session: &Session, prefix: &CStr) -> PetscResult {
         let comm = session.comm_self();
         let n = self.rows() as sys::PetscInt;
         let starts = self.starts.as_mut_ptr();
@@ -110,7 +110,7 @@ impl Ksp {
         session: &Session,
         kind: MatrixKind,
         preconditioner: Preconditioner,
-    ) -> Outcome {
+    ) -> PetscResult {
         let definite = kind == MatrixKind::PositiveDefinite;
         let krylov = if definite { c"cg" } else { c"gmres" };
         let pivots = matches!(preconditioner, Preconditioner::Pivoting(_));
@@ -166,7 +166,7 @@ impl Ksp {
         })
     }
 
-    fn read_options(&mut self, session: &Session, prefix: &CStr) -> Outcome {
+    fn read_options(&mut self, session: &Session, prefix: &CStr) -> PetscResult {
         let mut name = null();
         // SAFETY: the session holds the lock; the type's name is a C string; null skips a tolerance.
         let method = unsafe {
@@ -207,7 +207,7 @@ impl Ksp {
     }
 
     /// Replaces the matrix's entries. PETSc rebuilds its preconditioner at the next solve.
-    pub fn set_values(&mut self, _: &Session, values: impl Iterator<Item = f64>) -> Outcome {
+    pub fn set_values(&mut self, _: &Session, values: impl Iterator<Item = f64>) -> PetscResult {
         let mut array = null_mut();
         // SAFETY: the session holds the lock; the array has one entry for each index, and is given back.
         unsafe {
@@ -221,7 +221,7 @@ impl Ksp {
     }
 
     /// Overwrites each column of `x` with its solution, by one `KSPMatSolve`.
-    pub fn solve_panel(&mut self, session: &Session, x: &mut Block) -> Outcome {
+    pub fn solve_panel(&mut self, session: &Session, x: &mut Block) -> PetscResult {
         assert!(self.takes_panels && x.rows() == self.rows());
         let stride = x.stride();
         let array = x.data_mut().as_mut_ptr();
@@ -246,7 +246,7 @@ impl Ksp {
 
     /// The right-hand sides and the solutions share their array, so PETSc must not clear the solutions first. That
     /// also saves two passes over memory, which cost a third as much as the solve.
-    fn add_panel(&mut self, session: &Session, stride: usize, array: *mut f64) -> Outcome<[sys::Mat; 2]> {
+    fn add_panel(&mut self, session: &Session, stride: usize, array: *mut f64) -> PetscResult<[sys::Mat; 2]> {
         unsafe extern "C" fn keep_entries(_: sys::Mat) -> sys::PetscErrorCode {
             0
         }
@@ -275,7 +275,13 @@ impl Ksp {
     }
 
     /// Solves for one column of `b` by `KSPSolve`.
-    pub fn solve_column(&mut self, session: &Session, b: &Block, x: &mut Block, column: usize) -> Outcome {
+    pub fn solve_column(
+        &mut self,
+        session: &Session,
+        b: &Block,
+        x: &mut Block,
+        column: usize,
+    ) -> PetscResult {
         let [load, solution] = self.vectors;
         let mut input = null_mut();
         let mut output = null();
@@ -299,7 +305,7 @@ impl Ksp {
         self.converged(session)
     }
 
-    fn converged(&self, _: &Session) -> Outcome {
+    fn converged(&self, _: &Session) -> PetscResult {
         let mut reason = 0;
         let mut name = null();
         let mut iterations = 0;

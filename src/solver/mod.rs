@@ -33,6 +33,13 @@ pub enum MatrixKind {
     SaddlePoint,
 }
 
+/// Whether a solve is with a matrix or with its transpose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Orientation {
+    Plain,
+    Transposed,
+}
+
 type DiagonalAndTrace = (Vec<f64>, f64);
 
 /// The diagonals of the inverses of positive definite matrices on one space, by selected inversion.

@@ -4,7 +4,7 @@
 //! repeat. `docs/performance.md` gives the measurements behind the rates.
 
 use super::MatrixKind;
-use super::factor::Cost;
+use super::factor::FactorCost;
 use crate::linalg::SparseMatrix;
 use boed_core::base::rates::{CALL_SECONDS, MULTIGRID_SECONDS, PASS_COLUMNS, SPARSE_FLOPS};
 
@@ -14,12 +14,12 @@ const MOST_BYTES: f64 = 4.0 * (1u64 << 30) as f64;
 const MOST_BYTES_IN_NEED: f64 = 4.0 * MOST_BYTES;
 
 /// Whether `factors` triangular factors of this cost fit.
-pub(super) fn fits(cost: Cost, factors: f64) -> bool {
+pub(super) fn fits(cost: FactorCost, factors: f64) -> bool {
     factors * cost.entries * size_of::<f64>() as f64 <= MOST_BYTES
 }
 
 /// Whether LU factors of this cost are made when nothing else will do.
-pub(super) fn fits_in_need(cost: Cost) -> bool {
+pub(super) fn fits_in_need(cost: FactorCost) -> bool {
     2.0 * cost.entries * size_of::<f64>() as f64 <= MOST_BYTES_IN_NEED
 }
 
@@ -33,7 +33,7 @@ pub(crate) struct SolverCost {
     pub multigrid: bool,
     pub bytes: f64,
     /// Of one triangular factor, whether or not it would be made.
-    pub factor: Cost,
+    pub factor: FactorCost,
     /// For each new matrix, for each call however few its right-hand sides, and for each of those.
     pub setup_seconds: f64,
     pub call_seconds: f64,
@@ -43,10 +43,10 @@ pub(crate) struct SolverCost {
 impl SolverCost {
     /// Of the default method for a `matrix` that serves so many `solves`. No solver is made.
     pub fn of(kind: MatrixKind, matrix: &SparseMatrix, solves: usize) -> Self {
-        Self::cheapest(Cost::of(&matrix.pattern), kind, matrix.values.len(), solves)
+        Self::cheapest(FactorCost::of(&matrix.pattern), kind, matrix.values.len(), solves)
     }
 
-    fn cheapest(factor: Cost, kind: MatrixKind, entries: usize, solves: usize) -> Self {
+    fn cheapest(factor: FactorCost, kind: MatrixKind, entries: usize, solves: usize) -> Self {
         let entries = entries as f64;
         let column_seconds = 4.0 * factor.entries / SPARSE_FLOPS;
         // Matrices, their index maps and a multigrid hierarchy each take a few words per entry.
@@ -73,7 +73,7 @@ impl SolverCost {
 }
 
 /// Whether factors are made of a matrix with so many `entries` that serves `solves` right-hand sides.
-pub(super) fn prefers_factors(cost: Cost, kind: MatrixKind, entries: usize, solves: usize) -> bool {
+pub(super) fn prefers_factors(cost: FactorCost, kind: MatrixKind, entries: usize, solves: usize) -> bool {
     fits_in_need(cost) && !SolverCost::cheapest(cost, kind, entries, solves).multigrid
 }
 
@@ -84,11 +84,11 @@ mod tests {
     #[test]
     fn multigrid_takes_over_when_factors_are_slower_or_too_large() {
         // Quadratic elements on a cube with 250,000 unknowns.
-        let cube = Cost { entries: 1.5e8, flops: 3.7e11 };
+        let cube = FactorCost { entries: 1.5e8, flops: 3.7e11 };
         let entries = 7_000_000;
         let kind = MatrixKind::PositiveDefinite;
         assert!(prefers_factors(cube, kind, entries, 200));
         assert!(!prefers_factors(cube, kind, entries, 2));
-        assert!(!prefers_factors(Cost { entries: 1.3e9, flops: 8e12 }, kind, 4 * entries, 10_000));
+        assert!(!prefers_factors(FactorCost { entries: 1.3e9, flops: 8e12 }, kind, 4 * entries, 10_000));
     }
 }

@@ -3,20 +3,21 @@
 //! The two backward errors are those of Higham, "Accuracy and Stability of Numerical Algorithms", 2nd edition,
 //! SIAM, 2002, theorems 7.1 and 7.3.
 
+use super::Orientation;
 use crate::linalg::{Block, SparseMatrix, largest};
 
 /// `A`, or its transpose.
 #[derive(Clone, Copy)]
-pub(super) struct Equations<'a> {
+pub(super) struct Oriented<'a> {
     pub matrix: &'a SparseMatrix,
-    pub transposed: bool,
+    pub orientation: Orientation,
 }
 
-impl Equations<'_> {
+impl Oriented<'_> {
     /// `b - A x`.
     pub fn residual(self, b: &Block, x: &Block) -> Block {
         let mut residual = Block::default();
-        if self.transposed {
+        if self.orientation == Orientation::Transposed {
             self.matrix.multiply_transpose(x, &mut residual);
         } else {
             self.matrix.multiply(x, &mut residual);
@@ -39,7 +40,7 @@ impl Equations<'_> {
         let mut terms: Vec<f64> = b.iter().map(|load| load.abs()).collect();
         for row in 0..self.matrix.rows() {
             for (column, value) in self.matrix.entries(row) {
-                if self.transposed {
+                if self.orientation == Orientation::Transposed {
                     terms[column as usize] += (value * x[row]).abs();
                 } else {
                     terms[row] += (value * x[column as usize]).abs();

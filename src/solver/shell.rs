@@ -1,5 +1,6 @@
 //! The panel preconditioner: our factors, as a PETSc `PCSHELL`.
 
+use super::Orientation;
 use super::factor::Factor;
 use super::petsc::{check, sys};
 use std::cell::RefCell;
@@ -15,7 +16,7 @@ const FAILED: sys::PetscErrorCode = 76;
 /// What the callbacks need. A matrix and its transpose share one factor.
 pub(super) struct Shell {
     pub factor: Rc<RefCell<Factor>>,
-    pub transposed: bool,
+    pub orientation: Orientation,
     pub rows: usize,
 }
 
@@ -53,7 +54,7 @@ unsafe fn solve(pc: sys::PC, b: *const f64, x: *mut f64, stride: usize) -> sys::
         }
         (shell, slice::from_raw_parts_mut(x, shell.rows * stride))
     };
-    let solved = catch_unwind(AssertUnwindSafe(|| shell.factor.borrow().solve(x, stride, shell.transposed)));
+    let solved = catch_unwind(AssertUnwindSafe(|| shell.factor.borrow().solve(x, stride, shell.orientation)));
     if solved.is_ok() { 0 } else { FAILED }
 }
 

@@ -3,9 +3,10 @@
 //! It tries Cholesky, then LU without row exchanges, then a library that pivots. Every new matrix starts again
 //! from the first, so a result never depends on the matrices that came before it.
 
+use super::Orientation::{self, Plain, Transposed};
 use super::factor::{Factor, Structure};
 use super::ksp::{Ksp, Preconditioner};
-use super::residual::Equations;
+use super::residual::Oriented;
 use super::shell::Shell;
 use super::{MatrixKind, Solves, petsc, policy};
 use crate::linalg::{Block, SparseMatrix, axpy, largest};
@@ -35,7 +36,7 @@ const SINGULAR: &str = "its matrix is singular to working precision. Check that 
                         state, and that no coefficient vanishes or is extreme";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Method {
+pub(super) enum Strategy {
     /// Our own, on panels.
     Factors,
     Pivoting,
@@ -55,8 +56,8 @@ pub struct Solver {
     kind: MatrixKind,
     matrix: SparseMatrix,
     pub(super) factor: Option<Rc<RefCell<Factor>>>,
-    pub(super) first_method: Method,
-    pub(super) method: Method,
+    pub(super) first_method: Strategy,
+    pub(super) method: Strategy,
     /// The steps of iterative refinement that follow each solve.
     pub(super) refinements: usize,
     /// A random load, on which LU factors are tested.
@@ -95,15 +96,15 @@ impl Solver {
             }),
         };
         let method = if structure.is_some() {
-            Method::Factors
+            Strategy::Factors
         } else if named.is_some() {
-            Method::Named
+            Strategy::Named
         } else if kind == MatrixKind::SaddlePoint {
             return Err(too_large(name));
         } else {
             crate::context()
                 .note(format!("{name} solver: algebraic multigrid, as factors would be slower or too large"));
-            Method::Multigrid
+            Strategy::Multigrid
         };
         let mut solver = Self {
             name: name.into(),
@@ -118,7 +119,7 @@ impl Solver {
             ksps: [None, None],
         };
         // Making the KSP now reports a bad option before any long work.
-        solver.ksps[0] = Some(solver.create(false)?);
+        solver.ksps[0] = Some(solver.create(Plain)?);
         Ok(solver)
     }
 
@@ -136,17 +137,17 @@ impl Solver {
             ksp.take_if(|ksp| !ksp.takes_panels());
         }
         self.turn_to(self.first_method);
-        if self.method == Method::Factors { self.factorise() } else { Ok(()) }
+        if self.method == Strategy::Factors { self.factorise() } else { Ok(()) }
     }
 
     /// `x = A^-1 b`, for every column of `b`. `x` takes the shape that it needs.
     pub fn solve(&mut self, b: &Block, x: &mut Block) -> Result<()> {
-        self.solve_with(false, b, x)
+        self.solve_with(Plain, b, x)
     }
 
     /// `x = A^-T b`, for every column of `b`. `x` takes the shape that it needs.
     pub fn solve_transpose(&mut self, b: &Block, x: &mut Block) -> Result<()> {
-        self.solve_with(self.kind != MatrixKind::PositiveDefinite, b, x)
+        self.solve_with(self.simplest(Transposed), b, x)
     }
 
     /// `A^-1 b`, for one vector.
@@ -156,14 +157,14 @@ impl Solver {
         Ok(x.data().to_vec())
     }
 
-    /// `x = A^-1 x`, or `A^-T x` if `transposed`. With half the memory in use, this is faster than [`Self::solve`].
-    pub(crate) fn solve_in_place(&mut self, transposed: bool, x: &mut Block) -> Result<()> {
-        let transposed = transposed && self.kind != MatrixKind::PositiveDefinite;
-        if self.refinements > 0 || x.rows() != self.matrix.rows() || !self.ksp(transposed)?.takes_panels() {
-            return self.solve_with(transposed, &x.clone(), x);
+    /// `x = A^-1 x`, or `A^-T x`. With half the memory in use, this is faster than [`Self::solve`].
+    pub(crate) fn solve_in_place(&mut self, orientation: Orientation, x: &mut Block) -> Result<()> {
+        let orientation = self.simplest(orientation);
+        if self.refinements > 0 || x.rows() != self.matrix.rows() || !self.ksp(orientation)?.takes_panels() {
+            return self.solve_with(orientation, &x.clone(), x);
         }
         crate::runtime::stop::check()?;
-        let solved = self.ksp(transposed)?.solve_panel(&petsc::enter()?, x);
+        let solved = self.ksp(orientation)?.solve_panel(&petsc::enter()?, x);
         solved.map_err(|reason| self.unconverged(&reason))?;
         Solves::record(&self.name, x.columns());
         Ok(())
@@ -173,27 +174,27 @@ impl Solver {
     /// are points, this skips most of the forward sweep, and never clears `x`.
     pub(crate) fn solve_loads(
         &mut self,
-        transposed: bool,
+        orientation: Orientation,
         loads: &SparseMatrix,
         weights: &Block,
         x: &mut Block,
     ) -> Result<()> {
-        let transposed = transposed && self.kind != MatrixKind::PositiveDefinite;
-        let is_direct = self.refinements == 0 && self.ksp(transposed)?.takes_panels();
+        let orientation = self.simplest(orientation);
+        let is_direct = self.refinements == 0 && self.ksp(orientation)?.takes_panels();
         let Some(factor) = self.factor.clone().filter(|_| is_direct) else {
             loads.multiply_transpose(weights, x);
-            return self.solve_in_place(transposed, x);
+            return self.solve_in_place(orientation, x);
         };
         let used = (0..weights.rows()).filter(|&row| weights.row(row).iter().any(|&weight| weight != 0.0));
         x.reshape(self.matrix.rows(), weights.columns());
         factor.borrow_mut().restrict(used.flat_map(|row| loads.entries(row)).map(|entry| entry.0), x);
         loads.add_transpose_product(weights, x);
-        let solved = self.solve_in_place(transposed, x);
+        let solved = self.solve_in_place(orientation, x);
         factor.borrow_mut().unrestrict();
         solved
     }
 
-    fn solve_with(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
+    fn solve_with(&mut self, orientation: Orientation, b: &Block, x: &mut Block) -> Result<()> {
         if b.rows() != self.matrix.rows() {
             return Err(self.failure(format!(
                 "it has {} unknowns but was given {}",
@@ -201,16 +202,16 @@ impl Solver {
                 b.rows()
             )));
         }
-        match self.solve_and_check(transposed, b, x) {
-            Err(Error::Solver { .. }) if self.method == Method::Multigrid => {
+        match self.solve_and_check(orientation, b, x) {
+            Err(Error::Solver { .. }) if self.method == Strategy::Multigrid => {
                 self.leave_multigrid()?;
-                self.solve_and_check(transposed, b, x)?;
+                self.solve_and_check(orientation, b, x)?;
             }
             Err(Error::Solver { .. })
-                if self.method == Method::Factors && self.kind == MatrixKind::SaddlePoint =>
+                if self.method == Strategy::Factors && self.kind == MatrixKind::SaddlePoint =>
             {
                 self.turn_to_pivoting()?;
-                self.solve_and_check(transposed, b, x)?;
+                self.solve_and_check(orientation, b, x)?;
             }
             outcome => outcome?,
         }
@@ -220,35 +221,35 @@ impl Solver {
 
     /// Our factors were tested when they were made. Any other method is tested on every solve, since options can
     /// make PETSc call anything converged.
-    fn solve_and_check(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
-        self.apply_and_refine(transposed, b, x)?;
-        let ksp = self.ksp(transposed)?;
+    fn solve_and_check(&mut self, orientation: Orientation, b: &Block, x: &mut Block) -> Result<()> {
+        self.apply_and_refine(orientation, b, x)?;
+        let ksp = self.ksp(orientation)?;
         let tolerance = RESIDUAL_SLACK * ksp.tolerance();
-        if ksp.takes_panels() || self.equations(transposed).hold(b, x, tolerance.clamp(STABLE, MEANINGLESS)) {
+        if ksp.takes_panels() || self.oriented(orientation).hold(b, x, tolerance.clamp(STABLE, MEANINGLESS)) {
             return Ok(());
         }
         Err(self.unconverged("it did not converge: its result does not satisfy the equations"))
     }
 
-    fn apply_and_refine(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
-        self.apply(transposed, b, x)?;
+    fn apply_and_refine(&mut self, orientation: Orientation, b: &Block, x: &mut Block) -> Result<()> {
+        self.apply(orientation, b, x)?;
         for _ in 0..self.refinements {
-            let correction = self.correction(transposed, b, x)?;
+            let correction = self.correction(orientation, b, x)?;
             axpy(x.data_mut(), 1.0, correction.data());
         }
         Ok(())
     }
 
     /// `A^-1 (b - A x)`.
-    fn correction(&mut self, transposed: bool, b: &Block, x: &Block) -> Result<Block> {
+    fn correction(&mut self, orientation: Orientation, b: &Block, x: &Block) -> Result<Block> {
         let mut correction = Block::default();
-        self.apply(transposed, &self.equations(transposed).residual(b, x), &mut correction)?;
+        self.apply(orientation, &self.oriented(orientation).residual(b, x), &mut correction)?;
         Ok(correction)
     }
 
-    fn apply(&mut self, transposed: bool, b: &Block, x: &mut Block) -> Result<()> {
+    fn apply(&mut self, orientation: Orientation, b: &Block, x: &mut Block) -> Result<()> {
         crate::runtime::stop::check()?;
-        let ksp = self.ksp(transposed)?;
+        let ksp = self.ksp(orientation)?;
         if ksp.takes_panels() {
             x.clone_from(b);
             let solved = ksp.solve_panel(&petsc::enter()?, x);
@@ -257,13 +258,13 @@ impl Solver {
         x.set_zeros(b.rows(), b.columns());
         for column in 0..b.columns() {
             crate::runtime::stop::check()?;
-            let solved = self.ksp(transposed)?.solve_column(&petsc::enter()?, b, x, column);
+            let solved = self.ksp(orientation)?.solve_column(&petsc::enter()?, b, x, column);
             solved.map_err(|reason| self.unconverged(&reason))?;
         }
         Ok(())
     }
 
-    fn turn_to(&mut self, method: Method) {
+    fn turn_to(&mut self, method: Strategy) {
         if method != self.method {
             self.ksps = [None, None];
         }
@@ -279,7 +280,7 @@ impl Solver {
             let structure = structure.ok_or_else(|| too_large(&self.name))?;
             self.factor = Some(Rc::new(RefCell::new(Factor::new(structure))));
         }
-        self.turn_to(Method::Factors);
+        self.turn_to(Strategy::Factors);
         self.factorise()
     }
 
@@ -299,19 +300,19 @@ impl Solver {
     }
 
     fn turn_to_pivoting(&mut self) -> Result<()> {
-        self.turn_to(Method::Pivoting);
+        self.turn_to(Strategy::Pivoting);
         if self.can_be_made_stable()? { Ok(()) } else { Err(self.failure(SINGULAR)) }
     }
 
     /// Whether the current method is stable, if need be with refinement.
     fn can_be_made_stable(&mut self) -> Result<bool> {
-        if self.is_stable(false)? {
+        if self.is_stable(Plain)? {
             return Ok(true);
         }
         // Stable factors serve the transpose as well. Refinement may mend only one of the two.
         while self.refinements < MOST_REFINEMENTS {
             self.refinements += 1;
-            if self.is_stable(false)? && self.is_stable(self.kind != MatrixKind::PositiveDefinite)? {
+            if self.is_stable(Plain)? && self.is_stable(self.simplest(Transposed))? {
                 return Ok(true);
             }
         }
@@ -319,19 +320,19 @@ impl Solver {
     }
 
     /// Whether the solution for a random load satisfies every equation, and has some correct digits.
-    fn is_stable(&mut self, transposed: bool) -> Result<bool> {
+    fn is_stable(&mut self, orientation: Orientation) -> Result<bool> {
         if self.probe.rows() == 0 {
             let mut stream = random::stream(0, 0, Purpose::Probe);
             self.probe.set_vector(&random::normals(&mut stream, self.matrix.rows()));
         }
         let b = self.probe.clone();
         let mut x = Block::default();
-        match self.apply_and_refine(transposed, &b, &mut x) {
+        match self.apply_and_refine(orientation, &b, &mut x) {
             Err(Error::Solver { .. }) => return Ok(false),
             outcome => outcome?,
         }
-        let residual = self.equations(transposed).residual(&b, &x);
-        let terms = self.equations(transposed).terms(b.data(), x.data());
+        let residual = self.oriented(orientation).residual(&b, &x);
+        let terms = self.oriented(orientation).terms(b.data(), x.data());
         let small = |(residual, terms): (&f64, &f64)| terms.is_finite() && residual.abs() <= STABLE * terms;
         if !residual.data().iter().zip(&terms).all(small) {
             return Ok(false);
@@ -339,37 +340,44 @@ impl Solver {
         if largest(&terms) < CANCELLATION {
             return Ok(true);
         }
-        Ok(largest(self.correction(transposed, &b, &x)?.data()) <= MEANINGLESS * largest(x.data()))
+        Ok(largest(self.correction(orientation, &b, &x)?.data()) <= MEANINGLESS * largest(x.data()))
     }
 
-    fn equations(&self, transposed: bool) -> Equations<'_> {
-        Equations { matrix: &self.matrix, transposed }
+    /// A symmetric matrix is its own transpose.
+    fn simplest(&self, orientation: Orientation) -> Orientation {
+        if self.kind == MatrixKind::PositiveDefinite { Plain } else { orientation }
     }
 
-    fn ksp(&mut self, transposed: bool) -> Result<&mut Ksp> {
-        let side = usize::from(transposed);
+    fn oriented(&self, orientation: Orientation) -> Oriented<'_> {
+        Oriented { matrix: &self.matrix, orientation }
+    }
+
+    fn ksp(&mut self, orientation: Orientation) -> Result<&mut Ksp> {
+        let side = orientation as usize;
         let ksp = match self.ksps[side].take() {
             Some(ksp) => ksp,
-            None => self.create(transposed)?,
+            None => self.create(orientation)?,
         };
         Ok(self.ksps[side].insert(ksp))
     }
 
     /// A KSP with the current method, on the current matrix or its transpose.
-    fn create(&self, transposed: bool) -> Result<Ksp> {
+    fn create(&self, orientation: Orientation) -> Result<Ksp> {
         let session = petsc::enter()?;
         let shell = || Shell {
             factor: Rc::clone(self.factor.as_ref().expect("this method has factors")),
-            transposed,
+            orientation,
             rows: self.matrix.rows(),
         };
         let mut prefix = self.prefix.clone();
         let preconditioner = match self.method {
-            Method::Factors if self.kind == MatrixKind::SaddlePoint => Preconditioner::Corrected(shell()),
-            Method::Factors => Preconditioner::Shell(shell()),
-            Method::Multigrid => Preconditioner::Multigrid,
-            Method::Named => Preconditioner::Named(session.option(&prefix, c"-pc_type").unwrap_or_default()),
-            Method::Pivoting => {
+            Strategy::Factors if self.kind == MatrixKind::SaddlePoint => Preconditioner::Corrected(shell()),
+            Strategy::Factors => Preconditioner::Shell(shell()),
+            Strategy::Multigrid => Preconditioner::Multigrid,
+            Strategy::Named => {
+                Preconditioner::Named(session.option(&prefix, c"-pc_type").unwrap_or_default())
+            }
+            Strategy::Pivoting => {
                 prefix = CString::new(format!("{}_pivoting_", self.name)).expect("the name was checked");
                 Preconditioner::Pivoting(shell())
             }
@@ -379,7 +387,7 @@ impl Solver {
         let values = &self.matrix.values;
         let loaded = if ksp.takes_panels() {
             Ok(())
-        } else if transposed {
+        } else if orientation == Transposed {
             ksp.set_values(&session, self.matrix.pattern.mirror().into_iter().map(|entry| values[entry]))
         } else {
             ksp.set_values(&session, values.iter().copied())

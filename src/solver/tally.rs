@@ -15,7 +15,7 @@ pub(crate) struct Solves {
 thread_local! {
     static SOLVES: Cell<Solves> = Cell::default();
     static ASIDE: Cell<u64> = Cell::default();
-    static CLOCK: RefCell<Clock> = RefCell::default();
+    static CLOCK: RefCell<StageClock> = RefCell::default();
 }
 
 impl Solves {
@@ -78,13 +78,13 @@ impl std::ops::Sub for Solves {
 pub(crate) type StageSeconds = [f64; Stage::NAMES.len()];
 
 #[derive(Default)]
-struct Clock {
+struct StageClock {
     seconds: StageSeconds,
     open: Vec<Stage>,
     since: Option<Instant>,
 }
 
-impl Clock {
+impl StageClock {
     fn charge(&mut self) {
         let now = Instant::now();
         if let (Some(stage), Some(since)) = (self.open.last(), self.since.replace(now)) {

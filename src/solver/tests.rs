@@ -1,7 +1,7 @@
 //! The solvers against dense inverses.
 
-use super::factor::Cost;
-use super::system::Method;
+use super::factor::FactorCost;
+use super::system::Strategy;
 use super::*;
 use crate::fem::{Shape, Space};
 use crate::linalg::Block;
@@ -62,7 +62,7 @@ fn point_loads_give_the_same_bits_whatever_the_block_held() {
     let mut solver = Solver::new("state", MatrixKind::General, &operator(&space, 3.0), 100).unwrap();
     let mut x = Block::zeros(space.size(), 11);
     x.data_mut().fill(f64::NAN);
-    solver.solve_loads(true, &loads, &weights, &mut x).unwrap();
+    solver.solve_loads(Orientation::Transposed, &loads, &weights, &mut x).unwrap();
     let mut b = Block::default();
     let mut wanted = Block::default();
     loads.multiply_transpose(&weights, &mut b);
@@ -82,7 +82,7 @@ fn wide_supernodes_are_factorised_exactly() {
         matrix.multiply(&wanted, &mut b);
         let mut solver = Solver::new("state", kind, &matrix, 1000).unwrap();
         solver.solve(&b, &mut x).unwrap();
-        assert!(solver.method == Method::Factors && solver.refinements == 0);
+        assert!(solver.method == Strategy::Factors && solver.refinements == 0);
         assert_same(x.matrix(), wanted.matrix(), 1e-10);
     }
 }
@@ -102,12 +102,13 @@ fn a_column_does_not_depend_on_its_panel_or_the_instruction_set() {
 
     let factor = solver.factor.as_ref().unwrap().borrow();
     let mut x = b.clone();
-    pulp::Scalar::new().vectorize(Strips { stride: 32, kernel: factor.sweeps(x.data_mut(), false) });
+    pulp::Scalar::new()
+        .vectorize(Strips { stride: 32, kernel: factor.sweeps(x.data_mut(), Orientation::Plain) });
     assert_same(x.matrix(), wide.matrix(), 1e-12);
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = pulp::x86::V3::try_new() {
         x.clone_from(&b);
-        Simd::vectorize(avx2, Strips { stride: 32, kernel: factor.sweeps(x.data_mut(), false) });
+        Simd::vectorize(avx2, Strips { stride: 32, kernel: factor.sweeps(x.data_mut(), Orientation::Plain) });
         assert_eq!(x.data(), wide.data());
     }
 }
@@ -123,7 +124,7 @@ fn assert_solves(solver: &mut Solver, matrix: &SparseMatrix) {
     solver.solve_transpose(&b, &mut x).unwrap();
     assert_same(x.matrix(), (inverse.transpose() * b.matrix()).as_ref(), 1e-9);
     let mut in_place = b.clone();
-    solver.solve_in_place(true, &mut in_place).unwrap();
+    solver.solve_in_place(Orientation::Transposed, &mut in_place).unwrap();
     assert_eq!(in_place.data(), x.data());
 }
 
@@ -140,7 +141,7 @@ fn a_vanishing_pivot_is_mended_by_refinement() {
     let first = matrix.pattern.elimination[0];
     matrix.values[matrix.pattern.position(first, first)] = 0.0;
     let mut solver = Solver::new("state", MatrixKind::General, &matrix, 1).unwrap();
-    assert!(solver.method == Method::Factors && solver.refinements == 1);
+    assert!(solver.method == Strategy::Factors && solver.refinements == 1);
     assert_solves(&mut solver, &matrix);
 }
 
@@ -155,10 +156,10 @@ fn a_matrix_that_needs_row_exchanges_gets_them_and_the_next_one_does_not() {
     for kind in [MatrixKind::General, MatrixKind::SaddlePoint] {
         let mut solver = Solver::new("state", kind, &matrix, 1).unwrap();
         assert_solves(&mut solver, &matrix);
-        assert_eq!(solver.method, Method::Pivoting);
+        assert_eq!(solver.method, Strategy::Pivoting);
         let easy = operator(&space, 1.0);
         solver.set_matrix(&easy).unwrap();
-        assert!(solver.method == Method::Factors && solver.refinements == 0);
+        assert!(solver.method == Strategy::Factors && solver.refinements == 0);
         assert_solves(&mut solver, &easy);
     }
 }
@@ -185,10 +186,10 @@ fn factors_take_over_where_multigrid_fails() {
     let matrix = helmholtz(&space, 31.0);
     let mut solver = Solver::for_pattern("state", MatrixKind::PositiveDefinite, &matrix, 1).unwrap();
     solver.factor = None;
-    solver.first_method = Method::Multigrid;
+    solver.first_method = Strategy::Multigrid;
     solver.set_matrix(&matrix).unwrap();
     assert_solves(&mut solver, &matrix);
-    assert_ne!(solver.method, Method::Multigrid);
+    assert_ne!(solver.method, Strategy::Multigrid);
 }
 
 #[test]
@@ -202,7 +203,7 @@ fn unknowns_in_very_different_units_need_no_pivoting() {
         }
     }
     let solver = Solver::new("state", MatrixKind::General, &matrix, 1).unwrap();
-    assert!(solver.method == Method::Factors && solver.refinements == 0);
+    assert!(solver.method == Strategy::Factors && solver.refinements == 0);
 }
 
 #[test]
@@ -239,7 +240,7 @@ fn selected_inversion_gives_the_diagonal_of_the_inverse() {
 fn fill_grows_as_nested_dissection_promises() {
     let per_unknown = |cells: usize| {
         let space = Space::new(&unit_box(&[cells, cells]), 2);
-        Cost::of(&space.zero_matrix(&space).pattern).entries / space.size() as f64
+        FactorCost::of(&space.zero_matrix(&space).pattern).entries / space.size() as f64
     };
     // A banded order would double at each step; dissection adds a constant.
     let [small, middle, large] = [15, 30, 60].map(per_unknown);

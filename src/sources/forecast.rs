@@ -13,7 +13,7 @@ use crate::readable::{bytes, counted, duration};
 use crate::solver::{self, MatrixKind, SolverCost, Solves};
 use crate::{Error, Result, parallel};
 use boed_core::sources::Findings;
-use plan::Plan;
+use plan::SamplePlan;
 use serde::Serialize;
 use solvers::ModelCost;
 use std::time::Duration;
@@ -98,7 +98,7 @@ impl Forecast {
     /// From the first samples, as far as they get in a few seconds. Validating the problem took `validation`.
     pub fn measure(problem: &Problem, validation: Duration) -> Result<Self> {
         let sizes = problem.physics()?.sizes();
-        let guess = Plan::new(problem, sizes, None);
+        let guess = SamplePlan::new(problem, sizes, None);
         let estimate = Self::estimate(problem)?;
         if !estimate.is_worth_trying() {
             return Ok(estimate);

@@ -47,7 +47,7 @@ impl Subject<'_> {
         let experiment = &mut Experiment::new(world, problem)?;
         let estimations =
             Estimator::ALL.iter().map(|estimator| estimator.run(world, experiment, &designs, effort));
-        let comparison = Comparison {
+        let comparison = Agreement {
             estimations: estimations.collect::<Result<_>>()?,
             linear: problem.physics()?.sizes().linear,
         };
@@ -94,12 +94,12 @@ fn cell(correlation: Option<f64>) -> String {
     correlation.map_or(String::new(), |_| shown(correlation))
 }
 
-struct Comparison {
+struct Agreement {
     estimations: Vec<Estimation>,
     linear: bool,
 }
 
-impl Comparison {
+impl Agreement {
     fn series(&self) -> impl Iterator<Item = &Series> {
         self.estimations.iter().flat_map(|estimation| &estimation.series)
     }

@@ -84,7 +84,7 @@ pub(super) struct Arena<'a> {
 pub(super) struct Contest {
     /// The value of what is being swept.
     pub at: usize,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<Contestant>,
     /// Whether the rivals are all possible designs.
     pub enumerated: bool,
     #[serde(skip)]
@@ -93,7 +93,7 @@ pub(super) struct Contest {
 }
 
 #[derive(Clone, Serialize)]
-pub(super) struct Entry {
+pub(super) struct Contestant {
     pub algorithm: Algorithm,
     pub sensors: Vec<usize>,
     pub value: f64,
@@ -147,7 +147,7 @@ impl<'a> Arena<'a> {
         algorithms: &[Algorithm],
         rivals: usize,
     ) -> Result<Contest> {
-        let entry = |(&algorithm, sensors)| Entry { algorithm, sensors, value: 0.0, rank: 0 };
+        let entry = |(&algorithm, sensors)| Contestant { algorithm, sensors, value: 0.0, rank: 0 };
         let entries = algorithms.iter().zip(self.choose(samples, count, algorithms)?).map(entry).collect();
         let all = subsets(self.experiment.problem.candidates.count, count, rivals)
             .filter(|_| self.request == unconstrained(&self.request));
@@ -216,7 +216,7 @@ fn subsets(total: usize, size: usize, most: usize) -> Option<Vec<Vec<usize>>> {
 
 /// How often each search beats all its rivals, in words.
 pub(super) fn verdict(contests: &[Contest]) -> String {
-    let standing = |(slot, entry): (usize, &Entry)| {
+    let standing = |(slot, entry): (usize, &Contestant)| {
         let wins = contests.iter().filter(|contest| contest.entries[slot].rank == 1).count();
         let record = match contests {
             [only] => format!("#{}", only.entries[slot].rank),

@@ -1,7 +1,7 @@
 //! `boed study scaling`.
 
 use crate::cli::{InputArgs, Options, Printer, study};
-use crate::study::scaling::{self, Plan, Sweep};
+use crate::study::scaling::{self, Sweep, SweepPlan};
 use crate::{Result, World};
 use clap::builder::RangedU64ValueParser;
 use std::path::PathBuf;
@@ -55,7 +55,7 @@ impl Scaling {
             return study::publish(world, printer, &scaling::combine(&combine, project)?, &folder);
         };
         let source = InputArgs { input, options };
-        let plan = Plan { sweeps: sweep, refine, candidates, samples, repeat };
+        let plan = SweepPlan { sweeps: sweep, refine, candidates, samples, repeat };
         let folder = study::folder(&source, "scaling");
         let findings =
             scaling::run(world, &crate::Input::read(source.document()?)?, &source.title(), &plan, &folder)?;

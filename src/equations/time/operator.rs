@@ -3,14 +3,14 @@
 //! A fixed node has a row of the identity. The solver gets its column zeroed too, which keeps symmetry, and the
 //! entries that this removes are applied beside it.
 
-use super::matrices::{Budget, Cache, Mode, Moment, Variation, copies, differentiate};
+use super::matrices::{Budget, Cache, Moment, Variation, copies, differentiate};
 use crate::Result;
 use crate::equations::forms::assembly::{Integrator, Pairing, Term};
 use crate::equations::forms::form::Form;
 use crate::equations::symbolic::graph::{Graph, When};
 use crate::equations::{Equations, Variable};
 use crate::linalg::{Block, SparseMatrix};
-use crate::solver::{MatrixKind, Solver, SolverCost};
+use crate::solver::{MatrixKind, Orientation, Solver, SolverCost};
 use std::collections::HashSet;
 use std::sync::Arc;
 
@@ -180,12 +180,12 @@ impl StateFactors {
         for &(row, column, value) in &self.border {
             x.add_to_row(row, -value, column);
         }
-        self.solve_free(Mode::Tangent, x)
+        self.solve_free(Orientation::Plain, x)
     }
 
     /// Overwrites `x` with `A^-T x`.
     pub fn solve_transpose(&mut self, x: &mut Block) -> Result<()> {
-        self.solve_free(Mode::Adjoint, x)?;
+        self.solve_free(Orientation::Transposed, x)?;
         for &(row, column, value) in &self.border {
             x.add_to_row(column, -value, row);
         }
@@ -193,16 +193,13 @@ impl StateFactors {
     }
 
     /// The fixed rows go around the solver: in other units, they would upset an iterative method's tolerance.
-    fn solve_free(&mut self, mode: Mode, x: &mut Block) -> Result<()> {
+    fn solve_free(&mut self, orientation: Orientation, x: &mut Block) -> Result<()> {
         let mut fixed_rows = Vec::with_capacity(self.fixed.len() * x.columns());
         for &row in self.fixed.iter() {
             fixed_rows.extend_from_slice(x.row(row as usize));
             x.row_mut(row as usize).fill(0.0);
         }
-        self.solver
-            .as_mut()
-            .expect("the matrix has been factorised")
-            .solve_in_place(mode == Mode::Adjoint, x)?;
+        self.solver.as_mut().expect("the matrix has been factorised").solve_in_place(orientation, x)?;
         for (&row, values) in self.fixed.iter().zip(fixed_rows.chunks_exact(x.columns())) {
             x.row_mut(row as usize).copy_from_slice(values);
         }

@@ -19,7 +19,7 @@ use std::ops::Range;
 const SCALING_DRAWS: usize = 256;
 
 pub(crate) struct Prior {
-    parts: Vec<Part>,
+    parts: Vec<Marginal>,
     mean: Vec<f64>,
     mass: SparseMatrix,
     weight: SparseMatrix,
@@ -28,7 +28,7 @@ pub(crate) struct Prior {
 }
 
 /// One unknown's blocks.
-struct Part {
+struct Marginal {
     rows: Range<usize>,
     /// Absent for a scalar.
     field: Option<Matern>,
@@ -49,7 +49,7 @@ pub(crate) struct Variance {
     pub integrals: Vec<f64>,
 }
 
-impl Part {
+impl Marginal {
     fn new(space: &Space, unknown: &Unknown, unknowns: usize, solves: usize) -> Result<Self> {
         let mut field = unknown.field.as_ref().map(|field| Matern::new(space, field, solves)).transpose()?;
         let support = match (&field, &unknown.support) {
@@ -150,8 +150,8 @@ impl Prior {
     /// `solves` is a guess at the number of right-hand sides to come.
     pub fn new(space: &Space, data: &PriorData, solves: usize) -> Result<Self> {
         let parts =
-            data.unknowns.iter().map(|unknown| Part::new(space, unknown, data.unknowns.len(), solves));
-        let parts: Vec<Part> = parts.collect::<Result<_>>()?;
+            data.unknowns.iter().map(|unknown| Marginal::new(space, unknown, data.unknowns.len(), solves));
+        let parts: Vec<Marginal> = parts.collect::<Result<_>>()?;
         Ok(Self {
             mean: data.mean.clone(),
             mass: block_diagonal(parts.iter().map(|part| (part.mass(), 1.0))),
@@ -201,7 +201,7 @@ impl Prior {
 
     /// `out = L^T x`, where `L = D A^-1` and so `C = L M L^T`.
     pub fn apply_root_transpose(&mut self, x: &Block, out: &mut Block) -> Result<()> {
-        if let [part @ Part { scale: None, .. }] = &mut self.parts[..] {
+        if let [part @ Marginal { scale: None, .. }] = &mut self.parts[..] {
             return part.solve(x, out);
         }
         out.reshape(x.rows(), x.columns());

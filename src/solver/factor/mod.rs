@@ -8,9 +8,10 @@ mod numeric;
 mod structure;
 mod sweep;
 
-pub(crate) use structure::Cost;
+pub(crate) use structure::FactorCost;
 pub(super) use structure::Structure;
 
+use super::Orientation;
 use crate::linalg::{Block, SparseMatrix, memory, simd};
 
 /// `A = L U`, with `L` and `U^T` in the layout of one [`Structure`].
@@ -107,14 +108,15 @@ impl Factor {
     }
 
     /// Overwrites the rows of `x`, each `stride` doubles long, with `A^-1 x` or `A^-T x`.
-    pub fn solve(&self, x: &mut [f64], stride: usize, transposed: bool) {
-        simd::for_each_strip(stride, self.sweeps(x, transposed));
+    pub fn solve(&self, x: &mut [f64], stride: usize, orientation: Orientation) {
+        simd::for_each_strip(stride, self.sweeps(x, orientation));
     }
 
-    pub(super) fn sweeps<'a>(&'a self, x: &'a mut [f64], transposed: bool) -> impl simd::Kernel {
+    pub(super) fn sweeps<'a>(&'a self, x: &'a mut [f64], orientation: Orientation) -> impl simd::Kernel {
         let lower = &self.factors[0];
         let upper = &self.factors[self.sides - 1];
-        let (first, second) = if transposed { (upper, lower) } else { (lower, upper) };
+        let (first, second) =
+            if orientation == Orientation::Transposed { (upper, lower) } else { (lower, upper) };
         sweep::Sweeps { structure: &self.structure, first, second, reached: &self.reached, x }
     }
 

@@ -28,7 +28,7 @@ const VANISHED: f64 = 1e-14;
 /// The share that replaces it: the root of the unit roundoff, which balances the change against the growth.
 const REPLACEMENT: f64 = 1e-8;
 
-type Outcome = Result<(), &'static str>;
+type Factorised = Result<(), &'static str>;
 
 /// Turns a matrix's entries into its factors, in place.
 pub(super) struct Elimination<'a> {
@@ -39,10 +39,10 @@ pub(super) struct Elimination<'a> {
 }
 
 impl WithSimd for Elimination<'_> {
-    type Output = Outcome;
+    type Output = Factorised;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) -> Outcome {
+    fn with_simd<S: Simd>(mut self, simd: S) -> Factorised {
         for node in &self.structure.supernodes {
             for block in (0..node.width).step_by(BLOCK) {
                 let block_end = node.width.min(block + BLOCK);
@@ -138,7 +138,7 @@ impl Elimination<'_> {
 
     /// Finishes `column`, and applies it to the columns after it up to `end`.
     #[inline(always)]
-    fn pivot(&mut self, node: &Supernode, column: usize, end: usize) -> Outcome {
+    fn pivot(&mut self, node: &Supernode, column: usize, end: usize) -> Factorised {
         let height = node.rows.len();
         let span = node.values.start + column * height..node.values.start + end * height;
         match self.factors {

@@ -14,12 +14,12 @@ const MERGING: [(usize, f64); 4] = [(4, 0.5), (8, 0.25), (32, 0.08), (usize::MAX
 
 /// What one triangular factor costs.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Cost {
+pub(crate) struct FactorCost {
     pub entries: f64,
     pub flops: f64,
 }
 
-impl Cost {
+impl FactorCost {
     pub(in crate::solver) fn of(pattern: &Pattern) -> Self {
         let mut found = Self::default();
         Structure::new(pattern, |cost| {
@@ -67,7 +67,7 @@ pub(in crate::solver) struct Structure {
 
 impl Structure {
     /// Analyses a structurally symmetric pattern, unless `affordable` turns its cost down.
-    pub fn new(pattern: &Pattern, affordable: impl FnOnce(Cost) -> bool) -> Option<Self> {
+    pub fn new(pattern: &Pattern, affordable: impl FnOnce(FactorCost) -> bool) -> Option<Self> {
         let mut place = vec![0; pattern.rows()];
         for (position, &unknown) in pattern.elimination.iter().enumerate() {
             place[unknown as usize] = position;
@@ -178,7 +178,7 @@ impl<'a> Iterator for Targets<'a> {
 fn analyse(
     pattern: &Pattern,
     place: &[usize],
-    affordable: impl FnOnce(Cost) -> bool,
+    affordable: impl FnOnce(FactorCost) -> bool,
 ) -> Option<SymbolicSupernodalCholesky<usize>> {
     let n = pattern.rows();
     let mut starts = vec![0];
@@ -198,7 +198,7 @@ fn analyse(
     );
     let stack = MemStack::new(&mut scratch);
     let tree = simplicial::prefactorize_symbolic_cholesky(&mut tree, &mut counts, upper.as_ref(), stack);
-    let cost = Cost {
+    let cost = FactorCost {
         entries: counts.iter().map(|&count| count as f64).sum(),
         flops: counts.iter().map(|&count| (count as f64).powi(2)).sum(),
     };

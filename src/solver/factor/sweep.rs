@@ -39,10 +39,10 @@ impl Kernel for Sweeps<'_> {
             let values = &self.first[node.values.clone()];
             for j in (0..node.width).step_by(4) {
                 match node.width - j {
-                    1 => Group::<1>::new(rows, values, j).forward(simd, strip, x),
-                    2 => Group::<2>::new(rows, values, j).forward(simd, strip, x),
-                    3 => Group::<3>::new(rows, values, j).forward(simd, strip, x),
-                    _ => Group::<4>::new(rows, values, j).forward(simd, strip, x),
+                    1 => Columns::<1>::new(rows, values, j).forward(simd, strip, x),
+                    2 => Columns::<2>::new(rows, values, j).forward(simd, strip, x),
+                    3 => Columns::<3>::new(rows, values, j).forward(simd, strip, x),
+                    _ => Columns::<4>::new(rows, values, j).forward(simd, strip, x),
                 }
             }
         }
@@ -64,10 +64,10 @@ impl Kernel for Sweeps<'_> {
             for group in (0..node.width.div_ceil(4)).rev() {
                 let j = 4 * group;
                 match node.width - j {
-                    1 => Group::<1>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    2 => Group::<2>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    3 => Group::<3>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    _ => Group::<4>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    1 => Columns::<1>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    2 => Columns::<2>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    3 => Columns::<3>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    _ => Columns::<4>::new(rows, values, j).backward(simd, strip, x, loaded),
                 }
             }
         }
@@ -75,14 +75,14 @@ impl Kernel for Sweeps<'_> {
 }
 
 /// `K` adjacent columns of a supernode, from their diagonal down.
-struct Group<'a, const K: usize> {
+struct Columns<'a, const K: usize> {
     rows: &'a [u32],
     columns: [&'a [f64]; K],
 }
 
 // Indices, unlike iterators, let the compiler see that these loops have constant bounds and unroll them.
 #[allow(clippy::needless_range_loop)]
-impl<'a, const K: usize> Group<'a, K> {
+impl<'a, const K: usize> Columns<'a, K> {
     #[inline(always)]
     fn new(rows: &'a [u32], values: &'a [f64], j: usize) -> Self {
         let height = rows.len();

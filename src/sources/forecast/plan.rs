@@ -29,7 +29,7 @@ pub(in crate::sources) fn settings(problem: &Problem, prepared: Prepared) -> Set
     }
 }
 
-pub(super) struct Plan {
+pub(super) struct SamplePlan {
     pub settings: Settings,
     pub size: Dimensions,
     pub states: usize,
@@ -42,7 +42,7 @@ pub(super) struct Plan {
     pub panel: usize,
 }
 
-impl Plan {
+impl SamplePlan {
     /// `columns` are those that a trial's sketch needed, or expected to.
     pub fn new(problem: &Problem, sizes: ModelSizes, columns: Option<usize>) -> Self {
         let settings = settings(problem, problem.input.needs());

@@ -1,7 +1,7 @@
 //! A few seconds of the real work. They show what no formula knows: this machine's speed, how many steps Newton's
 //! method takes, and how fast the spectrum falls.
 
-use super::plan::Plan;
+use super::plan::SamplePlan;
 use crate::jacobian::{Checkpoint, Linearisation, maps};
 use crate::problem::{Experiment, ModelSizes, Problem};
 use crate::solver::{Solves, Stage};
@@ -17,39 +17,39 @@ const ENOUGH_SECONDS: f64 = 2.0;
 const ENOUGH_SAMPLES: usize = 6;
 
 pub(super) struct Trial {
-    setup: Work,
+    setup: Elapsed,
     finished: Vec<Finished>,
     /// The first sample, if it did not finish.
     broken_off: Option<BrokenOff>,
 }
 
 #[derive(Clone, Copy)]
-struct Work {
+struct Elapsed {
     seconds: f64,
     solves: Solves,
 }
 
 struct Finished {
-    work: Work,
+    work: Elapsed,
     rank: usize,
     estimated: bool,
 }
 
 struct BrokenOff {
-    forward: Work,
-    panels: Work,
+    forward: Elapsed,
+    panels: Elapsed,
     likely_columns: Option<usize>,
 }
 
-fn timed<T>(work: impl FnOnce() -> T) -> (T, Work) {
+fn timed<T>(work: impl FnOnce() -> T) -> (T, Elapsed) {
     let start = Instant::now();
     let before = Solves::so_far();
     let result = work();
-    (result, Work { seconds: start.elapsed().as_secs_f64(), solves: Solves::so_far() - before })
+    (result, Elapsed { seconds: start.elapsed().as_secs_f64(), solves: Solves::so_far() - before })
 }
 
 impl Trial {
-    pub fn run(problem: &Problem, plan: &Plan) -> Result<Self> {
+    pub fn run(problem: &Problem, plan: &SamplePlan) -> Result<Self> {
         let (experiment, setup) = timed(|| Experiment::for_trial(problem));
         let mut experiment = experiment?;
         let samples = problem.samples(experiment.model.is_linear());
@@ -71,7 +71,7 @@ impl Trial {
                 Ok(sample) => sample,
                 Err(Error::Stopped(_)) => {
                     let panels =
-                        Work { seconds: Stage::seconds()[Stage::Hessian as usize] - solving, ..work };
+                        Elapsed { seconds: Stage::seconds()[Stage::Hessian as usize] - solving, ..work };
                     let likely_columns = jacobian.likely_columns;
                     trial.broken_off = (index == 0).then_some(BrokenOff { forward, panels, likely_columns });
                     break;
@@ -79,7 +79,10 @@ impl Trial {
                 Err(error) => return Err(error.in_sample(index)),
             };
             trial.finished.push(Finished {
-                work: Work { seconds: forward.seconds + work.seconds, solves: forward.solves + work.solves },
+                work: Elapsed {
+                    seconds: forward.seconds + work.seconds,
+                    solves: forward.solves + work.solves,
+                },
                 rank: sample.hessian.values.len(),
                 estimated: sample.estimated,
             });
@@ -100,14 +103,14 @@ impl Trial {
     }
 
     /// The plan, with what the trial has shown of the rank and the route.
-    pub fn plan(&self, problem: &Problem, sizes: ModelSizes) -> Plan {
+    pub fn plan(&self, problem: &Problem, sizes: ModelSizes) -> SamplePlan {
         if let Some(sample) = &self.broken_off {
-            return Plan::new(problem, sizes, sample.likely_columns);
+            return SamplePlan::new(problem, sizes, sample.likely_columns);
         }
         let rank = self.finished.iter().map(|sample| sample.rank).max();
-        Plan {
+        SamplePlan {
             sketches: self.finished.iter().all(|sample| sample.estimated),
-            ..Plan::new(problem, sizes, rank)
+            ..SamplePlan::new(problem, sizes, rank)
         }
     }
 
@@ -119,7 +122,7 @@ impl Trial {
     }
 
     /// The seconds of so many `samples`, which are expected to take these `solves`.
-    pub fn seconds(&self, plan: &Plan, solves: Solves, samples: usize) -> f64 {
+    pub fn seconds(&self, plan: &SamplePlan, solves: Solves, samples: usize) -> f64 {
         if let Some(BrokenOff { forward, panels, .. }) = &self.broken_off {
             let solving = panels.seconds * solves.total() as f64 / panels.solves.total().max(1) as f64;
             return self.setup.seconds + solving + samples as f64 * (forward.seconds + plan.dense_seconds());

@@ -1,6 +1,6 @@
 //! What the samples ask for, whether they are Hessians or ensembles of forward runs.
 
-use super::plan::Plan;
+use super::plan::SamplePlan;
 use crate::design::{self, Layout, Thresholds};
 use crate::input::LinearisationPoint;
 use crate::problem::{Experiment, ModelSizes, Problem, Readings};
@@ -41,11 +41,11 @@ impl Workload {
         if problem.input.offline.point == LinearisationPoint::Ensemble {
             Self::of_ensemble(problem, sizes)
         } else {
-            Self::of_hessians(problem, sizes, &Plan::new(problem, sizes, None))
+            Self::of_hessians(problem, sizes, &SamplePlan::new(problem, sizes, None))
         }
     }
 
-    pub fn of_hessians(problem: &Problem, sizes: ModelSizes, plan: &Plan) -> Self {
+    pub fn of_hessians(problem: &Problem, sizes: ModelSizes, plan: &SamplePlan) -> Self {
         let samples = problem.samples(sizes.linear);
         let guess = Experiment::columns(problem, sizes.readings);
         let shifts = problem.physics().is_ok_and(|physics| physics.shifts_adjoints(problem, guess));

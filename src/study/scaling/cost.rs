@@ -5,7 +5,7 @@
 //! `store` is rank 0's part in writing the store. It and `online` are straight lines, and `s` is the share of the
 //! online stage's work on a sample that the ranks do not divide.
 
-use super::measure::Point;
+use super::measure::TimedRun;
 use serde::Serialize;
 
 /// `s` is found to one part in this many.
@@ -13,12 +13,12 @@ const SHARES: usize = 200;
 
 /// Seconds against the number of samples. Neither coefficient is negative.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(super) struct Line {
+pub(super) struct Affine {
     pub fixed: f64,
     pub per_sample: f64,
 }
 
-impl Line {
+impl Affine {
     /// Least squares on the relative error, so that short runs count as much as long ones. Each pair is a number of
     /// samples and its seconds.
     fn fit(pairs: &[[f64; 2]]) -> Self {
@@ -43,7 +43,7 @@ impl Line {
         }
     }
 
-    fn against_samples(points: &[&Point], seconds: impl Fn(&Point) -> f64) -> Self {
+    fn against_samples(points: &[&TimedRun], seconds: impl Fn(&TimedRun) -> f64) -> Self {
         Self::fit(&points.iter().map(|point| [point.case.samples as f64, seconds(point)]).collect::<Vec<_>>())
     }
 
@@ -58,15 +58,15 @@ fn online_load(serial: f64, ranks: usize, samples: usize) -> f64 {
 }
 
 /// The online stage's line and serial share. Of shares that fit equally well, the largest errs on the slow side.
-fn fit_online(points: &[&Point]) -> (Line, f64) {
-    let mut best = (Line { fixed: 0.0, per_sample: 0.0 }, 1.0);
+fn fit_online(points: &[&TimedRun]) -> (Affine, f64) {
+    let mut best = (Affine { fixed: 0.0, per_sample: 0.0 }, 1.0);
     let mut least = f64::INFINITY;
     for serial in (0..=SHARES).rev().map(|step| step as f64 / SHARES as f64) {
-        let pair = |point: &&Point| {
+        let pair = |point: &&TimedRun| {
             [online_load(serial, point.ranks, point.case.samples), point.seconds.design_stage()]
         };
         let pairs: Vec<[f64; 2]> = points.iter().map(pair).collect();
-        let line = Line::fit(&pairs);
+        let line = Affine::fit(&pairs);
         let error: f64 =
             pairs.iter().map(|&[load, seconds]| (line.at(load) / seconds.max(1e-9) - 1.0).powi(2)).sum();
         if error < least - 1e-12 {
@@ -83,8 +83,8 @@ pub(super) struct CostModel {
     pub fixed: f64,
     /// One rank's solves, eigenpairs and writing for one sample.
     pub sample: f64,
-    pub store: Line,
-    pub online: Line,
+    pub store: Affine,
+    pub online: Affine,
     pub online_serial_share: f64,
     /// How many points it was fitted to, and its largest relative error on their total times.
     pub points: usize,
@@ -107,32 +107,32 @@ pub(super) struct Projection {
 
 impl CostModel {
     /// `points` must not be empty, and may differ only in their ranks and samples.
-    pub fn fit(points: &[&Point]) -> Self {
-        let shared = |point: &Point| {
+    pub fn fit(points: &[&TimedRun]) -> Self {
+        let shared = |point: &TimedRun| {
             let stages = point.stage_seconds.iter().filter(|(stage, _)| *stage != "setup");
             stages.map(|(_, seconds)| seconds).sum::<f64>() - point.seconds.store
         };
-        let sample = Line::against_samples(points, shared).per_sample;
-        let rest = |point: &&Point| {
+        let sample = Affine::against_samples(points, shared).per_sample;
+        let rest = |point: &&TimedRun| {
             point.seconds.offline
                 - point.seconds.store
                 - sample * point.case.samples.div_ceil(point.ranks) as f64
         };
         // The shortest runs show the fixed part best, as the noise in the others swamps it.
-        let weight = |point: &&Point| point.seconds.offline.powi(-2);
+        let weight = |point: &&TimedRun| point.seconds.offline.powi(-2);
         let fixed = points.iter().map(|point| weight(point) * rest(point)).sum::<f64>()
             / points.iter().map(weight).sum::<f64>();
         let (online, online_serial_share) = fit_online(points);
         let mut model = Self {
             fixed: fixed.max(0.0),
             sample,
-            store: Line::against_samples(points, |point| point.seconds.store),
+            store: Affine::against_samples(points, |point| point.seconds.store),
             online,
             online_serial_share,
             points: points.len(),
             largest_error: 0.0,
         };
-        let error = |point: &&Point| {
+        let error = |point: &&TimedRun| {
             (model.project(point.ranks, point.case.samples).total_seconds / point.total_seconds() - 1.0).abs()
         };
         model.largest_error = points.iter().map(error).fold(0.0, f64::max);

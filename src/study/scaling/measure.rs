@@ -21,7 +21,7 @@ const SCRATCH: &str = "scaling.scratch";
 
 /// The sizes of one run.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Case {
+pub(super) struct RunSize {
     /// Refinements beyond the input's own.
     pub refine: usize,
     pub candidates: usize,
@@ -30,11 +30,11 @@ pub(super) struct Case {
 
 /// What one run cost. Field names are JSON keys, and CSV columns.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Point {
+pub(super) struct TimedRun {
     pub sweep: Sweep,
     pub ranks: usize,
     #[serde(flatten)]
-    pub case: Case,
+    pub case: RunSize,
     pub parameters: usize,
     pub states: usize,
     pub sensors: usize,
@@ -56,19 +56,19 @@ pub(super) struct Extremes {
     pub max: usize,
 }
 
-impl Point {
+impl TimedRun {
     pub fn total_seconds(&self) -> f64 {
         self.seconds.offline + self.seconds.design_stage()
     }
 }
 
-impl fmt::Display for Case {
+impl fmt::Display for RunSize {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "refine {}, candidates {}, samples {}", self.refine, self.candidates, self.samples)
     }
 }
 
-impl Case {
+impl RunSize {
     /// Refuses, before any point is run, sizes that `problem` cannot have.
     pub fn check(self, problem: &Problem) -> Result<()> {
         let count = problem.candidates.count;
@@ -136,16 +136,16 @@ pub(super) fn spread(total: usize, count: usize) -> Vec<usize> {
 pub(super) fn fastest(
     world: &World,
     input: &Input,
-    case: Case,
+    case: RunSize,
     repeat: usize,
     folder: &Path,
-) -> Result<Option<Point>> {
+) -> Result<Option<TimedRun>> {
     let runs = (0..repeat).map(|_| measure(world, input, case, &folder.join(SCRATCH)));
     let runs = runs.collect::<Result<Vec<_>>>()?.into_iter().flatten();
     Ok(runs.min_by(|a, b| a.total_seconds().total_cmp(&b.total_seconds())))
 }
 
-fn measure(world: &World, input: &Input, case: Case, scratch: &Path) -> Result<Option<Point>> {
+fn measure(world: &World, input: &Input, case: RunSize, scratch: &Path) -> Result<Option<TimedRun>> {
     let clear = || {
         if scratch.exists() {
             std::fs::remove_dir_all(scratch).map_err(Error::io("remove", scratch))
@@ -170,7 +170,7 @@ fn measure(world: &World, input: &Input, case: Case, scratch: &Path) -> Result<O
     let [min, max] = summary.sizes.eigenpairs;
     let spectrum = median_spectrum(&Reader::open(&summary.store)?, min)?;
     clear()?;
-    Ok(Some(Point {
+    Ok(Some(TimedRun {
         sweep: Sweep::Strong,
         ranks: world.size(),
         case,

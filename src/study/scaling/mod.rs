@@ -15,7 +15,7 @@ use super::Report;
 use crate::runtime::notice;
 use crate::store::{Access, Claim, write_atomically};
 use crate::{Error, Input, Problem, Result, World};
-use measure::{Case, Point};
+use measure::{RunSize, TimedRun};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -45,7 +45,7 @@ impl Sweep {
 }
 
 /// Which points to measure. An empty list takes its default.
-pub(crate) struct Plan {
+pub(crate) struct SweepPlan {
     pub sweeps: Vec<Sweep>,
     /// Refinements beyond the input's own.
     pub refine: Vec<usize>,
@@ -57,14 +57,14 @@ pub(crate) struct Plan {
 
 /// What `study.json` holds, and [`combine`] reads.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-struct Study {
+struct ScalingStudy {
     study: String,
     title: String,
     ranks: usize,
     linear: bool,
     /// Equal for runs that may be compared: of one problem, with one request and one set of solver options.
     problem: String,
-    points: Vec<Point>,
+    points: Vec<TimedRun>,
 }
 
 /// Measures the points of `plan`. Rank 0 gets the findings. Collective.
@@ -72,7 +72,7 @@ pub(crate) fn run(
     world: &World,
     input: &Input,
     title: &str,
-    plan: &Plan,
+    plan: &SweepPlan,
     folder: &Path,
 ) -> Result<Option<Report>> {
     let problem = Problem::new(input)?;
@@ -90,7 +90,7 @@ pub(crate) fn run(
         algorithm.name()
     );
     drop(problem);
-    let mut study = Study {
+    let mut study = ScalingStudy {
         study: "scaling".into(),
         title: title.into(),
         ranks: world.size(),
@@ -102,7 +102,7 @@ pub(crate) fn run(
     let _claim = world.is_root().then(|| Claim::new(folder, Access::Sole)).transpose()?;
     let unfinished = folder.join(UNFINISHED);
     let earlier =
-        std::fs::read(&unfinished).ok().and_then(|text| serde_json::from_slice::<Study>(&text).ok());
+        std::fs::read(&unfinished).ok().and_then(|text| serde_json::from_slice::<ScalingStudy>(&text).ok());
     let earlier =
         earlier.filter(|earlier| (&earlier.problem, earlier.ranks) == (&study.problem, study.ranks));
     let earlier = earlier.map_or_else(Vec::new, |earlier| earlier.points);
@@ -117,7 +117,7 @@ pub(crate) fn run(
             known
         };
         if let Some(point) = point.filter(|_| world.is_root()) {
-            study.points.push(Point { sweep, ..point });
+            study.points.push(TimedRun { sweep, ..point });
             write_atomically(&unfinished, serde_json::json!(study).to_string())?;
         }
     }
@@ -130,12 +130,12 @@ pub(crate) fn run(
 
 fn cases(
     problem: &Problem,
-    plan: &Plan,
+    plan: &SweepPlan,
     linear: bool,
     sensors: usize,
     ranks: usize,
-) -> Result<Vec<(Sweep, Case)>> {
-    let base = Case { refine: 0, candidates: problem.candidates.count, samples: problem.draws(linear) };
+) -> Result<Vec<(Sweep, RunSize)>> {
+    let base = RunSize { refine: 0, candidates: problem.candidates.count, samples: problem.draws(linear) };
     let sizes = |given: &[usize], default: Vec<usize>| {
         let mut sizes = if given.is_empty() { default } else { given.to_vec() };
         sizes.sort_unstable();
@@ -164,7 +164,7 @@ fn cases(
 
     let mut cases = Vec::new();
     for sweep in sweeps {
-        let line: Vec<Case> = match sweep {
+        let line: Vec<RunSize> = match sweep {
             Sweep::Samples | Sweep::Weak if linear => {
                 let name = sweep.name();
                 notice::warn(format!("a linear model has one sample, so the {name} sweep is left out"));
@@ -172,16 +172,16 @@ fn cases(
             }
             Sweep::Parameters => {
                 let default = if problem.mesh.dim() == 2 { vec![0, 1, 2] } else { vec![0, 1] };
-                sizes(&plan.refine, default).map(|refine| Case { refine, ..base }).collect()
+                sizes(&plan.refine, default).map(|refine| RunSize { refine, ..base }).collect()
             }
             Sweep::Candidates => sizes(&plan.candidates, halvings(base.candidates, sensors))
-                .map(|candidates| Case { candidates, ..base })
+                .map(|candidates| RunSize { candidates, ..base })
                 .collect(),
             Sweep::Samples => sizes(&plan.samples, halvings(base.samples, 0))
-                .map(|samples| Case { samples, ..base })
+                .map(|samples| RunSize { samples, ..base })
                 .collect(),
             Sweep::Strong => vec![base],
-            Sweep::Weak => vec![Case { samples: base.samples * ranks, ..base }],
+            Sweep::Weak => vec![RunSize { samples: base.samples * ranks, ..base }],
         };
         for case in line {
             case.check(problem)?;

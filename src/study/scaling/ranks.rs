@@ -1,8 +1,8 @@
 //! Studies on several numbers of ranks, combined: speed-up, efficiency, and a projection to more ranks.
 
 use super::cost::{CostModel, Projection};
-use super::measure::Point;
-use super::{Study, Sweep, csv};
+use super::measure::TimedRun;
+use super::{ScalingStudy, Sweep, csv};
 use crate::readable::number;
 use crate::report::Chart;
 use crate::study::Report;
@@ -15,7 +15,7 @@ const PROJECTED_RANKS: [usize; 7] = [1, 3, 10, 30, 100, 300, 1000];
 
 /// One run against the one on the fewest ranks. A weak speed-up is that of the samples done in a second.
 #[derive(Debug, Serialize)]
-pub(super) struct Comparison {
+pub(super) struct Speedup {
     sweep: Sweep,
     pub ranks: usize,
     samples: usize,
@@ -40,9 +40,9 @@ pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Report> {
             format!("this study has another problem, design or solver options than {}", paths[0].display());
         return Err(Error::input(paths[other].display().to_string(), problem));
     }
-    let points: Vec<&Point> = studies.iter().flat_map(|study| &study.points).collect();
+    let points: Vec<&TimedRun> = studies.iter().flat_map(|study| &study.points).collect();
     let lines = [compare(&points, Sweep::Strong)?, compare(&points, Sweep::Weak)?];
-    let mut fitted: Vec<&Point> = Vec::new();
+    let mut fitted: Vec<&TimedRun> = Vec::new();
     for point in points.iter().filter(|point| point.sweep >= Sweep::Samples && !first.linear) {
         // Where two sweeps cross, they share one measurement.
         if !fitted.iter().any(|known| known.seconds == point.seconds) {
@@ -81,7 +81,7 @@ pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Report> {
         show_line(&mut report, line);
     }
     report.files.push(("scaling.csv".into(), csv(&points)));
-    let compared: Vec<&Comparison> = lines.iter().flatten().collect();
+    let compared: Vec<&Speedup> = lines.iter().flatten().collect();
     report.files.extend((!compared.is_empty()).then(|| ("speedup.csv".into(), csv(&compared))));
     if let Some(model) = &model {
         show_projection(&mut report, model, &projection, &fitted);
@@ -93,15 +93,15 @@ pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Report> {
     Ok(report)
 }
 
-fn read(path: &Path) -> Result<Study> {
+fn read(path: &Path) -> Result<ScalingStudy> {
     let path = if path.is_dir() { path.join("study.json") } else { path.to_owned() };
     let refuse = |cause: String| {
         let problem = format!("this is not what `boed study scaling INPUT` writes ({cause})");
         Error::input(path.display().to_string(), problem)
     };
-    let study: Study = serde_json::from_str(&crate::formats::text::read(&path, crate::context())?)
+    let study: ScalingStudy = serde_json::from_str(&crate::formats::text::read(&path, crate::context())?)
         .map_err(|error| refuse(error.to_string()))?;
-    let sound = |point: &Point| {
+    let sound = |point: &TimedRun| {
         let seconds = point.seconds;
         point.ranks > 0
             && point.case.samples > 0
@@ -116,9 +116,9 @@ fn read(path: &Path) -> Result<Study> {
 }
 
 /// The fastest point of `sweep` on each number of ranks, against the first of them.
-pub(super) fn compare(points: &[&Point], sweep: Sweep) -> Result<Vec<Comparison>> {
-    let mut line: Vec<&Point> = points.iter().copied().filter(|point| point.sweep == sweep).collect();
-    let load = |point: &Point| {
+pub(super) fn compare(points: &[&TimedRun], sweep: Sweep) -> Result<Vec<Speedup>> {
+    let mut line: Vec<&TimedRun> = points.iter().copied().filter(|point| point.sweep == sweep).collect();
+    let load = |point: &TimedRun| {
         point.case.samples as f64 / if sweep == Sweep::Weak { point.ranks as f64 } else { 1.0 }
     };
     if line.iter().any(|point| load(point) != load(line[0])) {
@@ -128,9 +128,9 @@ pub(super) fn compare(points: &[&Point], sweep: Sweep) -> Result<Vec<Comparison>
     }
     line.sort_by(|a, b| a.ranks.cmp(&b.ranks).then(a.total_seconds().total_cmp(&b.total_seconds())));
     line.dedup_by_key(|point| point.ranks);
-    let against_first = |point: &&Point| {
+    let against_first = |point: &&TimedRun| {
         let base = line[0];
-        let gain = |seconds: fn(&Point) -> f64| {
+        let gain = |seconds: fn(&TimedRun) -> f64| {
             let speedup =
                 seconds(base) / seconds(point) * point.case.samples as f64 / base.case.samples as f64;
             Gain {
@@ -140,8 +140,8 @@ pub(super) fn compare(points: &[&Point], sweep: Sweep) -> Result<Vec<Comparison>
             }
         };
         let offline = gain(|point| point.seconds.offline);
-        let total = gain(Point::total_seconds);
-        Comparison { sweep, ranks: point.ranks, samples: point.case.samples, offline, total }
+        let total = gain(TimedRun::total_seconds);
+        Speedup { sweep, ranks: point.ranks, samples: point.case.samples, offline, total }
     };
     Ok(line.iter().map(against_first).collect())
 }
@@ -150,7 +150,7 @@ fn percent(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
 }
 
-fn show_line(report: &mut Report, line: &[Comparison]) {
+fn show_line(report: &mut Report, line: &[Speedup]) {
     report.heading(match line[0].sweep {
         Sweep::Weak => "Weak scaling: the same samples on each rank",
         _ => "Strong scaling: the same samples in all",
@@ -172,7 +172,7 @@ fn show_line(report: &mut Report, line: &[Comparison]) {
         let efficiency = chart("efficiency, %", |gain| 100.0 * gain.efficiency).level("ideal", 100.0);
         report.page.figure(efficiency.figure("The speed-up as a share of the ideal one."));
     }
-    let row = |run: &Comparison| {
+    let row = |run: &Speedup| {
         let gain =
             |gain: &Gain| [number(gain.seconds), format!("{:.2}", gain.speedup), percent(gain.efficiency)];
         [&[run.ranks.to_string(), run.samples.to_string()][..], &gain(&run.offline), &gain(&run.total)]
@@ -183,8 +183,8 @@ fn show_line(report: &mut Report, line: &[Comparison]) {
     report.table(headers, line.iter().map(row));
 }
 
-fn show_projection(report: &mut Report, model: &CostModel, runs: &[Projection], fitted: &[&Point]) {
-    let most = |of: fn(&&Point) -> usize| fitted.iter().map(of).max().unwrap_or(0);
+fn show_projection(report: &mut Report, model: &CostModel, runs: &[Projection], fitted: &[&TimedRun]) {
+    let most = |of: fn(&&TimedRun) -> usize| fitted.iter().map(of).max().unwrap_or(0);
     let text = format!(
         "This is a projection, not a measurement. On P ranks, N samples take {} + {} ceil(N/P) seconds to set up and \
          solve, {} + {} N to store, and {} + {} N to choose sensors on one rank; the ranks divide {} of that last term. Points fitted: {}, up to P = {} and N = {}; the \

@@ -1,7 +1,7 @@
 //! The findings of the sweeps on one number of ranks.
 
-use super::measure::Point;
-use super::{Study, Sweep, csv};
+use super::measure::TimedRun;
+use super::{ScalingStudy, Sweep, csv};
 use crate::readable::number;
 use crate::report::{Chart, Page};
 use crate::runtime::notice;
@@ -11,7 +11,7 @@ use serde_json::json;
 const MEGABYTE: f64 = 1e6;
 
 /// The quantity that a sweep varies.
-fn size(point: &Point) -> usize {
+fn size(point: &TimedRun) -> usize {
     match point.sweep {
         Sweep::Parameters => point.parameters,
         Sweep::Candidates => point.case.candidates,
@@ -19,11 +19,11 @@ fn size(point: &Point) -> usize {
     }
 }
 
-pub(super) fn report(study: &Study) -> Report {
-    let lines: Vec<&[Point]> = study.points.chunk_by(|a, b| a.sweep == b.sweep).collect();
+pub(super) fn report(study: &ScalingStudy) -> Report {
+    let lines: Vec<&[TimedRun]> = study.points.chunk_by(|a, b| a.sweep == b.sweep).collect();
     let mut answer = lines.iter().filter_map(|line| growth(line)).collect::<Vec<_>>().join(" ");
     if answer.is_empty() {
-        let last = study.points.last().map_or(0.0, Point::total_seconds);
+        let last = study.points.last().map_or(0.0, TimedRun::total_seconds);
         answer = format!("The run took {} s with ranks = {}.", number(last), study.ranks);
     }
     let mut report = Report::new(&format!("Scaling of {}", study.title), &answer, json!(study));
@@ -65,14 +65,14 @@ pub(super) fn report(study: &Study) -> Report {
 }
 
 /// What happens from the first point of a sweep to its last, as a sentence.
-fn growth(line: &[Point]) -> Option<String> {
+fn growth(line: &[TimedRun]) -> Option<String> {
     let [first, .., last] = line else { return None };
-    let times = |of: fn(&Point) -> f64| format!("{:.2}", of(last) / of(first));
+    let times = |of: fn(&TimedRun) -> f64| format!("{:.2}", of(last) / of(first));
     let mut levelling = String::new();
     if let [_, .., before, _] = line
         && first.sweep != Sweep::Samples
     {
-        let step = |of: fn(&Point) -> f64| of(last) / of(before);
+        let step = |of: fn(&TimedRun) -> f64| of(last) / of(before);
         levelling = format!(
             " Over the last step, from {}, the solves change by {:.2} and the eigenpairs by {:.2}.",
             size(before),
@@ -91,9 +91,9 @@ fn growth(line: &[Point]) -> Option<String> {
     ))
 }
 
-fn table(report: &mut Report, line: &[Point]) {
-    let row = |point: &Point| {
-        let Point { parameters, case, eigenpairs, solves, seconds, .. } = point;
+fn table(report: &mut Report, line: &[TimedRun]) {
+    let row = |point: &TimedRun| {
+        let TimedRun { parameters, case, eigenpairs, solves, seconds, .. } = point;
         let counts = [*parameters, case.candidates, case.samples, eigenpairs.max, solves.total() as usize];
         let costs = [seconds.offline, seconds.design_stage(), point.peak_memory_bytes as f64 / MEGABYTE];
         counts.iter().map(usize::to_string).chain(costs.map(number)).collect()
@@ -103,9 +103,9 @@ fn table(report: &mut Report, line: &[Point]) {
     report.table(&header, line.iter().map(row));
 }
 
-fn draw(page: &mut Page, line: &[Point]) {
+fn draw(page: &mut Page, line: &[TimedRun]) {
     let name = line[0].sweep.name();
-    let curve = |chart: Chart, label: &str, value: &dyn Fn(&Point) -> f64| {
+    let curve = |chart: Chart, label: &str, value: &dyn Fn(&TimedRun) -> f64| {
         let points = || line.iter().map(|point| (size(point) as f64, value(point)));
         chart.line(label, points()).points(label, points())
     };

@@ -1,19 +1,19 @@
 use super::Sweep;
 use super::cost::CostModel;
-use super::measure::{Case, Extremes, Point, spread};
+use super::measure::{Extremes, RunSize, TimedRun, spread};
 use super::ranks::compare;
 use crate::job::Seconds;
 
 /// A run that obeys the cost model exactly, with coefficients that the tests know.
-fn point(sweep: Sweep, ranks: usize, samples: usize) -> Point {
+fn point(sweep: Sweep, ranks: usize, samples: usize) -> TimedRun {
     let n = samples as f64;
     let store = 0.02 + 0.001 * n;
     let online = 0.3 + 0.0004 * n;
     let stages = [("setup", 0.5 * ranks as f64), ("hessian", 0.09 * n), ("store", store + 0.01 * n)];
-    Point {
+    TimedRun {
         sweep,
         ranks,
-        case: Case { refine: 0, candidates: 9, samples },
+        case: RunSize { refine: 0, candidates: 9, samples },
         parameters: 25,
         states: 81,
         sensors: 2,
