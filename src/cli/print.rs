@@ -1,8 +1,8 @@
 //! Standard output: a summary for people, or one JSON object.
 
 use crate::job::{Answer, Summary};
-use crate::readable::number;
 pub(super) use crate::readable::{columns as table, counted};
+use crate::readable::{number, printable};
 use crate::runtime::notice;
 use crate::{Error, Result, World};
 use serde::Serialize;
@@ -37,7 +37,7 @@ impl Printer {
 
     pub fn text(&self, text: &str) -> Result<()> {
         let mut out = std::io::stdout().lock();
-        match self.audible.then(|| out.write_all(text.as_bytes()).and_then(|()| out.flush())) {
+        match self.audible.then(|| out.write_all(printable(text).as_bytes()).and_then(|()| out.flush())) {
             // A reader that has seen enough, such as `head`, is no failure.
             Some(Err(error)) if error.kind() != std::io::ErrorKind::BrokenPipe => {
                 Err(Error::io("write to", Path::new("standard output"))(error))

@@ -91,7 +91,8 @@ fn check_product(
 pub(super) fn candidates(entry: &Entry, dim: Option<usize>) -> Result<(CandidatesInput, Option<String>)> {
     let table = entry.table(&["grid", "file", "crs"])?;
     let sites = sites(&table, dim)?;
-    Ok((sites, table.optional("crs", |crs| crs.text("a name in quotes, such as \"EPSG:25832\""))?))
+    let crs = table.optional("crs", |crs| crs.text("a name in quotes, such as \"EPSG:25832\""))?;
+    Ok((sites, crs.map(|crs| crate::formats::crs_for_gis(&crs, crate::context()))))
 }
 
 fn sites(table: &Section, dim: Option<usize>) -> Result<CandidatesInput> {

@@ -1,6 +1,7 @@
 //! A job's last words. Under `--json`, standard output gets exactly one object, however the job ends.
 
 use crate::Error;
+use crate::readable::printable;
 use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -19,16 +20,15 @@ pub(crate) fn claim_json() -> bool {
 /// The line for standard error.
 pub(crate) fn message(error: &Error) -> String {
     let prefix = if error.status() == 75 { "" } else { "error: " };
-    format!("{prefix}{error}\n")
+    printable(&format!("{prefix}{error}\n"))
 }
 
 /// The line for standard output.
 pub(crate) fn object(error: &Error) -> String {
     let warnings = crate::context().warnings();
-    format!(
-        "{}\n",
-        serde_json::json!({ "error": error.to_string(), "status": error.status(), "warnings": warnings })
-    )
+    let object =
+        serde_json::json!({ "error": error.to_string(), "status": error.status(), "warnings": warnings });
+    printable(&format!("{object}\n"))
 }
 
 pub(crate) fn announce(error: &Error) {

@@ -2,6 +2,7 @@
 
 use crate::base::array::Array;
 use crate::base::memory::Node;
+use crate::base::readable::printable;
 use crate::{Error, Result};
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
@@ -52,7 +53,7 @@ impl Context {
 
     /// Tells the user what is going on.
     pub fn note(&self, text: impl AsRef<str>) {
-        self.host.note(text.as_ref());
+        self.host.note(&printable(text.as_ref()));
     }
 
     /// Warns once, and keeps the text for the JSON output and the report.
@@ -60,7 +61,7 @@ impl Context {
         let text = text.into();
         let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
         if !warnings.contains(&text) {
-            self.host.warn(&text);
+            self.host.warn(&printable(&text));
             warnings.push(text);
         }
     }

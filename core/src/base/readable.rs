@@ -30,6 +30,20 @@ pub fn typed(name: &str) -> String {
     name.trim().nfc().map(|c| if c.is_whitespace() && !c.is_ascii() { ' ' } else { c }).collect()
 }
 
+/// `text` for a terminal: a character that would steer it, or turn the line round, is spelt as JSON spells it.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        let turns = matches!(character, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+        if turns || (character.is_control() && !"\n\t".contains(character)) {
+            shown += &format!("\\u{:04x}", character as u32);
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
 /// Rows under their headers, in columns. The first row is the header.
 pub fn columns(rows: &[Vec<String>]) -> String {
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
@@ -122,7 +136,15 @@ fn slip(given: &str, word: &str) -> Option<usize> {
 
 #[cfg(test)]
 mod tests {
-    use super::{duration, nearest};
+    use super::{duration, nearest, printable};
+
+    #[test]
+    fn nothing_steers_the_terminal_and_json_keeps_its_meaning() {
+        let text = "é\u{1b}[31m\r\u{9b}\u{202e}\n";
+        assert_eq!(printable(text), "é\\u001b[31m\\u000d\\u009b\\u202e\n");
+        let json = printable(&serde_json::json!(text).to_string());
+        assert_eq!(serde_json::from_str::<String>(&json).unwrap(), text);
+    }
 
     #[test]
     fn a_duration_takes_the_largest_unit_of_which_it_has_two() {

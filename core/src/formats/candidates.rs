@@ -63,6 +63,29 @@ pub fn candidates_from_text(text: String, place: &str, context: &Context) -> Res
     parse(&Sheet::of_text(text, place), None, context)
 }
 
+/// The name of a coordinate system in a form that a GIS reads, or else as it is, with a warning.
+pub fn crs_for_gis(crs: &str, context: &Context) -> String {
+    const KNOWN: [&str; 10] =
+        ["urn:ogc:", "http", "+proj=", "+init=", "esri:", "ogc:", "ignf:", "iau", "crs:", "epsg:"];
+    let plain = crs.trim().to_lowercase();
+    let code = plain.strip_prefix("epsg").unwrap_or(&plain).trim_start_matches([':', ' ', '_', '-']);
+    if let Ok(code) = code.parse::<u32>() {
+        return format!("EPSG:{code}");
+    }
+    let is_wkt = plain.contains("[\"");
+    if !is_wkt
+        && !["wgs84", "nad83", "nad27"].contains(&&*plain)
+        && !KNOWN.iter().any(|start| plain.starts_with(start))
+    {
+        context.warn(format!(
+            "candidates.crs: a GIS does not read {}, and would take sensors.geojson for longitude and latitude. \
+             Give its EPSG code, such as \"EPSG:32615\" for UTM zone 15N on WGS 84",
+            excerpt(crs)
+        ));
+    }
+    crs.into()
+}
+
 impl CandidateTable {
     /// An error that names the file and the line of a row.
     pub fn error(&self, row: usize, problem: impl Into<String>) -> Error {
@@ -84,7 +107,8 @@ impl CandidateTable {
         }
     }
 
-    fn bundle(&self, row: usize) -> Option<&str> {
+    /// The bundle of a row, if it is in one.
+    pub fn bundle(&self, row: usize) -> Option<&str> {
         self.bundles.get(row).map(String::as_str).filter(|bundle| !bundle.is_empty())
     }
 
@@ -215,12 +239,24 @@ fn parse(sheet: &Sheet, axes: Option<&[&str]>, context: &Context) -> Result<Cand
     let count = table.rows.len();
     let point = |row: usize| std::array::from_fn(|axis| along.get(axis).map_or(0.0, |values| values[row]));
     let points = if dim == 0 { Vec::new() } else { (0..count).map(point).collect() };
-    let [sigma, costs] = numbers.try_into().unwrap_or_default();
+    let [sigma, mut costs] = numbers.try_into().unwrap_or_default();
 
     let mut texts = |column: Column| table.find(column).map(|at| table.texts(at));
     let groups = texts(GROUP)?;
     let bundles = texts(BUNDLE)?;
     let reads = texts(READS)?;
+    // One cost in a cell that is merged over a bundle's rows is paid once.
+    for row in (1..costs.len().min(bundles.len()))
+        .filter(|&row| !bundles[row].is_empty() && bundles[row] == bundles[row - 1])
+    {
+        if numeric[1].at.is_some_and(|column| sheet.continued.contains(&(table.rows[row].line, column))) {
+            costs[row] = 0.0;
+        }
+    }
+    table.warn_of_unread(
+        &[LABELS, &["count", "index"]].concat(),
+        "name, x, y, z, sigma, cost, group, bundle and reads",
+    );
     warn_of_spellings(&mut table, &groups, "groups");
     warn_of_spellings(&mut table, &bundles, "bundles");
     if let Some(row) = points.iter().position(|point| point.iter().any(|&value| is_no_data(value))) {

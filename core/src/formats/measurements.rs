@@ -65,6 +65,10 @@ fn parse(sheet: &Sheet, context: &Context) -> Result<Vec<Measurement>> {
     let reads = table.texts(reads);
     let scenarios = table.find(SCENARIO)?;
     let scenarios = table.texts(scenarios);
+    table.warn_of_unread(
+        &[&sensor_column[..], &["x", "y", "z"]].concat(),
+        "sensor, value, time, sigma, reads and scenario",
+    );
     let are_indices = table.position("index") == Some(sensor);
     let are_either = table.position("sensor") == Some(sensor) || table.header().is_none();
 

@@ -19,8 +19,9 @@ mod table;
 #[cfg(test)]
 pub mod testing;
 pub mod text;
+mod workbook;
 
-pub use candidates::{CandidateTable, candidates_from_text, read_candidates};
+pub use candidates::{CandidateTable, candidates_from_text, crs_for_gis, read_candidates};
 pub use columns::{Columns, Wanted, has_columns, read_columns};
 pub use matrix::{Gaps, Matrix, read_matrix};
 pub use measurements::{Measurement, read_measurements};

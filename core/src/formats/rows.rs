@@ -9,8 +9,15 @@ use std::borrow::Cow;
 /// Stands for any run of spaces and tabs.
 pub(super) const SPACES: char = ' ';
 
-/// What follows the `#` in a cell whose formula failed. Such a cell does not start a comment.
-const SPREADSHEET_ERRORS: [&str; 7] = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
+/// Whether `text` starts as a cell whose formula failed does: `#N/A`, `#DIV/0!`, `#NAME?`. That is no comment.
+pub(super) fn is_spreadsheet_error(text: &str) -> bool {
+    let Some(code) = text.strip_prefix('#').filter(|code| code.starts_with(|c: char| c.is_ascii_uppercase()))
+    else {
+        return false;
+    };
+    let end = code.trim_start_matches(|c: char| c.is_ascii_uppercase() || "/0_".contains(c));
+    code.starts_with("N/A") || end.starts_with(['!', '?'])
+}
 
 /// A row that has at least one cell with something in it.
 #[derive(Clone, Debug)]
@@ -142,9 +149,8 @@ impl<'a> Iterator for Rows<'a> {
 
     fn next(&mut self) -> Option<Row<'a>> {
         while !self.rest.is_empty() {
-            let after_hash = self.past_padding(self.rest).strip_prefix('#');
-            let hashed = after_hash
-                .is_some_and(|rest| !SPREADSHEET_ERRORS.iter().any(|error| rest.starts_with(error)));
+            let start = self.past_padding(self.rest);
+            let hashed = start.starts_with('#') && !is_spreadsheet_error(start);
             let row = Row { line: self.line, hashed, cells: self.cells() };
             self.line += 1;
             // Markdown puts rules within a table and fences around it.

@@ -2,8 +2,9 @@
 
 use super::header::{self, Column, Header, SAMPLE_ROWS, first_data_row, simplified, usual_width};
 use super::number::{Marks, excerpt, is_gap, is_number};
-use super::rows::{Row, SPACES};
+use super::rows::{Row, SPACES, is_spreadsheet_error};
 use super::sheet::Sheet;
+use super::workbook::{RECALCULATE, UNSAVED};
 use crate::base::limits;
 use crate::base::readable::{quoted_list, typed};
 use crate::{Context, Error, Result};
@@ -18,6 +19,8 @@ pub(super) struct Table<'a> {
     /// The data. There is at least one row.
     pub rows: Vec<Row<'a>>,
     warnings: Vec<String>,
+    /// The columns that a reader has asked for, or that a warning has named.
+    noted: Vec<usize>,
 }
 
 /// A column to read as numbers.
@@ -46,7 +49,8 @@ impl<'a> Table<'a> {
             let problem = format!("the table has more than the limit of {} rows", limits::CANDIDATES);
             return Err(Error::input(file, problem));
         }
-        let mut table = Self { file, context, separator, header: None, rows, warnings: Vec::new() };
+        let mut table =
+            Self { file, context, separator, header: None, rows, warnings: Vec::new(), noted: Vec::new() };
         table.take_header(columns);
         table.drop_remarks();
         if table.rows.is_empty() {
@@ -205,7 +209,10 @@ impl<'a> Table<'a> {
                         format!("columns {} and {} are both \"{heading}\"; rename one", a + 1, b + 1);
                     return Err(self.fail(*line, problem));
                 }
-                (Some(at), None) => return Ok(Some(at)),
+                (Some(at), None) => {
+                    self.noted.push(at);
+                    return self.refuse_failed_formulas(at, heading).map(|()| Some(at));
+                }
                 _ => {}
             }
         }
@@ -214,9 +221,21 @@ impl<'a> Table<'a> {
         if let Some(at) = keys.iter().position(is_typo) {
             let warning =
                 format!("the column {} is ignored; did you mean \"{wanted}\"?", excerpt(&written[at]));
+            self.noted.push(at);
             self.warn(*line, &warning);
         }
         Ok(None)
+    }
+
+    /// What a failed formula shows is no name and no number. `#N/A` alone is a way to say that there is no value.
+    fn refuse_failed_formulas(&self, column: usize, heading: &str) -> Result<()> {
+        let has_failed = |row: &&Row| is_spreadsheet_error(row.cell(column)) && !is_gap(row.cell(column));
+        let Some(row) = self.rows.iter().find(has_failed) else { return Ok(()) };
+        let problem = match row.cell(column) {
+            UNSAVED => format!("{heading} is a formula without a saved value. {RECALCULATE}"),
+            cell => format!("{heading} is {}, not a number or a name; mend its formula", excerpt(cell)),
+        };
+        Err(self.fail(row.line, problem))
     }
 
     /// Where a column is that the table must have.
@@ -291,8 +310,29 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// Warns of the columns that nothing has asked for. Those with `harmless` headings only say who or where a row is.
+    pub fn warn_of_unread(&mut self, harmless: Column, known: &str) {
+        let Some(Header { line, keys, written }) = &self.header else { return };
+        let is_harmless = |key: &str| {
+            ["", "unnamed0", "lat", "lon", "long", "latitude", "longitude"]
+                .iter()
+                .chain(harmless)
+                .any(|it| *it == key)
+        };
+        let unread = (0..keys.len())
+            .filter(|at| !self.noted.contains(at) && !is_harmless(&keys[*at]) && !self.is_blank(*at));
+        let unread: Vec<&String> = unread.map(|at| &written[at]).collect();
+        if !unread.is_empty() {
+            let subject = if unread.len() == 1 { "this column has" } else { "these columns have" };
+            let warning =
+                format!("{subject} no effect: {}. Those that are read are {known}", quoted_list(&unread));
+            self.warn(*line, &warning);
+        }
+    }
+
     /// Warns that a column which we know has no effect, for this `reason`.
     pub fn warn_unused(&mut self, column: usize, reason: &str) {
+        self.noted.push(column);
         if let Some(header) = &self.header {
             let warning = format!("the column {} is not used: {reason}", excerpt(&header.written[column]));
             self.warn(header.line, &warning);

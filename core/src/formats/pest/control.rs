@@ -1,12 +1,13 @@
 //! Control files, of version 1 and of version 2. Names are kept in lower case.
 
-use super::words::{Line, lines};
-use crate::formats::{Wanted, excerpt, read_columns, text};
+use super::words::{Line, lines, read_names};
+use crate::formats::{Wanted, excerpt, parse_number, read_columns, text};
 use crate::{Context, Error, Result};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 /// The sections of PEST and PEST++. Most say nothing that bears on a design.
-const SECTIONS: [&str; 25] = [
+const SECTIONS: [&str; 26] = [
     "control data",
     "control data keyword",
     "automatic user intervention",
@@ -21,6 +22,7 @@ const SECTIONS: [&str; 25] = [
     "derivatives command line",
     "model command line",
     "model input/output",
+    "model inputoutput",
     "model input",
     "model output",
     "prior information",
@@ -33,6 +35,9 @@ const SECTIONS: [&str; 25] = [
     "simultaneous parameter increments",
     "rsi",
 ];
+
+/// PEST++ takes the observations of a group whose name starts like this for inequalities.
+const ONE_SIDED: [&str; 4] = ["l_", "less", "g_", "greater"];
 
 /// What a control file says of parameters, observations and forecasts.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -53,6 +58,10 @@ pub struct Control {
     pub group_covariances: Vec<(String, PathBuf)>,
     /// How many standard deviations lie between a parameter's bounds.
     pub sigma_range: f64,
+    /// Whether each group of parameters is adjusted as one.
+    ties_groups: bool,
+    /// The parameters that others are tied to.
+    parents: HashSet<String>,
 }
 
 /// One line of `* parameter data`.
@@ -60,6 +69,7 @@ pub struct Control {
 pub struct Parameter {
     /// In lower case.
     pub name: String,
+    group: String,
     /// How PEST adjusts it.
     pub transform: Transform,
     /// The lower and the upper one, untransformed.
@@ -88,12 +98,20 @@ pub struct Observation {
     pub group: String,
     /// The standard deviation of its noise. `None` if it is not measured.
     pub sigma: Option<f64>,
+    /// Whether it has a weight, but only bounds its output. That is no measurement.
+    pub is_inequality: bool,
 }
 
 type Checked<T> = std::result::Result<T, String>;
 
 impl Parameter {
-    fn new(name: &str, transform: &str, bounds: [f64; 2], standard_deviation: Option<f64>) -> Checked<Self> {
+    fn new(
+        name: &str,
+        group: &str,
+        transform: &str,
+        bounds: [f64; 2],
+        standard_deviation: Option<f64>,
+    ) -> Checked<Self> {
         let transform = match &*transform.to_lowercase() {
             "none" => Transform::None,
             "log" => Transform::Log,
@@ -111,7 +129,18 @@ impl Parameter {
                 "the lower bound is {lower}, but that of a `log` parameter must be positive"
             ));
         }
-        Ok(Self { name: name.to_lowercase(), transform, bounds, standard_deviation })
+        Ok(Self {
+            name: name.to_lowercase(),
+            group: group.to_lowercase(),
+            transform,
+            bounds,
+            standard_deviation,
+        })
+    }
+
+    /// Whether a Jacobian has a column for it.
+    pub fn is_adjustable(&self) -> bool {
+        self.transform != Transform::FixedOrTied
     }
 
     /// The prior's standard deviation, in the unit of the derivatives. As in PEST++, scale and offset play no part.
@@ -123,12 +152,21 @@ impl Parameter {
 }
 
 impl Observation {
-    fn new(name: &str, group: &str, weight: f64, standard_deviation: Option<f64>) -> Checked<Self> {
+    fn new(
+        name: &str,
+        group: &str,
+        weight: f64,
+        standard_deviation: Option<f64>,
+        limit: Option<f64>,
+    ) -> Checked<Self> {
         if weight < 0.0 {
             return Err(format!("the weight is {weight}, but it cannot be negative"));
         }
-        let sigma = (weight > 0.0).then(|| standard_deviation.unwrap_or(weight.recip()));
-        Ok(Self { name: name.to_lowercase(), group: group.to_lowercase(), sigma })
+        let group = group.to_lowercase();
+        let is_inequality =
+            weight > 0.0 && (limit.is_some() || ONE_SIDED.iter().any(|start| group.starts_with(start)));
+        let sigma = (weight > 0.0 && !is_inequality).then(|| standard_deviation.unwrap_or(weight.recip()));
+        Ok(Self { name: name.to_lowercase(), group, sigma, is_inequality })
     }
 }
 
@@ -146,11 +184,12 @@ impl Control {
         let mut control_data = Vec::new();
         for line in lines {
             if let Some(options) = line.text.strip_prefix("++") {
-                control.read_options(&line, options)?;
+                control.read_options(&line, options, context)?;
                 continue;
             }
             if let Some(heading) = line.text.strip_prefix('*') {
-                section = heading.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
+                section =
+                    heading.trim_matches('*').split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
                 if !SECTIONS.contains(&section.trim_end_matches(" external")) {
                     context.warn(format!(
                         "{}: the section {} is unknown, and left out",
@@ -164,13 +203,13 @@ impl Control {
                 "control data" => control_data.push(line),
                 "control data keyword" => {
                     let (key, value) = line.text.split_once(char::is_whitespace).unwrap_or((line.text, ""));
-                    control.set_option(&line, key, value)?;
+                    control.set_option(&line, key, value, context)?;
                 }
                 "parameter data" => control.read_parameter(&line)?,
-                "parameter data external" => control.read_parameter_table(&external(&line), context)?,
+                "parameter data external" => control.read_parameter_table(&line, context)?,
                 "observation groups" => control.read_group(&line),
                 "observation data" => control.read_observation(&line)?,
-                "observation data external" => control.read_observation_table(&external(&line), context)?,
+                "observation data external" => control.read_observation_table(&line, context)?,
                 _ => {}
             }
         }
@@ -180,20 +219,28 @@ impl Control {
         if control.observations.is_empty() {
             return Err(fail("the control file has no `* observation data`. Is it cut off?"));
         }
+        if control.ties_groups {
+            let mut groups = HashSet::new();
+            for parameter in control.parameters.iter_mut().filter(|parameter| parameter.is_adjustable()) {
+                if !control.parents.contains(&parameter.name) && !groups.insert(&parameter.group) {
+                    parameter.transform = Transform::FixedOrTied;
+                }
+            }
+        }
         Ok(control)
     }
 
     /// The parameters that a Jacobian has columns for.
     pub fn adjustable(&self) -> impl Iterator<Item = &Parameter> {
-        self.parameters.iter().filter(|parameter| parameter.transform != Transform::FixedOrTied)
+        self.parameters.iter().filter(|parameter| parameter.is_adjustable())
     }
 
-    /// Version 1 states how many parameters and observations follow.
+    /// Version 1 states how many parameters and observations follow. PEST++ reads further observations too.
     fn check_counts(&self, line: &Line) -> Result<()> {
         let found = [(self.parameters.len(), "parameters"), (self.observations.len(), "observations")];
         for (word, (found, what)) in line.words().into_iter().zip(found) {
             let claimed = line.number(word, &format!("the number of {what}"))?;
-            if claimed != found as f64 {
+            if claimed > found as f64 || (claimed < found as f64 && what == "parameters") {
                 return Err(
                     line.error(format!("the header claims {claimed} {what}, but the file holds {found}"))
                 );
@@ -203,7 +250,7 @@ impl Control {
     }
 
     /// Any number of `key(value)`.
-    fn read_options(&mut self, line: &Line, mut rest: &str) -> Result<()> {
+    fn read_options(&mut self, line: &Line, mut rest: &str, context: &Context) -> Result<()> {
         while let Some((key, after)) = rest.split_once('(') {
             let (value, after) =
                 after.split_once(')').ok_or_else(|| line.error("an option's bracket is not closed"))?;
@@ -211,26 +258,30 @@ impl Control {
                 line,
                 key.trim_matches(|c: char| c == '+' || c == ',' || c.is_whitespace()),
                 value,
+                context,
             )?;
             rest = after;
         }
         Ok(())
     }
 
-    fn set_option(&mut self, line: &Line, key: &str, value: &str) -> Result<()> {
+    fn set_option(&mut self, line: &Line, key: &str, value: &str, context: &Context) -> Result<()> {
+        let value = value.trim().trim_matches(['"', '\'']);
+        let file = (!value.is_empty()).then(|| line.path(value));
         match &*key.to_lowercase() {
+            "tie_by_group" => self.ties_groups = value == "1" || value.eq_ignore_ascii_case("true"),
             "forecasts" | "predictions" => {
+                if let Some(file) = file.filter(|file| file.is_file()) {
+                    self.forecasts.extend(read_names(&file, context)?.iter().map(|name| name.to_lowercase()));
+                    return Ok(());
+                }
                 let names = value.split([',', ' ', '\t', '"', '\'']).filter(|name| !name.is_empty());
                 self.forecasts.extend(names.map(str::to_lowercase));
             }
-            "parcov" | "parameter_covariance" | "parcov_filename" => {
-                self.parameter_covariance = Some(line.path(value))
-            }
-            "obscov" | "observation_covariance" | "obscov_filename" => {
-                self.observation_covariance = Some(line.path(value))
-            }
+            "parcov" | "parameter_covariance" | "parcov_filename" => self.parameter_covariance = file,
+            "obscov" | "observation_covariance" | "obscov_filename" => self.observation_covariance = file,
             "par_sigma_range" => {
-                self.sigma_range = line.number(value.trim(), key)?;
+                self.sigma_range = line.number(value, key)?;
                 if self.sigma_range <= 0.0 {
                     return Err(line.error("par_sigma_range must be above 0"));
                 }
@@ -242,13 +293,18 @@ impl Control {
 
     fn read_parameter(&mut self, line: &Line) -> Result<()> {
         match line.words()[..] {
-            [name, transform, _limit, _value, lower, upper, ..] => {
+            [name, transform, _limit, _value, lower, upper, ref rest @ ..] => {
                 let bounds = [line.number(lower, "the lower bound")?, line.number(upper, "the upper bound")?];
-                self.parameters
-                    .push(Parameter::new(name, transform, bounds, None).map_err(|why| line.error(why))?);
+                self.parameters.push(
+                    Parameter::new(name, rest.first().unwrap_or(&""), transform, bounds, None)
+                        .map_err(|why| line.error(why))?,
+                );
                 Ok(())
             }
-            [_tied, _parent] => Ok(()),
+            [_tied, parent] => {
+                self.parents.insert(parent.to_lowercase());
+                Ok(())
+            }
             _ => Err(line.error("a parameter has a name, a transform, a limit, a value and two bounds")),
         }
     }
@@ -258,7 +314,8 @@ impl Control {
             return Err(line.error("an observation has a name, a value, a weight and a group"));
         };
         let weight = line.number(weight, "the weight")?;
-        self.observations.push(Observation::new(name, group, weight, None).map_err(|why| line.error(why))?);
+        self.observations
+            .push(Observation::new(name, group, weight, None, None).map_err(|why| line.error(why))?);
         Ok(())
     }
 
@@ -271,41 +328,52 @@ impl Control {
         }
     }
 
-    fn read_parameter_table(&mut self, path: &Path, context: &Context) -> Result<()> {
+    fn read_parameter_table(&mut self, line: &Line, context: &Context) -> Result<()> {
         let wanted = [
             Wanted::text(&["parnme", "name"]),
             Wanted::text(&["partrans", "transform"]),
-            Wanted::number(&["parlbnd"]),
-            Wanted::number(&["parubnd"]),
+            Wanted::number(&["parlbnd", "lower_bound"]),
+            Wanted::number(&["parubnd", "upper_bound"]),
+            Wanted::text(&["pargp", "group"]).optional(),
+            Wanted::text(&["partied"]).optional(),
             Wanted::number(&["standard_deviation"]).optional().with_gaps(),
         ];
-        let table = read_columns(path, &wanted, context)?;
+        let table = read_columns(&external(line), &wanted, context)?;
         for row in 0..table.len() {
             let parameter = Parameter::new(
                 &table.texts("parnme")[row],
+                table.texts("pargp").get(row).map_or("", String::as_str),
                 &table.texts("partrans")[row],
                 [table.numbers("parlbnd")[row], table.numbers("parubnd")[row]],
-                given(table.numbers("standard_deviation"), row),
+                given(line, table.numbers("standard_deviation"), row).filter(|&deviation| deviation > 0.0),
             );
             self.parameters.push(parameter.map_err(|why| table.error(row, why))?);
+            self.parents.extend(table.texts("partied").get(row).map(|parent| parent.to_lowercase()));
         }
         Ok(())
     }
 
-    fn read_observation_table(&mut self, path: &Path, context: &Context) -> Result<()> {
+    fn read_observation_table(&mut self, line: &Line, context: &Context) -> Result<()> {
         let wanted = [
             Wanted::text(&["obsnme", "name"]),
             Wanted::text(&["obgnme", "group"]).optional(),
             Wanted::number(&["weight"]),
+            Wanted::number(&["less_than"]).optional().with_gaps(),
+            Wanted::number(&["greater_than"]).optional().with_gaps(),
             Wanted::number(&["standard_deviation"]).optional().with_gaps(),
         ];
-        let table = read_columns(path, &wanted, context)?;
+        let table = read_columns(&external(line), &wanted, context)?;
         for row in 0..table.len() {
             let observation = Observation::new(
                 &table.texts("obsnme")[row],
                 table.texts("obgnme").get(row).map_or("", String::as_str),
                 table.numbers("weight")[row],
-                given(table.numbers("standard_deviation"), row),
+                given(line, table.numbers("standard_deviation"), row).filter(|&deviation| deviation > 0.0),
+                given(line, table.numbers("less_than"), row).or(given(
+                    line,
+                    table.numbers("greater_than"),
+                    row,
+                )),
             );
             self.observations.push(observation.map_err(|why| table.error(row, why))?);
         }
@@ -318,7 +386,11 @@ fn external(line: &Line) -> PathBuf {
     line.path(line.words().first().unwrap_or(&""))
 }
 
-/// The entry of an optional column that may have gaps.
-fn given(column: &[f64], row: usize) -> Option<f64> {
-    column.get(row).copied().filter(|value| !value.is_nan())
+/// The entry of an optional column, unless it is blank or the `missing_value` that the table's `line` states.
+fn given(line: &Line, column: &[f64], row: usize) -> Option<f64> {
+    let value = *column.get(row).filter(|value| !value.is_nan())?;
+    let is_missing = |pair: &[&str]| {
+        pair[0].to_lowercase().starts_with("missing_value") && parse_number(pair[1]) == Some(value)
+    };
+    (!line.words().windows(2).any(is_missing)).then_some(value)
 }

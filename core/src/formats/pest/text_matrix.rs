@@ -27,7 +27,7 @@ enum Code {
     OneList,
     /// -1: they share their names, and only the diagonal is given.
     Diagonal,
-    /// None: PLPROC writes matrices without names.
+    /// None, and so no names.
     Nameless,
 }
 
@@ -43,7 +43,7 @@ fn header(line: &Line) -> Option<(usize, usize, Code)> {
     Some((words[0].parse().ok()?, words[1].parse().ok()?, code))
 }
 
-/// Whether `text` starts with the header of a matrix that has names.
+/// Whether `text` starts with a header that has a code.
 pub(super) fn has_header(text: &str) -> bool {
     let first = lines(text, Path::new("")).next();
     first.and_then(|line| header(&line)).is_some_and(|(.., code)| code != Code::Nameless)
@@ -92,7 +92,8 @@ pub(super) fn parse(text: &str, file: &Path) -> Result<Stored> {
         Code::OneList | Code::Diagonal => vec![rows],
         Code::Nameless => Vec::new(),
     };
-    if lengths != expected {
+    // PLPROC gives a code, but no names.
+    if lengths != expected && (code == Code::TwoLists || !lengths.is_empty()) {
         return Err(first.error(format!(
             "the header claims lists of {expected:?} names, each under a heading with *, but the file holds {lengths:?}"
         )));

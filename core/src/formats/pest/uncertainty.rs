@@ -1,6 +1,6 @@
 //! Uncertainty files: blocks of standard deviations, and blocks that name a covariance matrix.
 
-use super::words::{Line, lines};
+use super::words::{Line, lines, read_names};
 use super::{Control, Stored, read_matrix, text_matrix};
 use crate::formats::{excerpt, text};
 use crate::{Context, Error, Result};
@@ -109,11 +109,7 @@ fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &
             "variance_multiplier" => std_multiplier = non_negative(line, value, key)?.sqrt(),
             "first_parameter" => first = Some(value),
             "last_parameter" => last = Some(value),
-            "parameter_list_file" => {
-                let path = line.path(value);
-                let list = text::read(&path, context)?;
-                names = Some(lines(&list, &path).flat_map(|line| line.words()).map(str::to_owned).collect());
-            }
+            "parameter_list_file" => names = Some(read_names(&line.path(value), context)?),
             _ => {
                 return Err(
                     line.error(format!("{} is no keyword of a COVARIANCE_MATRIX block", excerpt(key)))
@@ -121,10 +117,19 @@ fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &
             }
         }
     }
+    let file = file.ok_or_else(|| start.error("this block names no `file`"))?;
+    let mut covariance = match read_matrix(&file, context)? {
+        Some(stored) => stored,
+        None => text_matrix::parse(&text::read(&file, context)?, &file)?,
+    };
+    let size = match &covariance {
+        Stored::Diagonal { values, .. } => values.len(),
+        Stored::Full(matrix) => matrix.values().nrows(),
+    };
     match (first, last, &names) {
         (None, None, _) => {}
         (Some(first), Some(last), None) => {
-            names = Some(between(first, last, control).map_err(|why| start.error(why))?)
+            names = Some(between(first, last, size, control).map_err(|why| start.error(why))?)
         }
         _ => {
             return Err(
@@ -132,20 +137,13 @@ fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &
             );
         }
     }
-
-    let file = file.ok_or_else(|| start.error("this block names no `file`"))?;
-    let mut covariance = match read_matrix(&file, context)? {
-        Some(stored) => stored,
-        None => text_matrix::parse(&text::read(&file, context)?, &file)?,
-    };
-    let (own, size) = match &mut covariance {
-        Stored::Diagonal { names, values } => (names, values.len()),
+    let own = match &mut covariance {
+        Stored::Diagonal { names, .. } => names,
         Stored::Full(matrix) => {
-            let size = matrix.values().nrows();
             if names.is_some() {
                 matrix.columns.clear();
             }
-            (&mut matrix.rows, size)
+            &mut matrix.rows
         }
     };
     if let Some(names) = names {
@@ -161,8 +159,14 @@ fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &
     Ok(Block { place: file.display().to_string(), covariance, std_multiplier })
 }
 
-/// The control file's parameters from `first` to `last`.
-fn between(first: &str, last: &str, control: Option<&Control>) -> std::result::Result<Vec<String>, String> {
+/// The control file's parameters from `first` to `last`, for a matrix of this `size`. PEST++ counts only those
+/// that are adjustable, and pyEMU all.
+fn between(
+    first: &str,
+    last: &str,
+    size: usize,
+    control: Option<&Control>,
+) -> std::result::Result<Vec<String>, String> {
     let control =
         control.ok_or("first_parameter refers to a control file's order: name that file in `model.pest`")?;
     let position = |name: &str| {
@@ -170,5 +174,9 @@ fn between(first: &str, last: &str, control: Option<&Control>) -> std::result::R
         position.ok_or_else(|| format!("{} is no parameter of {}", excerpt(name), control.path.display()))
     };
     let range = control.parameters.get(position(first)?..=position(last)?).unwrap_or_default();
-    Ok(range.iter().map(|parameter| parameter.name.clone()).collect())
+    Ok(range
+        .iter()
+        .filter(|parameter| range.len() == size || parameter.is_adjustable())
+        .map(|parameter| parameter.name.clone())
+        .collect())
 }

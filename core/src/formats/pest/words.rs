@@ -1,7 +1,7 @@
 //! What PEST's text files share: comments, quoted words, and Windows's paths.
 
-use crate::formats::{excerpt, parse_number};
-use crate::{Error, Result};
+use crate::formats::{excerpt, parse_number, text};
+use crate::{Context, Error, Result};
 use std::path::{Path, PathBuf};
 
 /// A line that is not blank, without its comment.
@@ -18,9 +18,18 @@ pub(super) fn lines<'a>(text: &'a str, file: &'a Path) -> impl Iterator<Item = L
     text.lines().zip(1..).map(line).filter(|line| !line.text.is_empty())
 }
 
+/// A `#` within a word is part of a name, as in `well#2`.
 fn without_comment(line: &str) -> &str {
-    let is_quoted = |at: usize| line[..at].matches('"').count() % 2 == 1;
-    line.match_indices('#').find(|(at, _)| !is_quoted(*at)).map_or(line, |(at, _)| &line[..at])
+    let is_comment = |before: &&str| {
+        let is_within_word = before.ends_with(|c: char| !c.is_whitespace() && !"+)\"".contains(c));
+        !is_within_word && before.matches('"').count().is_multiple_of(2)
+    };
+    line.match_indices('#').map(|(at, _)| &line[..at]).find(is_comment).unwrap_or(line)
+}
+
+/// The names that a file lists.
+pub(super) fn read_names(path: &Path, context: &Context) -> Result<Vec<String>> {
+    Ok(lines(&text::read(path, context)?, path).flat_map(|line| line.words()).map(str::to_owned).collect())
 }
 
 impl<'a> Line<'a> {

@@ -63,7 +63,13 @@ fn parse(bytes: &[u8], file: &str) -> Result<(Mesh, Vec<String>)> {
 }
 
 fn not_a_mesh(bytes: &[u8], file: &str) -> String {
+    const GEOMETRIES: [&str; 6] = ["geo", "brep", "step", "stp", "iges", "igs"];
+    const READ_BY_GMSH: [&str; 6] = ["unv", "bdf", "nas", "vtk", "mesh", "med"];
+    let ending = Path::new(file).extension().unwrap_or_default().to_string_lossy().to_lowercase();
     match text::foreign_kind(bytes) {
+        _ if READ_BY_GMSH.contains(&&*ending) => format!(
+            "this is not in Gmsh's own format. Convert it with `gmsh {file} -save -format msh41 -o mesh.msh`"
+        ),
         Some(kind) => format!("this is {kind}, not a Gmsh mesh; give a .msh file"),
         None if b"$MeshFormat".starts_with(bytes) => {
             "the file is empty or cut off; save the mesh again".into()
@@ -74,14 +80,15 @@ fn not_a_mesh(bytes: &[u8], file: &str) -> String {
              save with meshio.write(FILE, mesh, file_format=\"gmsh22\"), or run `meshio convert -o gmsh22 IN OUT.msh`"
                 .into()
         }
-        None if file.ends_with(".geo") => {
+        None if GEOMETRIES.contains(&&*ending) => {
             format!(
                 "this is a geometry, not a mesh; run `gmsh -2 {file}` (-3 for a volume) and name the .msh file"
             )
         }
-        None => "this is not a Gmsh mesh of version 2.2 or 4.1: it has no $MeshFormat. \
-                 Convert it with `gmsh FILE -save -format msh41 -o mesh.msh`"
-            .into(),
+        None => format!(
+            "this is not a Gmsh mesh of version 2.2 or 4.1: it has no $MeshFormat. meshio converts most formats, such as \
+             Abaqus's, SU2's and VTU: `meshio convert -o gmsh22 {file} mesh.msh`. That may lose the names of groups"
+        ),
     }
 }
 

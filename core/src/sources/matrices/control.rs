@@ -5,13 +5,22 @@ use super::files::Files;
 use super::names::Names;
 use crate::base::readable::quoted_list;
 use crate::formats::Matrix;
-use crate::formats::pest::{Control, Transform};
+use crate::formats::pest::Control;
 use crate::{Error, Result};
 use std::path::Path;
 
 /// The noise of the observations that have a weight. A covariance file replaces the weights of those that it is for.
 pub(super) fn existing(control: &Control, files: &mut Files) -> Result<Vec<Covariance>> {
     let place = control.path.display().to_string();
+    let inequalities = control.observations.iter().filter(|observation| observation.is_inequality);
+    let inequalities: Vec<&String> = inequalities.map(|observation| &observation.name).collect();
+    if !inequalities.is_empty() {
+        files.context.warn(format!(
+            "{place}: inequalities only bound an output, and do not count as existing data: {}. \
+             If one is a measurement, list it in `model.existing`",
+            quoted_list(&inequalities)
+        ));
+    }
     let mut blocks = Vec::new();
     if let Some(path) = &control.observation_covariance {
         return from_file(control, path, |_| true, files);
@@ -25,6 +34,13 @@ pub(super) fn existing(control: &Control, files: &mut Files) -> Result<Vec<Covar
         weighted.filter_map(|observation| Some((observation.name.clone(), observation.sigma?))).unzip();
     blocks.push(Covariance::diagonal(place, names, sigma)?);
     Ok(blocks)
+}
+
+/// The case and the iteration of an ensemble that PESTPP-IES named `CASE.N.obs.csv`, or the like.
+pub(super) fn iteration_of(file: &str) -> Option<(String, u32)> {
+    let stem = Path::new(file).file_stem()?.to_string_lossy().to_lowercase();
+    let (case, iteration) = stem.strip_suffix(".obs")?.rsplit_once('.')?;
+    Some((case.into(), iteration.parse().ok()?))
 }
 
 /// The noise in `path` of the measured observations whose group is `covered`.
@@ -43,9 +59,10 @@ fn from_file(
         return Ok(Vec::new());
     }
     let mut blocks = files.covariance(path, None)?;
-    // A matrix without names follows the control file's order.
+    // A matrix without names follows the control file's order, over all observations or the measured ones.
     for block in blocks.iter_mut().filter(|block| block.names.is_empty()) {
-        block.names = members().map(|observation| observation.name.clone()).collect();
+        let all = || members().map(|observation| observation.name.clone()).collect();
+        block.names = if block.len() == measured.len() { measured.clone() } else { all() };
         if block.names.len() != block.len() {
             return Err(block.error(format!(
                 "the matrix has {} rows, for {} observations",
@@ -89,7 +106,7 @@ fn adjustable_names(control: &Control) -> Vec<String> {
 }
 
 fn held(control: &Control) -> Names {
-    let held = control.parameters.iter().filter(|parameter| parameter.transform == Transform::FixedOrTied);
+    let held = control.parameters.iter().filter(|parameter| !parameter.is_adjustable());
     let names: Vec<String> = held.map(|parameter| parameter.name.clone()).collect();
     Names::new(String::new(), &names, names.len(), true)
 }

@@ -122,6 +122,10 @@ impl Covariance {
         self.deviations.len()
     }
 
+    pub(super) fn is_correlated(&self) -> bool {
+        self.correlation.is_some()
+    }
+
     /// The covariance of the quantities at `indices`.
     pub(crate) fn select(&self, indices: &[usize]) -> Self {
         let size = indices.len();

@@ -12,7 +12,7 @@ const SIGMA: &[&str] = &["sigma", "σ", "std", "standard_deviation"];
 
 /// Reads users' files, and notes whether any was PEST's.
 pub(super) struct Files<'a> {
-    context: &'a Context,
+    pub context: &'a Context,
     pub met_pest: bool,
 }
 

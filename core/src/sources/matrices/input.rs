@@ -7,7 +7,7 @@ use crate::base::limits::{CANDIDATES, RANK};
 use crate::design;
 use crate::design::Goal;
 use crate::formats::pest::Control;
-use crate::formats::{Gaps, read_candidates};
+use crate::formats::{Gaps, crs_for_gis, read_candidates};
 use crate::input::document::{Document, to_text};
 use crate::input::entry::{Entry, Reader, Section};
 use crate::sources::Source;
@@ -64,8 +64,9 @@ impl Matrices {
         if let Some(patterns) = candidates.optional("names", |entry| entry.one_or_more(output))? {
             self.sites = Sites::Patterns(patterns);
         }
-        self.crs =
+        let crs =
             candidates.optional("crs", |entry| entry.text("a coordinate system, such as \"EPSG:32614\""))?;
+        self.crs = crs.map(|crs| crs_for_gis(&crs, context));
         self.sigma = root.or("noise", Table::new()).table(&["sigma"])?.optional("sigma", Entry::positive)?;
         self.goals = root.list("goal", goal)?;
         self.read_offline(&root.or("offline", Table::new()))?;
@@ -130,10 +131,12 @@ impl ModelInput {
     fn load(&self, problem: &mut Matrices, takes_forecasts: bool, context: &Context) -> Result<()> {
         let mut files = Files::new(context);
         let control = self.pest.as_ref().map(|path| Control::read(path, context)).transpose()?;
+        let observations = control.iter().flat_map(|control| &control.observations);
+        let observations: Vec<String> = observations.map(|observation| observation.name.clone()).collect();
         if let Some(control) = &control {
-            problem.outputs =
-                control.observations.iter().map(|observation| observation.name.clone()).collect();
+            problem.outputs.clone_from(&observations);
             problem.existing = control::existing(control, &mut files)?;
+            self.count_data_once(control, problem, context);
             if takes_forecasts {
                 let goal = |name: &String| Goal { name: name.clone(), unit: None, importance: 1.0 };
                 problem.goals = control.forecasts.iter().map(goal).collect();
@@ -150,17 +153,49 @@ impl ModelInput {
         }
         problem.model = match self.shrinkage {
             Some(shrinkage) => {
-                Model::Ensemble { runs: self.runs(&problem.outputs, &mut files, context)?, shrinkage }
+                Model::Ensemble { runs: self.runs(&observations, &mut files, context)?, shrinkage }
             }
-            None => self.jacobians(control.as_ref(), &problem.outputs, &mut files)?,
+            None => self.jacobians(control.as_ref(), &observations, &mut files)?,
         };
         problem.ignore_case = control.is_some() || files.met_pest;
         Ok(())
     }
 
+    /// The results of a calibration have seen the data of the control file already.
+    fn count_data_once(&self, control: &Control, problem: &mut Matrices, context: &Context) {
+        if control.observations.iter().all(|observation| observation.sigma.is_none()) {
+            return;
+        }
+        let prior = self
+            .prior
+            .as_ref()
+            .or(control.parameter_covariance.as_ref())
+            .filter(|_| self.shrinkage.is_none());
+        if let Some(prior) = prior.filter(|prior| prior.to_string_lossy().ends_with(".post.cov")) {
+            context.warn(format!(
+                "{}: PEST++ writes the posterior to a file of this name, so the observations with a weight count \
+                 twice. Give the prior",
+                prior.display()
+            ));
+        }
+        let place = &self.files[0];
+        let Some((case, iteration @ 1..)) = control::iteration_of(place) else { return };
+        let mut consequence = "so they count twice";
+        if control.path.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case(&case)) {
+            let unmeasured = control.observations.iter().filter(|observation| observation.sigma.is_none());
+            problem.outputs = unmeasured.map(|observation| observation.name.clone()).collect();
+            problem.existing.clear();
+            consequence = "so they are not counted again, and `prior_std` is the spread after them";
+        }
+        context.warn(format!(
+            "{place}: iteration {iteration} of PESTPP-IES is fitted to the observations with a weight, {consequence}. \
+             The prior's runs are in {case}.0.obs.csv"
+        ));
+    }
+
     fn runs(&self, observations: &[String], files: &mut Files, context: &Context) -> Result<Operand> {
         let place = &self.files[0];
-        if place.to_lowercase().contains("obs+noise") {
+        if ["obs+noise", ".base.obs."].iter().any(|name| place.to_lowercase().contains(name)) {
             context.warn(format!(
                 "{place}: PEST++ writes the measurements plus noise to a file of this name, and no simulations. \
                  The prior's runs are in CASE.0.obs.csv"

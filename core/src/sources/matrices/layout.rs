@@ -3,15 +3,18 @@
 use super::names::{Names, fits};
 use super::{Covariance, Matrices, Sites};
 use crate::base::limits;
-use crate::base::readable::quoted_list;
-use crate::data::candidates::Candidates;
+use crate::base::point::{minus, norm};
+use crate::base::readable::{listed, quoted_list};
+use crate::data::candidates::{Candidates, Site};
 use crate::data::scene::{Landmark, Scene};
+use crate::design::Request;
 use crate::formats::CandidateTable;
 use crate::input::fingerprint::Fingerprint;
 use crate::linalg::dense;
 use crate::linalg::rows::divide_rows;
 use crate::{Context, Error, Result};
 use faer::Mat;
+use std::collections::{HashMap, HashSet};
 
 /// The outputs that a problem uses, and their noise.
 pub(super) struct Layout {
@@ -53,8 +56,24 @@ impl Layout {
             taken[goal] = Some(Taken::Goal);
         }
 
+        let (table, place) = match &problem.sites {
+            Sites::Patterns(patterns) => {
+                (by_patterns(patterns, &problem.outputs, outputs)?, "candidates.names")
+            }
+            Sites::Table(table) => (named(table, outputs)?, "candidates.file"),
+        };
+        let reads = outputs.find(&table.rows.names, place)?;
+        if !table.reads.is_empty() {
+            context.warn(format!(
+                "{}: the column \"reads\" is not used: a row's `name` is the output that it reads",
+                table.file
+            ));
+        }
+        let fixed = fixed_rows(&problem.design.fixed, &table, outputs);
+
         let mut existing = Vec::new();
         let mut noise = Vec::new();
+        let mut old_noise = Vec::new();
         for block in &problem.existing {
             if block.names.len() != block.len() {
                 return Err(block.error("say by their names which outputs are measured already"));
@@ -68,6 +87,18 @@ impl Layout {
                 ));
             }
             let block = block.keeping(|name| !goal_names.contains(name));
+            // An old sensor that is a fixed candidate is read as a candidate, so that its worth can be told.
+            for (name, &sigma) in block.names.iter().zip(&block.deviations) {
+                let Some(&row) = fixed.get(&outputs.key(name)) else { continue };
+                if block.is_correlated() {
+                    let problem = format!(
+                        "{name:?} is measured already, with correlated noise, and cannot be a candidate too"
+                    );
+                    return Err(Error::input("design.fixed", problem));
+                }
+                old_noise.push((reads[row], sigma));
+            }
+            let block = block.keeping(|name| !fixed.contains_key(&outputs.key(name)));
             for output in outputs.find(&block.names, &block.place)? {
                 if taken[output].replace(Taken::Existing).is_some() {
                     return Err(block.error(format!("{:?} is listed twice", outputs.labels[output])));
@@ -85,13 +116,6 @@ impl Layout {
             }
         }
 
-        let (table, place) = match &problem.sites {
-            Sites::Patterns(patterns) => {
-                (by_patterns(patterns, &problem.outputs, outputs)?, "candidates.names")
-            }
-            Sites::Table(table) => (named(table, outputs)?, "candidates.file"),
-        };
-        let reads = outputs.find(&table.rows.names, place)?;
         let reasons = [
             (Taken::Goal, "goals"),
             (Taken::Existing, "measured already"),
@@ -133,6 +157,12 @@ impl Layout {
             let read: Vec<usize> = kept.iter().map(|&row| reads[row]).collect();
             table.rows.sigma = noise_of(noise, &table, &read, outputs)?;
         }
+        for (output, sigma) in old_noise {
+            table.rows.sigma.resize(kept.len(), f64::NAN);
+            for row in (0..kept.len()).filter(|&row| reads[kept[row]] == output) {
+                table.rows.sigma[row] = sigma;
+            }
+        }
         let table = with_noise(table, problem.sigma)?;
         let (candidates, bundles) = table.merged()?;
         let positions =
@@ -140,6 +170,12 @@ impl Layout {
         scene.spread = bundles.iter().map(positions).collect();
         if scene.spread.iter().all(|points| points.iter().all(|point| *point == points[0])) {
             scene.spread.clear();
+        }
+
+        if let Some(distance) =
+            problem.design.min_distance.filter(|&distance| distance > 0.0 && !existing.is_empty())
+        {
+            warn_of_crowding(distance, &candidates, &scene, &problem.design, context);
         }
 
         let readings = bundles.iter().map(Vec::len).max().unwrap_or(1);
@@ -219,6 +255,52 @@ impl Layout {
             block.digest("model", fingerprint);
         }
     }
+}
+
+/// `min_distance` holds among candidates. It cannot simply extend to existing data, since reading an old well
+/// again is often a candidate.
+fn warn_of_crowding(
+    distance: f64,
+    candidates: &Candidates,
+    scene: &Scene,
+    request: &Request,
+    context: &Context,
+) {
+    let ruled =
+        [&request.fixed, &request.forbidden].map(|sites| candidates.resolve(sites, "", &Context::silent()));
+    let ruled: HashSet<usize> = ruled.into_iter().flatten().flatten().collect();
+    let too_near = |site: usize| {
+        let is_near =
+            |old: &&Landmark| old.at.is_some_and(|at| norm(minus(at, candidates.points[site])) < distance);
+        let old = scene.existing.iter().find(is_near)?;
+        Some(format!("{:?} near {:?}", candidates.names[site], old.name))
+    };
+    let pairs: Vec<String> =
+        (0..candidates.points.len()).filter(|site| !ruled.contains(site)).filter_map(too_near).collect();
+    let advice = if scene.existing.is_empty() {
+        "the candidates' table does not place them. To keep clear of them, add their rows, and list them in `design.fixed`".into()
+    } else if pairs.is_empty() {
+        return;
+    } else {
+        format!(
+            "it allows {}. To keep clear of the old sensors, list them in `design.fixed` and count them in `design.sensors`",
+            listed(&pairs)
+        )
+    };
+    context.warn(format!("design.min_distance does not hold against existing data: {advice}"));
+}
+
+/// The rows of `table` that belong to the `fixed` candidates, by the keys of their outputs.
+fn fixed_rows(fixed: &[Site], table: &CandidateTable, outputs: &Names) -> HashMap<String, usize> {
+    let names = fixed.iter().filter_map(|site| match site {
+        Site::Name(name) | Site::Either(name) => Some(name.clone()),
+        Site::Index(_) => None,
+    });
+    let fixed = outputs.like(String::new(), &Vec::from_iter(names));
+    let rows = table.rows.names.iter().zip(0..);
+    rows.filter(|&(name, row)| fixed.contains(table.bundle(row).unwrap_or(name)))
+        .map(|(name, row)| (outputs.key(name), row))
+        .collect()
 }
 
 /// The outputs that fit any of the `patterns`, in the given `order` or else their own.

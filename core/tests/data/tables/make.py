@@ -47,3 +47,23 @@ for name, rows in sheets.items():
             line.addElement(cell)
 book.save("site.xlsx")
 document.save("site.ods")
+
+# Cells that show something else than they hold.
+book = openpyxl.Workbook()
+book.remove(book.active)
+for name, rows in {
+    "Merged": [["name", "bundle", "sigma", "cost"], [7, "deep", 0.05, 100], [True],
+               [datetime.timedelta(hours=36), None, None, 7], [datetime.time(6, 30), None, 2]],
+    "Hidden": [["name", "sigma"], ["a", 1], ["b", 2]],
+    "Unsaved": [["name", "sigma"], ["a", "=1/2"], ["b", "=B2*2"]],
+    "Failed": [["name", "sigma"], ["a", 1], ["#REF!", 2]],
+}.items():
+    sheet = book.create_sheet(name)
+    for row in rows:
+        sheet.append(row)
+for cells in ["B2:B3", "C2:C4", "D2:D3", "D4:D5"]:
+    book["Merged"].merge_cells(cells)
+book["Merged"]["A2"].number_format = "000"
+book["Merged"]["C2"].number_format = "0%"
+book["Hidden"].row_dimensions[3].hidden = True
+book.save("shown.xlsx")

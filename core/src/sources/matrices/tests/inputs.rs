@@ -128,6 +128,77 @@ fn an_ensemble_reads_either_way_round() {
 }
 
 #[test]
+fn pests_spellings_mean_what_they_do_there() {
+    let wanted = &run(PEST, &[], &[]).unwrap().0[0];
+    let same = |overrides: &[&str], changed: &[(&str, &str)], warning: &str| {
+        let changed: Vec<_> = changed.iter().map(|(name, text)| (*name, text.as_bytes())).collect();
+        let (samples, warnings) = run(PEST, overrides, &changed).unwrap();
+        assert_same(&samples[0], wanted);
+        assert!(warnings.contains(warning) && warnings.is_empty() == warning.is_empty(), "{warnings}");
+    };
+    let one = |old, new| pest::VERSION_1.replace(old, new);
+    same(&[], &[("case.pst", &one("(FLOW)", "(Goals.txt)")), ("Goals.txt", "# goals\nFlow\n")], "");
+    same(&[], &[("case.pst", &one("range(2)", "range(2) parcov()#obscov(none)"))], "");
+    same(&[], &[("case.pst", &one(" 5 6 ", " 5 2 "))], "");
+    same(&[], &[("case.pst", &one("h5 1.0 0 head", "h5 1.0 3 Less_head"))], "inequalities");
+    let jacobian = files().into_iter().find(|file| file.0 == "j.csv").unwrap().1;
+    let jacobian = String::from_utf8(jacobian).unwrap().replace("h2", "well#2");
+    same(&["model.file=j.csv"], &[("case.pst", &one("h2", "well#2")), ("j.csv", &jacobian)], "");
+    let grouped = one("ss fixed factor 1 0 0 p", "ss none factor 1 0 2 p").replace("3 p 1", "3 r 1")
+        + "++tie_by_group(true)";
+    same(&[], &[("case.pst", &grouped)], "");
+
+    let two = ["model.pest=two.pst"];
+    let aliases =
+        pest::PARAMETERS.replace("parlbnd,parubnd", "lower_bound,upper_bound").replace("100,\n", "100,0\n");
+    same(&two, &[("parameters.csv", &aliases)], "");
+    let missing = pest::VERSION_2.replace("values NA", "value 77");
+    same(&two, &[("two.pst", &missing), ("parameters.csv", &pest::PARAMETERS.replace("3,\n", "3,77\n"))], "");
+    let bounded =
+        "name,weight,standard_deviation,greater_than\nh1,2,0,\nh2,4,-1,\nh3,1,,0\nh4,0,,\nh5,0,,\nflow,0,,\n";
+    same(&two, &[("observations.csv", bounded)], "\"h3\"");
+
+    let range =
+        "START COVARIANCE_MATRIX\nfile c.mat\nfirst_parameter k1\nlast_parameter rech\nEND COVARIANCE_MATRIX";
+    for matrix in ["3 3 1\n1 0 0 0 4 0 0 0 4", "3 3 -1\n1 4 4", "5 5 -1\n1 4 9 9 4"] {
+        same(&["model.prior=case.unc"], &[("case.unc", range), ("c.mat", matrix)], "");
+    }
+}
+
+#[test]
+fn data_count_once() {
+    let runs = files().into_iter().find(|file| file.0 == "runs.csv").unwrap().1;
+    let (fitted, warnings) = run(RUNS, &["model.file=case.3.obs.csv"], &[("case.3.obs.csv", &runs)]).unwrap();
+    assert!(warnings.contains("iteration 3"), "{warnings}");
+    let unweighted = pest::VERSION_1.replace("2.0 head", "0 head").replace("4.0 head", "0 head");
+    let wanted = run(RUNS, &["candidates.names=['h3','h4','h5']"], &[("case.pst", unweighted.as_bytes())]);
+    assert_same(&fitted[0], &wanted.unwrap().0[0]);
+    let (_, warnings) =
+        run(RUNS, &["model.file=case.base.obs.csv"], &[("case.base.obs.csv", &runs)]).unwrap();
+    assert!(warnings.contains("no simulations"), "{warnings}");
+
+    // Fixed candidates keep the noise of their weights.
+    let fixed = run(PEST, &["design.fixed=['h1','h2']"], &[]).unwrap().0;
+    let sites = b"name,sigma\nh1,0.5\nh2,0.25\nh3,0.1\nh4,0.1\nh5,0.1\n";
+    let wanted =
+        run(PEST, &["candidates.file=s.csv"], &[("case.pst", unweighted.as_bytes()), ("s.csv", sites)]);
+    assert_same(&fixed[0], &wanted.unwrap().0[0]);
+}
+
+#[test]
+fn what_has_no_effect_is_named() {
+    let sites = b"name,x,y,time\nh1,0,0,1\nh3,3,4,1\nh4,400,0,2\n";
+    let settings = ["candidates.file=s.csv", "design.min_distance=100", "candidates.crs='UTM 15N'"];
+    let (_, warnings) = run(PLAIN, &settings, &[("s.csv", sites)]).unwrap();
+    for words in ["no effect: \"time\"", "allows \"h3\" near \"h1\". ", "does not read \"UTM 15N\""] {
+        assert!(warnings.contains(words), "{warnings}");
+    }
+    for crs in ["32615", "epsg 32615", "EPSG:32615"] {
+        assert_eq!(crate::formats::crs_for_gis(crs, &Context::silent()), "EPSG:32615");
+    }
+}
+
+#[test]
 fn bad_input_names_its_cause() {
     let refused = |input, overrides: &[&str], changed: &[(&str, &[u8])], words: &[&str]| {
         assert_refused(run(input, overrides, changed), words);
