@@ -159,11 +159,13 @@ pub fn main() -> ExitCode {
     if json {
         crate::runtime::ending::expect_json();
     }
+    let printer = Printer { json };
     // Even help and usage errors wait for MPI, so that only rank 0 prints them.
     parallel::launch_with(&petsc, |world| match Cli::try_parse_from(own) {
-        Ok(cli) => cli.execute(world, &Printer::new(world, json)),
-        Err(help) if !help.use_stderr() => Printer::new(world, json)
-            .result(&serde_json::json!({ "help": help.to_string() }), || help.to_string()),
+        Ok(cli) => cli.execute(world, &printer),
+        Err(help) if !help.use_stderr() => {
+            printer.result(&serde_json::json!({ "help": help.to_string() }), || help.to_string())
+        }
         Err(usage) => {
             let text = usage.to_string();
             let message = text

@@ -4,28 +4,23 @@ use crate::job::{Answer, Summary};
 pub(super) use crate::readable::{columns as table, counted};
 use crate::readable::{number, printable};
 use crate::runtime::notice;
-use crate::{Error, Result, World};
+use crate::{Error, Result};
 use serde::Serialize;
 use std::fmt::Write as _;
 use std::io::Write as _;
 use std::path::Path;
 
 pub(super) struct Printer {
-    audible: bool,
-    json: bool,
+    pub json: bool,
 }
 
 impl Printer {
-    pub fn new(world: &World, json: bool) -> Self {
-        Self { audible: world.is_root(), json }
-    }
-
     /// Prints `value`, with the warnings so far, under `--json`, and otherwise `text`.
     pub fn result(&self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
         if !self.json {
             return self.text(&text());
         }
-        if !self.audible || !crate::runtime::ending::claim_json() {
+        if !notice::audible() || !crate::runtime::ending::claim_json() {
             return Ok(());
         }
         let mut value = serde_json::json!(value);
@@ -37,7 +32,8 @@ impl Printer {
 
     pub fn text(&self, text: &str) -> Result<()> {
         let mut out = std::io::stdout().lock();
-        match self.audible.then(|| out.write_all(printable(text).as_bytes()).and_then(|()| out.flush())) {
+        match notice::audible().then(|| out.write_all(printable(text).as_bytes()).and_then(|()| out.flush()))
+        {
             // A reader that has seen enough, such as `head`, is no failure.
             Some(Err(error)) if error.kind() != std::io::ErrorKind::BrokenPipe => {
                 Err(Error::io("write to", Path::new("standard output"))(error))

@@ -1,11 +1,13 @@
 //! Rank 0's part in the offline stage.
 
-use super::offline::{Offline, Part, Share, Task, Workload, make_skeleton, save};
+use super::offline::{Offline, Part, Task, Workload, make_skeleton, save};
 use super::summary::{Meter, Summary};
 use crate::runtime::notice;
-use crate::sample::{Digest, Record};
+use crate::sample::Digest;
 use crate::solver::Stage;
-use crate::store::{Access, Claim, Inventory, Journal, Panels, Places, STORE, Skeleton, Unusable, Writer};
+use crate::store::{
+    self, Access, Claim, Inventory, Journal, Panels, Places, STORE, Skeleton, Unusable, Writer,
+};
 use crate::{Error, Result};
 use boed_core::base::output::Temporary;
 use boed_core::design::Description;
@@ -155,13 +157,13 @@ fn make_samples(
                 if total > 1 || job.task.is_part() {
                     save(journal, index, &record)?;
                 }
-                collector.put(index, &record)
+                collector.put(index, &record.into())
             },
         )?
     } else {
         let mut piece = |ticket: usize| make_skeleton(world, source, journal, work.samples[ticket]);
         let mut collect =
-            |ticket: usize, message: &[u8]| collector.put_skeleton(work.samples[ticket], message);
+            |ticket: usize, message: &[u8]| collector.put(work.samples[ticket], &Skeleton::decode(message)?);
         world.share("samples", work.samples.len(), time_limit, &mut piece, &mut collect)?
     };
     driver::require_finished(work.samples.len() - done, total)?;
@@ -180,22 +182,11 @@ struct Collector {
 }
 
 impl Collector {
-    fn put(&mut self, index: usize, record: &Record) -> Result<()> {
+    fn put(&mut self, index: usize, skeleton: &Skeleton) -> Result<()> {
         let start = Instant::now();
-        self.digests.insert(index, Digest::of(&record.sample));
-        if let Some(writer) = &mut self.writer {
-            writer.put(index, record)?;
-        }
-        self.time += start.elapsed();
-        Ok(())
-    }
-
-    fn put_skeleton(&mut self, index: usize, message: &[u8]) -> Result<()> {
-        let start = Instant::now();
-        let skeleton = Skeleton::decode(message)?;
         self.digests.insert(index, Digest::of(&skeleton.record.sample));
         if let Some(writer) = &mut self.writer {
-            let places = writer.put_skeleton(index, &skeleton)?;
+            let places = writer.put(index, skeleton)?;
             if !places.is_empty() {
                 self.places[skeleton.rank].insert(index, places);
             }
@@ -217,7 +208,7 @@ impl Collector {
         if let Some(writer) = &mut self.writer {
             for (index, _) in inventory.digests() {
                 if work.samples.binary_search(&index).is_err() {
-                    writer.put(index, &inventory.record(index)?)?;
+                    writer.put(index, &inventory.record(index)?.into())?;
                 }
             }
         }
@@ -226,12 +217,10 @@ impl Collector {
 
         let file =
             store.as_ref().and_then(|store| store.path.file_name()).unwrap_or_default().to_string_lossy();
-        let shares: Vec<Share> =
-            self.places.drain(..).map(|places| Share { file: file.to_string(), places }).collect();
-        for (rank, share) in shares.iter().enumerate().skip(1) {
-            job.world.send_value(rank, share);
+        for (rank, places) in self.places.iter().enumerate().skip(1) {
+            job.world.send_value(rank, &(&file, places));
         }
-        shares[0].write(job.out, journal)?;
+        store::fill(&job.out.join(&*file), &self.places[0], journal)?;
         job.world.gather(Vec::new())?;
 
         let _stage = Stage::Store.enter();

@@ -6,7 +6,7 @@
 use super::{Summary, coordinator, worker};
 use crate::sample::{Prepared, Record};
 use crate::solver::Stage;
-use crate::store::{self, Claim, Journal, Places, Skeleton};
+use crate::store::{self, Claim, Journal, Skeleton};
 use crate::{Result, World};
 use boed_core::sources::{Schedule, Source};
 use std::ops::Range;
@@ -108,22 +108,4 @@ pub(super) fn make_skeleton(
     let whole = save(journal, index, &record)?;
     let _stage = Stage::Store.enter();
     Ok(Skeleton::encode(world.rank(), record, whole))
-}
-
-/// What one rank is to write into the unfinished store.
-#[derive(Default, serde::Serialize, serde::Deserialize)]
-pub(super) struct Share {
-    /// The store's name in the output folder.
-    pub file: String,
-    pub places: Places,
-}
-
-impl Share {
-    pub fn write(&self, out: &Path, journal: &Journal) -> Result<()> {
-        if self.places.is_empty() {
-            Ok(())
-        } else {
-            store::fill(&out.join(&self.file), &self.places, journal)
-        }
-    }
 }

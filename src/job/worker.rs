@@ -1,8 +1,8 @@
 //! The part in the offline stage of every rank but 0.
 
-use super::offline::{Offline, Share, Workload, make_skeleton};
+use super::offline::{Offline, Workload, make_skeleton};
 use super::summary::Meter;
-use crate::store::Journal;
+use crate::store::{self, Journal, Places};
 use crate::{Result, World};
 use boed_core::sources::Source;
 
@@ -19,7 +19,8 @@ pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {
         let synced = journal.sync();
         made.and(synced)?;
     }
-    job.world.receive_value::<Share>(0)?.write(job.out, &journal)?;
+    let (file, places): (String, Places) = job.world.receive_value(0)?;
+    store::fill(&job.out.join(file), &places, &journal)?;
     job.world.gather(Vec::new())?;
     // The coordinator says when the store is safe.
     job.world.receive(0)?;

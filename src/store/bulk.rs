@@ -42,6 +42,13 @@ fn large(sample: &mut Sample) -> impl Iterator<Item = &mut Mat<f64>> {
         .filter(|matrix| matrix.nrows() * matrix.ncols() * size_of::<f64>() >= LARGE)
 }
 
+/// A whole record lacks nothing.
+impl From<Record> for Skeleton {
+    fn from(record: Record) -> Self {
+        Self { rank: 0, record, checksums: Vec::new() }
+    }
+}
+
 impl Skeleton {
     /// The skeleton of `record` as a message from `rank`. `whole` is the encoded record.
     pub fn encode(rank: usize, mut record: Record, whole: Vec<u8>) -> Vec<u8> {
@@ -64,6 +71,9 @@ impl Skeleton {
 
 /// Copies large matrices from this rank's `journal` to their `places` in the unfinished `store`.
 pub(crate) fn fill(store: &Path, places: &Places, journal: &Journal) -> Result<()> {
+    if places.is_empty() {
+        return Ok(());
+    }
     let _stage = Stage::Store.enter();
     let file = File::options().write(true).open(store).map_err(Error::io("write", store))?;
     for (&index, offsets) in places {

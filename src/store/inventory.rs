@@ -1,6 +1,6 @@
 //! The finished samples of one problem that earlier jobs left, in stores and journals.
 
-use super::journal::{self, Frame, Frames};
+use super::journal::{self, ENDING, Frame, Frames};
 use super::{Reader, STORE, decode};
 use crate::fingerprint::Fingerprint;
 use crate::runtime::notice;
@@ -50,7 +50,7 @@ impl Inventory {
         fingerprint: &Fingerprint,
         unusable: Unusable,
     ) -> Result<Self> {
-        let own_journals = journal::list(folder)?;
+        let own_journals = journal::list(folder, ENDING)?;
         let mut inventory = Self { fingerprint: fingerprint.clone(), own_journals, scope, ..Self::default() };
         inventory.own_store_suffices = inventory.read_store(&folder.join(STORE), unusable)?;
         for path in inventory.own_journals.clone() {
@@ -65,7 +65,9 @@ impl Inventory {
             return Err(Error::input(other.display().to_string(), "there is no such folder"));
         }
         self.read_store(&other.join(STORE), Unusable::Refuse)?;
-        journal::list(other)?.into_iter().try_for_each(|path| self.read_journal(path, Unusable::Refuse))
+        journal::list(other, ENDING)?
+            .into_iter()
+            .try_for_each(|path| self.read_journal(path, Unusable::Refuse))
     }
 
     fn concerns(&self, index: usize) -> bool {
@@ -157,27 +159,22 @@ impl Inventory {
     }
 
     fn read_journal(&mut self, path: PathBuf, unusable: Unusable) -> Result<()> {
-        let mut frames = match Frames::open(&path) {
-            Ok(frames) => frames,
-            Err(error) => return unless_missing(error).map_err(Error::io("read", &path)),
-        };
-        let Some(stored) = frames.fingerprint().map_err(Error::io("read", &path))? else { return Ok(()) };
-        let recover = |stored: &mut Fingerprint| recover_runs(first_record(&path), stored);
-        if !self.admits(&path, &stored, unusable, recover)? {
-            return std::fs::remove_file(&path).or_else(unless_missing).map_err(Error::io("remove", &path));
+        let Some((stored, mut frames)) = Frames::open(&path)? else { return Ok(()) };
+        if !self.admits(&path, &stored, unusable, |stored| recover_runs(first_record(&path), stored))? {
+            // Another task of a job array may have removed it first.
+            return match std::fs::remove_file(&path) {
+                Err(error) if error.kind() != ErrorKind::NotFound => Err(Error::io("remove", &path)(error)),
+                _ => Ok(()),
+            };
         }
         let mut first = true;
-        while let Some(frame) = frames.next().map_err(Error::io("read", &path))? {
+        while let Some(frame) = frames.next()? {
             crate::runtime::stop::check()?;
             let index = frame.key as usize;
             if !(std::mem::take(&mut first) || self.concerns(index)) {
                 continue;
             }
-            match frames
-                .contents(frame)
-                .map_err(Error::io("read", &path))?
-                .and_then(|bytes| decode(&bytes).ok())
-            {
+            match frames.contents(frame)?.and_then(|bytes| decode(&bytes).ok()) {
                 Some(record) => {
                     self.add(index, Origin::Journal { file: self.journals.len(), frame }, &record)
                 }
@@ -228,12 +225,14 @@ impl Inventory {
             Origin::Journal { file, frame } => (file, frame),
         };
         let path = &self.journals[file];
-        let error = match Frames::open(path).and_then(|frames| frames.contents(frame)) {
+        let contents =
+            Frames::open(path).and_then(|found| found.map_or(Ok(None), |(_, frames)| frames.contents(frame)));
+        let error = match contents {
             Ok(Some(bytes)) => return decode(&bytes),
             Ok(None) => {
                 Error::store(path, "the journal changed while it was read. Run the same command again")
             }
-            Err(error) => Error::io("read", path)(error),
+            Err(error) => error,
         };
         // Where there are no locks, another job may have moved the journal's samples into its store.
         let store = path.ancestors().nth(2).and_then(|folder| Reader::open(&folder.join(STORE)).ok());
@@ -253,11 +252,6 @@ impl Inventory {
 
 fn is_out_of_room(error: &Error) -> bool {
     matches!(error, Error::Io { source, .. } if matches!(source.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded))
-}
-
-/// Another task of a job array may remove a journal of a different problem at any moment.
-fn unless_missing(error: std::io::Error) -> std::io::Result<()> {
-    if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) }
 }
 
 /// Adds the details that a store shows in its input, its mesh and its first sample.
@@ -280,8 +274,7 @@ fn recover_runs(record: Option<Record>, stored: &mut Fingerprint) {
 }
 
 fn first_record(journal: &Path) -> Option<Record> {
-    let mut frames = Frames::open(journal).ok()?;
-    frames.fingerprint().ok()?;
+    let (_, mut frames) = Frames::open(journal).ok()??;
     let frame = frames.next().ok()??;
     decode(&frames.contents(frame).ok()??).ok()
 }

@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 const MAGIC: u64 = u64::from_le_bytes(*b"boedjnl1");
 const FOLDER: &str = "offline.parts";
-const ENDING: &str = "journal";
+pub(super) const ENDING: &str = "journal";
 
 /// A frame's bytes before and after its contents.
 const HEAD: usize = 16;
@@ -111,12 +111,8 @@ pub(super) fn remove(path: &Path) {
     let _ = path.parent().map(fs::remove_dir);
 }
 
-/// The journals in an output folder.
-pub(super) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
-    list_ending(folder, ENDING)
-}
-
-pub(super) fn list_ending(folder: &Path, wanted: &str) -> Result<Vec<PathBuf>> {
+/// The files in an output folder that have the `wanted` ending.
+pub(super) fn list(folder: &Path, wanted: &str) -> Result<Vec<PathBuf>> {
     let folder = folder.join(FOLDER);
     let entries = match fs::read_dir(&folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
@@ -131,6 +127,7 @@ pub(super) fn list_ending(folder: &Path, wanted: &str) -> Result<Vec<PathBuf>> {
 
 /// A journal being read.
 pub(super) struct Frames {
+    path: PathBuf,
     file: File,
     length: u64,
     /// Where the next frame starts.
@@ -147,23 +144,25 @@ pub(super) struct Frame {
 }
 
 impl Frames {
-    pub fn open(path: &Path) -> io::Result<Self> {
-        let file = File::open(path)?;
-        Ok(Self { length: file.metadata()?.len(), file, offset: 0 })
-    }
-
-    /// The fingerprint in the first frame. `None` if the writer died before it was whole.
-    pub fn fingerprint(&mut self) -> io::Result<Option<Fingerprint>> {
-        let Some(frame) = self.next()?.filter(|frame| frame.key == MAGIC) else { return Ok(None) };
-        Ok(self.contents(frame)?.map(|text| Fingerprint::parse(&String::from_utf8_lossy(&text))))
+    /// Opens a journal, and reads its fingerprint. `None` if the writer died before that was whole, or if the file
+    /// is gone: another job may remove it at any moment.
+    pub fn open(path: &Path) -> Result<Option<(Fingerprint, Self)>> {
+        let file = match File::open(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            file => file.map_err(Error::io("read", path))?,
+        };
+        let length = file.metadata().map_err(Error::io("read", path))?.len();
+        let mut frames = Self { path: path.to_owned(), file, length, offset: 0 };
+        let Some(frame) = frames.next()?.filter(|frame| frame.key == MAGIC) else { return Ok(None) };
+        Ok(frames.contents(frame)?.map(|text| (Fingerprint::parse(&String::from_utf8_lossy(&text)), frames)))
     }
 
     /// The next frame. `None` at the end, or where a kill cut the last frame short.
-    pub fn next(&mut self) -> io::Result<Option<Frame>> {
+    pub fn next(&mut self) -> Result<Option<Frame>> {
         let start = self.offset;
         let Some(room) = self.length.checked_sub(start + (HEAD + TAIL) as u64) else { return Ok(None) };
         let mut head = [[0; 8]; 2];
-        self.file.read_exact_at(head.as_flattened_mut(), start)?;
+        self.file.read_exact_at(head.as_flattened_mut(), start).map_err(Error::io("read", &self.path))?;
         let [key, length] = head.map(u64::from_le_bytes);
         if length > room {
             return Ok(None);
@@ -173,8 +172,8 @@ impl Frames {
     }
 
     /// What `frame` holds, if that matches its checksum.
-    pub fn contents(&self, frame: Frame) -> io::Result<Option<Vec<u8>>> {
-        contents(&self.file, frame)
+    pub fn contents(&self, frame: Frame) -> Result<Option<Vec<u8>>> {
+        contents(&self.file, frame).map_err(Error::io("read", &self.path))
     }
 }
 

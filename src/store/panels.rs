@@ -1,8 +1,8 @@
 //! The finished panels of a sample that is not finished itself. Their files are laid out as journals.
 
 use super::journal::{self, Frame, Frames, Journal};
+use crate::Result;
 use crate::fingerprint::Fingerprint;
-use crate::{Error, Result};
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -20,21 +20,17 @@ impl Panels {
     pub fn open(folder: &Path, fingerprint: &Fingerprint) -> Result<Self> {
         let own = Journal::with_ending(folder, fingerprint, ENDING);
         let mut panels = Self { earlier: Vec::new(), found: HashMap::new(), own };
-        for path in journal::list_ending(folder, ENDING)? {
-            panels.read(&path, fingerprint).map_err(Error::io("read", &path))?;
+        for path in journal::list(folder, ENDING)? {
+            if let Some((_, mut frames)) =
+                Frames::open(&path)?.filter(|(stored, _)| fingerprint.accepts(stored))
+            {
+                while let Some(frame) = frames.next()? {
+                    panels.found.insert(frame.key, (panels.earlier.len(), frame));
+                }
+                panels.earlier.push(frames);
+            }
         }
         Ok(panels)
-    }
-
-    fn read(&mut self, path: &Path, fingerprint: &Fingerprint) -> std::io::Result<()> {
-        let mut frames = Frames::open(path)?;
-        if frames.fingerprint()?.is_some_and(|stored| fingerprint.accepts(&stored)) {
-            while let Some(frame) = frames.next()? {
-                self.found.insert(frame.key, (self.earlier.len(), frame));
-            }
-            self.earlier.push(frames);
-        }
-        Ok(())
     }
 
     /// Whether earlier jobs left none.
@@ -58,7 +54,7 @@ impl Panels {
 
     /// Deletes all panels in an output folder, once the store holds their samples.
     pub fn discard(folder: &Path) {
-        for path in journal::list_ending(folder, ENDING).unwrap_or_default() {
+        for path in journal::list(folder, ENDING).unwrap_or_default() {
             journal::remove(&path);
         }
     }

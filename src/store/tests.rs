@@ -40,7 +40,7 @@ fn a_journal_cut_anywhere_gives_exactly_its_whole_samples() {
     let (header, records, _) = read(source.path(), MODEL).unwrap();
     assert!(records[0].maps.is_some() && records[1].sample.goal.is_some());
     let mut journal = Journal::new(folder.path(), &header.fingerprint);
-    let path = || journal::list(folder.path()).unwrap().remove(0);
+    let path = || journal::list(folder.path(), journal::ENDING).unwrap().remove(0);
     let append = |(index, record): (usize, &Record)| {
         journal.append(index, &encode(record)).unwrap();
         path().metadata().unwrap().len()

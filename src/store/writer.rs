@@ -3,7 +3,6 @@
 use super::bulk::{LARGE, PAGE};
 use super::{STORE, Skeleton, header, record};
 use crate::mesh::Mesh;
-use crate::sample::Record;
 use crate::solver::Stage;
 use crate::{Error, Result};
 use boed_core::base::output::Temporary;
@@ -39,16 +38,8 @@ impl Writer {
         Ok(Self { file, temporary, samples: header.samples })
     }
 
-    pub fn put(&mut self, index: usize, record: &Record) -> Result<()> {
-        self.write(index, record, &[]).map(drop)
-    }
-
     /// Returns the places of the matrices that the skeleton lacks.
-    pub fn put_skeleton(&mut self, index: usize, skeleton: &Skeleton) -> Result<Vec<u64>> {
-        self.write(index, &skeleton.record, &skeleton.checksums)
-    }
-
-    fn write(&mut self, index: usize, record: &Record, checksums: &[u32]) -> Result<Vec<u64>> {
+    pub fn put(&mut self, index: usize, Skeleton { record, checksums, .. }: &Skeleton) -> Result<Vec<u64>> {
         let _stage = Stage::Store.enter();
         let name = group_name(index, self.samples);
         let group = if index < self.samples { self.file.group(&name) } else { self.file.create_group(&name) };
