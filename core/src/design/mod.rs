@@ -8,7 +8,7 @@
 //! | `searches` | the ways to find a good design |
 //! | `bounds` | proofs of how good a design can be |
 //! | `diagnostics` | what a design does for the goals, what each sensor is worth, and how far to trust it all |
-//! | `algebra` | the dense kernels under all of these |
+//! | `algebra` | vector kernels, and a Cholesky factorisation for small matrices |
 //!
 //! `answer` puts them together.
 

@@ -24,20 +24,43 @@ pub fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
 
 /// The lower triangle of `a^T a`.
 pub fn lower_gram(a: MatRef<'_, f64>) -> Mat<f64> {
-    use faer::linalg::matmul::triangular::{BlockStructure::*, matmul};
     let mut out = Mat::zeros(a.ncols(), a.ncols());
-    matmul(
-        out.as_mut(),
-        TriangularLower,
-        Accum::Replace,
-        a.transpose(),
-        Rectangular,
-        a,
-        Rectangular,
-        1.0,
-        Par::Seq,
-    );
+    set_lower_gram(out.as_mut(), a);
     out
+}
+
+/// Sets the lower triangle of `out` to that of `a^T a`.
+pub fn set_lower_gram(out: MatMut<'_, f64>, a: MatRef<'_, f64>) {
+    use faer::linalg::matmul::triangular::{BlockStructure::*, matmul};
+    matmul(out, TriangularLower, Accum::Replace, a.transpose(), Rectangular, a, Rectangular, 1.0, Par::Seq);
+}
+
+/// The given `rows` of `a`.
+pub fn select_rows(a: &Mat<f64>, rows: &[usize]) -> Mat<f64> {
+    Mat::from_fn(rows.len(), a.ncols(), |i, j| a[(rows[i], j)])
+}
+
+/// `a` with row `i` multiplied by `weights[i]`.
+pub fn scale_rows(a: MatRef<'_, f64>, weights: &[f64]) -> Mat<f64> {
+    let mut out = a.to_owned();
+    for j in 0..out.ncols() {
+        for (entry, weight) in out.col_as_slice_mut(j).iter_mut().zip(weights) {
+            *entry *= weight;
+        }
+    }
+    out
+}
+
+/// The squared norms of the rows of `a`, in which column `j` has the weight `weight(j)`.
+pub fn row_norms(a: &Mat<f64>, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+    let mut norms = vec![0.0; a.nrows()];
+    for j in 0..a.ncols() {
+        let weight = weight(j);
+        for (norm, entry) in norms.iter_mut().zip(a.col_as_slice(j)) {
+            *norm += weight * entry * entry;
+        }
+    }
+    norms
 }
 
 /// Eigenvalues, descending, and eigenvectors of the symmetric matrix whose lower triangle is given.
@@ -62,6 +85,36 @@ pub fn outer_eigen(f: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
     Ok((values, product(q.as_ref(), vectors.as_ref())))
 }
 
+/// As [`outer_eigen`], from the singular values of `f`. That is slower, and keeps twice the digits.
+pub fn outer_eigen_by_svd(f: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    if f.nrows() == 0 || f.ncols() == 0 {
+        return Ok((Vec::new(), Mat::zeros(f.nrows(), 0)));
+    }
+    let svd = f.thin_svd().map_err(|_| no_convergence())?;
+    Ok((svd.S().column_vector().iter().map(|root| root * root).collect(), svd.U().to_owned()))
+}
+
+/// The eigenvalues of [`outer_eigen_by_svd`] alone.
+pub fn squared_singular_values(f: MatRef<'_, f64>) -> Result<Vec<f64>> {
+    if f.nrows() == 0 || f.ncols() == 0 {
+        return Ok(Vec::new());
+    }
+    Ok(f.singular_values().map_err(|_| no_convergence())?.into_iter().map(|root| root * root).collect())
+}
+
+/// `logdet(I + A)`, from the eigenvalues of `A`.
+pub fn logdet_1p(eigenvalues: &[f64]) -> f64 {
+    eigenvalues.iter().map(|value| value.ln_1p()).sum()
+}
+
+/// `(I + U diag(values) U^T)^(-1/2) g` for orthonormal `U`.
+pub fn whiten(values: &[f64], u: MatRef<'_, f64>, mut g: Mat<f64>) -> Mat<f64> {
+    let along = product(u.transpose(), g.as_ref());
+    let shrink: Vec<f64> = values.iter().map(|value| (1.0 + value).sqrt().recip() - 1.0).collect();
+    add_product(g.as_mut(), 1.0, u, scale_rows(along.as_ref(), &shrink).as_ref());
+    g
+}
+
 /// Orthonormal columns that span those of the tall matrix `a`.
 pub fn orthonormal(a: MatRef<'_, f64>) -> Mat<f64> {
     a.qr().compute_thin_Q()
@@ -70,6 +123,38 @@ pub fn orthonormal(a: MatRef<'_, f64>) -> Mat<f64> {
 /// The Cholesky factor of the matrix whose lower triangle is given, if that is positive definite.
 pub fn cholesky(lower: MatRef<'_, f64>) -> Option<Mat<f64>> {
     lower.llt(Side::Lower).ok().map(|factor| factor.L().to_owned())
+}
+
+/// A lower triangular `L` with `L L^T` near `a^T a + diag(shift)`. Where rounding would make that matrix
+/// indefinite, its diagonal is raised.
+pub fn gram_cholesky(a: MatRef<'_, f64>, shift: impl Fn(usize) -> f64) -> Result<Mat<f64>> {
+    let mut matrix = lower_gram(a);
+    for i in 0..matrix.nrows() {
+        matrix[(i, i)] += shift(i);
+    }
+    for raise in [0.0, 1e-14, 1e-11, 1e-8] {
+        for i in 0..matrix.nrows() {
+            matrix[(i, i)] *= 1.0 + raise;
+        }
+        if let Some(lower) = cholesky(matrix.as_ref()) {
+            return Ok(lower);
+        }
+    }
+    Err(Error::Computation("a Cholesky factorisation broke down".into()))
+}
+
+/// A lower triangular `L` with `L L^T = I + f f^T`. It comes from a QR factorisation of `[f^T; I]`, and so keeps
+/// twice the digits that [`gram_cholesky`] does.
+pub fn cholesky_1p_by_qr(f: MatRef<'_, f64>) -> Mat<f64> {
+    let columns = f.ncols();
+    let entry = |i: usize, j: usize| if i < columns { f[(j, i)] } else { f64::from(i - columns == j) };
+    Mat::from_fn(columns + f.nrows(), f.nrows(), entry).as_ref().qr().thin_R().transpose().to_owned()
+}
+
+/// `b l^-T`, for lower triangular `l`.
+pub fn solve_right(mut b: Mat<f64>, l: MatRef<'_, f64>) -> Mat<f64> {
+    solve_lower(l, b.as_mut().transpose_mut());
+    b
 }
 
 /// `x = l^-1 x`, for lower triangular `l`.
@@ -95,5 +180,5 @@ pub fn require_finite(a: MatRef<'_, f64>) -> Result<()> {
 }
 
 fn no_convergence() -> Error {
-    Error::Computation("a dense eigenvalue iteration did not converge".into())
+    Error::Computation("a dense eigenvalue or singular value iteration did not converge".into())
 }

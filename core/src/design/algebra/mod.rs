@@ -1,5 +1,4 @@
-//! The dense kernels under the searches and the bounds.
+//! The vector kernels and the small factorisation under the searches.
 
 pub(super) mod cholesky;
-pub(super) mod dense;
 pub(super) mod lanes;

@@ -18,10 +18,10 @@
 
 use super::{Majorant, Majorise, Rows, Spectral, root_weights};
 use crate::Result;
-use crate::design::algebra::dense;
 use crate::design::algebra::lanes::{add_product, vectorised};
 use crate::design::objective::Objective;
 use crate::design::objective::term::Term;
+use crate::linalg::dense;
 use faer::Mat;
 
 pub(super) struct Factorisation {
@@ -40,7 +40,7 @@ impl Factorisation {
     pub fn new(term: &Term, rows: &Rows, spectral: Spectral) -> Result<Self> {
         let mut factor = term.kernel.low_rank_factor(&rows.all());
         if 4 * factor.nrows() < 3 * factor.ncols() {
-            let (values, vectors) = dense::outer_eigenpairs(factor.as_ref())?;
+            let (values, vectors) = dense::outer_eigen_by_svd(factor.as_ref())?;
             factor = square_factor(&values, &vectors, 0.0);
         }
         let held = rows.held.len();
@@ -53,7 +53,7 @@ impl Factorisation {
         let (logdet, mut factor) = rows.condition(term)?;
         let mut least = 0.0;
         if factor.nrows() <= factor.ncols() {
-            let (values, vectors) = dense::outer_eigenpairs(factor.as_ref())?;
+            let (values, vectors) = dense::outer_eigen_by_svd(factor.as_ref())?;
             least = values.last().copied().unwrap_or(0.0);
             factor = square_factor(&values, &vectors, least);
         }
@@ -71,10 +71,12 @@ impl Factorisation {
 impl Majorise for Factorisation {
     fn majorant(&self, x: &[f64], _: &mut [f64]) -> Result<Majorant> {
         let weighted = dense::scale_rows(self.factor.as_ref(), &root_weights(self.held, x));
-        let (mut levels, vectors) = dense::gram_eigenpairs(weighted.transpose())?;
+        let (values, vectors) = dense::eigen(dense::lower_gram(weighted.as_ref()).as_ref())?;
+        let mut levels: Vec<f64> = values.iter().rev().map(|value| value.max(0.0)).collect();
         pool_smallest(&mut levels, self.slots);
         let projected = dense::product(self.factor.as_ref(), vectors.as_ref());
-        let mut slopes = dense::row_norms(&projected, |j| (self.spectral.tangent)(levels[j]).slope);
+        let mut slopes =
+            dense::row_norms(&projected, |j| (self.spectral.tangent)(levels[levels.len() - 1 - j]).slope);
         for slope in &mut slopes {
             *slope += self.flat;
         }

@@ -16,8 +16,8 @@
 
 use super::{Majorant, Majorise, Rows};
 use crate::Result;
-use crate::design::algebra::dense;
 use crate::design::objective::term::Term;
+use crate::linalg::dense;
 use faer::Mat;
 
 pub(super) struct Linx {
@@ -49,9 +49,9 @@ impl Majorise for Linx {
         }
         let weights: Vec<f64> = x.iter().zip(&*scalings).map(|(x, [u, _])| (x / u).sqrt()).collect();
         let weighted = dense::scale_rows(self.matrix.as_ref(), &weights);
-        let lower = dense::root(weighted.transpose(), |i| (1.0 - x[i]).max(1e-12) / scalings[i][1])?;
+        let lower = dense::gram_cholesky(weighted.as_ref(), |i| (1.0 - x[i]).max(1e-12) / scalings[i][1])?;
         // The bound holds for the inverse as computed, so the solve's errors do not matter.
-        let inverse = dense::divide(Mat::identity(n, n), lower.as_ref());
+        let inverse = dense::solve_right(Mat::identity(n, n), lower.as_ref());
         let images = dense::product(self.matrix.as_ref(), inverse.as_ref());
         let u = dense::row_norms(&images, |_| 1.0);
         let w = dense::row_norms(&inverse, |_| 1.0);

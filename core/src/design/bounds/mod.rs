@@ -20,12 +20,13 @@ mod tests;
 pub(super) use ascent::MOST_KEPT_ENTRIES;
 pub(super) use branch::{QUEUE_BYTES, bound};
 
-use super::algebra::dense;
 use super::algebra::lanes::{axpy, dot};
+use super::criteria::tail::Scope;
 use super::objective::Objective;
 use super::objective::term::Term;
 use crate::Result;
 use crate::data::sample::Sample;
+use crate::linalg::dense;
 use faer::Mat;
 
 /// The upper bounds that are proven for a criterion. It always has one more: its value with every candidate.
@@ -198,9 +199,10 @@ impl Rows {
         if self.held.is_empty() {
             return Ok((0.0, open));
         }
-        let (values, vectors) = dense::outer_eigenpairs(term.kernel.low_rank_factor(&self.held).transpose())?;
+        let (values, vectors) =
+            dense::outer_eigen_by_svd(term.kernel.low_rank_factor(&self.held).transpose())?;
         let whitened = dense::whiten(&values, vectors.as_ref(), open.transpose().to_owned());
-        Ok((dense::logdet(&values), whitened.transpose().to_owned()))
+        Ok((dense::logdet_1p(&values), whitened.transpose().to_owned()))
     }
 
     /// Adds what the tails of a sample of this rank can give to its `majorant` on the open rows.
@@ -239,6 +241,6 @@ pub(super) fn ceilings(objective: &Objective, count: usize) -> Result<Vec<f64>> 
             Some(spectral) => eigenvalues.iter().take(rows).copied().map(spectral.value).sum(),
             None => objective.totals[first + held],
         };
-        Ok(low_rank + dense::largest(tail_gains(objective, held), rows).iter().sum::<f64>())
+        Ok(low_rank + Scope::Any(rows).entries(&tail_gains(objective, held)).iter().sum::<f64>())
     })
 }

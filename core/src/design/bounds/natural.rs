@@ -8,9 +8,9 @@
 
 use super::{Majorant, Majorise, Rows, root_weights};
 use crate::Result;
-use crate::design::algebra::dense;
 use crate::design::algebra::lanes::dot;
 use crate::design::objective::term::Term;
+use crate::linalg::dense;
 use faer::Mat;
 
 pub(super) struct Natural {
@@ -36,12 +36,12 @@ impl Natural {
     /// `-Y`, for the `Y` that is best at the weights whose square roots are `roots`.
     fn negated_regression(&self, roots: &[f64]) -> Result<Mat<f64>> {
         let f = dense::scale_rows(self.f.as_ref(), roots);
-        let lower = dense::root(f.transpose(), |_| 1.0)?;
+        let lower = dense::gram_cholesky(f.as_ref(), |_| 1.0)?;
         // -Y^T = -G^T X F (L L^T)^-1. Reversing the order of its rows and columns makes L^T lower triangular.
         let negated: Vec<f64> = roots.iter().map(|root| -root).collect();
         let right = dense::product(dense::scale_rows(self.g.as_ref(), &negated).transpose(), f.as_ref());
-        let half = dense::divide(right, lower.as_ref()).reverse_cols().to_owned();
-        let reversed = dense::divide(half, lower.transpose().reverse_rows_and_cols());
+        let half = dense::solve_right(right, lower.as_ref()).reverse_cols().to_owned();
+        let reversed = dense::solve_right(half, lower.transpose().reverse_rows_and_cols());
         Ok(reversed.reverse_cols().transpose().to_owned())
     }
 }
@@ -51,7 +51,7 @@ impl Majorise for Natural {
         let roots = root_weights(self.held, x);
         let y = self.negated_regression(&roots)?;
         let mut errors = self.g.clone();
-        dense::add_product(errors.as_mut(), self.f.as_ref(), y.as_ref());
+        dense::add_product(errors.as_mut(), 1.0, self.f.as_ref(), y.as_ref());
         if self.is_trace {
             let slopes = dense::row_norms(&errors, |_| 1.0);
             return Ok(Majorant { constant: y.squared_norm_l2(), slopes, flat: 0.0 }.holding(self.held));
@@ -61,11 +61,12 @@ impl Majorise for Natural {
         let stacked =
             |j, i: usize| if i < rank { y[(i, j)] } else { roots[i - rank] * errors[(i - rank, j)] };
         let (values, vectors) =
-            dense::outer_eigenpairs(Mat::from_fn(y.ncols(), rank + roots.len(), stacked).as_ref())?;
+            dense::outer_eigen_by_svd(Mat::from_fn(y.ncols(), rank + roots.len(), stacked).as_ref())?;
         let whitened = dense::whiten(&values, vectors.as_ref(), errors.transpose().to_owned());
         let slopes = dense::row_norms(&whitened.transpose().to_owned(), |_| 0.5);
         let (held_slopes, open_slopes) = slopes.split_at(self.held);
-        let constant = 0.5 * dense::logdet(&values) - held_slopes.iter().sum::<f64>() - dot(open_slopes, x);
+        let constant =
+            0.5 * dense::logdet_1p(&values) - held_slopes.iter().sum::<f64>() - dot(open_slopes, x);
         Ok(Majorant { constant, slopes, flat: 0.0 }.holding(self.held))
     }
 }

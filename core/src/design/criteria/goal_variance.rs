@@ -10,10 +10,10 @@ use super::tail::{Scope, Tail, TruncationError};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::Problem;
-use crate::design::algebra::dense;
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term};
+use crate::linalg::dense;
 use faer::Mat;
 
 pub(super) const DEFINITION: Definition = Definition {

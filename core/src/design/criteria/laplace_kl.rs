@@ -6,7 +6,7 @@
 //! It is not submodular.
 
 use super::Definition;
-use super::tail::{self, Scope, Tail, TruncationError};
+use super::tail::{Scope, Tail, TruncationError};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::Problem;
@@ -50,7 +50,7 @@ fn truncation(sample: &Sample, scope: Scope, _value: f64) -> Result<TruncationEr
     let Some(tail) = Tail::of(&sample.hessian, scope)? else {
         return Ok(TruncationError { lowered: loss, raised: 0.0 });
     };
-    let trace: f64 = tail::entries(&sample.hessian, scope).iter().sum();
+    let trace: f64 = scope.entries(&sample.hessian.tail).iter().sum();
     let error = tail.nats.min(STEEPEST * trace);
     Ok(TruncationError { lowered: error.min(loss), raised: error })
 }

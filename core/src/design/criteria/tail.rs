@@ -12,7 +12,7 @@
 
 use crate::Result;
 use crate::data::sample::Spectrum;
-use crate::design::algebra::dense;
+use crate::linalg::dense;
 use faer::Mat;
 
 /// The designs that a statement covers.
@@ -22,6 +22,23 @@ pub(crate) enum Scope<'a> {
     Design(&'a [usize]),
     /// All with at most this many rows.
     Any(usize),
+}
+
+impl Scope<'_> {
+    /// The entries of `by_row` that its rows have; for any design, the largest ones.
+    pub fn entries(self, by_row: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Design(rows) => rows.iter().filter_map(|i| by_row.get(*i).copied()).collect(),
+            Self::Any(rows) => {
+                let mut entries = by_row.to_vec();
+                if rows < entries.len() {
+                    entries.select_nth_unstable_by(rows, |a, b| b.total_cmp(a));
+                    entries.truncate(rows);
+                }
+                entries
+            }
+        }
+    }
 }
 
 /// The most by which truncation can have lowered a value, and raised it.
@@ -53,7 +70,7 @@ impl Tail {
             Scope::Design(rows) => (1.0 + least_eigenvalue(spectrum, rows)?).recip(),
             Scope::Any(_) => 1.0,
         };
-        let entries: Vec<f64> = entries(spectrum, scope).iter().map(|entry| damping * entry).collect();
+        let entries: Vec<f64> = scope.entries(&spectrum.tail).iter().map(|entry| damping * entry).collect();
         Ok(Some(Self {
             damping,
             nats: 0.5 * entries.iter().map(|entry| entry.ln_1p()).sum::<f64>(),
@@ -69,14 +86,6 @@ impl Tail {
     }
 }
 
-/// The `E_ii` of the scope's rows; for any design, the largest ones.
-pub(super) fn entries(spectrum: &Spectrum, scope: Scope) -> Vec<f64> {
-    match scope {
-        Scope::Design(rows) => rows.iter().filter_map(|i| spectrum.tail.get(*i).copied()).collect(),
-        Scope::Any(rows) => dense::largest(spectrum.tail.clone(), rows),
-    }
-}
-
 /// The least eigenvalue of `A_SS`. Rows that pad a candidate are zero in `A + E`, and so do not count.
 fn least_eigenvalue(spectrum: &Spectrum, rows: &[usize]) -> Result<f64> {
     let Spectrum { values, vectors, tail, .. } = spectrum;
@@ -86,5 +95,5 @@ fn least_eigenvalue(spectrum: &Spectrum, rows: &[usize]) -> Result<f64> {
         return Ok(0.0);
     }
     let factor = Mat::from_fn(rows.len(), values.len(), |i, j| values[j].sqrt() * vectors[(rows[i], j)]);
-    Ok(dense::singular_values(factor.as_ref())?.last().map_or(0.0, |root| root * root))
+    Ok(dense::squared_singular_values(factor.as_ref())?.pop().unwrap_or(0.0))
 }

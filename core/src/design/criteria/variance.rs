@@ -5,7 +5,7 @@
 //! Scientific Computing 36 (2014).
 
 use super::Definition;
-use super::tail::{self, Scope, Tail, TruncationError};
+use super::tail::{Scope, Tail, TruncationError};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::Problem;
@@ -48,7 +48,7 @@ fn truncation(sample: &Sample, scope: Scope, value: f64) -> Result<TruncationErr
         error.lowered += target.loss;
     } else {
         let damping = tail.map_or(1.0, |tail| tail.damping);
-        let trace = damping * tail::entries(target, scope).iter().sum::<f64>();
+        let trace = damping * scope.entries(&target.tail).iter().sum::<f64>();
         error.lowered += trace;
         error.raised += trace;
     }

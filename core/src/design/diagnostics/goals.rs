@@ -5,10 +5,10 @@
 
 use crate::Result;
 use crate::data::sample::{Forecasts, GoalTerms, Sample};
-use crate::design::algebra::dense;
 use crate::design::objective::aggregate::{Aggregate, column};
 use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::{GoalEstimate, Problem};
+use crate::linalg::dense;
 use faer::Mat;
 
 /// There are existing data if some goal's standard deviation is below its prior one by more than this share.
@@ -75,13 +75,18 @@ impl GoalHistory {
 /// One sample's variance of every goal, with none of `sensors` and then after each.
 fn variances(terms: &GoalTerms, forecasts: &Forecasts, planes: Planes, sensors: &[usize]) -> Vec<f64> {
     let rows: Vec<usize> = planes.rows(sensors).collect();
-    let noise_root = dense::accurate_root(Kernel::of(&terms.residual, planes).factor(&rows).as_ref());
+    let noise_root = dense::cholesky_1p_by_qr(Kernel::of(&terms.residual, planes).factor(&rows).as_ref());
     // Column i is what reading i tells of the goals, beyond what the readings before it have told.
-    let mut innovations =
-        dense::divide(dense::select_rows(&terms.cross, &rows).transpose().to_owned(), noise_root.as_ref());
+    let mut innovations = dense::solve_right(
+        dense::select_rows(&terms.cross, &rows).transpose().to_owned(),
+        noise_root.as_ref(),
+    );
     let mut precision_root = Mat::identity(terms.cross.ncols(), terms.cross.ncols());
     let given = |root: &Mat<f64>| {
-        dense::row_norms(&dense::divide(forecasts.loadings.transpose().to_owned(), root.as_ref()), |_| 1.0)
+        dense::row_norms(
+            &dense::solve_right(forecasts.loadings.transpose().to_owned(), root.as_ref()),
+            |_| 1.0,
+        )
     };
     let mut variances = given(&precision_root);
     for row in 0..rows.len() {

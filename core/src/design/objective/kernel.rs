@@ -2,8 +2,8 @@
 
 use crate::data::sample::Spectrum;
 use crate::design::Thresholds;
-use crate::design::algebra::dense;
 use crate::design::algebra::lanes::{LANES, add_product, combine_streams, packed, vectorised, zeroed};
+use crate::linalg::dense;
 use faer::{Mat, MatMut, MatRef};
 use std::borrow::Cow;
 
@@ -160,7 +160,10 @@ impl<'a> Kernel<'a> {
         }
         buffers.product.resize(order * order, 0.0);
         let factor = MatRef::from_column_major_slice(&buffers.factor, order, self.rank());
-        dense::lower_gram(MatMut::from_row_major_slice_mut(&mut buffers.product, order, order), factor);
+        dense::set_lower_gram(
+            MatMut::from_row_major_slice_mut(&mut buffers.product, order, order),
+            factor.transpose(),
+        );
         self.dense = Vec::with_capacity(packed(order, 0) + 1);
         for i in 0..order {
             self.dense.extend_from_slice(&buffers.product[i * order..][..i]);
@@ -238,7 +241,7 @@ impl<'a> Kernel<'a> {
             buffers.factor.extend(rows.iter().map(|i| root * vector[*i]));
         }
         let factor = MatRef::from_column_major_slice(&buffers.factor, m, self.rank());
-        dense::lower_gram(MatMut::from_row_major_slice_mut(zeroed(out, m * m), m, m), factor);
+        dense::set_lower_gram(MatMut::from_row_major_slice_mut(zeroed(out, m * m), m, m), factor.transpose());
         for i in 0..m {
             out[i * m + i] += self.tail_at(rows[i]);
             for j in 0..i {
@@ -307,8 +310,8 @@ impl<'a> Kernel<'a> {
             let (own, extra) = coefficients.split_at_row(self.values.len());
             let padded = MatMut::from_column_major_slice_mut(out, self.planes.span(), rows.len());
             let mut target = padded.subrows_mut(0, order);
-            dense::add_product(target.as_mut(), Mat::as_ref(&self.vectors), own);
-            dense::add_product(target, Mat::as_ref(&self.extra), extra);
+            dense::add_product(target.as_mut(), 1.0, Mat::as_ref(&self.vectors), own);
+            dense::add_product(target, 1.0, Mat::as_ref(&self.extra), extra);
         }
     }
 }

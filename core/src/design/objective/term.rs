@@ -3,8 +3,8 @@
 use super::kernel::{Buffers, Kernel, Planes};
 use crate::Result;
 use crate::design::algebra::cholesky::Cholesky;
-use crate::design::algebra::dense;
 use crate::design::algebra::lanes::{Coefficients, dot, zeroed};
+use crate::linalg::dense;
 use faer::Mat;
 
 /// A Cholesky factorisation serves while it magnifies rounding by less than this.
@@ -77,12 +77,12 @@ impl Form<'_> {
     /// Works on the factor of `A_SS`, whose condition number is the square root of the matrix's.
     fn value_by_svd(&self, kernel: &Kernel, rows: &[usize]) -> Result<f64> {
         let factor = kernel.factor(rows);
-        let eigenvalues = || dense::singular_values(factor.as_ref()).map(dense::squares);
+        let eigenvalues = || dense::squared_singular_values(factor.as_ref());
         Ok(match self {
-            Self::Logdet(multiple) => multiple * dense::logdet(&eigenvalues()?),
+            Self::Logdet(multiple) => multiple * dense::logdet_1p(&eigenvalues()?),
             Self::Divergence => eigenvalues()?.into_iter().map(divergence).sum(),
             Self::Trace(target) => {
-                let (values, vectors) = dense::outer_eigenpairs(factor.as_ref())?;
+                let (values, vectors) = dense::outer_eigen_by_svd(factor.as_ref())?;
                 dense::whiten(&values, vectors.as_ref(), target.factor(rows)).squared_norm_l2()
             }
         })
@@ -131,7 +131,7 @@ impl<'a> Term<'a> {
         // With W = (I + U diag(values) U^T)^(-1/2), the whole K is W^-1 (I + W Z Z^T W) W^-1.
         let Kernel { values, vectors, extra, .. } = &self.kernel;
         let whiten = |factor: Mat<f64>| dense::whiten(values, Mat::as_ref(vectors), factor);
-        let (extra_values, extra_vectors) = dense::outer_eigenpairs(whiten(Mat::clone(extra)).as_ref())?;
+        let (extra_values, extra_vectors) = dense::outer_eigen_by_svd(whiten(Mat::clone(extra)).as_ref())?;
         let trace = |columns: &[(f64, &[f64])]| {
             let panel_trace = |panel: &[(f64, &[f64])]| {
                 let factor =
@@ -140,7 +140,7 @@ impl<'a> Term<'a> {
             };
             columns.chunks(PANEL).map(panel_trace).sum::<f64>()
         };
-        let logdet = dense::logdet(values) + dense::logdet(&extra_values);
+        let logdet = dense::logdet_1p(values) + dense::logdet_1p(&extra_values);
         Ok(match &self.form {
             Form::Logdet(multiple) => multiple * logdet,
             Form::Divergence if extra.ncols() == 0 => values.iter().copied().map(divergence).sum(),

@@ -8,13 +8,13 @@ mod requests;
 mod searches;
 mod truncation;
 
-use super::algebra::dense;
 use super::{Algorithm, Criterion, Design, GroupLimit, Problem, Request, search};
 use crate::base::context::Context;
 use crate::base::random::{Purpose, normal, stream};
 use crate::data::candidates::{Candidates, Site};
 use crate::data::sample::{Forecasts, GoalTerms, Sample, Spectrum};
 use crate::design::{About, Goal, Scenario};
+use crate::linalg::dense;
 use faer::{Mat, MatRef};
 use posterior::Posterior;
 use proptest::prelude::{Strategy, any};
@@ -44,7 +44,7 @@ fn mass(j: usize) -> f64 {
 
 /// The eigenpairs of `g g^T`.
 fn spectrum(g: MatRef<f64>) -> Spectrum {
-    let (values, vectors) = dense::outer_eigenpairs(g).unwrap();
+    let (values, vectors) = dense::outer_eigen_by_svd(g).unwrap();
     Spectrum { values, vectors, loss: 0.0, tail: Vec::new() }
 }
 
