@@ -1,6 +1,7 @@
 //! What every other layer rests on: errors, limits, the host, random streams and safe writes.
 
 pub mod array;
+pub mod budgets;
 pub mod context;
 pub mod error;
 pub mod limits;

@@ -24,6 +24,8 @@ pub const MULTIGRID_SECONDS: f64 = 0.3e-6;
 pub const CALL_SECONDS: f64 = 5e-6;
 /// Seconds to journal and store a sample, however small it is.
 pub const RECORD_SECONDS: f64 = 0.3e-3;
+/// Operations per second in the searches and bounds of the design stage, as those count them.
+pub const SEARCH_OPERATIONS: f64 = 6e9;
 /// Bytes per second that go to the store.
 pub const STORE_BYTES: f64 = 3e8;
 

@@ -2,13 +2,11 @@
 
 use super::objective::kernel::Planes;
 use super::{Algorithm, Layout, Request, Thresholds, bounds};
+use crate::base::{budgets, rates};
 use crate::data::sample::Prepared;
 
 /// The tables of chosen rows grow by this factor at a time.
 const SPARE_ROWS: f64 = 1.25;
-
-/// The seconds that `best` spends on each count in perturbations and bounds, however small the problem.
-const FIXED_EFFORT: f64 = 1.0;
 
 /// The numbers of sensors to search for. Where that is still open, sensors beyond the rank add little.
 fn counts(candidates: usize, readings: usize, rank: usize, request: &Request) -> Vec<usize> {
@@ -26,16 +24,17 @@ pub fn time_estimate(
     layout: Layout,
     request: &Request,
 ) -> f64 {
-    // Seconds for each multiplication in one greedy construction. They allow for the sweeps and the diagnostics.
-    let (rate, fixed) = match request.algorithm {
-        Algorithm::Greedy => (2.5e-9, 0.0),
-        Algorithm::Swap => (4e-9, 0.0),
-        _ => (1.3e-8, FIXED_EFFORT),
+    // Operations for each multiplication in one greedy construction, which allow for the sweeps and the diagnostics;
+    // and those for perturbations and bounds, however small the problem.
+    let (multiple, fixed) = match request.algorithm {
+        Algorithm::Greedy => (15.0, 0.0),
+        Algorithm::Swap => (24.0, 0.0),
+        _ => (78.0, 2.0 * budgets::EFFORT),
     };
     let rows = (layout.most_held() * candidates * readings) as f64;
     let each = |count: usize| {
         let chosen_rows = (count * readings) as f64;
-        fixed + rate * rows * chosen_rows * (rank as f64 + chosen_rows)
+        (fixed + multiple * rows * chosen_rows * (rank as f64 + chosen_rows)) / rates::SEARCH_OPERATIONS
     };
     counts(candidates, readings, rank, request).into_iter().map(each).sum()
 }

@@ -9,6 +9,7 @@
 use super::node::{Node, NodeBounds};
 use super::polytope::{Polytope, logistic};
 use super::{Majorant, Majorise, Relaxation, Rows};
+use crate::base::budgets;
 use crate::design::algebra::lanes::dot;
 use crate::design::objective::Objective;
 use crate::design::searches::clock::Clock;
@@ -35,7 +36,7 @@ const INHERITED_STEPS: usize = 3;
 
 /// Relaxations copy the kernels' factors. Where those have more entries than this in all, each is built anew for
 /// every step, which adds little to a step of that size.
-pub(crate) const MOST_KEPT_ENTRIES: usize = 1 << 23;
+pub(crate) const MOST_KEPT_ENTRIES: usize = budgets::SPARE_BYTES / 2 / size_of::<f64>();
 
 /// When an ascent ends.
 pub(super) struct Effort {

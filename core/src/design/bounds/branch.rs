@@ -7,6 +7,7 @@ use super::node::{ByBound, Node, NodeBounds};
 use super::polytope::{self, Polytope};
 use super::{Relaxation, Rows, ceilings, factorisation};
 use crate::Result;
+use crate::base::budgets;
 use crate::design::algebra::lanes::dot;
 use crate::design::objective::Objective;
 use crate::design::rules::Rules;
@@ -20,10 +21,7 @@ use std::collections::BinaryHeap;
 const OPTIMALITY: f64 = 1e-9;
 
 /// Once the waiting nodes fill this many bytes, the search goes depth first and so stops growing.
-pub(crate) const QUEUE_BYTES: usize = 256 << 20;
-
-/// An enumeration of up to this many operations is preferred to any bound at the root.
-const SMALL: f64 = 3e8;
+pub(crate) const QUEUE_BYTES: usize = 2 * budgets::SPARE_BYTES;
 
 /// linx forms square matrices of the open rows, so it is tried only up to this many.
 const MOST_FOR_LINX: usize = 1000;
@@ -160,11 +158,11 @@ impl<'a> Tree<'a> {
         node.open.len() >= selection.needed()
     }
 
-    /// Whether enumerating the node's designs costs no more than bounding them twice would.
+    /// Whether enumerating the node's designs costs no more than bounding them twice would, or at the root is brief.
     fn is_small(&self, node: &Node, rows: &Rows, picks: usize) -> bool {
         let work = self.relaxations.first().map(|relaxation| relaxation.work(self.objective, rows));
         let bounding = work.map_or(0.0, |work| work.build + 6.0 * work.step);
-        let worthwhile = if self.visited == 0 { SMALL.max(2.0 * bounding) } else { 2.0 * bounding };
+        let worthwhile = if self.visited == 0 { budgets::BRIEF.max(2.0 * bounding) } else { 2.0 * bounding };
         let enumerating = Size::at_most(&self.walk.selection, node.open.len(), picks).work(self.objective);
         enumerating <= worthwhile.min(self.work_left())
     }

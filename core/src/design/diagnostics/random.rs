@@ -1,6 +1,7 @@
 //! A design against random feasible ones.
 
 use crate::Result;
+use crate::base::budgets;
 use crate::design::RandomDesigns;
 use crate::design::objective::Objective;
 use crate::design::rules::{Rules, draw};
@@ -9,9 +10,6 @@ use crate::design::searches::solver::Solution;
 /// How many random designs every result is compared with, and the fewest where that is too much work.
 const DRAWS: usize = 200;
 const FEWEST_DRAWS: usize = 5;
-
-/// The operations that scoring them may take. Only very large designs get fewer draws.
-const WORK: f64 = 2e11;
 
 /// No draw counts as a tie that differs from the design by more than this share.
 const WIDEST_TIE: f64 = 1e-6;
@@ -24,8 +22,8 @@ pub(crate) fn compare(
     solution: &Solution,
 ) -> Result<RandomDesigns> {
     let value = solution.found.value;
-    let draws =
-        ((WORK / objective.value_work(solution.found.sensors.len())) as usize).clamp(FEWEST_DRAWS, DRAWS);
+    let affordable = budgets::DIAGNOSTIC / objective.value_work(solution.found.sensors.len());
+    let draws = (affordable as usize).clamp(FEWEST_DRAWS, DRAWS);
     let mut values = objective.values(&draw::designs(rules, seed, solution.count, draws)?)?;
     // A draw that is as good as the design differs from it by rounding alone.
     let tie = objective.tie(value) + objective.rounding.min(WIDEST_TIE * value);

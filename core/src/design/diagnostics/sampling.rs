@@ -3,6 +3,7 @@
 //! Samples come in independent *draws*, each of which has one for every scenario.
 
 use crate::Result;
+use crate::base::budgets;
 use crate::design::objective::Objective;
 use crate::design::objective::aggregate::Aggregate;
 use crate::design::rules::{Rules, sensors};
@@ -15,14 +16,6 @@ use crate::design::{Algorithm, Problem, ScenarioValue};
 /// An error above this share of the objective calls for advice, on how to bring it down to the second.
 const NOTABLE: f64 = 0.02;
 const WANTED: f64 = 0.01;
-
-/// Cross-validation with `k` folds costs `k - 1` times the local search. So it has five folds only where that took
-/// at most this many operations, for `swap` and `greedy` and for the others, and otherwise two.
-const QUICK_FIVE_FOLD_WORK: f64 = 1e7;
-const FIVE_FOLD_WORK: f64 = 3e8;
-
-/// Beyond this many, it uses the greedy search.
-const MOST_WORK_FOR_SWAPS: f64 = 3e9;
 
 /// The plain mean of `values`.
 pub fn mean(values: &[f64]) -> f64 {
@@ -88,12 +81,13 @@ pub(crate) fn cross_validate(
 ) -> Result<Option<CrossValidation>> {
     let Objective { problem, aggregate, .. } = objective;
     let is_quick = matches!(algorithm, Algorithm::Swap | Algorithm::Greedy);
-    let five_fold_work = if is_quick { QUICK_FIVE_FOLD_WORK } else { FIVE_FOLD_WORK };
+    // With `k` folds it costs `k - 1` times the local search.
+    let five_fold_work = if is_quick { budgets::INSTANT } else { budgets::BRIEF };
     let folds = draws(problem).min(if solution.work <= five_fold_work { 5 } else { 2 });
     if folds < 2 {
         return Ok(None);
     }
-    let algorithm = if solution.work > MOST_WORK_FOR_SWAPS { Algorithm::Greedy } else { algorithm };
+    let algorithm = if solution.work > budgets::EFFORT { Algorithm::Greedy } else { algorithm };
     let fold_of = |sample: usize| sample / problem.scenario_count() % folds;
     let mut held_out = vec![0.0; problem.sample_count];
     let mut own = vec![0.0; problem.sample_count];

@@ -1,14 +1,12 @@
 //! One sample's semidefinite matrix in data space, read by rows or by principal submatrices.
 
+use crate::base::budgets;
 use crate::data::sample::Spectrum;
 use crate::design::Thresholds;
 use crate::design::algebra::lanes::{LANES, add_product, combine_streams, packed, vectorised, zeroed};
 use crate::linalg::dense;
 use faer::{Mat, MatMut, MatRef};
 use std::borrow::Cow;
-
-/// Matrices are multiplied out if they have at most this many entries in all, or are not much larger so.
-const DENSE_ENTRIES: usize = 1 << 24;
 
 /// How many candidates and readings there are, and where each reading lies in a row of planes.
 ///
@@ -55,7 +53,8 @@ impl Planes {
     /// pass over all eigenvectors, but time and memory grow with the square of the order.
     pub fn suits_dense(self, matrices: usize, rank: usize, thresholds: Thresholds) -> bool {
         let order = self.order();
-        order <= thresholds.dense_order && (order <= 3 * rank || matrices * packed(order, 0) <= DENSE_ENTRIES)
+        let bytes = || matrices * packed(order, 0) * size_of::<f64>();
+        order <= thresholds.dense_order && (order <= 3 * rank || bytes() <= budgets::SPARE_BYTES)
     }
 }
 

@@ -5,12 +5,13 @@
 
 use super::selection::Selection;
 use super::{Rules, none_exists, sensors};
+use crate::base::budgets;
 use crate::base::random::{Purpose, Stream, stream};
 use crate::{Error, Result};
 use rand::seq::IndexedRandom;
 
 /// How many distances the random walk may compute, and so may the complete search.
-const WORK: usize = 200_000_000;
+const WORK: usize = 2 * budgets::BRIEF as usize / 3;
 
 /// The most groups that a message names.
 const MOST_NAMED: usize = 8;

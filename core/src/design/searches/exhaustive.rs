@@ -3,6 +3,7 @@
 
 use super::clock::Clock;
 use super::walk::Found;
+use crate::base::budgets;
 use crate::base::random::{Purpose, stream};
 use crate::design::objective::Objective;
 use crate::design::objective::tracker::{PASS_OVERHEAD, Tracker};
@@ -14,11 +15,7 @@ use rand::seq::IndexedRandom;
 /// More designs than this are refused.
 const MOST_DESIGNS: f64 = 2e10;
 
-/// More operations than this, about an hour's worth, are refused unless there is a time limit.
-const MOST_WORK: f64 = 3e13;
-
-/// The operations, and the most random paths, that are spent on estimating an enumeration's size.
-const PROBE_WORK: usize = 10_000_000;
+/// The most random paths from which an enumeration's size is estimated.
 const MOST_PROBES: usize = 64;
 
 /// The updates only sift: a design that they put within this share of the best is valued afresh.
@@ -38,7 +35,8 @@ impl Size {
     /// the efficiency of backtrack programs", Mathematics of Computation 29, 1975). It is exact where only the count
     /// constrains.
     fn estimate(rules: &Rules, count: usize) -> Self {
-        let probes = (PROBE_WORK / (rules.free.len() * count.min(100).pow(2) + 1)).clamp(1, MOST_PROBES);
+        let probe_work = rules.free.len() * count.min(100).pow(2) + 1;
+        let probes = (budgets::INSTANT as usize / probe_work).clamp(1, MOST_PROBES);
         let mut size = Self { designs: 0.0, branches: 0.0, largest: 0 };
         let mut random = stream(0, count, Purpose::Search);
         for _ in 0..probes {
@@ -88,7 +86,8 @@ impl Size {
 /// Refuses an enumeration that would never end. The work is known only once there is an `objective`.
 pub(crate) fn refuse_if_hopeless(rules: &Rules, count: usize, objective: Option<&Objective>) -> Result<()> {
     let size = Size::estimate(rules, count);
-    if size.designs <= MOST_DESIGNS && objective.is_none_or(|objective| size.work(objective) <= MOST_WORK) {
+    let work = objective.map_or(0.0, |objective| size.work(objective));
+    if size.designs <= MOST_DESIGNS && work <= budgets::HOPELESS {
         return Ok(());
     }
     let designs =

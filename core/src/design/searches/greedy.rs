@@ -8,10 +8,8 @@
 
 use super::walk::{Found, Preference, Walk};
 use crate::Result;
+use crate::base::budgets;
 use crate::design::rules::packing;
-
-/// The distances that a step may compute to keep out of dead ends.
-const LOOKAHEAD_WORK: usize = 20_000_000;
 
 /// The most candidates that a step tries before it takes one that is known to be safe.
 const MOST_TRIES: usize = 32;
@@ -45,7 +43,7 @@ fn construct_with_lookahead(walk: &mut Walk, preference: Preference) -> Result<(
     let count = walk.selection.count;
     let mut witness = packing::feasible_design(rules, count)?;
     let order = packing::sweep_order(rules, 0);
-    let tries = (LOOKAHEAD_WORK / (order.len() * count + 1)).clamp(1, MOST_TRIES);
+    let tries = (2 * budgets::INSTANT as usize / (order.len() * count + 1)).clamp(1, MOST_TRIES);
     let mut banned = vec![false; rules.candidates.count];
     let mut failures = 0;
     walk.selection.set(&[]);

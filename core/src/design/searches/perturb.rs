@@ -7,12 +7,10 @@ use super::clock::Clock;
 use super::swap;
 use super::walk::{Found, Preference, Walk};
 use crate::Result;
+use crate::base::budgets;
 use crate::base::random::{Purpose, Stream, stream};
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
-
-/// The operations spent on perturbations: about half a second.
-const WORK: f64 = 3e9;
 
 /// The most perturbations for each pair of a sensor and a candidate that could replace it.
 const ROUNDS_PER_PAIR: usize = 12;
@@ -41,7 +39,7 @@ pub(super) fn search(walk: &mut Walk, mut best: Found, seed: u64, clock: &Clock)
     let rules = walk.selection.rules;
     let movable = (best.sensors.len() - rules.fixed.len()).max(usize::from(rules.budget.is_some()));
     let rounds = ROUNDS_PER_PAIR * movable * rules.free.len().saturating_sub(movable);
-    let work_limit = walk.work() + WORK;
+    let work_limit = walk.work() + budgets::EFFORT;
     let mut random = stream(seed, walk.selection.count, Purpose::Search);
     walk.selection.set(&best.sensors);
     let losses = best.sensors[rules.fixed.len()..].iter().map(|v| walk.loss(*v));

@@ -5,6 +5,7 @@ use super::count::{self, Curve};
 use super::exhaustive::{self, Enumerator};
 use super::walk::{Found, Walk};
 use super::{LocalOptimum, local_search, perturb};
+use crate::base::budgets;
 use crate::design::objective::Objective;
 use crate::design::rules::Rules;
 use crate::design::rules::packing::{self, Packing};
@@ -15,15 +16,6 @@ use std::collections::BTreeMap;
 
 /// The seconds that `exact` takes for each count, unless the user sets a limit.
 const EXACT_SECONDS: f64 = 120.0;
-
-/// The operations that a bound may take: this many, and this share of what the local search took.
-struct Allowance {
-    work: f64,
-    share: f64,
-}
-
-const QUICK_BOUND: Allowance = Allowance { work: 4e7, share: 0.05 };
-const BEST_BOUND: Allowance = Allowance { work: 2e9, share: 0.5 };
 
 /// A design, and what is proven about it for the stored matrices.
 #[derive(Clone)]
@@ -143,25 +135,18 @@ impl<'a> Solver<'a> {
     /// A bound on every feasible design. Where the algorithm allows it, better designs met on the way go to `found`.
     fn prove(&self, count: usize, found: &mut Found, search_work: f64, clock: &Clock) -> Result<f64> {
         let Self { objective, rules, request, .. } = *self;
-        let bound = |found: &mut Found, allowance: Allowance| {
-            bounds::bound(
-                objective,
-                rules,
-                count,
-                found,
-                allowance.work + allowance.share * search_work,
-                clock,
-            )
-        };
+        let bound = |found: &mut Found, work: f64| bounds::bound(objective, rules, count, found, work, clock);
+        // A bound may take a share of what the search took, on top of its budget.
+        let quick = 4.0 * budgets::INSTANT + 0.05 * search_work;
         match request.algorithm {
-            Algorithm::Best => bound(found, BEST_BOUND),
-            Algorithm::Exact => bound(found, Allowance { work: f64::INFINITY, share: 0.0 }),
+            Algorithm::Best => bound(found, 2.0 * budgets::EFFORT / 3.0 + 0.5 * search_work),
+            Algorithm::Exact => bound(found, f64::INFINITY),
             // These must answer with the design that they found, even if bounding meets a better one.
-            Algorithm::Swap | Algorithm::Greedy => bound(&mut found.clone(), QUICK_BOUND),
+            Algorithm::Swap | Algorithm::Greedy => bound(&mut found.clone(), quick),
             Algorithm::Exhaustive => {
                 let mut selection = Selection::new(rules, count);
                 let finished = Enumerator::new(objective).run(&mut selection, &rules.free, found, clock)?;
-                if finished { Ok(found.value) } else { bound(&mut found.clone(), QUICK_BOUND) }
+                if finished { Ok(found.value) } else { bound(&mut found.clone(), quick) }
             }
         }
     }

@@ -4,6 +4,7 @@
 //! is too hopeful. Here the runs are cut into parts. Without each part in turn, the search is redone, and so is the
 //! regression of the goals on the data. That regression then predicts the part's goals from its noisy data.
 
+use crate::base::budgets;
 use crate::data::sample::{Factors, Runs, Sample, Spectrum};
 use crate::design::Description;
 use crate::design::{self, Algorithm, Design, HeldOut, HeldOutFigure, Outcome, Problem, Request};
@@ -19,12 +20,8 @@ const PARTS: usize = 5;
 const PARTS_OF_FEW: usize = 10;
 const FEW_RUNS: usize = 100;
 
-/// The multiplications that all parts' eigenvectors may take. Beyond that, only some parts are held out.
-const WORK: f64 = 1.5e11;
+/// Where the eigenvectors of all parts would take too long, only some parts are held out, but at least these.
 const FEWEST_PARTS: usize = 2;
-
-/// Where one part's eigenvectors take more multiplications than this, its search is the greedy one.
-const GREEDY_WORK: f64 = 1e10;
 
 /// The share of the variance by which a claim may exceed the held-out figure before advice is given, and the
 /// share that the advice aims at.
@@ -65,7 +62,7 @@ fn hold_out(
     let work = (description.rows() * runs.factors.candidates.nrows()) as f64 * count as f64;
     let request = for_parts(request, outcome, work);
     let parts = count.min(if count < FEW_RUNS { PARTS_OF_FEW } else { PARTS });
-    let affordable = ((WORK / work) as usize).clamp(FEWEST_PARTS, parts);
+    let affordable = ((budgets::DIAGNOSTIC / work) as usize).clamp(FEWEST_PARTS, parts);
 
     // Sums of squared errors: first with the existing data alone, then with each design.
     let mut sums = vec![vec![0.0; targets(&runs.factors).nrows()]; 1 + outcome.designs.len()];
@@ -128,7 +125,8 @@ fn for_parts(request: &Request, outcome: &Outcome, work: f64) -> Request {
         request.min_gain = None;
         request.sensors = outcome.designs.iter().map(|design| design.count.max(1)).collect();
     }
-    if work > GREEDY_WORK {
+    // Where the eigenvectors alone take a third of the budget, there is none left for swaps.
+    if 3.0 * PARTS as f64 * work > budgets::DIAGNOSTIC {
         request.algorithm = Algorithm::Greedy;
     }
     request
