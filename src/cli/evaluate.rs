@@ -98,7 +98,7 @@ impl Evaluate {
     ) -> Result<()> {
         let sensors = listed_sensors(&self.sensors, &description.candidates)?;
         let request = input::design_request(&description.input, &[])?;
-        let problem = design::Problem::new(description, &samples, crate::context());
+        let problem = design::DesignProblem::new(description, &samples, crate::context());
         let evaluation = design::evaluate(&problem, &request, &sensors)?;
         let mut result = json!(evaluation);
         result["sensors"] = json!(sensors);

@@ -3,7 +3,7 @@
 //! Each of them reads its own samples from the store, and all run the same search. Rank 0 leads: it says what to
 //! do, and keeps the outcome.
 
-use crate::design::{self, Layout, Outcome, Request, Thresholds};
+use crate::design::{self, Outcome, Partition, Request};
 use crate::parallel::{self, FirstRanks};
 use crate::readable::duration;
 use crate::runtime::{notice, stop};
@@ -55,8 +55,8 @@ fn identity(store: &Reader) -> String {
     format!("{:?} {} {length:?}", store.description.fingerprint, store.description.samples)
 }
 
-fn layout(store: &Reader, available: usize) -> Layout {
-    Layout::new(store.description.samples, store.description.rows(), available, Thresholds::default())
+fn layout(store: &Reader, available: usize) -> Partition {
+    Partition::new(store.description.samples, store.description.rows(), available)
 }
 
 impl<'a> Team<'a> {
@@ -156,8 +156,11 @@ impl<'a> Team<'a> {
 
     fn search(&self, samples: &[Sample]) -> Result<Outcome> {
         let description = &self.store.description;
-        let own = design::Problem::new(description, samples, crate::context());
-        design::search(&own.shared(&self.ranks, description.samples), self.request)
+        let own = design::DesignProblem::new(description, samples, crate::context());
+        design::search(
+            &design::DesignProblem { shared: Some((&self.ranks, description.samples)), ..own },
+            self.request,
+        )
     }
 }
 

@@ -119,17 +119,18 @@ impl<'a> Experiment<'a> {
     }
 
     /// What the online stage makes of these `samples`.
-    pub fn design_problem<'s>(&'s self, samples: &'s [Sample]) -> design::Problem<'s> {
+    pub fn design_problem<'s>(&'s self, samples: &'s [Sample]) -> design::DesignProblem<'s> {
         let Problem { candidates, about, .. } = self.problem;
-        let mut problem = design::Problem::plain(
-            candidates,
-            self.readings.most(),
-            self.model.is_linear(),
+        design::DesignProblem {
             samples,
-            crate::context(),
-        );
-        problem.about = about;
-        problem
+            readings: self.readings.most(),
+            candidates,
+            linear: self.model.is_linear(),
+            about,
+            context: crate::context(),
+            thresholds: design::Thresholds::default(),
+            shared: None,
+        }
     }
 
     /// Turns to the scenario of sample `index`, and returns the number of its draw. All scenarios share the draws.

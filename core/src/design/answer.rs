@@ -1,7 +1,7 @@
 //! From a request to its designs, with their bounds, diagnostics and advice.
 
 use super::diagnostics::sampling::{self, SamplingError};
-use super::diagnostics::truncation::Truncation;
+use super::diagnostics::truncation::TruncationAudit;
 use super::diagnostics::{random, ranking, worth};
 use super::objective::aggregate::Aggregate;
 use super::objective::pool::Pool;
@@ -9,19 +9,19 @@ use super::objective::{self, Objective, prepared_terms};
 use super::rules::selection::Selection;
 use super::rules::validate::checked_rules;
 use super::rules::{Rules, sensors};
-use super::searches::solver::{Solution, Solver};
-use super::{Criterion, Design, Outcome, Problem, Request, WorthTable};
+use super::searches::searcher::{Searcher, Solution};
+use super::{Criterion, Design, DesignProblem, Outcome, Request, WorthTable};
 use crate::Result;
 
 /// Makes the designs that `request` asks for.
 ///
 /// If the context asks for a stop once there is a design, the outcome has the best ones so far, and says so in
 /// [`Outcome::stopped_by`]. Before that, a stop is an error.
-pub fn search(problem: &Problem, request: &Request) -> Result<Outcome> {
+pub fn search(problem: &DesignProblem, request: &Request) -> Result<Outcome> {
     with_objective(problem, request, |objective, rules| {
         let pool = objective.aggregate.pool;
-        let mut solver = Solver::new(objective, rules, request);
-        let solutions = solver.solve_all()?;
+        let mut searcher = Searcher::new(objective, rules, request);
+        let solutions = searcher.solve_all()?;
         let mut review = Review::new(objective, rules, request)?;
         let designs = solutions.iter().map(|solution| review.design(solution)).collect::<Result<Vec<_>>>()?;
         let mut outcome = Outcome {
@@ -29,7 +29,7 @@ pub fn search(problem: &Problem, request: &Request) -> Result<Outcome> {
             algorithm: request.algorithm,
             worst_fraction: request.worst_fraction.unwrap_or(1.0),
             all_candidates: Some(objective.total),
-            gain_curve: pool.unless_stopped(|| solver.gain_curve(&solutions))?.unwrap_or_default(),
+            gain_curve: pool.unless_stopped(|| searcher.gain_curve(&solutions))?.unwrap_or_default(),
             bound_covers: Some(review.truncation.coverage(review.truncation_error)),
             truncation_error: review.truncation_error,
             advice: review.advice(&solutions),
@@ -44,11 +44,11 @@ pub fn search(problem: &Problem, request: &Request) -> Result<Outcome> {
 
 /// The sensors, ascending, of each design that `request` asks for. It runs only the greedy and swapping stages of
 /// the search, with no bounds or diagnostics, and so is cheap enough to repeat on many subsets of the data.
-pub fn choose(problem: &Problem, request: &Request) -> Result<Vec<Vec<usize>>> {
+pub fn choose(problem: &DesignProblem, request: &Request) -> Result<Vec<Vec<usize>>> {
     with_objective(problem, request, |objective, rules| {
         let pool = objective.aggregate.pool;
         pool.interruptibly(|| {
-            let designs = Solver::new(objective, rules, request).search_all()?;
+            let designs = Searcher::new(objective, rules, request).search_all()?;
             pool.checkpoint()?;
             Ok(designs.iter().map(|found| ascending(&found.sensors)).collect())
         })
@@ -57,7 +57,7 @@ pub fn choose(problem: &Problem, request: &Request) -> Result<Vec<Vec<usize>>> {
 
 /// Lends `work` the objective and the rules of `request`.
 pub(super) fn with_objective<T>(
-    problem: &Problem,
+    problem: &DesignProblem,
     request: &Request,
     work: impl FnOnce(&Objective, &Rules) -> Result<T>,
 ) -> Result<T> {
@@ -83,7 +83,7 @@ struct Review<'a> {
     objective: &'a Objective<'a>,
     rules: &'a Rules<'a>,
     request: &'a Request,
-    truncation: Truncation<'a>,
+    truncation: TruncationAudit<'a>,
     /// The largest of any design.
     truncation_error: f64,
     truncation_advice: Option<String>,
@@ -96,7 +96,7 @@ impl<'a> Review<'a> {
             objective,
             rules,
             request,
-            truncation: Truncation::new(objective)?,
+            truncation: TruncationAudit::new(objective)?,
             truncation_error: 0.0,
             truncation_advice: None,
             sampling_errors: Vec::new(),

@@ -4,12 +4,12 @@ use super::diagnostics::goals::GoalHistory;
 use super::diagnostics::sampling;
 use super::objective::aggregate::Aggregate;
 use super::objective::pool::Pool;
-use super::{Criterion, Evaluation, Problem, Request, objective};
+use super::{Criterion, DesignProblem, Evaluation, Request, objective};
 use crate::data::candidates::Site;
 use crate::{Error, Result};
 
 /// The value of `sensors` under every criterion that the samples were prepared for, and under the `request`'s.
-pub fn evaluate(problem: &Problem, request: &Request, sensors: &[usize]) -> Result<Evaluation> {
+pub fn evaluate(problem: &DesignProblem, request: &Request, sensors: &[usize]) -> Result<Evaluation> {
     check(problem, sensors)?;
     let pool = Pool::new(problem);
     let aggregate = Aggregate::new(problem, &pool, request.worst_fraction);
@@ -35,7 +35,7 @@ pub fn evaluate(problem: &Problem, request: &Request, sensors: &[usize]) -> Resu
 }
 
 /// The value of `sensors` in each sample, from fresh factorisations.
-pub fn per_sample(problem: &Problem, criterion: Criterion, sensors: &[usize]) -> Result<Vec<f64>> {
+pub fn per_sample(problem: &DesignProblem, criterion: Criterion, sensors: &[usize]) -> Result<Vec<f64>> {
     check(problem, sensors)?;
     let terms = criterion.terms(problem)?;
     let pool = Pool::new(problem);
@@ -44,7 +44,7 @@ pub fn per_sample(problem: &Problem, criterion: Criterion, sensors: &[usize]) ->
 }
 
 /// Refuses sensors that are no candidates, or are listed twice.
-fn check(problem: &Problem, sensors: &[usize]) -> Result<()> {
+fn check(problem: &DesignProblem, sensors: &[usize]) -> Result<()> {
     let candidates = problem.candidates;
     let mut sorted = sensors.to_vec();
     sorted.sort_unstable();

@@ -1,7 +1,7 @@
 //! A forecast of the online stage's memory and time.
 
-use super::objective::kernel::Planes;
-use super::{Algorithm, Layout, Request, Thresholds, bounds};
+use super::objective::kernel::{Planes, Storage};
+use super::{Algorithm, Partition, Request, Thresholds, bounds};
 use crate::base::{budgets, rates};
 use crate::data::sample::Prepared;
 
@@ -15,13 +15,13 @@ fn counts(candidates: usize, readings: usize, rank: usize, request: &Request) ->
     asked.iter().map(|&count| count.min(candidates)).collect()
 }
 
-/// Roughly the seconds that [`search`](super::search) takes on the ranks of `layout`, at typical rates, when each
+/// Roughly the seconds that [`search`](super::search) takes on the ranks of `partition`, at typical rates, when each
 /// sample has `rank` eigenpairs. The proofs of `exact` and `exhaustive` come on top.
 pub fn time_estimate(
     candidates: usize,
     readings: usize,
     rank: usize,
-    layout: Layout,
+    partition: Partition,
     request: &Request,
 ) -> f64 {
     // Operations for each multiplication in one greedy construction, which allow for the sweeps and the diagnostics;
@@ -31,7 +31,7 @@ pub fn time_estimate(
         Algorithm::Swap => (24.0, 0.0),
         _ => (78.0, 2.0 * budgets::EFFORT),
     };
-    let rows = (layout.most_held() * candidates * readings) as f64;
+    let rows = (partition.most_held() * candidates * readings) as f64;
     let each = |count: usize| {
         let chosen_rows = (count * readings) as f64;
         (fixed + multiple * rows * chosen_rows * (rank as f64 + chosen_rows)) / rates::SEARCH_OPERATIONS
@@ -39,28 +39,28 @@ pub fn time_estimate(
     counts(candidates, readings, rank, request).into_iter().map(each).sum()
 }
 
-/// About the most bytes that [`search`](super::search) holds on one rank of `layout`, with the samples themselves,
+/// About the most bytes that [`search`](super::search) holds on one rank of `partition`, with the samples themselves,
 /// when each has `rank` eigenpairs.
 pub fn memory_estimate(
     candidates: usize,
     readings: usize,
     rank: usize,
-    layout: Layout,
+    partition: Partition,
     request: &Request,
 ) -> u64 {
     let planes = Planes::new(candidates, readings);
     // A criterion with terms of its own stores a second spectrum, and searches on two matrices.
     let has_own_terms = request.criterion.is_some_and(|criterion| criterion.needs() != Prepared::default());
     let each_sample = if has_own_terms { 2 } else { 1 };
-    let matrices = each_sample * layout.most_held();
+    let matrices = each_sample * partition.most_held();
     let rank = rank.min(planes.order());
     let count = counts(candidates, readings, rank, request).into_iter().fold(0, usize::max);
 
     let rows = planes.order() as f64;
     let chosen_rows = (count * readings) as f64;
     let eigenvectors = rows * rank as f64;
-    let is_dense = planes.suits_dense(each_sample * layout.samples(), rank, Thresholds::default());
-    let dense = if is_dense { rows * rows / 2.0 } else { 0.0 };
+    let storage = planes.storage(each_sample * partition.samples(), rank, Thresholds::default());
+    let dense = if storage == Storage::Dense { rows * rows / 2.0 } else { 0.0 };
     let update_state =
         rows * (SPARE_ROWS * chosen_rows + 2.0 * readings as f64 + 8.0) + chosen_rows * chosen_rows;
     let states = if request.algorithm == Algorithm::Exhaustive { 1.0 + count as f64 / 2.0 } else { 1.0 };

@@ -36,12 +36,12 @@ pub use description::{About, Description, Goal, Scenario, mapped_samples};
 pub use diagnostics::sampling::{mean, standard_error};
 pub use evaluate::{evaluate, per_sample};
 pub use forecast::{memory_estimate, time_estimate};
-pub use objective::pool::{Layout, Ranks};
+pub use objective::pool::{Partition, Ranks};
 pub use outcome::{
     Design, Evaluation, GainPoint, GoalEstimate, HeldOut, HeldOutFigure, Outcome, RandomDesigns,
     ScenarioValue, Step, Worth, WorthTable,
 };
-pub use problem::{Problem, Thresholds};
+pub use problem::{DesignProblem, Thresholds};
 pub use request::{Algorithm, GroupLimit, Request};
 pub use rules::draw::random_designs;
 pub use rules::validate::validate;

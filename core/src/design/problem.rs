@@ -1,17 +1,16 @@
 //! What designs are chosen from.
 
 use super::objective::kernel::Planes;
-use super::{Layout, Ranks};
+use super::{Partition, Ranks};
 use crate::base::context::Context;
 use crate::data::candidates::Candidates;
 use crate::data::sample::Sample;
 use crate::design::{About, Description};
-use std::sync::LazyLock;
 
 /// The samples of a problem, and what they mean.
 #[derive(Clone, Copy)]
-pub struct Problem<'a> {
-    /// Those that this rank holds: all of them, unless the problem is [shared](Self::shared).
+pub struct DesignProblem<'a> {
+    /// Those that this rank holds: all of them, unless the problem is shared.
     pub samples: &'a [Sample],
     /// The most readings that a sensor gives.
     pub readings: usize,
@@ -25,9 +24,9 @@ pub struct Problem<'a> {
     pub context: &'a Context,
     /// The sizes at which the methods for large problems take over.
     pub thresholds: Thresholds,
-    /// The samples of all ranks.
-    pub(super) sample_count: usize,
-    pub(super) ranks: Option<&'a dyn Ranks>,
+    /// The ranks that share it, and the number of samples that they have in all. Each holds those that
+    /// [`Partition::held`] names. All of them must make the same calls, and all get the same answers.
+    pub shared: Option<(&'a dyn Ranks, usize)>,
 }
 
 /// The sizes at which the methods for large problems take over. They change results by rounding alone.
@@ -49,49 +48,35 @@ impl Default for Thresholds {
     }
 }
 
-impl<'a> Problem<'a> {
+impl<'a> DesignProblem<'a> {
     /// The problem that a source or a store describes.
     pub fn new(description: &'a Description, samples: &'a [Sample], context: &'a Context) -> Self {
         let Description { candidates, readings, linear, about, .. } = description;
-        Self { about, ..Self::plain(candidates, *readings, *linear, samples, context) }
-    }
-
-    /// A problem without goals or scenarios.
-    pub fn plain(
-        candidates: &'a Candidates,
-        readings: usize,
-        linear: bool,
-        samples: &'a [Sample],
-        context: &'a Context,
-    ) -> Self {
-        static NOTHING: LazyLock<About> = LazyLock::new(About::default);
+        let thresholds = Thresholds::default();
         Self {
             samples,
-            readings,
+            readings: *readings,
             candidates,
-            linear,
-            about: &NOTHING,
+            linear: *linear,
+            about,
             context,
-            thresholds: Thresholds::default(),
-            sample_count: samples.len(),
-            ranks: None,
+            thresholds,
+            shared: None,
         }
     }
 
-    /// This rank's part of a problem with `sample_count` samples. It holds those that [`Layout::held`] names.
-    ///
-    /// All of [`Layout::ranks`] must then make the same calls, and all get the same answers.
-    pub fn shared(self, ranks: &'a dyn Ranks, sample_count: usize) -> Self {
-        Self { ranks: Some(ranks), sample_count, ..self }
+    /// The samples of all ranks.
+    pub(super) fn sample_count(&self) -> usize {
+        self.shared.map_or(self.samples.len(), |(_, count)| count)
     }
 
     pub(super) fn planes(&self) -> Planes {
         Planes::new(self.candidates.count, self.readings)
     }
 
-    pub(super) fn layout(&self) -> Layout {
-        let available = self.ranks.map_or(1, Ranks::size);
-        Layout::new(self.sample_count, self.planes().order(), available, self.thresholds)
+    pub(super) fn partition(&self) -> Partition {
+        let available = self.shared.map_or(1, |(ranks, _)| ranks.size());
+        Partition::with(self.sample_count(), self.planes().order(), available, self.thresholds)
     }
 
     /// How many samples make one draw: a draw has one for each scenario.

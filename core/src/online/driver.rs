@@ -6,7 +6,7 @@
 use super::{Outputs, Sizes, Stored};
 use crate::data::sample::{Digest, Record, Sample};
 use crate::design::input::recorded_settings;
-use crate::design::{self, Description, Layout, Request, Thresholds, memory_estimate};
+use crate::design::{self, Description, Partition, Request, memory_estimate};
 use crate::sources::{Schedule, Source};
 use crate::{Context, Error, Result};
 use std::time::Instant;
@@ -103,7 +103,7 @@ pub fn require_memory(
     context: &Context,
 ) -> Result<()> {
     let Description { candidates, readings, samples, .. } = description;
-    let one_rank = Layout::new(*samples, description.rows(), 1, Thresholds::default());
+    let one_rank = Partition::new(*samples, description.rows(), 1);
     let needed = memory_estimate(candidates.count, *readings, rank, one_rank, request) as u64;
     let held = 8 * (description.rows() * rank) as u64;
     context.node().require(1, needed.saturating_sub(held)).map_err(|shortage| {

@@ -46,7 +46,7 @@ impl Stored<'_> {
     /// Makes the designs that `request` asks for. Those of an ensemble are tested on held-out runs.
     pub fn search(&self, request: &Request, context: &Context) -> Result<Outcome> {
         let mut outcome =
-            design::search(&design::Problem::new(self.description, self.samples, context), request)?;
+            design::search(&design::DesignProblem::new(self.description, self.samples, context), request)?;
         hold_out_runs(self.description, self.samples, request, &mut outcome, context)?;
         Ok(outcome)
     }

@@ -40,7 +40,7 @@ impl<'a> Ground<'a> {
     /// Draws the bare domain. In a 3D plan, that is its footprint.
     pub fn draw(svg: &mut Svg, mesh: &'a Mesh, view: &'a View) -> Self {
         let edge = path(&traces(mesh, mesh.exterior_facets(), view));
-        if mesh.dim() == 3 && !view.is_section {
+        if mesh.dim() == 3 && !view.is_section() {
             let at = |vertex: u32| view.at(mesh.vertices()[vertex as usize]).unwrap_or_default();
             svg.stroke(&path(&Outline::new(mesh).lines(&at)), "#aab4be", 0.8);
         }

@@ -26,13 +26,15 @@ pub(super) struct Labels {
     placed: Vec<Label>,
     /// The share of the panel that they cover.
     pub cover: f64,
+    /// Whether sensors go by their rank, for want of names or room.
+    pub by_rank: bool,
 }
 
 impl Labels {
     /// No labels yet, in an `area` with these `markers`.
     pub fn new(area: Rect, markers: impl IntoIterator<Item = Xy>) -> Self {
         let taken = markers.into_iter().map(|marker| Rect::around(marker, 10.0, 10.0)).collect();
-        Self { area, taken, placed: Vec::new(), cover: 0.0 }
+        Self { area, taken, placed: Vec::new(), cover: 0.0, by_rank: false }
     }
 
     /// Adds a label as close to `marker` as there is room, and tells whether there was any.

@@ -88,7 +88,7 @@ impl<'a> Map<'a> {
 
     fn markers(&self, view: &View) -> Markers {
         // On a level slice of a field, a sensor at another depth would seem to have had no effect.
-        let is_slice = self.field.is_some() && !view.is_section && self.part.is_none();
+        let is_slice = self.field.is_some() && !view.is_section() && self.part.is_none();
         let reach = self.mesh.filter(|mesh| is_slice && mesh.dim() == 3).map(|mesh| {
             let (low, high) = mesh.bounds();
             0.05 * (high[2] - low[2])
@@ -179,8 +179,7 @@ impl<'a> Map<'a> {
         let mut svg = Svg::default();
         let mut key = Legend::new();
         let markers = self.markers(view);
-        let (mut labels, by_rank) =
-            if self.sensors_only { (Labels::new(view.area, []), false) } else { markers.labels(view) };
+        let mut labels = if self.sensors_only { Labels::new(view.area, []) } else { markers.labels(view) };
         if let Some(mesh) = self.mesh {
             self.draw_ground(&mut svg, mesh, view, &mut labels, &mut key);
         }
@@ -199,7 +198,7 @@ impl<'a> Map<'a> {
                 labels.add_beside(&[[[x + 8.0 * cos, y + 8.0 * sin], [cos, sin]]], name, "");
             }
         }
-        self.finish(svg, view, &markers, (&labels, by_rank), key)
+        self.finish(svg, view, &markers, &labels, key)
     }
 
     fn draw_ground(&self, svg: &mut Svg, mesh: &Mesh, view: &View, labels: &mut Labels, key: &mut Legend) {
@@ -210,7 +209,7 @@ impl<'a> Map<'a> {
             None => ground.fill_regions(svg, key),
         }
         ground.draw_edges(svg, self.field.is_some());
-        if let Some(velocity) = self.velocity.filter(|_| !view.is_section) {
+        if let Some(velocity) = self.velocity.filter(|_| !view.is_section()) {
             ground.draw_arrows(svg, velocity, self.field.is_some());
         }
         if let Some(scene) = self.scene.filter(|_| !self.sensors_only) {
@@ -232,18 +231,11 @@ impl<'a> Map<'a> {
             );
         }
         let markers = self.markers(&view);
-        self.finish(svg, &view, &markers, (&Labels::new(view.area, []), false), Legend::new())
+        self.finish(svg, &view, &markers, &Labels::new(view.area, []), Legend::new())
     }
 
     /// Draws all that lies over the ground, whose `key` ends the legend.
-    fn finish(
-        &self,
-        mut svg: Svg,
-        view: &View,
-        markers: &Markers,
-        (labels, by_rank): (&Labels, bool),
-        key: Legend,
-    ) -> Svg {
+    fn finish(&self, mut svg: Svg, view: &View, markers: &Markers, labels: &Labels, key: Legend) -> Svg {
         let mut legend = Legend::new();
         view.draw_frame(&mut svg);
         let mut dots = None;
@@ -251,13 +243,13 @@ impl<'a> Map<'a> {
             (Some(sites), Some(((_, values), (_, range)))) => {
                 dots = Some(sites.draw_values(&mut svg, view, values, range));
             }
-            (Some(sites), None) if !self.sensors_only && !view.is_section => {
+            (Some(sites), None) if !self.sensors_only && !view.is_section() => {
                 sites.draw_candidates(&mut svg, view, &mut legend)
             }
             _ => {}
         }
         labels.draw_leaders(&mut svg);
-        markers.draw(&mut svg, &mut legend, by_rank, dots);
+        markers.draw(&mut svg, &mut legend, labels, dots);
         labels.draw(&mut svg);
         if let Some((label, range)) = self.colours() {
             draw_colour_bar(&mut svg, label, range);

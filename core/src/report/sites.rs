@@ -160,8 +160,8 @@ impl Markers {
         Self(layers)
     }
 
-    /// Labels for the sensors and then the landmarks, and whether the sensors go by rank for want of names or room.
-    pub fn labels(&self, view: &View) -> (Labels, bool) {
+    /// Labels for the sensors and then the landmarks.
+    pub fn labels(&self, view: &View) -> Labels {
         let few = || self.0.iter().rev().filter(|layer| layer.marks.len() <= MAX_LABELS);
         let empty =
             Labels::new(view.area, few().flat_map(|layer| &layer.marks).flat_map(|mark| mark.spots.clone()));
@@ -174,6 +174,7 @@ impl Markers {
             && labels.cover <= MAX_LABEL_COVER;
         if !by_name {
             labels = empty;
+            labels.by_rank = true;
             add_sensors(&mut labels, &sensors, |mark| mark.rank.unwrap_or_default().to_string());
         }
         // Existing sensors are many, and their owner knows them.
@@ -185,11 +186,11 @@ impl Markers {
                 }
             }
         }
-        (labels, !by_name)
+        labels
     }
 
-    /// `by_rank` is noted in the legend. Over `dots` of a given radius, sensors are rings.
-    pub fn draw(&self, svg: &mut Svg, legend: &mut Legend, by_rank: bool, dots: Option<f64>) {
+    /// The legend explains the `labels`. Over `dots` of a given radius, sensors are rings.
+    pub fn draw(&self, svg: &mut Svg, legend: &mut Legend, labels: &Labels, dots: Option<f64>) {
         for Layer { style, marks } in &self.0 {
             let Style { name, shape, colour } = *style;
             let is_sensor = marks[0].rank.is_some();
@@ -215,7 +216,7 @@ impl Markers {
             draw(svg, &spots);
             let note = if thinned {
                 " (some shown)"
-            } else if by_rank && is_sensor && !is_crowded {
+            } else if labels.by_rank && is_sensor && !is_crowded {
                 ", numbered by rank"
             } else {
                 ""

@@ -36,11 +36,19 @@ impl Pane {
     }
 }
 
+/// What a view shows of the things off its panes.
+#[derive(Clone, Copy, PartialEq)]
+enum Sight {
+    /// All of them, as if they lay there.
+    Projection,
+    /// None.
+    Section,
+}
+
 /// One panel of a map: what it shows, and where in the drawing.
 pub(super) struct View {
     pub panes: Vec<Pane>,
-    /// Whether it shows only what lies in its panes, and not all that lies behind them too.
-    pub is_section: bool,
+    sight: Sight,
     pub area: Rect,
     ranges: [Axis; 2],
     ticks_up: Ticks,
@@ -57,11 +65,13 @@ impl View {
         let [along, across] = turned.bounds(points);
         turned.offset = [along[0], across[0], level];
         let area = |pane: &Pane| pane.bounds(points).iter().map(|[low, high]| high - low).product::<f64>();
-        if points.len() > 3 && area(&turned) < TURNED_AREA * area(&square) {
+        let (pane, names) = if points.len() > 3 && area(&turned) < TURNED_AREA * area(&square) {
             let along = format!("distance along the site, at {:.0}° to {}", angle.to_degrees(), names[0]);
-            return Self::new(vec![turned], turned.bounds(points), [along, "across".into()], margin, false);
-        }
-        Self::new(vec![square], square.bounds(points), [names[0].into(), names[1].into()], margin, false)
+            (turned, [along, "across".into()])
+        } else {
+            (square, [names[0].into(), names[1].into()])
+        };
+        Self::new(vec![pane], pane.bounds(points), names, margin, Sight::Projection)
     }
 
     /// Along the axis in which the `points` of a surface spread least.
@@ -74,13 +84,8 @@ impl View {
             .min_by(|a, b| spread(a[2]).total_cmp(&spread(b[2])));
         let axes = axes.unwrap_or([0, 1, 2]);
         let pane = Pane::whole(axes.map(|axis| UNIT[axis]), [0.0; 3]);
-        Self::new(
-            vec![pane],
-            pane.bounds(points),
-            [0, 1].map(|side| ["x", "y", "z"][axes[side]].into()),
-            0.03,
-            false,
-        )
+        let names = [0, 1].map(|side| ["x", "y", "z"][axes[side]].into());
+        Self::new(vec![pane], pane.bounds(points), names, 0.03, Sight::Projection)
     }
 
     /// The vertical section along a `path`, unfolded, between two `heights`.
@@ -100,24 +105,14 @@ impl View {
             });
             distance += length;
         }
-        Self::new(
-            panes,
-            [[0.0, distance], heights],
-            ["distance along the section from A to B".into(), "z".into()],
-            0.03,
-            true,
-        )
+        let names = ["distance along the section from A to B".into(), "z".into()];
+        Self::new(panes, [[0.0, distance], heights], names, 0.03, Sight::Section)
     }
 
-    fn new(
-        panes: Vec<Pane>,
-        bounds: [[f64; 2]; 2],
-        names: [String; 2],
-        margin: f64,
-        is_section: bool,
-    ) -> Self {
+    fn new(panes: Vec<Pane>, bounds: [[f64; 2]; 2], names: [String; 2], margin: f64, sight: Sight) -> Self {
         // A side shorter than this share of the other is stretched, and its label says so.
-        let (least_aspect, stretched_aspect) = if is_section { (0.3, 0.35) } else { (0.15, 0.22) };
+        let (least_aspect, stretched_aspect) =
+            if sight == Sight::Section { (0.3, 0.35) } else { (0.15, 0.22) };
         let spans = bounds.map(|[low, high]| high - low);
         let stretch = [0, 1].map(|side| match spans[side] / spans[1 - side] {
             aspect if aspect > 1e-9 && aspect < least_aspect => axis::round_step(stretched_aspect / aspect),
@@ -140,7 +135,11 @@ impl View {
             1.0 => names[side].clone(),
             factor => format!("{} (stretched ×{factor:.0})", names[side]),
         });
-        Self { panes, is_section, area, ranges, ticks_up, labels }
+        Self { panes, sight, area, ranges, ticks_up, labels }
+    }
+
+    pub fn is_section(&self) -> bool {
+        self.sight == Sight::Section
     }
 
     /// The shares of the way across and down, for a position in a pane.
@@ -165,7 +164,7 @@ impl View {
             let placed = pane.place(point);
             let is_on = placed[2].abs() <= reach
                 && (pane.span[0] - reach..=pane.span[1] + reach).contains(&placed[0]);
-            (is_on || !self.is_section).then(|| self.at_placed(placed))
+            (is_on || !self.is_section()).then(|| self.at_placed(placed))
         };
         self.panes.iter().find_map(shown)
     }

@@ -1,7 +1,7 @@
 //! What the samples ask for, whether they are Hessians or ensembles of forward runs.
 
 use super::plan::SamplePlan;
-use crate::design::{self, Layout, Thresholds};
+use crate::design::{self, Partition};
 use crate::input::LinearisationPoint;
 use crate::problem::{Experiment, ModelSizes, Problem, Readings};
 use crate::sources::ensemble;
@@ -103,7 +103,7 @@ impl Workload {
     pub fn online(&self, problem: &Problem, sizes: ModelSizes, ranks: usize) -> (usize, u64, f64) {
         let candidates = problem.candidates.count;
         let readings = Readings::new(&problem.probes, sizes.readings).most();
-        let layout = Layout::new(self.samples, candidates * readings, ranks, Thresholds::default());
+        let layout = Partition::new(self.samples, candidates * readings, ranks);
         let request = &problem.input.design;
         let bytes = design::memory_estimate(candidates, readings, self.rank, layout, request);
         (layout.ranks(), bytes, design::time_estimate(candidates, readings, self.rank, layout, request))

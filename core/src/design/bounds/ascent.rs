@@ -8,7 +8,7 @@
 
 use super::node::{Node, NodeBounds};
 use super::polytope::{Polytope, logistic};
-use super::{Majorant, Majorise, Relaxation, Rows};
+use super::{Majorant, Majorise, NodeRows, Relaxation};
 use crate::base::budgets;
 use crate::design::algebra::lanes::dot;
 use crate::design::objective::Objective;
@@ -51,7 +51,7 @@ pub(super) struct Effort {
 pub(super) struct Ascent<'a> {
     objective: &'a Objective<'a>,
     relaxation: Relaxation,
-    rows: &'a Rows,
+    rows: &'a NodeRows,
     /// For each sample of this rank, once it is built.
     built: Vec<Option<Box<dyn Majorise>>>,
     keeps_built: bool,
@@ -60,7 +60,7 @@ pub(super) struct Ascent<'a> {
 }
 
 impl<'a> Ascent<'a> {
-    pub fn new(objective: &'a Objective<'a>, relaxation: Relaxation, rows: &'a Rows) -> Self {
+    pub fn new(objective: &'a Objective<'a>, relaxation: Relaxation, rows: &'a NodeRows) -> Self {
         let is_natural = matches!(relaxation, Relaxation::NaturalTrace | Relaxation::NaturalLogdet);
         let unit = if is_natural { objective.total } else { objective.total.min(1.0) };
         let mut margin = objective.factor_rounding * unit * (rows.held.len() + rows.picks) as f64;

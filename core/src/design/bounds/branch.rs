@@ -5,7 +5,7 @@
 use super::ascent::{Ascent, Effort};
 use super::node::{ByBound, Node, NodeBounds};
 use super::polytope::{self, Polytope};
-use super::{Relaxation, Rows, ceilings, factorisation};
+use super::{NodeRows, Relaxation, ceilings, factorisation};
 use crate::Result;
 use crate::base::budgets;
 use crate::design::algebra::lanes::dot;
@@ -159,7 +159,7 @@ impl<'a> Tree<'a> {
     }
 
     /// Whether enumerating the node's designs costs no more than bounding them twice would, or at the root is brief.
-    fn is_small(&self, node: &Node, rows: &Rows, picks: usize) -> bool {
+    fn is_small(&self, node: &Node, rows: &NodeRows, picks: usize) -> bool {
         let work = self.relaxations.first().map(|relaxation| relaxation.work(self.objective, rows));
         let bounding = work.map_or(0.0, |work| work.build + 6.0 * work.step);
         let worthwhile = if self.visited == 0 { budgets::BRIEF.max(2.0 * bounding) } else { 2.0 * bounding };
@@ -175,7 +175,7 @@ impl<'a> Tree<'a> {
         let planes = objective.planes;
         let selection = &self.walk.selection;
         let picks = selection.most_picks(&node.open);
-        let rows = Rows {
+        let rows = NodeRows {
             held: planes.rows(selection.sensors()).collect(),
             open: planes.rows(&node.open).collect(),
             picks: picks * planes.readings,
@@ -245,7 +245,7 @@ impl<'a> Tree<'a> {
     fn relax(
         &mut self,
         node: &mut Node,
-        rows: &Rows,
+        rows: &NodeRows,
         polytope: &mut Polytope,
         bounds: &mut NodeBounds,
         cutoff: f64,

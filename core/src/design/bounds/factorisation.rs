@@ -16,7 +16,7 @@
 //! Operations Research 72 (2024); and Chen, Fampa and Lee, "On computing with some convex relaxations for the
 //! maximum-entropy sampling problem", INFORMS Journal on Computing 35 (2023).
 
-use super::{Majorant, Majorise, Rows, Spectral, root_weights};
+use super::{Majorant, Majorise, NodeRows, Spectral, root_weights};
 use crate::Result;
 use crate::design::algebra::lanes::{add_product, vectorised};
 use crate::design::objective::Objective;
@@ -37,7 +37,7 @@ pub(super) struct Factorisation {
 
 impl Factorisation {
     /// On the held and the open rows together.
-    pub fn new(term: &Term, rows: &Rows, spectral: Spectral) -> Result<Self> {
+    pub fn new(term: &Term, rows: &NodeRows, spectral: Spectral) -> Result<Self> {
         let mut factor = term.kernel.low_rank_factor(&rows.all());
         if 4 * factor.nrows() < 3 * factor.ncols() {
             let (values, vectors) = dense::outer_eigen_by_svd(factor.as_ref())?;
@@ -49,7 +49,7 @@ impl Factorisation {
 
     /// On the open rows, given the held ones. Where `H` then has a least eigenvalue `t` above 0, taking the factor
     /// `1 + t` out of `I + H` tightens the bound.
-    pub fn conditioned(term: &Term, rows: &Rows, spectral: Spectral) -> Result<Self> {
+    pub fn conditioned(term: &Term, rows: &NodeRows, spectral: Spectral) -> Result<Self> {
         let (logdet, mut factor) = rows.condition(term)?;
         let mut least = 0.0;
         if factor.nrows() <= factor.ncols() {
@@ -90,7 +90,7 @@ impl Majorise for Factorisation {
 pub(super) fn at_equal_weights(
     objective: &Objective,
     spectral: Spectral,
-    rows: &Rows,
+    rows: &NodeRows,
     shares: &[f64],
 ) -> Result<Majorant> {
     let order = objective.planes.order();

@@ -14,7 +14,7 @@
 //! for the scalings Chen, Fampa and Lee, "Generalized scaling for the constrained maximum-entropy sampling problem",
 //! Mathematical Programming (2024).
 
-use super::{Majorant, Majorise, Rows};
+use super::{Majorant, Majorise, NodeRows};
 use crate::Result;
 use crate::design::objective::term::Term;
 use crate::linalg::dense;
@@ -27,7 +27,7 @@ pub(super) struct Linx {
 }
 
 impl Linx {
-    pub fn new(term: &Term, rows: &Rows) -> Result<Self> {
+    pub fn new(term: &Term, rows: &NodeRows) -> Result<Self> {
         let (logdet, factor) = rows.condition(term)?;
         let mut matrix = dense::product(factor.as_ref(), factor.transpose());
         // Forming C rounds it. A larger diagonal outweighs that error, and can only raise the bound.

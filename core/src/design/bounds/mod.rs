@@ -46,10 +46,10 @@ pub(super) struct Bounds {
 pub(super) struct Spectral {
     pub value: fn(f64) -> f64,
     /// The line that lies above `phi` everywhere, and is as low as can be at the given eigenvalue.
-    pub tangent: fn(f64) -> Line,
+    pub tangent: fn(f64) -> Tangent,
 }
 
-pub(super) struct Line {
+pub(super) struct Tangent {
     pub slope: f64,
     pub intercept: f64,
 }
@@ -70,7 +70,7 @@ pub(super) enum Relaxation {
 }
 
 /// About how many operations a relaxation takes, over all samples.
-struct Work {
+struct Operations {
     build: f64,
     /// For one majorant.
     step: f64,
@@ -78,7 +78,7 @@ struct Work {
 
 impl Relaxation {
     /// For the sample that has these `terms`.
-    fn build(self, terms: &[Term], rows: &Rows) -> Result<Box<dyn Majorise>> {
+    fn build(self, terms: &[Term], rows: &NodeRows) -> Result<Box<dyn Majorise>> {
         use factorisation::Factorisation;
         Ok(match self {
             Self::Factorisation(spectral) => Box::new(Factorisation::new(&terms[0], rows, spectral)?),
@@ -102,12 +102,12 @@ impl Relaxation {
     }
 
     /// The constants are fitted to timings.
-    fn work(self, objective: &Objective, rows: &Rows) -> Work {
+    fn work(self, objective: &Objective, rows: &NodeRows) -> Operations {
         let held = rows.held.len() as f64;
         let open = rows.open.len() as f64;
         let all = held + open;
         let eigen = |order: f64| order * order * (1.2 * order + 500.0);
-        let mut work = Work { build: 0.0, step: 0.0 };
+        let mut work = Operations { build: 0.0, step: 0.0 };
         for rank in objective.ranks().map(|rank| rank as f64) {
             work.build += all * rank * (20.0 + held) + eigen(held) + 1e4;
             work.step += 3e4;
@@ -178,7 +178,7 @@ impl Majorant {
 }
 
 /// The rows of the Hessian at a node of the search tree.
-struct Rows {
+struct NodeRows {
     /// Those of the sensors that are chosen.
     held: Vec<usize>,
     /// Those of the candidates that are undecided.
@@ -187,7 +187,7 @@ struct Rows {
     picks: usize,
 }
 
-impl Rows {
+impl NodeRows {
     fn all(&self) -> Vec<usize> {
         [&self.held[..], &self.open].concat()
     }

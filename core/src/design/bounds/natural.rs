@@ -6,7 +6,7 @@
 //!
 //! See Joshi and Boyd, "Sensor selection via convex optimization", IEEE Transactions on Signal Processing 57 (2009).
 
-use super::{Majorant, Majorise, Rows, root_weights};
+use super::{Majorant, Majorise, NodeRows, root_weights};
 use crate::Result;
 use crate::design::algebra::lanes::dot;
 use crate::design::objective::term::Term;
@@ -22,7 +22,7 @@ pub(super) struct Natural {
 
 impl Natural {
     /// `terms` are one sample's.
-    pub fn new(terms: &[Term], rows: &Rows) -> Self {
+    pub fn new(terms: &[Term], rows: &NodeRows) -> Self {
         let all = rows.all();
         let target = terms[0].target();
         let g = match target {

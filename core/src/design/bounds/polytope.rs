@@ -21,7 +21,7 @@ const PROJECTION_SWEEPS: usize = 16;
 const PROJECTED: f64 = 3e-3;
 
 /// `low <= sum of weight * x[member] <= high`, with positive weights of at most 1.
-struct Row {
+struct Inequality {
     members: Vec<(usize, f64)>,
     low: f64,
     high: f64,
@@ -29,7 +29,7 @@ struct Row {
     price: f64,
 }
 
-impl Row {
+impl Inequality {
     /// Takes this `multiple` of the row from `values`.
     fn subtract(&self, multiple: f64, values: &mut [f64]) {
         for (i, weight) in &self.members {
@@ -59,7 +59,7 @@ impl Row {
 }
 
 pub(super) struct Polytope {
-    rows: Vec<Row>,
+    rows: Vec<Inequality>,
     ratios: Vec<(f64, f64)>,
 }
 
@@ -101,7 +101,7 @@ impl Polytope {
     /// What a completion of `selection` from `open`, which ascends, must obey. It adds at most `picks`.
     pub fn new(selection: &Selection, open: &[usize], picks: usize, cliques: &[Vec<usize>]) -> Self {
         let rules = selection.rules;
-        let counting = |sensors: &[usize], low: usize, high: usize| Row {
+        let counting = |sensors: &[usize], low: usize, high: usize| Inequality {
             members: sensors.iter().filter_map(|v| Some((open.binary_search(v).ok()?, 1.0))).collect(),
             low: low as f64,
             high: high as f64,
@@ -112,7 +112,7 @@ impl Polytope {
         if dearest > 0.0 {
             let costs = open.iter().map(|v| rules.cost(*v) / dearest).enumerate();
             let high = (rules.spending_limit() - selection.spent()) / dearest;
-            rows.push(Row {
+            rows.push(Inequality {
                 members: costs.filter(|(_, cost)| *cost > 0.0).collect(),
                 low: 0.0,
                 high,

@@ -6,7 +6,7 @@ use crate::design::answer::with_objective;
 use crate::design::rules::packing;
 use crate::design::searches::clock::Clock;
 use crate::design::searches::walk::Found;
-use crate::design::tests::{CRITERIA, Case, assert_near, cases, config, constrained, request};
+use crate::design::tests::{CRITERIA, Synthetic, assert_near, cases, config, constrained, request};
 use crate::design::{Algorithm, Criterion, Request, evaluate, search};
 use proptest::proptest;
 use proptest::sample::select;
@@ -20,7 +20,7 @@ fn pairs() -> Vec<(Criterion, Relaxation)> {
 }
 
 /// The bound and the best value that `relaxations` alone reach within `work`, from a design picked blindly.
-fn prune_by(relaxations: &[Relaxation], case: &Case, request: &Request, work: f64) -> (f64, f64) {
+fn prune_by(relaxations: &[Relaxation], case: &Synthetic, request: &Request, work: f64) -> (f64, f64) {
     let count = request.sensors.first().copied().unwrap_or(case.candidates.count);
     let result = with_objective(&case.problem(), request, |objective, rules| {
         let clock = Clock::new(objective.aggregate.pool, None);
@@ -33,7 +33,7 @@ fn prune_by(relaxations: &[Relaxation], case: &Case, request: &Request, work: f6
     result.unwrap()
 }
 
-fn check_pruning(relaxation: Relaxation, case: &Case, request: &Request, optimum: f64) {
+fn check_pruning(relaxation: Relaxation, case: &Synthetic, request: &Request, optimum: f64) {
     let (bound, value) = prune_by(&[relaxation], case, request, f64::INFINITY);
     assert_near(1.0 + value, 1.0 + optimum, 1e-8);
     assert_eq!(bound, value);
@@ -51,7 +51,7 @@ proptest! {
     fn no_bound_cuts_off_the_optimum(
         (sizes, seed) in cases(), (criterion, relaxation) in select(pairs()), count in 1..=6usize, free: bool
     ) {
-        let case = Case::weighted(sizes, seed);
+        let case = Synthetic::weighted(sizes, seed);
         let request = if free { request(criterion, Algorithm::Exact, count) } else { constrained(criterion, count, seed) };
         if let Some(optimum) = case.optimum(&request) {
             check_pruning(relaxation, &case, &request, optimum);
@@ -66,7 +66,7 @@ proptest! {
     fn no_bound_forgets_the_tails(
         (sizes, seed) in cases(), (criterion, relaxation) in select(pairs()), count in 1..=5usize, rank in 1..4usize
     ) {
-        let case = Case::weighted(sizes, seed).truncated(rank, true);
+        let case = Synthetic::weighted(sizes, seed).truncated(rank, true);
         let request = constrained(criterion, count, seed);
         let stored_value = |sensors: &Vec<usize>| evaluate(&case.problem(), &request, sensors).unwrap().objective.unwrap();
         if let Some(optimum) = case.feasible_designs(&request).iter().map(stored_value).max_by(f64::total_cmp) {
@@ -77,7 +77,7 @@ proptest! {
 
 #[test]
 fn every_relaxation_beats_the_bound_that_costs_nothing() {
-    let case = Case::smooth(6, 1);
+    let case = Synthetic::smooth(6, 1);
     for (criterion, relaxation) in pairs() {
         let request = request(criterion, Algorithm::Swap, 12);
         let value = case.design(&request).objective;
@@ -89,13 +89,13 @@ fn every_relaxation_beats_the_bound_that_costs_nothing() {
 #[test]
 fn exact_proves_an_optimum_that_enumeration_could_not() {
     // 36 choose 18 is 9e9.
-    let design = Case::smooth(6, 2).design(&request(Criterion::Eig, Algorithm::Exact, 18));
+    let design = Synthetic::smooth(6, 2).design(&request(Criterion::Eig, Algorithm::Exact, 18));
     assert!(design.optimal && design.gap == Some(0.0));
 }
 
 #[test]
 fn a_time_limit_leaves_a_design_and_a_valid_gap() {
-    let case = Case::smooth(6, 2);
+    let case = Synthetic::smooth(6, 2);
     let optimum = case.design(&request(Criterion::Eig, Algorithm::Best, 6)).objective;
     for algorithm in [Algorithm::Exact, Algorithm::Exhaustive] {
         let request = Request { time_limit: Some(0.0), ..request(Criterion::Eig, algorithm, 6) };

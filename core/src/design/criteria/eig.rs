@@ -7,8 +7,8 @@ use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
-use crate::design::Problem;
-use crate::design::bounds::{Bounds, Line, Relaxation, Spectral};
+use crate::design::DesignProblem;
+use crate::design::bounds::{Bounds, Relaxation, Spectral, Tangent};
 use crate::design::objective::kernel::Kernel;
 use crate::design::objective::term::{Form, Term, divergence};
 
@@ -31,7 +31,7 @@ pub(super) const DEFINITION: Definition = Definition {
 
 const SPECTRAL: Spectral = Spectral { value: information, tangent };
 
-fn terms<'a>(sample: &'a Sample, problem: &Problem) -> Option<Vec<Term<'a>>> {
+fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
     Some(vec![Term { kernel: Kernel::of(&sample.hessian, problem.planes()), form: Form::Logdet(0.5) }])
 }
 
@@ -49,8 +49,8 @@ fn information(eigenvalue: f64) -> f64 {
     0.5 * eigenvalue.ln_1p()
 }
 
-fn tangent(eigenvalue: f64) -> Line {
-    Line { slope: 0.5 / (1.0 + eigenvalue), intercept: divergence(eigenvalue) }
+fn tangent(eigenvalue: f64) -> Tangent {
+    Tangent { slope: 0.5 / (1.0 + eigenvalue), intercept: divergence(eigenvalue) }
 }
 
 fn tail_gains(sample: &Sample) -> Vec<f64> {

@@ -8,7 +8,7 @@ use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
-use crate::design::Problem;
+use crate::design::DesignProblem;
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::Kernel;
 use crate::design::objective::term::{Form, Term};
@@ -31,7 +31,7 @@ pub(super) const DEFINITION: Definition = Definition {
     },
 };
 
-fn terms<'a>(sample: &'a Sample, problem: &Problem) -> Option<Vec<Term<'a>>> {
+fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
     let goal = sample.goal.as_ref()?;
     let residual = || Kernel::of(&goal.residual, problem.planes());
     Some(vec![

@@ -9,7 +9,7 @@ use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
-use crate::design::Problem;
+use crate::design::DesignProblem;
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term};
@@ -34,7 +34,7 @@ pub(super) const DEFINITION: Definition = Definition {
     },
 };
 
-fn terms<'a>(sample: &'a Sample, problem: &Problem) -> Option<Vec<Term<'a>>> {
+fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
     let goals = &problem.about.goals;
     let total: f64 = goals.iter().map(|goal| goal.importance).sum();
     if total <= 0.0 {

@@ -9,8 +9,8 @@ use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
-use crate::design::Problem;
-use crate::design::bounds::{Bounds, Line, Relaxation, Spectral};
+use crate::design::DesignProblem;
+use crate::design::bounds::{Bounds, Relaxation, Spectral, Tangent};
 use crate::design::objective::kernel::Kernel;
 use crate::design::objective::term::{Form, Term, divergence};
 
@@ -40,7 +40,7 @@ const TANGENT_THROUGH_ORIGIN: f64 = 2.162_581_587;
 /// The steepest slope of an eigenvalue's share, which it has at 1. So adding `E` gains at most this times `tr E`.
 const STEEPEST: f64 = 0.125;
 
-fn terms<'a>(sample: &'a Sample, problem: &Problem) -> Option<Vec<Term<'a>>> {
+fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
     Some(vec![Term { kernel: Kernel::of(&sample.hessian, problem.planes()), form: Form::Divergence }])
 }
 
@@ -55,10 +55,10 @@ fn truncation(sample: &Sample, scope: Scope, _value: f64) -> Result<TruncationEr
     Ok(TruncationError { lowered: error.min(loss), raised: error })
 }
 
-fn tangent(eigenvalue: f64) -> Line {
+fn tangent(eigenvalue: f64) -> Tangent {
     let touching = eigenvalue.max(TANGENT_THROUGH_ORIGIN);
     let slope = 0.5 * touching / (1.0 + touching).powi(2);
-    Line { slope, intercept: (divergence(touching) - slope * touching).max(0.0) }
+    Tangent { slope, intercept: (divergence(touching) - slope * touching).max(0.0) }
 }
 
 fn tail_gains(sample: &Sample) -> Vec<f64> {

@@ -13,7 +13,7 @@ mod laplace_kl;
 pub(super) mod tail;
 mod variance;
 
-use super::Problem;
+use super::DesignProblem;
 use super::bounds::Bounds;
 use super::objective::term::Term;
 use crate::data::sample::{Prepared, Sample};
@@ -74,7 +74,7 @@ pub(super) struct Definition {
     pub size_bias: Option<&'static str>,
     /// The terms that sum to its value in a sample, or `None` if that lacks what it needs. Their forms give
     /// the update formulas.
-    pub terms: for<'a> fn(&'a Sample, &Problem) -> Option<Vec<Term<'a>>>,
+    pub terms: for<'a> fn(&'a Sample, &DesignProblem) -> Option<Vec<Term<'a>>>,
     /// By how much truncation can have moved a sample's value, for designs in the scope that are worth at most
     /// the given value there.
     pub truncation: fn(&Sample, Scope, f64) -> Result<TruncationError>,
@@ -109,7 +109,7 @@ impl Criterion {
     }
 
     /// The terms of each sample that this rank holds.
-    pub(super) fn terms<'a>(self, problem: &Problem<'a>) -> Result<Vec<Vec<Term<'a>>>> {
+    pub(super) fn terms<'a>(self, problem: &DesignProblem<'a>) -> Result<Vec<Vec<Term<'a>>>> {
         if problem.samples.is_empty() {
             return Err(Error::input("offline.samples", "there is no sample to design from"));
         }

@@ -7,7 +7,7 @@ use crate::Result;
 use crate::data::sample::{Forecasts, GoalTerms, Sample};
 use crate::design::objective::aggregate::{Aggregate, column};
 use crate::design::objective::kernel::{Kernel, Planes};
-use crate::design::{GoalEstimate, Problem};
+use crate::design::{DesignProblem, GoalEstimate};
 use crate::linalg::dense;
 use faer::Mat;
 
@@ -23,7 +23,7 @@ pub(crate) struct GoalHistory {
 }
 
 /// Whether the problem has goals, and every sample of every rank has their forecasts.
-pub(super) fn has_forecasts(problem: &Problem, aggregate: &Aggregate) -> Result<bool> {
+pub(super) fn has_forecasts(problem: &DesignProblem, aggregate: &Aggregate) -> Result<bool> {
     let goals = problem.about.goals.len();
     let has_all = |sample| parts(sample).is_some_and(|(_, forecasts)| forecasts.loadings.ncols() == goals);
     Ok(goals > 0 && !aggregate.pool.any(!problem.samples.iter().all(has_all))?)
@@ -35,7 +35,7 @@ fn parts(sample: &Sample) -> Option<(&GoalTerms, &Forecasts)> {
 }
 
 impl GoalHistory {
-    pub fn new(problem: &Problem, aggregate: &Aggregate, sensors: &[usize]) -> Result<Self> {
+    pub fn new(problem: &DesignProblem, aggregate: &Aggregate, sensors: &[usize]) -> Result<Self> {
         if !has_forecasts(problem, aggregate)? {
             return Ok(Self { stds: vec![Vec::new(); sensors.len()], estimates: Vec::new() });
         }

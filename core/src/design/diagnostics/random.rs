@@ -5,7 +5,7 @@ use crate::base::budgets;
 use crate::design::RandomDesigns;
 use crate::design::objective::Objective;
 use crate::design::rules::{Rules, draw};
-use crate::design::searches::solver::Solution;
+use crate::design::searches::searcher::Solution;
 
 /// How many random designs every result is compared with, and the fewest where that is too much work.
 const DRAWS: usize = 200;

@@ -9,9 +9,9 @@ use crate::design::objective::aggregate::Aggregate;
 use crate::design::rules::{Rules, sensors};
 use crate::design::searches::clock::Clock;
 use crate::design::searches::local_search;
-use crate::design::searches::solver::Solution;
+use crate::design::searches::searcher::Solution;
 use crate::design::searches::walk::Walk;
-use crate::design::{Algorithm, Problem, ScenarioValue};
+use crate::design::{Algorithm, DesignProblem, ScenarioValue};
 
 /// An error above this share of the objective calls for advice, on how to bring it down to the second.
 const NOTABLE: f64 = 0.02;
@@ -30,12 +30,12 @@ pub fn standard_error(values: &[f64]) -> Option<f64> {
     (count > 1.0).then(|| (squares / (count * (count - 1.0))).sqrt())
 }
 
-fn draws(problem: &Problem) -> usize {
-    problem.sample_count / problem.scenario_count()
+fn draws(problem: &DesignProblem) -> usize {
+    problem.sample_count() / problem.scenario_count()
 }
 
 /// The mean of the samples' `values` in each scenario.
-pub(crate) fn by_scenario(problem: &Problem, values: &[f64]) -> Vec<ScenarioValue> {
+pub(crate) fn by_scenario(problem: &DesignProblem, values: &[f64]) -> Vec<ScenarioValue> {
     let scenarios = &problem.about.scenarios;
     let total: f64 = scenarios.iter().map(|scenario| scenario.weight).sum();
     let of_scenario = |index: usize| ScenarioValue {
@@ -50,7 +50,7 @@ pub(crate) fn by_scenario(problem: &Problem, values: &[f64]) -> Vec<ScenarioValu
 ///
 /// The mean over the worst fraction `a` is the mean of `t - max(t - value, 0) / a` over all samples, where `t` is the
 /// value at its edge. An error in `t` does not change that to first order.
-pub(crate) fn objective_error(problem: &Problem, aggregate: &Aggregate, values: &[f64]) -> Option<f64> {
+pub(crate) fn objective_error(problem: &DesignProblem, aggregate: &Aggregate, values: &[f64]) -> Option<f64> {
     let reweighting = aggregate.reweighting(values);
     let worst: Vec<f64> = (0..values.len()).filter(|i| reweighting[*i] > 0.0).map(|i| values[i]).collect();
     if worst.len() < 2 {
@@ -89,8 +89,8 @@ pub(crate) fn cross_validate(
     }
     let algorithm = if solution.work > budgets::EFFORT { Algorithm::Greedy } else { algorithm };
     let fold_of = |sample: usize| sample / problem.scenario_count() % folds;
-    let mut held_out = vec![0.0; problem.sample_count];
-    let mut own = vec![0.0; problem.sample_count];
+    let mut held_out = vec![0.0; problem.sample_count()];
+    let mut own = vec![0.0; problem.sample_count()];
     for fold in 0..folds {
         let training = objective.subset(|sample| fold_of(sample) != fold);
         let mut walk = Walk::new(&training, rules, solution.count);
@@ -128,7 +128,7 @@ impl SamplingError {
 }
 
 /// What to do about the number of samples, if anything. Samples that the user chose are not a random draw.
-pub(crate) fn advice(problem: &Problem, errors: &[SamplingError]) -> Option<String> {
+pub(crate) fn advice(problem: &DesignProblem, errors: &[SamplingError]) -> Option<String> {
     let draws = draws(problem);
     if problem.about.chosen_samples {
         return None;

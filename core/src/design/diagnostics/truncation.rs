@@ -18,7 +18,7 @@ const NOTABLE_ROUNDING: f64 = 0.02;
 const BLIND: f64 = 1e-12;
 
 /// What the samples of all ranks have in common.
-pub(crate) struct Truncation<'a> {
+pub(crate) struct TruncationAudit<'a> {
     objective: &'a Objective<'a>,
     /// Whether what was left out rests on randomized estimates, and so proves nothing.
     estimated: bool,
@@ -29,7 +29,7 @@ pub(crate) struct Truncation<'a> {
     largest_eigenvalue: f64,
 }
 
-impl<'a> Truncation<'a> {
+impl<'a> TruncationAudit<'a> {
     pub fn new(objective: &'a Objective<'a>) -> Result<Self> {
         let Objective { problem, aggregate, .. } = objective;
         let each = |number: fn(&Sample) -> f64| aggregate.values(|held| Ok(number(&problem.samples[held])));

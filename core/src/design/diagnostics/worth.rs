@@ -5,10 +5,10 @@ use crate::Result;
 use crate::data::sample::Sample;
 use crate::design::algebra::lanes::{axpy, vectorised};
 use crate::design::criteria::share_term;
-use crate::design::objective::kernel::{Buffers, Planes};
+use crate::design::objective::kernel::{Buffers, Planes, Storage};
 use crate::design::objective::term::Form;
 use crate::design::objective::tracker::Tracker;
-use crate::design::objective::update::{Scratch, State};
+use crate::design::objective::update::{Scratch, TermState};
 use crate::design::objective::{Objective, non_negative};
 use crate::design::{Worth, WorthTable};
 
@@ -57,8 +57,8 @@ fn in_goals(objective: &Objective, sensors: &[usize]) -> Result<Vec<Worth>> {
 fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f64, out: &mut [f64]) {
     let Some(mut term) = share_term(sample, &[], planes) else { return };
     let mut buffers = Buffers::default();
-    term.prepare(false, &mut buffers);
-    let mut state = State::default();
+    term.prepare(Storage::LowRank, &mut buffers);
+    let mut state = TermState::default();
     let mut scratch = Scratch::default();
     for (plane, design) in [&[], sensors].into_iter().enumerate() {
         let rows: Vec<usize> = planes.rows(design).collect();
@@ -66,7 +66,7 @@ fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f
             if let Some(Form::Trace(mut target)) =
                 share_term(sample, &[(goal, 1.0)], planes).map(|own| own.form)
             {
-                target.prepare(false, &mut buffers);
+                target.prepare(Storage::LowRank, &mut buffers);
                 term.form = Form::Trace(target);
             }
             let mut shares = vec![0.0; planes.width];

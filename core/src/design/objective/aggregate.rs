@@ -13,7 +13,7 @@
 
 use super::pool::Pool;
 use crate::Result;
-use crate::design::Problem;
+use crate::design::DesignProblem;
 
 /// The samples' weights, the worst fraction, and the ranks that hold the samples.
 #[derive(Clone)]
@@ -27,15 +27,15 @@ pub(crate) struct Aggregate<'a> {
 
 impl<'a> Aggregate<'a> {
     /// Each scenario's weight is shared evenly among its samples.
-    pub fn new(problem: &Problem, pool: &'a Pool<'a>, worst_fraction: Option<f64>) -> Self {
+    pub fn new(problem: &DesignProblem, pool: &'a Pool<'a>, worst_fraction: Option<f64>) -> Self {
         let scenarios = &problem.about.scenarios;
         let heaviest = scenarios.iter().map(|scenario| scenario.weight).fold(0.0, f64::max);
         let weight = |sample: usize| {
             let index = sample % problem.scenario_count();
-            let samples = (problem.sample_count - index).div_ceil(problem.scenario_count());
+            let samples = (problem.sample_count() - index).div_ceil(problem.scenario_count());
             scenarios.get(index).map_or(1.0, |scenario| scenario.weight / heaviest / samples as f64)
         };
-        let weights: Vec<f64> = (0..problem.sample_count).map(weight).collect();
+        let weights: Vec<f64> = (0..problem.sample_count()).map(weight).collect();
         let worst_fraction = if weights.len() > 1 { worst_fraction.unwrap_or(1.0) } else { 1.0 };
         Self { pool, total_weight: weights.iter().sum(), weights, worst_fraction }
     }

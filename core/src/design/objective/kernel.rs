@@ -49,12 +49,13 @@ impl Planes {
         by_row.chunks_exact(self.readings).map(|readings| readings.iter().sum()).collect()
     }
 
-    /// Whether matrices of mean rank `rank` are best multiplied out. A row then costs a copy instead of a
+    /// What suits matrices of mean rank `rank`. A row of a dense one costs a copy instead of a
     /// pass over all eigenvectors, but time and memory grow with the square of the order.
-    pub fn suits_dense(self, matrices: usize, rank: usize, thresholds: Thresholds) -> bool {
+    pub fn storage(self, matrices: usize, rank: usize, thresholds: Thresholds) -> Storage {
         let order = self.order();
         let bytes = || matrices * packed(order, 0) * size_of::<f64>();
-        order <= thresholds.dense_order && (order <= 3 * rank || bytes() <= budgets::SPARE_BYTES)
+        let fits = order <= thresholds.dense_order && (order <= 3 * rank || bytes() <= budgets::SPARE_BYTES);
+        if fits { Storage::Dense } else { Storage::LowRank }
     }
 }
 
@@ -74,6 +75,15 @@ pub(crate) struct Kernel<'a> {
     pub blocks: Vec<f64>,
     /// The largest diagonal entry, once prepared.
     pub largest: f64,
+}
+
+/// How a search reads a kernel.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Storage {
+    /// Multiplied out.
+    Dense,
+    /// From its factors.
+    LowRank,
 }
 
 /// Buffers for [`Kernel::rows`] and [`Kernel::submatrix`].
@@ -135,8 +145,8 @@ impl<'a> Kernel<'a> {
     }
 
     /// Computes what a search reads again and again.
-    pub fn prepare(&mut self, dense: bool, buffers: &mut Buffers) {
-        if dense {
+    pub fn prepare(&mut self, storage: Storage, buffers: &mut Buffers) {
+        if storage == Storage::Dense {
             self.multiply_out(buffers);
         }
         let Planes { candidates, readings, width } = self.planes;

@@ -12,7 +12,7 @@ pub(super) mod term;
 pub(super) mod tracker;
 pub(super) mod update;
 
-use super::{Criterion, Problem};
+use super::{Criterion, DesignProblem};
 use crate::{Error, Result};
 use aggregate::{Aggregate, column};
 use kernel::{Buffers, Planes};
@@ -27,7 +27,7 @@ const ROUNDINGS: f64 = 32.0;
 /// A criterion on some or all of the samples. It is the same on every rank, but for `terms`.
 #[derive(Clone)]
 pub(super) struct Objective<'a> {
-    pub problem: &'a Problem<'a>,
+    pub problem: &'a DesignProblem<'a>,
     pub criterion: Criterion,
     pub planes: Planes,
     /// The terms of each sample that this rank holds.
@@ -47,7 +47,7 @@ pub(super) struct Objective<'a> {
 
 /// The terms of `criterion` for each sample of this rank, ready for a search.
 pub(super) fn prepared_terms<'a>(
-    problem: &Problem<'a>,
+    problem: &DesignProblem<'a>,
     criterion: Criterion,
     aggregate: &Aggregate,
 ) -> Result<Vec<Vec<Term<'a>>>> {
@@ -55,11 +55,11 @@ pub(super) fn prepared_terms<'a>(
     let ranks = term_ranks(&terms, aggregate)?;
     let matrices = if terms[0][0].target().is_some() { 2 * ranks.len() } else { ranks.len() };
     let mean_rank = ranks.iter().sum::<usize>() / ranks.len();
-    let dense = problem.planes().suits_dense(matrices, mean_rank, problem.thresholds);
+    let storage = problem.planes().storage(matrices, mean_rank, problem.thresholds);
     let mut buffers = Buffers::default();
     for term in terms.iter_mut().flatten() {
         aggregate.pool.local_checkpoint()?;
-        term.prepare(dense, &mut buffers);
+        term.prepare(storage, &mut buffers);
     }
     Ok(terms)
 }
@@ -102,7 +102,7 @@ fn overflow() -> Error {
 impl<'a> Objective<'a> {
     /// The criterion on all samples. `terms` come from [`prepared_terms`].
     pub fn new(
-        problem: &'a Problem<'a>,
+        problem: &'a DesignProblem<'a>,
         criterion: Criterion,
         terms: &'a [Vec<Term<'a>>],
         aggregate: Aggregate<'a>,

@@ -5,7 +5,7 @@
 
 use crate::base::context::Context;
 use crate::design::algebra::lanes::axpy;
-use crate::design::{Problem, Thresholds};
+use crate::design::{DesignProblem, Thresholds};
 use crate::{Error, Result};
 use std::cell::{Cell, OnceCell};
 use std::ops::Range;
@@ -27,16 +27,20 @@ pub trait Ranks {
 
 /// Which rank holds which samples.
 #[derive(Clone, Copy, Debug)]
-pub struct Layout {
+pub struct Partition {
     samples: usize,
     /// The samples in a block.
     block: usize,
     ranks: usize,
 }
 
-impl Layout {
+impl Partition {
     /// For `samples` samples of `rows` rows each, when `available` ranks could take part.
-    pub fn new(samples: usize, rows: usize, available: usize, thresholds: Thresholds) -> Self {
+    pub fn new(samples: usize, rows: usize, available: usize) -> Self {
+        Self::with(samples, rows, available, Thresholds::default())
+    }
+
+    pub(crate) fn with(samples: usize, rows: usize, available: usize, thresholds: Thresholds) -> Self {
         let block = thresholds.block_rows.div_ceil(rows.max(1)).max(1);
         let worthwhile = samples.saturating_mul(rows) / thresholds.rank_rows.max(1);
         Self { samples, block, ranks: available.min(worthwhile).min(samples.div_ceil(block)).max(1) }
@@ -87,7 +91,7 @@ pub(crate) struct Pool<'a> {
     /// Absent when this rank is alone.
     ranks: Option<&'a dyn Ranks>,
     rank: usize,
-    layout: Layout,
+    partition: Partition,
     held: Range<usize>,
     /// What asked for a stop, once all ranks know of it.
     stopped_by: OnceCell<String>,
@@ -96,16 +100,16 @@ pub(crate) struct Pool<'a> {
 }
 
 impl<'a> Pool<'a> {
-    pub fn new(problem: &Problem<'a>) -> Self {
-        let layout = problem.layout();
-        let ranks = problem.ranks.filter(|_| layout.ranks > 1);
+    pub fn new(problem: &DesignProblem<'a>) -> Self {
+        let partition = problem.partition();
+        let ranks = problem.shared.map(|(ranks, _)| ranks).filter(|_| partition.ranks > 1);
         let rank = ranks.map_or(0, Ranks::rank);
         Self {
             context: problem.context,
             ranks,
             rank,
-            layout,
-            held: layout.held(rank),
+            partition,
+            held: partition.held(rank),
             stopped_by: OnceCell::new(),
             interruptible: Cell::new(false),
         }
@@ -132,12 +136,12 @@ impl<'a> Pool<'a> {
     pub fn sum(&self, out: &mut Vec<f64>, len: usize, add: &mut Summand) -> Result<()> {
         out.clear();
         out.resize(len, 0.0);
-        if self.layout.samples <= self.layout.block {
+        if self.partition.samples <= self.partition.block {
             return add(self.held(), out);
         }
         // Sending may wait for the receiver, so it comes after this rank's own work.
         let mut outbox = Vec::new();
-        self.sum_blocks(0..self.layout.blocks(), out, add, &mut outbox)?;
+        self.sum_blocks(0..self.partition.blocks(), out, add, &mut outbox)?;
         if let Some(ranks) = self.ranks {
             for (to, values) in outbox {
                 ranks.send(to, &values)?;
@@ -154,12 +158,12 @@ impl<'a> Pool<'a> {
         add: &mut Summand,
         outbox: &mut Vec<(usize, Vec<f64>)>,
     ) -> Result<()> {
-        let layout = self.layout;
-        if self.rank < layout.owner(blocks.start) || self.rank > layout.owner(blocks.end - 1) {
+        let partition = self.partition;
+        if self.rank < partition.owner(blocks.start) || self.rank > partition.owner(blocks.end - 1) {
             return Ok(());
         }
         if blocks.len() == 1 {
-            let samples = layout.samples_in(blocks);
+            let samples = partition.samples_in(blocks);
             let first = self.held.start;
             return add(samples.start - first..samples.end - first, out);
         }
@@ -167,8 +171,8 @@ impl<'a> Pool<'a> {
         let mut second_half = vec![0.0; out.len()];
         self.sum_blocks(blocks.start..middle, out, add, outbox)?;
         self.sum_blocks(middle..blocks.end, &mut second_half, add, outbox)?;
-        let left = layout.owner(blocks.start);
-        let right = layout.owner(middle);
+        let left = partition.owner(blocks.start);
+        let right = partition.owner(middle);
         if self.rank == left {
             if let Some(ranks) = self.ranks.filter(|_| right != left) {
                 second_half = ranks.receive(right)?;
@@ -199,7 +203,7 @@ impl<'a> Pool<'a> {
 
     fn children(&self) -> Vec<usize> {
         let children = (0..self.rank.trailing_zeros()).map(|bit| self.rank + (1 << bit));
-        children.take_while(|child| *child < self.layout.ranks).collect()
+        children.take_while(|child| *child < self.partition.ranks).collect()
     }
 
     /// Whether `condition` holds on any rank.

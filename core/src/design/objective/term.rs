@@ -1,6 +1,6 @@
 //! The pieces from which every criterion is summed, and their values from fresh factorisations.
 
-use super::kernel::{Buffers, Kernel, Planes};
+use super::kernel::{Buffers, Kernel, Planes, Storage};
 use crate::Result;
 use crate::design::algebra::cholesky::Cholesky;
 use crate::design::algebra::lanes::{Coefficients, dot, zeroed};
@@ -91,10 +91,10 @@ impl Form<'_> {
 
 impl<'a> Term<'a> {
     /// Readies its matrices for a search.
-    pub fn prepare(&mut self, dense: bool, buffers: &mut Buffers) {
-        self.kernel.prepare(dense, buffers);
+    pub fn prepare(&mut self, storage: Storage, buffers: &mut Buffers) {
+        self.kernel.prepare(storage, buffers);
         if let Form::Trace(target) = &mut self.form {
-            target.prepare(dense, buffers);
+            target.prepare(storage, buffers);
         }
     }
 
@@ -106,7 +106,7 @@ impl<'a> Term<'a> {
             Form::Trace(target) => Form::Trace(target.restricted(rows, planes)),
         };
         let mut term = Term { kernel: self.kernel.restricted(rows, planes), form };
-        term.prepare(true, buffers);
+        term.prepare(Storage::Dense, buffers);
         term
     }
 

@@ -2,7 +2,7 @@
 
 use super::Objective;
 use super::aggregate::column;
-use super::update::{Scratch, State};
+use super::update::{Scratch, TermState};
 use crate::Result;
 use crate::design::algebra::lanes::{LANES, axpy, vectorised};
 
@@ -33,7 +33,7 @@ pub(crate) struct Tracker<'a> {
     /// The sensor in each slot.
     sensors: Vec<usize>,
     /// For each term of each sample of this rank.
-    states: Vec<Vec<State>>,
+    states: Vec<Vec<TermState>>,
     /// The design's value in every sample.
     values: Vec<f64>,
     updates: usize,
@@ -54,7 +54,7 @@ impl<'a> Tracker<'a> {
             shares: objective.aggregate.shares(),
             term_count: objective.ranks().count(),
             sensors: Vec::new(),
-            states: objective.terms.iter().map(|terms| vec![State::default(); terms.len()]).collect(),
+            states: objective.terms.iter().map(|terms| vec![TermState::default(); terms.len()]).collect(),
             values: Vec::new(),
             updates: REBUILD_AFTER,
             scratch: Scratch::default(),
@@ -373,7 +373,7 @@ fn contenders(
 fn add_gains(
     objective: &Objective,
     held: usize,
-    states: &[State],
+    states: &[TermState],
     without: Option<usize>,
     share: f64,
     scratch: &mut Scratch,

@@ -27,7 +27,7 @@ const STRIP: usize = 1024;
 
 /// What the formulas keep for one term.
 #[derive(Clone, Default)]
-pub(crate) struct State {
+pub(crate) struct TermState {
     /// The chosen rows' places in a row of planes.
     positions: Vec<usize>,
     /// `P`, whose rows lie `stride` apart.
@@ -76,7 +76,7 @@ impl Scratch {
     }
 }
 
-impl State {
+impl TermState {
     /// As `clone_from`, without allocating.
     pub fn copy_from(&mut self, other: &Self) {
         self.positions.clone_from(&other.positions);

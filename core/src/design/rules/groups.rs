@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 const EVERY_OTHER: &str = "*";
 
 /// A group that has limits.
-pub(crate) struct Group {
+pub(crate) struct Quota {
     pub name: String,
     pub min: usize,
     pub max: usize,
@@ -40,7 +40,7 @@ impl Rules<'_> {
         Ok(())
     }
 
-    fn limited_group(&self, name: &str, candidates: &[usize], limit: GroupLimit) -> Result<Group> {
+    fn limited_group(&self, name: &str, candidates: &[usize], limit: GroupLimit) -> Result<Quota> {
         let min = limit.min;
         let max = limit.max.unwrap_or(usize::MAX);
         let fixed = candidates.iter().filter(|v| self.fixed.binary_search(v).is_ok()).count();
@@ -59,7 +59,7 @@ impl Rules<'_> {
             };
             format!("needs {}, and has only {usable} candidates{why}", sensors(min))
         } else {
-            return Ok(Group { name: name.into(), min, max: max.min(usable), fixed, members });
+            return Ok(Quota { name: name.into(), min, max: max.min(usable), fixed, members });
         };
         Err(none_exists("group_limits", format!("the group \"{name}\" {conflict}")))
     }

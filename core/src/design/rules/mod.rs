@@ -13,7 +13,7 @@ use super::Request;
 use crate::base::context::Context;
 use crate::data::candidates::Candidates;
 use crate::{Error, Result};
-use groups::Group;
+use groups::Quota;
 
 /// The share by which a distance or a cost may miss its limit, so that decimal fractions add up.
 const SLACK: f64 = 1e-10;
@@ -33,7 +33,7 @@ pub(super) struct Rules<'a> {
     pub too_near: Option<f64>,
     pub budget: Option<f64>,
     /// Those that have limits.
-    pub groups: Vec<Group>,
+    pub groups: Vec<Quota>,
     group_of: Vec<Option<usize>>,
     /// The settings in force, as keys of the input.
     keys: Vec<&'static str>,

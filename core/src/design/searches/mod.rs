@@ -1,7 +1,7 @@
 //! The ways to find a good design, and to choose its size.
 //!
 //! A `walk` joins the objective and the rules into moves. `greedy`, `swap` and `perturb` are local searches made of
-//! those moves; `exhaustive` enumerates. `count` finds the number of sensors, and the `solver` runs what a request
+//! those moves; `exhaustive` enumerates. `count` finds the number of sensors, and the `searcher` runs what a request
 //! asks for.
 
 pub(super) mod clock;
@@ -9,7 +9,7 @@ pub(super) mod count;
 pub(super) mod exhaustive;
 mod greedy;
 mod perturb;
-pub(super) mod solver;
+pub(super) mod searcher;
 pub(super) mod swap;
 pub(super) mod walk;
 

@@ -24,7 +24,7 @@ proptest! {
     fn the_worth_table_and_the_ranking_are_right(
         seed: u64, readings in 1..3usize, kind in 0..CRITERIA.len(), degenerate: bool, worst: bool
     ) {
-        let case = Case::weighted(Sizes { readings, samples: 3, degenerate, ..PLAIN }, seed);
+        let case = Synthetic::weighted(Sizes { readings, samples: 3, degenerate, ..PLAIN }, seed);
         let swap = request(CRITERIA[kind], Algorithm::Swap, 0);
         let request = Request { sensors: vec![5, 3], fixed: sites(&[8, 1]), worst_fraction: worst.then_some(0.5), ..swap };
         let outcome = search(&case.problem(), &request).unwrap();
@@ -55,7 +55,7 @@ proptest! {
 
 #[test]
 fn goals_and_scenarios_are_weighted_means() {
-    let mut case = Case::random(Sizes { samples: 6, ..PLAIN }, 4).with_scenarios(&[3.0, 1.0]);
+    let mut case = Synthetic::random(Sizes { samples: 6, ..PLAIN }, 4).with_scenarios(&[3.0, 1.0]);
     let request = Request { worst_fraction: Some(0.5), ..request(Criterion::Eig, Algorithm::Greedy, 4) };
     let design = case.design(&request);
     let evaluation = evaluate(&case.problem(), &request, &design.sensors).unwrap();
@@ -98,7 +98,7 @@ fn goals_and_scenarios_are_weighted_means() {
 
 #[test]
 fn one_sample_for_each_scenario_calls_for_no_more() {
-    let case = Case::random(Sizes { samples: 3, ..PLAIN }, 5).with_scenarios(&[1.0, 2.0, 3.0]);
+    let case = Synthetic::random(Sizes { samples: 3, ..PLAIN }, 5).with_scenarios(&[1.0, 2.0, 3.0]);
     let outcome = search(&case.problem(), &request(Criterion::Eig, Algorithm::Swap, 3)).unwrap();
     assert!(outcome.advice.is_empty());
     assert_eq!(outcome.designs[0].standard_error.or(outcome.designs[0].cross_validated), None);
@@ -106,7 +106,7 @@ fn one_sample_for_each_scenario_calls_for_no_more() {
 
 #[test]
 fn a_random_design_that_is_the_optimum_is_a_tie() {
-    let case = Case::random(Sizes { candidates: 5, ..PLAIN }, 1);
+    let case = Synthetic::random(Sizes { candidates: 5, ..PLAIN }, 1);
     let random = case.design(&request(Criterion::Eig, Algorithm::Exact, 2)).random.unwrap();
     assert!(random.tied > 5 && random.tied + random.beaten == random.count);
 }

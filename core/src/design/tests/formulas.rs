@@ -9,7 +9,7 @@ use crate::design::{Thresholds, evaluate, per_sample};
 use proptest::prelude::{prop_assert, proptest};
 
 /// Toggles random sensors, and checks every gain and loss on the way.
-fn follow_changes(case: &Case, request: &Request, objective: &Objective, seed: u64) {
+fn follow_changes(case: &Synthetic, request: &Request, objective: &Objective, seed: u64) {
     let check =
         |got: f64, design: &[usize]| assert_near(1.0 + got, 1.0 + case.objective(request, design), 1e-9);
     let mut tracker = Tracker::new(objective);
@@ -49,11 +49,11 @@ proptest! {
     fn updates_follow_any_sequence_of_changes(
         seed: u64, readings in 1..4usize, kind in 0..CRITERIA.len(), dense: bool, degenerate: bool, worst in 0..4usize
     ) {
-        let case = Case::weighted(Sizes { readings, samples: 3, degenerate, ..PLAIN }, seed);
+        let case = Synthetic::weighted(Sizes { readings, samples: 3, degenerate, ..PLAIN }, seed);
         let worst_fraction = [None, None, Some(0.4), Some(0.0)][worst];
         let request = Request { worst_fraction, ..request(CRITERIA[kind], Algorithm::Greedy, 1) };
         let thresholds = Thresholds { dense_order: if dense { usize::MAX } else { 0 }, ..Thresholds::default() };
-        let problem = Problem { thresholds, ..case.problem() };
+        let problem = DesignProblem { thresholds, ..case.problem() };
         with_objective(&problem, &request, |objective, _| {
             assert_eq!(objective.is_dense(), dense);
             follow_changes(&case, &request, objective, seed);
@@ -64,7 +64,7 @@ proptest! {
 
     #[test]
     fn scores_keep_their_digits_across_14_decades(seed: u64, readings in 1..3usize, top in 2.0..14.0, count in 1..=12usize) {
-        let case = Case::random(Sizes { readings, top, decades: 14.0, degenerate: true, ..PLAIN }, seed);
+        let case = Synthetic::random(Sizes { readings, top, decades: 14.0, degenerate: true, ..PLAIN }, seed);
         let sensors = Vec::from_iter(0..count);
         let evaluation = evaluate(&case.problem(), &Request::default(), &sensors).unwrap();
         assert_eq!(evaluation.criteria.len(), CRITERIA.len());
@@ -87,7 +87,7 @@ proptest! {
 
 #[test]
 fn designs_far_larger_than_the_rank_are_scored() {
-    let case = Case::random(Sizes { candidates: 300, ..PLAIN }, 1);
+    let case = Synthetic::random(Sizes { candidates: 300, ..PLAIN }, 1);
     let sensors = Vec::from_iter(0..250);
     for &criterion in CRITERIA {
         let values = per_sample(&case.problem(), criterion, &sensors).unwrap();
@@ -97,14 +97,14 @@ fn designs_far_larger_than_the_rank_are_scored() {
 
 #[test]
 fn a_weak_signal_keeps_its_relative_accuracy() {
-    let case = Case::random(Sizes { top: -14.0, ..PLAIN }, 2);
+    let case = Synthetic::random(Sizes { top: -14.0, ..PLAIN }, 2);
     let trace: f64 = [3, 5].iter().map(|i| case.jacobians[0].row(*i).squared_norm_l2()).sum();
     assert_near(per_sample(&case.problem(), Criterion::Eig, &[3, 5]).unwrap()[0] / (0.5 * trace), 1.0, 1e-10);
 }
 
 #[test]
 fn bad_lists_of_sensors_are_refused() {
-    let case = Case::random(PLAIN, 3);
+    let case = Synthetic::random(PLAIN, 3);
     let error =
         |sensors: &[usize]| evaluate(&case.problem(), &Request::default(), sensors).unwrap_err().to_string();
     assert!(error(&[4, 1, 4]).contains("W4 is listed twice"));

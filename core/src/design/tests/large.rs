@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::base::context::Host;
-use crate::design::{Layout, Outcome, Ranks, Thresholds, choose};
+use crate::design::{Outcome, Partition, Ranks, Thresholds, choose};
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -12,12 +12,14 @@ use std::time::Duration;
 fn a_whole_search_on_low_rank_kernels_matches_the_dense_one() {
     for (index, &criterion) in CRITERIA.iter().enumerate() {
         let sizes = Sizes { candidates: 16, readings: 1 + index % 2, parameters: 20, samples: 2, ..PLAIN };
-        let case = Case::random(sizes, 7).truncated(12, index % 3 != 1);
-        let low_rank =
-            Problem { thresholds: Thresholds { dense_order: 0, ..Thresholds::default() }, ..case.problem() };
+        let case = Synthetic::random(sizes, 7).truncated(12, index % 3 != 1);
+        let low_rank = DesignProblem {
+            thresholds: Thresholds { dense_order: 0, ..Thresholds::default() },
+            ..case.problem()
+        };
         for algorithm in [Algorithm::Greedy, Algorithm::Swap, Algorithm::Best, Algorithm::Exhaustive] {
             let request = request(criterion, algorithm, 4);
-            let figures = |problem: &Problem| {
+            let figures = |problem: &DesignProblem| {
                 let Outcome { mut designs, gain_curve, worth, .. } = search(problem, &request).unwrap();
                 let design = designs.remove(0);
                 let mut figures =
@@ -43,7 +45,7 @@ fn screening_changes_no_swap() {
         let (top, decades) = spans[seed as usize / 12];
         let sizes =
             Sizes { candidates: 70, parameters: 30, samples: 2, top, decades, degenerate: true, ..PLAIN };
-        let case = if seed % 4 == 0 { Case::smooth(9, seed) } else { Case::weighted(sizes, seed) };
+        let case = if seed % 4 == 0 { Synthetic::smooth(9, seed) } else { Synthetic::weighted(sizes, seed) };
         let criterion =
             [Criterion::LaplaceKl, Criterion::Variance, Criterion::GoalVariance][seed as usize % 3];
         let request = Request {
@@ -52,7 +54,7 @@ fn screening_changes_no_swap() {
         };
         let design = |screened_pairs| {
             let thresholds = Thresholds { screened_pairs, ..Thresholds::default() };
-            choose(&Problem { thresholds, ..case.problem() }, &request).unwrap()
+            choose(&DesignProblem { thresholds, ..case.problem() }, &request).unwrap()
         };
         assert_eq!(design(0), design(usize::MAX), "{seed}");
     }
@@ -98,7 +100,7 @@ const SHARE_ALL: Thresholds =
     Thresholds { dense_order: 2048, screened_pairs: 0, block_rows: 30, rank_rows: 1 };
 
 /// Every rank's answer. The last one alone is asked to stop, after `checks` checks.
-fn on_ranks(case: &Case, request: &Request, size: usize, checks: usize) -> Vec<Result<Outcome>> {
+fn on_ranks(case: &Synthetic, request: &Request, size: usize, checks: usize) -> Vec<Result<Outcome>> {
     let mut threads: Vec<Thread> =
         (0..size).map(|rank| Thread { rank, to: Vec::new(), from: Vec::new() }).collect();
     for from in 0..size {
@@ -108,14 +110,15 @@ fn on_ranks(case: &Case, request: &Request, size: usize, checks: usize) -> Vec<R
             threads[to].from.push(receiver);
         }
     }
-    let layout = Layout::new(case.samples.len(), case.candidates.count * case.readings, size, SHARE_ALL);
-    assert_eq!(layout.ranks(), size);
+    let partition =
+        Partition::with(case.samples.len(), case.candidates.count * case.readings, size, SHARE_ALL);
+    assert_eq!(partition.ranks(), size);
     let run = |thread: Thread| {
         let checks = if thread.rank + 1 == size { checks } else { usize::MAX };
         let context = Context::new(Fuse(checks.into()));
-        let samples = &case.samples[layout.held(thread.rank)];
-        let own = Problem { samples, context: &context, thresholds: SHARE_ALL, ..case.problem() };
-        search(&own.shared(&thread, case.samples.len()), request)
+        let samples = &case.samples[partition.held(thread.rank)];
+        let own = DesignProblem { samples, context: &context, thresholds: SHARE_ALL, ..case.problem() };
+        search(&DesignProblem { shared: Some((&thread, case.samples.len())), ..own }, request)
     };
     std::thread::scope(|scope| {
         let handles: Vec<_> = threads.into_iter().map(|thread| scope.spawn(|| run(thread))).collect();
@@ -126,7 +129,7 @@ fn on_ranks(case: &Case, request: &Request, size: usize, checks: usize) -> Vec<R
 #[test]
 fn every_number_of_ranks_gives_the_same_bits() {
     let sizes = Sizes { candidates: 15, parameters: 12, samples: 14, ..PLAIN };
-    let case = Case::random(sizes, 3).with_scenarios(&[2.0, 1.0]).truncated(8, true);
+    let case = Synthetic::random(sizes, 3).with_scenarios(&[2.0, 1.0]).truncated(8, true);
     let requests = [
         request(Criterion::Eig, Algorithm::Greedy, 7),
         Request { budget: Some(5.0), ..request(Criterion::Variance, Algorithm::Swap, 6) },
@@ -147,7 +150,7 @@ fn every_number_of_ranks_gives_the_same_bits() {
 
 #[test]
 fn a_stop_at_any_time_keeps_the_best_design_so_far() {
-    let case = Case::random(Sizes { candidates: 12, samples: 6, ..PLAIN }, 9);
+    let case = Synthetic::random(Sizes { candidates: 12, samples: 6, ..PLAIN }, 9);
     for (algorithm, size) in [(Algorithm::Exact, 1), (Algorithm::Swap, 1), (Algorithm::Best, 2)] {
         let request =
             Request { sensors: vec![4, 3], budget: Some(7.0), ..request(Criterion::Eig, algorithm, 0) };

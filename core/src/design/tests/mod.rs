@@ -8,7 +8,7 @@ mod requests;
 mod searches;
 mod truncation;
 
-use super::{Algorithm, Criterion, Design, GroupLimit, Problem, Request, search};
+use super::{Algorithm, Criterion, Design, DesignProblem, GroupLimit, Request, search};
 use crate::base::context::Context;
 use crate::base::random::{Purpose, normal, stream};
 use crate::data::candidates::{Candidates, Site};
@@ -49,7 +49,7 @@ fn spectrum(g: MatRef<f64>) -> Spectrum {
 }
 
 /// A problem made from whitened Jacobians.
-pub(super) struct Case {
+pub(super) struct Synthetic {
     jacobians: Vec<Mat<f64>>,
     samples: Vec<Sample>,
     readings: usize,
@@ -58,7 +58,7 @@ pub(super) struct Case {
     context: Context,
 }
 
-/// The sizes of a random [`Case`].
+/// The sizes of a random [`Synthetic`].
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sizes {
     candidates: usize,
@@ -82,7 +82,7 @@ const PLAIN: Sizes = Sizes {
     degenerate: false,
 };
 
-impl Case {
+impl Synthetic {
     fn new(jacobians: Vec<Mat<f64>>, readings: usize, seed: u64) -> Self {
         let sample = |g: &Mat<f64>| {
             let (others, goals) = g.split_at_col(g.ncols() - GOALS);
@@ -191,10 +191,20 @@ impl Case {
         case
     }
 
-    pub(super) fn problem(&self) -> Problem<'_> {
+    pub(super) fn problem(&self) -> DesignProblem<'_> {
         let linear = self.samples.len() == self.about.scenarios.len().max(1);
-        let plain = Problem::plain(&self.candidates, self.readings, linear, &self.samples, &self.context);
-        Problem { about: &self.about, ..plain }
+        let Self { samples, candidates, about, context, .. } = self;
+        let thresholds = super::Thresholds::default();
+        DesignProblem {
+            samples,
+            readings: self.readings,
+            candidates,
+            linear,
+            about,
+            context,
+            thresholds,
+            shared: None,
+        }
     }
 
     pub(super) fn design(&self, request: &Request) -> Design {

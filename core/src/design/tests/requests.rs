@@ -1,7 +1,7 @@
 //! What users ask for: counts, budgets, diagnostics, and the refusals.
 
 use super::*;
-use crate::design::{Layout, Thresholds, memory_estimate, per_sample, random_designs, validate};
+use crate::design::{Partition, memory_estimate, per_sample, random_designs, validate};
 
 fn eig(count: usize) -> Request {
     request(Criterion::Eig, Algorithm::Swap, count)
@@ -23,7 +23,7 @@ fn assert_refused(candidates: &Candidates, request: Request, expected: &[&str]) 
 
 #[test]
 fn refusals_name_the_key_and_the_conflict() {
-    let sited = Case::smooth(9, 0).candidates;
+    let sited = Synthetic::smooth(9, 0).candidates;
     let refused = |request, expected: &[&str]| assert_refused(&sited, request, expected);
     let none = "no feasible design exists";
     refused(Request::default(), &["design.sensors", "`budget`"]);
@@ -71,7 +71,7 @@ fn refusals_name_the_key_and_the_conflict() {
 
 #[test]
 fn not_finding_a_design_is_not_called_a_proof() {
-    let scattered = Case::random(Sizes { candidates: 1000, ..PLAIN }, 1).candidates;
+    let scattered = Synthetic::random(Sizes { candidates: 1000, ..PLAIN }, 1).candidates;
     assert_refused(
         &scattered,
         Request { min_distance: Some(0.1), ..eig(100) },
@@ -82,7 +82,7 @@ fn not_finding_a_design_is_not_called_a_proof() {
 #[test]
 fn the_tightest_packing_is_found_by_every_search() {
     // Only every other row and column of the grid will do. Its spacing, 0.2, is not exact in binary.
-    let case = Case::smooth(7, 3);
+    let case = Synthetic::smooth(7, 3);
     let request = Request { min_distance: Some(0.2), ..eig(16) };
     for algorithm in [Algorithm::Greedy, Algorithm::Swap, Algorithm::Best, Algorithm::Exact] {
         assert!(case.is_feasible(&request, &case.design(&Request { algorithm, ..request.clone() }).sensors));
@@ -94,7 +94,7 @@ fn swaps_trade_one_sensor_for_several_and_back() {
     // Independent sensors, so that this is a knapsack problem.
     let solve = |gains: [f64; 4], costs: [f64; 4], budget| {
         let g = Mat::from_fn(4, 4, |i, j| if i == j { (2.0 * gains[i]).exp_m1().sqrt() } else { 0.0 });
-        let mut case = Case::new(vec![g], 1, 0);
+        let mut case = Synthetic::new(vec![g], 1, 0);
         case.candidates.costs = costs.into();
         let design = case.design(&Request { budget: Some(budget), ..open_count(Algorithm::Swap) });
         (design.sensors, design.cost)
@@ -106,7 +106,7 @@ fn swaps_trade_one_sensor_for_several_and_back() {
 
 #[test]
 fn information_fraction_takes_the_fewest_sensors_that_reach_it() {
-    let case = Case::random(Sizes { candidates: 10, ..PLAIN }, 4);
+    let case = Synthetic::random(Sizes { candidates: 10, ..PLAIN }, 4);
     let all = case.reference(Criterion::Eig, &Vec::from_iter(0..10));
     for fraction in [0.01, 0.5, 0.8, 0.95, 1.0] {
         let request = Request { information_fraction: Some(fraction), ..open_count(Algorithm::Exact) };
@@ -131,7 +131,7 @@ fn information_fraction_takes_the_fewest_sensors_that_reach_it() {
 
 #[test]
 fn min_gain_stops_before_the_first_sensor_that_gains_less() {
-    let case = Case::random(PLAIN, 5);
+    let case = Synthetic::random(PLAIN, 5);
     let outcome =
         search(&case.problem(), &Request { min_gain: Some(1.0), ..open_count(Algorithm::Greedy) }).unwrap();
     let (last, worthwhile) = outcome.gain_curve.split_last().unwrap();
@@ -149,7 +149,7 @@ fn min_gain_stops_before_the_first_sensor_that_gains_less() {
 #[test]
 fn open_counts_obey_the_constraints() {
     for seed in 0..60 {
-        let case = Case::random(PLAIN, seed);
+        let case = Synthetic::random(PLAIN, seed);
         let rules = constrained(Criterion::Eig, 1, seed);
         let (information_fraction, min_gain) =
             if seed % 2 == 0 { (Some(0.5), None) } else { (None, Some(0.8)) };
@@ -175,7 +175,8 @@ fn open_counts_obey_the_constraints() {
 
 #[test]
 fn the_gain_curve_passes_through_the_designs() {
-    let outcome = search(&Case::smooth(5, 1).problem(), &Request { sensors: vec![9, 4], ..eig(0) }).unwrap();
+    let outcome =
+        search(&Synthetic::smooth(5, 1).problem(), &Request { sensors: vec![9, 4], ..eig(0) }).unwrap();
     assert!(outcome.gain_curve.iter().map(|point| point.count).eq(1..=9));
     assert!(outcome.gain_curve.iter().all(|point| point.gain > 0.0));
     assert!(
@@ -188,7 +189,7 @@ fn the_gain_curve_passes_through_the_designs() {
 
 #[test]
 fn unrelated_samples_show_in_the_diagnostics() {
-    let case = Case::random(Sizes { candidates: 30, samples: 4, top: 1.0, ..PLAIN }, 6);
+    let case = Synthetic::random(Sizes { candidates: 30, samples: 4, top: 1.0, ..PLAIN }, 6);
     let outcome = search(&case.problem(), &request(Criterion::Eig, Algorithm::Greedy, 3)).unwrap();
     let design = &outcome.designs[0];
     let values = per_sample(&case.problem(), Criterion::Eig, &design.sensors).unwrap();
@@ -196,18 +197,18 @@ fn unrelated_samples_show_in_the_diagnostics() {
     assert_near(design.standard_error.unwrap(), (variance / 4.0).sqrt(), 1e-12);
     let held_out = |left_out: usize| {
         let mut others = case.jacobians.clone();
-        let alone = Case::new(vec![others.remove(left_out)], 1, 0);
+        let alone = Synthetic::new(vec![others.remove(left_out)], 1, 0);
         alone.reference(
             Criterion::Eig,
-            &Case::new(others, 1, 0).design(&request(Criterion::Eig, Algorithm::Greedy, 3)).sensors,
+            &Synthetic::new(others, 1, 0).design(&request(Criterion::Eig, Algorithm::Greedy, 3)).sensors,
         )
     };
     assert_near(design.cross_validated.unwrap(), (0..4).map(held_out).sum::<f64>() / 4.0, 1e-10);
     assert!(outcome.advice[0].contains("offline.samples"));
     let chosen = About { chosen_samples: true, ..About::default() };
-    assert!(search(&Problem { about: &chosen, ..case.problem() }, &eig(3)).unwrap().advice.is_empty());
+    assert!(search(&DesignProblem { about: &chosen, ..case.problem() }, &eig(3)).unwrap().advice.is_empty());
 
-    let same = Case::new(vec![case.jacobians[0].clone(); 4], 1, 0);
+    let same = Synthetic::new(vec![case.jacobians[0].clone(); 4], 1, 0);
     let outcome = search(&same.problem(), &eig(3)).unwrap();
     assert_near(outcome.designs[0].cross_validated.unwrap(), outcome.designs[0].objective, 1e-12);
     assert!(outcome.advice.is_empty());
@@ -215,7 +216,7 @@ fn unrelated_samples_show_in_the_diagnostics() {
 
 #[test]
 fn the_comparison_is_with_200_uniform_designs() {
-    let case = Case::random(PLAIN, 7);
+    let case = Synthetic::random(PLAIN, 7);
     let request = eig(3);
     let draws = random_designs(&case.candidates, &request, 3, 4000, &case.context).unwrap();
     // Each candidate is expected 1000 times, give or take 27.
@@ -239,9 +240,9 @@ fn the_comparison_is_with_200_uniform_designs() {
 
 #[test]
 fn laplace_kl_is_not_the_default_where_sizes_are_compared() {
-    let mut case = Case::random(Sizes { samples: 2, ..PLAIN }, 2);
+    let mut case = Synthetic::random(Sizes { samples: 2, ..PLAIN }, 2);
     let default = Request { criterion: None, ..open_count(Algorithm::Greedy) };
-    let criterion = |case: &Case, request: &Request| search(&case.problem(), request).unwrap().criterion;
+    let criterion = |case: &Synthetic, request: &Request| search(&case.problem(), request).unwrap().criterion;
     assert_eq!(criterion(&case, &Request { sensors: vec![3], ..default.clone() }), Criterion::LaplaceKl);
     let open = [
         Request { budget: Some(4.0), ..default.clone() },
@@ -260,7 +261,7 @@ fn laplace_kl_is_not_the_default_where_sizes_are_compared() {
 
 #[test]
 fn a_hessian_of_rank_zero_still_gets_a_design() {
-    let mut case = Case::random(Sizes { candidates: 40, ..PLAIN }, 8);
+    let mut case = Synthetic::random(Sizes { candidates: 40, ..PLAIN }, 8);
     case.samples[0].hessian =
         Spectrum { values: Vec::new(), vectors: Mat::zeros(40, 0), loss: 0.0, tail: Vec::new() };
     for &criterion in CRITERIA {
@@ -271,7 +272,7 @@ fn a_hessian_of_rank_zero_still_gets_a_design() {
 
 #[test]
 fn an_unprepared_store_says_how_to_prepare_it() {
-    let mut case = Case::random(PLAIN, 9);
+    let mut case = Synthetic::random(PLAIN, 9);
     case.samples[0] = Sample::new(case.samples[0].hessian.clone());
     for (criterion, how) in
         [(Criterion::Variance, "offline.criteria = [\"variance\"]"), (Criterion::Goal, "[[goal]]")]
@@ -287,9 +288,7 @@ fn an_unprepared_store_says_how_to_prepare_it() {
 
 #[test]
 fn many_candidates_need_no_square_matrix() {
-    let on = |ranks| {
-        memory_estimate(10_000, 1, 300, Layout::new(4, 10_000, ranks, Thresholds::default()), &eig(100))
-    };
+    let on = |ranks| memory_estimate(10_000, 1, 300, Partition::new(4, 10_000, ranks), &eig(100));
     let bytes = on(1);
     assert!(on(2) < bytes - 2 * 10_000 * 300 * 8);
     assert!((4 * 10_000 * 300 * 8..10_000 * 10_000 * 8 / 2).contains(&bytes));

@@ -9,7 +9,7 @@ const ALGORITHMS: [Algorithm; 5] =
 
 /// The first of `options` that scores highest beside `rest`.
 fn first_best(
-    case: &Case,
+    case: &Synthetic,
     criterion: Criterion,
     rest: &[usize],
     options: impl Iterator<Item = usize>,
@@ -19,7 +19,7 @@ fn first_best(
     scored.reduce(|best, next| if next.1 > best.1 + 1e-11 { next } else { best }).unwrap().0
 }
 
-fn plain_greedy(case: &Case, criterion: Criterion, count: usize) -> Vec<usize> {
+fn plain_greedy(case: &Synthetic, criterion: Criterion, count: usize) -> Vec<usize> {
     let mut design = Vec::new();
     for _ in 0..count {
         design.push(first_best(case, criterion, &design, 0..case.candidates.count));
@@ -28,7 +28,7 @@ fn plain_greedy(case: &Case, criterion: Criterion, count: usize) -> Vec<usize> {
     design
 }
 
-fn plain_swap(case: &Case, criterion: Criterion, count: usize) -> Vec<usize> {
+fn plain_swap(case: &Synthetic, criterion: Criterion, count: usize) -> Vec<usize> {
     let norm = |u: &Mat<f64>, v: usize| {
         u.submatrix(v * case.readings, 0, case.readings, count.min(u.ncols())).squared_norm_l2()
     };
@@ -52,7 +52,7 @@ fn plain_swap(case: &Case, criterion: Criterion, count: usize) -> Vec<usize> {
 }
 
 /// Checks every search on one problem against enumeration.
-fn check_against_enumeration(case: &Case, request: &Request) {
+fn check_against_enumeration(case: &Synthetic, request: &Request) {
     let optimum = case.optimum(request);
     let mut values = Vec::new();
     for algorithm in ALGORITHMS {
@@ -94,7 +94,7 @@ proptest! {
 
     #[test]
     fn greedy_and_swap_are_the_papers(seed: u64, readings in 1..3usize, samples in 1..3usize, kind in 0..CRITERIA.len(), count in 1..8usize) {
-        let case = Case::random(Sizes { candidates: 20, readings, samples, ..PLAIN }, seed);
+        let case = Synthetic::random(Sizes { candidates: 20, readings, samples, ..PLAIN }, seed);
         let run = |algorithm| case.design(&request(CRITERIA[kind], algorithm, count)).sensors;
         prop_assert_eq!(run(Algorithm::Greedy), plain_greedy(&case, CRITERIA[kind], count));
         prop_assert_eq!(run(Algorithm::Swap), plain_swap(&case, CRITERIA[kind], count));
@@ -102,7 +102,7 @@ proptest! {
 
     #[test]
     fn ties_go_to_the_lowest_index(seed: u64, kind in 0..CRITERIA.len()) {
-        let case = Case::random(Sizes { candidates: 3, degenerate: true, ..PLAIN }, seed);
+        let case = Synthetic::random(Sizes { candidates: 3, degenerate: true, ..PLAIN }, seed);
         prop_assert_eq!(case.design(&request(CRITERIA[kind], Algorithm::Greedy, 1)).sensors, [0]);
         prop_assert!(case.design(&request(CRITERIA[kind], Algorithm::Swap, 1)).sensors == [0]);
     }
@@ -113,18 +113,18 @@ proptest! {
 
     #[test]
     fn searches_agree_with_enumeration((sizes, seed) in cases(), kind in 0..CRITERIA.len(), count in 1..=7usize) {
-        check_against_enumeration(&Case::weighted(sizes, seed), &request(CRITERIA[kind], Algorithm::Best, count));
+        check_against_enumeration(&Synthetic::weighted(sizes, seed), &request(CRITERIA[kind], Algorithm::Best, count));
     }
 
     #[test]
     fn constrained_searches_agree_with_enumeration((sizes, seed) in cases(), kind in 0..CRITERIA.len(), count in 1..=6usize) {
-        check_against_enumeration(&Case::weighted(sizes, seed), &constrained(CRITERIA[kind], count, seed));
+        check_against_enumeration(&Synthetic::weighted(sizes, seed), &constrained(CRITERIA[kind], count, seed));
     }
 }
 
 #[test]
 fn a_design_repeats_whatever_other_counts_are_asked_for() {
-    let case = Case::smooth(4, 1);
+    let case = Synthetic::smooth(4, 1);
     for algorithm in ALGORITHMS {
         let alone = request(Criterion::Eig, algorithm, 5);
         let among = search(&case.problem(), &Request { sensors: vec![7, 5, 2], ..alone.clone() }).unwrap();
@@ -136,7 +136,7 @@ fn a_design_repeats_whatever_other_counts_are_asked_for() {
 fn the_worst_case_is_served_when_no_one_sensor_helps_it() {
     // Each scenario is seen by one candidate alone, so every first sensor leaves the worst at 0.
     let seen_by = |v: usize| Mat::from_fn(8, 3, |i, j| if i == v && j == 0 { 2.0 } else { 0.0 });
-    let case = Case::new(vec![seen_by(4), seen_by(6), seen_by(7)], 1, 0).with_scenarios(&[1.0; 3]);
+    let case = Synthetic::new(vec![seen_by(4), seen_by(6), seen_by(7)], 1, 0).with_scenarios(&[1.0; 3]);
     let design =
         case.design(&Request { worst_fraction: Some(0.0), ..request(Criterion::Eig, Algorithm::Greedy, 3) });
     assert_eq!(design.sensors, [4, 6, 7]);
@@ -145,7 +145,7 @@ fn the_worst_case_is_served_when_no_one_sensor_helps_it() {
 
 #[test]
 fn choosing_alone_gives_the_searched_design_and_needs_no_hessian_for_goals() {
-    let mut case = Case::random(Sizes { candidates: 30, ..PLAIN }, 3);
+    let mut case = Synthetic::random(Sizes { candidates: 30, ..PLAIN }, 3);
     let request = Request { sensors: vec![5, 2], ..request(Criterion::GoalVariance, Algorithm::Greedy, 0) };
     let designs = search(&case.problem(), &request).unwrap().designs;
     case.samples[0].hessian = spectrum(Mat::zeros(30, 0).as_ref());

@@ -13,7 +13,7 @@ proptest! {
         count in 1..8usize, top in 0.0..4.0, worst: bool, exact: bool
     ) {
         let sizes = Sizes { candidates: 9, samples: 2, readings, top, ..PLAIN };
-        let case = Case::weighted(sizes, seed).truncated(rank, with_tails);
+        let case = Synthetic::weighted(sizes, seed).truncated(rank, with_tails);
         let algorithm = if exact { Algorithm::Exact } else { Algorithm::Greedy };
         let request = Request { worst_fraction: worst.then_some(0.6), ..request(CRITERIA[kind], algorithm, count) };
         let outcome = search(&case.problem(), &request).unwrap();
@@ -33,7 +33,7 @@ fn tails_correct_the_values_and_narrow_their_errors() {
     for &criterion in CRITERIA {
         let request = request(criterion, Algorithm::Greedy, 10);
         let errors = |with_tails| {
-            let case = Case::random(sizes, 1).truncated(60, with_tails);
+            let case = Synthetic::random(sizes, 1).truncated(60, with_tails);
             let sensors = Vec::from_iter(0..10);
             let value = per_sample(&case.problem(), criterion, &sensors).unwrap()[0];
             let reported = search(&case.problem(), &request).unwrap().truncation_error;
@@ -48,7 +48,7 @@ fn tails_correct_the_values_and_narrow_their_errors() {
 
 #[test]
 fn estimates_and_requests_beyond_the_truncation_are_named() {
-    let mut case = Case::random(PLAIN, 2).truncated(4, true);
+    let mut case = Synthetic::random(PLAIN, 2).truncated(4, true);
     case.samples[0].serves = Some(5);
     case.samples[0].estimated = true;
     let outcome = |count| search(&case.problem(), &request(Criterion::Eig, Algorithm::Swap, count)).unwrap();

@@ -48,7 +48,7 @@ fn a_raster_is_exact_for_a_linear_field() {
                 let drawn = view.at(point).unwrap();
                 assert!((drawn[0] - centre[0]).hypot(drawn[1] - centre[1]) < 0.5);
                 assert!((values[pixel] - field(point)).abs() < 1e-9);
-                assert!(view.is_section || (point[2] - level).abs() < 1e-9);
+                assert!(view.is_section() || (point[2] - level).abs() < 1e-9);
             }
         }
     }

@@ -70,14 +70,14 @@ fn outcome(counts: &[usize]) -> Outcome {
 }
 
 /// What a report is made from.
-struct Case {
+struct Reported {
     description: Description,
     outcome: Outcome,
     mesh: Option<Mesh>,
     uncertainty: Uncertainty,
 }
 
-impl Case {
+impl Reported {
     fn new(counts: &[usize], candidates: Candidates, mesh: Option<Mesh>) -> Self {
         let removed = (1..=counts[counts.len() - 1]).map(|rank| 1.0 - 0.9f64.powi(rank as i32)).collect();
         let field = |mesh: &Mesh| {
@@ -138,7 +138,7 @@ fn between<'a>(text: &'a str, open: &str, close: &str) -> Vec<&'a str> {
 
 #[test]
 fn the_headline_claims_only_what_is_proven() {
-    let case = Case::new(&[10], sites(81, 2), None);
+    let case = Reported::new(&[10], sites(81, 2), None);
     let mut design = case.outcome.designs[0].clone();
     let start = "10 sensors, chosen from 81 candidate sites, give an expected information gain of 14.39 nats";
     assert_eq!(case.view().headline(&design), format!("{start}, within 2.4% of the best possible."));
@@ -165,7 +165,7 @@ fn numbers_keep_the_digits_that_matter() {
 
 #[test]
 fn goals_lead_in_their_units_and_otherwise_the_share_removed() {
-    let case = Case::new(&[2, 4], sites(40, 2), Some(square(4)));
+    let case = Reported::new(&[2, 4], sites(40, 2), Some(square(4)));
     assert_eq!(case.view().lead(), "4 sensors remove 34% of the variance of the parameter.");
     let case = case.with_goal("drawdown");
     let lead = "4 sensors cut the uncertainty in drawdown from ±2.00 to ±0.250 m.";
@@ -184,7 +184,7 @@ fn a_tie_with_random_designs_is_no_loss() {
 
 #[test]
 fn a_full_report_has_every_part_in_order() {
-    let mut case = Case::new(&[5, 10], sites(40, 2), Some(square(8))).with_goal("drawdown");
+    let mut case = Reported::new(&[5, 10], sites(40, 2), Some(square(8))).with_goal("drawdown");
     let landmark = |name: &str, x| Landmark { name: name.into(), at: Some([x, 0.7, 0.0]), over: None };
     let scene = &mut case.description.about.scene;
     scene.sources.push(landmark("pump", 0.2));
@@ -235,7 +235,7 @@ fn a_full_report_has_every_part_in_order() {
 
 #[test]
 fn an_import_without_positions_has_no_map() {
-    let case = Case::new(&[3], Candidates { count: 9, ..Candidates::default() }, None);
+    let case = Reported::new(&[3], Candidates { count: 9, ..Candidates::default() }, None);
     assert_eq!(case.view().lead(), "3 sensors remove 27% of the variance of all candidates' readings.");
     assert_eq!(case.view().page().html().matches("<svg").count(), 2);
     assert!(case.view().picture().is_none());
@@ -245,7 +245,7 @@ fn an_import_without_positions_has_no_map() {
 fn users_text_stays_text() {
     let text = "`<i>`\"&\u{1}\u{202e}".to_owned();
     let names = vec![text.clone(); 3];
-    let mut case = Case::new(
+    let mut case = Reported::new(
         &[2, 3],
         Candidates { names: names.clone(), groups: names, ..sites(3, 2) },
         Some(square(4)),
@@ -286,7 +286,7 @@ fn an_appended_page_is_a_section_and_long_tables_are_cut() {
 #[test]
 fn a_large_problem_makes_a_small_report() {
     for (mesh, dim) in [(square(240), 2), (block(24), 3)] {
-        let mut case = Case::new(&[20], sites(100_000, dim), Some(mesh));
+        let mut case = Reported::new(&[20], sites(100_000, dim), Some(mesh));
         case.outcome.worth.objective.alone =
             case.description.candidates.points.iter().map(|p| p[0]).collect();
         case.outcome.worth.objective.marginal = case.outcome.worth.objective.alone.clone();

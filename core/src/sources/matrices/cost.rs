@@ -4,7 +4,7 @@ use crate::base::rates::{DENSE_FLOPS, STORE_BYTES, eigen_seconds};
 use crate::base::readable::{bytes, duration};
 use crate::data::sample::Prepared;
 use crate::design::Description;
-use crate::design::{Layout, Request, Thresholds, memory_estimate, time_estimate};
+use crate::design::{Partition, Request, memory_estimate, time_estimate};
 use crate::sources::Findings;
 use crate::{Context, Error, Result};
 
@@ -57,7 +57,7 @@ impl Sizes {
         let copies = if description.samples > 1 { 3.0 } else { 1.0 };
         let offline = shared + 8.0 * (outputs + rows) * columns + copies * 8.0 * spectra * rows * k;
         let Description { candidates, readings, samples, .. } = description;
-        let one_rank = Layout::new(*samples, description.rows(), 1, Thresholds::default());
+        let one_rank = Partition::new(*samples, description.rows(), 1);
         let search = memory_estimate(candidates.count, *readings, rank, one_rank, request) as f64;
         Cost {
             seconds: *samples as f64 * each,

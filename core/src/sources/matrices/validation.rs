@@ -7,7 +7,7 @@
 use crate::base::budgets;
 use crate::data::sample::{Factors, Runs, Sample, Spectrum};
 use crate::design::Description;
-use crate::design::{self, Algorithm, Design, HeldOut, HeldOutFigure, Outcome, Problem, Request};
+use crate::design::{self, Algorithm, Design, DesignProblem, HeldOut, HeldOutFigure, Outcome, Request};
 use crate::hessian::{Factored, Interest, Posterior, Truncation};
 use crate::linalg::dense;
 use crate::linalg::rows::{centre, gather, means, variances};
@@ -184,7 +184,7 @@ impl<'a> Fold<'a> {
         if needs.variance {
             sample.variance = Some(analysis.variance(Interest::Field)?);
         }
-        design::choose(&Problem::new(description, &[sample], context), request)
+        design::choose(&DesignProblem::new(description, &[sample], context), request)
     }
 
     /// Each target's squared error, summed over the held-out runs. The mean over their noise is taken exactly.

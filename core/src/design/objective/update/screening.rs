@@ -11,7 +11,7 @@
 //! get the product too. For a divergence the removed row of `u_v + a_v q` is 0, and leaving that row out of both
 //! vectors narrows the bracket.
 
-use super::{Scratch, State};
+use super::{Scratch, TermState};
 use crate::design::algebra::lanes::{LANES, dot, ln_1p, row, update};
 use crate::design::objective::kernel::Planes;
 use crate::design::objective::term::Term;
@@ -19,7 +19,7 @@ use crate::design::objective::term::Term;
 /// A bracket allows for an error of this share in `N_v`, which its square root magnifies.
 const NORM_ERROR: f64 = 1e-9;
 
-impl State {
+impl TermState {
     /// Adds this `share` of each candidate's bracket, for its gain in place of the sensor in `slot`: the middle to
     /// the first plane of `out`, and half the width to the second.
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::Result;
-use crate::design::{self, Problem};
+use crate::design::{self, DesignProblem};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -71,7 +71,7 @@ fn a_large_operator_is_sketched_for_the_design() {
         let mut source = MatrixSource::new(problem, &context).unwrap();
         let samples = [source.sample(0).unwrap().sample];
         let description = source.describe();
-        let problem = Problem::new(&description, &samples, &context);
+        let problem = DesignProblem::new(&description, &samples, &context);
         [Criterion::Eig, Criterion::GoalVariance]
             .map(|criterion| design::per_sample(&problem, criterion, &Vec::from_iter(0..10)).unwrap()[0])
     });

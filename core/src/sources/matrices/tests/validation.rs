@@ -1,7 +1,7 @@
 //! The held-out error against the true one, on ensembles of a known Gaussian.
 
 use super::*;
-use crate::design::{self, Algorithm, Outcome, Problem};
+use crate::design::{self, Algorithm, DesignProblem, Outcome};
 
 const OUTPUTS: usize = 150;
 const EXISTING: usize = 3;
@@ -27,7 +27,8 @@ fn designed(runs: &Mat<f64>, goals: usize, shrinkage: f64) -> Outcome {
     let samples = [source.sample(0).unwrap().sample];
     let description = source.describe();
     let request = source.order().design;
-    let mut outcome = design::search(&Problem::new(&description, &samples, &context), &request).unwrap();
+    let mut outcome =
+        design::search(&DesignProblem::new(&description, &samples, &context), &request).unwrap();
     hold_out_runs(&description, &samples, &request, &mut outcome, &context).unwrap();
     outcome
 }

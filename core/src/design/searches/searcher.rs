@@ -32,7 +32,7 @@ pub(crate) struct Solution {
 }
 
 /// Searches once at each count that it is asked about.
-pub(crate) struct Solver<'a> {
+pub(crate) struct Searcher<'a> {
     objective: &'a Objective<'a>,
     rules: &'a Rules<'a>,
     request: &'a Request,
@@ -41,7 +41,7 @@ pub(crate) struct Solver<'a> {
     path: Option<Curve>,
 }
 
-impl<'a> Solver<'a> {
+impl<'a> Searcher<'a> {
     pub fn new(objective: &'a Objective<'a>, rules: &'a Rules<'a>, request: &'a Request) -> Self {
         Self { objective, rules, request, solved: BTreeMap::new(), path: None }
     }
