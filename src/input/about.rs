@@ -50,8 +50,7 @@ impl Input {
             for scenario in scenarios {
                 about.scenarios.push(Scenario { name: scenario.name.clone(), weight: scenario.weight });
             }
-            about.default_criterion =
-                Some(if goals.is_empty() { Criterion::Eig } else { Criterion::GoalVariance });
+            about.default_criterion = Some(Criterion::default_for(&about.goals));
         }
         about
     }

@@ -26,7 +26,7 @@ pub(crate) use offline::{LinearisationPoint, OfflineInput};
 pub(crate) use statistics::{NoiseInput, NoiseLevel, PriorInput, PriorScale};
 pub(crate) use unknown::{UnknownInput, UnknownsInput, Values};
 
-use crate::design::{self, Criterion, Request};
+use crate::design::{self, Request};
 use crate::fingerprint::Fingerprint;
 use crate::sample::Prepared;
 use crate::{Error, Result};
@@ -109,8 +109,7 @@ impl Input {
 
     /// The terms that its criteria need.
     pub(crate) fn needs(&self) -> Prepared {
-        let reported =
-            if self.reports_goals() { Criterion::GoalVariance.needs() } else { Prepared::default() };
+        let reported = if self.reports_goals() { design::Goal::NEEDS } else { Prepared::default() };
         let criteria = self.design.criterion.iter().chain(&self.offline.criteria);
         criteria.fold(reported, |needs, criterion| needs.union(criterion.needs()))
     }

@@ -96,16 +96,14 @@ impl Source for Ensemble<'_> {
         description.samples = self.pde.problem.scenario_count();
         description.linear = true;
         description.about.chosen_samples = true;
-        let has_goals = !description.about.goals.is_empty();
-        description.about.default_criterion =
-            Some(if has_goals { Criterion::GoalVariance } else { Criterion::Eig });
+        description.about.default_criterion = Some(Criterion::default_for(&description.about.goals));
         description
     }
 
     fn order(&self) -> Order {
         let mut order = self.pde.order();
         if !self.pde.problem.about.goals.is_empty() {
-            order.needs = order.needs.union(Criterion::GoalVariance.needs());
+            order.needs = order.needs.union(crate::design::Goal::NEEDS);
         }
         order
     }

@@ -52,8 +52,7 @@ pub(super) fn count(problem: &Problem, asked: Option<usize>) -> Result<usize> {
 /// The input's constraints, with a criterion that measures information about the whole parameter.
 pub(super) fn request(problem: &Problem) -> Request {
     let own = &problem.input.design;
-    let criterion =
-        own.criterion.filter(|criterion| matches!(criterion, Criterion::Eig | Criterion::LaplaceKl));
+    let criterion = own.criterion.filter(|criterion| criterion.is_parameter_information());
     Request {
         // Designs are judged by their mean information, whatever goals and worst cases the input has.
         criterion: criterion.or(problem.about.default_criterion.map(|_| Criterion::Eig)),

@@ -2,6 +2,7 @@
 
 use super::Criterion;
 use crate::data::candidates::Candidates;
+use crate::data::sample::Prepared;
 use crate::data::scene::Scene;
 use crate::input::fingerprint::Fingerprint;
 use serde::{Deserialize, Serialize};
@@ -65,6 +66,11 @@ pub struct Goal {
     pub unit: Option<String>,
     /// Its weight in the criterion `goal-variance`.
     pub importance: f64,
+}
+
+impl Goal {
+    /// What the offline stage must prepare for goals to be reported in their units, whatever the criterion.
+    pub const NEEDS: Prepared = Prepared { variance: false, goal: true, forecasts: true };
 }
 
 /// One of the conditions under which the sensors must serve.

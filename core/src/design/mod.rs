@@ -31,7 +31,7 @@ mod searches;
 mod tests;
 
 pub use answer::{choose, search};
-pub use criteria::Criterion;
+pub use criteria::{Criterion, Unit, VarianceOf, Wording};
 pub use description::{About, Description, Goal, Scenario, mapped_samples};
 pub use diagnostics::sampling::{mean, standard_error};
 pub use evaluate::{evaluate, per_sample};

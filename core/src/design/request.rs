@@ -2,7 +2,6 @@
 
 use super::Criterion;
 use crate::data::candidates::Site;
-use crate::design::About;
 use std::collections::BTreeMap;
 
 /// How a design is searched for.
@@ -94,15 +93,6 @@ impl Request {
             ("min_gain", self.min_gain),
         ];
         keys.into_iter().find(|(_, value)| value.is_some()).map(|(key, _)| key)
-    }
-
-    /// The criterion asked for, or else the problem's default. That is `eig` where the usual one could not
-    /// compare designs of different sizes, as this request must.
-    pub fn criterion_for(&self, linear: bool, about: &About) -> Criterion {
-        let by_model = if linear { Criterion::Eig } else { Criterion::LaplaceKl };
-        let usual = about.default_criterion.unwrap_or(by_model);
-        let misleads = self.open_count_key().is_some() && usual.definition().size_bias.is_some();
-        self.criterion.unwrap_or(if misleads { Criterion::Eig } else { usual })
     }
 
     /// The counts that it names, among `candidates`. A budget alone leaves all of them as the limit.

@@ -79,6 +79,7 @@ impl Stored<'_> {
         let view = DesignView {
             title: about.title.as_deref().unwrap_or(name),
             description: self.description,
+            variance_of: design::VarianceOf::of(self.description, self.samples),
             outcome,
             fixed: &fixed,
             mesh: self.mesh,

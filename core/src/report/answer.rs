@@ -3,7 +3,7 @@
 use super::DesignView;
 use super::text::{percent, percent_up, rough};
 use crate::base::readable::{columns, counted, given, number};
-use crate::design::{Criterion, Design, GoalEstimate, RandomDesigns, ScenarioValue};
+use crate::design::{Design, GoalEstimate, RandomDesigns, ScenarioValue, Unit, VarianceOf, Wording};
 use std::fmt::Write as _;
 
 /// The lead names so many goals.
@@ -87,22 +87,12 @@ impl<'a> DesignView<'a> {
         falls
     }
 
-    /// Whether the criterion is a share of a variance. Under `[prior]`, `variance` has that variance's unit.
-    fn is_share(&self) -> bool {
-        match self.outcome.criterion {
-            Criterion::Variance => self.mesh.is_none() || !self.description.about.scene.unknowns.is_empty(),
-            criterion => criterion == Criterion::GoalVariance,
-        }
+    pub(super) fn wording(&self) -> Wording {
+        self.outcome.criterion.wording(self.variance_of)
     }
 
-    /// What the criterion measures, for a heading or an axis.
-    pub(super) fn criterion_label(&self) -> &'static str {
-        let criterion = self.outcome.criterion;
-        if criterion == Criterion::Variance && self.is_share() {
-            "share of the variance removed"
-        } else {
-            criterion.label()
-        }
+    fn is_share(&self) -> bool {
+        matches!(self.wording().unit, Unit::GoalShare | Unit::VarianceShare)
     }
 
     /// A `value` of the criterion, for a reader.
@@ -116,12 +106,8 @@ impl<'a> DesignView<'a> {
         const LOOSE_GAP: f64 = 0.5;
         let outcome = self.outcome;
         let ending = if design.count == 1 { "s" } else { "" };
-        let value = self.figure(design.objective);
-        let mut worth = match outcome.criterion {
-            Criterion::GoalVariance => format!("remove{ending} {value} of the goals' variance"),
-            _ if self.is_share() => format!("remove{ending} {value} of the variance"),
-            criterion => format!("give{ending} {}", criterion.phrase(&value)),
-        };
+        let claim = self.wording().claim.replacen(' ', &format!("{ending} "), 1);
+        let mut worth = claim.replace("{}", &self.figure(design.objective));
         if design.held_out.is_some() {
             worth += " on the runs used";
         }
@@ -151,12 +137,12 @@ impl<'a> DesignView<'a> {
     /// What the share of uncertainty removed is a share of, and that share after each sensor of the `design`.
     pub(super) fn removed(&self, design: &Design) -> (String, Vec<f64>) {
         let unknowns = &self.uncertainty.unknowns;
-        let is_criterion = self.outcome.criterion == Criterion::Variance
-            && self.is_share()
-            && self.outcome.worst_fraction == 1.0;
+        let is_criterion = self.wording().unit == Unit::VarianceShare && self.outcome.worst_fraction == 1.0;
         let subject = match &unknowns[..] {
             [only] => only.name().into(),
-            [] if design.held_out.is_some() => "the candidates' outputs".into(),
+            [] if design.held_out.is_some() || (is_criterion && self.variance_of == VarianceOf::Outputs) => {
+                "the candidates' outputs".into()
+            }
             [] if is_criterion => "the parameters".into(),
             [] => "all candidates' readings".into(),
             _ => "the unknowns".into(),

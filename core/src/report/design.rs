@@ -5,8 +5,7 @@ use super::page::Column;
 use super::text::{brief, given, number, percent, rough};
 use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
 use crate::data::scene::Picture;
-use crate::design::Description;
-use crate::design::{Design, Outcome, Step};
+use crate::design::{Description, Design, Outcome, Step, VarianceOf};
 use crate::mesh::Mesh;
 
 /// So many goals have a card and a chart. The table has them all.
@@ -22,6 +21,8 @@ pub struct DesignView<'a> {
     pub title: &'a str,
     /// The problem.
     pub description: &'a Description,
+    /// What the criterion `variance` is about, for this kind of model.
+    pub variance_of: VarianceOf,
     /// Its designs. The largest is mapped and listed.
     pub outcome: &'a Outcome,
     /// The sensors that were given.
@@ -247,7 +248,7 @@ impl<'a> DesignView<'a> {
         if self.description.candidates.points.is_empty() || worth.alone.is_empty() {
             return;
         }
-        let label = self.criterion_label();
+        let label = self.wording().label;
         let mut gains = worth.marginal.clone();
         for &sensor in &design.sensors {
             gains[sensor] = f64::NAN;
@@ -298,7 +299,7 @@ impl<'a> DesignView<'a> {
         page.bars(&design.scenarios.iter().map(bar).collect::<Vec<_>>());
         page.note(&format!(
             "The design's {} in each scenario, whose weight is in brackets.",
-            self.criterion_label()
+            self.wording().label
         ));
         let pictures: Vec<_> = (0..design.scenarios.len()).map(|sample| self.pictures(sample)).collect();
         let firsts: Vec<&[f64]> =

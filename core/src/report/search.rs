@@ -5,7 +5,7 @@ use super::design::ranked;
 use super::page::Column;
 use super::text::{brief, given, number, percent_up, rough};
 use super::{Chart, DesignView, Figure, Page};
-use crate::design::{Design, Outcome};
+use crate::design::{Design, Outcome, Unit};
 
 pub(super) fn add(page: &mut Page, view: &DesignView) {
     let outcome = view.outcome;
@@ -27,17 +27,16 @@ pub(super) fn add(page: &mut Page, view: &DesignView) {
     if !sentences.is_empty() {
         page.paragraph(&sentences.join(" "));
     }
-    page.figure(gain_chart(outcome, view.criterion_label()));
+    page.figure(gain_chart(outcome, view.wording().label));
     if let Some(figure) = spectra_chart(view.spectra) {
         page.figure(figure);
     }
     let mut notes = Vec::from_iter(outcome.bound_covers.clone());
     if outcome.truncation_error > 1e-9 * design.objective {
-        let amount =
-            format!("{} {}", brief(outcome.truncation_error), outcome.criterion.unit().unwrap_or_default());
+        let unit = if view.wording().unit == Unit::Nats { " nats" } else { "" };
+        let error = brief(outcome.truncation_error);
         notes.push(format!(
-            "Leaving out the smallest eigenvalues changes these values by up to {}.",
-            amount.trim_end()
+            "Leaving out the smallest eigenvalues changes these values by up to {error}{unit}."
         ));
     }
     if !notes.is_empty() {
@@ -131,7 +130,7 @@ fn add_designs(page: &mut Page, view: &DesignView, largest: &Design) {
         )
     };
     columns.extend([
-        Column::new(view.criterion_label(), |design: &Design| Some(number(design.objective))),
+        Column::new(view.wording().label, |design: &Design| Some(number(design.objective))),
         Column::new("gap to the bound", gap),
         Column::new("cost", |design: &Design| design.cost.map(given)),
         Column::new(if view.description.candidates.names.is_empty() { "indices" } else { "sites" }, sites),

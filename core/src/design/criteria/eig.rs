@@ -3,8 +3,8 @@
 //! This is Bayesian D-optimality. See Alexanderian, Gloor and Ghattas, "On Bayesian A- and D-optimal experimental
 //! designs in infinite dimensions", Bayesian Analysis 11 (2016).
 
-use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
+use super::{Definition, Unit, Wording};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::DesignProblem;
@@ -14,9 +14,11 @@ use crate::design::objective::term::{Form, Term, divergence};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "eig",
-    label: "expected information gain (nats)",
-    unit: Some("nats"),
-    phrase: "an expected information gain of {} nats",
+    wording: |_| Wording {
+        label: "expected information gain (nats)",
+        unit: Unit::Nats,
+        claim: "give an expected information gain of {} nats",
+    },
     needs: Prepared { variance: false, goal: false, forecasts: false },
     size_bias: None,
     terms,

@@ -4,8 +4,8 @@
 //! method for efficient linear Bayesian goal-oriented optimal experimental design: application to optimal sensor
 //! placement", SIAM Journal on Scientific Computing 45 (2023).
 
-use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
+use super::{Definition, Unit, Wording};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::DesignProblem;
@@ -15,9 +15,11 @@ use crate::design::objective::term::{Form, Term};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "goal",
-    label: "information about the goal (nats)",
-    unit: Some("nats"),
-    phrase: "{} nats of information about the goal",
+    wording: |_| Wording {
+        label: "information about the goal (nats)",
+        unit: Unit::Nats,
+        claim: "give {} nats of information about the goal",
+    },
     needs: Prepared { variance: false, goal: true, forecasts: false },
     size_bias: None,
     terms,

@@ -5,23 +5,25 @@
 //! and so no share exceeds 1. See Attia, Alexanderian and Saibaba, "Goal-oriented optimal design of experiments for
 //! large-scale Bayesian linear inverse problems", Inverse Problems 34 (2018).
 
-use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
+use super::{Definition, Unit, Wording};
 use crate::Result;
-use crate::data::sample::{Prepared, Sample};
-use crate::design::DesignProblem;
+use crate::data::sample::Sample;
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term};
+use crate::design::{DesignProblem, Goal};
 use crate::linalg::dense;
 use faer::Mat;
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "goal-variance",
-    label: "share of the goals' variance removed",
-    unit: None,
-    phrase: "a share of {} of the goals' variance removed",
-    needs: Prepared { variance: false, goal: true, forecasts: true },
+    wording: |_| Wording {
+        label: "share of the goals' variance removed",
+        unit: Unit::GoalShare,
+        claim: "remove {} of the goals' variance",
+    },
+    needs: Goal::NEEDS,
     size_bias: None,
     terms,
     truncation,

@@ -5,8 +5,8 @@
 //! Bayesian optimal experimental design", SIAM/ASA Journal on Uncertainty Quantification 11 (2023).
 //! It is not submodular.
 
-use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
+use super::{Definition, Unit, Wording};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::DesignProblem;
@@ -16,9 +16,11 @@ use crate::design::objective::term::{Form, Term, divergence};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "laplace-kl",
-    label: "Laplace KL (nats)",
-    unit: Some("nats"),
-    phrase: "an information gain (Laplace KL) of {} nats",
+    wording: |_| Wording {
+        label: "Laplace KL (nats)",
+        unit: Unit::Nats,
+        claim: "give an information gain (Laplace KL) of {} nats",
+    },
     needs: Prepared { variance: false, goal: false, forecasts: false },
     size_bias: Some("it leaves out up to half a nat for each reading, and so favours a few precise sensors"),
     terms,

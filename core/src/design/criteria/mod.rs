@@ -12,14 +12,16 @@ mod goal_variance;
 mod laplace_kl;
 pub(super) mod tail;
 mod variance;
+mod wording;
 
-use super::DesignProblem;
 use super::bounds::Bounds;
 use super::objective::term::Term;
+use super::{About, DesignProblem, Goal, Request};
 use crate::data::sample::{Prepared, Sample};
 use crate::{Error, Result};
 pub(super) use goal_variance::share_term;
 use tail::{Scope, TruncationError};
+pub use wording::{Unit, VarianceOf, Wording};
 
 /// Declares [`Criterion`], with a variant for each module's `DEFINITION`.
 macro_rules! register {
@@ -58,16 +60,23 @@ register! {
     GoalVariance in goal_variance,
 }
 
+impl Request {
+    /// The criterion asked for, or else the problem's default. That is `eig` where the usual one could not
+    /// compare designs of different sizes, as this request must.
+    pub fn criterion_for(&self, linear: bool, about: &About) -> Criterion {
+        let by_model = if linear { Criterion::Eig } else { Criterion::LaplaceKl };
+        let usual = about.default_criterion.unwrap_or(by_model);
+        let misleads = self.open_count_key().is_some() && usual.definition().size_bias.is_some();
+        self.criterion.unwrap_or(if misleads { Criterion::Eig } else { usual })
+    }
+}
+
 /// All that the online stage knows of a criterion. It must not fall when a sensor is added.
 pub(super) struct Definition {
     /// How the input spells it.
     pub name: &'static str,
-    /// What it measures and in which unit, for headings and axes.
-    pub label: &'static str,
-    /// Its unit, if it has one of its own.
-    pub unit: Option<&'static str>,
-    /// Its value in a sentence, which has `{}` in the number's place.
-    pub phrase: &'static str,
+    /// How reports put it.
+    pub wording: fn(VarianceOf) -> Wording,
     /// What the offline stage must prepare for it.
     pub needs: Prepared,
     /// Why it cannot compare designs of different sizes, if it cannot.
@@ -83,24 +92,24 @@ pub(super) struct Definition {
 }
 
 impl Criterion {
+    /// The [`About::default_criterion`] of a model with these `goals`, unless it is one of the paper's.
+    pub fn default_for(goals: &[Goal]) -> Self {
+        if goals.is_empty() { Self::Eig } else { Self::GoalVariance }
+    }
+
     /// How the input spells it.
     pub fn name(self) -> &'static str {
         self.definition().name
     }
 
-    /// What it measures and in which unit, for headings and axes.
-    pub fn label(self) -> &'static str {
-        self.definition().label
+    /// How reports put it.
+    pub fn wording(self, subject: VarianceOf) -> Wording {
+        (self.definition().wording)(subject)
     }
 
-    /// Its unit, if it has one of its own.
-    pub fn unit(self) -> Option<&'static str> {
-        self.definition().unit
-    }
-
-    /// A `value` of it, as part of a sentence: "a design with ...".
-    pub fn phrase(self, value: &str) -> String {
-        self.definition().phrase.replace("{}", value)
+    /// Whether it measures information about the whole parameter.
+    pub fn is_parameter_information(self) -> bool {
+        self.wording(VarianceOf::Field).unit == Unit::Nats && !self.needs().goal
     }
 
     /// What the offline stage must prepare for it.

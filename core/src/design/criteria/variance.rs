@@ -4,8 +4,8 @@
 //! for infinite-dimensional Bayesian linear inverse problems with regularized l0-sparsification", SIAM Journal on
 //! Scientific Computing 36 (2014).
 
-use super::Definition;
 use super::tail::{Scope, Tail, TruncationError};
+use super::{Definition, Unit, VarianceOf, Wording};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::DesignProblem;
@@ -15,9 +15,7 @@ use crate::design::objective::term::{Form, Term};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "variance",
-    label: "fall in integrated variance",
-    unit: None,
-    phrase: "a fall of {} in the integrated variance",
+    wording,
     needs: Prepared { variance: true, goal: false, forecasts: false },
     size_bias: None,
     terms,
@@ -29,6 +27,16 @@ pub(super) const DEFINITION: Definition = Definition {
         tail_gains,
     },
 };
+
+fn wording(subject: VarianceOf) -> Wording {
+    let (label, unit, claim) = match subject {
+        VarianceOf::Field => {
+            ("fall in integrated variance", Unit::Own, "give a fall of {} in the integrated variance")
+        }
+        _ => ("share of the variance removed", Unit::VarianceShare, "remove {} of the variance"),
+    };
+    Wording { label, unit, claim }
+}
 
 fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
     let target = Kernel::of(sample.variance.as_ref()?, problem.planes());

@@ -104,6 +104,7 @@ impl Reported {
         DesignView {
             title: "Site",
             description: &self.description,
+            variance_of: crate::design::VarianceOf::Field,
             outcome: &self.outcome,
             fixed: &[],
             mesh: self.mesh.as_ref(),

@@ -66,16 +66,15 @@ impl<'a> MatrixSource<'a> {
             .add("offline", format!("{:?} {:?}", problem.tolerance.unwrap_or(0.0), problem.rank).as_bytes());
 
         let has_goals = !problem.goals.is_empty();
-        let default_criterion = if has_goals { Criterion::GoalVariance } else { Criterion::Eig };
+        let default_criterion = Criterion::default_for(&problem.goals);
         let criteria = || problem.criteria.iter().chain(&problem.design.criterion).copied();
-        let about_goals =
-            criteria().find(|criterion| matches!(criterion, Criterion::Goal | Criterion::GoalVariance));
+        let about_goals = criteria().find(|criterion| criterion.needs().goal);
         if let Some(criterion) = about_goals.filter(|_| !has_goals) {
             let problem =
                 format!("\"{}\" needs at least one goal, whose `name` is an output", criterion.name());
             return Err(Error::input("design.criterion", problem));
         }
-        let variance = criteria().any(|criterion| criterion == Criterion::Variance);
+        let variance = criteria().any(|criterion| criterion.needs().variance);
         let needs = Prepared { variance, goal: has_goals, forecasts: has_goals };
 
         let (samples, parameters) = match &kind {

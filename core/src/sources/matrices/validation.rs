@@ -170,7 +170,7 @@ impl<'a> Fold<'a> {
     ) -> Result<Vec<Vec<usize>>> {
         let analysis =
             Factored::new(self.whole.basis.as_ref(), &self.training, Truncation::default(), context)?;
-        let needs = request.criterion_for(true, &description.about).needs();
+        let needs = request.criterion_for(description.linear, &description.about).needs();
         let unread = Spectrum {
             values: Vec::new(),
             vectors: Mat::zeros(description.rows(), 0),
