@@ -28,16 +28,16 @@ pub fn search(problem: &DesignProblem, request: &Request) -> Result<Outcome> {
             criterion: objective.criterion,
             algorithm: request.algorithm,
             worst_fraction: request.worst_fraction.unwrap_or(1.0),
-            all_candidates: Some(objective.total),
+            all_candidates: objective.total,
             gain_curve: pool.unless_stopped(|| searcher.gain_curve(&solutions))?.unwrap_or_default(),
-            bound_covers: Some(review.truncation.coverage(review.truncation_error)),
+            bound_covers: review.truncation.coverage(review.truncation_error),
             truncation_error: review.truncation_error,
             advice: review.advice(&solutions),
             stopped_by: pool.stopped_by(),
             worth: WorthTable::default(),
             designs,
         };
-        outcome.worth = worth::table(objective, &outcome.designs[outcome.largest()].sensors)?;
+        outcome.worth = worth::table(objective, &outcome.largest().sensors)?;
         Ok(outcome)
     })
 }

@@ -12,14 +12,14 @@ pub struct Outcome {
     pub algorithm: Algorithm,
     /// The share of the samples' weight, from the lowest value up, over which objectives are means.
     pub worst_fraction: f64,
-    /// One for each count asked for, in that order.
+    /// One for each count asked for, in that order. There is at least one.
     pub designs: Vec<Design>,
-    /// The criterion's value with a sensor at every candidate, where that is affordable.
-    pub all_candidates: Option<f64>,
+    /// The criterion's value with a sensor at every candidate.
+    pub all_candidates: f64,
     /// The criterion against the number of sensors.
     pub gain_curve: Vec<GainPoint>,
-    /// What the upper bounds hold for, as a sentence; `None` when there is no bound.
-    pub bound_covers: Option<String>,
+    /// What the upper bounds hold for, as a sentence.
+    pub bound_covers: String,
     /// The most by which truncation can have moved an objective, in the criterion's unit.
     pub truncation_error: f64,
     /// Sentences for the user, such as that more samples are needed.
@@ -34,9 +34,9 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// The place in `designs` of the one with the most sensors.
-    pub fn largest(&self) -> usize {
-        (0..self.designs.len()).max_by_key(|&place| self.designs[place].count).unwrap_or(0)
+    /// The design with the most sensors.
+    pub fn largest(&self) -> &Design {
+        self.designs.iter().max_by_key(|design| design.count).expect("a search gives a design or an error")
     }
 }
 

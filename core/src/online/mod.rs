@@ -3,12 +3,10 @@
 pub mod driver;
 mod tables;
 mod uncertainty;
-mod worth;
 
 use crate::base::output::{Temporary, commit_together};
 use crate::data::sample::{Digest, Record, Sample};
-use crate::design::Description;
-use crate::design::{self, Outcome, Request};
+use crate::design::{self, Description, Outcome, Request};
 use crate::mesh::Mesh;
 use crate::report::{DesignView, paraview, ranked};
 use crate::sources::matrices::hold_out_runs;
@@ -71,10 +69,9 @@ impl Stored<'_> {
             ("sensors.csv", tables::sensors_csv(&outcome.designs, candidates)),
         ];
 
-        let design = outcome.designs.get(outcome.largest());
-        let chosen = design.map_or(&[][..], |design| &design.sensors);
-        let ranked = design.map(ranked).unwrap_or_default();
-        files.push(("worth.csv", worth::csv(&outcome.worth, self.description, chosen, &fixed)));
+        let chosen = &outcome.largest().sensors;
+        let ranked = ranked(outcome.largest());
+        files.push(("worth.csv", tables::worth_csv(&outcome.worth, self.description, chosen, &fixed)));
         let (uncertainty, spectra) = uncertainty::with_sensors(self, &ranked)?;
         let view = DesignView {
             title: about.title.as_deref().unwrap_or(name),

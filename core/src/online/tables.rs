@@ -1,13 +1,13 @@
-//! The contents of `design.json`, `sensors.csv`, `sensors.geojson` and `fields.vtu`.
+//! The contents of `design.json`, `sensors.csv`, `worth.csv`, `sensors.geojson` and `fields.vtu`.
 
 use crate::data::candidates::Candidates;
-use crate::design::Description;
-use crate::design::{Design, Outcome};
-use crate::formats::csv_text;
+use crate::design::{Description, Design, Outcome, WorthTable};
+use crate::formats::{csv_bytes, csv_text};
 use crate::mesh::Mesh;
 use crate::report::{Uncertainty, paraview};
 use serde::Serialize;
 use serde_json::{Value, json};
+use std::iter::once;
 
 pub(super) fn design_json(
     summary: &impl Serialize,
@@ -31,20 +31,60 @@ pub(super) fn design_json(
     whole
 }
 
-/// One row for each sensor of each design, with the columns that the candidates have.
+/// The headings and cells that tell of a candidate, as far as the candidates have them.
+fn site_cells(sites: &Candidates, site: usize) -> Vec<(&'static str, String)> {
+    let mut cells = vec![("index", site.to_string())];
+    cells.extend(sites.names.get(site).map(|name| ("name", csv_text(name))));
+    cells.extend((0..sites.dim).map(|axis| (sites.axes()[axis], sites.points[site][axis].to_string())));
+    cells.extend(sites.sigma.get(site).map(|sigma| ("sigma", sigma.to_string())));
+    cells.extend(sites.costs.get(site).map(|cost| ("cost", cost.to_string())));
+    cells.extend(sites.groups.get(site).map(|group| ("group", csv_text(group))));
+    cells
+}
+
+/// One row for each sensor of each design.
 pub(super) fn sensors_csv(designs: &[Design], sites: &Candidates) -> Vec<u8> {
-    let cells = |count: usize, site: usize| {
-        let mut cells = vec![("count", count.to_string()), ("index", site.to_string())];
-        cells.extend(sites.names.get(site).map(|name| ("name", csv_text(name))));
-        cells.extend((0..sites.dim).map(|axis| (sites.axes()[axis], sites.points[site][axis].to_string())));
-        cells.extend(sites.sigma.get(site).map(|sigma| ("sigma", sigma.to_string())));
-        cells.extend(sites.costs.get(site).map(|cost| ("cost", cost.to_string())));
-        cells.extend(sites.groups.get(site).map(|group| ("group", csv_text(group))));
+    let cells = |count: usize, site: usize| once(("count", count.to_string())).chain(site_cells(sites, site));
+    let rows = designs.iter().flat_map(|design| design.sensors.iter().map(|&site| cells(design.count, site)));
+    let header: Vec<&str> = cells(0, 0).map(|cell| cell.0).collect();
+    csv_bytes(&header, rows.map(|cells| cells.map(|cell| cell.1).collect()))
+}
+
+/// One row for each candidate, beside the design `chosen`, which ascends and includes the `fixed` sensors.
+pub(super) fn worth_csv(
+    table: &WorthTable,
+    description: &Description,
+    chosen: &[usize],
+    fixed: &[usize],
+) -> Vec<u8> {
+    const FIGURES: [&str; 3] = ["alone", "gain_if_added", "loss_if_removed"];
+    let labels =
+        |site| site_cells(&description.candidates, site).into_iter().filter(|cell| cell.0 != "sigma");
+    let mut header: Vec<String> =
+        labels(0).map(|cell| cell.0).chain(["status"]).chain(FIGURES).map(String::from).collect();
+    for goal in description.about.goals.iter().take(table.goals.len()) {
+        header.extend(FIGURES.map(|figure| format!("share_{figure}:{}", goal.name)));
+    }
+    let row = |site: usize| {
+        let is_chosen = chosen.binary_search(&site).is_ok();
+        let status = match is_chosen {
+            true if fixed.contains(&site) => "fixed",
+            true => "chosen",
+            false => "unused",
+        };
+        let mut cells: Vec<String> = labels(site).map(|cell| cell.1).chain([status.into()]).collect();
+        for worth in once(&table.objective).chain(&table.goals) {
+            // These are the digits that the update formulas keep.
+            let [alone, marginal] = [worth.alone[site], worth.marginal[site]].map(|x| format!("{x:.7e}"));
+            cells.extend(if is_chosen {
+                [alone, String::new(), marginal]
+            } else {
+                [alone, marginal, String::new()]
+            });
+        }
         cells
     };
-    let rows = designs.iter().flat_map(|design| design.sensors.iter().map(|&site| cells(design.count, site)));
-    let header: Vec<&str> = cells(0, 0).into_iter().map(|cell| cell.0).collect();
-    crate::formats::csv_bytes(&header, rows.map(|cells| cells.into_iter().map(|cell| cell.1).collect()))
+    csv_bytes(&Vec::from_iter(header.iter().map(String::as_str)), (0..table.objective.alone.len()).map(row))
 }
 
 /// The `ranked` sensors as points for a GIS. The coordinates stay as they are, under the user's name for their system.

@@ -1,6 +1,7 @@
 //! The answer in words, for the head of the report and for the terminal.
 
 use super::DesignView;
+use super::table::table;
 use super::text::{percent, percent_up, rough};
 use crate::base::readable::{columns, counted, given, number};
 use crate::design::{Design, GoalEstimate, RandomDesigns, ScenarioValue, Unit, VarianceOf, Wording};
@@ -163,7 +164,7 @@ impl<'a> DesignView<'a> {
 
     /// What the largest design does for its owner, in one sentence.
     pub fn lead(&self) -> String {
-        let Some(design) = self.design() else { return "No design was made.".into() };
+        let design = self.design();
         let ending = if design.count == 1 { "s" } else { "" };
         let mut sensors = counted(design.count, "sensor");
         if let Some(cost) = design.cost {
@@ -200,20 +201,16 @@ impl<'a> DesignView<'a> {
             }));
             facts.extend(design.standard_error.map(|error| format!("standard error {}", number(error))));
             facts.extend(design.cross_validated.map(|score| format!("cross-validated {}", number(score))));
-            facts.extend(design.random.as_ref().map(|random| {
-                format!(
-                    "{} (median {}, best {})",
-                    against_random(random),
-                    number(random.median),
-                    number(random.max)
-                )
-            }));
+            if let Some(random) = &design.random {
+                let [median, best] = [random.median, random.max].map(number);
+                facts.push(format!("{} (median {median}, best {best})", against_random(random)));
+            }
             if !facts.is_empty() {
                 let _ = writeln!(text, "  {}", facts.join("; "));
             }
             text += &scenario_lines(&design.scenarios);
         }
-        for sentence in self.outcome.bound_covers.iter().chain(&self.outcome.advice) {
+        for sentence in std::iter::once(&self.outcome.bound_covers).chain(&self.outcome.advice) {
             let _ = write!(text, "\n{sentence}");
         }
         text.trim_end().to_owned() + "\n"
@@ -228,16 +225,14 @@ impl<'a> DesignView<'a> {
             let more = if design.count > LISTED { ", ..." } else { "" };
             return format!("  sensors, by rank: {}{more}\n", labels.join(", "));
         }
-        let name = (!sites.names.is_empty()).then_some("name");
-        let header = ["rank", "index"].into_iter().chain(name).chain(sites.axes().iter().copied());
-        let mut rows = vec![header.map(String::from).collect()];
-        for (rank, site) in (1..).zip(ranked) {
-            let mut row = vec![format!("{rank}"), site.to_string()];
-            row.extend(sites.names.get(site).cloned());
-            row.extend(sites.points[site][..sites.dim].iter().map(|&x| given(x)));
-            rows.push(row);
-        }
-        columns(&rows)
+        columns(&table((1..).zip(ranked), |row, (rank, site): (usize, usize)| {
+            row.add("rank", rank.to_string());
+            row.add("index", site.to_string());
+            row.add("name", sites.names.get(site).cloned());
+            for (&name, x) in sites.axes().iter().zip(sites.points[site]) {
+                row.add(name, given(x));
+            }
+        }))
     }
 }
 
@@ -254,22 +249,15 @@ pub(super) fn against_random(RandomDesigns { count, beaten, tied, .. }: &RandomD
 
 /// A table of the goals' standard deviations, or nothing. An error measured on held-out runs comes first.
 pub fn goal_lines(goals: &[GoalEstimate]) -> String {
-    let cells = |goal: &GoalEstimate| {
-        let figures = [
-            ("held-out error", goal.validated_std),
-            ("value", goal.value),
-            ("prior std", Some(goal.prior_std)),
-            ("after existing data", goal.base_std),
-            ("with the design", Some(goal.posterior_std)),
-        ];
-        let mut cells = vec![("goal", with_unit(goal))];
-        cells.extend(figures.into_iter().filter_map(|(heading, figure)| Some((heading, number(figure?)))));
-        cells
-    };
-    let Some(first) = goals.first() else { return String::new() };
-    let mut rows = vec![cells(first).into_iter().map(|(heading, _)| heading.to_owned()).collect()];
-    rows.extend(goals.iter().map(|goal| cells(goal).into_iter().map(|(_, cell)| cell).collect()));
-    columns(&rows) + "\n"
+    let rows = table(goals, |row, goal| {
+        row.add("goal", with_unit(goal));
+        row.add("held-out error", goal.validated_std.map(number));
+        row.add("value", goal.value.map(number));
+        row.add("prior std", number(goal.prior_std));
+        row.add("after existing data", goal.base_std.map(number));
+        row.add("with the design", number(goal.posterior_std));
+    });
+    if goals.is_empty() { String::new() } else { columns(&rows) + "\n" }
 }
 
 /// A line with the value in each scenario, or nothing.

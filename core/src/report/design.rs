@@ -1,11 +1,11 @@
 //! The report on a design: what it achieves, where its sensors go, and why there.
 
 use super::answer::{Fall, with_unit};
-use super::page::Column;
+use super::table::table;
 use super::text::{brief, given, number, percent, rough};
 use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
 use crate::data::scene::Picture;
-use crate::design::{Description, Design, Outcome, Step, VarianceOf};
+use crate::design::{Description, Design, Outcome, ScenarioValue, VarianceOf};
 use crate::mesh::Mesh;
 
 /// So many goals have a card and a chart. The table has them all.
@@ -41,22 +41,18 @@ pub struct DesignView<'a> {
 
 /// The sensors of a design, the most important first.
 pub fn ranked(design: &Design) -> Vec<usize> {
-    if design.ranking.is_empty() {
-        design.sensors.clone()
-    } else {
-        design.ranking.iter().map(|step| step.sensor).collect()
-    }
+    design.ranking.iter().map(|step| step.sensor).collect()
 }
 
 impl<'a> DesignView<'a> {
-    pub(super) fn design(&self) -> Option<&'a Design> {
-        self.outcome.designs.get(self.outcome.largest())
+    pub(super) fn design(&self) -> &'a Design {
+        self.outcome.largest()
     }
 
     /// The report of `run` and `design`.
     pub fn page(&self) -> Page {
         let mut page = Page::new(self.title, &self.lead());
-        let Some(design) = self.design() else { return page };
+        let design = self.design();
         let sensors = ranked(design);
         let map = self.map(&sensors);
         page.paragraph(&self.headline(design));
@@ -84,19 +80,14 @@ impl<'a> DesignView<'a> {
         }
         search::add(page.heading("How good the design is"), self);
         if !self.settings.is_empty() {
-            page.folded("Settings", |page| {
-                page.table(
-                    &["key", "value"],
-                    self.settings.iter().map(|(key, value)| vec![key.clone(), value.clone()]),
-                );
-            });
+            page.folded("Settings", |page| page.settings(self.settings));
         }
         page
     }
 
     /// The design on the map of its site, as an SVG file. `None` without positions.
     pub fn picture(&self) -> Option<String> {
-        let sensors = ranked(self.design()?);
+        let sensors = ranked(self.design());
         Some(self.site(self.map(&sensors))?.described(&self.lead()).svg())
     }
 
@@ -142,11 +133,8 @@ impl<'a> DesignView<'a> {
         if let Some(share) = share.filter(|_| facts.len() < SHOWN_GOALS) {
             facts.push((format!("of the variance of {subject} removed{held_out}"), percent(share.max(0.0))));
         }
-        if let Some(all) = self
-            .outcome
-            .all_candidates
-            .filter(|&all| all > 0.0 && design.goals.is_empty() && held_out.is_empty())
-        {
+        let all = self.outcome.all_candidates;
+        if all > 0.0 && design.goals.is_empty() && held_out.is_empty() {
             facts.push(("of what a sensor at every candidate gives".into(), percent(design.objective / all)));
         }
         facts.extend(design.cost.map(|cost| ("total cost".into(), given(cost))));
@@ -203,39 +191,31 @@ impl<'a> DesignView<'a> {
         let (_, shares) = self.removed(design);
         let losses = &self.outcome.worth.objective.marginal;
 
-        let mut columns: Vec<Column<(usize, &Step)>> = vec![
-            Column::new("rank", |&(place, _)| Some(format!("{}", place + 1))),
-            Column::new("name", |&(_, step): &(usize, &Step)| text(&sites.names, step.sensor)),
-        ];
-        for (axis, name) in sites.axes().iter().enumerate() {
-            columns.push(Column::new(name, move |&(_, step): &(usize, &Step)| {
-                Some(given(sites.points[step.sensor][axis]))
-            }));
-        }
-        for Fall { goal, index, .. } in self.falls(design).into_iter().take(TABLED_GOALS) {
-            let std = move |&(_, step): &(usize, &Step)| step.goal_stds.get(index).copied().map(rough);
-            columns.push(Column::new(&format!("±\u{a0}{}", with_unit(goal)), std));
-        }
-        type Row<'r> = (usize, &'r Step);
-        columns.extend([
-            Column::new("variance removed", |row: &Row| {
-                shares.get(row.0).filter(|_| design.goals.is_empty()).copied().map(percent)
-            }),
-            Column::new("lost without it", |row: &Row| {
+        let falls = self.falls(design);
+        page.headed_table(table(design.ranking.iter().enumerate(), |row, (place, step)| {
+            let site = step.sensor;
+            row.add("rank", format!("{}", place + 1));
+            row.add("name", text(&sites.names, site));
+            for (axis, &name) in sites.axes().iter().enumerate() {
+                row.add(name, given(sites.points[site][axis]));
+            }
+            for Fall { goal, index, .. } in falls.iter().take(TABLED_GOALS) {
+                row.add(format!("±\u{a0}{}", with_unit(goal)), rough(step.goal_stds[*index]));
+            }
+            row.add("variance removed", shares.get(place).filter(|_| falls.is_empty()).copied().map(percent));
+            row.add(
+                "lost without it",
                 losses
-                    .get(row.1.sensor)
+                    .get(site)
                     .filter(|_| design.objective > 0.0)
-                    .map(|loss| percent(loss / design.objective))
-            }),
-            Column::new("cost", |row: &Row| sites.costs.get(row.1.sensor).copied().map(given)),
-            Column::new("noise", |row: &Row| {
-                sites.sigma.get(row.1.sensor).filter(|_| sigma_varies).copied().map(brief)
-            }),
-            Column::new("group", |row: &Row| text(&sites.groups, row.1.sensor)),
-            Column::new("fixed", |row: &Row| self.fixed.contains(&row.1.sensor).then(|| "yes".into())),
-            Column::new("index", |row: &Row| Some(row.1.sensor.to_string())),
-        ]);
-        page.columns(&design.ranking.iter().enumerate().collect::<Vec<_>>(), &columns);
+                    .map(|loss| percent(loss / design.objective)),
+            );
+            row.add("cost", sites.costs.get(site).copied().map(given));
+            row.add("noise", sites.sigma.get(site).filter(|_| sigma_varies).copied().map(brief));
+            row.add("group", text(&sites.groups, site));
+            row.add("fixed", self.fixed.contains(&site).then(|| "yes".into()));
+            row.add("index", site.to_string());
+        }));
         let first = if self.fixed.is_empty() { "Each" } else { "Fixed sensors come first. Then each" };
         page.note(&format!(
             "{first} sensor is the one that adds most to those above it, and its row shows what they achieve together. \
@@ -289,14 +269,10 @@ impl<'a> DesignView<'a> {
             return;
         }
         page.heading("In each scenario");
-        let bar = |scenario: &crate::design::ScenarioValue| {
-            (
-                format!("{} ({})", scenario.name, percent(scenario.weight)),
-                scenario.value,
-                self.figure(scenario.value),
-            )
-        };
-        page.bars(&design.scenarios.iter().map(bar).collect::<Vec<_>>());
+        let label = |one: &ScenarioValue| format!("{} ({})", one.name, percent(one.weight));
+        page.bars(&Vec::from_iter(
+            design.scenarios.iter().map(|one| (label(one), one.value, self.figure(one.value))),
+        ));
         page.note(&format!(
             "The design's {} in each scenario, whose weight is in brackets.",
             self.wording().label
@@ -319,23 +295,21 @@ impl<'a> DesignView<'a> {
 
 fn add_goals(page: &mut Page, design: &Design, falls: &[Fall]) {
     let is_held_out = design.held_out.is_some();
-    let has_base = falls.iter().any(|fall| fall.goal.base_std.is_some());
     let held_out = |figure: f64| is_held_out.then(|| rough(figure));
-    let columns = [
-        Column::new("goal", |fall: &Fall| Some(with_unit(fall.goal))),
-        Column::new("held-out error before", |fall: &Fall| held_out(fall.before)),
-        Column::new("held-out error after", |fall: &Fall| held_out(fall.after)),
-        Column::new(if has_base { "±\u{a0}with no data" } else { "±\u{a0}before" }, |fall: &Fall| {
-            Some(rough(fall.goal.prior_std))
-        }),
-        Column::new("±\u{a0}with existing data", |fall: &Fall| fall.goal.base_std.map(rough)),
-        Column::new("±\u{a0}with the sensors", |fall: &Fall| Some(rough(fall.goal.posterior_std))),
-        Column::new("variance removed", |fall: &Fall| {
-            (fall.before > 0.0).then(|| percent((1.0 - (fall.after / fall.before).powi(2)).max(0.0)))
-        }),
-        Column::new("expected value", |fall: &Fall| fall.goal.value.map(number)),
-    ];
-    page.columns(falls, &columns);
+    page.headed_table(table(falls, |row, &Fall { goal, before, after, .. }| {
+        row.add("goal", with_unit(goal));
+        row.add("held-out error before", held_out(before));
+        row.add("held-out error after", held_out(after));
+        let prior = if goal.base_std.is_some() { "±\u{a0}with no data" } else { "±\u{a0}before" };
+        row.add(prior, rough(goal.prior_std));
+        row.add("±\u{a0}with existing data", goal.base_std.map(rough));
+        row.add("±\u{a0}with the sensors", rough(goal.posterior_std));
+        row.add(
+            "variance removed",
+            (before > 0.0).then(|| percent((1.0 - (after / before).powi(2)).max(0.0))),
+        );
+        row.add("expected value", goal.value.map(number));
+    }));
     let mut note =
         String::from("± is one standard deviation: about two times in three, the error is smaller.");
     if let Some(held_out) = &design.held_out {

@@ -187,9 +187,7 @@ pub fn inference_page(view: &InferenceView) -> Page {
     for warning in view.warnings {
         page.warning(warning);
     }
-    if let [header, rows @ ..] = &view.estimates()[..] {
-        page.table(&header.iter().map(String::as_str).collect::<Vec<_>>(), rows.iter().cloned());
-    }
+    page.headed_table(view.estimates());
     page.paragraph(match (view.linear, view.fit) {
         (true, _) => "The model is linear, so the standard deviations hold whatever the sensors read.",
         (false, Some(_)) => "This is the Laplace approximation: the model is linearised at the MAP point.",
@@ -214,8 +212,7 @@ pub fn inference_page(view: &InferenceView) -> Page {
         "Eigenvalues of the Hessian for these sensors. Each one above 1 is a pattern in the parameter that they \
          tell more about than the prior does.",
     ));
-    let settings = view.settings.iter().map(|(key, value)| vec![key.clone(), value.clone()]);
-    page.heading("Settings").table(&["key", "value"], settings);
+    page.heading("Settings").settings(view.settings);
     page
 }
 

@@ -15,6 +15,7 @@ mod raster;
 mod search;
 mod sites;
 mod svg;
+mod table;
 #[cfg(test)]
 mod tests;
 mod text;

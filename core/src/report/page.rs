@@ -50,20 +50,6 @@ impl Figure {
     }
 }
 
-/// A column of a table, made from each `Row`.
-pub(super) struct Column<'a, Row> {
-    heading: String,
-    cell: Cell<'a, Row>,
-}
-
-type Cell<'a, Row> = Box<dyn Fn(&Row) -> Option<String> + 'a>;
-
-impl<'a, Row> Column<'a, Row> {
-    pub fn new(heading: &str, cell: impl Fn(&Row) -> Option<String> + 'a) -> Self {
-        Self { heading: heading.into(), cell: Box::new(cell) }
-    }
-}
-
 /// Whether a cell belongs in a column of numbers.
 fn is_figure(cell: &str) -> bool {
     let digits = cell.trim_start_matches("over ").trim_start_matches("under ").trim_end_matches('%');
@@ -116,7 +102,7 @@ impl Page {
     }
 
     /// Adds what `fill` writes, folded away under `summary`.
-    pub fn folded(&mut self, summary: &str, fill: impl FnOnce(&mut Self)) -> &mut Self {
+    pub fn folded(&mut self, summary: &str, fill: impl FnOnce(&mut Self) -> &mut Self) -> &mut Self {
         self.push(format!("<details><summary>{}</summary>", escape(summary)));
         fill(self);
         self.push("</details>".into())
@@ -170,15 +156,16 @@ impl Page {
         }
     }
 
-    /// A table of the `columns` that have a value in some row.
-    pub(super) fn columns<Row>(&mut self, rows: &[Row], columns: &[Column<Row>]) -> &mut Self {
-        let used: Vec<_> =
-            columns.iter().filter(|column| rows.iter().any(|row| (column.cell)(row).is_some())).collect();
-        let headings: Vec<&str> = used.iter().map(|column| &*column.heading).collect();
-        self.table(
-            &headings,
-            rows.iter().map(|row| used.iter().map(|column| (column.cell)(row).unwrap_or_default()).collect()),
-        )
+    /// A table whose first row has the headings. Without rows, nothing.
+    pub(super) fn headed_table(&mut self, rows: Vec<Vec<String>>) -> &mut Self {
+        let mut rows = rows.into_iter();
+        let Some(headings) = rows.next() else { return self };
+        self.table(&Vec::from_iter(headings.iter().map(String::as_str)), rows)
+    }
+
+    /// A table of the input's dotted keys and their values.
+    pub(super) fn settings(&mut self, settings: &[(String, String)]) -> &mut Self {
+        self.table(&["key", "value"], settings.iter().map(|(key, value)| vec![key.clone(), value.clone()]))
     }
 
     /// Level bars from 0: each is a label, a value, and that value as text.

@@ -2,28 +2,23 @@
 
 use super::answer::{against_random, with_unit};
 use super::design::ranked;
-use super::page::Column;
+use super::table::table;
 use super::text::{brief, given, number, percent_up, rough};
 use super::{Chart, DesignView, Figure, Page};
 use crate::design::{Design, Outcome, Unit};
 
 pub(super) fn add(page: &mut Page, view: &DesignView) {
     let outcome = view.outcome;
-    let Some(design) = view.design() else { return };
+    let design = view.design();
     let mut sentences = Vec::new();
     sentences.extend(design.random.as_ref().map(|random| format!("It is {}.", against_random(random))));
-    sentences.extend(design.standard_error.map(|error| {
-        format!(
-            "Its value, {}, has a standard error of {} over the samples.",
-            number(design.objective),
-            rough(error)
-        )
-    }));
-    sentences.extend(
-        design
-            .cross_validated
-            .map(|score| format!("Designs made on some samples score {} on the others.", number(score))),
-    );
+    if let Some(error) = design.standard_error.map(rough) {
+        let value = number(design.objective);
+        sentences.push(format!("Its value, {value}, has a standard error of {error} over the samples."));
+    }
+    if let Some(score) = design.cross_validated.map(number) {
+        sentences.push(format!("Designs made on some samples score {score} on the others."));
+    }
     if !sentences.is_empty() {
         page.paragraph(&sentences.join(" "));
     }
@@ -31,7 +26,7 @@ pub(super) fn add(page: &mut Page, view: &DesignView) {
     if let Some(figure) = spectra_chart(view.spectra) {
         page.figure(figure);
     }
-    let mut notes = Vec::from_iter(outcome.bound_covers.clone());
+    let mut notes = vec![outcome.bound_covers.clone()];
     if outcome.truncation_error > 1e-9 * design.objective {
         let unit = if view.wording().unit == Unit::Nats { " nats" } else { "" };
         let error = brief(outcome.truncation_error);
@@ -39,9 +34,7 @@ pub(super) fn add(page: &mut Page, view: &DesignView) {
             "Leaving out the smallest eigenvalues changes these values by up to {error}{unit}."
         ));
     }
-    if !notes.is_empty() {
-        page.note(&notes.join(" "));
-    }
+    page.note(&notes.join(" "));
     if outcome.designs.len() > 1 {
         add_designs(page.heading("All designs"), view, design);
     }
@@ -66,11 +59,11 @@ fn gain_chart(outcome: &Outcome, label: &str) -> Figure {
         .error_bars("random designs", random)
         .points("upper bound", bounds);
     let top = curve().map(|point| point.1).chain(designs().map(|(_, d)| d.objective)).fold(0.0, f64::max);
-    match outcome.all_candidates {
-        // A level far above the designs would flatten them.
-        Some(all) if all <= 2.0 * top => chart = chart.level("all candidates", all),
-        Some(all) => caption += &format!(" All candidates together give {}.", number(all)),
-        None => {}
+    // A level far above the designs would flatten them.
+    if outcome.all_candidates <= 2.0 * top {
+        chart = chart.level("all candidates", outcome.all_candidates);
+    } else {
+        caption += &format!(" All candidates together give {}.", number(outcome.all_candidates));
     }
     chart.figure(&caption)
 }
@@ -109,32 +102,19 @@ pub fn spectra_chart(spectra: &[&[f64]]) -> Option<Figure> {
 
 fn add_designs(page: &mut Page, view: &DesignView, largest: &Design) {
     const TABLED_GOALS: usize = 3;
-    let mut columns = vec![Column::new("sensors", |design: &Design| Some(design.count.to_string()))];
-    for fall in view.falls(largest).into_iter().take(TABLED_GOALS) {
-        let kind = if largest.held_out.is_some() { "held-out error in " } else { "±\u{a0}" };
-        let std = move |design: &Design| {
-            design.goals.get(fall.index).map(|goal| rough(goal.validated_std.unwrap_or(goal.posterior_std)))
-        };
-        columns.push(Column::new(&format!("{kind}{}", with_unit(fall.goal)), std));
-    }
-    let gap = |design: &Design| {
-        if design.optimal { Some("proven best".into()) } else { design.gap.map(percent_up) }
-    };
-    let sites = |design: &Design| {
-        Some(
-            ranked(design)
-                .iter()
-                .map(|&site| view.description.candidates.label(site))
-                .collect::<Vec<_>>()
-                .join(", "),
-        )
-    };
-    columns.extend([
-        Column::new(view.wording().label, |design: &Design| Some(number(design.objective))),
-        Column::new("gap to the bound", gap),
-        Column::new("cost", |design: &Design| design.cost.map(given)),
-        Column::new(if view.description.candidates.names.is_empty() { "indices" } else { "sites" }, sites),
-    ]);
-    page.columns(&view.outcome.designs, &columns);
+    let sites = &view.description.candidates;
+    let kind = if largest.held_out.is_some() { "held-out error in " } else { "±\u{a0}" };
+    page.headed_table(table(&view.outcome.designs, |row, design| {
+        row.add("sensors", design.count.to_string());
+        for fall in view.falls(design).iter().take(TABLED_GOALS) {
+            row.add(format!("{kind}{}", with_unit(fall.goal)), rough(fall.after));
+        }
+        row.add(view.wording().label, number(design.objective));
+        let gap = if design.optimal { Some("proven best".into()) } else { design.gap.map(percent_up) };
+        row.add("gap to the bound", gap);
+        row.add("cost", design.cost.map(given));
+        let labels: Vec<String> = ranked(design).into_iter().map(|site| sites.label(site)).collect();
+        row.add(if sites.names.is_empty() { "indices" } else { "sites" }, labels.join(", "));
+    }));
     page.note("Each size is searched for by itself, so a smaller design need not be part of a larger one.");
 }

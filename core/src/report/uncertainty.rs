@@ -1,6 +1,7 @@
 //! The part of a report that shows how well each unknown will be known.
 
 use super::outline::chains;
+use super::table::table;
 use super::text::{percent, rough};
 use super::{Chart, Figure, Map, Page, shared_range};
 use crate::base::point::{minus, norm};
@@ -65,32 +66,22 @@ pub(super) fn add(page: &mut Page, uncertainty: &Uncertainty, mesh: &Mesh, map: 
             None => add_maps(page, field, mesh, map.on(on)),
         };
     }
-    if !scalars.is_empty() {
-        let row = |known: &UnknownStd| {
-            vec![
-                known.name().into(),
-                rough(known.prior[0]),
-                rough(known.posterior[0]),
-                percent(known.removed),
-            ]
-        };
-        page.table(
-            &["unknown", "±\u{a0}before", "±\u{a0}with the sensors", "variance removed"],
-            scalars.into_iter().map(row),
-        );
-    }
-    let mut note = String::from(match uncertainty.samples {
-        1 if is_linear => "The model is linear, so this holds whatever the sensors read.",
-        1 => "The model is linearised at one sample; real readings will change the details.",
-        _ if is_linear => "Variances are averaged over the scenarios, and hold whatever the sensors read.",
-        _ => "",
-    });
-    if note.is_empty() {
-        note = format!(
-            "Variances are averaged over {} samples; real readings will change the details.",
-            uncertainty.samples
-        );
-    }
+    page.headed_table(table(scalars, |row, known| {
+        row.add("unknown", known.name().to_owned());
+        row.add("±\u{a0}before", rough(known.prior[0]));
+        row.add("±\u{a0}with the sensors", rough(known.posterior[0]));
+        row.add("variance removed", percent(known.removed));
+    }));
+    let mut note = match uncertainty.samples {
+        1 if is_linear => "The model is linear, so this holds whatever the sensors read.".into(),
+        1 => "The model is linearised at one sample; real readings will change the details.".into(),
+        _ if is_linear => {
+            "Variances are averaged over the scenarios, and hold whatever the sensors read.".into()
+        }
+        count => {
+            format!("Variances are averaged over {count} samples; real readings will change the details.")
+        }
+    };
     if uncertainty.is_interpolated {
         note += " The mesh is large, so they are computed at some of its vertices and smoothed in between.";
     }

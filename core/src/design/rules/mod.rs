@@ -168,13 +168,10 @@ impl<'a> Rules<'a> {
 }
 
 fn too_near(candidates: &Candidates, request: &Request) -> Result<Option<f64>> {
-    let fail = |problem| Err(Error::input("design.min_distance", problem));
     let Some(distance) = request.min_distance.filter(|distance| *distance != 0.0) else { return Ok(None) };
-    if !(distance.is_finite() && distance > 0.0) {
-        return fail("must be a finite number, 0 or more");
-    }
     if candidates.dim == 0 || candidates.points.is_empty() {
-        return fail("the candidates have no coordinates: give their table `x` and `y` columns");
+        let problem = "the candidates have no coordinates: give their table `x` and `y` columns";
+        return Err(Error::input("design.min_distance", problem));
     }
     // Map coordinates in the millions carry rounding errors of their own.
     let farthest = candidates.points.iter().flatten().fold(0.0, |most, x| x.abs().max(most));
@@ -185,9 +182,6 @@ fn too_near(candidates: &Candidates, request: &Request) -> Result<Option<f64>> {
 fn budget(candidates: &Candidates, request: &Request) -> Result<Option<f64>> {
     let fail = |problem: &str| Err(Error::input("design.budget", problem));
     let Some(budget) = request.budget else { return Ok(None) };
-    if !(budget.is_finite() && budget >= 0.0) {
-        return fail("must be a finite number, 0 or more");
-    }
     if candidates.costs.is_empty() {
         return fail("the candidates have no costs: give their table a `cost` column");
     }

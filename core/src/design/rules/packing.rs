@@ -19,26 +19,11 @@ const MOST_NAMED: usize = 8;
 /// The ways to sweep across a site: three orders of the axes, and two directions along each.
 const SWEEPS: usize = 24;
 
-/// What a search for a feasible design came to.
-pub(crate) enum Packing {
-    Found(Vec<usize>),
-    /// The error says whether none exists or none was found.
-    Failed(Error),
-}
-
-/// A feasible design of `count` sensors (at most, under a budget), or the error that names the conflict.
+/// A feasible design of `count` sensors (at most, under a budget), or the input error that names the conflict.
 pub(crate) fn feasible_design(rules: &Rules, count: usize) -> Result<Vec<usize>> {
-    match pack(rules, count)? {
-        Packing::Found(design) => Ok(design),
-        Packing::Failed(error) => Err(error),
-    }
-}
-
-/// As [`feasible_design`], for callers who go on without one.
-pub(crate) fn pack(rules: &Rules, count: usize) -> Result<Packing> {
     let mut selection = Selection::new(rules, count);
     if let Some(error) = count_conflict(&selection).or_else(|| budget_conflict(&selection)) {
-        return Ok(Packing::Failed(error));
+        return Err(error);
     }
     let sweeps = if rules.too_near.is_some() { SWEEPS } else { 1 };
     let mut most = 0;
@@ -48,30 +33,30 @@ pub(crate) fn pack(rules: &Rules, count: usize) -> Result<Packing> {
         order = sweep_order(rules, direction);
         selection.set(&[]);
         if complete(&mut selection, &order) {
-            return Ok(Packing::Found(selection.sensors().to_vec()));
+            return Ok(selection.sensors().to_vec());
         }
         most = most.max(selection.sensors().len());
     }
     let steps = (WORK / (count + 16)).min(2000 * order.len());
     if wander(&mut selection, steps, &mut stream(0, count, Purpose::Search), &mut most)? {
-        return Ok(Packing::Found(selection.sensors().to_vec()));
+        return Ok(selection.sensors().to_vec());
     }
     selection.set(&[]);
     let mut work = 0;
     if backtrack(&mut selection, &order, &mut work)? {
-        return Ok(Packing::Found(selection.sensors().to_vec()));
+        return Ok(selection.sensors().to_vec());
     }
-    Ok(Packing::Failed(spacing_error(rules, count, most, work <= WORK)))
+    Err(spacing_error(rules, count, most, work))
 }
 
-/// The error for a spacing under which only `most` sensors were found to fit.
-fn spacing_error(rules: &Rules, count: usize, most: usize, is_proven: bool) -> Error {
+/// The error for a spacing under which only `most` sensors were found to fit, with this much `work`.
+fn spacing_error(rules: &Rules, count: usize, most: usize, work: usize) -> Error {
     let wanted = if rules.budget.is_some() { "design".into() } else { format!("set of {}", sensors(count)) };
     let keys = rules.named();
     let only_spacing = rules.budget.is_none() && rules.groups.is_empty();
     let hint = if only_spacing { format!(" ({most} were found to fit)") } else { String::new() };
     let advice = "Ask for fewer sensors or a shorter distance";
-    if is_proven {
+    if work <= WORK {
         return none_exists("min_distance", format!("no {wanted} meets {keys}{hint}. {advice}"));
     }
     let problem = format!(

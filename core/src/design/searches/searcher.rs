@@ -8,7 +8,7 @@ use super::{LocalOptimum, local_search, perturb};
 use crate::base::budgets;
 use crate::design::objective::Objective;
 use crate::design::rules::Rules;
-use crate::design::rules::packing::{self, Packing};
+use crate::design::rules::packing;
 use crate::design::rules::selection::Selection;
 use crate::design::{Algorithm, GainPoint, Request, bounds};
 use crate::{Error, Result};
@@ -74,9 +74,10 @@ impl<'a> Searcher<'a> {
             return Ok(vec![count]);
         }
         if let Some(fraction) = request.information_fraction {
-            let design_at = |count| match packing::pack(rules, count)? {
-                Packing::Found(_) => Ok(Some(method(self, count)?.found)),
-                Packing::Failed(_) => Ok(None),
+            let design_at = |count| match packing::feasible_design(rules, count) {
+                Ok(_) => Ok(Some(method(self, count)?.found)),
+                Err(stop @ Error::Stopped(_)) => Err(stop),
+                Err(_) => Ok(None),
             };
             return Ok(vec![count::for_fraction(objective, rules, fraction, design_at)?]);
         }

@@ -22,6 +22,24 @@ fn assert_refused(candidates: &Candidates, request: Request, expected: &[&str]) 
 }
 
 #[test]
+fn values_out_of_range_are_refused_as_they_are_read() {
+    let settings = [
+        "information_fraction = 1.5",
+        "worst_fraction = 1.5",
+        "min_gain = inf",
+        "time_limit = nan",
+        "budget = -1",
+        "min_distance = -1",
+        "min_gain = 1\nsensors = 3",
+    ];
+    for setting in settings {
+        let error = crate::design::input::design_request(&format!("[design]\n{setting}"), &[]).unwrap_err();
+        let key = setting.split(' ').next().unwrap();
+        assert!(error.status() == 2 && error.to_string().contains(key), "{error}");
+    }
+}
+
+#[test]
 fn refusals_name_the_key_and_the_conflict() {
     let sited = Synthetic::smooth(9, 0).candidates;
     let refused = |request, expected: &[&str]| assert_refused(&sited, request, expected);
@@ -29,11 +47,6 @@ fn refusals_name_the_key_and_the_conflict() {
     refused(Request::default(), &["design.sensors", "`budget`"]);
     refused(eig(0), &["design.sensors"]);
     refused(eig(82), &["design.sensors", "81 candidates"]);
-    refused(Request { min_gain: Some(1.0), ..eig(3) }, &["design.min_gain", "only one"]);
-    refused(
-        Request { information_fraction: Some(1.5), ..Request::default() },
-        &["design.information_fraction"],
-    );
     refused(Request { fixed: vec![Site::Name("V7".into())], ..eig(3) }, &["design.fixed", "\"W7\""]);
     refused(Request { fixed: sites(&[1, 2]), forbidden: sites(&[2]), ..eig(3) }, &[none, "W2"]);
     refused(Request { fixed: sites(&[1, 2, 3]), ..eig(2) }, &["design.fixed", none]);
@@ -57,7 +70,6 @@ fn refusals_name_the_key_and_the_conflict() {
     refused(request(Criterion::Eig, Algorithm::Exhaustive, 10), &["design.algorithm", "1.9e12", "`exact`"]);
 
     refused(Request { group_limits: limits(&[("*", 0, Some(1))]), ..eig(30) }, &[none, "only 29"]);
-    refused(Request { worst_fraction: Some(1.5), ..eig(3) }, &["design.worst_fraction"]);
 
     let bare = Candidates { count: 5, ..Candidates::default() };
     assert_refused(&bare, Request { budget: Some(3.0), ..eig(2) }, &["design.budget", "`cost`"]);
@@ -158,9 +170,7 @@ fn open_counts_obey_the_constraints() {
             Ok(outcome) => {
                 let design = &outcome.designs[0];
                 assert!(case.is_feasible(&Request { sensors: vec![design.count], ..rules }, &design.sensors));
-                assert!(
-                    design.objective >= information_fraction.unwrap_or(0.0) * outcome.all_candidates.unwrap()
-                );
+                assert!(design.objective >= information_fraction.unwrap_or(0.0) * outcome.all_candidates);
             }
             Err(error) => {
                 let best = (1..=12)

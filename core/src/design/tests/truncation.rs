@@ -21,7 +21,7 @@ proptest! {
         let error = (design.objective - case.objective(&request, &design.sensors)).abs();
         prop_assert!(error <= outcome.truncation_error + 1e-10, "{error} against {}", outcome.truncation_error);
         prop_assert!(design.upper_bound.unwrap() >= case.optimum(&request).unwrap() - 1e-10);
-        prop_assert!(outcome.bound_covers.unwrap().contains("untruncated"));
+        prop_assert!(outcome.bound_covers.contains("untruncated"));
         let is_advised = outcome.advice.iter().any(|advice| advice.contains("offline.tolerance"));
         prop_assert!(is_advised == (outcome.truncation_error > 0.01 * design.objective));
     }
@@ -53,6 +53,6 @@ fn estimates_and_requests_beyond_the_truncation_are_named() {
     case.samples[0].estimated = true;
     let outcome = |count| search(&case.problem(), &request(Criterion::Eig, Algorithm::Swap, count)).unwrap();
     assert!(outcome(5).advice.is_empty());
-    assert!(outcome(5).bound_covers.unwrap().contains("only estimated"));
+    assert!(outcome(5).bound_covers.contains("only estimated"));
     assert!(outcome(6).advice[0].contains("up to 5 sensors, and this one has 6"));
 }

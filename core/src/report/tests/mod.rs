@@ -58,9 +58,9 @@ fn outcome(counts: &[usize]) -> Outcome {
         criterion: Criterion::Eig,
         algorithm: Algorithm::Best,
         designs: counts.iter().map(design).collect(),
-        all_candidates: Some(value(80)),
+        all_candidates: value(80),
         gain_curve: (1..=20).map(point).collect(),
-        bound_covers: None,
+        bound_covers: String::new(),
         truncation_error: 0.0,
         advice: Vec::new(),
         worst_fraction: 1.0,
@@ -252,7 +252,7 @@ fn users_text_stays_text() {
         Some(square(4)),
     )
     .with_goal(&text);
-    case.outcome.bound_covers = Some(text.clone());
+    case.outcome.bound_covers = text.clone();
     case.outcome.advice = vec![text.clone()];
     case.outcome.designs[1].scenarios =
         vec![ScenarioValue { name: text.clone(), weight: 0.5, value: 1.0 }; 2];

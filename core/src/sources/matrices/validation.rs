@@ -6,8 +6,9 @@
 
 use crate::base::budgets;
 use crate::data::sample::{Factors, Runs, Sample, Spectrum};
-use crate::design::Description;
-use crate::design::{self, Algorithm, Design, DesignProblem, HeldOut, HeldOutFigure, Outcome, Request};
+use crate::design::{
+    self, Algorithm, Description, Design, DesignProblem, HeldOut, HeldOutFigure, Outcome, Request,
+};
 use crate::hessian::{Factored, Interest, Posterior, Truncation};
 use crate::linalg::dense;
 use crate::linalg::rows::{centre, gather, means, variances};
@@ -70,12 +71,7 @@ fn hold_out(
     for part in 0..affordable {
         // Neighbours stay together, since snapshots that are close in time are alike.
         let fold = Fold::new(runs, part * count / parts..(part + 1) * count / parts);
-        let mut designs = vec![Vec::new()];
-        for (sensors, design) in
-            fold.search(description, &request, context)?.into_iter().zip(&outcome.designs)
-        {
-            designs.push(if design.sensors.is_empty() { Vec::new() } else { sensors });
-        }
+        let designs = [vec![Vec::new()], fold.search(description, &request, context)?].concat();
         for (sums, sensors) in sums.iter_mut().zip(&designs) {
             context.check_stop()?;
             for (sum, error) in sums.iter_mut().zip(fold.squared_errors(sensors, description.readings)) {
@@ -123,7 +119,7 @@ fn for_parts(request: &Request, outcome: &Outcome, work: f64) -> Request {
     if request.information_fraction.is_some() || request.min_gain.is_some() {
         request.information_fraction = None;
         request.min_gain = None;
-        request.sensors = outcome.designs.iter().map(|design| design.count.max(1)).collect();
+        request.sensors = outcome.designs.iter().map(|design| design.count).collect();
     }
     // Where the eigenvectors alone take a third of the budget, there is none left for swaps.
     if 3.0 * PARTS as f64 * work > budgets::DIAGNOSTIC {
@@ -216,9 +212,8 @@ fn targets(factors: &Factors) -> Mat<f64> {
 
 /// The whitened rows of the existing data and of `sensors`.
 fn data(basis: Option<&Mat<f64>>, factors: &Factors, sensors: &[usize], readings: usize) -> Mat<f64> {
-    let rows: Vec<_> =
-        sensors.iter().flat_map(|sensor| sensor * readings..(sensor + 1) * readings).map(Some).collect();
-    let select = |matrix: &Mat<f64>| gather(matrix.as_ref(), &rows, &Vec::from_iter(0..matrix.ncols()));
+    let rows: Vec<_> = sensors.iter().flat_map(|sensor| sensor * readings..(sensor + 1) * readings).collect();
+    let select = |matrix| dense::select_rows(matrix, &rows);
     let chosen = match basis {
         Some(basis) => dense::product(select(basis).as_ref(), factors.candidates.as_ref()),
         None => select(&factors.candidates),
