@@ -41,6 +41,16 @@ pub struct Forecasts {
     pub loadings: Mat<f64>,
 }
 
+impl Forecasts {
+    /// Whether a goal changes with the unknowns in this sample. If not, its variances there count as 0.
+    pub fn varies(&self, goal: usize) -> bool {
+        /// A standard deviation below this share of the value is the rounding in a constant, such as a conserved mass.
+        const ROUNDING: f64 = 1e-12;
+        let size = self.values.get(goal).filter(|value| value.is_finite()).map_or(0.0, |value| value.abs());
+        self.prior_variances.get(goal).is_some_and(|variance| variance.sqrt() > ROUNDING * size)
+    }
+}
+
 /// Rows of a factor `G` of the outputs' covariance `G G^T`, before any data. All have the same columns.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Factors {

@@ -2,7 +2,7 @@
 
 use super::diagnostics::sampling::{self, SamplingError};
 use super::diagnostics::truncation::TruncationAudit;
-use super::diagnostics::{random, ranking, worth};
+use super::diagnostics::{goals, random, ranking, worth};
 use super::objective::aggregate::Aggregate;
 use super::objective::pool::Pool;
 use super::objective::{self, Objective, prepared_terms};
@@ -20,6 +20,7 @@ use crate::Result;
 pub fn search(problem: &DesignProblem, request: &Request) -> Result<Outcome> {
     with_objective(problem, request, |objective, rules| {
         let pool = objective.aggregate.pool;
+        let goal_advice = goals::advice(objective)?;
         let mut searcher = Searcher::new(objective, rules, request);
         let solutions = searcher.solve_all()?;
         let mut review = Review::new(objective, rules, request)?;
@@ -32,7 +33,7 @@ pub fn search(problem: &DesignProblem, request: &Request) -> Result<Outcome> {
             gain_curve: pool.unless_stopped(|| searcher.gain_curve(&solutions))?.unwrap_or_default(),
             bound_covers: review.truncation.coverage(review.truncation_error),
             truncation_error: review.truncation_error,
-            advice: review.advice(&solutions),
+            advice: [goal_advice, review.advice(&solutions)].concat(),
             stopped_by: pool.stopped_by(),
             worth: WorthTable::default(),
             designs,
@@ -137,7 +138,12 @@ impl<'a> Review<'a> {
         let eig = if objective.criterion == Criterion::Eig {
             values.clone()
         } else {
-            objective::per_sample(&Criterion::Eig.terms(problem)?, aggregate, objective.planes, &sensors)?
+            objective::per_sample(
+                &Criterion::Eig.terms(problem, aggregate)?,
+                aggregate,
+                objective.planes,
+                &sensors,
+            )?
         };
         let costs = &problem.candidates.costs;
         Ok(Design {

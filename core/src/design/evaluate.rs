@@ -19,7 +19,7 @@ pub fn evaluate(problem: &DesignProblem, request: &Request, sensors: &[usize]) -
         let mut evaluation =
             Evaluation { criteria: Vec::new(), objective: None, goals, scenarios: Vec::new() };
         for &criterion in Criterion::ALL {
-            let terms = criterion.terms(problem);
+            let terms = criterion.terms(problem, &aggregate);
             if pool.any(terms.is_err())? {
                 continue;
             }
@@ -37,9 +37,9 @@ pub fn evaluate(problem: &DesignProblem, request: &Request, sensors: &[usize]) -
 /// The value of `sensors` in each sample, from fresh factorisations.
 pub fn per_sample(problem: &DesignProblem, criterion: Criterion, sensors: &[usize]) -> Result<Vec<f64>> {
     check(problem, sensors)?;
-    let terms = criterion.terms(problem)?;
     let pool = Pool::new(problem);
     let aggregate = Aggregate::new(problem, &pool, None);
+    let terms = criterion.terms(problem, &aggregate)?;
     pool.interruptibly(|| objective::per_sample(&terms, &aggregate, problem.planes(), sensors))
 }
 

@@ -94,6 +94,9 @@ pub struct GoalEstimate {
     /// After the existing data, where there are any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub base_std: Option<f64>,
+    /// With the fixed sensors too, where the design has both those and others.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fixed_std: Option<f64>,
     /// With the design.
     pub posterior_std: f64,
     /// For an ensemble: the error on runs that neither the search nor the regression has seen.
@@ -125,6 +128,9 @@ pub struct HeldOutFigure {
     pub posterior_std: f64,
     /// On held-out runs, with the existing data alone.
     pub validated_base_std: f64,
+    /// On held-out runs, with the fixed sensors too, where the design has both those and others.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub validated_fixed_std: Option<f64>,
     /// On held-out runs, with the design.
     pub validated_std: f64,
 }
@@ -192,6 +198,8 @@ pub struct WorthTable {
     pub objective: Worth,
     /// For each goal, as shares of its variance before the design, in the mean over the samples.
     pub goals: Vec<Worth>,
+    /// For each goal and each sensor of the design, by how much the mean variance rises without that sensor.
+    pub variance_rises: Vec<Vec<f64>>,
 }
 
 /// Two figures for each candidate.

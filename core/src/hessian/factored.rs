@@ -67,7 +67,9 @@ impl<'a> Factored<'a> {
     /// With `Q` an orthonormal basis of the goals' rows, `Z = F Q` and `R = F (I - Q Q^T) F^T`.
     pub fn goal_terms(&self, values: Vec<f64>) -> Result<GoalTerms> {
         let gradients = self.posterior.condition(&self.factors.goals).transpose().to_owned();
-        let whitening = goals::whiten(&dense::lower_gram(gradients.as_ref()))?.0;
+        let prior_variances = variances(self.factors.goals.as_ref());
+        let forecasts = Forecasts { values, prior_variances, loadings: Mat::new() };
+        let whitening = goals::whiten(&dense::lower_gram(gradients.as_ref()), &forecasts)?.0;
         let span = dense::orthonormal(dense::product(gradients.as_ref(), whitening.as_ref()).as_ref());
         let loadings = dense::product(span.transpose(), gradients.as_ref());
         let cross = dense::product(self.readings.as_ref(), span.as_ref());
@@ -76,11 +78,7 @@ impl<'a> Factored<'a> {
         Ok(GoalTerms {
             residual: self.in_nats(&residual)?,
             cross: self.expand(cross)?,
-            forecasts: Some(Forecasts {
-                values,
-                prior_variances: variances(self.factors.goals.as_ref()),
-                loadings,
-            }),
+            forecasts: Some(Forecasts { loadings, ..forecasts }),
         })
     }
 

@@ -12,10 +12,10 @@ const DEPENDENT: f64 = 1e-10;
 
 /// The combinations of goals that are independent and have unit variance, as columns, and the goals in terms of
 /// those. `covariance` is a lower triangle. A goal that does not vary has no part in either.
-pub(super) fn whiten(covariance: &Mat<f64>) -> Result<(Mat<f64>, Mat<f64>)> {
+pub(super) fn whiten(covariance: &Mat<f64>, forecasts: &Forecasts) -> Result<(Mat<f64>, Mat<f64>)> {
     let count = covariance.nrows();
     // Goals have units of their own, so dependence is judged on their correlations.
-    let variance = |goal: usize| covariance[(goal, goal)].max(0.0);
+    let variance = |goal: usize| if forecasts.varies(goal) { covariance[(goal, goal)].max(0.0) } else { 0.0 };
     let scale: Vec<f64> = (0..count).map(|goal| inverse_root(variance(goal))).collect();
     let correlation = Mat::from_fn(count, count, |i, j| scale[i] * covariance[(i, j)] * scale[j]);
     let (values, vectors) = dense::eigen(correlation.as_ref())?;
@@ -38,10 +38,8 @@ impl Hessian<'_> {
             covariance -= existing.explained(&cross);
             cross = existing.reduce(&cross);
         }
-        let (whitening, loadings) = whiten(&covariance)?;
-        Ok((
-            dense::product(cross.as_ref(), whitening.as_ref()),
-            Forecasts { values, prior_variances, loadings },
-        ))
+        let forecasts = Forecasts { values, prior_variances, loadings: Mat::new() };
+        let (whitening, loadings) = whiten(&covariance, &forecasts)?;
+        Ok((dense::product(cross.as_ref(), whitening.as_ref()), Forecasts { loadings, ..forecasts }))
     }
 }

@@ -4,7 +4,9 @@ use super::DesignView;
 use super::table::table;
 use super::text::{percent, percent_up, rough};
 use crate::base::readable::{columns, counted, given, number};
-use crate::design::{Design, GoalEstimate, RandomDesigns, ScenarioValue, Unit, VarianceOf, Wording};
+use crate::design::{
+    Design, GoalEstimate, HeldOutFigure, RandomDesigns, ScenarioValue, Unit, VarianceOf, Wording,
+};
 use std::fmt::Write as _;
 
 /// The lead names so many goals.
@@ -17,6 +19,7 @@ pub(super) struct Fall<'a> {
     pub goal: &'a GoalEstimate,
     /// Its place among the goals.
     pub index: usize,
+    /// With all that is there already: existing data, and fixed sensors unless the design has no others.
     pub before: f64,
     pub after: f64,
 }
@@ -60,6 +63,11 @@ fn about_goals(subject: &str, ending: &str, what: &str, falls: &[Fall]) -> Strin
     text
 }
 
+/// The share of a `figure`'s held-out variance that is gone once its error is `std`.
+fn removed_share(figure: &HeldOutFigure, std: f64) -> Option<f64> {
+    Some(1.0 - (std / figure.validated_base_std).powi(2)).filter(|share| share.is_finite())
+}
+
 /// The goal's name, and its unit in brackets.
 pub(super) fn with_unit(goal: &GoalEstimate) -> String {
     goal.unit.as_ref().map_or(goal.name.clone(), |unit| format!("{} ({unit})", goal.name))
@@ -68,18 +76,14 @@ pub(super) fn with_unit(goal: &GoalEstimate) -> String {
 impl<'a> DesignView<'a> {
     /// The goals of a `design`, the most important first. For an ensemble the figures are from held-out runs.
     pub(super) fn falls(&self, design: &'a Design) -> Vec<Fall<'a>> {
-        let fall = |(index, goal): (usize, &'a GoalEstimate)| match design
-            .held_out
-            .as_ref()
-            .and_then(|held| held.figures.get(index))
-        {
-            Some(held) => Fall { goal, index, before: held.validated_base_std, after: held.validated_std },
-            None => Fall {
-                goal,
-                index,
-                before: goal.base_std.unwrap_or(goal.prior_std),
-                after: goal.posterior_std,
-            },
+        let fall = |(index, goal): (usize, &'a GoalEstimate)| {
+            let (before, after) = match design.held_out.as_ref().and_then(|held| held.figures.get(index)) {
+                Some(held) => {
+                    (held.validated_fixed_std.unwrap_or(held.validated_base_std), held.validated_std)
+                }
+                None => (goal.fixed_std.or(goal.base_std).unwrap_or(goal.prior_std), goal.posterior_std),
+            };
+            Fall { goal, index, before, after }
         };
         let mut falls: Vec<Fall> = design.goals.iter().enumerate().map(fall).collect();
         let importance =
@@ -128,11 +132,28 @@ impl<'a> DesignView<'a> {
                     self.figure(design.objective * (1.0 + gap))
                 )
             }
+            // Near 100%, a small gap can hide a large factor in the variance that is left.
+            Some(gap) if self.is_share() => {
+                format!(
+                    "; no design removes more than {}",
+                    percent_up((design.objective * (1.0 + gap)).min(1.0))
+                )
+            }
             Some(gap) => format!(", within {} of the best possible", percent_up(gap)),
             None => String::new(),
         };
         let sites = counted(self.description.candidates.count, "candidate site");
-        format!("{}, chosen from {sites}, {worth}{quality}.", counted(design.count, "sensor"))
+        let origin = match self.fixed_count(design) {
+            0 => format!("chosen from {sites}"),
+            fixed if fixed == design.count => "fixed in advance".into(),
+            fixed => format!("{fixed} fixed and {} chosen from {sites}", design.count - fixed),
+        };
+        format!("{}, {origin}, {worth}{quality}.", counted(design.count, "sensor"))
+    }
+
+    /// How many sensors of the `design` are fixed. They lead its ranking.
+    fn fixed_count(&self, design: &Design) -> usize {
+        design.ranking.iter().take_while(|step| self.fixed.contains(&step.sensor)).count()
     }
 
     /// What the share of uncertainty removed is a share of, and that share after each sensor of the `design`.
@@ -158,17 +179,31 @@ impl<'a> DesignView<'a> {
 
     /// The share of the variance of an ensemble's outputs that the `design` removes on held-out runs.
     pub(super) fn held_out_share(design: &Design) -> Option<f64> {
-        let field = design.held_out.as_ref()?.figures.get(design.goals.len())?;
-        Some(1.0 - (field.validated_std / field.validated_base_std).powi(2)).filter(|share| share.is_finite())
+        Self::held_out_field(design).and_then(|field| removed_share(field, field.validated_std))
+    }
+
+    fn held_out_field(design: &Design) -> Option<&HeldOutFigure> {
+        design.held_out.as_ref()?.figures.get(design.goals.len())
     }
 
     /// What the largest design does for its owner, in one sentence.
     pub fn lead(&self) -> String {
         let design = self.design();
-        let ending = if design.count == 1 { "s" } else { "" };
-        let mut sensors = counted(design.count, "sensor");
-        if let Some(cost) = design.cost {
-            sensors += &format!(", at a cost of {},", given(cost));
+        // New sensors get no credit for what the fixed ones do, and bear none of their cost.
+        let fixed = self.fixed_count(design);
+        let last_fixed = fixed.checked_sub(1).filter(|_| fixed < design.count);
+        let (count, noun) = match last_fixed {
+            Some(_) => (design.count - fixed, "new sensor"),
+            None => (design.count, if fixed > 0 { "fixed sensor" } else { "sensor" }),
+        };
+        let ending = if count == 1 { "s" } else { "" };
+        let paid = last_fixed.and_then(|place| design.ranking[place].cost).unwrap_or(0.0);
+        let beside = last_fixed.map(|_| format!("beside the {fixed} fixed"));
+        let cost = design.cost.map(|cost| format!("at a cost of {}", given(cost - paid)));
+        let asides = Vec::from_iter(beside.into_iter().chain(cost));
+        let mut sensors = counted(count, noun);
+        if !asides.is_empty() {
+            sensors += &format!(", {},", asides.join(" and "));
         }
         if design.held_out.is_some() {
             sensors = format!("On runs that the search did not see, {sensors}");
@@ -179,12 +214,15 @@ impl<'a> DesignView<'a> {
             return about_goals(&sensors, ending, what, &falls);
         }
         let (subject, shares) = self.removed(design);
-        match Self::held_out_share(design).or(shares.last().copied()) {
-            Some(share) if share > 0.0 => {
-                format!("{sensors} remove{ending} {} of the variance of {subject}.", percent(share))
-            }
-            _ => format!("{sensors} remove{ending} none of the variance of {subject}."),
-        }
+        let share = |share: Option<f64>| share.filter(|share| *share > 0.0).map_or("none".into(), percent);
+        let after = share(Self::held_out_share(design).or(shares.last().copied()));
+        let Some(place) = last_fixed else {
+            return format!("{sensors} remove{ending} {after} of the variance of {subject}.");
+        };
+        let held_out =
+            Self::held_out_field(design).and_then(|field| removed_share(field, field.validated_fixed_std?));
+        let before = share(held_out.or(shares.get(place).copied()));
+        format!("{sensors} take{ending} the variance of {subject} that is removed from {before} to {after}.")
     }
 
     /// The lead, and then each design, as plain text.
@@ -255,6 +293,7 @@ pub fn goal_lines(goals: &[GoalEstimate]) -> String {
         row.add("value", goal.value.map(number));
         row.add("prior std", number(goal.prior_std));
         row.add("after existing data", goal.base_std.map(number));
+        row.add("with the fixed sensors", goal.fixed_std.map(number));
         row.add("with the design", number(goal.posterior_std));
     });
     if goals.is_empty() { String::new() } else { columns(&rows) + "\n" }

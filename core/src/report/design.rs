@@ -5,7 +5,7 @@ use super::table::table;
 use super::text::{brief, given, number, percent, rough};
 use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
 use crate::data::scene::Picture;
-use crate::design::{Description, Design, Outcome, ScenarioValue, VarianceOf};
+use crate::design::{Description, Design, Outcome, ScenarioValue, VarianceOf, WorthTable};
 use crate::mesh::Mesh;
 
 /// So many goals have a card and a chart. The table has them all.
@@ -122,8 +122,9 @@ impl<'a> DesignView<'a> {
         let mut facts = Vec::new();
         let held_out = if design.held_out.is_some() { ", on held-out runs" } else { "" };
         for fall in self.falls(design).iter().take(SHOWN_GOALS) {
+            let fixed = if fall.goal.fixed_std.is_some() { " with the fixed sensors" } else { "" };
             facts.push((
-                format!("{}, from ±{}{held_out}", fall.goal.name, rough(fall.before)),
+                format!("{}, from ±{}{fixed}{held_out}", fall.goal.name, rough(fall.before)),
                 fall.amount(fall.after),
             ));
         }
@@ -167,11 +168,12 @@ impl<'a> DesignView<'a> {
         if !falls.is_empty() {
             add_goals(page, design, &falls);
         }
-        for Fall { goal, index, before, after } in falls.iter().take(SHOWN_GOALS) {
+        for Fall { goal, index, after, .. } in falls.iter().take(SHOWN_GOALS) {
             let stds = design.ranking.iter().filter_map(|step| step.goal_stds.get(*index).copied());
             let stds = std::iter::once(goal.base_std.unwrap_or(goal.prior_std)).chain(stds).collect();
             let caption = format!("The uncertainty in {}, sensor by sensor.", goal.name);
-            let held_out = design.held_out.as_ref().map(|_| [*before, *after]);
+            let held_out =
+                design.held_out.as_ref().map(|held| [held.figures[*index].validated_base_std, *after]);
             page.figure(chart(&format!("± {}", with_unit(goal)), stds, held_out).figure(&caption));
         }
         if falls.is_empty() || (falls.len() == 1 && design.held_out.is_none()) {
@@ -189,7 +191,8 @@ impl<'a> DesignView<'a> {
         let text = |column: &[String], site: usize| column.get(site).filter(|text| !text.is_empty()).cloned();
         let sigma_varies = sites.sigma.iter().any(|&sigma| sigma != sites.sigma[0]);
         let (_, shares) = self.removed(design);
-        let losses = &self.outcome.worth.objective.marginal;
+        let WorthTable { objective, variance_rises, .. } = &self.outcome.worth;
+        let goals_say_it = self.outcome.criterion.needs().goal && !design.goals.is_empty();
 
         let falls = self.falls(design);
         page.headed_table(table(design.ranking.iter().enumerate(), |row, (place, step)| {
@@ -203,23 +206,28 @@ impl<'a> DesignView<'a> {
                 row.add(format!("±\u{a0}{}", with_unit(goal)), rough(step.goal_stds[*index]));
             }
             row.add("variance removed", shares.get(place).filter(|_| falls.is_empty()).copied().map(percent));
-            row.add(
-                "lost without it",
-                losses
-                    .get(site)
-                    .filter(|_| design.objective > 0.0)
-                    .map(|loss| percent(loss / design.objective)),
-            );
+            let slot = design.sensors.binary_search(&site).unwrap_or_default();
+            for Fall { goal, index, .. } in falls.iter().take(TABLED_GOALS) {
+                let std = |rises: &Vec<f64>| rough((goal.posterior_std.powi(2) + rises[slot]).sqrt());
+                row.add(
+                    format!("±\u{a0}{} without it", with_unit(goal)),
+                    variance_rises.get(*index).map(std),
+                );
+            }
+            let left = |loss: &f64| self.figure((design.objective - loss).max(0.0));
+            let heading = format!("{} without it", self.wording().label);
+            row.add(heading, objective.marginal.get(site).filter(|_| !goals_say_it).map(left));
             row.add("cost", sites.costs.get(site).copied().map(given));
             row.add("noise", sites.sigma.get(site).filter(|_| sigma_varies).copied().map(brief));
             row.add("group", text(&sites.groups, site));
             row.add("fixed", self.fixed.contains(&site).then(|| "yes".into()));
             row.add("index", site.to_string());
         }));
+        let runs = if design.held_out.is_some() { " These figures are on the runs used." } else { "" };
         let first = if self.fixed.is_empty() { "Each" } else { "Fixed sensors come first. Then each" };
         page.note(&format!(
             "{first} sensor is the one that adds most to those above it, and its row shows what they achieve together. \
-             “Lost without it” is the share of the design's value that goes if only that sensor fails."
+             “Without it” is what the whole design achieves if only that sensor fails.{runs}"
         ));
     }
 
@@ -298,14 +306,21 @@ fn add_goals(page: &mut Page, design: &Design, falls: &[Fall]) {
     let held_out = |figure: f64| is_held_out.then(|| rough(figure));
     page.headed_table(table(falls, |row, &Fall { goal, before, after, .. }| {
         row.add("goal", with_unit(goal));
-        row.add("held-out error before", held_out(before));
+        let start = if goal.fixed_std.is_some() { "with the fixed sensors" } else { "before" };
+        row.add(format!("held-out error {start}"), held_out(before));
         row.add("held-out error after", held_out(after));
-        let prior = if goal.base_std.is_some() { "±\u{a0}with no data" } else { "±\u{a0}before" };
+        let prior = if goal.base_std.or(goal.fixed_std).is_some() {
+            "±\u{a0}with no data"
+        } else {
+            "±\u{a0}before"
+        };
         row.add(prior, rough(goal.prior_std));
         row.add("±\u{a0}with existing data", goal.base_std.map(rough));
+        row.add("±\u{a0}with the fixed sensors", goal.fixed_std.map(rough));
         row.add("±\u{a0}with the sensors", rough(goal.posterior_std));
+        let whose = if goal.fixed_std.is_some() { " by the new sensors" } else { "" };
         row.add(
-            "variance removed",
+            format!("variance removed{whose}"),
             (before > 0.0).then(|| percent((1.0 - (after / before).powi(2)).max(0.0))),
         );
         row.add("expected value", goal.value.map(number));

@@ -85,8 +85,8 @@ pub fn spectra_chart(spectra: &[&[f64]]) -> Option<Figure> {
         return None;
     }
     let mut caption = String::from(
-        "Eigenvalues of the Hessian for all candidates. Each one above 1 is a pattern in the parameter \
-         that measurements would tell more about than the prior does.",
+        "Eigenvalues of the Hessian for all candidates. Each one above 1 is a pattern \
+         of which measurements would tell more than is known without them.",
     );
     let mut chart = Chart::new("index", "eigenvalue").log_y();
     let mut label = "";

@@ -7,9 +7,8 @@ use super::tail::{Scope, Tail, TruncationError};
 use super::{Definition, Unit, Wording};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
-use crate::design::DesignProblem;
 use crate::design::bounds::{Bounds, Relaxation, Spectral, Tangent};
-use crate::design::objective::kernel::Kernel;
+use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term, divergence};
 
 pub(super) const DEFINITION: Definition = Definition {
@@ -33,8 +32,8 @@ pub(super) const DEFINITION: Definition = Definition {
 
 const SPECTRAL: Spectral = Spectral { value: information, tangent };
 
-fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
-    Some(vec![Term { kernel: Kernel::of(&sample.hessian, problem.planes()), form: Form::Logdet(0.5) }])
+fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'a>>> {
+    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: Form::Logdet(0.5) }])
 }
 
 /// The stored loss is that of a sensor at every candidate, which no design exceeds (Wu, Chen and Ghattas,

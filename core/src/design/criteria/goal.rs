@@ -8,9 +8,8 @@ use super::tail::{Scope, Tail, TruncationError};
 use super::{Definition, Unit, Wording};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
-use crate::design::DesignProblem;
 use crate::design::bounds::{Bounds, Relaxation};
-use crate::design::objective::kernel::Kernel;
+use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term};
 
 pub(super) const DEFINITION: Definition = Definition {
@@ -33,9 +32,9 @@ pub(super) const DEFINITION: Definition = Definition {
     },
 };
 
-fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
+fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'a>>> {
     let goal = sample.goal.as_ref()?;
-    let residual = || Kernel::of(&goal.residual, problem.planes());
+    let residual = || Kernel::of(&goal.residual, planes);
     Some(vec![
         Term { kernel: residual().plus_square_of(&goal.cross), form: Form::Logdet(0.5) },
         Term { kernel: residual(), form: Form::Logdet(-0.5) },

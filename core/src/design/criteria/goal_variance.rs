@@ -9,10 +9,10 @@ use super::tail::{Scope, Tail, TruncationError};
 use super::{Definition, Unit, Wording};
 use crate::Result;
 use crate::data::sample::Sample;
+use crate::design::Goal;
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term};
-use crate::design::{DesignProblem, Goal};
 use crate::linalg::dense;
 use faer::Mat;
 
@@ -36,29 +36,25 @@ pub(super) const DEFINITION: Definition = Definition {
     },
 };
 
-fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
-    let goals = &problem.about.goals;
-    let total: f64 = goals.iter().map(|goal| goal.importance).sum();
-    if total <= 0.0 {
-        return None;
-    }
-    let weights: Vec<(usize, f64)> = goals.iter().map(|goal| goal.importance / total).enumerate().collect();
-    Some(vec![share_term(sample, &weights, problem.planes())?])
+fn terms<'a>(sample: &'a Sample, planes: Planes, weights: &[f64]) -> Option<Vec<Term<'a>>> {
+    let weights = Vec::from_iter(weights.iter().copied().enumerate());
+    Some(vec![share_term(sample, &weights, planes).filter(|_| !weights.is_empty())?])
 }
 
-/// The sum of the shares of some goals, each given by its index and its weight. A goal that is known already
-/// has the share 0.
+/// The sum of the shares of some goals, each given by its index and its weight. A goal that is known already,
+/// or does not vary, has the share 0.
 pub(crate) fn share_term<'a>(
     sample: &'a Sample,
     weights: &[(usize, f64)],
     planes: Planes,
 ) -> Option<Term<'a>> {
     let goal = sample.goal.as_ref()?;
-    let loadings = &goal.forecasts.as_ref()?.loadings;
+    let forecasts = goal.forecasts.as_ref()?;
+    let loadings = &forecasts.loadings;
     let mut directions = Mat::zeros(loadings.nrows(), weights.len());
     for (column, &(index, weight)) in weights.iter().enumerate() {
         let std = loadings.col(index).norm_l2();
-        if std > 0.0 {
+        if std > 0.0 && forecasts.varies(index) {
             for row in 0..loadings.nrows() {
                 directions[(row, column)] = weight.sqrt() * (loadings[(row, index)] / std);
             }

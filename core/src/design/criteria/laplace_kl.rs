@@ -9,9 +9,8 @@ use super::tail::{Scope, Tail, TruncationError};
 use super::{Definition, Unit, Wording};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
-use crate::design::DesignProblem;
 use crate::design::bounds::{Bounds, Relaxation, Spectral, Tangent};
-use crate::design::objective::kernel::Kernel;
+use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term, divergence};
 
 pub(super) const DEFINITION: Definition = Definition {
@@ -42,8 +41,8 @@ const TANGENT_THROUGH_ORIGIN: f64 = 2.162_581_587;
 /// The steepest slope of an eigenvalue's share, which it has at 1. So adding `E` gains at most this times `tr E`.
 const STEEPEST: f64 = 0.125;
 
-fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
-    Some(vec![Term { kernel: Kernel::of(&sample.hessian, problem.planes()), form: Form::Divergence }])
+fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'a>>> {
+    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: Form::Divergence }])
 }
 
 /// Adding to `K` lowers `tr K^-1`, so the error is at most that of `eig`.

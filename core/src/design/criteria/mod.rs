@@ -12,9 +12,12 @@ mod goal_variance;
 mod laplace_kl;
 pub(super) mod tail;
 mod variance;
+pub(super) mod varying;
 mod wording;
 
 use super::bounds::Bounds;
+use super::objective::aggregate::Aggregate;
+use super::objective::kernel::Planes;
 use super::objective::term::Term;
 use super::{About, DesignProblem, Goal, Request};
 use crate::data::sample::{Prepared, Sample};
@@ -82,8 +85,8 @@ pub(super) struct Definition {
     /// Why it cannot compare designs of different sizes, if it cannot.
     pub size_bias: Option<&'static str>,
     /// The terms that sum to its value in a sample, or `None` if that lacks what it needs. Their forms give
-    /// the update formulas.
-    pub terms: for<'a> fn(&'a Sample, &DesignProblem) -> Option<Vec<Term<'a>>>,
+    /// the update formulas. The last argument has the goals' weights, if it needs goals.
+    pub terms: for<'a> fn(&'a Sample, Planes, &[f64]) -> Option<Vec<Term<'a>>>,
     /// By how much truncation can have moved a sample's value, for designs in the scope that are worth at most
     /// the given value there.
     pub truncation: fn(&Sample, Scope, f64) -> Result<TruncationError>,
@@ -118,11 +121,19 @@ impl Criterion {
     }
 
     /// The terms of each sample that this rank holds.
-    pub(super) fn terms<'a>(self, problem: &DesignProblem<'a>) -> Result<Vec<Vec<Term<'a>>>> {
+    pub(super) fn terms<'a>(
+        self,
+        problem: &DesignProblem<'a>,
+        aggregate: &Aggregate,
+    ) -> Result<Vec<Vec<Term<'a>>>> {
         if problem.samples.is_empty() {
             return Err(Error::input("offline.samples", "there is no sample to design from"));
         }
-        let terms = problem.samples.iter().map(|sample| (self.definition().terms)(sample, problem));
+        let weights = if self.needs().goal { varying::weights(problem, aggregate)? } else { Vec::new() };
+        let terms = problem
+            .samples
+            .iter()
+            .map(|sample| (self.definition().terms)(sample, problem.planes(), &weights));
         terms.collect::<Option<_>>().ok_or_else(|| self.unprepared())
     }
 

@@ -8,9 +8,8 @@ use super::tail::{Scope, Tail, TruncationError};
 use super::{Definition, Unit, VarianceOf, Wording};
 use crate::Result;
 use crate::data::sample::{Prepared, Sample};
-use crate::design::DesignProblem;
 use crate::design::bounds::{Bounds, Relaxation};
-use crate::design::objective::kernel::Kernel;
+use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term};
 
 pub(super) const DEFINITION: Definition = Definition {
@@ -38,9 +37,9 @@ fn wording(subject: VarianceOf) -> Wording {
     Wording { label, unit, claim }
 }
 
-fn terms<'a>(sample: &'a Sample, problem: &DesignProblem) -> Option<Vec<Term<'a>>> {
-    let target = Kernel::of(sample.variance.as_ref()?, problem.planes());
-    Some(vec![Term { kernel: Kernel::of(&sample.hessian, problem.planes()), form: Form::Trace(target) }])
+fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'a>>> {
+    let target = Kernel::of(sample.variance.as_ref()?, planes);
+    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: Form::Trace(target) }])
 }
 
 /// What is missing from `H` raises the value, and what is missing from `T` lowers it.

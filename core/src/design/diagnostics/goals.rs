@@ -3,12 +3,14 @@
 //! The whitened goals have the prior covariance `I`, and given the design `(I + Z_S^T (I + R_SS)^-1 Z_S)^-1`. Nothing
 //! is subtracted there, so a variance keeps its digits however small it gets.
 
-use crate::Result;
 use crate::data::sample::{Forecasts, GoalTerms, Sample};
+use crate::design::criteria::varying::flat_samples;
+use crate::design::objective::Objective;
 use crate::design::objective::aggregate::{Aggregate, column};
 use crate::design::objective::kernel::{Kernel, Planes};
-use crate::design::{DesignProblem, GoalEstimate};
+use crate::design::{DesignProblem, Goal, GoalEstimate};
 use crate::linalg::dense;
+use crate::{Error, Result};
 use faer::Mat;
 
 /// There are existing data if some goal's standard deviation is below its prior one by more than this share.
@@ -49,6 +51,12 @@ impl GoalHistory {
                 numbers.extend(&forecasts.prior_variances);
                 numbers.extend(variances(terms, forecasts, problem.planes(), sensors));
                 out.copy_from_slice(&numbers);
+                for goal in (0..goals.len()).filter(|goal| !forecasts.varies(*goal)) {
+                    out.iter_mut()
+                        .skip(goals.len() + goal)
+                        .step_by(goals.len())
+                        .for_each(|variance| *variance = 0.0);
+                }
             }
             Ok(())
         })?;
@@ -64,12 +72,47 @@ impl GoalHistory {
             value: Some(values[index]).filter(|value| value.is_finite()),
             prior_std: stds[0][index],
             base_std: has_base.then_some(stds[1][index]),
+            fixed_std: None,
             posterior_std: stds[1 + sensors.len()][index],
             validated_std: None,
         };
         let estimates = (0..goals.len()).map(estimate).collect();
         Ok(Self { stds: stds.split_off(2), estimates })
     }
+}
+
+/// What a reader must know of goals that do not vary, in all samples or in some. It is an error if that leaves
+/// the criterion nothing to measure.
+pub(crate) fn advice(objective: &Objective) -> Result<Vec<String>> {
+    let Objective { problem, criterion, aggregate, .. } = objective;
+    let samples = problem.sample_count();
+    let goals = problem.about.goals.iter().zip(flat_samples(problem, aggregate)?).collect::<Vec<_>>();
+    let is_idle = |&(goal, flat): &(&Goal, usize)| flat == samples || goal.importance == 0.0;
+    if criterion.needs().goal && objective.total == 0.0 && !goals.is_empty() && goals.iter().all(is_idle) {
+        let problem = "no goal that matters changes with any unknown, so no sensor can inform one. Check each goal's \
+                       place and time, and that it is not conserved or fixed by a boundary";
+        return Err(Error::input("goal", problem));
+    }
+    // A scenario may well switch a goal off, and each has its own figure.
+    let lowers_objective = criterion.needs().goal && problem.about.scenarios.is_empty();
+    let worst = if aggregate.is_mean() {
+        ""
+    } else {
+        " They may fill the `worst_fraction`: keep that above their share."
+    };
+    let sentence = |(Goal { name, .. }, flat): (&Goal, usize)| {
+        if flat == samples {
+            Some(format!(
+                "The goal {name} does not change with any unknown, beyond rounding, so no sensor can inform it."
+            ))
+        } else {
+            (flat > 0 && lowers_objective).then(|| format!(
+                "The goal {name} is flat in {flat} of the {samples} samples. They add nothing to its uncertainty, \
+                 and count in the objective as samples in which nothing is learnt of it.{worst}"
+            ))
+        }
+    };
+    Ok(goals.into_iter().filter_map(sentence).collect())
 }
 
 /// One sample's variance of every goal, with none of `sensors` and then after each.

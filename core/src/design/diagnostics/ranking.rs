@@ -38,7 +38,12 @@ pub(crate) fn rank(
     })?;
 
     let order: Vec<usize> = steps.iter().map(|step| step.sensor).collect();
-    let history = GoalHistory::new(objective.problem, &objective.aggregate, &order)?;
+    let mut history = GoalHistory::new(objective.problem, &objective.aggregate, &order)?;
+    if (1..sensors.len()).contains(&fixed.len()) {
+        for (goal, std) in history.estimates.iter_mut().zip(&history.stds[fixed.len() - 1]) {
+            goal.fixed_std = Some(*std);
+        }
+    }
     let mut spent = 0.0;
     for (step, stds) in steps.iter_mut().zip(history.stds) {
         if let Some(cost) = objective.problem.candidates.costs.get(step.sensor) {

@@ -14,7 +14,32 @@ use crate::design::{Worth, WorthTable};
 
 /// The table for the design `sensors`. It costs about what one sweep of swaps does.
 pub(crate) fn table(objective: &Objective, sensors: &[usize]) -> Result<WorthTable> {
-    Ok(WorthTable { objective: in_objective(objective, sensors)?, goals: in_goals(objective, sensors)? })
+    let mut table = WorthTable { objective: in_objective(objective, sensors)?, ..WorthTable::default() };
+    let Objective { problem, aggregate, planes, .. } = objective;
+    if !goals::has_forecasts(problem, aggregate)? {
+        return Ok(table);
+    }
+    let each = goal_numbers(*planes, sensors);
+    let mut numbers = Vec::new();
+    aggregate.weighted_sum(
+        &aggregate.shares(),
+        &mut numbers,
+        problem.about.goals.len() * each,
+        |held, weight, out| {
+            add_goal_shares(&problem.samples[held], *planes, sensors, weight, out);
+            Ok(())
+        },
+    )?;
+    for own in numbers.chunks_exact(each) {
+        table.goals.push(worth(&own[..planes.candidates], &own[planes.width..][..planes.candidates]));
+        table.variance_rises.push(own[2 * planes.width..].iter().copied().map(non_negative).collect());
+    }
+    Ok(table)
+}
+
+/// A goal has a plane of shares alone, a plane of marginal shares, and the rise in its variance without each sensor.
+fn goal_numbers(planes: Planes, sensors: &[usize]) -> usize {
+    2 * planes.width + sensors.len()
 }
 
 fn worth(alone: &[f64], marginal: &[f64]) -> Worth {
@@ -36,35 +61,19 @@ fn in_objective(objective: &Objective, sensors: &[usize]) -> Result<Worth> {
     Ok(worth(&alone, &marginal))
 }
 
-fn in_goals(objective: &Objective, sensors: &[usize]) -> Result<Vec<Worth>> {
-    let Objective { problem, aggregate, planes, .. } = objective;
-    if !goals::has_forecasts(problem, aggregate)? {
-        return Ok(Vec::new());
-    }
-    // For each goal, a plane of shares alone and a plane of marginal shares.
-    let mut shares = Vec::new();
-    let len = problem.about.goals.len() * 2 * planes.width;
-    aggregate.weighted_sum(&aggregate.shares(), &mut shares, len, |held, weight, out| {
-        add_goal_shares(&problem.samples[held], *planes, sensors, weight, out);
-        Ok(())
-    })?;
-    let of_goal =
-        |pair: &[f64]| worth(&pair[..planes.candidates], &pair[planes.width..][..planes.candidates]);
-    Ok(shares.chunks_exact(2 * planes.width).map(of_goal).collect())
-}
-
-/// Adds `weight` times one sample's shares to `out`. All goals have the same kernel, which is factorised once.
+/// Adds `weight` times one sample's [`goal_numbers`] to `out`. All goals have the same kernel, which is factorised once.
 fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f64, out: &mut [f64]) {
     let Some(mut term) = share_term(sample, &[], planes) else { return };
+    let Some(forecasts) = sample.goal.as_ref().and_then(|goal| goal.forecasts.as_ref()) else { return };
     let mut buffers = Buffers::default();
     term.prepare(Storage::LowRank, &mut buffers);
     let mut state = TermState::default();
     let mut scratch = Scratch::default();
     for (plane, design) in [&[], sensors].into_iter().enumerate() {
         let rows: Vec<usize> = planes.rows(design).collect();
-        for (goal, pair) in out.chunks_exact_mut(2 * planes.width).enumerate() {
+        for (goal, own) in out.chunks_exact_mut(goal_numbers(planes, sensors)).enumerate() {
             if let Some(Form::Trace(mut target)) =
-                share_term(sample, &[(goal, 1.0)], planes).map(|own| own.form)
+                share_term(sample, &[(goal, 1.0)], planes).map(|term| term.form)
             {
                 target.prepare(Storage::LowRank, &mut buffers);
                 term.form = Form::Trace(target);
@@ -81,10 +90,12 @@ fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f
                     state.add_gains(&term, planes, None, 1.0, &mut scratch, &mut shares);
                 },
             );
+            let variance = forecasts.loadings.col(goal).squared_norm_l2();
             for (slot, &v) in design.iter().enumerate() {
                 shares[v] = state.loss(&term, planes, slot, &mut scratch);
+                own[2 * planes.width + slot] += weight * variance * shares[v];
             }
-            axpy(&mut pair[plane * planes.width..][..planes.width], weight, &shares);
+            axpy(&mut own[plane * planes.width..][..planes.width], weight, &shares);
         }
     }
 }

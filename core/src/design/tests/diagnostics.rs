@@ -33,6 +33,12 @@ proptest! {
         for goal in 0..LOADINGS.len() {
             let share = |sensors: &[usize]| case.mean_of(sensors, |posterior| posterior.goal_share(goal));
             check_worth(&outcome.worth.goals[goal], &design.sensors, share);
+            let variance = |sensors: &[usize]| case.mean_of(sensors, |posterior| posterior.goal_variance(goal));
+            assert_near(design.goals[goal].fixed_std.unwrap().powi(2) / variance(&[1, 8]), 1.0, 1e-9);
+            for (slot, rise) in outcome.worth.variance_rises[goal].iter().enumerate() {
+                let others = [&design.sensors[..slot], &design.sensors[slot + 1..]].concat();
+                assert_near((variance(&design.sensors) + rise) / variance(&others), 1.0, 1e-8);
+            }
         }
 
         let order: Vec<usize> = design.ranking.iter().map(|step| step.sensor).collect();
@@ -94,6 +100,56 @@ fn goals_and_scenarios_are_weighted_means() {
     assert_eq!(goal.value, None);
     assert_near(goal.prior_std, 5.0, 1e-12);
     assert_near(goal.base_std.unwrap(), 3.0, 1e-12);
+}
+
+#[test]
+fn a_goal_that_varies_by_rounding_alone_chooses_no_sensor() {
+    let mut case = Synthetic::random(Sizes { samples: 2, ..PLAIN }, 6);
+    let request = request(Criterion::GoalVariance, Algorithm::Exhaustive, 3);
+    case.about.goals[1].importance = 0.0;
+    let expected = case.design(&request);
+    case.about.goals[1].importance = 100.0;
+    assert_ne!(case.design(&request).sensors, expected.sensors);
+    for sample in &mut case.samples {
+        sample.goal.as_mut().unwrap().forecasts.as_mut().unwrap().values[1] = 1e14;
+    }
+    let outcome = search(&case.problem(), &request).unwrap();
+    let design = &outcome.designs[0];
+    assert_eq!((&design.sensors, design.objective), (&expected.sensors, expected.objective));
+    assert_eq!([design.goals[1].prior_std, design.goals[1].posterior_std], [0.0; 2]);
+    assert!(outcome.advice[0].contains("goal 1 does not change with any unknown"));
+}
+
+#[test]
+fn a_sample_in_which_no_goal_varies_adds_nothing() {
+    let flatten = |sample: &mut Sample| {
+        let loadings = Mat::zeros(0, LOADINGS.len());
+        let forecasts = Forecasts { values: vec![0.0; 3], prior_variances: vec![0.0; 3], loadings };
+        let cross = Mat::zeros(PLAIN.candidates, 0);
+        sample.goal = Some(GoalTerms { residual: sample.hessian.clone(), cross, forecasts: Some(forecasts) });
+    };
+    for criterion in [Criterion::Goal, Criterion::GoalVariance] {
+        let mut case = Synthetic::random(Sizes { samples: 4, ..PLAIN }, 7);
+        flatten(&mut case.samples[0]);
+        let others = DesignProblem { samples: &case.samples[1..], ..case.problem() };
+        let expected =
+            search(&others, &request(criterion, Algorithm::Exhaustive, 3)).unwrap().designs.remove(0);
+        for algorithm in [Algorithm::Best, Algorithm::Exact, Algorithm::Exhaustive] {
+            let outcome = search(&case.problem(), &request(criterion, algorithm, 3)).unwrap();
+            let design = &outcome.designs[0];
+            assert_eq!(design.sensors, expected.sensors);
+            assert_near(design.objective, 0.75 * expected.objective, 1e-12);
+            assert_near(
+                (design.goals[0].posterior_std / expected.goals[0].posterior_std).powi(2),
+                0.75,
+                1e-9,
+            );
+            assert!(outcome.advice[0].contains("flat in 1 of the 4 samples"));
+        }
+        case.samples.iter_mut().for_each(flatten);
+        let error = search(&case.problem(), &request(criterion, Algorithm::Best, 3)).unwrap_err();
+        assert!(error.status() == 2 && error.to_string().contains("no goal that matters changes"));
+    }
 }
 
 #[test]

@@ -175,6 +175,51 @@ fn goals_lead_in_their_units_and_otherwise_the_share_removed() {
 }
 
 #[test]
+fn new_sensors_get_no_credit_for_the_fixed_ones() {
+    let mut case = Reported::new(&[4], sites(40, 2), Some(square(4)));
+    let lead = |case: &Reported, fixed: &[usize]| DesignView { fixed, ..case.view() }.lead();
+    assert_eq!(
+        lead(&case, &[2, 3]),
+        "2 new sensors, beside the 2 fixed, take the variance of the parameter that is removed from 19% to 34%."
+    );
+    assert_eq!(lead(&case, &[0, 1, 2, 3]), "4 fixed sensors remove 34% of the variance of the parameter.");
+    case = case.with_goal("head");
+    let design = &mut case.outcome.designs[0];
+    design.goals[0].fixed_std = Some(1.0 / 3.0);
+    design.ranking[2].cost = Some(7.0);
+    design.cost = Some(9.0);
+    assert_eq!(
+        lead(&case, &[1, 2, 3]),
+        "1 new sensor, beside the 3 fixed and at a cost of 2, cuts the uncertainty in head from ±0.333 to ±0.250 m."
+    );
+}
+
+#[test]
+fn a_sensor_s_row_has_the_goal_s_error_without_it() {
+    let mut case = Reported::new(&[2], sites(40, 2), None).with_goal("head");
+    case.outcome.worth.variance_rises = vec![vec![1.44, 0.0]];
+    let html = case.view().page().html();
+    let rows = between(&html[html.find("head (m) without it").unwrap()..], "<tr>", "</tr>");
+    assert!(rows[1].ends_with(">1.30</td><td class=\"n\">0</td>"), "{}", rows[1]);
+}
+
+#[test]
+fn a_share_of_the_variance_names_what_varies_and_states_its_bound() {
+    let mut case = Reported::new(&[1], sites(4, 2), None);
+    case.outcome.criterion = Criterion::Variance;
+    let design = &mut case.outcome.designs[0];
+    design.objective = 0.57;
+    design.ranking[0].objective = 0.57;
+    for (parameters, subject) in [(None, "the candidates' outputs"), (Some(3), "the parameters")] {
+        case.description.parameters = parameters;
+        let view =
+            DesignView { variance_of: crate::design::VarianceOf::of(&case.description, &[]), ..case.view() };
+        assert_eq!(view.lead(), format!("1 sensor removes 57% of the variance of {subject}."));
+        assert!(view.headline(view.design()).ends_with("of the variance; no design removes more than 59%."));
+    }
+}
+
+#[test]
 fn a_tie_with_random_designs_is_no_loss() {
     let against = |beaten, tied| {
         answer::against_random(&RandomDesigns { count: 200, min: 0.0, median: 1.0, max: 2.0, beaten, tied })
@@ -214,7 +259,7 @@ fn a_full_report_has_every_part_in_order() {
         ">left<",
         ">fixed, numbered by rank<",
         ">existing sensor<",
-        "lost without it",
+        "expected information gain (nats) without it",
         "as the only sensor",
         "dry (50%)",
         "wet: the state head",

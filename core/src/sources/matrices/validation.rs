@@ -65,13 +65,17 @@ fn hold_out(
     let parts = count.min(if count < FEW_RUNS { PARTS_OF_FEW } else { PARTS });
     let affordable = ((budgets::DIAGNOSTIC / work) as usize).clamp(FEWEST_PARTS, parts);
 
-    // Sums of squared errors: first with the existing data alone, then with each design.
-    let mut sums = vec![vec![0.0; targets(&runs.factors).nrows()]; 1 + outcome.designs.len()];
+    let mut fixed = description.candidates.resolve(&request.fixed, "design.fixed", context)?;
+    fixed.sort_unstable();
+    fixed.dedup();
+    // Sums of squared errors: first with the existing data alone, then with the fixed sensors, then with each design.
+    let mut sums = vec![vec![0.0; targets(&runs.factors).nrows()]; 2 + outcome.designs.len()];
     let mut tested = 0;
     for part in 0..affordable {
         // Neighbours stay together, since snapshots that are close in time are alike.
         let fold = Fold::new(runs, part * count / parts..(part + 1) * count / parts);
-        let designs = [vec![Vec::new()], fold.search(description, &request, context)?].concat();
+        let designs =
+            [vec![Vec::new(), fixed.clone()], fold.search(description, &request, context)?].concat();
         for (sums, sensors) in sums.iter_mut().zip(&designs) {
             context.check_stop()?;
             for (sum, error) in sums.iter_mut().zip(fold.squared_errors(sensors, description.readings)) {
@@ -93,7 +97,8 @@ fn hold_out(
     };
     let base = claimed(&[]);
     let validated_base = roots(&sums[0], tested);
-    for (design, sums) in outcome.designs.iter_mut().zip(&sums[1..]) {
+    let validated_fixed = roots(&sums[1], tested);
+    for (design, sums) in outcome.designs.iter_mut().zip(&sums[2..]) {
         let validated = roots(sums, tested);
         for (goal, &error) in design.goals.iter_mut().zip(&validated) {
             goal.validated_std = Some(error);
@@ -103,6 +108,7 @@ fn hold_out(
             base_std: base[at],
             posterior_std,
             validated_base_std: validated_base[at],
+            validated_fixed_std: (1..design.count).contains(&fixed.len()).then_some(validated_fixed[at]),
             validated_std: validated[at],
         };
         let figures = claimed(&design.sensors).into_iter().enumerate().map(figure).collect();
