@@ -185,6 +185,11 @@ pub(crate) fn position(mesh: &Mesh, place: &Place) -> Point {
     })
 }
 
+/// What multiplies an integrand at a place. A [`Simplex`]'s measure leaves it out.
+pub(crate) fn weight(mesh: &Mesh, place: &Place) -> f64 {
+    if mesh.is_axisymmetric() { mesh.weight_at(position(mesh, place)) } else { 1.0 }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

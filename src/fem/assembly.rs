@@ -69,6 +69,7 @@ impl LocalBlock {
         }
         vectorised!(match self.shape[0] {
             1 => self.add_columns::<1>(basis, coefficients, out),
+            2 => self.add_columns::<2>(basis, coefficients, out),
             3 => self.add_columns::<3>(basis, coefficients, out),
             4 => self.add_columns::<4>(basis, coefficients, out),
             6 => self.add_columns::<6>(basis, coefficients, out),

@@ -67,6 +67,9 @@ impl<'a> Basis<'a> {
         vectorised!(for (weight, &share) in self.weights.iter_mut().zip(&self.domain.shares) {
             *weight = Lanes::splat(share) * measure;
         });
+        for (weight, &ring) in self.weights.iter_mut().zip(self.domain.rings_of(batch)) {
+            *weight = *weight * ring;
+        }
     }
 
     /// Takes up the field of `degree` that has these nodal `values`. One of degree 0 has a value for each cell.

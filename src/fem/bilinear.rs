@@ -37,7 +37,7 @@ impl QuadraturePoint<'_> {
 
 impl Space {
     /// The matrix of a bilinear form: a row for each test function on this space, and a column for each trial
-    /// function on `columns`. The quadrature is exact up to degree 5.
+    /// function on `columns`. The quadrature is exact up to degree 5. On an axisymmetric mesh it has the weight 2 pi x.
     ///
     /// `form` is called once at each quadrature point, where it evaluates its coefficients, and returns the
     /// integrand as a function of the test and the trial function.
@@ -59,6 +59,8 @@ impl Space {
             let mut local = [[0.0; MOST_NODES]; MOST_NODES];
             for &(barycentric, weight) in rule(mesh.dim()) {
                 let at = QuadraturePoint { mesh, place: Place { cell, barycentric }, geometry: &geometry };
+                let weight =
+                    if mesh.is_axisymmetric() { weight * mesh.weight_at(at.position()) } else { weight };
                 let integrand = form(&at);
                 let tests = at.shapes(self);
                 let trials = at.shapes(columns);

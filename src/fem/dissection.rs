@@ -15,7 +15,7 @@ const NORMALS_3D: [Point; 6] =
 
 /// The unknowns of `map` in the order in which to eliminate them.
 pub(super) fn order(mesh: &Mesh, map: CellMap<'_>) -> Vec<u32> {
-    let normals: &[Point] = if mesh.dim() == 2 { &NORMALS_2D } else { &NORMALS_3D };
+    let normals = [&NORMALS_2D[..1], &NORMALS_2D, &NORMALS_3D][mesh.dim() - 1];
     let sorted = |normal: &Point| {
         let height = |cell: usize| {
             mesh.cell(cell).iter().map(|&v| crate::linalg::dot(normal, &mesh.vertices()[v as usize])).sum()

@@ -70,7 +70,7 @@ impl Facet {
 }
 
 /// The geometry of [`WIDTH`] elements. Lanes past the domain's last element repeat it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Batch {
     pub cells: [usize; WIDTH],
     pub measure: Lanes,
@@ -78,7 +78,7 @@ pub(crate) struct Batch {
     pub gradients: [[Lanes; 3]; 4],
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Domain {
     pub dim: usize,
     pub elements: usize,
@@ -87,6 +87,8 @@ pub(crate) struct Domain {
     pub batches: Vec<Batch>,
     /// For each batch, on a boundary. Otherwise empty.
     pub normals: Vec<[Lanes; 3]>,
+    /// On the cells or facets of an axisymmetric mesh, 2 pi x at each quadrature point of each batch. Otherwise empty.
+    pub rings: Vec<Lanes>,
     /// The quadrature points of each batch, or those that all have in common.
     points: Vec<[Lanes; 4]>,
 }
@@ -98,6 +100,7 @@ impl Domain {
             cells.iter().map(|&cell| (cell as usize, Geometry::of(mesh, cell as usize).volume)).collect();
         let points = rule.iter().map(|(point, _)| point.map(Lanes::splat)).collect();
         Self { points, ..Self::new(mesh, &elements, rule.iter().map(|node| node.1).collect()) }
+            .with_rings(mesh)
     }
 
     pub fn facets(mesh: &Mesh, facets: &[Facet]) -> Self {
@@ -115,7 +118,7 @@ impl Domain {
                 }));
             }
         }
-        domain.with_normals(&normals)
+        domain.with_normals(&normals).with_rings(mesh)
     }
 
     /// The facets that have these vertices, as for [`Facet::find`].
@@ -144,6 +147,33 @@ impl Domain {
         Self { normals: normals.chunks(WIDTH).map(|batch| across(batch, |normal| *normal)).collect(), ..self }
     }
 
+    fn with_rings(mut self, mesh: &Mesh) -> Self {
+        if mesh.is_axisymmetric() {
+            let ring = |batch: usize, point: usize| {
+                let element = |lane: usize| (batch * WIDTH + lane).min(self.elements - 1);
+                Lanes::from_fn(|lane| mesh.weight_at(self.position(mesh, element(lane), point)))
+            };
+            let points = self.shares.len();
+            self.rings = (0..self.batches.len() * points).map(|k| ring(k / points, k % points)).collect();
+        }
+        self
+    }
+
+    /// The same elements, without the weight of an axisymmetric mesh.
+    pub fn in_plane(self: &Arc<Self>) -> Arc<Self> {
+        if self.rings.is_empty() {
+            Arc::clone(self)
+        } else {
+            Arc::new(Self { rings: Vec::new(), ..Self::clone(self) })
+        }
+    }
+
+    /// A batch's part of [`Self::rings`].
+    #[inline(always)]
+    pub fn rings_of(&self, batch: usize) -> &[Lanes] {
+        self.rings.get(batch * self.shares.len()..(batch + 1) * self.shares.len()).unwrap_or_default()
+    }
+
     /// From each element's cell and measure.
     fn new(mesh: &Mesh, elements: &[(usize, f64)], shares: Vec<f64>) -> Self {
         let batch = |elements: &[(usize, f64)]| {
@@ -161,6 +191,7 @@ impl Domain {
             shares,
             batches: elements.chunks(WIDTH).map(batch).collect(),
             normals: Vec::new(),
+            rings: Vec::new(),
             points: Vec::new(),
         }
     }
@@ -177,8 +208,13 @@ impl Domain {
 
     /// The length, area or volume of all elements.
     pub fn measure(&self) -> f64 {
-        let of_batch =
-            |(index, batch): (usize, &Batch)| batch.measure.0[..self.filled(index)].iter().sum::<f64>();
+        let of_batch = |(index, batch): (usize, &Batch)| {
+            let mean_ring = |lane: usize| match self.rings_of(index) {
+                [] => 1.0,
+                rings => rings.iter().zip(&self.shares).map(|(ring, share)| share * ring.0[lane]).sum(),
+            };
+            (0..self.filled(index)).map(|lane| batch.measure.0[lane] * mean_ring(lane)).sum::<f64>()
+        };
         self.batches.iter().enumerate().map(of_batch).sum()
     }
 

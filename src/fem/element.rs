@@ -16,7 +16,7 @@ pub(crate) const MOST_NODES: usize = 10;
 pub struct Shape {
     /// The value.
     pub value: f64,
-    /// The gradient. In 2D its last entry is 0.
+    /// The gradient. It is 0 along axes that the mesh lacks.
     pub gradient: [f64; 3],
 }
 
@@ -42,8 +42,9 @@ pub(crate) struct Geometry {
 
 impl Geometry {
     pub fn of(mesh: &Mesh, cell: usize) -> Self {
-        // A triangle is treated as a tetrahedron of unit height.
-        let [a, b, c] = sides(mesh, mesh.cell(cell), [0.0, 0.0, 1.0]);
+        // A segment or a triangle is made up to a tetrahedron by unit vectors.
+        let [a, b, c] =
+            sides(mesh, mesh.cell(cell), |side| std::array::from_fn(|axis| f64::from(axis == side)));
         let normals = [cross(b, c), cross(c, a), cross(a, b)];
         let determinant = dot(a, normals[0]);
         let mut gradients = [[0.0; 3]; 4];
@@ -53,23 +54,26 @@ impl Geometry {
                 gradients[0][axis] -= gradients[corner][axis];
             }
         }
-        Self { volume: determinant.abs() / if mesh.dim() == 2 { 2.0 } else { 6.0 }, gradients }
+        Self { volume: determinant.abs() / [1.0, 2.0, 6.0][mesh.dim() - 1], gradients }
     }
 }
 
-/// The length or area of a facet.
+/// The length or area of a facet. An end of an interval counts as 1.
 pub(crate) fn facet_measure(mesh: &Mesh, facet: &[u32]) -> f64 {
-    let [a, b, _] = sides(mesh, facet, [0.0, 0.0, 1.0]);
+    if facet.len() == 1 {
+        return 1.0;
+    }
+    let [a, b, _] = sides(mesh, facet, |_| [0.0, 0.0, 1.0]);
     norm(cross(a, b)) / (facet.len() - 1) as f64
 }
 
 /// The vectors from the first corner to the others, filled up with `missing`.
-fn sides(mesh: &Mesh, corners: &[u32], missing: Point) -> [Point; 3] {
+fn sides(mesh: &Mesh, corners: &[u32], missing: impl Fn(usize) -> Point) -> [Point; 3] {
     let at = |corner: u32| mesh.vertices()[corner as usize];
     let origin = at(corners[0]);
     std::array::from_fn(|side| match corners.get(side + 1) {
         Some(&corner) => minus(at(corner), origin),
-        None => missing,
+        None => missing(side),
     })
 }
 

@@ -1,4 +1,4 @@
-//! Lagrange elements of degree 1 and 2 on triangles and tetrahedra. Knows no physics and no PETSc.
+//! Lagrange elements of degree 1 and 2 on segments, triangles and tetrahedra. Knows no physics and no PETSc.
 //!
 //! Matrices and residuals come from the [`Assembler`]. A weak form reaches it as [`Pairing`]s of shape functions, and
 //! as a function that gives their coefficients at the quadrature points. Only [`WeightedStiffness`] and

@@ -1,12 +1,12 @@
-//! Symmetric quadrature rules of degree 5 on a segment, a triangle and a tetrahedron.
+//! Symmetric quadrature rules of degree 5 on a point, a segment, a triangle and a tetrahedron.
 
 use std::sync::LazyLock;
 
 /// A point in barycentric coordinates, and its share of the simplex's measure.
 pub(crate) type WeightedPoint = ([f64; 4], f64);
 
-/// Three, seven and fourteen points, all inside and with positive weights.
-static RULES: LazyLock<[Vec<WeightedPoint>; 3]> = LazyLock::new(|| {
+/// One, three, seven and fourteen points, all inside and with positive weights.
+static RULES: LazyLock<[Vec<WeightedPoint>; 4]> = LazyLock::new(|| {
     let root = 15f64.sqrt();
     let gauss = 0.5 - root / 10.0;
     let segment = [vec![([0.5, 0.5, 0.0, 0.0], 4.0 / 9.0)], orbit(2, gauss, 5.0 / 18.0)];
@@ -27,7 +27,7 @@ static RULES: LazyLock<[Vec<WeightedPoint>; 3]> = LazyLock::new(|| {
         orbit(4, 0.310_885_919_263_300_6, 0.112_687_925_718_015_85),
         super::element::EDGES.iter().map(near_edge).collect(),
     ];
-    [segment.concat(), triangle.concat(), tetrahedron.concat()]
+    [vec![([1.0, 0.0, 0.0, 0.0], 1.0)], segment.concat(), triangle.concat(), tetrahedron.concat()]
 });
 
 /// The points whose coordinates all equal `a` but for one.
@@ -41,7 +41,7 @@ fn orbit(corners: usize, a: f64, weight: f64) -> Vec<WeightedPoint> {
     (0..corners).map(point).collect()
 }
 
-/// The rule for simplices of dimension 1, 2 or 3.
+/// The rule for simplices of dimension 0 to 3.
 pub(crate) fn rule(dim: usize) -> &'static [WeightedPoint] {
-    &RULES[dim - 1]
+    &RULES[dim]
 }

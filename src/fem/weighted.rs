@@ -64,6 +64,9 @@ impl WeightedStiffness {
                 *lanes = Lanes::splat(*weight) * batch.measure * exponent.exp();
             }
         });
+        for (weight, &ring) in self.weights.iter_mut().zip(&self.state.cells().rings) {
+            *weight = *weight * ring;
+        }
     }
 
     /// `K_ij = (exp(m) grad phi_j, grad phi_i)`, into a matrix on the state space.
@@ -84,6 +87,8 @@ impl WeightedStiffness {
     fn assemble(&self, form: Order<'_>, out: &mut SparseMatrix) {
         out.values.fill(0.0);
         vectorised!(match (self.state.mesh().dim(), self.state.degree()) {
+            (1, 1) => self.add::<1, 2, 2>(form, &mut out.values),
+            (1, _) => self.add::<1, 2, 3>(form, &mut out.values),
             (2, 1) => self.add::<2, 3, 3>(form, &mut out.values),
             (2, _) => self.add::<2, 3, 6>(form, &mut out.values),
             (_, 1) => self.add::<3, 4, 4>(form, &mut out.values),

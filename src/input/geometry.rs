@@ -11,6 +11,8 @@ pub(crate) struct MeshInput {
     pub source: MeshSource,
     /// How many times every edge is halved.
     pub refine: usize,
+    /// Whether x is the distance from an axis of symmetry.
+    pub axisymmetric: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -24,7 +26,7 @@ pub(crate) enum MeshSource {
 /// The `[candidates]` table.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum CandidatesInput {
-    /// The name of each of 2 or 3 axes, and the coordinates along it.
+    /// The name of each axis, and the coordinates along it.
     Grid(Vec<(&'static str, Vec<f64>)>),
     /// A table of sites.
     File(PathBuf),
@@ -41,17 +43,19 @@ impl MeshInput {
 }
 
 pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
-    let table = entry.table(&["cells", "size", "holes", "file", "refine"])?;
+    let table = entry.table(&["cells", "size", "holes", "file", "refine", "axisymmetric"])?;
     table.exclusive(&[&["file"], &["cells", "size", "holes"]])?;
     let source = match table.optional("file", Entry::path)? {
         Some(path) => MeshSource::File(path),
         None => box_source(&table)?,
     };
-    Ok(MeshInput { source, refine: table.or("refine", 0).count(0..=REFINE)? })
+    let refine = table.or("refine", 0).count(0..=REFINE)?;
+    Ok(MeshInput { source, refine, axisymmetric: table.or("axisymmetric", false).flag()? })
 }
 
 fn box_source(table: &Section) -> Result<MeshSource> {
-    let entry = table.need("cells", "give 2 or 3 counts for a box, as in [32, 32], or else a Gmsh `file`")?;
+    let entry =
+        table.need("cells", "give 1, 2 or 3 counts for a box, as in [32, 32], or else a Gmsh `file`")?;
     let cells = entry.per_axis(None, |count| count.count(1..=limits::CELLS))?;
     check_product(&entry, cells.iter().copied(), limits::CELLS, "cells")?;
     let size = table.or("size", vec![1.0; cells.len()]).per_axis(Some(cells.len()), Entry::positive)?;
@@ -102,11 +106,14 @@ fn sites(table: &Section, dim: Option<usize>) -> Result<CandidatesInput> {
     }
     let entry = table.need("grid", "give a `grid` with `x` and `y`, or a `file` of sites")?;
     let grid = entry.table(&["x", "y", "z"])?;
-    if dim == Some(2) && grid.has("z") {
-        return Err(grid.entry("z").error("the mesh is 2D: remove `z`"));
+    if let Some(dim) = dim
+        && let Some(name) = ["x", "y", "z"][dim..].iter().find(|name| grid.has(name))
+    {
+        return Err(grid.entry(name).error(format!("the mesh is {dim}D: remove `{name}`")));
     }
     // A mesh from a file may be a vertical section.
     let names: &[&str] = match (dim, ["x", "y", "z"].map(|name| grid.has(name))) {
+        (Some(1), _) | (None, [true, false, false]) => &["x"],
         (None, [true, false, true]) => &["x", "z"],
         (None, [false, true, true]) => &["y", "z"],
         (Some(3), _) | (None, [_, _, true]) => &["x", "y", "z"],

@@ -78,8 +78,8 @@ fn anisotropy(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
         return Ok(anisotropy);
     }
     let theta = table.need("theta", "give `theta` and `angle`, or a `tensor`")?;
-    if dim == Some(3) {
-        return Err(theta.error("`theta` and `angle` are for 2D: give a 3 x 3 `tensor`"));
+    if let Some(dim @ (1 | 3)) = dim {
+        return Err(theta.error(format!("`theta` and `angle` are for 2D: give a {dim} x {dim} `tensor`")));
     }
     let t = theta.per_axis(Some(2), Entry::positive)?;
     let (s, c) = table.or("angle", 0.0).number()?.sin_cos();

@@ -22,8 +22,11 @@ pub(crate) fn interpolate(
     if let Some((name, _)) =
         ["x", "y", "z"].iter().zip(0..).find(|&(name, axis)| expression.uses(axis) && !axes.contains(name))
     {
-        let problem =
-            format!("the expression uses {name}, but the mesh is two-dimensional, in {}", axes.join(" and "));
+        let count = if dim == 1 { "one" } else { "two" };
+        let problem = format!(
+            "the expression uses {name}, but the mesh is {count}-dimensional, in {}",
+            axes.join(" and ")
+        );
         return Err(Error::input(&field.key, problem));
     }
     let value = |node: usize| {

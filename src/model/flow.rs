@@ -65,8 +65,8 @@ impl Flow {
 /// The boundary data, checked against the mesh.
 pub(crate) struct FlowData {
     reynolds: f64,
-    /// The nodes at which the velocity is prescribed.
-    fixed: Vec<u32>,
+    /// For each component of the velocity, the nodes at which it is prescribed.
+    fixed: Vec<Vec<u32>>,
     /// The velocity there, and 0 elsewhere.
     lift: VelocityField,
     /// The divergence asked of the flow at each vertex. It is uniform in each part of the mesh, and takes up
@@ -78,7 +78,15 @@ impl FlowData {
     fn new(input: &FlowInput, space: &Space) -> Result<Self> {
         let mesh = space.mesh();
         let dim = space.mesh().dim();
-        let mut fixed = space.facet_nodes(mesh.exterior_facets());
+        if dim == 1 {
+            let problem =
+                "an incompressible fluid has no flow to solve for on an interval; give its `velocity`";
+            return Err(Error::input("model.flow", problem));
+        }
+        // The fluid slides along an axis of symmetry, and sticks to all other walls.
+        let walls = mesh.exterior_facets().chunks_exact(dim).filter(|facet| !mesh.is_on_axis(facet));
+        let mut fixed = vec![space.facet_nodes(&walls.flatten().copied().collect::<Vec<_>>()); dim];
+        fixed[0] = space.facet_nodes(mesh.exterior_facets());
         let mut lift = vec![vec![0.0; space.size()]; dim];
         for condition in &input.boundary {
             let nodes = space.facet_nodes(mesh.boundary(&condition.on, &condition.key)?);
@@ -92,7 +100,9 @@ impl FlowData {
                     component[node as usize] = value;
                 }
             }
-            fixed.extend(nodes);
+            for fixed in &mut fixed {
+                fixed.extend(&nodes);
+            }
         }
         let divergence = mean_divergence(space, &lift)?;
         Ok(Self { reynolds: input.reynolds, fixed, lift, divergence })
@@ -134,15 +144,21 @@ fn mean_divergence(space: &Space, lift: &VelocityField) -> Result<Vec<f64>> {
     let mut outflow = vec![0.0; parts];
     let mut volume = vec![0.0; parts];
     for cell in 0..mesh.cell_count() {
-        // The divergence is linear, so its value at the centre is its mean.
         let geometry = Geometry::of(mesh, cell);
         let part = part_of[mesh.cell(cell)[0] as usize] as usize;
-        let shapes = fem::shapes(dim, 2, &geometry, [1.0 / (dim + 1) as f64; 4]);
-        for (&node, shape) in space.cell_map().cell(cell).iter().zip(shapes) {
-            outflow[part] += geometry.volume
-                * (0..dim).map(|axis| lift[axis][node as usize] * shape.gradient[axis]).sum::<f64>();
+        // In the plane the divergence is linear, so its value at the centre is its mean.
+        let centre = [([1.0 / (dim + 1) as f64; 4], 1.0)];
+        for &(barycentric, share) in if mesh.is_axisymmetric() { fem::rule(dim) } else { &centre[..] } {
+            let at = fem::adaptive::position(mesh, &crate::mesh::Place { cell, barycentric });
+            let measure = share * geometry.volume * mesh.weight_at(at);
+            let curvature = if mesh.is_axisymmetric() { at[0].recip() } else { 0.0 };
+            let shapes = fem::shapes(dim, 2, &geometry, barycentric);
+            for (&node, shape) in space.cell_map().cell(cell).iter().zip(shapes) {
+                let slopes: f64 = (0..dim).map(|axis| lift[axis][node as usize] * shape.gradient[axis]).sum();
+                outflow[part] += measure * (slopes + curvature * lift[0][node as usize] * shape.value);
+            }
+            volume[part] += measure;
         }
-        volume[part] += geometry.volume;
     }
     let speed = |node: usize| lift.iter().map(|component| component[node].powi(2)).sum::<f64>().sqrt();
     let speeds: Vec<f64> = (0..space.size()).map(speed).collect();
@@ -163,9 +179,16 @@ fn mean_divergence(space: &Space, lift: &VelocityField) -> Result<Vec<f64>> {
     Ok(part_of.iter().map(|&part| outflow[part as usize] / volume[part as usize]).collect())
 }
 
+/// `1 / x`, from the length of a `ring` about the axis.
+fn curvature(ring: Lanes) -> Lanes {
+    Lanes(ring.0.map(|length| std::f64::consts::TAU / length))
+}
+
 /// The discrete equations, times `Re`. Unknowns are the velocity's components in turn, then the pressure.
 ///
 /// Both assemblers have a coefficient for each component's value and first derivatives, in turn, and then two more.
+/// On an axisymmetric mesh, `div v` gains `v_x / x` and `(grad v, grad w)` gains `(v_x / x, w_x / x)`. For those, the
+/// Jacobian has a last two.
 struct TaylorHood<'a> {
     data: &'a FlowData,
     space: &'a Space,
@@ -184,7 +207,10 @@ impl<'a> TaylorHood<'a> {
         let side = |field: usize| Side::Nodes { degree: if field < dim { 2 } else { 1 }, offset: field * n };
         let block = |row, column, terms: Vec<Term>| Pairing::new(space.cells(), side(row), column, terms);
         let slot = |component: usize, part: usize| component * (dim + 1) + part;
-        let [first, second] = [slot(dim, 0), slot(dim, 1)];
+        let [first, second, third, fourth] = [0, 1, 2, 3].map(|part| slot(dim, part));
+        let hoop = |a: usize, slot: usize| {
+            (a == 0 && space.mesh().is_axisymmetric()).then(|| Term::new(Value, Value, slot))
+        };
 
         let mut residual = vec![block(dim, Side::Single(0), vec![Term::new(Value, Value, second)])];
         let mut jacobian = Vec::new();
@@ -203,9 +229,14 @@ impl<'a> TaylorHood<'a> {
                         Term::new(Value, First(k), slot(k, 0)),
                     ]);
                 }
+                terms.extend(hoop(a.max(b), third));
                 jacobian.push(block(a, side(b), terms));
             }
-            let gradient = block(a, side(dim), vec![Term::new(First(a), Value, second)]);
+            let gradient = block(
+                a,
+                side(dim),
+                [Term::new(First(a), Value, second)].into_iter().chain(hoop(a, fourth)).collect(),
+            );
             jacobian.extend([gradient.clone(), gradient.transposed()]);
         }
         let matrix = space.zero_system(&[&vec![2; dim][..], &[1]].concat());
@@ -216,7 +247,9 @@ impl<'a> TaylorHood<'a> {
         for (unknown, part) in ((dim * n) as u32..).zip(part_of) {
             fixed[part as usize] = unknown;
         }
-        fixed.extend((0..dim).flat_map(|axis| data.fixed.iter().map(move |node| (axis * n) as u32 + node)));
+        fixed.extend(
+            (0..dim).flat_map(|axis| data.fixed[axis].iter().map(move |node| (axis * n) as u32 + node)),
+        );
         Ok(Self {
             data,
             space,
@@ -269,6 +302,7 @@ impl<'a> TaylorHood<'a> {
             for point in 0..pressure.len() {
                 pressure[point] = Lanes::ZERO - pressure[point];
                 let mut convection = [Lanes::ZERO; 3];
+                let radial = v[0][point];
                 for (a, component) in v.chunks_exact(dim + 1).enumerate() {
                     continuity[point] = continuity[point] - component[1 + a][point];
                     for k in 0..dim {
@@ -277,6 +311,11 @@ impl<'a> TaylorHood<'a> {
                 }
                 for (component, convection) in v.chunks_exact_mut(dim + 1).zip(convection) {
                     component[0][point] = Lanes::splat(reynolds) * convection;
+                }
+                if let Some(&ring) = basis.domain.rings_of(basis.batch).get(point) {
+                    let curvature = curvature(ring);
+                    v[0][point] += (radial * curvature + pressure[point]) * curvature;
+                    continuity[point] = continuity[point] - radial * curvature;
                 }
             }
         });
@@ -292,6 +331,12 @@ impl<'a> TaylorHood<'a> {
         let mut values = std::mem::take(&mut self.jacobian.values);
         values.fill(0.0);
         self.jacobian_form.add(&mut values, |basis, coefficients| {
+            let dim = self.data.lift.len();
+            let (coefficients, hoop) = coefficients.split_at_mut(dim * (dim + 1) + 2);
+            for (point, &ring) in basis.domain.rings_of(basis.batch).iter().enumerate() {
+                hoop[0][point] = curvature(ring) * curvature(ring);
+                hoop[1][point] = Lanes::ZERO - curvature(ring);
+            }
             let (_, [one, minus_one]) = self.velocity(basis, &scaled, coefficients);
             one.fill(Lanes::splat(1.0));
             minus_one.fill(Lanes::splat(-1.0));

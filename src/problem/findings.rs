@@ -2,7 +2,7 @@
 
 use super::{Physics, Problem};
 use crate::Result;
-use crate::fem::Geometry;
+use crate::fem::Domain;
 use crate::model::Unknown;
 use crate::readable::{brief, counted, number};
 use boed_core::sources::Findings;
@@ -16,7 +16,9 @@ impl Problem {
         let Findings { lines, json } = &mut findings;
         json.insert("dimension".into(), mesh.dim().into());
         json.insert("cells".into(), mesh.cell_count().into());
-        lines.push(("Mesh", format!("{}D, {} cells", mesh.dim(), mesh.cell_count())));
+        json.insert("axisymmetric".into(), mesh.is_axisymmetric().into());
+        let kind = if mesh.is_axisymmetric() { " and axisymmetric" } else { "" };
+        lines.push(("Mesh", format!("{}D{kind}, {} cells", mesh.dim(), mesh.cell_count())));
 
         let boundaries: Vec<String> = mesh.named_facets().map(|(name, _)| name).collect();
         let quoted: Vec<String> = boundaries.iter().map(|name| format!("\"{name}\"")).collect();
@@ -26,8 +28,8 @@ impl Problem {
 
         let mut regions = Vec::new();
         for (name, cells) in mesh.regions() {
-            let size: f64 = cells.iter().map(|&cell| Geometry::of(mesh, cell as usize).volume).sum();
-            let measure = if mesh.dim() == 2 { "area" } else { "volume" };
+            let size = Domain::cells(mesh, cells).measure();
+            let measure = ["length", "area", "volume"][mesh.dim() - 1 + usize::from(mesh.is_axisymmetric())];
             lines.push((
                 "Region",
                 format!("\"{name}\": {}, {measure} {}", counted(cells.len(), "cell"), brief(size)),

@@ -57,12 +57,13 @@ fn build(input: &MeshInput) -> Result<Mesh> {
     };
     let mesh = match &input.source {
         MeshSource::Box { cells, size, holes } => {
-            let simplices = if cells.len() == 2 { 2.0 } else { 6.0 };
+            let simplices = (1..=cells.len()).product::<usize>() as f64;
             check(cells.len(), cells.iter().fold(simplices, |all, &count| all * count as f64))?;
             Mesh::boxed(cells, size, holes)?
         }
         MeshSource::File(path) => Mesh::read_gmsh(path, crate::context())?,
     };
+    let mesh = if input.axisymmetric { mesh.revolved()? } else { mesh };
     check(mesh.dim(), mesh.cell_count() as f64)?;
     if input.refine > 0 { mesh.refined(input.refine) } else { Ok(mesh) }
 }

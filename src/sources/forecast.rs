@@ -30,7 +30,7 @@ const BASE_BYTES: f64 = 90e6;
 const LAUNCH_BYTES: f64 = 20e6;
 
 /// Bytes for each cell of the mesh: its vertices, its spaces, and the maps from cells to matrices.
-const CELL_BYTES: [f64; 2] = [700.0, 2200.0];
+const CELL_BYTES: [f64; 3] = [300.0, 700.0, 2200.0];
 
 /// Other samples may need this much more memory than the few that were tried.
 const SPREAD: f64 = 1.15;
@@ -151,7 +151,7 @@ impl Forecast {
         let map_point = if finds_map_points { MAP_FORWARD_SOLVES * model.forward_seconds } else { 0.0 };
         let first_panel = model.product_seconds(work.columns.min(work.panel), work.panel);
 
-        let mesh_bytes = CELL_BYTES[problem.mesh.dim() - 2] * problem.mesh.cell_count() as f64;
+        let mesh_bytes = CELL_BYTES[problem.mesh.dim() - 1] * problem.mesh.cell_count() as f64;
         let solver_bytes = fields * prior.bytes + model.bytes;
         // Selected inversion for the maps makes the prior's factors once more.
         let working = prior.bytes + work.dense_bytes + work.other_bytes;

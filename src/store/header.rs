@@ -46,6 +46,9 @@ pub(super) fn write(file: &File, description: &Description) -> Result<()> {
 pub(super) fn write_mesh(file: &File, mesh: &Mesh) -> Result<()> {
     let group = file.create_group("mesh")?;
     write_points(&group, "vertices", mesh.vertices(), mesh.vertices().len(), mesh.dim())?;
+    if mesh.is_axisymmetric() {
+        set(&group, "axisymmetric", 1_i64)?;
+    }
     let Groups { boundaries, regions } = mesh.groups();
     for (kind, parts) in [("boundaries", boundaries), ("regions", regions)] {
         let filled = parts.iter().filter(|part| !part.members.is_empty());

@@ -6,6 +6,7 @@ mod docs;
 mod faults;
 mod files;
 mod forward_runs;
+mod geometry;
 mod growth;
 mod inference;
 mod layers;

@@ -1,6 +1,6 @@
 //! Positions, and the arithmetic of vectors between them.
 
-/// A position. In 2D the last coordinate is 0.
+/// A position. Coordinates that the domain lacks are 0.
 pub type Point = [f64; 3];
 
 /// `a - b`.

@@ -10,7 +10,7 @@ use std::collections::HashMap;
 pub struct Candidates {
     /// How many sites there are.
     pub count: usize,
-    /// 2 or 3; or 0 when positions are unknown, as for an imported Hessian.
+    /// 1, 2 or 3; or 0 when positions are unknown, as for an imported Hessian.
     pub dim: usize,
     /// In 2D, which two coordinates the points have.
     pub plane: Plane,

@@ -315,7 +315,7 @@ fn by_heading(table: &mut Table, axes: Option<&[&str]>) -> Result<Layout> {
         if axes.is_empty() {
             table.warn_unused(at, "a position needs x or y too");
         } else if table.rows.iter().any(|row| row.cell(at) != table.rows[0].cell(at)) {
-            table.warn_unused(at, &format!("the mesh is 2D, in {}", axes.join(" and ")));
+            table.warn_unused(at, &format!("the mesh is {}D, in {}", axes.len(), axes.join(" and ")));
         }
     }
     if axes.is_empty() && table.has_latitudes() {

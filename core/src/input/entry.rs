@@ -221,10 +221,11 @@ impl<'a> Entry<'a> {
     /// Reads a list with an item for each axis. `dim` is `None` while only the mesh file knows it.
     pub fn per_axis<T>(&self, dim: Option<usize>, read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
         match (self.value.as_array().map(Vec::len), dim) {
-            (Some(2 | 3), None) => self.each(read),
+            (Some(1..=3), None) => self.each(read),
             (Some(length), Some(dim)) if length == dim => self.each(read),
+            (_, Some(1)) => Err(self.expected("a list of 1 value, since the mesh is an interval")),
             (_, Some(dim)) => Err(self.expected(&format!("a list of {dim} values, one for each axis"))),
-            (_, None) => Err(self.expected("a list of 2 or 3 values, one for each axis")),
+            (_, None) => Err(self.expected("a list of 1, 2 or 3 values, one for each axis")),
         }
     }
 

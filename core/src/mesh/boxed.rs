@@ -32,6 +32,7 @@ impl Mesh {
 
         // Each simplex is a path along the axes, from a cube's lowest corner to its highest.
         let paths: &[&[usize]] = match dim {
+            1 => &[&[0]],
             2 => &[&[0, 1], &[1, 0]],
             _ => &[&[0, 1, 2], &[0, 2, 1], &[1, 0, 2], &[1, 2, 0], &[2, 0, 1], &[2, 1, 0]],
         };
@@ -82,10 +83,11 @@ fn nodes_in([xs, ys, zs]: [Range<usize>; 3]) -> impl Iterator<Item = Node> {
 
 fn check_box(cells: &[usize], size: &[f64]) -> Result<()> {
     let dim = cells.len();
-    if !(2..=3).contains(&dim) || cells.contains(&0) {
-        return Err(Error::input("mesh.cells", "give 2 or 3 counts, each at least 1, such as [32, 32]"));
+    if !(1..=3).contains(&dim) || cells.contains(&0) {
+        return Err(Error::input("mesh.cells", "give 1, 2 or 3 counts, each at least 1, such as [32, 32]"));
     }
-    let total = cells.iter().map(|&count| count as f64).product::<f64>() * if dim == 2 { 2.0 } else { 6.0 };
+    let total =
+        cells.iter().map(|&count| count as f64).product::<f64>() * (1..=dim).product::<usize>() as f64;
     if total > limits::CELLS as f64 {
         return Err(Error::input("mesh.cells", too_many_cells(total)));
     }
@@ -151,6 +153,7 @@ fn hole_ranges(
 /// Sorts the exterior facets into the sides of the box and the walls of its holes.
 fn sides(mesh: &Mesh, nodes: &[Node], counts: Node) -> Vec<Group<u32>> {
     let names: &[&str] = match mesh.dim {
+        1 => &["left", "right", "holes"],
         2 => &["left", "right", "bottom", "top", "holes"],
         _ => &["left", "right", "front", "back", "bottom", "top", "holes"],
     };

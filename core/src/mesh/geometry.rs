@@ -17,7 +17,7 @@ pub(super) fn bounds(points: &[Point]) -> (Point, Point) {
     })
 }
 
-/// A triangle in the plane z = 0, or a tetrahedron.
+/// A segment of the x axis, a triangle in the plane z = 0, or a tetrahedron.
 pub(super) struct Simplex {
     corners: [Point; 4],
     count: usize,
@@ -48,13 +48,15 @@ impl Simplex {
 
     /// The determinant of the edges from corner 0, and that times the gradient of each barycentric coordinate.
     fn normals(&self) -> (f64, [Point; 4]) {
-        let edge =
-            |k: usize| if k < self.count { minus(self.corners[k], self.corners[0]) } else { [0.0, 0.0, 1.0] };
+        let edge = |k: usize| match k < self.count {
+            true => minus(self.corners[k], self.corners[0]),
+            false => from_fn(|axis| f64::from(axis + 1 == k)),
+        };
         let a = edge(1);
         let b = edge(2);
         let c = edge(3);
         let n1 = cross(b, c);
-        let n2 = cross(c, a);
+        let n2 = if self.count > 2 { cross(c, a) } else { [0.0; 3] };
         let n3 = if self.count == 4 { cross(a, b) } else { [0.0; 3] };
         (dot(a, n1), [from_fn(|axis| -n1[axis] - n2[axis] - n3[axis]), n1, n2, n3])
     }

@@ -134,12 +134,17 @@ impl Mesh {
             let edge =
                 |end: usize| minus(self.vertices[corners[end] as usize], self.vertices[corners[0] as usize]);
             let measure = match corners.len() {
+                1 => 1.0,
                 2 => norm(edge(1)),
                 3 => norm(cross(edge(1), edge(2))) / 2.0,
                 _ => dot(cross(edge(1), edge(2)), edge(3)).abs() / 6.0,
             };
+            // The integral of each corner's hat function times a weight that is linear.
+            let weight = |corner: u32| self.weight_at(self.vertices[corner as usize]);
+            let sum: f64 = corners.iter().copied().map(weight).sum();
+            let count = corners.len() as f64;
             for &corner in corners {
-                measures[corner as usize] += measure / corners.len() as f64;
+                measures[corner as usize] += measure / count * ((sum + weight(corner)) / (count + 1.0));
             }
         };
         if let Some(region) = part.and_then(|part| find(&self.regions, part)) {

@@ -15,7 +15,7 @@ const NEAR: f64 = 0.1;
 pub struct Place {
     /// The number of the cell.
     pub cell: usize,
-    /// In the order of the cell's vertices. The last is 0 in 2D.
+    /// In the order of the cell's vertices. Any beyond those are 0.
     pub barycentric: [f64; 4],
 }
 
@@ -107,12 +107,12 @@ impl<const D: usize> Tree<D> {
 impl<'a> Locator<'a> {
     /// Builds the index.
     pub fn new(mesh: &'a Mesh) -> Self {
-        let index = if mesh.dim == 2 { Index::Plane(Tree::new(mesh)) } else { Index::Space(Tree::new(mesh)) };
+        let index = if mesh.dim < 3 { Index::Plane(Tree::new(mesh)) } else { Index::Space(Tree::new(mesh)) };
         let largest = (0..mesh.cell_count()).map(|cell| mesh.simplex(cell).size()).fold(0.0, f64::max);
         Self { mesh, index, reach: NEAR * largest }
     }
 
-    /// Where `point` lies. A 2D mesh ignores its last coordinate.
+    /// Where `point` lies. Coordinates that the mesh lacks are ignored.
     pub fn locate(&self, point: Point) -> Location {
         let point = self.flattened(point);
         let Some((distance, place)) = self.closest(point, self.reach) else { return Location::Outside };

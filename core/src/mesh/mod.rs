@@ -23,7 +23,7 @@ use crate::{Error, Point, Result};
 use numbering::Numbering;
 use topology::Facets;
 
-/// A conforming mesh of triangles or tetrahedra, in which every vertex belongs to a cell.
+/// A conforming mesh of segments, triangles or tetrahedra, in which every vertex belongs to a cell.
 #[derive(Clone, Debug)]
 pub struct Mesh {
     dim: usize,
@@ -31,6 +31,7 @@ pub struct Mesh {
     cells: Vec<u32>,
     exterior: Vec<u32>,
     plane: Plane,
+    axisymmetric: bool,
     /// Facets, laid out like the exterior ones.
     boundaries: Vec<Group<u32>>,
     /// Cells, ascending.
@@ -40,7 +41,7 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    /// 2 for triangles, 3 for tetrahedra.
+    /// 1 for segments, 2 for triangles, 3 for tetrahedra.
     pub fn dim(&self) -> usize {
         self.dim
     }
@@ -93,6 +94,47 @@ impl Mesh {
         self.plane.named(point)
     }
 
+    /// Whether it stands for a body of revolution, with x as the distance from the axis.
+    pub fn is_axisymmetric(&self) -> bool {
+        self.axisymmetric
+    }
+
+    /// What multiplies an integrand at `point`: 2 pi x on an axisymmetric mesh, and else 1.
+    #[doc(hidden)]
+    #[inline]
+    pub fn weight_at(&self, point: Point) -> f64 {
+        if self.axisymmetric { std::f64::consts::TAU * point[0] } else { 1.0 }
+    }
+
+    /// Whether these `vertices` all lie on the axis of an axisymmetric mesh, so that what they span has no area.
+    #[doc(hidden)]
+    pub fn is_on_axis(&self, vertices: &[u32]) -> bool {
+        self.axisymmetric && vertices.iter().all(|&vertex| self.vertices[vertex as usize][0] == 0.0)
+    }
+
+    /// The same mesh, turned about the axis x = 0. Vertices that miss the axis by rounding are put on it.
+    #[doc(hidden)]
+    pub fn revolved(mut self) -> Result<Self> {
+        let fail = |problem: String| Err(Error::input("mesh.axisymmetric", problem));
+        if self.dim == 3 || self.plane == Plane::Yz {
+            let axes = self.axes().join(", ");
+            return fail(format!(
+                "the mesh is in {axes}. Give a section, whose x is the distance from the axis"
+            ));
+        }
+        let ([low, ..], [high, ..]) = self.bounds();
+        let rounding = 1e-12 * (high - low);
+        if low < -rounding {
+            return fail(format!(
+                "x is the distance from the axis, but the mesh reaches x = {low}. Mesh only x >= 0"
+            ));
+        }
+        for vertex in self.vertices.iter_mut().filter(|vertex| vertex[0].abs() <= rounding) {
+            vertex[0] = 0.0;
+        }
+        Ok(Self { axisymmetric: true, ..self })
+    }
+
     /// The lowest and the highest corner of the bounding box.
     #[doc(hidden)]
     pub fn bounds(&self) -> (Point, Point) {
@@ -103,14 +145,19 @@ impl Mesh {
     #[doc(hidden)]
     pub fn from_parts(dim: usize, vertices: Vec<Point>, mut cells: Vec<u32>) -> Result<Self> {
         let fail = |problem: &str| Error::input("mesh", problem);
-        if !(2..=3).contains(&dim) || cells.is_empty() || !cells.len().is_multiple_of(dim + 1) {
-            return Err(fail("the cells are not a list of triangles or of tetrahedra"));
+        if !(1..=3).contains(&dim) || cells.is_empty() || !cells.len().is_multiple_of(dim + 1) {
+            return Err(fail("the cells are not a list of segments, of triangles or of tetrahedra"));
         }
         if cells.len() / (dim + 1) > limits::CELLS {
             return Err(fail(&too_many_cells((cells.len() / (dim + 1)) as f64)));
         }
-        if !vertices.iter().all(|vertex| geometry::in_range(vertex) && (dim == 3 || vertex[2] == 0.0)) {
-            return Err(fail("a coordinate is not finite, is too large, or lies off the plane of a 2D mesh"));
+        if !vertices
+            .iter()
+            .all(|vertex| geometry::in_range(vertex) && vertex[dim..].iter().all(|&x| x == 0.0))
+        {
+            return Err(fail(
+                "a coordinate is not finite, is too large, or lies off the line or plane of the mesh",
+            ));
         }
         let mut used = vec![false; vertices.len()];
         for &vertex in &cells {
@@ -140,6 +187,7 @@ impl Mesh {
             cells,
             exterior,
             plane: Plane::Xy,
+            axisymmetric: false,
             boundaries: Vec::new(),
             regions: Vec::new(),
             points: Vec::new(),

@@ -7,7 +7,7 @@ use crate::{Error, Point, Result};
 use std::array::from_fn;
 
 impl Mesh {
-    /// Splits each triangle into 4 or each tetrahedron into 8, `times` over. Old vertices keep their numbers.
+    /// Splits each segment into 2, triangle into 4 or tetrahedron into 8, `times` over. Old vertices keep their numbers.
     #[doc(hidden)]
     pub fn refined(&self, times: usize) -> Result<Self> {
         let count = self.cell_count() as f64 * (self.dim as f64 * times as f64).exp2();
@@ -49,7 +49,7 @@ struct Splitter<'a> {
 }
 
 impl Splitter<'_> {
-    /// The children of segments, triangles or tetrahedra, which have `corners` vertices each.
+    /// The children of points, segments, triangles or tetrahedra, which have `corners` vertices each.
     fn split(&self, simplices: &[u32], corners: usize) -> Vec<u32> {
         let mut children = Vec::with_capacity(simplices.len() << (corners - 1));
         for parent in simplices.chunks_exact(corners) {

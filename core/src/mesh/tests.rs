@@ -89,7 +89,7 @@ fn bad_boxes_name_their_key() {
     let hole = |min: [f64; 2], max: [f64; 2]| {
         Mesh::boxed(&[4, 4], &[1.0, 1.0], &[([min[0], min[1], 0.0], [max[0], max[1], 0.0])])
     };
-    assert_refused(Mesh::boxed(&[4], &[1.0], &[]), &["mesh.cells"]);
+    assert_refused(Mesh::boxed(&[4; 4], &[1.0; 4], &[]), &["mesh.cells"]);
     assert_refused(Mesh::boxed(&[4, 0], &[1.0, 1.0], &[]), &["mesh.cells"]);
     assert_refused(Mesh::boxed(&[usize::MAX; 3], &[1.0; 3], &[]), &["mesh.cells", "limit"]);
     for size in [&[1.0][..], &[1.0, -1.0], &[1.0, f64::NAN], &[1e300, 1e300], &[1e-12, 1.0]] {

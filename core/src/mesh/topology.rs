@@ -74,13 +74,14 @@ impl Edges {
 /// The facets of all cells, each once for every cell that has it.
 pub(super) struct Facets {
     dim: usize,
-    /// The second and the last vertex under the first. In 2D those two are the same.
+    /// The second and the last vertex under the first. A facet with fewer repeats its last.
     buckets: Buckets<[u32; 2]>,
 }
 
 impl Facets {
     pub fn new(dim: usize, vertices: usize, cells: &[u32]) -> Self {
         let local: &[[usize; 3]] = match dim {
+            1 => &[[0, 0, 0], [1, 1, 1]],
             2 => &[[0, 1, 1], [0, 2, 2], [1, 2, 2]],
             _ => &[[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]],
         };
@@ -92,7 +93,7 @@ impl Facets {
 
     /// Whether these ascending vertices are a facet.
     pub fn contains(&self, facet: &[u32]) -> bool {
-        self.buckets.under(facet[0]).binary_search(&[facet[1], facet[self.dim - 1]]).is_ok()
+        self.buckets.under(facet[0]).binary_search(&[facet[1.min(self.dim - 1)], facet[self.dim - 1]]).is_ok()
     }
 
     pub fn exterior(&self) -> Vec<u32> {
@@ -115,7 +116,7 @@ impl Mesh {
 
     #[doc(hidden)]
     pub fn edges(&self) -> Edges {
-        let pairs = &[[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]][..3 * (self.dim - 1)];
+        let pairs = &[[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]][..self.dim * (self.dim + 1) / 2];
         let entries = self
             .cells
             .chunks_exact(self.dim + 1)

@@ -21,7 +21,8 @@ pub struct Chart {
     labels: [String; 2],
     scales: [Scale; 2],
     series: Vec<Series>,
-    from_zero: bool,
+    /// Values that the upright axis covers, besides those of the series.
+    covered: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]
@@ -53,13 +54,19 @@ impl Chart {
             labels: [x_label.into(), y_label.into()],
             scales: Default::default(),
             series: Vec::new(),
-            from_zero: false,
+            covered: Vec::new(),
         }
     }
 
     /// Takes the upright axis down to 0, so that heights compare.
     pub fn down_to_zero(self) -> Self {
-        Self { from_zero: true, ..self }
+        self.covering(&[0.0])
+    }
+
+    /// Makes the upright axis reach these `values`.
+    pub fn covering(mut self, values: &[f64]) -> Self {
+        self.covered.extend(values);
+        self
     }
 
     /// Makes the level axis logarithmic.
@@ -169,7 +176,7 @@ impl Chart {
             })
         };
         let xs = || rows().map(|row| row[0]);
-        let ys = || rows().flat_map(|row| [row[1], row[2], row[3]]).chain(self.from_zero.then_some(0.0));
+        let ys = || rows().flat_map(|row| [row[1], row[2], row[3]]).chain(self.covered.iter().copied());
         let refine = |scale, whole: bool| if scale == Scale::Linear && whole { Scale::Count } else { scale };
         let whole = |value: f64| value.fract() == 0.0 || !value.is_finite();
         [

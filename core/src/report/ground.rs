@@ -24,9 +24,10 @@ const REGION_COLOURS: [[u8; 3]; 9] = [
     [244, 214, 232],
     [226, 236, 190],
 ];
-const BOUNDARY_COLOURS: [&str; 6] = ["#0072b2", "#007a5a", "#8c5a00", "#5f3dc4", "#b02a37", "#0b7285"];
+pub(super) const BOUNDARY_COLOURS: [&str; 6] =
+    ["#0072b2", "#007a5a", "#8c5a00", "#5f3dc4", "#b02a37", "#0b7285"];
 /// A mesh with more boundaries or regions than this has one for each surface, and they tell nothing.
-const MAX_GROUPS: usize = 16;
+pub(super) const MAX_GROUPS: usize = 16;
 
 /// A mesh as one view shows it.
 pub(super) struct Ground<'a> {

@@ -1,7 +1,6 @@
 //! Maps of the site, with fields and sensors. A 3D site is shown in a level slice and a vertical section, both
-//! through the sensors.
+//! through the sensors. A field on an interval is a curve.
 
-use super::Figure;
 use super::axis::{self, Axis, Scale, extent};
 use super::ground::Ground;
 use super::labels::Labels;
@@ -10,6 +9,7 @@ use super::sites::{Markers, Sites};
 use super::svg::{INK, Legend, Rect, Svg, WIDTH, Xy, polyline};
 use super::text::brief;
 use super::view::{View, busiest_level, path_through};
+use super::{Chart, Figure, interval};
 use crate::Point;
 use crate::data::candidates::Candidates;
 use crate::data::scene::Scene;
@@ -102,9 +102,18 @@ impl<'a> Map<'a> {
 
     /// The map as a figure. In 3D the caption goes on to say where the site is cut.
     pub fn figure(&self, caption: &str) -> Figure {
+        if let Some(chart) = self.curve() {
+            return chart.figure(caption);
+        }
         let Some(mesh) = self.mesh else {
             return Figure::new(vec![self.panel(&self.bare_view(), &[])], caption);
         };
+        if mesh.dim() == 1 {
+            return Figure::new(
+                vec![self.panel(&View::strip(mesh.vertices(), mesh.axes()[0]), &[])],
+                caption,
+            );
+        }
         if mesh.dim() == 2 {
             return Figure::new(
                 vec![self.panel(&View::plan(mesh.vertices(), mesh.axes(), 0.0, 0.03), &[])],
@@ -135,6 +144,29 @@ impl<'a> Map<'a> {
             brief(shown)
         );
         Figure::new(vec![self.panel(&plan, &path), self.panel(&section, &[])], &caption)
+    }
+
+    /// On an interval, the field or the candidates' worth against the position.
+    fn curve(&self) -> Option<Chart> {
+        let mesh = self.mesh.filter(|mesh| mesh.dim() == 1)?;
+        let (label, values) = self.field.or(self.worth)?;
+        let chart =
+            Chart::new(mesh.axes()[0], label).covering(self.range.as_ref().map_or(&[], |range| range));
+        let sites = self.sites.filter(|_| !self.unmarked);
+        if self.field.is_some() {
+            let sensors = sites.map(|sites| sites.sensor_positions(self.scene)).unwrap_or_default();
+            return Some(interval::add_field(chart, mesh, values, self.part, &sensors));
+        }
+        let sites = sites?;
+        let at = |site: usize| Some((sites.candidates.points.get(site)?[0], *values.get(site)?));
+        let sensors = sites.sensors();
+        let others = (0..values.len()).filter(|site| !sensors.contains(site)).filter_map(at);
+        Some(
+            chart
+                .down_to_zero()
+                .points("candidate", others)
+                .points("sensor", sensors.iter().copied().filter_map(at)),
+        )
     }
 
     fn region(&self) -> Option<&'a [u32]> {
@@ -202,6 +234,10 @@ impl<'a> Map<'a> {
     }
 
     fn draw_ground(&self, svg: &mut Svg, mesh: &Mesh, view: &View, labels: &mut Labels, key: &mut Legend) {
+        if mesh.dim() == 1 {
+            let goals = self.scene.map_or(&[][..], |scene| &scene.goals);
+            return interval::draw(svg, mesh, view, goals, labels, key);
+        }
         let ground = Ground::draw(svg, mesh, view);
         match self.field.zip(self.colours()) {
             Some(((_, values), (_, range))) => ground.fill_field(svg, values, range, self.region()),

@@ -6,6 +6,7 @@ mod chart;
 mod design;
 mod ground;
 mod inference;
+mod interval;
 mod labels;
 mod map;
 mod outline;

@@ -8,6 +8,7 @@ use crate::mesh::Mesh;
 use base64::Engine;
 
 const VERTEX: u8 = 1;
+const LINE: u8 = 3;
 const TRIANGLE: u8 = 5;
 const TETRAHEDRON: u8 = 10;
 
@@ -69,7 +70,7 @@ pub fn series(files: &[(f64, String)]) -> String {
 /// VTK takes signed volumes, so a cell that is inside out would count against an integral.
 fn oriented_cells(mesh: &Mesh) -> Vec<u32> {
     let mut cells = mesh.cells().to_vec();
-    for cell in cells.chunks_exact_mut(mesh.dim() + 1) {
+    for cell in cells.chunks_exact_mut(mesh.dim() + 1).filter(|cell| cell.len() > 2) {
         let edge = |end: usize| minus(mesh.vertices()[cell[end] as usize], mesh.vertices()[cell[0] as usize]);
         let up = if mesh.dim() == 3 { edge(3) } else { [0.0, 0.0, 1.0] };
         if dot(cross(edge(1), edge(2)), up) < 0.0 {
@@ -100,6 +101,7 @@ impl Grid {
         grid.array("offsets", "Int32", 1, bytemuck::cast_slice(&offsets));
         let kind = match corners {
             1 => VERTEX,
+            2 => LINE,
             3 => TRIANGLE,
             _ => TETRAHEDRON,
         };

@@ -42,7 +42,7 @@ pub(super) struct Sites<'a> {
 
 impl Sites<'_> {
     /// The chosen sensors, then the fixed ones that are not among them.
-    fn sensors(&self) -> Vec<usize> {
+    pub fn sensors(&self) -> Vec<usize> {
         let mut seen = HashSet::new();
         let all = self.chosen.iter().chain(self.fixed).copied();
         all.filter(|&site| site < self.candidates.points.len() && seen.insert(site)).collect()
@@ -163,8 +163,10 @@ impl Markers {
     /// Labels for the sensors and then the landmarks.
     pub fn labels(&self, view: &View) -> Labels {
         let few = || self.0.iter().rev().filter(|layer| layer.marks.len() <= MAX_LABELS);
-        let empty =
-            Labels::new(view.area, few().flat_map(|layer| &layer.marks).flat_map(|mark| mark.spots.clone()));
+        let empty = Labels::new(
+            view.area,
+            few().flat_map(|layer| &layer.marks).flat_map(|mark| mark.spots.clone()).chain(view.spine()),
+        );
         let sensors: Vec<&Mark> =
             few().flat_map(|layer| &layer.marks).filter(|mark| mark.rank.is_some()).collect();
         let mut labels = empty.clone();

@@ -74,6 +74,22 @@ impl View {
         Self::new(vec![pane], pane.bounds(points), names, margin, Sight::Projection)
     }
 
+    /// A strip along the first axis that covers the `points`, with room for labels above and below them.
+    pub fn strip(points: &[Point], name: &str) -> Self {
+        let pane = Pane::whole(UNIT, [0.0; 3]);
+        let [[low, high], _] = pane.bounds(points);
+        let half = 0.1 * (high - low);
+        let names = [name.into(), String::new()];
+        let view = Self::new(vec![pane], [[low, high], [-half, half]], names, 0.06, Sight::Projection);
+        Self { ticks_up: Ticks::new(), ..view }
+    }
+
+    /// Spots along the middle of a strip, which labels keep off. Other views have none.
+    pub fn spine(&self) -> impl Iterator<Item = Xy> {
+        let count = if self.labels[1].is_empty() { 64 } else { 0 };
+        (0..count).map(move |spot| self.at_shares([f64::from(spot) / f64::from(count), 0.5]))
+    }
+
     /// Along the axis in which the `points` of a surface spread least.
     pub fn face(points: &[Point]) -> Self {
         let spread = |axis: usize| {

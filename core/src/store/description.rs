@@ -103,12 +103,13 @@ pub(super) fn read_mesh(mesh: &Listing, plane: Plane) -> Checked<Mesh> {
         Ok(lists.map(|((name, number), members)| Group { name, number, members: indices(members) }).collect())
     };
     let groups = Groups { boundaries: parts("boundaries")?, regions: parts("regions")? };
-    Ok(Mesh::from_parts(dim, vertices, cells)?.with_groups(plane, groups)?)
+    let section = Mesh::from_parts(dim, vertices, cells)?.with_groups(plane, groups)?;
+    Ok(if mesh.count("axisymmetric")? == Some(1) { section.revolved()? } else { section })
 }
 
 fn read_points(group: &Listing, name: &str) -> Checked<(Vec<Point>, [usize; 2])> {
     let (values, [count, dim]) = group.array(name)?;
-    if ![0, 2, 3].contains(&dim) {
+    if dim > 3 {
         return Err(format!("{name} has {dim} columns").into());
     }
     let point = |row: &[f64]| std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0));

@@ -242,6 +242,9 @@ impl<'a> Builder<'a> {
         let PartName { key, name } = label;
         let problem = match (self.mesh.has_region(name), self.mesh.has_boundary(name)) {
             (true, false) => return Ok(Arc::new(Domain::cells(self.mesh, self.mesh.region(name, key)?))),
+            (false, true) if self.mesh.is_on_axis(self.mesh.boundary(name, key)?) => {
+                format!("\"{name}\" is the axis, which has no area; take the goal `at` a point of it")
+            }
             (false, true) => return Ok(self.boundary(std::slice::from_ref(label))?.1),
             (true, true) => format!("\"{name}\" is both a region and a boundary: give them different names"),
             (false, false) => {

@@ -153,6 +153,11 @@ impl Builder<'_> {
                 let slope = graph.along(part, axis);
                 residual = graph.add(residual, slope);
             }
+            if self.mesh.is_axisymmetric() {
+                let radius = graph.leaf(Leaf::Coordinate(0));
+                let spreading = graph.divide(flux[0], radius);
+                residual = graph.add(residual, spreading);
+            }
             let weighted = graph.multiply(weight, residual);
             for (term, &speed) in against_gradient.iter_mut().zip(&state.velocity) {
                 *term = graph.dot(&[*term, weighted], &[ONE, speed]);
@@ -308,12 +313,12 @@ impl Builder<'_> {
         for (key, parts, facets, inflow) in loads.into_iter().rev() {
             self.add_load(key, LoadSupport::Facets(facets), inflow);
             for part in parts.iter().filter(|_| inflow != ZERO) {
-                let nodes = self
-                    .names
-                    .spaces
-                    .of(state.field.degree)
-                    .facet_nodes(self.mesh.boundary(&part.name, &part.key)?);
-                if nodes.iter().all(|&node| is_fixed[node as usize]) {
+                let vertices = self.mesh.boundary(&part.name, &part.key)?;
+                let nodes = self.names.spaces.of(state.field.degree).facet_nodes(vertices);
+                if self.mesh.is_on_axis(vertices) {
+                    let reason = "the axis has no area. Give a well as `points` on it, or start the mesh at its radius";
+                    self.warn_of_no_effect(&format!("{key}, on \"{}\"", part.name), reason);
+                } else if nodes.iter().all(|&node| is_fixed[node as usize]) {
                     let reason =
                         "a `value` holds at all its nodes. Keep one condition there, or refine the mesh";
                     self.warn_of_no_effect(&format!("{key}, on \"{}\"", part.name), reason);
@@ -360,9 +365,11 @@ impl Builder<'_> {
         let outflow = Coefficient::new(graph, outflow);
         let mut open = Facet::find(self.mesh, self.mesh.exterior_facets());
         open.retain(|facet| !covered.contains(&(facet.cell, facet.opposite)));
-        let may_diverge = velocity.iter().enumerate().any(|(axis, &part)| {
-            graph.along(part, axis) != ZERO || graph.uses(part, |leaf| matches!(leaf, Leaf::Field(..)))
-        });
+        let spreads = self.mesh.is_axisymmetric() && velocity[0] != ZERO;
+        let may_diverge = spreads
+            || velocity.iter().enumerate().any(|(axis, &part)| {
+                graph.along(part, axis) != ZERO || graph.uses(part, |leaf| matches!(leaf, Leaf::Field(..)))
+            });
         let is_flow = matches!(input.velocity, Some(Transport::Flow));
         let balance = (may_diverge && !is_flow).then(|| self.balance(state, &velocity));
         self.carriers.push(Carrier {

@@ -216,7 +216,10 @@ impl<'a> Names<'a> {
     fn stored_axis(&self, axis: usize) -> std::result::Result<usize, String> {
         let axes = self.spaces.mesh().axes();
         let found = axes.iter().position(|&name| name == COORDINATES[axis]);
-        found.ok_or_else(|| format!("the mesh is two-dimensional, with the axes {}", axes.join(" and ")))
+        found.ok_or_else(|| match axes {
+            [only] => format!("the mesh is one-dimensional, along {only}"),
+            _ => format!("the mesh is two-dimensional, with the axes {}", axes.join(" and ")),
+        })
     }
 
     fn operate(&mut self, operator: Operator, argument: Id) -> std::result::Result<Id, String> {

@@ -1,6 +1,7 @@
 mod closed_forms;
 mod derivatives;
 mod files;
+mod geometry;
 mod refusals;
 mod routes;
 
@@ -27,6 +28,7 @@ fn try_equations(text: &str, unknowns: &str) -> Result<Equations> {
         MeshSource::Box { cells, size, holes } => Mesh::boxed(cells, size, holes)?,
         MeshSource::File(path) => Mesh::read_gmsh(path, crate::context())?,
     };
+    let mesh = if input.mesh.axisymmetric { mesh.revolved()? } else { mesh };
     let mut mean = Vec::new();
     let unknown = |name: &str| {
         let rows = mean.len()..mean.len() + if name < "m" { 1 } else { mesh.vertices().len() };

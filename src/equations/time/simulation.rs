@@ -109,12 +109,12 @@ impl Equations {
     /// The most that a sample holds beside its solvers: its states, its derivatives and its Jacobian.
     pub fn cache_bytes(&self, probes: usize) -> f64 {
         /// The entries in a row of a derivative, for each field that it is taken in.
-        const ENTRIES: [f64; 2] = [12.0, 30.0];
+        const ENTRIES: [f64; 3] = [4.0, 12.0, 30.0];
         let budget = Budget::USUAL;
         let times = self.input.timeline.times.len();
         let stride = self.stride(budget);
         let vector = (size_of::<f64>() * self.states()) as f64;
-        let matrices = ENTRIES[self.spaces.mesh().dim() - 2] * vector;
+        let matrices = ENTRIES[self.spaces.mesh().dim() - 1] * vector;
         let derivatives = if self.is_linear_in_states() { 1.0 } else { 2.0 } * self.groups.len() as f64;
         let jacobian = Some(self.jacobian_bytes(probes))
             .filter(|&bytes| self.input.timeline.observe_steps.len() > 1 && bytes <= budget.jacobian);

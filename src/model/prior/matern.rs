@@ -3,6 +3,7 @@
 //!
 //! Far from any boundary this is a Matérn field of smoothness `nu = 2 - dim/2` (Lindgren, Rue and Lindström,
 //! "An explicit link between Gaussian fields and Gaussian Markov random fields", JRSS B 73, 2011).
+//! On an axisymmetric mesh it is a field of the plane: none of these matrices has the weight 2 pi x.
 
 use crate::fem::{Domain, Geometry, Part, Space, Term};
 use crate::input::{PriorInput, PriorScale};
@@ -23,7 +24,7 @@ pub(crate) struct Coefficients {
     pub gamma: f64,
     pub delta: f64,
     pub robin: bool,
-    /// `Theta`, continued by the identity in 2D.
+    /// `Theta`, continued by the identity in 1D and 2D.
     pub tensor: [[f64; 3]; 3],
 }
 
@@ -39,7 +40,7 @@ impl Coefficients {
             PriorScale::Coefficients { gamma, delta } => (gamma, delta),
             PriorScale::Statistics { std, correlation_length } => {
                 let nu = smoothness(dim);
-                let gamma_of_nu = if dim == 2 { 1.0 } else { PI.sqrt() };
+                let gamma_of_nu = [PI.sqrt() / 2.0, 1.0, PI.sqrt()][dim - 1];
                 let kappa = (8.0 * nu).sqrt() / correlation_length;
                 let gamma = (gamma_of_nu / (4.0 * PI).powf(dim as f64 / 2.0)).sqrt() / (kappa.powf(nu) * std);
                 (gamma, gamma * kappa * kappa)
@@ -98,15 +99,17 @@ impl Matern {
     pub fn new(space: &Space, coefficients: &Coefficients, solves: usize) -> Result<Self> {
         let Coefficients { gamma, delta, robin, tensor } = *coefficients;
         let mesh = space.mesh();
-        let mass = space.mass(space);
+        let cells = space.cells().in_plane();
+        let mass = space.mass_on(&cells);
         let term = |i: usize, j: usize| Term::new(Part::First(i), Part::First(j), gamma * tensor[i][j]);
         let terms = (0..mesh.dim()).flat_map(|i| (0..mesh.dim()).map(move |j| term(i, j)));
         let terms: Vec<_> = terms.filter(|term| term.coefficient != 0.0).collect();
-        let mut operator = space.constant_form(space, space.cells(), &terms);
+        let mut operator = space.constant_form(space, &cells, &terms);
         operator.add_scaled(delta, &mass);
         if robin {
             let beta = (gamma * delta).sqrt() / ROBIN_DIVISOR;
-            operator.add_scaled(beta, &space.mass_on(&Domain::boundary(mesh, mesh.exterior_facets())));
+            operator
+                .add_scaled(beta, &space.mass_on(&Domain::boundary(mesh, mesh.exterior_facets()).in_plane()));
         }
         let mut sums = vec![0.0; space.size()];
         let mut cell_roots = Vec::with_capacity(mesh.cell_count());

@@ -22,6 +22,8 @@ pub(crate) struct Prior {
     parts: Vec<Marginal>,
     mean: Vec<f64>,
     mass: SparseMatrix,
+    /// On an axisymmetric mesh, `M` with the weight 2 pi x.
+    revolved_mass: Option<SparseMatrix>,
     weight: SparseMatrix,
     load: Block,
     scratch: [Block; 2],
@@ -54,6 +56,7 @@ impl Marginal {
         let mut field = unknown.field.as_ref().map(|field| Matern::new(space, field, solves)).transpose()?;
         let support = match (&field, &unknown.support) {
             (Some(_), Some(support)) => space.mass_on(&support.domain),
+            (Some(_), None) if space.mesh().is_axisymmetric() => space.mass(space),
             (Some(field), None) => field.mass().clone(),
             (None, _) => unit(),
         };
@@ -152,7 +155,9 @@ impl Prior {
         let parts =
             data.unknowns.iter().map(|unknown| Marginal::new(space, unknown, data.unknowns.len(), solves));
         let parts: Vec<Marginal> = parts.collect::<Result<_>>()?;
+        let revolved = |part: &Marginal| (part.field.as_ref().map_or_else(unit, |_| space.mass(space)), 1.0);
         Ok(Self {
+            revolved_mass: space.mesh().is_axisymmetric().then(|| block_diagonal(parts.iter().map(revolved))),
             mean: data.mean.clone(),
             mass: block_diagonal(parts.iter().map(|part| (part.mass(), 1.0))),
             weight: block_diagonal(parts.iter().map(|part| (part.support.clone(), part.share))),
@@ -166,12 +171,13 @@ impl Prior {
         &self.mean
     }
 
-    /// `M`.
+    /// The matrix that integrates a product of two parameters. It is `M`, unless the mesh is axisymmetric.
     pub fn mass(&self) -> &SparseMatrix {
-        &self.mass
+        self.revolved_mass.as_ref().unwrap_or(&self.mass)
     }
 
-    /// `W`, for which the `variance` criterion is the fall in `tr(C W)`. For `[prior]` it is `M`. Otherwise each
+    /// `W`, for which the `variance` criterion is the fall in `tr(C W)`. For `[prior]` it is [`Self::mass`].
+    /// Otherwise each
     /// of the `n` unknowns has the block `M_on / (n s^T M_on s)`, where `s` is its `std`.
     pub fn weight(&self) -> &SparseMatrix {
         &self.weight

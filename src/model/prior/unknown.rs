@@ -124,6 +124,12 @@ impl PriorData {
                     "it is out of range; check the units",
                 ));
             }
+            if dim == 1 && field.rotation != 0.0 {
+                return Err(Error::input(
+                    format!("{key}.rotation"),
+                    "an interval has only one direction: remove this",
+                ));
+            }
             unknown.field = Some(Coefficients::of_lengths(&lengths, field.rotation));
             unknown.support =
                 field.on.as_ref().map(|on| Support::new(mesh, on, &format!("{key}.on"))).transpose()?;
@@ -182,6 +188,12 @@ impl Support {
             }
             (false, true) => {
                 let facets = mesh.boundary(name, key)?;
+                if mesh.is_on_axis(facets) {
+                    return Err(Error::input(
+                        key,
+                        format!("\"{name}\" is the axis, which has no area; choose another part"),
+                    ));
+                }
                 Ok(Self {
                     name: name.into(),
                     simplices: facets.to_vec(),

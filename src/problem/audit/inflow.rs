@@ -5,8 +5,7 @@ use super::rounded;
 use super::stated::Stated;
 use crate::equations::Carrier;
 use crate::fem::Facet;
-use crate::fem::adaptive::Simplex;
-
+use crate::fem::adaptive::{Simplex, weight};
 use crate::mesh::{Mesh, Place};
 use crate::point::{dot, norm};
 use crate::{Point, Result};
@@ -21,9 +20,12 @@ const SAMPLED_CELLS: usize = 500;
 /// A velocity that changes is looked at so many times.
 const TIMES: usize = 8;
 
-/// The middles of a facet's edges, in 2D and in 3D. Unlike a corner, they show little of the next facet's value.
-const MIDDLES: [&[[f64; 4]]; 2] =
-    [&[[0.5, 0.5, 0.0, 0.0]], &[[0.5, 0.5, 0.0, 0.0], [0.0, 0.5, 0.5, 0.0], [0.5, 0.0, 0.5, 0.0]]];
+/// The middles of a facet's edges, by dimension. Unlike a corner, they show little of the next facet's value.
+const MIDDLES: [&[[f64; 4]]; 3] = [
+    &[[1.0, 0.0, 0.0, 0.0]],
+    &[[0.5, 0.5, 0.0, 0.0]],
+    &[[0.5, 0.5, 0.0, 0.0], [0.0, 0.5, 0.5, 0.0], [0.5, 0.0, 0.5, 0.0]],
+];
 
 /// The rate of inflow through each boundary, by its name.
 type Inflows = BTreeMap<Option<String>, f64>;
@@ -33,6 +35,7 @@ type Velocity<'a> = dyn FnMut(usize, &[Place]) -> Result<Vec<f64>> + 'a;
 
 pub(super) fn check(mesh: &Mesh, stated: &mut Stated<'_>, carrier: &Carrier) -> Result<Option<String>> {
     let mut open = carrier.open.clone();
+    open.retain(|facet| !mesh.is_on_axis(&facet.vertices(mesh)));
     if carrier.outflow.needs_solve {
         // Where no state has a condition there is a wall, and what crosses it is the error of a gradient.
         let conditioned = stated.conditioned_facets(mesh)?;
@@ -82,7 +85,7 @@ fn by_boundary(mesh: &Mesh, open: &[Facet], velocity: &mut Velocity<'_>) -> Resu
     if open.is_empty() {
         return Ok(inflows);
     }
-    let middles = MIDDLES[mesh.dim() - 2];
+    let middles = MIDDLES[mesh.dim() - 1];
     let mut places = Vec::new();
     for facet in open {
         places.extend(middles.iter().map(|&shares| Simplex::of_facet(mesh, facet).place(shares)));
@@ -105,6 +108,7 @@ fn by_boundary(mesh: &Mesh, open: &[Facet], velocity: &mut Velocity<'_>) -> Resu
     }
     for (facet, velocities) in open.iter().zip(velocities.chunks_exact(middles.len())) {
         let (measure, outward) = facet.measure_and_normal(mesh);
+        let measure = measure * weight(mesh, &Simplex::of_facet(mesh, facet).middle(mesh.dim() - 1));
         let enters = |velocity: &&Point| {
             -dot(**velocity, outward) > (GRAZING * norm(**velocity)).max(STILL * top_speed)
         };

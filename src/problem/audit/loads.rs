@@ -92,13 +92,15 @@ pub(super) fn of_diffusion(data: &DiffusionData) -> Result<Vec<LoadTotal>> {
     Ok(loads)
 }
 
-/// A warning for each flux on a boundary whose nodes are all fixed.
+/// A warning for each flux on a boundary that is the axis, or whose nodes are all fixed.
 pub(super) fn overruled_fluxes(data: &DiffusionData) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     for condition in &data.input.boundary {
-        if let ConditionKind::Flux(Field { key, .. }) = &condition.kind
-            && data.space.boundary_nodes(&condition.on)?.iter().all(|&node| data.is_fixed[node as usize])
-        {
+        let ConditionKind::Flux(Field { key, .. }) = &condition.kind else { continue };
+        let mesh = data.space.mesh();
+        if mesh.is_on_axis(mesh.boundary(&condition.on, key)?) {
+            warnings.push(format!("{key}: this has no effect, since the axis has no area"));
+        } else if data.space.boundary_nodes(&condition.on)?.iter().all(|&node| data.is_fixed[node as usize]) {
             warnings.push(format!("{key}: this has no effect, since a `value` holds at all its nodes"));
         }
     }
@@ -120,13 +122,18 @@ fn interpolated(
         if value == 0.0 {
             return Ok(None);
         }
-        let total = value * (0..count).map(|k| simplex(k).measure).sum::<f64>();
+        let total = value
+            * (0..count)
+                .map(&simplex)
+                .map(|own| own.measure * adaptive::weight(mesh, &own.middle(dim)))
+                .sum::<f64>();
         return Ok(Some(LoadTotal { total, true_total: total, size: total.abs(), ..load }));
     }
 
     let terms = expression.terms(MOST_TERMS);
     let exact = adaptive::integrate_sum(dim, count, &simplex, &terms, |term, _, places| {
-        Ok(places.iter().map(|place| term.eval(&mesh.named(adaptive::position(mesh, place)))).collect())
+        let points = places.iter().map(|place| adaptive::position(mesh, place));
+        Ok(points.map(|point| mesh.weight_at(point) * term.eval(&mesh.named(point))).collect())
     })?;
     // A flux is interpolated only on its boundary, and need not be finite elsewhere.
     let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
@@ -136,7 +143,8 @@ fn interpolated(
         let simplex = simplex(k);
         let mean: f64 = rule(dim)
             .iter()
-            .map(|&(shares, weight)| weight * space.value(&nodal, &simplex.place(shares)))
+            .map(|&(shares, weight)| (simplex.place(shares), weight))
+            .map(|(place, weight)| weight * adaptive::weight(mesh, &place) * space.value(&nodal, &place))
             .sum();
         load.add(simplex.measure * mean, exact);
     }
@@ -188,7 +196,14 @@ fn in_scenario(
             }
             LoadSupport::Cells | LoadSupport::Points(_) => Vec::new(),
         };
-        stated.evaluate(value, [scenario, step], places, &normals)
+        let mut values = stated.evaluate(value, [scenario, step], places, &normals)?;
+        // A point's rate is that of its whole ring.
+        if !matches!(load.support, LoadSupport::Points(_)) {
+            for (value, place) in values.iter_mut().zip(places) {
+                *value *= adaptive::weight(mesh, place);
+            }
+        }
+        Ok(values)
     };
     let by_middles = |stated: &mut Stated<'_>, step: usize| -> Result<Vec<f64>> {
         let all: Vec<usize> = (0..count).collect();

@@ -224,13 +224,17 @@ fn correlation(
         "The Robin condition of [prior] rules a thin domain: use [unknown.m] in its place. "
     };
     let thickness = thickness(mesh);
-    let advice = format!(
-        "{rewrite}The domain is only about {} thick, and a field that cannot vary across it is smoother along it. Give a \
+    let advice = if mesh.dim() == 1 {
+        format!("{rewrite}The interval is only {} long, and its ends shape the field", rounded(thickness))
+    } else {
+        format!(
+            "{rewrite}The domain is only about {} thick, and a field that cannot vary across it is smoother along it. Give a \
          length for each axis, with at most {} across and cells half as long{}",
-        rounded(thickness),
-        rounded(thickness / 3.0),
-        if mesh.dim() == 3 { ", or use a 2D mesh" } else { "" }
-    );
+            rounded(thickness),
+            rounded(thickness / 3.0),
+            if mesh.dim() == 3 { ", or use a 2D mesh" } else { "" }
+        )
+    };
     Some(format!(
         "{}: the real correlation length is about {}, not {}. Points {} apart correlate at {:.2}, where {:.2} was \
          asked for. {advice}",
@@ -256,11 +260,14 @@ fn miss(ratio: f64) -> f64 {
     ratio.max(ratio.recip())
 }
 
-/// At a `distance` in correlation lengths: `exp(-x)` in 3D and `x K_1(x)` in 2D, with `x = sqrt(8 nu) distance`.
+/// At a `distance` in correlation lengths: `(1 + x) exp(-x)` in 1D, `x K_1(x)` in 2D and `exp(-x)` in 3D, with
+/// `x = sqrt(8 nu) distance`.
 fn matern_correlation(distance: f64, dim: usize) -> f64 {
     let x = (8.0 * smoothness(dim)).sqrt() * distance;
-    if dim == 3 {
-        return (-x).exp();
+    match dim {
+        1 => return (1.0 + x) * (-x).exp(),
+        3 => return (-x).exp(),
+        _ => {}
     }
     // K_1(x) is the integral of exp(-x cosh t) cosh t over t > 0, for which the midpoint rule is all but exact.
     const STEP: f64 = 0.2;

@@ -71,6 +71,7 @@ pub(super) fn build(listing: Listing) -> Checked<(Mesh, Vec<String>)> {
             cells,
             exterior: facets.exterior(),
             plane,
+            axisymmetric: false,
             boundaries,
             regions,
             points,
