@@ -7,6 +7,7 @@ mod host;
 mod model;
 
 use boed_core::base::array::Array;
+use boed_core::base::readable::printable;
 use boed_core::data::candidates::{Candidates, Site};
 use boed_core::data::sample::Digest;
 use boed_core::design::input::design_request;
@@ -142,7 +143,7 @@ fn run_store(
         let request = design_request(&description.input, &settings)?;
         let read = |index| context.check_stop().and_then(|()| store.record(index));
         let mut samples = vec![read(0)?.sample];
-        driver::require_memory(description, Digest::of(&samples[0]).rank, &request, context)?;
+        driver::require_memory(description, Digest::of(&samples[0]).rank, &request, 1, context)?;
         for index in 1..description.samples {
             samples.push(read(index)?.sample);
         }
@@ -175,7 +176,7 @@ fn cell_text(cell: &str) -> String {
 }
 
 fn answer(outputs: Outputs) -> Answer {
-    (outputs.files.into_iter().collect(), outputs.summary)
+    (outputs.files.into_iter().collect(), printable(&outputs.summary))
 }
 
 impl Listed {

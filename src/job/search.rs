@@ -12,6 +12,7 @@ use crate::solver::Stage;
 use crate::store::Reader;
 use crate::wire::{Decoder, Encoder};
 use crate::{Error, Result, World};
+use boed_core::online::driver::require_memory;
 use faer::Mat;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -90,7 +91,15 @@ impl<'a> Team<'a> {
     /// Reads the samples of this rank. From then on, a signal leaves the time to write a design.
     pub fn load(&self) -> Result<Vec<Sample>> {
         let held = layout(self.store, self.size()).held(self.ranks.world.rank());
-        let samples = held.map(|index| Ok(self.store.record(index)?.sample)).collect::<Result<_>>()?;
+        let mut samples = Vec::new();
+        for index in held {
+            let sample = self.store.record(index)?.sample;
+            if samples.is_empty() {
+                let eigenpairs = sample.hessian.values.len();
+                require_memory(&self.store.description, eigenpairs, self.request, self.size(), crate::context())?;
+            }
+            samples.push(sample);
+        }
         stop::grant(SECONDS_TO_WIND_UP);
         Ok(samples)
     }

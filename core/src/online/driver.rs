@@ -41,7 +41,7 @@ pub fn make_all(
     let elapsed = || started.elapsed().as_secs_f64();
     let done = make_in_turn(source, &Vec::from_iter(0..total), elapsed, context, |index, record| {
         if index == 0 {
-            require_memory(&description, Digest::of(&record.sample).rank, request, context)?;
+            require_memory(&description, Digest::of(&record.sample).rank, request, 1, context)?;
         }
         samples.push(record.sample);
         Ok(())
@@ -95,19 +95,20 @@ pub fn require_finished(left: usize, total: usize) -> Result<()> {
     Ok(())
 }
 
-/// Refuses a search that one process could not hold. It has the first sample, which has `rank` eigenpairs.
+/// Refuses a search that its `ranks` could not hold. Each has read its first sample, which has so many `eigenpairs`.
 pub fn require_memory(
     description: &Description,
-    rank: usize,
+    eigenpairs: usize,
     request: &Request,
+    ranks: usize,
     context: &Context,
 ) -> Result<()> {
     let Description { candidates, readings, samples, .. } = description;
-    let one_rank = Partition::new(*samples, description.rows(), 1);
-    let needed = memory_estimate(candidates.count, *readings, rank, one_rank, request) as u64;
-    let held = 8 * (description.rows() * rank) as u64;
-    context.node().require(1, needed.saturating_sub(held)).map_err(|shortage| {
-        let advice = "Use fewer sensors, candidates or samples, or a larger machine";
+    let partition = Partition::new(*samples, description.rows(), ranks);
+    let needed = memory_estimate(candidates.count, *readings, eigenpairs, partition, request);
+    let held = 8 * (description.rows() * eigenpairs) as u64;
+    context.node().require(ranks, needed.saturating_sub(held)).map_err(|shortage| {
+        let advice = "Use fewer sensors, candidates or samples, or more memory";
         Error::input("design.sensors", format!("choosing them {shortage}. {advice}"))
     })
 }
