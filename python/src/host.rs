@@ -3,6 +3,7 @@
 use crate::model::row_by_row;
 use boed_core::base::array::Array;
 use boed_core::base::context::Host;
+use boed_core::base::readable::printable;
 use boed_core::{Context, Error, Result};
 use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
@@ -51,7 +52,7 @@ impl Call {
                 Err(Error::Computation(format!("the computation failed: {reason}")))
             });
         for text in context.warnings() {
-            warnings.append(text)?;
+            warnings.append(printable(&text))?;
         }
         match self.0.raised.get() {
             Some(raised) => Err(raised.clone_ref(py)),
@@ -109,7 +110,7 @@ fn stopped() -> Error {
 
 /// The exception for one of our errors. Keywords reach the core as overrides, but Python has no `--set`.
 pub fn exception(error: Error) -> PyErr {
-    let message = error.to_string();
+    let message = printable(&error.to_string());
     let message = message.strip_prefix("--set ").unwrap_or(&message).to_owned();
     match error {
         Error::Stopped(reason) => Stopped::new_err(format!(

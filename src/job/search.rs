@@ -96,7 +96,13 @@ impl<'a> Team<'a> {
             let sample = self.store.record(index)?.sample;
             if samples.is_empty() {
                 let eigenpairs = sample.hessian.values.len();
-                require_memory(&self.store.description, eigenpairs, self.request, self.size(), crate::context())?;
+                require_memory(
+                    &self.store.description,
+                    eigenpairs,
+                    self.request,
+                    self.size(),
+                    crate::context(),
+                )?;
             }
             samples.push(sample);
         }
