@@ -101,7 +101,8 @@ fn edits_that_leave_every_table_the_same_are_refused_in_stores_and_journals() {
         let line = |(row, line)| if row == 0 { format!("run,{line}\n") } else { format!("r{row},{line}\n") };
         text.lines().enumerate().map(line).collect::<String>()
     };
-    let cases: [(&str, &str, &(dyn Fn(&str) -> String + Sync), &str); 4] = [
+    type Edit<'a> = &'a (dyn Fn(&str) -> String + Sync);
+    let cases: [(&str, &str, Edit, &str); 4] = [
         ("numbered", "numbered.toml", &|text| text.replace("1.25", "9.25"), "values named file"),
         ("numbered", "numbered.toml", &|text| text.replace("1 + x", "1 + y"), "values named file"),
         ("stated", "square.msh", &renumber, "numbers of the boundaries"),
