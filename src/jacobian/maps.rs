@@ -16,7 +16,7 @@ use faer::Mat;
 /// The entries of all samples' bases together. They then add little to a run's time and to its store.
 pub(crate) const ENTRIES: usize = 4_000_000;
 /// The leading eigenvectors that a basis takes, for a linear model and for each sample of another. The rest carry
-/// little of the parameter's variance, and leaving them out only understates what the sensors remove.
+/// little of the parameter's variance.
 const LINEAR_COLUMNS: usize = 512;
 const COLUMNS: usize = 128;
 /// A field is computed at no fewer vertices than about this.

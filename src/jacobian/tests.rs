@@ -57,11 +57,11 @@ fn dense_matrices(problem: &Problem) -> [Mat<f64>; 4] {
     experiment.prior.covariance(&unit, &mut c).unwrap();
     let j = j.matrix();
     let c = c.matrix();
-    let m = experiment.prior.mass().to_dense();
+    let m = experiment.prior.volume_mass().to_dense();
     let gradients: Vec<Vec<f64>> = match &problem.goals[..] {
         [state, parameter, ..] => vec![
             experiment.model.goal_gradient(&state.weight, state.time).unwrap(),
-            experiment.prior.mass().times(&parameter.weight),
+            experiment.prior.volume_mass().times(&parameter.weight),
         ],
         _ => vec![vec![1.0; c.nrows()]],
     };
@@ -85,8 +85,9 @@ fn information(h: &Mat<f64>, rows: &[usize]) -> f64 {
 
 #[test]
 fn the_exact_route_gives_the_matrices_of_the_definitions() {
-    for text in [DIFFUSION, ADVECTION] {
-        let problem = problem(text, &[GOALS, "offline.tolerance=0"]);
+    for (text, axisymmetric) in [(DIFFUSION, false), (ADVECTION, false), (DIFFUSION, true)] {
+        let problem =
+            problem(text, &[GOALS, "offline.tolerance=0", &format!("mesh.axisymmetric={axisymmetric}")]);
         let [h, t, r, pulled] = dense_matrices(&problem);
         let (Record { sample, maps }, _) = record(&problem, ALL);
         let goal = sample.goal.unwrap();

@@ -207,7 +207,7 @@ impl<'a> Experiment<'a> {
         for goal in &self.problem.goals {
             let value = match goal.of {
                 GoalOf::State => self.model.state_integral(&goal.weight, goal.time)?,
-                GoalOf::Parameter => Some(dot(&self.prior.mass().times(&goal.weight), &self.point)),
+                GoalOf::Parameter => Some(dot(&self.prior.volume_mass().times(&goal.weight), &self.point)),
             };
             let Some(value) = value else { return Ok(Vec::new()) };
             values.push(value);
@@ -224,7 +224,7 @@ impl<'a> Experiment<'a> {
         for (column, goal) in self.problem.goals.iter().enumerate() {
             let gradient = match goal.of {
                 GoalOf::State => self.model.goal_gradient(&goal.weight, goal.time)?,
-                GoalOf::Parameter => self.prior.mass().times(&goal.weight),
+                GoalOf::Parameter => self.prior.volume_mass().times(&goal.weight),
             };
             expect_shape("goal_gradient", [gradient.len(), 1], [self.parameters(), 1])?;
             gradients.col_as_slice_mut(column).copy_from_slice(&gradient);

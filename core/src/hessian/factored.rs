@@ -1,5 +1,5 @@
 //! The short cut for a matrix in memory: with `H = F F^T`, all but the last product is done on the coefficients of
-//! `F` in a basis of its columns, and neither `H` nor a sketch of it is made.
+//! `F` in a basis of its columns, so that no matrix is larger than the shorter side of `F` allows.
 
 use super::{Eigenpairs, Posterior, Truncation, goals};
 use crate::data::sample::{Factors, Forecasts, GoalTerms, Prepared, Sample, Spectrum};

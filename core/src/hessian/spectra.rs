@@ -5,7 +5,7 @@ use super::krylov::{Krylov, Terms};
 use super::nystrom::Diagonal;
 use super::route::Outlook;
 use super::target::Target;
-use super::{BLOCK, DRAWS, Eigenpairs, Hessian, Method, Route};
+use super::{BLOCK, DRAWS, Eigenpairs, Hessian, Method, Pair, Route};
 use crate::Result;
 use crate::base::random::{self, Purpose, Stream, normal};
 use crate::data::sample::{Prepared, Spectrum};
@@ -61,14 +61,14 @@ impl Hessian<'_> {
         cross: Option<&Mat<f64>>,
         mut stream: Stream,
     ) -> Result<Option<(Terms<Spectrum>, bool)>> {
-        let mut draws = self.jacobian.draws(self.settings.prepared, &mut stream)?;
-        dense::require_finite(draws.0.as_ref())?;
-        if let Some(existing) = &self.existing {
-            draws = existing
-                .condition(draws, Mat::from_fn(self.size.existing, DRAWS, |_, _| normal(&mut stream)));
-        }
-        let variance = draws.1.map(Diagonal::Draws);
-        let mut sketch = Krylov::new(Diagonal::Draws(draws.0), variance, cross, self.size.block, stream);
+        let (hessian, variance) = if target.is_some() {
+            let (hessian, variance) = self.draws(&mut stream)?;
+            (Diagonal::Draws(hessian), variance.map(Diagonal::Draws))
+        } else {
+            let nothing = || Diagonal::Exact(vec![0.0; self.size.rows]);
+            (nothing(), self.settings.prepared.variance.then(nothing))
+        };
+        let mut sketch = Krylov::new(hessian, variance, cross, self.size.block, stream);
         let mut excesses = Vec::new();
         while !sketch.is_exhausted() {
             let (image, variance_image) = self.products(sketch.probes())?;
@@ -92,6 +92,14 @@ impl Hessian<'_> {
             Some(target) => (target.truncate(sketch)?, true),
             None => (self.settings.truncation.apply_to_all(sketch.finish()?.map(whole)), false),
         }))
+    }
+
+    /// Gaussian columns whose covariances are the conditioned `H` and `T`.
+    fn draws(&mut self, stream: &mut Stream) -> Result<Pair> {
+        let draws = self.jacobian.draws(self.settings.prepared, stream)?;
+        dense::require_finite(draws.0.as_ref())?;
+        let Some(existing) = &self.existing else { return Ok(draws) };
+        Ok(existing.condition(draws, Mat::from_fn(self.size.existing, DRAWS, |_, _| normal(stream))))
     }
 
     /// Whether to form `H` rather than go on with a sketch that has so many `columns`.

@@ -204,5 +204,5 @@ fn information(factor: MatRef<'_, f64>, rows: &[usize]) -> f64 {
     }
     let Some(cholesky) = dense::cholesky(gram.as_ref()) else { return 0.0 };
     let pivots = cholesky.diagonal().column_vector();
-    pivots.iter().map(|pivot| 0.5 * (pivot * pivot - unit).max(0.0).ln_1p()).sum()
+    pivots.iter().map(|pivot| 0.5 * ((pivot * pivot - unit).max(0.0) / unit.max(1.0)).ln_1p()).sum()
 }

@@ -171,14 +171,18 @@ impl Prior {
         &self.mean
     }
 
-    /// The matrix that integrates a product of two parameters. It is `M`, unless the mesh is axisymmetric.
+    /// `M`.
     pub fn mass(&self) -> &SparseMatrix {
+        &self.mass
+    }
+
+    /// The matrix that integrates a product of two parameters. It is `M`, unless the mesh is axisymmetric.
+    pub fn volume_mass(&self) -> &SparseMatrix {
         self.revolved_mass.as_ref().unwrap_or(&self.mass)
     }
 
-    /// `W`, for which the `variance` criterion is the fall in `tr(C W)`. For `[prior]` it is [`Self::mass`].
-    /// Otherwise each
-    /// of the `n` unknowns has the block `M_on / (n s^T M_on s)`, where `s` is its `std`.
+    /// `W`, for which the `variance` criterion is the fall in `tr(C W)`. For `[prior]` it is [`Self::volume_mass`].
+    /// Otherwise each of the `n` unknowns has the block `M_on / (n s^T M_on s)`, where `s` is its `std`.
     pub fn weight(&self) -> &SparseMatrix {
         &self.weight
     }
