@@ -52,7 +52,7 @@ impl Equations {
                 let tries = if leaves.contains(&Leaf::Time) && !uses_states { TRIED_STEPS } else { 1 };
                 let (first, last) = requirement.steps.clone().into_inner();
                 for step in (first..=last).step_by((last - first) / tries + 1) {
-                    let inputs = Inputs { states: [&start; 3], ..self.at_mean(scenario, step) };
+                    let inputs = Inputs { states: [&start; When::COUNT], ..self.at_mean(scenario, step) };
                     let Some(breach) = self.breach(requirement, &inputs) else { continue };
                     let cause = if uses_states {
                         ", with the state at its `initial` or `guess`. The default guess is 0: give a better one"
@@ -86,7 +86,7 @@ impl Equations {
             // A storage that holds a state would cost a pass over the mesh at every step.
             if requirement.demand == Demand::Finite
                 || requirement.demand.is_advice()
-                || (uses_states && requirement.demand == Demand::Storing)
+                || (uses_states && matches!(requirement.demand, Demand::Storing | Demand::Massive))
             {
                 continue;
             }
@@ -159,7 +159,10 @@ impl Equations {
             let equations = Form::of(form.rows, form.integrals.clone()).roots();
             let is_given = is_start && input.initial.is_some();
             if !is_given && !graph.leaves(&equations).into_iter().any(is_own) {
-                let advice = if is_start && input.storage.is_some() && !self.input.timeline.is_steady() {
+                let advice = if is_start
+                    && (input.storage.is_some() || input.inertia.is_some())
+                    && !self.input.timeline.is_steady()
+                {
                     "at t = 0. Give its `initial` values"
                 } else {
                     "at all. Give it a `conductivity`, a `flux`, a `reaction` or a `storage`"
@@ -229,13 +232,15 @@ impl Equations {
     /// Warns of what suggests that a steady model was meant to change in time.
     pub(crate) fn warn_if_timeless(&self) {
         let stores = self.input.states.iter().any(|state| state.storage.is_some());
+        let has_inertia = self.input.states.iter().any(|state| state.inertia.is_some());
         if self.input.timeline.is_steady()
-            && (stores || self.graph.leaves(&self.roots()).contains(&Leaf::Time))
+            && (stores || has_inertia || self.graph.leaves(&self.roots()).contains(&Leaf::Time))
         {
-            crate::context().warn(
-                "the model is steady, so `storage` has no effect and t is 0, also in schedules. To follow it in time, \
+            let key = if has_inertia { "inertia" } else { "storage" };
+            crate::context().warn(format!(
+                "the model is steady, so `{key}` has no effect and t is 0, also in schedules. To follow it in time, \
                  give model.final_time and model.steps, or model.times",
-            );
+            ));
         }
     }
 

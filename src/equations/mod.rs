@@ -1,6 +1,7 @@
 //! Partial differential equations that the input states, with derivatives made from their expressions.
 //!
-//! [`Equations`] is the checked statement, and a [`Simulation`] solves it.
+//! [`Equations`] is the checked statement, and a [`Simulation`] solves it. Each folder uses only those above it, and
+//! only `time` knows of [`Equations`].
 //!
 //! | folder | its job |
 //! | --- | --- |
@@ -10,6 +11,7 @@
 
 mod checks;
 mod forms;
+mod stages;
 mod symbolic;
 #[cfg(test)]
 mod tests;
@@ -22,7 +24,7 @@ pub(crate) use time::operator::SystemCost;
 pub(crate) use time::simulation::Simulation;
 
 use crate::fem::{Domain, Part, Side, Space};
-use crate::input::equations::Flux;
+use crate::input::equations::{Flux, GoalTime};
 use crate::input::{Binary, EquationsInput};
 use crate::mesh::Place;
 use crate::model::{Flow, Unknown};
@@ -35,13 +37,11 @@ use forms::requirement::{Demand, Requirement};
 use forms::schedule;
 use forms::stability;
 use forms::weak::StateEquation;
+use stages::{Stage, Stages};
 use std::sync::Arc;
 use symbolic::graph::{Graph, Id, Leaf, Op, When};
 use symbolic::names::Names;
 use symbolic::program::{Spaces, scan};
-
-/// Steps whose lengths differ by less than this share differ by rounding, and are given one length.
-const SAME_LENGTH: f64 = 1e-9;
 
 /// Where one of the input's quantities is read, at each time of `observe_at`.
 #[derive(Clone, Copy, Debug)]
@@ -72,8 +72,8 @@ pub(crate) struct Equations {
     quantities: Vec<Id>,
     goals: Vec<Form>,
     flow: Option<Flow>,
-    /// The reciprocal length of each step, and 0 for t = 0.
-    inverse_dt: Vec<f64>,
+    /// While no step is cut.
+    stages: Stages,
     requirements: Vec<Requirement>,
     pub loads: Vec<Load>,
     pub carriers: Vec<Carrier>,
@@ -98,8 +98,9 @@ impl Equations {
             {
                 let problem = schedule::check(
                     &mut graph.clone(),
+                    &builder.names.data,
                     *value,
-                    &input.timeline.times,
+                    &input.timeline,
                     input.scenarios.len().max(1),
                 );
                 builder.warnings.extend(problem.map(|problem| format!("{key}: {problem}")));
@@ -125,7 +126,7 @@ impl Equations {
             input: input.clone(),
             groups: groups::sort(&mut graph, &states, &input.states, input.timeline.is_steady()),
             flow: input.flow.as_ref().map(|flow| Flow::new(flow, spaces.of(2))).transpose()?,
-            inverse_dt: inverse_dt(&input.timeline.times),
+            stages: Stages::new(input),
             mean: mean.to_vec(),
             spaces,
             cells,
@@ -159,13 +160,18 @@ impl Equations {
 
     /// Whether the readings and the goals are affine in the unknowns.
     pub fn is_linear(&self) -> bool {
+        self.is_affine() && self.input.goals.iter().all(|goal| goal.time != GoalTime::Peak)
+    }
+
+    /// Whether they are so at each time.
+    pub fn is_affine(&self) -> bool {
         self.graph.is_affine(&self.active_roots(), |leaf| self.is_active(leaf))
     }
 
     /// The coefficients of the readings, the goals and the equations that an unknown changes.
     fn active_roots(&self) -> Vec<Id> {
-        let forms = self.groups.iter().filter(|group| group.is_active).flat_map(StateGroup::forms);
-        forms.flat_map(Form::roots).chain(self.outputs()).collect()
+        let active = self.groups.iter().filter(|group| group.is_active);
+        active.flat_map(StateGroup::roots).chain(self.outputs()).collect()
     }
 
     /// Whether a leaf is an unknown, or a state that one changes.
@@ -181,6 +187,11 @@ impl Equations {
     /// What was read from files, and which cells each region has.
     pub fn file_data(&self) -> [&[u8]; 2] {
         [bytemuck::cast_slice(&self.data), &self.tables]
+    }
+
+    /// Whether some state is stabilised along advection that stands in its `flux` or `source`.
+    pub fn upwinds_other_terms(&self) -> bool {
+        self.states.iter().any(|state| state.upwinds_other_terms)
     }
 
     /// Like [`Self::velocity`], but takes no solve, and so may be right only on the boundary.
@@ -251,12 +262,17 @@ impl Equations {
 
     /// With the unknowns at their mean, and neither states nor flow.
     pub fn at_mean(&self, scenario: usize, step: usize) -> Inputs<'_> {
+        self.in_stage(scenario, &self.stages[self.stages.end_of(step)])
+    }
+
+    fn in_stage(&self, scenario: usize, stage: &Stage) -> Inputs<'_> {
         Inputs {
             spaces: &self.spaces,
-            time: self.input.timeline.times[step],
-            inverse_dt: self.inverse_dt[step],
+            time: stage.time,
+            inverse_dt: stage.inverse_dt,
+            extrapolation: stage.extrapolation,
             scenario,
-            states: [&[]; 3],
+            states: [&[]; When::COUNT],
             unknowns: &self.mean,
             data: &self.data,
             flow: &[],
@@ -265,9 +281,13 @@ impl Equations {
 
     /// All states at their `initial` or `guess`.
     fn starting_states(&self, inputs: &Inputs<'_>) -> Vec<f64> {
-        let starts =
-            self.states.iter().filter_map(|state| Some(state.start.as_ref()?.shifted(state.field.offset)));
-        self.assemble(&Form::of(self.states(), starts.collect()), inputs)
+        self.at_nodes(|state| state.start.as_ref(), inputs)
+    }
+
+    /// A vector of all states, each with the values that `pick` gives it, or else 0.
+    fn at_nodes(&self, pick: fn(&StateEquation) -> Option<&Integral>, inputs: &Inputs<'_>) -> Vec<f64> {
+        let values = self.states.iter().filter_map(|state| Some(pick(state)?.shifted(state.field.offset)));
+        self.assemble(&Form::of(self.states(), values.collect()), inputs)
     }
 
     /// The sum of a form's integrals, for one use.
@@ -285,7 +305,7 @@ impl Equations {
 
     /// All coefficients.
     fn roots(&self) -> Vec<Id> {
-        self.systems_of().flat_map(|(_, form)| form.roots()).chain(self.outputs()).collect()
+        self.groups.iter().flat_map(StateGroup::roots).chain(self.outputs()).collect()
     }
 
     /// Each group's number, with each of its forms.
@@ -337,19 +357,4 @@ impl Equations {
             _ => None,
         }
     }
-}
-
-/// The reciprocal length of each step, after a 0. Steps of one length get the very same number.
-fn inverse_dt(times: &[f64]) -> Vec<f64> {
-    let mut known = std::collections::BTreeSet::new();
-    let mut all = vec![0.0];
-    for ends in times.windows(2) {
-        // Positive numbers are ordered as their bits are.
-        let inverse = (ends[1] - ends[0]).recip();
-        let near = (inverse * (1.0 - SAME_LENGTH)).to_bits()..=(inverse * (1.0 + SAME_LENGTH)).to_bits();
-        let bits = known.range(near).next().copied().unwrap_or(inverse.to_bits());
-        known.insert(bits);
-        all.push(f64::from_bits(bits));
-    }
-    all
 }

@@ -3,16 +3,17 @@
 use super::entry::{Entry, Section};
 use super::formula::{self, Formula};
 use super::model::{Velocity, flow};
-use super::timeline::{STEADY, Timeline};
+use super::timeline::{STEADY, Scheme, Timeline};
 use crate::Result;
 use std::path::PathBuf;
 use toml::Value;
 
-pub(super) const KEYS: [&str; 9] =
-    ["kind", "state", "let", "read", "final_time", "steps", "times", "observe_at", "flow"];
+pub(super) const KEYS: [&str; 10] =
+    ["kind", "state", "let", "read", "final_time", "steps", "times", "observe_at", "scheme", "flow"];
 
-pub(super) const STATE_KEYS: [&str; 12] = [
+pub(super) const STATE_KEYS: [&str; 14] = [
     "degree",
+    "inertia",
     "storage",
     "velocity",
     "reaction",
@@ -22,6 +23,7 @@ pub(super) const STATE_KEYS: [&str; 12] = [
     "boundary",
     "points",
     "initial",
+    "initial_rate",
     "guess",
     "stabilization",
 ];
@@ -39,12 +41,13 @@ pub(crate) struct EquationsInput {
     pub scenarios: Vec<ScenarioInput>,
 }
 
-/// `storage du/dt + velocity . grad u + reaction u - div F = source + point sources`.
+/// `inertia d²u/dt² + storage du/dt + velocity . grad u + reaction u - div F = source + point sources`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct StateInput {
     pub key: String,
     pub name: String,
     pub degree: usize,
+    pub inertia: Option<Formula>,
     pub storage: Option<Formula>,
     pub velocity: Option<Transport>,
     pub reaction: Option<Formula>,
@@ -53,6 +56,7 @@ pub(crate) struct StateInput {
     pub boundary: Vec<BoundaryInput>,
     pub points: Vec<PointInput>,
     pub initial: Option<Formula>,
+    pub initial_rate: Option<Formula>,
     pub guess: Option<Formula>,
     pub supg: bool,
 }
@@ -127,9 +131,16 @@ pub(crate) struct StatedGoal {
     pub unit: String,
     pub importance: f64,
     pub value: Formula,
-    /// Its index in the timeline.
-    pub step: usize,
+    pub time: GoalTime,
     pub extent: Extent,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum GoalTime {
+    /// An index in the timeline.
+    Step(usize),
+    /// Wherever the goal is largest, from t = 0 to the final step.
+    Peak,
 }
 
 #[derive(Clone, Debug)]
@@ -151,7 +162,7 @@ pub(crate) struct ScenarioInput {
 
 /// The model, as yet without goals and scenarios.
 pub(super) fn read(table: &Section, dim: Option<usize>) -> Result<EquationsInput> {
-    let timeline = Timeline::read(table)?;
+    let mut timeline = Timeline::read(table)?;
     let lets = lets(table)?;
     const ADVICE: &str = "give a table for each state, as in [model.state.u]";
     let entry = table.need("state", ADVICE)?;
@@ -159,6 +170,8 @@ pub(super) fn read(table: &Section, dim: Option<usize>) -> Result<EquationsInput
     let read_state = |name: &str| state(name, &all.entry(name), &timeline, dim);
     let states = all.names().map(read_state).collect::<Result<Vec<_>>>()?;
     let Some(first) = states.first() else { return Err(entry.error(ADVICE)) };
+    let has_inertia = states.iter().any(|state| state.inertia.is_some());
+    timeline.read_scheme(table, if has_inertia { Scheme::Sdirk2 } else { Scheme::Euler })?;
 
     let mut default = toml::Table::new();
     default.insert(first.name.clone(), first.name.clone().into());
@@ -215,6 +228,15 @@ fn state(name: &str, entry: &Entry, timeline: &Timeline, dim: Option<usize>) -> 
     if timeline.is_steady() && table.has("initial") {
         return Err(table.entry("initial").error(format!("{STEADY}. Newton's method starts from `guess`")));
     }
+    if table.has("initial_rate") && (timeline.is_steady() || !table.has("inertia")) {
+        let first_order =
+            "without `inertia`, the equation itself sets the first rate. Give that, or remove this key";
+        return Err(table.entry("initial_rate").error(if timeline.is_steady() {
+            STEADY
+        } else {
+            first_order
+        }));
+    }
     let flux = match table.optional("flux", |entry| entry.per_axis(dim, formula::read))? {
         Some(components) => Some(Flux::Given(components)),
         None => table.optional("conductivity", |entry| conductivity(entry, dim))?,
@@ -224,6 +246,7 @@ fn state(name: &str, entry: &Entry, timeline: &Timeline, dim: Option<usize>) -> 
         key: entry.key.to_string(),
         name: name.into(),
         degree: table.or("degree", 2).count(1..=2)?,
+        inertia: table.optional("inertia", formula::read)?,
         storage: table.optional("storage", formula::read)?,
         velocity: table.optional("velocity", |entry| transport(entry, dim))?,
         reaction: table.optional("reaction", formula::read)?,
@@ -232,6 +255,7 @@ fn state(name: &str, entry: &Entry, timeline: &Timeline, dim: Option<usize>) -> 
         boundary: table.list("boundary", boundary)?,
         points: table.list("points", |entry| points(entry, dim))?,
         initial: table.optional("initial", formula::read)?,
+        initial_rate: table.optional("initial_rate", formula::read)?,
         guess: table.optional("guess", formula::read)?,
         supg,
     })
@@ -326,6 +350,14 @@ fn goal(entry: &Entry, timeline: &mut Timeline, names: &mut Vec<String>) -> Resu
             average: table.or("average", false).flag()?,
         },
     };
-    let (_, step) = timeline.goal_step(&table)?;
-    Ok(StatedGoal { key: entry.key.to_string(), name, unit, importance, value, step, extent })
+    let time = match table.entry("time") {
+        word if word.value.is_str() && !timeline.is_steady() => {
+            if word.value.as_str() != Some("peak") {
+                return Err(word.expected("the end of a step, or \"peak\""));
+            }
+            word.choice(&[("peak", GoalTime::Peak)])?
+        }
+        _ => GoalTime::Step(timeline.goal_step(&table)?.1),
+    };
+    Ok(StatedGoal { key: entry.key.to_string(), name, unit, importance, value, time, extent })
 }

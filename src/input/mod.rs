@@ -18,12 +18,13 @@ mod unknown;
 pub(crate) use equations::EquationsInput;
 pub(crate) use expression::Expression;
 pub(crate) use field::{Field, FieldSource};
-pub(crate) use formula::{Formula, FormulaSource};
+pub(crate) use formula::{Between, Formula, FormulaSource};
 pub(crate) use function::{Binary, Operator, Unary};
 pub(crate) use geometry::{CandidatesInput, MeshInput, MeshSource};
 pub(crate) use model::{ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity};
 pub(crate) use offline::{LinearisationPoint, OfflineInput};
 pub(crate) use statistics::{NoiseInput, NoiseLevel, PriorInput, PriorScale};
+pub(crate) use timeline::{Scheme, Timeline};
 pub(crate) use unknown::{UnknownInput, UnknownsInput, Values};
 
 use crate::design::{self, Request};

@@ -5,7 +5,7 @@ use super::equations::{
     self, BoundaryInput, BoundaryKind, EquationsInput, Flux, Quantity, StateInput, Transport, label,
 };
 use super::field::{self, Field};
-use super::timeline::Timeline;
+use super::timeline::{Scheme, Timeline};
 use super::{Expression, Formula, FormulaSource};
 use crate::Result;
 use boed_core::sources::{KINDS, Kind, PdeKind};
@@ -14,12 +14,13 @@ use boed_core::sources::{KINDS, Kind, PdeKind};
 pub(super) const NO_PDE: &str = "this needs a PDE, and this kind of model has none. It serves `run`, `check`, `offline`, `design` and `evaluate`";
 
 const DIFFUSION_KEYS: [&str; 4] = ["kind", "degree", "source", "boundary"];
-const ADVECTION_KEYS: [&str; 9] = [
+const ADVECTION_KEYS: [&str; 10] = [
     "kind",
     "diffusivity",
     "final_time",
     "steps",
     "observe_at",
+    "scheme",
     "stabilization",
     "velocity",
     "flow",
@@ -164,7 +165,8 @@ fn boundary_name(table: &Section) -> Result<(String, String)> {
 fn advection(table: &Section, dim: Option<usize>) -> Result<EquationsInput> {
     table.exclusive(&[&["velocity"], &["flow"]])?;
     let diffusivity = table.need("diffusivity", "give a number above 0")?.positive()?;
-    let timeline = Timeline::read_equal_steps(table)?;
+    let mut timeline = Timeline::read_equal_steps(table)?;
+    timeline.read_scheme(table, Scheme::Euler)?;
     let supg = table.or("stabilization", "none").choice(&[("none", false), ("supg", true)])?;
     let velocity = match table.optional("flow", |entry| flow(entry, dim))? {
         Some(flow) => Velocity::Flow(flow),

@@ -1,7 +1,7 @@
 //! A model's time steps, and those at which it is read.
 
 use super::entry::{Entry, Section};
-use super::formula::ascending;
+use super::formula::{ascending, range};
 use crate::Result;
 use crate::limits::STEPS;
 use crate::readable::given;
@@ -9,8 +9,52 @@ use crate::readable::given;
 /// The share of a step by which a time may miss it, so that 0.333333 serves for a third.
 const STEP_TOLERANCE: f64 = 1e-5;
 
+/// How a step is taken.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Scheme {
+    Euler,
+    /// Two stages with one matrix, of second order and L-stable. See R. Alexander, "Diagonally implicit Runge-Kutta
+    /// methods for stiff O.D.E.'s", SIAM J. Numer. Anal. 14 (1977).
+    Sdirk2,
+}
+
+/// A stage of a scheme, as an implicit Euler step. Times and lengths are shares of the whole step.
+pub(crate) struct TableauRow {
+    /// When it ends.
+    pub node: f64,
+    /// Its length.
+    pub diagonal: f64,
+    /// Its part in the step's quadrature.
+    pub weight: f64,
+    /// It starts from the result of the stage before, plus this multiple of the change in that stage.
+    pub extrapolation: f64,
+}
+
+impl Scheme {
+    const NAMES: [(&str, Self); 2] = [("euler", Self::Euler), ("sdirk2", Self::Sdirk2)];
+
+    pub fn tableau(self) -> &'static [TableauRow] {
+        const G: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
+        match self {
+            Self::Euler => &[TableauRow { node: 1.0, diagonal: 1.0, weight: 1.0, extrapolation: 0.0 }],
+            Self::Sdirk2 => &[
+                TableauRow { node: G, diagonal: G, weight: 1.0 - G, extrapolation: 0.0 },
+                TableauRow { node: 1.0, diagonal: G, weight: G, extrapolation: (1.0 - G) / G - 1.0 },
+            ],
+        }
+    }
+}
+
+impl TableauRow {
+    /// When it ends, in the step from `start` to `end`.
+    pub fn time(&self, start: f64, end: f64) -> f64 {
+        end - (1.0 - self.node) * (end - start)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Timeline {
+    pub scheme: Scheme,
     /// 0, and then the end of each step. Equal steps go on past `final_time` as far as a goal needs them.
     pub times: Vec<f64>,
     /// Distinct times, in the user's order. A steady model is read at 0.
@@ -26,6 +70,11 @@ pub(crate) struct Timeline {
 impl Timeline {
     pub fn is_steady(&self) -> bool {
         self.steps == 0
+    }
+
+    /// The step that ends at the last time that was given.
+    pub fn final_step(&self) -> usize {
+        self.steps
     }
 
     /// The step of the last reading.
@@ -66,10 +115,19 @@ impl Timeline {
         Self { equal_steps: true, ..Self::of(times.collect()) }.observed(table)
     }
 
+    pub(super) fn read_scheme(&mut self, table: &Section, default: Scheme) -> Result<()> {
+        if self.is_steady() {
+            return table.optional("scheme", |entry| Err::<(), _>(entry.error(STEADY))).map(drop);
+        }
+        self.scheme = table.or("scheme", Scheme::NAMES[default as usize].0).choice(&Scheme::NAMES)?;
+        Ok(())
+    }
+
     fn of(times: Vec<f64>) -> Self {
         let steps = times.len() - 1;
         let final_time = times[steps];
         Self {
+            scheme: Scheme::Euler,
             times,
             observe_at: Vec::new(),
             observe_steps: Vec::new(),
@@ -81,8 +139,8 @@ impl Timeline {
 
     fn observed(mut self, table: &Section) -> Result<Self> {
         let mut seen = std::collections::HashSet::new();
-        let observed = table.or("observe_at", vec![self.final_time]).one_or_more(|entry| {
-            let (time, step) = self.locate(entry)?;
+        let mut observe = |entry: &Entry, time: f64| {
+            let step = self.locate(entry, time)?;
             if step > self.steps {
                 return Err(
                     entry.error(format!("{time} lies past `final_time`, which is {}", self.final_time))
@@ -92,7 +150,12 @@ impl Timeline {
                 return Err(entry.error(format!("the time {time} is listed twice")));
             }
             Ok((time, step))
-        })?;
+        };
+        let entry = table.or("observe_at", vec![self.final_time]);
+        let observed: Vec<_> = match range(&entry, Entry::non_negative)? {
+            Some(times) => times.into_iter().map(|time| observe(&entry, time)).collect::<Result<_>>()?,
+            None => entry.one_or_more(|item| observe(item, item.non_negative()?))?,
+        };
         (self.observe_at, self.observe_steps) = observed.into_iter().unzip();
         Ok(self)
     }
@@ -103,16 +166,17 @@ impl Timeline {
             table.optional("time", |entry| Err::<(), _>(entry.error(STEADY)))?;
             return Ok((0.0, 0));
         }
-        let (time, step) = self.locate(&table.or("time", self.final_time))?;
+        let entry = table.or("time", self.final_time);
+        let time = entry.non_negative()?;
+        let step = self.locate(&entry, time)?;
         for step in self.times.len()..=step {
             self.times.push(step as f64 * self.final_time / self.steps as f64);
         }
         Ok((time, step))
     }
 
-    /// A time, and the step that it lies on.
-    fn locate(&self, entry: &Entry) -> Result<(f64, usize)> {
-        let time = entry.non_negative()?;
+    /// The step that a `time` of `entry` lies on.
+    fn locate(&self, entry: &Entry, time: f64) -> Result<usize> {
         let (step, before, after) = if self.equal_steps {
             let step = (time / self.final_time * self.steps as f64).floor();
             if step > STEPS as f64 {
@@ -126,7 +190,7 @@ impl Timeline {
         };
         let share = (time - before) / (after - before);
         if share.abs() <= STEP_TOLERANCE || (share - 1.0).abs() <= STEP_TOLERANCE {
-            return Ok((time, step + share.round() as usize));
+            return Ok(step + share.round() as usize);
         }
         if share > 1.0 {
             return Err(entry.error(format!("{time} lies past the last of model.times, which is {after}")));

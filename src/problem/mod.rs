@@ -134,6 +134,10 @@ impl Problem {
             for bytes in equations.file_data().into_iter().filter(|bytes| !bytes.is_empty()) {
                 problem.fingerprint.add("model", bytes);
             }
+            // Samples without this recipe were stabilised along the `velocity` alone.
+            if equations.upwinds_other_terms() {
+                problem.fingerprint.add_recipe("supg along all advection");
+            }
         }
         problem.about.scene = problem.scene()?;
         problem.check_noise()?;

@@ -66,3 +66,14 @@ fn no_folder_reaches_upward_or_sideways() {
     faults.dedup();
     assert!(faults.is_empty(), "{faults:#?}");
 }
+
+#[test]
+fn the_folders_of_the_equations_use_only_those_before_them() {
+    for (folder, allowed) in [("symbolic", &["symbolic"][..]), ("forms", &["symbolic", "forms"])] {
+        let code = code(&repository("src/equations").join(folder));
+        assert!(!code.contains("super::super"), "{folder} reaches out of itself");
+        for path in code.split("crate::equations::").skip(1) {
+            assert!(allowed.iter().any(|name| path.starts_with(name)), "{folder} uses {path:.30}");
+        }
+    }
+}

@@ -35,5 +35,5 @@ fn a_failure_of_newtons_method_names_the_sample_and_the_time() {
     let model = "--set model={kind='equations',final_time=1,steps=4,\
                  state.u={storage=1,conductivity=1,initial=0,source='t*exp(m+u)'}}";
     let line = format!("offline diffusion.toml {model} --set offline.fields=[-1,0.7] --set noise.sigma=0.1");
-    Scratch::new().boed(&line).fails(1, &["sample 1", "Newton", "t = 0.75", "shorter time steps"]);
+    Scratch::new().boed(&line).fails(1, &["sample 1", "Newton", "t = 0.8", "shorter time steps"]);
 }

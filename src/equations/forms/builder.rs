@@ -7,7 +7,7 @@ use crate::equations::symbolic::graph::{Id, Leaf};
 use crate::equations::symbolic::names::{Names, position};
 use crate::fem::{Domain, Facet, Side, node_place};
 use crate::formats::{Wanted, parse_number, read_columns};
-use crate::input::equations::{Extent, PartName, PointInput, Position, StatedGoal};
+use crate::input::equations::{Extent, GoalTime, PartName, PointInput, Position, StatedGoal};
 use crate::input::{Expression, Formula, FormulaSource};
 use crate::mesh::{Location, Locator, Mesh, Place};
 use crate::{Error, Point, Result};
@@ -229,7 +229,10 @@ impl<'a> Builder<'a> {
             Extent::Over { part: Some(label), .. } => self.part(label)?,
             Extent::Over { part: None, .. } => Arc::clone(&self.cells),
         };
-        self.steps = goal.step..=goal.step;
+        self.steps = match goal.time {
+            GoalTime::Step(step) => step..=step,
+            GoalTime::Peak => 0..=self.names.input.timeline.final_step(),
+        };
         let mut value = self.on(&goal.value, &domain)?;
         if let Extent::Over { average: true, .. } = goal.extent {
             value = self.names.graph.scale(domain.measure().recip(), value);

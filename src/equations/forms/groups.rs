@@ -2,7 +2,7 @@
 
 use super::form::{Form, Integral};
 use super::weak::StateEquation;
-use crate::equations::symbolic::graph::{Graph, Id, Leaf, When, ZERO};
+use crate::equations::symbolic::graph::{Graph, Id, Leaf, When};
 use crate::fem::Part;
 use crate::input::equations::StateInput;
 
@@ -16,11 +16,18 @@ pub(crate) struct StateGroup {
     pub start: Form,
     /// Its residual at the later times. Absent if it keeps its values of t = 0.
     pub march: Option<Form>,
+    /// Its rates at t = 0.
+    pub initial_rates: Form,
 }
 
 impl StateGroup {
     pub fn forms(&self) -> impl Iterator<Item = &Form> {
         [&self.start].into_iter().chain(&self.march)
+    }
+
+    /// All its coefficients.
+    pub fn roots(&self) -> Vec<Id> {
+        self.forms().chain([&self.initial_rates]).flat_map(Form::roots).collect()
     }
 
     /// Whether `form`, one of its two, is that of t = 0.
@@ -35,11 +42,6 @@ pub(crate) fn state_of(states: &[StateEquation], leaf: Leaf) -> Option<usize> {
     states.iter().position(|state| state.field == field)
 }
 
-/// At t = 0 all times are the same, and nothing has a rate.
-pub(crate) fn at_start(graph: &mut Graph, leaf: Leaf) -> Id {
-    if leaf == Leaf::InverseDt { ZERO } else { graph.leaf(leaf.at(When::Now)) }
-}
-
 /// `form` for times after 0, at which the states that never change are taken from t = 0. Their rates then
 /// vanish, and a matrix that holds only them is seen to be constant.
 pub(crate) fn after_start(
@@ -51,7 +53,11 @@ pub(crate) fn after_start(
     let is_steady =
         |state: usize| groups.iter().any(|group| group.march.is_none() && group.states.contains(&state));
     form.substitute(graph, |graph, leaf| {
-        graph.leaf(if state_of(states, leaf).is_some_and(is_steady) { leaf.at(When::Start) } else { leaf })
+        if state_of(states, leaf).is_some_and(is_steady) {
+            graph.at_rest(leaf, When::Start)
+        } else {
+            graph.leaf(leaf)
+        }
     })
 }
 
@@ -71,7 +77,7 @@ pub(crate) fn sort(
     let mut groups: Vec<StateGroup> = Vec::new();
     for members in strongly_connected_components(graph, states) {
         let is_held = |state: usize| inputs[state].initial.is_some();
-        let start = join(graph, states, &members, is_held).substitute(graph, at_start);
+        let start = join(graph, states, &members, is_held).substitute(graph, Graph::at_start);
         let march = after_start(join(graph, states, &members, |_| false), graph, states, &groups);
         let changes = |leaf: &Leaf| {
             let is_earlier = state_of(states, *leaf).is_some_and(|state| !members.contains(&state));
@@ -80,9 +86,17 @@ pub(crate) fn sort(
         let marches =
             members.iter().any(|&state| is_held(state)) || graph.leaves(&march.roots()).iter().any(changes);
         let march = (marches && !is_steady).then_some(march);
-        let roots: Vec<Id> = march.iter().chain([&start]).flat_map(Form::roots).collect();
-        let is_active = graph.leaves(&roots).into_iter().any(|leaf| is_active(leaf, states, &groups));
-        groups.push(StateGroup { states: members, is_active, start, march });
+        let mut initial_rates = Form::default();
+        for state in members.iter().map(|&member| &states[member]) {
+            initial_rates
+                .integrals
+                .extend(state.initial_rate.as_ref().map(|rate| rate.shifted(initial_rates.rows)));
+            initial_rates.rows += state.size;
+        }
+        let mut group = StateGroup { states: members, is_active: false, start, march, initial_rates };
+        group.is_active =
+            graph.leaves(&group.roots()).into_iter().any(|leaf| is_active(leaf, states, &groups));
+        groups.push(group);
     }
     groups
 }

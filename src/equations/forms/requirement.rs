@@ -24,6 +24,8 @@ pub(crate) enum Demand {
     Definite,
     /// The value is the storage beside a conductivity.
     Storing,
+    /// The value is an `inertia`.
+    Massive,
     /// The value is the least pivot of `dF/d(grad u)`, signed as the storage. Below 0 the problem is ill-posed.
     Diffusing,
     /// The same without storage, where the whole equation may have been negated on purpose.
@@ -59,6 +61,9 @@ impl Demand {
                     "the factor of du/dt must not be negative, or diffusion runs backward, but it is {} at {place}",
                     brief(value)
                 )
+            }
+            Self::Massive => {
+                format!("an inertia must not be negative, but this is {} at {place}", brief(value))
             }
             Self::Diffusing | Self::DiffusingAtRest => format!(
                 "F is +conductivity grad u, without Fourier's minus sign, but this flux has the sign of backward diffusion \

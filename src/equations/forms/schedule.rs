@@ -1,7 +1,7 @@
-//! Whether the time steps see a coefficient as it was written. Each takes its value at the step's end.
+//! Whether the time steps see a coefficient as it was written. Each takes only its values where its stages end.
 
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, Op, ZERO};
-use crate::input::{Binary, Unary};
+use crate::input::{Binary, Scheme, Timeline, Unary};
 use crate::readable::given;
 use std::collections::HashMap;
 
@@ -13,20 +13,31 @@ const OPERATIONS: usize = 1_000_000;
 /// A switch within this share of a step from its start lies on it.
 const ON_STEP: f64 = 1e-6;
 
-/// The warning, if the steps between `times` miss how `root` changes in one of so many `scenarios`, or if it is
+/// The warning, if the steps of `timeline` miss how `root` changes in one of so many `scenarios`, or if it is
 /// always zero.
-pub(crate) fn check(graph: &mut Graph, root: Id, times: &[f64], scenarios: usize) -> Option<String> {
+pub(crate) fn check(
+    graph: &mut Graph,
+    data: &[f64],
+    root: Id,
+    timeline: &Timeline,
+    scenarios: usize,
+) -> Option<String> {
+    let times = &timeline.times;
     let mut is_zero = true;
     let scenarios = if graph.uses(root, |leaf| leaf == Leaf::Scenario) { scenarios } else { 1 };
     for scenario in 0..scenarios {
         let own = graph.substitute(root, |graph, leaf| graph.in_scenario(leaf, scenario));
         let signal = signal(graph, own);
-        let found = Sampling::of(graph, signal, times);
+        let found = Sampling::of(graph, data, signal, timeline);
         is_zero &= found.size == 0.0 && found.misplaced == 0.0;
         if found.misplaced > MISPLACED * found.size.min(found.change) + ON_STEP * found.size {
+            let taken = match timeline.scheme {
+                Scheme::Euler => "the value at its end",
+                Scheme::Sdirk2 => "two values",
+            };
             return Some(format!(
-                "the time steps do not resolve it. It changes between t = {} and {}, but a step takes only the value at \
-                 its end. Choose model.steps or model.times so that steps end where it changes, and write a switch as a \
+                "the time steps do not resolve it. It changes between t = {} and {}, but a step takes only \
+                 {taken}. Choose model.steps or model.times so that steps end where it changes, and write a switch as a \
                  schedule",
                 given(times[found.worst.1]),
                 given(times[found.worst.1 + 1])
@@ -79,12 +90,13 @@ struct Sampling {
 }
 
 impl Sampling {
-    fn of(graph: &Graph, signal: Id, times: &[f64]) -> Self {
+    fn of(graph: &Graph, data: &[f64], signal: Id, timeline: &Timeline) -> Self {
+        let times = &timeline.times;
         let nodes = graph.reachable(&[signal]);
-        let switches = switches(graph, &nodes);
+        let switches = switches(graph, data, &nodes);
         let samples = (OPERATIONS / (nodes.len() * times.len())).clamp(1, MOST_SAMPLES);
         let mut values = vec![0.0; signal.0 + 1];
-        let mut f = |time: f64| evaluate(graph, &nodes, time, &mut values);
+        let mut f = |time: f64| evaluate(graph, data, &nodes, time, &mut values);
         let mut found = Self::default();
         let mut first = None;
         for (step, ends) in times.windows(2).enumerate() {
@@ -101,9 +113,11 @@ impl Sampling {
                 found.size += value.abs() * length;
                 found.change += (value - *first.get_or_insert(value)).abs() * length;
             }
-            let taken = f(ends[1]);
-            let other = if from == to { f(start) } else { taken };
-            let error = dt * (mean - taken.max(other)).max(taken.min(other) - mean).max(0.0);
+            let taken: f64 =
+                timeline.scheme.tableau().iter().map(|row| row.weight * f(row.time(start, ends[1]))).sum();
+            let others = if from == to { [f(start), f(ends[1])] } else { [taken; 2] };
+            let [low, high] = [f64::min, f64::max].map(|pick| others.into_iter().fold(taken, pick));
+            let error = dt * (mean - high).max(low - mean).max(0.0);
             found.misplaced += error;
             if error > found.worst.0 {
                 found.worst = (error, step);
@@ -113,19 +127,22 @@ impl Sampling {
     }
 }
 
-/// The times, ascending, at which a `step` of an affine function of the time switches. A schedule is made of those.
-fn switches(graph: &Graph, nodes: &[Id]) -> Vec<f64> {
+/// The times, ascending, at which a table jumps or a `step` of an affine function of the time switches. A schedule
+/// is made of those.
+fn switches(graph: &Graph, data: &[f64], nodes: &[Id]) -> Vec<f64> {
     let mut values = vec![0.0; nodes.last().unwrap_or(&ZERO).0 + 1];
     let [at_zero, at_one] = [0.0, 1.0].map(|time| {
-        evaluate(graph, nodes, time, &mut values);
+        evaluate(graph, data, nodes, time, &mut values);
         values.clone()
     });
     let mut times = Vec::new();
     for &id in nodes {
-        if let Op::Unary(Unary::Step, a) = graph.op(id)
-            && graph.is_affine(&[a], |leaf| leaf == Leaf::Time)
-        {
-            times.push(at_zero[a.0] / (at_zero[a.0] - at_one[a.0]));
+        match graph.op(id) {
+            Op::Unary(Unary::Step, a) if graph.is_affine(&[a], |leaf| leaf == Leaf::Time) => {
+                times.push(at_zero[a.0] / (at_zero[a.0] - at_one[a.0]));
+            }
+            Op::Lookup(series, _) => times.extend(series.switches(data)),
+            _ => {}
         }
     }
     times.retain(|time| time.is_finite());
@@ -134,11 +151,12 @@ fn switches(graph: &Graph, nodes: &[Id]) -> Vec<f64> {
 }
 
 /// Fills in the `values` of `nodes`, whose only leaf is the time, and returns the last.
-fn evaluate(graph: &Graph, nodes: &[Id], time: f64, values: &mut [f64]) -> f64 {
+fn evaluate(graph: &Graph, data: &[f64], nodes: &[Id], time: f64, values: &mut [f64]) -> f64 {
     for &id in nodes {
         values[id.0] = match graph.op(id) {
             Op::Number(bits) => f64::from_bits(bits),
             Op::Leaf(_) => time,
+            Op::Lookup(series, _) => series.at(data, time),
             Op::Unary(function, a) => function.apply(values[a.0]),
             Op::Binary(function, a, b) => function.apply(values[a.0], values[b.0]),
             Op::Select(mask, a, b) => values[if values[mask.0] == 0.0 { b.0 } else { a.0 }],

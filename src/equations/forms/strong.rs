@@ -43,11 +43,12 @@ impl StrongForm {
         velocity
     }
 
-    /// `-ds/du` at rest, which is `reaction + storage / dt`.
+    /// `-ds/du` at rest, which is `reaction + storage / dt + inertia / dt^2`.
     pub fn absorption(&self, graph: &mut Graph) -> Id {
         absorption(graph, self.source, self.field)
     }
 
+    /// With inertia, `storage + 2 inertia / dt`.
     pub fn storage(&self, graph: &mut Graph) -> Id {
         let absorption = self.absorption(graph);
         graph.partial(absorption, Leaf::InverseDt)
@@ -61,8 +62,10 @@ impl StrongForm {
 /// Minus the derivative of `source` in the value of `u`, where no state has changed over the step.
 pub(crate) fn absorption(graph: &mut Graph, source: Id, u: Field) -> Id {
     let slope = graph.partial(source, Leaf::Field(u, Part::Value));
-    let at_rest = |leaf: Leaf| if leaf.when() == Some(When::Before) { leaf.at(When::Now) } else { leaf };
-    let slope = graph.substitute(slope, |graph, leaf| graph.leaf(at_rest(leaf)));
+    let at_rest = |graph: &mut Graph, leaf: Leaf| {
+        if leaf.is_recent() { graph.at_rest(leaf, When::Now) } else { graph.leaf(leaf) }
+    };
+    let slope = graph.substitute(slope, at_rest);
     graph.negate(slope)
 }
 
@@ -114,4 +117,13 @@ pub(crate) fn least_pivot(graph: &mut Graph, matrix: &[Vec<Id>]) -> Id {
         }
     }
     least
+}
+
+/// `value`, negated where `sign` is negative.
+pub(crate) fn signed(graph: &mut Graph, sign: Id, value: Id) -> Id {
+    if graph.is_positive(sign) {
+        return value;
+    }
+    let [opposite, negated] = [sign, value].map(|id| graph.negate(id));
+    graph.above(opposite, 0.0, negated, value)
 }

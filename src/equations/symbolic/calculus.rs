@@ -2,7 +2,7 @@
 
 use super::graph::{Graph, Id, Leaf, ONE, Op, When, ZERO};
 use crate::fem::Part;
-use crate::input::{Binary, Unary};
+use crate::input::{Binary, Scheme, Unary};
 use std::collections::HashMap;
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG10_E};
 
@@ -26,13 +26,47 @@ impl Graph {
         })
     }
 
-    /// `(f(u) - f(u_before)) / dt`, for an expression `f` of the states.
-    pub fn time_derivative(&mut self, root: Id) -> Id {
-        let earlier = |leaf: Leaf| if leaf.when() == Some(When::Now) { leaf.at(When::Before) } else { leaf };
-        let before = self.substitute(root, |graph, leaf| graph.leaf(earlier(leaf)));
+    /// The change of an expression `f` of the states over a stage, divided by its length.
+    ///
+    /// The scheme extrapolates the values of `f`, which keeps its balance. If `f` is affine, that is `f(Before)`.
+    pub fn time_derivative(&mut self, root: Id, scheme: Scheme) -> Id {
+        let difference = if scheme == Scheme::Euler || self.is_affine(&[root], Leaf::is_recent) {
+            let before = self.taken_at(root, When::Before);
+            self.subtract(root, before)
+        } else {
+            let [last, base] = [When::Last, When::Base].map(|when| self.taken_at(root, when));
+            let [own, earlier] = [self.subtract(root, last), self.subtract(last, base)];
+            let extrapolation = self.leaf(Leaf::Extrapolation);
+            let ahead = self.multiply(extrapolation, earlier);
+            self.subtract(own, ahead)
+        };
+        let inverse_dt = self.leaf(Leaf::InverseDt);
+        self.multiply(inverse_dt, difference)
+    }
+
+    /// Like [`Self::time_derivative`], for what is affine in the states and in their first time derivatives.
+    pub fn second_time_derivative(&mut self, root: Id) -> Id {
+        // `root` is `level + (L Now - L Before) / dt`, for a linear `L`. The stage starts with `L Rate` as that quotient.
+        let level = self
+            .substitute(root, |graph, leaf| if leaf == Leaf::InverseDt { ZERO } else { graph.leaf(leaf) });
+        let level = self.taken_at(level, When::Before);
+        let change = self.partial(root, Leaf::InverseDt);
+        let rate = self.substitute(change, |graph, leaf| match leaf.when() {
+            Some(When::Now) => graph.leaf(leaf.at(When::Rate)),
+            Some(When::Before) => ZERO,
+            _ => graph.leaf(leaf),
+        });
+        let before = self.add(level, rate);
         let difference = self.subtract(root, before);
         let inverse_dt = self.leaf(Leaf::InverseDt);
         self.multiply(inverse_dt, difference)
+    }
+
+    /// `root` with other values in place of the present states.
+    pub fn taken_at(&mut self, root: Id, when: When) -> Id {
+        self.substitute(root, |graph, leaf| {
+            graph.leaf(if leaf.when() == Some(When::Now) { leaf.at(when) } else { leaf })
+        })
     }
 
     /// Forward differentiation, from the derivative that `seed` gives for each leaf.
@@ -41,7 +75,7 @@ impl Graph {
         for id in self.reachable(&[root]) {
             let slope = match self.op(id) {
                 Op::Leaf(leaf) => seed(self, leaf),
-                Op::Number(_) => ZERO,
+                Op::Number(_) | Op::Lookup(..) => ZERO,
                 op if op.arguments().all(|argument| slopes[&argument] == ZERO) => ZERO,
                 Op::Unary(function, a) => self.derive_unary(function, id, a, slopes[&a]),
                 Op::Binary(function, a, b) => {

@@ -2,6 +2,7 @@
 //!
 //! A node's arguments come before it, so every walk is a loop and none recurses.
 
+use super::series::Series;
 use crate::fem::Part;
 use crate::input::{Binary, Unary};
 use std::collections::HashMap;
@@ -13,14 +14,26 @@ pub(crate) struct Id(pub usize);
 pub(crate) const ZERO: Id = Id(0);
 pub(crate) const ONE: Id = Id(1);
 
-/// The time at which the states are taken.
+/// Which values of the states are taken, in a stage of a time step. Each stage is an implicit Euler step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum When {
     Now,
-    /// One step earlier.
+    /// Those that the stage starts from.
     Before,
+    /// The rates that it starts from.
+    Rate,
+    /// The result of the stage before.
+    Last,
+    /// Those at the start of the whole step.
+    Base,
     /// At t = 0.
     Start,
+}
+
+impl When {
+    /// Those that change from stage to stage.
+    pub const RECENT: [Self; 5] = [Self::Now, Self::Before, Self::Rate, Self::Last, Self::Base];
+    pub const COUNT: usize = Self::RECENT.len() + 1;
 }
 
 /// A vector that holds the values of several fields, one after another.
@@ -45,8 +58,10 @@ pub(crate) struct Field {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Leaf {
     Time,
-    /// The reciprocal of the step's length, and 0 at t = 0.
+    /// The reciprocal of the stage's length.
     InverseDt,
+    /// The `c` in `Before = Last + c (Last - Base)`.
+    Extrapolation,
     /// The scenario's number.
     Scenario,
     /// The unknown number at this place among the unknowns.
@@ -72,6 +87,11 @@ impl Leaf {
 
     pub fn is_state(self) -> bool {
         self.when().is_some()
+    }
+
+    /// Whether it is a state at another time than t = 0.
+    pub fn is_recent(self) -> bool {
+        self.when().is_some_and(|when| when != When::Start)
     }
 
     /// Its offset among the unknowns, if it is one.
@@ -104,13 +124,15 @@ pub(crate) enum Op {
     Binary(Binary, Id, Id),
     /// The second where the first is not 0, and the third where it is. The other may be NaN.
     Select(Id, Id, Id),
+    /// Its argument is the time.
+    Lookup(Series, Id),
 }
 
 impl Op {
     pub fn arguments(self) -> impl Iterator<Item = Id> {
         let (ids, count) = match self {
             Self::Number(_) | Self::Leaf(_) => ([ZERO; 3], 0),
-            Self::Unary(_, a) => ([a; 3], 1),
+            Self::Unary(_, a) | Self::Lookup(_, a) => ([a; 3], 1),
             Self::Binary(_, a, b) => ([a, b, b], 2),
             Self::Select(mask, a, b) => ([mask, a, b], 3),
         };
@@ -124,6 +146,7 @@ impl Op {
             Self::Unary(function, a) => Self::Unary(function, new(a)),
             Self::Binary(function, a, b) => Self::Binary(function, new(a), new(b)),
             Self::Select(mask, a, b) => Self::Select(new(mask), new(a), new(b)),
+            Self::Lookup(series, time) => Self::Lookup(series, new(time)),
         }
     }
 }
@@ -169,6 +192,21 @@ impl Graph {
     /// A leaf, but `scenario` in place of [`Leaf::Scenario`].
     pub fn in_scenario(&mut self, leaf: Leaf, scenario: usize) -> Id {
         if leaf == Leaf::Scenario { self.number(scenario as f64) } else { self.leaf(leaf) }
+    }
+
+    /// A leaf, where the states have always had their values of `when`.
+    pub fn at_rest(&mut self, leaf: Leaf, when: When) -> Id {
+        if leaf.when() == Some(When::Rate) { ZERO } else { self.leaf(leaf.at(when)) }
+    }
+
+    /// A leaf of the equations at t = 0, where all times are the same and nothing has a rate.
+    pub fn at_start(&mut self, leaf: Leaf) -> Id {
+        if leaf == Leaf::InverseDt { ZERO } else { self.at_rest(leaf, When::Now) }
+    }
+
+    pub fn lookup(&mut self, series: Series) -> Id {
+        let time = self.leaf(Leaf::Time);
+        self.insert(Op::Lookup(series, time))
     }
 
     pub fn unary(&mut self, function: Unary, a: Id) -> Id {
@@ -283,6 +321,7 @@ impl Graph {
                 Op::Unary(function, a) => self.unary(function, a),
                 Op::Binary(function, a, b) => self.binary(function, a, b),
                 Op::Select(mask, a, b) => self.select(mask, a, b),
+                op @ Op::Lookup(..) => self.insert(op),
             };
             new.insert(id, made);
         }

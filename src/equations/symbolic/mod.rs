@@ -4,3 +4,4 @@ mod calculus;
 pub(super) mod graph;
 pub(super) mod names;
 pub(super) mod program;
+pub(super) mod series;

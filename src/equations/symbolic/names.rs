@@ -1,10 +1,11 @@
 //! Turns the input's formulas into nodes of a graph, by looking up their names, regions and files.
 
-use super::graph::{Array, Field, Graph, Id, Leaf, When, ZERO};
+use super::graph::{Array, Field, Graph, Id, Leaf, ONE, When, ZERO};
 use super::program::Spaces;
+use super::series::{Series, switch_at};
 use crate::fem::Part;
 use crate::input::expression::{COORDINATES, Syntax, is_name, unknown};
-use crate::input::{EquationsInput, Expression, Formula, FormulaSource, Operator};
+use crate::input::{Between, Binary, EquationsInput, Expression, Formula, FormulaSource, Operator};
 use crate::limits::EXPRESSION_DEPTH;
 use crate::mesh::Mesh;
 use crate::model::Unknown;
@@ -15,9 +16,6 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 const NORMALS: [&str; 3] = ["nx", "ny", "nz"];
-
-/// The end of a step counts as after a schedule's time only beyond this share of it, which covers rounding.
-const SAME_TIME: f64 = 1e-10;
 
 pub(crate) struct Names<'a> {
     pub input: &'a EquationsInput,
@@ -148,16 +146,35 @@ impl<'a> Names<'a> {
             FormulaSource::Expression(expression) => self.syntax(&expression.root, expression, key),
             FormulaSource::Regions(regions, rest) => self.regions(regions, rest.as_deref(), key),
             FormulaSource::File { path, dataset } => self.file(path, dataset, key),
-            FormulaSource::Schedule(changes) => {
-                let now = self.graph.leaf(Leaf::Time);
-                let mut node = ZERO;
-                for (time, value) in changes {
-                    let value = self.formula(value)?;
-                    node = self.graph.above(now, time + SAME_TIME * time.abs(), value, node);
-                }
-                Ok(node)
+            FormulaSource::Schedule(changes, between) => self.schedule(changes, *between),
+            FormulaSource::Series { path, columns, between } => {
+                Ok(self.graph.lookup(Series::read(path, columns, *between, &mut self.data)?))
             }
         }
+    }
+
+    fn schedule(&mut self, changes: &[(f64, Formula)], between: Between) -> Result<Id> {
+        let now = self.graph.leaf(Leaf::Time);
+        let mut node = ZERO;
+        let mut last = None;
+        for (time, value) in changes {
+            let value = self.formula(value)?;
+            let graph = &mut self.graph;
+            node = match (between, last.replace((*time, value))) {
+                (Between::Constant, _) => graph.above(now, switch_at(*time), value, node),
+                (Between::Linear, None) => value,
+                (Between::Linear, Some((start, from))) => {
+                    let [origin, length] = [start, time - start].map(|number| graph.number(number));
+                    let passed = graph.subtract(now, origin);
+                    let share = graph.divide(passed, length);
+                    let share = graph.binary(Binary::Max, share, ZERO);
+                    let share = graph.binary(Binary::Min, share, ONE);
+                    let rise = graph.subtract(value, from);
+                    graph.dot(&[node, share], &[ONE, rise])
+                }
+            };
+        }
+        Ok(node)
     }
 
     fn syntax(&mut self, syntax: &Syntax, whole: &Expression, key: &str) -> Result<Id> {
@@ -237,20 +254,44 @@ impl<'a> Names<'a> {
             let axis = self.stored_axis(axis)?;
             return Ok(self.graph.along(argument, axis));
         }
-        if !uses(|leaf| leaf.when() == Some(When::Now))
-            || uses(|leaf| matches!(leaf, Leaf::Time | Leaf::InverseDt))
+        let holds_rate = uses(|leaf| leaf == Leaf::InverseDt);
+        if !uses(|leaf| leaf.when() == Some(When::Now)) || uses(|leaf| leaf == Leaf::Time) {
+            return Err("this takes a state, or an expression of states that holds no t or schedule".into());
+        }
+        match operator {
+            Operator::Rate if holds_rate => self.acceleration(argument),
+            Operator::Rate => Ok(self.graph.time_derivative(argument, self.input.timeline.scheme)),
+            _ if holds_rate => Err("this takes a state, or an expression of states that holds no dt".into()),
+            _ if self.input.timeline.is_steady() => {
+                Err("the model is steady, so it has no initial state".into())
+            }
+            _ => Ok(self.graph.taken_at(argument, When::Start)),
+        }
+    }
+
+    fn acceleration(&mut self, rate: Id) -> std::result::Result<Id, String> {
+        let graph = &mut self.graph;
+        if !graph.is_affine(&[rate], Leaf::is_recent)
+            || !graph.is_affine(&[rate], |leaf| leaf == Leaf::InverseDt)
         {
             return Err(
-                "this takes a state, or an expression of states that holds no t, dt or schedule".into()
+                "dt may be taken twice at most, and then of what is linear in the states, as in dt(dt(u))"
+                    .into(),
             );
         }
-        if operator == Operator::Rate {
-            return Ok(self.graph.time_derivative(argument));
+        let acceleration = graph.second_time_derivative(rate);
+        for (state, &field) in self.input.states.iter().zip(&self.states) {
+            let rates = Field { array: Array::States(When::Rate), ..field };
+            if state.inertia.is_none()
+                && graph.uses(acceleration, |leaf| matches!(leaf, Leaf::Field(own, _) if own == rates))
+            {
+                return Err(format!(
+                    "`{}` has no `inertia`, so it has no second time derivative",
+                    state.name
+                ));
+            }
         }
-        if self.input.timeline.is_steady() {
-            return Err("the model is steady, so it has no initial state".into());
-        }
-        Ok(self.graph.substitute(argument, |graph, leaf| graph.leaf(leaf.at(When::Start))))
+        Ok(acceleration)
     }
 
     fn regions(&mut self, regions: &[(String, Formula)], rest: Option<&Formula>, key: &str) -> Result<Id> {

@@ -1,6 +1,6 @@
 //! Evaluates expressions at the quadrature points of a domain, one batch of elements at a time.
 
-use super::graph::{Array, Field, Graph, Id, Leaf, Op};
+use super::graph::{Array, Field, Graph, Id, Leaf, Op, When};
 use crate::fem::{Basis, Domain, Lanes, Space, WIDTH, vectorised};
 use crate::input::{Binary, Unary};
 use crate::mesh::Mesh;
@@ -28,9 +28,9 @@ pub(crate) struct Inputs<'a> {
     pub spaces: &'a Spaces,
     pub time: f64,
     pub inverse_dt: f64,
+    pub extrapolation: f64,
     pub scenario: usize,
-    /// Now, before and at the start.
-    pub states: [&'a [f64]; 3],
+    pub states: [&'a [f64]; When::COUNT],
     pub unknowns: &'a [f64],
     pub data: &'a [f64],
     pub flow: &'a [f64],
@@ -68,9 +68,10 @@ impl Program {
         for register in 0..program.ids.len() {
             let op = graph.op(program.ids[register]).map(|id| Id(program.register(id)));
             varies.push(match op {
-                Op::Leaf(leaf) => {
-                    !matches!(leaf, Leaf::Time | Leaf::InverseDt | Leaf::Scenario | Leaf::Scalar(_))
-                }
+                Op::Leaf(leaf) => !matches!(
+                    leaf,
+                    Leaf::Time | Leaf::InverseDt | Leaf::Extrapolation | Leaf::Scenario | Leaf::Scalar(_)
+                ),
                 _ => op.arguments().any(|argument| varies[argument.0]),
             });
             program.ops.push(op);
@@ -100,6 +101,7 @@ impl Program {
                 Op::Unary(function, a) => unary(function, argument(a), out),
                 Op::Binary(function, a, b) => binary(function, argument(a), argument(b), out),
                 Op::Select(mask, a, b) => select(argument(mask), argument(a), argument(b), out),
+                Op::Lookup(series, _) => out.fill(Lanes::splat(series.at(inputs.data, inputs.time))),
                 Op::Leaf(Leaf::Field(field, part)) => {
                     if gathered.replace(field) != Some(field) {
                         basis.gather(field.degree, inputs.values(field));
@@ -118,6 +120,7 @@ fn plain_leaf(leaf: Leaf, inputs: &Inputs<'_>, domain: &Domain, batch: usize, ou
     match leaf {
         Leaf::Time => out.fill(Lanes::splat(inputs.time)),
         Leaf::InverseDt => out.fill(Lanes::splat(inputs.inverse_dt)),
+        Leaf::Extrapolation => out.fill(Lanes::splat(inputs.extrapolation)),
         Leaf::Scenario => out.fill(Lanes::splat(inputs.scenario as f64)),
         Leaf::Scalar(offset) => out.fill(Lanes::splat(inputs.unknowns[offset])),
         Leaf::Normal(axis) => out.fill(domain.normals[batch][axis]),

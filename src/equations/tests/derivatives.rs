@@ -5,7 +5,7 @@ use crate::linalg::axpy;
 use crate::testing::random_block;
 
 #[track_caller]
-fn check(text: &str, unknowns: &str) {
+pub fn check(text: &str, unknowns: &str) {
     let equations = equations(text, unknowns);
     let mut model = model(&equations, &POINTS);
     for scenario in 0..equations.scenarios() {
@@ -59,12 +59,13 @@ fn every_function_and_operator() {
 
 #[test]
 fn every_term_of_a_state_in_time() {
-    for (cells, degree, stabilization) in
-        [("[3, 4]", 1, "none"), ("[3, 3]", 2, "supg"), ("[2, 2, 2]", 2, "supg")]
+    for (cells, degree, stabilization, scheme) in
+        [("[3, 4]", 1, "none", "euler"), ("[3, 3]", 2, "supg", "sdirk2"), ("[2, 2, 2]", 2, "supg", "euler")]
     {
         let third = |text: &'static str| if cells.len() > 6 { text } else { "" };
         let text = format!(
             "mesh.cells = {cells}
+            model.scheme = '{scheme}'
             model.times = [0.1, 0.2, 0.5, 0.6]
             model.observe_at = [0.5, 0, 0.2]
             model.read = {{ u = 'u', slope = 'dy(u)*exp(n)', rate = 'dt(u)', fall = 'initial(u)^2 - u*t' }}
@@ -98,8 +99,7 @@ fn every_term_of_a_state_in_time() {
 
 #[test]
 fn coupled_states_of_mixed_degrees_in_scenarios() {
-    check(
-        "mesh.cells = [3, 3]
+    let text = "mesh.cells = [3, 3]
         model.final_time = 1
         model.steps = 3
         model.observe_at = [1, 0]
@@ -117,9 +117,25 @@ fn coupled_states_of_mixed_degrees_in_scenarios() {
         model.state.h.guess = 2
         model.state.h.boundary = [{ on = 'top', value = 2 }, { on = 'bottom', value = '3 + a' }]
         goal = [{ name = 'later', value = 'u + w', time = 2 }]
-        scenario = [{ name = 'one' }, { name = 'two', let = { k = '2 + a' } }]",
-        "a m",
-    );
+        scenario = [{ name = 'one' }, { name = 'two', let = { k = '2 + a' } }]";
+    for scheme in ["euler", "sdirk2"] {
+        check(&format!("model.scheme = '{scheme}'\n{text}"), "a m");
+    }
+}
+
+#[test]
+fn inertia_with_its_initial_rate_and_a_peak() {
+    let text = "mesh.cells = [3, 2]
+        model.times = [0.1, 0.2, 0.5, 0.6]
+        model.observe_at = [0.6, 0, 0.1]
+        model.read = { u = 'u', rate = 'dt(u^2)', acceleration = 'dt(exp(n)*dt(u) + v)', v = 'dt(dt(v))' }
+        model.state.u = { inertia = 'exp(m)*(1 + u^2)', storage = 'exp(a)', conductivity = 'exp(n)', initial = 'm + x', \
+          initial_rate = 'n + a^2*y', boundary = [{ on = 'left', flux = '-dt(u)*exp(a)' }, { on = 'top', value = 'a*t' }] }
+        model.state.v = { degree = 1, inertia = 1, reaction = 30, source = 'dt(dt(u))', initial_rate = '9 + b' }
+        goal = [{ name = 'peak', value = 'v', at = [0.3, 0.4], time = 'peak' }]";
+    for scheme in ["euler", "sdirk2"] {
+        check(&format!("model.scheme = '{scheme}'\n{text}"), "a b m n");
+    }
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod files;
 mod geometry;
 mod refusals;
 mod routes;
+mod time;
 
 use super::time::matrices::Budget;
 use super::{Equations, PointReading, Simulation};

@@ -72,6 +72,43 @@ fn mistakes_are_refused_before_any_solve() {
         ("conductivity = 1, HELD, velocity = 'flow'", "", &["model.flow", "missing"]),
         ("conductivity = 1, HELD, source = { times = [2, 1], values = [1, 2] }", "", &["times[1]", "ascend"]),
         ("conductivity = 1, HELD", "model.times = [1, 3]\nmodel.observe_at = [2]", &["nearest are 1 and 3"]),
+        ("conductivity = 1, HELD", "model.scheme = 'sdirk2'", &["model.scheme", "steady"]),
+        (
+            "conductivity = 1, HELD",
+            "model.times = [1]\nmodel.scheme = 'sdirk'",
+            &["model.scheme", "\"sdirk2\""],
+        ),
+        ("conductivity = 1, HELD, inertia = -1, initial = 0", TIMED, &["u.inertia", "negative"]),
+        ("conductivity = 1, HELD, storage = 1, initial_rate = 1", TIMED, &["u.initial_rate", "`inertia`"]),
+        ("conductivity = 1, HELD, source = 'dt(dt(u))'", TIMED, &["`u` has no `inertia`"]),
+        ("conductivity = 1, HELD, inertia = 1, source = 'dt(dt(dt(u)))'", TIMED, &["twice at most"]),
+        ("conductivity = 1, HELD, inertia = 1, source = 'dt(dt(u^2))'", TIMED, &["linear in the states"]),
+        ("conductivity = 1, HELD", "model.times = { from = 2, to = 1, count = 3 }", &["times.to", "ascend"]),
+        (
+            "conductivity = 1, HELD",
+            "model.times = { from = 1, to = 2, count = 1 }",
+            &["times.count", "both ends"],
+        ),
+        (
+            "conductivity = 1, HELD",
+            "model.times = { from = 0, to = 1, count = 3, spacing = 'log' }",
+            &["times.from", "above 0"],
+        ),
+        (
+            "conductivity = 1, HELD",
+            "model.times = [1, 3]\nmodel.observe_at = { from = 1, to = 3, count = 3 }",
+            &["observe_at", "2 is not on a time step"],
+        ),
+        (
+            "conductivity = 1, HELD",
+            "model.times = [1]\ngoal = [{ name = 'g', value = 'u', time = 'max' }]",
+            &["goal[0].time", "\"peak\""],
+        ),
+        (
+            "conductivity = 1, HELD",
+            "goal = [{ name = 'g', value = 'u', time = 'peak' }]",
+            &["goal[0].time", "steady"],
+        ),
         ("conductivity = 1, HELD", "model.source = 1", &["model.source", "[model.state.u]"]),
     ] {
         let text =
@@ -89,7 +126,10 @@ fn a_sample_that_fails_says_when_and_what_to_try() {
             "conductivity = '1 - a*t', source = 1",
             &["u.conductivity", "must be positive", "t = 0.5", "exp"][..],
         ),
-        ("conductivity = 1, source = 'a*t*exp(u)'", &["Newton", "`u` at t = 0.75", "shorter time steps"]),
+        (
+            "conductivity = 1, source = 'a*t*exp(u)'",
+            &["Newton", "`u` at t = 0.8", "shorter time steps", "blow up"],
+        ),
     ] {
         let text = format!(
             "mesh.cells = [2, 2]\nmodel.final_time = 1\nmodel.steps = 4\nmodel.state.u = {{ storage = 1, initial = 0, {state} }}"

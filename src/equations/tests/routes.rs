@@ -19,7 +19,7 @@ const NONLINEAR: &str = "mesh.cells = [3, 3]
     model.state.u = { storage = 1, conductivity = 'exp(m + u)', source = 'a', initial = 'x + m' }";
 
 /// The transposed Jacobian, and the solves that it took.
-fn jacobian_within(equations: &Equations, budget: Budget) -> (Block, u64) {
+pub fn jacobian_within(equations: &Equations, budget: Budget) -> (Block, u64) {
     let mut model = equations.model_within(&probes(equations, &POINTS), Vec::new(), 100, budget);
     let readings = model.forward(&some_parameter(equations, 1)).unwrap().len();
     let before = Solves::so_far();
@@ -39,6 +39,49 @@ fn shifted_adjoints_take_one_sweep_for_all_times() {
     assert_same(shifted.matrix(), plain.matrix(), 1e-12);
     // The head is solved for only at t = 0.
     assert_eq!([plain_solves, solves], [9 * 4 * (10 + 2), 9 * (10 + 4 * 2)]);
+}
+
+#[test]
+fn two_stages_and_inertia_keep_the_shifted_adjoints_and_one_factorisation() {
+    let wave =
+        FLOW_AND_TRANSPORT.replace("storage =", "inertia = 'exp(m)', initial_rate = 'a + m', storage =");
+    let held = FLOW_AND_TRANSPORT.replace("'m*t'", "'m*t - dt(c*h)'").replace("dt(c) +", "dt(c*h) +");
+    for text in [FLOW_AND_TRANSPORT, &wave.replace("dt(c)", "dt(c) + dt(dt(c))"), &held] {
+        let equations = equations(&format!("model.scheme = 'sdirk2'\n{text}"), "a m");
+        let (plain, plain_solves) = jacobian_within(&equations, Budget { jacobian: 0.0, ..Budget::USUAL });
+        let (shifted, solves) = jacobian_within(&equations, Budget::USUAL);
+        assert_same(shifted.matrix(), plain.matrix(), 1e-11);
+        assert_eq!([plain_solves, solves], [9 * 4 * (20 + 2), 9 * (20 + 4 * 2)]);
+        assert!(equations.systems().iter().all(|system| system.factorisations == 1));
+        super::derivatives::check(&format!("model.scheme = 'sdirk2'\n{text}"), "a m");
+    }
+}
+
+#[test]
+fn kept_matrices_give_the_states_that_the_residual_does() {
+    // A factor that holds the time makes every stage's matrices its own.
+    let [kept, assembled] = ["1", "(1 + step(t - 9))"].map(|factor| {
+        let text = format!("model.scheme = 'sdirk2'\n{FLOW_AND_TRANSPORT}")
+            .replace("storage = 'exp(a)'", &format!("inertia = 0.1, storage = 'exp(a)*{factor}'"));
+        let equations = equations(&text, "a m");
+        model(&equations, &POINTS).forward(&some_parameter(&equations, 1)).unwrap()
+    });
+    assert_same_vector(&kept, &assembled, 1e-12);
+    assert_ne!(kept, assembled);
+}
+
+#[test]
+fn only_upwinding_of_other_terms_has_a_recipe() {
+    for (terms, wanted) in [
+        ("conductivity = 'exp(m + u)', velocity = ['-x*m', 'u'], stabilization = 'supg'", false),
+        ("conductivity = 1, source = 'm', stabilization = 'supg'", false),
+        ("conductivity = 1, source = 'm - dx(u)'", false),
+        ("conductivity = 1, source = 'm - dx(u)', stabilization = 'supg'", true),
+        ("flux = ['dx(u) - m*u', 'dy(u)'], velocity = [0, 1], stabilization = 'supg'", true),
+    ] {
+        let text = format!("mesh.cells = [2, 2]\nmodel.state.u = {{ reaction = 1, {terms} }}");
+        assert_eq!(equations(&text, "m").upwinds_other_terms(), wanted, "{terms}");
+    }
 }
 
 #[test]

@@ -39,11 +39,11 @@ pub(crate) fn copies(budget: f64, bytes: f64) -> usize {
     ((budget / bytes) as usize).clamp(1, MOST_COPIES)
 }
 
-/// A step of one sample.
+/// A stage of one sample.
 #[derive(Clone, Copy)]
 pub(crate) struct Moment<'a> {
     pub inputs: Inputs<'a>,
-    pub step: usize,
+    pub stage: usize,
     /// Counts the changes of the unknowns and the scenario.
     pub sample: u64,
     /// Whether the states are still on Newton's way, so that nothing made from them is of use later.
@@ -53,8 +53,8 @@ pub(crate) struct Moment<'a> {
 impl<'a> Moment<'a> {
     /// With the present states at `now`. At t = 0 those are the earlier ones too.
     pub fn with(&self, now: &'a [f64]) -> Self {
-        let [_, before, start] = self.inputs.states;
-        let states = if self.step == 0 { [now; 3] } else { [now, before, start] };
+        let mut states = if self.stage == 0 { [now; When::COUNT] } else { self.inputs.states };
+        states[When::Now as usize] = now;
         Self { inputs: Inputs { states, ..self.inputs }, ..*self }
     }
 }
@@ -63,7 +63,9 @@ impl<'a> Moment<'a> {
 pub(crate) enum InTime {
     Constant,
     ByLength,
-    ByStep,
+    /// With the length, and with the row of the tableau.
+    ByRow,
+    ByStage,
 }
 
 /// What a matrix changes with.
@@ -90,13 +92,12 @@ impl Variation {
         Self::of_coefficients(graph, &partials)
     }
 
-    fn of_coefficients(graph: &Graph, coefficients: &[Id]) -> Self {
+    pub fn of_coefficients(graph: &Graph, coefficients: &[Id]) -> Self {
         let leaves = graph.leaves(coefficients);
-        let in_time = if leaves
-            .iter()
-            .any(|&leaf| leaf == Leaf::Time || leaf.when().is_some_and(|when| when != When::Start))
-        {
-            InTime::ByStep
+        let in_time = if leaves.iter().any(|&leaf| leaf == Leaf::Time || leaf.is_recent()) {
+            InTime::ByStage
+        } else if leaves.contains(&Leaf::Extrapolation) {
+            InTime::ByRow
         } else if leaves.contains(&Leaf::InverseDt) {
             InTime::ByLength
         } else {
@@ -106,12 +107,13 @@ impl Variation {
         Self { in_time, uses_states, uses_unknowns: leaves.iter().any(|leaf| leaf.unknown().is_some()) }
     }
 
-    /// The same for all steps at which the matrix is the same.
-    pub fn period(&self, step: usize, inverse_dt: f64) -> u64 {
+    /// The same for all stages at which the matrix is the same.
+    pub fn period(&self, stage: usize, inputs: &Inputs<'_>) -> u64 {
         match self.in_time {
             InTime::Constant => 0,
-            InTime::ByLength => inverse_dt.to_bits(),
-            InTime::ByStep => step as u64,
+            InTime::ByLength => inputs.inverse_dt.to_bits(),
+            InTime::ByRow => inputs.inverse_dt.to_bits() << 1 | u64::from(inputs.extrapolation != 0.0),
+            InTime::ByStage => stage as u64,
         }
     }
 }
@@ -121,8 +123,8 @@ impl Variation {
 pub(crate) struct Cache<T> {
     variation: Variation,
     most: usize,
-    /// By period, with the sample and the period of what each holds.
-    places: HashMap<Option<u64>, (Option<[u64; 2]>, T)>,
+    /// By period, with the sample, the period and the stage of what each holds.
+    places: HashMap<Option<u64>, (Option<[u64; 4]>, T)>,
 }
 
 impl<T> Cache<T> {
@@ -139,8 +141,12 @@ impl<T> Cache<T> {
     ) -> Result<&mut T> {
         let Variation { uses_states, uses_unknowns, .. } = self.variation;
         let sample = if uses_states || uses_unknowns { moment.sample } else { moment.inputs.scenario as u64 };
-        let period = self.variation.period(moment.step, moment.inputs.inverse_dt);
-        let wanted = (!moment.is_trial).then_some([sample, period]);
+        let period = self.variation.period(moment.stage, &moment.inputs);
+        // Where steps are cut, a stage's number does not tell which one it is.
+        let is_own = self.variation.in_time == InTime::ByStage;
+        let [time, length] =
+            if is_own { [moment.inputs.time, moment.inputs.inverse_dt].map(f64::to_bits) } else { [0; 2] };
+        let wanted = (!moment.is_trial).then_some([sample, period, time, length]);
         let own_places = self.places.len() - usize::from(self.places.contains_key(&None));
         let has_place = self.places.contains_key(&Some(period)) || own_places + 1 < self.most;
         let place = (has_place && !moment.is_trial).then_some(period);
@@ -229,8 +235,9 @@ impl Derivative {
     ) -> Vec<Self> {
         let mut variables = vec![Variable::Unknowns];
         for group in (0..equations.groups.len()).filter(|&group| equations.groups[group].is_active) {
-            variables
-                .extend([When::Now, When::Before, When::Start].map(|when| Variable::States(group, when)));
+            variables.extend(
+                When::RECENT.into_iter().chain([When::Start]).map(|when| Variable::States(group, when)),
+            );
         }
         variables.retain(|&variable| own.is_none_or(|own| variable != Variable::States(own, When::Now)));
         variables
@@ -281,6 +288,10 @@ impl Derivative {
         x: &Block,
         sum: &mut PanelSum,
     ) -> Result<()> {
+        // A stage that does not extrapolate makes no use of `Base`.
+        if matches!(self.variable, Variable::States(_, When::Base)) && moment.inputs.extrapolation == 0.0 {
+            return Ok(());
+        }
         let is_as_stored = (mode == Mode::Adjoint) == self.is_transposed;
         let product = match (is_as_stored, sum.is_filled) {
             (true, true) => SparseMatrix::add_product,

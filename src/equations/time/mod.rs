@@ -6,3 +6,4 @@ pub(super) mod operator;
 pub(super) mod simulation;
 mod stepper;
 mod sweeps;
+mod trajectory;

@@ -4,12 +4,12 @@
 //! norm of the residual, that test does not depend on the units of the equations. See P. Deuflhard, "Newton
 //! Methods for Nonlinear Problems", Springer (2004), section 3.3.
 
-use super::matrices::{Budget, Derivative, FormAssembler, Moment};
+use super::matrices::{Budget, Cache, Derivative, FormAssembler, InTime, Mode, Moment, PanelSum, Variation};
 use super::operator::{StateFactors, StateJacobian};
-use crate::equations::Equations;
 use crate::equations::forms::form::Form;
-use crate::equations::symbolic::graph::Graph;
+use crate::equations::symbolic::graph::{Graph, Leaf, When, ZERO};
 use crate::equations::symbolic::program::Inputs;
+use crate::equations::{Equations, Variable};
 use crate::linalg::{Block, axpy, largest, norm};
 use crate::{Error, Result};
 
@@ -23,13 +23,17 @@ const ROUNDING: f64 = 1e-7;
 const UNDETERMINED: f64 = 1e-3;
 /// A state is measured against no less than this share of its group's largest, as it may be zero but for rounding.
 const LEAST_SCALE: f64 = 1e-8;
+/// A matrix is worth assembling in place of the residuals of so many stages.
+const REUSES: usize = 4;
 
 /// A group's equations, either at t = 0 or at the later times.
 pub(crate) struct Subsystem<'a> {
     equations: &'a Equations,
     pub group: usize,
     residual: FormAssembler,
-    is_affine: bool,
+    pub is_affine: bool,
+    /// Present if the right-hand side comes from kept matrices.
+    forcing: Option<Forcing>,
     /// Absent if every value is prescribed.
     pub jacobian: Option<StateJacobian>,
     /// In all else that the unknowns change.
@@ -46,12 +50,15 @@ impl<'a> Subsystem<'a> {
         budget: Budget,
     ) -> Self {
         let is_solved = !form.integrals.is_empty();
+        let jacobian = is_solved.then(|| StateJacobian::new(equations, graph, group, form, columns, budget));
+        let is_reused = jacobian.as_ref().is_some_and(|jacobian| jacobian.reuses >= REUSES);
         Self {
             equations,
             group,
+            forcing: is_reused.then(|| Forcing::new(equations, graph, form)).flatten(),
             residual: FormAssembler::of_value(equations, graph, form),
             is_affine: equations.is_affine_in(group, form),
-            jacobian: is_solved.then(|| StateJacobian::new(equations, graph, group, form, columns, budget)),
+            jacobian,
             derivatives: Derivative::all(equations, graph, form, Some(group), budget),
         }
     }
@@ -62,8 +69,14 @@ impl<'a> Subsystem<'a> {
         let moment = Moment { is_trial: !self.is_affine, ..*moment };
         let iteration =
             Iteration { equations: self.equations, group: self.group, residual: &self.residual, moment };
-        let solved =
-            if self.is_affine { iteration.linear(jacobian, now) } else { iteration.newton(jacobian, now) };
+        let solved = match &mut self.forcing {
+            // The first stage checks that the solution is determined, which takes the residual.
+            Some(forcing) if moment.stage > 1 => {
+                iteration.direct(jacobian, forcing, &mut self.derivatives, now)
+            }
+            _ if self.is_affine => iteration.linear(jacobian, now),
+            _ => iteration.newton(jacobian, now),
+        };
         solved.map_err(|error| match error {
             Error::Solver { reason, .. } => Error::solver("state", self.failure(&moment, &reason)),
             other => other,
@@ -78,11 +91,45 @@ impl<'a> Subsystem<'a> {
         if self.is_affine {
             return format!("for {subject}, {reason}");
         }
-        let advice = if moment.step == 0 { "a `guess` nearer to the solution" } else { "shorter time steps" };
+        let (effort, advice) = if moment.stage == 0 {
+            ("", "Try a `guess` nearer to the solution")
+        } else {
+            (", even in much shorter time steps", "The solution may blow up there. If not, try a finer mesh")
+        };
         format!(
-            "Newton's method did not converge for {subject}: {reason}. Try {advice}, a smaller `std` of the unknowns, \
+            "Newton's method did not converge for {subject}{effort}: {reason}. {advice}, a smaller `std` of the unknowns, \
              or smooth functions for step, abs, min and max"
         )
+    }
+}
+
+/// The `b` of a residual `b + sum of D y - A u`, whose matrices stay the same from stage to stage. The `y` are the
+/// recent states that the unknowns change, so the sweeps keep their `D` anyway.
+struct Forcing {
+    assembler: FormAssembler,
+    cache: Cache<Vec<f64>>,
+    /// Work space for the right-hand side, and for each `y`.
+    sum: PanelSum,
+    states: Block,
+}
+
+impl Forcing {
+    fn new(equations: &Equations, graph: &mut Graph, form: &Form) -> Option<Self> {
+        let is_variable = |leaf: Leaf| leaf.is_recent() && equations.is_active(leaf);
+        if !graph.is_affine(&form.roots(), is_variable)
+            || Variation::of_derivatives(graph, &form.roots(), is_variable).in_time == InTime::ByStage
+        {
+            return None;
+        }
+        let rest = form
+            .clone()
+            .substitute(graph, |graph, leaf| if is_variable(leaf) { ZERO } else { graph.leaf(leaf) });
+        Some(Self {
+            assembler: FormAssembler::of_value(equations, graph, &rest),
+            cache: Cache::new(Variation::of_coefficients(graph, &rest.roots()), 1),
+            sum: PanelSum { block: Block::zeros(form.rows, 1), is_filled: true },
+            states: Block::default(),
+        })
     }
 }
 
@@ -94,12 +141,50 @@ struct Iteration<'i> {
 }
 
 impl Iteration<'_> {
+    /// Solves `A u = b + sum of D y`.
+    fn direct(
+        &self,
+        jacobian: &mut StateJacobian,
+        forcing: &mut Forcing,
+        derivatives: &mut [Derivative],
+        now: &mut [f64],
+    ) -> Result<()> {
+        let Forcing { assembler, cache, sum, states } = forcing;
+        let moment = self.moment.with(now);
+        let fill = |values: &mut Vec<f64>| {
+            assembler.fill(&moment.inputs, values);
+            Ok(())
+        };
+        let rows = sum.block.rows();
+        sum.block.set_vector(cache.get(&moment, || vec![0.0; rows], fill)?);
+        for derivative in derivatives {
+            let variable @ Variable::States(group, when) = derivative.variable else { continue };
+            if when == When::Start {
+                continue;
+            }
+            states.reshape(self.equations.size_of(variable), 1);
+            for (state, first) in self.equations.members(group) {
+                let values = &moment.inputs.states[when as usize][state.field.offset..][..state.size];
+                states.data_mut()[first..][..state.size].copy_from_slice(values);
+            }
+            derivative.add_product(&moment, Mode::Tangent, states, sum)?;
+        }
+        if !norm(sum.block.data()).is_finite() {
+            return Err(not_finite());
+        }
+        jacobian.at(&moment)?.solve(&mut sum.block)?;
+        for (state, first) in self.equations.members(self.group) {
+            now[state.field.offset..][..state.size].copy_from_slice(&sum.block.data()[first..][..state.size]);
+        }
+        Ok(())
+    }
+
     fn linear(&self, jacobian: &mut StateJacobian, now: &mut [f64]) -> Result<()> {
         let moment = self.moment.with(now);
         let step = self.correction(jacobian.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
         self.add(now, 1.0, &step);
         // Rounding can hide from Cholesky's method that a body is free to turn. A second step then is as long.
-        if self.moment.step <= 1 && self.equations.gives_flux(self.group) {
+        if self.moment.stage <= 1 && self.equations.gives_flux(self.group) {
             let moment = self.moment.with(now);
             let next = self.correction(jacobian.at(&moment)?, &moment.inputs)?.ok_or_else(not_finite)?;
             let scales = self.scales(now, now, &step);

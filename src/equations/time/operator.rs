@@ -14,7 +14,7 @@ use crate::solver::{MatrixKind, Orientation, Solver, SolverCost};
 use std::collections::HashSet;
 use std::sync::Arc;
 
-/// A guess at the matrices that Newton's method factorises in one step.
+/// A guess at the matrices that Newton's method factorises in one stage.
 const NEWTON_STEPS: usize = 4;
 
 /// What one group's solves cost, either at t = 0 or over all later steps.
@@ -46,8 +46,10 @@ struct JacobianPlan {
     pairings: Vec<Pairing>,
     variation: Variation,
     system: SystemCost,
-    /// How many different matrices the steps have.
+    /// How many different matrices the stages have.
     periods: usize,
+    /// How many sets of factors may be held, if steps are cut.
+    most_kept: usize,
 }
 
 impl JacobianPlan {
@@ -64,15 +66,20 @@ impl JacobianPlan {
         let matrix = equations.spaces.of(1).zero_system(&degrees);
 
         let is_start = equations.groups[group].starts_with(form);
-        let steps = if is_start { 0..=0 } else { 1..=equations.input.timeline.last_observed().max(1) };
-        let periods: HashSet<u64> =
-            steps.clone().map(|step| variation.period(step, equations.inverse_dt[step])).collect();
-        let steps = steps.count();
+        let stages = &equations.stages;
+        let own =
+            if is_start { 0..=0 } else { 1..=stages.end_of(equations.input.timeline.last_observed().max(1)) };
+        let period = |stage: usize| variation.period(stage, &equations.in_stage(0, &stages[stage]));
+        let periods: HashSet<u64> = own.clone().map(period).collect();
+        let steps = own.count();
         let trials = if equations.is_affine_in(group, form) { 0 } else { NEWTON_STEPS * steps };
-        let kept = match periods.len() + trials.min(1) {
-            1 => 1,
-            wanted => wanted.min(copies(budget.factors, SolverCost::of(kind, &matrix, usize::MAX).bytes)),
+        let wanted = periods.len() + trials.min(1);
+        let room = if wanted == 1 {
+            1
+        } else {
+            copies(budget.factors, SolverCost::of(kind, &matrix, usize::MAX).bytes)
         };
+        let kept = wanted.min(room);
         let system = SystemCost {
             matrix,
             kind,
@@ -81,7 +88,13 @@ impl JacobianPlan {
             forward_solves: steps.max(2 * trials),
             solves_per_column: if equations.groups[group].is_active { steps } else { 0 },
         };
-        Self { pairings, variation, system, periods: periods.len() }
+        Self {
+            pairings,
+            variation,
+            system,
+            periods: periods.len(),
+            most_kept: if trials > 0 && !is_start { room } else { kept },
+        }
     }
 }
 
@@ -104,6 +117,8 @@ pub(crate) struct StateJacobian {
     kind: MatrixKind,
     /// A guess at the right-hand sides for each matrix.
     solves: usize,
+    /// How many stages share a matrix.
+    pub reuses: usize,
     fixed: Arc<[u32]>,
     /// The free row, the fixed column and the position of each entry that couples the two kinds of node.
     border: Vec<(usize, usize, usize)>,
@@ -129,7 +144,7 @@ impl StateJacobian {
         columns: usize,
         budget: Budget,
     ) -> Self {
-        let JacobianPlan { pairings, variation, system, periods } =
+        let JacobianPlan { pairings, variation, system, periods, most_kept } =
             JacobianPlan::new(equations, graph, group, form, budget);
         let pattern = &system.matrix.pattern;
         let is_fixed = form.is_fixed();
@@ -143,9 +158,10 @@ impl StateJacobian {
             assembler: Integrator::new(graph, &equations.spaces, &pairings, Some(pattern)),
             kind: system.kind,
             solves: (system.forward_solves + columns * system.solves_per_column) / periods,
+            reuses: system.solves_per_column / periods,
             fixed: form.fixed.as_slice().into(),
             border,
-            cache: Cache::new(variation, system.kept),
+            cache: Cache::new(variation, most_kept),
             matrix: system.matrix,
         }
     }

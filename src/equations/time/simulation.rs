@@ -1,16 +1,17 @@
 //! Equations as a [`Model`]: readings, goals and their derivatives, each by its quickest route.
 
-use super::matrices::{Budget, InTime, Variation};
+use super::matrices::{Budget, Derivative, InTime, Variation};
 use super::newton::Subsystem;
-use super::stepper::{Output, Stepper, Subsystems, Trajectory};
+use super::stepper::{Output, Stepper, Subsystems};
 use super::sweeps::SweepPanels;
+use super::trajectory::Trajectory;
+use crate::Result;
 use crate::equations::forms::form::{Form, Integral};
 use crate::equations::symbolic::graph::{Leaf, When};
 use crate::equations::{Equations, Inputs, PointReading};
 use crate::fem::{Domain, Part, Side};
+use crate::input::equations::GoalTime;
 use crate::linalg::{Block, PANEL, dense};
-
-use crate::Result;
 use crate::model::{Model, Simulator, Snapshot};
 use faer::Mat;
 use std::collections::BTreeMap;
@@ -23,7 +24,11 @@ pub(crate) struct Simulation<'a> {
     stepper: Stepper<'a>,
     readings: [Output; 1],
     goals: Vec<Output>,
+    /// Whether the goals that are taken at their peak have its step in this sample.
+    has_peaks: bool,
     is_linear: bool,
+    /// Whether the Jacobian is the same in all samples.
+    is_affine: bool,
     panels: SweepPanels,
     /// Whether to form the whole Jacobian by shifting adjoints in time.
     shifts: bool,
@@ -49,16 +54,18 @@ impl Equations {
         budget: Budget,
     ) -> Simulation<'_> {
         let graph = &mut self.graph.clone();
-        let mut subsystems = Subsystems { start: Vec::new(), march: Vec::new() };
+        let mut subsystems = Subsystems { start: Vec::new(), march: Vec::new(), initial_rates: Vec::new() };
         for (index, group) in self.groups.iter().enumerate() {
             let mut subsystem = |form| Subsystem::new(self, graph, index, form, columns, budget);
             subsystems.start.push(subsystem(&group.start));
             subsystems.march.extend(group.march.as_ref().map(subsystem));
+            subsystems.initial_rates.push(Derivative::all(self, graph, &group.initial_rates, None, budget));
         }
         let steps = self.input.timeline.observe_steps.clone();
         let readings = Output::new(self, graph, self.readings(probes), steps, 0, budget);
         let goal = |(index, form): (usize, &Form)| {
-            Output::new(self, graph, form.clone(), vec![self.input.goals[index].step], index, budget)
+            let step = if let GoalTime::Step(step) = self.input.goals[index].time { step } else { 0 };
+            Output::new(self, graph, form.clone(), vec![step], index, budget)
         };
         let goals: Vec<Output> = self.goals.iter().enumerate().map(goal).collect();
 
@@ -69,7 +76,9 @@ impl Equations {
             stepper,
             readings: [readings],
             goals,
+            has_peaks: false,
             is_linear: self.is_linear(),
+            is_affine: self.is_affine(),
             panels: SweepPanels::default(),
             shifts: self.shifts_within(probes.len(), columns, budget),
             transpose: BTreeMap::new(),
@@ -87,16 +96,16 @@ impl Equations {
         let pays = timeline.observe_steps.iter().filter(|&&step| step > 0).count() > 1
             && probes <= columns
             && self.jacobian_bytes(probes) <= budget.jacobian;
-        if !pays || self.inverse_dt[1..=timeline.last_observed()].windows(2).any(|pair| pair[0] != pair[1]) {
+        let stages = &self.stages[1..=self.stages.end_of(timeline.last_observed())];
+        if !pays || stages.windows(2).any(|pair| pair[0].inverse_dt != pair[1].inverse_dt) {
             return false;
         }
         let graph = &mut self.graph.clone();
         let mut roots = self.output_form(self.readings(&[]), graph).roots();
         let active = self.groups.iter().filter(|group| group.is_active);
         roots.extend(active.flat_map(|group| &group.march).flat_map(Form::roots));
-        let is_recent =
-            |leaf: Leaf| matches!(leaf.when(), Some(When::Now | When::Before)) && self.is_active(leaf);
-        Variation::of_derivatives(graph, &roots, is_recent).in_time != InTime::ByStep
+        let is_recent = |leaf: Leaf| leaf.is_recent() && self.is_active(leaf);
+        Variation::of_derivatives(graph, &roots, is_recent).in_time != InTime::ByStage
             && (self.stride(budget) == 1 || !self.derivatives_use_states())
     }
 
@@ -111,14 +120,14 @@ impl Equations {
         /// The entries in a row of a derivative, for each field that it is taken in.
         const ENTRIES: [f64; 3] = [4.0, 12.0, 30.0];
         let budget = Budget::USUAL;
-        let times = self.input.timeline.times.len();
+        let times = self.stages.len();
         let stride = self.stride(budget);
         let vector = (size_of::<f64>() * self.states()) as f64;
         let matrices = ENTRIES[self.spaces.mesh().dim() - 1] * vector;
         let derivatives = if self.is_linear_in_states() { 1.0 } else { 2.0 } * self.groups.len() as f64;
         let jacobian = Some(self.jacobian_bytes(probes))
             .filter(|&bytes| self.input.timeline.observe_steps.len() > 1 && bytes <= budget.jacobian);
-        (times / stride + stride) as f64 * vector
+        (times / stride + stride) as f64 * self.stage_bytes()
             + derivatives * (times as f64 * matrices).min(budget.matrices.max(matrices))
             + jacobian.unwrap_or(0.0)
     }
@@ -132,14 +141,17 @@ impl Equations {
         self.stride(Budget::USUAL) > 1
     }
 
-    /// The distance between checkpoints. The root of the number of steps takes the least memory.
+    /// What the states of a stage take, on average. Only rates and extrapolated states are not shared with another.
+    fn stage_bytes(&self) -> f64 {
+        let rates = if self.carried().contains(&When::Rate) { 1.0 } else { 0.0 };
+        let extrapolated = 1.0 - 1.0 / self.input.timeline.scheme.tableau().len() as f64;
+        (1.0 + rates + extrapolated) * (size_of::<f64>() * self.states()) as f64
+    }
+
+    /// The distance between checkpoints. The root of the number of stages takes the least memory.
     fn stride(&self, budget: Budget) -> usize {
-        let times = self.input.timeline.times.len();
-        if (size_of::<f64>() * self.states()) as f64 * times as f64 <= budget.history {
-            1
-        } else {
-            times.isqrt()
-        }
+        let times = self.stages.len();
+        if self.stage_bytes() * times as f64 <= budget.history { 1 } else { times.isqrt() }
     }
 
     fn readings(&self, probes: &[PointReading]) -> Form {
@@ -158,8 +170,44 @@ impl Equations {
 impl Simulation<'_> {
     /// What the leaves stand for at a step of this sample, which is solved if need be.
     pub fn inputs(&mut self, step: usize) -> Result<Inputs<'_>> {
-        self.stepper.reach(step)?;
-        Ok(self.stepper.trajectory.moment(step).inputs)
+        let stage = self.stepper.reach(step)?;
+        Ok(self.stepper.trajectory.moment(stage).inputs)
+    }
+
+    /// How many stages this sample has so far taken beyond those of whole steps.
+    #[cfg(test)]
+    pub fn extra_stages(&self) -> usize {
+        self.stepper.trajectory.stages.len() - self.stepper.equations.stages.len()
+    }
+
+    fn restart(&mut self) {
+        self.stepper.trajectory.restart();
+        self.has_peaks = false;
+    }
+
+    /// Whether shifted adjoints serve a product with so many `columns`. They do not if a step was cut.
+    fn shifts_for(&mut self, columns: usize) -> Result<bool> {
+        let equations = self.stepper.equations;
+        let last = equations.input.timeline.last_observed();
+        Ok(self.shifts && columns >= WIDE && self.stepper.settle(last)? == equations.stages.end_of(last))
+    }
+
+    /// Moves each goal that is taken at its peak to the first step at which it is largest, or is not a number.
+    fn find_peaks(&mut self) -> Result<()> {
+        let input = &self.stepper.equations.input;
+        let is_due = |&goal: &usize| !self.has_peaks && input.goals[goal].time == GoalTime::Peak;
+        let mut peaks: Vec<_> =
+            (0..self.goals.len()).filter(is_due).map(|goal| (goal, f64::NEG_INFINITY)).collect();
+        for step in 0..=input.timeline.final_step() {
+            for (goal, largest) in &mut peaks {
+                let value = self.stepper.rows(&self.goals[*goal], step)?[0];
+                if step == 0 || value > *largest || value.is_nan() {
+                    (self.goals[*goal].steps[0], *largest) = (step, value);
+                }
+            }
+        }
+        self.has_peaks = true;
+        Ok(())
     }
 
     /// The columns of the Jacobian's transpose that belong to the panel of probes from `first` on.
@@ -203,15 +251,15 @@ impl Model for Simulation<'_> {
 
     fn forward(&mut self, parameter: &[f64]) -> Result<Vec<f64>> {
         self.stepper.trajectory.unknowns.copy_from_slice(parameter);
-        self.stepper.trajectory.restart();
-        if !self.is_linear {
+        self.restart();
+        if !self.is_affine {
             self.transpose.clear();
         }
         self.stepper.values(&self.readings)
     }
 
     fn jacobian(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
-        if !self.shifts || directions.columns() < WIDE {
+        if !self.shifts_for(directions.columns())? {
             return self.stepper.tangent(&mut self.panels, &mut self.readings[0], directions, out);
         }
         let times = self.readings_per_sensor();
@@ -228,7 +276,7 @@ impl Model for Simulation<'_> {
     }
 
     fn jacobian_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
-        if !self.shifts || weights.columns() < WIDE {
+        if !self.shifts_for(weights.columns())? {
             return self.stepper.adjoint(&mut self.panels, &mut self.readings, weights, out);
         }
         let times = self.readings_per_sensor();
@@ -255,16 +303,18 @@ impl Simulator for Simulation<'_> {
     fn set_scenario(&mut self, index: usize) {
         if index != self.stepper.trajectory.scenario {
             self.stepper.trajectory.scenario = index;
-            self.stepper.trajectory.restart();
+            self.restart();
             self.transpose.clear();
         }
     }
 
     fn goal_values(&mut self) -> Result<Vec<f64>> {
+        self.find_peaks()?;
         self.stepper.values(&self.goals)
     }
 
     fn goal_gradients(&mut self) -> Result<Mat<f64>> {
+        self.find_peaks()?;
         let count = self.goals.len();
         let mut identity = Block::zeros(count, count);
         for goal in 0..count {

@@ -1,15 +1,14 @@
-//! Takes the states forward in time, keeps them or their checkpoints, and evaluates forms of them.
+//! Takes the states forward in time, and evaluates forms of them.
 
-use super::matrices::{Budget, Derivative, FormAssembler, Moment};
+use super::matrices::{Budget, Derivative, FormAssembler};
 use super::newton::Subsystem;
-use crate::Result;
+use super::trajectory::Trajectory;
 use crate::equations::Equations;
 use crate::equations::checks::Phase;
 use crate::equations::forms::form::Form;
 use crate::equations::forms::groups;
-use crate::equations::symbolic::graph::Graph;
-use crate::equations::symbolic::program::Inputs;
-use std::collections::BTreeMap;
+use crate::equations::symbolic::graph::{Graph, When};
+use crate::{Error, Result};
 
 /// A form that is taken at some steps. Among all readings or goals, its row `i` at its `j`-th step has the index
 /// `first + i * steps.len() + j`.
@@ -25,7 +24,7 @@ impl Equations {
     /// A form of readings or goals, with each state taken at the time when it was last solved for.
     pub(super) fn output_form(&self, form: Form, graph: &mut Graph) -> Form {
         if self.input.timeline.is_steady() {
-            return form.substitute(graph, groups::at_start);
+            return form.substitute(graph, Graph::at_start);
         }
         groups::after_start(form, graph, &self.states, &self.groups)
     }
@@ -61,68 +60,24 @@ impl Output {
     }
 }
 
-/// The steps up to the last that any of `outputs` is taken at.
-pub(crate) fn steps_of(outputs: &[Output]) -> std::ops::RangeInclusive<usize> {
-    0..=outputs.iter().flat_map(|output| &output.steps).copied().max().unwrap_or(0)
+/// The last step that any of `outputs` is taken at.
+pub(crate) fn last_step(outputs: &[Output]) -> usize {
+    outputs.iter().flat_map(|output| &output.steps).copied().max().unwrap_or(0)
 }
 
-/// The states of one sample, each solved when it is first needed.
-pub(crate) struct Trajectory<'a> {
-    equations: &'a Equations,
-    pub unknowns: Vec<f64>,
-    flow: Vec<f64>,
-    pub scenario: usize,
-    sample: u64,
-    /// All states, by step.
-    history: BTreeMap<usize, Vec<f64>>,
-    /// The steps that are multiples of this are always kept. Of the rest, only those between one such pair are.
-    pub stride: usize,
-}
-
-impl<'a> Trajectory<'a> {
-    /// At the unknowns' mean, in the first scenario.
-    pub fn new(equations: &'a Equations, flow: Vec<f64>, stride: usize) -> Self {
-        Self {
-            equations,
-            unknowns: equations.mean.clone(),
-            flow,
-            scenario: 0,
-            sample: 0,
-            history: BTreeMap::new(),
-            stride,
-        }
-    }
-
-    /// States that are not at hand are left empty.
-    pub fn moment(&self, step: usize) -> Moment<'_> {
-        let states = [step, step.saturating_sub(1), 0]
-            .map(|step| self.history.get(&step).map_or(&[][..], Vec::as_slice));
-        let inputs = Inputs {
-            states,
-            unknowns: &self.unknowns,
-            flow: &self.flow,
-            ..self.equations.at_mean(self.scenario, step)
-        };
-        Moment { inputs, step, sample: self.sample, is_trial: false }
-    }
-
-    pub fn restart(&mut self) {
-        self.history.clear();
-        self.sample += 1;
-    }
-}
-
-/// What is solved in a step, group by group.
+/// What is solved in a stage, group by group.
 pub(crate) struct Subsystems<'a> {
     /// At t = 0.
     pub start: Vec<Subsystem<'a>>,
-    /// In each later step. A group that keeps its values has none.
+    /// In each later stage. A group that keeps its values has none.
     pub march: Vec<Subsystem<'a>>,
+    /// For each group, the derivatives of its initial rates.
+    pub initial_rates: Vec<Vec<Derivative>>,
 }
 
 impl<'a> Subsystems<'a> {
-    pub fn at(&mut self, step: usize) -> &mut [Subsystem<'a>] {
-        if step == 0 { &mut self.start } else { &mut self.march }
+    pub fn at(&mut self, stage: usize) -> &mut [Subsystem<'a>] {
+        if stage == 0 { &mut self.start } else { &mut self.march }
     }
 }
 
@@ -136,46 +91,70 @@ pub(crate) struct Stepper<'a> {
 }
 
 impl Stepper<'_> {
-    /// Brings the states of `step` and of the step before to hand.
-    pub fn reach(&mut self, step: usize) -> Result<()> {
-        let known = self.trajectory.history.range(..step.max(1)).next_back().map(|(&known, _)| known);
-        for next in known.map_or(0, |known| known + 1)..=step {
-            if !self.trajectory.history.contains_key(&next) {
-                self.solve(next)?;
-            }
+    /// Brings the states at the end of a step to hand, and returns that stage.
+    pub fn reach(&mut self, step: usize) -> Result<usize> {
+        while let Some(next) = self.trajectory.next_toward(self.trajectory.stages.end_of(step)) {
+            self.solve(next)?;
+        }
+        Ok(self.trajectory.stages.end_of(step))
+    }
+
+    /// The last stage of a step, once it is known which steps up to it are cut.
+    pub fn settle(&mut self, step: usize) -> Result<usize> {
+        let end = self.trajectory.stages.end_of(step);
+        let may_cut = self.subsystems.march.iter().any(|subsystem| !subsystem.is_affine);
+        if may_cut && end >= self.trajectory.taken { self.reach(step) } else { Ok(end) }
+    }
+
+    /// Brings the states of a settled stage to hand, if a sweep needs them.
+    pub fn prepare(&mut self, stage: usize) -> Result<()> {
+        while let Some(next) = self.trajectory.next_toward(stage).filter(|_| self.needs_states) {
+            self.solve(next)?;
         }
         Ok(())
     }
 
-    fn solve(&mut self, step: usize) -> Result<()> {
-        let moment = self.trajectory.moment(step);
-        self.equations.check_sample(&moment.inputs, step, Phase::BeforeSolve)?;
-        let mut now = if step == 0 {
-            self.equations.starting_states(&moment.inputs)
-        } else {
-            moment.inputs.states[1].to_vec()
-        };
-        for subsystem in self.subsystems.at(step) {
-            subsystem.solve(&moment, &mut now)?;
+    /// Solves one stage. Where Newton's method fails, it cuts the step instead.
+    fn solve(&mut self, stage: usize) -> Result<()> {
+        let Self { equations, trajectory, subsystems, .. } = self;
+        let step = trajectory.stages[stage].step;
+        let (mut frame, last) = if stage == 0 { Default::default() } else { trajectory.entering(stage) };
+        let moment = trajectory.moment_of(stage, Some(&frame));
+        equations.check_sample(&moment.inputs, step, Phase::BeforeSolve)?;
+        let mut now = if stage == 0 { equations.starting_states(&moment.inputs) } else { last.to_vec() };
+        for subsystem in subsystems.at(stage) {
+            if let Err(error) = subsystem.solve(&moment, &mut now) {
+                let may_help = !subsystem.is_affine && matches!(error, Error::Solver { .. });
+                return if may_help && trajectory.cut(stage) { Ok(()) } else { Err(error) };
+            }
         }
-        self.equations.check_sample(&moment.with(&now).inputs, step, Phase::AfterSolve)?;
-        let Trajectory { history, stride, .. } = &mut self.trajectory;
-        if step % *stride == 1 {
-            history.retain(|step, _| step % *stride == 0);
+        equations.check_sample(&moment.with(&now).inputs, step, Phase::AfterSolve)?;
+        if stage == 0 && trajectory.carried.contains(&When::Rate) {
+            let rates = equations.at_nodes(|state| state.initial_rate.as_ref(), &moment.inputs);
+            frame.set(When::Rate, rates);
         }
-        history.insert(step, now);
+        frame.set(When::Now, now);
+        if stage == 0 {
+            frame = frame.transferred(&trajectory.stages.arrival(&trajectory.carried), &trajectory.carried);
+        }
+        trajectory.insert(stage, frame);
         Ok(())
+    }
+
+    /// The rows of `output` at the end of a step.
+    pub fn rows(&mut self, output: &Output, step: usize) -> Result<Vec<f64>> {
+        let stage = self.reach(step)?;
+        let mut rows = vec![0.0; output.rows];
+        output.value.fill(&self.trajectory.moment(stage).inputs, &mut rows);
+        Ok(rows)
     }
 
     pub fn values(&mut self, outputs: &[Output]) -> Result<Vec<f64>> {
         let mut values = vec![0.0; outputs.iter().map(|output| output.rows * output.steps.len()).sum()];
-        for step in steps_of(outputs) {
+        for step in 0..=last_step(outputs) {
             for output in outputs {
                 let Some(time) = output.time(step) else { continue };
-                self.reach(step)?;
-                let mut rows = vec![0.0; output.rows];
-                output.value.fill(&self.trajectory.moment(step).inputs, &mut rows);
-                for (row, value) in rows.into_iter().enumerate() {
+                for (row, value) in self.rows(output, step)?.into_iter().enumerate() {
                     values[output.index(row, time)] = value;
                 }
             }

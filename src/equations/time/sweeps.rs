@@ -1,40 +1,82 @@
 //! The Jacobian and its transpose, applied to panels of vectors by sweeps through time.
 //!
-//! At each step, a group's tangent `x` solves `A x = sum of D y`, where `D` is its residual's derivative in the
-//! unknowns, in an earlier group or in states at an earlier time, and `y` is their tangent. Going back, its adjoint
+//! At each stage, a group's tangent `x` solves `A x = sum of D y`, where `D` is its residual's derivative in the
+//! unknowns, in an earlier group or in what the stage starts from, and `y` is their tangent. Going back, its adjoint
 //! solves `A^T p = b`, and adds `D^T p` to the right-hand side `b` of each of those.
 
 use super::matrices::{Derivative, Mode, Moment, PanelSum};
 use super::newton::Subsystem;
-use super::stepper::{Output, Stepper, steps_of};
+use super::stepper::{Output, Stepper, last_step};
+use super::trajectory::Trajectory;
 use crate::Result;
 use crate::equations::Variable;
+use crate::equations::stages::Transfer;
 use crate::equations::symbolic::graph::When;
-use crate::linalg::{Block, PANEL};
+use crate::linalg::{Block, PANEL, axpy};
 use faer::Mat;
 
-/// The work space of a sweep. Each group has its tangent going forward, and its right-hand side going back.
+const NOW: usize = When::Now as usize;
+const RATE: usize = When::Rate as usize;
+
+/// A group's panels in one stage, by [`When`]: its tangents going forward, and its right-hand sides going back.
+type Recent = [PanelSum; When::RECENT.len()];
+
+/// The work space of a sweep.
 #[derive(Default)]
 pub(crate) struct SweepPanels {
-    /// Now, and one step before.
-    recent: [Vec<PanelSum>; 2],
+    recent: Vec<Recent>,
     scratch: PanelSum,
 }
 
 impl SweepPanels {
     fn clear(&mut self, groups: usize) {
-        self.recent.iter_mut().for_each(|panels| panels.resize_with(groups, PanelSum::default));
+        self.recent.resize_with(groups, Recent::default);
         self.recent.iter_mut().flatten().for_each(|panel| panel.is_filled = false);
     }
 
-    /// Goes on to the next step, or back to the one before.
-    fn turn(&mut self, emptied: When) {
-        self.recent.swap(0, 1);
-        self.recent[emptied as usize].iter_mut().for_each(|panel| panel.is_filled = false);
+    /// Goes on to the next stage, or back to the one before. A panel is moved at its last use, and no storage is lost.
+    fn turn(&mut self, mut transfers: Vec<Transfer>, mode: Mode) {
+        if mode == Mode::Adjoint {
+            transfers.iter_mut().for_each(|transfer| *transfer = transfer.transposed());
+        }
+        let is_source = |when: When, rest: &[Transfer]| rest.iter().any(|transfer| transfer.from == when);
+        for new in &mut self.recent {
+            let mut old = std::mem::take(new);
+            let mut spare = Vec::new();
+            for (when, panel) in When::RECENT.into_iter().zip(&mut old) {
+                if !(panel.is_filled && is_source(when, &transfers)) && panel.block.rows() > 0 {
+                    spare.push(std::mem::take(panel).block);
+                }
+            }
+            for (index, &Transfer { to, from, weight }) in transfers.iter().enumerate() {
+                let (source, sum) = (&mut old[from as usize], &mut new[to as usize]);
+                if !source.is_filled {
+                    continue;
+                }
+                let is_last_use = !is_source(from, &transfers[index + 1..]);
+                if sum.is_filled {
+                    axpy(sum.block.data_mut(), weight, source.block.data());
+                    spare.extend(is_last_use.then(|| std::mem::take(source).block));
+                    continue;
+                }
+                if is_last_use {
+                    std::mem::swap(sum, source);
+                } else {
+                    *sum = PanelSum { block: spare.pop().unwrap_or_default(), is_filled: true };
+                    sum.block.clone_from(&source.block);
+                }
+                if weight != 1.0 {
+                    sum.block.scale(weight);
+                }
+            }
+            for (panel, block) in new.iter_mut().filter(|panel| !panel.is_filled).zip(spare) {
+                panel.block = block;
+            }
+        }
     }
 }
 
-/// What an adjoint sweep gathers from all its steps: the gradient, and the right-hand sides of t = 0.
+/// What an adjoint sweep gathers from all its stages: the gradient, and the right-hand sides of t = 0.
 struct Gathered {
     gradient: PanelSum,
     start: Vec<PanelSum>,
@@ -60,23 +102,23 @@ fn load_recent(
     derivatives: &mut [Derivative],
     moment: &Moment<'_>,
     weights: &Block,
-    loads: &mut [Vec<PanelSum>; 2],
+    loads: &mut [Recent],
 ) -> Result<()> {
     for derivative in derivatives {
-        if let Variable::States(group, when @ (When::Now | When::Before)) = derivative.variable {
-            // At t = 0 there is no step before.
-            let when = if moment.step == 0 { When::Now } else { when };
-            derivative.add_product(moment, Mode::Adjoint, weights, &mut loads[when as usize][group])?;
+        if let Variable::States(group, when) = derivative.variable
+            && when != When::Start
+        {
+            derivative.add_product(moment, Mode::Adjoint, weights, &mut loads[group][when as usize])?;
         }
     }
     Ok(())
 }
 
-/// All tangents at one step of a sweep.
+/// All tangents at one stage of a sweep.
 struct Tangents<'c> {
     unknowns: &'c Block,
     start: &'c [PanelSum],
-    recent: &'c [Vec<PanelSum>; 2],
+    recent: &'c [Recent],
 }
 
 impl Tangents<'_> {
@@ -86,9 +128,8 @@ impl Tangents<'_> {
         for derivative in derivatives {
             let panel = match derivative.variable {
                 Variable::Unknowns => None,
-                Variable::States(group, _) if moment.step == 0 => Some(&self.recent[0][group]),
                 Variable::States(group, When::Start) => Some(&self.start[group]),
-                Variable::States(group, when) => Some(&self.recent[when as usize][group]),
+                Variable::States(group, when) => Some(&self.recent[group][when as usize]),
             };
             if panel.is_none_or(|panel| panel.is_filled) {
                 derivative.add_product(
@@ -104,10 +145,6 @@ impl Tangents<'_> {
 }
 
 impl Stepper<'_> {
-    fn prepare(&mut self, step: usize) -> Result<()> {
-        if self.needs_states { self.reach(step) } else { Ok(()) }
-    }
-
     /// Nothing as yet, in the storage of `block`.
     fn gather(&self, block: Block) -> Gathered {
         let start = vec![PanelSum::default(); self.equations.groups.len()];
@@ -125,17 +162,15 @@ impl Stepper<'_> {
         out.set_zeros(output.rows * output.steps.len(), directions.columns());
         panels.clear(self.equations.groups.len());
         let mut start = Vec::new();
-        for step in steps_of(std::slice::from_ref(output)) {
-            self.prepare(step)?;
-            let moment = self.trajectory.moment(step);
-            if step == 1 {
-                start.clone_from(&panels.recent[0]);
-            }
-            if step > 0 {
-                panels.turn(When::Now);
+        for stage in 0..=self.settle(last_step(std::slice::from_ref(output)))? {
+            self.prepare(stage)?;
+            let Trajectory { stages, carried, .. } = &self.trajectory;
+            let moment = self.trajectory.moment(stage);
+            if stage > 0 {
+                panels.turn(stages.transfers(stage, carried), Mode::Tangent);
             }
             let SweepPanels { recent, scratch } = &mut *panels;
-            for Subsystem { group, jacobian, derivatives, .. } in self.subsystems.at(step) {
+            for Subsystem { group, jacobian, derivatives, .. } in self.subsystems.at(stage) {
                 Tangents { unknowns: directions, start: &start, recent }.push(
                     derivatives,
                     &moment,
@@ -146,9 +181,22 @@ impl Stepper<'_> {
                 {
                     jacobian.at(&moment)?.solve(&mut scratch.block)?;
                 }
-                recent[0][*group].absorb(scratch);
+                recent[*group][NOW].absorb(scratch);
             }
-            let Some(time) = output.time(step) else { continue };
+            if stage == 0 && stages.len() > 1 {
+                for (group, derivatives) in self.subsystems.initial_rates.iter_mut().enumerate() {
+                    Tangents { unknowns: directions, start: &start, recent }.push(
+                        derivatives,
+                        &moment,
+                        scratch,
+                    )?;
+                    recent[group][RATE].absorb(scratch);
+                }
+                start.extend(recent.iter().map(|group| group[NOW].clone()));
+                panels.turn(stages.arrival(carried), Mode::Tangent);
+            }
+            let Some(time) = stages.step_ended_by(stage).and_then(|step| output.time(step)) else { continue };
+            let SweepPanels { recent, scratch } = &mut *panels;
             Tangents { unknowns: directions, start: &start, recent }.push(
                 &mut output.derivatives,
                 &moment,
@@ -171,11 +219,12 @@ impl Stepper<'_> {
     ) -> Result<()> {
         let mut gathered = self.gather(std::mem::take(out));
         panels.clear(self.equations.groups.len());
-        for step in steps_of(outputs).rev() {
-            self.prepare(step)?;
-            let moment = self.trajectory.moment(step);
+        for stage in (0..=self.settle(last_step(outputs))?).rev() {
+            self.prepare(stage)?;
+            let moment = self.trajectory.moment(stage);
+            let ended = self.trajectory.stages.step_ended_by(stage);
             for output in outputs.iter_mut() {
-                let Some(time) = output.time(step) else { continue };
+                let Some(time) = ended.and_then(|step| output.time(step)) else { continue };
                 let own = &mut panels.scratch.block;
                 own.set_zeros(output.rows, weights.columns());
                 for row in 0..output.rows {
@@ -186,43 +235,53 @@ impl Stepper<'_> {
                     gathered.load(&mut output.derivatives, &moment, own)?;
                 }
             }
-            if step > 0 {
-                self.step_back(panels, step, &mut [(step, &mut gathered)])?;
-                panels.turn(When::Before);
+            if stage > 0 {
+                self.step_back(panels, stage, &mut [(stage, &mut gathered)])?;
             }
         }
         *out = self.finish(panels, gathered, weights.columns())?;
         Ok(())
     }
 
-    /// Solves for the adjoints of `step`, which add to the right-hand sides of the step before. Each of `targets` gathers what it would if
-    /// these were the adjoints of the step that it names.
+    /// Solves for the adjoints of `stage`, which give the right-hand sides of the stage before. Each of `targets`
+    /// gathers what it would if these were the adjoints of the stage that it names.
     fn step_back(
         &mut self,
         panels: &mut SweepPanels,
-        step: usize,
+        stage: usize,
         targets: &mut [(usize, &mut Gathered)],
     ) -> Result<()> {
         let SweepPanels { recent, scratch: PanelSum { block: adjoint, .. } } = panels;
-        let moment = self.trajectory.moment(step);
-        for Subsystem { group, jacobian, derivatives, .. } in self.subsystems.at(step).iter_mut().rev() {
-            let PanelSum { block: load, is_filled: true } = &mut recent[0][*group] else { continue };
+        let moment = self.trajectory.moment(stage);
+        for Subsystem { group, jacobian, derivatives, .. } in self.subsystems.at(stage).iter_mut().rev() {
+            let PanelSum { block: load, is_filled: true } = &mut recent[*group][NOW] else { continue };
             std::mem::swap(load, adjoint);
             if let Some(jacobian) = jacobian {
                 jacobian.at(&moment)?.solve_transpose(adjoint)?;
             }
             load_recent(derivatives, &moment, adjoint, recent)?;
-            for (step, gathered) in targets.iter_mut() {
-                gathered.load(derivatives, &self.trajectory.moment(*step), adjoint)?;
+            for (stage, gathered) in targets.iter_mut() {
+                gathered.load(derivatives, &self.trajectory.moment(*stage), adjoint)?;
             }
+        }
+        if stage > 0 {
+            panels.turn(self.trajectory.stages.transfers(stage, &self.trajectory.carried), Mode::Adjoint);
         }
         Ok(())
     }
 
-    /// The gradient, by the last step of a sweep that has come back to t = 0.
+    /// The gradient, by the last stage of a sweep that has come back to t = 0.
     fn finish(&mut self, panels: &mut SweepPanels, mut gathered: Gathered, columns: usize) -> Result<Block> {
-        for (now, start) in panels.recent[0].iter_mut().zip(&mut gathered.start) {
-            now.absorb(start);
+        panels.turn(self.trajectory.stages.arrival(&self.trajectory.carried), Mode::Adjoint);
+        for (group, recent) in panels.recent.iter_mut().enumerate() {
+            recent[NOW].absorb(&mut gathered.start[group]);
+            if recent[RATE].is_filled {
+                gathered.load(
+                    &mut self.subsystems.initial_rates[group],
+                    &self.trajectory.moment(0),
+                    &recent[RATE].block,
+                )?;
+            }
         }
         self.step_back(panels, 0, &mut [(0, &mut gathered)])?;
         let PanelSum { mut block, is_filled } = gathered.gradient;
@@ -232,7 +291,8 @@ impl Stepper<'_> {
         Ok(block)
     }
 
-    /// The transposed Jacobian of a panel of `output`'s rows, from `first` on. One sweep serves all their times.
+    /// The transposed Jacobian of a panel of `output`'s rows, from `first` on. One sweep serves all their times,
+    /// if the steps are equal and none is cut.
     pub fn shifted_adjoints(
         &mut self,
         panels: &mut SweepPanels,
@@ -240,7 +300,7 @@ impl Stepper<'_> {
         first: usize,
     ) -> Result<Mat<f64>> {
         let groups = self.equations.groups.len();
-        let last = *steps_of(std::slice::from_ref(output)).end();
+        let last = self.settle(last_step(std::slice::from_ref(output)))?;
         self.prepare(last)?;
         let width = PANEL.min(output.rows - first);
         let mut weights = Block::zeros(output.rows, width);
@@ -250,21 +310,22 @@ impl Stepper<'_> {
         // The times that are still on their way back, the earliest last.
         let mut under_way = Vec::new();
         for (time, &step) in output.steps.iter().enumerate() {
+            let stage = self.trajectory.stages.end_of(step);
             let mut gathered = self.gather(Block::default());
-            gathered.load(&mut output.derivatives, &self.trajectory.moment(step), &weights)?;
-            under_way.push((step, time, gathered));
+            gathered.load(&mut output.derivatives, &self.trajectory.moment(stage), &weights)?;
+            under_way.push((stage, time, gathered));
         }
-        under_way.sort_by_key(|&(step, ..)| std::cmp::Reverse(step));
+        under_way.sort_by_key(|&(stage, ..)| std::cmp::Reverse(stage));
 
         let mut transpose = Mat::zeros(self.equations.mean.len(), width * output.steps.len());
         let mut branch = SweepPanels::default();
         panels.clear(groups);
         load_recent(&mut output.derivatives, &self.trajectory.moment(last), &weights, &mut panels.recent)?;
         for lag in 0..=last {
-            // The step at t = 0 is unlike the others, so each time takes it by itself.
-            if let Some((step, time, gathered)) = under_way.pop_if(|(step, ..)| *step == lag) {
+            // The stage at t = 0 is unlike the others, so each time takes it by itself.
+            if let Some((stage, time, gathered)) = under_way.pop_if(|(stage, ..)| *stage == lag) {
                 branch.clear(groups);
-                if step == 0 {
+                if stage == 0 {
                     load_recent(
                         &mut output.derivatives,
                         &self.trajectory.moment(0),
@@ -272,7 +333,11 @@ impl Stepper<'_> {
                         &mut branch.recent,
                     )?;
                 } else {
-                    branch.recent[0].clone_from(&panels.recent[0]);
+                    let pairs = branch.recent.iter_mut().flatten().zip(panels.recent.iter().flatten());
+                    for (copy, panel) in pairs.filter(|(_, panel)| panel.is_filled) {
+                        copy.block.clone_from(&panel.block);
+                        copy.is_filled = true;
+                    }
                 }
                 let gradient = self.finish(&mut branch, gathered, width)?;
                 for column in 0..width {
@@ -281,9 +346,8 @@ impl Stepper<'_> {
             }
             if lag < last {
                 let mut targets: Vec<_> =
-                    under_way.iter_mut().map(|(step, _, gathered)| (*step - lag, gathered)).collect();
+                    under_way.iter_mut().map(|(stage, _, gathered)| (*stage - lag, gathered)).collect();
                 self.step_back(panels, last - lag, &mut targets)?;
-                panels.turn(When::Before);
             }
         }
         Ok(transpose)

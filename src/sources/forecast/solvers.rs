@@ -50,7 +50,7 @@ impl ModelCost {
             Physics::Equations(equations) => {
                 cost.bytes = equations.cache_bytes(problem.probes.len());
                 // Only a nonlinear model's derivatives depend on the states, and so on the step.
-                let assemblies = if equations.is_linear() { 0.0 } else { 1.0 };
+                let assemblies = if equations.is_affine() { 0.0 } else { 1.0 };
                 for system in equations.systems() {
                     cost.add(&system, columns, assemblies);
                 }

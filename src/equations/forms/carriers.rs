@@ -1,0 +1,78 @@
+//! What the audits need of a state that a velocity carries.
+
+use super::builder::Builder;
+use super::conditions::Sides;
+use super::form::{Form, Integral};
+use super::loads::{Balance, Carrier, Coefficient};
+use super::strong::{absorption, add_magnitudes, level, stiffness};
+use super::weak::StateEquation;
+use crate::equations::symbolic::graph::{Graph, Id, Leaf, ZERO};
+use crate::fem::{Facet, Part, Side};
+use crate::input::Unary;
+use crate::input::equations::{StateInput, Transport};
+use std::sync::Arc;
+
+/// A divergence below this share of the flow through a cell is the error of quadrature.
+const SOLENOIDAL: f64 = 1e-4;
+
+impl Builder<'_> {
+    /// Notes a state that is carried in advective form. A drift within the flux conserves it, and needs no audit.
+    pub(super) fn add_carrier(&mut self, input: &StateInput, state: &StateEquation, covered: &Sides) {
+        let graph = &mut self.names.graph;
+        let advection = state.strong.advection(graph, state.field);
+        let velocity: Vec<Id> =
+            advection.into_iter().map(|part| level(graph, part, |field| field == state.field)).collect();
+        if velocity.iter().all(|&component| component == ZERO) {
+            return;
+        }
+        let normal: Vec<Id> = (0..self.mesh.dim()).map(|axis| graph.leaf(Leaf::Normal(axis))).collect();
+        let outflow = graph.dot(&velocity, &normal);
+        let outflow = Coefficient::new(graph, outflow);
+        let mut open = Facet::find(self.mesh, self.mesh.exterior_facets());
+        open.retain(|facet| !covered.contains(&(facet.cell, facet.opposite)));
+        let spreads = self.mesh.is_axisymmetric() && velocity[0] != ZERO;
+        let may_diverge = spreads
+            || velocity.iter().enumerate().any(|(axis, &part)| {
+                graph.along(part, axis) != ZERO || graph.uses(part, |leaf| matches!(leaf, Leaf::Field(..)))
+            });
+        let is_flow = matches!(input.velocity, Some(Transport::Flow));
+        let balance = (may_diverge && !is_flow).then(|| self.balance(state, &velocity));
+        self.carriers.push(Carrier {
+            state: input.name.clone(),
+            key: input.key.clone(),
+            outflow,
+            open,
+            balance,
+        });
+    }
+
+    fn balance(&mut self, state: &StateEquation, velocity: &[Id]) -> Balance {
+        let storage = self.storage(&state.strong);
+        let graph = &mut self.names.graph;
+        let hats = || Side::Nodes { degree: 1, offset: 0 };
+        let form = |integrals| Form::of(self.mesh.vertices().len(), integrals);
+        let against_gradient = |parts: Vec<Id>| {
+            let terms = (0..).map(Part::First).zip(parts).collect();
+            form(vec![Integral { domain: Arc::clone(&self.cells), rows: hats(), terms }])
+        };
+        let uptake = state.residual.iter().map(|integral| {
+            Integral::of_value(&integral.domain, hats(), absorption(graph, integral.terms[0].1, state.field))
+        });
+        let uptake = form(uptake.collect());
+
+        let time = graph.leaf(Leaf::Time);
+        let held = graph.divide(storage, time);
+        let [square, stiffness] = [graph.dot(velocity, velocity), stiffness(graph, velocity.len(), 1)];
+        let crossing = graph.multiply(square, stiffness);
+        let [crossing, share] = [graph.unary(Unary::Sqrt, crossing), graph.number(SOLENOIDAL)];
+        let held = add_magnitudes(graph, held, share, crossing);
+        let u = graph.leaf(Leaf::Field(state.field, Part::Value));
+        Balance {
+            state: Coefficient::new(graph, u),
+            divergence: against_gradient(velocity.iter().map(|&part| graph.negate(part)).collect()),
+            uptake: uptake.substitute(graph, Graph::at_start),
+            conduction: against_gradient(state.strong.flux.clone()),
+            held: form(vec![Integral::of_value(&self.cells, hats(), held)]),
+        }
+    }
+}
