@@ -24,10 +24,11 @@ def design_settings(design: Mapping[str, Any]) -> list[str]:
                     f"{key}: a mask cannot be used here. Give indices, as np.flatnonzero(mask) does"
                 )
             keys[key] = listed(sites, key)
-    if (limits := keys.get("group_limits")) is not None and not isinstance(limits, Mapping):
-        found = labelled(limits, "group_limits")
-        if found.values.ndim == 1 and found.axes[0].names:
-            keys["group_limits"] = dict(zip(found.axes[0].names, entries(found.values), strict=True))
+    for key in ["group_limits", "group_costs"]:
+        if keys.get(key) is not None and not isinstance(keys[key], Mapping):
+            found = labelled(keys[key], key)
+            if found.values.ndim == 1 and found.axes[0].names:
+                keys[key] = dict(zip(found.axes[0].names, entries(found.values), strict=True))
     return settings({f"design.{key}": value for key, value in keys.items()})
 
 

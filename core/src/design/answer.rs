@@ -67,7 +67,7 @@ pub(super) fn with_objective<T>(
     let rules =
         pool.interruptibly(|| checked_rules(request, problem.candidates, problem.context, &checkpoint))?;
     let criterion = request.criterion_for(problem.linear, problem.about);
-    let aggregate = Aggregate::new(problem, &pool, request.worst_fraction);
+    let aggregate = criterion.aggregate(problem, &pool, request.worst_fraction)?;
     let terms = pool.interruptibly(|| prepared_terms(problem, criterion, &aggregate))?;
     let objective = pool.interruptibly(|| Objective::new(problem, criterion, &terms, aggregate))?;
     work(&objective, &rules)
@@ -130,26 +130,21 @@ impl<'a> Review<'a> {
             });
         }
 
-        let (mut ranking, goals) = ranking::rank(objective, &sensors, &rules.fixed)?;
+        let (mut ranking, goals) = ranking::rank(objective, request, &sensors, &rules.fixed)?;
         if let Some(last) = ranking.last_mut() {
             // The updates that led here have gathered rounding.
             last.objective = value;
         }
+        let all_samples = Aggregate::new(problem, aggregate.pool, None);
         let eig = if objective.criterion == Criterion::Eig {
             values.clone()
         } else {
-            objective::per_sample(
-                &Criterion::Eig.terms(problem, aggregate)?,
-                aggregate,
-                objective.planes,
-                &sensors,
-            )?
+            objective::per_sample(&Criterion::Eig.terms(problem)?, &all_samples, objective.planes, &sensors)?
         };
-        let costs = &problem.candidates.costs;
         Ok(Design {
             count: sensors.len(),
             objective: value,
-            eig: aggregate.mean(&eig),
+            eig: all_samples.mean(&eig),
             upper_bound: Some(upper_bound),
             optimal: solution.optimal,
             gap: if value > 0.0 {
@@ -157,7 +152,7 @@ impl<'a> Review<'a> {
             } else {
                 (upper_bound == 0.0).then_some(0.0)
             },
-            cost: (!costs.is_empty()).then(|| sensors.iter().map(|v| costs[*v]).sum()),
+            cost: request.running_costs(problem.candidates, &sensors).pop(),
             standard_error,
             cross_validated: validation.map(|validation| validation.held_out),
             held_out: None,
@@ -165,7 +160,7 @@ impl<'a> Review<'a> {
                 .pool
                 .unless_stopped(|| random::compare(objective, rules, request.seed, solution))?,
             goals,
-            scenarios: sampling::by_scenario(problem, &values),
+            scenarios: sampling::by_scenario(problem, aggregate, &values),
             ranking,
             sensors,
         })

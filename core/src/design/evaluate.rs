@@ -12,22 +12,22 @@ use crate::{Error, Result};
 pub fn evaluate(problem: &DesignProblem, request: &Request, sensors: &[usize]) -> Result<Evaluation> {
     check(problem, sensors)?;
     let pool = Pool::new(problem);
-    let aggregate = Aggregate::new(problem, &pool, request.worst_fraction);
     let wanted = request.criterion_for(problem.linear, problem.about);
     pool.interruptibly(|| {
-        let goals = GoalHistory::new(problem, &aggregate, sensors)?.estimates;
+        let goals = GoalHistory::new(problem, &pool, sensors)?.estimates;
         let mut evaluation =
             Evaluation { criteria: Vec::new(), objective: None, goals, scenarios: Vec::new() };
         for &criterion in Criterion::ALL {
-            let terms = criterion.terms(problem, &aggregate);
+            let terms = criterion.terms(problem);
             if pool.any(terms.is_err())? {
                 continue;
             }
+            let aggregate = criterion.aggregate(problem, &pool, request.worst_fraction)?;
             let values = objective::per_sample(&terms?, &aggregate, problem.planes(), sensors)?;
             evaluation.criteria.push((criterion, aggregate.mean(&values)));
             if criterion == wanted {
                 evaluation.objective = Some(aggregate.combine(&values));
-                evaluation.scenarios = sampling::by_scenario(problem, &values);
+                evaluation.scenarios = sampling::by_scenario(problem, &aggregate, &values);
             }
         }
         Ok(evaluation)
@@ -39,7 +39,7 @@ pub fn per_sample(problem: &DesignProblem, criterion: Criterion, sensors: &[usiz
     check(problem, sensors)?;
     let pool = Pool::new(problem);
     let aggregate = Aggregate::new(problem, &pool, None);
-    let terms = criterion.terms(problem, &aggregate)?;
+    let terms = criterion.terms(problem)?;
     pool.interruptibly(|| objective::per_sample(&terms, &aggregate, problem.planes(), sensors))
 }
 

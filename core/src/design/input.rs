@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use toml::Value;
 
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 14] = [
     "sensors",
     "algorithm",
     "criterion",
@@ -24,6 +24,7 @@ const KEYS: [&str; 13] = [
     "min_distance",
     "budget",
     "group_limits",
+    "group_costs",
 ];
 
 /// Reads the table.
@@ -48,7 +49,12 @@ pub fn read(entry: &Entry) -> Result<Request> {
         forbidden: table.list("forbidden", site)?,
         min_distance: table.optional("min_distance", Entry::non_negative)?,
         budget: table.optional("budget", Entry::non_negative)?,
-        group_limits: table.optional("group_limits", group_limits)?.unwrap_or_default(),
+        group_limits: table
+            .optional("group_limits", |entry| by_group(entry, group_limit))?
+            .unwrap_or_default(),
+        group_costs: table
+            .optional("group_costs", |entry| by_group(entry, |cost| cost.non_negative()))?
+            .unwrap_or_default(),
     })
 }
 
@@ -64,12 +70,9 @@ fn site(entry: &Entry) -> Result<Site> {
     }
 }
 
-fn group_limits(entry: &Entry) -> Result<BTreeMap<String, GroupLimit>> {
+fn by_group<T>(entry: &Entry, read: fn(&Entry) -> Result<T>) -> Result<BTreeMap<String, T>> {
     let groups = entry.open()?;
-    groups
-        .names()
-        .map(|name| Ok((crate::base::readable::typed(name), group_limit(&groups.entry(name))?)))
-        .collect()
+    groups.names().map(|name| Ok((crate::base::readable::typed(name), read(&groups.entry(name))?))).collect()
 }
 
 fn group_limit(entry: &Entry) -> Result<GroupLimit> {

@@ -58,7 +58,7 @@ pub struct Design {
     pub optimal: bool,
     /// `upper_bound / objective - 1`.
     pub gap: Option<f64>,
-    /// The sensors' total cost, where candidates have costs.
+    /// The sensors' total cost with that of their groups, where there are costs.
     pub cost: Option<f64>,
     /// The objective's standard error, where there are several samples.
     pub standard_error: Option<f64>,
@@ -155,7 +155,7 @@ pub struct Step {
     pub sensor: usize,
     /// The objective so far.
     pub objective: f64,
-    /// The cost so far, where candidates have costs.
+    /// The cost so far, where there are costs.
     pub cost: Option<f64>,
     /// Each goal's standard deviation so far.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -196,7 +196,7 @@ pub struct GainPoint {
 pub struct WorthTable {
     /// In the objective's unit.
     pub objective: Worth,
-    /// For each goal, as shares of its variance before the design, in the mean over the samples.
+    /// For each goal, as shares of its variance before the design, in the mean over the samples in which it varies.
     pub goals: Vec<Worth>,
     /// For each goal and each sensor of the design, by how much the mean variance rises without that sensor.
     pub variance_rises: Vec<Vec<f64>>,

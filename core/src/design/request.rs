@@ -77,6 +77,8 @@ pub struct Request {
     pub budget: Option<f64>,
     /// By group. The key `*` stands for every group that is not named.
     pub group_limits: BTreeMap<String, GroupLimit>,
+    /// By group, as the limits are: a cost that is paid once if any of its candidates is chosen.
+    pub group_costs: BTreeMap<String, f64>,
 }
 
 impl Request {

@@ -36,9 +36,9 @@ pub fn most_sensors(request: &Request, candidates: &Candidates) -> usize {
         return 0;
     }
     let mut most = request.sensors.iter().copied().max().unwrap_or(candidates.count);
-    if let Some(mut budget) = request.budget {
-        let mut costs: Vec<f64> =
-            (0..candidates.count).map(|site| candidates.costs.get(site).copied().unwrap_or(1.0)).collect();
+    // The parts of a group's cost need not add up to it exactly.
+    if let Some(mut budget) = request.budget.map(|budget| budget * (1.0 + 1e-10)) {
+        let mut costs = request.least_costs(candidates);
         costs.sort_by(f64::total_cmp);
         let mut affordable = 0;
         while affordable < costs.len() && costs[affordable] <= budget {

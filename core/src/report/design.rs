@@ -142,10 +142,16 @@ impl<'a> DesignView<'a> {
         page.facts(&facts.iter().map(|(label, value)| (label.as_str(), value.clone())).collect::<Vec<_>>());
     }
 
+    /// Whether the `design` costs more than its sensors do.
+    fn pays_for_groups(&self, design: &Design) -> bool {
+        let costs = &self.description.candidates.costs;
+        design.cost > Some(design.sensors.iter().filter_map(|&site| costs.get(site)).sum())
+    }
+
     /// The goals, and how they fall with each sensor. Without goals, the share of the variance removed.
     fn add_falls(&self, page: &mut Page, design: &Design) {
         let costs = &self.description.candidates.costs;
-        let by_cost = design.cost.is_some() && costs.iter().any(|&cost| cost != costs[0]);
+        let by_cost = self.pays_for_groups(design) || costs.iter().any(|&cost| cost != costs[0]);
         let spent = design
             .ranking
             .iter()
@@ -190,6 +196,7 @@ impl<'a> DesignView<'a> {
         let sites = &self.description.candidates;
         let text = |column: &[String], site: usize| column.get(site).filter(|text| !text.is_empty()).cloned();
         let sigma_varies = sites.sigma.iter().any(|&sigma| sigma != sites.sigma[0]);
+        let pays_for_groups = self.pays_for_groups(design);
         let (_, shares) = self.removed(design);
         let WorthTable { objective, variance_rises, .. } = &self.outcome.worth;
         let goals_say_it = self.outcome.criterion.needs().goal && !design.goals.is_empty();
@@ -218,6 +225,7 @@ impl<'a> DesignView<'a> {
             let heading = format!("{} without it", self.wording().label);
             row.add(heading, objective.marginal.get(site).filter(|_| !goals_say_it).map(left));
             row.add("cost", sites.costs.get(site).copied().map(given));
+            row.add("cost so far, with groups", step.cost.filter(|_| pays_for_groups).map(given));
             row.add("noise", sites.sigma.get(site).filter(|_| sigma_varies).copied().map(brief));
             row.add("group", text(&sites.groups, site));
             row.add("fixed", self.fixed.contains(&site).then(|| "yes".into()));

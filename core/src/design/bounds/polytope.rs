@@ -108,9 +108,10 @@ impl Polytope {
             price: 0.0,
         };
         let mut rows = Vec::new();
-        let dearest = open.iter().map(|v| rules.cost(*v)).fold(0.0, f64::max);
+        let costs = selection.least_costs(open);
+        let dearest = costs.iter().copied().fold(0.0, f64::max);
         if dearest > 0.0 {
-            let costs = open.iter().map(|v| rules.cost(*v) / dearest).enumerate();
+            let costs = costs.iter().map(|cost| cost / dearest).enumerate();
             let high = (rules.spending_limit() - selection.spent()) / dearest;
             rows.push(Inequality {
                 members: costs.filter(|(_, cost)| *cost > 0.0).collect(),
@@ -120,7 +121,7 @@ impl Polytope {
             });
         }
         rows.push(counting(open, selection.needed(), picks));
-        for (index, group) in rules.groups.iter().enumerate() {
+        for (index, group) in rules.groups.iter().enumerate().filter(|(_, group)| group.is_limited()) {
             rows.push(counting(
                 &group.members,
                 selection.lacks(index),

@@ -6,7 +6,9 @@ use crate::design::answer::with_objective;
 use crate::design::rules::packing;
 use crate::design::searches::clock::Clock;
 use crate::design::searches::walk::Found;
-use crate::design::tests::{CRITERIA, Synthetic, assert_near, cases, config, constrained, request};
+use crate::design::tests::{
+    CRITERIA, Synthetic, assert_near, cases, config, constrained, request, with_group_costs,
+};
 use crate::design::{Algorithm, Criterion, Request, evaluate, search};
 use proptest::proptest;
 use proptest::sample::select;
@@ -61,6 +63,17 @@ proptest! {
 
 proptest! {
     #![proptest_config(config(100))]
+
+    #[test]
+    fn no_bound_overrates_the_cost_of_groups(
+        (sizes, seed) in cases(), (criterion, relaxation) in select(pairs()), count in 1..=6usize
+    ) {
+        let case = Synthetic::weighted(sizes, seed);
+        let request = with_group_costs(criterion, count, seed);
+        if let Some(optimum) = case.optimum(&request) {
+            check_pruning(relaxation, &case, &request, optimum);
+        }
+    }
 
     #[test]
     fn no_bound_forgets_the_tails(

@@ -36,8 +36,12 @@ pub(super) const DEFINITION: Definition = Definition {
     },
 };
 
-fn terms<'a>(sample: &'a Sample, planes: Planes, weights: &[f64]) -> Option<Vec<Term<'a>>> {
-    let weights = Vec::from_iter(weights.iter().copied().enumerate());
+/// The goals that vary in the sample share all of the weight.
+fn terms<'a>(sample: &'a Sample, planes: Planes, importances: &[f64]) -> Option<Vec<Term<'a>>> {
+    let forecasts = sample.goal.as_ref()?.forecasts.as_ref()?;
+    let goals = || importances.iter().copied().enumerate();
+    let total: f64 = goals().filter(|(goal, _)| forecasts.varies(*goal)).map(|(_, weight)| weight).sum();
+    let weights = Vec::from_iter(goals().map(|(goal, weight)| (goal, weight / total.max(f64::MIN_POSITIVE))));
     Some(vec![share_term(sample, &weights, planes).filter(|_| !weights.is_empty())?])
 }
 

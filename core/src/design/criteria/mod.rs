@@ -18,6 +18,7 @@ mod wording;
 use super::bounds::Bounds;
 use super::objective::aggregate::Aggregate;
 use super::objective::kernel::Planes;
+use super::objective::pool::Pool;
 use super::objective::term::Term;
 use super::{About, DesignProblem, Goal, Request};
 use crate::data::sample::{Prepared, Sample};
@@ -85,7 +86,7 @@ pub(super) struct Definition {
     /// Why it cannot compare designs of different sizes, if it cannot.
     pub size_bias: Option<&'static str>,
     /// The terms that sum to its value in a sample, or `None` if that lacks what it needs. Their forms give
-    /// the update formulas. The last argument has the goals' weights, if it needs goals.
+    /// the update formulas. The last argument has the goals' importances.
     pub terms: for<'a> fn(&'a Sample, Planes, &[f64]) -> Option<Vec<Term<'a>>>,
     /// By how much truncation can have moved a sample's value, for designs in the scope that are worth at most
     /// the given value there.
@@ -120,20 +121,36 @@ impl Criterion {
         self.definition().needs
     }
 
-    /// The terms of each sample that this rank holds.
-    pub(super) fn terms<'a>(
+    /// How its values in the samples become one number.
+    pub(super) fn aggregate<'a>(
         self,
-        problem: &DesignProblem<'a>,
-        aggregate: &Aggregate,
-    ) -> Result<Vec<Vec<Term<'a>>>> {
+        problem: &DesignProblem,
+        pool: &'a Pool<'a>,
+        worst_fraction: Option<f64>,
+    ) -> Result<Aggregate<'a>> {
+        let aggregate = Aggregate::new(problem, pool, worst_fraction);
+        Ok(if self.is_goal_share() {
+            aggregate.scaled(&varying::importance(problem, pool)?)
+        } else {
+            aggregate
+        })
+    }
+
+    /// Whether it is a share of the goals' variance, which means nothing where they are flat.
+    pub(super) fn is_goal_share(self) -> bool {
+        self.wording(VarianceOf::Field).unit == Unit::GoalShare
+    }
+
+    /// The terms of each sample that this rank holds.
+    pub(super) fn terms<'a>(self, problem: &DesignProblem<'a>) -> Result<Vec<Vec<Term<'a>>>> {
         if problem.samples.is_empty() {
             return Err(Error::input("offline.samples", "there is no sample to design from"));
         }
-        let weights = if self.needs().goal { varying::weights(problem, aggregate)? } else { Vec::new() };
+        let importances = Vec::from_iter(problem.about.goals.iter().map(|goal| goal.importance));
         let terms = problem
             .samples
             .iter()
-            .map(|sample| (self.definition().terms)(sample, problem.planes(), &weights));
+            .map(|sample| (self.definition().terms)(sample, problem.planes(), &importances));
         terms.collect::<Option<_>>().ok_or_else(|| self.unprepared())
     }
 

@@ -1,31 +1,30 @@
 //! Which goals change with the unknowns, and in which samples.
+//!
+//! No design can change a goal in a sample in which it is flat. So a share of the goals' variance is a mean over the
+//! pairs of a sample and a goal that varies in it, each weighted by the sample's weight times the goal's importance.
 
 use crate::Result;
-use crate::data::sample::Sample;
 use crate::design::DesignProblem;
 use crate::design::objective::aggregate::{Aggregate, column};
+use crate::design::objective::pool::Pool;
 
-/// For each goal, in how many samples of all ranks it does not vary.
-pub(crate) fn flat_samples(problem: &DesignProblem, aggregate: &Aggregate) -> Result<Vec<usize>> {
+/// For each goal and each sample of any rank: 0 if it is flat there, and otherwise 1.
+pub(crate) fn flags(problem: &DesignProblem, pool: &Pool) -> Result<Vec<Vec<f64>>> {
     let goals = problem.about.goals.len();
-    let flags = aggregate.gather(goals, |held, out| {
-        if let Sample { goal: Some(terms), .. } = &problem.samples[held]
-            && let Some(forecasts) = &terms.forecasts
-        {
-            for (goal, flag) in out.iter_mut().enumerate() {
-                *flag = f64::from(!forecasts.varies(goal));
-            }
+    let flags = Aggregate::new(problem, pool, None).gather(goals, |held, out| {
+        let forecasts = problem.samples[held].goal.as_ref().and_then(|terms| terms.forecasts.as_ref());
+        for (goal, flag) in out.iter_mut().enumerate() {
+            *flag = f64::from(forecasts.is_none_or(|forecasts| forecasts.varies(goal)));
         }
         Ok(())
     })?;
-    Ok((0..goals).map(|goal| column(&flags, goals, goal).iter().sum::<f64>() as usize).collect())
+    Ok((0..goals).map(|goal| column(&flags, goals, goal)).collect())
 }
 
-/// The goals' shares of their importance. One that varies in no sample has none, since no design can serve it.
-pub(super) fn weights(problem: &DesignProblem, aggregate: &Aggregate) -> Result<Vec<f64>> {
-    let goals = problem.about.goals.iter().zip(flat_samples(problem, aggregate)?);
-    let weights: Vec<f64> =
-        goals.map(|(goal, flat)| if flat < problem.sample_count() { goal.importance } else { 0.0 }).collect();
-    let total: f64 = weights.iter().sum();
-    Ok(weights.iter().map(|weight| if total > 0.0 { weight / total } else { 0.0 }).collect())
+/// For each sample of any rank, the importance of the goals that vary in it.
+pub(super) fn importance(problem: &DesignProblem, pool: &Pool) -> Result<Vec<f64>> {
+    let flags = flags(problem, pool)?;
+    let goals = || problem.about.goals.iter().zip(&flags);
+    let of_sample = |sample: usize| goals().map(|(goal, flags)| goal.importance * flags[sample]).sum();
+    Ok((0..problem.sample_count()).map(of_sample).collect())
 }

@@ -4,10 +4,11 @@
 //! is subtracted there, so a variance keeps its digits however small it gets.
 
 use crate::data::sample::{Forecasts, GoalTerms, Sample};
-use crate::design::criteria::varying::flat_samples;
+use crate::design::criteria::varying;
 use crate::design::objective::Objective;
 use crate::design::objective::aggregate::{Aggregate, column};
 use crate::design::objective::kernel::{Kernel, Planes};
+use crate::design::objective::pool::Pool;
 use crate::design::{DesignProblem, Goal, GoalEstimate};
 use crate::linalg::dense;
 use crate::{Error, Result};
@@ -37,7 +38,8 @@ fn parts(sample: &Sample) -> Option<(&GoalTerms, &Forecasts)> {
 }
 
 impl GoalHistory {
-    pub fn new(problem: &DesignProblem, aggregate: &Aggregate, sensors: &[usize]) -> Result<Self> {
+    pub fn new(problem: &DesignProblem, pool: &Pool, sensors: &[usize]) -> Result<Self> {
+        let aggregate = &Aggregate::new(problem, pool, None);
         if !has_forecasts(problem, aggregate)? {
             return Ok(Self { stds: vec![Vec::new(); sensors.len()], estimates: Vec::new() });
         }
@@ -86,7 +88,9 @@ impl GoalHistory {
 pub(crate) fn advice(objective: &Objective) -> Result<Vec<String>> {
     let Objective { problem, criterion, aggregate, .. } = objective;
     let samples = problem.sample_count();
-    let goals = problem.about.goals.iter().zip(flat_samples(problem, aggregate)?).collect::<Vec<_>>();
+    let flat = |flags: Vec<f64>| flags.into_iter().filter(|flag| *flag == 0.0).count();
+    let flat_samples = varying::flags(problem, aggregate.pool)?.into_iter().map(flat);
+    let goals = Vec::from_iter(problem.about.goals.iter().zip(flat_samples));
     let is_idle = |&(goal, flat): &(&Goal, usize)| flat == samples || goal.importance == 0.0;
     if criterion.needs().goal && objective.total == 0.0 && !goals.is_empty() && goals.iter().all(is_idle) {
         let problem = "no goal that matters changes with any unknown, so no sensor can inform one. Check each goal's \
@@ -94,11 +98,13 @@ pub(crate) fn advice(objective: &Objective) -> Result<Vec<String>> {
         return Err(Error::input("goal", problem));
     }
     // A scenario may well switch a goal off, and each has its own figure.
-    let lowers_objective = criterion.needs().goal && problem.about.scenarios.is_empty();
-    let worst = if aggregate.is_mean() {
-        ""
+    let matters = criterion.needs().goal && problem.about.scenarios.is_empty();
+    let treatment = if criterion.is_goal_share() {
+        "the share of it that is removed is a mean over the others."
+    } else if aggregate.is_mean() {
+        "count in the objective as samples in which nothing is learnt of it."
     } else {
-        " They may fill the `worst_fraction`: keep that above their share."
+        "may fill the `worst_fraction`, as nothing is learnt of it there: keep that above their share."
     };
     let sentence = |(Goal { name, .. }, flat): (&Goal, usize)| {
         if flat == samples {
@@ -106,9 +112,9 @@ pub(crate) fn advice(objective: &Objective) -> Result<Vec<String>> {
                 "The goal {name} does not change with any unknown, beyond rounding, so no sensor can inform it."
             ))
         } else {
-            (flat > 0 && lowers_objective).then(|| format!(
+            (flat > 0 && matters).then(|| format!(
                 "The goal {name} is flat in {flat} of the {samples} samples. They add nothing to its uncertainty, \
-                 and count in the objective as samples in which nothing is learnt of it.{worst}"
+                 and {treatment}"
             ))
         }
     };

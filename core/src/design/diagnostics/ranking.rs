@@ -5,11 +5,12 @@ use crate::Result;
 use crate::design::objective::tracker::Tracker;
 use crate::design::objective::{Objective, non_negative};
 use crate::design::searches::walk::highest;
-use crate::design::{GoalEstimate, Step};
+use crate::design::{GoalEstimate, Request, Step};
 
 /// The greedy path through `sensors`, which ascend, with the `fixed` ones first. Also the goals at its end.
 pub(crate) fn rank(
     objective: &Objective,
+    request: &Request,
     sensors: &[usize],
     fixed: &[usize],
 ) -> Result<(Vec<Step>, Vec<GoalEstimate>)> {
@@ -38,18 +39,15 @@ pub(crate) fn rank(
     })?;
 
     let order: Vec<usize> = steps.iter().map(|step| step.sensor).collect();
-    let mut history = GoalHistory::new(objective.problem, &objective.aggregate, &order)?;
+    let mut history = GoalHistory::new(objective.problem, objective.aggregate.pool, &order)?;
     if (1..sensors.len()).contains(&fixed.len()) {
         for (goal, std) in history.estimates.iter_mut().zip(&history.stds[fixed.len() - 1]) {
             goal.fixed_std = Some(*std);
         }
     }
-    let mut spent = 0.0;
+    let mut costs = request.running_costs(objective.problem.candidates, &order).into_iter();
     for (step, stds) in steps.iter_mut().zip(history.stds) {
-        if let Some(cost) = objective.problem.candidates.costs.get(step.sensor) {
-            spent += cost;
-            step.cost = Some(spent);
-        }
+        step.cost = costs.next();
         step.goal_stds = stds;
     }
     Ok((steps, history.estimates))

@@ -35,13 +35,20 @@ fn draws(problem: &DesignProblem) -> usize {
 }
 
 /// The mean of the samples' `values` in each scenario.
-pub(crate) fn by_scenario(problem: &DesignProblem, values: &[f64]) -> Vec<ScenarioValue> {
+pub(crate) fn by_scenario(
+    problem: &DesignProblem,
+    aggregate: &Aggregate,
+    values: &[f64],
+) -> Vec<ScenarioValue> {
     let scenarios = &problem.about.scenarios;
     let total: f64 = scenarios.iter().map(|scenario| scenario.weight).sum();
-    let of_scenario = |index: usize| ScenarioValue {
-        name: scenarios[index].name.clone(),
-        weight: scenarios[index].weight / total,
-        value: mean(&Vec::from_iter(values.iter().copied().skip(index).step_by(scenarios.len()))),
+    let of_scenario = |index: usize| {
+        let own = aggregate.subset(|sample| sample % scenarios.len() == index);
+        ScenarioValue {
+            name: scenarios[index].name.clone(),
+            weight: scenarios[index].weight / total,
+            value: if own.is_empty() { 0.0 } else { own.mean(values) },
+        }
     };
     (0..scenarios.len().min(values.len())).map(of_scenario).collect()
 }
@@ -58,8 +65,14 @@ pub(crate) fn objective_error(problem: &DesignProblem, aggregate: &Aggregate, va
     }
     let edge = worst.into_iter().fold(0.0, f64::max);
     let shortfall = |value: &f64| (edge - value).max(0.0) / aggregate.worst_fraction();
-    let weighted: Vec<f64> =
-        values.iter().zip(aggregate.shares()).map(|(value, share)| share * shortfall(value)).collect();
+    let shortfalls: Vec<f64> = values.iter().map(shortfall).collect();
+    // Draws may differ in weight, which is no error where their values are the same.
+    let centre = aggregate.mean(&shortfalls);
+    let weighted: Vec<f64> = shortfalls
+        .iter()
+        .zip(aggregate.shares())
+        .map(|(shortfall, share)| share * (shortfall - centre))
+        .collect();
     let of_draw = |samples: &[f64]| draws(problem) as f64 * samples.iter().sum::<f64>();
     standard_error(&Vec::from_iter(weighted.chunks_exact(problem.scenario_count()).map(of_draw)))
 }
@@ -93,6 +106,9 @@ pub(crate) fn cross_validate(
     let mut own = vec![0.0; problem.sample_count()];
     for fold in 0..folds {
         let training = objective.subset(|sample| fold_of(sample) != fold);
+        if training.aggregate.is_empty() {
+            return Ok(None);
+        }
         let mut walk = Walk::new(&training, rules, solution.count);
         let design = local_search(&mut walk, algorithm, &Clock::new(aggregate.pool, None))?.found;
         for (sample, value) in objective.per_sample(&design.sensors)?.into_iter().enumerate() {

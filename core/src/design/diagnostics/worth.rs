@@ -3,8 +3,9 @@
 use super::goals;
 use crate::Result;
 use crate::data::sample::Sample;
-use crate::design::algebra::lanes::{axpy, vectorised};
-use crate::design::criteria::share_term;
+use crate::design::algebra::lanes::{axpy, scale, vectorised};
+use crate::design::criteria::{share_term, varying};
+use crate::design::objective::aggregate::Aggregate;
 use crate::design::objective::kernel::{Buffers, Planes, Storage};
 use crate::design::objective::term::Form;
 use crate::design::objective::tracker::Tracker;
@@ -19,6 +20,7 @@ pub(crate) fn table(objective: &Objective, sensors: &[usize]) -> Result<WorthTab
     if !goals::has_forecasts(problem, aggregate)? {
         return Ok(table);
     }
+    let aggregate = Aggregate::new(problem, aggregate.pool, None);
     let each = goal_numbers(*planes, sensors);
     let mut numbers = Vec::new();
     aggregate.weighted_sum(
@@ -30,7 +32,8 @@ pub(crate) fn table(objective: &Objective, sensors: &[usize]) -> Result<WorthTab
             Ok(())
         },
     )?;
-    for own in numbers.chunks_exact(each) {
+    for (own, flags) in numbers.chunks_exact_mut(each).zip(varying::flags(problem, aggregate.pool)?) {
+        scale(&mut own[..2 * planes.width], aggregate.mean(&flags).max(f64::MIN_POSITIVE).recip());
         table.goals.push(worth(&own[..planes.candidates], &own[planes.width..][..planes.candidates]));
         table.variance_rises.push(own[2 * planes.width..].iter().copied().map(non_negative).collect());
     }

@@ -47,6 +47,22 @@ impl<'a> Aggregate<'a> {
         Self { total_weight: weights.iter().sum(), weights, ..*self }
     }
 
+    /// The same with each sample's weight times its entry of `factors`, unless that would leave no weight.
+    pub fn scaled(self, factors: &[f64]) -> Self {
+        let largest = factors.iter().copied().fold(0.0, f64::max);
+        if largest == 0.0 {
+            return self;
+        }
+        let scaled = |(weight, factor): (&f64, &f64)| weight * (factor / largest);
+        let weights: Vec<f64> = self.weights.iter().zip(factors).map(scaled).collect();
+        Self { total_weight: weights.iter().sum(), weights, ..self }
+    }
+
+    /// Whether no sample counts.
+    pub fn is_empty(&self) -> bool {
+        self.total_weight == 0.0
+    }
+
     pub fn worst_fraction(&self) -> f64 {
         self.worst_fraction
     }

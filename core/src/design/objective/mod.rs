@@ -51,7 +51,7 @@ pub(super) fn prepared_terms<'a>(
     criterion: Criterion,
     aggregate: &Aggregate,
 ) -> Result<Vec<Vec<Term<'a>>>> {
-    let mut terms = criterion.terms(problem, aggregate)?;
+    let mut terms = criterion.terms(problem)?;
     let ranks = term_ranks(&terms, aggregate)?;
     let matrices = if terms[0][0].target().is_some() { 2 * ranks.len() } else { ranks.len() };
     let mean_rank = ranks.iter().sum::<usize>() / ranks.len();

@@ -1,46 +1,60 @@
-//! `group_limits`, resolved against the candidates' groups.
+//! `group_limits` and `group_costs`, resolved against the candidates' groups.
 
 use super::{Rules, none_exists, sensors};
-use crate::design::GroupLimit;
+use crate::data::candidates::Candidates;
+use crate::design::{GroupLimit, Request};
 use crate::{Error, Result};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-/// The key whose limit holds for every group that is not named.
+/// The key whose limit or cost holds for every group that is not named.
 const EVERY_OTHER: &str = "*";
 
-/// A group that has limits.
+/// A group that has limits or a fee.
 pub(crate) struct Quota {
     pub name: String,
     pub min: usize,
     pub max: usize,
+    /// What the budget pays once, if a design has any of its candidates.
+    pub fee: f64,
     /// How many fixed sensors it has.
     pub fixed: usize,
     /// Its free candidates, cheapest first.
     pub members: Vec<usize>,
 }
 
+impl Quota {
+    /// Whether its limits rule out any choice of its members.
+    pub fn is_limited(&self) -> bool {
+        self.min > self.fixed || self.max < self.fixed + self.members.len()
+    }
+}
+
 impl Rules<'_> {
-    pub(super) fn resolve_groups(&mut self, limits: &BTreeMap<String, GroupLimit>) -> Result<()> {
-        if limits.is_empty() {
+    pub(super) fn resolve_groups(&mut self, request: &Request) -> Result<()> {
+        check_names("group_limits", &request.group_limits, self.candidates)?;
+        if request.group_limits.is_empty() && request.group_costs.is_empty() {
             return Ok(());
         }
         let mut by_name: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
         for (v, name) in self.candidates.groups.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             by_name.entry(name).or_default().push(v);
         }
-        check_names(limits, &by_name)?;
         self.group_of = vec![None; self.candidates.count];
         for (name, candidates) in by_name {
-            let Some(limit) = limits.get(name).or(limits.get(EVERY_OTHER)) else { continue };
+            let limit = for_group(&request.group_limits, name);
+            let fee = self.budget.map_or(0.0, |_| request.fee(self.candidates, candidates[0]));
+            if limit.is_none() && fee == 0.0 {
+                continue;
+            }
             for &v in &candidates {
                 self.group_of[v] = Some(self.groups.len());
             }
-            self.groups.push(self.limited_group(name, &candidates, *limit)?);
+            self.groups.push(self.limited_group(name, &candidates, limit.unwrap_or_default(), fee)?);
         }
         Ok(())
     }
 
-    fn limited_group(&self, name: &str, candidates: &[usize], limit: GroupLimit) -> Result<Quota> {
+    fn limited_group(&self, name: &str, candidates: &[usize], limit: GroupLimit, fee: f64) -> Result<Quota> {
         let min = limit.min;
         let max = limit.max.unwrap_or(usize::MAX);
         let fixed = candidates.iter().filter(|v| self.fixed.binary_search(v).is_ok()).count();
@@ -59,20 +73,29 @@ impl Rules<'_> {
             };
             format!("needs {}, and has only {usable} candidates{why}", sensors(min))
         } else {
-            return Ok(Quota { name: name.into(), min, max: max.min(usable), fixed, members });
+            return Ok(Quota { name: name.into(), min, max: max.min(usable), fee, fixed, members });
         };
         Err(none_exists("group_limits", format!("the group \"{name}\" {conflict}")))
     }
 }
 
-/// Refuses a limit that no candidate falls under.
-fn check_names(limits: &BTreeMap<String, GroupLimit>, known: &BTreeMap<&str, Vec<usize>>) -> Result<()> {
-    let fail = |problem: String| Err(Error::input("design.group_limits", problem));
+/// What a `table` by group gives the group of this name.
+pub(super) fn for_group<T: Copy>(table: &BTreeMap<String, T>, name: &str) -> Option<T> {
+    table.get(name).or(table.get(EVERY_OTHER)).copied()
+}
+
+/// Refuses an entry of the `table` under `key` that no candidate falls under.
+pub(super) fn check_names<T>(key: &str, table: &BTreeMap<String, T>, candidates: &Candidates) -> Result<()> {
+    if table.is_empty() {
+        return Ok(());
+    }
+    let fail = |problem: String| Err(Error::input(format!("design.{key}"), problem));
+    let known = BTreeSet::from_iter(candidates.groups.iter().filter(|name| !name.is_empty()));
     if known.is_empty() {
         return fail("the candidates have no groups: give their table a `group` column".into());
     }
-    for name in limits.keys().filter(|name| *name != EVERY_OTHER && !known.contains_key(name.as_str())) {
-        if let Some(near) = known.keys().min_by_key(|other| strsim::levenshtein(other, name)) {
+    for name in table.keys().filter(|name| *name != EVERY_OTHER && !known.contains(name)) {
+        if let Some(near) = known.iter().min_by_key(|other| strsim::levenshtein(other, name)) {
             return fail(format!("no candidate is in the group \"{name}\"; did you mean \"{near}\"?"));
         }
     }

@@ -3,6 +3,7 @@
 //! A `selection` is a design in the making. `packing` finds some feasible design or proves that there is none,
 //! `draw` makes random ones, and `validate` refuses a request before any long work.
 
+mod costs;
 pub(super) mod draw;
 mod groups;
 pub(super) mod packing;
@@ -32,7 +33,7 @@ pub(super) struct Rules<'a> {
     /// Sensors whose squared distance is below this are too near.
     pub too_near: Option<f64>,
     pub budget: Option<f64>,
-    /// Those that have limits.
+    /// Those that have limits, or a fee under the budget.
     pub groups: Vec<Quota>,
     group_of: Vec<Option<usize>>,
     /// The settings in force, as keys of the input.
@@ -73,6 +74,7 @@ impl<'a> Rules<'a> {
             }
             is_free[v] = false;
         }
+        costs::check(candidates, request)?;
         let too_near = too_near(candidates, request)?;
         let in_force = [
             ("fixed", !fixed.is_empty()),
@@ -80,6 +82,7 @@ impl<'a> Rules<'a> {
             ("min_distance", too_near.is_some()),
             ("budget", request.budget.is_some()),
             ("group_limits", !request.group_limits.is_empty()),
+            ("group_costs", request.budget.is_some() && !request.group_costs.is_empty()),
         ];
         let mut rules = Self {
             candidates,
@@ -87,7 +90,7 @@ impl<'a> Rules<'a> {
             is_free,
             free: Vec::new(),
             too_near,
-            budget: budget(candidates, request)?,
+            budget: request.budget,
             groups: Vec::new(),
             group_of: Vec::new(),
             keys: in_force.iter().filter(|(_, on)| *on).map(|(key, _)| *key).collect(),
@@ -100,7 +103,7 @@ impl<'a> Rules<'a> {
                 rules.free.push(v);
             }
         }
-        rules.resolve_groups(&request.group_limits)?;
+        rules.resolve_groups(request)?;
         Ok(rules)
     }
 
@@ -119,9 +122,9 @@ impl<'a> Rules<'a> {
         Ok(())
     }
 
-    /// The candidate's cost, or 0 where there is no budget.
+    /// The candidate's own cost, or 0 where there is no budget.
     pub fn cost(&self, v: usize) -> f64 {
-        if self.budget.is_some() { self.candidates.costs[v] } else { 0.0 }
+        if self.budget.is_some() { costs::own_cost(self.candidates, v) } else { 0.0 }
     }
 
     /// The most that a design may cost, with room for rounding.
@@ -132,6 +135,11 @@ impl<'a> Rules<'a> {
     /// The candidate's place in `groups`.
     pub fn group(&self, v: usize) -> Option<usize> {
         self.group_of.get(v).copied().flatten()
+    }
+
+    /// The candidate's group, if that has a fee.
+    pub fn group_with_fee(&self, v: usize) -> Option<&Quota> {
+        self.group(v).map(|group| &self.groups[group]).filter(|group| group.fee > 0.0)
     }
 
     pub fn squared_distance(&self, u: usize, v: usize) -> f64 {
@@ -177,16 +185,4 @@ fn too_near(candidates: &Candidates, request: &Request) -> Result<Option<f64>> {
     let farthest = candidates.points.iter().flatten().fold(0.0, |most, x| x.abs().max(most));
     let least = distance * (1.0 - SLACK) - 4.0 * f64::EPSILON * farthest;
     Ok(Some(least.max(0.0).powi(2).max(f64::MIN_POSITIVE)))
-}
-
-fn budget(candidates: &Candidates, request: &Request) -> Result<Option<f64>> {
-    let fail = |problem: &str| Err(Error::input("design.budget", problem));
-    let Some(budget) = request.budget else { return Ok(None) };
-    if candidates.costs.is_empty() {
-        return fail("the candidates have no costs: give their table a `cost` column");
-    }
-    match candidates.costs.iter().position(|cost| !(cost.is_finite() && *cost >= 0.0)) {
-        Some(v) => fail(&format!("candidate {} needs a finite cost, 0 or more", candidates.label(v))),
-        None => Ok(Some(budget)),
-    }
 }

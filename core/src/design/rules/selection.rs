@@ -17,7 +17,7 @@ pub(crate) struct Selection<'a> {
     /// How many sensors the groups still lack.
     lacking: usize,
     spent: f64,
-    /// The least that the lacking sensors cost.
+    /// The least that the lacking sensors cost, with the fees of their groups.
     reserve: f64,
     /// For each group, the dearest sensor in the reserve.
     dearest: Vec<f64>,
@@ -80,6 +80,37 @@ impl<'a> Selection<'a> {
         self.in_group[group]
     }
 
+    /// The group's fee, unless it has a sensor already.
+    pub fn unpaid_fee(&self, group: usize) -> f64 {
+        if self.in_group[group] == 0 { self.rules.groups[group].fee } else { 0.0 }
+    }
+
+    /// What adding `v` costs.
+    pub fn price(&self, v: usize) -> f64 {
+        self.rules.cost(v) + self.rules.group(v).map_or(0.0, |group| self.unpaid_fee(group))
+    }
+
+    /// The part of the money spent that falls to the sensor `v`. A fee is split evenly.
+    pub fn outlay(&self, v: usize) -> f64 {
+        let part = |group: usize| self.rules.groups[group].fee / self.in_group[group] as f64;
+        self.rules.cost(v) + self.rules.group(v).map_or(0.0, part)
+    }
+
+    /// A cost for each of `open`, such that adding any of them costs at least their sum. An unpaid fee is split among
+    /// the most members that could be added.
+    pub fn least_costs(&self, open: &[usize]) -> Vec<f64> {
+        let rules = self.rules;
+        let mut members = vec![0; rules.groups.len()];
+        for group in open.iter().filter_map(|v| rules.group(*v)) {
+            members[group] += 1;
+        }
+        let part = |group: usize| {
+            let most = rules.groups[group].max.min(members[group]).min(self.room());
+            self.unpaid_fee(group) / most.max(1) as f64
+        };
+        open.iter().map(|v| rules.cost(*v) + rules.group(*v).map_or(0.0, part)).collect()
+    }
+
     /// How many sensors the group lacks.
     pub fn lacks(&self, group: usize) -> usize {
         self.rules.groups[group].min.saturating_sub(self.in_group[group])
@@ -115,7 +146,7 @@ impl<'a> Selection<'a> {
         let (places, extra) = match rules.group(v) {
             Some(group) if self.in_group[group] >= rules.groups[group].max => return false,
             Some(group) if self.lacks(group) > 0 => (self.lacking, (cost - self.dearest[group]).max(0.0)),
-            _ => (self.lacking + 1, cost),
+            _ => (self.lacking + 1, self.price(v)),
         };
         rules.is_free[v]
             && !self.taken[v]
@@ -140,7 +171,7 @@ impl<'a> Selection<'a> {
 
     /// The most sensors that the count and the budget let it take from `open`.
     pub fn most_picks(&self, open: &[usize]) -> usize {
-        let mut costs: Vec<f64> = open.iter().map(|v| self.rules.cost(*v)).collect();
+        let mut costs = self.least_costs(open);
         costs.sort_unstable_by(f64::total_cmp);
         // Twice the slack, since these sums are rounded in another order than the selection's.
         let mut left = self.rules.spending_limit() * (1.0 + SLACK) - self.spent;
@@ -187,6 +218,13 @@ impl<'a> Selection<'a> {
         }
     }
 
+    /// Removes those of the free candidates `sensors` that it has.
+    pub fn remove_all(&mut self, sensors: &[usize]) {
+        for &v in sensors {
+            self.remove(v);
+        }
+    }
+
     /// Becomes the fixed sensors and `design`, in its order.
     pub fn set(&mut self, design: &[usize]) {
         while let Some(&v) = self.movable().last() {
@@ -224,12 +262,15 @@ impl<'a> Selection<'a> {
         if rules.budget.is_none() {
             return;
         }
-        self.spent = self.chosen.iter().map(|v| rules.cost(*v)).sum();
+        self.spent = self.chosen.iter().map(|v| self.outlay(*v)).sum();
         self.reserve = 0.0;
         if self.lacking == 0 {
             return;
         }
         for (index, group) in rules.groups.iter().enumerate() {
+            if self.lacks(index) > 0 {
+                self.reserve += self.unpaid_fee(index);
+            }
             for v in group.members.iter().filter(|v| !self.taken[**v]).take(self.lacks(index)) {
                 self.dearest[index] = rules.cost(*v);
                 self.reserve += rules.cost(*v);

@@ -1,8 +1,8 @@
 //! The ways to find a good design, and to choose its size.
 //!
-//! A `walk` joins the objective and the rules into moves. `greedy`, `swap` and `perturb` are local searches made of
-//! those moves; `exhaustive` enumerates. `count` finds the number of sensors, and the `searcher` runs what a request
-//! asks for.
+//! A `walk` joins the objective and the rules into moves. `greedy`, `swap`, `trade` and `perturb` are local searches
+//! made of those moves; `exhaustive` enumerates. `count` finds the number of sensors, and the `searcher` runs what a
+//! request asks for.
 
 pub(super) mod clock;
 pub(super) mod count;
@@ -11,6 +11,7 @@ mod greedy;
 mod perturb;
 pub(super) mod searcher;
 pub(super) mod swap;
+mod trade;
 pub(super) mod walk;
 
 use super::Algorithm;

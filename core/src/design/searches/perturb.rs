@@ -9,6 +9,7 @@ use super::walk::{Found, Preference, Walk};
 use crate::Result;
 use crate::base::budgets;
 use crate::base::random::{Purpose, Stream, stream};
+use crate::design::rules::Rules;
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 
@@ -92,17 +93,32 @@ fn perturb(walk: &mut Walk, strength: usize, random: &mut Stream) -> Result<bool
         if forces_in {
             let mut draws = (0..DRAWS).filter_map(|_| rules.free.choose(random));
             if let Some(&v) = draws.find(|v| !walk.selection.contains(**v)) {
-                walk.force_in(v, |_, _| random.random())?;
+                walk.force_in(v, |_, _, _| random.random())?;
+                let others = fellows(rules, v, random);
+                let is_fellow = |u: usize| rules.group(u) == rules.group(v);
+                for &u in others.iter().take(walk.selection.count) {
+                    if !walk.selection.contains(u) && random.random() {
+                        walk.force_in(u, |_, w, _| f64::from(is_fellow(w)) + random.random::<f64>())?;
+                    }
+                }
             }
         } else if let Some(&v) = walk.selection.movable().choose(random) {
             walk.selection.remove(v);
             thrown_out.push(v);
+            let others = fellows(rules, v, random);
+            walk.selection.remove_all(others);
+            thrown_out.extend(others);
         }
     }
     let by_cost = rules.budget.is_some() && random.random();
     let preference = if by_cost { Preference::GainPerCost } else { Preference::Gain };
     walk.fill(preference, &thrown_out)?;
     walk.fill(preference, &[])
+}
+
+/// The candidates that move with `v`. Half the time these are its whole group, if that has a fee.
+fn fellows<'a>(rules: &'a Rules, v: usize, random: &mut Stream) -> &'a [usize] {
+    rules.group_with_fee(v).filter(|_| random.random()).map_or(&[], |group| &group.members)
 }
 
 /// Swaps, in random order of slots, until every slot has kept its sensor once.

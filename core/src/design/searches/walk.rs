@@ -179,7 +179,7 @@ impl<'a> Walk<'a> {
                 self.scan()?;
                 let least_cost = 1e-12 * rules.budget.unwrap_or(0.0) + NO_COST;
                 for (v, gain) in self.gains.iter_mut().enumerate() {
-                    *gain /= rules.cost(v).max(least_cost);
+                    *gain /= self.selection.price(v).max(least_cost);
                 }
                 by_score(&self.gains, &self.selection)
             }
@@ -210,8 +210,8 @@ impl<'a> Walk<'a> {
     }
 
     /// Adds `v` if it can, and evicts what is in its way: sensors too near it, then those of least `worth`, which
-    /// is given a sensor and its loss. The design may need filling afterwards.
-    pub fn force_in(&mut self, v: usize, mut worth: impl FnMut(usize, f64) -> f64) -> Result<()> {
+    /// is given the selection, a sensor and its loss. The design may need filling afterwards.
+    pub fn force_in(&mut self, v: usize, mut worth: impl FnMut(&Selection, usize, f64) -> f64) -> Result<()> {
         let rules = self.selection.rules;
         self.tracker.move_to(self.selection.sensors())?;
         while let Some(&u) = self.selection.movable().iter().find(|u| rules.clash(**u, v)) {
@@ -220,7 +220,7 @@ impl<'a> Walk<'a> {
         while !self.selection.admits(v) {
             let mut options = Vec::new();
             for u in self.selection.in_the_way_of(v) {
-                options.push((u, worth(u, self.tracker.loss(u)?)));
+                options.push((u, worth(&self.selection, u, self.tracker.loss(u)?)));
             }
             let Some((u, _)) = options.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)) else { return Ok(()) };
             self.selection.remove(u);

@@ -138,7 +138,9 @@ fn a_sample_in_which_no_goal_varies_adds_nothing() {
             let outcome = search(&case.problem(), &request(criterion, algorithm, 3)).unwrap();
             let design = &outcome.designs[0];
             assert_eq!(design.sensors, expected.sensors);
-            assert_near(design.objective, 0.75 * expected.objective, 1e-12);
+            let counted = if criterion == Criterion::Goal { 0.75 } else { 1.0 };
+            assert_near(design.objective, counted * expected.objective, 1e-12);
+            assert_near(design.eig, case.reference(Criterion::Eig, &design.sensors), 1e-12);
             assert_near(
                 (design.goals[0].posterior_std / expected.goals[0].posterior_std).powi(2),
                 0.75,
@@ -150,6 +152,34 @@ fn a_sample_in_which_no_goal_varies_adds_nothing() {
         let error = search(&case.problem(), &request(criterion, Algorithm::Best, 3)).unwrap_err();
         assert!(error.status() == 2 && error.to_string().contains("no goal that matters changes"));
     }
+}
+
+#[test]
+fn a_share_is_a_mean_over_the_samples_in_which_a_goal_varies() {
+    // No goal varies in sample 0, and goal 1 is flat in sample 1 too.
+    let is_flat = |sample: usize, goal: usize| sample == 0 || (sample, goal) == (1, 1);
+    let mut case = Synthetic::random(Sizes { samples: 4, ..PLAIN }, 7);
+    for (index, sample) in case.samples.iter_mut().enumerate() {
+        let values = &mut sample.goal.as_mut().unwrap().forecasts.as_mut().unwrap().values;
+        (0..3).filter(|goal| is_flat(index, *goal)).for_each(|goal| values[goal] = 1e18);
+    }
+    let share = |sensors: &[usize], samples: &[usize], goals: &[usize]| {
+        let posteriors = Vec::from_iter(case.posteriors(sensors));
+        let pairs =
+            || samples.iter().flat_map(|i| goals.iter().map(|g| (*i, *g))).filter(|(i, g)| !is_flat(*i, *g));
+        pairs().map(|(i, g)| IMPORTANCE[g] * posteriors[i].goal_share(g)).sum::<f64>()
+            / pairs().map(|(_, g)| IMPORTANCE[g]).sum::<f64>()
+    };
+    let request = request(Criterion::GoalVariance, Algorithm::Exact, 3);
+    let outcome = search(&case.problem(), &request).unwrap();
+    let Design { sensors, objective, .. } = &outcome.designs[0];
+    assert_near(*objective, share(sensors, &[0, 1, 2, 3], &[0, 1, 2]), 1e-10);
+    assert_near(evaluate(&case.problem(), &request, sensors).unwrap().objective.unwrap(), *objective, 1e-12);
+    assert_near(outcome.worth.goals[1].alone[5], share(&[5], &[0, 1, 2, 3], &[1]), 1e-10);
+
+    let worst = case.design(&Request { worst_fraction: Some(0.0), ..request });
+    let lowest = (1..4).map(|sample| share(&worst.sensors, &[sample], &[0, 1, 2])).fold(1.0, f64::min);
+    assert_near(worst.objective, lowest, 1e-10);
 }
 
 #[test]

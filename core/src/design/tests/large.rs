@@ -136,6 +136,11 @@ fn every_number_of_ranks_gives_the_same_bits() {
         Request { worst_fraction: Some(0.3), ..request(Criterion::LaplaceKl, Algorithm::Swap, 7) },
         request(Criterion::GoalVariance, Algorithm::Exact, 1),
         request(Criterion::Goal, Algorithm::Exhaustive, 2),
+        Request {
+            budget: Some(6.0),
+            group_costs: [("*".into(), 2.2)].into(),
+            ..request(Criterion::Eig, Algorithm::Swap, 4)
+        },
     ];
     for request in requests {
         let alone = on_ranks(&case, &request, 1, usize::MAX).remove(0).unwrap();

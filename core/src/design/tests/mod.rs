@@ -1,5 +1,6 @@
 //! Tests against an independent reference: the posterior in parameter space, and plain enumeration.
 
+mod campaigns;
 mod diagnostics;
 mod formulas;
 mod large;
@@ -252,9 +253,18 @@ impl Synthetic {
         values.iter().map(with_edge).fold(f64::NEG_INFINITY, f64::max)
     }
 
+    /// What `sensors` and their groups cost.
+    fn cost(&self, request: &Request, sensors: &[usize]) -> f64 {
+        let Candidates { costs, groups, .. } = &self.candidates;
+        let fees = &request.group_costs;
+        let used = GROUPS.into_iter().filter(|group| sensors.iter().any(|v| groups[*v] == *group));
+        let fees = used.filter_map(|group| fees.get(group).or(fees.get("*")));
+        sensors.iter().filter_map(|v| costs.get(*v)).chain(fees).sum()
+    }
+
     /// Whether `sensors` obey `request`, whose sites are indices and which has at most one count.
     fn is_feasible(&self, request: &Request, sensors: &[usize]) -> bool {
-        let Candidates { points, costs, groups, .. } = &self.candidates;
+        let Candidates { points, groups, .. } = &self.candidates;
         let has = |site: &Site| sensors.iter().any(|v| *site == Site::Index(*v));
         let apart = |u: usize, v: usize| (points[u][0] - points[v][0]).hypot(points[u][1] - points[v][1]);
         let count_holds = match (request.budget, request.sensors.first()) {
@@ -265,9 +275,7 @@ impl Synthetic {
             && sensors.is_sorted_by(|u, v| u < v)
             && request.fixed.iter().all(has)
             && !request.forbidden.iter().any(has)
-            && request
-                .budget
-                .is_none_or(|budget| sensors.iter().map(|v| costs[*v]).sum::<f64>() <= budget + 1e-9)
+            && request.budget.is_none_or(|budget| self.cost(request, sensors) <= budget + 1e-9)
             && request.min_distance.is_none_or(|least| {
                 sensors.iter().all(|u| sensors.iter().all(|v| u == v || apart(*u, *v) >= least - 1e-9))
             })
@@ -343,5 +351,18 @@ pub(super) fn constrained(criterion: Criterion, count: usize, seed: u64) -> Requ
         }
     }
     request.worst_fraction = pick(0.4, 4).map(|step| 0.3 * step as f64);
+    request
+}
+
+/// As [`constrained`], always with a budget, and with costs for some groups.
+pub(super) fn with_group_costs(criterion: Criterion, count: usize, seed: u64) -> Request {
+    let mut request = constrained(criterion, count, seed);
+    let mut random = stream(seed, 2, Purpose::Probe);
+    request.budget = Some(f64::from(random.random_range(4..16)));
+    for name in ["north", "south", "*"] {
+        if random.random_bool(0.6) {
+            request.group_costs.insert(name.into(), 0.7 * f64::from(random.random_range(0..9)));
+        }
+    }
     request
 }

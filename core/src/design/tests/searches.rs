@@ -52,7 +52,7 @@ fn plain_swap(case: &Synthetic, criterion: Criterion, count: usize) -> Vec<usize
 }
 
 /// Checks every search on one problem against enumeration.
-fn check_against_enumeration(case: &Synthetic, request: &Request) {
+pub(super) fn check_against_enumeration(case: &Synthetic, request: &Request) {
     let optimum = case.optimum(request);
     let mut values = Vec::new();
     for algorithm in ALGORITHMS {
@@ -68,6 +68,7 @@ fn check_against_enumeration(case: &Synthetic, request: &Request) {
         let design = outcome.unwrap().designs.remove(0);
         let slack = 1e-8 * (1.0 + optimum);
         assert!(case.is_feasible(request, &design.sensors), "{algorithm:?}: {design:?}");
+        assert_near(design.cost.unwrap(), case.cost(request, &design.sensors), 1e-12);
         assert!((design.objective - case.objective(request, &design.sensors)).abs() <= slack);
         assert!(
             design.upper_bound.unwrap() >= optimum - slack,
