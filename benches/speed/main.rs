@@ -18,7 +18,7 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 17] = [
+const BENCHMARKS: [(&str, Benchmark); 18] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
@@ -33,6 +33,7 @@ const BENCHMARKS: [(&str, Benchmark); 17] = [
     ("multigrid", multigrid),
     ("stated", equations::stated),
     ("pumping", equations::pumping),
+    ("schemes", equations::schemes),
     ("matrices", matrices::run),
     ("snapshots", snapshots),
     ("kernels", kernels::run),

@@ -21,7 +21,7 @@ struct Example {
     files: &'static [(&'static str, &'static [u8])],
 }
 
-const EXAMPLES: [Example; 13] = [
+const EXAMPLES: [Example; 16] = [
     Example {
         name: "diffusion",
         about: "the paper's nonlinear problem: an unknown log-conductivity",
@@ -82,6 +82,21 @@ const EXAMPLES: [Example; 13] = [
         name: "helmholtz",
         about: "waves in a medium of unknown speed, at two frequencies",
         files: &[file!("helmholtz.toml")],
+    },
+    Example {
+        name: "tsunami",
+        about: "a wave in time: gauges at sea, for the highest water at a harbour",
+        files: &[file!("tsunami.toml")],
+    },
+    Example {
+        name: "girder",
+        about: "a vibrating structure with unknown damage, and accelerometers",
+        files: &[file!("girder.toml")],
+    },
+    Example {
+        name: "soil-column",
+        about: "water that soaks into dry soil: Richards' equation on an interval",
+        files: &[file!("soil-column.toml")],
     },
     Example {
         name: "river",

@@ -112,7 +112,7 @@ impl Variation {
         match self.in_time {
             InTime::Constant => 0,
             InTime::ByLength => inputs.inverse_dt.to_bits(),
-            InTime::ByRow => inputs.inverse_dt.to_bits() << 1 | u64::from(inputs.extrapolation != 0.0),
+            InTime::ByRow => (inputs.inverse_dt.to_bits() << 1) | u64::from(inputs.extrapolation != 0.0),
             InTime::ByStage => stage as u64,
         }
     }
