@@ -126,7 +126,8 @@ impl Evaluate {
         let effort = self.solving.effort(problem);
         let mut experiment = Experiment::new(world, problem)?;
         let run = |estimator: Estimator| estimator.run(world, &mut experiment, &design, &effort);
-        let estimations: Vec<Estimation> = self.solving.estimators().map(run).collect::<Result<_>>()?;
+        let estimations: Vec<Estimation> =
+            self.solving.estimators(problem).map(run).collect::<Result<_>>()?;
 
         let mut result = json!({ "sensors": design[0] });
         let mut rows =
@@ -155,8 +156,9 @@ impl Evaluate {
 }
 
 impl Solving {
-    fn estimators(&self) -> impl Iterator<Item = Estimator> {
+    fn estimators(&self, problem: &Problem) -> impl Iterator<Item = Estimator> {
         let asked = match &self.estimator[..] {
+            [] if Estimator::Laplace.check(problem).is_err() => &[Estimator::PriorSample][..],
             [] => &[Estimator::PriorSample, Estimator::Laplace],
             asked => asked,
         };

@@ -3,8 +3,8 @@
 use super::{InputArgs, Printer, count_from, listed_sensors};
 use crate::inference::Measured;
 use crate::job::{self, Evidence};
-use crate::problem::Experiment;
-use crate::{Result, World};
+use crate::problem::{Experiment, Readings};
+use crate::{Error, Result, World};
 use std::path::PathBuf;
 
 /// Find the posterior from measurements, or the variance that a planned design would leave
@@ -16,7 +16,8 @@ pub(super) struct InferArgs {
     #[command(flatten)]
     source: InputArgs,
     /// A table with columns sensor (index or name), value, and time and reads where there are several
-    #[arg(long, value_name = "FILE", required_unless_present = "sensors", conflicts_with = "sensors")]
+    /// [default: only the values of model.existing]
+    #[arg(long, value_name = "FILE", conflicts_with = "sensors")]
     data: Option<PathBuf>,
     /// A planned design: candidates' indices or names, separated by commas
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
@@ -39,6 +40,17 @@ impl InferArgs {
         let mut scenario = self.scenario.clone();
         let evidence = match &self.data {
             Some(path) => Evidence::Measured(Measured::read(path, &problem, &mut scenario)?),
+            None if self.sensors.is_empty() => {
+                let existing = Measured::existing(
+                    &problem,
+                    &Readings::new(&problem, problem.physics()?.sizes().readings),
+                );
+                if existing.0.is_empty() {
+                    let advice = "name a table of readings; or give --sensors, or model.existing with a `value` column";
+                    return Err(Error::input("--data", advice));
+                }
+                Evidence::Measured(existing)
+            }
             None => Evidence::Planned(listed_sensors(&self.sensors, &problem.candidates)?),
         };
         let scenario = scenario.map(|name| problem.scenario(&name)).transpose()?;
@@ -53,7 +65,7 @@ impl InferArgs {
             return Ok(());
         }
         problem.audit()?;
-        experiment.model.set_scenario(scenario.unwrap_or(0));
+        experiment.set_scenario(scenario.unwrap_or(0));
         let title = problem.about.title.clone().unwrap_or_else(|| self.source.title());
         let Self { samples, variance_draws, .. } = self;
         let job = job::Infer { title: &title, evidence, samples, variance_draws, out: &out };

@@ -22,9 +22,10 @@ impl Data {
         Self { whitening: noise.whitening(&rows, sigma), rows, values }
     }
 
-    /// What these sensors see of `all` candidates' readings.
+    /// What these sensors and the existing ones see of `all` readings.
     pub fn of(experiment: &Experiment<'_>, sensors: &[usize], all: &[f64]) -> Self {
-        let rows = experiment.readings.of_all(sensors);
+        let mut rows = experiment.readings.of_all(sensors);
+        rows.extend(experiment.readings.existing());
         let pick = |all: &[f64]| rows.iter().map(|&row| all[row]).collect::<Vec<_>>();
         Self::new(&experiment.noise, rows.clone(), pick(all), &pick(&experiment.noise.sigma))
     }

@@ -60,7 +60,7 @@ impl DerivativeCheck {
             }
         }
         for scenario in 0..experiment.problem.scenario_count() {
-            experiment.model.set_scenario(scenario);
+            experiment.set_scenario(scenario);
             check.jacobian(experiment, &point, &pair)?;
             check.goals(experiment, &point, &pair.column(0))?;
             check.misfit(&mut Misfit::new(experiment, &data), &point, &pair)?;

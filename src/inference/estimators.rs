@@ -1,11 +1,26 @@
 //! Runs an estimator of the EIG in every scenario.
 
 use super::{Effort, Estimation, Estimator, linearised, monte_carlo, own_map};
-use crate::problem::Experiment;
-use crate::{Result, World};
+use crate::problem::{Experiment, Problem};
+use crate::{Error, Result, World};
 use std::ops::Range;
 
 impl Estimator {
+    /// Refuses a problem whose gain it would misstate.
+    pub fn check(self, problem: &Problem) -> Result<()> {
+        let cause = match self {
+            Self::PriorSample => return Ok(()),
+            _ if !problem.existing_probes().is_empty() => "model.existing",
+            _ if problem.prior.has_nuisance() => "a nuisance unknown",
+            _ => return Ok(()),
+        };
+        let advice = format!(
+            "it estimates the gain over the prior about all unknowns, and so cannot allow for {cause}. Remove that, or \
+             use `boed evaluate` with --estimator prior-sample"
+        );
+        Err(Error::input(format!("the estimator {}", self.name()), advice))
+    }
+
     /// Estimates the EIG of all `designs`, from the same random numbers. Collective.
     pub fn run(
         self,
@@ -14,6 +29,7 @@ impl Estimator {
         designs: &[Vec<usize>],
         effort: &Effort,
     ) -> Result<Estimation> {
+        self.check(experiment.problem)?;
         over_scenarios(experiment, |experiment| match self {
             Self::PriorSample => {
                 linearised::at_prior_samples(world, experiment, designs, effort.linearisations)
@@ -33,6 +49,7 @@ pub(crate) fn laplace_eig(
     designs: &[Vec<usize>],
     samples: Range<usize>,
 ) -> Result<Estimation> {
+    Estimator::Laplace.check(experiment.problem)?;
     over_scenarios(experiment, |experiment| own_map::laplace(world, experiment, designs, samples.clone()))
 }
 
@@ -42,11 +59,11 @@ fn over_scenarios(
     mut estimate: impl FnMut(&mut Experiment<'_>) -> Result<Estimation>,
 ) -> Result<Estimation> {
     let shares = experiment.problem.scenario_shares();
-    experiment.model.set_scenario(0);
+    experiment.set_scenario(0);
     let mut mean = estimate(experiment)?;
     let mut covered = shares[0];
     for (scenario, share) in shares.into_iter().enumerate().skip(1) {
-        experiment.model.set_scenario(scenario);
+        experiment.set_scenario(scenario);
         covered += share;
         mean.blend(&estimate(experiment)?, share / covered);
     }

@@ -41,16 +41,35 @@ impl Laplace {
         }
         let laplace =
             Self { selection: data.selection(experiment.rows()), eigenvalues: Vec::new(), root: Mat::new() };
-        let mut hessian = Mat::zeros(rows, rows);
-        for first in (0..rows).step_by(PANEL) {
-            let units = Mat::from_fn(rows, PANEL.min(rows - first), |i, j| f64::from(i == first + j));
-            let fields = laplace.pull_back(experiment, units.as_ref())?;
-            hessian.subcols_mut(first, units.ncols()).copy_from(laplace.observe(experiment, &fields)?);
-        }
-        let (values, vectors) = dense::eigen(hessian.as_ref())?;
+        let (values, vectors) = dense::eigen(laplace.hessian(experiment, None)?.as_ref())?;
         let eigenvalues: Vec<f64> = values.into_iter().map(|value| value.max(0.0)).collect();
         let root = Mat::from_fn(rows, rows, |i, j| vectors[(i, j)] / (1.0 + eigenvalues[j]).sqrt());
         Ok(Self { eigenvalues, root, ..laplace })
+    }
+
+    /// `J C J^T`; or with a `mask` of the parameter's values, the part of it that comes from those.
+    fn hessian(&self, experiment: &mut Experiment<'_>, mask: Option<&[f64]>) -> Result<Mat<f64>> {
+        let rows = self.selection.rows();
+        let mut hessian = Mat::zeros(rows, rows);
+        for first in (0..rows).step_by(PANEL) {
+            let units = Mat::from_fn(rows, PANEL.min(rows - first), |i, j| f64::from(i == first + j));
+            let mut fields = self.pull_back(experiment, units.as_ref())?;
+            if let Some(mask) = mask {
+                fields.scale_rows(mask);
+            }
+            hessian.subcols_mut(first, units.ncols()).copy_from(self.observe(experiment, &fields)?);
+        }
+        Ok(hessian)
+    }
+
+    /// The part of [`Self::eig`] that is about the unknowns which are no nuisance.
+    pub fn eig_of_interest(&self, experiment: &mut Experiment<'_>) -> Result<f64> {
+        let prior = &experiment.problem.prior;
+        if !prior.has_nuisance() {
+            return Ok(self.eig());
+        }
+        let values = dense::eigen(self.hessian(experiment, Some(&prior.nuisance_mask()))?.as_ref())?.0;
+        Ok((self.eig() - 0.5 * values.iter().map(|value| value.max(0.0).ln_1p()).sum::<f64>()).max(0.0))
     }
 
     /// `logdet(K) / 2`: the EIG, if the model is linear.

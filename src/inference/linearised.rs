@@ -2,14 +2,14 @@
 
 use super::data::Synthetic;
 use super::estimation::{Expense, announce_exclusions};
-use super::{Data, Estimation, Estimator, MapPoint, Newton, Series};
+use super::{Data, Estimation, Estimator, MapPoint, Newton, Sampler, Series};
 use crate::design::{self, Criterion};
 use crate::input::LinearisationPoint;
 use crate::jacobian::Linearisation;
 use crate::problem::Experiment;
-use crate::sample::{Prepared, Sample, Spectrum};
+use crate::sample::{GoalTerms, Prepared, Sample, Spectrum};
 use crate::{Result, World};
-use faer::MatRef;
+use faer::{Mat, MatRef};
 
 /// Linearises the model at the MAP point of all candidates' readings of `truth`, with sample `index`'s noise.
 pub(crate) fn linearise_at_map(
@@ -58,7 +58,7 @@ pub(super) fn at_fixed_maps(
 
 #[derive(Clone, Copy, PartialEq)]
 enum Draws {
-    /// From the prior, in the scenario that the model is in.
+    /// Random ones, in the scenario that the model is in.
     Prior,
     /// Those of the offline stage, each in every scenario.
     Offline,
@@ -83,11 +83,11 @@ impl Linearised {
         draws: Draws,
     ) -> Result<Self> {
         let settings = experiment.problem.input.offline.settings(Prepared::default());
-        let rows = experiment.problem.candidates.count * experiment.readings.most();
+        let sampler = Sampler::new(experiment)?;
         let scenarios = if draws == Draws::Offline { experiment.problem.scenario_count() } else { 1 };
         let truth = |experiment: &mut Experiment<'_>, draw: usize| match draws {
-            Draws::Prior => experiment.prior_draw(draw),
-            Draws::Offline => experiment.sample(draw),
+            Draws::Prior => sampler.draw(experiment, draw),
+            Draws::Offline => sampler.sample(experiment, draw),
         };
         let mut jacobian = Linearisation::new(experiment, None);
         let mut one = |index: usize, work: &mut Expense| {
@@ -105,11 +105,11 @@ impl Linearised {
             }
             let mut sample = jacobian.sample(&settings, index)?;
             jacobian.experiment.readings.pad(&mut sample);
-            let Sample { hessian, estimated, .. } = sample;
-            let mut numbers =
-                [&[prior_cost, hessian.loss, f64::from(estimated)], &hessian.values[..]].concat();
-            for column in 0..hessian.values.len() {
-                numbers.extend(hessian.vectors.col_as_slice(column));
+            let mut numbers = vec![prior_cost, f64::from(sample.estimated)];
+            put_spectrum(&mut numbers, &sample.hessian);
+            if let Some(interest) = &sample.interest {
+                put_spectrum(&mut numbers, &interest.residual);
+                put_matrix(&mut numbers, &interest.cross);
             }
             Ok(numbers)
         };
@@ -122,11 +122,14 @@ impl Linearised {
         let failed = |draw: &usize| results[draw * scenarios..][..scenarios].iter().any(Vec::is_empty);
         all.excluded = (0..count).filter(failed).collect();
         for (_, numbers) in results.iter().enumerate().filter(|(index, _)| !failed(&(index / scenarios))) {
-            let [prior_cost, loss, estimated, ref pairs @ ..] = numbers[..] else { continue };
-            let (values, vectors) = pairs.split_at(pairs.len() / (rows + 1));
-            let vectors = MatRef::from_column_major_slice(vectors, rows, values.len()).to_owned();
-            let hessian = Spectrum { values: values.to_vec(), vectors, loss, tail: Vec::new() };
-            all.samples.push(Sample { estimated: estimated != 0.0, ..Sample::new(hessian) });
+            let [prior_cost, estimated, ref rest @ ..] = numbers[..] else { continue };
+            let rest = &mut &rest[..];
+            let mut sample = Sample { estimated: estimated != 0.0, ..Sample::new(take_spectrum(rest)) };
+            if !rest.is_empty() {
+                let residual = take_spectrum(rest);
+                sample.interest = Some(GoalTerms { residual, cross: take_matrix(rest), forecasts: None });
+            }
+            all.samples.push(sample);
             all.prior_costs.push(prior_cost);
         }
         announce_exclusions(Estimator::FixedMap, &all.excluded, count)?;
@@ -147,4 +150,31 @@ impl Linearised {
         let sizes = [designs.len(), self.samples.len()];
         Ok(Series::of_means(names, sizes, |design, sample| values[design][sample] + self.prior_costs[sample]))
     }
+}
+
+// Ranks pass the samples as plain numbers.
+
+fn put_matrix(numbers: &mut Vec<f64>, matrix: &Mat<f64>) {
+    numbers.extend([matrix.nrows() as f64, matrix.ncols() as f64]);
+    numbers.extend((0..matrix.ncols()).flat_map(|column| matrix.col_as_slice(column)));
+}
+
+fn take_matrix(numbers: &mut &[f64]) -> Mat<f64> {
+    let [rows, columns] = [numbers[0] as usize, numbers[1] as usize];
+    let (entries, rest) = numbers[2..].split_at(rows * columns);
+    *numbers = rest;
+    MatRef::from_column_major_slice(entries, rows, columns).to_owned()
+}
+
+fn put_spectrum(numbers: &mut Vec<f64>, spectrum: &Spectrum) {
+    put_matrix(numbers, &spectrum.vectors);
+    numbers.push(spectrum.loss);
+    numbers.extend(&spectrum.values);
+}
+
+fn take_spectrum(numbers: &mut &[f64]) -> Spectrum {
+    let vectors = take_matrix(numbers);
+    let (own, rest) = numbers.split_at(1 + vectors.ncols());
+    *numbers = rest;
+    Spectrum { values: own[1..].to_vec(), vectors, loss: own[0], tail: Vec::new() }
 }

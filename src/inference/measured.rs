@@ -1,24 +1,26 @@
 //! A file of measurements, matched with the probes and the times of their readings.
 
-use super::Data;
+use super::{Data, MapPoint};
 use crate::candidates::Site;
 use crate::formats::{Measurement, read_measurements};
-use crate::problem::{Noise, Problem};
-use crate::readable::{given, typed};
+use crate::problem::{Experiment, Noise, Problem, Readings};
+use crate::readable::{given, number, typed};
 use crate::{Error, Result};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::ops::Range;
 use std::path::Path;
 
 /// A time in the file may differ from the model's by this share of the shortest time step.
 const TIME_TOLERANCE: f64 = 0.01;
+/// Twice the least cost of a linear model is chi-squared. Data are called unlikely where, by Laurent and
+/// Massart's bound, it would be so high less than once in this many data sets.
+const UNLIKELY_ODDS: f64 = 1e4;
 
-/// One line of the file.
+/// One line of the file, or one value of `model.existing`.
 pub(crate) struct Reading {
     pub probe: usize,
     /// For a model with time.
     pub time: Option<f64>,
-    /// Its index among all candidates' readings.
+    /// Its index among all readings.
     pub row: usize,
     pub value: f64,
     /// From the file's own column.
@@ -37,6 +39,18 @@ impl Reading {
 pub(crate) struct Measured(pub Vec<Reading>);
 
 impl Measured {
+    /// The values of `model.existing`.
+    pub fn existing(problem: &Problem, rows: &Readings) -> Self {
+        let reading = |probe: usize| {
+            let value = problem.probes[probe].value?;
+            let time = problem.reading_times().get(rows.slots(probe).start).copied();
+            Some(Reading { probe, time, row: rows.of_probe(probe).start, value, sigma: None, line: 0 })
+        };
+        Self((problem.candidate_probes().len()..problem.probes.len()).filter_map(reading).collect())
+    }
+
+    /// The file's readings, and then those values of `model.existing` that it does not replace.
+    ///
     /// Leaves out the lines of any but the named `scenario`. If none is named, the file may name it.
     pub fn read(path: &Path, problem: &Problem, scenario: &mut Option<String>) -> Result<Self> {
         let mut lines = read_measurements(path, crate::context())?;
@@ -56,22 +70,31 @@ impl Measured {
         let times = problem.reading_times();
         let steps = problem.physics()?.step_times();
         let step = steps.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
+        let rows = Readings::new(problem, problem.physics()?.sizes().readings);
         let mut readings = Vec::new();
         for (line, probes) in lines.iter().zip(named_probes(&lines, problem, &file)?) {
             let fail = |problem: String| Error::input(format!("{file}, line {}", line.line), problem);
-            let probe = only_probe(problem, probes, line.reads.as_deref()).map_err(fail)?;
-            let slot = slot(line.time, times, step).map_err(fail)?;
+            let probes = reading_quantity(problem, &probes, line.reads.as_deref()).map_err(fail)?;
+            let slots = probes.iter().flat_map(|&probe| rows.slots(probe)).collect();
+            let slot = slot(line.time, times, &slots, step).map_err(fail)?;
+            let probes =
+                Vec::from_iter(probes.into_iter().filter(|&probe| rows.slots(probe).contains(&slot)));
+            let probe = only_probe(problem, &probes).map_err(fail)?;
             readings.push(Reading {
                 probe,
                 time: times.get(slot).copied(),
-                row: probe * times.len().max(1) + slot,
+                row: rows.of_probe(probe).start + slot - rows.slots(probe).start,
                 value: line.value,
                 sigma: line.sigma,
                 line: line.line,
             });
         }
-        let measured = Self(readings);
+        let mut measured = Self(readings);
         measured.check_repeats(problem, &file)?;
+        let read: BTreeSet<usize> = measured.0.iter().map(|reading| reading.row).collect();
+        measured
+            .0
+            .extend(Self::existing(problem, &rows).0.into_iter().filter(|old| !read.contains(&old.row)));
         Ok(measured)
     }
 
@@ -119,20 +142,41 @@ impl Measured {
             .sum::<f64>()
     }
 
+    /// Warns if these readings, which the message calls `subject`, contradict the prior or the noise.
+    pub fn warn_if_unlikely(&self, subject: &str, experiment: &Experiment<'_>, point: &MapPoint) {
+        let Experiment { problem, noise, .. } = experiment;
+        let cost = point.misfit_cost + self.scatter(noise) + point.prior_cost;
+        let count = self.0.len() as f64;
+        let limit = count + 2.0 * (count * UNLIKELY_ODDS.ln()).sqrt() + 2.0 * UNLIKELY_ODDS.ln();
+        let residual =
+            |reading: &Reading| (reading.value - point.predicted[reading.row]).abs() / reading.sigma(noise);
+        let worst = self.0.iter().max_by(|a, b| residual(a).total_cmp(&residual(b)));
+        if let Some(worst) = worst.filter(|_| 2.0 * cost > limit) {
+            crate::context().warn(format!(
+                "{subject} are unlikely under this prior and noise: twice the cost is {}, where about {count} is \
+                 expected. Sensor {} fits worst. Check the units, the noise and the model",
+                number(2.0 * cost),
+                problem.probe_label(&problem.probes[worst.probe]),
+            ));
+        }
+    }
+
     /// The candidates that were read, ascending.
     pub fn sensors(&self, problem: &Problem) -> Vec<usize> {
         let distinct: BTreeSet<usize> =
-            self.0.iter().map(|reading| problem.probes[reading.probe].candidate).collect();
+            self.0.iter().filter_map(|reading| problem.probes[reading.probe].candidate).collect();
         distinct.into_iter().collect()
     }
 }
 
-/// For each line, the probes of the row of a bundle that it names, or else those of its candidate.
-fn named_probes(lines: &[Measurement], problem: &Problem, file: &str) -> Result<Vec<Range<usize>>> {
-    let mut rows: HashMap<&str, Range<usize>> = HashMap::new();
+/// For each line, the probes of the existing sensor or the row of a bundle that it names, or else those of its candidate.
+fn named_probes(lines: &[Measurement], problem: &Problem, file: &str) -> Result<Vec<Vec<usize>>> {
+    let mut rows: HashMap<&str, Vec<usize>> = HashMap::new();
     for (index, probe) in problem.probes.iter().enumerate() {
-        if !probe.name.is_empty() && probe.name != problem.candidates.label(probe.candidate) {
-            rows.entry(&probe.name).or_insert(index..index).end = index + 1;
+        if !probe.name.is_empty()
+            && probe.candidate.is_none_or(|own| probe.name != problem.candidates.label(own))
+        {
+            rows.entry(&probe.name).or_default().push(index);
         }
     }
     let row_of = |line: &Measurement| match &line.sensor {
@@ -151,34 +195,59 @@ fn named_probes(lines: &[Measurement], problem: &Problem, file: &str) -> Result<
             return Err(error);
         }
     };
-    let first_probe = |candidate: usize| problem.probes.partition_point(|probe| probe.candidate < candidate);
+    let first_probe = |candidate: usize| {
+        problem.candidate_probes().partition_point(|probe| probe.candidate < Some(candidate))
+    };
     let mut probes = Vec::new();
     for line in lines {
-        let whole = || candidates.next().map(|candidate| first_probe(candidate)..first_probe(candidate + 1));
+        let whole = || {
+            candidates.next().map(|candidate| (first_probe(candidate)..first_probe(candidate + 1)).collect())
+        };
         probes.extend(row_of(line).or_else(whole));
     }
     Ok(probes)
 }
 
-/// The one of these `probes` that `reads` a quantity.
-fn only_probe(
+/// Those of these `probes` that read the quantity in a line's `reads`, or their only one.
+fn reading_quantity(
     problem: &Problem,
-    probes: Range<usize>,
+    probes: &[usize],
     reads: Option<&str>,
-) -> std::result::Result<usize, String> {
+) -> std::result::Result<Vec<usize>, String> {
     let quantity = |probe: usize| &*problem.quantities[problem.probes[probe].quantity];
+    let matching = Vec::from_iter(
+        probes.iter().copied().filter(|&probe| reads.is_none_or(|name| name == quantity(probe))),
+    );
+    if matching.is_empty() {
+        return Err(format!(
+            "this sensor reads \"{}\", not \"{}\"",
+            quantities(problem, probes),
+            reads.unwrap_or_default()
+        ));
+    }
+    Ok(matching)
+}
+
+fn quantities(problem: &Problem, probes: &[usize]) -> String {
+    let names = probes.iter().map(|&probe| &*problem.quantities[problem.probes[probe].quantity]);
+    Vec::from_iter(names.collect::<BTreeSet<_>>()).join("\", \"")
+}
+
+/// The one of these `probes`, of which there is at least one, that a line means.
+fn only_probe(problem: &Problem, probes: &[usize]) -> std::result::Result<usize, String> {
     let sensor = |probe: usize| problem.probe_label(&problem.probes[probe]);
-    let quantities = || Vec::from_iter(probes.clone().map(quantity).collect::<BTreeSet<_>>()).join("\", \"");
-    let matching: Vec<usize> =
-        probes.clone().filter(|&probe| reads.is_none_or(|name| name == quantity(probe))).collect();
-    match matching[..] {
-        [only] => Ok(only),
-        [] => Err(format!("this sensor reads \"{}\", not \"{}\"", quantities(), reads.unwrap_or_default())),
-        [first, second, ..] if sensor(first) == sensor(second) => {
-            Err(format!("this sensor reads \"{}\", so say which in a `reads` column", quantities()))
-        }
+    let alike = |a: usize, b: usize| {
+        let [a, b] = [a, b].map(|probe| &problem.probes[probe]);
+        a.point == b.point && a.quantity == b.quantity
+    };
+    match *probes {
+        [first, second, ..] if sensor(first) == sensor(second) && !alike(first, second) => Err(format!(
+            "this sensor reads \"{}\", so say which in a `reads` column",
+            quantities(problem, probes)
+        )),
+        _ if probes.iter().all(|&probe| alike(probe, probes[0])) => Ok(probes[0]),
         _ => {
-            let names: BTreeSet<String> = matching.into_iter().map(sensor).collect();
+            let names: BTreeSet<String> = probes.iter().copied().map(sensor).collect();
             Err(format!(
                 "this is a bundle, so name one of its sensors: \"{}\"",
                 Vec::from_iter(names).join("\", \"")
@@ -187,17 +256,25 @@ fn only_probe(
     }
 }
 
-/// Which of a probe's readings was taken at `time`. A steady model has no `times`.
-fn slot(time: Option<f64>, times: &[f64], step: f64) -> std::result::Result<usize, String> {
-    let listed = || times.iter().map(|&time| given(time)).collect::<Vec<_>>().join(", ");
-    match (time, times.len()) {
-        (None, 0 | 1) => Ok(0),
-        (None, _) => Err(format!("sensors are read at the times {}, so add a `time` column", listed())),
-        (Some(_), 0) => Err("the model is steady, so its readings have no time; remove that column".into()),
+/// Which of a sensor's `slots` among the model's `times` is at `time`. A steady model has no times.
+fn slot(
+    time: Option<f64>,
+    times: &[f64],
+    slots: &BTreeSet<usize>,
+    step: f64,
+) -> std::result::Result<usize, String> {
+    let listed = || slots.iter().map(|&slot| given(times[slot])).collect::<Vec<_>>().join(", ");
+    match (time, slots.first()) {
+        (None, Some(&only)) if slots.len() == 1 => Ok(only),
+        (None, _) => Err(format!("this sensor is read at the times {}, so add a `time` column", listed())),
+        (Some(_), _) if times.is_empty() => {
+            Err("the model is steady, so its readings have no time; remove that column".into())
+        }
         (Some(time), _) => {
-            times.iter().position(|known| (known - time).abs() <= TIME_TOLERANCE * step).ok_or_else(|| {
+            slots.iter().copied().find(|&slot| (times[slot] - time).abs() <= TIME_TOLERANCE * step).ok_or_else(|| {
                 format!(
-                    "sensors are not read at time {}, but at {}. Correct it, or add it to model.observe_at",
+                    "this sensor is not read at time {}, but at {}. Correct it; or add it to model.observe_at, or \
+                     give the sensor a row with that time",
                     given(time),
                     listed()
                 )

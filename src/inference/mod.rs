@@ -1,7 +1,8 @@
 //! From readings to a posterior, and from posteriors to the expected information gain (EIG).
 //!
 //! `newton` finds the MAP point of some `data`, and `laplace` the Gaussian around it. The `estimators` of
-//! the EIG rest on those two: `linearised`, `own_map` and `monte_carlo`, from cheap to costly.
+//! the EIG rest on those two: `linearised`, `own_map` and `monte_carlo`, from cheap to costly. The
+//! `sampler` draws from the posterior of the existing data.
 
 mod cg;
 mod data;
@@ -15,6 +16,7 @@ mod misfit;
 mod monte_carlo;
 mod newton;
 mod own_map;
+mod sampler;
 #[cfg(test)]
 mod tests;
 mod variance;
@@ -28,4 +30,5 @@ pub(crate) use laplace::Laplace;
 pub(crate) use linearised::{hessians, linearise_at_map};
 pub(crate) use measured::{Measured, Reading};
 pub(crate) use newton::{MapPoint, Newton};
+pub(crate) use sampler::Sampler;
 pub(crate) use variance::{PriorVariance, Variances};

@@ -52,6 +52,9 @@ impl Input {
             }
             about.default_criterion = Some(Criterion::default_for(&about.goals));
         }
+        if self.unknowns.first_nuisance().is_some() {
+            about.default_criterion.get_or_insert(Criterion::Eig);
+        }
         about
     }
 }

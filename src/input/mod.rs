@@ -23,7 +23,7 @@ pub(crate) use function::{Binary, Operator, Unary};
 pub(crate) use geometry::{CandidatesInput, MeshInput, MeshSource};
 pub(crate) use model::{ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity};
 pub(crate) use offline::{LinearisationPoint, OfflineInput};
-pub(crate) use statistics::{NoiseInput, NoiseLevel, PriorInput, PriorScale};
+pub(crate) use statistics::{NoiseInput, NoiseLevel, PerQuantity, PriorInput, PriorScale};
 pub(crate) use timeline::{Scheme, Timeline};
 pub(crate) use unknown::{UnknownInput, UnknownsInput, Values};
 
@@ -35,8 +35,8 @@ pub(crate) use boed_core::design::input::{design_request, recorded_settings};
 use boed_core::input::{document, entry};
 use boed_core::sources::Kind;
 use document::{Document, Key};
-use entry::Reader;
-use std::path::Path;
+use entry::{Entry, Reader};
+use std::path::{Path, PathBuf};
 
 const TABLES: [&str; 11] = [
     "title",
@@ -52,8 +52,9 @@ const TABLES: [&str; 11] = [
     "scenario",
 ];
 
-/// Keys that only name or weigh results, and so leave every sample valid.
-const LABELS: [&str; 5] = ["goal.name", "goal.unit", "goal.importance", "scenario.name", "scenario.weight"];
+/// Keys that only name a file, or name or weigh results, and so leave every sample valid.
+const LABELS: [&str; 6] =
+    ["model.existing", "goal.name", "goal.unit", "goal.importance", "scenario.name", "scenario.weight"];
 
 /// A checked input file: the problem to solve, and the design to make for it.
 #[derive(Clone, Debug)]
@@ -62,6 +63,8 @@ pub struct Input {
     pub(crate) mesh: MeshInput,
     /// Absent when a library user brings their own model.
     pub(crate) model: Option<ModelInput>,
+    /// The table of sensors that are read anyway.
+    pub(crate) existing: Option<PathBuf>,
     pub(crate) unknowns: UnknownsInput,
     pub(crate) candidates: CandidatesInput,
     /// The candidates' coordinate reference system.
@@ -131,6 +134,8 @@ impl Input {
         let mesh = geometry::mesh(&root.need("mesh", "give `cells` for a box, or a Gmsh `file`")?)?;
         let dim = mesh.dim();
         let mut model = root.optional("model", |entry| model::read(entry, dim))?;
+        let existing =
+            root.optional("model", |entry| entry.open()?.optional("existing", Entry::path))?.flatten();
         let unknowns = unknown::read(&root, dim)?;
         let names = unknowns.names();
         let (candidates, crs) =
@@ -155,6 +160,7 @@ impl Input {
             title,
             mesh,
             model,
+            existing,
             unknowns,
             candidates,
             crs,
@@ -167,7 +173,21 @@ impl Input {
             resolved,
         };
         input.check_goals()?;
+        input.check_nuisance()?;
         Ok(input)
+    }
+
+    fn check_nuisance(&self) -> Result<()> {
+        let Some(name) = self.unknowns.first_nuisance() else { return Ok(()) };
+        let problem = if self.offline.point == LinearisationPoint::Ensemble {
+            "forward runs do not tell the unknowns apart. Leave out offline.point; or remove this, and state what \
+             matters in a [[goal]]"
+        } else if self.design.criterion == Some(design::Criterion::LaplaceKl) {
+            "the criterion \"laplace-kl\" is about all unknowns. Use \"eig\", or remove this"
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(self.place(&format!("unknown.{name}.nuisance")), problem))
     }
 
     fn check_goals(&self) -> Result<()> {

@@ -36,6 +36,17 @@ pub(crate) enum ModelInput {
     AdvectionDiffusion(EquationsInput),
 }
 
+impl ModelInput {
+    /// Its time steps, unless it is steady.
+    pub fn timeline_mut(&mut self) -> Option<&mut Timeline> {
+        match self {
+            Self::Equations(model) | Self::AdvectionDiffusion(model) => Some(&mut model.timeline),
+            Self::LogDiffusion(_) => None,
+        }
+        .filter(|timeline| !timeline.is_steady())
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct DiffusionInput {
     /// The state's polynomial degree: 1 or 2.
@@ -119,6 +130,7 @@ pub(super) fn read(entry: &Entry, dim: Option<usize>) -> Result<ModelInput> {
         }
         Kind::Source(_) => return Err(kind.error(NO_PDE)),
     };
+    let keys = &[keys, &["existing"]].concat()[..];
     if let Some(name) = table.names().find(|name| !keys.contains(name)) {
         let hint = if keys.contains(&"state") && equations::STATE_KEYS.contains(&name) {
             "it belongs in a state's table, such as [model.state.u]. ".into()

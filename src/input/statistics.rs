@@ -41,13 +41,21 @@ pub(crate) struct NoiseInput {
     /// Absent when the candidates' file is to give each site's `sigma`.
     pub level: Option<NoiseLevel>,
     pub correlation_time: Option<f64>,
+    /// The standard deviation of an error that all of a probe's readings share.
+    pub offset: Option<PerQuantity>,
+}
+
+/// A number for each quantity.
+#[derive(Clone, Debug)]
+pub(crate) enum PerQuantity {
+    Same(f64),
+    /// Quantities' names, each with its number.
+    Named(Vec<(String, f64)>),
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum NoiseLevel {
-    Sigma(f64),
-    /// Quantities' names, each with its sigma.
-    ByQuantity(Vec<(String, f64)>),
+    Sigma(PerQuantity),
     /// That share of each quantity's largest absolute reading at `reference`, or else at the prior mean.
     Relative {
         share: f64,
@@ -117,10 +125,14 @@ fn tensor(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
 
 /// `unknowns` are their names.
 pub(super) fn noise(entry: &Entry, unknowns: &[&str]) -> Result<NoiseInput> {
-    let table = entry.table(&["sigma", "relative", "reference", "correlation_time"])?;
+    let table = entry.table(&["sigma", "relative", "reference", "correlation_time", "offset"])?;
     table.exclusive(&[&["sigma"], &["relative", "reference"]])?;
-    let mut level = table.optional("sigma", sigma)?;
-    if level.is_none() && table.names().ne(["correlation_time"]) {
+    let mut level = table
+        .optional("sigma", |entry| per_quantity(entry, |entry| entry.positive()))?
+        .map(NoiseLevel::Sigma);
+    let only_correlates = table.names().next().is_some()
+        && table.names().all(|name| ["correlation_time", "offset"].contains(&name));
+    if level.is_none() && !only_correlates {
         let share =
             table.need("relative", "give `sigma`, or `relative` as a share of the largest reading")?;
         level = Some(NoiseLevel::Relative {
@@ -128,16 +140,20 @@ pub(super) fn noise(entry: &Entry, unknowns: &[&str]) -> Result<NoiseInput> {
             reference: table.optional("reference", |entry| unknown::values(entry, unknowns))?,
         });
     }
-    Ok(NoiseInput { level, correlation_time: table.optional("correlation_time", Entry::positive)? })
+    Ok(NoiseInput {
+        level,
+        correlation_time: table.optional("correlation_time", Entry::positive)?,
+        offset: table.optional("offset", |entry| per_quantity(entry, |entry| entry.non_negative()))?,
+    })
 }
 
-fn sigma(entry: &Entry) -> Result<NoiseLevel> {
+fn per_quantity(entry: &Entry, number: fn(&Entry) -> Result<f64>) -> Result<PerQuantity> {
     if !entry.value.is_table() {
-        return Ok(NoiseLevel::Sigma(entry.positive()?));
+        return Ok(PerQuantity::Same(number(entry)?));
     }
     let table = entry.open()?;
     let mut names: Vec<&str> = table.names().collect();
     names.sort_unstable();
-    let levels = names.into_iter().map(|name| Ok((name.to_owned(), table.entry(name).positive()?)));
-    Ok(NoiseLevel::ByQuantity(levels.collect::<Result<_>>()?))
+    let levels = names.into_iter().map(|name| Ok((name.to_owned(), number(&table.entry(name))?)));
+    Ok(PerQuantity::Named(levels.collect::<Result<_>>()?))
 }

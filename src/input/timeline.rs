@@ -77,6 +77,18 @@ impl Timeline {
         self.steps
     }
 
+    /// Has the model read at `time` too, and gives its place in `observe_at`. `None` unless a step ends there.
+    pub fn observe_also(&mut self, time: f64) -> Option<usize> {
+        let after = self.times.partition_point(|&end| end <= time).clamp(1, self.steps);
+        let slack = STEP_TOLERANCE * (self.times[after] - self.times[after - 1]);
+        let step = [after - 1, after].into_iter().find(|&step| (self.times[step] - time).abs() <= slack)?;
+        self.observe_steps.iter().position(|&known| known == step).or_else(|| {
+            self.observe_at.push(time);
+            self.observe_steps.push(step);
+            Some(self.observe_at.len() - 1)
+        })
+    }
+
     /// The step of the last reading.
     pub fn last_observed(&self) -> usize {
         self.observe_steps.iter().copied().max().unwrap_or(0)

@@ -21,6 +21,8 @@ pub(crate) struct UnknownInput {
     pub std: Field,
     /// Absent for a scalar.
     pub field: Option<FieldShape>,
+    /// Whether it is uncertain, but of no interest.
+    pub nuisance: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -51,7 +53,13 @@ pub(super) fn read(root: &Section, dim: Option<usize>) -> Result<UnknownsInput> 
         return Err(root.entry("unknown").error("give each unknown a table of its own, as in [unknown.m]"));
     }
     let unknowns = names.into_iter().map(|name| unknown(name, &tables.entry(name), dim));
-    Ok(UnknownsInput::Named(unknowns.collect::<Result<_>>()?))
+    let unknowns: Vec<UnknownInput> = unknowns.collect::<Result<_>>()?;
+    if unknowns.iter().all(|unknown| unknown.nuisance) {
+        let problem =
+            "every unknown is a nuisance, so there is nothing to find out. Remove this from one that matters";
+        return Err(tables.entry(&unknowns[0].name).open()?.entry("nuisance").error(problem));
+    }
+    Ok(UnknownsInput::Named(unknowns))
 }
 
 fn unknown(name: &str, entry: &Entry, dim: Option<usize>) -> Result<UnknownInput> {
@@ -62,15 +70,16 @@ fn unknown(name: &str, entry: &Entry, dim: Option<usize>) -> Result<UnknownInput
     if !(is_word && name.starts_with(|c: char| !c.is_numeric())) {
         return Err(entry.error("a name has only letters, digits and _, and does not start with a digit"));
     }
-    let table = entry.table(&[&["mean", "std", "scalar"][..], &FIELD_KEYS].concat())?;
+    let table = entry.table(&[&["mean", "std", "scalar", "nuisance"][..], &FIELD_KEYS].concat())?;
     let scalar = table.or("scalar", false).flag()?;
     let mean = field::parameter(&table.or("mean", 0.0))?;
     let std = field::parameter(&table.need("std", "give the standard deviation")?)?;
+    let nuisance = table.or_unstated("nuisance", false).flag()?;
     if scalar {
         if let Some(key) = FIELD_KEYS.iter().find(|key| table.has(key)) {
             return Err(table.entry(key).error("a scalar is one number, with only `mean` and `std`"));
         }
-        return Ok(UnknownInput { name: name.into(), mean, std, field: None });
+        return Ok(UnknownInput { name: name.into(), mean, std, field: None, nuisance });
     }
     let advice = "give one length or one for each axis; or `scalar = true` for a single number";
     let lengths = table.need("correlation_length", advice)?;
@@ -85,10 +94,22 @@ fn unknown(name: &str, entry: &Entry, dim: Option<usize>) -> Result<UnknownInput
             on.value.as_integer().map_or_else(|| on.clone(), |number| on.standing_for(number.to_string()));
         on.text("a region's or a boundary's name or number")
     })?;
-    Ok(UnknownInput { name: name.into(), mean, std, field: Some(FieldShape { lengths, rotation, on }) })
+    Ok(UnknownInput {
+        name: name.into(),
+        mean,
+        std,
+        field: Some(FieldShape { lengths, rotation, on }),
+        nuisance,
+    })
 }
 
 impl UnknownsInput {
+    /// The name of the first that is a nuisance.
+    pub(super) fn first_nuisance(&self) -> Option<&str> {
+        let Self::Named(unknowns) = self else { return None };
+        unknowns.iter().find(|unknown| unknown.nuisance).map(|unknown| &*unknown.name)
+    }
+
     pub(super) fn names(&self) -> Vec<&str> {
         match self {
             Self::Prior(_) => vec![PriorInput::NAME],

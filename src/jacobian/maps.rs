@@ -1,7 +1,7 @@
 //! What the first few samples keep for the report, so that it can draw maps for any design with no PDE solve.
 
 use super::Linearisation;
-use crate::linalg::PANEL;
+use crate::linalg::{PANEL, axpy, dense};
 use crate::mesh::Graph;
 use crate::problem::{Experiment, Problem};
 use crate::random::{self, Purpose};
@@ -11,7 +11,7 @@ use crate::solver::Stage;
 use crate::{Error, Result};
 use boed_core::data::scene::Picture;
 use boed_core::design::mapped_samples;
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 /// The entries of all samples' bases together. They then add little to a run's time and to its store.
 pub(crate) const ENTRIES: usize = 4_000_000;
@@ -50,19 +50,38 @@ pub(crate) fn of_sample(
     } else {
         spread_rows(problem, most_rows)
     };
-    let mut basis =
-        Mat::zeros(if rows.is_empty() { jacobian.experiment.parameters() } else { rows.len() }, columns);
-    for first in (0..columns).step_by(PANEL) {
-        let panel = jacobian.pull_back(&vectors.subcols(first, PANEL.min(columns - first)).to_owned())?;
+    let kept = vectors.subcols(0, columns);
+    let (basis, explained) = match jacobian.existing.take() {
+        Some(existing) => {
+            let basis = covariances(jacobian, existing.extend(kept).as_ref(), &rows)?;
+            let mut explained = vec![0.0; basis.nrows()];
+            let innovations = existing.innovations();
+            for first in (0..innovations.ncols()).step_by(PANEL) {
+                let panel = innovations.subcols(first, PANEL.min(innovations.ncols() - first));
+                axpy(&mut explained, 1.0, &dense::row_norms(&covariances(jacobian, panel, &rows)?, |_| 1.0));
+            }
+            (basis, explained)
+        }
+        None => (covariances(jacobian, kept, &rows)?, Vec::new()),
+    };
+    let prior_variance = if index == 0 { prior_variance(jacobian.experiment)? } else { Vec::new() };
+    Ok(Some(Maps { prior_variance, basis, explained, rows, pictures: pictures(jacobian.experiment, index)? }))
+}
+
+/// These `rows` of `C J^T y`, or all if there are none.
+fn covariances(jacobian: &mut Linearisation<'_, '_>, y: MatRef<'_, f64>, rows: &[u32]) -> Result<Mat<f64>> {
+    let height = if rows.is_empty() { jacobian.experiment.parameters() } else { rows.len() };
+    let mut kept = Mat::zeros(height, y.ncols());
+    for first in (0..y.ncols()).step_by(PANEL) {
+        let panel = jacobian.pull_back(&y.subcols(first, PANEL.min(y.ncols() - first)).to_owned())?;
         for column in 0..panel.ncols() {
             let whole = panel.col_as_slice(column);
-            for (row, entry) in basis.col_as_slice_mut(first + column).iter_mut().enumerate() {
+            for (row, entry) in kept.col_as_slice_mut(first + column).iter_mut().enumerate() {
                 *entry = whole[rows.get(row).map_or(row, |&row| row as usize)];
             }
         }
     }
-    let prior_variance = if index == 0 { prior_variance(jacobian.experiment)? } else { Vec::new() };
-    Ok(Some(Maps { prior_variance, basis, rows, pictures: pictures(jacobian.experiment, index)? }))
+    Ok(kept)
 }
 
 /// About `most` of the parameter's values: every scalar, and vertices spread over the part where each field matters.

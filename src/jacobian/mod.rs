@@ -12,26 +12,38 @@ mod tests;
 pub(crate) use checkpoint::Checkpoint;
 pub(crate) use panels::{Linearisation, Workspace};
 
-use crate::hessian::{DRAWS, Dimensions, Hessian, Jacobian, Pair, Settings};
-use crate::linalg::{Block, PANEL, SparseMatrix, dense};
-use crate::model::Prior;
-use crate::problem::ModelSizes;
+use crate::hessian::{
+    DRAWS, Dimensions, Factored, Hessian, Jacobian, LEAST_SHARE, Pair, Settings, Truncation, interest_terms,
+};
+use crate::linalg::{Block, PANEL, dense, dot};
+use crate::problem::{ModelSizes, Readings};
 use crate::random::{self, Purpose, Stream};
-use crate::sample::{Prepared, Sample};
+use crate::sample::{Factors, Prepared, Sample};
 use crate::solver::Stage;
 use crate::{Error, Problem, Result};
 use faer::{Mat, MatRef};
-use panels::Action;
+use panels::{Action, Scales, scale};
+use std::ops::Range;
 
 /// Draws take their random streams from here up, far from those of the samples' probes.
 const FIRST_DRAW: usize = 1 << 30;
+/// The fields of so many existing data are held at a time.
+const EXPLAINED_COLUMNS: usize = 4 * PANEL;
+
+/// One of the prior's inner products.
+#[derive(Clone, Copy)]
+enum Metric {
+    Mass,
+    Weight,
+}
 
 /// The Jacobian of `problem` with a model of these `sizes`.
 pub(crate) fn dimensions(problem: &Problem, sizes: ModelSizes) -> Dimensions {
     let steps = problem.physics().map_or(1, |physics| physics.step_times().len().max(2) - 1);
+    let readings = Readings::new(problem, sizes.readings);
     Dimensions {
-        rows: problem.probes.len() * sizes.readings,
-        existing: 0,
+        rows: readings.count(),
+        existing: readings.existing().len(),
         parameters: problem.prior.mean.len(),
         solved: steps * sizes.states,
         // The ranks share the columns of a linear model, so it takes more at a time.
@@ -49,18 +61,91 @@ impl Linearisation<'_, '_> {
         let readings = &self.experiment.readings;
         let candidates: Vec<_> =
             (0..self.experiment.problem.candidates.count).map(|site| readings.of(site)).collect();
+        let has_nuisance = self.experiment.problem.prior.has_nuisance();
+        let nuisance = has_nuisance.then(|| self.nuisance(settings, &candidates, index)).transpose()?;
+        self.scales = Scales::default();
+        if has_nuisance {
+            self.weigh(&vec![1.0; self.experiment.problem.prior.unknowns.len()]);
+        }
+        let mut sample = self.by_engine(settings, &candidates, index)?;
+        if let Some(nuisance) = nuisance {
+            sample.estimated |= nuisance.estimated;
+            sample.interest = Some(interest_terms(&sample.hessian, nuisance.hessian)?);
+        }
+        Ok(sample)
+    }
+
+    fn by_engine(
+        &mut self,
+        settings: &Settings,
+        candidates: &[Range<usize>],
+        index: usize,
+    ) -> Result<Sample> {
         let mut hessian = Hessian::new(self, settings, crate::context())?;
-        let sample = hessian.sample(&candidates, index);
-        self.likely_columns = hessian.likely_columns;
+        let sample = hessian.sample(candidates, index);
+        let Hessian { likely_columns, existing, .. } = hessian;
+        (self.likely_columns, self.existing) = (likely_columns, existing);
         sample
     }
 
-    /// The lower triangle of `G^T M G`, for one of the prior's matrices `M`.
-    fn gram(&mut self, panels: &[Block], columns: usize, matrix: fn(&Prior) -> &SparseMatrix) -> Mat<f64> {
+    /// The sample of the nuisance unknowns alone, whose Hessian is `N`. Scalars take one solve each.
+    fn nuisance(&mut self, settings: &Settings, candidates: &[Range<usize>], index: usize) -> Result<Sample> {
+        let prior = &self.experiment.problem.prior;
+        let nuisances = prior.unknowns.iter().filter(|unknown| unknown.nuisance);
+        let scalars: Option<Vec<(usize, f64)>> = nuisances
+            .map(|unknown| {
+                unknown
+                    .std
+                    .as_ref()
+                    .filter(|_| unknown.field.is_none())
+                    .map(|std| (unknown.rows.start, std[0]))
+            })
+            .collect();
+        self.scales = Scales::default();
+        let Some(scalars) = scalars else {
+            self.scales.columns = prior.nuisance_mask();
+            return self.by_engine(
+                &Settings { prepared: Prepared::default(), ..settings.clone() },
+                candidates,
+                index,
+            );
+        };
+        let root =
+            Mat::from_fn(prior.mean.len(), scalars.len(), |i, j| f64::from(i == scalars[j].0) * scalars[j].1);
+        let factor = self.apply(root.as_ref())?;
+        dense::require_finite(factor.as_ref())?;
+        let (candidates, existing) = factor.split_at_row(self.experiment.readings.count());
+        let none = || Mat::zeros(0, scalars.len());
+        let factors = Factors {
+            candidates: candidates.to_owned(),
+            existing: existing.to_owned(),
+            goals: none(),
+            field: none(),
+        };
+        Ok(Sample::new(Factored::new(None, &factors, Truncation::default(), crate::context())?.hessian()?))
+    }
+
+    /// Makes `variance` the mean, over the unknowns of interest, of the share that is removed of what is `left` of each.
+    fn weigh(&mut self, left: &[f64]) {
+        let prior = &self.experiment.problem.prior;
+        let of_interest = prior.unknowns.iter().filter(|unknown| !unknown.nuisance).count() as f64;
+        let factor = left.len() as f64 / of_interest;
+        self.scales.weights =
+            prior.by_unknown(|k| if prior.unknowns[k].nuisance { 0.0 } else { factor / left[k] });
+    }
+
+    /// The lower triangle of `G^T M G`, for the `M` of this `metric`.
+    fn gram(&mut self, panels: &[Block], columns: usize, metric: Metric) -> Mat<f64> {
         let mut gram = Mat::zeros(columns, columns);
         let product = &mut self.workspace.scratch[0];
         for (j, right) in panels.iter().enumerate() {
-            matrix(&self.experiment.prior).multiply(right, product);
+            match metric {
+                Metric::Mass => self.experiment.prior.mass().multiply(right, product),
+                Metric::Weight => {
+                    self.experiment.prior.weight().multiply(right, product);
+                    scale(product, &self.scales.weights);
+                }
+            }
             for (i, left) in panels.iter().enumerate().skip(j) {
                 let target =
                     gram.submatrix_mut(i * self.width, j * self.width, left.columns(), right.columns());
@@ -118,7 +203,33 @@ impl Jacobian for Linearisation<'_, '_> {
         let [input, output] = &mut self.workspace.scratch;
         input.set_matrix(x);
         self.experiment.prior.weight().multiply(input, output);
+        scale(output, &self.scales.weights);
         output.matrix().to_owned()
+    }
+
+    /// Under `[prior]`, `variance` is in the field's own units, and no share.
+    fn explain(&mut self, y: MatRef<'_, f64>) -> Result<()> {
+        let unknowns = &self.experiment.problem.prior.unknowns;
+        if unknowns.iter().any(|unknown| unknown.std.is_none()) {
+            return Ok(());
+        }
+        self.scales.weights.clear();
+        let mut left = vec![1.0; unknowns.len()];
+        for first in (0..y.ncols()).step_by(EXPLAINED_COLUMNS) {
+            let gradients =
+                self.apply_transpose(y.subcols(first, EXPLAINED_COLUMNS.min(y.ncols() - first)))?;
+            let fields = self.covariance(gradients.as_ref())?;
+            let weighted = self.weight(fields.as_ref());
+            for (left, unknown) in left.iter_mut().zip(unknowns) {
+                for column in 0..fields.ncols() {
+                    let [a, b] =
+                        [&fields, &weighted].map(|all| &all.col_as_slice(column)[unknown.rows.clone()]);
+                    *left = (*left - unknowns.len() as f64 * dot(a, b)).max(LEAST_SHARE);
+                }
+            }
+        }
+        self.weigh(&left);
+        Ok(())
     }
 
     fn goals(&mut self) -> Result<(Mat<f64>, Vec<f64>)> {
@@ -137,8 +248,16 @@ impl Jacobian for Linearisation<'_, '_> {
 
     /// The same fields serve every sample.
     fn draws(&mut self, prepared: Prepared, _: &mut Stream) -> Result<Pair> {
-        let fields = self.workspace.fields.take().map_or_else(|| self.fields(prepared), Ok)?;
-        let draws = self.apply(fields.as_ref());
+        let columns = if prepared.variance { 2 * DRAWS } else { DRAWS };
+        let kept = self.workspace.fields.take().filter(|fields| fields.ncols() >= columns);
+        let fields = kept.map_or_else(|| self.fields(prepared), Ok)?;
+        let draws = if prepared.variance && !self.scales.weights.is_empty() {
+            let roots = Vec::from_iter(self.scales.weights.iter().map(|weight| weight.sqrt()));
+            let (of_hessian, of_variance) = fields.split_at_col(DRAWS);
+            self.apply(faer::concat![[of_hessian, dense::scale_rows(of_variance, &roots)]].as_ref())
+        } else {
+            self.apply(fields.subcols(0, columns))
+        };
         self.workspace.fields = Some(fields);
         let draws = draws?;
         let part = |first: usize| draws.subcols(first, DRAWS).to_owned();
@@ -163,13 +282,13 @@ impl Jacobian for Linearisation<'_, '_> {
         let mut roots = std::mem::take(&mut self.workspace.roots);
         roots.resize_with(columns.div_ceil(width), Block::default);
         self.by_panels(Action::Root, y, &mut |first, out| std::mem::swap(&mut roots[first / width], out))?;
-        let hessian = self.gram(&roots, columns, Prior::mass);
+        let hessian = self.gram(&roots, columns, Metric::Mass);
         let variance = prepared.variance.then(|| -> Result<_> {
             let mut fields = roots.clone();
             for panel in &mut fields {
                 self.experiment.prior.apply_root(panel)?;
             }
-            Ok(self.gram(&fields, columns, Prior::weight))
+            Ok(self.gram(&fields, columns, Metric::Weight))
         });
         self.workspace.roots = roots;
         self.has_all_roots = y.is_none();

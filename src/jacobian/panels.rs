@@ -4,6 +4,7 @@
 //! number of ranks, and rank 0 does all the arithmetic between them, so neither does the result.
 
 use super::checkpoint::Checkpoint;
+use crate::hessian::Existing;
 use crate::linalg::{Block, PANEL, dense};
 use crate::parallel::Progress;
 use crate::problem::Experiment;
@@ -34,6 +35,21 @@ const ACTIONS: [Action; 6] = {
     [Root, Hessian, HessianAndVariance, Jacobian, Transpose, Covariance]
 };
 
+/// Factors for each value of the parameter, which are the same within an unknown. An empty list stands for ones.
+#[derive(Default)]
+pub(super) struct Scales {
+    /// Of the columns of `J`. With 1 for the nuisance and 0 for the rest, `H` becomes `N`.
+    pub columns: Vec<f64>,
+    /// Of the prior's `W`.
+    pub weights: Vec<f64>,
+}
+
+pub(super) fn scale(block: &mut Block, factors: &[f64]) {
+    if !factors.is_empty() {
+        block.scale_rows(factors);
+    }
+}
+
 /// Memory, to be reused from one sample to the next.
 #[derive(Default)]
 pub(crate) struct Workspace {
@@ -54,6 +70,9 @@ pub(crate) struct Linearisation<'e, 'p> {
     pub checkpoint: Option<&'e mut Checkpoint>,
     /// The width that a growing sketch expects to reach.
     pub likely_columns: Option<usize>,
+    /// What the last sample was conditioned on.
+    pub(super) existing: Option<Existing>,
+    pub(super) scales: Scales,
     /// The ranks that share the columns, if any do.
     team: Option<&'e World>,
     /// The columns of a panel.
@@ -73,6 +92,8 @@ impl<'e, 'p> Linearisation<'e, 'p> {
             workspace,
             checkpoint: None,
             likely_columns: None,
+            existing: None,
+            scales: Scales::default(),
             team,
             width,
             has_all_roots: false,
@@ -89,6 +110,10 @@ impl<'e, 'p> Linearisation<'e, 'p> {
             let mut request = Decoder(&request);
             let action = ACTIONS[request.count()?];
             self.workspace.input.set_matrix(request.matrix()?.as_ref());
+            self.scales = Scales::default();
+            if !request.0.is_empty() {
+                self.scales = Scales { columns: request.numbers()?, weights: request.numbers()? };
+            }
             self.act(action)?;
             world.send(0, &self.reply());
         }
@@ -104,7 +129,14 @@ impl<'e, 'p> Linearisation<'e, 'p> {
     }
 
     fn request(&self, action: Action) -> Vec<u8> {
-        Encoder::default().count(action as usize).matrix(&self.workspace.input.matrix().to_owned()).finish()
+        let Scales { columns, weights } = &self.scales;
+        let mut request = Encoder::default();
+        request.count(action as usize).matrix(&self.workspace.input.matrix().to_owned());
+        // Saved panels are found by their requests, so those without scales stay as earlier releases made them.
+        if !(columns.is_empty() && weights.is_empty()) {
+            request.numbers(columns).numbers(weights);
+        }
+        request.finish()
     }
 
     fn reply(&self) -> Vec<u8> {
@@ -200,13 +232,21 @@ impl<'e, 'p> Linearisation<'e, 'p> {
         let _stage = Stage::Hessian.enter();
         let experiment = &mut *self.experiment;
         let Workspace { input, output, scratch: [first, second], .. } = &mut self.workspace;
+        let Scales { columns, weights } = &self.scales;
         match action {
-            Action::Jacobian => return experiment.jacobian(input, output),
-            Action::Transpose => return experiment.jacobian_transpose(input, output),
+            Action::Jacobian => {
+                scale(input, columns);
+                return experiment.jacobian(input, output);
+            }
+            Action::Transpose => {
+                return experiment.jacobian_transpose(input, output).map(|()| scale(output, columns));
+            }
             Action::Covariance => return experiment.prior.covariance(input, output),
             Action::Root | Action::Hessian | Action::HessianAndVariance => {}
         }
         experiment.jacobian_transpose(input, first)?;
+        // The unknowns are independent, so `C` keeps the zeros that this makes.
+        scale(first, columns);
         if action == Action::Root {
             return experiment.prior.apply_root_transpose(first, output);
         }
@@ -214,6 +254,7 @@ impl<'e, 'p> Linearisation<'e, 'p> {
         experiment.jacobian(second, output)?;
         if action == Action::HessianAndVariance {
             experiment.prior.weight().multiply(second, first);
+            scale(first, weights);
             experiment.prior.covariance(first, second)?;
             experiment.jacobian(second, first)?;
             output.append(first);

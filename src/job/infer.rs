@@ -1,22 +1,22 @@
 //! From measurements, or a planned design, to a posterior and its files.
 
 use crate::formats::{csv_bytes, csv_text};
-use crate::inference::{Data, Laplace, MapPoint, Measured, Newton, PriorVariance, Reading, Variances};
+use crate::inference::{
+    Data, Laplace, MapPoint, Measured, Newton, PriorVariance, Reading, Sampler, Variances,
+};
 use crate::linalg::{PANEL, axpy};
 use crate::problem::Experiment;
 use crate::random::{self, Purpose};
-use crate::readable::{columns, number};
+use crate::readable::columns;
 use crate::report::{Fit, FitRow, GoalPosterior, InferenceView, UnknownPosterior, inference_page, paraview};
 use crate::runtime::notice;
 use crate::solver::Solves;
 use crate::store::{write_atomically, write_fields};
 use crate::{Error, Result, limits};
 use serde_json::{Value, json};
+use std::collections::HashSet;
 use std::path::Path;
 
-/// Twice the least cost of a linear model is chi-squared. Data are called unlikely where, by Laurent and
-/// Massart's bound, it would be so high less than once in this many data sets.
-const UNLIKELY_ODDS: f64 = 1e4;
 /// So many posterior samples go into the ParaView file.
 const DRAWN_SAMPLES: usize = 3;
 
@@ -51,12 +51,14 @@ impl Infer<'_> {
                 (measured.sensors(problem), data, Some((measured, point)))
             }
             Evidence::Planned(sensors) => {
-                let expected = experiment.forward(&problem.prior.mean)?;
+                let sampler = Sampler::in_scenario(experiment, experiment.scenario())?;
+                let expected = experiment.forward(sampler.centre(problem))?;
                 (sensors.clone(), Data::of(experiment, sensors, &expected), None)
             }
         };
         let laplace = Laplace::new(experiment, &data)?;
         let goals = goals(experiment, &laplace)?;
+        let eig = laplace.eig_of_interest(experiment)?;
         let prior = PriorVariance::new(experiment, self.variance_draws)?;
         let variances = Variances::new(experiment, &laplace, &prior)?;
         let fit =
@@ -75,12 +77,13 @@ impl Infer<'_> {
             mesh: problem.mesh(),
             candidates: &problem.candidates,
             sensors: &sensors,
+            existing: existing_places(experiment, &data),
             linear: experiment.model.is_linear(),
             variances: [&variances.prior.pointwise, &variances.posterior.pointwise],
             unknowns: &unknowns,
             goals: &goals,
             variance_error: variances.error.map(|error| error.pointwise_relative),
-            eig: laplace.eig(),
+            eig,
             eigenvalues: &laplace.eigenvalues,
             fit: fit.as_ref(),
             settings: &problem.input.settings(),
@@ -147,7 +150,7 @@ impl Infer<'_> {
         };
         let rows: Vec<FitRow> = measured.0.iter().map(row).collect();
         let misfit_cost = point.misfit_cost + measured.scatter(&experiment.noise);
-        warn_if_unlikely(&rows, misfit_cost + point.prior_cost);
+        measured.warn_if_unlikely("the readings", experiment, &point);
         let MapPoint { parameter: map, prior_cost, newton_steps, cg_steps, .. } = point;
         Ok(Fit {
             kl: laplace.kl(prior_cost),
@@ -224,6 +227,14 @@ impl Infer<'_> {
     }
 }
 
+/// The number of places whose existing sensors are among the `data`.
+fn existing_places(experiment: &Experiment<'_>, data: &Data) -> usize {
+    let probes: Vec<usize> = experiment.readings.each().map(|(probe, _)| probe).collect();
+    let read = data.rows.iter().map(|&row| &experiment.problem.probes[probes[row]]);
+    let places = read.filter(|probe| probe.candidate.is_none()).map(|probe| probe.point.map(f64::to_bits));
+    places.collect::<HashSet<_>>().len()
+}
+
 /// The goals, linearised where the posterior is.
 fn goals(experiment: &mut Experiment<'_>, laplace: &Laplace) -> Result<Vec<GoalPosterior>> {
     let mut goals = Vec::new();
@@ -245,18 +256,4 @@ fn goals(experiment: &mut Experiment<'_>, laplace: &Laplace) -> Result<Vec<GoalP
         });
     }
     Ok(goals)
-}
-
-fn warn_if_unlikely(rows: &[FitRow], cost: f64) {
-    let count = rows.len() as f64;
-    let limit = count + 2.0 * (count * UNLIKELY_ODDS.ln()).sqrt() + 2.0 * UNLIKELY_ODDS.ln();
-    let worst = rows.iter().max_by(|a, b| a.residual().abs().total_cmp(&b.residual().abs()));
-    if let Some(worst) = worst.filter(|_| 2.0 * cost > limit) {
-        crate::context().warn(format!(
-            "the readings are unlikely under this prior and noise: twice the cost is {}, where about {count} is \
-             expected. Sensor {} fits worst. Check the units, the noise and the model",
-            number(2.0 * cost),
-            worst.sensor,
-        ));
-    }
 }

@@ -1,8 +1,9 @@
 //! The model at one parameter, as pictures, ParaView files and tables.
 
 use crate::formats::{csv_bytes, csv_text};
+use crate::inference::Sampler;
 use crate::model::Snapshot;
-use crate::problem::{Experiment, Physics, Problem};
+use crate::problem::{Experiment, Physics, Problem, Readings};
 use crate::readable::{columns, counted, given, number};
 use crate::report::{Chart, Map, Page, paraview, shared_range};
 use crate::store::write_atomically;
@@ -50,7 +51,13 @@ impl Solve<'_> {
                 );
                 return Err(Error::input("--sample", problem));
             }
-            Some(draw) => (experiment.sample(draw)?, format!("sample {draw}")),
+            Some(draw) if draw < problem.fields.len() => {
+                (problem.fields[draw].clone(), format!("sample {draw}"))
+            }
+            Some(draw) => {
+                let sampler = Sampler::new(experiment)?;
+                (sampler.draw(experiment, draw)?, format!("{} {draw}", sampler.origin()))
+            }
         };
         self.clear_states()?;
         let scenarios = self.scenario.map_or(0..problem.scenario_count(), |only| only..only + 1);
@@ -80,7 +87,7 @@ impl Solve<'_> {
             show_table(&mut page, rows);
         }
         for solution in &solutions {
-            solution.show(&mut page, problem);
+            solution.show(&mut page, problem, &experiment.readings);
         }
         show_unknowns(page.heading("The unknowns"), problem, &parameter);
         show_table(page.heading("Readings"), &reading_table(experiment, &solutions, |value| number(*value)));
@@ -109,7 +116,7 @@ impl Solve<'_> {
         scenario: usize,
     ) -> Result<ScenarioSolution> {
         let problem = experiment.problem;
-        experiment.model.set_scenario(scenario);
+        experiment.set_scenario(scenario);
         let mut solution = ScenarioSolution {
             scenario: problem.about.scenarios.get(scenario).map(|scenario| scenario.name.clone()),
             readings: experiment.forward(parameter)?,
@@ -183,7 +190,7 @@ impl ScenarioSolution {
         })
     }
 
-    fn show(&self, page: &mut Page, problem: &Problem) {
+    fn show(&self, page: &mut Page, problem: &Problem, rows: &Readings) {
         page.heading(
             &self.scenario.as_ref().map_or("The states".into(), |name| format!("The states: {name}")),
         );
@@ -203,12 +210,16 @@ impl ScenarioSolution {
         }
         let times = problem.reading_times();
         for (quantity, name) in problem.quantities.iter().enumerate().filter(|_| times.len() > 1) {
-            let probes: Vec<usize> =
-                (0..problem.probes.len()).filter(|&k| problem.probes[k].quantity == quantity).collect();
+            let probes: Vec<usize> = (0..problem.probes.len())
+                .filter(|&k| problem.probes[k].quantity == quantity && rows.slots(k).len() > 1)
+                .collect();
             let mut chart = Chart::new("time", name);
             for probe in spread(&probes, MOST_CURVES) {
-                let mut points: Vec<_> =
-                    times.iter().copied().zip(self.readings[probe * times.len()..].iter().copied()).collect();
+                let mut points: Vec<_> = rows
+                    .slots(probe)
+                    .zip(rows.of_probe(probe))
+                    .map(|(slot, row)| (times[slot], self.readings[row]))
+                    .collect();
                 points.sort_by(|a, b| a.0.total_cmp(&b.0));
                 chart = chart.line(&problem.probe_label(&problem.probes[probe]), points);
             }
@@ -302,14 +313,16 @@ fn reading_table(
     let times = problem.reading_times();
     let mut header = vec!["sensor", "reads", "time", "value", "sigma"];
     header.retain(|&name| name != "time" || !times.is_empty());
-    let row = |(index, value): (usize, &f64)| {
-        let probe = &problem.probes[index / experiment.readings.per_probe];
+    let row = |((index, value), (probe, slot)): ((usize, &f64), (usize, usize))| {
+        let probe = &problem.probes[probe];
         let mut row = vec![problem.probe_label(probe), problem.quantities[probe.quantity].clone()];
-        row.extend(times.get(index % experiment.readings.per_probe).map(|&time| given(time)));
+        row.extend(times.get(slot).map(|&time| given(time)));
         row.extend([value, &experiment.noise.sigma[index]].map(format));
         row
     };
-    table(&header, solutions, |solution| solution.readings.iter().enumerate().map(row).collect())
+    table(&header, solutions, |solution| {
+        solution.readings.iter().enumerate().zip(experiment.readings.each()).map(row).collect()
+    })
 }
 
 fn show_table(page: &mut Page, table: &TextTable) {

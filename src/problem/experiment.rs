@@ -1,6 +1,6 @@
 //! A problem with its solvers: the model, the prior and the noise of every reading.
 
-use super::{Noise, Physics, Problem, Readings};
+use super::{Noise, Physics, Probe, Problem, Readings};
 use crate::input::{GoalOf, NoiseLevel};
 use crate::linalg::{Block, SparseMatrix, dot};
 use crate::model::{Foreign, Model, Prior, Simulator};
@@ -23,9 +23,13 @@ pub(crate) struct Experiment<'a> {
     pub noise: Noise,
     /// Of all readings.
     whitening: SparseMatrix,
+    /// Picks them from the model's, unless those are the same.
+    picks: Option<SparseMatrix>,
+    scenario: usize,
     /// The parameter of the last forward solve.
     point: Vec<f64>,
     raw: Block,
+    unpicked: Block,
 }
 
 impl<'a> Experiment<'a> {
@@ -58,6 +62,10 @@ impl<'a> Experiment<'a> {
         if model.readings_per_sensor() == 0 {
             return Err(Error::Computation("the model gives no readings for a sensor".into()));
         }
+        if problem.has_own_times() {
+            let advice = "a model of your own reads every sensor at the same times: remove the `time` column";
+            return Err(Error::input("candidates.file", advice));
+        }
         Self::with_simulator(world, problem, Box::new(Foreign(model)))
     }
 
@@ -66,23 +74,24 @@ impl<'a> Experiment<'a> {
         problem: &'a Problem,
         mut model: Box<dyn Simulator + 'a>,
     ) -> Result<Self> {
-        let readings = Readings::new(&problem.probes, model.readings_per_sensor());
+        let per_station = model.readings_per_sensor();
+        let readings = Readings::new(problem, per_station);
+        let picks = readings.picks(problem, per_station);
         let samples = if model.is_linear() { 1 } else { ASSUMED_SAMPLES };
-        let solves = Self::columns(problem, readings.per_probe) * samples;
+        let solves = Self::columns(problem, per_station) * samples;
         let prior = Prior::new(problem.linear_space(), &problem.prior, solves)?;
 
         let levels = match &problem.input.noise.level {
             Some(NoiseLevel::Relative { share, .. }) if problem.has_relative_noise() => {
-                let largest =
-                    world.broadcast_numbers(|| largest_readings(problem, &mut *model, &readings))?;
+                let largest = world.broadcast_numbers(|| {
+                    largest_readings(problem, &mut *model, &readings, picks.as_ref())
+                })?;
                 largest.iter().map(|reading| share * reading).collect()
             }
             _ => problem.noise_levels.clone(),
         };
-        let each = problem.probes.iter().map(|probe| probe.sigma.unwrap_or(levels[probe.quantity]));
-        let sigma = each.flat_map(|sigma| std::iter::repeat_n(sigma, readings.per_probe)).collect();
-        let noise = Noise::new(sigma, problem.reading_times(), problem.input.noise.correlation_time);
-        let whitening = noise.whitening(&(0..readings.count()).collect::<Vec<_>>(), &noise.sigma);
+        let noise = noise(problem, &readings, &levels);
+        let whitening = noise.whitening(&(0..readings.total()).collect::<Vec<_>>(), &noise.sigma);
         Ok(Self {
             problem,
             model,
@@ -90,20 +99,23 @@ impl<'a> Experiment<'a> {
             readings,
             noise,
             whitening,
+            picks,
+            scenario: 0,
             point: Vec::new(),
             raw: Block::default(),
+            unpicked: Block::default(),
         })
     }
 
-    /// A guess at the vectors to which the Jacobian or its transpose is applied at each sample, where each probe
-    /// has so many `readings`.
+    /// A guess at the vectors to which the Jacobian or its transpose is applied at each sample, where each
+    /// station has so many `readings`.
     pub fn columns(problem: &Problem, readings: usize) -> usize {
-        (problem.probes.len() * readings).min(MOST_COLUMNS)
+        Readings::new(problem, readings).total().min(MOST_COLUMNS)
     }
 
-    /// The number of readings of all candidates, with no padding.
+    /// The number of readings of all candidates and existing sensors, with no padding.
     pub fn rows(&self) -> usize {
-        self.readings.count()
+        self.readings.total()
     }
 
     /// The number of values of all unknowns.
@@ -136,16 +148,17 @@ impl<'a> Experiment<'a> {
     /// Turns to the scenario of sample `index`, and returns the number of its draw. All scenarios share the draws.
     pub fn select(&mut self, index: usize) -> usize {
         let scenarios = self.problem.scenario_count();
-        self.model.set_scenario(index % scenarios);
+        self.set_scenario(index % scenarios);
         index / scenarios
     }
 
-    /// The parameter of a `draw`: the input's field of that number, or else a draw from the prior.
-    pub fn sample(&mut self, draw: usize) -> Result<Vec<f64>> {
-        match self.problem.fields.get(draw) {
-            Some(field) => Ok(field.clone()),
-            None => self.prior_draw(draw),
-        }
+    pub fn scenario(&self) -> usize {
+        self.scenario
+    }
+
+    pub fn set_scenario(&mut self, scenario: usize) {
+        self.scenario = scenario;
+        self.model.set_scenario(scenario);
     }
 
     /// Draw `index` from the prior.
@@ -156,7 +169,7 @@ impl<'a> Experiment<'a> {
     /// All readings at `parameter`, in their own units. The model is then linearised there.
     pub fn forward(&mut self, parameter: &[f64]) -> Result<Vec<f64>> {
         parameter.clone_into(&mut self.point);
-        forward(&mut *self.model, parameter, self.readings.count())
+        forward(&mut *self.model, parameter, &self.readings, self.picks.as_ref())
     }
 
     /// All `readings`, made to have independent errors of unit variance.
@@ -166,13 +179,23 @@ impl<'a> Experiment<'a> {
 
     /// `out = J directions`, in the readings' own units.
     pub fn sensitivity(&mut self, directions: &Block, out: &mut Block) -> Result<()> {
-        self.model.jacobian(directions, out)?;
+        if let Some(picks) = &self.picks {
+            self.model.jacobian(directions, &mut self.unpicked)?;
+            picks.multiply(&self.unpicked, out);
+        } else {
+            self.model.jacobian(directions, out)?;
+        }
         expect_shape("jacobian", [out.rows(), out.columns()], [self.rows(), directions.columns()])
     }
 
     /// The transpose of [`Self::sensitivity`].
     pub fn sensitivity_transpose(&mut self, weights: &Block, out: &mut Block) -> Result<()> {
-        self.model.jacobian_transpose(weights, out)?;
+        if let Some(picks) = &self.picks {
+            picks.multiply_transpose(weights, &mut self.unpicked);
+            self.model.jacobian_transpose(&self.unpicked, out)?;
+        } else {
+            self.model.jacobian_transpose(weights, out)?;
+        }
         expect_shape(
             "jacobian_transpose",
             [out.rows(), out.columns()],
@@ -233,10 +256,35 @@ impl<'a> Experiment<'a> {
     }
 }
 
-fn forward(model: &mut dyn Simulator, parameter: &[f64], count: usize) -> Result<Vec<f64>> {
+/// The errors of the `readings`, where each quantity has one of the `levels` unless a row has its own.
+fn noise(problem: &Problem, readings: &Readings, levels: &[f64]) -> Noise {
+    let sigma = |probe: &Probe| probe.sigma.unwrap_or(levels[probe.quantity]);
+    let probes: Vec<usize> = readings.each().map(|(probe, _)| probe).collect();
+    let mut noise = Noise::new(probes.iter().map(|&probe| sigma(&problem.probes[probe])).collect(), probes);
+    let times = problem.reading_times();
+    if let Some(tau) = problem.input.noise.correlation_time.filter(|_| times.len() > 1) {
+        noise = noise.correlated(readings.each().filter_map(|(_, slot)| times.get(slot).copied()), tau);
+    }
+    if problem.input.noise.offset.is_some() {
+        // A quantity that the input leaves out has NaN, which becomes 0.
+        let offset = |probe: &Probe| problem.noise_offsets[probe.quantity].max(0.0);
+        noise = noise.with_offsets(problem.probes.iter().map(offset).collect());
+    }
+    noise
+}
+
+fn forward(
+    model: &mut dyn Simulator,
+    parameter: &[f64],
+    rows: &Readings,
+    picks: Option<&SparseMatrix>,
+) -> Result<Vec<f64>> {
     let _stage = Stage::Forward.enter();
-    let readings = model.forward(parameter)?;
-    expect_shape("forward", [readings.len(), 1], [count, 1])?;
+    let mut readings = model.forward(parameter)?;
+    if let Some(picks) = picks {
+        readings = picks.times(&readings);
+    }
+    expect_shape("forward", [readings.len(), 1], [rows.total(), 1])?;
     if !readings.iter().all(|reading| reading.is_finite()) {
         return Err(Error::Computation(
             "the state solver gave readings that are not finite; the prior may be too wide".into(),
@@ -247,17 +295,29 @@ fn forward(model: &mut dyn Simulator, parameter: &[f64], count: usize) -> Result
 
 /// For each quantity, its largest absolute reading at the reference field. That is taken over all scenarios,
 /// because a sensor is the same in each.
-fn largest_readings(problem: &Problem, model: &mut dyn Simulator, readings: &Readings) -> Result<Vec<f64>> {
+fn largest_readings(
+    problem: &Problem,
+    model: &mut dyn Simulator,
+    readings: &Readings,
+    picks: Option<&SparseMatrix>,
+) -> Result<Vec<f64>> {
     let mut largest = vec![0.0; problem.noise_levels.len()];
+    // Existing sensors leave the candidates' noise as it is.
+    let mut is_offered = vec![false; largest.len()];
+    for probe in problem.candidate_probes() {
+        is_offered[probe.quantity] = true;
+    }
+    let counts = |probe: &Probe| probe.candidate.is_some() || !is_offered[probe.quantity];
     // Backwards, so that the model is left in the first scenario, as on the other ranks.
     for scenario in (0..problem.scenario_count()).rev() {
         model.set_scenario(scenario);
         let values =
-            forward(model, &problem.reference, readings.count()).map_err(|error| match error.status() {
+            forward(model, &problem.reference, readings, picks).map_err(|error| match error.status() {
                 1 => Error::Computation(format!("the reference sample of noise.relative: {error}")),
                 _ => error,
             })?;
-        for (probe, own) in problem.probes.iter().zip(values.chunks_exact(readings.per_probe)) {
+        for (index, probe) in problem.probes.iter().enumerate().filter(|(_, probe)| counts(probe)) {
+            let own = &values[readings.of_probe(index)];
             largest[probe.quantity] = crate::linalg::largest(own).max(largest[probe.quantity]);
         }
     }

@@ -1,6 +1,6 @@
 //! What `boed check` says of a problem, so that its author can see whether it is the one that they meant.
 
-use super::{Physics, Problem};
+use super::{Physics, Problem, Readings};
 use crate::Result;
 use crate::fem::Domain;
 use crate::model::Unknown;
@@ -53,6 +53,17 @@ impl Problem {
         json.insert("unknowns".into(), unknowns.into());
 
         let physics = self.physics()?;
+        if !self.existing_probes().is_empty() {
+            let places = self.candidates.occupied.len();
+            let readings = Readings::new(self, physics.sizes().readings).existing().len();
+            let values = self.probes.iter().filter(|probe| probe.value.is_some()).count();
+            let counts = [counted(readings, "reading"), counted(places, "place"), counted(values, "value")];
+            lines.push(("Existing", format!("{} at {}, with {}", counts[0], counts[1], counts[2])));
+            json.insert(
+                "existing".into(),
+                json!({ "readings": readings, "places": places, "values": values }),
+            );
+        }
         let linear = physics.sizes().linear;
         let kind = if linear {
             "linear in its unknowns, so one sample is exact"
@@ -98,10 +109,11 @@ impl Problem {
         let mean = span(&self.prior.mean[unknown.rows.clone()]);
         let std = unknown.std.as_deref().map(span);
         format!(
-            "{}: {kind}{}, mean {mean}, std {}",
+            "{}: {kind}{}, mean {mean}, std {}{}",
             unknown.name,
             on.unwrap_or_default(),
-            std.unwrap_or_default()
+            std.unwrap_or_default(),
+            if unknown.nuisance { "; a nuisance" } else { "" }
         )
     }
 }

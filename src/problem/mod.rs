@@ -20,7 +20,7 @@ pub(crate) use readings::{Probe, Readings};
 use crate::candidates::Candidates;
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
-use crate::input::{GoalOf, Input, ModelInput, NoiseLevel};
+use crate::input::{GoalOf, Input, ModelInput, NoiseLevel, PerQuantity};
 use crate::linalg::SparseMatrix;
 use crate::mesh::Mesh;
 use crate::model::PriorData;
@@ -42,11 +42,16 @@ pub struct Problem {
     quadratic: Space,
     /// Their `sigma` is filled only if their file has that column.
     pub(crate) candidates: Candidates,
+    /// Those of the candidates, and then those of the existing sensors.
     pub(crate) probes: Vec<Probe>,
+    /// The last so many of the model's times are only those of some rows, and not of `observe_at`.
+    added_times: usize,
     /// The names of what a probe can read.
     pub(crate) quantities: Vec<String>,
     /// For each quantity, the `sigma` that `[noise]` gives it, or NaN.
     noise_levels: Vec<f64>,
+    /// The same of `offset`.
+    noise_offsets: Vec<f64>,
     pub(crate) prior: PriorData,
     /// Absent when a library user brings the model.
     pub(crate) physics: Option<Physics>,
@@ -82,7 +87,14 @@ impl Problem {
         let mut fingerprint = input.fingerprint.clone();
         let mesh = Arc::new(mesh::make(input, &mut fingerprint)?);
         let quantities = input.quantities();
-        let (candidates, probes) = sites::place(&input.candidates, &mesh, &quantities, &mut fingerprint)?;
+        let mut timed = input.clone();
+        let sites::Sites { candidates, probes, visits, added_times } =
+            sites::place(&mut timed, &mesh, &mut fingerprint)?;
+        let input = &timed;
+        let sigma = match &input.noise.level {
+            Some(NoiseLevel::Sigma(sigma)) => Some(sigma),
+            _ => None,
+        };
 
         let linear = Space::new(&mesh, 1);
         let mut reader = FieldReader { space: &linear, fingerprint: &mut fingerprint };
@@ -117,7 +129,9 @@ impl Problem {
             linear,
             candidates,
             probes,
-            noise_levels: noise_levels(input, &quantities)?,
+            added_times,
+            noise_levels: by_quantity(sigma, "noise.sigma", &quantities)?,
+            noise_offsets: by_quantity(input.noise.offset.as_ref(), "noise.offset", &quantities)?,
             quantities,
             prior,
             physics: None,
@@ -139,7 +153,7 @@ impl Problem {
                 problem.fingerprint.add_recipe("supg along all advection");
             }
         }
-        problem.about.scene = problem.scene()?;
+        problem.about.scene = problem.scene(visits)?;
         problem.check_noise()?;
         problem.check_samples()?;
         problem.seconds = start.elapsed().as_secs_f64();
@@ -147,7 +161,9 @@ impl Problem {
     }
 
     fn check_noise(&self) -> Result<()> {
-        if self.input.noise.correlation_time.is_some() && self.reading_times().len() < 2 {
+        let has_series = self.reading_times().len() > self.added_times + 1
+            && self.probes.iter().any(|probe| probe.slot.is_none());
+        if self.input.noise.correlation_time.is_some() && !has_series {
             crate::context()
                 .warn("noise.correlation_time has no effect, because sensors are not read at several times");
         }
@@ -159,6 +175,10 @@ impl Problem {
         let lacks = |probe: &&Probe| probe.sigma.is_none() && self.noise_levels[probe.quantity].is_nan();
         match (self.probes.iter().find(lacks), &self.input.noise.level) {
             (None, _) => Ok(()),
+            (Some(probe), None) if probe.candidate.is_none() => Err(Error::input(
+                "noise",
+                format!("give `sigma` or `relative`, or a sigma in row {} of model.existing", probe.row + 1),
+            )),
             (Some(_), None) => Err(Error::input(
                 "noise",
                 "give `sigma` or `relative`, or a sigma column in the candidates' file",
@@ -166,9 +186,12 @@ impl Problem {
             (Some(probe), Some(_)) => Err(Error::input(
                 "noise.sigma",
                 format!(
-                    "it has no entry for `{}`, which candidate {} reads",
+                    "it has no entry for `{}`, which {} reads",
                     self.quantities[probe.quantity],
-                    self.candidates.label(probe.candidate)
+                    match probe.candidate {
+                        Some(candidate) => format!("candidate {}", self.candidates.label(candidate)),
+                        None => format!("row {} of model.existing", probe.row + 1),
+                    }
                 ),
             )),
         }
@@ -224,18 +247,22 @@ impl Problem {
     }
 
     /// The matrix that evaluates a function on `space` at each candidate, or at each sensor of a bundle in turn.
+    /// Any existing sensors follow them.
     pub fn observation(&self, space: &Space) -> SparseMatrix {
         space.evaluation(&self.probes.iter().map(|probe| probe.place).collect::<Vec<_>>())
     }
 
-    /// The times at which each probe is read. There are none if the model is steady, or a library user's.
+    /// The times at which any probe is read. There are none if the model is steady, or a library user's.
     pub(crate) fn reading_times(&self) -> &[f64] {
         self.physics.as_ref().map_or(&[], Physics::reading_times)
     }
 
-    /// The name of a probe's row in the candidates' table, or else its candidate's.
+    /// The name of a probe's row in its table, or else its candidate's.
     pub(crate) fn probe_label(&self, probe: &Probe) -> String {
-        if probe.name.is_empty() { self.candidates.label(probe.candidate) } else { probe.name.clone() }
+        match probe.candidate {
+            Some(candidate) if probe.name.is_empty() => self.candidates.label(candidate),
+            _ => probe.name.clone(),
+        }
     }
 
     /// 1 if the input has none.
@@ -296,11 +323,12 @@ fn is_zero(field: &[f64]) -> bool {
     field.iter().all(|&value| value == 0.0)
 }
 
-fn noise_levels(input: &Input, quantities: &[String]) -> Result<Vec<f64>> {
+/// What the `key` has `given` each of the `quantities`, or NaN.
+fn by_quantity(given: Option<&PerQuantity>, key: &str, quantities: &[String]) -> Result<Vec<f64>> {
     let mut levels = vec![f64::NAN; quantities.len()];
-    match &input.noise.level {
-        Some(NoiseLevel::Sigma(sigma)) => levels.fill(*sigma),
-        Some(NoiseLevel::ByQuantity(table)) => {
+    match given {
+        Some(PerQuantity::Same(sigma)) => levels.fill(*sigma),
+        Some(PerQuantity::Named(table)) => {
             let known: Vec<&str> = quantities.iter().map(String::as_str).collect();
             for (name, sigma) in table {
                 let Some(quantity) = known.iter().position(|known| known == name) else {
@@ -308,15 +336,12 @@ fn noise_levels(input: &Input, quantities: &[String]) -> Result<Vec<f64>> {
                         Some(near) => format!("did you mean `{near}`?"),
                         None => format!("it reads `{}`", known.join("`, `")),
                     };
-                    return Err(Error::input(
-                        "noise.sigma",
-                        format!("the model has no quantity `{name}`; {advice}"),
-                    ));
+                    return Err(Error::input(key, format!("the model has no quantity `{name}`; {advice}")));
                 };
                 levels[quantity] = *sigma;
             }
         }
-        Some(NoiseLevel::Relative { .. }) | None => {}
+        None => {}
     }
     Ok(levels)
 }

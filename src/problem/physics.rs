@@ -16,7 +16,7 @@ pub(crate) enum Physics {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct ModelSizes {
     pub states: usize,
-    /// Readings for each probe.
+    /// Readings for each station.
     pub readings: usize,
     pub linear: bool,
 }
@@ -50,7 +50,7 @@ impl Physics {
                         .entries(site)
                         .all(|(node, weight)| data.is_fixed[node as usize] || weight.abs() < 1e-9)
                 };
-                let blind: Vec<usize> = (0..observation.rows()).filter(blind).collect();
+                let blind: Vec<usize> = (0..problem.candidate_probes().len()).filter(blind).collect();
                 if let Some(&first) = blind.first() {
                     notice::warn(format!(
                         "a sensor on a boundary with a prescribed value tells nothing. This holds for {} of the \
@@ -75,7 +75,7 @@ impl Physics {
         }
     }
 
-    /// The times at which each probe is read. A steady model has none.
+    /// The times at which any probe is read. A steady model has none.
     pub fn reading_times(&self) -> &[f64] {
         match self {
             Self::Diffusion(_) => &[],
@@ -123,7 +123,7 @@ impl Physics {
             Self::Equations(equations) => {
                 let reading =
                     |probe: &super::Probe| PointReading { place: probe.place, quantity: probe.quantity };
-                let readings: Vec<_> = problem.probes.iter().map(reading).collect();
+                let readings: Vec<_> = problem.stations().0.into_iter().map(reading).collect();
                 Ok(Box::new(equations.model(&readings, flow, columns)))
             }
         }
@@ -131,6 +131,6 @@ impl Physics {
 
     /// Whether the model that is built for so many `columns` takes one adjoint for all times of a probe.
     pub fn shifts_adjoints(&self, problem: &Problem, columns: usize) -> bool {
-        matches!(self, Self::Equations(equations) if equations.shifts_adjoints(problem.probes.len(), columns))
+        matches!(self, Self::Equations(equations) if equations.shifts_adjoints(problem.stations().0.len(), columns))
     }
 }

@@ -6,15 +6,28 @@ use crate::fem::adaptive::position;
 use crate::input::equations::{Extent, Position};
 use crate::point::{minus, norm};
 use crate::{Point, Result};
-use boed_core::data::scene::{Landmark, Scene};
+use boed_core::data::scene::{Landmark, Scene, Visit};
 
 /// A source lies at a physical point if they are within this share of the mesh's size.
 const SAME_PLACE: f64 = 1e-6;
 
 impl Problem {
-    pub(super) fn scene(&self) -> Result<Scene> {
-        let mut scene =
-            Scene { unknowns: self.prior.described(), spread: spread(&self.probes), ..Scene::default() };
+    pub(super) fn scene(&self, visits: Vec<Vec<Visit>>) -> Result<Scene> {
+        let old = |&at: &Point| {
+            let probe = self.existing_probes().iter().find(|probe| probe.point == at);
+            Landmark {
+                name: probe.map(|probe| probe.name.clone()).unwrap_or_default(),
+                at: Some(at),
+                over: None,
+            }
+        };
+        let mut scene = Scene {
+            unknowns: self.prior.described(),
+            existing: self.candidates.occupied.iter().map(old).collect(),
+            spread: spread(self.candidate_probes()),
+            visits,
+            ..Scene::default()
+        };
         let Some(Physics::Equations(equations)) = &self.physics else { return Ok(scene) };
         for load in &equations.loads {
             if let LoadSupport::Points(points) = &load.support {

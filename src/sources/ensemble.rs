@@ -8,6 +8,7 @@ use super::pde::Pde;
 use crate::candidates::Candidates;
 use crate::design::Criterion;
 use crate::formats::{CandidateTable, Matrix};
+use crate::inference::Sampler;
 use crate::problem::{Experiment, Problem};
 use crate::readable::bytes;
 use crate::runtime::notice;
@@ -16,7 +17,7 @@ use crate::store::Panels;
 use crate::wire::{Decoder, Encoder};
 use crate::{Error, Mesh, Result, context, limits};
 use boed_core::design::{Description, Goal};
-use boed_core::sources::matrices::{Matrices, MatrixSource, Model, Operand, Sites};
+use boed_core::sources::matrices::{Covariance, Matrices, MatrixSource, Model, Operand, Sites};
 use boed_core::sources::{Findings, Order, Schedule, Source};
 use std::time::Instant;
 
@@ -62,10 +63,10 @@ impl<'p> Ensemble<'p> {
         let missing: Vec<usize> =
             world.broadcast_numbers(|| Ok(missing()))?.into_iter().map(|run| run as usize).collect();
 
-        let experiment = self.pde.experiment()?;
+        let (experiment, sampler) = self.pde.solvers()?;
         let mut piece = |ticket: usize| {
             let sample = sample_of(missing[ticket]);
-            let result = Encoder::default().numbers(&outputs(experiment, sample)?).finish();
+            let result = Encoder::default().numbers(&outputs(experiment, sampler, sample)?).finish();
             if let Some(saved) = &mut self.saved {
                 saved.put(sample as u64, &result)?;
             }
@@ -154,7 +155,7 @@ impl Source for Ensemble<'_> {
         let mut experiment = Experiment::for_trial(problem)?;
         let setup = start.elapsed().as_secs_f64();
         for sample in 0..TRIAL_RUNS {
-            outputs(&mut experiment, sample)?;
+            outputs(&mut experiment, &Sampler::default(), sample)?;
         }
         let each = (start.elapsed().as_secs_f64() - setup) / TRIAL_RUNS as f64;
         let seconds = setup + each * (self.runs * problem.scenario_count()) as f64;
@@ -176,7 +177,7 @@ impl Source for Ensemble<'_> {
     fn sample(&mut self, index: usize) -> Result<Record> {
         let runs = self.run_all(index)?;
         let problem = self.pde.problem;
-        let (matrices, means) = as_matrices(self.pde.experiment()?, runs)?;
+        let (matrices, means) = as_matrices(self.pde.solvers()?.0, runs)?;
         let mut source = MatrixSource::new(matrices, context())?;
         source.start(&Schedule { prepared: self.prepared, samples: 1, folder: None })?;
         let mut record = source.sample(0)?;
@@ -199,9 +200,9 @@ impl Source for Ensemble<'_> {
 }
 
 /// One run's whitened readings, each scaled back by its noise, and then its goals. Empty if a solver gives up.
-fn outputs(experiment: &mut Experiment<'_>, sample: usize) -> Result<Vec<f64>> {
+fn outputs(experiment: &mut Experiment<'_>, sampler: &Sampler, sample: usize) -> Result<Vec<f64>> {
     let draw = experiment.select(sample);
-    let parameter = experiment.sample(draw)?;
+    let parameter = sampler.sample(experiment, draw)?;
     let readings = match experiment.forward(&parameter) {
         // The first run shows why, if none can succeed.
         Err(Error::Solver { .. } | Error::Computation(_)) if draw > 0 => return Ok(Vec::new()),
@@ -221,7 +222,7 @@ fn outputs(experiment: &mut Experiment<'_>, sample: usize) -> Result<Vec<f64>> {
 
 /// The `runs` as a problem of matrices with the same candidates, and the mean of each goal.
 fn as_matrices(experiment: &Experiment<'_>, runs: Vec<Vec<f64>>) -> Result<(Matrices, Vec<f64>)> {
-    let Problem { about, candidates, input, .. } = experiment.problem;
+    let Problem { about, candidates, input, probes, fields, .. } = experiment.problem;
     let total = runs.len();
     let runs: Vec<Vec<f64>> = runs.into_iter().filter(|run| !run.is_empty()).collect();
     let count = runs.len();
@@ -248,11 +249,19 @@ fn as_matrices(experiment: &Experiment<'_>, runs: Vec<Vec<f64>>) -> Result<(Matr
     matrix.columns = readings.iter().chain(goals.iter().map(|goal| &goal.name)).cloned().collect();
     let bundles =
         (0..candidates.count).flat_map(|site| experiment.readings.of(site).map(move |_| site.to_string()));
+    let offered = experiment.readings.count();
+    let sigma = &experiment.noise.sigma;
+    // Runs from the posterior have taken in the readings that have values, which must not count twice.
+    let is_new = |probe: usize| probes[probe].value.is_none() || !fields.is_empty();
+    let existing =
+        experiment.readings.each().enumerate().skip(offered).filter(|(_, (probe, _))| is_new(*probe));
+    let (names, deviations): (Vec<_>, Vec<_>) =
+        existing.map(|(row, _)| (readings[row].clone(), sigma[row])).unzip();
     let table = CandidateTable {
         rows: Candidates {
-            count: rows,
-            names: readings,
-            sigma: experiment.noise.sigma.clone(),
+            count: offered,
+            names: readings[..offered].to_vec(),
+            sigma: sigma[..offered].to_vec(),
             ..Candidates::default()
         },
         bundles: bundles.collect(),
@@ -263,6 +272,9 @@ fn as_matrices(experiment: &Experiment<'_>, runs: Vec<Vec<f64>>) -> Result<(Matr
         Matrices::new(Model::Ensemble { runs: Operand::new("the forward runs", matrix), shrinkage: 0.0 });
     matrices.sites = Sites::Table(Box::new(table));
     matrices.goals = goals;
+    if !names.is_empty() {
+        matrices.existing.push(Covariance::diagonal("model.existing", names, deviations)?);
+    }
     matrices.rank = input.offline.rank;
     matrices.tolerance = Some(input.offline.tolerance).filter(|_| !input.offline.truncates_for_design());
     Ok((matrices, means))

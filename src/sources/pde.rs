@@ -3,6 +3,7 @@
 use super::ensemble::Ensemble;
 use super::forecast::{self, Forecast};
 use crate::hessian::{Jacobian, Settings, most_sensors};
+use crate::inference::Sampler;
 use crate::input::LinearisationPoint;
 use crate::jacobian::{Checkpoint, Linearisation, Workspace, maps};
 use crate::problem::{Experiment, ModelSizes, Problem, Readings};
@@ -35,6 +36,7 @@ pub(crate) struct Pde<'p> {
 /// The solvers, and what they are to compute.
 struct Started<'p> {
     experiment: Experiment<'p>,
+    sampler: Sampler,
     settings: Settings,
     workspace: Workspace,
     /// Whether a sample's rank has shown yet that the design stage will fit in memory.
@@ -98,18 +100,25 @@ impl<'p> Pde<'p> {
 
     /// Collective.
     pub(super) fn start_solvers(&mut self, prepared: Prepared) -> Result<()> {
-        let experiment = match self.model.take() {
+        let mut experiment = match self.model.take() {
             Some(model) => Experiment::with_model(self.world, self.problem, model)?,
             None => Experiment::new(self.world, self.problem)?,
         };
+        let sampler = Sampler::new(&mut experiment)?;
         let settings = forecast::settings(self.problem, prepared);
-        self.started =
-            Some(Started { experiment, settings, workspace: Workspace::default(), memory_checked: false });
+        self.started = Some(Started {
+            experiment,
+            sampler,
+            settings,
+            workspace: Workspace::default(),
+            memory_checked: false,
+        });
         Ok(())
     }
 
-    pub(super) fn experiment(&mut self) -> Result<&mut Experiment<'p>> {
-        Ok(&mut self.started()?.experiment)
+    pub(super) fn solvers(&mut self) -> Result<(&mut Experiment<'p>, &Sampler)> {
+        let Started { experiment, sampler, .. } = self.started()?;
+        Ok((experiment, sampler))
     }
 
     fn started(&mut self) -> Result<&mut Started<'p>> {
@@ -121,19 +130,29 @@ impl Source for Pde<'_> {
     fn describe(&self) -> Description {
         let problem = self.problem;
         let mut candidates = problem.candidates.clone();
-        if let Some(started) = &self.started {
-            candidates.sigma = started.experiment.candidate_sigma();
+        let mut about = problem.about.clone();
+        if let Some(Started { experiment, .. }) = &self.started {
+            candidates.sigma = experiment.candidate_sigma();
+            // Backwards, so that a row is left with the noise of its first reading.
+            for (index, probe) in problem.probes.iter().enumerate().rev() {
+                if let Some(visits) =
+                    probe.candidate.and_then(|candidate| about.scene.visits.get_mut(candidate))
+                {
+                    visits[probe.row].sigma =
+                        Some(experiment.noise.sigma[experiment.readings.of_probe(index).start]);
+                }
+            }
         }
         Description {
             input: problem.input.resolved(),
             fingerprint: self.fingerprint.clone(),
             candidates,
-            readings: Readings::new(&problem.probes, self.sizes.readings).most(),
+            readings: Readings::new(problem, self.sizes.readings).most(),
             samples: problem.samples(self.sizes.linear),
             linear: self.sizes.linear,
             parameters: Some(problem.prior.mean.len()),
             states: Some(self.sizes.states),
-            about: problem.about.clone(),
+            about,
         }
     }
 
@@ -194,8 +213,8 @@ impl Source for Pde<'_> {
         let Self { world, problem, sizes, .. } = *self;
         let team = self.shares_each_sample().then_some(world);
         let mut checkpoint = self.checkpoint.take();
-        let Started { experiment, settings, workspace, memory_checked } = self.started()?;
-        linearise(experiment, index, settings.prepared.goal)?;
+        let Started { experiment, sampler, settings, workspace, memory_checked } = self.started()?;
+        linearise(experiment, sampler, index, settings.prepared.goal)?;
         let mut jacobian = Linearisation::new(experiment, team);
         jacobian.workspace = std::mem::take(workspace);
         jacobian.checkpoint = checkpoint.as_mut();
@@ -226,22 +245,27 @@ impl Source for Pde<'_> {
 
     fn assist(&mut self, index: usize) -> Result<()> {
         let world = self.world;
-        let experiment = self.experiment()?;
-        linearise(experiment, index, false)?;
+        let (experiment, sampler) = self.solvers()?;
+        linearise(experiment, sampler, index, false)?;
         Linearisation::new(experiment, Some(world)).serve(world)
     }
 }
 
 /// Makes sample `index` the point at which the model's Jacobian is taken. A linear model is solved only for the
 /// values of its `goals`.
-pub(super) fn linearise(experiment: &mut Experiment<'_>, index: usize, goals: bool) -> Result<()> {
+pub(super) fn linearise(
+    experiment: &mut Experiment<'_>,
+    sampler: &Sampler,
+    index: usize,
+    goals: bool,
+) -> Result<()> {
     let _stage = Stage::Forward.enter();
     let problem = experiment.problem;
     let draw = experiment.select(index);
     if experiment.model.is_linear() {
-        return if goals { experiment.forward(&problem.prior.mean).map(drop) } else { Ok(()) };
+        return if goals { experiment.forward(sampler.centre(problem)).map(drop) } else { Ok(()) };
     }
-    let sample = experiment.sample(draw)?;
+    let sample = sampler.sample(experiment, draw)?;
     match problem.input.offline.point {
         LinearisationPoint::PriorSample | LinearisationPoint::Ensemble => {
             experiment.forward(&sample).map(drop)

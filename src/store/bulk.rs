@@ -35,9 +35,10 @@ pub(crate) struct Skeleton {
 
 /// The sample's large matrices of eigenvectors, in the order in which they are stored.
 fn large(sample: &mut Sample) -> impl Iterator<Item = &mut Mat<f64>> {
-    let residual = sample.goal.as_mut().map(|goal| &mut goal.residual);
-    let spectra = [residual, sample.variance.as_mut(), Some(&mut sample.hessian)].into_iter().flatten();
-    spectra
+    let residuals = sample.interest.iter_mut().chain(&mut sample.goal).map(|terms| &mut terms.residual);
+    residuals
+        .chain(&mut sample.variance)
+        .chain([&mut sample.hessian])
         .map(|spectrum| &mut spectrum.vectors)
         .filter(|matrix| matrix.nrows() * matrix.ncols() * size_of::<f64>() >= LARGE)
 }

@@ -31,6 +31,9 @@ pub(super) fn write(file: &File, description: &Description) -> Result<()> {
     if sites.plane != Plane::Xy {
         set_text(&group, "axes", &sites.axes().join(" "))?;
     }
+    if !sites.occupied.is_empty() {
+        write_points(&group, "occupied", &sites.occupied, sites.occupied.len(), sites.dim)?;
+    }
     write_list(&group, "sigma", &sites.sigma)?;
     write_list(&group, "cost", &sites.costs)?;
 

@@ -36,7 +36,12 @@ pub(crate) fn encode(Record { sample, maps }: &Record) -> Vec<u8> {
             out.text(&picture.name).numbers(&picture.values);
         }
     }
-    out.optional(sample.runs.as_deref(), runs::encode).finish()
+    out.optional(sample.runs.as_deref(), runs::encode);
+
+    out.optional(sample.interest.as_ref(), |out, terms| {
+        spectrum(out, &terms.residual).numbers(&terms.residual.tail).matrix(&terms.cross)
+    });
+    out.numbers(maps.as_ref().map_or(&[], |maps| &maps.explained)).finish()
 }
 
 pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
@@ -59,6 +64,7 @@ pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
         Ok(Maps {
             prior_variance: from.numbers()?,
             basis: from.matrix()?,
+            explained: Vec::new(),
             rows: Vec::new(),
             pictures: Vec::new(),
         })
@@ -89,6 +95,18 @@ pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
         }
     }
     sample.runs = from.optional(runs::decode)?;
+    if from.0.is_empty() {
+        return Ok(Record { sample, maps });
+    }
+
+    sample.interest = from.optional(|from| {
+        let mut residual = spectrum(from)?;
+        residual.tail = from.numbers()?;
+        Ok(GoalTerms { residual, cross: from.matrix()?, forecasts: None })
+    })?;
+    if let Some(maps) = &mut maps {
+        maps.explained = from.numbers()?;
+    }
     Ok(Record { sample, maps })
 }
 
@@ -117,6 +135,7 @@ pub(super) fn write(
         let group = group.create_group("maps")?;
         write_list(&group, "prior_variance", &maps.prior_variance)?;
         write_list(&group, "rows", &maps.rows)?;
+        write_list(&group, "explained", &maps.explained)?;
         write_named(
             &group,
             "pictures",
@@ -124,8 +143,9 @@ pub(super) fn write(
         )?;
         write_matrix(&group, "basis", &maps.basis)?;
     }
-    if let Some(goal) = &sample.goal {
-        let group = group.create_group("goal")?;
+    for (name, terms) in [("interest", &sample.interest), ("goal", &sample.goal)] {
+        let Some(goal) = terms else { continue };
+        let group = group.create_group(name)?;
         write_matrix(&group, "cross", &goal.cross)?;
         if let Some(forecasts) = &goal.forecasts {
             write_list(&group, "values", &forecasts.values)?;

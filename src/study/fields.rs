@@ -19,10 +19,11 @@ impl Subject<'_> {
             Some(NoiseLevel::Relative { reference: Some(_), .. }) => {
                 (problem.reference.clone(), "the reference field")
             }
-            _ if problem.fields.is_empty() => (experiment.sample(0)?, "the first prior sample"),
-            _ => (experiment.sample(0)?, "the input's first field"),
+            _ if problem.fields.is_empty() => (experiment.prior_draw(0)?, "the first prior sample"),
+            _ => (problem.fields[0].clone(), "the input's first field"),
         };
-        let readings = experiment.forward(&parameter)?;
+        let mut readings = experiment.forward(&parameter)?;
+        readings.truncate(experiment.readings.count());
         let [low, high] = shared_range(&[&readings]);
         let sigma = largest(&experiment.noise.sigma);
         let answer = format!(

@@ -26,7 +26,7 @@ impl Subject<'_> {
         // For each design: its eig, the variance that it leaves as the criterion weighs it, and that of each parameter.
         let mut results = vec![vec![0.0; 2 + experiment.parameters()]; designs.len()];
         for (scenario, share) in problem.scenario_shares().into_iter().enumerate() {
-            experiment.model.set_scenario(scenario);
+            experiment.set_scenario(scenario);
             let expected = experiment.forward(&problem.prior.mean)?;
             let found = world.map("variances", designs.len(), |index| {
                 let data = Data::of(experiment, &designs[index], &expected);

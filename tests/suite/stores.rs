@@ -79,8 +79,8 @@ fn a_store_of_a_later_version_is_refused() {
     let store = hdf5::File::with_options()
         .with_fapl(|access| access.file_locking(false))
         .open_rw(scratch.path("old.h5"));
-    store.unwrap().attr("version").unwrap().write_scalar(&3).unwrap();
-    scratch.boed("design old.h5").fails(2, &["version 3", "Upgrade"]);
+    store.unwrap().attr("version").unwrap().write_scalar(&4).unwrap();
+    scratch.boed("design old.h5").fails(2, &["version 4", "Upgrade"]);
 }
 
 #[test]

@@ -24,6 +24,8 @@ pub struct Candidates {
     pub costs: Vec<f64>,
     /// A blank entry belongs to no group.
     pub groups: Vec<String>,
+    /// No column: the positions of existing sensors, from which `min_distance` holds too.
+    pub occupied: Vec<Point>,
 }
 
 /// A candidate as a user refers to it. Names can be numbers, so each source says which it means.
@@ -69,6 +71,7 @@ impl Candidates {
             sigma: pick(&self.sigma, sites),
             costs: pick(&self.costs, sites),
             groups: pick(&self.groups, sites),
+            occupied: self.occupied.clone(),
         }
     }
 

@@ -104,6 +104,9 @@ pub struct Sample {
     pub variance: Option<Spectrum>,
     /// Present if prepared for `goal`.
     pub goal: Option<GoalTerms>,
+    /// Present if some unknowns are a nuisance. The others then stand as goals: `R` is `N`, the part of `H` that
+    /// comes from the nuisance, and `Z Z^T` the rest. There are no forecasts.
+    pub interest: Option<GoalTerms>,
     /// The most sensors for which truncation meets its target. `None` if that holds for any number.
     pub serves: Option<usize>,
     /// The runs behind the sample of an ensemble, so that a design can be redone without some of them.
@@ -115,8 +118,10 @@ pub struct Sample {
 pub struct Maps {
     /// Of each value of the parameter. Only the first sample has it.
     pub prior_variance: Vec<f64>,
-    /// `C J^T U`, for the sample's leading eigenvectors `U`.
+    /// `C J^T U`, for the sample's leading eigenvectors `U`, and with `C` given the existing data.
     pub basis: Mat<f64>,
+    /// For each row of the basis, the variance that the existing data remove. Empty without any.
+    pub explained: Vec<f64>,
     /// The value of the parameter for each row of the basis, ascending. Empty if it has them all.
     pub rows: Vec<u32>,
     /// What the model does at this sample. Only the first of each scenario has any.
@@ -162,7 +167,15 @@ impl Prepared {
 impl Sample {
     /// A sample with no optional term, whose loss is proven.
     pub fn new(hessian: Spectrum) -> Self {
-        Self { hessian, estimated: false, variance: None, goal: None, serves: None, runs: None }
+        Self {
+            hessian,
+            estimated: false,
+            variance: None,
+            goal: None,
+            interest: None,
+            serves: None,
+            runs: None,
+        }
     }
 
     /// The optional terms that it has.

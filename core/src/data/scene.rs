@@ -17,6 +17,29 @@ pub struct Scene {
     pub existing: Vec<Landmark>,
     /// For each candidate, the positions of its rows. Empty unless some bundle is spread out, as a borehole is.
     pub spread: Vec<Vec<Point>>,
+    /// For each candidate, its rows. Empty unless the candidates' table has times, quantities or bundles.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub visits: Vec<Vec<Visit>>,
+}
+
+/// A row of the candidates' table: what a field crew is to read, where and when.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Visit {
+    /// It may be blank.
+    pub name: String,
+    /// Its position.
+    pub at: Point,
+    /// Without one, it is read at all of the model's times.
+    pub time: Option<f64>,
+    /// Without one, it reads all quantities.
+    pub reads: Option<String>,
+    /// The bundle that it is in.
+    pub bundle: Option<String>,
+    /// The noise of its first reading.
+    pub sigma: Option<f64>,
+    /// Its part of its candidate's cost.
+    pub cost: Option<f64>,
 }
 
 /// One of the things that the sensors are to find out.
@@ -29,6 +52,9 @@ pub struct Unknown {
     pub scalar: bool,
     /// The region or boundary where it matters.
     pub on: Option<String>,
+    /// Whether it is uncertain, but of no interest.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub nuisance: bool,
 }
 
 /// A named place.

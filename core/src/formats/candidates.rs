@@ -2,7 +2,8 @@
 
 use super::header::Column;
 use super::marks::is_no_data;
-use super::number::excerpt;
+use super::measurements::{TIME, VALUE};
+use super::number::{excerpt, is_gap, is_number};
 use super::sheet::Sheet;
 use super::table::{Numeric, Table};
 use crate::base::point::Plane;
@@ -51,11 +52,27 @@ pub struct CandidateTable {
     pub bundles: Vec<String>,
     /// The quantity that each row reads. A blank entry reads all of them.
     pub reads: Vec<String>,
+    /// When each row is read, or NaN. Only a table for a mesh has them.
+    pub times: Vec<f64>,
+    /// What each row of existing sensors did read, or NaN.
+    pub values: Vec<f64>,
+}
+
+/// What a table lists.
+#[derive(Clone, Copy, PartialEq)]
+enum Listing {
+    Candidates,
+    Existing,
 }
 
 /// Reads the table for a mesh with these `axes`. With no mesh, coordinates are optional.
 pub fn read_candidates(path: &Path, axes: Option<&[&str]>, context: &Context) -> Result<CandidateTable> {
     parse(&Sheet::read(path, context)?, axes, context)
+}
+
+/// Reads a table of existing sensors. Its names may repeat, and its `sigma` may be NaN.
+pub fn read_existing(path: &Path, axes: &[&str], context: &Context) -> Result<CandidateTable> {
+    parse_listing(&Sheet::read(path, context)?, Some(axes), Listing::Existing, context)
 }
 
 /// Reads such a table from CSV `text` in memory, which messages call `place`.
@@ -104,6 +121,8 @@ impl CandidateTable {
             lines: pick(&self.lines, rows),
             bundles: pick(&self.bundles, rows),
             reads: pick(&self.reads, rows),
+            times: pick(&self.times, rows),
+            values: pick(&self.values, rows),
         }
     }
 
@@ -203,7 +222,7 @@ impl CandidateTable {
     }
 
     fn check_values(&self) -> Result<()> {
-        let Candidates { sigma, costs, names, .. } = &self.rows;
+        let Candidates { sigma, costs, .. } = &self.rows;
         let refuse = |row: usize, name: &str, value: f64, rule: &str| {
             let rule = if is_no_data(value) {
                 "that is a mark for no data; fill it in, or delete the row"
@@ -218,28 +237,54 @@ impl CandidateTable {
         if let Some(row) = costs.iter().position(|&cost| cost < 0.0) {
             return refuse(row, "cost", costs[row], "a cost cannot be negative");
         }
-        self.check_distinct(names.iter().zip(0..).filter(|&(_, row)| self.bundle(row).is_none()))
+        Ok(())
     }
 }
 
 fn parse(sheet: &Sheet, axes: Option<&[&str]>, context: &Context) -> Result<CandidateTable> {
+    parse_listing(sheet, axes, Listing::Candidates, context)
+}
+
+fn parse_listing(
+    sheet: &Sheet,
+    axes: Option<&[&str]>,
+    listing: Listing,
+    context: &Context,
+) -> Result<CandidateTable> {
+    let is_existing = listing == Listing::Existing;
     let mut table =
         Table::parse(sheet, &[X, Y, Z, NAME, SIGMA, COST, GROUP, BUNDLE, READS, LABELS], context)?;
     drop_repeats_of_designs(&mut table);
-    let Layout { plane, coordinates, name } =
-        if table.header().is_some() { by_heading(&mut table, axes)? } else { by_position(&table, axes)? };
+    let Layout { plane, coordinates, name } = if table.header().is_some() {
+        by_heading(&mut table, axes, listing)?
+    } else {
+        by_position(&table, axes)?
+    };
     let dim = coordinates.len();
     let mut numeric = vec![
-        Numeric::new("sigma", table.find(SIGMA)?),
+        Numeric { name: "sigma", at: table.find(SIGMA)?, gaps: is_existing },
         Numeric { name: "cost", at: table.find(COST)?, gaps: true },
+        Numeric {
+            name: "time",
+            at: if axes.is_some() { time_column(&mut table)? } else { None },
+            gaps: true,
+        },
+        Numeric { name: "value", at: if is_existing { table.find(VALUE)? } else { None }, gaps: true },
     ];
     numeric.extend(plane.axes(dim).iter().zip(coordinates).map(|(axis, at)| Numeric::new(axis, Some(at))));
     let mut numbers = table.numbers(&numeric)?;
-    let along = numbers.split_off(2);
+    let along = numbers.split_off(4);
     let count = table.rows.len();
     let point = |row: usize| std::array::from_fn(|axis| along.get(axis).map_or(0.0, |values| values[row]));
     let points = if dim == 0 { Vec::new() } else { (0..count).map(point).collect() };
-    let [sigma, mut costs] = numbers.try_into().unwrap_or_default();
+    let [sigma, mut costs, times, mut values] = numbers.try_into().unwrap_or_default();
+    for (row, value) in values.iter_mut().enumerate().filter(|(_, value)| is_no_data(**value)) {
+        table.warn(
+            table.rows[row].line,
+            &format!("the value {value} is a mark for no data, and counts as blank"),
+        );
+        *value = f64::NAN;
+    }
 
     let mut texts = |column: Column| table.find(column).map(|at| table.texts(at));
     let groups = texts(GROUP)?;
@@ -255,7 +300,11 @@ fn parse(sheet: &Sheet, axes: Option<&[&str]>, context: &Context) -> Result<Cand
     }
     table.warn_of_unread(
         &[LABELS, &["count", "index"]].concat(),
-        "name, x, y, z, sigma, cost, group, bundle and reads",
+        match (listing, axes) {
+            (Listing::Existing, _) => "name, x, y, z, sigma, reads, time and value",
+            (_, Some(_)) => "name, x, y, z, sigma, cost, group, bundle, reads and time",
+            (_, None) => "name, x, y, z, sigma, cost, group, bundle and reads",
+        },
     );
     warn_of_spellings(&mut table, &groups, "groups");
     warn_of_spellings(&mut table, &bundles, "bundles");
@@ -264,11 +313,46 @@ fn parse(sheet: &Sheet, axes: Option<&[&str]>, context: &Context) -> Result<Cand
             format!("the position {:?} has what looks like a mark for no data", &points[row][..dim]);
         table.warn(table.rows[row].line, &warning);
     }
-    let rows = Candidates { count, dim, plane, points, names: table.texts(name), sigma, costs, groups };
-    let mut listed = CandidateTable { file: sheet.file.clone(), rows, lines: table.lines(), bundles, reads };
-    listed.fill_costs()?;
+    let rows = Candidates {
+        count,
+        dim,
+        plane,
+        points,
+        names: table.texts(name),
+        sigma,
+        costs,
+        groups,
+        occupied: Vec::new(),
+    };
+    let mut listed = CandidateTable {
+        file: sheet.file.clone(),
+        rows,
+        lines: table.lines(),
+        bundles,
+        reads,
+        times,
+        values,
+    };
     listed.check_values()?;
+    if !is_existing {
+        listed.fill_costs()?;
+        listed.check_distinct(
+            listed.rows.names.iter().zip(0..).filter(|&(_, row)| listed.bundle(row).is_none()),
+        )?;
+    }
     Ok(listed)
+}
+
+/// The column of times, unless it holds something else, such as dates.
+fn time_column(table: &mut Table) -> Result<Option<usize>> {
+    let Some(at) = table.find(&TIME[..1])? else { return Ok(None) };
+    let Some(row) = table.rows.iter().find(|row| !is_gap(row.cell(at)) && !is_number(row.cell(at))) else {
+        return Ok(Some(at));
+    };
+    let reason =
+        format!("{} on line {} is no number in the model's unit of time", excerpt(row.cell(at)), row.line);
+    table.warn_unused(at, &reason);
+    Ok(None)
 }
 
 fn warn_of_spellings(table: &mut Table, names: &[String], things: &str) {
@@ -285,8 +369,11 @@ fn warn_of_spellings(table: &mut Table, names: &[String], things: &str) {
 /// Our own `sensors.csv` lists a site once for each design that has it.
 fn drop_repeats_of_designs(table: &mut Table) {
     if table.position("count") == Some(0) && table.position("index") == Some(1) {
+        // The rows of a bundle share its index, so a repeat is alike in all but the count.
         let mut seen = HashSet::new();
-        table.rows.retain(|row| seen.insert(row.cell(1).to_owned()));
+        table
+            .rows
+            .retain(|row| seen.insert(Vec::from_iter((1..row.width()).map(|at| row.cell(at).to_owned()))));
     }
 }
 
@@ -297,7 +384,7 @@ struct Layout {
     name: Option<usize>,
 }
 
-fn by_heading(table: &mut Table, axes: Option<&[&str]>) -> Result<Layout> {
+fn by_heading(table: &mut Table, axes: Option<&[&str]>, listing: Listing) -> Result<Layout> {
     let all = [X, Y, Z];
     let found = [table.find(X)?, table.find(Y)?, table.find(Z)?];
     let axes = axes.unwrap_or(match found.map(|at| at.is_some()) {
@@ -325,16 +412,17 @@ fn by_heading(table: &mut Table, axes: Option<&[&str]>) -> Result<Layout> {
             "latitude and longitude are not used. For maps and distances, project them to x and y",
         );
     }
-    Ok(Layout { plane: Plane::of(axes), coordinates, name: name_column(table)? })
+    Ok(Layout { plane: Plane::of(axes), coordinates, name: name_column(table, listing)? })
 }
 
-fn name_column(table: &mut Table) -> Result<Option<usize>> {
+fn name_column(table: &mut Table, listing: Listing) -> Result<Option<usize>> {
     if let Some(at) = table.find(NAME)? {
         return Ok(Some(at));
     }
     let is_distinct = |&at: &usize| {
         let mut seen = HashSet::new();
-        table.rows.iter().all(|row| row.cell(at).is_empty() || seen.insert(row.cell(at)))
+        listing == Listing::Existing
+            || table.rows.iter().all(|row| row.cell(at).is_empty() || seen.insert(row.cell(at)))
     };
     let labels = LABELS.iter().filter_map(|label| table.position(label)).filter(|&at| !table.is_blank(at));
     let (usable, repeating): (Vec<usize>, Vec<usize>) = labels.partition(is_distinct);

@@ -11,8 +11,8 @@ use crate::data::candidates::{Site, whole_number};
 use crate::{Context, Error, Result};
 use std::path::Path;
 
-const VALUE: Column = &["value", "reading", "measurement"];
-const TIME: Column = &["time", "t"];
+pub(super) const VALUE: Column = &["value", "reading", "measurement"];
+pub(super) const TIME: Column = &["time", "t"];
 const SIGMA: Column = &["sigma", "σ"];
 const SCENARIO: Column = &["scenario"];
 const READS: Column = &["reads", "quantity"];

@@ -14,7 +14,7 @@
 //! | --- | --- |
 //! | `route` | whether to form `H` or sketch it, and what each costs |
 //! | `existing`, `posterior` | conditioning on existing data: from products, and from rows in memory |
-//! | `goals` | `Z` |
+//! | `goals`, `nuisance` | `Z`: of the goals, and of the unknowns that are no nuisance |
 //! | `spectra` | the routes themselves, over the sketches in `gaussian`, `krylov` and `nystrom` |
 //! | `eigenpairs`, `target` | truncation: by a tolerance or a rank, and for designs of a given size |
 
@@ -24,6 +24,7 @@ mod factored;
 mod gaussian;
 mod goals;
 mod krylov;
+mod nuisance;
 mod nystrom;
 mod posterior;
 mod route;
@@ -33,7 +34,9 @@ mod target;
 mod tests;
 
 pub use eigenpairs::{Eigenpairs, Truncation};
+pub use existing::Existing;
 pub use factored::{Factored, Interest};
+pub use nuisance::interest_terms;
 pub use posterior::{LEAST_SHARE, Posterior};
 pub use route::{BLOCK, Dimensions, Method, Route, Settings, Thresholds};
 pub use target::{SHARE, most_sensors, with_room};
@@ -42,7 +45,6 @@ use crate::base::random::Stream;
 use crate::data::sample::{GoalTerms, Prepared, Sample};
 use crate::linalg::dense;
 use crate::{Context, Result};
-use existing::Existing;
 use faer::{Mat, MatRef};
 use std::ops::Range;
 
@@ -120,7 +122,8 @@ pub struct Hessian<'a> {
     settings: &'a Settings,
     context: &'a Context,
     size: Dimensions,
-    existing: Option<Existing>,
+    /// Absent without existing data.
+    pub existing: Option<Existing>,
     /// The width that a growing sketch expects to reach.
     pub likely_columns: Option<usize>,
 }

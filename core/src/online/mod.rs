@@ -66,7 +66,7 @@ impl Stored<'_> {
         let json = tables::design_json(summary, outcome, candidates, &warnings);
         let mut files = vec![
             ("design.json", format!("{json:#}\n").into()),
-            ("sensors.csv", tables::sensors_csv(&outcome.designs, candidates)),
+            ("sensors.csv", tables::sensors_csv(&outcome.designs, self.description)),
         ];
 
         let chosen = &outcome.largest().sensors;

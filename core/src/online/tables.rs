@@ -1,6 +1,7 @@
 //! The contents of `design.json`, `sensors.csv`, `worth.csv`, `sensors.geojson` and `fields.vtu`.
 
 use crate::data::candidates::Candidates;
+use crate::data::scene::Visit;
 use crate::design::{Description, Design, Outcome, WorthTable};
 use crate::formats::{csv_bytes, csv_text};
 use crate::mesh::Mesh;
@@ -42,12 +43,43 @@ fn site_cells(sites: &Candidates, site: usize) -> Vec<(&'static str, String)> {
     cells
 }
 
-/// One row for each sensor of each design.
-pub(super) fn sensors_csv(designs: &[Design], sites: &Candidates) -> Vec<u8> {
-    let cells = |count: usize, site: usize| once(("count", count.to_string())).chain(site_cells(sites, site));
-    let rows = designs.iter().flat_map(|design| design.sensors.iter().map(|&site| cells(design.count, site)));
-    let header: Vec<&str> = cells(0, 0).map(|cell| cell.0).collect();
-    csv_bytes(&header, rows.map(|cells| cells.map(|cell| cell.1).collect()))
+/// One row for each sensor of each design. A bundle has one for each of its own.
+pub(super) fn sensors_csv(designs: &[Design], description: &Description) -> Vec<u8> {
+    let sites = &description.candidates;
+    let visits = &description.about.scene.visits;
+    let any = |has: fn(&Visit) -> bool| visits.iter().flatten().any(has);
+    let has_names = !sites.names.is_empty();
+    let further = [
+        ("time", any(|visit| visit.time.is_some())),
+        ("reads", any(|visit| visit.reads.is_some())),
+        ("bundle", any(|visit| visit.bundle.is_some())),
+    ];
+    let visit_cells = |site: usize, visit: &Visit| {
+        let number = |value: Option<f64>| value.map(|value| value.to_string());
+        let mut cells = vec![("index", site.to_string())];
+        cells.extend(has_names.then(|| ("name", csv_text(&visit.name))));
+        cells.extend(sites.axes().iter().zip(visit.at).map(|(&axis, at)| (axis, at.to_string())));
+        cells.extend(sites.sigma.get(site).map(|&first| ("sigma", visit.sigma.unwrap_or(first).to_string())));
+        cells.extend(sites.costs.get(site).map(|_| ("cost", number(visit.cost).unwrap_or_default())));
+        cells.extend(sites.groups.get(site).map(|group| ("group", csv_text(group))));
+        let texts =
+            [number(visit.time), visit.reads.as_deref().map(csv_text), visit.bundle.as_deref().map(csv_text)];
+        let used = further.iter().zip(texts).filter(|((_, is_used), _)| *is_used);
+        cells.extend(used.map(|((heading, _), text)| (*heading, text.unwrap_or_default())));
+        cells
+    };
+    let rows_of = |site: usize| match visits.get(site).filter(|own| !own.is_empty()) {
+        Some(own) => own.iter().map(|visit| visit_cells(site, visit)).collect(),
+        None => vec![site_cells(sites, site)],
+    };
+    let header: Vec<&str> = once("count").chain(rows_of(0)[0].iter().map(|cell| cell.0)).collect();
+    let mut rows = Vec::new();
+    for design in designs {
+        for cells in design.sensors.iter().flat_map(|&site| rows_of(site)) {
+            rows.push(once(design.count.to_string()).chain(cells.into_iter().map(|cell| cell.1)).collect());
+        }
+    }
+    csv_bytes(&header, rows)
 }
 
 /// One row for each candidate, beside the design `chosen`, which ascends and includes the `fixed` sensors.
@@ -122,6 +154,7 @@ pub(super) fn fields_vtu(mesh: &Mesh, uncertainty: &Uncertainty) -> Vec<u8> {
     for (place, field) in uncertainty.unknowns.iter().filter(|known| !known.unknown.scalar).enumerate() {
         let prefix = if place == 0 { String::new() } else { format!("{}_", field.unknown.name) };
         fields.push((format!("{prefix}prior_std"), &field.prior[..]));
+        fields.extend(field.base.as_ref().map(|base| (format!("{prefix}base_std"), &base[..])));
         fields.push((format!("{prefix}posterior_std"), &field.posterior[..]));
     }
     paraview::fields(mesh, &fields.iter().map(|(name, values)| (name.as_str(), *values)).collect::<Vec<_>>())

@@ -9,6 +9,7 @@ use crate::Result;
 use crate::data::sample::{Maps, Record, Spectrum};
 use crate::data::scene::Unknown;
 use crate::design::mapped_samples;
+use crate::hessian::LEAST_SHARE;
 use crate::linalg::dense;
 use crate::mesh::{Graph, Mesh};
 use crate::report::{Uncertainty, UnknownStd};
@@ -97,6 +98,11 @@ fn share_of_readings(hessian: &Spectrum, whitened: &Mat<f64>, readings: usize) -
     shares
 }
 
+/// The share of an unknown's variance that is left, if its values have these `shares` of it and lose these parts.
+fn share_left(explained: &[f64], shares: &[f64]) -> f64 {
+    (1.0 - explained.iter().zip(shares).map(|(part, share)| part * share).sum::<f64>()).max(LEAST_SHARE)
+}
+
 /// A weighted mean of vectors.
 struct Mean {
     sums: Vec<f64>,
@@ -142,7 +148,9 @@ struct Parameter<'a> {
     shares: Vec<f64>,
     /// The share of each value's variance that all sensors remove.
     fall: Mean,
-    /// The share of all variance that each sensor in turn removes.
+    /// The same for the existing data, from the samples that have any.
+    explained: Mean,
+    /// The share that each sensor in turn removes of the variance that those leave, over the unknowns of interest.
     removed: Mean,
     /// Set once a sample has a basis for only some values.
     sparse: Option<Sparse>,
@@ -182,6 +190,7 @@ impl<'a> Parameter<'a> {
             prior: prior.to_vec(),
             shares,
             fall,
+            explained: Mean::new(prior.len()),
             removed,
             sparse: None,
         })
@@ -192,6 +201,7 @@ impl<'a> Parameter<'a> {
         let is_whole = maps.rows.is_empty();
         let height = if is_whole { count } else { maps.rows.len() };
         if maps.basis.nrows() != height
+            || ![0, height].contains(&maps.explained.len())
             || !maps.rows.is_sorted()
             || maps.rows.iter().any(|&row| row as usize >= count)
         {
@@ -203,20 +213,32 @@ impl<'a> Parameter<'a> {
         let sparse = self.sparse.as_ref().filter(|_| !is_whole);
         let row_of =
             |value: usize| sparse.map_or(Some(value), |sparse| sparse.nearest[value].map(|row| row as usize));
+        let learnt = dense::product(whitened.subcols(0, maps.basis.ncols()), maps.basis.transpose());
+        let explained_at = |row: usize| maps.explained.get(row).copied().unwrap_or(0.0);
+        // An estimate of the prior's variance may lie below what the sensors remove.
+        let prior_at = |row: usize| {
+            let prior = self.prior[if is_whole { row } else { maps.rows[row] as usize }];
+            prior.max(explained_at(row) + learnt.col(row).squared_norm_l2()).max(f64::MIN_POSITIVE)
+        };
+        let priors = Vec::from_iter((0..height).map(prior_at));
+        let explained = Vec::from_iter(
+            (0..count).map(|value| row_of(value).map_or(0.0, |row| explained_at(row) / priors[row])),
+        );
+
+        let of_interest = || self.unknowns.iter().filter(|(unknown, _)| !unknown.nuisance);
         let mut stands_for = vec![0.0; height];
-        for (value, share) in self.shares.iter().enumerate() {
-            if let Some(row) = row_of(value) {
-                stands_for[row] += share / self.unknowns.len() as f64;
+        for (_, range) in of_interest() {
+            let whole = share_left(&explained[range.clone()], &self.shares[range.clone()])
+                * of_interest().count() as f64;
+            for value in range.clone() {
+                if let Some(row) = row_of(value) {
+                    stands_for[row] += self.shares[value] / whole;
+                }
             }
         }
-
-        let learnt = dense::product(whitened.subcols(0, maps.basis.ncols()), maps.basis.transpose());
         let mut removed = vec![0.0; whitened.nrows() / readings];
         let mut fall = vec![0.0; height];
-        for row in 0..height {
-            let prior = self.prior[if is_whole { row } else { maps.rows[row] as usize }];
-            // An estimate of the prior's variance may lie below what the sensors remove.
-            let prior = prior.max(learnt.col(row).squared_norm_l2()).max(f64::MIN_POSITIVE);
+        for (row, prior) in priors.into_iter().enumerate() {
             for (reading, entry) in learnt.col_as_slice(row).iter().enumerate() {
                 fall[row] += entry * entry / prior;
                 removed[reading / readings] += stands_for[row] * entry * entry / prior;
@@ -225,6 +247,9 @@ impl<'a> Parameter<'a> {
         let fall: Vec<f64> = (0..count).map(|value| row_of(value).map_or(0.0, |row| fall[row])).collect();
         self.fall.add(weight, &fall);
         self.removed.add(weight, &removed);
+        if !maps.explained.is_empty() {
+            self.explained.add(weight, &explained);
+        }
     }
 
     /// Gives each value the nearest of these `rows` of its own unknown.
@@ -243,20 +268,29 @@ impl<'a> Parameter<'a> {
 
     fn finish(self) -> Uncertainty {
         let mut fall = self.fall.values();
+        let mut explained = self.explained.values();
         let mut unknowns = Vec::new();
         for (unknown, range) in self.unknowns {
             let fall = &mut fall[range.clone()];
+            let explained = &mut explained[range.clone()];
             let shares = &self.shares[range.clone()];
-            let removed = fall.iter().zip(shares).map(|(fall, share)| fall * share).sum();
+            let removed = fall.iter().zip(shares).map(|(fall, share)| fall * share).sum::<f64>()
+                / share_left(explained, shares);
             if let Some(sparse) = self.sparse.as_ref().filter(|_| !unknown.scalar) {
                 let rows = sparse.rows.iter().filter(|&&row| range.contains(&(row as usize))).count();
                 let shown = shares.iter().filter(|&&share| share > 0.0).count();
                 sparse.graph.smooth(fall, shown as f64 / rows.max(1) as f64);
+                if self.explained.count > 0 {
+                    sparse.graph.smooth(explained, shown as f64 / rows.max(1) as f64);
+                }
             }
             let prior: Vec<f64> = self.prior[range].iter().map(|variance| variance.max(0.0).sqrt()).collect();
-            let posterior =
-                prior.iter().zip(&*fall).map(|(prior, fall)| prior * (1.0 - fall).max(0.0).sqrt()).collect();
-            unknowns.push(UnknownStd { unknown, prior, posterior, removed });
+            let std =
+                |value: usize, fall: f64| prior[value] * (1.0 - explained[value] - fall).max(0.0).sqrt();
+            let base =
+                (self.explained.count > 0).then(|| (0..prior.len()).map(|value| std(value, 0.0)).collect());
+            let posterior = (0..prior.len()).map(|value| std(value, fall[value])).collect();
+            unknowns.push(UnknownStd { unknown, prior, base, posterior, removed });
         }
         Uncertainty {
             unknowns,
@@ -288,8 +322,13 @@ mod tests {
             let jacobian = jacobian(index, count);
             let (values, vectors) = dense::eigen((&jacobian * jacobian.transpose()).as_ref())?;
             let basis = jacobian.transpose() * &vectors;
-            let maps =
-                Maps { prior_variance: vec![1.0; count], basis, rows: Vec::new(), pictures: Vec::new() };
+            let maps = Maps {
+                prior_variance: vec![1.0; count],
+                basis,
+                explained: Vec::new(),
+                rows: Vec::new(),
+                pictures: Vec::new(),
+            };
             Ok(Record {
                 sample: Sample::new(Spectrum { values, vectors, loss: 0.0, tail: Vec::new() }),
                 maps: Some(maps),

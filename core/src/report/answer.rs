@@ -158,7 +158,8 @@ impl<'a> DesignView<'a> {
 
     /// What the share of uncertainty removed is a share of, and that share after each sensor of the `design`.
     pub(super) fn removed(&self, design: &Design) -> (String, Vec<f64>) {
-        let unknowns = &self.uncertainty.unknowns;
+        let unknowns =
+            Vec::from_iter(self.uncertainty.unknowns.iter().filter(|known| !known.unknown.nuisance));
         let is_criterion = self.wording().unit == Unit::VarianceShare && self.outcome.worst_fraction == 1.0;
         let subject = match &unknowns[..] {
             [only] => only.name().into(),
@@ -167,6 +168,7 @@ impl<'a> DesignView<'a> {
             }
             [] if is_criterion => "the parameters".into(),
             [] => "all candidates' readings".into(),
+            _ if unknowns.len() < self.uncertainty.unknowns.len() => "the unknowns of interest".into(),
             _ => "the unknowns".into(),
         };
         let shares = if is_criterion {

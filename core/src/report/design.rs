@@ -72,6 +72,7 @@ impl<'a> DesignView<'a> {
             page.figure(figure.large());
         }
         self.add_sensors(&mut page, design);
+        self.add_schedule(&mut page, design);
         self.add_worth(&mut page, design, map);
         self.add_model(&mut page, design, map.sensors_only());
         if let Some(mesh) = self.mesh.filter(|_| !self.uncertainty.unknowns.is_empty()) {
@@ -237,6 +238,29 @@ impl<'a> DesignView<'a> {
             "{first} sensor is the one that adds most to those above it, and its row shows what they achieve together. \
              “Without it” is what the whole design achieves if only that sensor fails.{runs}"
         ));
+    }
+
+    /// The design's rows in order of time, if any has a time of its own.
+    fn add_schedule(&self, page: &mut Page, design: &Design) {
+        let Description { candidates, about, .. } = self.description;
+        let own = |&site: &usize| {
+            about.scene.visits.get(site).into_iter().flatten().map(move |visit| (site, visit))
+        };
+        let mut visits = Vec::from_iter(design.sensors.iter().flat_map(own));
+        if visits.iter().all(|(_, visit)| visit.time.is_none()) {
+            return;
+        }
+        visits.sort_by(|(_, a), (_, b)| a.time.unwrap_or(-1.0).total_cmp(&b.time.unwrap_or(-1.0)));
+        page.heading("When to read them").headed_table(table(visits, |row, (site, visit)| {
+            row.add("time", visit.time.map_or("each of observe_at".into(), given));
+            row.add("name", if visit.name.is_empty() { candidates.label(site) } else { visit.name.clone() });
+            for (&axis, at) in candidates.axes().iter().zip(visit.at) {
+                row.add(axis, given(at));
+            }
+            row.add("reads", visit.reads.clone());
+            row.add("bundle", visit.bundle.clone());
+            row.add("group", candidates.groups.get(site).filter(|group| !group.is_empty()).cloned());
+        }));
     }
 
     fn add_worth(&self, page: &mut Page, design: &Design, map: Map) {

@@ -17,6 +17,8 @@ pub struct InferenceView<'a> {
     pub candidates: &'a Candidates,
     /// Those that were read, or are planned.
     pub sensors: &'a [usize],
+    /// How many existing sensors are read too.
+    pub existing: usize,
     /// Whether the posterior is exact.
     pub linear: bool,
     /// Of each parameter.
@@ -131,7 +133,11 @@ impl InferenceView<'_> {
             fall += " on average";
             whose = "unknowns'";
         }
-        let sensors = counted(self.sensors.len(), "sensor");
+        let sensors = match (self.sensors.len(), self.existing) {
+            (new, 0) => counted(new, "sensor"),
+            (0, old) => counted(old, "existing sensor"),
+            (new, old) => format!("{old} existing and {}", counted(new, "new sensor")),
+        };
         match self.fit {
             Some(fit) => format!(
                 "With {} from {sensors}, the {whose} variance falls by {fall}, and the information gained is \

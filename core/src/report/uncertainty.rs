@@ -14,7 +14,7 @@ pub struct Uncertainty {
     /// Empty if the samples have no maps.
     pub unknowns: Vec<UnknownStd>,
     /// The share of the variance that the first sensor removes, the first two, and so on. It is the mean over the
-    /// unknowns; or, without any, that of all candidates' readings in units of their noise.
+    /// unknowns of interest; or, without any, that of all candidates' readings in units of their noise.
     pub removed: Vec<f64>,
     /// How many samples went into these.
     pub samples: usize,
@@ -31,9 +31,11 @@ pub struct UnknownStd {
     pub unknown: Unknown,
     /// Before any measurement.
     pub prior: Vec<f64>,
+    /// With the existing data, if there are any.
+    pub base: Option<Vec<f64>>,
     /// With the sensors: the root of the mean variance over the samples.
     pub posterior: Vec<f64>,
-    /// The share of its variance that they remove, where it matters.
+    /// The share that they remove of the variance that it had without them, where it matters.
     pub removed: f64,
 }
 
@@ -68,9 +70,14 @@ pub(super) fn add(page: &mut Page, uncertainty: &Uncertainty, mesh: &Mesh, map: 
     }
     page.headed_table(table(scalars, |row, known| {
         row.add("unknown", known.name().to_owned());
-        row.add("±\u{a0}before", rough(known.prior[0]));
+        row.add(
+            if known.base.is_some() { "±\u{a0}with no data" } else { "±\u{a0}before" },
+            rough(known.prior[0]),
+        );
+        row.add("±\u{a0}with existing data", known.base.as_ref().map(|base| rough(base[0])));
         row.add("±\u{a0}with the sensors", rough(known.posterior[0]));
         row.add("variance removed", percent(known.removed));
+        row.add("nuisance", known.unknown.nuisance.then(|| "yes".into()));
     }));
     let mut note = match uncertainty.samples {
         1 if is_linear => "The model is linear, so this holds whatever the sensors read.".into(),
@@ -98,6 +105,12 @@ fn add_maps<'p>(page: &'p mut Page, field: &UnknownStd, mesh: &Mesh, map: Map) -
     let map = map.range(shared_range(&[&prior, &shown(&field.posterior)]));
     let label = format!("standard deviation of {}", field.name());
     let after = map.field(&label, &field.posterior);
+    if let Some(base) = &field.base {
+        let caption = format!("With the existing sensors. With no data, it is up to {}.", rough(most));
+        return page
+            .figure(map.field(&label, base).unmarked().figure(&caption))
+            .figure(after.figure("With the new sensors too."));
+    }
     // A map of one colour says no more than a number does.
     if most - least <= 0.01 * most {
         return page.figure(
@@ -134,9 +147,14 @@ fn profile(field: &UnknownStd, mesh: &Mesh, facets: &[u32]) -> Figure {
     };
     let on = field.unknown.on.as_deref().unwrap_or_default();
     let along = axis.map_or(format!("distance along {on}"), |axis| mesh.axes()[axis].into());
-    Chart::new(&along, &format!("standard deviation of {}", field.name()))
+    let chart = Chart::new(&along, &format!("standard deviation of {}", field.name()))
         .down_to_zero()
-        .line("with the sensors", line(&field.posterior))
-        .dashed("before", line(&field.prior))
-        .figure(&format!("Along the boundary {on}."))
+        .line("with the sensors", line(&field.posterior));
+    match &field.base {
+        Some(base) => {
+            chart.dashed("with existing data", line(base)).dashed("with no data", line(&field.prior))
+        }
+        None => chart.dashed("before", line(&field.prior)),
+    }
+    .figure(&format!("Along the boundary {on}."))
 }

@@ -68,6 +68,7 @@ pub(super) fn read(root: &Listing) -> Checked<Description> {
     let plane = Plane::of(&axes.split(' ').collect::<Vec<_>>());
     let sigma = sites.list("sigma")?;
     let costs = sites.list("cost")?;
+    let occupied = if sites.has("occupied") { read_points(&sites, "occupied")?.0 } else { Vec::new() };
     let lengths = [names.len(), sigma.len(), costs.len(), groups.len()];
     if !(1..=limits::CANDIDATES).contains(&count)
         || lengths.iter().any(|&length| length != 0 && length != count)
@@ -85,7 +86,7 @@ pub(super) fn read(root: &Listing) -> Checked<Description> {
     Ok(Description {
         input,
         fingerprint: Fingerprint::parse(&fingerprint),
-        candidates: Candidates { count, dim, plane, points, names, sigma, costs, groups },
+        candidates: Candidates { count, dim, plane, points, names, sigma, costs, groups, occupied },
         readings,
         samples,
         linear: root.count("linear")?.map_or(samples == 1, |linear| linear != 0),

@@ -17,11 +17,20 @@ use std::path::{Path, PathBuf};
 
 /// The root attribute `format`.
 pub const FORMAT: &str = "boed-offline";
-const NEWEST_VERSION: usize = 2;
+const NEWEST_VERSION: usize = 3;
 
 /// The oldest version whose readers give the right answers. Those of version 1 would ignore scenarios' weights.
+/// Those of version 2 would count what is learnt of a nuisance, and leave a PDE's existing sensors out of
+/// `min_distance` and of the maps.
 pub fn version_for(description: &Description) -> i64 {
-    if description.about.scenarios.is_empty() { 1 } else { 2 }
+    let Description { about, candidates, .. } = description;
+    if about.scene.unknowns.iter().any(|unknown| unknown.nuisance) || !candidates.occupied.is_empty() {
+        3
+    } else if about.scenarios.is_empty() {
+        1
+    } else {
+        2
+    }
 }
 
 /// Where sample `index` lies in a store that uses `used` of them. The rest are kept for a later, larger run.

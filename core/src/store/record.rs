@@ -14,6 +14,7 @@ pub(super) fn read(group: &Listing, rows: usize) -> Checked<Record> {
         estimated: group.count("estimated")?.is_some_and(|flag| flag != 0),
         variance: group.part("variance", |variance| spectrum(variance, rows))?,
         goal: group.part("goal", |terms| goal(terms, rows))?,
+        interest: group.part("interest", |terms| goal(terms, rows))?,
         serves: group.count("serves")?,
         runs: group.part("runs", |ensemble| runs(ensemble, rows))?,
     };
@@ -72,6 +73,7 @@ fn maps(group: &Listing) -> Checked<Maps> {
     Ok(Maps {
         prior_variance: group.list("prior_variance")?,
         basis: group.matrix("basis")?,
+        explained: group.list("explained")?,
         rows: indices(group.list("rows")?),
         pictures: pictures.map(|(name, values)| Picture { name, values }).collect(),
     })

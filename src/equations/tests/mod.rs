@@ -41,6 +41,7 @@ fn try_equations(text: &str, unknowns: &str) -> Result<Equations> {
             field: None,
             std: None,
             support: None,
+            nuisance: false,
         }
     };
     let unknowns: Vec<Unknown> = unknowns.split_whitespace().map(unknown).collect();

@@ -173,7 +173,7 @@ fn an_override_drops_its_rivals() {
     ];
     let input = parse(DIFFUSION, &overrides).unwrap();
     assert_eq!((input.design.sensors.len(), input.design.min_gain), (0, Some(0.5)));
-    assert!(matches!(input.noise.level, Some(NoiseLevel::Sigma(2.0))));
+    assert!(matches!(input.noise.level, Some(NoiseLevel::Sigma(PerQuantity::Same(2.0)))));
     assert_eq!(input.mesh.source, MeshSource::File("site/a b.msh".into()));
     assert_eq!(input.candidates, CandidatesInput::File("site/w.csv".into()));
     assert_eq!(prior(&input).scale, PriorScale::Statistics { std: 1.0, correlation_length: 3.0 });

@@ -31,6 +31,8 @@ pub(crate) struct Unknown {
     pub std: Option<Vec<f64>>,
     /// Where it matters, if not everywhere.
     pub support: Option<Support>,
+    /// Whether it is uncertain, but of no interest.
+    pub nuisance: bool,
 }
 
 /// A region or a boundary.
@@ -74,6 +76,7 @@ impl PriorData {
             rows: 0..self.mean.len(),
             field: Some(Coefficients::of_prior(input, mesh.dim())?),
             std: None,
+            nuisance: false,
             support: None,
         });
         Ok(())
@@ -106,6 +109,7 @@ impl PriorData {
             rows: first..self.mean.len(),
             field: None,
             std: Some(std),
+            nuisance: input.nuisance,
             support: None,
         };
         if let Some(field) = &input.field {
@@ -138,6 +142,22 @@ impl PriorData {
         Ok(())
     }
 
+    pub fn has_nuisance(&self) -> bool {
+        self.unknowns.iter().any(|unknown| unknown.nuisance)
+    }
+
+    /// For each value of the parameter, what `number` makes of its unknown's index.
+    pub fn by_unknown(&self, number: impl Fn(usize) -> f64) -> Vec<f64> {
+        let own =
+            |(index, unknown): (usize, &Unknown)| std::iter::repeat_n(number(index), unknown.rows.len());
+        self.unknowns.iter().enumerate().flat_map(own).collect()
+    }
+
+    /// For each value of the parameter, 1 if it belongs to a nuisance, and otherwise 0.
+    pub fn nuisance_mask(&self) -> Vec<f64> {
+        self.by_unknown(|index| self.unknowns[index].nuisance.into())
+    }
+
     /// Each unknown that is a field, with its part of a `parameter` vector.
     pub fn fields<'a>(&'a self, parameter: &'a [f64]) -> impl Iterator<Item = (&'a Unknown, &'a [f64])> {
         let fields = self.unknowns.iter().filter(|unknown| unknown.field.is_some());
@@ -149,6 +169,7 @@ impl PriorData {
         let describe = |unknown: &Unknown| scene::Unknown {
             name: unknown.name.clone(),
             scalar: unknown.field.is_none(),
+            nuisance: unknown.nuisance,
             on: unknown.support.as_ref().map(|support| support.name.clone()),
         };
         self.unknowns.iter().filter(|unknown| unknown.std.is_some()).map(describe).collect()

@@ -29,7 +29,7 @@ fn slope(point: &[f64], direction: &[f64], mut f: impl FnMut(&[f64]) -> Vec<f64>
 fn the_transpose_is_the_adjoint_of_the_jacobian() {
     for problem in &problems() {
         let mut experiment = Experiment::new(&World::alone(), problem).unwrap();
-        let point = experiment.sample(0).unwrap();
+        let point = experiment.prior_draw(0).unwrap();
         experiment.forward(&point).unwrap();
         let x = random_block(1, point.len(), 11);
         let y = random_block(2, experiment.rows(), 3);
@@ -49,7 +49,7 @@ fn the_transpose_is_the_adjoint_of_the_jacobian() {
 fn jacobians_match_finite_differences() {
     for problem in &problems() {
         let mut experiment = Experiment::new(&World::alone(), problem).unwrap();
-        let point = experiment.sample(1).unwrap();
+        let point = experiment.prior_draw(1).unwrap();
         let model = &mut experiment.model;
         let directions = random_block(3, point.len(), 2);
         let mut got = Block::default();
@@ -64,7 +64,7 @@ fn jacobians_match_finite_differences() {
 fn the_newton_hessian_matches_differences_of_the_gradient() {
     for problem in &problems()[..3] {
         let mut experiment = Experiment::new(&World::alone(), problem).unwrap();
-        let point = experiment.sample(2).unwrap();
+        let point = experiment.prior_draw(2).unwrap();
         let rows = experiment.rows();
         let (data, precision): (_, Vec<f64>) =
             (normals(4, rows), normals(5, rows).iter().map(|x| x * x).collect());
@@ -103,7 +103,7 @@ fn goal_gradients_match_finite_differences() {
     for (problem, longer, time) in &pairs {
         let [mut experiment, mut longer] =
             [problem, longer].map(|problem| Experiment::new(&World::alone(), problem).unwrap());
-        let point = experiment.sample(3).unwrap();
+        let point = experiment.prior_draw(3).unwrap();
         let weight = normals(7, point.len());
         let direction = normals(8, point.len());
         let tested = experiment.prior.mass().times(&weight);

@@ -40,6 +40,8 @@ pub(super) struct SamplePlan {
     pub rank_is_known: bool,
     /// The columns that are solved for together.
     pub panel: usize,
+    /// Its part of the Hessian takes a pass of its own.
+    pub has_nuisance_field: bool,
 }
 
 impl SamplePlan {
@@ -67,6 +69,11 @@ impl SamplePlan {
             rank,
             rank_is_known: known.is_some(),
             panel,
+            has_nuisance_field: problem
+                .prior
+                .unknowns
+                .iter()
+                .any(|unknown| unknown.nuisance && unknown.field.is_some()),
         }
     }
 
@@ -92,7 +99,9 @@ impl SamplePlan {
         } else {
             by_actions(*columns)
         };
-        [shifted.unwrap_or(model + self.draws()) + 2 * goals, prior + 2 * goals]
+        let passes = if self.has_nuisance_field { 2 } else { 1 };
+        let [model, prior] = [model + self.draws(), prior].map(|count| passes * (count + 2 * size.existing));
+        [shifted.unwrap_or(model) + 2 * goals, prior + 2 * goals]
     }
 
     fn draws(&self) -> usize {

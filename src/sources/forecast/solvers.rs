@@ -48,7 +48,7 @@ impl ModelCost {
                 cost.add(&system, columns, 0.0);
             }
             Physics::Equations(equations) => {
-                cost.bytes = equations.cache_bytes(problem.probes.len());
+                cost.bytes = equations.cache_bytes(problem.stations().0.len());
                 // Only a nonlinear model's derivatives depend on the states, and so on the step.
                 let assemblies = if equations.is_affine() { 0.0 } else { 1.0 };
                 for system in equations.systems() {

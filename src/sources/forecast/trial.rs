@@ -2,6 +2,7 @@
 //! method takes, and how fast the spectrum falls.
 
 use super::plan::SamplePlan;
+use crate::inference::Sampler;
 use crate::jacobian::{Checkpoint, Linearisation, maps};
 use crate::problem::{Experiment, ModelSizes, Problem};
 use crate::solver::{Solves, Stage};
@@ -61,8 +62,9 @@ impl Trial {
         let mut trial = Self { setup, finished: Vec::new(), broken_off: None };
         let start = Instant::now();
         for index in 0..samples.min(ENOUGH_SAMPLES) {
-            let (linearised, forward) =
-                timed(|| linearise(jacobian.experiment, index, plan.settings.prepared.goal));
+            let (linearised, forward) = timed(|| {
+                linearise(jacobian.experiment, &Sampler::default(), index, plan.settings.prepared.goal)
+            });
             linearised.map_err(|error| error.in_sample(index))?;
             let solving = Stage::seconds()[Stage::Hessian as usize];
             let (analysed, work) = timed(|| jacobian.sample(&plan.settings, index));

@@ -50,7 +50,7 @@ impl Workload {
         let guess = Experiment::columns(problem, sizes.readings);
         let shifts = problem.physics().is_ok_and(|physics| physics.shifts_adjoints(problem, guess));
         let [columns, prior_solves] =
-            plan.applications(problem.about.goals.len(), shifts.then_some(problem.probes.len()));
+            plan.applications(problem.about.goals.len(), shifts.then(|| problem.stations().0.len()));
         Self {
             route: if plan.sketches { "sketch" } else { "exact" },
             samples,
@@ -73,7 +73,7 @@ impl Workload {
     fn of_ensemble(problem: &Problem, sizes: ModelSizes) -> Self {
         let offline = &problem.input.offline;
         let runs = ensemble::runs(problem);
-        let rows = problem.candidates.count * Readings::new(&problem.probes, sizes.readings).most();
+        let rows = problem.candidates.count * Readings::new(problem, sizes.readings).most();
         let order = rows.min(runs);
         let spectra =
             1.0 + f64::from(problem.input.needs().variance) + f64::from(!problem.about.goals.is_empty());
@@ -102,7 +102,7 @@ impl Workload {
     /// The online stage in a job of so many `ranks`: those that share it, the bytes on each, and its seconds.
     pub fn online(&self, problem: &Problem, sizes: ModelSizes, ranks: usize) -> (usize, u64, f64) {
         let candidates = problem.candidates.count;
-        let readings = Readings::new(&problem.probes, sizes.readings).most();
+        let readings = Readings::new(problem, sizes.readings).most();
         let layout = Partition::new(self.samples, candidates * readings, ranks);
         let request = &problem.input.design;
         let bytes = design::memory_estimate(candidates, readings, self.rank, layout, request);

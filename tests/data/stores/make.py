@@ -66,7 +66,23 @@ noise.sigma = 0.5
 goal = [{ name = "0" }]
 design.sensors = 2
 """
-INPUTS = {"v1-model": MODEL, "v1-tail": TAIL, "v1-ensemble": ENSEMBLE, "v2-scenarios": SCENARIOS}
+CAMPAIGN = """
+mesh.cells = [3, 3]
+unknown = { f = { std = 1, correlation_length = 2 }, inflow = { scalar = true, std = 0.1, nuisance = true } }
+candidates.file = "sites.csv"
+design = { sensors = 3, min_distance = 0.1 }
+[model]
+kind = "equations"
+existing = "old.csv"
+state.c = { conductivity = 1, source = "f", boundary = [{ on = "left", value = "inflow" }] }
+"""
+INPUTS = {
+    "v1-model": MODEL,
+    "v1-tail": TAIL,
+    "v1-ensemble": ENSEMBLE,
+    "v2-scenarios": SCENARIOS,
+    "v3-campaign": CAMPAIGN,
+}
 
 
 def by_boed(boed, name):
@@ -75,6 +91,7 @@ def by_boed(boed, name):
         (folder / "input.toml").write_text(INPUTS.get(name, ""))
         (folder / "sites.csv").write_text(SITES, encoding="utf-8")
         (folder / "masts.csv").write_text(MASTS)
+        (folder / "old.csv").write_text("x,y,sigma\n0.7,0.65,0.05\n")
         np.save(folder / "h.npy", hessian)
         np.save(folder / "runs.npy", np.random.default_rng(0).normal(size=(30, 5)).cumsum(axis=1))
         words = ["offline", "input.toml"] if name in INPUTS else ["import", "--hessian", "h.npy"]

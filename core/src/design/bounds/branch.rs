@@ -86,7 +86,7 @@ impl<'a> Tree<'a> {
             walk: Walk::new(objective, rules, count),
             enumerator: Enumerator::new(objective),
             cliques: if affords_cliques { polytope::cliques(rules) } else { Vec::new() },
-            relaxations: objective.criterion.definition().bounds.relaxations.to_vec(),
+            relaxations: objective.bounds().relaxations.to_vec(),
             enumerates: true,
             queue: BinaryHeap::new(),
             queue_bytes: 0,
@@ -198,7 +198,7 @@ impl<'a> Tree<'a> {
             let mut majorant = factorisation::at_equal_weights(objective, spectral, &rows, &shares)?;
             bounds.tighten(&mut polytope, majorant.constant, &mut majorant.slopes);
         }
-        if objective.criterion.definition().bounds.submodular {
+        if objective.bounds().submodular {
             let bases: &[&[usize]] = if is_root { &[&[], &best.sensors] } else { &[&[]] };
             for base in bases {
                 let (constant, mut slopes) = self.submodular(&node, base, picks, &shares)?;

@@ -219,7 +219,7 @@ impl NodeRows {
 }
 
 fn tail_gains(objective: &Objective, held: usize) -> Vec<f64> {
-    (objective.criterion.definition().bounds.tail_gains)(&objective.problem.samples[held])
+    (objective.bounds().tail_gains)(&objective.problem.samples[held])
 }
 
 /// The square roots of the weights of `held` chosen rows and of the open rows.
@@ -237,7 +237,7 @@ pub(super) fn ceilings(objective: &Objective, count: usize) -> Result<Vec<f64>> 
     let first = objective.aggregate.pool.held().start;
     objective.aggregate.values(|held| {
         let eigenvalues = objective.terms[held][0].kernel.values;
-        let low_rank = match objective.criterion.definition().bounds.spectral {
+        let low_rank = match objective.bounds().spectral {
             Some(spectral) => eigenvalues.iter().take(rows).copied().map(spectral.value).sum(),
             None => objective.totals[first + held],
         };

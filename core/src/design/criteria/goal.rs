@@ -7,7 +7,7 @@
 use super::tail::{Scope, Tail, TruncationError};
 use super::{Definition, Unit, Wording};
 use crate::Result;
-use crate::data::sample::{Prepared, Sample};
+use crate::data::sample::{GoalTerms, Prepared, Sample};
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::{Kernel, Planes};
 use crate::design::objective::term::{Form, Term};
@@ -23,22 +23,27 @@ pub(super) const DEFINITION: Definition = Definition {
     size_bias: None,
     terms,
     truncation,
-    bounds: Bounds {
-        spectral: None,
-        submodular: false,
-        relaxations: &[Relaxation::NaturalLogdet],
-        // The tail of `R` acts as noise, and only lowers the value.
-        tail_gains: |_| Vec::new(),
-    },
+    bounds: BOUNDS,
+};
+
+pub(super) const BOUNDS: Bounds = Bounds {
+    spectral: None,
+    submodular: false,
+    relaxations: &[Relaxation::NaturalLogdet],
+    // The tail of `R` acts as noise, and only lowers the value.
+    tail_gains: |_| Vec::new(),
 };
 
 fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'a>>> {
-    let goal = sample.goal.as_ref()?;
+    Some(information_about(sample.goal.as_ref()?, planes))
+}
+
+pub(super) fn information_about(goal: &GoalTerms, planes: Planes) -> Vec<Term<'_>> {
     let residual = || Kernel::of(&goal.residual, planes);
-    Some(vec![
+    vec![
         Term { kernel: residual().plus_square_of(&goal.cross), form: Form::Logdet(0.5) },
         Term { kernel: residual(), form: Form::Logdet(-0.5) },
-    ])
+    ]
 }
 
 /// Each of the two determinants moves by no more than `eig` of `R` does, and both in the same direction.

@@ -121,6 +121,11 @@ impl Criterion {
         self.definition().needs
     }
 
+    /// The upper bounds that are proven for it, on samples like this one.
+    pub(super) fn bounds(self, sample: &Sample) -> &'static Bounds {
+        if self == Self::Eig && sample.interest.is_some() { &goal::BOUNDS } else { &self.definition().bounds }
+    }
+
     /// How its values in the samples become one number.
     pub(super) fn aggregate<'a>(
         self,

@@ -12,6 +12,7 @@ pub(super) mod term;
 pub(super) mod tracker;
 pub(super) mod update;
 
+use super::bounds::Bounds;
 use super::{Criterion, DesignProblem};
 use crate::{Error, Result};
 use aggregate::{Aggregate, column};
@@ -152,6 +153,11 @@ impl<'a> Objective<'a> {
         let terms: Vec<Vec<Term>> =
             self.terms.iter().map(|terms| terms.iter().map(&mut restrict).collect()).collect();
         work(&Objective { planes, terms: &terms, ..self.clone() })
+    }
+
+    /// The upper bounds that are proven for its criterion.
+    pub fn bounds(&self) -> &'static Bounds {
+        self.criterion.bounds(&self.problem.samples[0])
     }
 
     /// The least rise from `value` that is more than rounding.

@@ -12,6 +12,7 @@ pub(super) mod validate;
 
 use super::Request;
 use crate::base::context::Context;
+use crate::base::point::{minus, norm};
 use crate::data::candidates::Candidates;
 use crate::{Error, Result};
 use groups::Quota;
@@ -27,7 +28,7 @@ pub(super) struct Rules<'a> {
     pub candidates: &'a Candidates,
     /// Ascending.
     pub fixed: Vec<usize>,
-    /// Whether a search may choose each candidate: it is neither fixed, forbidden nor too near a fixed one.
+    /// Whether a search may choose each candidate: it is neither fixed, forbidden nor too near a fixed or an existing sensor.
     pub is_free: Vec<bool>,
     pub free: Vec<usize>,
     /// Sensors whose squared distance is below this are too near.
@@ -98,7 +99,7 @@ impl<'a> Rules<'a> {
         };
         rules.check_fixed_distances()?;
         for v in 0..candidates.count {
-            rules.is_free[v] &= !rules.crowds(&rules.fixed, v);
+            rules.is_free[v] &= !rules.crowds(&rules.fixed, v) && !rules.is_near_existing(v);
             if rules.is_free[v] {
                 rules.free.push(v);
             }
@@ -150,6 +151,12 @@ impl<'a> Rules<'a> {
     /// Whether two candidates are too near each other to be chosen together.
     pub fn clash(&self, u: usize, v: usize) -> bool {
         self.too_near.is_some_and(|limit| self.squared_distance(u, v) < limit)
+    }
+
+    fn is_near_existing(&self, v: usize) -> bool {
+        let Candidates { points, occupied, .. } = self.candidates;
+        self.too_near
+            .is_some_and(|limit| occupied.iter().any(|&old| norm(minus(old, points[v])).powi(2) < limit))
     }
 
     /// Whether one of `design` is too near `v`.

@@ -4,6 +4,7 @@ mod campaigns;
 mod diagnostics;
 mod formulas;
 mod large;
+mod nuisance;
 mod posterior;
 mod requests;
 mod searches;
@@ -101,6 +102,7 @@ impl Synthetic {
                         loadings: Mat::from_fn(GOALS, LOADINGS.len(), |i, j| LOADINGS[j][i]),
                     }),
                 }),
+                interest: None,
                 serves: None,
                 runs: None,
             }

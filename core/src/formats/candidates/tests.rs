@@ -19,6 +19,7 @@ fn wells() -> Candidates {
         sigma: vec![0.02, 0.125, 0.5],
         costs: vec![1250.0, 980.5, 0.0],
         groups: ["north", "", "south"].map(Into::into).into(),
+        occupied: Vec::new(),
     }
 }
 

@@ -84,7 +84,7 @@ impl Reported {
             let prior: Vec<f64> =
                 mesh.vertices().iter().map(|p| 2.0 + (9.0 * p[0] * p[1] + p[2]).sin()).collect();
             let posterior = prior.iter().map(|std| 0.5 * std).collect();
-            UnknownStd { unknown: Unknown::default(), prior, posterior, removed: 0.75 }
+            UnknownStd { unknown: Unknown::default(), prior, base: None, posterior, removed: 0.75 }
         };
         let uncertainty = Uncertainty {
             unknowns: mesh.iter().map(field).collect(),

@@ -1,5 +1,7 @@
 //! Every route against dense recomputation, the theorem's bound, and the counts of solves.
 
+mod campaigns;
+
 use super::*;
 use crate::hessian::{Eigenpairs, Thresholds, Truncation};
 use crate::linalg::Block;
@@ -27,7 +29,7 @@ const SMOOTH: [&str; 5] = [
 
 fn linearised(problem: &Problem) -> Experiment<'_> {
     let mut experiment = Experiment::new(&World::alone(), problem).unwrap();
-    let point = experiment.sample(0).unwrap();
+    let point = experiment.prior_draw(0).unwrap();
     experiment.forward(&point).unwrap();
     experiment
 }
