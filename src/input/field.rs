@@ -1,4 +1,4 @@
-//! Fields: a number, an expression, or values in an HDF5 file.
+//! Fields: a number, an expression, or values in a file.
 
 use super::Expression;
 use super::entry::Entry;
@@ -18,7 +18,8 @@ pub(crate) struct Field {
 pub(crate) enum FieldSource {
     /// A number is a constant expression.
     Expression(Expression),
-    /// Values in the mesh file's vertex order. Only a field of the parameter's space can be given so.
+    /// A dataset of an HDF5 file, an array of a VTU file or a column of a table.
+    /// Only a field of the parameter's space can be given so.
     File { path: PathBuf, dataset: String },
 }
 
@@ -45,8 +46,9 @@ pub(super) fn parameter(entry: &Entry) -> Result<Field> {
         return expression(entry);
     }
     let table = entry.table(&["file", "dataset"])?;
-    let path = table.need("file", "give the HDF5 file that holds the field")?.path()?;
-    let dataset =
-        table.need("dataset", "name the field's dataset, as in \"/m\"")?.text("a name in quotes")?;
+    let path = table.need("file", "give the HDF5 file, VTU file or table that holds the field")?.path()?;
+    let dataset = table
+        .need("dataset", "name the field's dataset, array or column, as in \"m\"")?
+        .text("a name in quotes")?;
     Ok(Field { key: entry.key.to_string(), source: FieldSource::File { path, dataset } })
 }

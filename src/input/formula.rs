@@ -79,8 +79,9 @@ fn table(entry: &Entry) -> Result<FormulaSource> {
     }
     if table.has("file") || table.has("dataset") {
         let table = entry.table(&["file", "dataset"])?;
-        let path = table.need("file", "give the HDF5 file that holds the values")?.path()?;
-        let dataset = table.need("dataset", "name their dataset, as in \"/porosity\"")?;
+        let path =
+            table.need("file", "give the HDF5 file, VTU file or table that holds the values")?.path()?;
+        let dataset = table.need("dataset", "name their dataset, array or column, as in \"porosity\"")?;
         return Ok(FormulaSource::File { path, dataset: dataset.text("a name in quotes")? });
     }
     let mut regions = by_name(&table)?;

@@ -19,8 +19,8 @@ pub(crate) struct MeshInput {
 pub(crate) enum MeshSource {
     /// A box from the origin. Each hole is its lowest and highest corner.
     Box { cells: Vec<usize>, size: Vec<f64>, holes: Vec<(Point, Point)> },
-    /// A Gmsh file.
-    File(PathBuf),
+    /// A mesh file. If it is VTU, `groups` may name the array that numbers its regions and boundaries.
+    File { path: PathBuf, groups: Option<String> },
 }
 
 /// The `[candidates]` table.
@@ -37,16 +37,19 @@ impl MeshInput {
     pub(super) fn dim(&self) -> Option<usize> {
         match &self.source {
             MeshSource::Box { cells, .. } => Some(cells.len()),
-            MeshSource::File(_) => None,
+            MeshSource::File { .. } => None,
         }
     }
 }
 
 pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
-    let table = entry.table(&["cells", "size", "holes", "file", "refine", "axisymmetric"])?;
-    table.exclusive(&[&["file"], &["cells", "size", "holes"]])?;
+    let table = entry.table(&["cells", "size", "holes", "file", "groups", "refine", "axisymmetric"])?;
+    table.exclusive(&[&["file", "groups"], &["cells", "size", "holes"]])?;
     let source = match table.optional("file", Entry::path)? {
-        Some(path) => MeshSource::File(path),
+        Some(path) => MeshSource::File {
+            path,
+            groups: table.optional("groups", |name| name.text("an array's name in quotes"))?,
+        },
         None => box_source(&table)?,
     };
     let refine = table.or("refine", 0).count(0..=REFINE)?;
@@ -55,7 +58,7 @@ pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
 
 fn box_source(table: &Section) -> Result<MeshSource> {
     let entry =
-        table.need("cells", "give 1, 2 or 3 counts for a box, as in [32, 32], or else a Gmsh `file`")?;
+        table.need("cells", "give 1, 2 or 3 counts for a box, as in [32, 32], or else a mesh `file`")?;
     let cells = entry.per_axis(None, |count| count.count(1..=limits::CELLS))?;
     check_product(&entry, cells.iter().copied(), limits::CELLS, "cells")?;
     let size = table.or("size", vec![1.0; cells.len()]).per_axis(Some(cells.len()), Entry::positive)?;

@@ -1,9 +1,12 @@
 //! The input's fields, as values at nodes.
 
 use crate::fem::Space;
+use crate::formats::text;
 use crate::input::{Field, FieldSource};
+use crate::mesh::{FieldValues, Mesh, is_vtu};
 use crate::runtime::datasets;
 use crate::{Error, Result};
+use std::path::Path;
 
 /// The values of an expression at these nodes of `space`.
 pub(crate) fn interpolate(
@@ -42,12 +45,36 @@ pub(crate) fn interpolate(
     nodes.map(value).collect()
 }
 
+/// A field from a file that has positions of its own: a VTU file or a table. `None` for HDF5, whose values follow the
+/// order of the mesh's file.
+pub(crate) fn positioned(
+    path: &Path,
+    dataset: &str,
+    mesh: &Mesh,
+    place: &str,
+) -> Result<Option<FieldValues>> {
+    let start = text::start_of(path)?;
+    if is_vtu(&start) {
+        return mesh.field_from_vtu(path, dataset, place, crate::context()).map(Some);
+    }
+    // HDF5's mark may follow a block of the user's, as it does in MATLAB's files.
+    let is_marked = (0..start.len()).step_by(512).any(|at| start[at..].starts_with(b"\x89HDF"));
+    let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    if is_marked || dataset.starts_with('/') || ["h5", "hdf5", "he5", "nc", "mat"].contains(&&*ending) {
+        return Ok(None);
+    }
+    Ok(Some(FieldValues::AtVertices(mesh.field_from_table(path, dataset, place, crate::context())?)))
+}
+
 /// The values at the vertices of a parameter field, or of each member of an ensemble.
 pub(crate) fn vertex_fields(field: &Field, space: &Space) -> Result<Vec<Vec<f64>>> {
     let FieldSource::File { path, dataset } = &field.source else {
         return Ok(vec![interpolate(field, space, 0..space.size())?]);
     };
     let place = format!("{} ({}:{dataset})", field.key, path.display());
+    if let Some(field) = positioned(path, dataset, space.mesh(), &place)? {
+        return Ok(vec![space.mesh().at_vertices(field)]);
+    }
     let fields = datasets::read_fields(path, dataset)?;
     let place = match &fields[..] {
         [first, _, ..] => format!("{place}, read as {} fields in rows of {}", fields.len(), first.len()),

@@ -61,7 +61,7 @@ fn build(input: &MeshInput) -> Result<Mesh> {
             check(cells.len(), cells.iter().fold(simplices, |all, &count| all * count as f64))?;
             Mesh::boxed(cells, size, holes)?
         }
-        MeshSource::File(path) => Mesh::read_gmsh(path, crate::context())?,
+        MeshSource::File { path, groups } => Mesh::read(path, groups.as_deref(), crate::context())?,
     };
     let mesh = if input.axisymmetric { mesh.revolved()? } else { mesh };
     check(mesh.dim(), mesh.cell_count() as f64)?;

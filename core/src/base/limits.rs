@@ -13,7 +13,7 @@ pub const MATRIX_ENTRIES: usize = 1_000_000_000;
 pub const LARGEST_ENTRY: f64 = 1e100;
 /// Bytes of a text file: an input, a table, or a matrix in CSV.
 pub const TEXT_BYTES: u64 = 2 << 30;
-/// Bytes of a Gmsh or NumPy file.
+/// Bytes of a mesh or NumPy file.
 pub const BINARY_BYTES: u64 = 16 << 30;
 /// Bytes of an input file.
 pub const INPUT_BYTES: usize = 16 << 20;

@@ -69,6 +69,15 @@ impl Plane {
         }
     }
 
+    /// The point of a domain with `dim` axes that is closest to a position in space.
+    pub fn flatten(self, point: Point, dim: usize) -> Point {
+        match dim {
+            1 => [point[0], 0.0, 0.0],
+            2 => self.project(point),
+            _ => point,
+        }
+    }
+
     /// The point in this plane that is closest to a position in space.
     pub fn project(self, [x, y, z]: Point) -> Point {
         match self {

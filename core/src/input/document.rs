@@ -14,7 +14,7 @@ const TABLES: [&str; 8] = ["mesh", "model", "prior", "candidates", "noise", "off
 
 /// Alternative ways to say one thing in a table. An override of one drops the others.
 const RIVALS: [(&str, &[&[&str]]); 9] = [
-    ("mesh", &[&["cells", "size", "holes"], &["file"]]),
+    ("mesh", &[&["cells", "size", "holes"], &["file", "groups"]]),
     ("model", &[&["velocity"], &["flow"]]),
     ("model", &[&["final_time", "steps"], &["times"]]),
     ("prior", &[&["gamma", "delta"], &["std", "correlation_length"]]),

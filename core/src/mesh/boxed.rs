@@ -9,6 +9,13 @@ use std::ops::Range;
 /// A position on the grid, counted in cells.
 type Node = [usize; 3];
 
+/// The low and the high side along each axis, by dimension.
+const SIDES: [&[&str]; 3] = [
+    &["left", "right"],
+    &["left", "right", "bottom", "top"],
+    &["left", "right", "front", "back", "bottom", "top"],
+];
+
 impl Mesh {
     /// A box of `cells` along each axis, less the `holes`, each given by its lowest and highest corner.
     ///
@@ -71,8 +78,26 @@ impl Mesh {
             })
         };
         let mut mesh = Self::assemble(dim, nodes.iter().map(position).collect(), simplices);
-        mesh.boundaries = sides(&mesh, &nodes, counts);
+        mesh.boundaries =
+            sides(&mesh, "holes", |vertex, side| nodes[vertex][side / 2] == side % 2 * counts[side / 2]);
         Ok(mesh)
+    }
+
+    /// Names the parts of the boundary that lie on the bounding box as those of a box are named.
+    pub(super) fn name_sides_of_bounds(&mut self) {
+        let (low, high) = self.bounds();
+        let lies_on = |vertex: usize, side: usize| {
+            let axis = side / 2;
+            (self.vertices[vertex][axis] - [low, high][side % 2][axis]).abs()
+                <= 1e-7 * (high[axis] - low[axis])
+        };
+        self.boundaries = sides(self, "other", lies_on);
+    }
+
+    /// Whether its boundaries are the sides of a box, which the user did not name.
+    pub(crate) fn is_box(&self) -> bool {
+        let is_side = |name: &str| SIDES[2].contains(&name) || ["holes", "other"].contains(&name);
+        self.boundaries.iter().all(|boundary| boundary.number.is_none() && is_side(&boundary.label()))
     }
 }
 
@@ -150,21 +175,12 @@ fn hole_ranges(
     Ok(ranges)
 }
 
-/// Sorts the exterior facets into the sides of the box and the walls of its holes.
-fn sides(mesh: &Mesh, nodes: &[Node], counts: Node) -> Vec<Group<u32>> {
-    let names: &[&str] = match mesh.dim {
-        1 => &["left", "right", "holes"],
-        2 => &["left", "right", "bottom", "top", "holes"],
-        _ => &["left", "right", "front", "back", "bottom", "top", "holes"],
-    };
-    let mut boundaries: Vec<_> = names
-        .iter()
-        .map(|&name| Group { name: Some(name.into()), number: None, members: Vec::new() })
-        .collect();
+/// Sorts the exterior facets into the sides that a vertex `lies_on`, and the `rest`.
+fn sides(mesh: &Mesh, rest: &str, lies_on: impl Fn(usize, usize) -> bool) -> Vec<Group<u32>> {
+    let names = SIDES[mesh.dim - 1].iter().chain([&rest]);
+    let mut boundaries: Vec<_> = names.map(|name| Group::named(name, Vec::new())).collect();
     for facet in mesh.exterior.chunks_exact(mesh.dim) {
-        let lies_on = |side: &usize| {
-            facet.iter().all(|&vertex| nodes[vertex as usize][side / 2] == side % 2 * counts[side / 2])
-        };
+        let lies_on = |side: &usize| facet.iter().all(|&vertex| lies_on(vertex as usize, *side));
         boundaries[(0..2 * mesh.dim).find(lies_on).unwrap_or(2 * mesh.dim)].members.extend(facet);
     }
     boundaries.retain(|boundary| !boundary.members.is_empty());

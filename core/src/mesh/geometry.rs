@@ -17,6 +17,15 @@ pub(super) fn bounds(points: &[Point]) -> (Point, Point) {
     })
 }
 
+/// The mean of these `corners`.
+pub(super) fn centre(vertices: &[Point], corners: &[u32]) -> Point {
+    let first = vertices[corners[0] as usize];
+    let offset = |axis: usize| {
+        corners.iter().map(|&corner| vertices[corner as usize][axis] - first[axis]).sum::<f64>()
+    };
+    from_fn(|axis| first[axis] + offset(axis) / corners.len() as f64)
+}
+
 /// A segment of the x axis, a triangle in the plane z = 0, or a tetrahedron.
 pub(super) struct Simplex {
     corners: [Point; 4],
@@ -59,6 +68,26 @@ impl Simplex {
         let n2 = if self.count > 2 { cross(c, a) } else { [0.0; 3] };
         let n3 = if self.count == 4 { cross(a, b) } else { [0.0; 3] };
         (dot(a, n1), [from_fn(|axis| -n1[axis] - n2[axis] - n3[axis]), n1, n2, n3])
+    }
+
+    /// Its signed measure, times 1, 2 or 6.
+    pub fn determinant(&self) -> f64 {
+        self.normals().0
+    }
+
+    /// Whether its corners come in the right-handed order.
+    pub fn is_positive(&self) -> bool {
+        self.determinant() > 0.0
+    }
+
+    /// The vector from corner 0 to the centre of the sphere through all corners.
+    pub fn to_circumcentre(&self) -> Point {
+        let (determinant, normals) = self.normals();
+        let square =
+            |k: usize| dot(minus(self.corners[k], self.corners[0]), minus(self.corners[k], self.corners[0]));
+        from_fn(|axis| {
+            (1..self.count).map(|k| square(k) * normals[k][axis]).sum::<f64>() / (2.0 * determinant)
+        })
     }
 
     /// Whether the least height is lost in rounding.

@@ -5,7 +5,7 @@ use crate::base::point::{Plane, cross, dot, minus, norm};
 use crate::base::readable::{nearest, quoted_list, typed};
 use crate::{Error, Point, Result};
 
-/// One of Gmsh's physical groups, or a side of a box. It has a name, a number, or both.
+/// A physical group of Gmsh, a set of another format, or a side of a box. It has a name, a number, or both.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Group<T> {
     /// Its physical name.
@@ -26,6 +26,15 @@ pub struct Groups {
 }
 
 impl<T> Group<T> {
+    pub(super) fn named(name: &str, members: Vec<T>) -> Self {
+        Self { name: Some(name.into()), number: None, members }
+    }
+
+    /// The same group with other `members`.
+    pub(super) fn with<U>(&self, members: Vec<U>) -> Group<U> {
+        Group { name: self.name.clone(), number: self.number, members }
+    }
+
     pub(super) fn label(&self) -> String {
         self.name.clone().or(self.number.map(|number| number.to_string())).unwrap_or_default()
     }
@@ -122,11 +131,6 @@ impl Mesh {
         Ok(Self { plane, boundaries, regions, ..self })
     }
 
-    /// Whether its boundaries are the sides of a box, which the user did not name.
-    pub(crate) fn is_box(&self) -> bool {
-        self.boundaries.iter().all(|boundary| boundary.number.is_none())
-    }
-
     /// Each vertex's share of the length, area or volume of a region or boundary, or else of the whole mesh.
     pub fn vertex_measures(&self, part: Option<&str>) -> Vec<f64> {
         let mut measures = vec![0.0; self.vertices.len()];
@@ -199,7 +203,9 @@ impl Mesh {
             (self.dim, self.has_region(wanted)),
         ];
         let known = match labels {
-            [] => format!("the mesh has none. In Gmsh, add a Physical {in_gmsh} and save the mesh again"),
+            [] => format!(
+                "the mesh has none. In Gmsh, add a Physical {in_gmsh} and save the mesh again. In Abaqus, add a set. For a VTU file, name the array of its groups in mesh.groups"
+            ),
             _ => format!("the choices are {}", quoted_list(labels)),
         };
         let Some((other, _)) = elsewhere.into_iter().find(|found| found.1) else {

@@ -1,21 +1,29 @@
-//! Simplex meshes: boxes, Gmsh files, refinement and point location.
+//! Simplex meshes: boxes, mesh files, fields from files, refinement and point location.
 
+mod abaqus;
 mod boxed;
+mod fields;
+mod file;
 mod geometry;
 mod gmsh;
 mod graph;
 mod groups;
+mod listing;
 mod locate;
 mod numbering;
 mod refine;
+mod scattered;
 #[cfg(test)]
 mod tests;
 mod topology;
+mod vtu;
 
+pub use fields::FieldValues;
 pub use graph::Graph;
 pub use groups::{Group, Groups};
 pub use locate::{Location, Locator, Place};
 pub use topology::Edges;
+pub use vtu::is_vtu;
 
 use crate::base::limits;
 use crate::base::point::Plane;

@@ -9,10 +9,14 @@ pub(super) struct Numbering {
     pub listed: usize,
     /// For each corner node in the file's order, its position among the listed nodes and its vertex.
     pub corners: Vec<(usize, u32)>,
+    /// For each vertex that was added to split a warped cell, the corners of the cell or face whose centre it is.
+    pub centres: Vec<Vec<u32>>,
     /// For each vertex that refinement added, the ends of the edge that it halves.
     pub parents: Vec<[u32; 2]>,
-    /// For each cell that the file lists, its number before refinement.
-    pub cells: Vec<u32>,
+    /// How many cells the file lists, of whatever shape.
+    pub listed_cells: usize,
+    /// For each simplex before refinement, which of those it is or is a part of.
+    pub elements: Vec<u32>,
     /// How many cells refinement has made of each.
     pub children: usize,
 }
@@ -23,15 +27,17 @@ impl Numbering {
         Self {
             listed: vertices,
             corners,
+            centres: Vec::new(),
             parents: Vec::new(),
-            cells: (0..cells as u32).collect(),
+            listed_cells: cells,
+            elements: (0..cells as u32).collect(),
             children: 1,
         }
     }
 }
 
 impl Mesh {
-    /// The vertices in the order in which the file lists them, then those that refinement added.
+    /// The vertices in the order in which the file lists them, then those that splitting and refinement added.
     #[doc(hidden)]
     pub fn file_order(&self) -> Vec<u32> {
         let corners = &self.numbering.corners;
@@ -42,16 +48,22 @@ impl Mesh {
             .collect()
     }
 
-    /// A value for each cell, from one for each cell of the file. Refined cells take their parent's.
+    /// How many cells the file lists, before they are split or refined.
+    #[doc(hidden)]
+    pub fn listed_cells(&self) -> usize {
+        self.numbering.listed_cells
+    }
+
+    /// A value for each cell, from one for each cell of the file. Split and refined cells take their parent's.
     #[doc(hidden)]
     pub fn cell_field_from_file_order(&self, values: &[f64], place: &str) -> Result<Vec<f64>> {
-        let Numbering { cells, children, .. } = &self.numbering;
-        if values.len() != cells.len() {
+        let Numbering { listed_cells, elements, children, .. } = &self.numbering;
+        if values.len() != *listed_cells {
             let problem = format!(
                 "the field has {} values, but the mesh has {} nodes and {} cells before refinement; give one for each node, or each cell",
                 values.len(),
                 self.numbering.listed,
-                cells.len()
+                listed_cells
             );
             return Err(Error::input(place, problem));
         }
@@ -61,21 +73,21 @@ impl Mesh {
                 format!("value {at}, counting from 0, is {}; all must be finite", values[at]),
             ));
         }
-        let mut field = vec![0.0; self.cell_count()];
-        for (&cell, &value) in cells.iter().zip(values) {
-            field[cell as usize * children..][..*children].fill(value);
-        }
-        Ok(field)
+        Ok(elements
+            .iter()
+            .flat_map(|&element| std::iter::repeat_n(values[element as usize], *children))
+            .collect())
     }
 
     /// A value for each vertex, from one for each node of the file, each corner node, or each entry of
-    /// [`file_order`](Self::file_order). Vertices that refinement added are interpolated if they have none.
+    /// [`file_order`](Self::file_order). Vertices that were added are interpolated if they have none.
     #[doc(hidden)]
     pub fn field_from_file_order(&self, values: &[f64], place: &str) -> Result<Vec<f64>> {
-        let Numbering { listed, corners, parents, .. } = &self.numbering;
+        let Numbering { listed, corners, centres, parents, .. } = &self.numbering;
+        let unrefined = corners.len() + centres.len();
         // A second-order file lists as many nodes as one refinement gives vertices. The file's count wins.
         let as_listed = values.len() == *listed;
-        if !as_listed && values.len() != corners.len() && values.len() != self.vertices.len() {
+        if !as_listed && ![corners.len(), unrefined, self.vertices.len()].contains(&values.len()) {
             let mut counts = format!("the mesh has {listed} nodes");
             if corners.len() != *listed {
                 counts += &format!(", of which {} are corners of cells", corners.len());
@@ -93,7 +105,11 @@ impl Mesh {
         if !as_listed {
             field.extend(&values[corners.len()..]);
         }
-        for &[a, b] in &parents[field.len() - corners.len()..] {
+        for around in centres.iter().skip(field.len() - corners.len()) {
+            field
+                .push(around.iter().map(|&corner| field[corner as usize]).sum::<f64>() / around.len() as f64);
+        }
+        for &[a, b] in &parents[field.len() - unrefined..] {
             field.push(0.5 * field[a as usize] + 0.5 * field[b as usize]);
         }
         match field.iter().position(|value| !value.is_finite()) {

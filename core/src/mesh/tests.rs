@@ -12,8 +12,17 @@ fn holed(dim: usize) -> Mesh {
     Mesh::boxed(&[4; 3][..dim], &[2.0, 1.0, 1.0][..dim], &[HOLE]).unwrap()
 }
 
+pub(super) fn read_file(name: &str) -> Mesh {
+    Mesh::read(&fixture(&format!("meshes/{name}")), None, &crate::Context::silent()).unwrap()
+}
+
 fn read(name: &str) -> Mesh {
-    Mesh::read_gmsh(&fixture(&format!("meshes/{name}.msh")), &crate::Context::silent()).unwrap()
+    read_file(&format!("{name}.msh"))
+}
+
+pub(super) fn region_measure(mesh: &Mesh, name: &str) -> f64 {
+    let cells = mesh.region(name, "on").unwrap().iter();
+    cells.map(|&cell| measure(mesh, mesh.cell(cell as usize), mesh.dim + 1)).sum()
 }
 
 /// The total length, area or volume of simplices, from the Gram determinant of their edges.

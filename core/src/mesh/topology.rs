@@ -1,6 +1,8 @@
 //! Edges, facets and connected parts, each found in time linear in the number of cells.
 
 use super::Mesh;
+use super::geometry::Simplex;
+use crate::Point;
 
 /// Values filed under vertices by a counting sort, ascending under each.
 #[derive(Clone, Debug)]
@@ -74,36 +76,68 @@ impl Edges {
 /// The facets of all cells, each once for every cell that has it.
 pub(super) struct Facets {
     dim: usize,
-    /// The second and the last vertex under the first. A facet with fewer repeats its last.
+    /// The second and the last vertex under the first. A facet with fewer repeats its last. That one is doubled, and
+    /// its lowest bit tells the side on which the cell lies.
     buckets: Buckets<[u32; 2]>,
 }
 
 impl Facets {
     pub fn new(dim: usize, vertices: usize, cells: &[u32]) -> Self {
+        Self::with_turns(dim, vertices, cells, std::iter::repeat(false))
+    }
+
+    /// With the sides that [`Self::fold`] needs.
+    pub fn oriented(dim: usize, vertices: &[Point], cells: &[u32]) -> Self {
+        let turns: Vec<bool> =
+            cells.chunks_exact(dim + 1).map(|cell| Simplex::new(vertices, cell).is_positive()).collect();
+        Self::with_turns(dim, vertices.len(), cells, turns.iter().copied())
+    }
+
+    fn with_turns(
+        dim: usize,
+        vertices: usize,
+        cells: &[u32],
+        turns: impl Iterator<Item = bool> + Clone,
+    ) -> Self {
+        // Each lacks the corner before that which the last one lacked, so the side changes from one to the next.
         let local: &[[usize; 3]] = match dim {
             1 => &[[0, 0, 0], [1, 1, 1]],
             2 => &[[0, 1, 1], [0, 2, 2], [1, 2, 2]],
             _ => &[[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]],
         };
-        let entries = cells
-            .chunks_exact(dim + 1)
-            .flat_map(|cell| local.iter().map(|&[a, b, c]| (cell[a], [cell[b], cell[c]])));
+        let entries = cells.chunks_exact(dim + 1).zip(turns).flat_map(|(cell, turn)| {
+            local
+                .iter()
+                .zip(u32::from(turn)..)
+                .map(move |(&[a, b, c], side)| (cell[a], [cell[b], 2 * cell[c] + side % 2]))
+        });
         Self { dim, buckets: Buckets::new(vertices, entries) }
     }
 
-    /// Whether these ascending vertices are a facet.
-    pub fn contains(&self, facet: &[u32]) -> bool {
-        self.buckets.under(facet[0]).binary_search(&[facet[1.min(self.dim - 1)], facet[self.dim - 1]]).is_ok()
+    /// How many cells have these ascending vertices as a facet.
+    pub fn sharing(&self, facet: &[u32]) -> usize {
+        let wanted = [facet[1.min(self.dim - 1)], facet[self.dim - 1]];
+        self.buckets.under(facet[0]).iter().filter(|&&[b, c]| [b, c / 2] == wanted).count()
     }
 
     pub fn exterior(&self) -> Vec<u32> {
-        let once = self.buckets.distinct().filter(|&(.., cells)| cells == 1);
-        once.flat_map(|(a, [b, c], _)| [a, b, c].into_iter().take(self.dim)).collect()
+        let mut exterior = Vec::new();
+        for a in 0..self.buckets.starts.len() as u32 - 1 {
+            for run in
+                self.buckets.under(a).chunk_by(|one, next| [one[0], one[1] / 2] == [next[0], next[1] / 2])
+            {
+                if let [[b, c]] = *run {
+                    exterior.extend(&[a, b, c / 2][..self.dim]);
+                }
+            }
+        }
+        exterior
     }
 
-    /// A vertex of a facet that more than two cells share, which only overlapping cells can do.
-    pub fn overshared(&self) -> Option<u32> {
-        self.buckets.distinct().find(|&(.., cells)| cells > 2).map(|(vertex, ..)| vertex)
+    /// A facet with two cells on one side of it, which therefore overlap.
+    pub fn fold(&self) -> Option<Vec<u32>> {
+        let (a, [b, c], _) = self.buckets.distinct().find(|&(.., cells)| cells > 1)?;
+        Some([a, b, c / 2][..self.dim].to_vec())
     }
 }
 

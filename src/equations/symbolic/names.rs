@@ -7,7 +7,7 @@ use crate::fem::Part;
 use crate::input::expression::{COORDINATES, Syntax, is_name, unknown};
 use crate::input::{Between, Binary, EquationsInput, Expression, Formula, FormulaSource, Operator};
 use crate::limits::EXPRESSION_DEPTH;
-use crate::mesh::Mesh;
+use crate::mesh::{FieldValues, Mesh};
 use crate::model::Unknown;
 use crate::readable::given;
 use crate::runtime::datasets;
@@ -329,6 +329,13 @@ impl<'a> Names<'a> {
     fn file(&mut self, path: &Path, dataset: &str, key: &str) -> Result<Id> {
         let mesh = self.spaces.mesh();
         let place = format!("{key} ({}:{dataset})", path.display());
+        if let Some(field) = crate::model::positioned(path, dataset, mesh, &place)? {
+            let leaf = match field {
+                FieldValues::AtVertices(values) => self.store(values, 1),
+                FieldValues::OnCells(values) => self.store(values, 0),
+            };
+            return Ok(self.graph.leaf(leaf));
+        }
         let [values] = <[_; 1]>::try_from(datasets::read_fields(path, dataset)?).map_err(|all| {
             Error::input(&place, format!("the dataset holds {} fields, but one is needed", all.len()))
         })?;
@@ -343,7 +350,7 @@ impl<'a> Names<'a> {
             (Ok(at_vertices), _) => self.store(at_vertices, 1),
             (_, Ok(on_cells)) => self.store(on_cells, 0),
             _ => {
-                let sizes = format!("{} vertices and {} cells", mesh.vertices().len(), mesh.cell_count());
+                let sizes = format!("{} vertices and {} cells", mesh.vertices().len(), mesh.listed_cells());
                 let problem = format!("the dataset has {} values, but the mesh has {sizes}", values.len());
                 return Err(Error::input(place, format!("{problem}; give one for each of either")));
             }

@@ -27,7 +27,7 @@ fn try_equations(text: &str, unknowns: &str) -> Result<Equations> {
     let input = Input::parse(&text, &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data"), &[])?;
     let mesh = match &input.mesh.source {
         MeshSource::Box { cells, size, holes } => Mesh::boxed(cells, size, holes)?,
-        MeshSource::File(path) => Mesh::read_gmsh(path, crate::context())?,
+        MeshSource::File { path, groups } => Mesh::read(path, groups.as_deref(), crate::context())?,
     };
     let mesh = if input.mesh.axisymmetric { mesh.revolved()? } else { mesh };
     let mut mean = Vec::new();

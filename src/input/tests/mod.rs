@@ -116,7 +116,7 @@ fn theta_holds_the_eigenvalues_and_angle_turns_the_first_from_the_y_axis() {
 #[test]
 fn times_keep_their_order_and_defaults_follow_overrides() {
     let input = parse(ADVECTION, &[]).unwrap();
-    assert_eq!(input.mesh.source, MeshSource::File("site/site.msh".into()));
+    assert_eq!(input.mesh.source, MeshSource::File { path: "site/site.msh".into(), groups: None });
     assert_eq!((&advection(&input).observe_steps[..], input.goals[0].time), (&[40][..], Some(4.0)));
     let longer = input.with(&owned(&["model.final_time=8"])).unwrap();
     assert_eq!((&advection(&longer).observe_at[..], longer.goals[0].time), (&[8.0][..], Some(8.0)));
@@ -174,7 +174,7 @@ fn an_override_drops_its_rivals() {
     let input = parse(DIFFUSION, &overrides).unwrap();
     assert_eq!((input.design.sensors.len(), input.design.min_gain), (0, Some(0.5)));
     assert!(matches!(input.noise.level, Some(NoiseLevel::Sigma(PerQuantity::Same(2.0)))));
-    assert_eq!(input.mesh.source, MeshSource::File("site/a b.msh".into()));
+    assert_eq!(input.mesh.source, MeshSource::File { path: "site/a b.msh".into(), groups: None });
     assert_eq!(input.candidates, CandidatesInput::File("site/w.csv".into()));
     assert_eq!(prior(&input).scale, PriorScale::Statistics { std: 1.0, correlation_length: 3.0 });
     assert_eq!(prior(&input).anisotropy.unwrap().tensor[1], [1.0, 2.0, 0.0]);

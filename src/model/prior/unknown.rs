@@ -232,7 +232,9 @@ impl Support {
                 let known: Vec<&str> = known.iter().map(String::as_str).collect();
                 let advice = match nearest(name, &known) {
                     Some(near) => format!("did you mean \"{near}\"?"),
-                    None if known.is_empty() => "it names none. Add a physical group in Gmsh".into(),
+                    None if known.is_empty() => {
+                        "it names none. Add a physical group in Gmsh, or a set in Abaqus".into()
+                    }
                     None => format!("it has \"{}\"", known.join("\", \"")),
                 };
                 Err(Error::input(key, format!("the mesh has no region or boundary \"{name}\"; {advice}")))

@@ -17,7 +17,7 @@ pub(super) fn check(mesh: &Mesh) -> Option<String> {
     let corner: Vec<String> = corner[..mesh.dim()].iter().map(|&value| given(value)).collect();
     Some(format!(
         "the mesh is in {} pieces, which are solved apart even where they touch or overlap. The smallest has {} \
-         of {}, one of them at ({}). If they should be joined, use BooleanFragments or Coherence in Gmsh",
+         of {}, one of them at ({}). If they should be joined, merge their nodes: use BooleanFragments or Coherence in Gmsh",
         pieces().count(),
         counted(sizes[smallest], "cell"),
         roots.len(),

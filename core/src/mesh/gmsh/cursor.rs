@@ -1,5 +1,6 @@
 //! Reads the numbers of a Gmsh file one at a time, as text or binary, and words the errors.
 
+use crate::mesh::file::find;
 use crate::{Error, Point, Result};
 use std::str::FromStr;
 
@@ -14,10 +15,6 @@ pub(super) struct Cursor<'a> {
     big_endian: bool,
     /// The width of counts and tags in a binary file.
     size_bytes: usize,
-}
-
-pub(super) fn find(bytes: &[u8], wanted: &[u8]) -> Option<usize> {
-    bytes.windows(wanted.len()).position(|window| window[0] == wanted[0] && window == wanted)
 }
 
 impl<'a> Cursor<'a> {

@@ -1,5 +1,7 @@
 use super::*;
+use crate::Point;
 use crate::formats::testing::{assert_refused, fixture, mutated, seeded};
+use crate::mesh::file;
 use crate::mesh::tests::{assert_close, boundary_measure, measure};
 use proptest::prelude::*;
 
@@ -12,7 +14,7 @@ fn text(name: &str) -> String {
 }
 
 fn read(bytes: impl AsRef<[u8]>) -> Result<(Mesh, Vec<String>)> {
-    parse(bytes.as_ref(), "site.msh")
+    file::parse(bytes.as_ref(), "site.msh".as_ref(), None)
 }
 
 /// Asserts that a file gives the mesh of `original`, moved by `shift`, in the same order. Gives the warnings.
@@ -160,7 +162,7 @@ fn what_editors_do_to_text_changes_nothing() {
 fn unknown_sections_are_passed_over() {
     let comment = b"$Comments\n$Nodes are below \xFF\n$EndComments\n".as_slice();
     for plate in [bytes("plate-41"), bytes("plate-22-binary")] {
-        let (head, tail) = plate.split_at(cursor::find(&plate, b"$Nodes").unwrap());
+        let (head, tail) = plate.split_at(file::find(&plate, b"$Nodes").unwrap());
         assert_is_plate([comment, head, comment, tail, b"$NodeData\n1\n\"head\"\n$EndNodeData\n"].concat());
     }
 }
@@ -247,18 +249,16 @@ fn doubtful_meshes_get_a_warning() {
 
 #[test]
 fn unusable_meshes_name_the_cause() {
-    assert_refused(read(bytes("bad-quadrilaterals")), &["site.msh", "quadrilaterals", "Recombine"]);
-    assert_refused(read(bytes("bad-hexahedra")), &["hexahedra"]);
     assert_refused(read(bytes("bad-surface")), &["no volume", "Physical Volume"]);
-    assert_refused(read(bytes("bad-lines")), &["no triangles", "Physical Surface"]);
+    assert_refused(read(bytes("bad-lines")), &["no cells", "Physical Surface"]);
     assert_refused(read(bytes("bad-version")), &["version 4 ", "msh41"]);
     assert_refused(read(bytes("plate-22-all")).unwrap().0.boundary("lake", "on"), &["SaveAll"]);
     assert_refused(
-        Mesh::read_gmsh(&fixture("meshes/plate.geo"), &crate::Context::silent()),
+        Mesh::read(&fixture("meshes/plate.geo"), None, &crate::Context::silent()),
         &["geometry", "gmsh -2"],
     );
     assert_refused(
-        Mesh::read_gmsh(&fixture("meshes/absent.msh"), &crate::Context::silent()),
+        Mesh::read(&fixture("meshes/absent.msh"), None, &crate::Context::silent()),
         &["no such file"],
     );
 

@@ -1,13 +1,13 @@
 //! The sections of version 2.2.
 
 use super::elements::Kind;
-use super::{Cursor, Listing};
+use super::{Cursor, Sections};
 use crate::Result;
 
-pub(super) fn nodes(cursor: &mut Cursor, listing: &mut Listing, parametric: bool) -> Result<()> {
+pub(super) fn nodes(cursor: &mut Cursor, sections: &mut Sections, parametric: bool) -> Result<()> {
     for _ in 0..cursor.text_count("nodes")? {
-        listing.tags.push(cursor.size()?);
-        listing.points.push(cursor.point()?);
+        sections.listing.tags.push(cursor.size()?);
+        sections.listing.points.push(cursor.point()?);
         if parametric {
             let dim = cursor.int()?;
             let _entity = cursor.int()?;
@@ -17,7 +17,7 @@ pub(super) fn nodes(cursor: &mut Cursor, listing: &mut Listing, parametric: bool
     Ok(())
 }
 
-pub(super) fn elements(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
+pub(super) fn elements(cursor: &mut Cursor, sections: &mut Sections) -> Result<()> {
     let mut left = cursor.text_count("elements")?;
     while left > 0 {
         if cursor.is_binary() {
@@ -27,13 +27,13 @@ pub(super) fn elements(cursor: &mut Cursor, listing: &mut Listing) -> Result<()>
             left = left.checked_sub(run).ok_or_else(|| cursor.fail("$Elements holds more than it claims"))?;
             for _ in 0..run {
                 let tag = cursor.size()?;
-                element(cursor, listing, kind, tag, labels)?;
+                element(cursor, sections, kind, tag, labels)?;
             }
         } else {
             let tag = cursor.size()?;
             let kind = Kind::read(cursor)?;
             let labels = cursor.count("tags")?;
-            element(cursor, listing, kind, tag, labels)?;
+            element(cursor, sections, kind, tag, labels)?;
             left -= 1;
         }
     }
@@ -42,11 +42,11 @@ pub(super) fn elements(cursor: &mut Cursor, listing: &mut Listing) -> Result<()>
 
 /// An element's first label is its physical group, or 0. It is listed again for each further group, so a
 /// group can stand in for the entity of version 4.
-fn element(cursor: &mut Cursor, listing: &mut Listing, kind: Kind, tag: u64, labels: usize) -> Result<()> {
+fn element(cursor: &mut Cursor, sections: &mut Sections, kind: Kind, tag: u64, labels: usize) -> Result<()> {
     let group = if labels > 0 { cursor.int()?.abs() } else { 0 };
     (1..labels).try_for_each(|_| cursor.int().map(drop))?;
     if group != 0 {
-        listing.entities.entry((kind.dim as i64, group)).or_insert_with(|| vec![group]);
+        sections.entities.entry((kind.shape.dim() as i64, group)).or_insert_with(|| vec![group]);
     }
-    listing.elements.read(cursor, kind, tag, group)
+    sections.read_element(cursor, kind, tag, group)
 }

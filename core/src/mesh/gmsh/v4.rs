@@ -1,14 +1,14 @@
 //! The sections of version 4.1.
 
 use super::elements::Kind;
-use super::{Cursor, Listing};
+use super::{Cursor, Sections};
 use crate::Result;
 
 fn int_list(cursor: &mut Cursor) -> Result<Vec<i64>> {
     (0..cursor.count("tags")?).map(|_| cursor.int()).collect()
 }
 
-pub(super) fn entities(cursor: &mut Cursor, listing: &mut Listing, partitioned: bool) -> Result<()> {
+pub(super) fn entities(cursor: &mut Cursor, sections: &mut Sections, partitioned: bool) -> Result<()> {
     if partitioned {
         let _partitions = cursor.size()?;
         (0..2 * cursor.count("ghost entities")?).try_for_each(|_| cursor.int().map(drop))?;
@@ -33,7 +33,7 @@ pub(super) fn entities(cursor: &mut Cursor, listing: &mut Listing, partitioned: 
             }
             groups.sort_unstable();
             groups.dedup();
-            listing.entities.insert((dim, number), groups);
+            sections.entities.insert((dim, number), groups);
         }
     }
     Ok(())
@@ -45,31 +45,31 @@ fn blocks(cursor: &mut Cursor, things: &str) -> Result<usize> {
     Ok(blocks)
 }
 
-pub(super) fn nodes(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
+pub(super) fn nodes(cursor: &mut Cursor, sections: &mut Sections) -> Result<()> {
     for _ in 0..blocks(cursor, "nodes")? {
         let dim = cursor.int()?;
         let _entity = cursor.int()?;
         let parametric = cursor.int()? != 0;
         let count = cursor.count("nodes")?;
         for _ in 0..count {
-            listing.tags.push(cursor.size()?);
+            sections.listing.tags.push(cursor.size()?);
         }
         for _ in 0..count {
-            listing.points.push(cursor.point()?);
+            sections.listing.points.push(cursor.point()?);
             cursor.skip_floats(if parametric { dim } else { 0 })?;
         }
     }
     Ok(())
 }
 
-pub(super) fn elements(cursor: &mut Cursor, listing: &mut Listing) -> Result<()> {
+pub(super) fn elements(cursor: &mut Cursor, sections: &mut Sections) -> Result<()> {
     for _ in 0..blocks(cursor, "elements")? {
         let _dim = cursor.int()?;
         let entity = cursor.int()?;
         let kind = Kind::read(cursor)?;
         for _ in 0..cursor.count("elements")? {
             let tag = cursor.size()?;
-            listing.elements.read(cursor, kind, tag, entity)?;
+            sections.read_element(cursor, kind, tag, entity)?;
         }
     }
     Ok(())
