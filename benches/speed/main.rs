@@ -6,6 +6,7 @@
 mod candidates;
 mod equations;
 mod kernels;
+mod kriging;
 mod matrices;
 mod online;
 mod process;
@@ -18,7 +19,7 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 18] = [
+const BENCHMARKS: [(&str, Benchmark); 19] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
@@ -35,6 +36,7 @@ const BENCHMARKS: [(&str, Benchmark); 18] = [
     ("pumping", equations::pumping),
     ("schemes", equations::schemes),
     ("matrices", matrices::run),
+    ("kriging", kriging::run),
     ("snapshots", snapshots),
     ("kernels", kernels::run),
 ];

@@ -18,7 +18,6 @@ from ._settings import design_settings, settings
 ARGUMENTS = {
     r"candidates\.(file|names)": "candidates",
     r"goal": "goals",
-    r"model\.shrinkage": "shrinkage",
     r"noise\.sigma": "noise",
 }
 MODELS = {"Jacobians": "jacobian", "Operators": "jacobian", "Ensemble": "runs", "Covariance": "covariance"}
@@ -33,7 +32,7 @@ def run(
 ) -> Result:
     """Run an input file, and write its results to the folder `out` if that is given.
 
-    Inputs of kind ``jacobian`` and ``ensemble`` run here. Those with a PDE go to the full program, ``boed``,
+    Inputs without a PDE run here. The others go to the full program, ``boed``,
     which must be on the PATH. Each of the `overrides` is ``table.key=VALUE``, as after ``--set``.
     """
     file, folder = _path(path, "path"), None if out is None else _path(out, "out")
@@ -120,6 +119,67 @@ def from_covariance(
     return _solve(model, noise, candidates, existing, goals, title, design)
 
 
+def from_kernel(
+    candidates: Candidates,
+    *,
+    covariance: str,
+    std: float,
+    length: float | Sequence[float],
+    smoothness: float | None = None,
+    rotation: float | None = None,
+    mean_std: float | None = None,
+    noise: float | None = None,
+    targets: Candidates | None = None,
+    existing: Candidates | None = None,
+    goals: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    title: str | None = None,
+    **design: Any,
+) -> Result:
+    """Choose where to read a random field, so that kriging maps it best.
+
+    Args:
+        candidates: An array of coordinates, or a table with ``x`` and ``y``, or ``lat`` and ``lon``, and any of
+            ``z``, ``name``, ``sigma``, ``cost``, ``group`` and ``bundle``.
+        covariance: ``"exponential"``, ``"gaussian"``, ``"spherical"`` or ``"matern"``.
+        std: The field's standard deviation.
+        length: scikit-learn's ``length_scale``: one, or one for each axis. With latitude and longitude, in km.
+        smoothness: Of ``"matern"``: 0.5, 1.5 (the default) or 2.5.
+        rotation: Of the lengths' axes, in degrees counter-clockwise.
+        mean_std: The standard deviation of an unknown constant in the field. A large one gives ordinary kriging.
+        noise: The standard deviation of a reading that has no ``sigma``, with any nugget.
+        targets: The points to predict, with an optional ``weight``. By default, the candidates.
+        existing: The points that are measured already, with an optional ``sigma``.
+        goals: Dictionaries of ``name``, ``at``, ``unit`` and ``importance``. Without ``at``, a goal is the
+            weighted mean over the targets.
+        title: The report's heading.
+        design: Keys of ``[design]``. The default criterion is ``"variance"``.
+    """
+    listed, crs, bundles = _sites.positions(candidates, "candidates")
+    tables = [
+        None if given is None else _sites.positions(given, place)
+        for place, given in [("targets", targets), ("existing", existing)]
+    ]
+    if crs and (other := next((table[1] for table in tables if table and table[1] not in (None, crs)), None)):
+        raise ValueError(f"candidates: they are in {crs}, but another table is in {other}. Use .to_crs()")
+    model: dict[str, Any] = {"covariance": covariance, "std": std, "length": length}
+    model |= {"smoothness": smoothness, "rotation": rotation, "mean_std": mean_std}
+    try:
+        keys = {f"model.{key}": value for key, value in model.items()}
+        keys |= {"title": title, "candidates.crs": crs, "noise.sigma": noise, "goal": goals}
+        texts = [table and table[0] for table in tables]
+        result = Result(*call(_native.run_kernel, listed, *texts, settings(keys) + design_settings(design)))
+    except ValueError as error:
+        _rename(error, {})
+        raise
+    members: dict[str | int, list[int]] = {}
+    for row, bundle in enumerate(bundles):
+        members.setdefault(bundle or row, []).append(row)
+    rows = list(members.values())
+    for found in result.designs:
+        found.positions = [row for sensor in found.sensors for row in (rows[sensor] if rows else [sensor])]
+    return result
+
+
 def from_store(path: str | os.PathLike[str], **design: Any) -> Result:
     """Choose sensors from the ``offline.h5`` that the full program wrote, or from its folder. It needs h5py.
 
@@ -138,6 +198,15 @@ def _path(value: Any, place: str) -> Path:
     return Path(os.fsdecode(value))
 
 
+def _rename(error: ValueError, arguments: Mapping[str, str]) -> None:
+    """Put arguments in place of an input's keys. It may be the caller's own error, so it stays the same object."""
+    if error.args and isinstance(error.args[0], str):
+        message = error.args[0]
+        for key, argument in (ARGUMENTS | dict(arguments)).items():
+            message = re.sub(rf"^({key})(?=[:.[=])", argument, message)
+        error.args = (re.sub(r"^model\.(?=\w+[:.[=])", "", message), *error.args[1:])
+
+
 def _solve(
     model: _convert.Model,
     noise: Deviations | None,
@@ -151,10 +220,6 @@ def _solve(
     model = _convert.with_outputs(model, _sites.names_for(model.axis(), sites))
     outputs = model.axis()
     outputs.aliases = sites.aliases(outputs)
-    if sites.in_degrees and design.get("min_distance") is not None:
-        raise ValueError(
-            "min_distance: the geometry of candidates is in degrees. Project it first, with .to_crs()"
-        )
     marked, design = _sites.masks(design, outputs, sites)
     levels = _convert.noise(noise, outputs)
     level, levels = (levels, None) if isinstance(levels, float) else (None, levels)
@@ -172,10 +237,7 @@ def _solve(
         keys += design_settings(design)
         answer, reads = call(_native.run_matrices, model, sites.listed, levels, measured, marked, keys)
     except ValueError as error:
-        # It may be the caller's own, from an operator, so it stays the same object.
-        for key, argument in (ARGUMENTS | {r"operator|model\.file": MODELS[type(model).__name__]}).items():
-            if error.args and isinstance(error.args[0], str):
-                error.args = (re.sub(rf"^({key})(?=[:.[=])", argument, error.args[0]), *error.args[1:])
+        _rename(error, {r"operator|model\.file": MODELS[type(model).__name__]})
         raise
     result = Result(*answer)
     for found in result.designs:

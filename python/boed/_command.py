@@ -20,7 +20,7 @@ def main() -> int:
     )
     parser.add_argument("--version", action="version", version=f"pyboed {version('boed')}")
     command = parser.add_subparsers(required=True, dest="command").add_parser(
-        "run", help="run an input of kind jacobian or ensemble; one with a PDE goes to the program boed"
+        "run", help="run an input; one with a PDE goes to the program boed"
     )
     command.add_argument("input", type=Path, help="the input file, in TOML")
     command.add_argument(

@@ -20,7 +20,7 @@ def run(path: Path, out: Path | None, settings: Sequence[str]) -> Result:
         raise ValueError(
             f"{path}: this input states a PDE, which needs the full program, and `boed` is not on the PATH. "
             "`make install` in boed's source folder builds it, with PETSc and MPI. This package by itself runs "
-            'inputs of kind "jacobian" and "ensemble"'
+            "every input without a PDE"
         )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch if out is None else out)

@@ -14,7 +14,7 @@ from ._objects import Labelled, Labels, Table, entries, labelled, real
 from ._result import warn
 
 # The headings that cannot hold names, and those under which a table has its own coordinates.
-UNNAMING = {"x", "y", "z", "sigma", "cost", "group", "bundle"}
+UNNAMING = {"x", "y", "z", "lon", "lat", "sigma", "cost", "group", "bundle"}
 EASTINGS = {"x", "easting", "east"}
 
 
@@ -26,7 +26,6 @@ class Sites:
     """A table in CSV, or the very names of outputs."""
     patterns: list[str] | None = None
     crs: str | None = None
-    in_degrees: bool = False
     rows: list[str] = field(default_factory=list)
     """The outputs that a table names, in its order."""
     index: Labels = field(default_factory=Labels)
@@ -48,19 +47,9 @@ def sites(candidates: Any, outputs: Axis) -> Sites:
     place = "candidates"
     if candidates is None:
         return Sites()
-    if hasattr(type(candidates), "geom_type") and hasattr(type(candidates), "to_frame"):
-        candidates = candidates.to_frame("geometry")
-    if _objects.is_table(candidates) or isinstance(candidates, Mapping):
-        table = _objects.table(candidates, place)
-        if list(table.columns) not in (["0", "1"], ["0", "1", "2"]):
-            return _of_table(table, candidates, outputs)
+    if (table := _table(candidates, place)) is not None:
+        return _of_table(*table, outputs)
     found = labelled(candidates, place)
-    if found.values.ndim == 2:
-        points, (rows, columns) = real(found.values, place), found.axes
-        if points.shape[1] not in (2, 3) and not columns.given:
-            raise ValueError(f"{place}: coordinates need 2 or 3 columns, but the shape is {points.shape}")
-        table = Table(dict(zip(columns.given or "xyz", points.T, strict=False)), rows, len(points))
-        return _of_table(table, None, outputs)
     if is_mask(found):
         if not (positions := marked(found, place, outputs, Sites())):
             raise ValueError(f"{place}: its mask marks no output")
@@ -69,16 +58,46 @@ def sites(candidates: Any, outputs: Axis) -> Sites:
     return Sites(patterns=names_in(found, place))
 
 
-def _of_table(table: Table, source: Any, outputs: Axis) -> Sites:
-    found = Sites(index=table.rows)
+def positions(given: Any, place: str) -> tuple[str, str | None, list[str]]:
+    """A table of positions as CSV, its coordinate system, and its column of bundles if it has one."""
+    if (found := _table(given, place)) is None:
+        raise ValueError(f"{place}: give a table of x and y, or of lat and lon, or an array of coordinates")
+    table, columns, crs = found
+    by_heading = {heading.lower(): column for heading, column in columns.items()}
+    if "name" not in by_heading and table.rows.given and not table.rows.are_row_numbers:
+        columns = {"name": table.rows.given} | columns
+    bundles = ["" if cell is None else str(cell).strip() for cell in by_heading.get("bundle", [])]
+    return _csv(columns), crs, bundles
+
+
+def _table(given: Any, place: str) -> tuple[Table, dict[str, list[Any]], str | None] | None:
+    """A table or an array of coordinates; its columns, with those of its geometry; and its coordinate system."""
+    if hasattr(type(given), "geom_type") and hasattr(type(given), "to_frame"):
+        given = given.to_frame("geometry")
+    table = _objects.table(given, place) if _objects.is_table(given) or isinstance(given, Mapping) else None
+    if table is None or list(table.columns) in (["0", "1"], ["0", "1", "2"]):
+        found = labelled(given, place)
+        if found.values.ndim != 2:
+            return None
+        points, (rows, headings) = real(found.values, place), found.axes
+        if points.shape[1] not in (2, 3) and not headings.given:
+            raise ValueError(f"{place}: coordinates need 2 or 3 columns, but the shape is {points.shape}")
+        table = Table(dict(zip(headings.given or "xyz", points.T, strict=False)), rows, len(points))
     columns = {heading: entries(column) for heading, column in table.columns.items()}
-    if hasattr(type(source), "geom_type") and source.active_geometry_name is not None:
-        shapes = columns.pop(str(source.active_geometry_name))
+    if hasattr(type(given), "geom_type") and given.active_geometry_name is not None:
+        shapes = columns.pop(str(given.active_geometry_name))
         if EASTINGS.isdisjoint(map(str.lower, columns)):
-            columns = _coordinates(shapes) | columns
-            authority = source.crs and source.crs.to_authority()
-            found.crs = ":".join(authority) if authority else None
-            found.in_degrees = bool(source.crs and source.crs.is_geographic)
+            coordinates = _coordinates(shapes, place)
+            if given.crs and given.crs.is_geographic:
+                others = {key: column for key, column in columns.items() if key.lower() not in ("lon", "lat")}
+                return table, {"lon": coordinates["x"], "lat": coordinates["y"]} | others, None
+            authority = given.crs and given.crs.to_authority()
+            return table, coordinates | columns, ":".join(authority) if authority else None
+    return table, columns, None
+
+
+def _of_table(table: Table, columns: dict[str, list[Any]], crs: str | None, outputs: Axis) -> Sites:
+    found = Sites(index=table.rows, crs=crs)
     headings = set(map(str.lower, columns))
     if "name" not in headings and table.rows.given:
         found.rows = outputs.match(table.rows, "candidates")
@@ -89,12 +108,10 @@ def _of_table(table: Table, source: Any, outputs: Axis) -> Sites:
     return found
 
 
-def _coordinates(shapes: list[Any]) -> dict[str, list[Any]]:
+def _coordinates(shapes: list[Any], place: str) -> dict[str, list[Any]]:
     for row, shape in enumerate(shapes):
         if shape is None or shape.geom_type != "Point" or shape.is_empty:
-            raise ValueError(
-                f"candidates: the geometry in row {row} is no point. Of areas, take the .centroid"
-            )
+            raise ValueError(f"{place}: the geometry in row {row} is no point. Of areas, take the .centroid")
     axes = "xyz" if all(point.has_z for point in shapes) else "xy"
     return {axis: [getattr(point, axis) for point in shapes] for axis in axes}
 

@@ -11,9 +11,10 @@ use boed_core::base::readable::printable;
 use boed_core::data::candidates::{Candidates, Site};
 use boed_core::data::sample::Digest;
 use boed_core::design::input::design_request;
-use boed_core::formats::{CandidateTable, candidates_from_text};
+use boed_core::formats::{CandidateTable, candidates_from_text, targets_from_text};
 use boed_core::input::document::Document;
 use boed_core::online::{self, Outputs, Stored, driver};
+use boed_core::sources::kernel::{KernelSource, Survey};
 use boed_core::sources::matrices::{Matrices, MatrixSource, Sites};
 use boed_core::sources::{Kind, Source};
 use boed_core::store::Store;
@@ -49,6 +50,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(runs_here, module)?)?;
     module.add_function(wrap_pyfunction!(run_input, module)?)?;
     module.add_function(wrap_pyfunction!(run_matrices, module)?)?;
+    module.add_function(wrap_pyfunction!(run_kernel, module)?)?;
     module.add_function(wrap_pyfunction!(run_store, module)?)?;
     module.add_function(wrap_pyfunction!(table_names, module)?)?;
     module.add_function(wrap_pyfunction!(require_room, module)?)?;
@@ -125,6 +127,26 @@ fn run_matrices(
             sites.extend((0..reads.len()).filter(is_marked).map(|site| Site::Name(names[site].clone())));
         }
         Ok((answer(driver::run(Box::new(source), &request, "Sensor design", context)?), reads))
+    })
+}
+
+#[pyfunction]
+fn run_kernel(
+    warnings: &Bound<'_, PyList>,
+    candidates: String,
+    targets: Option<String>,
+    existing: Option<String>,
+    settings: Vec<String>,
+) -> PyResult<Answer> {
+    Call::default().run(warnings, |context| {
+        let document = Document::parse("arguments", "", Path::new(""))?.with(&settings)?;
+        let mut survey = Survey::read(&document, context)?;
+        survey.settings.sites = Sites::Table(Box::new(Listed::Table(candidates).table(context)?));
+        survey.targets = targets.map(|text| targets_from_text(text, "targets", context)).transpose()?;
+        survey.existing = existing.map(|text| candidates_from_text(text, "existing", context)).transpose()?;
+        let source = KernelSource::new(survey, context)?;
+        let request = source.order().design;
+        driver::run(Box::new(source), &request, "Sensor design", context).map(answer)
     })
 }
 

@@ -177,8 +177,9 @@ def test_every_kind_of_table_puts_the_sites_in_the_same_places():
         assert (list(result.worth["x"]), result.designs[0].positions) == (list(X), [2, 3]), sites
     result.save("map")
     assert result.designs[0].names == ["ford", "pond"] and "25832" in open("map/sensors.geojson").read()
-    with pytest.raises(ValueError, match="degrees"):
-        design(J, candidates=gpd.GeoSeries(points).to_crs(4326), min_distance=50)
+    in_degrees = gpd.GeoSeries(points).to_crs(4326)
+    result = boed.from_ensemble(RUNS, candidates=in_degrees, noise=0.1, sensors=2, min_distance=0.05)
+    assert (list(result.worth["lat"]), result.designs[0].positions) == (list(in_degrees.y), [2, 3])
 
 
 def test_the_index_that_sorting_leaves_is_doubted_and_either_remedy_works():

@@ -21,7 +21,7 @@ struct Example {
     files: &'static [(&'static str, &'static [u8])],
 }
 
-const EXAMPLES: [Example; 16] = [
+const EXAMPLES: [Example; 17] = [
     Example {
         name: "diffusion",
         about: "the paper's nonlinear problem: an unknown log-conductivity",
@@ -120,6 +120,11 @@ const EXAMPLES: [Example; 16] = [
             file!("river-gauge.csv"),
             file!("river.py"),
         ],
+    },
+    Example {
+        name: "rain-gauges",
+        about: "a kriging network, in latitude and longitude",
+        files: &[file!("rain-gauges.toml"), file!("rain-gauges.csv")],
     },
 ];
 

@@ -74,6 +74,17 @@ fn a_version_2_store_opens_with_its_scenarios_bundles_and_goals() {
 }
 
 #[test]
+fn a_version_3_store_has_its_candidates_on_the_earth() {
+    let scratch = Scratch::new();
+    std::fs::copy(crate::support::repository("tests/data/stores/v3-earth.h5"), scratch.path("earth.h5"))
+        .unwrap();
+    // The first two are 0.2 degrees apart, across the date line.
+    let line = "design earth.h5 --json --set design.sensors=3 --set design.min_distance";
+    assert_eq!(scratch.boed(&format!("{line}=22")).json()["designs"][0]["count"], 3);
+    scratch.boed(&format!("{line}=23")).fails(2, &["no feasible design"]);
+}
+
+#[test]
 fn a_store_of_a_later_version_is_refused() {
     let scratch = scratch_with("v1-import.h5");
     let store = hdf5::File::with_options()

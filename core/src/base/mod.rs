@@ -11,4 +11,5 @@ pub mod point;
 pub mod random;
 pub mod rates;
 pub mod readable;
+pub mod sphere;
 pub mod wire;

@@ -37,6 +37,8 @@ pub enum Plane {
     Xz,
     /// A vertical section along y.
     Yz,
+    /// The Earth's surface, in degrees. No mesh lies in it.
+    LonLat,
 }
 
 impl Plane {
@@ -45,6 +47,7 @@ impl Plane {
         match axes {
             ["x", "z"] => Self::Xz,
             ["y", "z"] => Self::Yz,
+            ["lon", "lat"] => Self::LonLat,
             _ => Self::Xy,
         }
     }
@@ -55,6 +58,7 @@ impl Plane {
             Self::Xy => &["x", "y", "z"],
             Self::Xz => &["x", "z", "y"],
             Self::Yz => &["y", "z", "x"],
+            Self::LonLat => &["lon", "lat", "z"],
         };
         &all[..dim]
     }
@@ -63,7 +67,7 @@ impl Plane {
     #[inline]
     pub fn named(self, [first, second, third]: Point) -> Point {
         match self {
-            Self::Xy => [first, second, third],
+            Self::Xy | Self::LonLat => [first, second, third],
             Self::Xz => [first, third, second],
             Self::Yz => [third, first, second],
         }
@@ -78,10 +82,15 @@ impl Plane {
         }
     }
 
+    /// A `point` in coordinates in which distances are Euclidean.
+    pub fn in_space(self, point: Point) -> Point {
+        if self == Self::LonLat { super::sphere::in_space(point) } else { point }
+    }
+
     /// The point in this plane that is closest to a position in space.
     pub fn project(self, [x, y, z]: Point) -> Point {
         match self {
-            Self::Xy => [x, y, 0.0],
+            Self::Xy | Self::LonLat => [x, y, 0.0],
             Self::Xz => [x, z, 0.0],
             Self::Yz => [y, z, 0.0],
         }

@@ -1,5 +1,6 @@
 //! The plain data that the stages hand on.
 
 pub mod candidates;
+pub mod random_field;
 pub mod sample;
 pub mod scene;

@@ -1,5 +1,6 @@
 //! What the maps of a report show besides the mesh and the candidates. None of it changes a design.
 
+use super::random_field::Kriging;
 use crate::Point;
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +18,9 @@ pub struct Scene {
     pub existing: Vec<Landmark>,
     /// For each candidate, the positions of its rows. Empty unless some bundle is spread out, as a borehole is.
     pub spread: Vec<Vec<Point>>,
+    /// The random field, where the model is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kriging: Option<Kriging>,
     /// For each candidate, its rows. Empty unless the candidates' table has times, quantities or bundles.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub visits: Vec<Vec<Visit>>,

@@ -1,5 +1,9 @@
 //! The table of candidate sites.
 
+mod positions;
+
+pub use positions::{Targets, read_targets, targets_from_text};
+
 use super::header::Column;
 use super::marks::is_no_data;
 use super::measurements::{TIME, VALUE};
@@ -7,8 +11,10 @@ use super::number::{excerpt, is_gap, is_number};
 use super::sheet::Sheet;
 use super::table::{Numeric, Table};
 use crate::base::point::Plane;
-use crate::data::candidates::Candidates;
+use crate::base::sphere;
+use crate::data::candidates::{Candidates, pick};
 use crate::{Context, Error, Result};
+use positions::{LAT, LON};
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
@@ -114,7 +120,6 @@ impl CandidateTable {
 
     /// A table of these rows, in this order.
     pub fn select(&self, rows: &[usize]) -> Self {
-        use crate::data::candidates::pick;
         Self {
             file: self.file.clone(),
             rows: self.rows.select(rows),
@@ -155,7 +160,9 @@ impl CandidateTable {
             if let Some(cost) = candidates.costs.get_mut(candidate) {
                 *cost = rows.iter().map(|&row| self.rows.costs[row]).sum();
             }
-            if let Some(point) = candidates.points.get_mut(candidate) {
+            if candidates.plane == Plane::LonLat {
+                candidates.points[candidate] = sphere::centre(&pick(&self.rows.points, rows));
+            } else if let Some(point) = candidates.points.get_mut(candidate) {
                 // Offsets from the first row keep a shared coordinate exact.
                 for (axis, coordinate) in point.iter_mut().enumerate() {
                     let offsets: f64 =
@@ -253,7 +260,7 @@ fn parse_listing(
 ) -> Result<CandidateTable> {
     let is_existing = listing == Listing::Existing;
     let mut table =
-        Table::parse(sheet, &[X, Y, Z, NAME, SIGMA, COST, GROUP, BUNDLE, READS, LABELS], context)?;
+        Table::parse(sheet, &[X, Y, Z, LON, LAT, NAME, SIGMA, COST, GROUP, BUNDLE, READS, LABELS], context)?;
     drop_repeats_of_designs(&mut table);
     let Layout { plane, coordinates, name } = if table.header().is_some() {
         by_heading(&mut table, axes, listing)?
@@ -275,8 +282,7 @@ fn parse_listing(
     let mut numbers = table.numbers(&numeric)?;
     let along = numbers.split_off(4);
     let count = table.rows.len();
-    let point = |row: usize| std::array::from_fn(|axis| along.get(axis).map_or(0.0, |values| values[row]));
-    let points = if dim == 0 { Vec::new() } else { (0..count).map(point).collect() };
+    let points = positions::points(&table, plane, &along)?;
     let [sigma, mut costs, times, mut values] = numbers.try_into().unwrap_or_default();
     for (row, value) in values.iter_mut().enumerate().filter(|(_, value)| is_no_data(**value)) {
         table.warn(
@@ -387,6 +393,18 @@ struct Layout {
 fn by_heading(table: &mut Table, axes: Option<&[&str]>, listing: Listing) -> Result<Layout> {
     let all = [X, Y, Z];
     let found = [table.find(X)?, table.find(Y)?, table.find(Z)?];
+    if let (None, [None, None, height]) = (axes, found)
+        && let (Some(lon), Some(lat)) = (table.find(LON)?, table.find(LAT)?)
+    {
+        if let Some(height) = height {
+            table.warn_unused(height, "latitude and longitude place a site on the sphere");
+        }
+        return Ok(Layout {
+            plane: Plane::LonLat,
+            coordinates: vec![lon, lat],
+            name: name_column(table, listing)?,
+        });
+    }
     let axes = axes.unwrap_or(match found.map(|at| at.is_some()) {
         [false, false, _] => &[],
         [true, false, true] => &["x", "z"],
@@ -407,10 +425,8 @@ fn by_heading(table: &mut Table, axes: Option<&[&str]>, listing: Listing) -> Res
     }
     if axes.is_empty() && table.has_latitudes() {
         let line = table.header().map_or(1, |header| header.line);
-        table.warn(
-            line,
-            "latitude and longitude are not used. For maps and distances, project them to x and y",
-        );
+        table
+            .warn(line, "latitude and longitude are not used. For maps and distances, head them lat and lon");
     }
     Ok(Layout { plane: Plane::of(axes), coordinates, name: name_column(table, listing)? })
 }

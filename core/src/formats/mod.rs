@@ -21,7 +21,10 @@ pub mod testing;
 pub mod text;
 mod workbook;
 
-pub use candidates::{CandidateTable, candidates_from_text, crs_for_gis, read_candidates, read_existing};
+pub use candidates::{
+    CandidateTable, Targets, candidates_from_text, crs_for_gis, read_candidates, read_existing, read_targets,
+    targets_from_text,
+};
 pub use columns::{Columns, Wanted, has_columns, read_columns};
 pub use matrix::{Gaps, Matrix, read_matrix};
 pub use measurements::{Measurement, read_measurements};

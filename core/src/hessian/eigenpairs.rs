@@ -66,7 +66,7 @@ pub struct Eigenpairs {
 }
 
 /// The most information, in nats, that a trace of `trace` can hold when it is spread over `directions`.
-pub(super) fn information_in(trace: f64, directions: usize) -> f64 {
+pub fn information_in(trace: f64, directions: usize) -> f64 {
     let directions = directions.max(1) as f64;
     0.5 * directions * (trace / directions).ln_1p()
 }

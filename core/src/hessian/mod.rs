@@ -33,7 +33,7 @@ mod target;
 #[cfg(test)]
 mod tests;
 
-pub use eigenpairs::{Eigenpairs, Truncation};
+pub use eigenpairs::{Eigenpairs, Truncation, information_in};
 pub use existing::Existing;
 pub use factored::{Factored, Interest};
 pub use nuisance::interest_terms;

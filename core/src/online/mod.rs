@@ -1,6 +1,7 @@
 //! The online stage: from samples to designs, and from designs to the files that show them. It solves no PDE.
 
 pub mod driver;
+mod kriging;
 mod tables;
 mod uncertainty;
 
@@ -72,7 +73,9 @@ impl Stored<'_> {
         let chosen = &outcome.largest().sensors;
         let ranked = ranked(outcome.largest());
         files.push(("worth.csv", tables::worth_csv(&outcome.worth, self.description, chosen, &fixed)));
-        let (uncertainty, spectra) = uncertainty::with_sensors(self, &ranked)?;
+        let (mut uncertainty, spectra) = uncertainty::with_sensors(self, &ranked)?;
+        uncertainty.at_targets =
+            about.scene.kriging.as_ref().and_then(|field| kriging::deviations(field, candidates, chosen));
         let view = DesignView {
             title: about.title.as_deref().unwrap_or(name),
             description: self.description,

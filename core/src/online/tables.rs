@@ -1,5 +1,6 @@
 //! The contents of `design.json`, `sensors.csv`, `worth.csv`, `sensors.geojson` and `fields.vtu`.
 
+use crate::base::point::Plane;
 use crate::data::candidates::Candidates;
 use crate::data::scene::Visit;
 use crate::design::{Description, Design, Outcome, WorthTable};
@@ -120,9 +121,11 @@ pub(super) fn worth_csv(
 }
 
 /// The `ranked` sensors as points for a GIS. The coordinates stay as they are, under the user's name for their system.
+/// Longitude and latitude need no name.
 pub(super) fn sensors_geojson(description: &Description, ranked: &[usize], fixed: &[usize]) -> Vec<u8> {
     let sites = &description.candidates;
-    let dim = if sites.axes() == ["x", "y"] { 2 } else { 3 };
+    let on_earth = sites.plane == Plane::LonLat;
+    let dim = if on_earth || sites.axes() == ["x", "y"] { 2 } else { 3 };
     let feature = |(&site, rank): (&usize, usize)| {
         let mut properties = json!({ "rank": rank, "index": site, "fixed": fixed.contains(&site) });
         let optional = [
@@ -136,12 +139,15 @@ pub(super) fn sensors_geojson(description: &Description, ranked: &[usize], fixed
                 properties[key] = value;
             }
         }
-        let geometry =
-            json!({ "type": "Point", "coordinates": sites.plane.named(sites.points[site])[..dim] });
+        let mut position = sites.plane.named(sites.points[site]);
+        if on_earth && position[0] > 180.0 {
+            position[0] -= 360.0;
+        }
+        let geometry = json!({ "type": "Point", "coordinates": position[..dim] });
         json!({ "type": "Feature", "geometry": geometry, "properties": properties })
     };
     let mut collection = json!({ "type": "FeatureCollection" });
-    if let Some(crs) = &description.about.crs {
+    if let Some(crs) = description.about.crs.as_ref().filter(|_| !on_earth) {
         collection["crs"] = json!({ "type": "name", "properties": { "name": crs } });
     }
     collection["features"] = ranked.iter().zip(1..).map(feature).collect();

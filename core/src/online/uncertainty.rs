@@ -297,7 +297,7 @@ impl<'a> Parameter<'a> {
             removed: self.removed.cumulative(),
             samples: self.removed.count,
             is_interpolated: self.sparse.is_some(),
-            pictures: Vec::new(),
+            ..Uncertainty::default()
         }
     }
 }

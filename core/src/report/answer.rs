@@ -163,6 +163,7 @@ impl<'a> DesignView<'a> {
         let is_criterion = self.wording().unit == Unit::VarianceShare && self.outcome.worst_fraction == 1.0;
         let subject = match &unknowns[..] {
             [only] => only.name().into(),
+            [] if is_criterion && self.description.about.scene.kriging.is_some() => "the targets".into(),
             [] if design.held_out.is_some() || (is_criterion && self.variance_of == VarianceOf::Outputs) => {
                 "the candidates' outputs".into()
             }

@@ -79,6 +79,11 @@ impl<'a> DesignView<'a> {
             page.heading("The uncertainty that remains");
             uncertainty::add(&mut page, self.uncertainty, mesh, map.sensors_only(), self.description.linear);
         }
+        if let Some((kriging, deviations)) =
+            self.description.about.scene.kriging.as_ref().zip(self.uncertainty.at_targets.as_ref())
+        {
+            uncertainty::add_kriging(page.heading("The uncertainty that remains"), kriging, deviations, map);
+        }
         search::add(page.heading("How good the design is"), self);
         if !self.settings.is_empty() {
             page.folded("Settings", |page| page.settings(self.settings));

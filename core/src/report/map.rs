@@ -11,6 +11,7 @@ use super::text::brief;
 use super::view::{View, busiest_level, path_through};
 use super::{Chart, Figure, interval};
 use crate::Point;
+use crate::base::point::Plane;
 use crate::data::candidates::Candidates;
 use crate::data::scene::Scene;
 use crate::mesh::Mesh;
@@ -23,6 +24,8 @@ pub struct Map<'a> {
     field: Option<(&'a str, &'a [f64])>,
     part: Option<&'a str>,
     worth: Option<(&'a str, &'a [f64])>,
+    /// Where the values of `worth` are, if not at the candidates.
+    dots: Option<&'a [Point]>,
     range: Option<[f64; 2]>,
     velocity: Option<&'a [f64]>,
     sites: Option<Sites<'a>>,
@@ -59,6 +62,11 @@ impl<'a> Map<'a> {
     /// Colours the candidates by one value for each.
     pub fn worth(self, label: &'a str, values: &'a [f64]) -> Self {
         Self { worth: Some((label, values)), sensors_only: true, ..self }
+    }
+
+    /// Colours these `points` by one value for each.
+    pub fn dots(self, label: &'a str, points: &'a [Point], values: &'a [f64]) -> Self {
+        Self { dots: Some(points), ..self.worth(label, values) }
     }
 
     /// Fixes the ends of the colour bar.
@@ -193,7 +201,11 @@ impl<'a> Map<'a> {
                     .filter_map(|mark| mark.at),
             );
         }
+        points.extend(self.dots.unwrap_or_default());
         let plane = self.sites.map(|sites| sites.candidates.plane).unwrap_or_default();
+        if plane == Plane::LonLat {
+            return View::globe(&points, 0.06);
+        }
         View::plan(&points, plane.axes(2), 0.0, 0.06)
     }
 
@@ -277,7 +289,8 @@ impl<'a> Map<'a> {
         let mut dots = None;
         match (self.sites, self.worth.zip(self.colours())) {
             (Some(sites), Some(((_, values), (_, range)))) => {
-                dots = Some(sites.draw_values(&mut svg, view, values, range));
+                let points = self.dots.unwrap_or(&sites.candidates.points);
+                dots = Some(Sites::draw_values(&mut svg, view, points, values, range));
             }
             (Some(sites), None) if !self.sensors_only && !view.is_section() => {
                 sites.draw_candidates(&mut svg, view, &mut legend)

@@ -74,14 +74,14 @@ impl Sites<'_> {
         }
     }
 
-    /// Colours each candidate by its value. Where several fall on one spot, the highest shows.
+    /// Colours each of the `points` by its value. Where several fall on one spot, the highest shows.
     /// Returns the radius of the dots.
-    pub fn draw_values(&self, svg: &mut Svg, view: &View, values: &[f64], range: Axis) -> f64 {
+    pub fn draw_values(svg: &mut Svg, view: &View, points: &[Point], values: &[f64], range: Axis) -> f64 {
         const LEVELS: f64 = 32.0;
         let dot = |(&point, &value): (&Point, &f64)| {
             Some(((range.share(value)? * LEVELS).clamp(0.0, LEVELS - 1.0) as u8, view.at(point)?))
         };
-        let mut dots: Vec<(u8, Xy)> = self.candidates.points.iter().zip(values).filter_map(dot).collect();
+        let mut dots: Vec<(u8, Xy)> = points.iter().zip(values).filter_map(dot).collect();
         dots.sort_by_key(|dot| std::cmp::Reverse(dot.0));
         let spacing = if dots.len() > MAX_DOTS { 5.0 } else { 0.5 };
         let mut taken = HashSet::new();

@@ -5,6 +5,7 @@ use super::table::table;
 use super::text::{percent, rough};
 use super::{Chart, Figure, Map, Page, shared_range};
 use crate::base::point::{minus, norm};
+use crate::data::random_field::Kriging;
 use crate::data::scene::{Picture, Unknown};
 use crate::mesh::Mesh;
 
@@ -22,6 +23,8 @@ pub struct Uncertainty {
     pub is_interpolated: bool,
     /// What the model does, each with the number of its sample.
     pub pictures: Vec<(usize, Picture)>,
+    /// The kriging deviation at a random field's targets: before the design, and with it.
+    pub at_targets: Option<[Vec<f64>; 2]>,
 }
 
 /// The standard deviation of one unknown: at each vertex, or one value for a scalar.
@@ -119,6 +122,23 @@ fn add_maps<'p>(page: &'p mut Page, field: &UnknownStd, mesh: &Mesh, map: Map) -
     }
     page.figure(map.field(&label, &field.prior).unmarked().figure("Before any measurement."))
         .figure(after.figure("With the sensors."))
+}
+
+/// Adds the maps of the kriging deviation. `map` has the sensors.
+pub(super) fn add_kriging(page: &mut Page, kriging: &Kriging, [before, after]: &[Vec<f64>; 2], map: Map) {
+    let map = map.range(shared_range(&[before, after]));
+    let of = |values| map.dots("kriging deviation", &kriging.targets, values);
+    if kriging.existing.is_empty() {
+        let everywhere = rough(shared_range(&[before])[1]);
+        let caption = format!("With the sensors. Before, it is {everywhere} everywhere.");
+        page.figure(of(after).figure(&caption).large());
+    } else {
+        page.figure(of(before).unmarked().figure("With the existing data."))
+            .figure(of(after).figure("With the sensors too."));
+    }
+    page.note(
+        "This is the standard deviation of the error in the field at each target, whatever the sensors read.",
+    );
 }
 
 /// A field along the `facets` of a 2D boundary.

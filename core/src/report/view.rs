@@ -4,6 +4,7 @@ use super::axis::{self, Axis, Scale, Ticks, extent};
 use super::svg::{Rect, Svg, WIDTH, Xy};
 use crate::Point;
 use crate::base::point::dot;
+use crate::base::sphere::{self, Projection};
 use std::array::from_fn;
 
 const MAX_PLOT_HEIGHT: f64 = 360.0;
@@ -53,6 +54,8 @@ pub(super) struct View {
     ranges: [Axis; 2],
     ticks_up: Ticks,
     labels: [String; 2],
+    /// Takes longitude and latitude to the plane of the pane.
+    projection: Option<Projection>,
 }
 
 impl View {
@@ -151,11 +154,25 @@ impl View {
             1.0 => names[side].clone(),
             factor => format!("{} (stretched ×{factor:.0})", names[side]),
         });
-        Self { panes, sight, area, ranges, ticks_up, labels }
+        Self { panes, sight, area, ranges, ticks_up, labels, projection: None }
     }
 
     pub fn is_section(&self) -> bool {
         self.sight == Sight::Section
+    }
+
+    /// Of `positions` on the Earth, in km from their centre.
+    pub fn globe(positions: &[Point], margin: f64) -> Self {
+        let [lon, lat, _] = sphere::centre(positions).map(|degrees| (100.0 * degrees).round() / 100.0);
+        let projection = Projection::about([lon, lat, 0.0]);
+        let points: Vec<Point> = positions.iter().map(|&position| projection.apply(position)).collect();
+        let pane = Pane::whole(UNIT, [0.0; 3]);
+        let names = [
+            format!("km east of {}°{}", lon.abs(), if lon < 0.0 { 'W' } else { 'E' }),
+            format!("km north of {}°{}", lat.abs(), if lat < 0.0 { 'S' } else { 'N' }),
+        ];
+        let view = Self::new(vec![pane], pane.bounds(&points), names, margin, Sight::Projection);
+        Self { projection: Some(projection), ..view }
     }
 
     /// The shares of the way across and down, for a position in a pane.
@@ -175,6 +192,7 @@ impl View {
 
     /// Where a point is drawn, unless it lies off a section.
     pub fn at(&self, point: Point) -> Option<Xy> {
+        let point = self.projection.map_or(point, |projection| projection.apply(point));
         let reach = 0.002 * (self.ranges[0].high - self.ranges[0].low);
         let shown = |pane: &Pane| {
             let placed = pane.place(point);

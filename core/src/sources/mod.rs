@@ -1,5 +1,6 @@
 //! Where samples come from. The offline job knows a model only as a [`Source`].
 
+pub mod kernel;
 mod kinds;
 pub mod matrices;
 
@@ -88,4 +89,14 @@ pub struct Findings {
     pub lines: Vec<(&'static str, String)>,
     /// The same, as JSON keys.
     pub json: serde_json::Map<String, serde_json::Value>,
+}
+
+impl Findings {
+    /// Adds `counts`, whose JSON keys are their labels in lower case.
+    fn add_counts(&mut self, counts: &[(&'static str, usize)]) {
+        for &(label, count) in counts {
+            self.lines.push((label, count.to_string()));
+            self.json.insert(label.to_lowercase(), count.into());
+        }
+    }
 }

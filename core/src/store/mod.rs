@@ -21,10 +21,14 @@ const NEWEST_VERSION: usize = 3;
 
 /// The oldest version whose readers give the right answers. Those of version 1 would ignore scenarios' weights.
 /// Those of version 2 would count what is learnt of a nuisance, and leave a PDE's existing sensors out of
-/// `min_distance` and of the maps.
+/// `min_distance` and of the maps. They would also take degrees for distances.
 pub fn version_for(description: &Description) -> i64 {
     let Description { about, candidates, .. } = description;
-    if about.scene.unknowns.iter().any(|unknown| unknown.nuisance) || !candidates.occupied.is_empty() {
+    let on_earth = candidates.plane == crate::base::point::Plane::LonLat;
+    if on_earth
+        || about.scene.unknowns.iter().any(|unknown| unknown.nuisance)
+        || !candidates.occupied.is_empty()
+    {
         3
     } else if about.scenarios.is_empty() {
         1

@@ -66,6 +66,11 @@ noise.sigma = 0.5
 goal = [{ name = "0" }]
 design.sensors = 2
 """
+EARTH = """
+model = { kind = "kernel", covariance = "matern", std = 1, length = 50 }
+candidates.file = "earth.csv"
+noise.sigma = 0.5
+"""
 CAMPAIGN = """
 mesh.cells = [3, 3]
 unknown = { f = { std = 1, correlation_length = 2 }, inflow = { scalar = true, std = 0.1, nuisance = true } }
@@ -82,6 +87,7 @@ INPUTS = {
     "v1-ensemble": ENSEMBLE,
     "v2-scenarios": SCENARIOS,
     "v3-campaign": CAMPAIGN,
+    "v3-earth": EARTH,
 }
 
 
@@ -92,6 +98,7 @@ def by_boed(boed, name):
         (folder / "sites.csv").write_text(SITES, encoding="utf-8")
         (folder / "masts.csv").write_text(MASTS)
         (folder / "old.csv").write_text("x,y,sigma\n0.7,0.65,0.05\n")
+        (folder / "earth.csv").write_text("lat,lon\n0,179.9\n0,-179.9\n1,180\n")
         np.save(folder / "h.npy", hessian)
         np.save(folder / "runs.npy", np.random.default_rng(0).normal(size=(30, 5)).cumsum(axis=1))
         words = ["offline", "input.toml"] if name in INPUTS else ["import", "--hessian", "h.npy"]

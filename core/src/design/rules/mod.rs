@@ -14,7 +14,7 @@ use super::Request;
 use crate::base::context::Context;
 use crate::base::point::{minus, norm};
 use crate::data::candidates::Candidates;
-use crate::{Error, Result};
+use crate::{Error, Point, Result};
 use groups::Quota;
 
 /// The share by which a distance or a cost may miss its limit, so that decimal fractions add up.
@@ -31,6 +31,8 @@ pub(super) struct Rules<'a> {
     /// Whether a search may choose each candidate: it is neither fixed, forbidden nor too near a fixed or an existing sensor.
     pub is_free: Vec<bool>,
     pub free: Vec<usize>,
+    /// The candidates' positions in space, if their distances matter.
+    pub points: Vec<Point>,
     /// Sensors whose squared distance is below this are too near.
     pub too_near: Option<f64>,
     pub budget: Option<f64>,
@@ -90,6 +92,7 @@ impl<'a> Rules<'a> {
             fixed,
             is_free,
             free: Vec::new(),
+            points: too_near.map_or_else(Vec::new, |_| in_space(candidates)),
             too_near,
             budget: request.budget,
             groups: Vec::new(),
@@ -144,8 +147,7 @@ impl<'a> Rules<'a> {
     }
 
     pub fn squared_distance(&self, u: usize, v: usize) -> f64 {
-        let points = &self.candidates.points;
-        points[u].iter().zip(&points[v]).map(|(a, b)| (a - b).powi(2)).sum()
+        self.points[u].iter().zip(&self.points[v]).map(|(a, b)| (a - b).powi(2)).sum()
     }
 
     /// Whether two candidates are too near each other to be chosen together.
@@ -182,10 +184,15 @@ impl<'a> Rules<'a> {
     }
 }
 
+fn in_space(candidates: &Candidates) -> Vec<Point> {
+    candidates.points.iter().map(|&point| candidates.plane.in_space(point)).collect()
+}
+
 fn too_near(candidates: &Candidates, request: &Request) -> Result<Option<f64>> {
     let Some(distance) = request.min_distance.filter(|distance| *distance != 0.0) else { return Ok(None) };
     if candidates.dim == 0 || candidates.points.is_empty() {
-        let problem = "the candidates have no coordinates: give their table `x` and `y` columns";
+        let problem =
+            "the candidates have no coordinates: give their table `x` and `y` columns, or `lat` and `lon`";
         return Err(Error::input("design.min_distance", problem));
     }
     // Map coordinates in the millions carry rounding errors of their own.

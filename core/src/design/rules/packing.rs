@@ -131,9 +131,8 @@ pub(crate) fn sweep_order(rules: &Rules, direction: usize) -> Vec<usize> {
     let mut order = rules.free.clone();
     let key = |v: usize| {
         let sign = |k: usize| if direction >> k & 1 == 0 { 1.0 } else { -1.0 };
-        let along = |k: usize| {
-            rules.too_near.map_or(0.0, |_| sign(k) * rules.candidates.points[v][(k + direction / 8) % 3])
-        };
+        let along =
+            |k: usize| rules.too_near.map_or(0.0, |_| sign(k) * rules.points[v][(k + direction / 8) % 3]);
         [rules.cost(v), along(0), along(1), along(2)]
     };
     order.sort_by(|u, v| key(*u).partial_cmp(&key(*v)).unwrap_or(std::cmp::Ordering::Equal));

@@ -16,7 +16,7 @@ const BYTES_PER_OUTPUT: f64 = 1500.0;
 const SMALL_COPIES: f64 = 6.0;
 
 /// The sizes of the matrices.
-pub(super) struct Sizes {
+pub(in crate::sources) struct Sizes {
     /// The rows of `G`.
     pub outputs: usize,
     /// Its columns.
@@ -27,7 +27,7 @@ pub(super) struct Sizes {
 
 /// The expected time and memory. Field names are JSON keys.
 #[derive(serde::Serialize)]
-pub(super) struct Cost {
+pub(in crate::sources) struct Cost {
     seconds: f64,
     bytes_per_rank: u64,
     online_bytes: u64,
@@ -73,11 +73,13 @@ impl Sizes {
 impl Cost {
     /// Refuses samples that could not be made in the memory that there is. The design stage is judged once their
     /// ranks are known, since truncation may leave it far less to hold than is forecast here.
-    pub fn require_memory(&self, context: &Context) -> Result<()> {
+    pub fn require_memory(&self, key: &str, advice: &str, context: &Context) -> Result<()> {
         let more = self.bytes_per_rank.saturating_sub(self.held_bytes);
         context.node().require(self.samples, more).map_err(|shortage| {
-            let advice = "Use fewer candidates, parameters or runs, or give each process more memory";
-            Error::input("model.file", format!("the work on this matrix {shortage}. {advice}"))
+            Error::input(
+                key,
+                format!("the work on this matrix {shortage}. {advice}, or give each process more memory"),
+            )
         })
     }
 

@@ -15,7 +15,8 @@ use crate::{Context, Result};
 use std::path::PathBuf;
 use toml::Table;
 
-const TABLES: [&str; 7] = ["model", "title", "candidates", "noise", "goal", "offline", "design"];
+pub(in crate::sources) const TABLES: [&str; 7] =
+    ["model", "title", "candidates", "noise", "goal", "offline", "design"];
 const JACOBIAN_KEYS: [&str; 6] = ["kind", "file", "transposed", "prior", "pest", "existing"];
 const ENSEMBLE_KEYS: [&str; 6] = ["kind", "file", "transposed", "shrinkage", "pest", "existing"];
 
@@ -41,8 +42,7 @@ impl Matrices {
         let reader = Reader::new(document);
         let root = reader.root().table(&TABLES)?;
         let model = ModelInput::read(&root.need("model", "give `kind` and `file`")?)?;
-        let mut problem = Self::new(Model::Jacobian { samples: Vec::new(), prior: Vec::new() });
-        problem.read_settings(&reader, &root, context)?;
+        let mut problem = Self::of_settings(&reader, &root, output_goal, &[], context)?;
         model.load(&mut problem, !root.has("goal"), context)?;
         Ok(problem)
     }
@@ -50,36 +50,43 @@ impl Matrices {
     /// A `model` in memory, with the settings of a `document` that has no `[model]`.
     pub fn with_model(model: Model, document: &Document, context: &Context) -> Result<Self> {
         let reader = Reader::new(document);
-        let mut problem = Self::new(model);
-        problem.read_settings(&reader, &reader.root().table(&TABLES[1..])?, context)?;
-        Ok(problem)
+        let root = reader.root().table(&TABLES[1..])?;
+        Ok(Self { model, ..Self::of_settings(&reader, &root, output_goal, &[], context)? })
     }
 
-    /// Reads all but `[model]`.
-    fn read_settings(&mut self, reader: &Reader, root: &Section, context: &Context) -> Result<()> {
-        self.title = root.optional("title", |entry| entry.text("the title in quotes"))?;
+    /// Reads all but `[model]`, which is left empty. `[offline]` may have `further` keys, which the caller has read.
+    pub(in crate::sources) fn of_settings(
+        reader: &Reader,
+        root: &Section,
+        goal: impl FnMut(&Entry) -> Result<Goal>,
+        further: &[&str],
+        context: &Context,
+    ) -> Result<Self> {
+        let mut this = Self::new(Model::Jacobian { samples: Vec::new(), prior: Vec::new() });
+        this.title = root.optional("title", |entry| entry.text("the title in quotes"))?;
         let candidates = root.or("candidates", Table::new()).table(&["file", "names", "crs"])?;
         candidates.exclusive(&[&["file"], &["names"]])?;
         let table = candidates.optional("file", Entry::path)?;
         if let Some(patterns) = candidates.optional("names", |entry| entry.one_or_more(output))? {
-            self.sites = Sites::Patterns(patterns);
+            this.sites = Sites::Patterns(patterns);
         }
         let crs =
             candidates.optional("crs", |entry| entry.text("a coordinate system, such as \"EPSG:32614\""))?;
-        self.crs = crs.map(|crs| crs_for_gis(&crs, context));
-        self.sigma = root.or("noise", Table::new()).table(&["sigma"])?.optional("sigma", Entry::positive)?;
-        self.goals = root.list("goal", goal)?;
-        self.read_offline(&root.or("offline", Table::new()))?;
-        self.design = design::input::read(&root.or("design", Table::new()))?;
-        self.input = to_text(&reader.resolved());
+        this.crs = crs.map(|crs| crs_for_gis(&crs, context));
+        this.sigma = root.or("noise", Table::new()).table(&["sigma"])?.optional("sigma", Entry::positive)?;
+        this.goals = root.list("goal", goal)?;
+        this.read_offline(&root.or("offline", Table::new()), further)?;
+        this.design = design::input::read(&root.or("design", Table::new()))?;
+        this.input = to_text(&reader.resolved());
         if let Some(path) = table {
-            self.sites = Sites::Table(Box::new(read_candidates(&path, None, context)?));
+            this.sites = Sites::Table(Box::new(read_candidates(&path, None, context)?));
         }
-        Ok(())
+        Ok(this)
     }
 
-    fn read_offline(&mut self, entry: &Entry) -> Result<()> {
-        let table = entry.table(&["method", "tolerance", "rank", "criteria", "time_limit"])?;
+    fn read_offline(&mut self, entry: &Entry, further: &[&str]) -> Result<()> {
+        let table =
+            entry.table(&[further, &["method", "tolerance", "rank", "criteria", "time_limit"]].concat())?;
         // With the matrix in hand, the eigenpairs are always exact.
         table.optional("method", |entry| entry.choice(&[("auto", ()), ("exact", ())]))?;
         self.tolerance = table.optional("tolerance", Entry::non_negative)?;
@@ -98,10 +105,15 @@ fn output(entry: &Entry) -> Result<String> {
     entry.text("an output's name in quotes")
 }
 
-fn goal(entry: &Entry) -> Result<Goal> {
+fn output_goal(entry: &Entry) -> Result<Goal> {
     let table = entry.table(&["name", "unit", "importance"])?;
+    goal(&table, output(&table.need("name", "say which output is to be predicted")?)?)
+}
+
+/// The goal of this `name`, with the keys that all goals have.
+pub(in crate::sources) fn goal(table: &Section, name: String) -> Result<Goal> {
     Ok(Goal {
-        name: output(&table.need("name", "say which output is to be predicted")?)?,
+        name,
         unit: table.optional("unit", |entry| entry.text("a unit in quotes"))?,
         importance: table.or("importance", 1).positive()?,
     })

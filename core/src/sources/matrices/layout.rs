@@ -175,19 +175,17 @@ impl Layout {
         if let Some(distance) =
             problem.design.min_distance.filter(|&distance| distance > 0.0 && !existing.is_empty())
         {
-            warn_of_crowding(distance, &candidates, &scene, &problem.design, context);
+            warn_of_crowding(
+                distance,
+                &candidates,
+                &scene,
+                &problem.design,
+                "count them in `design.sensors`",
+                context,
+            );
         }
 
-        let readings = bundles.iter().map(Vec::len).max().unwrap_or(1);
-        if bundles.len().saturating_mul(readings) > limits::CANDIDATES {
-            let problem = format!(
-                "each of the {} candidates takes the room of the largest bundle, which has {readings} readings. That is \
-                 past the limit of {} in all: thin out the largest bundles",
-                bundles.len(),
-                limits::CANDIDATES
-            );
-            return Err(Error::input(place, problem));
-        }
+        let readings = most_readings(&bundles, place)?;
         let padded = || bundles.iter().flat_map(|rows| (0..readings).map(|j| rows.get(j).copied()));
         let rows = padded().map(|row| row.map(|row| reads[kept[row]])).collect();
         let sigma = padded().map(|row| row.map_or(1.0, |row| table.rows.sigma[row])).collect();
@@ -257,23 +255,41 @@ impl Layout {
     }
 }
 
+/// The rows of the largest of these `bundles`, to which all are padded.
+pub(in crate::sources) fn most_readings(bundles: &[Vec<usize>], place: &str) -> Result<usize> {
+    let readings = bundles.iter().map(Vec::len).max().unwrap_or(1);
+    if bundles.len().saturating_mul(readings) > limits::CANDIDATES {
+        let problem = format!(
+            "each of the {} candidates takes the room of the largest bundle, which has {readings} readings. That is \
+                 past the limit of {} in all: thin out the largest bundles",
+            bundles.len(),
+            limits::CANDIDATES
+        );
+        return Err(Error::input(place, problem));
+    }
+    Ok(readings)
+}
+
 /// `min_distance` holds among candidates. It cannot simply extend to existing data, since reading an old well
 /// again is often a candidate.
-fn warn_of_crowding(
+pub(in crate::sources) fn warn_of_crowding(
     distance: f64,
     candidates: &Candidates,
     scene: &Scene,
     request: &Request,
+    remedy: &str,
     context: &Context,
 ) {
     let ruled =
         [&request.fixed, &request.forbidden].map(|sites| candidates.resolve(sites, "", &Context::silent()));
     let ruled: HashSet<usize> = ruled.into_iter().flatten().flatten().collect();
     let too_near = |site: usize| {
-        let is_near =
-            |old: &&Landmark| old.at.is_some_and(|at| norm(minus(at, candidates.points[site])) < distance);
+        let here = candidates.plane.in_space(candidates.points[site]);
+        let is_near = |old: &&Landmark| {
+            old.at.is_some_and(|at| norm(minus(candidates.plane.in_space(at), here)) < distance)
+        };
         let old = scene.existing.iter().find(is_near)?;
-        Some(format!("{:?} near {:?}", candidates.names[site], old.name))
+        Some(format!("{:?} near {:?}", candidates.label(site), old.name))
     };
     let pairs: Vec<String> =
         (0..candidates.points.len()).filter(|site| !ruled.contains(site)).filter_map(too_near).collect();
@@ -283,7 +299,7 @@ fn warn_of_crowding(
         return;
     } else {
         format!(
-            "it allows {}. To keep clear of the old sensors, list them in `design.fixed` and count them in `design.sensors`",
+            "it allows {}. To keep clear of the old sensors, list them in `design.fixed` and {remedy}",
             listed(&pairs)
         )
     };
@@ -356,14 +372,19 @@ fn noise_of(noise: &Covariance, table: &CandidateTable, read: &[usize], outputs:
 }
 
 /// `table`, with `sigma` in each row that has none.
-fn with_noise(mut table: CandidateTable, sigma: Option<f64>) -> Result<CandidateTable> {
+pub(in crate::sources) fn with_noise(
+    mut table: CandidateTable,
+    sigma: Option<f64>,
+) -> Result<CandidateTable> {
     let Candidates { count, names, sigma: own, .. } = &mut table.rows;
     own.resize(*count, f64::NAN);
-    for (name, own) in names.iter().zip(own) {
+    for (row, own) in own.iter_mut().enumerate() {
+        let name = || names.get(row).cloned().unwrap_or_else(|| row.to_string());
         if own.is_nan() {
             let problem = || {
                 format!(
-                    "the candidate {name:?} has no noise. Give it here, or in a `sigma` column of the candidates' table"
+                    "the reading {:?} has no noise. Give it here, or in a `sigma` column of its table",
+                    name()
                 )
             };
             *own = sigma.ok_or_else(|| Error::input("noise.sigma", problem()))?;
@@ -371,7 +392,7 @@ fn with_noise(mut table: CandidateTable, sigma: Option<f64>) -> Result<Candidate
         if !(own.is_finite() && *own > 0.0) {
             return Err(Error::input(
                 "noise.sigma",
-                format!("the noise of {name:?} is {own}, but it must be positive"),
+                format!("the noise of {:?} is {own}, but it must be positive", name()),
             ));
         }
     }

@@ -25,9 +25,11 @@ mod template;
 mod tests;
 mod validation;
 
+pub(super) use cost::Sizes;
 pub use covariance::Covariance;
 pub use description::{LinearOperator, Matrices, Model, Operand, OperatorPrior, Sites};
-pub(super) use input::read;
+pub(super) use input::{TABLES, goal, read};
+pub(super) use layout::{most_readings, warn_of_crowding, with_noise};
 pub use source::MatrixSource;
 pub use template::input_for_control_file;
 pub use validation::hold_out_runs;

@@ -36,6 +36,22 @@ pub(super) struct Task<'a> {
     pub context: &'a Context,
 }
 
+impl Matrices {
+    /// What it asks of its source.
+    pub(in crate::sources) fn order(&self) -> Result<Order> {
+        let has_goals = !self.goals.is_empty();
+        let criteria = || self.criteria.iter().chain(&self.design.criterion).copied();
+        let about_goals = criteria().find(|criterion| criterion.needs().goal);
+        if let Some(criterion) = about_goals.filter(|_| !has_goals) {
+            let problem = format!("\"{}\" needs at least one goal", criterion.name());
+            return Err(Error::input("design.criterion", problem));
+        }
+        let variance = criteria().any(|criterion| criterion.needs().variance);
+        let needs = Prepared { variance, goal: has_goals, forecasts: has_goals };
+        Ok(Order { design: self.design.clone(), needs, sensors: None, time_limit: self.time_limit })
+    }
+}
+
 impl<'a> MatrixSource<'a> {
     /// Matches all names, and checks all that can be checked without long work.
     pub fn new(problem: Matrices, context: &'a Context) -> Result<Self> {
@@ -65,17 +81,8 @@ impl<'a> MatrixSource<'a> {
         fingerprint
             .add("offline", format!("{:?} {:?}", problem.tolerance.unwrap_or(0.0), problem.rank).as_bytes());
 
-        let has_goals = !problem.goals.is_empty();
+        let order = problem.order()?;
         let default_criterion = Criterion::default_for(&problem.goals);
-        let criteria = || problem.criteria.iter().chain(&problem.design.criterion).copied();
-        let about_goals = criteria().find(|criterion| criterion.needs().goal);
-        if let Some(criterion) = about_goals.filter(|_| !has_goals) {
-            let problem =
-                format!("\"{}\" needs at least one goal, whose `name` is an output", criterion.name());
-            return Err(Error::input("design.criterion", problem));
-        }
-        let variance = criteria().any(|criterion| criterion.needs().variance);
-        let needs = Prepared { variance, goal: has_goals, forecasts: has_goals };
 
         let (samples, parameters) = match &kind {
             Kind::Jacobians(jacobians) => (jacobians.samples(), Some(jacobians.parameters())),
@@ -100,8 +107,8 @@ impl<'a> MatrixSource<'a> {
                 ..About::default()
             },
         };
-        let order = Order { design: problem.design, needs, sensors: None, time_limit: problem.time_limit };
-        Ok(Self { description, order, kind, task: Task { layout, prepared: needs, truncation, context } })
+        let prepared = order.needs;
+        Ok(Self { description, order, kind, task: Task { layout, prepared, truncation, context } })
     }
 
     /// For each candidate, the outputs that it reads.
@@ -133,7 +140,11 @@ impl Source for MatrixSource<'_> {
         match self.kind {
             // No matrix is formed, and the rank of a sketch is not known yet.
             Kind::Operators(_) => Ok(()),
-            _ => self.cost().require_memory(self.task.context),
+            _ => self.cost().require_memory(
+                "model.file",
+                "Use fewer candidates, parameters or runs",
+                self.task.context,
+            ),
         }
     }
 
@@ -149,10 +160,7 @@ impl Source for MatrixSource<'_> {
         };
         counts.extend(runs.map(|runs| ("Runs", runs)));
         let mut findings = Findings::default();
-        for (label, count) in counts {
-            findings.lines.push((label, count.to_string()));
-            findings.json.insert(label.to_lowercase(), count.into());
-        }
+        findings.add_counts(&counts);
         self.cost().report(&mut findings);
         Ok(findings)
     }
