@@ -10,6 +10,7 @@ mod kriging;
 mod matrices;
 mod online;
 mod process;
+mod simulator;
 
 use process::{Run, boed, median, peer, repeat};
 use std::process::ExitCode;
@@ -19,7 +20,7 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 19] = [
+const BENCHMARKS: [(&str, Benchmark); 20] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
@@ -37,6 +38,7 @@ const BENCHMARKS: [(&str, Benchmark); 19] = [
     ("schemes", equations::schemes),
     ("matrices", matrices::run),
     ("kriging", kriging::run),
+    ("simulator", simulator::run),
     ("snapshots", snapshots),
     ("kernels", kernels::run),
 ];

@@ -6,7 +6,7 @@ as ``sensors=10``, ``criterion="variance"``, ``budget=5000``, ``fixed=["W-1"]`` 
 Bad input raises `ValueError`, and doubts are given as `BoedWarning`.
 """
 
-from ._api import from_covariance, from_ensemble, from_jacobian, from_kernel, from_store, run
+from ._api import from_covariance, from_ensemble, from_function, from_jacobian, from_kernel, from_store, run
 from ._result import BoedWarning, Design, Goal, Result
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Result",
     "from_covariance",
     "from_ensemble",
+    "from_function",
     "from_jacobian",
     "from_kernel",
     "from_store",

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _convert, _hdf5, _native, _program, _sites
 from ._convert import Candidates, Deviations, Goals, Name
+from ._function import Function
 from ._operators import Operator
 from ._result import Result, call
 from ._settings import design_settings, settings
@@ -119,6 +120,46 @@ def from_covariance(
     return _solve(model, noise, candidates, existing, goals, title, design)
 
 
+def from_function(
+    function: Callable[[dict[str, float]], Any],
+    parameters: Candidates,
+    *,
+    prior: ArrayLike | Mapping[str, Any] | None = None,
+    point: str = "ensemble",
+    samples: int | None = None,
+    step: float | None = None,
+    shrinkage: float | None = None,
+    noise: Deviations | None = None,
+    candidates: Candidates | None = None,
+    existing: Deviations | None = None,
+    goals: Goals | None = None,
+    outputs: Sequence[Name] | None = None,
+    title: str | None = None,
+    **design: Any,
+) -> Result:
+    """Choose sensors by running a simulator, one run after another.
+
+    Args:
+        function: Takes the parameters' values by name, and returns the outputs: by name, or as a vector. For a
+            run that fails it returns None, or NaN. An exception ends the call.
+        parameters: A table of ``name``, ``mean``, ``std`` and ``transform``. Where that is ``"log"``, the mean
+            and the deviation are of the natural logarithm, and `function` gets the value itself.
+        prior: Their covariance matrix; or a dictionary of ``covariance`` and ``length``, as for `from_kernel`,
+            which correlates the parameters that have coordinates.
+        point: ``"ensemble"``, for `samples` runs (200); ``"mean"``, for one Jacobian by differences; or
+            ``"prior-sample"``, for one at each of `samples` draws (20).
+        step: Of the differences, in standard deviations (0.01).
+
+    The other arguments are those of `from_ensemble`. Here ``seed`` also chooses the draws.
+    """
+    keys: dict[str, Any] = {"offline.point": point, "offline.samples": samples, "offline.step": step}
+    keys |= {"offline.seed": design.get("seed"), "model.shrinkage": shrinkage}
+    if isinstance(prior, Mapping) and "length" in prior:
+        keys["model.prior"], prior = prior, None
+    model = _convert.with_outputs(Function(function, parameters, prior), outputs)
+    return _solve(model, noise, candidates, existing, goals, title, design, settings(keys))
+
+
 def from_kernel(
     candidates: Candidates,
     *,
@@ -204,17 +245,18 @@ def _rename(error: ValueError, arguments: Mapping[str, str]) -> None:
         message = error.args[0]
         for key, argument in (ARGUMENTS | dict(arguments)).items():
             message = re.sub(rf"^({key})(?=[:.[=])", argument, message)
-        error.args = (re.sub(r"^model\.(?=\w+[:.[=])", "", message), *error.args[1:])
+        error.args = (re.sub(r"^(model|offline)\.(?=\w+[:.[=])", "", message), *error.args[1:])
 
 
 def _solve(
-    model: _convert.Model,
+    model: _convert.Model | Function,
     noise: Deviations | None,
     candidates: Candidates | None,
     existing: Deviations | None,
     goals: Goals | None,
     title: str | None,
     design: Mapping[str, Any],
+    further: Sequence[str] = (),
 ) -> Result:
     sites = _sites.sites(candidates, model.axis())
     model = _convert.with_outputs(model, _sites.names_for(model.axis(), sites))
@@ -234,10 +276,10 @@ def _solve(
                 "goal": _sites.goals(goals, outputs),
             }
         )
-        keys += design_settings(design)
+        keys += [*further, *design_settings(design)]
         answer, reads = call(_native.run_matrices, model, sites.listed, levels, measured, marked, keys)
     except ValueError as error:
-        _rename(error, {r"operator|model\.file": MODELS[type(model).__name__]})
+        _rename(error, {r"operator|model\.file": MODELS.get(type(model).__name__, "function")})
         raise
     result = Result(*answer)
     for found in result.designs:

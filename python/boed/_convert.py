@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,9 @@ from . import _objects
 from ._objects import Labelled, Labels, entries, labelled, real
 from ._operators import Checked, Dense
 from ._result import warn
+
+if TYPE_CHECKING:
+    from ._function import Function
 
 Name: TypeAlias = str | int
 Deviations: TypeAlias = ArrayLike | Mapping[Any, float]
@@ -237,7 +240,7 @@ def _prior(prior: Any, parameters: Axis) -> Vector | Matrix:
     return Vector("prior", [found] * parameters.count, []) if isinstance(found, float) else found
 
 
-def with_outputs(model: Model, outputs: Any) -> Model:
+def with_outputs(model: "Model | Function", outputs: Any) -> "Model | Function":
     if outputs is None:
         return model
     if isinstance(outputs, set | frozenset | Mapping):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._convert import Matrix, Model, Vector
+from ._function import Function
 from ._hdf5 import Group
 from ._sites import Marked
 
@@ -26,7 +27,7 @@ def run_input(
 ) -> _Answer: ...
 def run_matrices(
     warnings: list[str],
-    model: Model,
+    model: Model | Function,
     candidates: str | list[str] | None,
     noise: Matrix | Vector | None,
     existing: Matrix | Vector | None,
@@ -37,6 +38,7 @@ def run_kernel(
     warnings: list[str], candidates: str, targets: str | None, existing: str | None, settings: list[str]
 ) -> _Answer: ...
 def run_store(warnings: list[str], path: Path, root: Group, settings: list[str]) -> _Answer: ...
+def parameters_at_mean(table: str) -> tuple[list[str], list[float]]: ...
 def table_names(table: str) -> list[str]: ...
 def require_room(place: str, shape: Sequence[int]) -> None: ...
 def save(folder: Path, files: Mapping[str, bytes]) -> None: ...

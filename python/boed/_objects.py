@@ -4,7 +4,9 @@ Every argument is read as a `Labelled` array or as a `Table`, and no other modul
 Kinds are told by their attributes, so that none of their libraries is imported.
 """
 
+import csv
 import datetime
+import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -176,6 +178,14 @@ def entries(values: NDArray[Any]) -> list[Any]:
     # `tolist` would give some dates as counts of nanoseconds.
     cells = list(values.ravel()) if values.dtype.kind in "mM" else values.ravel().tolist()
     return [_entry(cell) for cell in cells]
+
+
+def as_csv(columns: Mapping[str, list[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*columns.values(), strict=True))
+    return text.getvalue()
 
 
 def _entry(cell: Any) -> Any:

@@ -1,7 +1,5 @@
 """The arguments that pick out outputs: candidates, goals, and masks."""
 
-import csv
-import io
 from collections.abc import Iterator, Mapping, ValuesView
 from dataclasses import dataclass, field
 from typing import Any
@@ -67,7 +65,7 @@ def positions(given: Any, place: str) -> tuple[str, str | None, list[str]]:
     if "name" not in by_heading and table.rows.given and not table.rows.are_row_numbers:
         columns = {"name": table.rows.given} | columns
     bundles = ["" if cell is None else str(cell).strip() for cell in by_heading.get("bundle", [])]
-    return _csv(columns), crs, bundles
+    return _objects.as_csv(columns), crs, bundles
 
 
 def _table(given: Any, place: str) -> tuple[Table, dict[str, list[Any]], str | None] | None:
@@ -102,7 +100,7 @@ def _of_table(table: Table, columns: dict[str, list[Any]], crs: str | None, outp
     if "name" not in headings and table.rows.given:
         found.rows = outputs.match(table.rows, "candidates")
         columns = {"name": found.rows} | columns if found.rows else columns
-    found.listed = _csv(columns)
+    found.listed = _objects.as_csv(columns)
     if not found.rows and not headings <= UNNAMING:
         found.rows = _native.table_names(found.listed)
     return found
@@ -114,14 +112,6 @@ def _coordinates(shapes: list[Any], place: str) -> dict[str, list[Any]]:
             raise ValueError(f"{place}: the geometry in row {row} is no point. Of areas, take the .centroid")
     axes = "xyz" if all(point.has_z for point in shapes) else "xy"
     return {axis: [getattr(point, axis) for point in shapes] for axis in axes}
-
-
-def _csv(columns: Mapping[str, list[Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*columns.values(), strict=True))
-    return text.getvalue()
 
 
 def names_for(outputs: Axis, found: Sites) -> list[str] | None:

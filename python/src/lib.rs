@@ -16,11 +16,12 @@ use boed_core::input::document::Document;
 use boed_core::online::{self, Outputs, Stored, driver};
 use boed_core::sources::kernel::{KernelSource, Survey};
 use boed_core::sources::matrices::{Matrices, MatrixSource, Sites};
+use boed_core::sources::simulator::{Parameters, SimulatorSource};
 use boed_core::sources::{Kind, Source};
 use boed_core::store::Store;
 use boed_core::{Context, Error, Result};
 use host::Call;
-use model::{Model, Spread};
+use model::{Copied, Given, Spread};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 use std::collections::{BTreeMap, HashSet};
@@ -52,6 +53,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(run_matrices, module)?)?;
     module.add_function(wrap_pyfunction!(run_kernel, module)?)?;
     module.add_function(wrap_pyfunction!(run_store, module)?)?;
+    module.add_function(wrap_pyfunction!(parameters_at_mean, module)?)?;
     module.add_function(wrap_pyfunction!(table_names, module)?)?;
     module.add_function(wrap_pyfunction!(require_room, module)?)?;
     module.add_function(wrap_pyfunction!(save, module)?)?;
@@ -90,7 +92,7 @@ fn run_input(
 #[pyfunction]
 fn run_matrices(
     warnings: &Bound<'_, PyList>,
-    model: Model<'_>,
+    model: Given<'_>,
     candidates: Option<Listed>,
     noise: Option<Spread<'_>>,
     existing: Option<Spread<'_>>,
@@ -104,14 +106,29 @@ fn run_matrices(
     let existing = existing.map(Spread::copied).transpose()?;
     call.run(warnings, |context| {
         let document = Document::parse("arguments", "", Path::new(""))?.with(&settings)?;
-        let mut problem = Matrices::with_model(model(context)?, &document, context)?;
-        if let Some(listed) = candidates {
-            problem.sites = Sites::Table(Box::new(listed.table(context)?));
-        }
-        problem.noise = noise.map(|noise| noise(context)).transpose()?;
-        problem.existing.extend(existing.map(|existing| existing(context)).transpose()?);
-        let source = MatrixSource::new(problem, context)?;
-        let reads = source.reads();
+        let complete = |problem: &mut Matrices| {
+            if let Some(listed) = candidates {
+                problem.sites = Sites::Table(Box::new(listed.table(context)?));
+            }
+            problem.noise = noise.map(|noise| noise(context)).transpose()?;
+            problem.existing.extend(existing.map(|existing| existing(context)).transpose()?);
+            Ok(())
+        };
+        let (reads, source): (_, Box<dyn Source>) = match model {
+            Copied::Model(model) => {
+                let mut problem = Matrices::with_model(model(context)?, &document, context)?;
+                complete(&mut problem)?;
+                let source = MatrixSource::new(problem, context)?;
+                (source.reads(), Box::new(source))
+            }
+            Copied::Function { function, parameters, prior } => {
+                let parameters = Parameters::from_text(parameters, "parameters", context)?;
+                let prior = prior.map(|prior| prior(context)).transpose()?;
+                let source =
+                    SimulatorSource::of_function(function, parameters, prior, &document, complete, context)?;
+                (source.reads(), Box::new(source))
+            }
+        };
         let mut request = source.order().design;
         if let Some(output) = marked.fixed.difference(&reads.iter().flatten().copied().collect()).min() {
             return Err(Error::input(
@@ -126,7 +143,7 @@ fn run_matrices(
             let is_marked = |site: &usize| reads[*site].iter().any(|output| outputs.contains(output));
             sites.extend((0..reads.len()).filter(is_marked).map(|site| Site::Name(names[site].clone())));
         }
-        Ok((answer(driver::run(Box::new(source), &request, "Sensor design", context)?), reads))
+        Ok((answer(driver::run(source, &request, "Sensor design", context)?), reads))
     })
 }
 
@@ -174,6 +191,13 @@ fn run_store(
         let folder = path.parent().and_then(Path::file_name).unwrap_or("design".as_ref());
         driver::answer(stored, &request, &folder.to_string_lossy(), &settings, context).map(answer)
     })
+}
+
+#[pyfunction]
+fn parameters_at_mean(table: String) -> PyResult<(Vec<String>, Vec<f64>)> {
+    let parameters =
+        Parameters::from_text(table, "parameters", &Context::silent()).map_err(host::exception)?;
+    Ok((parameters.names().to_vec(), parameters.at_mean()))
 }
 
 #[pyfunction]

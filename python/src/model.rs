@@ -6,6 +6,7 @@ use crate::host::{Call, exception};
 use boed_core::base::array::Array;
 use boed_core::formats::{self, Gaps};
 use boed_core::sources::matrices::{self, Covariance, LinearOperator, Operand, OperatorPrior};
+use boed_core::sources::simulator;
 use boed_core::{Context, Error, Result};
 use faer::{Mat, MatRef};
 use numpy::ndarray::{Array2, ArrayView, Dimension};
@@ -50,6 +51,45 @@ pub enum Model<'py> {
     Covariance {
         covariance: Matrix<'py>,
     },
+}
+
+/// A model, or the function that stands for one.
+#[derive(FromPyObject)]
+pub enum Given<'py> {
+    Function(Function<'py>),
+    Model(Model<'py>),
+}
+
+#[derive(FromPyObject)]
+pub struct Function<'py> {
+    evaluate: Bound<'py, PyAny>,
+    outputs: Vec<String>,
+    at_mean: Vec<f64>,
+    parameters: String,
+    prior: Option<Spread<'py>>,
+}
+
+/// A copy of what is [`Given`].
+pub enum Copied {
+    Function { function: simulator::Function, parameters: String, prior: Option<Unchecked<Covariance>> },
+    Model(Unchecked<matrices::Model>),
+}
+
+impl Given<'_> {
+    pub fn copied(self, call: &Call) -> PyResult<Copied> {
+        let Function { evaluate, mut outputs, at_mean, parameters, prior } = match self {
+            Self::Function(function) => function,
+            Self::Model(model) => return model.copied(call).map(Copied::Model),
+        };
+        if outputs.is_empty() {
+            outputs = (0..at_mean.len()).map(|output| output.to_string()).collect();
+        }
+        let (evaluate, call) = (evaluate.unbind(), call.clone());
+        let evaluate: simulator::Evaluate =
+            Box::new(move |values| call.python(|py| evaluate.bind(py).call1((values.to_vec(),))?.extract()));
+        let function = simulator::Function { evaluate, outputs, at_mean };
+        Ok(Copied::Function { function, parameters, prior: prior.map(Spread::copied).transpose()? })
+    }
 }
 
 /// The prior beside an operator.

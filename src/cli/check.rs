@@ -30,7 +30,8 @@ impl Check {
             return Ok(());
         }
         let document = self.source.document()?;
-        let Findings { lines, mut json } = sources::with(world, &document, |source| {
+        let Findings { lines, mut json } = sources::with(world, &document, |mut source| {
+            driver::make_pilot(&mut *source, crate::context())?;
             let request = source.order().design;
             let until = if request.asks_for_sensors() { Until::Design } else { Until::Samples };
             driver::validate(&*source, &request, until, crate::context())?;

@@ -21,7 +21,7 @@ struct Example {
     files: &'static [(&'static str, &'static [u8])],
 }
 
-const EXAMPLES: [Example; 17] = [
+const EXAMPLES: [Example; 18] = [
     Example {
         name: "diffusion",
         about: "the paper's nonlinear problem: an unknown log-conductivity",
@@ -119,6 +119,16 @@ const EXAMPLES: [Example; 17] = [
             file!("river-sites.csv"),
             file!("river-gauge.csv"),
             file!("river.py"),
+        ],
+    },
+    Example {
+        name: "reservoirs",
+        about: "a simulator that boed runs: level gauges in a chain of reservoirs",
+        files: &[
+            file!("reservoirs.toml"),
+            file!("reservoirs.py"),
+            file!("reservoirs-parameters.csv"),
+            file!("reservoirs-gauges.csv"),
         ],
     },
     Example {

@@ -5,13 +5,11 @@ use super::summary::{Meter, Summary};
 use crate::runtime::notice;
 use crate::sample::Digest;
 use crate::solver::Stage;
-use crate::store::{
-    self, Access, Claim, Inventory, Journal, Panels, Places, STORE, Skeleton, Unusable, Writer,
-};
+use crate::store::{self, Claim, Inventory, Journal, Panels, Places, STORE, Skeleton, Writer};
 use crate::{Error, Result};
 use boed_core::base::output::Temporary;
 use boed_core::design::Description;
-use boed_core::online::driver::{self, Until};
+use boed_core::online::driver;
 use boed_core::online::replace_design;
 use boed_core::sources::{Order, Source};
 use std::collections::BTreeMap;
@@ -21,8 +19,7 @@ use std::time::{Duration, Instant};
 pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summary, Claim)> {
     let world = job.world;
     let meter = Meter::start();
-    let until = if matches!(job.task, Task::Run) { Until::Design } else { Until::Samples };
-    driver::validate(source, &source.order().design, until, crate::context())?;
+    driver::validate(source, &source.order().design, job.task.until(), crate::context())?;
     let mut description = source.describe();
     let (claim, inventory) = take_inventory(job, &description)?;
     let work = plan(job, &description, &source.order(), &inventory)?;
@@ -88,9 +85,9 @@ fn take_inventory(job: &Offline, description: &Description) -> Result<(Claim, In
         return Err(Error::input("--range", problem));
     }
     let _stage = Stage::Store.enter();
-    let claim = Claim::new(job.out, if job.task.is_part() { Access::Shared } else { Access::Sole })?;
-    let unusable = if job.force { Unusable::Replace } else { Unusable::Refuse };
-    let mut inventory = Inventory::take(job.out, job.task.is_part().then_some(range), fingerprint, unusable)?;
+    let claim = job.claim()?;
+    let mut inventory =
+        Inventory::take(job.out, job.task.is_part().then_some(range), fingerprint, job.unusable())?;
     if let Task::Merge(others) = &job.task {
         others.iter().try_for_each(|other| inventory.add_folder(other))?;
     }

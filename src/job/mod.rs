@@ -1,5 +1,6 @@
 //! Whole stages, from a problem to files in its output folder. The command line and [`run`] both use them.
 
+mod campaign;
 mod coordinator;
 mod infer;
 mod offline;

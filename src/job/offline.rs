@@ -3,11 +3,12 @@
 //! Rank 0 is the `coordinator`. It finds what is done already, shares out the rest, and writes the store. Every
 //! other rank is a `worker`. This file has what the two agree on.
 
-use super::{Summary, coordinator, worker};
+use super::{Summary, campaign, coordinator, worker};
 use crate::sample::{Prepared, Record};
 use crate::solver::Stage;
-use crate::store::{self, Claim, Journal, Skeleton};
+use crate::store::{self, Access, Claim, Journal, Skeleton, Unusable};
 use crate::{Result, World};
+use boed_core::online::driver::Until;
 use boed_core::sources::{Schedule, Source};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -25,7 +26,7 @@ pub(crate) enum Task {
     Merge(Vec<PathBuf>),
 }
 
-/// The samples of one job among several.
+/// The samples of one job among several, or the runs of a source that has a campaign.
 #[derive(Clone, Debug)]
 pub(crate) enum Part {
     Range(Range<usize>),
@@ -44,6 +45,10 @@ impl Task {
             Self::Part(Part::Share { index, of }) => index * samples / of..(index + 1) * samples / of,
             Self::Run | Self::Store | Self::Merge(_) => 0..samples,
         }
+    }
+
+    pub(super) fn until(&self) -> Until {
+        if matches!(self, Self::Run) { Until::Design } else { Until::Samples }
     }
 
     pub(super) fn is_part(&self) -> bool {
@@ -65,11 +70,37 @@ pub(crate) struct Offline<'a> {
 impl Offline<'_> {
     /// Does the task. Rank 0 gets the summary, and the claim on the folder. Collective.
     pub fn run(&self, source: &mut dyn Source) -> Result<Option<(Summary, Claim)>> {
+        if source.campaign().is_some() {
+            let claim = campaign::conduct(self, source)?;
+            if self.task.is_part() {
+                let mut summary =
+                    Summary::new(&source.describe(), &[], self.out.join(store::STORE), self.world.size());
+                summary.seconds.offline = self.started.elapsed().as_secs_f64();
+                return Ok(claim.map(|claim| (summary, claim)));
+            }
+            drop(claim);
+            if matches!(self.task, Task::Merge(_)) {
+                // The parts have made runs, so the samples are still to make.
+                return Offline { task: Task::Store, ..*self }.make_samples(source);
+            }
+        }
+        self.make_samples(source)
+    }
+
+    fn make_samples(&self, source: &mut dyn Source) -> Result<Option<(Summary, Claim)>> {
         if self.world.is_root() {
             coordinator::coordinate(self, source).map(Some)
         } else {
             worker::work(self, source).map(|()| None)
         }
+    }
+
+    pub(super) fn claim(&self) -> Result<Claim> {
+        Claim::new(self.out, if self.task.is_part() { Access::Shared } else { Access::Sole })
+    }
+
+    pub(super) fn unusable(&self) -> Unusable {
+        if self.force { Unusable::Replace } else { Unusable::Refuse }
     }
 }
 

@@ -13,4 +13,5 @@ pub use launch::launch;
 pub(crate) use launch::{launch_with, mpi_version};
 pub(crate) use progress::Progress;
 pub(crate) use ranks::FirstRanks;
+pub(crate) use share::Pace;
 pub use world::World;

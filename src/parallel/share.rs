@@ -1,8 +1,8 @@
 //! Sharing out independent pieces of work.
 //!
-//! Rank 0 hands out tickets between pieces of its own. Each other rank holds a ticket or two in reserve, so
-//! it does not wait for rank 0 to look up. Results travel in batches, because a large send blocks until rank 0
-//! answers it.
+//! Rank 0 hands out tickets between pieces of its own, and during those that it only waits for. Where pieces keep it
+//! busy, each other rank holds a ticket or two in reserve, so it does not wait for rank 0 to look up. Results travel
+//! in batches, because a large send blocks until rank 0 answers it.
 
 use super::World;
 use super::progress::Progress;
@@ -10,6 +10,7 @@ use super::world::Tag;
 use crate::Result;
 use crate::runtime::stop;
 use crate::wire::{Decoder, Encoder};
+use boed_core::sources::runs::{POLL, Running, finished, take_finished};
 
 /// A rank sends its results once it holds this many, or this many bytes.
 const BATCH: usize = 64;
@@ -17,6 +18,15 @@ const BATCH_BYTES: usize = 16 << 20;
 
 /// The ticket that says there are no more.
 const NO_MORE: usize = usize::MAX;
+
+/// How a rank does its pieces.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Pace {
+    /// Each is over when the call that starts it returns.
+    Blocking,
+    /// They go on elsewhere. Rank 0 has so many under way, and each other rank one.
+    Polled { at_once: usize },
+}
 
 impl World {
     /// Runs `work(i)` for each `i` below `count` on whichever rank is free, and hands each result to
@@ -32,14 +42,28 @@ impl World {
         work: &mut dyn FnMut(usize) -> Result<Vec<u8>>,
         collect: &mut dyn FnMut(usize, &[u8]) -> Result<()>,
     ) -> Result<usize> {
+        self.deal(label, count, time_limit, Pace::Blocking, &mut |ticket| work(ticket).map(finished), collect)
+    }
+
+    /// As [`Self::share`], for pieces that may go on after their `start`.
+    pub(crate) fn deal<'r>(
+        &self,
+        label: &str,
+        count: usize,
+        time_limit: Option<f64>,
+        pace: Pace,
+        start: &mut dyn FnMut(usize) -> Result<Running<'r>>,
+        collect: &mut dyn FnMut(usize, &[u8]) -> Result<()>,
+    ) -> Result<usize> {
         let late = || time_limit.is_some_and(|limit| self.elapsed() >= limit);
         if !self.is_root() {
-            return self.serve(late, work).map(|()| 0);
+            return self.serve(late, &mut |ticket| self.finish(start(ticket)?)).map(|()| 0);
         }
         let mut dispatcher = Dispatcher {
             world: self,
             next: 0,
             count,
+            pace,
             held: vec![Some(0); self.size()],
             busy: self.size() - 1,
             progress: Progress::new(label, count),
@@ -52,15 +76,23 @@ impl World {
         for rank in 1..self.size() {
             dispatcher.top_up(rank, dispatcher.reserve());
         }
-        while let Some(ticket) = own {
+        let at_once = if let Pace::Polled { at_once } = pace { at_once } else { 1 };
+        let mut running = Vec::new();
+        while own.is_some() || !running.is_empty() {
             stop::check()?;
-            collect(ticket, &work(ticket)?)?;
-            dispatcher.progress.advance(1);
+            match own {
+                Some(ticket) => running.push((ticket, start(ticket)?)),
+                None => std::thread::sleep(POLL),
+            }
+            for (ticket, result) in take_finished(&mut running)? {
+                collect(ticket, &result)?;
+                dispatcher.progress.advance(1);
+            }
             if late() {
                 dispatcher.count = dispatcher.next;
             }
             // Rank 0 takes its ticket first, or the others' reserves could leave it idle.
-            own = dispatcher.ticket();
+            own = if running.len() < at_once { dispatcher.ticket() } else { None };
             self.check_others()?;
             while let Some(report) = self.take(None, Tag::Report) {
                 dispatcher.take_report(report, collect)?;
@@ -88,6 +120,17 @@ impl World {
         let all = self.broadcast(|| Ok(results.concat()))?;
         let mut all = Decoder(&all);
         (0..count).map(|_| all.numbers()).collect()
+    }
+
+    /// Waits for a piece, unless another rank fails or a stop signal comes first.
+    fn finish(&self, mut running: Running<'_>) -> Result<Vec<u8>> {
+        loop {
+            if let Some(result) = running()? {
+                return Ok(result);
+            }
+            stop::check().and_then(|()| self.check_others())?;
+            std::thread::sleep(POLL);
+        }
     }
 
     fn serve(&self, late: impl Fn() -> bool, work: &mut dyn FnMut(usize) -> Result<Vec<u8>>) -> Result<()> {
@@ -129,6 +172,7 @@ struct Dispatcher<'a> {
     world: &'a World,
     next: usize,
     count: usize,
+    pace: Pace,
     /// The tickets that each rank holds; `None` once it has been told that there are no more.
     held: Vec<Option<usize>>,
     /// The ranks that have not yet made their last report.
@@ -147,7 +191,11 @@ impl Dispatcher<'_> {
 
     /// How many tickets a rank should hold: fewer towards the end, so that all finish together.
     fn reserve(&self) -> usize {
-        if self.count - self.next > 8 * self.world.size() { 4 } else { 2 }
+        match self.pace {
+            Pace::Polled { .. } => 1,
+            Pace::Blocking if self.count - self.next > 8 * self.world.size() => 4,
+            Pace::Blocking => 2,
+        }
     }
 
     fn top_up(&mut self, rank: usize, wanted: usize) {

@@ -5,10 +5,12 @@
 
 use super::forecast::{self, Forecast};
 use super::pde::Pde;
+use super::runs::Dealer;
 use crate::candidates::Candidates;
 use crate::design::Criterion;
 use crate::formats::{CandidateTable, Matrix};
 use crate::inference::Sampler;
+use crate::parallel::Pace;
 use crate::problem::{Experiment, Problem};
 use crate::readable::bytes;
 use crate::runtime::notice;
@@ -18,6 +20,7 @@ use crate::wire::{Decoder, Encoder};
 use crate::{Error, Mesh, Result, context, limits};
 use boed_core::design::{Description, Goal};
 use boed_core::sources::matrices::{Covariance, Matrices, MatrixSource, Model, Operand, Sites};
+use boed_core::sources::runs::finished;
 use boed_core::sources::{Findings, Order, Schedule, Source};
 use std::time::Instant;
 
@@ -52,41 +55,18 @@ impl<'p> Ensemble<'p> {
 
     /// The outputs of every run of a scenario, on rank 0. Those of a failed run are empty. Collective.
     fn run_all(&mut self, scenario: usize) -> Result<Vec<Vec<f64>>> {
-        let world = self.pde.world;
-        let problem = self.pde.problem;
-        let sample_of = |run: usize| run * problem.scenario_count() + scenario;
-        let mut results: Vec<Option<Vec<u8>>> = vec![None; self.runs];
-        if let Some(saved) = self.saved.as_ref().filter(|_| world.is_root()) {
-            results = (0..self.runs).map(|run| saved.get(sample_of(run) as u64)).collect();
-        }
-        let missing = || (0..self.runs).filter(|&run| results[run].is_none()).map(|run| run as f64).collect();
-        let missing: Vec<usize> =
-            world.broadcast_numbers(|| Ok(missing()))?.into_iter().map(|run| run as usize).collect();
-
+        let Pde { world, problem, .. } = self.pde;
+        let keys: Vec<u64> =
+            (0..self.runs).map(|run| (run * problem.scenario_count() + scenario) as u64).collect();
         let (experiment, sampler) = self.pde.solvers()?;
-        let mut piece = |ticket: usize| {
-            let sample = sample_of(missing[ticket]);
-            let result = Encoder::default().numbers(&outputs(experiment, sampler, sample)?).finish();
-            if let Some(saved) = &mut self.saved {
-                saved.put(sample as u64, &result)?;
-            }
-            Ok(result)
+        let start = |run: usize| {
+            Ok(finished(
+                Encoder::default().numbers(&outputs(experiment, sampler, keys[run] as usize)?).finish(),
+            ))
         };
-        let mut collect = |ticket: usize, result: &[u8]| {
-            results[missing[ticket]] = Some(result.to_vec());
-            Ok(())
-        };
-        let done =
-            world.share("runs", missing.len(), problem.input.offline.time_limit, &mut piece, &mut collect);
-        let synced = self.saved.as_ref().map_or(Ok(()), Panels::sync);
-        let left = missing.len() - done.and_then(|done| synced.map(|()| done))?;
-        if world.is_root() && left > 0 {
-            return Err(Error::Stopped(format!(
-                "offline.time_limit, with {left} of {} runs to do",
-                self.runs
-            )));
-        }
-        results.into_iter().flatten().map(|result| Decoder(&result).numbers()).collect()
+        let time_limit = problem.input.offline.time_limit;
+        let mut dealer = Dealer { world, saved: self.saved.as_mut(), pace: Pace::Blocking, time_limit };
+        dealer.run_all(&keys, start)?.into_iter().map(|result| Decoder(&result).numbers()).collect()
     }
 }
 

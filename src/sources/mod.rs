@@ -4,9 +4,11 @@ mod ensemble;
 mod forecast;
 mod import;
 mod pde;
+mod runs;
 
 pub(crate) use import::{Import, Matrices};
 pub(crate) use pde::Pde;
+pub(crate) use runs::Dealer;
 
 use crate::solver::Stage;
 use crate::{Input, Problem, Result, World};

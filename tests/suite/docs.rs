@@ -153,7 +153,7 @@ fn every_input_in_the_manual_loads() {
         for block in blocks(&page).iter().filter(|block| block.language == "toml") {
             // An input of matrices or equations is a whole one, which its page's commands run.
             if block.file.is_some()
-                && ["jacobian", "equations", "kernel"]
+                && ["jacobian", "equations", "kernel", "command"]
                     .iter()
                     .any(|kind| block.text.contains(&format!("kind = \"{kind}\"")))
             {

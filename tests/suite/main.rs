@@ -21,6 +21,7 @@ mod report;
 mod restart;
 mod scaling;
 mod sharing;
+mod simulator;
 mod slurm;
 mod stale;
 mod stated;

@@ -79,6 +79,11 @@ pub fn read_columns(path: &Path, wanted: &[Wanted], context: &Context) -> Result
     parse(&Sheet::read(path, context)?, wanted, context)
 }
 
+/// Reads such a table from CSV `text` in memory, which messages call `place`.
+pub fn columns_from_text(text: String, place: &str, wanted: &[Wanted], context: &Context) -> Result<Columns> {
+    parse(&Sheet::of_text(text, place), wanted, context)
+}
+
 /// Whether `path` is a table whose header has all these columns, each under one of its headings.
 pub fn has_columns(path: &Path, columns: &[&[&str]], context: &Context) -> bool {
     let Ok(sheet) = Sheet::read(path, context) else { return false };

@@ -25,7 +25,7 @@ pub use candidates::{
     CandidateTable, Targets, candidates_from_text, crs_for_gis, read_candidates, read_existing, read_targets,
     targets_from_text,
 };
-pub use columns::{Columns, Wanted, has_columns, read_columns};
+pub use columns::{Columns, Wanted, columns_from_text, has_columns, read_columns};
 pub use matrix::{Gaps, Matrix, read_matrix};
 pub use measurements::{Measurement, read_measurements};
 pub use number::parse_number;

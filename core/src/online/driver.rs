@@ -7,8 +7,10 @@ use super::{Outputs, Sizes, Stored};
 use crate::data::sample::{Digest, Record, Sample};
 use crate::design::input::recorded_settings;
 use crate::design::{self, Description, Partition, Request, memory_estimate};
+use crate::sources::runs::{Campaign, POLL, take_finished};
 use crate::sources::{Schedule, Source};
 use crate::{Context, Error, Result};
+use std::ops::Range;
 use std::time::Instant;
 
 /// Makes the samples of `source` in memory, and the designs of `request`. The report bears `name` if the problem
@@ -19,12 +21,55 @@ pub fn run(
     name: &str,
     context: &Context,
 ) -> Result<Outputs> {
+    make_pilot(&mut *source, context)?;
     validate(&*source, request, Until::Design, context)?;
+    let time_limit = source.order().time_limit;
+    if let Some(campaign) = source.campaign() {
+        let results = make_runs(campaign, 1..campaign.runs(), time_limit, context)?;
+        campaign.take_results(results)?;
+    }
     let (description, samples) = make_all(&mut *source, request, context)?;
     // Its matrices would stand in the search's way.
     drop(source);
     let stored = Stored { description: &description, samples: &samples, maps: None, mesh: None };
     answer(stored, request, name, &[], context)
+}
+
+/// Makes the first run of a source that cannot describe itself without it.
+pub fn make_pilot(source: &mut dyn Source, context: &Context) -> Result<()> {
+    let Some(campaign) = source.campaign().filter(|campaign| !campaign.has_pilot()) else { return Ok(()) };
+    let results = make_runs(campaign, 0..1, None, context)?;
+    campaign.take_pilot(&results[0])
+}
+
+/// The results of these `runs`, which are saved nowhere.
+fn make_runs(
+    campaign: &dyn Campaign,
+    mut runs: Range<usize>,
+    time_limit: Option<f64>,
+    context: &Context,
+) -> Result<Vec<Vec<u8>>> {
+    let started = Instant::now();
+    let (first, total, at_once) = (runs.start, runs.len(), campaign.at_once());
+    let mut results = vec![Vec::new(); total];
+    let mut running = Vec::new();
+    while !(runs.is_empty() && running.is_empty()) {
+        context.check_stop()?;
+        if !runs.is_empty() && time_limit.is_some_and(|limit| started.elapsed().as_secs_f64() > limit) {
+            return Err(Error::Stopped(format!(
+                "offline.time_limit, with {} of {total} runs to do",
+                runs.len()
+            )));
+        }
+        match (running.len() < at_once).then(|| runs.next()).flatten() {
+            Some(run) => running.push((run, campaign.start_run(run)?)),
+            None => std::thread::sleep(POLL),
+        }
+        for (run, result) in take_finished(&mut running)? {
+            results[run - first] = result;
+        }
+    }
+    Ok(results)
 }
 
 /// All samples of `source`, in memory, if the designs of `request` will fit beside them.

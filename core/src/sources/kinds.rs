@@ -1,6 +1,6 @@
 //! The list of the values of `model.kind`. A new source is a file, and a line here.
 
-use super::{Source, kernel, matrices};
+use super::{Source, kernel, matrices, simulator};
 use crate::input::document::Document;
 use crate::input::entry::Reader;
 use crate::{Context, Result};
@@ -12,6 +12,7 @@ pub const KINDS: &[(&str, Kind)] = &[
     ("advection-diffusion", Kind::Pde(PdeKind::AdvectionDiffusion)),
     ("jacobian", Kind::Source(matrices::read)),
     ("ensemble", Kind::Source(matrices::read)),
+    ("command", Kind::Source(simulator::read)),
     ("kernel", Kind::Source(kernel::read)),
 ];
 

@@ -3,6 +3,8 @@
 pub mod kernel;
 mod kinds;
 pub mod matrices;
+pub mod runs;
+pub mod simulator;
 
 pub use kinds::{KINDS, Kind, PdeKind};
 
@@ -18,6 +20,11 @@ use crate::mesh::Mesh;
 ///
 /// `src/sources/import.rs` in the `boed` crate is a short example.
 pub trait Source {
+    /// The runs that it needs first, if it is a simulator's. It knows its candidates only once it has their pilot.
+    fn campaign(&mut self) -> Option<&mut dyn runs::Campaign> {
+        None
+    }
+
     /// The problem. The candidates' `sigma` may be empty until [`Self::start`].
     fn describe(&self) -> Description;
 

@@ -5,7 +5,7 @@ mod input;
 mod network;
 
 pub use input::Survey;
-pub(super) use input::read;
+pub(super) use input::{correlation, misfit, read};
 
 use super::matrices::Sizes;
 use super::{Findings, Order, Schedule, Source};

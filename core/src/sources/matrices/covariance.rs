@@ -122,7 +122,7 @@ impl Covariance {
         self.deviations.len()
     }
 
-    pub(super) fn is_correlated(&self) -> bool {
+    pub(in crate::sources) fn is_correlated(&self) -> bool {
         self.correlation.is_some()
     }
 
@@ -172,7 +172,7 @@ impl Covariance {
     }
 
     /// Adds its numbers to the digest of `table`.
-    pub(super) fn digest(&self, table: &str, fingerprint: &mut Fingerprint) {
+    pub(in crate::sources) fn digest(&self, table: &str, fingerprint: &mut Fingerprint) {
         fingerprint.add(table, bytemuck::cast_slice(&self.deviations));
         if let Some(correlation) = &self.correlation {
             digest_matrix(correlation.as_ref(), table, fingerprint);

@@ -11,7 +11,7 @@ const STD: &[&str] = &["std", "standard_deviation", "stdev", "sd", "sigma"];
 const SIGMA: &[&str] = &["sigma", "σ", "std", "standard_deviation"];
 
 /// Reads users' files, and notes whether any was PEST's.
-pub(super) struct Files<'a> {
+pub(in crate::sources) struct Files<'a> {
     pub context: &'a Context,
     pub met_pest: bool,
 }

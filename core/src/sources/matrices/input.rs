@@ -105,7 +105,7 @@ fn output(entry: &Entry) -> Result<String> {
     entry.text("an output's name in quotes")
 }
 
-fn output_goal(entry: &Entry) -> Result<Goal> {
+pub(in crate::sources) fn output_goal(entry: &Entry) -> Result<Goal> {
     let table = entry.table(&["name", "unit", "importance"])?;
     goal(&table, output(&table.need("name", "say which output is to be predicted")?)?)
 }

@@ -17,7 +17,7 @@ use faer::Mat;
 use std::collections::{HashMap, HashSet};
 
 /// The outputs that a problem uses, and their noise.
-pub(super) struct Layout {
+pub(in crate::sources) struct Layout {
     /// How many outputs there are, used or not.
     pub count: usize,
     pub candidates: Candidates,

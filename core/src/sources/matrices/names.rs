@@ -11,7 +11,7 @@ const PEST_WIDTHS: [usize; 2] = [12, 20];
 const SHORTEST_CUT: usize = 8;
 
 /// The names along one side of a matrix, or in a list.
-pub(super) struct Names {
+pub(in crate::sources) struct Names {
     /// What they are, as in "outputs of case.jcb".
     what: String,
     /// Their indices, where none were given.

@@ -10,7 +10,7 @@ use faer::{Mat, MatRef};
 
 /// The covariance `D R R^T D`, where `D` is diagonal, and `R` is the identity but for some blocks.
 #[derive(Debug)]
-pub(super) struct Prior {
+pub(in crate::sources) struct Prior {
     /// `D`.
     pub deviations: Vec<f64>,
     /// Each block's columns, and the root of its correlation.

@@ -117,6 +117,10 @@ impl<'a> MatrixSource<'a> {
         rows.chunks(*readings).map(|rows| rows.iter().flatten().copied().collect()).collect()
     }
 
+    pub(in crate::sources) fn layout(&self) -> &Layout {
+        &self.task.layout
+    }
+
     fn cost(&self) -> Cost {
         let Task { layout, prepared, .. } = &self.task;
         let runs = if let Kind::Field(field) = &self.kind { Some(field.columns()) } else { None };
