@@ -194,7 +194,15 @@ fn separator(text: &str) -> char {
     // Names such as "Well 12" must stay whole in a table that lists nothing else.
     let names_alone =
         sample(',').next().is_some_and(|row| row.width() == 1 && row.cell(0).eq_ignore_ascii_case("name"));
+    let is_even = |separator| {
+        let mut widths = sample(separator).map(|row| row.cells.len());
+        widths.next().is_some_and(|first| first > 1 && widths.all(|width| width == first))
+    };
     match fitting[..] {
+        // So must they in a table of words, which spaces would split unevenly.
+        [(SPACES, ..)] if !names_alone && !is_even(SPACES) => {
+            ['\t', ';', ','].into_iter().find(|&separator| is_even(separator)).unwrap_or(SPACES)
+        }
         // Commas and spaces also occur within cells; the other three hardly do.
         [(',', _, commas), (SPACES, _, spaces)] if spaces > commas => SPACES,
         [(separator, ..), ..] if !names_alone => separator,

@@ -312,3 +312,12 @@ proptest! {
         prop_assert_eq!(read(text).unwrap().points, points.iter().map(|&(x, y)| [x, y, 0.0]).collect::<Vec<_>>());
     }
 }
+
+#[test]
+fn numbered_names_stay_whole_in_a_table_of_words() {
+    for separator in [",", ";", "\t"] {
+        let text = "name,bundle\nh1,well 1\nh2,well 1\nh3,well 2\n".replace(',', separator);
+        let table = candidates_from_text(text, "sites", &Context::silent()).unwrap();
+        assert_eq!(table.bundles, ["well 1", "well 1", "well 2"]);
+    }
+}
