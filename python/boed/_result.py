@@ -40,6 +40,9 @@ class Goal(SimpleNamespace):
     base_std: float | None = None
     """After the existing data, where there are any."""
     posterior_std: float
+    worst_loss_std: float
+    """The highest that the loss of one sensor leaves. That one is `worst_loss_sensor`."""
+    worst_loss_sensor: int
     validated_std: float | None = None
     """For an ensemble: the error on runs that the design has not seen."""
 
@@ -54,6 +57,10 @@ class Design(SimpleNamespace):
     """From arrays: the outputs that those sensors read, as positions among the caller's own outputs."""
     names: Sequence[str] = ()
     objective: float
+    intact_objective: float | None = None
+    """Under ``failures``: the criterion with no sensor lost."""
+    worst_loss: Any
+    """The ``sensor`` whose loss lowers the criterion most, and the ``objective`` that is left."""
     eig: float
     upper_bound: float | None
     gap: float | None

@@ -106,9 +106,12 @@ impl Evaluate {
             let row = |name: &str, value: f64| vec![name.to_owned(), number(value)];
             let mut rows: Vec<_> =
                 evaluation.criteria.iter().map(|(criterion, value)| row(criterion.name(), *value)).collect();
-            if let Some((fraction, objective)) = request.worst_fraction.zip(evaluation.objective) {
+            let worst = request.worst_fraction.map(|fraction| format!(" in the worst {fraction}"));
+            let lost = (request.failures > 0).then(|| format!(" after losing any {}", request.failures));
+            let conditions = String::from_iter(worst.into_iter().chain(lost));
+            if let Some(objective) = evaluation.objective.filter(|_| !conditions.is_empty()) {
                 let criterion = request.criterion_for(description.linear, &description.about);
-                rows.push(row(&format!("{} in the worst {fraction}", criterion.name()), objective));
+                rows.push(row(&format!("{}{conditions}", criterion.name()), objective));
             }
             format!(
                 "{} over {}:\n{}{}{}",

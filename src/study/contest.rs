@@ -57,6 +57,7 @@ pub(super) fn request(problem: &Problem) -> Request {
         // Designs are judged by their mean information, whatever goals and worst cases the input has.
         criterion: criterion.or(problem.about.default_criterion.map(|_| Criterion::Eig)),
         worst_fraction: None,
+        failures: 0,
         algorithm: Algorithm::Greedy,
         information_fraction: None,
         min_gain: None,

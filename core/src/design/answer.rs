@@ -1,5 +1,6 @@
 //! From a request to its designs, with their bounds, diagnostics and advice.
 
+use super::diagnostics::ranking::Ranking;
 use super::diagnostics::sampling::{self, SamplingError};
 use super::diagnostics::truncation::TruncationAudit;
 use super::diagnostics::{goals, random, ranking, worth};
@@ -29,6 +30,7 @@ pub fn search(problem: &DesignProblem, request: &Request) -> Result<Outcome> {
             criterion: objective.criterion,
             algorithm: request.algorithm,
             worst_fraction: request.worst_fraction.unwrap_or(1.0),
+            failures: request.failures,
             all_candidates: objective.total,
             gain_curve: pool.unless_stopped(|| searcher.gain_curve(&solutions))?.unwrap_or_default(),
             bound_covers: review.truncation.coverage(review.truncation_error),
@@ -38,7 +40,7 @@ pub fn search(problem: &DesignProblem, request: &Request) -> Result<Outcome> {
             worth: WorthTable::default(),
             designs,
         };
-        outcome.worth = worth::table(objective, &outcome.largest().sensors)?;
+        outcome.worth = worth::table(&objective.intact(), &outcome.largest().sensors)?;
         Ok(outcome)
     })
 }
@@ -69,7 +71,8 @@ pub(super) fn with_objective<T>(
     let criterion = request.criterion_for(problem.linear, problem.about);
     let aggregate = criterion.aggregate(problem, &pool, request.worst_fraction)?;
     let terms = pool.interruptibly(|| prepared_terms(problem, criterion, &aggregate))?;
-    let objective = pool.interruptibly(|| Objective::new(problem, criterion, &terms, aggregate))?;
+    let objective =
+        pool.interruptibly(|| Objective::new(problem, criterion, &terms, aggregate, request.failures))?;
     work(&objective, &rules)
 }
 
@@ -111,6 +114,9 @@ impl<'a> Review<'a> {
         let value = solution.found.value;
         let values = objective.per_sample(&sensors)?;
 
+        let left =
+            if objective.failures > 0 { objective.survivors(&sensors)?.values } else { values.clone() };
+
         let error = self.truncation.of_design(&sensors, &values)?;
         self.truncation_error = self.truncation_error.max(error.lowered).max(error.raised);
         if self.truncation_advice.is_none() {
@@ -119,7 +125,7 @@ impl<'a> Review<'a> {
         let most_sensors = Selection::new(rules, solution.count).most_sensors();
         let upper_bound = solution.bound + self.truncation.bound_allowance(most_sensors)?;
 
-        let standard_error = sampling::objective_error(problem, aggregate, &values);
+        let standard_error = sampling::objective_error(problem, aggregate, &left);
         let validate = || sampling::cross_validate(objective, rules, request.algorithm, solution);
         let validation = aggregate.pool.unless_stopped(validate)?.flatten();
         if let Some(validation) = validation.as_ref().filter(|_| value > 0.0) {
@@ -130,7 +136,8 @@ impl<'a> Review<'a> {
             });
         }
 
-        let (mut ranking, goals) = ranking::rank(objective, request, &sensors, &rules.fixed)?;
+        let Ranking { steps: mut ranking, goals, worst_loss } =
+            ranking::rank(objective, request, &sensors, &rules.fixed)?;
         if let Some(last) = ranking.last_mut() {
             // The updates that led here have gathered rounding.
             last.objective = value;
@@ -144,6 +151,8 @@ impl<'a> Review<'a> {
         Ok(Design {
             count: sensors.len(),
             objective: value,
+            intact_objective: (objective.failures > 0).then(|| aggregate.combine(&values)),
+            worst_loss,
             eig: all_samples.mean(&eig),
             upper_bound: Some(upper_bound),
             optimal: solution.optimal,
@@ -172,9 +181,21 @@ impl<'a> Review<'a> {
             advice.extend(sampling::advice(self.objective.problem, &self.sampling_errors));
             advice.extend(self.truncation_advice.clone());
         }
+        advice.extend(self.failure_advice(solutions));
         advice.extend(self.limit_advice(solutions));
         advice.extend(self.time_advice(solutions));
         advice
+    }
+
+    /// Says so if the failures take all of a design, as they can under a budget.
+    fn failure_advice(&self, solutions: &[Solution]) -> Option<String> {
+        let failures = self.request.failures;
+        solutions.iter().any(|solution| solution.found.sensors.len() <= failures).then(|| {
+            format!(
+                "No design was found within the budget that has a sensor left after losing {failures}. Raise \
+                 `design.budget`, or lower `design.failures`."
+            )
+        })
     }
 
     /// Says so if `sensors`, and not the budget, is what keeps the largest design from growing.

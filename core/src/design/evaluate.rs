@@ -2,6 +2,7 @@
 
 use super::diagnostics::goals::GoalHistory;
 use super::diagnostics::sampling;
+use super::objective::Objective;
 use super::objective::aggregate::Aggregate;
 use super::objective::pool::Pool;
 use super::{Criterion, DesignProblem, Evaluation, Request, objective};
@@ -26,8 +27,13 @@ pub fn evaluate(problem: &DesignProblem, request: &Request, sensors: &[usize]) -
             let values = objective::per_sample(&terms?, &aggregate, problem.planes(), sensors)?;
             evaluation.criteria.push((criterion, aggregate.mean(&values)));
             if criterion == wanted {
-                evaluation.objective = Some(aggregate.combine(&values));
                 evaluation.scenarios = sampling::by_scenario(problem, &aggregate, &values);
+                evaluation.objective = Some(if request.failures == 0 {
+                    aggregate.combine(&values)
+                } else {
+                    let terms = objective::prepared_terms(problem, criterion, &aggregate)?;
+                    Objective::new(problem, criterion, &terms, aggregate, request.failures)?.value(sensors)?
+                });
             }
         }
         Ok(evaluation)

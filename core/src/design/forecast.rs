@@ -31,6 +31,7 @@ pub fn time_estimate(
         Algorithm::Swap => (24.0, 0.0),
         _ => (78.0, 2.0 * budgets::EFFORT),
     };
+    let multiple = multiple * (1.0 + 2.0 * request.failures as f64);
     let rows = (partition.most_held() * candidates * readings) as f64;
     let each = |count: usize| {
         let chosen_rows = (count * readings) as f64;
@@ -61,8 +62,9 @@ pub fn memory_estimate(
     let eigenvectors = rows * rank as f64;
     let storage = planes.storage(each_sample * partition.samples(), rank, Thresholds::default());
     let dense = if storage == Storage::Dense { rows * rows / 2.0 } else { 0.0 };
+    let squares = if request.failures > 0 { 2.0 } else { 1.0 };
     let update_state =
-        rows * (SPARE_ROWS * chosen_rows + 2.0 * readings as f64 + 8.0) + chosen_rows * chosen_rows;
+        rows * (SPARE_ROWS * chosen_rows + 2.0 * readings as f64 + 8.0) + squares * chosen_rows * chosen_rows;
     let states = if request.algorithm == Algorithm::Exhaustive { 1.0 + count as f64 / 2.0 } else { 1.0 };
     let each_matrix = eigenvectors + dense + states * update_state;
 

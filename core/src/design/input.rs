@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use toml::Value;
 
-const KEYS: [&str; 14] = [
+const KEYS: [&str; 15] = [
     "sensors",
     "algorithm",
     "criterion",
@@ -25,7 +25,11 @@ const KEYS: [&str; 14] = [
     "budget",
     "group_limits",
     "group_costs",
+    "failures",
 ];
+
+/// The outages that a design must be tried against grow with this power of its size.
+const MOST_FAILURES: usize = 2;
 
 /// Reads the table.
 pub fn read(entry: &Entry) -> Result<Request> {
@@ -55,6 +59,7 @@ pub fn read(entry: &Entry) -> Result<Request> {
         group_costs: table
             .optional("group_costs", |entry| by_group(entry, |cost| cost.non_negative()))?
             .unwrap_or_default(),
+        failures: table.optional("failures", |entry| entry.count(0..=MOST_FAILURES))?.unwrap_or(0),
     })
 }
 

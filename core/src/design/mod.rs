@@ -39,7 +39,7 @@ pub use forecast::{memory_estimate, time_estimate};
 pub use objective::pool::{Partition, Ranks};
 pub use outcome::{
     Design, Evaluation, GainPoint, GoalEstimate, HeldOut, HeldOutFigure, Outcome, RandomDesigns,
-    ScenarioValue, Step, Worth, WorthTable,
+    ScenarioValue, Step, WorstLoss, Worth, WorthTable,
 };
 pub use problem::{DesignProblem, Thresholds};
 pub use request::{Algorithm, GroupLimit, Request};

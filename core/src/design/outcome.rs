@@ -12,9 +12,11 @@ pub struct Outcome {
     pub algorithm: Algorithm,
     /// The share of the samples' weight, from the lowest value up, over which objectives are means.
     pub worst_fraction: f64,
+    /// Objectives are the lowest that is left when any so many sensors are lost.
+    pub failures: usize,
     /// One for each count asked for, in that order. There is at least one.
     pub designs: Vec<Design>,
-    /// The criterion's value with a sensor at every candidate.
+    /// The criterion's value with a sensor at every candidate, and none lost.
     pub all_candidates: f64,
     /// The criterion against the number of sensors.
     pub gain_curve: Vec<GainPoint>,
@@ -48,8 +50,13 @@ pub struct Design {
     pub count: usize,
     /// Candidate indices, ascending.
     pub sensors: Vec<usize>,
-    /// The criterion's value.
+    /// The criterion's value, after the worst loss of sensors where the request has `failures`.
     pub objective: f64,
+    /// Where it has, the value with none lost.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub intact_objective: Option<f64>,
+    /// The loss of one sensor that lowers the criterion most.
+    pub worst_loss: Option<WorstLoss>,
     /// Expected information gain in nats, whatever the criterion.
     pub eig: f64,
     /// A proven bound on the objective of every feasible design.
@@ -79,6 +86,16 @@ pub struct Design {
     pub ranking: Vec<Step>,
 }
 
+/// The sensor that a design can least do without.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct WorstLoss {
+    /// The candidate's index.
+    pub sensor: usize,
+    /// The criterion's value with all the others.
+    pub objective: f64,
+}
+
 /// How well a goal is known. Each standard deviation is the root of the mean variance over the samples.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -99,6 +116,10 @@ pub struct GoalEstimate {
     pub fixed_std: Option<f64>,
     /// With the design.
     pub posterior_std: f64,
+    /// The highest that the loss of one sensor leaves.
+    pub worst_loss_std: Option<f64>,
+    /// That sensor's index among the candidates.
+    pub worst_loss_sensor: Option<usize>,
     /// For an ensemble: the error on runs that neither the search nor the regression has seen.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub validated_std: Option<f64>,
@@ -148,7 +169,7 @@ pub struct ScenarioValue {
 }
 
 /// One sensor of a design, and what it achieves together with those that rank before it.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Step {
     /// The candidate's index.
@@ -160,6 +181,9 @@ pub struct Step {
     /// Each goal's standard deviation so far.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub goal_stds: Vec<f64>,
+    /// Each goal's standard deviation with the whole design but this sensor.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub goal_stds_without: Vec<f64>,
 }
 
 /// The spread of the objective over random feasible designs.
@@ -191,15 +215,13 @@ pub struct GainPoint {
     pub gain: f64,
 }
 
-/// What each candidate is worth beside one design.
+/// What each candidate is worth beside one design, if no sensor fails.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct WorthTable {
     /// In the objective's unit.
     pub objective: Worth,
     /// For each goal, as shares of its variance before the design, in the mean over the samples in which it varies.
     pub goals: Vec<Worth>,
-    /// For each goal and each sensor of the design, by how much the mean variance rises without that sensor.
-    pub variance_rises: Vec<Vec<f64>>,
 }
 
 /// Two figures for each candidate.

@@ -59,6 +59,8 @@ pub struct Request {
     /// The objective is the mean over the lowest-valued samples that make up this share of the weight.
     /// `None` is 1, the mean over all; 0 is the worst sample.
     pub worst_fraction: Option<f64>,
+    /// The objective is the lowest that is left when any so many of the sensors are lost.
+    pub failures: usize,
     /// Seeds the perturbations and the random designs.
     pub seed: u64,
     /// Seconds for each count.

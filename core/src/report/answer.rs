@@ -5,7 +5,7 @@ use super::table::table;
 use super::text::{percent, percent_up, rough};
 use crate::base::readable::{columns, counted, given, number};
 use crate::design::{
-    Design, GoalEstimate, HeldOutFigure, RandomDesigns, ScenarioValue, Unit, VarianceOf, Wording,
+    Design, GoalEstimate, HeldOutFigure, RandomDesigns, ScenarioValue, Unit, VarianceOf, Wording, WorstLoss,
 };
 use std::fmt::Write as _;
 
@@ -121,6 +121,11 @@ impl<'a> DesignView<'a> {
             0.0 => worth += " in the worst case",
             share => worth += &format!(" in the worst {} of cases", percent(share)),
         }
+        match outcome.failures {
+            0 => {}
+            1 => worth += " even if any one fails",
+            failures => worth += &format!(" even if any {failures} fail"),
+        }
         let quality = match design.gap.filter(|gap| gap.is_finite()) {
             // A proof covers the stored matrices, which is worth saying only if truncation left out little.
             _ if design.optimal && outcome.truncation_error <= 0.01 * design.objective => {
@@ -151,6 +156,24 @@ impl<'a> DesignView<'a> {
         format!("{}, {origin}, {worth}{quality}.", counted(design.count, "sensor"))
     }
 
+    /// What the loss of one sensor of a `design` can do to the goals, or else to the criterion. A lone sensor has no such
+    /// sentence.
+    pub(super) fn worst_loss(&self, design: &Design) -> Option<String> {
+        let sites = &self.description.candidates;
+        let of_goal = |fall: &Fall| {
+            let (std, site) = fall.goal.worst_loss_std.zip(fall.goal.worst_loss_sensor)?;
+            Some(format!("{} at {} (without sensor {})", fall.goal.name, fall.amount(std), sites.label(site)))
+        };
+        let mut left = Vec::from_iter(self.falls(design).iter().take(LEADING_GOALS).filter_map(of_goal));
+        let WorstLoss { sensor, objective } = design.worst_loss.as_ref().filter(|_| design.count > 1)?;
+        if left.is_empty() {
+            let (label, figure) = (self.wording().label, self.figure(*objective));
+            left.push(format!("the {label} at {figure} (without sensor {})", sites.label(*sensor)));
+        }
+        let runs = if design.held_out.is_some() { ", on the runs used" } else { "" };
+        Some(format!("The worst single loss leaves {}{runs}.", left.join(", and ")))
+    }
+
     /// How many sensors of the `design` are fixed. They lead its ranking.
     fn fixed_count(&self, design: &Design) -> usize {
         design.ranking.iter().take_while(|step| self.fixed.contains(&step.sensor)).count()
@@ -160,7 +183,9 @@ impl<'a> DesignView<'a> {
     pub(super) fn removed(&self, design: &Design) -> (String, Vec<f64>) {
         let unknowns =
             Vec::from_iter(self.uncertainty.unknowns.iter().filter(|known| !known.unknown.nuisance));
-        let is_criterion = self.wording().unit == Unit::VarianceShare && self.outcome.worst_fraction == 1.0;
+        let is_criterion = self.wording().unit == Unit::VarianceShare
+            && self.outcome.worst_fraction == 1.0
+            && self.outcome.failures == 0;
         let subject = match &unknowns[..] {
             [only] => only.name().into(),
             [] if is_criterion && self.description.about.scene.kriging.is_some() => "the targets".into(),
@@ -248,6 +273,9 @@ impl<'a> DesignView<'a> {
             }
             if !facts.is_empty() {
                 let _ = writeln!(text, "  {}", facts.join("; "));
+            }
+            if let Some(sentence) = self.worst_loss(design) {
+                let _ = writeln!(text, "  {sentence}");
             }
             text += &scenario_lines(&design.scenarios);
         }

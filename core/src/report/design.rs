@@ -5,7 +5,7 @@ use super::table::table;
 use super::text::{brief, given, number, percent, rough};
 use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
 use crate::data::scene::Picture;
-use crate::design::{Description, Design, Outcome, ScenarioValue, VarianceOf, WorthTable};
+use crate::design::{Description, Design, Outcome, ScenarioValue, VarianceOf};
 use crate::mesh::Mesh;
 
 /// So many goals have a card and a chart. The table has them all.
@@ -56,6 +56,9 @@ impl<'a> DesignView<'a> {
         let sensors = ranked(design);
         let map = self.map(&sensors);
         page.paragraph(&self.headline(design));
+        if let Some(sentence) = self.worst_loss(design) {
+            page.paragraph(&sentence);
+        }
         self.add_facts(&mut page, design);
         if let Some(cause) = &self.outcome.stopped_by {
             page.warning(&format!(
@@ -142,7 +145,10 @@ impl<'a> DesignView<'a> {
         }
         let all = self.outcome.all_candidates;
         if all > 0.0 && design.goals.is_empty() && held_out.is_empty() {
-            facts.push(("of what a sensor at every candidate gives".into(), percent(design.objective / all)));
+            facts.push((
+                "of what a sensor at every candidate gives".into(),
+                percent(design.intact_objective.unwrap_or(design.objective) / all),
+            ));
         }
         facts.extend(design.cost.map(|cost| ("total cost".into(), given(cost))));
         page.facts(&facts.iter().map(|(label, value)| (label.as_str(), value.clone())).collect::<Vec<_>>());
@@ -204,7 +210,8 @@ impl<'a> DesignView<'a> {
         let sigma_varies = sites.sigma.iter().any(|&sigma| sigma != sites.sigma[0]);
         let pays_for_groups = self.pays_for_groups(design);
         let (_, shares) = self.removed(design);
-        let WorthTable { objective, variance_rises, .. } = &self.outcome.worth;
+        let losses = &self.outcome.worth.objective.marginal;
+        let intact = design.intact_objective.unwrap_or(design.objective);
         let goals_say_it = self.outcome.criterion.needs().goal && !design.goals.is_empty();
 
         let falls = self.falls(design);
@@ -219,17 +226,15 @@ impl<'a> DesignView<'a> {
                 row.add(format!("±\u{a0}{}", with_unit(goal)), rough(step.goal_stds[*index]));
             }
             row.add("variance removed", shares.get(place).filter(|_| falls.is_empty()).copied().map(percent));
-            let slot = design.sensors.binary_search(&site).unwrap_or_default();
             for Fall { goal, index, .. } in falls.iter().take(TABLED_GOALS) {
-                let std = |rises: &Vec<f64>| rough((goal.posterior_std.powi(2) + rises[slot]).sqrt());
                 row.add(
                     format!("±\u{a0}{} without it", with_unit(goal)),
-                    variance_rises.get(*index).map(std),
+                    step.goal_stds_without.get(*index).copied().map(rough),
                 );
             }
-            let left = |loss: &f64| self.figure((design.objective - loss).max(0.0));
+            let left = |loss: &f64| self.figure((intact - loss).max(0.0));
             let heading = format!("{} without it", self.wording().label);
-            row.add(heading, objective.marginal.get(site).filter(|_| !goals_say_it).map(left));
+            row.add(heading, losses.get(site).filter(|_| !goals_say_it).map(left));
             row.add("cost", sites.costs.get(site).copied().map(given));
             row.add("cost so far, with groups", step.cost.filter(|_| pays_for_groups).map(given));
             row.add("noise", sites.sigma.get(site).filter(|_| sigma_varies).copied().map(brief));
@@ -355,6 +360,7 @@ fn add_goals(page: &mut Page, design: &Design, falls: &[Fall]) {
         row.add("±\u{a0}with existing data", goal.base_std.map(rough));
         row.add("±\u{a0}with the fixed sensors", goal.fixed_std.map(rough));
         row.add("±\u{a0}with the sensors", rough(goal.posterior_std));
+        row.add("±\u{a0}after the worst single loss", goal.worst_loss_std.map(rough));
         let whose = if goal.fixed_std.is_some() { " by the new sensors" } else { "" };
         row.add(
             format!("variance removed{whose}"),

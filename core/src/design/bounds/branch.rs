@@ -103,11 +103,12 @@ impl<'a> Tree<'a> {
     pub fn search(&mut self, best: &mut Found) -> Result<f64> {
         let objective = self.objective;
         let aggregate = &objective.aggregate;
-        let ceiling = aggregate.combine(&ceilings(objective, self.walk.selection.most_sensors())?);
+        let most_left = self.walk.selection.most_sensors().saturating_sub(objective.failures);
+        let ceiling = aggregate.combine(&ceilings(objective, most_left)?);
         let shares = if aggregate.is_mean() {
             Vec::new()
         } else {
-            aggregate.reweighting(&objective.per_sample(&best.sensors)?)
+            aggregate.reweighting(&objective.survivors(&best.sensors)?.values)
         };
         self.stack.push(Node::root(self.walk.selection.rules.free.clone(), ceiling, shares));
         // The root is visited however short the time, but not after a stop.
@@ -175,10 +176,13 @@ impl<'a> Tree<'a> {
         let planes = objective.planes;
         let selection = &self.walk.selection;
         let picks = selection.most_picks(&node.open);
+        // A design is worth no more than what is left of it without any `failures` of its open sensors. One is kept,
+        // so that a bound on the designs with some candidate can count on that candidate.
+        let lost = objective.failures.min(picks.saturating_sub(1));
         let rows = NodeRows {
             held: planes.rows(selection.sensors()).collect(),
             open: planes.rows(&node.open).collect(),
-            picks: picks * planes.readings,
+            picks: (picks - lost) * planes.readings,
         };
         if picks == 0 || (self.enumerates && self.is_small(&node, &rows, picks)) {
             let finished = self.enumerator.run(&mut self.walk.selection, &node.open, best, self.clock)?;
@@ -190,7 +194,7 @@ impl<'a> Tree<'a> {
 
         let is_root = self.visited == 0;
         let shares = if node.shares.is_empty() { objective.aggregate.shares() } else { node.shares.clone() };
-        let mut polytope = Polytope::new(selection, &node.open, picks, &self.cliques);
+        let mut polytope = Polytope::new(selection, &node.open, picks, lost, &self.cliques);
         let mut bounds = NodeBounds::new(&node);
         if is_root
             && let Some(spectral) = self.relaxations.first().and_then(|relaxation| relaxation.spectral())

@@ -5,6 +5,8 @@
 //! samples' majorants, under any reweighting that the aggregate allows, is a majorant of the objective. Its maximum
 //! over the `polytope` of the constraints is a bound, however poor `x` is. The `ascent` only looks for a good `x`.
 //!
+//! Under failures a design is worth no more than any part of it that lacks so many sensors, and those parts are bounded.
+//!
 //! Relaxations see the kernels without their tails. What those can add is linear in the choices too.
 
 mod ascent;

@@ -98,12 +98,19 @@ pub(super) fn logistic(logit: f64) -> f64 {
 }
 
 impl Polytope {
-    /// What a completion of `selection` from `open`, which ascends, must obey. It adds at most `picks`.
-    pub fn new(selection: &Selection, open: &[usize], picks: usize, cliques: &[Vec<usize>]) -> Self {
+    /// What a completion of `selection` from `open`, which ascends, must obey. It adds at most `picks`, of
+    /// which up to `lost` are left out again.
+    pub fn new(
+        selection: &Selection,
+        open: &[usize],
+        picks: usize,
+        lost: usize,
+        cliques: &[Vec<usize>],
+    ) -> Self {
         let rules = selection.rules;
         let counting = |sensors: &[usize], low: usize, high: usize| Inequality {
             members: sensors.iter().filter_map(|v| Some((open.binary_search(v).ok()?, 1.0))).collect(),
-            low: low as f64,
+            low: low.saturating_sub(lost) as f64,
             high: high as f64,
             price: 0.0,
         };
@@ -120,7 +127,7 @@ impl Polytope {
                 price: 0.0,
             });
         }
-        rows.push(counting(open, selection.needed(), picks));
+        rows.push(counting(open, selection.needed(), picks - lost));
         for (index, group) in rules.groups.iter().enumerate().filter(|(_, group)| group.is_limited()) {
             rows.push(counting(
                 &group.members,

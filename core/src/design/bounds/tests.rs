@@ -7,7 +7,7 @@ use crate::design::rules::packing;
 use crate::design::searches::clock::Clock;
 use crate::design::searches::walk::Found;
 use crate::design::tests::{
-    CRITERIA, Synthetic, assert_near, cases, config, constrained, request, with_group_costs,
+    CRITERIA, Synthetic, assert_near, cases, config, constrained, request, with_failures, with_group_costs,
 };
 use crate::design::{Algorithm, Criterion, Request, evaluate, search};
 use proptest::proptest;
@@ -70,6 +70,17 @@ proptest! {
     ) {
         let case = Synthetic::weighted(sizes, seed);
         let request = with_group_costs(criterion, count, seed);
+        if let Some(optimum) = case.optimum(&request) {
+            check_pruning(relaxation, &case, &request, optimum);
+        }
+    }
+
+    #[test]
+    fn no_bound_overrates_failures(
+        (sizes, seed) in cases(), (criterion, relaxation) in select(pairs()), spare in 1..=4usize
+    ) {
+        let case = Synthetic::weighted(sizes, seed);
+        let request = with_failures(criterion, spare, seed);
         if let Some(optimum) = case.optimum(&request) {
             check_pruning(relaxation, &case, &request, optimum);
         }

@@ -4,6 +4,7 @@
 //! is subtracted there, so a variance keeps its digits however small it gets.
 
 use crate::data::sample::{Forecasts, GoalTerms, Sample};
+use crate::design::algebra::lanes::{axpy, dot, scale};
 use crate::design::criteria::varying;
 use crate::design::objective::Objective;
 use crate::design::objective::aggregate::{Aggregate, column};
@@ -21,6 +22,8 @@ const CONDITIONED: f64 = 1e-8;
 pub(crate) struct GoalHistory {
     /// After each sensor, every goal's standard deviation.
     pub stds: Vec<Vec<f64>>,
+    /// For each sensor, every goal's standard deviation with all the others.
+    pub stds_without: Vec<Vec<f64>>,
     /// With all the sensors. Empty where the samples have no goals.
     pub estimates: Vec<GoalEstimate>,
 }
@@ -41,11 +44,12 @@ impl GoalHistory {
     pub fn new(problem: &DesignProblem, pool: &Pool, sensors: &[usize]) -> Result<Self> {
         let aggregate = &Aggregate::new(problem, pool, None);
         if !has_forecasts(problem, aggregate)? {
-            return Ok(Self { stds: vec![Vec::new(); sensors.len()], estimates: Vec::new() });
+            let none = vec![Vec::new(); sensors.len()];
+            return Ok(Self { stds: none.clone(), stds_without: none, estimates: Vec::new() });
         }
         let goals = &problem.about.goals;
-        // Rows of one number for each goal: values, prior variances, and variances with 0, 1, ... sensors.
-        let each = goals.len() * (3 + sensors.len());
+        // Rows of one number for each goal: values, prior variances, and then those of `variances`.
+        let each = goals.len() * (3 + 2 * sensors.len());
         let numbers = aggregate.gather(each, |held, out| {
             if let Some((terms, forecasts)) = parts(&problem.samples[held]) {
                 let mut numbers = forecasts.values.clone();
@@ -66,6 +70,11 @@ impl GoalHistory {
         let (values, variances) = means.split_at(goals.len());
         let roots = |variances: &[f64]| variances.iter().map(|variance| variance.sqrt()).collect();
         let mut stds: Vec<Vec<f64>> = variances.chunks(goals.len()).map(roots).collect();
+        let stds_without = stds.split_off(2 + sensors.len());
+        let worst_losses = Vec::from_iter((0..goals.len()).map(|goal| {
+            let losses = sensors.iter().zip(&stds_without).map(|(sensor, stds)| (*sensor, stds[goal]));
+            losses.max_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0)))
+        }));
 
         let has_base = stds[0].iter().zip(&stds[1]).any(|(prior, base)| *base < (1.0 - CONDITIONED) * prior);
         let estimate = |index: usize| GoalEstimate {
@@ -76,10 +85,12 @@ impl GoalHistory {
             base_std: has_base.then_some(stds[1][index]),
             fixed_std: None,
             posterior_std: stds[1 + sensors.len()][index],
+            worst_loss_std: worst_losses[index].map(|(_, std)| std),
+            worst_loss_sensor: worst_losses[index].map(|(sensor, _)| sensor),
             validated_std: None,
         };
         let estimates = (0..goals.len()).map(estimate).collect();
-        Ok(Self { stds: stds.split_off(2), estimates })
+        Ok(Self { stds: stds.split_off(2), stds_without, estimates })
     }
 }
 
@@ -121,7 +132,7 @@ pub(crate) fn advice(objective: &Objective) -> Result<Vec<String>> {
     Ok(goals.into_iter().filter_map(sentence).collect())
 }
 
-/// One sample's variance of every goal, with none of `sensors` and then after each.
+/// One sample's variance of every goal, with none of `sensors`, after each, and then with all but each.
 fn variances(terms: &GoalTerms, forecasts: &Forecasts, planes: Planes, sensors: &[usize]) -> Vec<f64> {
     let rows: Vec<usize> = planes.rows(sensors).collect();
     let noise_root = dense::cholesky_1p_by_qr(Kernel::of(&terms.residual, planes).factor(&rows).as_ref());
@@ -144,7 +155,42 @@ fn variances(terms: &GoalTerms, forecasts: &Forecasts, planes: Planes, sensors: 
             variances.extend(given(&precision_root));
         }
     }
+    let with_all = variances[variances.len() - forecasts.loadings.ncols()..].to_vec();
+    let rises = rises(noise_root, &dense::select_rows(&terms.cross, &rows), forecasts, planes.readings);
+    variances.extend(rises.iter().zip(with_all.iter().cycle()).map(|(rise, variance)| variance + rise));
     variances
+}
+
+/// For each sensor and goal, the rise in the variance without that sensor. `root` is that of `I + R_SS`.
+///
+/// With `K = L L^T`, a goal's variance falls by the squared norm of `L^-1 Z_S l`. A sensor's own part of that is the
+/// projection on its columns of `L^-1`.
+fn rises(mut root: Mat<f64>, cross: &Mat<f64>, forecasts: &Forecasts, readings: usize) -> Vec<f64> {
+    for j in 0..cross.ncols() {
+        add_square(&mut root, &mut cross.col_as_slice(j).to_vec());
+    }
+    let mut explained = dense::product(cross.as_ref(), forecasts.loadings.as_ref());
+    dense::solve_lower(root.as_ref(), explained.as_mut());
+    let inverse = dense::invert_lower(root.as_ref());
+    let mut rises = Vec::new();
+    for first in (0..root.nrows()).step_by(readings) {
+        let mut basis: Vec<Vec<f64>> = Vec::new();
+        for j in first..first + readings {
+            let mut column = inverse.col_as_slice(j).to_vec();
+            for unit in &basis {
+                let part = dot(unit, &column);
+                axpy(&mut column, -part, unit);
+            }
+            let length = dot(&column, &column).sqrt();
+            scale(&mut column, length.max(f64::MIN_POSITIVE).recip());
+            basis.push(column);
+        }
+        let rise = |goal: usize| {
+            basis.iter().map(|unit| dot(unit, explained.col_as_slice(goal)).powi(2)).sum::<f64>()
+        };
+        rises.extend((0..explained.ncols()).map(rise));
+    }
+    rises
 }
 
 /// Turns the Cholesky factor of `A` into that of `A + x x^T`, by Givens rotations that destroy `x`.

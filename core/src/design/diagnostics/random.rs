@@ -11,6 +11,9 @@ use crate::design::searches::searcher::Solution;
 const DRAWS: usize = 200;
 const FEWEST_DRAWS: usize = 5;
 
+/// Under failures designs cannot be valued in batches, and each takes many times as long.
+const DRAWS_UNDER_FAILURES: usize = 50;
+
 /// No draw counts as a tie that differs from the design by more than this share.
 const WIDEST_TIE: f64 = 1e-6;
 
@@ -23,7 +26,8 @@ pub(crate) fn compare(
 ) -> Result<RandomDesigns> {
     let value = solution.found.value;
     let affordable = budgets::DIAGNOSTIC / objective.value_work(solution.found.sensors.len());
-    let draws = (affordable as usize).clamp(FEWEST_DRAWS, DRAWS);
+    let most = if objective.failures > 0 { DRAWS_UNDER_FAILURES } else { DRAWS };
+    let draws = (affordable as usize).clamp(FEWEST_DRAWS, most);
     let mut values = objective.values(&draw::designs(rules, seed, solution.count, draws)?)?;
     // A draw that is as good as the design differs from it by rounding alone.
     let tie = objective.tie(value) + objective.rounding.min(WIDEST_TIE * value);

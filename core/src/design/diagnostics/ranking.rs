@@ -4,19 +4,27 @@ use super::goals::GoalHistory;
 use crate::Result;
 use crate::design::objective::tracker::Tracker;
 use crate::design::objective::{Objective, non_negative};
-use crate::design::searches::walk::highest;
-use crate::design::{GoalEstimate, Request, Step};
+use crate::design::searches::walk::leader;
+use crate::design::{GoalEstimate, Request, Step, WorstLoss};
 
-/// The greedy path through `sensors`, which ascend, with the `fixed` ones first. Also the goals at its end.
+/// What the path through a design shows.
+pub(crate) struct Ranking {
+    pub steps: Vec<Step>,
+    /// At its end.
+    pub goals: Vec<GoalEstimate>,
+    pub worst_loss: Option<WorstLoss>,
+}
+
+/// The greedy path through `sensors`, which ascend, with the `fixed` ones first.
 pub(crate) fn rank(
     objective: &Objective,
     request: &Request,
     sensors: &[usize],
     fixed: &[usize],
-) -> Result<(Vec<Step>, Vec<GoalEstimate>)> {
+) -> Result<Ranking> {
     let is_fixed = |place: usize| fixed.binary_search(&sensors[place]).is_ok();
     let mut steps = Vec::new();
-    objective.restricted(sensors, |objective| {
+    let worst_loss = objective.restricted(sensors, |objective| {
         let mut tracker = Tracker::new(objective);
         let mut places = Vec::new();
         let mut is_taken = vec![false; sensors.len()];
@@ -25,16 +33,18 @@ pub(crate) fn rank(
         loop {
             let may_follow =
                 |place: usize| !is_taken[place] && is_fixed(place) == (places.len() < fixed.len());
-            let Some(first) = (0..sensors.len()).find(|place| may_follow(*place)) else { return Ok(()) };
-            tracker.gains(None, &mut gains)?;
+            let Some(first) = (0..sensors.len()).find(|place| may_follow(*place)) else {
+                return worst_loss(objective, &mut tracker, sensors);
+            };
             let value = tracker.value();
-            let tie = |gain: f64| objective.tie(value.abs() + gain.abs());
-            let best = highest(&gains, f64::NEG_INFINITY, tie, may_follow).unwrap_or(first);
+            let choose = |gains: &[f64]| leader(objective, value, gains, None, may_follow);
+            tracker.gains_for(choose, &mut gains)?;
+            let best = choose(&gains).unwrap_or(first);
             is_taken[best] = true;
             places.push(best);
             tracker.move_to(&places)?;
             let objective = non_negative(tracker.value());
-            steps.push(Step { sensor: sensors[best], objective, cost: None, goal_stds: Vec::new() });
+            steps.push(Step { sensor: sensors[best], objective, ..Step::default() });
         }
     })?;
 
@@ -46,9 +56,19 @@ pub(crate) fn rank(
         }
     }
     let mut costs = request.running_costs(objective.problem.candidates, &order).into_iter();
-    for (step, stds) in steps.iter_mut().zip(history.stds) {
+    for ((step, stds), without) in steps.iter_mut().zip(history.stds).zip(history.stds_without) {
         step.cost = costs.next();
         step.goal_stds = stds;
+        step.goal_stds_without = without;
     }
-    Ok((steps, history.estimates))
+    Ok(Ranking { steps, goals: history.estimates, worst_loss })
+}
+
+/// The loss that lowers the criterion most. The `tracker` holds all of `sensors`, by their places.
+fn worst_loss(objective: &Objective, tracker: &mut Tracker, sensors: &[usize]) -> Result<Option<WorstLoss>> {
+    let whole = objective.aggregate.combine(tracker.values());
+    let losses = (0..sensors.len()).map(|place| tracker.loss(place)).collect::<Result<Vec<_>>>()?;
+    let left = |place: usize| if sensors.len() > 1 { non_negative(whole - losses[place]) } else { 0.0 };
+    let worst = leader(objective, whole, &losses, None, |_| true);
+    Ok(worst.map(|place| WorstLoss { sensor: sensors[place], objective: left(place) }))
 }

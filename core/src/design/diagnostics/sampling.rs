@@ -111,7 +111,7 @@ pub(crate) fn cross_validate(
         }
         let mut walk = Walk::new(&training, rules, solution.count);
         let design = local_search(&mut walk, algorithm, &Clock::new(aggregate.pool, None))?.found;
-        for (sample, value) in objective.per_sample(&design.sensors)?.into_iter().enumerate() {
+        for (sample, value) in objective.survivors(&design.sensors)?.values.into_iter().enumerate() {
             if fold_of(sample) == fold {
                 held_out[sample] = value;
             } else {

@@ -61,7 +61,12 @@ impl<'a> TruncationAudit<'a> {
 
     /// The error in the objective of one design, whose value in each sample is `values`.
     pub fn of_design(&self, sensors: &[usize], values: &[f64]) -> Result<TruncationError> {
-        self.error(Scope::Design(&Vec::from_iter(self.objective.planes.rows(sensors))), values)
+        let rows = Vec::from_iter(self.objective.planes.rows(sensors));
+        // Under failures any part of the design may be the one that counts.
+        self.error(
+            if self.objective.failures > 0 { Scope::Any(rows.len()) } else { Scope::Design(&rows) },
+            values,
+        )
     }
 
     /// What a bound for the stored matrices must gain to hold for the true ones, for designs of up to `count` sensors.

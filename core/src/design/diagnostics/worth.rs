@@ -21,7 +21,7 @@ pub(crate) fn table(objective: &Objective, sensors: &[usize]) -> Result<WorthTab
         return Ok(table);
     }
     let aggregate = Aggregate::new(problem, aggregate.pool, None);
-    let each = goal_numbers(*planes, sensors);
+    let each = 2 * planes.width;
     let mut numbers = Vec::new();
     aggregate.weighted_sum(
         &aggregate.shares(),
@@ -33,16 +33,10 @@ pub(crate) fn table(objective: &Objective, sensors: &[usize]) -> Result<WorthTab
         },
     )?;
     for (own, flags) in numbers.chunks_exact_mut(each).zip(varying::flags(problem, aggregate.pool)?) {
-        scale(&mut own[..2 * planes.width], aggregate.mean(&flags).max(f64::MIN_POSITIVE).recip());
+        scale(own, aggregate.mean(&flags).max(f64::MIN_POSITIVE).recip());
         table.goals.push(worth(&own[..planes.candidates], &own[planes.width..][..planes.candidates]));
-        table.variance_rises.push(own[2 * planes.width..].iter().copied().map(non_negative).collect());
     }
     Ok(table)
-}
-
-/// A goal has a plane of shares alone, a plane of marginal shares, and the rise in its variance without each sensor.
-fn goal_numbers(planes: Planes, sensors: &[usize]) -> usize {
-    2 * planes.width + sensors.len()
 }
 
 fn worth(alone: &[f64], marginal: &[f64]) -> Worth {
@@ -64,17 +58,17 @@ fn in_objective(objective: &Objective, sensors: &[usize]) -> Result<Worth> {
     Ok(worth(&alone, &marginal))
 }
 
-/// Adds `weight` times one sample's [`goal_numbers`] to `out`. All goals have the same kernel, which is factorised once.
+/// Adds `weight` times one sample's shares to `out`: for each goal a plane of those alone, and one of the marginal
+/// ones. All goals have the same kernel, which is factorised once.
 fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f64, out: &mut [f64]) {
     let Some(mut term) = share_term(sample, &[], planes) else { return };
-    let Some(forecasts) = sample.goal.as_ref().and_then(|goal| goal.forecasts.as_ref()) else { return };
     let mut buffers = Buffers::default();
     term.prepare(Storage::LowRank, &mut buffers);
     let mut state = TermState::default();
     let mut scratch = Scratch::default();
     for (plane, design) in [&[], sensors].into_iter().enumerate() {
         let rows: Vec<usize> = planes.rows(design).collect();
-        for (goal, own) in out.chunks_exact_mut(goal_numbers(planes, sensors)).enumerate() {
+        for (goal, own) in out.chunks_exact_mut(2 * planes.width).enumerate() {
             if let Some(Form::Trace(mut target)) =
                 share_term(sample, &[(goal, 1.0)], planes).map(|term| term.form)
             {
@@ -90,13 +84,11 @@ fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f
                     } else {
                         state.reform(&term, planes, &rows, &mut scratch);
                     }
-                    state.add_gains(&term, planes, None, 1.0, &mut scratch, &mut shares);
+                    state.add_gains(&term, planes, &[], 1.0, &mut scratch, &mut shares);
                 },
             );
-            let variance = forecasts.loadings.col(goal).squared_norm_l2();
             for (slot, &v) in design.iter().enumerate() {
-                shares[v] = state.loss(&term, planes, slot, &mut scratch);
-                own[2 * planes.width + slot] += weight * variance * shares[v];
+                shares[v] = state.loss(&term, planes, &[slot], &mut scratch);
             }
             axpy(&mut own[plane * planes.width..][..planes.width], weight, &shares);
         }

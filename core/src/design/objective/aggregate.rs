@@ -14,6 +14,7 @@
 use super::pool::Pool;
 use crate::Result;
 use crate::design::DesignProblem;
+use crate::design::algebra::lanes::{axpy, zeroed};
 
 /// The samples' weights, the worst fraction, and the ranks that hold the samples.
 #[derive(Clone)]
@@ -171,6 +172,24 @@ impl<'a> Aggregate<'a> {
             out[0] = value(held)?;
             Ok(())
         })
+    }
+
+    /// The objectives of `len` designs. `add` is given a sample's place on this rank, and adds its values to zeros.
+    pub fn combine_each(&self, len: usize, mut add: impl FnMut(usize, &mut [f64])) -> Result<Vec<f64>> {
+        if !self.is_mean() {
+            let values = self.gather(len, |held, out| {
+                add(held, out);
+                Ok(())
+            })?;
+            return Ok((0..len).map(|index| self.combine(&column(&values, len, index))).collect());
+        }
+        let (mut means, mut values) = (Vec::new(), Vec::new());
+        self.weighted_sum(&self.shares(), &mut means, len, |held, share, means| {
+            add(held, zeroed(&mut values, len));
+            axpy(means, share, &values);
+            Ok(())
+        })?;
+        Ok(means)
     }
 
     /// Sets `out` to `len` means over all samples, under the reweighting `shares`. `add` is given a sample's place

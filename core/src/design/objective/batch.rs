@@ -19,6 +19,9 @@ const MOST_ROUNDING: f64 = 1e-6;
 impl Objective<'_> {
     /// The objectives of `designs`.
     pub fn values(&self, designs: &[Vec<usize>]) -> Result<Vec<f64>> {
+        if self.failures > 0 {
+            return designs.iter().map(|design| self.value(design)).collect();
+        }
         let order = designs.iter().map(Vec::len).max().unwrap_or(0) * self.planes.readings;
         let in_batches = (1..=MOST_ROWS).contains(&order)
             && self.is_dense()

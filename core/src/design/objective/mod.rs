@@ -2,10 +2,11 @@
 //!
 //! A `kernel` is one sample's matrix, and a `term` a function of its chosen rows. The `aggregate` turns the samples'
 //! values into one number, across the ranks of the `pool`. `update` and `tracker` give every candidate's gain
-//! without a factorisation, and `batch` values many designs at once.
+//! without a factorisation, and `batch` values many designs at once. `failures` finds the worst loss of sensors.
 
 pub(super) mod aggregate;
 mod batch;
+mod failures;
 pub(super) mod kernel;
 pub(super) mod pool;
 pub(super) mod term;
@@ -34,9 +35,11 @@ pub(super) struct Objective<'a> {
     /// The terms of each sample that this rank holds.
     pub terms: &'a [Vec<Term<'a>>],
     pub aggregate: Aggregate<'a>,
+    /// How many of a design's sensors are lost, in the worst way.
+    pub failures: usize,
     /// Each sample's value with a sensor at every candidate, without the tails.
     pub totals: Vec<f64>,
-    /// The objective of those.
+    /// The objective of those, with none lost.
     pub total: f64,
     /// About the most by which rounding can falsify a gain from the update formulas.
     pub rounding: f64,
@@ -107,6 +110,7 @@ impl<'a> Objective<'a> {
         criterion: Criterion,
         terms: &'a [Vec<Term<'a>>],
         aggregate: Aggregate<'a>,
+        failures: usize,
     ) -> Result<Self> {
         let totals = aggregate.values(|held| terms[held].iter().map(Term::total).sum())?;
         let mean_total = aggregate.mean(&totals);
@@ -120,7 +124,9 @@ impl<'a> Objective<'a> {
             Ok(())
         })?;
         let rounding_of = |index| ROUNDINGS * f64::EPSILON * aggregate.error(&column(&magnitudes, 2, index));
-        let rounding = rounding_of(0);
+        let has_logdet = terms[0][0].coefficients().logdet != 0.0;
+        let rounding =
+            rounding_of(0) + if failures > 0 && has_logdet { failures::LOSS_ROUNDING } else { 0.0 };
         if !(mean_total + rounding).is_finite() {
             return Err(overflow());
         }
@@ -129,6 +135,7 @@ impl<'a> Objective<'a> {
             criterion,
             planes: problem.planes(),
             terms,
+            failures,
             total: non_negative(aggregate.combine(&totals)),
             totals,
             rounding,
@@ -165,14 +172,14 @@ impl<'a> Objective<'a> {
         TIE * value.abs()
     }
 
-    /// The value of `sensors` in each sample, from fresh factorisations.
+    /// The value of all of `sensors` in each sample, from fresh factorisations.
     pub fn per_sample(&self, sensors: &[usize]) -> Result<Vec<f64>> {
         per_sample(self.terms, &self.aggregate, self.planes, sensors)
     }
 
     /// The objective of `sensors`, from fresh factorisations.
     pub fn value(&self, sensors: &[usize]) -> Result<f64> {
-        Ok(self.aggregate.combine(&self.per_sample(sensors)?))
+        Ok(self.survivors(sensors)?.value)
     }
 
     /// Whether the kernels are multiplied out.
@@ -195,6 +202,11 @@ impl<'a> Objective<'a> {
     pub fn value_work(&self, count: usize) -> f64 {
         let rows = (count * self.planes.readings) as f64;
         let each_entry = |rank: usize| if self.is_dense() { 8.0 } else { 0.25 * rank as f64 };
-        self.ranks().map(|rank| 1000.0 + rows * rows * (rows + each_entry(rank))).sum()
+        let each_row = if self.failures == 0 { rows } else { 3.0 * rows };
+        let outages = match self.failures {
+            0 => 0.0,
+            failures => failures::Outages::new(count, &[], failures).work(self.planes.readings),
+        };
+        self.ranks().map(|rank| 1000.0 + rows * rows * (each_row + each_entry(rank)) + outages).sum()
     }
 }

@@ -1,10 +1,14 @@
 //! Follows a changing design through every term, and counts the work that this takes.
 
+mod failures;
+
 use super::Objective;
 use super::aggregate::column;
+use super::term::Term;
 use super::update::{Scratch, TermState};
 use crate::Result;
 use crate::design::algebra::lanes::{LANES, axpy, vectorised};
+use failures::Exposure;
 
 /// The state is rebuilt after this many updates, even where no drift has shown.
 const REBUILD_AFTER: usize = 512;
@@ -24,6 +28,8 @@ const TIE_BREAK: f64 = 1e-10;
 const SCREENING_MARGIN: f64 = 1e-9;
 
 /// The objective's value at one design, and the gain from every change to it.
+///
+/// Only [`Self::value`], [`Self::gains_for`] and [`Self::gains_under_failures`] allow for failures.
 pub(crate) struct Tracker<'a> {
     objective: &'a Objective<'a>,
     /// The samples' weights.
@@ -36,6 +42,8 @@ pub(crate) struct Tracker<'a> {
     states: Vec<Vec<TermState>>,
     /// The design's value in every sample.
     values: Vec<f64>,
+    /// What each outage leaves, where sensors fail.
+    exposure: Option<Exposure>,
     updates: usize,
     scratch: Scratch,
     /// All false between moves.
@@ -49,13 +57,17 @@ pub(crate) struct Tracker<'a> {
 impl<'a> Tracker<'a> {
     /// A tracker that is of use after the first [`Self::move_to`].
     pub fn new(objective: &'a Objective<'a>) -> Self {
+        let state = |term: &Term| {
+            if objective.failures > 0 { TermState::for_failures(term) } else { TermState::default() }
+        };
         Self {
             objective,
             shares: objective.aggregate.shares(),
             term_count: objective.ranks().count(),
             sensors: Vec::new(),
-            states: objective.terms.iter().map(|terms| vec![TermState::default(); terms.len()]).collect(),
+            states: objective.terms.iter().map(|terms| terms.iter().map(state).collect()).collect(),
             values: Vec::new(),
+            exposure: None,
             updates: REBUILD_AFTER,
             scratch: Scratch::default(),
             is_wanted: vec![false; objective.planes.candidates],
@@ -69,6 +81,7 @@ impl<'a> Tracker<'a> {
     pub fn copy_from(&mut self, other: &Self) {
         self.sensors.clone_from(&other.sensors);
         self.values.clone_from(&other.values);
+        self.exposure.clone_from(&other.exposure);
         for (state, other) in self.states.iter_mut().flatten().zip(other.states.iter().flatten()) {
             state.copy_from(other);
         }
@@ -101,12 +114,21 @@ impl<'a> Tracker<'a> {
 
     /// Goes to `design`: by updates where it is near, and otherwise from fresh factorisations.
     pub fn move_to(&mut self, design: &[usize]) -> Result<()> {
+        self.update(design)?;
+        if self.objective.failures > 0 && self.exposure.is_none() {
+            self.exposure = Some(self.expose(&[], self.objective.failures, None)?);
+        }
+        Ok(())
+    }
+
+    fn update(&mut self, design: &[usize]) -> Result<()> {
         let added = self.assign_slots(design);
         let changes = self.removed_slots.len() + added;
         let afresh = self.updates >= REBUILD_AFTER || changes > 2.max(self.sensors.len() * 2 / 3);
         if changes == 0 && !afresh {
             return Ok(());
         }
+        self.exposure = None;
         let rebuilt = self.update_states(added, afresh)?;
 
         let row_passes = self.objective.row_passes();
@@ -191,7 +213,9 @@ impl<'a> Tracker<'a> {
 
     /// The objective, as the updates have it.
     pub fn value(&self) -> f64 {
-        self.objective.aggregate.combine(&self.values)
+        self.exposure
+            .as_ref()
+            .map_or_else(|| self.objective.aggregate.combine(&self.values), Exposure::lowest)
     }
 
     /// The value in each sample, as the updates have it.
@@ -206,14 +230,28 @@ impl<'a> Tracker<'a> {
     /// Sets `out` to each candidate's gain over the design less the sensor `without`. Entries of the
     /// sensors that stay mean nothing.
     pub fn gains(&mut self, without: Option<usize>, out: &mut Vec<f64>) -> Result<()> {
-        let slot = without.and_then(|sensor| self.slot(sensor));
-        if self.objective.aggregate.is_mean() {
-            self.sum_gains(None, slot, out)?;
+        self.scan(without.and_then(|sensor| self.slot(sensor)).as_slice(), out)
+    }
+
+    /// Sets `out` to each candidate's gain in the objective. Under failures that is exact for the one that `choose`
+    /// picks from `out`, and otherwise an upper bound.
+    pub fn gains_for(&mut self, choose: impl Fn(&[f64]) -> Option<usize>, out: &mut Vec<f64>) -> Result<()> {
+        if self.objective.failures > 0 {
+            self.gains_under_failures(None, choose, out)
         } else {
-            self.worst_case_gains(slot, out)?;
+            self.scan(&[], out)
+        }
+    }
+
+    /// Sets `out` to each candidate's gain over the design less the sensors in `slots`.
+    fn scan(&mut self, slots: &[usize], out: &mut Vec<f64>) -> Result<()> {
+        if self.objective.aggregate.is_mean() {
+            self.sum_gains(None, slots, out)?;
+        } else {
+            self.worst_case_gains(slots, out)?;
             self.count(SORTING_PASSES / self.objective.planes.readings.pow(2));
         }
-        self.count_scan(slot);
+        self.count_scan(slots.len());
         Ok(())
     }
 
@@ -235,7 +273,7 @@ impl<'a> Tracker<'a> {
             return self.gains(Some(sensor), out);
         };
         // The count is that of a full scan, so that screening changes no result.
-        self.count_scan(Some(slot));
+        self.count_scan(1);
         let margin = SCREENING_MARGIN * self.value().abs() + 4.0 * self.objective.rounding;
         let Self { states, scratch, shares, .. } = self;
 
@@ -274,20 +312,21 @@ impl<'a> Tracker<'a> {
 
     /// Sets `out` to each candidate's mean gain under the reweighting `shares`.
     pub fn mean_gains(&mut self, shares: &[f64], out: &mut Vec<f64>) -> Result<()> {
-        self.count_scan(None);
-        self.sum_gains(Some(shares), None, out)
+        self.count_scan(0);
+        self.sum_gains(Some(shares), &[], out)
     }
 
-    fn count_scan(&mut self, slot: Option<usize>) {
-        let removal_passes = if slot.is_some() { self.rows_held() * self.trace_passes() / 2 } else { 0 };
+    fn count_scan(&mut self, removed: usize) {
+        let removal_passes =
+            removed * self.rows_held() * self.trace_passes() / 2 + 6 * removed.saturating_sub(1);
         self.count(removal_passes + 12 + 2 * self.objective.planes.readings);
     }
 
-    fn sum_gains(&mut self, shares: Option<&[f64]>, slot: Option<usize>, out: &mut Vec<f64>) -> Result<()> {
+    fn sum_gains(&mut self, shares: Option<&[f64]>, slots: &[usize], out: &mut Vec<f64>) -> Result<()> {
         let Self { objective, states, scratch, .. } = self;
         let shares = shares.unwrap_or(&self.shares);
         objective.aggregate.weighted_sum(shares, out, objective.planes.width, |held, share, out| {
-            add_gains(objective, held, &states[held], slot, share, scratch, out);
+            add_gains(objective, held, &states[held], slots, share, scratch, out);
             Ok(())
         })?;
         out.truncate(objective.planes.candidates);
@@ -295,12 +334,12 @@ impl<'a> Tracker<'a> {
     }
 
     /// Which samples are the worst depends on the candidate, so each needs its gain in every sample.
-    fn worst_case_gains(&mut self, slot: Option<usize>, out: &mut Vec<f64>) -> Result<()> {
-        let before = self.values_without(slot)?;
+    fn worst_case_gains(&mut self, slots: &[usize], out: &mut Vec<f64>) -> Result<()> {
+        let before = self.values_without(slots)?;
         let Self { objective, states, scratch, .. } = self;
         let Objective { aggregate, planes, .. } = objective;
         let gains = aggregate.gather(planes.width, |held, out| {
-            add_gains(objective, held, &states[held], slot, 1.0, scratch, out);
+            add_gains(objective, held, &states[held], slots, 1.0, scratch, out);
             Ok(())
         })?;
         let mut order = aggregate.ascending(&before);
@@ -317,18 +356,20 @@ impl<'a> Tracker<'a> {
         Ok(())
     }
 
-    /// By how much each sample's value falls without the sensor in `slot`.
-    fn losses(&mut self, slot: usize) -> Result<Vec<f64>> {
+    /// By how much each sample's value falls without the sensors in `slots`.
+    fn losses(&mut self, slots: &[usize]) -> Result<Vec<f64>> {
         let Self { objective, states, scratch, .. } = self;
         objective.aggregate.values(|held| {
             let pairs = states[held].iter().zip(&objective.terms[held]);
-            Ok(pairs.map(|(state, term)| state.loss(term, objective.planes, slot, scratch)).sum())
+            Ok(pairs.map(|(state, term)| state.loss(term, objective.planes, slots, scratch)).sum())
         })
     }
 
-    fn values_without(&mut self, slot: Option<usize>) -> Result<Vec<f64>> {
-        let Some(slot) = slot else { return Ok(self.values.clone()) };
-        let losses = self.losses(slot)?;
+    fn values_without(&mut self, slots: &[usize]) -> Result<Vec<f64>> {
+        if slots.is_empty() {
+            return Ok(self.values.clone());
+        }
+        let losses = self.losses(slots)?;
         Ok(self.values.iter().zip(losses).map(|(value, loss)| value - loss).collect())
     }
 
@@ -338,9 +379,9 @@ impl<'a> Tracker<'a> {
         let Objective { aggregate, planes, .. } = self.objective;
         self.work += (self.term_count * planes.readings * (200 + 4 * self.rows_held())) as f64;
         if aggregate.is_mean() {
-            return Ok(aggregate.mean(&self.losses(slot)?));
+            return Ok(aggregate.mean(&self.losses(&[slot])?));
         }
-        Ok(self.value() - aggregate.combine(&self.values_without(Some(slot))?))
+        Ok(aggregate.combine(&self.values) - aggregate.combine(&self.values_without(&[slot])?))
     }
 }
 
@@ -374,7 +415,7 @@ fn add_gains(
     objective: &Objective,
     held: usize,
     states: &[TermState],
-    without: Option<usize>,
+    without: &[usize],
     share: f64,
     scratch: &mut Scratch,
     out: &mut [f64],

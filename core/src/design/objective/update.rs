@@ -7,6 +7,7 @@
 //!
 //! Throughout, `m` is the number of chosen rows, and `n` the length of a row of planes.
 
+mod failures;
 mod screening;
 
 use super::kernel::Planes;
@@ -33,6 +34,9 @@ pub(crate) struct TermState {
     /// `P`, whose rows lie `stride` apart.
     inverse: Vec<f64>,
     stride: usize,
+    /// `G = P W P`, laid out as `P` is, if it is kept.
+    weighted: Vec<f64>,
+    keeps_weighted: bool,
     /// `B`.
     solved: Vec<f64>,
     /// The chosen rows of `T`.
@@ -82,6 +86,7 @@ impl TermState {
         self.positions.clone_from(&other.positions);
         self.inverse.clone_from(&other.inverse);
         self.stride = other.stride;
+        self.weighted.clone_from(&other.weighted);
         self.solved.clone_from(&other.solved);
         self.target_rows.clone_from(&other.target_rows);
         self.schur.clone_from(&other.schur);
@@ -97,10 +102,19 @@ impl TermState {
         }
         let old = self.stride;
         self.stride = order.next_multiple_of(8);
-        self.inverse.resize(self.stride * self.stride, 0.0);
-        for i in (1..old).rev() {
-            self.inverse.copy_within(i * old..(i + 1) * old, i * self.stride);
+        let stride = self.stride;
+        for table in self.squares() {
+            table.resize(stride * stride, 0.0);
+            for i in (1..old).rev() {
+                table.copy_within(i * old..(i + 1) * old, i * stride);
+            }
         }
+    }
+
+    /// `P`, and `G` if it is kept.
+    #[inline(always)]
+    fn squares(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        std::iter::once(&mut self.inverse).chain(self.keeps_weighted.then_some(&mut self.weighted))
     }
 
     /// Computes the state for `rows` from a Cholesky factor.
@@ -160,6 +174,9 @@ impl TermState {
         }
         let multiples = term.coefficients();
         self.value = multiples.logdet * cholesky.logdet() + multiples.trace * trace;
+        if self.keeps_weighted {
+            self.rebuild_weighted(term, planes, &mut scratch.coefficients);
+        }
     }
 
     /// Adds `rows`, one at a time. [`Scratch::fetch`] must have read them.
@@ -214,6 +231,8 @@ impl TermState {
 
             add_square(&mut self.schur, width, -pivot, new);
             self.value += multiples.logdet * excess.ln_1p();
+            self.reserve(b.len() + 1);
+            b.push(-1.0);
             if multiples.trace != 0.0 {
                 let is_divergence = term.target().is_none();
                 let norm = if is_divergence { 1.0 + c[at] } else { c[at] };
@@ -221,6 +240,9 @@ impl TermState {
                 self.value += multiples.trace * rise / pivot;
                 axpy(c, -0.5 * norm, new);
                 add_symmetric(&mut self.norms, width, -1.0, new, c);
+                if self.keeps_weighted {
+                    self.border_weighted(b, wb, norm, pivot, coefficients);
+                }
             }
             append_row(&mut self.solved, new);
             self.positions.push(at);
@@ -228,37 +250,34 @@ impl TermState {
         }
     }
 
-    /// `P` becomes `[P, 0; 0, 0] + [b; -1] [b; -1]^T / pivot`.
+    /// `P` becomes `[P, 0; 0, 0] + b b^T / pivot`, where `b` is `[B_v; -1]`.
     #[inline(always)]
-    fn border_inverse(&mut self, b: &mut Vec<f64>, pivot: f64) {
-        let m = b.len();
-        self.reserve(m + 1);
-        b.push(-1.0);
+    fn border_inverse(&mut self, b: &[f64], pivot: f64) {
+        let m = b.len() - 1;
         row_mut(&mut self.inverse, self.stride, m).fill(0.0);
-        for (target, entry) in self.inverse.chunks_exact_mut(self.stride).zip(&*b) {
+        for (target, entry) in self.inverse.chunks_exact_mut(self.stride).zip(b) {
             target[m] = 0.0;
             axpy(&mut target[..=m], entry / pivot, b);
         }
     }
 
-    /// By how much the value falls when the sensor in `slot` goes. Leaves `Q` and `W_SS Q` in `scratch`.
+    /// By how much the value falls when the sensors in `slots` go. Leaves `Q` and `W_SS Q` in `scratch`.
     #[inline(always)]
-    pub fn loss(&self, term: &Term, planes: Planes, slot: usize, scratch: &mut Scratch) -> f64 {
+    pub fn loss(&self, term: &Term, planes: Planes, slots: &[usize], scratch: &mut Scratch) -> f64 {
         let m = self.positions.len();
-        let first = slot * planes.readings;
         let multiples = term.coefficients();
         let Scratch { q, wq, .. } = scratch;
         q.clear();
         wq.clear();
         let mut loss = 0.0;
-        for j in 0..planes.readings {
-            q.extend_from_slice(&row(&self.inverse, self.stride, first + j)[..m]);
+        for (j, leaving) in planes.rows(slots).enumerate() {
+            q.extend_from_slice(&row(&self.inverse, self.stride, leaving)[..m]);
             let (earlier, column) = q.split_at_mut(j * m);
             for other in earlier.chunks_exact(m) {
-                axpy(column, -other[first + j], other);
+                axpy(column, -other[leaving], other);
             }
-            let pivot = column[first + j].max(f64::EPSILON / (1.0 + term.kernel.largest));
-            column[first + j] = pivot;
+            let pivot = column[leaving].max(f64::EPSILON / (1.0 + term.kernel.largest));
+            column[leaving] = pivot;
             scale(column, pivot.sqrt().recip());
             loss -= multiples.logdet * pivot.ln();
             match term.form {
@@ -280,22 +299,22 @@ impl TermState {
 
     /// As [`State::loss`], and leaves `A` in `scratch` too, and the part of `C` that does not need `B`.
     #[inline(always)]
-    fn plan_removal(&self, term: &Term, planes: Planes, slot: usize, scratch: &mut Scratch) -> f64 {
-        let loss = self.loss(term, planes, slot, scratch);
+    fn plan_removal(&self, term: &Term, planes: Planes, slots: &[usize], scratch: &mut Scratch) -> f64 {
+        let loss = self.loss(term, planes, slots, scratch);
         let m = self.positions.len();
         let n = planes.span();
-        let first = slot * planes.readings;
         let Scratch { q, wq, a, c, .. } = scratch;
-        self.solved[first * n..][..planes.readings * n].clone_into(a);
-        for j in 0..planes.readings {
+        a.clear();
+        for (j, leaving) in planes.rows(slots).enumerate() {
+            a.extend_from_slice(row(&self.solved, n, leaving));
             let (earlier, rest) = a.split_at_mut(j * n);
             for i in 0..j {
-                axpy(&mut rest[..n], -q[i * m + first + j], row(earlier, n, i));
+                axpy(&mut rest[..n], -q[i * m + leaving], row(earlier, n, i));
             }
-            scale(&mut rest[..n], q[j * m + first + j].recip());
+            scale(&mut rest[..n], q[j * m + leaving].recip());
         }
         if term.coefficients().trace != 0.0 {
-            for (j, c) in zeroed(c, planes.readings * n).chunks_exact_mut(n).enumerate() {
+            for (j, c) in zeroed(c, a.len()).chunks_exact_mut(n).enumerate() {
                 if term.target().is_some() {
                     combine(c, 1.0, row(q, m, j), &self.target_rows);
                 }
@@ -308,7 +327,7 @@ impl TermState {
     /// Removes the sensor in `slot`. The last sensor takes its place.
     #[inline(always)]
     pub fn remove(&mut self, term: &Term, planes: Planes, slot: usize, scratch: &mut Scratch) {
-        self.value -= self.plan_removal(term, planes, slot, scratch);
+        self.value -= self.plan_removal(term, planes, &[slot], scratch);
         let m = self.positions.len();
         let n = planes.span();
         let leaving = slot * planes.readings..(slot + 1) * planes.readings;
@@ -318,6 +337,9 @@ impl TermState {
                 combine_and_subtract(c, -1.0, row(&scratch.wq, m, j), &mut self.solved, q, a);
             } else {
                 subtract(&mut self.solved, q, a);
+            }
+            if self.keeps_weighted {
+                self.reduce_weighted(q, row(&scratch.wq, m, j), &mut scratch.coefficients);
             }
             for t in (0..leaving.start).chain(leaving.end..m) {
                 let target = row_mut(&mut self.inverse, self.stride, t);
@@ -335,10 +357,13 @@ impl TermState {
     fn move_last_sensor(&mut self, planes: Planes, first: usize) {
         let m = self.positions.len();
         let last = m - planes.readings;
-        self.inverse.copy_within(last * self.stride..m * self.stride, first * self.stride);
-        for target in self.inverse.chunks_exact_mut(self.stride).take(last) {
-            for j in 0..planes.readings {
-                target[first + j] = target[last + j];
+        let stride = self.stride;
+        for table in self.squares() {
+            table.copy_within(last * stride..m * stride, first * stride);
+            for target in table.chunks_exact_mut(stride).take(last) {
+                for j in 0..planes.readings {
+                    target[first + j] = target[last + j];
+                }
             }
         }
         self.positions.copy_within(last.., first);
@@ -351,21 +376,21 @@ impl TermState {
         }
     }
 
-    /// Adds to `out` this `share` of each candidate's gain, over the design less the sensor in slot `without`.
+    /// Adds to `out` this `share` of each candidate's gain, over the design less the sensors in the slots `without`.
     #[inline(always)]
     pub fn add_gains(
         &self,
         term: &Term,
         planes: Planes,
-        without: Option<usize>,
+        without: &[usize],
         share: f64,
         scratch: &mut Scratch,
         out: &mut [f64],
     ) {
         scratch.blocks.schur.clone_from(&self.schur);
         scratch.blocks.norms.clone_from(&self.norms);
-        if let Some(slot) = without {
-            self.plan_removal(term, planes, slot, scratch);
+        if !without.is_empty() {
+            self.plan_removal(term, planes, without, scratch);
             let m = self.positions.len();
             let n = planes.span();
             let Scratch { blocks, q, wq, a, c, .. } = &mut *scratch;

@@ -1,6 +1,6 @@
 //! What can be refused, or warned of, before any sample is made.
 
-use super::{Checkpoint, Rules, packing};
+use super::{Checkpoint, Rules, packing, sensors};
 use crate::base::context::Context;
 use crate::data::candidates::Candidates;
 use crate::design::searches::exhaustive;
@@ -21,6 +21,7 @@ pub(crate) fn checked_rules<'a>(
     checkpoint: Checkpoint<'a>,
 ) -> Result<Rules<'a>> {
     check_counts(request, candidates.count)?;
+    check_failures(request, candidates.count)?;
     let rules = Rules::new(candidates, request, context, checkpoint)?;
     if request.information_fraction.is_some() || request.min_gain.is_some() {
         packing::feasible_design(&rules, rules.fewest().max(1))?;
@@ -55,4 +56,18 @@ fn check_counts(request: &Request, candidates: usize) -> Result<()> {
         _ => "say how many sensors to place, or give `information_fraction`, `min_gain` or `budget`".into(),
     };
     Err(Error::input("design.sensors", problem))
+}
+
+/// Refuses a count at which every design is worth nothing.
+fn check_failures(request: &Request, candidates: usize) -> Result<()> {
+    let fewest = request.counts(candidates).into_iter().min().unwrap_or(candidates);
+    if request.failures == 0 || fewest > request.failures {
+        return Ok(());
+    }
+    let problem = format!(
+        "a design of {} has none left after losing {}. Ask for more sensors, or fewer failures",
+        sensors(fewest),
+        request.failures
+    );
+    Err(Error::input("design.failures", problem))
 }

@@ -144,14 +144,16 @@ pub(super) fn for_gain(objective: &Objective, rules: &Rules, least: f64) -> Resu
     while let Some(v) = walk.next(Preference::Gain, |_| true)? {
         gain = walk.gains[v];
         curve.note(count + 1, walk.value()? + gain);
-        if gain < least {
+        // No design is worth anything until it has more sensors than fail.
+        if gain < least && count >= objective.failures {
             break;
         }
         walk.selection.add(v);
         count += 1;
     }
-    if count == 0 {
-        let problem = format!("even the best sensor gains only {gain:.4e}: ask for less");
+    if count <= objective.failures {
+        let which = if count == 0 { "even the best sensor" } else { "the first sensor beyond `failures`" };
+        let problem = format!("{which} gains only {gain:.4e}: ask for less");
         return Err(Error::input("design.min_gain", problem));
     }
     Ok((count, curve))

@@ -79,7 +79,8 @@ impl Size {
         let update = (terms * planes.readings * passes) as f64 * (planes.span() + PASS_OVERHEAD) as f64;
         // Where few candidates are left out, most updates lead to one design each.
         let left_out = planes.candidates.saturating_sub(self.largest) + 1;
-        self.branches * update * (1.0 + self.largest as f64 / left_out as f64).min(3.0)
+        let for_failures = (1 + objective.failures.pow(2)) as f64;
+        self.branches * update * for_failures * (1.0 + self.largest as f64 / left_out as f64).min(3.0)
     }
 }
 
@@ -168,9 +169,16 @@ impl<'a> Enumerator<'a> {
         best: &mut Found,
     ) -> Result<()> {
         let tracker = &mut self.levels[depth].tracker;
-        tracker.gains(None, &mut self.gains)?;
         let hopeful_value =
             tracker.value() + SIFTING_MARGIN * best.value.abs() + 16.0 * self.objective.rounding;
+        let most_hopeful = |gains: &[f64]| {
+            let hopeful = open.iter().filter(|v| hopeful_value + gains[**v] >= best.value);
+            hopeful
+                .copied()
+                .filter(|v| selection.is_completed_by(*v))
+                .max_by(|u, v| gains[*u].total_cmp(&gains[*v]))
+        };
+        tracker.gains_for(most_hopeful, &mut self.gains)?;
         for &v in open {
             let reach = hopeful_value + self.gains[v];
             if (reach >= best.value || reach.is_nan()) && selection.is_completed_by(v) {

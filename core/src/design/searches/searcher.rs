@@ -140,6 +140,10 @@ impl<'a> Searcher<'a> {
         // A bound may take a share of what the search took, on top of its budget.
         let quick = 4.0 * budgets::INSTANT + 0.05 * search_work;
         match request.algorithm {
+            // Branching seldom closes the gap that failures leave, so it is not worth the usual time.
+            Algorithm::Best if objective.failures > 0 => {
+                bound(found, 2.0 * budgets::BRIEF + 0.5 * search_work)
+            }
             Algorithm::Best => bound(found, 2.0 * budgets::EFFORT / 3.0 + 0.5 * search_work),
             Algorithm::Exact => bound(found, f64::INFINITY),
             // These must answer with the design that they found, even if bounding meets a better one.

@@ -73,6 +73,19 @@ pub(crate) fn highest(
     best
 }
 
+/// The accepted candidate with the highest of `gains` on a design of this `value`. An `incumbent` wins a tie.
+pub(crate) fn leader(
+    objective: &Objective,
+    value: f64,
+    gains: &[f64],
+    incumbent: Option<usize>,
+    accept: impl Fn(usize) -> bool,
+) -> Option<usize> {
+    let tie = |gain: f64| objective.tie(value.abs() + gain.abs());
+    let floor = incumbent.map_or(f64::NEG_INFINITY, |v| gains[v] + tie(gains[v]));
+    highest(gains, floor, tie, accept).or(incumbent)
+}
+
 impl<'a> Walk<'a> {
     /// Starts from the fixed sensors.
     pub fn new(objective: &'a Objective<'a>, rules: &'a Rules<'a>, count: usize) -> Self {
@@ -112,29 +125,52 @@ impl<'a> Walk<'a> {
         Found::new(self.objective, self.selection.sensors())
     }
 
-    /// By how much the value falls without `sensor`.
+    /// By how much the value falls without `sensor`, if no other fails.
     pub fn loss(&mut self, sensor: usize) -> Result<f64> {
         self.tracker()?.loss(sensor)
     }
 
-    /// Sets `gains` to each candidate's gain over the selection.
+    /// Sets `gains` to each candidate's gain over the selection, if no sensor fails.
     pub fn scan(&mut self) -> Result<()> {
         self.tracker.move_to(self.selection.sensors())?;
         self.tracker.gains(None, &mut self.gains)
     }
 
-    /// The accepted candidate that gains most, by the last scan. An `incumbent` keeps its place in a tie.
+    /// Sets `gains` to each candidate's gain in the objective, in place of any `incumbent`, which has left the selection
+    /// but not the tracker. Those that are not accepted, or cannot be the best, may get other values.
+    fn scan_for_best(
+        &mut self,
+        incumbent: Option<usize>,
+        accept: impl Fn(&Selection, usize) -> bool,
+    ) -> Result<()> {
+        let Self { objective, selection, tracker, gains } = self;
+        let accept = |v| accept(selection, v);
+        match incumbent {
+            _ if objective.failures > 0 => {
+                let value = tracker.value();
+                tracker.gains_under_failures(
+                    incumbent,
+                    |gains| leader(objective, value, gains, incumbent, accept),
+                    gains,
+                )
+            }
+            Some(sensor) => tracker.replacement_gains(sensor, accept, gains),
+            None => tracker.gains(None, gains),
+        }
+    }
+
+    /// The accepted candidate that gains most. The tracker must hold the selection and any `incumbent`.
+    /// An `incumbent` keeps its place in a tie.
     fn best_gain(
         &mut self,
         incumbent: Option<usize>,
         accept: impl Fn(&Selection, usize) -> bool,
     ) -> Result<Option<usize>> {
+        self.scan_for_best(incumbent, &accept)?;
         let objective = self.objective;
         let value = self.tracker.value();
-        let tie = |gain: f64| objective.tie(value.abs() + gain.abs());
-        let floor = incumbent.map_or(f64::NEG_INFINITY, |v| self.gains[v] + tie(self.gains[v]));
         let accept = |v| accept(&self.selection, v);
-        let Some(best) = highest(&self.gains, floor, tie, accept).or(incumbent) else { return Ok(None) };
+        let Some(best) = leader(objective, value, &self.gains, incumbent, accept) else { return Ok(None) };
         if objective.rounding <= DOUBTFUL * (value + self.gains[best]) {
             return Ok(Some(best));
         }
@@ -172,16 +208,20 @@ impl<'a> Walk<'a> {
         let best = match preference {
             Preference::Scores(scores) => return Ok(by_score(scores, &self.selection).or(Some(first))),
             Preference::Gain => {
-                self.scan()?;
+                self.tracker()?;
                 self.best_gain(None, accept)?
             }
             Preference::GainPerCost => {
-                self.scan()?;
+                self.tracker()?;
+                let Self { selection, tracker, gains, .. } = self;
                 let least_cost = 1e-12 * rules.budget.unwrap_or(0.0) + NO_COST;
-                for (v, gain) in self.gains.iter_mut().enumerate() {
-                    *gain /= self.selection.price(v).max(least_cost);
-                }
-                by_score(&self.gains, &self.selection)
+                let choose = |gains: &[f64]| {
+                    let per_cost =
+                        gains.iter().enumerate().map(|(v, gain)| gain / selection.price(v).max(least_cost));
+                    by_score(&Vec::from_iter(per_cost), selection)
+                };
+                tracker.gains_for(choose, gains)?;
+                choose(gains)
             }
         };
         // Money is not spent on a sensor that tells nothing.
@@ -202,7 +242,6 @@ impl<'a> Walk<'a> {
     pub fn exchange(&mut self, sensor: usize) -> Result<usize> {
         self.tracker.move_to(self.selection.sensors())?;
         self.selection.remove(sensor);
-        self.tracker.replacement_gains(sensor, |v| self.selection.is_completed_by(v), &mut self.gains)?;
         let best =
             self.best_gain(Some(sensor), |selection, v| selection.is_completed_by(v))?.unwrap_or(sensor);
         self.selection.add(best);

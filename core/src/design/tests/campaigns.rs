@@ -1,8 +1,10 @@
-//! Groups that share a cost.
+//! Groups that share a cost, and sensors that fail.
 
 use super::searches::check_against_enumeration;
 use super::*;
-use crate::design::{choose, validate};
+use crate::design::answer::with_objective;
+use crate::design::searches::{clock::Clock, local_search, swap, walk::Walk};
+use crate::design::{choose, evaluate, validate};
 use proptest::prelude::proptest;
 
 proptest! {
@@ -17,6 +19,73 @@ proptest! {
             assert_near(1.0 + case.design(&request).objective, 1.0 + optimum, 1e-8);
         }
     }
+
+    #[test]
+    fn searches_with_failures_agree_with_enumeration((sizes, seed) in cases(), kind in 0..CRITERIA.len(), spare in 1..=4usize) {
+        let case = Synthetic::weighted(sizes, seed);
+        let request = with_failures(CRITERIA[kind], spare, seed);
+        check_against_enumeration(&case, &request);
+        if let Some(optimum) = case.optimum(&request) {
+            let design = case.design(&request);
+            assert_near(1.0 + design.objective, 1.0 + optimum, 1e-8);
+            assert_near(1.0 + design.intact_objective.unwrap(), 1.0 + case.after_losing(0, &request, &design.sensors), 1e-8);
+            assert_near(design.eig, case.reference(Criterion::Eig, &design.sensors), 1e-8);
+            let evaluation = evaluate(&case.problem(), &request, &design.sensors).unwrap();
+            assert_eq!(evaluation.objective, Some(design.objective));
+        }
+    }
+
+    #[test]
+    fn under_failures_every_exchange_is_the_best_one(
+        seed: u64, readings in 1..4usize, kind in 0..CRITERIA.len(), failures in 1..3usize, worst: bool, degenerate: bool
+    ) {
+        let case = Synthetic::weighted(Sizes { readings, samples: 3, degenerate, ..PLAIN }, seed);
+        let request = Request { failures, worst_fraction: worst.then_some(0.4), ..request(CRITERIA[kind], Algorithm::Swap, 5) };
+        with_objective(&case.problem(), &request, |objective, rules| {
+            let mut walk = Walk::new(objective, rules, 5);
+            walk.selection.set(&[0, 2, 4, 7, 9]);
+            for _ in 0..5 {
+                let (leaving, rest) = walk.selection.sensors().split_first().map(|(v, rest)| (*v, rest.to_vec())).unwrap();
+                let others = (0..PLAIN.candidates).filter(|v| !rest.contains(v));
+                let best = others.map(|v| case.objective(&request, &[&rest[..], &[v]].concat())).fold(0.0, f64::max);
+                walk.exchange(leaving)?;
+                assert_near(1.0 + walk.value()?, 1.0 + best, 1e-8);
+            }
+            Ok(())
+        })
+        .unwrap();
+    }
+}
+
+#[test]
+fn one_failure_takes_at_most_five_times_the_operations() {
+    let case = Synthetic::smooth(16, 3);
+    for &criterion in CRITERIA {
+        let work = |failures| {
+            let request = Request { failures, ..request(criterion, Algorithm::Best, 20) };
+            let counted = with_objective(&case.problem(), &request, |objective, rules| {
+                let mut walk = Walk::new(objective, rules, 20);
+                local_search(&mut walk, Algorithm::Best, &Clock::new(objective.aggregate.pool, None))?;
+                Ok(walk.work())
+            });
+            counted.unwrap()
+        };
+        assert!(work(1) <= 5.0 * work(0), "{criterion:?}: {} against {}", work(1), work(0));
+    }
+}
+
+#[test]
+fn a_count_that_is_searched_for_exceeds_the_failures() {
+    let case = Synthetic::random(PLAIN, 2);
+    let open = Request { failures: 2, sensors: Vec::new(), ..request(Criterion::Eig, Algorithm::Swap, 0) };
+    assert!(case.design(&Request { min_gain: Some(0.5), ..open.clone() }).count > 2);
+    let outcome =
+        search(&case.problem(), &Request { information_fraction: Some(0.5), ..open.clone() }).unwrap();
+    assert!(case.objective(&open, &outcome.designs[0].sensors) >= 0.5 * outcome.all_candidates);
+    let outcome = search(&case.problem(), &Request { budget: Some(1.0), ..open.clone() }).unwrap();
+    assert!(outcome.designs[0].objective == 0.0 && outcome.advice[0].contains("lower `design.failures`"));
+    let error = search(&case.problem(), &Request { sensors: vec![5, 2], ..open }).unwrap_err().to_string();
+    assert!(error.contains("design.failures: a design of 2 sensors has none left"), "{error}");
 }
 
 /// Independent candidates: six in a well, which cost 0.5 and gain `in_well` nats each, and four others, which cost 3
@@ -45,8 +114,7 @@ fn a_group_is_opened_that_no_one_member_pays_for() {
 #[test]
 fn a_group_is_closed_whose_members_are_each_worth_their_own_cost() {
     let (case, request) = well_or_others(0.6);
-    let closed = crate::design::answer::with_objective(&case.problem(), &request, |objective, rules| {
-        use crate::design::searches::{clock::Clock, swap, walk::Walk};
+    let closed = with_objective(&case.problem(), &request, |objective, rules| {
         let mut walk = Walk::new(objective, rules, 10);
         walk.selection.set(&[0, 1, 2, 3, 4, 5]);
         swap::descend(&mut walk, &Clock::new(objective.aggregate.pool, None))

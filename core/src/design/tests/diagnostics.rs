@@ -22,23 +22,30 @@ proptest! {
 
     #[test]
     fn the_worth_table_and_the_ranking_are_right(
-        seed: u64, readings in 1..3usize, kind in 0..CRITERIA.len(), degenerate: bool, worst: bool
+        seed: u64, readings in 1..3usize, kind in 0..CRITERIA.len(), degenerate: bool, worst: bool, failures in 0..3usize
     ) {
         let case = Synthetic::weighted(Sizes { readings, samples: 3, degenerate, ..PLAIN }, seed);
         let swap = request(CRITERIA[kind], Algorithm::Swap, 0);
-        let request = Request { sensors: vec![5, 3], fixed: sites(&[8, 1]), worst_fraction: worst.then_some(0.5), ..swap };
+        let request = Request { sensors: vec![5, 3], fixed: sites(&[8, 1]), worst_fraction: worst.then_some(0.5), failures, ..swap };
         let outcome = search(&case.problem(), &request).unwrap();
         let design = &outcome.designs[0];
-        check_worth(&outcome.worth.objective, &design.sensors, |sensors| case.objective(&request, sensors));
+        check_worth(&outcome.worth.objective, &design.sensors, |sensors| case.after_losing(0, &request, sensors));
+        let loss = design.worst_loss.as_ref().unwrap();
+        let others = Vec::from_iter(design.sensors.iter().copied().filter(|v| *v != loss.sensor));
+        assert_near(1.0 + loss.objective, 1.0 + case.after_losing(1, &request, &design.sensors), 1e-9);
+        assert_near(1.0 + loss.objective, 1.0 + case.after_losing(0, &request, &others), 1e-9);
         for goal in 0..LOADINGS.len() {
             let share = |sensors: &[usize]| case.mean_of(sensors, |posterior| posterior.goal_share(goal));
             check_worth(&outcome.worth.goals[goal], &design.sensors, share);
             let variance = |sensors: &[usize]| case.mean_of(sensors, |posterior| posterior.goal_variance(goal));
             assert_near(design.goals[goal].fixed_std.unwrap().powi(2) / variance(&[1, 8]), 1.0, 1e-9);
-            for (slot, rise) in outcome.worth.variance_rises[goal].iter().enumerate() {
-                let others = [&design.sensors[..slot], &design.sensors[slot + 1..]].concat();
-                assert_near((variance(&design.sensors) + rise) / variance(&others), 1.0, 1e-8);
+            let without = |v: usize| variance(&Vec::from_iter(design.sensors.iter().copied().filter(|u| *u != v))).sqrt();
+            for step in &design.ranking {
+                assert_near(step.goal_stds_without[goal] / without(step.sensor), 1.0, 1e-9);
             }
+            let worst = design.sensors.iter().copied().map(without).fold(0.0, f64::max);
+            assert_near(design.goals[goal].worst_loss_std.unwrap() / worst, 1.0, 1e-9);
+            assert_near(without(design.goals[goal].worst_loss_sensor.unwrap()) / worst, 1.0, 1e-9);
         }
 
         let order: Vec<usize> = design.ranking.iter().map(|step| step.sensor).collect();

@@ -136,6 +136,8 @@ fn every_number_of_ranks_gives_the_same_bits() {
         Request { worst_fraction: Some(0.3), ..request(Criterion::LaplaceKl, Algorithm::Swap, 7) },
         request(Criterion::GoalVariance, Algorithm::Exact, 1),
         request(Criterion::Goal, Algorithm::Exhaustive, 2),
+        Request { failures: 1, ..request(Criterion::GoalVariance, Algorithm::Swap, 5) },
+        Request { failures: 2, worst_fraction: Some(0.5), ..request(Criterion::Eig, Algorithm::Greedy, 4) },
         Request {
             budget: Some(6.0),
             group_costs: [("*".into(), 2.2)].into(),

@@ -242,8 +242,19 @@ impl Synthetic {
         self.mean_of(sensors, |posterior| posterior.value(criterion))
     }
 
-    /// What `request` maximises. The mean over a worst fraction is Rockafellar and Uryasev's maximum over its edge.
+    /// What `request` maximises.
     fn objective(&self, request: &Request, sensors: &[usize]) -> f64 {
+        self.after_losing(request.failures, request, sensors)
+    }
+
+    /// The lowest that is left without any `lost` of `sensors`. The mean over a worst fraction is Rockafellar and
+    /// Uryasev's maximum over its edge.
+    fn after_losing(&self, lost: usize, request: &Request, sensors: &[usize]) -> f64 {
+        if lost > 0 && !sensors.is_empty() {
+            let without = |slot: usize| [&sensors[..slot], &sensors[slot + 1..]].concat();
+            let left = (0..sensors.len()).map(|slot| self.after_losing(lost - 1, request, &without(slot)));
+            return left.fold(f64::INFINITY, f64::min);
+        }
         let criterion = request.criterion.unwrap();
         let values: Vec<f64> = self.posteriors(sensors).map(|posterior| posterior.value(criterion)).collect();
         let fraction = request.worst_fraction.unwrap_or(1.0).max(1e-9);
@@ -367,4 +378,16 @@ pub(super) fn with_group_costs(criterion: Criterion, count: usize, seed: u64) ->
         }
     }
     request
+}
+
+/// A request for more sensors than its one or two failures take: plain, constrained, or with costs for groups too.
+pub(super) fn with_failures(criterion: Criterion, spare: usize, seed: u64) -> Request {
+    let failures = 1 + usize::from(seed.is_multiple_of(3));
+    let count = failures + spare;
+    let request = match seed / 6 % 4 {
+        0 => request(criterion, Algorithm::Best, count),
+        1 => with_group_costs(criterion, count, seed),
+        _ => constrained(criterion, count, seed),
+    };
+    Request { failures, ..request }
 }

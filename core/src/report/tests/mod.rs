@@ -46,8 +46,8 @@ fn outcome(counts: &[usize]) -> Outcome {
                 .map(|(sensor, rank)| Step {
                     sensor,
                     objective: value(rank),
-                    cost: None,
                     goal_stds: vec![1.0 / rank as f64],
+                    ..Step::default()
                 })
                 .collect(),
             ..Design::default()
@@ -64,6 +64,7 @@ fn outcome(counts: &[usize]) -> Outcome {
         truncation_error: 0.0,
         advice: Vec::new(),
         worst_fraction: 1.0,
+        failures: 0,
         stopped_by: None,
         worth: Default::default(),
     }
@@ -197,8 +198,14 @@ fn new_sensors_get_no_credit_for_the_fixed_ones() {
 #[test]
 fn a_sensor_s_row_has_the_goal_s_error_without_it() {
     let mut case = Reported::new(&[2], sites(40, 2), None).with_goal("head");
-    case.outcome.worth.variance_rises = vec![vec![1.44, 0.0]];
+    let design = &mut case.outcome.designs[0];
+    design.ranking[0].goal_stds_without = vec![0.5];
+    design.ranking[1].goal_stds_without = vec![1.3];
+    design.worst_loss = Some(crate::design::WorstLoss { sensor: 0, objective: 1.0 });
+    design.goals[0].worst_loss_std = Some(1.3);
+    design.goals[0].worst_loss_sensor = Some(0);
     let html = case.view().page().html();
+    assert!(html.contains("The worst single loss leaves head at ±1.30 m (without sensor 0)."));
     let rows = between(&html[html.find("head (m) without it").unwrap()..], "<tr>", "</tr>");
     assert!(rows[1].ends_with(">1.30</td><td class=\"n\">0</td>"), "{}", rows[1]);
 }

@@ -32,7 +32,7 @@ impl TermState {
         scratch: &mut Scratch,
         out: &mut [f64],
     ) {
-        self.loss(term, planes, slot, scratch);
+        self.loss(term, planes, &[slot], scratch);
         let is_divergence = f64::from(term.target().is_none());
         let pivot = scratch.q[slot].powi(2);
         // With `b` the removed row of `B`: a_v^2 = b^2 / pivot, and a_v^2 q^T W q = b^2 spread.
@@ -67,7 +67,7 @@ impl TermState {
         scratch: &mut Scratch,
         out: &mut [f64],
     ) {
-        self.loss(term, planes, slot, scratch);
+        self.loss(term, planes, &[slot], scratch);
         let Scratch { q, wq, c: products, .. } = scratch;
         if term.target().is_none() {
             wq[slot] = 0.0;
