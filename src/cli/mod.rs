@@ -12,6 +12,7 @@ mod print;
 mod run;
 mod solve;
 mod study;
+mod verify;
 
 use crate::candidates::{Candidates, Site};
 use crate::job::{Offline, Task};
@@ -51,6 +52,7 @@ enum Command {
     Design(design::DesignArgs),
     Evaluate(evaluate::Evaluate),
     Infer(infer::InferArgs),
+    Verify(verify::VerifyArgs),
     Import(import::ImportArgs),
     Merge(merge::Merge),
     Check(check::Check),
@@ -189,6 +191,7 @@ impl Cli {
             Command::Evaluate(command) => command.execute(world, printer).map_err(unsaved),
             Command::Infer(command) => command.execute(world, printer).map_err(unsaved),
             Command::Solve(command) => command.execute(world, printer).map_err(unsaved),
+            Command::Verify(command) => command.execute(world, printer),
             Command::Check(command) => command.execute(world, printer),
             Command::Study(command) => command.execute(world, printer),
             Command::Design(command) => command.execute(world, printer),

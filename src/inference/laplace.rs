@@ -122,6 +122,14 @@ impl Laplace {
         Ok(Deviations { fields, images: weights - noise })
     }
 
+    /// `C J^T K^-1 readings`: how far these whitened `readings` move the mean, if the model is linear.
+    pub fn gain(&self, experiment: &mut Experiment<'_>, readings: &[f64]) -> Result<Vec<f64>> {
+        let readings = MatRef::from_column_major_slice(readings, readings.len(), 1);
+        let weights =
+            dense::product(self.root.as_ref(), dense::product(self.root.transpose(), readings).as_ref());
+        Ok(self.pull_back(experiment, weights.as_ref())?.column(0))
+    }
+
     /// The variance before and after of a quantity that has this `gradient`.
     pub fn variances_of(&self, experiment: &mut Experiment<'_>, gradient: &[f64]) -> Result<[f64; 2]> {
         let mut smooth = Block::default();

@@ -19,6 +19,7 @@ mod own_map;
 mod sampler;
 #[cfg(test)]
 mod tests;
+mod twin;
 mod variance;
 
 pub(crate) use data::Data;
@@ -31,4 +32,5 @@ pub(crate) use linearised::{hessians, linearise_at_map};
 pub(crate) use measured::{Measured, Reading};
 pub(crate) use newton::{MapPoint, Newton};
 pub(crate) use sampler::Sampler;
+pub(crate) use twin::{Nature, Subject, Trial, Twin};
 pub(crate) use variance::{PriorVariance, Variances};

@@ -89,6 +89,17 @@ impl Timeline {
         })
     }
 
+    /// Cuts each step into so many equal `parts`.
+    pub fn subdivide(&mut self, parts: usize) {
+        let within = |ends: &[f64]| {
+            let (end, length) = (ends[1], (ends[1] - ends[0]) / parts as f64);
+            (0..parts).rev().map(move |left| end - left as f64 * length)
+        };
+        self.times = [0.0].into_iter().chain(self.times.windows(2).flat_map(within)).collect();
+        self.observe_steps.iter_mut().for_each(|step| *step *= parts);
+        self.steps *= parts;
+    }
+
     /// The step of the last reading.
     pub fn last_observed(&self) -> usize {
         self.observe_steps.iter().copied().max().unwrap_or(0)

@@ -8,6 +8,7 @@ mod online;
 mod search;
 mod solve;
 mod summary;
+mod verify;
 mod worker;
 
 pub(crate) use infer::{Evidence, Infer};
@@ -16,12 +17,13 @@ pub(crate) use online::{Answer, Online};
 pub(crate) use search::assist;
 pub(crate) use solve::{Solve, show_unknowns};
 pub(crate) use summary::{Seconds, Summary};
+pub(crate) use verify::{Truths, Verify};
 
 use crate::sources::Pde;
 use crate::store::Reader;
 use crate::{Design, Model, Problem, Result, World, input};
 use boed_core::sources::Source;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 /// Where [`run`] puts its results, and how it knows them again.
@@ -59,8 +61,18 @@ pub fn run(world: &World, problem: &Problem, model: impl Model, options: &RunOpt
 /// input has a title. Collective.
 pub(crate) fn run_both(
     offline: &Offline,
+    source: Box<dyn Source + '_>,
+    name: &str,
+) -> Result<Option<Answer>> {
+    run_into(offline, source, name, offline.out)
+}
+
+/// As [`run_both`], with the design's files in the folder `out`.
+pub(crate) fn run_into(
+    offline: &Offline,
     mut source: Box<dyn Source + '_>,
     name: &str,
+    out: &Path,
 ) -> Result<Option<Answer>> {
     let stored = offline.run(&mut *source)?;
     let request = source.order().design;
@@ -69,6 +81,6 @@ pub(crate) fn run_both(
     let Some((summary, _claim)) = stored else { return assist(offline.world).map(|()| None) };
     let store = Reader::open(&summary.store)?;
     let settings = input::recorded_settings(&store.description.input, &[])?;
-    let online = Online { name, request: &request, settings: &settings, out: offline.out };
+    let online = Online { name, request: &request, settings: &settings, out };
     online.run(offline.world, &store, Some(summary)).map(Some)
 }

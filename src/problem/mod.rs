@@ -8,6 +8,7 @@ mod mesh;
 mod noise;
 mod physics;
 mod readings;
+mod refined;
 mod scene;
 mod sites;
 mod values;
@@ -16,6 +17,7 @@ pub(crate) use experiment::Experiment;
 pub(crate) use noise::Noise;
 pub(crate) use physics::{ModelSizes, Physics};
 pub(crate) use readings::{Probe, Readings};
+pub(crate) use refined::{Refined, Refinement};
 
 use crate::candidates::Candidates;
 use crate::fem::Space;

@@ -283,9 +283,10 @@ fn every_example_is_written_out_and_runs() {
 fn help_has_examples_and_completions_know_the_commands() {
     let scratch = Scratch::new();
     let script = scratch.boed("completions bash").ok().stdout;
-    for command in
-        ["run", "offline", "design", "evaluate", "import", "merge", "infer", "check", "study", "init"]
-    {
+    for command in [
+        "run", "offline", "design", "evaluate", "import", "merge", "infer", "verify", "check", "study",
+        "init",
+    ] {
         assert!(scratch.boed(&format!("{command} --help")).ok().stdout.contains("Example"), "{command}");
         assert!(script.contains(&format!("boed,{command})")), "{command}");
     }

@@ -28,3 +28,4 @@ mod stated;
 mod stores;
 mod studies;
 mod support;
+mod verify;

@@ -5,6 +5,7 @@ use crate::base::memory::Node;
 use crate::base::readable::printable;
 use crate::{Error, Result};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 /// The program that runs a computation. The defaults print nothing, never stop, and read no HDF5.
@@ -36,12 +37,13 @@ pub trait Host: Send + Sync {
 pub struct Context {
     host: Box<dyn Host>,
     warnings: Mutex<Vec<String>>,
+    is_quiet: AtomicBool,
 }
 
 impl Context {
     /// A context with no warnings yet.
     pub fn new(host: impl Host + 'static) -> Self {
-        Self { host: Box::new(host), warnings: Mutex::default() }
+        Self { host: Box::new(host), warnings: Mutex::default(), is_quiet: AtomicBool::default() }
     }
 
     /// A context that only collects warnings.
@@ -60,10 +62,18 @@ impl Context {
     pub fn warn(&self, text: impl Into<String>) {
         let text = text.into();
         let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
-        if !warnings.contains(&text) {
+        if !self.is_quiet.load(Relaxed) && !warnings.contains(&text) {
             self.host.warn(&printable(&text));
             warnings.push(text);
         }
+    }
+
+    /// Does `work`, and drops its warnings. That is for a variant of a problem that has given its own.
+    pub fn quietly<T>(&self, work: impl FnOnce() -> T) -> T {
+        let was_quiet = self.is_quiet.swap(true, Relaxed);
+        let result = work();
+        self.is_quiet.store(was_quiet, Relaxed);
+        result
     }
 
     /// Every warning so far.

@@ -25,6 +25,8 @@ pub enum Purpose {
     Variance = 7,
     /// Tests of derivatives and solvers.
     Probe = 8,
+    /// The truths of a twin experiment, and the errors of their readings.
+    Truth = 9,
 }
 
 /// The generator behind every stream.

@@ -21,6 +21,7 @@ mod table;
 mod tests;
 mod text;
 mod uncertainty;
+mod verification;
 mod view;
 
 pub use answer::{goal_lines, scenario_lines};
@@ -31,3 +32,4 @@ pub use map::{Map, shared_range};
 pub use page::{Figure, Page};
 pub use search::spectra_chart;
 pub use uncertainty::{Uncertainty, UnknownStd};
+pub use verification::{Comparison, ScenarioVerdicts, Verdict, VerificationView};
