@@ -237,7 +237,7 @@ STRANGERS = [
     *[xr.Dataset({"t": (("a", "b"), J)}), gpd.GeoSeries.from_wkt(["LINESTRING (0 0, 1 1)"] * 4)],
 ]
 SHARED = "noise candidates existing goals outputs title sensors fixed forbidden min_distance budget seed"
-SHARED += " criterion algorithm time_limit group_limits worst_fraction"
+SHARED += " criterion algorithm time_limit group_limits group_costs failures worst_fraction"
 
 
 @pytest.mark.filterwarnings("ignore")
