@@ -79,17 +79,17 @@ unsafe impl GlobalAlloc for Allocator {
 mod tests {
     #[derive(Clone, Copy, PartialEq, Debug)]
     #[repr(align(128))]
-    struct Line(u8);
+    struct CacheLine(u8);
 
     #[test]
     fn aligned_vectors_keep_their_alignment_and_contents_as_they_grow() {
         let mut lines = Vec::new();
         for index in 0..=255 {
-            lines.push(Line(index));
+            lines.push(CacheLine(index));
             assert_eq!(lines.as_ptr().addr() % 128, 0);
         }
         lines.truncate(9);
         lines.shrink_to_fit();
-        assert!(lines.into_iter().eq((0..9).map(Line)));
+        assert!(lines.into_iter().eq((0..9).map(CacheLine)));
     }
 }

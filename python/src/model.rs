@@ -124,7 +124,8 @@ impl Matrix<'_> {
         // Frames keep their columns together.
         let row_major = !view.t().is_standard_layout();
         let entries = copy(if row_major { view } else { view.t() }, &place)?;
-        let mut matrix = formats::Matrix::new(view.nrows(), view.ncols(), row_major, entries);
+        let arrange = if row_major { formats::Matrix::by_rows } else { formats::Matrix::by_columns };
+        let mut matrix = arrange(view.nrows(), view.ncols(), entries);
         matrix.rows = rows;
         matrix.columns = columns;
         Ok(Box::new(move |context| matrix.settle(gaps, &place, context).map(|matrix| (place, matrix))))

@@ -1,7 +1,7 @@
 //! `boed offline`.
 
 use super::{InputArgs, Printer, print};
-use crate::job::{Part, Task};
+use crate::job::{ArrayPart, Task};
 use crate::{Result, World, sources};
 
 /// Do all the PDE solves, and write the store offline.h5
@@ -14,10 +14,10 @@ pub(super) struct OfflineArgs {
     source: InputArgs,
     /// Compute only share I of N even shares of the samples, counting from 0, for `boed merge`
     #[arg(long, value_name = "I/N", value_parser = share)]
-    part: Option<Part>,
+    part: Option<ArrayPart>,
     /// Compute only samples FROM up to but not including TO, for `boed merge`
     #[arg(long, value_name = "FROM..TO", value_parser = range, conflicts_with = "part")]
-    range: Option<Part>,
+    range: Option<ArrayPart>,
 }
 
 fn pair(text: &str, separator: &str) -> Option<(usize, usize)> {
@@ -26,21 +26,21 @@ fn pair(text: &str, separator: &str) -> Option<(usize, usize)> {
     Some((number(first)?, number(second)?)).filter(|(first, second)| first < second)
 }
 
-fn share(text: &str) -> std::result::Result<Part, &'static str> {
+fn share(text: &str) -> std::result::Result<ArrayPart, &'static str> {
     pair(text, "/")
-        .map(|(index, of)| Part::Share { index, of })
+        .map(|(index, of)| ArrayPart::Share { index, of })
         .ok_or("give I/N with I from 0 to N - 1, as in 0/10")
 }
 
-fn range(text: &str) -> std::result::Result<Part, &'static str> {
+fn range(text: &str) -> std::result::Result<ArrayPart, &'static str> {
     pair(text, "..")
-        .map(|(from, to)| Part::Range(from..to))
+        .map(|(from, to)| ArrayPart::Range(from..to))
         .ok_or("give FROM..TO with FROM below TO, as in 0..50")
 }
 
 impl OfflineArgs {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        execute(&self.source, self.part.or(self.range).map_or(Task::Store, Task::Part), world, printer)
+        execute(&self.source, self.part.or(self.range).map_or(Task::Store, Task::ArrayPart), world, printer)
     }
 }
 
@@ -49,7 +49,7 @@ pub(super) fn execute(arguments: &InputArgs, task: Task, world: &World, printer:
     let offline = arguments.options.job(world, &out, task);
     let done = sources::with(world, &arguments.document()?, |mut source| offline.run(&mut *source))?;
     let Some((summary, _)) = done else { return Ok(()) };
-    if !matches!(offline.task, Task::Part(_)) {
+    if !matches!(offline.task, Task::ArrayPart(_)) {
         return printer.store(&summary);
     }
     printer.result(&summary, || {

@@ -153,7 +153,7 @@ impl Equations {
         let gives_flux = self.gives_flux(group);
         for &state in &self.groups[group].states {
             let input = &self.input.states[state];
-            let level = Leaf::Field(self.states[state].field, Part::Value);
+            let level = Leaf::FeFunction(self.states[state].field, Part::Value);
             let is_own =
                 |leaf: Leaf| leaf.when() == Some(When::Now) && state_of(&self.states, leaf) == Some(state);
             let equations = Form::of(form.rows, form.integrals.clone()).roots();

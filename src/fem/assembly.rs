@@ -1,6 +1,6 @@
 //! Assembles matrices, and vectors as matrices of one column, from coefficients and shape functions.
 
-use super::{Basis, Domain, Lanes, Pairing, Side, Space, Term, WIDTH, vectorised};
+use super::{Basis, Domain, Lanes, Pairing, Side, Space, WIDTH, WeakTerm, vectorised};
 use crate::linalg::Pattern;
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ struct LocalBlock {
     /// Of the rows' and the columns' functions.
     degrees: [usize; 2],
     shape: [usize; 2],
-    terms: Vec<Term>,
+    terms: Vec<WeakTerm>,
     positions: Vec<u32>,
 }
 

@@ -1,7 +1,7 @@
 //! Forms that are assembled once: those with constant coefficients, and those that a library user gives as closures.
 
 use super::element::{Geometry, MOST_NODES, Shape, shapes};
-use super::{Assembler, Domain, Lanes, Pairing, Part, Side, Space, Term, adaptive, rule};
+use super::{Assembler, Domain, Lanes, Pairing, Part, Side, Space, WeakTerm, adaptive, rule};
 use crate::Point;
 use crate::linalg::SparseMatrix;
 use crate::mesh::{Mesh, Place};
@@ -81,12 +81,12 @@ impl Space {
 
     /// The matrix of the `L^2` inner product between this space and `columns`.
     pub fn mass(&self, columns: &Space) -> SparseMatrix {
-        self.constant_form(columns, self.cells(), &[Term::new(Part::Value, Part::Value, 1.0)])
+        self.constant_form(columns, self.cells(), &[WeakTerm::new(Part::Value, Part::Value, 1.0)])
     }
 
     /// This space's mass matrix on a region or a boundary.
     pub(crate) fn mass_on(&self, domain: &Arc<Domain>) -> SparseMatrix {
-        self.constant_form(self, domain, &[Term::new(Part::Value, Part::Value, 1.0)])
+        self.constant_form(self, domain, &[WeakTerm::new(Part::Value, Part::Value, 1.0)])
     }
 
     /// The matrix of `terms` whose coefficients are numbers.
@@ -94,10 +94,11 @@ impl Space {
         &self,
         columns: &Space,
         domain: &Arc<Domain>,
-        terms: &[Term<f64>],
+        terms: &[WeakTerm<f64>],
     ) -> SparseMatrix {
         assert!(std::ptr::eq(self.mesh(), columns.mesh()), "both spaces must be on one mesh");
-        let indexed = terms.iter().enumerate().map(|(index, term)| Term::new(term.row, term.column, index));
+        let indexed =
+            terms.iter().enumerate().map(|(index, term)| WeakTerm::new(term.row, term.column, index));
         let pairing = Pairing::new(domain, Side::of(self), Side::of(columns), indexed);
         let mut matrix = self.zero_matrix(columns);
         Assembler::new(self, &[pairing], Some(&matrix.pattern)).add(&mut matrix.values, |_, coefficients| {
@@ -110,8 +111,12 @@ impl Space {
 
     /// The integral over `domain` of each shape function times the field on `space` that has these nodal `values`.
     pub(crate) fn load(&self, domain: &Arc<Domain>, space: &Space, values: &[f64]) -> Vec<f64> {
-        let pairing =
-            Pairing::new(domain, Side::of(self), Side::Single(0), [Term::new(Part::Value, Part::Value, 0)]);
+        let pairing = Pairing::new(
+            domain,
+            Side::of(self),
+            Side::Single(0),
+            [WeakTerm::new(Part::Value, Part::Value, 0)],
+        );
         let mut load = vec![0.0; self.size()];
         Assembler::new(self, &[pairing], None).add(&mut load, |basis, coefficients| {
             basis.gather(space.degree(), values);

@@ -26,7 +26,7 @@ pub(crate) use domain::{Domain, Facet, node_place};
 pub use element::Shape;
 pub(crate) use element::{Geometry, facet_measure, shapes};
 pub(crate) use lanes::{Lanes, WIDTH, dispatch, vectorised};
-pub(crate) use pairing::{Pairing, Side, Term, pattern};
+pub(crate) use pairing::{Pairing, Side, WeakTerm, pattern};
 pub(crate) use quadrature::rule;
 pub use space::Space;
 pub(crate) use weighted::WeightedStiffness;

@@ -53,13 +53,13 @@ impl Side {
 /// `coefficient` times a part of the row's function times a part of the column's. For the assembler, a coefficient
 /// is an index among those that are evaluated.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Term<C = usize> {
+pub(crate) struct WeakTerm<C = usize> {
     pub row: Part,
     pub column: Part,
     pub coefficient: C,
 }
 
-impl<C> Term<C> {
+impl<C> WeakTerm<C> {
     pub fn new(row: Part, column: Part, coefficient: C) -> Self {
         Self { row, column, coefficient }
     }
@@ -75,7 +75,7 @@ pub(crate) struct Pairing<C = usize> {
     pub domain: Arc<Domain>,
     pub rows: Side,
     pub columns: Side,
-    pub terms: Vec<Term<C>>,
+    pub terms: Vec<WeakTerm<C>>,
 }
 
 impl Pairing {
@@ -83,7 +83,7 @@ impl Pairing {
         domain: &Arc<Domain>,
         rows: Side,
         columns: Side,
-        terms: impl IntoIterator<Item = Term>,
+        terms: impl IntoIterator<Item = WeakTerm>,
     ) -> Self {
         Self { domain: Arc::clone(domain), rows, columns, terms: terms.into_iter().collect() }
     }
@@ -91,7 +91,7 @@ impl Pairing {
 
 impl<C> Pairing<C> {
     pub fn transposed(self) -> Self {
-        let terms = self.terms.into_iter().map(Term::transposed).collect();
+        let terms = self.terms.into_iter().map(WeakTerm::transposed).collect();
         Self { domain: self.domain, rows: self.columns, columns: self.rows, terms }
     }
 

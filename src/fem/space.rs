@@ -13,12 +13,12 @@ use std::sync::{Arc, OnceLock};
 /// midpoints of the edges. Clones are cheap and share their data.
 #[derive(Clone)]
 pub struct Space {
-    shared: Arc<Shared>,
+    shared: Arc<SpaceData>,
     degree: usize,
 }
 
 /// What the spaces on one mesh have in common. Each part is made when it is first needed.
-struct Shared {
+struct SpaceData {
     mesh: Arc<Mesh>,
     /// For degree 2, with the nodes of each cell.
     quadratic: OnceLock<(Edges, Vec<u32>)>,
@@ -56,7 +56,7 @@ impl<'a> CellMap<'a> {
 impl Space {
     pub(crate) fn new(mesh: &Arc<Mesh>, degree: usize) -> Self {
         assert!(degree == 1 || degree == 2, "elements have degree 1 or 2");
-        let shared = Shared {
+        let shared = SpaceData {
             mesh: Arc::clone(mesh),
             quadratic: OnceLock::new(),
             cells: OnceLock::new(),

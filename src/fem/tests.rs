@@ -95,7 +95,7 @@ fn batched_kernels_equal_a_plain_loop() {
             assert_same(tuned.to_dense().as_ref(), plain.to_dense().as_ref(), 1e-13);
         };
         let general = |out: &mut crate::SparseMatrix| {
-            let terms = (0..mesh.dim()).map(|axis| Term::new(Part::Value, Part::First(axis), axis));
+            let terms = (0..mesh.dim()).map(|axis| WeakTerm::new(Part::Value, Part::First(axis), axis));
             let pairing = Pairing::new(state.cells(), Side::of(&linear), Side::of(&state), terms);
             Assembler::new(&state, &[pairing], Some(&out.pattern)).add(&mut out.values, |basis, flux| {
                 let conductivity = &mut basis.zeros(1)[0];

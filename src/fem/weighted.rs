@@ -12,12 +12,12 @@ pub(crate) struct WeightedStiffness {
     /// For each batch and quadrature point, the weight times the volume times `exp(m)`.
     weights: Vec<Lanes>,
     zero_derivative: SparseMatrix,
-    /// Where cell matrices go, for each [`Order`].
+    /// Where cell matrices go, for each [`Differential`].
     positions: [Vec<u32>; 3],
 }
 
 #[derive(Clone, Copy)]
-enum Order<'a> {
+enum Differential<'a> {
     Stiffness,
     Derivative(&'a [f64]),
     SecondDerivative(&'a [f64], &'a [f64]),
@@ -71,20 +71,20 @@ impl WeightedStiffness {
 
     /// `K_ij = (exp(m) grad phi_j, grad phi_i)`, into a matrix on the state space.
     pub fn stiffness(&self, out: &mut SparseMatrix) {
-        self.assemble(Order::Stiffness, out);
+        self.assemble(Differential::Stiffness, out);
     }
 
     /// `D_ki = (psi_k exp(m) grad u, grad phi_i)`: the transposed derivative of `K u` in `m`.
     pub fn derivative(&self, u: &[f64], out: &mut SparseMatrix) {
-        self.assemble(Order::Derivative(u), out);
+        self.assemble(Differential::Derivative(u), out);
     }
 
     /// `W_kl = (psi_k psi_l exp(m) grad u, grad p)`: the second derivative of `p^T K u` in `m`.
     pub fn second_derivative(&self, u: &[f64], p: &[f64], out: &mut SparseMatrix) {
-        self.assemble(Order::SecondDerivative(u, p), out);
+        self.assemble(Differential::SecondDerivative(u, p), out);
     }
 
-    fn assemble(&self, form: Order<'_>, out: &mut SparseMatrix) {
+    fn assemble(&self, form: Differential<'_>, out: &mut SparseMatrix) {
         out.values.fill(0.0);
         vectorised!(match (self.state.mesh().dim(), self.state.degree()) {
             (1, 1) => self.add::<1, 2, 2>(form, &mut out.values),
@@ -100,13 +100,13 @@ impl WeightedStiffness {
     // Indices, unlike iterators, let the compiler see that these loops have constant bounds and unroll them.
     #[allow(clippy::needless_range_loop)]
     #[inline(always)]
-    fn add<const D: usize, const V: usize, const N: usize>(&self, form: Order<'_>, out: &mut [f64]) {
+    fn add<const D: usize, const V: usize, const N: usize>(&self, form: Differential<'_>, out: &mut [f64]) {
         let map = self.state.cell_map();
         let rule = rule(D);
         let (which, rows, columns, fields) = match form {
-            Order::Stiffness => (0, N, N, [None, None]),
-            Order::Derivative(u) => (1, V, N, [Some(u), None]),
-            Order::SecondDerivative(u, p) => (2, V, V, [Some(u), Some(p)]),
+            Differential::Stiffness => (0, N, N, [None, None]),
+            Differential::Derivative(u) => (1, V, N, [Some(u), None]),
+            Differential::SecondDerivative(u, p) => (2, V, V, [Some(u), Some(p)]),
         };
         let batches = self.state.cells().batches.iter().zip(self.weights.chunks_exact(rule.len()));
         let mut nodal = [[Lanes::ZERO; N]; 2];
@@ -119,7 +119,7 @@ impl WeightedStiffness {
             for ((l, _), &weight) in rule.iter().zip(weights) {
                 let gradients = gradients::<D, V, N>(&batch.gradients, l);
                 match form {
-                    Order::Stiffness => {
+                    Differential::Stiffness => {
                         for i in 0..N {
                             let flux = weigh(weight, gradients[i]);
                             for j in 0..=i {
@@ -127,7 +127,7 @@ impl WeightedStiffness {
                             }
                         }
                     }
-                    Order::Derivative(_) => {
+                    Differential::Derivative(_) => {
                         let flux = weigh(weight, combine(&nodal[0], &gradients));
                         for i in 0..N {
                             let value = inner(&flux, &gradients[i]);
@@ -136,7 +136,7 @@ impl WeightedStiffness {
                             }
                         }
                     }
-                    Order::SecondDerivative(..) => {
+                    Differential::SecondDerivative(..) => {
                         let flux = weigh(weight, combine(&nodal[0], &gradients));
                         let value = inner(&flux, &combine(&nodal[1], &gradients));
                         for k in 0..V {
@@ -147,7 +147,7 @@ impl WeightedStiffness {
                     }
                 }
             }
-            if let Order::Stiffness = form {
+            if let Differential::Stiffness = form {
                 for i in 0..N {
                     for j in 0..i {
                         local[j][i] = local[i][j];

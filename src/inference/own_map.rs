@@ -14,7 +14,7 @@ use std::ops::Range;
 const DESIGNS_PER_PIECE: usize = 8;
 
 /// One design's posterior for one sample. The model is linearised at its MAP point.
-struct Posterior<'a> {
+struct OwnLaplace<'a> {
     sample: usize,
     truth: &'a Synthetic,
     data: &'a Data,
@@ -43,7 +43,7 @@ pub(super) fn importance(
     [outer, inner]: [usize; 2],
 ) -> Result<Estimation> {
     let names = [("importance_lower", "importance, lower"), ("importance_upper", "importance, upper")];
-    let score = |experiment: &mut Experiment<'_>, case: &Posterior<'_>| case.importance(experiment, inner);
+    let score = |experiment: &mut Experiment<'_>, case: &OwnLaplace<'_>| case.importance(experiment, inner);
     let estimation = over_cases(world, experiment, Estimator::Importance, names, designs, 0..outer, score)?;
     let advice =
         "The Laplace posterior is far from the true one; more inner samples narrow the gap only slowly";
@@ -57,7 +57,7 @@ fn over_cases<const N: usize>(
     names: [(&'static str, &'static str); N],
     designs: &[Vec<usize>],
     samples: Range<usize>,
-    score: impl Fn(&mut Experiment<'_>, &Posterior<'_>) -> Result<[f64; N]>,
+    score: impl Fn(&mut Experiment<'_>, &OwnLaplace<'_>) -> Result<[f64; N]>,
 ) -> Result<Estimation> {
     let groups: Vec<&[Vec<usize>]> = designs.chunks(DESIGNS_PER_PIECE).collect();
     let mut newton = Newton::for_samples();
@@ -70,7 +70,7 @@ fn over_cases<const N: usize>(
             let point = newton.solve(experiment, data)?;
             work.count(&point);
             let laplace = Laplace::new(experiment, data)?;
-            scores.extend(score(experiment, &Posterior { sample, truth, data, point, laplace })?);
+            scores.extend(score(experiment, &OwnLaplace { sample, truth, data, point, laplace })?);
         }
         Ok(scores)
     };
@@ -97,7 +97,7 @@ fn over_cases<const N: usize>(
     Ok(Estimation { excluded_samples: excluded, ..estimation })
 }
 
-impl Posterior<'_> {
+impl OwnLaplace<'_> {
     /// This sample's terms in the lower and the upper estimate.
     fn importance(&self, experiment: &mut Experiment<'_>, inner: usize) -> Result<[f64; 2]> {
         let Self { truth, data, point, laplace, .. } = self;

@@ -1,6 +1,6 @@
 //! The runs that a source needs before it has any sample. They stay in the output folder, for later problems.
 
-use super::offline::{Offline, Part, Task};
+use super::offline::{ArrayPart, Offline, Task};
 use crate::parallel::Pace;
 use crate::sources::Dealer;
 use crate::store::{Claim, Inventory, Panels};
@@ -44,7 +44,7 @@ pub(super) fn conduct(job: &Offline, source: &mut dyn Source) -> Result<Option<C
     }
     let count = campaign.runs() - 1;
     let runs: Vec<usize> = job.task.range(count).map(|run| run + 1).collect();
-    if matches!(job.task, Task::Part(Part::Range(_))) && runs.is_empty() {
+    if matches!(job.task, Task::ArrayPart(ArrayPart::Range(_))) && runs.is_empty() {
         return Err(Error::input(
             "--range",
             format!("it holds none of the input's runs, which are 0..{count}"),

@@ -1,6 +1,6 @@
 //! Rank 0's part in the offline stage.
 
-use super::offline::{Offline, Part, Task, Workload, make_skeleton, save};
+use super::offline::{Agenda, ArrayPart, Offline, Task, make_skeleton, save};
 use super::summary::{Meter, Summary};
 use crate::runtime::notice;
 use crate::sample::Digest;
@@ -80,7 +80,7 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
 fn take_inventory(job: &Offline, description: &Description) -> Result<(Claim, Inventory)> {
     let Description { samples, fingerprint, .. } = description;
     let range = job.task.range(*samples);
-    if matches!(job.task, Task::Part(Part::Range(_))) && range.is_empty() {
+    if matches!(job.task, Task::ArrayPart(ArrayPart::Range(_))) && range.is_empty() {
         let problem = format!("it holds none of the input's samples, which are 0..{samples}");
         return Err(Error::input("--range", problem));
     }
@@ -95,7 +95,7 @@ fn take_inventory(job: &Offline, description: &Description) -> Result<(Claim, In
 }
 
 /// Decides which samples to make.
-fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inventory) -> Result<Workload> {
+fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inventory) -> Result<Agenda> {
     // What earlier runs prepared stays prepared, so that all samples serve the same criteria.
     let mut prepared = order.needs;
     for (_, digest) in inventory.digests() {
@@ -129,14 +129,14 @@ fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inv
         ));
     }
     let noise_is_unknown = description.candidates.sigma.is_empty() && inventory.any_description().is_none();
-    Ok(Workload { samples, prepared, starts_source: missing > 0 || noise_is_unknown && !job.task.is_part() })
+    Ok(Agenda { samples, prepared, starts_source: missing > 0 || noise_is_unknown && !job.task.is_part() })
 }
 
 /// Makes the `work`'s samples, of the problem's `total`, together with the workers.
 fn make_samples(
     job: &Offline,
     source: &mut dyn Source,
-    work: &Workload,
+    work: &Agenda,
     total: usize,
     journal: &mut Journal,
     collector: &mut Collector,
@@ -198,7 +198,7 @@ impl Collector {
         &mut self,
         job: &Offline,
         inventory: &Inventory,
-        work: &Workload,
+        work: &Agenda,
         journal: &Journal,
     ) -> Result<()> {
         let start = Instant::now();

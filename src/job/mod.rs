@@ -12,7 +12,7 @@ mod verify;
 mod worker;
 
 pub(crate) use infer::{Evidence, Infer};
-pub(crate) use offline::{Offline, Part, Task};
+pub(crate) use offline::{ArrayPart, Offline, Task};
 pub(crate) use online::{Answer, Online};
 pub(crate) use search::assist;
 pub(crate) use solve::{Solve, show_unknowns};

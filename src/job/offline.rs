@@ -21,14 +21,14 @@ pub(crate) enum Task {
     /// Make the store for a later design.
     Store,
     /// Compute some samples into journals, beside other jobs that do the same.
-    Part(Part),
+    ArrayPart(ArrayPart),
     /// Make the store from finished samples alone, in the output folder and these others.
     Merge(Vec<PathBuf>),
 }
 
 /// The samples of one job among several, or the runs of a source that has a campaign.
 #[derive(Clone, Debug)]
-pub(crate) enum Part {
+pub(crate) enum ArrayPart {
     Range(Range<usize>),
     /// Share `index` of `of` even shares.
     Share {
@@ -41,8 +41,10 @@ impl Task {
     /// Which of a problem's `samples` it answers for.
     pub(super) fn range(&self, samples: usize) -> Range<usize> {
         match self {
-            Self::Part(Part::Range(range)) => range.start.min(samples)..range.end.min(samples),
-            Self::Part(Part::Share { index, of }) => index * samples / of..(index + 1) * samples / of,
+            Self::ArrayPart(ArrayPart::Range(range)) => range.start.min(samples)..range.end.min(samples),
+            Self::ArrayPart(ArrayPart::Share { index, of }) => {
+                index * samples / of..(index + 1) * samples / of
+            }
             Self::Run | Self::Store | Self::Merge(_) => 0..samples,
         }
     }
@@ -52,7 +54,7 @@ impl Task {
     }
 
     pub(super) fn is_part(&self) -> bool {
-        matches!(self, Self::Part(_))
+        matches!(self, Self::ArrayPart(_))
     }
 }
 
@@ -106,7 +108,7 @@ impl Offline<'_> {
 
 /// What the coordinator tells the workers before they start.
 #[derive(serde::Serialize, serde::Deserialize)]
-pub(super) struct Workload {
+pub(super) struct Agenda {
     /// The samples to make, ascending. A ticket is a position in this list.
     pub samples: Vec<usize>,
     pub prepared: Prepared,
@@ -114,7 +116,7 @@ pub(super) struct Workload {
     pub starts_source: bool,
 }
 
-impl Workload {
+impl Agenda {
     pub fn schedule<'a>(&self, folder: &'a Path) -> Schedule<'a> {
         Schedule { prepared: self.prepared, samples: self.samples.len(), folder: Some(folder) }
     }

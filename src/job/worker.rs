@@ -1,6 +1,6 @@
 //! The part in the offline stage of every rank but 0.
 
-use super::offline::{Offline, Workload, make_skeleton};
+use super::offline::{Agenda, Offline, make_skeleton};
 use super::summary::Meter;
 use crate::store::{self, Journal, Places};
 use crate::{Result, World};
@@ -9,7 +9,7 @@ use boed_core::sources::Source;
 /// Makes the samples that the coordinator asks for. Each stays in a journal until the store has it.
 pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {
     let meter = Meter::start();
-    let work: Workload = job.world.receive_value(0)?;
+    let work: Agenda = job.world.receive_value(0)?;
     let mut journal = Journal::new(job.out, &source.describe().fingerprint);
     if work.starts_source {
         source.start(&work.schedule(job.out))?;
@@ -30,12 +30,7 @@ pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {
     meter.read(job.world).map(drop)
 }
 
-fn make_samples(
-    world: &World,
-    source: &mut dyn Source,
-    work: &Workload,
-    journal: &mut Journal,
-) -> Result<()> {
+fn make_samples(world: &World, source: &mut dyn Source, work: &Agenda, journal: &mut Journal) -> Result<()> {
     if source.shares_each_sample() {
         for &index in &work.samples {
             // A coordinator that is out of time fails, which ends the wait in here.

@@ -28,12 +28,12 @@ impl<const N: usize> Strip<N> {
 
 /// Work that treats each column of a block alike. Mark `run` and all that it calls `#[inline(always)]`, so
 /// that it is compiled for the chosen instruction set.
-pub(crate) trait Kernel {
+pub(crate) trait Vectorised {
     fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>);
 }
 
 /// Runs `kernel` on strips that together cover rows of `stride` doubles.
-pub(crate) fn for_each_strip(stride: usize, kernel: impl Kernel) {
+pub(crate) fn for_each_strip(stride: usize, kernel: impl Vectorised) {
     Arch::new().dispatch(Strips { stride, kernel });
 }
 
@@ -42,7 +42,7 @@ pub(crate) struct Strips<K> {
     pub kernel: K,
 }
 
-impl<K: Kernel> WithSimd for Strips<K> {
+impl<K: Vectorised> WithSimd for Strips<K> {
     type Output = ();
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! Sparse matrices by rows, and their products with blocks.
 
 use super::Block;
-use super::simd::{self, Kernel, Strip};
+use super::simd::{self, Strip, Vectorised};
 use pulp::Simd;
 use std::ops::Range;
 use std::sync::Arc;
@@ -172,7 +172,7 @@ struct Product<'a> {
     add: bool,
 }
 
-impl Kernel for Product<'_> {
+impl Vectorised for Product<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
         let x = S::as_simd_f64s(self.x).0;
@@ -193,7 +193,7 @@ struct TransposeProduct<'a> {
     out: &'a mut [f64],
 }
 
-impl Kernel for TransposeProduct<'_> {
+impl Vectorised for TransposeProduct<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
         let x = S::as_simd_f64s(self.x).0;

@@ -4,7 +4,7 @@
 //! brought in by steps, which is continuation in the Reynolds number.
 
 use super::interpolate;
-use crate::fem::{self, Assembler, Basis, Domain, Geometry, Lanes, Pairing, Part, Side, Space, Term};
+use crate::fem::{self, Assembler, Basis, Domain, Geometry, Lanes, Pairing, Part, Side, Space, WeakTerm};
 use crate::input::{FlowInput, Velocity};
 use crate::linalg::{SparseMatrix, axpy, largest};
 use crate::runtime::notice;
@@ -205,28 +205,28 @@ impl<'a> TaylorHood<'a> {
         let dim = space.mesh().dim();
         let n = space.size();
         let side = |field: usize| Side::Nodes { degree: if field < dim { 2 } else { 1 }, offset: field * n };
-        let block = |row, column, terms: Vec<Term>| Pairing::new(space.cells(), side(row), column, terms);
+        let block = |row, column, terms: Vec<WeakTerm>| Pairing::new(space.cells(), side(row), column, terms);
         let slot = |component: usize, part: usize| component * (dim + 1) + part;
         let [first, second, third, fourth] = [0, 1, 2, 3].map(|part| slot(dim, part));
         let hoop = |a: usize, slot: usize| {
-            (a == 0 && space.mesh().is_axisymmetric()).then(|| Term::new(Value, Value, slot))
+            (a == 0 && space.mesh().is_axisymmetric()).then(|| WeakTerm::new(Value, Value, slot))
         };
 
-        let mut residual = vec![block(dim, Side::Single(0), vec![Term::new(Value, Value, second)])];
+        let mut residual = vec![block(dim, Side::Single(0), vec![WeakTerm::new(Value, Value, second)])];
         let mut jacobian = Vec::new();
         for a in 0..dim {
             let own = Part::up_to_first(dim).zip(slot(a, 0)..).chain([(First(a), first)]);
             residual.push(block(
                 a,
                 Side::Single(0),
-                own.map(|(part, slot)| Term::new(part, Value, slot)).collect(),
+                own.map(|(part, slot)| WeakTerm::new(part, Value, slot)).collect(),
             ));
             for b in 0..dim {
-                let mut terms = vec![Term::new(Value, Value, slot(a, 1 + b))];
+                let mut terms = vec![WeakTerm::new(Value, Value, slot(a, 1 + b))];
                 for k in (0..dim).filter(|_| a == b) {
                     terms.extend([
-                        Term::new(First(k), First(k), first),
-                        Term::new(Value, First(k), slot(k, 0)),
+                        WeakTerm::new(First(k), First(k), first),
+                        WeakTerm::new(Value, First(k), slot(k, 0)),
                     ]);
                 }
                 terms.extend(hoop(a.max(b), third));
@@ -235,7 +235,7 @@ impl<'a> TaylorHood<'a> {
             let gradient = block(
                 a,
                 side(dim),
-                [Term::new(First(a), Value, second)].into_iter().chain(hoop(a, fourth)).collect(),
+                [WeakTerm::new(First(a), Value, second)].into_iter().chain(hoop(a, fourth)).collect(),
             );
             jacobian.extend([gradient.clone(), gradient.transposed()]);
         }

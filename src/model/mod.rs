@@ -11,7 +11,7 @@ mod tests;
 pub(crate) use diffusion::{DiffusionData, LogDiffusion};
 pub(crate) use fields::{interpolate, positioned, scalar_values, vertex_fields};
 pub(crate) use flow::Flow;
-pub(crate) use prior::{Coefficients, Matern, Prior, PriorData, Unknown, Variance, smoothness};
+pub(crate) use prior::{Coefficients, Matern, Prior, PriorData, Unknown, Valued, Variance, smoothness};
 pub(crate) use simulator::{Foreign, Simulator, Snapshot};
 
 use crate::linalg::Block;

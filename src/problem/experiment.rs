@@ -140,7 +140,7 @@ impl<'a> Experiment<'a> {
             linear: self.model.is_linear(),
             about,
             context: crate::context(),
-            thresholds: design::Thresholds::default(),
+            thresholds: design::SearchThresholds::default(),
             shared: None,
         }
     }

@@ -25,7 +25,7 @@ use crate::fingerprint::Fingerprint;
 use crate::input::{GoalOf, Input, ModelInput, NoiseLevel, PerQuantity};
 use crate::linalg::SparseMatrix;
 use crate::mesh::Mesh;
-use crate::model::PriorData;
+use crate::model::{PriorData, Valued};
 use crate::readable::nearest;
 use crate::{Error, Result};
 use boed_core::design::About;
@@ -62,7 +62,7 @@ pub struct Problem {
     /// The parameter at which relative noise is measured.
     pub(crate) reference: Vec<f64>,
     /// Empty for a model of equations, which states its goals itself.
-    pub(crate) goals: Vec<Goal>,
+    pub(crate) goals: Vec<WeightedGoal>,
     /// Found by the audit.
     loads: OnceLock<Vec<audit::LoadTotal>>,
     pub(crate) about: About,
@@ -72,7 +72,7 @@ pub struct Problem {
 }
 
 /// The integral of `weight` times the state or the parameter.
-pub(crate) struct Goal {
+pub(crate) struct WeightedGoal {
     pub weight: Vec<f64>,
     pub of: GoalOf,
     pub time: Option<f64>,
@@ -101,7 +101,7 @@ impl Problem {
         let linear = Space::new(&mesh, 1);
         let mut reader = FieldReader { space: &linear, fingerprint: &mut fingerprint };
         let prior =
-            PriorData::new(&input.unknowns, &mesh, &mut |field, scalar| reader.single(field, scalar))?;
+            PriorData::new(&input.unknowns, &mesh, &mut |field, valued| reader.single(field, valued))?;
         let mut fields = Vec::new();
         for values in &input.offline.fields {
             fields.extend(reader.parameters(values, &prior)?);
@@ -117,11 +117,11 @@ impl Problem {
             if goal.of == GoalOf::Parameter {
                 prior.only_field("a goal with of = \"parameter\"")?;
             }
-            let weight = reader.single(&goal.weight, false)?;
+            let weight = reader.single(&goal.weight, Valued::AtVertices)?;
             if is_zero(&weight) {
                 return Err(Error::input(&goal.weight.key, "the weight is zero at every vertex of the mesh"));
             }
-            goals.push(Goal { weight, of: goal.of, time: goal.time });
+            goals.push(WeightedGoal { weight, of: goal.of, time: goal.time });
         }
 
         let mut problem = Self {

@@ -1,13 +1,13 @@
 //! The same problem on a finer mesh or with finer steps, to hold its discretisation against.
 
 use super::values::FieldReader;
-use super::{Goal, Physics, Probe, Problem, mesh};
+use super::{Physics, Probe, Problem, WeightedGoal, mesh};
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
 use crate::input::equations::GoalTime;
 use crate::input::{EquationsInput, ModelInput, Scheme};
 use crate::mesh::{Location, Locator};
-use crate::model::PriorData;
+use crate::model::{PriorData, Valued};
 use crate::{Error, Mesh, Result};
 use std::sync::{Arc, OnceLock};
 
@@ -83,11 +83,11 @@ fn refine(coarse: &Problem, refinement: Refinement, midpoints: &Midpoints) -> Re
         relocate(&mut probes, &mesh, coarse)?;
     }
     let mut reader = FieldReader { space: &coarse.linear, fingerprint: unused };
-    let prior = PriorData::new(&input.unknowns, &mesh, &mut |field, scalar| {
-        let values = reader.single(field, scalar)?;
-        Ok(if scalar { values } else { midpoints.interpolate(&values) })
+    let prior = PriorData::new(&input.unknowns, &mesh, &mut |field, valued| {
+        let values = reader.single(field, valued)?;
+        Ok(if valued == Valued::Scalar { values } else { midpoints.interpolate(&values) })
     })?;
-    let goal = |goal: &Goal| Goal { weight: midpoints.interpolate(&goal.weight), ..*goal };
+    let goal = |goal: &WeightedGoal| WeightedGoal { weight: midpoints.interpolate(&goal.weight), ..*goal };
     let mut fingerprint = coarse.fingerprint.clone();
     fingerprint.add("refinement", format!("{refinement:?}").as_bytes());
 

@@ -3,7 +3,7 @@
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
 use crate::input::{Field, FieldSource, Values};
-use crate::model::{PriorData, scalar_values, vertex_fields};
+use crate::model::{PriorData, Valued, scalar_values, vertex_fields};
 use crate::{Error, Result};
 
 /// Evaluates fields, and takes those that come from files into the fingerprint.
@@ -13,9 +13,10 @@ pub(super) struct FieldReader<'a> {
 }
 
 impl FieldReader<'_> {
-    /// The values of each member of a field's ensemble: one at each vertex, or just one for a `scalar`.
-    fn ensemble(&mut self, field: &Field, scalar: bool) -> Result<Vec<Vec<f64>>> {
-        let members = if scalar { scalar_values(field)? } else { vertex_fields(field, self.space)? };
+    /// The values of each member of a field's ensemble: one at each vertex, or just one for a scalar.
+    fn ensemble(&mut self, field: &Field, valued: Valued) -> Result<Vec<Vec<f64>>> {
+        let members =
+            if valued == Valued::Scalar { scalar_values(field)? } else { vertex_fields(field, self.space)? };
         if let FieldSource::File { .. } = field.source {
             let table = field.key.split(['.', '[']).next().unwrap_or_default();
             for values in &members {
@@ -26,8 +27,8 @@ impl FieldReader<'_> {
     }
 
     /// The values of a field that is no ensemble.
-    pub fn single(&mut self, field: &Field, scalar: bool) -> Result<Vec<f64>> {
-        only(self.ensemble(field, scalar)?, &field.key)
+    pub fn single(&mut self, field: &Field, valued: Valued) -> Result<Vec<f64>> {
+        only(self.ensemble(field, valued)?, &field.key)
     }
 
     /// A parameter vector for each member of the ensembles in `values`. An unknown with one value has it in all.
@@ -35,7 +36,8 @@ impl FieldReader<'_> {
         let mut parameters = vec![prior.mean.clone()];
         for (field, unknown) in values.iter().zip(&prior.unknowns) {
             let Some(field) = field else { continue };
-            let members = self.ensemble(field, unknown.field.is_none())?;
+            let valued = if unknown.field.is_some() { Valued::AtVertices } else { Valued::Scalar };
+            let members = self.ensemble(field, valued)?;
             if parameters.len() == 1 {
                 parameters.resize(members.len(), parameters[0].clone());
             } else if members.len() != 1 && members.len() != parameters.len() {

@@ -222,7 +222,7 @@ fn as_matrices(experiment: &Experiment<'_>, runs: Vec<Vec<f64>>) -> Result<(Matr
     let means =
         (rows..width).map(|goal| runs.iter().map(|run| run[goal]).sum::<f64>() / count as f64).collect();
 
-    let mut matrix = Matrix::new(count, width, true, runs.into_iter().flatten().collect());
+    let mut matrix = Matrix::by_rows(count, width, runs.into_iter().flatten().collect());
     let readings: Vec<String> = (0..rows).map(|row| format!("reading {row}")).collect();
     let goals = about.goals.iter().map(|goal| Goal { name: format!("goal {}", goal.name), ..goal.clone() });
     let goals: Vec<Goal> = goals.collect();

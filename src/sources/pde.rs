@@ -214,7 +214,7 @@ impl Source for Pde<'_> {
         let team = self.shares_each_sample().then_some(world);
         let mut checkpoint = self.checkpoint.take();
         let Started { experiment, sampler, settings, workspace, memory_checked } = self.started()?;
-        linearise(experiment, sampler, index, settings.prepared.goal)?;
+        linearise(experiment, sampler, index, settings.prepared)?;
         let mut jacobian = Linearisation::new(experiment, team);
         jacobian.workspace = std::mem::take(workspace);
         jacobian.checkpoint = checkpoint.as_mut();
@@ -246,24 +246,24 @@ impl Source for Pde<'_> {
     fn assist(&mut self, index: usize) -> Result<()> {
         let world = self.world;
         let (experiment, sampler) = self.solvers()?;
-        linearise(experiment, sampler, index, false)?;
+        linearise(experiment, sampler, index, Prepared::default())?;
         Linearisation::new(experiment, Some(world)).serve(world)
     }
 }
 
 /// Makes sample `index` the point at which the model's Jacobian is taken. A linear model is solved only for the
-/// values of its `goals`.
+/// values of its goals, if those are `prepared`.
 pub(super) fn linearise(
     experiment: &mut Experiment<'_>,
     sampler: &Sampler,
     index: usize,
-    goals: bool,
+    prepared: Prepared,
 ) -> Result<()> {
     let _stage = Stage::Forward.enter();
     let problem = experiment.problem;
     let draw = experiment.select(index);
     if experiment.model.is_linear() {
-        return if goals { experiment.forward(sampler.centre(problem)).map(drop) } else { Ok(()) };
+        return if prepared.goal { experiment.forward(sampler.centre(problem)).map(drop) } else { Ok(()) };
     }
     let sample = sampler.sample(experiment, draw)?;
     match problem.input.offline.point {

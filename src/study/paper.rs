@@ -15,7 +15,7 @@ const NINE: &str = "candidates.grid={ x = [0.2, 0.55, 0.8], y = [0.25, 0.5, 0.75
 const NOISY: &str = "noise.relative=0.1";
 
 /// How much work each section takes.
-struct Extent {
+struct StudySize {
     /// Overrides of the linear and the nonlinear input.
     coarser: [&'static [&'static str]; 2],
     /// The numbers of sensors among 9, 75 and 81 candidates.
@@ -27,7 +27,7 @@ struct Extent {
     refinements: usize,
 }
 
-const FULL: Extent = Extent {
+const FULL: StudySize = StudySize {
     coarser: [&[], &[]],
     counts: [&[2, 3, 4, 5, 6, 7, 8], &[5, 10, 15, 20, 25, 30, 35, 40, 50, 60], &[5, 10, 20]],
     correlations: [
@@ -40,7 +40,7 @@ const FULL: Extent = Extent {
 
 const QUICK_EFFORT: Effort =
     Effort { linearisations: 3, laplace: 2, monte_carlo: [8, 50], importance: [2, 2] };
-const QUICK: Extent = Extent {
+const QUICK: StudySize = StudySize {
     coarser: [&["mesh.cells=[20, 20]", "model.steps=8"], &["mesh.cells=[6, 6]", "offline.samples=3"]],
     counts: [&[2, 8], &[3, 6], &[3]],
     correlations: [(6, QUICK_EFFORT); 2],
@@ -50,8 +50,13 @@ const QUICK: Extent = Extent {
 
 /// All sections as one report. `quick` only shows that they run. Collective.
 pub(crate) fn paper(world: &World, quick: bool) -> Result<Report> {
-    let Extent { coarser, counts: [of_9, of_75, of_81], correlations, judging: [wide, narrow], refinements } =
-        if quick { QUICK } else { FULL };
+    let StudySize {
+        coarser,
+        counts: [of_9, of_75, of_81],
+        correlations,
+        judging: [wide, narrow],
+        refinements,
+    } = if quick { QUICK } else { FULL };
     let problem = |text: &str, overrides: &[&[&str]]| {
         let overrides: Vec<String> = overrides.concat().into_iter().map(String::from).collect();
         Problem::new(&Input::parse(text, Path::new(""), &overrides)?)

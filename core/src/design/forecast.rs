@@ -1,7 +1,7 @@
 //! A forecast of the online stage's memory and time.
 
 use super::objective::kernel::{Planes, Storage};
-use super::{Algorithm, Partition, Request, Thresholds, bounds};
+use super::{Algorithm, Partition, Request, SearchThresholds, bounds};
 use crate::base::{budgets, rates};
 use crate::data::sample::Prepared;
 
@@ -60,7 +60,7 @@ pub fn memory_estimate(
     let rows = planes.order() as f64;
     let chosen_rows = (count * readings) as f64;
     let eigenvectors = rows * rank as f64;
-    let storage = planes.storage(each_sample * partition.samples(), rank, Thresholds::default());
+    let storage = planes.storage(each_sample * partition.samples(), rank, SearchThresholds::default());
     let dense = if storage == Storage::Dense { rows * rows / 2.0 } else { 0.0 };
     let squares = if request.failures > 0 { 2.0 } else { 1.0 };
     let update_state =

@@ -41,7 +41,7 @@ pub use outcome::{
     Design, Evaluation, GainPoint, GoalEstimate, HeldOut, HeldOutFigure, Outcome, RandomDesigns,
     ScenarioValue, Step, WorstLoss, Worth, WorthTable,
 };
-pub use problem::{DesignProblem, Thresholds};
+pub use problem::{DesignProblem, SearchThresholds};
 pub use request::{Algorithm, GroupLimit, Request};
 pub use rules::draw::random_designs;
 pub use rules::validate::validate;

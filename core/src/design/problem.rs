@@ -23,7 +23,7 @@ pub struct DesignProblem<'a> {
     /// Takes the warnings, and says when to stop.
     pub context: &'a Context,
     /// The sizes at which the methods for large problems take over.
-    pub thresholds: Thresholds,
+    pub thresholds: SearchThresholds,
     /// The ranks that share it, and the number of samples that they have in all. Each holds those that
     /// [`Partition::held`] names. All of them must make the same calls, and all get the same answers.
     pub shared: Option<(&'a dyn Ranks, usize)>,
@@ -31,7 +31,7 @@ pub struct DesignProblem<'a> {
 
 /// The sizes at which the methods for large problems take over. They change results by rounding alone.
 #[derive(Clone, Copy, Debug)]
-pub struct Thresholds {
+pub struct SearchThresholds {
     /// Matrices of a higher order are never multiplied out from their eigenpairs.
     pub dense_order: usize,
     /// Swaps rule candidates out by cheap bounds once the design's size times their number reaches this.
@@ -42,7 +42,7 @@ pub struct Thresholds {
     pub rank_rows: usize,
 }
 
-impl Default for Thresholds {
+impl Default for SearchThresholds {
     fn default() -> Self {
         Self { dense_order: 2048, screened_pairs: 16_384, block_rows: 2048, rank_rows: 8192 }
     }
@@ -52,7 +52,7 @@ impl<'a> DesignProblem<'a> {
     /// The problem that a source or a store describes.
     pub fn new(description: &'a Description, samples: &'a [Sample], context: &'a Context) -> Self {
         let Description { candidates, readings, linear, about, .. } = description;
-        let thresholds = Thresholds::default();
+        let thresholds = SearchThresholds::default();
         Self {
             samples,
             readings: *readings,

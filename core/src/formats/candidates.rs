@@ -262,7 +262,7 @@ fn parse_listing(
     let mut table =
         Table::parse(sheet, &[X, Y, Z, LON, LAT, NAME, SIGMA, COST, GROUP, BUNDLE, READS, LABELS], context)?;
     drop_repeats_of_designs(&mut table);
-    let Layout { plane, coordinates, name } = if table.header().is_some() {
+    let TableAxes { plane, coordinates, name } = if table.header().is_some() {
         by_heading(&mut table, axes, listing)?
     } else {
         by_position(&table, axes)?
@@ -384,13 +384,13 @@ fn drop_repeats_of_designs(table: &mut Table) {
 }
 
 /// Which columns hold the coordinates and the names.
-struct Layout {
+struct TableAxes {
     plane: Plane,
     coordinates: Vec<usize>,
     name: Option<usize>,
 }
 
-fn by_heading(table: &mut Table, axes: Option<&[&str]>, listing: Listing) -> Result<Layout> {
+fn by_heading(table: &mut Table, axes: Option<&[&str]>, listing: Listing) -> Result<TableAxes> {
     let all = [X, Y, Z];
     let found = [table.find(X)?, table.find(Y)?, table.find(Z)?];
     if let (None, [None, None, height]) = (axes, found)
@@ -399,7 +399,7 @@ fn by_heading(table: &mut Table, axes: Option<&[&str]>, listing: Listing) -> Res
         if let Some(height) = height {
             table.warn_unused(height, "latitude and longitude place a site on the sphere");
         }
-        return Ok(Layout {
+        return Ok(TableAxes {
             plane: Plane::LonLat,
             coordinates: vec![lon, lat],
             name: name_column(table, listing)?,
@@ -428,7 +428,7 @@ fn by_heading(table: &mut Table, axes: Option<&[&str]>, listing: Listing) -> Res
         table
             .warn(line, "latitude and longitude are not used. For maps and distances, head them lat and lon");
     }
-    Ok(Layout { plane: Plane::of(axes), coordinates, name: name_column(table, listing)? })
+    Ok(TableAxes { plane: Plane::of(axes), coordinates, name: name_column(table, listing)? })
 }
 
 fn name_column(table: &mut Table, listing: Listing) -> Result<Option<usize>> {
@@ -451,11 +451,11 @@ fn name_column(table: &mut Table, listing: Listing) -> Result<Option<usize>> {
 }
 
 /// Without a header, only coordinates and a name can be told apart.
-fn by_position(table: &Table, axes: Option<&[&str]>) -> Result<Layout> {
+fn by_position(table: &Table, axes: Option<&[&str]>) -> Result<TableAxes> {
     let (coordinates, texts) = table.columns_by_content();
     let count = coordinates.len();
     if texts.len() <= 1 && axes.map_or(matches!(count, 0 | 2 | 3), |axes| count == axes.len()) {
-        return Ok(Layout {
+        return Ok(TableAxes {
             plane: Plane::of(axes.unwrap_or_default()),
             coordinates,
             name: texts.first().copied(),

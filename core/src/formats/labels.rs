@@ -11,7 +11,7 @@ const LEAST_IDENTIFIER: i64 = 100;
 
 /// Where the entries of a matrix are.
 #[derive(Debug, Default)]
-pub(super) struct Layout {
+pub(super) struct Margins {
     /// The heading over the rows' labels.
     pub corner: String,
     /// The columns' labels, if there is a header.
@@ -27,11 +27,11 @@ pub(super) struct Layout {
 }
 
 /// The layout that the first `rows` of a file show. `None` if they have no numbers.
-pub(super) fn layout(rows: &[Row]) -> Option<Layout> {
+pub(super) fn layout(rows: &[Row]) -> Option<Margins> {
     let first = first_data_row(rows);
     let [top, body @ ..] = &rows[first..] else { return None };
     let mut layout =
-        Layout { skipped: first, width: usual_width(rows).max(top.width()), ..Layout::default() };
+        Margins { skipped: first, width: usual_width(rows).max(top.width()), ..Margins::default() };
     // R gives the rows' labels no heading.
     let fits = |row: &Row| {
         let is_short = row.width() + 1 == layout.width

@@ -1,6 +1,6 @@
 //! Dense matrices from text, workbooks, NumPy, HDF5 and MATLAB files.
 
-use super::labels::{self, Layout};
+use super::labels::{self, Margins};
 use super::number::{Marks, is_gap, parse_number, significant_digits};
 use super::rows::{Row, Rows};
 use super::sheet::{Sheet, split_spec};
@@ -48,11 +48,16 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    /// A matrix without labels, in full precision.
+    /// From its `entries`, column after column.
+    pub fn by_columns(rows: usize, columns: usize, entries: Vec<f64>) -> Self {
+        Self { row_major: false, ..Self::by_rows(rows, columns, entries) }
+    }
+
+    /// A matrix without labels and in full precision, from its `entries`, row after row.
     ///
     /// # Panics
     /// If there are not `rows * columns` entries.
-    pub fn new(rows: usize, columns: usize, row_major: bool, entries: Vec<f64>) -> Self {
+    pub fn by_rows(rows: usize, columns: usize, entries: Vec<f64>) -> Self {
         assert_eq!(entries.len(), rows * columns);
         let shape = [rows, columns];
         Self {
@@ -61,7 +66,7 @@ impl Matrix {
             corner: String::new(),
             precision: f64::EPSILON,
             shape,
-            row_major,
+            row_major: true,
             entries,
         }
     }
@@ -148,7 +153,8 @@ fn from_array(Array { shape, column_major, values }: Array, spec: &str) -> Resul
         );
         return Err(Error::input(spec, problem));
     };
-    Ok(Matrix::new(rows, columns, !column_major, values))
+    let arrange = if column_major { Matrix::by_columns } else { Matrix::by_rows };
+    Ok(arrange(rows, columns, values))
 }
 
 /// Whether a file is too long to hold as text, and can be cut at its line ends.
@@ -162,7 +168,7 @@ fn is_long_text(path: &Path, start: &[u8]) -> bool {
 
 fn parse(sheet: &Sheet, gaps: Gaps, context: &Context) -> Result<Matrix> {
     let mut rows = sheet.rows();
-    let mut reader = Reader::start(&mut rows, &sheet.file, gaps, context)?;
+    let mut reader = Parser::start(&mut rows, &sheet.file, gaps, context)?;
     reader.add_all(&mut rows)?;
     Ok(reader.finish())
 }
@@ -184,7 +190,7 @@ fn read_in_blocks(path: &Path, block_bytes: u64, gaps: Gaps, context: &Context) 
     next_block(&mut block, FIRST_LINES)?;
     let first = text::decode_or_warn(&block, &name, context)?;
     let mut rows = Rows::new(&first);
-    let mut reader = Reader::start(&mut rows, &name, gaps, context)?;
+    let mut reader = Parser::start(&mut rows, &name, gaps, context)?;
     let mut line = reader.add_all(&mut rows)?;
     while next_block(&mut block, 1)? {
         let text = match std::str::from_utf8(&block) {
@@ -197,12 +203,12 @@ fn read_in_blocks(path: &Path, block_bytes: u64, gaps: Gaps, context: &Context) 
 }
 
 /// A matrix in text, taken in row by row.
-struct Reader<'a> {
+struct Parser<'a> {
     file: &'a str,
     context: &'a Context,
     gaps: Gaps,
     separator: char,
-    layout: Layout,
+    layout: Margins,
     marks: Marks,
     /// The most significant digits of an entry in the first rows.
     digits: usize,
@@ -211,7 +217,7 @@ struct Reader<'a> {
     entries: Vec<f64>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> Parser<'a> {
     /// Learns the layout from the first of the `rows`, and takes those in.
     fn start(rows: &mut Rows, file: &'a str, gaps: Gaps, context: &'a Context) -> Result<Self> {
         const LEAST_ROWS: usize = 10;
@@ -314,7 +320,7 @@ impl<'a> Reader<'a> {
     }
 
     fn finish(self) -> Matrix {
-        let Layout { corner, columns, labelled, width, .. } = self.layout;
+        let Margins { corner, columns, labelled, width, .. } = self.layout;
         if let Some(last) =
             self.labels.last().filter(|last| ["total", "sum"].contains(&&*last.to_lowercase()))
         {
@@ -332,7 +338,7 @@ impl<'a> Reader<'a> {
             columns,
             corner,
             precision,
-            ..Matrix::new(self.entries.len() / count, count, true, self.entries)
+            ..Matrix::by_rows(self.entries.len() / count, count, self.entries)
         }
     }
 }

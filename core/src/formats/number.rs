@@ -4,12 +4,12 @@ use std::borrow::Cow;
 
 /// What a cell is worth if the point is its decimal mark, and if the comma is.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Readings {
+pub(super) struct Interpretations {
     point: Option<f64>,
     comma: Option<f64>,
 }
 
-impl Readings {
+impl Interpretations {
     pub fn of(cell: &str) -> Self {
         // The usual case. A point can mark thousands only if three digits follow it.
         if let Ok(value) = cell.parse() {
@@ -25,7 +25,7 @@ impl Readings {
 }
 
 pub(super) fn is_number(cell: &str) -> bool {
-    Readings::of(cell) != Readings { point: None, comma: None }
+    Interpretations::of(cell) != Interpretations { point: None, comma: None }
 }
 
 /// A number with a decimal point, as C or Fortran writes it: `1.5e3`, `1.5D3`, or `1.2-100` for 1.2e-100.
@@ -106,7 +106,7 @@ pub(super) type Reading = (f64, Option<String>);
 
 impl Marks {
     pub fn seen_in<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
-        cells.map(Readings::of).fold(Self::default(), |marks, Readings { point, comma }| Self {
+        cells.map(Interpretations::of).fold(Self::default(), |marks, Interpretations { point, comma }| Self {
             point: marks.point || point.is_some() && comma.is_none(),
             comma: marks.comma || comma.is_some() && point.is_none(),
         })
@@ -124,18 +124,18 @@ impl Marks {
 
     /// The finite number in a cell. The marks settle one such as 1,234. An error says what is wrong.
     pub fn read(self, cell: &str, separator: char) -> Result<Reading, String> {
-        let (point, comma) = match Readings::of(cell) {
-            Readings { point: None, comma: None } if cell.is_empty() => return Err("is empty".into()),
-            Readings { point: None, comma: None } => {
+        let (point, comma) = match Interpretations::of(cell) {
+            Interpretations { point: None, comma: None } if cell.is_empty() => return Err("is empty".into()),
+            Interpretations { point: None, comma: None } => {
                 return Err(format!("is {}, not a number", excerpt(cell)));
             }
-            Readings { point: Some(value), .. } | Readings { comma: Some(value), .. }
+            Interpretations { point: Some(value), .. } | Interpretations { comma: Some(value), .. }
                 if !value.is_finite() =>
             {
                 return Err(format!("is {}, not a finite number", excerpt(cell)));
             }
-            Readings { point: Some(point), comma: Some(comma) } if point != comma => (point, comma),
-            Readings { point: Some(value), .. } | Readings { comma: Some(value), .. } => {
+            Interpretations { point: Some(point), comma: Some(comma) } if point != comma => (point, comma),
+            Interpretations { point: Some(value), .. } | Interpretations { comma: Some(value), .. } => {
                 return Ok((value, None));
             }
         };

@@ -47,14 +47,14 @@ pub struct Locator<'a> {
 
 /// A flat mesh needs a flat tree: splitting along an axis of no extent makes its nodes overlap.
 enum Index {
-    Plane(Tree<2>),
-    Space(Tree<3>),
+    Plane(SpatialIndex<2>),
+    Space(SpatialIndex<3>),
 }
 
 /// Each leaf holds a run of consecutive cells. Meshes are numbered so that those lie together.
-struct Tree<const D: usize>(RTree<GeomWithData<Rectangle<[f64; D]>, std::ops::Range<u32>>>);
+struct SpatialIndex<const D: usize>(RTree<GeomWithData<Rectangle<[f64; D]>, std::ops::Range<u32>>>);
 
-impl<const D: usize> Tree<D> {
+impl<const D: usize> SpatialIndex<D> {
     fn new(mesh: &Mesh) -> Self {
         const LONGEST_RUN: usize = 8;
         let mut leaves = Vec::new();
@@ -107,7 +107,11 @@ impl<const D: usize> Tree<D> {
 impl<'a> Locator<'a> {
     /// Builds the index.
     pub fn new(mesh: &'a Mesh) -> Self {
-        let index = if mesh.dim < 3 { Index::Plane(Tree::new(mesh)) } else { Index::Space(Tree::new(mesh)) };
+        let index = if mesh.dim < 3 {
+            Index::Plane(SpatialIndex::new(mesh))
+        } else {
+            Index::Space(SpatialIndex::new(mesh))
+        };
         let largest = (0..mesh.cell_count()).map(|cell| mesh.simplex(cell).size()).fold(0.0, f64::max);
         Self { mesh, index, reach: NEAR * largest }
     }

@@ -22,7 +22,7 @@ pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<(Uncert
     let scenarios = &description.about.scenarios;
     let readings = description.readings;
     let mut of_readings = Mean::new(sensors.len());
-    let mut of_parameter: Option<Parameter> = None;
+    let mut of_parameter: Option<VarianceFall> = None;
     let mut pictures = Vec::new();
     let mut spectra = Vec::new();
     for index in 0..mapped_samples(scenarios.len()).min(description.samples) {
@@ -46,8 +46,12 @@ pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<(Uncert
         of_readings.add(weight, &share_of_readings(hessian, &whitened, readings));
         let (Some(maps), Some(mesh)) = (maps, stored.mesh) else { continue };
         if index == 0 {
-            of_parameter =
-                Parameter::new(mesh, &description.about.scene.unknowns, &maps.prior_variance, sensors.len());
+            of_parameter = VarianceFall::new(
+                mesh,
+                &description.about.scene.unknowns,
+                &maps.prior_variance,
+                sensors.len(),
+            );
         }
         if let Some(parameter) = &mut of_parameter {
             parameter.add(weight, maps, &whitened, readings);
@@ -139,7 +143,7 @@ impl Mean {
 }
 
 /// The fall in the variance of the parameter, gathered over samples.
-struct Parameter<'a> {
+struct VarianceFall<'a> {
     mesh: &'a Mesh,
     /// Each unknown, and its values among the parameter's.
     unknowns: Vec<(Unknown, Range<usize>)>,
@@ -163,7 +167,7 @@ struct Sparse {
     nearest: Vec<Option<u32>>,
 }
 
-impl<'a> Parameter<'a> {
+impl<'a> VarianceFall<'a> {
     /// `None` unless the `unknowns` on this `mesh` have as many values as there are `prior` variances.
     fn new(mesh: &'a Mesh, unknowns: &[Unknown], prior: &[f64], sensors: usize) -> Option<Self> {
         let only = [Unknown::default()];

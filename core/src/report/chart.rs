@@ -2,7 +2,7 @@
 
 use super::Figure;
 use super::axis::{self, Axis, Scale};
-use super::svg::{GREY, Rect, Shape, Svg, Swatch, WIDTH, Xy, polygon, polyline, thin};
+use super::svg::{GREY, Rect, Svg, Swatch, Symbol, WIDTH, Xy, polygon, polyline, thin};
 
 const PLOT_HEIGHT: f64 = 240.0;
 /// The most vertices drawn for one series.
@@ -10,7 +10,7 @@ const MAX_VERTICES: usize = 2000;
 const MAX_LEGEND_ENTRIES: usize = 16;
 /// Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
-const SHAPES: [Shape; 4] = [Shape::Circle, Shape::Triangle, Shape::Square, Shape::Diamond];
+const SHAPES: [Symbol; 4] = [Symbol::Circle, Symbol::Triangle, Symbol::Square, Symbol::Diamond];
 
 /// A plot, built up series by series. The first series takes the strongest colour, and lies on top.
 ///
@@ -20,22 +20,22 @@ const SHAPES: [Shape; 4] = [Shape::Circle, Shape::Triangle, Shape::Square, Shape
 pub struct Chart {
     labels: [String; 2],
     scales: [Scale; 2],
-    series: Vec<Series>,
+    series: Vec<Curve>,
     /// Values that the upright axis covers, besides those of the series.
     covered: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]
-struct Series {
+struct Curve {
     label: String,
-    mark: Mark,
+    mark: Stroke,
     /// Each is x, y, and the low and high end about y.
     rows: Vec<[f64; 4]>,
 }
 
 /// From the bottom layer to the top.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Mark {
+enum Stroke {
     Band,
     Level,
     Line,
@@ -83,36 +83,36 @@ impl Chart {
 
     /// A line through `(x, y)`.
     pub fn line(self, label: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        self.add(label, Mark::Line, points.into_iter().map(|(x, y)| [x, y, y, y]))
+        self.add(label, Stroke::Line, points.into_iter().map(|(x, y)| [x, y, y, y]))
     }
 
     /// A dashed line through `(x, y)`.
     pub fn dashed(self, label: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        self.add(label, Mark::Dashed, points.into_iter().map(|(x, y)| [x, y, y, y]))
+        self.add(label, Stroke::Dashed, points.into_iter().map(|(x, y)| [x, y, y, y]))
     }
 
     /// A marker at each `(x, y)`.
     pub fn points(self, label: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        self.add(label, Mark::Points, points.into_iter().map(|(x, y)| [x, y, y, y]))
+        self.add(label, Stroke::Points, points.into_iter().map(|(x, y)| [x, y, y, y]))
     }
 
     /// A shaded area through `(x, low, high)`, in the order of x.
     pub fn band(self, label: &str, rows: impl IntoIterator<Item = (f64, f64, f64)>) -> Self {
-        self.add(label, Mark::Band, rows.into_iter().map(|(x, low, high)| [x, high, low, high]))
+        self.add(label, Stroke::Band, rows.into_iter().map(|(x, low, high)| [x, high, low, high]))
     }
 
     /// A marker and a bar for each `(x, y, low, high)`.
     pub fn error_bars(self, label: &str, rows: impl IntoIterator<Item = (f64, f64, f64, f64)>) -> Self {
-        self.add(label, Mark::ErrorBars, rows.into_iter().map(Into::into))
+        self.add(label, Stroke::ErrorBars, rows.into_iter().map(Into::into))
     }
 
     /// A grey reference line across the plot at `y`.
     pub fn level(self, label: &str, y: f64) -> Self {
-        self.add(label, Mark::Level, std::iter::once([f64::NAN, y, y, y]))
+        self.add(label, Stroke::Level, std::iter::once([f64::NAN, y, y, y]))
     }
 
-    fn add(mut self, label: &str, mark: Mark, rows: impl Iterator<Item = [f64; 4]>) -> Self {
-        self.series.push(Series { label: label.into(), mark, rows: rows.collect() });
+    fn add(mut self, label: &str, mark: Stroke, rows: impl Iterator<Item = [f64; 4]>) -> Self {
+        self.series.push(Curve { label: label.into(), mark, rows: rows.collect() });
         self
     }
 
@@ -135,9 +135,9 @@ impl Chart {
         let labels = [&*self.labels[0], &*self.labels[1]];
         axis::draw_frame(&mut svg, area, [&x.ticks_across(area.width()), &y_ticks], labels);
 
-        let mut entries: Vec<(&str, Vec<Mark>)> = Vec::new();
-        let style = |entries: &[(&str, Vec<Mark>)], entry: usize| {
-            entries[..entry].iter().filter(|earlier| earlier.1 != [Mark::Level]).count()
+        let mut entries: Vec<(&str, Vec<Stroke>)> = Vec::new();
+        let style = |entries: &[(&str, Vec<Stroke>)], entry: usize| {
+            entries[..entry].iter().filter(|earlier| earlier.1 != [Stroke::Level]).count()
         };
         let mut layers = Vec::new();
         for series in &self.series {
@@ -171,7 +171,7 @@ impl Chart {
         let [x_scale, y_scale] = self.scales;
         let rows = || {
             self.series.iter().flat_map(|series| {
-                let has_x = |row: &&[f64; 4]| series.mark == Mark::Level || x_scale.even(row[0]).is_some();
+                let has_x = |row: &&[f64; 4]| series.mark == Stroke::Level || x_scale.even(row[0]).is_some();
                 series.rows.iter().filter(has_x).filter(|row| y_scale.even(row[1]).is_some())
             })
         };
@@ -186,7 +186,7 @@ impl Chart {
     }
 }
 
-impl Series {
+impl Curve {
     /// `None` marks a row that cannot be shown. An end that cannot, such as 0 on a log scale, goes to the frame.
     fn place(&self, [x, y]: [Axis; 2], area: Rect) -> Vec<Option<Placed>> {
         let height = |value: f64| y.share(value).map(|share| area.bottom - share * area.height());
@@ -200,13 +200,13 @@ impl Series {
             height(row[1]).map(|middle| [across, middle, end(row[2], middle), end(row[3], middle)])
         };
         match self.mark {
-            Mark::Level => vec![at(area.left, &self.rows[0]), at(area.right, &self.rows[0])],
+            Stroke::Level => vec![at(area.left, &self.rows[0]), at(area.right, &self.rows[0])],
             _ => self.rows.iter().map(|row| at(area.left + x.share(row[0])? * area.width(), row)).collect(),
         }
     }
 }
 
-impl Mark {
+impl Stroke {
     fn draw(self, svg: &mut Svg, rows: &[Option<Placed>], style: usize) {
         let colour = COLOURS[style % COLOURS.len()];
         let shape = SHAPES[style % SHAPES.len()];
@@ -246,12 +246,12 @@ impl Mark {
     }
 }
 
-fn swatch(marks: &[Mark], style: usize) -> Swatch<'_> {
+fn swatch(marks: &[Stroke], style: usize) -> Swatch<'_> {
     Box::new(move |svg, [x, y]| {
         for mark in marks {
             let row = |x| Some([x, y, y + 6.0, y - 6.0]);
             match mark {
-                Mark::Points | Mark::ErrorBars => mark.draw(svg, &[row(x)], style),
+                Stroke::Points | Stroke::ErrorBars => mark.draw(svg, &[row(x)], style),
                 _ => mark.draw(svg, &[row(x - 8.0), row(x + 8.0)], style),
             }
         }

@@ -3,7 +3,7 @@
 use super::axis::{Axis, extent};
 use super::labels::Labels;
 use super::outline::{Outline, traces};
-use super::raster::{Raster, Simplices};
+use super::raster::{Drawable, Raster};
 use super::sites::GOAL_COLOUR;
 use super::svg::{INK, Legend, Svg, Xy, polygon, polyline};
 use super::view::View;
@@ -48,8 +48,8 @@ impl<'a> Ground<'a> {
         Self { mesh, view, edge }
     }
 
-    fn cells(&self) -> Simplices<'a> {
-        Simplices { vertices: self.mesh.vertices(), cells: self.mesh.cells(), corners: self.mesh.dim() + 1 }
+    fn cells(&self) -> Drawable<'a> {
+        Drawable { vertices: self.mesh.vertices(), cells: self.mesh.cells(), corners: self.mesh.dim() + 1 }
     }
 
     /// Draws a `raster` that ends at the edge of the domain.

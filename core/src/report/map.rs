@@ -4,8 +4,8 @@
 use super::axis::{self, Axis, Scale, extent};
 use super::ground::Ground;
 use super::labels::Labels;
-use super::raster::{Raster, Simplices};
-use super::sites::{Markers, Sites};
+use super::raster::{Drawable, Raster};
+use super::sites::{Markers, SiteMap};
 use super::svg::{INK, Legend, Rect, Svg, WIDTH, Xy, polyline};
 use super::text::brief;
 use super::view::{View, busiest_level, path_through};
@@ -28,7 +28,7 @@ pub struct Map<'a> {
     dots: Option<&'a [Point]>,
     range: Option<[f64; 2]>,
     velocity: Option<&'a [f64]>,
-    sites: Option<Sites<'a>>,
+    sites: Option<SiteMap<'a>>,
     sensors_only: bool,
     unmarked: bool,
 }
@@ -81,7 +81,7 @@ impl<'a> Map<'a> {
 
     /// Marks all candidates, and labels the `chosen` ones, given in order of rank. They may include the `fixed`.
     pub fn sensors(self, candidates: &'a Candidates, chosen: &'a [usize], fixed: &'a [usize]) -> Self {
-        Self { sites: Some(Sites { candidates, chosen, fixed }), ..self }
+        Self { sites: Some(SiteMap { candidates, chosen, fixed }), ..self }
     }
 
     /// Leaves out the labels and the candidates not chosen, which would hide a field.
@@ -272,7 +272,7 @@ impl<'a> Map<'a> {
         let view =
             View::face(&facets.iter().map(|&vertex| mesh.vertices()[vertex as usize]).collect::<Vec<_>>());
         if let Some(((_, values), (_, range))) = self.field.zip(self.colours()) {
-            let facets = Simplices { vertices: mesh.vertices(), cells: facets, corners: 3 };
+            let facets = Drawable { vertices: mesh.vertices(), cells: facets, corners: 3 };
             svg.image(
                 view.area,
                 &Raster::sample(&view, 1.25, facets, &|_, vertex| values[vertex]).coloured(range),
@@ -290,7 +290,7 @@ impl<'a> Map<'a> {
         match (self.sites, self.worth.zip(self.colours())) {
             (Some(sites), Some(((_, values), (_, range)))) => {
                 let points = self.dots.unwrap_or(&sites.candidates.points);
-                dots = Some(Sites::draw_values(&mut svg, view, points, values, range));
+                dots = Some(SiteMap::draw_values(&mut svg, view, points, values, range));
             }
             (Some(sites), None) if !self.sensors_only && !view.is_section() => {
                 sites.draw_candidates(&mut svg, view, &mut legend)

@@ -60,11 +60,11 @@ fn is_figure(cell: &str) -> bool {
 #[derive(Clone, Debug)]
 pub struct Page {
     title: String,
-    blocks: Vec<Block>,
+    blocks: Vec<Passage>,
 }
 
 #[derive(Clone, Debug)]
-enum Block {
+enum Passage {
     /// A level from 1, and plain text.
     Heading(usize, String),
     /// Figures that share a grid, as HTML.
@@ -75,19 +75,19 @@ enum Block {
 impl Page {
     /// A page that opens with `answer`, a plain sentence.
     pub fn new(title: &str, answer: &str) -> Self {
-        let mut page = Self { title: title.into(), blocks: vec![Block::Heading(1, title.into())] };
+        let mut page = Self { title: title.into(), blocks: vec![Passage::Heading(1, title.into())] };
         page.push(format!("<p class=\"answer\">{}</p>", escape(answer)));
         page
     }
 
     fn push(&mut self, html: String) -> &mut Self {
-        self.blocks.push(Block::Html(html));
+        self.blocks.push(Passage::Html(html));
         self
     }
 
     /// Starts a section.
     pub fn heading(&mut self, text: &str) -> &mut Self {
-        self.blocks.push(Block::Heading(2, text.into()));
+        self.blocks.push(Passage::Heading(2, text.into()));
         self
     }
 
@@ -188,8 +188,8 @@ impl Page {
     /// Figures that follow each other stand side by side where there is room.
     pub fn figure(&mut self, figure: Figure) -> &mut Self {
         match self.blocks.last_mut() {
-            Some(Block::Figures(html)) => *html += &figure.html(),
-            _ => self.blocks.push(Block::Figures(figure.html())),
+            Some(Passage::Figures(html)) => *html += &figure.html(),
+            _ => self.blocks.push(Passage::Figures(figure.html())),
         }
         self
     }
@@ -197,7 +197,7 @@ impl Page {
     /// Adds `other` as a section, under its title.
     pub fn append(&mut self, other: Self) -> &mut Self {
         self.blocks.extend(other.blocks.into_iter().map(|block| match block {
-            Block::Heading(level, text) => Block::Heading((level + 1).min(6), text),
+            Passage::Heading(level, text) => Passage::Heading((level + 1).min(6), text),
             block => block,
         }));
         self
@@ -205,10 +205,10 @@ impl Page {
 
     /// The whole page.
     pub fn html(&self) -> String {
-        let block = |block: &Block| match block {
-            Block::Heading(level, text) => format!("<h{level}>{}</h{level}>\n", escape(text)),
-            Block::Figures(html) => format!("<div class=\"figures\">\n{html}</div>\n"),
-            Block::Html(html) => format!("{html}\n"),
+        let block = |block: &Passage| match block {
+            Passage::Heading(level, text) => format!("<h{level}>{}</h{level}>\n", escape(text)),
+            Passage::Figures(html) => format!("<div class=\"figures\">\n{html}</div>\n"),
+            Passage::Html(html) => format!("{html}\n"),
         };
         // The empty icon keeps a browser from asking a server for one.
         format!(

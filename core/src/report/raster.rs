@@ -34,7 +34,7 @@ pub(super) fn viridis(share: f64) -> [u8; 3] {
 
 /// Triangles, which a view sees from the front, or tetrahedra, which its panes cut.
 #[derive(Clone, Copy)]
-pub(super) struct Simplices<'a> {
+pub(super) struct Drawable<'a> {
     pub vertices: &'a [Point],
     pub cells: &'a [u32],
     pub corners: usize,
@@ -49,12 +49,7 @@ pub(super) struct Raster {
 impl Raster {
     /// Samples a piecewise linear field at the centres of pixels about `pixel` wide.
     /// `field` gives the value in a cell at one of its vertices.
-    pub fn sample(
-        view: &View,
-        pixel: f64,
-        simplices: Simplices,
-        field: &dyn Fn(usize, usize) -> f64,
-    ) -> Self {
+    pub fn sample(view: &View, pixel: f64, simplices: Drawable, field: &dyn Fn(usize, usize) -> f64) -> Self {
         let size =
             [view.area.width(), view.area.height()].map(|side| ((side / pixel).ceil() as usize).max(1));
         let mut values = vec![f64::NAN; size[0] * size[1]];
@@ -85,7 +80,7 @@ impl Raster {
                 if depth[0] > 0.0 || depth[1] < 0.0 || columns.is_empty() || rows.is_empty() {
                     continue;
                 }
-                let Some(simplex) = Simplex::new(&vertices, cell, &|vertex| field(index, vertex)) else {
+                let Some(simplex) = Barycentric::new(&vertices, cell, &|vertex| field(index, vertex)) else {
                     continue;
                 };
                 for row in rows {
@@ -142,13 +137,13 @@ impl Raster {
 }
 
 /// A cell's barycentric coordinates as affine functions, and the field at its corners.
-struct Simplex {
+struct Barycentric {
     origin: Point,
     gradients: [Point; 4],
     values: [f64; 4],
 }
 
-impl Simplex {
+impl Barycentric {
     /// A triangle is taken as the base of a tetrahedron of unit height. `None` if it is seen edge on.
     fn new(vertices: &[Point], cell: &[u32], field: &dyn Fn(usize) -> f64) -> Option<Self> {
         let origin = vertices[cell[0] as usize];

@@ -3,7 +3,7 @@
 use super::axis::Axis;
 use super::labels::Labels;
 use super::raster::viridis;
-use super::svg::{GREY, Legend, Shape, Svg, Xy, polyline, thin};
+use super::svg::{GREY, Legend, Svg, Symbol, Xy, polyline, thin};
 use super::view::View;
 use crate::Point;
 use crate::data::candidates::Candidates;
@@ -21,26 +21,26 @@ pub(super) const GOAL_COLOUR: &str = "#a61e8c";
 #[derive(Clone, Copy)]
 struct Style {
     name: &'static str,
-    shape: Shape,
+    shape: Symbol,
     colour: &'static str,
 }
 
-const CHOSEN: Style = Style { name: "chosen", shape: Shape::Circle, colour: "#e8590c" };
-const FIXED: Style = Style { name: "fixed", shape: Shape::Square, colour: "#102a43" };
-const BEYOND: Style = Style { name: "at another depth", shape: Shape::Circle, colour: "#ffd8bf" };
-const EXISTING: Style = Style { name: "existing sensor", shape: Shape::Square, colour: "#7b8794" };
-const SOURCE: Style = Style { name: "point source", shape: Shape::Triangle, colour: "#0072b2" };
-const GOAL: Style = Style { name: "goal", shape: Shape::Diamond, colour: GOAL_COLOUR };
+const CHOSEN: Style = Style { name: "chosen", shape: Symbol::Circle, colour: "#e8590c" };
+const FIXED: Style = Style { name: "fixed", shape: Symbol::Square, colour: "#102a43" };
+const BEYOND: Style = Style { name: "at another depth", shape: Symbol::Circle, colour: "#ffd8bf" };
+const EXISTING: Style = Style { name: "existing sensor", shape: Symbol::Square, colour: "#7b8794" };
+const SOURCE: Style = Style { name: "point source", shape: Symbol::Triangle, colour: "#0072b2" };
+const GOAL: Style = Style { name: "goal", shape: Symbol::Diamond, colour: GOAL_COLOUR };
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sites<'a> {
+pub(super) struct SiteMap<'a> {
     pub candidates: &'a Candidates,
     /// The most important first.
     pub chosen: &'a [usize],
     pub fixed: &'a [usize],
 }
 
-impl Sites<'_> {
+impl SiteMap<'_> {
     /// The chosen sensors, then the fixed ones that are not among them.
     pub fn sensors(&self) -> Vec<usize> {
         let mut seen = HashSet::new();
@@ -116,7 +116,7 @@ pub(super) struct Markers(Vec<Layer>);
 
 impl Markers {
     /// Sensors that are not within `reach` of the view's plane, if that is given, get a marker of their own.
-    pub fn new(view: &View, sites: Option<Sites>, scene: Option<&Scene>, reach: Option<f64>) -> Self {
+    pub fn new(view: &View, sites: Option<SiteMap>, scene: Option<&Scene>, reach: Option<f64>) -> Self {
         let mut layers = Vec::new();
         if let Some(scene) = scene {
             let mark = |landmark: &Landmark| {

@@ -60,7 +60,7 @@ impl Rect {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Shape {
+pub(super) enum Symbol {
     Circle,
     Square,
     Triangle,
@@ -109,14 +109,14 @@ impl Svg {
         );
     }
 
-    pub fn markers(&mut self, points: &[Xy], shape: Shape, radius: f64, fill: &str, rim: &str) {
+    pub fn markers(&mut self, points: &[Xy], shape: Symbol, radius: f64, fill: &str, rim: &str) {
         let r = (10.0 * radius).round() / 10.0;
         let d = 2.0 * r;
         let outline = match shape {
-            Shape::Circle => format!("m-{r} 0a{r} {r} 0 1 0 {d} 0a{r} {r} 0 1 0-{d} 0z"),
-            Shape::Square => format!("m-{0:.1}-{0:.1}h{1:.1}v{1:.1}h-{1:.1}z", 0.9 * r, 1.8 * r),
-            Shape::Triangle => format!("m0-{0:.1}l{0:.1} {1:.1}h-{2:.1}z", 1.2 * r, 2.1 * r, 2.4 * r),
-            Shape::Diamond => format!("m0-{0:.1}l{0:.1} {0:.1}-{0:.1} {0:.1}-{0:.1}-{0:.1}z", 1.3 * r),
+            Symbol::Circle => format!("m-{r} 0a{r} {r} 0 1 0 {d} 0a{r} {r} 0 1 0-{d} 0z"),
+            Symbol::Square => format!("m-{0:.1}-{0:.1}h{1:.1}v{1:.1}h-{1:.1}z", 0.9 * r, 1.8 * r),
+            Symbol::Triangle => format!("m0-{0:.1}l{0:.1} {1:.1}h-{2:.1}z", 1.2 * r, 2.1 * r, 2.4 * r),
+            Symbol::Diamond => format!("m0-{0:.1}l{0:.1} {0:.1}-{0:.1} {0:.1}-{0:.1}-{0:.1}z", 1.3 * r),
         };
         let data: String = points.iter().map(|[x, y]| format!("M{x:.1} {y:.1}{outline}")).collect();
         self.path(&data, &format!("fill=\"{fill}\" stroke=\"{rim}\" stroke-width=\"{:.1}\"", r / 4.0));

@@ -1,6 +1,6 @@
 //! The part of a store that describes its problem.
 
-use super::group::{Checked, Listing, indices};
+use super::group::{Checked, Members, indices};
 use crate::base::limits;
 use crate::base::point::{Plane, Point};
 use crate::data::candidates::Candidates;
@@ -42,7 +42,7 @@ impl Texts {
     }
 
     /// A store that another program wrote need not have the copy.
-    fn read(root: &Listing, sites: &Listing) -> Checked<Self> {
+    fn read(root: &Members, sites: &Members) -> Checked<Self> {
         if root.has(CHECKED_TEXT) {
             return root.json(CHECKED_TEXT);
         }
@@ -60,7 +60,7 @@ impl Texts {
     }
 }
 
-pub(super) fn read(root: &Listing) -> Checked<Description> {
+pub(super) fn read(root: &Members) -> Checked<Description> {
     let sites = root.child("candidates")?;
     let (points, [count, dim]) = read_points(&sites, "coordinates")?;
     let Texts { input, fingerprint, names, groups, about } = Texts::read(root, &sites)?;
@@ -96,7 +96,7 @@ pub(super) fn read(root: &Listing) -> Checked<Description> {
     })
 }
 
-pub(super) fn read_mesh(mesh: &Listing, plane: Plane) -> Checked<Mesh> {
+pub(super) fn read_mesh(mesh: &Members, plane: Plane) -> Checked<Mesh> {
     let (vertices, [_, dim]) = read_points(mesh, "vertices")?;
     let cells = indices(mesh.array::<2>("cells")?.0);
     let parts = |kind: &str| -> Checked<Vec<Group<u32>>> {
@@ -108,7 +108,7 @@ pub(super) fn read_mesh(mesh: &Listing, plane: Plane) -> Checked<Mesh> {
     Ok(if mesh.count("axisymmetric")? == Some(1) { section.revolved()? } else { section })
 }
 
-fn read_points(group: &Listing, name: &str) -> Checked<(Vec<Point>, [usize; 2])> {
+fn read_points(group: &Members, name: &str) -> Checked<(Vec<Point>, [usize; 2])> {
     let (values, [count, dim]) = group.array(name)?;
     if dim > 3 {
         return Err(format!("{name} has {dim} columns").into());

@@ -44,13 +44,13 @@ pub trait Dataset {
 }
 
 /// A group and the names in it. Listing fails on a damaged group, where asking for one name would say no.
-pub(super) struct Listing {
+pub(super) struct Members {
     pub group: Box<dyn Group>,
     pub members: Vec<String>,
     attributes: Vec<String>,
 }
 
-impl Listing {
+impl Members {
     pub fn new(group: Box<dyn Group>) -> Checked<Self> {
         Ok(Self { members: group.members()?, attributes: group.attributes()?, group })
     }

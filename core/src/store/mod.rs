@@ -12,7 +12,7 @@ use crate::data::sample::Record;
 use crate::design::Description;
 use crate::mesh::Mesh;
 use crate::{Error, Result};
-use group::Listing;
+use group::Members;
 use std::path::{Path, PathBuf};
 
 /// The root attribute `format`.
@@ -55,7 +55,7 @@ pub struct Store {
     pub description: Description,
     /// Its file.
     pub path: PathBuf,
-    root: Listing,
+    root: Members,
 }
 
 impl Store {
@@ -63,7 +63,7 @@ impl Store {
     pub fn open(path: &Path, root: Box<dyn Group>) -> Result<Self> {
         let broken = |damage: Damage| damaged(path, &damage.to_string());
         let refuse = |problem: String| Err(Error::input(path.display().to_string(), problem));
-        let root = Listing::new(root).map_err(broken)?;
+        let root = Members::new(root).map_err(broken)?;
         if !root.has(CHECKED_TEXT) && root.text("format").map_err(broken)?.as_deref() != Some(FORMAT) {
             return refuse(
                 "this HDF5 file is no boed store. To use matrices in it, see `boed import`".into(),

@@ -1,6 +1,6 @@
 //! One sample's group.
 
-use super::group::{Checked, Listing, indices};
+use super::group::{Checked, Members, indices};
 use crate::data::sample::{Factors, Forecasts, GoalTerms, Maps, Record, Runs, Sample, Spectrum};
 use crate::data::scene::Picture;
 
@@ -8,7 +8,7 @@ use crate::data::scene::Picture;
 const UNIT_TOLERANCE: f64 = 1e-3;
 
 /// Reads the record of a sample with `rows` readings.
-pub(super) fn read(group: &Listing, rows: usize) -> Checked<Record> {
+pub(super) fn read(group: &Members, rows: usize) -> Checked<Record> {
     let sample = Sample {
         hessian: spectrum(group, rows)?,
         estimated: group.count("estimated")?.is_some_and(|flag| flag != 0),
@@ -22,7 +22,7 @@ pub(super) fn read(group: &Listing, rows: usize) -> Checked<Record> {
     Ok(Record { sample, maps })
 }
 
-fn spectrum(group: &Listing, rows: usize) -> Checked<Spectrum> {
+fn spectrum(group: &Members, rows: usize) -> Checked<Spectrum> {
     let (values, [rank]) = group.array("eigenvalues")?;
     let vectors = group.matrix_of("eigenvectors", rows)?;
     // A stretch of zeros passes its checksum, which is then zero too, but fails this.
@@ -37,7 +37,7 @@ fn spectrum(group: &Listing, rows: usize) -> Checked<Spectrum> {
     Ok(Spectrum { values, vectors, loss, tail: group.list_of("tail", rows)? })
 }
 
-fn goal(group: &Listing, rows: usize) -> Checked<GoalTerms> {
+fn goal(group: &Members, rows: usize) -> Checked<GoalTerms> {
     let cross = group.matrix_of("cross", rows)?;
     let mut forecasts = None;
     if group.has("loadings") {
@@ -52,7 +52,7 @@ fn goal(group: &Listing, rows: usize) -> Checked<GoalTerms> {
     Ok(GoalTerms { residual: spectrum(group, rows)?, cross, forecasts })
 }
 
-fn runs(group: &Listing, rows: usize) -> Checked<Box<Runs>> {
+fn runs(group: &Members, rows: usize) -> Checked<Box<Runs>> {
     let basis = group.has("basis").then(|| group.matrix_of("basis", rows)).transpose()?;
     let factors = Factors {
         candidates: group.matrix_of("candidates", basis.as_ref().map_or(rows, |basis| basis.ncols()))?,
@@ -68,7 +68,7 @@ fn runs(group: &Listing, rows: usize) -> Checked<Box<Runs>> {
     Ok(Box::new(Runs { basis, factors, shrinkage: group.number("shrinkage")?.unwrap_or(0.0) }))
 }
 
-fn maps(group: &Listing) -> Checked<Maps> {
+fn maps(group: &Members) -> Checked<Maps> {
     let pictures = group.named_lists("pictures")?.into_iter();
     Ok(Maps {
         prior_variance: group.list("prior_variance")?,

@@ -17,9 +17,9 @@ pub(super) enum Comparison {
         #[command(flatten)]
         source: InputArgs,
         #[command(flatten)]
-        size: Size,
+        size: SizeFlags,
         #[command(flatten)]
-        sampling: Sampling,
+        sampling: SamplingFlags,
     },
     /// The searches against all designs, or against random ones
     #[command(after_help = "Example:\n  boed study searches input/advection.toml --sensors 5,10,20")]
@@ -40,7 +40,7 @@ pub(super) enum Comparison {
         #[command(flatten)]
         source: InputArgs,
         #[command(flatten)]
-        size: Size,
+        size: SizeFlags,
         #[command(flatten)]
         rivals: Rivals,
     },
@@ -50,7 +50,7 @@ pub(super) enum Comparison {
         #[command(flatten)]
         source: InputArgs,
         #[command(flatten)]
-        size: Size,
+        size: SizeFlags,
     },
     /// The Hessian's eigenvalues, also on finer meshes and other grids of candidates
     #[command(after_help = "Example:\n  boed study spectra input/diffusion.toml --refinements 1")]
@@ -83,7 +83,7 @@ pub(super) enum Comparison {
 }
 
 #[derive(clap::Args)]
-pub(super) struct Size {
+pub(super) struct SizeFlags {
     /// Sensors in a design [default: the least of design.sensors]
     #[arg(long, value_name = "N", value_parser = count_from(1))]
     sensors: Option<usize>,
@@ -100,7 +100,7 @@ pub(super) struct Rivals {
 }
 
 #[derive(clap::Args)]
-pub(super) struct Sampling {
+pub(super) struct SamplingFlags {
     /// Random designs
     #[arg(long, value_name = "N", default_value_t = DEFAULT_DESIGNS, value_parser = count_from(3))]
     designs: usize,
@@ -127,7 +127,7 @@ impl Rivals {
     }
 }
 
-impl Sampling {
+impl SamplingFlags {
     fn effort(&self, problem: &Problem) -> Effort {
         Effort {
             linearisations: problem.prior_samples(),

@@ -6,7 +6,7 @@ use crate::fem;
 use crate::linalg::Pattern;
 use std::sync::Arc;
 
-pub(crate) type Term = fem::Term<Id>;
+pub(crate) type WeakTerm = fem::WeakTerm<Id>;
 pub(crate) type Pairing = fem::Pairing<Id>;
 
 /// For each domain, its pairings' assembler and the one program that evaluates all their coefficients.
@@ -22,8 +22,9 @@ impl Integrator {
             let terms = here.iter().flat_map(|pairing| &pairing.terms);
             let program = Program::new(graph, &terms.map(|term| term.coefficient).collect::<Vec<_>>());
             let in_registers = |Pairing { rows, columns, terms, .. }: &Pairing| {
-                let term =
-                    |term: &Term| fem::Term::new(term.row, term.column, program.register(term.coefficient));
+                let term = |term: &WeakTerm| {
+                    fem::WeakTerm::new(term.row, term.column, program.register(term.coefficient))
+                };
                 fem::Pairing::new(domain, rows.clone(), columns.clone(), terms.iter().map(term))
             };
             let here: Vec<_> = here.into_iter().map(in_registers).collect();

@@ -33,7 +33,8 @@ impl Builder<'_> {
         let spreads = self.mesh.is_axisymmetric() && velocity[0] != ZERO;
         let may_diverge = spreads
             || velocity.iter().enumerate().any(|(axis, &part)| {
-                graph.along(part, axis) != ZERO || graph.uses(part, |leaf| matches!(leaf, Leaf::Field(..)))
+                graph.along(part, axis) != ZERO
+                    || graph.uses(part, |leaf| matches!(leaf, Leaf::FeFunction(..)))
             });
         let is_flow = matches!(input.velocity, Some(Transport::Flow));
         let balance = (may_diverge && !is_flow).then(|| self.balance(state, &velocity));
@@ -66,7 +67,7 @@ impl Builder<'_> {
         let crossing = graph.multiply(square, stiffness);
         let [crossing, share] = [graph.unary(Unary::Sqrt, crossing), graph.number(SOLENOIDAL)];
         let held = add_magnitudes(graph, held, share, crossing);
-        let u = graph.leaf(Leaf::Field(state.field, Part::Value));
+        let u = graph.leaf(Leaf::FeFunction(state.field, Part::Value));
         Balance {
             state: Coefficient::new(graph, u),
             divergence: against_gradient(velocity.iter().map(|&part| graph.negate(part)).collect()),

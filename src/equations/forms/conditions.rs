@@ -7,7 +7,7 @@ use super::requirement::Demand;
 use super::strong::{absorption, signed};
 use super::weak::{StateEquation, test_functions};
 use crate::Result;
-use crate::equations::symbolic::graph::{Field, Leaf, ZERO};
+use crate::equations::symbolic::graph::{FeFunction, Leaf, ZERO};
 use crate::equations::symbolic::names::position;
 use crate::fem::{Domain, Part, adaptive};
 use crate::input::equations::{BoundaryKind, StateInput};
@@ -27,7 +27,7 @@ impl Builder<'_> {
         input: &StateInput,
         state: &mut StateEquation,
     ) -> Result<(Vec<bool>, Sides)> {
-        let u = self.names.graph.leaf(Leaf::Field(state.field, Part::Value));
+        let u = self.names.graph.leaf(Leaf::FeFunction(state.field, Part::Value));
         let mut is_fixed = vec![false; state.size];
         let mut covered = HashSet::new();
         let mut loads = Vec::new();
@@ -89,7 +89,7 @@ impl Builder<'_> {
     pub(super) fn point_sources(
         &mut self,
         sources: Sources,
-        field: Field,
+        field: FeFunction,
         is_fixed: &[bool],
     ) -> Result<Integral> {
         let domain = Arc::new(Domain::places(self.mesh, &sources.places));

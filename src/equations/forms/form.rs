@@ -1,6 +1,6 @@
 //! Vectors that are sums of integrals: an equation's residual, readings, and goals.
 
-use super::assembly::{Pairing, Term};
+use super::assembly::{Pairing, WeakTerm};
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, ZERO};
 use crate::fem::{Domain, Part, Side};
 use std::sync::Arc;
@@ -24,7 +24,7 @@ impl Integral {
 
     /// As a matrix of one column.
     pub fn pairing(&self) -> Pairing {
-        let term = |&(row, coefficient): &(Part, Id)| Term { row, column: Part::Value, coefficient };
+        let term = |&(row, coefficient): &(Part, Id)| WeakTerm { row, column: Part::Value, coefficient };
         self.with(Side::Single(0), self.terms.iter().map(term).collect())
     }
 
@@ -38,7 +38,7 @@ impl Integral {
         for &(row, value) in &self.terms {
             for leaf in graph.leaves(&[value]) {
                 let Some((columns, column)) = column(leaf) else { continue };
-                let term = Term { row, column, coefficient: graph.partial(value, leaf) };
+                let term = WeakTerm { row, column, coefficient: graph.partial(value, leaf) };
                 match pairings.iter_mut().find(|pairing| pairing.columns == columns) {
                     _ if term.coefficient == ZERO => {}
                     Some(pairing) => pairing.terms.push(term),
@@ -49,7 +49,7 @@ impl Integral {
         pairings
     }
 
-    fn with(&self, columns: Side, terms: Vec<Term>) -> Pairing {
+    fn with(&self, columns: Side, terms: Vec<WeakTerm>) -> Pairing {
         Pairing { domain: Arc::clone(&self.domain), rows: self.rows.clone(), columns, terms }
     }
 }

@@ -38,7 +38,7 @@ impl StateGroup {
 
 /// Which state a leaf is.
 pub(crate) fn state_of(states: &[StateEquation], leaf: Leaf) -> Option<usize> {
-    let Leaf::Field(field, _) = leaf.at(When::Now) else { return None };
+    let Leaf::FeFunction(field, _) = leaf.at(When::Now) else { return None };
     states.iter().position(|state| state.field == field)
 }
 
@@ -141,7 +141,7 @@ fn join(
     for &member in members {
         let state = &states[member];
         if let Some(start) = state.start.as_ref().filter(|_| is_held(member)) {
-            let u = graph.leaf(Leaf::Field(state.field, Part::Value));
+            let u = graph.leaf(Leaf::FeFunction(state.field, Part::Value));
             let residual = graph.subtract(start.terms[0].1, u);
             form.fix(Integral::of_value(&start.domain, start.rows.shifted(form.rows), residual));
         } else {

@@ -3,7 +3,7 @@
 use super::loads::Coefficient;
 use super::strong::{StrongForm, add_magnitudes, level, stiffness};
 use super::weak::StateEquation;
-use crate::equations::symbolic::graph::{Array, Graph, Id, Leaf, ZERO};
+use crate::equations::symbolic::graph::{Graph, Id, Leaf, NodalData, ZERO};
 use crate::input::equations::StateInput;
 use crate::readable::listed;
 
@@ -95,7 +95,7 @@ pub(crate) fn gauges(graph: &mut Graph, states: &[StateEquation], inputs: &[Stat
             found.push((graph.divide(schur, own), &inputs[p], GaugeKind::InfSup(others)));
         }
     }
-    let is_flow = |leaf: Leaf| matches!(leaf, Leaf::Field(field, _) if field.array == Array::Flow);
+    let is_flow = |leaf: Leaf| matches!(leaf, Leaf::FeFunction(field, _) if field.array == NodalData::Flow);
     let gauge = |(id, input, kind): (Id, &StateInput, GaugeKind)| Gauge {
         value: Coefficient::new(graph, id),
         uses_flow: graph.uses(id, is_flow),
@@ -114,7 +114,7 @@ fn coupling(graph: &mut Graph, p: &StrongForm, u: &StrongForm) -> Vec<Id> {
     let factors = p.velocity(graph, u.field).into_iter().zip(u.velocity(graph, p.field));
     let product = |(a, b): (Id, Id)| {
         let product = graph.multiply(a, b);
-        level(graph, product, |field| matches!(field.array, Array::States(_)))
+        level(graph, product, |field| matches!(field.array, NodalData::States(_)))
     };
     factors.map(product).collect()
 }

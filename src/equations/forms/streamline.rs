@@ -36,8 +36,9 @@ impl Streamline {
         let crossing = graph.scale(field.degree as f64, crossing);
 
         let along_flow = graph.dot(v, flux);
-        let response: Vec<Id> =
-            (0..dim).map(|axis| graph.partial(along_flow, Leaf::Field(*field, Part::First(axis)))).collect();
+        let response: Vec<Id> = (0..dim)
+            .map(|axis| graph.partial(along_flow, Leaf::FeFunction(*field, Part::First(axis))))
+            .collect();
         let square = graph.dot(v, v);
         let conductivity = graph.dot(&response, v);
         let conductivity = graph.divide(conductivity, square);

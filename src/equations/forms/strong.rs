@@ -6,7 +6,7 @@
 //!
 //! They are derivatives of `s` and `F`, so they do not depend on the keys under which the terms were written.
 
-use crate::equations::symbolic::graph::{Field, Graph, Id, Leaf, When, ZERO};
+use crate::equations::symbolic::graph::{FeFunction, Graph, Id, Leaf, When, ZERO};
 use crate::fem::Part;
 use crate::input::{Binary, Unary};
 
@@ -14,7 +14,7 @@ use crate::input::{Binary, Unary};
 const ROUNDING: f64 = 1e-12;
 
 pub(crate) struct StrongForm {
-    pub field: Field,
+    pub field: FeFunction,
     /// `s`: all terms but the flux.
     pub source: Id,
     pub flux: Vec<Id>,
@@ -27,16 +27,16 @@ impl StrongForm {
     }
 
     /// `-ds/d(grad w)`, for the state `w`.
-    pub fn advection(&self, graph: &mut Graph, w: Field) -> Vec<Id> {
+    pub fn advection(&self, graph: &mut Graph, w: FeFunction) -> Vec<Id> {
         let sink = graph.negate(self.source);
         self.in_gradient(graph, sink, w)
     }
 
     /// The advection plus the drift `-dF/dw`. That is taken where `u` is level, so that a conductivity `k(w)` has none.
-    pub fn velocity(&self, graph: &mut Graph, w: Field) -> Vec<Id> {
+    pub fn velocity(&self, graph: &mut Graph, w: FeFunction) -> Vec<Id> {
         let mut velocity = self.advection(graph, w);
         for (component, &part) in velocity.iter_mut().zip(&self.flux) {
-            let slope = graph.partial(part, Leaf::Field(w, Part::Value));
+            let slope = graph.partial(part, Leaf::FeFunction(w, Part::Value));
             let slope = level(graph, slope, |field| field == self.field);
             *component = graph.subtract(*component, slope);
         }
@@ -54,14 +54,14 @@ impl StrongForm {
         graph.partial(absorption, Leaf::InverseDt)
     }
 
-    fn in_gradient(&self, graph: &mut Graph, root: Id, w: Field) -> Vec<Id> {
-        (0..self.flux.len()).map(|axis| graph.partial(root, Leaf::Field(w, Part::First(axis)))).collect()
+    fn in_gradient(&self, graph: &mut Graph, root: Id, w: FeFunction) -> Vec<Id> {
+        (0..self.flux.len()).map(|axis| graph.partial(root, Leaf::FeFunction(w, Part::First(axis)))).collect()
     }
 }
 
 /// Minus the derivative of `source` in the value of `u`, where no state has changed over the step.
-pub(crate) fn absorption(graph: &mut Graph, source: Id, u: Field) -> Id {
-    let slope = graph.partial(source, Leaf::Field(u, Part::Value));
+pub(crate) fn absorption(graph: &mut Graph, source: Id, u: FeFunction) -> Id {
+    let slope = graph.partial(source, Leaf::FeFunction(u, Part::Value));
     let at_rest = |graph: &mut Graph, leaf: Leaf| {
         if leaf.is_recent() { graph.at_rest(leaf, When::Now) } else { graph.leaf(leaf) }
     };
@@ -70,9 +70,9 @@ pub(crate) fn absorption(graph: &mut Graph, source: Id, u: Field) -> Id {
 }
 
 /// `root` where the fields that `is_level` picks have no gradient.
-pub(crate) fn level(graph: &mut Graph, root: Id, is_level: impl Fn(Field) -> bool) -> Id {
+pub(crate) fn level(graph: &mut Graph, root: Id, is_level: impl Fn(FeFunction) -> bool) -> Id {
     graph.substitute(root, |graph, leaf| match leaf {
-        Leaf::Field(field, Part::First(_)) if is_level(field) => ZERO,
+        Leaf::FeFunction(field, Part::First(_)) if is_level(field) => ZERO,
         _ => graph.leaf(leaf),
     })
 }

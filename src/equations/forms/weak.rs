@@ -12,7 +12,7 @@ use super::requirement::Demand;
 use super::streamline::Streamline;
 use super::strong::{StrongForm, add_magnitudes, least_pivot, signed};
 use crate::Result;
-use crate::equations::symbolic::graph::{Array, Field, Graph, Id, Leaf, ONE, ZERO};
+use crate::equations::symbolic::graph::{FeFunction, Graph, Id, Leaf, NodalData, ONE, ZERO};
 use crate::fem::{Domain, Part, Side};
 use crate::input::Formula;
 use crate::input::equations::{Flux, StateInput, Transport};
@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 /// One state's equation. Rows are numbered by its own nodes.
 pub(crate) struct StateEquation {
-    pub field: Field,
+    pub field: FeFunction,
     pub size: usize,
     pub strong: StrongForm,
     pub residual: Vec<Integral>,
@@ -38,7 +38,7 @@ pub(crate) struct StateEquation {
 }
 
 impl Builder<'_> {
-    pub fn state(&mut self, input: &StateInput, field: Field) -> Result<StateEquation> {
+    pub fn state(&mut self, input: &StateInput, field: FeFunction) -> Result<StateEquation> {
         let size = self.names.spaces.of(field.degree).size();
         let given = self.velocity(input)?;
         let strong = self.strong_form(input, field, &given)?;
@@ -100,9 +100,9 @@ impl Builder<'_> {
         formulas.iter().map(|formula| self.in_cells(Some(formula))).collect()
     }
 
-    fn gradient(&mut self, field: Field) -> Vec<Id> {
+    fn gradient(&mut self, field: FeFunction) -> Vec<Id> {
         (0..self.mesh.dim())
-            .map(|axis| self.names.graph.leaf(Leaf::Field(field, Part::First(axis))))
+            .map(|axis| self.names.graph.leaf(Leaf::FeFunction(field, Part::First(axis))))
             .collect()
     }
 
@@ -112,16 +112,17 @@ impl Builder<'_> {
             Some(Transport::Given(formulas)) => self.vector(formulas, format!("{}.velocity", input.key)),
             Some(Transport::Flow) => {
                 let nodes = self.names.spaces.of(2).size();
-                let component = |axis: usize| Field { array: Array::Flow, offset: axis * nodes, degree: 2 };
+                let component =
+                    |axis: usize| FeFunction { array: NodalData::Flow, offset: axis * nodes, degree: 2 };
                 let graph = &mut self.names.graph;
                 Ok((0..self.mesh.dim())
-                    .map(|axis| graph.leaf(Leaf::Field(component(axis), Part::Value)))
+                    .map(|axis| graph.leaf(Leaf::FeFunction(component(axis), Part::Value)))
                     .collect())
             }
         }
     }
 
-    fn strong_form(&mut self, input: &StateInput, field: Field, velocity: &[Id]) -> Result<StrongForm> {
+    fn strong_form(&mut self, input: &StateInput, field: FeFunction, velocity: &[Id]) -> Result<StrongForm> {
         let inertia = self.in_cells(input.inertia.as_ref())?;
         if let Some(formula) = &input.inertia {
             self.require(&formula.key, inertia, &Arc::clone(&self.cells), Demand::Massive);
@@ -136,7 +137,7 @@ impl Builder<'_> {
         let gradient = self.gradient(field);
 
         let graph = &mut self.names.graph;
-        let u = graph.leaf(Leaf::Field(field, Part::Value));
+        let u = graph.leaf(Leaf::FeFunction(field, Part::Value));
         let du_dt = graph.time_derivative(u, self.names.input.timeline.scheme);
         let advection = graph.dot(velocity, &gradient);
         let mut left_side = graph.dot(&[storage, reaction, advection], &[du_dt, u, ONE]);
@@ -178,7 +179,7 @@ impl Builder<'_> {
         state.residual.push(integral);
     }
 
-    fn flux(&mut self, input: &StateInput, field: Field) -> Result<Vec<Id>> {
+    fn flux(&mut self, input: &StateInput, field: FeFunction) -> Result<Vec<Id>> {
         let dim = self.mesh.dim();
         let key = format!("{}.conductivity", input.key);
         let gradient = self.gradient(field);
@@ -239,6 +240,6 @@ impl Builder<'_> {
     }
 }
 
-pub(super) fn test_functions(field: Field) -> Side {
+pub(super) fn test_functions(field: FeFunction) -> Side {
     Side::Nodes { degree: field.degree, offset: 0 }
 }

@@ -16,11 +16,11 @@ impl Graph {
     pub fn along(&mut self, root: Id, axis: usize) -> Id {
         self.derive(root, |graph, leaf| match leaf {
             Leaf::Coordinate(own) if own == axis => ONE,
-            Leaf::Field(field, Part::Value) if field.degree > 0 => {
-                graph.leaf(Leaf::Field(field, Part::First(axis)))
+            Leaf::FeFunction(field, Part::Value) if field.degree > 0 => {
+                graph.leaf(Leaf::FeFunction(field, Part::First(axis)))
             }
-            Leaf::Field(field, Part::First(other)) if field.degree > 1 => {
-                graph.leaf(Leaf::Field(field, Part::Second(axis.min(other), axis.max(other))))
+            Leaf::FeFunction(field, Part::First(other)) if field.degree > 1 => {
+                graph.leaf(Leaf::FeFunction(field, Part::Second(axis.min(other), axis.max(other))))
             }
             _ => ZERO,
         })

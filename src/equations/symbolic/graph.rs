@@ -38,7 +38,7 @@ impl When {
 
 /// A vector that holds the values of several fields, one after another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) enum Array {
+pub(crate) enum NodalData {
     States(When),
     Unknowns,
     /// What was read from files, and the numbers that tell regions apart.
@@ -49,8 +49,8 @@ pub(crate) enum Array {
 
 /// A finite element function. One of degree 0 has a value for each cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Field {
-    pub array: Array,
+pub(crate) struct FeFunction {
+    pub array: NodalData,
     pub offset: usize,
     pub degree: usize,
 }
@@ -73,14 +73,14 @@ pub(crate) enum Leaf {
         corner: usize,
         axis: usize,
     },
-    Field(Field, Part),
+    FeFunction(FeFunction, Part),
 }
 
 impl Leaf {
     /// The time at which it takes a state, if it is one.
     pub fn when(self) -> Option<When> {
         match self {
-            Self::Field(Field { array: Array::States(when), .. }, _) => Some(when),
+            Self::FeFunction(FeFunction { array: NodalData::States(when), .. }, _) => Some(when),
             _ => None,
         }
     }
@@ -97,9 +97,8 @@ impl Leaf {
     /// Its offset among the unknowns, if it is one.
     pub fn unknown(self) -> Option<usize> {
         match self {
-            Self::Scalar(offset) | Self::Field(Field { array: Array::Unknowns, offset, .. }, _) => {
-                Some(offset)
-            }
+            Self::Scalar(offset)
+            | Self::FeFunction(FeFunction { array: NodalData::Unknowns, offset, .. }, _) => Some(offset),
             _ => None,
         }
     }
@@ -107,8 +106,8 @@ impl Leaf {
     /// The same part of the same state at another time. Other leaves stay as they are.
     pub fn at(self, when: When) -> Self {
         match self {
-            Self::Field(field, part) if self.is_state() => {
-                Self::Field(Field { array: Array::States(when), ..field }, part)
+            Self::FeFunction(field, part) if self.is_state() => {
+                Self::FeFunction(FeFunction { array: NodalData::States(when), ..field }, part)
             }
             _ => self,
         }

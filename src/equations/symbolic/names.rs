@@ -1,6 +1,6 @@
 //! Turns the input's formulas into nodes of a graph, by looking up their names, regions and files.
 
-use super::graph::{Array, Field, Graph, Id, Leaf, ONE, When, ZERO};
+use super::graph::{FeFunction, Graph, Id, Leaf, NodalData, ONE, When, ZERO};
 use super::program::Spaces;
 use super::series::{Series, switch_at};
 use crate::fem::Part;
@@ -17,14 +17,14 @@ use std::path::Path;
 
 const NORMALS: [&str; 3] = ["nx", "ny", "nz"];
 
-pub(crate) struct Names<'a> {
+pub(crate) struct Scope<'a> {
     pub input: &'a EquationsInput,
     pub spaces: &'a Spaces,
     pub graph: Graph,
-    /// The values of the fields in [`Array::Data`].
+    /// The values of the fields in [`NodalData::Data`].
     pub data: Vec<f64>,
     /// Each state, in the input's order.
-    pub states: Vec<Field>,
+    pub states: Vec<FeFunction>,
     /// The key that defines each name.
     keys: BTreeMap<&'a str, &'a str>,
     /// The names that have been looked up.
@@ -33,7 +33,7 @@ pub(crate) struct Names<'a> {
     open: Vec<&'a str>,
 }
 
-impl<'a> Names<'a> {
+impl<'a> Scope<'a> {
     pub fn new(input: &'a EquationsInput, spaces: &'a Spaces, unknowns: &'a [Unknown]) -> Result<Self> {
         let mut names = Self {
             input,
@@ -46,14 +46,16 @@ impl<'a> Names<'a> {
             open: Vec::new(),
         };
         for Unknown { name, key, rows, .. } in unknowns {
-            let field =
-                Leaf::Field(Field { array: Array::Unknowns, offset: rows.start, degree: 1 }, Part::Value);
+            let field = Leaf::FeFunction(
+                FeFunction { array: NodalData::Unknowns, offset: rows.start, degree: 1 },
+                Part::Value,
+            );
             names.define(name, key, if rows.len() == 1 { Leaf::Scalar(rows.start) } else { field })?;
         }
         let mut offset = 0;
         for state in &input.states {
-            let field = Field { array: Array::States(When::Now), offset, degree: state.degree };
-            names.define(&state.name, &state.key, Leaf::Field(field, Part::Value))?;
+            let field = FeFunction { array: NodalData::States(When::Now), offset, degree: state.degree };
+            names.define(&state.name, &state.key, Leaf::FeFunction(field, Part::Value))?;
             names.states.push(field);
             offset += spaces.of(state.degree).size();
         }
@@ -243,7 +245,7 @@ impl<'a> Names<'a> {
         let uses = |is_wanted: fn(Leaf) -> bool| self.graph.uses(argument, is_wanted);
         if let Operator::Along(axis) = operator {
             if uses(
-                |leaf| matches!(leaf, Leaf::Field(field, part) if field.degree == 0 || part != Part::Value),
+                |leaf| matches!(leaf, Leaf::FeFunction(field, part) if field.degree == 0 || part != Part::Value),
             ) {
                 return Err(
                     "this jumps from cell to cell, so it has no derivative. Put it in the state's `flux`, \
@@ -281,9 +283,9 @@ impl<'a> Names<'a> {
         }
         let acceleration = graph.second_time_derivative(rate);
         for (state, &field) in self.input.states.iter().zip(&self.states) {
-            let rates = Field { array: Array::States(When::Rate), ..field };
+            let rates = FeFunction { array: NodalData::States(When::Rate), ..field };
             if state.inertia.is_none()
-                && graph.uses(acceleration, |leaf| matches!(leaf, Leaf::Field(own, _) if own == rates))
+                && graph.uses(acceleration, |leaf| matches!(leaf, Leaf::FeFunction(own, _) if own == rates))
             {
                 return Err(format!(
                     "`{}` has no `inertia`, so it has no second time derivative",
@@ -359,9 +361,9 @@ impl<'a> Names<'a> {
     }
 
     fn store(&mut self, values: impl IntoIterator<Item = f64>, degree: usize) -> Leaf {
-        let field = Field { array: Array::Data, offset: self.data.len(), degree };
+        let field = FeFunction { array: NodalData::Data, offset: self.data.len(), degree };
         self.data.extend(values);
-        Leaf::Field(field, Part::Value)
+        Leaf::FeFunction(field, Part::Value)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Evaluates expressions at the quadrature points of a domain, one batch of elements at a time.
 
-use super::graph::{Array, Field, Graph, Id, Leaf, Op, When};
+use super::graph::{FeFunction, Graph, Id, Leaf, NodalData, Op, When};
 use crate::fem::{Basis, Domain, Lanes, Space, WIDTH, vectorised};
 use crate::input::{Binary, Unary};
 use crate::mesh::Mesh;
@@ -38,12 +38,12 @@ pub(crate) struct Inputs<'a> {
 
 impl Inputs<'_> {
     #[inline(always)]
-    fn values(&self, field: Field) -> &[f64] {
+    fn values(&self, field: FeFunction) -> &[f64] {
         let array = match field.array {
-            Array::States(when) => self.states[when as usize],
-            Array::Unknowns => self.unknowns,
-            Array::Data => self.data,
-            Array::Flow => self.flow,
+            NodalData::States(when) => self.states[when as usize],
+            NodalData::Unknowns => self.unknowns,
+            NodalData::Data => self.data,
+            NodalData::Flow => self.flow,
         };
         &array[field.offset..]
     }
@@ -102,7 +102,7 @@ impl Program {
                 Op::Binary(function, a, b) => binary(function, argument(a), argument(b), out),
                 Op::Select(mask, a, b) => select(argument(mask), argument(a), argument(b), out),
                 Op::Lookup(series, _) => out.fill(Lanes::splat(series.at(inputs.data, inputs.time))),
-                Op::Leaf(Leaf::Field(field, part)) => {
+                Op::Leaf(Leaf::FeFunction(field, part)) => {
                     if gathered.replace(field) != Some(field) {
                         basis.gather(field.degree, inputs.values(field));
                     }
@@ -140,7 +140,7 @@ fn plain_leaf(leaf: Leaf, inputs: &Inputs<'_>, domain: &Domain, batch: usize, ou
                 }
             }
         }
-        Leaf::Field(..) => unreachable!("fields are combined from their nodes"),
+        Leaf::FeFunction(..) => unreachable!("fields are combined from their nodes"),
     }
 }
 

@@ -5,7 +5,7 @@
 
 use super::matrices::{Budget, Cache, Moment, Variation, copies, differentiate};
 use crate::Result;
-use crate::equations::forms::assembly::{Integrator, Pairing, Term};
+use crate::equations::forms::assembly::{Integrator, Pairing, WeakTerm};
 use crate::equations::forms::form::Form;
 use crate::equations::symbolic::graph::{Graph, When};
 use crate::equations::{Equations, Variable};
@@ -100,7 +100,7 @@ impl JacobianPlan {
 
 /// Whether every term has its mirror image, with the very same coefficient.
 fn is_symmetric(pairings: &[Pairing]) -> bool {
-    let has_mirror = |pairing: &Pairing, term: &Term| {
+    let has_mirror = |pairing: &Pairing, term: &WeakTerm| {
         pairings.iter().any(|other| {
             Arc::ptr_eq(&other.domain, &pairing.domain)
                 && other.rows == pairing.columns

@@ -227,7 +227,7 @@ impl Simulation<'_> {
         let equations = self.stepper.equations;
         let space = equations.spaces.of(1);
         let graph = &mut equations.graph.clone();
-        let state = graph.leaf(Leaf::Field(equations.states[0].field, Part::Value));
+        let state = graph.leaf(Leaf::FeFunction(equations.states[0].field, Part::Value));
         let places: Vec<_> = space.node_places().into_iter().zip(space.mass(space).times(weight)).collect();
         let integral =
             Integral::of_value(&Arc::new(Domain::places(space.mesh(), &places)), Side::Single(0), state);

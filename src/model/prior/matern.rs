@@ -5,7 +5,7 @@
 //! "An explicit link between Gaussian fields and Gaussian Markov random fields", JRSS B 73, 2011).
 //! On an axisymmetric mesh it is a field of the plane: none of these matrices has the weight 2 pi x.
 
-use crate::fem::{Domain, Geometry, Part, Space, Term};
+use crate::fem::{Domain, Geometry, Part, Space, WeakTerm};
 use crate::input::{PriorInput, PriorScale};
 use crate::linalg::{Block, PANEL, SparseMatrix, dot};
 use crate::random::{self, Purpose, Stream, normal};
@@ -101,7 +101,7 @@ impl Matern {
         let mesh = space.mesh();
         let cells = space.cells().in_plane();
         let mass = space.mass_on(&cells);
-        let term = |i: usize, j: usize| Term::new(Part::First(i), Part::First(j), gamma * tensor[i][j]);
+        let term = |i: usize, j: usize| WeakTerm::new(Part::First(i), Part::First(j), gamma * tensor[i][j]);
         let terms = (0..mesh.dim()).flat_map(|i| (0..mesh.dim()).map(move |j| term(i, j)));
         let terms: Vec<_> = terms.filter(|term| term.coefficient != 0.0).collect();
         let mut operator = space.constant_form(space, &cells, &terms);

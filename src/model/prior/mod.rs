@@ -7,7 +7,7 @@ mod matern;
 mod unknown;
 
 pub(crate) use matern::{Coefficients, Matern, smoothness};
-pub(crate) use unknown::{PriorData, Unknown};
+pub(crate) use unknown::{PriorData, Unknown, Valued};
 
 use crate::Result;
 use crate::fem::Space;

@@ -46,8 +46,15 @@ pub(crate) struct Support {
     pub(super) domain: Arc<Domain>,
 }
 
-/// Gives the values of a field at the vertices; or its one value, if the flag says that it is a scalar.
-pub(crate) type Interpolate<'a> = dyn FnMut(&Field, bool) -> Result<Vec<f64>> + 'a;
+/// How many values an unknown has.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Valued {
+    Scalar,
+    AtVertices,
+}
+
+/// Gives the values of a field.
+pub(crate) type Interpolate<'a> = dyn FnMut(&Field, Valued) -> Result<Vec<f64>> + 'a;
 
 impl PriorData {
     pub fn new(input: &UnknownsInput, mesh: &Mesh, interpolate: &mut Interpolate<'_>) -> Result<Self> {
@@ -69,7 +76,7 @@ impl PriorData {
         mesh: &Mesh,
         interpolate: &mut Interpolate<'_>,
     ) -> Result<()> {
-        self.mean = interpolate(&input.mean, false)?;
+        self.mean = interpolate(&input.mean, Valued::AtVertices)?;
         self.unknowns.push(Unknown {
             name: PriorInput::NAME.into(),
             key: "prior".into(),
@@ -89,7 +96,8 @@ impl PriorData {
         interpolate: &mut Interpolate<'_>,
     ) -> Result<()> {
         let key = format!("unknown.{}", input.name);
-        let mut values = |field: &Field| interpolate(field, input.field.is_none());
+        let variation = if input.field.is_some() { Valued::AtVertices } else { Valued::Scalar };
+        let mut values = |field: &Field| interpolate(field, variation);
         let first = self.mean.len();
         self.mean.extend(values(&input.mean)?);
         let std = values(&input.std)?;

@@ -112,7 +112,7 @@ impl Factor {
         simd::for_each_strip(stride, self.sweeps(x, orientation));
     }
 
-    pub(super) fn sweeps<'a>(&'a self, x: &'a mut [f64], orientation: Orientation) -> impl simd::Kernel {
+    pub(super) fn sweeps<'a>(&'a self, x: &'a mut [f64], orientation: Orientation) -> impl simd::Vectorised {
         let lower = &self.factors[0];
         let upper = &self.factors[self.sides - 1];
         let (first, second) =

@@ -5,7 +5,7 @@
 
 use super::structure::Structure;
 use crate::linalg::memory::prefetch;
-use crate::linalg::simd::{Kernel, Strip, scale, subtract_scaled};
+use crate::linalg::simd::{Strip, Vectorised, scale, subtract_scaled};
 use pulp::Simd;
 
 /// A factor with more entries than this does not stay in the cache from one sweep to the next.
@@ -26,7 +26,7 @@ pub(super) struct Sweeps<'a> {
     pub x: &'a mut [f64],
 }
 
-impl Kernel for Sweeps<'_> {
+impl Vectorised for Sweeps<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
         let x = S::as_mut_simd_f64s(self.x).0;
@@ -39,10 +39,10 @@ impl Kernel for Sweeps<'_> {
             let values = &self.first[node.values.clone()];
             for j in (0..node.width).step_by(4) {
                 match node.width - j {
-                    1 => Columns::<1>::new(rows, values, j).forward(simd, strip, x),
-                    2 => Columns::<2>::new(rows, values, j).forward(simd, strip, x),
-                    3 => Columns::<3>::new(rows, values, j).forward(simd, strip, x),
-                    _ => Columns::<4>::new(rows, values, j).forward(simd, strip, x),
+                    1 => ColumnGroup::<1>::new(rows, values, j).forward(simd, strip, x),
+                    2 => ColumnGroup::<2>::new(rows, values, j).forward(simd, strip, x),
+                    3 => ColumnGroup::<3>::new(rows, values, j).forward(simd, strip, x),
+                    _ => ColumnGroup::<4>::new(rows, values, j).forward(simd, strip, x),
                 }
             }
         }
@@ -64,10 +64,10 @@ impl Kernel for Sweeps<'_> {
             for group in (0..node.width.div_ceil(4)).rev() {
                 let j = 4 * group;
                 match node.width - j {
-                    1 => Columns::<1>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    2 => Columns::<2>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    3 => Columns::<3>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    _ => Columns::<4>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    1 => ColumnGroup::<1>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    2 => ColumnGroup::<2>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    3 => ColumnGroup::<3>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    _ => ColumnGroup::<4>::new(rows, values, j).backward(simd, strip, x, loaded),
                 }
             }
         }
@@ -75,14 +75,14 @@ impl Kernel for Sweeps<'_> {
 }
 
 /// `K` adjacent columns of a supernode, from their diagonal down.
-struct Columns<'a, const K: usize> {
+struct ColumnGroup<'a, const K: usize> {
     rows: &'a [u32],
     columns: [&'a [f64]; K],
 }
 
 // Indices, unlike iterators, let the compiler see that these loops have constant bounds and unroll them.
 #[allow(clippy::needless_range_loop)]
-impl<'a, const K: usize> Columns<'a, K> {
+impl<'a, const K: usize> ColumnGroup<'a, K> {
     #[inline(always)]
     fn new(rows: &'a [u32], values: &'a [f64], j: usize) -> Self {
         let height = rows.len();

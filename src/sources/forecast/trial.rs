@@ -62,9 +62,8 @@ impl Trial {
         let mut trial = Self { setup, finished: Vec::new(), broken_off: None };
         let start = Instant::now();
         for index in 0..samples.min(ENOUGH_SAMPLES) {
-            let (linearised, forward) = timed(|| {
-                linearise(jacobian.experiment, &Sampler::default(), index, plan.settings.prepared.goal)
-            });
+            let (linearised, forward) =
+                timed(|| linearise(jacobian.experiment, &Sampler::default(), index, plan.settings.prepared));
             linearised.map_err(|error| error.in_sample(index))?;
             let solving = Stage::seconds()[Stage::Hessian as usize];
             let (analysed, work) = timed(|| jacobian.sample(&plan.settings, index));

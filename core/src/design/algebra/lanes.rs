@@ -202,12 +202,12 @@ pub(crate) fn ln_1p(h: f64) -> f64 {
 
 /// The coefficients of `logdet(I + S)` and `tr((I + S)^-1 N)` in a criterion.
 #[derive(Clone, Copy)]
-pub(crate) struct Coefficients {
+pub(crate) struct Multipliers {
     pub logdet: f64,
     pub trace: f64,
 }
 
-impl Coefficients {
+impl Multipliers {
     #[inline(always)]
     pub fn times(self, factor: f64) -> Self {
         Self { logdet: factor * self.logdet, trace: factor * self.trace }
@@ -229,7 +229,7 @@ impl Blocks {
     /// Adds each lane's weighted logdet and trace to `out`, by an `L D L^T` elimination that destroys both
     /// matrices. Leaving the identity out of `S` keeps the digits of weak signals.
     #[inline(always)]
-    pub fn eliminate(&mut self, order: usize, coefficients: Coefficients, out: &mut [f64]) {
+    pub fn eliminate(&mut self, order: usize, coefficients: Multipliers, out: &mut [f64]) {
         let width = out.len();
         let Self { schur: s, norms: n, multipliers, column } = self;
         multipliers.resize(order * width, 0.0);

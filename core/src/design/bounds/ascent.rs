@@ -6,7 +6,7 @@
 //! those that were worst for the weights so far, as in fictitious play (Robinson, "An iterative method of solving a
 //! game", Annals of Mathematics 54, 1951).
 
-use super::node::{Node, NodeBounds};
+use super::node::{NodeBounds, Subproblem};
 use super::polytope::{Polytope, logistic};
 use super::{Majorant, Majorise, NodeRows, Relaxation};
 use crate::base::budgets;
@@ -39,7 +39,7 @@ const INHERITED_STEPS: usize = 3;
 pub(crate) const MOST_KEPT_ENTRIES: usize = budgets::SPARE_BYTES / 2 / size_of::<f64>();
 
 /// When an ascent ends.
-pub(super) struct Effort {
+pub(super) struct AscentEffort {
     pub steps: usize,
     /// A bound at or below this discards the node.
     pub cutoff: f64,
@@ -87,7 +87,7 @@ impl<'a> Ascent<'a> {
     }
 
     /// A majorant of the objective at step `taken`, and the relaxed objective at the weights `x`.
-    fn majorant(&mut self, x: &[f64], node: &mut Node, taken: usize) -> Result<(Majorant, f64)> {
+    fn majorant(&mut self, x: &[f64], node: &mut Subproblem, taken: usize) -> Result<(Majorant, f64)> {
         let objective = self.objective;
         let aggregate = &objective.aggregate;
         let weights: Vec<f64> =
@@ -123,10 +123,10 @@ impl<'a> Ascent<'a> {
     /// Climbs the relaxation from the node's weights. Returns the lowest bound met and the steps taken.
     pub fn run(
         &mut self,
-        node: &mut Node,
+        node: &mut Subproblem,
         polytope: &mut Polytope,
         bounds: &mut NodeBounds,
-        effort: &Effort,
+        effort: &AscentEffort,
         clock: &Clock,
     ) -> Result<(f64, usize)> {
         polytope.forget_prices();

@@ -2,8 +2,8 @@
 //!
 //! See Fampa and Lee, Maximum-Entropy Sampling: Algorithms and Application, Springer, 2022, chapters 2 and 3.
 
-use super::ascent::{Ascent, Effort};
-use super::node::{ByBound, Node, NodeBounds};
+use super::ascent::{Ascent, AscentEffort};
+use super::node::{ByBound, NodeBounds, Subproblem};
 use super::polytope::{self, Polytope};
 use super::{NodeRows, Relaxation, ceilings, factorisation};
 use crate::Result;
@@ -62,7 +62,7 @@ pub(super) struct Tree<'a> {
     pub enumerates: bool,
     queue: BinaryHeap<ByBound>,
     queue_bytes: usize,
-    stack: Vec<Node>,
+    stack: Vec<Subproblem>,
     visited: usize,
     allowance: f64,
 }
@@ -110,7 +110,7 @@ impl<'a> Tree<'a> {
         } else {
             aggregate.reweighting(&objective.survivors(&best.sensors)?.values)
         };
-        self.stack.push(Node::root(self.walk.selection.rules.free.clone(), ceiling, shares));
+        self.stack.push(Subproblem::root(self.walk.selection.rules.free.clone(), ceiling, shares));
         // The root is visited however short the time, but not after a stop.
         let mut goes_on = !aggregate.pool.is_stopped()?;
         while goes_on && let Some(node) = self.pop() {
@@ -124,11 +124,11 @@ impl<'a> Tree<'a> {
         Ok(waiting.map(|node| node.bound).filter(|bound| *bound > cutoff(best)).fold(best.value, f64::max))
     }
 
-    fn bytes(&self, node: &Node) -> usize {
+    fn bytes(&self, node: &Subproblem) -> usize {
         node.bytes(self.objective.terms.len(), self.objective.aggregate.sample_count())
     }
 
-    fn pop(&mut self) -> Option<Node> {
+    fn pop(&mut self) -> Option<Subproblem> {
         if let Some(node) = self.stack.pop() {
             return Some(node);
         }
@@ -137,7 +137,7 @@ impl<'a> Tree<'a> {
         Some(node)
     }
 
-    fn push(&mut self, node: Node) {
+    fn push(&mut self, node: Subproblem) {
         if self.queue_bytes > QUEUE_BYTES || !self.stack.is_empty() {
             self.stack.push(node);
         } else {
@@ -147,7 +147,7 @@ impl<'a> Tree<'a> {
     }
 
     /// Moves to `node`, and closes the candidates that no longer fit. Returns whether it may hold a design.
-    fn enter(&mut self, node: &mut Node) -> bool {
+    fn enter(&mut self, node: &mut Subproblem) -> bool {
         let selection = &mut self.walk.selection;
         selection.set(&[]);
         let added = selection.try_add_all(&node.chosen);
@@ -160,7 +160,7 @@ impl<'a> Tree<'a> {
     }
 
     /// Whether enumerating the node's designs costs no more than bounding them twice would, or at the root is brief.
-    fn is_small(&self, node: &Node, rows: &NodeRows, picks: usize) -> bool {
+    fn is_small(&self, node: &Subproblem, rows: &NodeRows, picks: usize) -> bool {
         let work = self.relaxations.first().map(|relaxation| relaxation.work(self.objective, rows));
         let bounding = work.map_or(0.0, |work| work.build + 6.0 * work.step);
         let worthwhile = if self.visited == 0 { budgets::BRIEF.max(2.0 * bounding) } else { 2.0 * bounding };
@@ -168,7 +168,7 @@ impl<'a> Tree<'a> {
         enumerating <= worthwhile.min(self.work_left())
     }
 
-    fn visit(&mut self, mut node: Node, best: &mut Found) -> Result<()> {
+    fn visit(&mut self, mut node: Subproblem, best: &mut Found) -> Result<()> {
         if !self.enter(&mut node) {
             return Ok(());
         }
@@ -230,7 +230,7 @@ impl<'a> Tree<'a> {
     /// Mathematical Programming 14 (1978), Proposition 2.2.
     fn submodular(
         &mut self,
-        node: &Node,
+        node: &Subproblem,
         base: &[usize],
         picks: usize,
         shares: &[f64],
@@ -248,7 +248,7 @@ impl<'a> Tree<'a> {
     /// Tightens `bounds` by each relaxation that can be afforded, and keeps the best for later nodes.
     fn relax(
         &mut self,
-        node: &mut Node,
+        node: &mut Subproblem,
         rows: &NodeRows,
         polytope: &mut Polytope,
         bounds: &mut NodeBounds,
@@ -267,7 +267,7 @@ impl<'a> Tree<'a> {
                 continue;
             }
             let mut trial = node.clone();
-            let effort = Effort { steps, cutoff, tolerance };
+            let effort = AscentEffort { steps, cutoff, tolerance };
             let mut ascent = Ascent::new(self.objective, relaxation, rows);
             let (bound, taken) = ascent.run(&mut trial, polytope, bounds, &effort, self.clock)?;
             self.allowance -= work.build + taken as f64 * step_work;
@@ -282,7 +282,7 @@ impl<'a> Tree<'a> {
     }
 
     /// Looks for a better design near the node's weights.
-    fn round(&mut self, node: &Node, best: &mut Found) -> Result<()> {
+    fn round(&mut self, node: &Subproblem, best: &mut Found) -> Result<()> {
         let mut scores = vec![0.0; self.objective.planes.candidates];
         for (v, logit) in node.open.iter().zip(&node.logits) {
             scores[*v] = polytope::logistic(*logit);
@@ -295,7 +295,7 @@ impl<'a> Tree<'a> {
     }
 
     /// Settles each candidate for which one choice is hopeless, and splits on the least decided other one.
-    fn branch(&mut self, mut node: Node, bounds: &NodeBounds, cutoff: f64) {
+    fn branch(&mut self, mut node: Subproblem, bounds: &NodeBounds, cutoff: f64) {
         if bounds.bound <= cutoff {
             return;
         }
@@ -316,7 +316,7 @@ impl<'a> Tree<'a> {
         let v = node.open[split];
         stays_open[split] = false;
         node.retain(&stays_open, self.objective.planes.readings);
-        self.push(Node { bound: node.bound.min(bounds.without[split]), ..node.clone() });
+        self.push(Subproblem { bound: node.bound.min(bounds.without[split]), ..node.clone() });
         node.bound = node.bound.min(bounds.with[split]);
         node.chosen.push(v);
         self.push(node);

@@ -8,7 +8,7 @@ const ROUNDINGS: f64 = 64.0;
 
 /// The designs that hold `chosen` and otherwise only candidates from `open`.
 #[derive(Clone)]
-pub(super) struct Node {
+pub(super) struct Subproblem {
     pub chosen: Vec<usize>,
     /// Ascending.
     pub open: Vec<usize>,
@@ -22,7 +22,7 @@ pub(super) struct Node {
     pub scalings: Vec<f64>,
 }
 
-impl Node {
+impl Subproblem {
     pub fn root(open: Vec<usize>, bound: f64, shares: Vec<f64>) -> Self {
         Self { chosen: Vec::new(), logits: vec![0.0; open.len()], open, bound, shares, scalings: Vec::new() }
     }
@@ -51,7 +51,7 @@ impl Node {
 }
 
 /// Orders nodes by their bounds.
-pub(super) struct ByBound(pub Node);
+pub(super) struct ByBound(pub Subproblem);
 
 impl Ord for ByBound {
     fn cmp(&self, other: &Self) -> Ordering {
@@ -81,7 +81,7 @@ pub(super) struct NodeBounds {
 }
 
 impl NodeBounds {
-    pub fn new(node: &Node) -> Self {
+    pub fn new(node: &Subproblem) -> Self {
         let each = vec![node.bound; node.open.len()];
         Self { bound: node.bound, with: each.clone(), without: each }
     }

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::bounds::{Bounds, Relaxation, Spectral, Tangent};
 use crate::design::objective::kernel::{Kernel, Planes};
-use crate::design::objective::term::{Form, Term, divergence};
+use crate::design::objective::term::{Term, TermForm, divergence};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "eig",
@@ -39,7 +39,7 @@ fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'
     if let Some(interest) = &sample.interest {
         return Some(goal::information_about(interest, planes));
     }
-    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: Form::Logdet(0.5) }])
+    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: TermForm::Logdet(0.5) }])
 }
 
 /// The stored loss is that of a sensor at every candidate, which no design exceeds (Wu, Chen and Ghattas,

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::data::sample::{GoalTerms, Prepared, Sample};
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::{Kernel, Planes};
-use crate::design::objective::term::{Form, Term};
+use crate::design::objective::term::{Term, TermForm};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "goal",
@@ -41,8 +41,8 @@ fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'
 pub(super) fn information_about(goal: &GoalTerms, planes: Planes) -> Vec<Term<'_>> {
     let residual = || Kernel::of(&goal.residual, planes);
     vec![
-        Term { kernel: residual().plus_square_of(&goal.cross), form: Form::Logdet(0.5) },
-        Term { kernel: residual(), form: Form::Logdet(-0.5) },
+        Term { kernel: residual().plus_square_of(&goal.cross), form: TermForm::Logdet(0.5) },
+        Term { kernel: residual(), form: TermForm::Logdet(-0.5) },
     ]
 }
 

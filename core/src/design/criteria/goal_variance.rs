@@ -12,7 +12,7 @@ use crate::data::sample::Sample;
 use crate::design::Goal;
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::{Kernel, Planes};
-use crate::design::objective::term::{Form, Term};
+use crate::design::objective::term::{Term, TermForm};
 use crate::linalg::dense;
 use faer::Mat;
 
@@ -66,7 +66,7 @@ pub(crate) fn share_term<'a>(
     }
     let target = Kernel::square_of(dense::product(goal.cross.as_ref(), directions.as_ref()), planes);
     let kernel = Kernel::of(&goal.residual, planes).plus_square_of(&goal.cross);
-    Some(Term { kernel, form: Form::Trace(target) })
+    Some(Term { kernel, form: TermForm::Trace(target) })
 }
 
 /// What is missing from `R` is noise to the goals. If it scales `I + R_SS` by a factor, neither the share that is

@@ -11,7 +11,7 @@ use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::bounds::{Bounds, Relaxation, Spectral, Tangent};
 use crate::design::objective::kernel::{Kernel, Planes};
-use crate::design::objective::term::{Form, Term, divergence};
+use crate::design::objective::term::{Term, TermForm, divergence};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "laplace-kl",
@@ -42,7 +42,7 @@ const TANGENT_THROUGH_ORIGIN: f64 = 2.162_581_587;
 const STEEPEST: f64 = 0.125;
 
 fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'a>>> {
-    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: Form::Divergence }])
+    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: TermForm::Divergence }])
 }
 
 /// Adding to `K` lowers `tr K^-1`, so the error is at most that of `eig`.

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::data::sample::{Prepared, Sample};
 use crate::design::bounds::{Bounds, Relaxation};
 use crate::design::objective::kernel::{Kernel, Planes};
-use crate::design::objective::term::{Form, Term};
+use crate::design::objective::term::{Term, TermForm};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "variance",
@@ -39,7 +39,7 @@ fn wording(subject: VarianceOf) -> Wording {
 
 fn terms<'a>(sample: &'a Sample, planes: Planes, _: &[f64]) -> Option<Vec<Term<'a>>> {
     let target = Kernel::of(sample.variance.as_ref()?, planes);
-    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: Form::Trace(target) }])
+    Some(vec![Term { kernel: Kernel::of(&sample.hessian, planes), form: TermForm::Trace(target) }])
 }
 
 /// What is missing from `H` raises the value, and what is missing from `T` lowers it.

@@ -7,7 +7,7 @@ use crate::design::algebra::lanes::{axpy, scale, vectorised};
 use crate::design::criteria::{share_term, varying};
 use crate::design::objective::aggregate::Aggregate;
 use crate::design::objective::kernel::{Buffers, Planes, Storage};
-use crate::design::objective::term::Form;
+use crate::design::objective::term::TermForm;
 use crate::design::objective::tracker::Tracker;
 use crate::design::objective::update::{Scratch, TermState};
 use crate::design::objective::{Objective, non_negative};
@@ -69,11 +69,11 @@ fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f
     for (plane, design) in [&[], sensors].into_iter().enumerate() {
         let rows: Vec<usize> = planes.rows(design).collect();
         for (goal, own) in out.chunks_exact_mut(2 * planes.width).enumerate() {
-            if let Some(Form::Trace(mut target)) =
+            if let Some(TermForm::Trace(mut target)) =
                 share_term(sample, &[(goal, 1.0)], planes).map(|term| term.form)
             {
                 target.prepare(Storage::LowRank, &mut buffers);
-                term.form = Form::Trace(target);
+                term.form = TermForm::Trace(target);
             }
             let mut shares = vec![0.0; planes.width];
             vectorised(

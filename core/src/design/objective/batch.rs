@@ -2,7 +2,7 @@
 
 use super::aggregate::column;
 use super::kernel::Planes;
-use super::term::{Form, Term, Workspace};
+use super::term::{Term, TermForm, TermWorkspace};
 use super::{Objective, non_negative};
 use crate::Result;
 use crate::design::algebra::lanes::{Blocks, LANES, axpy, packed, vectorised, zeroed};
@@ -40,7 +40,7 @@ impl Objective<'_> {
         } else {
             let rows: Vec<Vec<usize>> =
                 designs.iter().map(|design| self.planes.rows(design).collect()).collect();
-            let mut space = Workspace::default();
+            let mut space = TermWorkspace::default();
             self.aggregate.gather(each, |held, values| {
                 for term in &self.terms[held] {
                     for (value, rows) in values.iter_mut().zip(&rows) {
@@ -94,9 +94,11 @@ fn add_batches(
             #[inline(always)]
             || {
                 match &term.form {
-                    Form::Logdet(_) => {}
-                    Form::Trace(target) => target.entries(places, &mut blocks.norms),
-                    Form::Divergence => axpy(zeroed(&mut blocks.norms, places.len()), -1.0, &blocks.schur),
+                    TermForm::Logdet(_) => {}
+                    TermForm::Trace(target) => target.entries(places, &mut blocks.norms),
+                    TermForm::Divergence => {
+                        axpy(zeroed(&mut blocks.norms, places.len()), -1.0, &blocks.schur)
+                    }
                 }
                 blocks.eliminate(order, term.coefficients(), out);
             },

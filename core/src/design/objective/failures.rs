@@ -5,10 +5,10 @@
 //! values every outage.
 
 use super::Objective;
-use super::term::{Form, Term, Workspace};
+use super::term::{Term, TermForm, TermWorkspace};
 use crate::Result;
 use crate::design::algebra::lanes::{
-    Blocks, Coefficients, combine, combine_strided, dot, packed, row, row_mut, vectorised, zeroed,
+    Blocks, Multipliers, combine, combine_strided, dot, packed, row, row_mut, vectorised, zeroed,
 };
 
 /// About the error, in nats, of the logarithms in a loss.
@@ -93,13 +93,13 @@ impl Outages {
                 }
             }
         }
-        let Coefficients { logdet, trace } = term.coefficients();
-        let for_size = if let Form::Divergence = term.form { trace } else { 0.0 };
+        let Multipliers { logdet, trace } = term.coefficients();
+        let for_size = if let TermForm::Divergence = term.form { trace } else { 0.0 };
         let constant = value + order as f64 * (for_size - logdet * scale.ln());
         for out in &mut *out {
             *out += constant;
         }
-        blocks.eliminate(order, Coefficients { logdet, trace: -trace }, out);
+        blocks.eliminate(order, Multipliers { logdet, trace: -trace }, out);
     }
 }
 
@@ -171,7 +171,8 @@ impl Objective<'_> {
     fn estimate_survivors(&self, sensors: &[usize], outages: &Outages) -> Result<Vec<f64>> {
         let rows = Vec::from_iter(self.planes.rows(sensors));
         let m = rows.len();
-        let Workspace { mut buffers, mut cholesky, mut matrix, mut inverse, .. } = Workspace::default();
+        let TermWorkspace { mut buffers, mut cholesky, mut matrix, mut inverse, .. } =
+            TermWorkspace::default();
         let mut weighted = vec![0.0; m * m];
         let mut blocks = Blocks::default();
         self.aggregate.combine_each(outages.count, |held, out| {

@@ -2,7 +2,7 @@
 
 use crate::base::budgets;
 use crate::data::sample::Spectrum;
-use crate::design::Thresholds;
+use crate::design::SearchThresholds;
 use crate::design::algebra::lanes::{LANES, add_product, combine_streams, packed, vectorised, zeroed};
 use crate::linalg::dense;
 use faer::{Mat, MatMut, MatRef};
@@ -51,7 +51,7 @@ impl Planes {
 
     /// What suits matrices of mean rank `rank`. A row of a dense one costs a copy instead of a
     /// pass over all eigenvectors, but time and memory grow with the square of the order.
-    pub fn storage(self, matrices: usize, rank: usize, thresholds: Thresholds) -> Storage {
+    pub fn storage(self, matrices: usize, rank: usize, thresholds: SearchThresholds) -> Storage {
         let order = self.order();
         let bytes = || matrices * packed(order, 0) * size_of::<f64>();
         let fits = order <= thresholds.dense_order && (order <= 3 * rank || bytes() <= budgets::SPARE_BYTES);

@@ -18,7 +18,7 @@ use super::{Criterion, DesignProblem};
 use crate::{Error, Result};
 use aggregate::{Aggregate, column};
 use kernel::{Buffers, Planes};
-use term::{Term, Workspace};
+use term::{Term, TermWorkspace};
 
 /// Values closer than this share of their size are ties.
 const TIE: f64 = 1e-12;
@@ -84,7 +84,7 @@ pub(super) fn per_sample(
     // In ascending order, so that the value depends on the set alone.
     let mut rows: Vec<usize> = planes.rows(sensors).collect();
     rows.sort_unstable();
-    let mut space = Workspace::default();
+    let mut space = TermWorkspace::default();
     let values = aggregate.values(|held| {
         terms[held].iter().map(|term| term.form.value(&term.kernel, &rows, &mut space)).sum()
     })?;

@@ -5,7 +5,7 @@
 
 use crate::base::context::Context;
 use crate::design::algebra::lanes::axpy;
-use crate::design::{DesignProblem, Thresholds};
+use crate::design::{DesignProblem, SearchThresholds};
 use crate::{Error, Result};
 use std::cell::{Cell, OnceCell};
 use std::ops::Range;
@@ -37,10 +37,10 @@ pub struct Partition {
 impl Partition {
     /// For `samples` samples of `rows` rows each, when `available` ranks could take part.
     pub fn new(samples: usize, rows: usize, available: usize) -> Self {
-        Self::with(samples, rows, available, Thresholds::default())
+        Self::with(samples, rows, available, SearchThresholds::default())
     }
 
-    pub(crate) fn with(samples: usize, rows: usize, available: usize, thresholds: Thresholds) -> Self {
+    pub(crate) fn with(samples: usize, rows: usize, available: usize, thresholds: SearchThresholds) -> Self {
         let block = thresholds.block_rows.div_ceil(rows.max(1)).max(1);
         let worthwhile = samples.saturating_mul(rows) / thresholds.rank_rows.max(1);
         Self { samples, block, ranks: available.min(worthwhile).min(samples.div_ceil(block)).max(1) }

@@ -3,7 +3,7 @@
 use super::kernel::{Buffers, Kernel, Planes, Storage};
 use crate::Result;
 use crate::design::algebra::cholesky::Cholesky;
-use crate::design::algebra::lanes::{Coefficients, dot, zeroed};
+use crate::design::algebra::lanes::{Multipliers, dot, zeroed};
 use crate::linalg::dense;
 use faer::Mat;
 
@@ -18,7 +18,7 @@ const PANEL: usize = 64;
 
 /// A function of `K = I + A_SS`, where `A` is the term's kernel and `S` the chosen rows.
 #[expect(clippy::large_enum_variant, reason = "a box would add a step to every read of the target")]
-pub(crate) enum Form<'a> {
+pub(crate) enum TermForm<'a> {
     /// This multiple of `logdet K`.
     Logdet(f64),
     /// `(logdet K + tr K^-1 - size of K) / 2`.
@@ -30,12 +30,12 @@ pub(crate) enum Form<'a> {
 /// One sample's value under a criterion, or part of it.
 pub(crate) struct Term<'a> {
     pub kernel: Kernel<'a>,
-    pub form: Form<'a>,
+    pub form: TermForm<'a>,
 }
 
-/// Buffers for [`Form::value`].
+/// Buffers for [`TermForm::value`].
 #[derive(Default)]
-pub(crate) struct Workspace {
+pub(crate) struct TermWorkspace {
     pub buffers: Buffers,
     pub cholesky: Cholesky,
     pub matrix: Vec<f64>,
@@ -43,19 +43,19 @@ pub(crate) struct Workspace {
     pub diagonal: Vec<f64>,
 }
 
-/// The share of an eigenvalue of `A_SS` in [`Form::Divergence`].
+/// The share of an eigenvalue of `A_SS` in [`TermForm::Divergence`].
 pub(crate) fn divergence(eigenvalue: f64) -> f64 {
     0.5 * (eigenvalue.ln_1p() - eigenvalue / (1.0 + eigenvalue))
 }
 
-impl Form<'_> {
+impl TermForm<'_> {
     /// Its value on `rows` of `kernel`, accurate however many decades the eigenvalues span.
-    pub fn value(&self, kernel: &Kernel, rows: &[usize], space: &mut Workspace) -> Result<f64> {
+    pub fn value(&self, kernel: &Kernel, rows: &[usize], space: &mut TermWorkspace) -> Result<f64> {
         let m = rows.len();
         if m > MANY_ROWS.max(2 * kernel.rank()) {
             return self.value_by_svd(kernel, rows);
         }
-        let Workspace { buffers, cholesky, matrix, inverse, diagonal } = space;
+        let TermWorkspace { buffers, cholesky, matrix, inverse, diagonal } = space;
         kernel.submatrix(rows, matrix, buffers);
         cholesky.factorise(matrix, m);
         cholesky.inverse_diagonal(diagonal);
@@ -93,7 +93,7 @@ impl<'a> Term<'a> {
     /// Readies its matrices for a search.
     pub fn prepare(&mut self, storage: Storage, buffers: &mut Buffers) {
         self.kernel.prepare(storage, buffers);
-        if let Form::Trace(target) = &mut self.form {
+        if let TermForm::Trace(target) = &mut self.form {
             target.prepare(storage, buffers);
         }
     }
@@ -101,28 +101,28 @@ impl<'a> Term<'a> {
     /// The same term on `rows` alone, which are those of the candidates of `planes`. It is ready for a search.
     pub fn restricted(&self, rows: &[usize], planes: Planes, buffers: &mut Buffers) -> Term<'static> {
         let form = match &self.form {
-            Form::Logdet(multiple) => Form::Logdet(*multiple),
-            Form::Divergence => Form::Divergence,
-            Form::Trace(target) => Form::Trace(target.restricted(rows, planes)),
+            TermForm::Logdet(multiple) => TermForm::Logdet(*multiple),
+            TermForm::Divergence => TermForm::Divergence,
+            TermForm::Trace(target) => TermForm::Trace(target.restricted(rows, planes)),
         };
         let mut term = Term { kernel: self.kernel.restricted(rows, planes), form };
         term.prepare(Storage::Dense, buffers);
         term
     }
 
-    pub fn coefficients(&self) -> Coefficients {
+    pub fn coefficients(&self) -> Multipliers {
         match self.form {
-            Form::Logdet(logdet) => Coefficients { logdet, trace: 0.0 },
-            Form::Divergence => Coefficients { logdet: 0.5, trace: 0.5 },
-            Form::Trace(_) => Coefficients { logdet: 0.0, trace: 1.0 },
+            TermForm::Logdet(logdet) => Multipliers { logdet, trace: 0.0 },
+            TermForm::Divergence => Multipliers { logdet: 0.5, trace: 0.5 },
+            TermForm::Trace(_) => Multipliers { logdet: 0.0, trace: 1.0 },
         }
     }
 
-    /// `T`, for [`Form::Trace`].
+    /// `T`, for [`TermForm::Trace`].
     pub fn target(&self) -> Option<&Kernel<'a>> {
         match &self.form {
-            Form::Trace(target) => Some(target),
-            Form::Logdet(_) | Form::Divergence => None,
+            TermForm::Trace(target) => Some(target),
+            TermForm::Logdet(_) | TermForm::Divergence => None,
         }
     }
 
@@ -142,11 +142,11 @@ impl<'a> Term<'a> {
         };
         let logdet = dense::logdet_1p(values) + dense::logdet_1p(&extra_values);
         Ok(match &self.form {
-            Form::Logdet(multiple) => multiple * logdet,
-            Form::Divergence if extra.ncols() == 0 => values.iter().copied().map(divergence).sum(),
+            TermForm::Logdet(multiple) => multiple * logdet,
+            TermForm::Divergence if extra.ncols() == 0 => values.iter().copied().map(divergence).sum(),
             // The size of K less tr K^-1 is tr(K^-1 A).
-            Form::Divergence => 0.5 * (logdet - trace(&Vec::from_iter(self.kernel.columns()))),
-            Form::Trace(target) => trace(&Vec::from_iter(target.columns())),
+            TermForm::Divergence => 0.5 * (logdet - trace(&Vec::from_iter(self.kernel.columns()))),
+            TermForm::Trace(target) => trace(&Vec::from_iter(target.columns())),
         })
     }
 }

@@ -11,7 +11,7 @@ mod failures;
 mod screening;
 
 use super::kernel::Planes;
-use super::term::{Form, Term, Workspace};
+use super::term::{Term, TermForm, TermWorkspace};
 use crate::design::algebra::lanes::{
     Blocks, add_square, add_symmetric, axpy, combine, combine_and_subtract, combine_strided, dot, packed,
     row, row_mut, scale, subtract, zeroed,
@@ -54,7 +54,7 @@ pub(crate) struct TermState {
 /// Buffers that all terms share.
 #[derive(Default)]
 pub(crate) struct Scratch {
-    space: Workspace,
+    space: TermWorkspace,
     blocks: Blocks,
     kernel_rows: Vec<f64>,
     target_rows: Vec<f64>,
@@ -122,7 +122,7 @@ impl TermState {
     pub fn rebuild(&mut self, term: &Term, planes: Planes, rows: &[usize], scratch: &mut Scratch) {
         let m = rows.len();
         let n = planes.span();
-        let Workspace { buffers, cholesky, matrix, .. } = &mut scratch.space;
+        let TermWorkspace { buffers, cholesky, matrix, .. } = &mut scratch.space;
         self.positions.clear();
         self.positions.extend(rows.iter().map(|i| planes.position(*i)));
         term.kernel.rows(rows, &mut self.solved, buffers);
@@ -148,11 +148,11 @@ impl TermState {
     #[inline(always)]
     pub fn reform(&mut self, term: &Term, planes: Planes, rows: &[usize], scratch: &mut Scratch) {
         let n = planes.span();
-        let Workspace { buffers, cholesky, diagonal, .. } = &mut scratch.space;
+        let TermWorkspace { buffers, cholesky, diagonal, .. } = &mut scratch.space;
         let mut trace = 0.0;
         match &term.form {
-            Form::Logdet(_) => {}
-            Form::Divergence => {
+            TermForm::Logdet(_) => {}
+            TermForm::Divergence => {
                 let norms = zeroed(&mut self.norms, self.schur.len());
                 for b in self.solved.chunks_exact(n) {
                     add_square(norms, planes.width, 1.0, b);
@@ -160,7 +160,7 @@ impl TermState {
                 cholesky.inverse_diagonal(diagonal);
                 trace = diagonal.iter().sum();
             }
-            Form::Trace(target) => {
+            TermForm::Trace(target) => {
                 target.rows(rows, &mut self.target_rows, buffers);
                 self.norms.clone_from(&target.blocks);
                 for (t, source) in self.target_rows.chunks_exact(n).enumerate() {
@@ -202,12 +202,12 @@ impl TermState {
             // is -wb^T B.
             wb.clear();
             match term.form {
-                Form::Logdet(_) => {}
-                Form::Divergence => {
+                TermForm::Logdet(_) => {}
+                TermForm::Divergence => {
                     zeroed(c, n);
                     wb.extend(b.iter().map(|entry| -entry));
                 }
-                Form::Trace(_) => {
+                TermForm::Trace(_) => {
                     row(target_rows, n, j).clone_into(c);
                     combine(c, -1.0, b, &self.target_rows);
                     gather(wb, c, &self.positions);
@@ -281,12 +281,12 @@ impl TermState {
             scale(column, pivot.sqrt().recip());
             loss -= multiples.logdet * pivot.ln();
             match term.form {
-                Form::Logdet(_) => {}
-                Form::Divergence => {
+                TermForm::Logdet(_) => {}
+                TermForm::Divergence => {
                     wq.extend_from_slice(column);
                     loss += multiples.trace * (dot(column, column) - 1.0);
                 }
-                Form::Trace(_) => {
+                TermForm::Trace(_) => {
                     for source in self.target_rows.chunks_exact(planes.span()) {
                         wq.push(self.positions.iter().zip(&*column).map(|(at, x)| source[*at] * x).sum());
                     }
@@ -403,7 +403,7 @@ impl TermState {
             }
             restore(&mut blocks.schur, &mut blocks.norms, planes, a, c);
         }
-        if let Form::Divergence = term.form {
+        if let TermForm::Divergence = term.form {
             // tr((I + S)^-1 N) - q = tr((I + S)^-1 (N - I - S)).
             axpy(&mut scratch.blocks.norms, -1.0, &scratch.blocks.schur);
         }

@@ -5,7 +5,7 @@ use crate::design::algebra::lanes;
 use crate::design::answer::with_objective;
 use crate::design::objective::Objective;
 use crate::design::objective::tracker::Tracker;
-use crate::design::{Thresholds, evaluate, per_sample};
+use crate::design::{SearchThresholds, evaluate, per_sample};
 use proptest::prelude::{prop_assert, proptest};
 
 /// Toggles random sensors, and checks every gain and loss on the way.
@@ -52,7 +52,7 @@ proptest! {
         let case = Synthetic::weighted(Sizes { readings, samples: 3, degenerate, ..PLAIN }, seed);
         let worst_fraction = [None, None, Some(0.4), Some(0.0)][worst];
         let request = Request { worst_fraction, ..request(CRITERIA[kind], Algorithm::Greedy, 1) };
-        let thresholds = Thresholds { dense_order: if dense { usize::MAX } else { 0 }, ..Thresholds::default() };
+        let thresholds = SearchThresholds { dense_order: if dense { usize::MAX } else { 0 }, ..SearchThresholds::default() };
         let problem = DesignProblem { thresholds, ..case.problem() };
         with_objective(&problem, &request, |objective, _| {
             assert_eq!(objective.is_dense(), dense);

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::base::context::Host;
-use crate::design::{Outcome, Partition, Ranks, Thresholds, choose};
+use crate::design::{Outcome, Partition, Ranks, SearchThresholds, choose};
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -14,7 +14,7 @@ fn a_whole_search_on_low_rank_kernels_matches_the_dense_one() {
         let sizes = Sizes { candidates: 16, readings: 1 + index % 2, parameters: 20, samples: 2, ..PLAIN };
         let case = Synthetic::random(sizes, 7).truncated(12, index % 3 != 1);
         let low_rank = DesignProblem {
-            thresholds: Thresholds { dense_order: 0, ..Thresholds::default() },
+            thresholds: SearchThresholds { dense_order: 0, ..SearchThresholds::default() },
             ..case.problem()
         };
         for algorithm in [Algorithm::Greedy, Algorithm::Swap, Algorithm::Best, Algorithm::Exhaustive] {
@@ -53,7 +53,7 @@ fn screening_changes_no_swap() {
             ..request(criterion, Algorithm::Swap, 9)
         };
         let design = |screened_pairs| {
-            let thresholds = Thresholds { screened_pairs, ..Thresholds::default() };
+            let thresholds = SearchThresholds { screened_pairs, ..SearchThresholds::default() };
             choose(&DesignProblem { thresholds, ..case.problem() }, &request).unwrap()
         };
         assert_eq!(design(0), design(usize::MAX), "{seed}");
@@ -96,8 +96,8 @@ impl Host for Fuse {
     }
 }
 
-const SHARE_ALL: Thresholds =
-    Thresholds { dense_order: 2048, screened_pairs: 0, block_rows: 30, rank_rows: 1 };
+const SHARE_ALL: SearchThresholds =
+    SearchThresholds { dense_order: 2048, screened_pairs: 0, block_rows: 30, rank_rows: 1 };
 
 /// Every rank's answer. The last one alone is asked to stop, after `checks` checks.
 fn on_ranks(case: &Synthetic, request: &Request, size: usize, checks: usize) -> Vec<Result<Outcome>> {

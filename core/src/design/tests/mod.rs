@@ -197,7 +197,7 @@ impl Synthetic {
     pub(super) fn problem(&self) -> DesignProblem<'_> {
         let linear = self.samples.len() == self.about.scenarios.len().max(1);
         let Self { samples, candidates, about, context, .. } = self;
-        let thresholds = super::Thresholds::default();
+        let thresholds = super::SearchThresholds::default();
         DesignProblem {
             samples,
             readings: self.readings,

@@ -14,7 +14,7 @@ const CLASSIC_WIDTHS: [usize; 2] = [12, 20];
 const EXTENDED_WIDTHS: [usize; 2] = [200, 200];
 
 #[derive(Clone, Copy, PartialEq)]
-enum Layout {
+enum Variant {
     /// PEST's own: each entry has its place in column-major order, from 1.
     Classic,
     /// That of PEST++, for long names: each entry has its row and column, from 0.
@@ -23,13 +23,13 @@ enum Layout {
     Dense,
 }
 
-fn header(bytes: &[u8]) -> Option<(Layout, [usize; 3])> {
+fn header(bytes: &[u8]) -> Option<(Variant, [usize; 3])> {
     let words = bytes.first_chunk::<HEADER_BYTES>()?.as_chunks::<4>().0;
     let numbers: [i32; 3] = std::array::from_fn(|i| i32::from_le_bytes(words[i]));
     let layout = match numbers {
-        [..0, ..0, 0..=i32::MAX] => Layout::Classic,
-        [1..=i32::MAX, 1..=i32::MAX, 0..=i32::MAX] => Layout::Extended,
-        [0, ..0, ..0] => Layout::Dense,
+        [..0, ..0, 0..=i32::MAX] => Variant::Classic,
+        [1..=i32::MAX, 1..=i32::MAX, 0..=i32::MAX] => Variant::Extended,
+        [0, ..0, ..0] => Variant::Dense,
         _ => return None,
     };
     Some((layout, numbers.map(|number| number.unsigned_abs() as usize)))
@@ -49,14 +49,14 @@ pub(super) fn parse(bytes: &[u8]) -> Parsed<Matrix> {
         header(bytes).ok_or("this is not one of PEST's binary matrices")?;
     let body = &bytes[HEADER_BYTES..];
     match layout {
-        Layout::Dense => dense(body, second),
-        Layout::Classic | Layout::Extended => sparse(body, layout, [second, first], third),
+        Variant::Dense => dense(body, second),
+        Variant::Classic | Variant::Extended => sparse(body, layout, [second, first], third),
     }
 }
 
-fn sparse(body: &[u8], layout: Layout, [rows, columns]: [usize; 2], entries: usize) -> Parsed<Matrix> {
-    let entry_bytes = if layout == Layout::Classic { 12 } else { 16 };
-    let [column_width, row_width] = if layout == Layout::Classic { CLASSIC_WIDTHS } else { EXTENDED_WIDTHS };
+fn sparse(body: &[u8], layout: Variant, [rows, columns]: [usize; 2], entries: usize) -> Parsed<Matrix> {
+    let entry_bytes = if layout == Variant::Classic { 12 } else { 16 };
+    let [column_width, row_width] = if layout == Variant::Classic { CLASSIC_WIDTHS } else { EXTENDED_WIDTHS };
     let needed = entries * entry_bytes + columns * column_width + rows * row_width;
     if needed > body.len() {
         return Err(format!(
@@ -71,7 +71,7 @@ fn sparse(body: &[u8], layout: Layout, [rows, columns]: [usize; 2], entries: usi
     for (number, record) in records.chunks_exact(entry_bytes).enumerate() {
         let (place, value) = record.split_last_chunk().expect("a record is longer than its value");
         let word = |at: usize| u32::from_le_bytes(place.as_chunks().0[at]) as usize;
-        let [row, column] = if layout == Layout::Classic {
+        let [row, column] = if layout == Variant::Classic {
             let index = word(0).wrapping_sub(1);
             [index % rows, index / rows]
         } else {
@@ -86,7 +86,7 @@ fn sparse(body: &[u8], layout: Layout, [rows, columns]: [usize; 2], entries: usi
         values[row + column * rows] = f64::from_le_bytes(*value);
     }
     let (column_names, row_names) = names.split_at(columns * column_width);
-    let mut matrix = Matrix::new(rows, columns, false, values);
+    let mut matrix = Matrix::by_columns(rows, columns, values);
     matrix.rows = row_names.chunks_exact(row_width).take(rows).map(name).collect();
     matrix.columns = column_names.chunks_exact(column_width).map(name).collect();
     Ok(matrix)
@@ -116,7 +116,7 @@ fn dense(mut rest: &[u8], columns: usize) -> Parsed<Matrix> {
     if values.is_empty() {
         return Err(format!("the file names {columns} columns, but has no rows"));
     }
-    let mut matrix = Matrix::new(row_names.len(), columns, true, values);
+    let mut matrix = Matrix::by_rows(row_names.len(), columns, values);
     matrix.rows = row_names;
     matrix.columns = column_names;
     Ok(matrix)

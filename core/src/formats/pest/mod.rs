@@ -11,8 +11,8 @@ mod uncertainty;
 mod words;
 
 pub use control::{Control, Observation, Parameter, Transform};
-pub use text_matrix::Stored;
-pub use uncertainty::{Block, is_uncertainty_file, read_uncertainty};
+pub use text_matrix::TextMatrix;
+pub use uncertainty::{UncertaintyBlock, is_uncertainty_file, read_uncertainty};
 
 use crate::base::limits::BINARY_BYTES;
 use crate::formats::text;
@@ -23,12 +23,12 @@ use std::path::Path;
 const TEXT_ENDINGS: [&str; 3] = ["cov", "mat", "vec"];
 
 /// The matrix in a file, if that has one of PEST's formats. The content decides. Entries need not be finite.
-pub fn read_matrix(path: &Path, context: &Context) -> Result<Option<Stored>> {
+pub fn read_matrix(path: &Path, context: &Context) -> Result<Option<TextMatrix>> {
     let head = text::start_of(path)?;
     if binary::is_binary(&head) {
         let matrix = binary::parse(&text::read_bytes(path, BINARY_BYTES)?);
         return matrix
-            .map(|matrix| Some(Stored::Full(matrix)))
+            .map(|matrix| Some(TextMatrix::Full(matrix)))
             .map_err(|problem| Error::input(path.display().to_string(), problem));
     }
     if !text::decode(&head).is_ok_and(|head| text_matrix::has_header(&head.text)) {

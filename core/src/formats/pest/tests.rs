@@ -138,8 +138,8 @@ fn read(bytes: &[u8]) -> Result<Option<Matrix>> {
     let path = folder.path().join("case.any");
     std::fs::write(&path, bytes).unwrap();
     Ok(read_matrix(&path, &Context::silent())?.map(|stored| match stored {
-        Stored::Full(matrix) => matrix,
-        Stored::Diagonal { values, .. } => Matrix::new(values.len(), 1, true, values),
+        TextMatrix::Full(matrix) => matrix,
+        TextMatrix::Diagonal { values, .. } => Matrix::by_rows(values.len(), 1, values),
     }))
 }
 

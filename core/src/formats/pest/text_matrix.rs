@@ -6,7 +6,7 @@ use crate::{Error, Result};
 use std::path::Path;
 
 /// A matrix as a file holds it.
-pub enum Stored {
+pub enum TextMatrix {
     /// Every entry.
     Full(Matrix),
     /// Only the diagonal of a square one.
@@ -49,7 +49,7 @@ pub(super) fn has_header(text: &str) -> bool {
     first.and_then(|line| header(&line)).is_some_and(|(.., code)| code != Code::Nameless)
 }
 
-pub(super) fn parse(text: &str, file: &Path) -> Result<Stored> {
+pub(super) fn parse(text: &str, file: &Path) -> Result<TextMatrix> {
     let mut lines = lines(text, file).peekable();
     let first = lines.next().ok_or_else(|| Error::input(file.display().to_string(), "the file is empty"))?;
     let (rows, columns, code) =
@@ -100,12 +100,12 @@ pub(super) fn parse(text: &str, file: &Path) -> Result<Stored> {
     }
     let row_names = lists.first().cloned().unwrap_or_default();
     if code == Code::Diagonal {
-        return Ok(Stored::Diagonal { names: row_names, values });
+        return Ok(TextMatrix::Diagonal { names: row_names, values });
     }
-    let mut matrix = Matrix::new(rows, columns, true, values);
+    let mut matrix = Matrix::by_rows(rows, columns, values);
     matrix.rows = row_names;
     matrix.columns = lists.pop().unwrap_or_default();
     // Short numbers are typed ones, and exact. Programs write at least six digits.
     matrix.precision = 5.0 * 0.1f64.powi(digits.clamp(6, 17) as i32);
-    Ok(Stored::Full(matrix))
+    Ok(TextMatrix::Full(matrix))
 }

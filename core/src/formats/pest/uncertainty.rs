@@ -1,17 +1,17 @@
 //! Uncertainty files: blocks of standard deviations, and blocks that name a covariance matrix.
 
 use super::words::{Line, lines, read_names};
-use super::{Control, Stored, read_matrix, text_matrix};
+use super::{Control, TextMatrix, read_matrix, text_matrix};
 use crate::formats::{excerpt, text};
 use crate::{Context, Error, Result};
 use std::path::Path;
 
 /// Some parameters that are independent of all others.
-pub struct Block {
+pub struct UncertaintyBlock {
     /// The file, or the line, that gives their covariance.
     pub place: String,
     /// Their covariance, but for the multiplier.
-    pub covariance: Stored,
+    pub covariance: TextMatrix,
     /// What their standard deviations are multiplied by.
     pub std_multiplier: f64,
 }
@@ -25,7 +25,11 @@ pub fn is_uncertainty_file(path: &Path) -> bool {
 }
 
 /// The blocks of an uncertainty file. `control` gives the order for `first_parameter` and `last_parameter`.
-pub fn read_uncertainty(path: &Path, control: Option<&Control>, context: &Context) -> Result<Vec<Block>> {
+pub fn read_uncertainty(
+    path: &Path,
+    control: Option<&Control>,
+    context: &Context,
+) -> Result<Vec<UncertaintyBlock>> {
     let text = text::read(path, context)?;
     let mut lines = lines(&text, path).peekable();
     let mut blocks = Vec::new();
@@ -77,7 +81,7 @@ fn non_negative(line: &Line, word: &str, what: &str) -> Result<f64> {
     }
 }
 
-fn deviations(start: &Line, body: &[Line]) -> Result<Block> {
+fn deviations(start: &Line, body: &[Line]) -> Result<UncertaintyBlock> {
     let mut names = Vec::new();
     let mut values = Vec::new();
     let mut std_multiplier = 1.0;
@@ -93,10 +97,19 @@ fn deviations(start: &Line, body: &[Line]) -> Result<Block> {
     if names.is_empty() {
         return Err(start.error("this block lists no parameter"));
     }
-    Ok(Block { place: start.place(), covariance: Stored::Diagonal { names, values }, std_multiplier })
+    Ok(UncertaintyBlock {
+        place: start.place(),
+        covariance: TextMatrix::Diagonal { names, values },
+        std_multiplier,
+    })
 }
 
-fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &Context) -> Result<Block> {
+fn covariance(
+    start: &Line,
+    body: &[Line],
+    control: Option<&Control>,
+    context: &Context,
+) -> Result<UncertaintyBlock> {
     let mut file = None;
     let mut first = None;
     let mut last = None;
@@ -123,8 +136,8 @@ fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &
         None => text_matrix::parse(&text::read(&file, context)?, &file)?,
     };
     let size = match &covariance {
-        Stored::Diagonal { values, .. } => values.len(),
-        Stored::Full(matrix) => matrix.values().nrows(),
+        TextMatrix::Diagonal { values, .. } => values.len(),
+        TextMatrix::Full(matrix) => matrix.values().nrows(),
     };
     match (first, last, &names) {
         (None, None, _) => {}
@@ -138,8 +151,8 @@ fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &
         }
     }
     let own = match &mut covariance {
-        Stored::Diagonal { names, .. } => names,
-        Stored::Full(matrix) => {
+        TextMatrix::Diagonal { names, .. } => names,
+        TextMatrix::Full(matrix) => {
             if names.is_some() {
                 matrix.columns.clear();
             }
@@ -156,7 +169,7 @@ fn covariance(start: &Line, body: &[Line], control: Option<&Control>, context: &
             own.len()
         )));
     }
-    Ok(Block { place: file.display().to_string(), covariance, std_multiplier })
+    Ok(UncertaintyBlock { place: file.display().to_string(), covariance, std_multiplier })
 }
 
 /// The control file's parameters from `first` to `last`, for a matrix of this `size`. PEST++ counts only those

@@ -66,9 +66,11 @@ struct Model {
     nodes: HashMap<u64, usize>,
     /// By scope and by name in upper case.
     sets: BTreeMap<(Members, u64, String), Set>,
-    /// Each one's scope and name, its faces as elements, and the nodes that stand for more of them.
-    surfaces: Vec<(u64, String, Vec<(usize, usize)>, Vec<u64>)>,
+    surfaces: Vec<Surface>,
 }
+
+/// Its scope and name, its faces as elements, and the nodes that stand for more of them.
+type Surface = (u64, String, Vec<(usize, usize)>, Vec<u64>);
 
 /// Splits off the blocks up to the keyword that ends the one which `start`s them.
 fn enclosed<'a, 'b>(start: &Block, rest: &mut &'a [Block<'b>]) -> Result<&'a [Block<'b>]> {

@@ -91,8 +91,9 @@ fn list(mut cursor: Cursor) -> Result<Sections> {
                 v2::nodes(&mut cursor, &mut sections, section != "Nodes")?
             }
             ("Elements", Some(2)) => v2::elements(&mut cursor, &mut sections)?,
-            ("Entities", Some(4)) => v4::entities(&mut cursor, &mut sections, false)?,
-            ("PartitionedEntities", Some(4)) => v4::entities(&mut cursor, &mut sections, true)?,
+            (section @ ("Entities" | "PartitionedEntities"), Some(4)) => {
+                v4::entities(&mut cursor, &mut sections, section)?
+            }
             ("Nodes", Some(4)) => v4::nodes(&mut cursor, &mut sections)?,
             ("Elements", Some(4)) => v4::elements(&mut cursor, &mut sections)?,
             _ => cursor.skip_section()?,

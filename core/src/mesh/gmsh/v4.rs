@@ -8,7 +8,8 @@ fn int_list(cursor: &mut Cursor) -> Result<Vec<i64>> {
     (0..cursor.count("tags")?).map(|_| cursor.int()).collect()
 }
 
-pub(super) fn entities(cursor: &mut Cursor, sections: &mut Sections, partitioned: bool) -> Result<()> {
+pub(super) fn entities(cursor: &mut Cursor, sections: &mut Sections, section: &str) -> Result<()> {
+    let partitioned = section == "PartitionedEntities";
     if partitioned {
         let _partitions = cursor.size()?;
         (0..2 * cursor.count("ghost entities")?).try_for_each(|_| cursor.int().map(drop))?;

@@ -1,6 +1,6 @@
 use super::super::axis::{Axis, Scale};
 use super::super::outline::{Outline, traces};
-use super::super::raster::{Raster, Simplices};
+use super::super::raster::{Drawable, Raster};
 use super::super::view::{View, path_through};
 use super::*;
 use proptest::prelude::*;
@@ -31,7 +31,7 @@ fn a_raster_is_exact_for_a_linear_field() {
         let mut views = vec![View::plan(mesh.vertices(), mesh.axes(), level, 0.03)];
         views.extend((mesh.dim() == 3).then(|| View::section(&bent, [0.0, 1.0])));
         for view in views {
-            let cells = Simplices { vertices: mesh.vertices(), cells: mesh.cells(), corners: mesh.dim() + 1 };
+            let cells = Drawable { vertices: mesh.vertices(), cells: mesh.cells(), corners: mesh.dim() + 1 };
             let sample = |of: &dyn Fn([f64; 3]) -> f64| {
                 Raster::sample(&view, 9.0, cells, &|_, vertex| of(mesh.vertices()[vertex]))
             };

@@ -7,7 +7,7 @@ mod network;
 pub use input::Survey;
 pub(super) use input::{correlation, misfit, read};
 
-use super::matrices::Sizes;
+use super::matrices::MatrixSizes;
 use super::{Findings, Order, Schedule, Source};
 use crate::data::random_field::PointReading;
 use crate::data::sample::{Factors, Prepared, Record};
@@ -76,11 +76,16 @@ impl<'a> KernelSource<'a> {
         Ok(Self { network, description, prepared: order.needs, order, pivots, tolerance, context })
     }
 
-    fn sizes(&self) -> Sizes {
+    fn sizes(&self) -> MatrixSizes {
         let Network { rows, existing, goals, .. } = &self.network;
         let others = existing.len() + goals.len();
         let columns = self.pivots + others;
-        Sizes { outputs: rows.len() + others + BLOCK, columns, existing: existing.len(), is_ensemble: false }
+        MatrixSizes {
+            outputs: rows.len() + others + BLOCK,
+            columns,
+            existing: existing.len(),
+            is_ensemble: false,
+        }
     }
 
     /// Rows with the weighted Gram matrix of the targets' rows, and the share of their variance that those miss.

@@ -2,7 +2,7 @@
 
 use super::Covariance;
 use super::files::Files;
-use super::names::Names;
+use super::names::{Case, Names};
 use crate::base::readable::quoted_list;
 use crate::formats::Matrix;
 use crate::formats::pest::Control;
@@ -72,7 +72,7 @@ fn from_file(
         }
     }
     let named: Vec<String> = blocks.iter().flat_map(|block| block.names.clone()).collect();
-    let named = Names::new(format!("observations of {}", path.display()), &named, named.len(), true);
+    let named = Names::new(format!("observations of {}", path.display()), &named, named.len(), Case::Ignored);
     named.find(&measured, &control.path.display().to_string())?;
     let measured = named.like(String::new(), &measured);
     Ok(blocks.iter().map(|block| block.keeping(|name| measured.contains(name))).collect())
@@ -108,7 +108,7 @@ fn adjustable_names(control: &Control) -> Vec<String> {
 fn held(control: &Control) -> Names {
     let held = control.parameters.iter().filter(|parameter| !parameter.is_adjustable());
     let names: Vec<String> = held.map(|parameter| parameter.name.clone()).collect();
-    Names::new(String::new(), &names, names.len(), true)
+    Names::new(String::new(), &names, names.len(), Case::Ignored)
 }
 
 /// Gives a side of a matrix that has no names those of the control file, if it has as many.
@@ -138,8 +138,8 @@ pub(super) fn match_parameters(control: &Control, jacobian: &mut Matrix, place: 
     let names = adjustable_names(control);
     let count = jacobian.values().ncols();
     name_side(&mut jacobian.columns, count, names.clone(), "parameters", place)?;
-    let columns =
-        Names::new(format!("columns of {place}"), &jacobian.columns, count, true).across(&jacobian.rows);
+    let columns = Names::new(format!("columns of {place}"), &jacobian.columns, count, Case::Ignored)
+        .across(&jacobian.rows);
     columns.find(&names, &file)?;
     let held = held(control);
     let stale: Vec<&String> = jacobian.columns.iter().filter(|name| held.contains(name)).collect();

@@ -16,7 +16,7 @@ const BYTES_PER_OUTPUT: f64 = 1500.0;
 const SMALL_COPIES: f64 = 6.0;
 
 /// The sizes of the matrices.
-pub(in crate::sources) struct Sizes {
+pub(in crate::sources) struct MatrixSizes {
     /// The rows of `G`.
     pub outputs: usize,
     /// Its columns.
@@ -39,7 +39,7 @@ pub(in crate::sources) struct Cost {
     samples: usize,
 }
 
-impl Sizes {
+impl MatrixSizes {
     pub fn forecast(&self, description: &Description, prepared: Prepared, request: &Request) -> Cost {
         let rank = description.rows().min(self.columns);
         let [rows, columns, outputs, existing, k] =

@@ -1,6 +1,6 @@
 //! The covariance of a prior or of noise, as a user gives it.
 
-use super::names::Names;
+use super::names::{Case, Names};
 use crate::base::array::Array;
 use crate::base::limits::LARGEST_ENTRY;
 use crate::base::readable::brief;
@@ -79,7 +79,7 @@ impl Covariance {
         {
             (0..size).collect()
         } else {
-            Names::new("names of its columns".into(), &matrix.columns, size, false)
+            Names::new("names of its columns".into(), &matrix.columns, size, Case::Matters)
                 .find(&matrix.rows, &place)?
         };
         let entry = |i: usize, j: usize| values[(i, columns[j])];

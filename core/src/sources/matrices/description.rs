@@ -1,7 +1,7 @@
 //! A problem that is given by matrices, as plain values.
 
-use super::Covariance;
 use super::files::Files;
+use super::{Case, Covariance};
 use crate::design::Goal;
 use crate::design::{Criterion, Request};
 use crate::formats::{CandidateTable, Gaps, Matrix};
@@ -30,7 +30,7 @@ pub struct Matrices {
     /// The outputs that patterns choose from, in order. If empty, those of the matrix.
     pub outputs: Vec<String>,
     /// Whether names match without case, as in PEST.
-    pub ignore_case: bool,
+    pub case: Case,
     /// The nats that truncation may lose in a sample. Without it a matrix loses none, and an operator is
     /// sketched for the size of the design.
     pub tolerance: Option<f64>,
@@ -134,7 +134,7 @@ impl Matrices {
             sigma: None,
             noise: None,
             outputs: Vec::new(),
-            ignore_case: false,
+            case: Case::Matters,
             tolerance: None,
             rank: None,
             criteria: Vec::new(),

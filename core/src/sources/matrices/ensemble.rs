@@ -4,7 +4,7 @@ use super::covariance::digest_matrix;
 use super::failures::Failures;
 use super::layout::Layout;
 use super::names::Names;
-use super::source::Task;
+use super::source::SampleTask;
 use super::{Covariance, Matrices, Operand};
 use crate::data::sample::{Factors, Runs, Sample};
 use crate::formats::Matrix;
@@ -16,7 +16,7 @@ use faer::Mat;
 use std::sync::Arc;
 
 /// Outputs that vary together, with no parameters behind them.
-pub(super) struct Field {
+pub(super) struct JointOutputs {
     /// A column for each output, and a row for each run or for each column of `G`.
     matrix: Arc<Matrix>,
     /// The rows that are used.
@@ -25,7 +25,7 @@ pub(super) struct Field {
     shrinkage: Option<f64>,
 }
 
-impl Field {
+impl JointOutputs {
     pub fn of_runs(
         operand: &Operand,
         shrinkage: f64,
@@ -40,7 +40,7 @@ impl Field {
         let place = &operand.place;
         let values = matrix.values();
         let outputs =
-            Names::new(format!("outputs of {place}"), &matrix.columns, values.ncols(), problem.ignore_case)
+            Names::new(format!("outputs of {place}"), &matrix.columns, values.ncols(), problem.case)
                 .across(&matrix.rows);
         let failures = Failures::find(&matrix, place, context);
         let layout = Layout::new(problem, &outputs, &failures.absent()?, context)?;
@@ -62,18 +62,14 @@ impl Field {
         context: &Context,
     ) -> Result<(Self, Layout)> {
         let size = covariance.len();
-        let outputs = Names::new(
-            format!("outputs of {}", covariance.place),
-            &covariance.names,
-            size,
-            problem.ignore_case,
-        );
+        let outputs =
+            Names::new(format!("outputs of {}", covariance.place), &covariance.names, size, problem.case);
         let layout = Layout::new(problem, &outputs, &[], context)?;
         layout.require_varying_goals(&outputs, |output| covariance.deviations[output] > 0.0)?;
         let root = covariance.correlation_root()?.unwrap_or_else(|| Mat::identity(size, size));
         let entries =
             (0..size * size).map(|at| covariance.deviations[at % size] * root[(at % size, at / size)]);
-        let matrix = Arc::new(Matrix::new(size, size, true, entries.collect()));
+        let matrix = Arc::new(Matrix::by_rows(size, size, entries.collect()));
         covariance.digest("model", fingerprint);
         Ok((Self { matrix, runs: (0..size).collect(), shrinkage: None }, layout))
     }
@@ -83,8 +79,8 @@ impl Field {
         self.runs.len()
     }
 
-    pub fn sample(&self, task: &Task) -> Result<Sample> {
-        let Task { layout, prepared, truncation, context } = task;
+    pub fn sample(&self, task: &SampleTask) -> Result<Sample> {
+        let SampleTask { layout, prepared, truncation, context } = task;
         let (mut candidates, _) = self.rows(&layout.rows);
         let (mut existing, _) = self.rows(&layout.existing);
         let (goals, goal_means) = self.rows(&layout.goals);

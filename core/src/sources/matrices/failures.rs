@@ -234,9 +234,10 @@ mod tests {
 
     /// The runs that are left out of 30, whose only output is `value(run)`, and the warnings.
     fn left_out(value: impl Fn(usize) -> f64) -> (Vec<usize>, String) {
-        let matrix = Matrix::new(30, 1, true, (0..30).map(value).collect());
+        let matrix = Matrix::by_rows(30, 1, (0..30).map(value).collect());
         let context = Context::silent();
-        let outputs = Names::new(String::new(), &["ridge".into()], 1, false);
+        let outputs =
+            Names::new(String::new(), &["ridge".into()], 1, crate::sources::matrices::Case::Matters);
         let failures = Failures::find(&matrix, "runs", &context);
         let runs = failures.sound_runs(&[0], &outputs, &mut Fingerprint::default(), &context).unwrap();
         ((0..30).filter(|run| !runs.contains(run)).collect(), context.warnings().concat())

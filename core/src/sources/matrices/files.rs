@@ -1,7 +1,7 @@
 //! Matrices and covariances from files of any format.
 
 use super::Covariance;
-use crate::formats::pest::{self, Control, Stored};
+use crate::formats::pest::{self, Control, TextMatrix};
 use crate::formats::{self, Gaps, Matrix, Wanted, has_columns, read_columns};
 use crate::{Context, Error, Result};
 use std::path::Path;
@@ -21,24 +21,24 @@ impl<'a> Files<'a> {
         Self { context, met_pest: false }
     }
 
-    fn stored(&mut self, spec: &str, gaps: Gaps) -> Result<Stored> {
+    fn stored(&mut self, spec: &str, gaps: Gaps) -> Result<TextMatrix> {
         match pest::read_matrix(Path::new(spec), self.context)? {
             Some(stored) => {
                 self.met_pest = true;
                 match stored {
-                    Stored::Full(matrix) if gaps == Gaps::Refuse => {
-                        matrix.settle(gaps, spec, self.context).map(Stored::Full)
+                    TextMatrix::Full(matrix) if gaps == Gaps::Refuse => {
+                        matrix.settle(gaps, spec, self.context).map(TextMatrix::Full)
                     }
                     stored => Ok(stored),
                 }
             }
-            None => formats::read_matrix(spec, gaps, self.context).map(Stored::Full),
+            None => formats::read_matrix(spec, gaps, self.context).map(TextMatrix::Full),
         }
     }
 
     /// The matrix in `spec`, turned round if the user says that it is `transposed`.
     pub fn matrix(&mut self, spec: &str, gaps: Gaps, transposed: bool) -> Result<Matrix> {
-        let Stored::Full(matrix) = self.stored(spec, gaps)? else {
+        let TextMatrix::Full(matrix) = self.stored(spec, gaps)? else {
             return Err(Error::input(
                 spec,
                 "the file gives only a diagonal. Is it a prior, for `model.prior`?",
@@ -54,7 +54,7 @@ impl<'a> Files<'a> {
     pub fn covariance(&mut self, path: &Path, control: Option<&Control>) -> Result<Vec<Covariance>> {
         if pest::is_uncertainty_file(path) {
             self.met_pest = true;
-            let scaled = |block: pest::Block| {
+            let scaled = |block: pest::UncertaintyBlock| {
                 let mut covariance = of_stored(block.place, block.covariance)?;
                 for deviation in &mut covariance.deviations {
                     *deviation *= block.std_multiplier;
@@ -86,9 +86,9 @@ impl<'a> Files<'a> {
     }
 }
 
-fn of_stored(place: String, stored: Stored) -> Result<Covariance> {
+fn of_stored(place: String, stored: TextMatrix) -> Result<Covariance> {
     match stored {
-        Stored::Full(matrix) => Covariance::of_matrix(place, &matrix),
-        Stored::Diagonal { names, values } => Covariance::of_variances(place, names, &values),
+        TextMatrix::Full(matrix) => Covariance::of_matrix(place, &matrix),
+        TextMatrix::Diagonal { names, values } => Covariance::of_variances(place, names, &values),
     }
 }

@@ -1,7 +1,7 @@
 //! Reads an input of kind `jacobian` or `ensemble`, and the files that it names.
 
 use super::files::Files;
-use super::names::Names;
+use super::names::{Case, Names};
 use super::{Matrices, MatrixSource, Model, Operand, Sites, control};
 use crate::base::limits::{CANDIDATES, RANK};
 use crate::design;
@@ -21,7 +21,7 @@ const JACOBIAN_KEYS: [&str; 6] = ["kind", "file", "transposed", "prior", "pest",
 const ENSEMBLE_KEYS: [&str; 6] = ["kind", "file", "transposed", "shrinkage", "pest", "existing"];
 
 /// `[model]`, before any file is read.
-struct ModelInput {
+struct MatrixFiles {
     files: Vec<String>,
     transposed: bool,
     /// `None` for a Jacobian.
@@ -41,7 +41,7 @@ impl Matrices {
     pub fn read(document: &Document, context: &Context) -> Result<Self> {
         let reader = Reader::new(document);
         let root = reader.root().table(&TABLES)?;
-        let model = ModelInput::read(&root.need("model", "give `kind` and `file`")?)?;
+        let model = MatrixFiles::read(&root.need("model", "give `kind` and `file`")?)?;
         let mut problem = Self::of_settings(&reader, &root, output_goal, &[], context)?;
         model.load(&mut problem, !root.has("goal"), context)?;
         Ok(problem)
@@ -119,7 +119,7 @@ pub(in crate::sources) fn goal(table: &Section, name: String) -> Result<Goal> {
     })
 }
 
-impl ModelInput {
+impl MatrixFiles {
     fn read(entry: &Entry) -> Result<Self> {
         let kind = entry.open()?.need("kind", "give \"jacobian\" or \"ensemble\"")?;
         let is_ensemble = kind.choice(&[("jacobian", false), ("ensemble", true)])?;
@@ -157,7 +157,7 @@ impl ModelInput {
         if let Some(path) = &self.existing {
             // The table has the last word on an output that the control file has too.
             let table = files.noise(path)?;
-            let listed = Names::new(String::new(), &table.names, table.len(), true);
+            let listed = Names::new(String::new(), &table.names, table.len(), Case::Ignored);
             for block in &mut problem.existing {
                 *block = block.keeping(|name| !listed.contains(name));
             }
@@ -169,7 +169,7 @@ impl ModelInput {
             }
             None => self.jacobians(control.as_ref(), &observations, &mut files)?,
         };
-        problem.ignore_case = control.is_some() || files.met_pest;
+        problem.case = if control.is_some() || files.met_pest { Case::Ignored } else { Case::Matters };
         Ok(())
     }
 

@@ -2,9 +2,9 @@
 
 use super::covariance::digest_matrix;
 use super::layout::Layout;
-use super::names::Names;
-use super::prior::Prior;
-use super::source::Task;
+use super::names::{Case, Names};
+use super::prior::BlockPrior;
+use super::source::SampleTask;
 use super::{Covariance, Matrices, Operand};
 use crate::base::limits::{BINARY_BYTES, LARGEST_ENTRY};
 use crate::data::sample::{Factors, Sample};
@@ -20,7 +20,7 @@ pub(super) struct Jacobians {
     operands: Vec<Operand>,
     outputs: Names,
     parameters: Names,
-    prior: Prior,
+    prior: BlockPrior,
 }
 
 /// Where the first Jacobian's rows and columns are in another.
@@ -42,13 +42,12 @@ impl Jacobians {
         let matrix = first.load(context)?;
         let (rows, columns) = matrix.values().shape();
         let place = &first.place;
-        let outputs = Names::new(format!("rows of {place}"), &matrix.rows, rows, problem.ignore_case)
-            .across(&matrix.columns);
-        let parameters =
-            Names::new(format!("columns of {place}"), &matrix.columns, columns, problem.ignore_case);
+        let outputs =
+            Names::new(format!("rows of {place}"), &matrix.rows, rows, problem.case).across(&matrix.columns);
+        let parameters = Names::new(format!("columns of {place}"), &matrix.columns, columns, problem.case);
         require_finite(&matrix, place)?;
         let layout = Layout::new(problem, &outputs, &[], context)?;
-        let matched = Prior::new(prior, &parameters, place, context)?;
+        let matched = BlockPrior::new(prior, &parameters, place, context)?;
         let varies = |row: usize| {
             matrix.values().row(row).iter().zip(&matched.deviations).any(|(slope, std)| slope * std != 0.0)
         };
@@ -63,7 +62,7 @@ impl Jacobians {
         }
         // With the names, these say how the prior and the later Jacobians are laid over the first.
         let transposed = operands.iter().any(|operand| operand.transposed);
-        let matching = [problem.ignore_case, transposed].map(u8::from);
+        let matching = [problem.case == Case::Ignored, transposed].map(u8::from);
         fingerprint.add_detail("matching-of-names", &matching);
         Ok((Self { operands: operands.to_vec(), outputs, parameters, prior: matched }, layout))
     }
@@ -77,15 +76,15 @@ impl Jacobians {
     }
 
     /// Reads every file, and matches it with the first.
-    pub fn check_all(&self, task: &Task) -> Result<()> {
+    pub fn check_all(&self, task: &SampleTask) -> Result<()> {
         for (index, operand) in self.operands.iter().enumerate() {
             self.align(index, &*operand.load(task.context)?, &task.layout)?;
         }
         Ok(())
     }
 
-    pub fn sample(&self, index: usize, task: &Task) -> Result<Sample> {
-        let Task { layout, prepared, truncation, context } = task;
+    pub fn sample(&self, index: usize, task: &SampleTask) -> Result<Sample> {
+        let SampleTask { layout, prepared, truncation, context } = task;
         let matrix = self.operands[index].load(context)?;
         let alignment = self.align(index, &matrix, layout)?;
         let scaled = |outputs: &[Option<usize>]| {

@@ -25,14 +25,15 @@ mod template;
 mod tests;
 mod validation;
 
-pub(super) use cost::Sizes;
+pub(super) use cost::MatrixSizes;
 pub use covariance::Covariance;
 pub use description::{LinearOperator, Matrices, Model, Operand, OperatorPrior, Sites};
 pub(super) use files::Files;
 pub(super) use input::{TABLES, goal, output_goal, read};
 pub(super) use layout::{most_readings, warn_of_crowding, with_noise};
+pub use names::Case;
 pub(super) use names::Names;
-pub(super) use prior::Prior;
+pub(super) use prior::BlockPrior;
 pub use source::MatrixSource;
 pub use template::input_for_control_file;
 pub use validation::hold_out_runs;

@@ -10,6 +10,15 @@ const PEST_WIDTHS: [usize; 2] = [12, 20];
 /// No format cuts names shorter than this.
 const SHORTEST_CUT: usize = 8;
 
+/// Whether names that differ only in case are the same, as they are in PEST.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Case {
+    /// They differ.
+    Matters,
+    /// They are the same.
+    Ignored,
+}
+
 /// The names along one side of a matrix, or in a list.
 pub(in crate::sources) struct Names {
     /// What they are, as in "outputs of case.jcb".
@@ -17,7 +26,7 @@ pub(in crate::sources) struct Names {
     /// Their indices, where none were given.
     pub labels: Vec<String>,
     pub are_given: bool,
-    ignore_case: bool,
+    case: Case,
     /// `None` for a name that stands twice.
     indices: HashMap<String, Option<usize>>,
     /// The names along the matrix's other side.
@@ -26,14 +35,14 @@ pub(in crate::sources) struct Names {
 
 impl Names {
     /// `count` things with these `labels`, or with none.
-    pub fn new(what: String, labels: &[String], count: usize, ignore_case: bool) -> Self {
+    pub fn new(what: String, labels: &[String], count: usize, case: Case) -> Self {
         let are_given = !labels.is_empty();
         let labels = if are_given { labels.to_vec() } else { (0..count).map(|i| i.to_string()).collect() };
         let mut indices = HashMap::with_capacity(count);
         for (index, label) in labels.iter().enumerate() {
-            indices.entry(key(label, ignore_case)).and_modify(|twice| *twice = None).or_insert(Some(index));
+            indices.entry(key(label, case)).and_modify(|twice| *twice = None).or_insert(Some(index));
         }
-        Self { what, labels, are_given, ignore_case, indices, across: Vec::new() }
+        Self { what, labels, are_given, case, indices, across: Vec::new() }
     }
 
     /// With the names of the other side, by which a transposed matrix is told.
@@ -43,7 +52,7 @@ impl Names {
 
     /// Other names, which are compared in the same way.
     pub fn like(&self, what: String, labels: &[String]) -> Self {
-        Self::new(what, labels, labels.len(), self.ignore_case)
+        Self::new(what, labels, labels.len(), self.case)
     }
 
     pub fn len(&self) -> usize {
@@ -52,7 +61,7 @@ impl Names {
 
     /// The form in which `name` is compared.
     pub fn key(&self, name: &str) -> String {
-        key(name, self.ignore_case)
+        key(name, self.case)
     }
 
     pub fn contains(&self, name: &str) -> bool {
@@ -134,8 +143,8 @@ impl Names {
     }
 }
 
-fn key(name: &str, ignore_case: bool) -> String {
-    if ignore_case { typed(name).to_lowercase() } else { typed(name) }
+fn key(name: &str, case: Case) -> String {
+    if case == Case::Ignored { typed(name).to_lowercase() } else { typed(name) }
 }
 
 fn is_super_parameter(name: &str) -> bool {

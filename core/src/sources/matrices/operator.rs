@@ -2,8 +2,8 @@
 
 use super::layout::Layout;
 use super::names::Names;
-use super::prior::Prior;
-use super::source::Task;
+use super::prior::BlockPrior;
+use super::source::SampleTask;
 use super::{LinearOperator, Matrices, OperatorPrior};
 use crate::base::random::{Purpose, Stream, normal, stream};
 use crate::data::sample::{Prepared, Sample};
@@ -58,7 +58,7 @@ impl Operators {
         if !names.is_empty() && names.len() != rows {
             return fail(format!("it has {rows} rows, but there are {} names of outputs", names.len()));
         }
-        let outputs = Names::new("outputs of the operator".into(), names, rows, problem.ignore_case);
+        let outputs = Names::new("outputs of the operator".into(), names, rows, problem.case);
         let layout = Layout::new(problem, &outputs, &[], context)?;
         let (root, variances): (Arc<dyn LinearOperator>, _) = match prior {
             OperatorPrior::Root(root) if root.shape().0 == columns => (root.clone(), None),
@@ -67,9 +67,8 @@ impl Operators {
                 return Err(Error::input("prior", problem));
             }
             OperatorPrior::Blocks(blocks) => {
-                let parameters =
-                    Names::new(format!("columns of {PLACE}"), parameters, columns, problem.ignore_case);
-                let prior = Prior::new(blocks, &parameters, PLACE, context)?;
+                let parameters = Names::new(format!("columns of {PLACE}"), parameters, columns, problem.case);
+                let prior = BlockPrior::new(blocks, &parameters, PLACE, context)?;
                 let variances = prior.deviations.iter().map(|std| std * std).collect();
                 (Arc::new(prior), Some(variances))
             }
@@ -94,10 +93,10 @@ impl Operators {
         self.operators[0].shape().1
     }
 
-    pub fn sample(&self, index: usize, task: &Task) -> Result<Sample> {
-        let Task { layout, prepared, context, .. } = task;
-        let operator = Panels { operator: &*self.operators[index], place: PLACE, context };
-        let root = Panels { operator: &*self.root, place: "prior", context };
+    pub fn sample(&self, index: usize, task: &SampleTask) -> Result<Sample> {
+        let SampleTask { layout, prepared, context, .. } = task;
+        let operator = Products { operator: &*self.operators[index], place: PLACE, context };
+        let root = Products { operator: &*self.root, place: "prior", context };
         let mut stream = stream(self.settings.seed, index, Purpose::Probe);
         operator.test_adjoint(&mut stream)?;
         root.test_adjoint(&mut stream)?;
@@ -116,8 +115,8 @@ impl Operators {
 
 /// An operator's rows for the candidates and the existing data, divided by their noise, with its prior.
 struct Whitened<'a> {
-    operator: Panels<'a>,
-    root: Panels<'a>,
+    operator: Products<'a>,
+    root: Products<'a>,
     layout: &'a Layout,
     /// Each parameter's variance in the prior, and what the existing data leave of it.
     before: Vec<f64>,
@@ -212,13 +211,13 @@ impl Jacobian for Whitened<'_> {
 }
 
 /// Products with a user's operator, a few columns at a time.
-struct Panels<'a> {
+struct Products<'a> {
     operator: &'a dyn LinearOperator,
     place: &'a str,
     context: &'a Context,
 }
 
-impl Panels<'_> {
+impl Products<'_> {
     fn apply(&self, x: MatRef<'_, f64>) -> Result<Mat<f64>> {
         self.by_panels(x, self.operator.shape().0, |panel| self.operator.apply(panel))
     }

@@ -10,14 +10,14 @@ use faer::{Mat, MatRef};
 
 /// The covariance `D R R^T D`, where `D` is diagonal, and `R` is the identity but for some blocks.
 #[derive(Debug)]
-pub(in crate::sources) struct Prior {
+pub(in crate::sources) struct BlockPrior {
     /// `D`.
     pub deviations: Vec<f64>,
     /// Each block's columns, and the root of its correlation.
     roots: Vec<(Vec<usize>, Mat<f64>)>,
 }
 
-impl Prior {
+impl BlockPrior {
     /// From independent `blocks`, which must cover the `parameters` of the matrix at `place`.
     pub fn new(blocks: &[Covariance], parameters: &Names, place: &str, context: &Context) -> Result<Self> {
         let mut prior = Self { deviations: vec![1.0; parameters.len()], roots: Vec::new() };
@@ -88,7 +88,7 @@ impl Prior {
 }
 
 /// `D R`.
-impl LinearOperator for Prior {
+impl LinearOperator for BlockPrior {
     fn shape(&self) -> (usize, usize) {
         (self.deviations.len(), self.deviations.len())
     }

@@ -1,7 +1,7 @@
 //! Matrices as a [`Source`] of samples.
 
-use super::cost::{Cost, Sizes};
-use super::ensemble::Field;
+use super::cost::{Cost, MatrixSizes};
+use super::ensemble::JointOutputs;
 use super::jacobian::Jacobians;
 use super::layout::Layout;
 use super::operator::Operators;
@@ -18,18 +18,18 @@ use crate::{Context, Error, Result};
 pub struct MatrixSource<'a> {
     description: Description,
     order: Order,
-    kind: Kind,
-    task: Task<'a>,
+    kind: Supply,
+    task: SampleTask<'a>,
 }
 
-enum Kind {
+enum Supply {
     Jacobians(Jacobians),
-    Field(Field),
+    Field(JointOutputs),
     Operators(Operators),
 }
 
 /// What every sample is made for.
-pub(super) struct Task<'a> {
+pub(super) struct SampleTask<'a> {
     pub layout: Layout,
     pub prepared: Prepared,
     pub truncation: Truncation,
@@ -60,20 +60,22 @@ impl<'a> MatrixSource<'a> {
             Model::Jacobian { samples, prior } => {
                 let (jacobians, layout) =
                     Jacobians::new(samples, prior, &problem, &mut fingerprint, context)?;
-                (Kind::Jacobians(jacobians), layout)
+                (Supply::Jacobians(jacobians), layout)
             }
             Model::Ensemble { runs, shrinkage } => {
-                let (field, layout) = Field::of_runs(runs, *shrinkage, &problem, &mut fingerprint, context)?;
-                (Kind::Field(field), layout)
+                let (field, layout) =
+                    JointOutputs::of_runs(runs, *shrinkage, &problem, &mut fingerprint, context)?;
+                (Supply::Field(field), layout)
             }
             Model::Covariance(covariance) => {
-                let (field, layout) = Field::of_covariance(covariance, &problem, &mut fingerprint, context)?;
-                (Kind::Field(field), layout)
+                let (field, layout) =
+                    JointOutputs::of_covariance(covariance, &problem, &mut fingerprint, context)?;
+                (Supply::Field(field), layout)
             }
             Model::Operators { samples, prior, outputs, parameters } => {
                 let (operators, layout) =
                     Operators::new(samples, prior, [outputs, parameters], &problem, context)?;
-                (Kind::Operators(operators), layout)
+                (Supply::Operators(operators), layout)
             }
         };
         let truncation = Truncation { tolerance: problem.tolerance.unwrap_or(0.0), rank: problem.rank };
@@ -85,9 +87,9 @@ impl<'a> MatrixSource<'a> {
         let default_criterion = Criterion::default_for(&problem.goals);
 
         let (samples, parameters) = match &kind {
-            Kind::Jacobians(jacobians) => (jacobians.samples(), Some(jacobians.parameters())),
-            Kind::Field(_) => (1, None),
-            Kind::Operators(operators) => (operators.samples(), Some(operators.parameters())),
+            Supply::Jacobians(jacobians) => (jacobians.samples(), Some(jacobians.parameters())),
+            Supply::Field(_) => (1, None),
+            Supply::Operators(operators) => (operators.samples(), Some(operators.parameters())),
         };
         let description = Description {
             input: problem.input,
@@ -108,7 +110,7 @@ impl<'a> MatrixSource<'a> {
             },
         };
         let prepared = order.needs;
-        Ok(Self { description, order, kind, task: Task { layout, prepared, truncation, context } })
+        Ok(Self { description, order, kind, task: SampleTask { layout, prepared, truncation, context } })
     }
 
     /// For each candidate, the outputs that it reads.
@@ -122,11 +124,11 @@ impl<'a> MatrixSource<'a> {
     }
 
     fn cost(&self) -> Cost {
-        let Task { layout, prepared, .. } = &self.task;
-        let runs = if let Kind::Field(field) = &self.kind { Some(field.columns()) } else { None };
+        let SampleTask { layout, prepared, .. } = &self.task;
+        let runs = if let Supply::Field(field) = &self.kind { Some(field.columns()) } else { None };
         let columns = runs.or(self.description.parameters).unwrap_or_default();
         let existing = layout.existing.len();
-        let sizes = Sizes { outputs: layout.count, columns, existing, is_ensemble: runs.is_some() };
+        let sizes = MatrixSizes { outputs: layout.count, columns, existing, is_ensemble: runs.is_some() };
         sizes.forecast(&self.description, *prepared, &self.order.design)
     }
 }
@@ -143,7 +145,7 @@ impl Source for MatrixSource<'_> {
     fn validate(&self, _design_follows: bool) -> Result<()> {
         match self.kind {
             // No matrix is formed, and the rank of a sketch is not known yet.
-            Kind::Operators(_) => Ok(()),
+            Supply::Operators(_) => Ok(()),
             _ => self.cost().require_memory(
                 "model.file",
                 "Use fewer candidates, parameters or runs",
@@ -158,9 +160,9 @@ impl Source for MatrixSource<'_> {
         let mut counts =
             vec![("Outputs", layout.count), ("Existing", existing), ("Goals", layout.goals.len())];
         let runs = match &self.kind {
-            Kind::Jacobians(jacobians) => jacobians.check_all(&self.task).map(|()| None)?,
-            Kind::Field(field) => Some(field.columns()),
-            Kind::Operators(_) => None,
+            Supply::Jacobians(jacobians) => jacobians.check_all(&self.task).map(|()| None)?,
+            Supply::Field(field) => Some(field.columns()),
+            Supply::Operators(_) => None,
         };
         counts.extend(runs.map(|runs| ("Runs", runs)));
         let mut findings = Findings::default();
@@ -181,9 +183,9 @@ impl Source for MatrixSource<'_> {
 
     fn sample(&mut self, index: usize) -> Result<Record> {
         let sample = match &self.kind {
-            Kind::Jacobians(jacobians) => jacobians.sample(index, &self.task)?,
-            Kind::Field(field) => field.sample(&self.task)?,
-            Kind::Operators(operators) => operators.sample(index, &self.task)?,
+            Supply::Jacobians(jacobians) => jacobians.sample(index, &self.task)?,
+            Supply::Field(field) => field.sample(&self.task)?,
+            Supply::Operators(operators) => operators.sample(index, &self.task)?,
         };
         Ok(Record { sample, maps: None })
     }

@@ -229,7 +229,7 @@ impl Campaign for SimulatorSource<'_> {
             return Err(Error::input("offline.samples", problem));
         }
         // With a stand-in, all names are matched before the other runs are spent.
-        let mut ones = Matrix::new(names.len(), 1, true, vec![1.0; names.len()]);
+        let mut ones = Matrix::by_rows(names.len(), 1, vec![1.0; names.len()]);
         ones.rows = names;
         self.set_model(Model::Jacobian {
             samples: vec![Operand::new("the simulator's outputs", ones)],

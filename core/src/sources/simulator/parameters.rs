@@ -9,7 +9,7 @@ use crate::input::fingerprint::Fingerprint;
 use crate::linalg::rows::inverse_root;
 use crate::linalg::{axpy, dense};
 use crate::sources::kernel::misfit;
-use crate::sources::matrices::{Covariance, Names, Prior};
+use crate::sources::matrices::{BlockPrior, Case, Covariance, Names};
 use crate::{Context, Error, Result};
 use faer::Mat;
 use std::path::Path;
@@ -134,7 +134,7 @@ impl Parameters {
                 * stds[j]
                 * points[i].zip(points[j]).map_or(f64::from(i == j), |(a, b)| correlation.between(a, b))
         };
-        let mut matrix = Matrix::new(count, count, true, (0..count * count).map(entry).collect());
+        let mut matrix = Matrix::by_rows(count, count, (0..count * count).map(entry).collect());
         matrix.rows = names;
         Covariance::of_matrix("model.prior", &matrix)
     }
@@ -156,8 +156,8 @@ pub(super) struct Space {
 impl Space {
     pub fn new(parameters: Parameters, blocks: Vec<Covariance>, context: &Context) -> Result<Self> {
         let count = parameters.names().len();
-        let names = Names::new("parameters".into(), parameters.names(), count, false);
-        let prior = Prior::new(&blocks, &names, "model.parameters", context)?;
+        let names = Names::new("parameters".into(), parameters.names(), count, Case::Matters);
+        let prior = BlockPrior::new(&blocks, &names, "model.parameters", context)?;
         let differs = |(own, std): (&f64, &f64)| (own - std).abs() > 0.01 * std;
         if let Some(row) = parameters.table.numbers("std").iter().zip(&prior.deviations).position(differs) {
             let place = parameters.table.place(row);

@@ -48,7 +48,7 @@ impl SimulatorSource<'_> {
 
         if self.plan.point == Linearisation::Ensemble {
             let entries = sound.iter().flat_map(|&sample| &runs[1 + sample]).copied().collect();
-            let mut matrix = Matrix::new(sound.len(), pilot.names.len(), true, entries);
+            let mut matrix = Matrix::by_rows(sound.len(), pilot.names.len(), entries);
             matrix.rows = sound.iter().map(|sample| (1 + sample).to_string()).collect();
             matrix.columns.clone_from(&pilot.names);
             return Ok((
@@ -78,7 +78,7 @@ impl SimulatorSource<'_> {
             }
             let jacobian = self.space.jacobian(&slopes);
             let entries = jacobian.col_iter().flat_map(|column| column.iter().copied()).collect();
-            let mut matrix = Matrix::new(jacobian.nrows(), jacobian.ncols(), false, entries);
+            let mut matrix = Matrix::by_columns(jacobian.nrows(), jacobian.ncols(), entries);
             matrix.rows.clone_from(&pilot.names);
             matrix.columns = self.space.parameters.names().to_vec();
             samples.push(Operand::new("the simulator", matrix));

@@ -13,7 +13,7 @@ use crate::design::algebra::lanes::{
 };
 use crate::design::objective::failures::{Outages, set_weighted};
 use crate::design::objective::kernel::Planes;
-use crate::design::objective::term::{Term, Workspace};
+use crate::design::objective::term::{Term, TermWorkspace};
 
 impl TermState {
     /// A state that can tell what outages leave of `term`.
@@ -99,8 +99,9 @@ impl TermState {
     fn plan_addition(&self, term: &Term, planes: Planes, v: usize, scratch: &mut Scratch) -> f64 {
         let Planes { readings, width, .. } = planes;
         let m = self.positions.len();
-        let Scratch { space: Workspace { cholesky, matrix, inverse, .. }, a: b, q: y, c: h, wq: wu, .. } =
-            scratch;
+        let Scratch {
+            space: TermWorkspace { cholesky, matrix, inverse, .. }, a: b, q: y, c: h, wq: wu, ..
+        } = scratch;
         let read_block = |blocks: &[f64], out: &mut Vec<f64>| {
             out.clear();
             for i in 0..readings {

@@ -24,7 +24,7 @@ fn random(rows: usize, columns: usize, seed: u64) -> Mat<f64> {
 
 fn matrix(values: MatRef<'_, f64>) -> Matrix {
     let entries = values.row_iter().flat_map(|row| row.iter().copied()).collect();
-    Matrix::new(values.nrows(), values.ncols(), true, entries)
+    Matrix::by_rows(values.nrows(), values.ncols(), entries)
 }
 
 fn names(indices: impl IntoIterator<Item = usize>) -> Vec<String> {
