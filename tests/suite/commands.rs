@@ -324,7 +324,7 @@ fn numbered_wells_are_never_taken_for_indices_unseen() {
         scratch.boed(&format!("infer {input} --data data.csv")).ok();
         assert!(scratch.read("out/diffusion/fit.csv").contains(&format!("\n{label},0.3,")), "{heading}");
     }
-    assert!(scratch.read("out/diffusion/report.html").contains("1 sensor, chosen from 3"));
+    assert!(scratch.read("out/diffusion/report.html").contains("1 sensor, fixed in advance"));
     scratch.write("data.csv", "sensor,value\n1,0.3\n");
     scratch
         .boed(&format!("infer {input} --data data.csv"))
