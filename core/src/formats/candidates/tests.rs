@@ -1,4 +1,5 @@
 use super::*;
+use crate::Error;
 use crate::formats::testing::{assert_refused, mutated, seeded};
 use crate::formats::{csv_text, text};
 use proptest::prelude::*;
