@@ -164,6 +164,8 @@ def test_calls_are_independent_even_in_threads():
 
 
 def test_a_long_search_lets_other_threads_run_and_stops_on_ctrl_c():
+    # A job in the background inherits an ignored SIGINT, and Python then sets no handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     hard = np.random.default_rng(3).normal(size=(150, 150))
     # The timer's thread can fire only if the search has let go of the interpreter.
     timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
