@@ -1,4 +1,4 @@
-//! What every other layer rests on: errors, limits, the host, random streams and safe writes.
+//! What every other layer rests on: errors, limits, the host, threads, random streams and safe writes.
 
 pub mod array;
 pub mod budgets;
@@ -12,4 +12,5 @@ pub mod random;
 pub mod rates;
 pub mod readable;
 pub mod sphere;
+pub mod threads;
 pub mod wire;
