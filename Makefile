@@ -16,7 +16,7 @@ MPIRUN ?= OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rma
 CARGO := if [ -z "$$HDF5_DIR$$PETSC_DIR" ]; then for dir in /usr/lib/*/hdf5/openmpi; do \
 	[ ! -d "$$dir" ] || export HDF5_DIR="$$dir"; done; fi; cargo
 
-.PHONY: run build wheel sdist notices test lint test-slurm paper bench install
+.PHONY: run build wheel sdist notices test lint test-slurm test-hosts paper bench install
 
 run: build
 	@$(MPIRUN) $(BOED) run $(INPUT)
@@ -68,6 +68,11 @@ lint: $(VENV)/ready
 test-slurm:
 	@scripts/setup build slurm
 	@$(CARGO) test --release --locked --test suite slurm -- --ignored
+
+# Runs jobs across two network namespaces, with MPI over TCP.
+test-hosts:
+	@scripts/setup build hosts
+	@$(CARGO) test --release --locked --test suite hosts:: -- --ignored
 
 paper: build
 	@$(MPIRUN) $(BOED) study paper --out out/paper

@@ -9,6 +9,7 @@ mod files;
 mod forward_runs;
 mod geometry;
 mod growth;
+mod hosts;
 mod inference;
 mod layers;
 mod matrices;
