@@ -82,6 +82,22 @@ impl Eigenpairs {
         Ok(Self::clipped(dense::outer_eigen(f.as_ref())?, shift))
     }
 
+    /// The pairs of `f f^T`, if that is diagonal but for rounding: its vectors are then columns of the identity.
+    pub(super) fn of_orthogonal_rows(f: &Mat<f64>) -> Option<Self> {
+        let values = dense::row_norms(f, |_| 1.0);
+        let floor = ROUNDING * (f.ncols() as f64).sqrt() * values.iter().copied().fold(0.0, f64::max);
+        let order = values.len();
+        let is_diagonal = || {
+            let gram = dense::lower_gram(f.transpose());
+            (0..order).all(|j| gram.col_as_slice(j)[j + 1..].iter().all(|entry| entry.abs() <= floor))
+        };
+        (order <= f.ncols()
+            && floor.is_finite()
+            && values.is_sorted_by(|a, b| *a + floor >= *b)
+            && is_diagonal())
+        .then(|| Self::clipped((values, Mat::identity(order, order)), 0.0))
+    }
+
     /// Values within rounding of zero are zero. Kept, they would pass for information when the noise is tiny.
     fn clipped((values, vectors): (Vec<f64>, Mat<f64>), shift: f64) -> Self {
         let floor = ROUNDING * values.first().map_or(0.0, |largest| largest.abs());

@@ -2,6 +2,7 @@
 //! `F` in a basis of its columns, so that no matrix is larger than the shorter side of `F` allows.
 
 use super::{Eigenpairs, Posterior, Truncation, goals};
+use crate::base::threads;
 use crate::data::sample::{Factors, Forecasts, GoalTerms, Prepared, Sample, Spectrum};
 use crate::linalg::dense;
 use crate::linalg::rows::{inverse_root, scale_columns, variances};
@@ -52,10 +53,22 @@ impl<'a> Factored<'a> {
 
     /// The sample. `values` are those of the goals, if they are known.
     pub fn sample(&self, prepared: Prepared, interest: Interest<'_>, values: Vec<f64>) -> Result<Sample> {
+        let (mut goal, mut hessian) = (Ok(None), None);
+        let has_goals = self.factors.goals.nrows() > 0;
+        let parts: [Box<dyn FnOnce() + Send>; 2] = [
+            Box::new(|| goal = has_goals.then(|| self.goal_terms(values)).transpose()),
+            Box::new(|| hessian = Some(self.hessian())),
+        ];
+        // Without a basis, each is one eigenvalue problem, which would keep only one thread busy.
+        if self.basis.is_none() && has_goals {
+            threads::for_each(parts, |part| part());
+        } else {
+            parts.into_iter().for_each(|part| part());
+        }
         Ok(Sample {
-            goal: (self.factors.goals.nrows() > 0).then(|| self.goal_terms(values)).transpose()?,
+            goal: goal?,
             variance: prepared.variance.then(|| self.variance(interest)).transpose()?,
-            ..Sample::new(self.hessian()?)
+            ..Sample::new(hessian.expect("both parts have run")?)
         })
     }
 
@@ -100,11 +113,17 @@ impl<'a> Factored<'a> {
                 factor
             }
         };
-        self.in_rows(self.truncation.apply_to_variance(Eigenpairs::of_outer(&factor, 0.0)?, 0.0))
+        self.in_rows(self.truncation.apply_to_variance(self.pairs(&factor)?, 0.0))
     }
 
     fn in_nats(&self, factor: &Mat<f64>) -> Result<Spectrum> {
-        self.in_rows(self.truncation.apply(Eigenpairs::of_outer(factor, 0.0)?))
+        self.in_rows(self.truncation.apply(self.pairs(factor)?))
+    }
+
+    /// A basis of principal components may hold the eigenvectors already.
+    fn pairs(&self, factor: &Mat<f64>) -> Result<Eigenpairs> {
+        let known = self.basis.and_then(|_| Eigenpairs::of_orthogonal_rows(factor));
+        known.map_or_else(|| Eigenpairs::of_outer(factor, 0.0), Ok)
     }
 
     /// The spectrum on the Hessian's rows, from that on the coefficients.
@@ -135,6 +154,10 @@ impl<'a> Factored<'a> {
 
     fn expand(&self, coefficients: Mat<f64>) -> Result<Mat<f64>> {
         let Some(basis) = self.basis else { return Ok(coefficients) };
+        let (order, columns) = coefficients.shape();
+        if columns <= order && coefficients == Mat::<f64>::identity(order, columns) {
+            return Ok(basis.subcols(0, columns).to_owned());
+        }
         let mut rows = Mat::zeros(basis.nrows(), coefficients.ncols());
         for start in (0..basis.nrows()).step_by(BLOCK) {
             self.context.check_stop()?;

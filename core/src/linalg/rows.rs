@@ -116,13 +116,39 @@ pub fn split(mut rows: Mat<f64>, context: &Context) -> Result<(Option<Mat<f64>>,
     Ok((Some(rows), coefficients))
 }
 
-/// The Cholesky factor of `rows^T rows + shift I`, and the shift, which is just enough for it to exist.
-fn gram_root(rows: &Mat<f64>, context: &Context) -> Result<(Mat<f64>, f64)> {
+/// As [`split`], in the basis of the principal components, largest first, wherever the Gram matrix resolves them. The
+/// rows of the coefficients are then orthogonal.
+pub fn split_by_components(mut rows: Mat<f64>, context: &Context) -> Result<(Option<Mat<f64>>, Mat<f64>)> {
+    let shift = (SHIFT * rows.squared_norm_l2()).max(f64::MIN_POSITIVE);
+    if rows.nrows() <= rows.ncols() || shift > NEGLIGIBLE {
+        return split(rows, context);
+    }
+    let (values, mut vectors) = dense::eigen(gram(&rows, context)?.as_ref())?;
+    let roots = Vec::from_iter(values.iter().map(|value| (value.max(0.0) + shift).sqrt()));
+    let coefficients = dense::scale_rows(vectors.transpose(), &roots);
+    scale_columns(&mut vectors, &Vec::from_iter(roots.iter().map(|root| root.recip())));
+    for start in (0..rows.nrows()).step_by(BLOCK / 8) {
+        context.check_stop()?;
+        let mut block = rows.subrows_mut(start, (BLOCK / 8).min(rows.nrows() - start));
+        let rotated = dense::product(block.as_ref(), vectors.as_ref());
+        block.copy_from(rotated);
+    }
+    Ok((Some(rows), coefficients))
+}
+
+/// The lower triangle of `rows^T rows`.
+fn gram(rows: &Mat<f64>, context: &Context) -> Result<Mat<f64>> {
     let mut gram = Mat::zeros(rows.ncols(), rows.ncols());
     for start in (0..rows.nrows()).step_by(BLOCK) {
         context.check_stop()?;
         gram += dense::lower_gram(rows.subrows(start, BLOCK.min(rows.nrows() - start)));
     }
+    Ok(gram)
+}
+
+/// The Cholesky factor of `rows^T rows + shift I`, and the shift, which is just enough for it to exist.
+fn gram_root(rows: &Mat<f64>, context: &Context) -> Result<(Mat<f64>, f64)> {
+    let gram = gram(rows, context)?;
     let mut shift = (SHIFT * gram.diagonal().column_vector().sum()).max(f64::MIN_POSITIVE);
     loop {
         let shifted =

@@ -10,7 +10,9 @@ use crate::data::sample::{Factors, Runs, Sample};
 use crate::formats::Matrix;
 use crate::hessian::{Factored, Interest};
 use crate::input::fingerprint::Fingerprint;
-use crate::linalg::rows::{centre, divide_rows, gather, means, split, summarise, variances};
+use crate::linalg::rows::{
+    centre, divide_rows, gather, means, split, split_by_components, summarise, variances,
+};
 use crate::{Context, Error, Result};
 use faer::Mat;
 use std::sync::Arc;
@@ -86,18 +88,29 @@ impl JointOutputs {
         let (goals, goal_means) = self.rows(&layout.goals);
         // Without goals, an ensemble's design is judged by how well it reconstructs the field.
         let needs_field = prepared.variance || layout.goals.is_empty() && self.shrinkage.is_some();
+        let scale = (layout.rows.iter().flatten().count() as f64).sqrt().recip();
+        let shrinkage = self.shrinkage.filter(|&share| share > 0.0);
+        // Under one level of noise, the field is a multiple of the whitened rows.
+        let level = layout
+            .sigma
+            .first()
+            .filter(|&first| shrinkage.is_none() && layout.sigma.iter().all(|sigma| sigma == first));
         let mut field = Mat::zeros(0, self.columns());
-        if needs_field {
-            let outputs = layout.rows.iter().flatten().count() as f64;
-            field = summarise(&candidates, context)? * faer::Scale(outputs.sqrt().recip());
+        if needs_field && level.is_none() {
+            field = summarise(&candidates, context)? * faer::Scale(scale);
         }
         divide_rows(&mut candidates, &layout.sigma);
         layout.whiten_existing(&mut existing);
-        if let Some(shrinkage) = self.shrinkage.filter(|&share| share > 0.0) {
+        if let Some(shrinkage) = shrinkage {
             shrink(&mut candidates, shrinkage);
             shrink(&mut existing, shrinkage);
         }
+        // Without existing data, the principal components are the Hessian's eigenvectors.
+        let split = if layout.existing.is_empty() { split_by_components } else { split };
         let (basis, candidates) = split(candidates, context)?;
+        if let Some(level) = level.filter(|_| needs_field) {
+            field = &candidates * faer::Scale(level * scale);
+        }
         let factors = Factors { candidates, existing, goals, field };
 
         let hessian = Factored::new(basis.as_ref(), &factors, *truncation, context)?;
