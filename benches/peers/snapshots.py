@@ -3,6 +3,7 @@
 Both sets of sensors are judged by one estimator: the best linear one, from the training snapshots' covariance.
 """
 
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -48,6 +49,8 @@ def error(sensors: list[int], training: Snapshots, held_out: Snapshots, noise: S
 
 
 def main() -> None:
+    # All get one core.
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     random = np.random.default_rng(0)
     training = plumes(TRAINING, random)
     held_out = plumes(HELD_OUT, random)
@@ -81,7 +84,9 @@ def main() -> None:
         f"  {SENSORS} of {SIDE**2} points from {TRAINING} snapshots; the field varies by {held_out.std(0).mean():.3f}"
     )
     for name in rivals:
-        print(f"  {name}: {statistics.median(seconds[name]):.2f} s, held-out error {errors[name]:.4f}")
+        own = statistics.median(seconds[name])
+        ratio = own / statistics.median(seconds["PySensors, QR"])
+        print(f"  {name}: {own:.2f} s, {ratio:.1f} times PySensors' time, held-out error {errors[name]:.4f}")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 use crate::grid;
 use crate::process::{boed, median, repeat};
 
-fn input(side: usize, samples: usize) -> String {
+pub fn input(side: usize, samples: usize) -> String {
     let sizes = format!("--set mesh.cells=[64,64] --set design.sensors=50 --set offline.samples={samples}");
     format!("input/diffusion.toml {sizes} {}", grid(&[side, side]))
 }
@@ -36,23 +36,4 @@ pub fn truncation(_: bool) {
         boed(1, &format!("design {} {fixed}", reference.folder().display())).number("/designs/0/objective");
     let shortfall = 1.0 - score / reference.number("/designs/0/objective");
     println!("  its design, scored at rank 700, is {:.3}% below the one chosen there", 100.0 * shortfall);
-}
-
-/// The projection to 1,000 ranks of `docs/clusters.md`, for a cheap sample and for a realistic one.
-pub fn projection(_: bool) {
-    let cases = [
-        ("cheap", "input/diffusion.toml".to_owned(), "25,100,400"),
-        ("realistic", input(50, 100), "25,50,100"),
-    ];
-    for (name, input, samples) in cases {
-        let study =
-            |ranks| boed(ranks, &format!("study scaling {input} --sweep samples --samples {samples}"));
-        let studies = [1, 2].map(study);
-        let folders = studies.each_ref().map(|study| study.folder().display().to_string()).join(" ");
-        let combined = boed(1, &format!("study scaling --combine {folders} --project 10000")).json;
-        println!("  {name}: {}", combined["model"]);
-        for run in combined["projection"].as_array().expect("it is a list") {
-            println!("    {run}");
-        }
-    }
 }

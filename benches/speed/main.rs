@@ -10,6 +10,7 @@ mod kriging;
 mod matrices;
 mod online;
 mod process;
+mod scaling;
 mod simulator;
 
 use process::{Run, boed, median, peer, repeat};
@@ -20,13 +21,14 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 20] = [
+const BENCHMARKS: [(&str, Benchmark); 22] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
     ("ranks", ranks),
     ("truncation", candidates::truncation),
-    ("projection", candidates::projection),
+    ("projection", scaling::projection),
+    ("serial", scaling::serial),
     ("shared", online::shared),
     ("largest", online::largest),
     ("linear", linear),
@@ -37,6 +39,7 @@ const BENCHMARKS: [(&str, Benchmark); 20] = [
     ("pumping", equations::pumping),
     ("schemes", equations::schemes),
     ("matrices", matrices::run),
+    ("freyberg", matrices::freyberg),
     ("kriging", kriging::run),
     ("simulator", simulator::run),
     ("snapshots", snapshots),

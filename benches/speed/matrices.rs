@@ -1,6 +1,6 @@
 //! Another simulator's matrices at the size of a regional model.
 
-use super::process::boed;
+use super::process::{boed, median, repeat};
 use super::report;
 use rand::{RngExt, SeedableRng};
 use std::io::Write;
@@ -25,6 +25,25 @@ pub fn run(_: bool) {
         );
         report(&what, &[boed(1, &line)]);
     }
+}
+
+/// Two wells for one forecast of pyEMU's Freyberg case, whose files are not ours to ship.
+pub fn freyberg(_: bool) {
+    /// What pyEMU 1.7's `next_most_important_added_obs` took for them, on the machine of `docs/performance.md`.
+    const PYEMU_SECONDS: f64 = 121.0;
+    let Ok(input) = std::env::var("BOED_FREYBERG") else {
+        return println!(
+            "  set BOED_FREYBERG to an input with that case's Jacobian, control file and candidates"
+        );
+    };
+    let line = format!("run {input} --set design.sensors=2 --set goal=[{{name='sw_gw_1'}}]");
+    let runs = repeat(9, || boed(1, &line));
+    let seconds = median(runs.iter().map(|run| run.wall));
+    println!(
+        "  {}: {seconds:.3} s, whole process; pyEMU's recorded time is {:.0} times that",
+        runs[0].json["designs"][0]["names"],
+        PYEMU_SECONDS / seconds
+    );
 }
 
 fn write_files(folder: &Path) -> std::io::Result<()> {

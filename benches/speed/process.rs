@@ -40,6 +40,7 @@ pub fn boed(ranks: usize, line: &str) -> Run {
     let mut command = Command::new(if ranks > 1 { "mpirun" } else { BOED });
     if ranks > 1 {
         command.args(["-n", &ranks.to_string(), BOED]);
+        command.env("OMPI_MCA_rmaps_base_oversubscribe", "1");
         command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
     }
     let mut words = line.split_whitespace();

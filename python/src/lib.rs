@@ -187,7 +187,8 @@ fn run_store(
             samples.push(read(index)?.sample);
         }
         let mesh = store.mesh()?;
-        let stored = Stored { description, samples: &samples, maps: Some(&read), mesh: mesh.as_ref() };
+        let stored =
+            Stored { description, samples: &samples, maps: Some(&read), mesh: mesh.as_ref(), learnt: &[] };
         let folder = path.parent().and_then(Path::file_name).unwrap_or("design".as_ref());
         driver::answer(stored, &request, &folder.to_string_lossy(), &settings, context).map(answer)
     })

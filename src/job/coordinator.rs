@@ -1,13 +1,13 @@
 //! Rank 0's part in the offline stage.
 
-use super::offline::{Agenda, ArrayPart, Offline, Task, make_skeleton, save};
+use super::offline::{Agenda, ArrayPart, Offline, Task, make_sample, save};
 use super::summary::{Meter, Summary};
 use crate::runtime::notice;
 use crate::sample::Digest;
 use crate::solver::Stage;
-use crate::store::{self, Claim, Inventory, Journal, Panels, Places, STORE, Skeleton, Writer};
+use crate::store::{self, Claim, Inventory, Journal, Panels, Places, STORE, Shards, Skeleton, Writer};
+use crate::wire::Decoder;
 use crate::{Error, Result};
-use boed_core::base::output::Temporary;
 use boed_core::design::Description;
 use boed_core::online::driver;
 use boed_core::online::replace_design;
@@ -22,7 +22,10 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     driver::validate(source, &source.order().design, job.task.until(), crate::context())?;
     let mut description = source.describe();
     let (claim, inventory) = take_inventory(job, &description)?;
-    let work = plan(job, &description, &source.order(), &inventory)?;
+    let mut work = plan(job, &description, &source.order(), &inventory)?;
+    if !job.task.is_part() && !source.shares_each_sample() {
+        work.shards = Shards::for_job(world.size(), work.samples.len());
+    }
     world.broadcast(|| Ok(serde_json::json!(work).to_string().into_bytes()))?;
 
     if work.starts_source {
@@ -37,13 +40,17 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
         writer: None,
         digests: inventory.digests().collect(),
         places: vec![Places::new(); world.size()],
+        linked: Vec::new(),
         time: Duration::ZERO,
     };
-    // A store also records the last request, from which `boed design` starts.
-    let up_to_date = work.samples.is_empty() && inventory.whole_store() == Some(&description);
+    // A store also records the last request, from which `boed design` starts. A merge gives one file.
+    let up_to_date = work.samples.is_empty()
+        && inventory.whole_store() == Some(&description)
+        && !(matches!(job.task, Task::Merge(_)) && Shards::of_store(job.out).is_some());
     if !up_to_date && !job.task.is_part() {
         let start = Instant::now();
-        collector.writer = Some(Writer::create(job.out, &description, source.mesh(), world.size())?);
+        let linked = work.shards.map(|shards| (shards, &work.samples[..]));
+        collector.writer = Some(Writer::create(job.out, &description, source.mesh(), world.size(), linked)?);
         collector.time += start.elapsed();
     }
 
@@ -53,7 +60,11 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
         let synced = journal.sync();
         made.and(synced)?;
     }
-    collector.finish_store(job, &inventory, &work, &journal)?;
+    let finished = collector.finish_store(job, &inventory, &work, &journal);
+    if let Some(shards) = work.shards.filter(|_| finished.is_err()) {
+        shards.discard(job.out);
+    }
+    finished?;
     // Journals go only once the store is safe.
     world.broadcast(|| Ok(Vec::new()))?;
     if !job.task.is_part() {
@@ -129,7 +140,8 @@ fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inv
         ));
     }
     let noise_is_unknown = description.candidates.sigma.is_empty() && inventory.any_description().is_none();
-    Ok(Agenda { samples, prepared, starts_source: missing > 0 || noise_is_unknown && !job.task.is_part() })
+    let starts_source = missing > 0 || noise_is_unknown && !job.task.is_part();
+    Ok(Agenda { samples, prepared, starts_source, shards: None })
 }
 
 /// Makes the `work`'s samples, of the problem's `total`, together with the workers.
@@ -158,9 +170,11 @@ fn make_samples(
             },
         )?
     } else {
-        let mut piece = |ticket: usize| make_skeleton(world, source, journal, work.samples[ticket]);
-        let mut collect =
-            |ticket: usize, message: &[u8]| collector.put(work.samples[ticket], &Skeleton::decode(message)?);
+        let mut piece = |ticket: usize| make_sample(world, source, journal, work, ticket);
+        let mut collect = |ticket: usize, message: &[u8]| match work.shards {
+            Some(_) => collector.note(work.samples[ticket], message),
+            None => collector.put(work.samples[ticket], &Skeleton::decode(message)?),
+        };
         world.share("samples", work.samples.len(), time_limit, &mut piece, &mut collect)?
     };
     driver::require_finished(work.samples.len() - done, total)?;
@@ -174,6 +188,8 @@ struct Collector {
     digests: BTreeMap<usize, Digest>,
     /// For each rank, where its large matrices go.
     places: Vec<Places>,
+    /// The samples that go into shards, each with the rank that has it.
+    linked: Vec<(usize, usize)>,
     /// Spent in the writing that no other rank can share.
     time: Duration,
 }
@@ -189,6 +205,14 @@ impl Collector {
             }
         }
         self.time += start.elapsed();
+        Ok(())
+    }
+
+    /// Takes note of a sample that goes into a shard.
+    fn note(&mut self, index: usize, message: &[u8]) -> Result<()> {
+        let mut message = Decoder(message);
+        self.linked.push((index, message.count()?));
+        self.digests.insert(index, Digest::decode(&mut message)?);
         Ok(())
     }
 
@@ -208,6 +232,9 @@ impl Collector {
                     writer.put(index, &inventory.record(index)?.into())?;
                 }
             }
+            if let Some(shards) = work.shards {
+                self.linked.iter().try_for_each(|&(index, rank)| writer.link(index, shards, rank))?;
+            }
         }
         let store = self.writer.take().map(Writer::close).transpose()?;
         self.time += start.elapsed();
@@ -218,11 +245,17 @@ impl Collector {
             job.world.send_value(rank, &(&file, places));
         }
         store::fill(&job.out.join(&*file), &self.places[0], journal)?;
+        work.shards.map(|shards| shards.write(job.out, 0, journal)).transpose()?;
         job.world.gather(Vec::new())?;
 
         let _stage = Stage::Store.enter();
         let start = Instant::now();
-        store.map(Temporary::commit).transpose()?;
+        if let Some(store) = store {
+            let replaced = Shards::of_store(job.out);
+            work.shards.map(|shards| shards.commit(job.out)).transpose()?;
+            store.commit()?;
+            replaced.inspect(|shards| shards.discard(job.out));
+        }
         self.time += start.elapsed();
         Ok(())
     }

@@ -4,9 +4,10 @@
 //! other rank is a `worker`. This file has what the two agree on.
 
 use super::{Summary, campaign, coordinator, worker};
-use crate::sample::{Prepared, Record};
+use crate::sample::{Digest, Prepared, Record};
 use crate::solver::Stage;
-use crate::store::{self, Access, Claim, Journal, Skeleton, Unusable};
+use crate::store::{self, Access, Claim, Journal, Shards, Skeleton, Unusable};
+use crate::wire::Encoder;
 use crate::{Result, World};
 use boed_core::online::driver::Until;
 use boed_core::sources::{Schedule, Source};
@@ -114,6 +115,8 @@ pub(super) struct Agenda {
     pub prepared: Prepared,
     /// The source must start even with no sample to make if nothing else can tell the noise level.
     pub starts_source: bool,
+    /// Where the ranks write these samples, unless those go into the store's own file.
+    pub shards: Option<Shards>,
 }
 
 impl Agenda {
@@ -130,15 +133,21 @@ pub(super) fn save(journal: &mut Journal, index: usize, record: &Record) -> Resu
     Ok(bytes)
 }
 
-/// Makes and saves a sample, and returns its [`Skeleton`] for the coordinator.
-pub(super) fn make_skeleton(
+/// Makes and saves the sample of a `ticket`. Returns what the coordinator needs of it: its [`Skeleton`], or where
+/// there are shards, only this rank and its [`Digest`].
+pub(super) fn make_sample(
     world: &World,
     source: &mut dyn Source,
     journal: &mut Journal,
-    index: usize,
+    work: &Agenda,
+    ticket: usize,
 ) -> Result<Vec<u8>> {
+    let index = work.samples[ticket];
     let record = source.sample(index).map_err(|error| error.in_sample(index))?;
     let whole = save(journal, index, &record)?;
+    if work.shards.is_some() {
+        return Ok(Digest::of(&record.sample).encode(Encoder::default().count(world.rank())).finish());
+    }
     let _stage = Stage::Store.enter();
     Ok(Skeleton::encode(world.rank(), record, whole))
 }

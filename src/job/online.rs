@@ -1,7 +1,7 @@
 //! The online stage of a job: from a store to designs and their files.
 
 use super::Summary;
-use super::search::Team;
+use super::search::{Shared, Team};
 use crate::design::{self, Outcome, Request};
 use crate::runtime::{notice, stop};
 use crate::sample::Digest;
@@ -66,36 +66,30 @@ impl Online<'_> {
         let description = &store.description;
         design::validate(self.request, &description.candidates, crate::context())?;
         let team = Team::assemble(world, store, self.request)?;
-        let mut samples = team.load()?;
+        let samples = team.load()?;
         team.announce(&samples);
         let mesh = store.mesh()?;
         let load = start.elapsed().as_secs_f64();
 
-        let mut others_peak_memory = 0;
-        let mut shared_outcome = None;
-        if team.size() > 1 {
-            let shared = team.lead(&samples)?;
-            samples.extend(shared.outlines);
-            others_peak_memory = shared.peak_memory;
-            shared_outcome = Some(shared.outcome);
-        }
+        let Shared { outcome, digests, learnt, peak_memory } = team.lead(&samples)?;
         let record = |index| store.record(index);
-        let stored = Stored { description, samples: &samples, maps: Some(&record), mesh: mesh.as_ref() };
-        let outcome = match shared_outcome {
-            Some(outcome) => outcome,
-            None => stored.search(self.request, crate::context())?,
+        let stored = Stored {
+            description,
+            samples: &samples,
+            maps: Some(&record),
+            mesh: mesh.as_ref(),
+            learnt: &learnt,
         };
 
         let mut summary = offline.unwrap_or_else(|| {
-            let digests: Vec<Digest> = samples.iter().map(Digest::of).collect();
+            let digests: Vec<Digest> = samples.iter().map(Digest::of).chain(digests).collect();
             Summary::new(description, &digests, store.path.clone(), world.size())
         });
         summary.design_ranks = Some(team.size());
         summary.seconds.load = load;
         summary.seconds.online = start.elapsed().as_secs_f64() - load;
         let usage = &mut summary.usage;
-        usage.peak_memory_bytes =
-            usage.peak_memory_bytes.max(others_peak_memory).max(parallel::peak_memory());
+        usage.peak_memory_bytes = usage.peak_memory_bytes.max(peak_memory).max(parallel::peak_memory());
         let outputs_of = |stored: Stored| {
             stored.outputs(self.request, &outcome, &summary, self.name, self.settings, crate::context())
         };
@@ -103,7 +97,7 @@ impl Online<'_> {
             // A signal forbids reading the maps, and the design matters more than they do.
             Err(Error::Stopped(reason)) => {
                 notice::warn(format!("{reason} came before the maps were made. The same command makes them"));
-                (outputs_of(Stored { maps: None, ..stored })?, Some(reason))
+                (outputs_of(Stored { maps: None, learnt: &[], ..stored })?, Some(reason))
             }
             outputs => (outputs?, None),
         };

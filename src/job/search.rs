@@ -7,13 +7,13 @@ use crate::design::{self, Outcome, Partition, Request};
 use crate::parallel::{self, FirstRanks};
 use crate::readable::duration;
 use crate::runtime::{notice, stop};
-use crate::sample::{Sample, Spectrum};
+use crate::sample::{Digest, Record, Sample};
 use crate::solver::Stage;
 use crate::store::Reader;
 use crate::wire::{Decoder, Encoder};
 use crate::{Error, Result, World};
+use boed_core::online::Learnt;
 use boed_core::online::driver::require_memory;
-use faer::Mat;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -44,8 +44,10 @@ pub(super) struct Team<'a> {
 /// What rank 0 has once a shared search is over.
 pub(super) struct Shared {
     pub outcome: Outcome,
-    /// The other ranks' samples, in order, with only the eigenvalues of their Hessians.
-    pub outlines: Vec<Sample>,
+    /// Of the other ranks' samples, in order.
+    pub digests: Vec<Digest>,
+    /// For the report's maps, by the index of the sample.
+    pub learnt: Vec<(usize, Learnt)>,
     /// Of the other rank that needed most.
     pub peak_memory: u64,
 }
@@ -63,7 +65,15 @@ fn layout(store: &Reader, available: usize) -> Partition {
 impl<'a> Team<'a> {
     /// Calls in the ranks that are worth having. This is rank 0's part; all others must call [`assist`].
     pub fn assemble(world: &'a World, store: &'a Reader, request: &'a Request) -> Result<Self> {
-        let wanted = layout(store, world.size()).ranks();
+        let mut wanted = layout(store, world.size()).ranks();
+        // An only sample lies on every rank that takes part. It is no larger than its store.
+        let description = &store.description;
+        let eigenpairs =
+            store.path.metadata().map_or(0, |file| file.len() as usize / 8 / description.rows().max(1));
+        let fits = |ranks| require_memory(description, eigenpairs, request, ranks, crate::context()).is_ok();
+        while description.samples == 1 && wanted > 1 && !fits(wanted) {
+            wanted /= 2;
+        }
         let assignment = Assignment { ranks: wanted, store: identity(store), request: request.clone() };
         world.broadcast(|| Ok(store.path.as_os_str().as_bytes().to_vec()))?;
         world.broadcast(|| Ok(serde_json::json!(assignment).to_string().into_bytes()))?;
@@ -133,36 +143,58 @@ impl<'a> Team<'a> {
 
     /// Searches, with this rank's `samples`. This is rank 0's part.
     pub fn lead(&self, samples: &[Sample]) -> Result<Shared> {
-        let mut shared = Shared { outcome: self.search(samples)?, outlines: Vec::new(), peak_memory: 0 };
+        let outcome = self.search(samples)?;
+        let mut shared =
+            Shared { learnt: self.learn(&outcome)?, outcome, digests: Vec::new(), peak_memory: 0 };
         for rank in 1..self.size() {
             let report = self.ranks.world.receive_despite_signals(rank)?;
             let mut report = Decoder(&report);
             shared.peak_memory = shared.peak_memory.max(report.count()? as u64);
+            for _ in 0..report.count()? {
+                shared.digests.push(Digest::decode(&mut report)?);
+            }
             while !report.0.is_empty() {
-                let values = report.numbers()?;
-                let hessian =
-                    Spectrum { values, vectors: Mat::new(), loss: report.number()?, tail: Vec::new() };
-                let estimated = report.count()? != 0;
-                let serves = report.optional(Decoder::count)?;
-                shared.outlines.push(Sample { estimated, serves, ..Sample::new(hessian) });
+                shared.learnt.push((report.count()?, Learnt::decode(&mut report)?));
             }
         }
         Ok(shared)
     }
 
+    /// This rank's share of the report's maps. After a signal, or alone, or with one sample, there is none.
+    fn learn(&self, outcome: &Outcome) -> Result<Vec<(usize, Learnt)>> {
+        let description = &self.store.description;
+        let mapped = design::mapped_samples(description.about.scenarios.len()).min(description.samples);
+        if self.size() == 1 || mapped == 1 {
+            return Ok(Vec::new());
+        }
+        let sensors = crate::report::ranked(outcome.largest());
+        let learn = |index| {
+            let Record { sample, maps } = self.store.record(index)?;
+            Ok((index, Learnt::new(&sample.hessian, maps, description.readings, &sensors)))
+        };
+        match (self.ranks.world.rank()..mapped).step_by(self.size()).map(learn).collect() {
+            Err(Error::Stopped(_)) => Ok(Vec::new()),
+            learnt => learnt,
+        }
+    }
+
     /// Every other rank's part.
     fn follow(&self) -> Result<()> {
         let samples = self.load()?;
-        match self.search(&samples) {
+        let outcome = match self.search(&samples) {
             // Rank 0 has met the same end, and says so.
             Err(Error::Stopped(_)) => return Ok(()),
             outcome => outcome?,
         };
         let mut report = Encoder::default();
-        report.count(parallel::peak_memory() as usize);
-        for Sample { hessian, estimated, serves, .. } in &samples {
-            report.numbers(&hessian.values).number(hessian.loss).count(usize::from(*estimated));
-            report.optional(serves.as_ref(), |report, sensors| report.count(*sensors));
+        // An only sample is rank 0's too.
+        let own = if self.store.description.samples > 1 { &samples[..] } else { &[] };
+        report.count(parallel::peak_memory() as usize).count(own.len());
+        for sample in own {
+            Digest::of(sample).encode(&mut report);
+        }
+        for (index, learnt) in self.learn(&outcome)? {
+            learnt.encode(report.count(index));
         }
         self.ranks.world.send(0, &report.finish());
         stop::grant(0);
@@ -172,10 +204,8 @@ impl<'a> Team<'a> {
     fn search(&self, samples: &[Sample]) -> Result<Outcome> {
         let description = &self.store.description;
         let own = design::DesignProblem::new(description, samples, crate::context());
-        design::search(
-            &design::DesignProblem { shared: Some((&self.ranks, description.samples)), ..own },
-            self.request,
-        )
+        let problem = design::DesignProblem { shared: Some((&self.ranks, description.samples)), ..own };
+        boed_core::online::search(description, &problem, self.request)
     }
 }
 

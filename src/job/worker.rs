@@ -1,6 +1,6 @@
 //! The part in the offline stage of every rank but 0.
 
-use super::offline::{Agenda, Offline, make_skeleton};
+use super::offline::{Agenda, Offline, make_sample};
 use super::summary::Meter;
 use crate::store::{self, Journal, Places};
 use crate::{Result, World};
@@ -18,6 +18,9 @@ pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {
     if made.is_err() || job.task.is_part() {
         let synced = journal.sync();
         made.and(synced)?;
+    }
+    if let Some(shards) = work.shards {
+        shards.write(job.out, job.world.rank(), &journal)?;
     }
     let (file, places): (String, Places) = job.world.receive_value(0)?;
     store::fill(&job.out.join(file), &places, &journal)?;
@@ -38,7 +41,7 @@ fn make_samples(world: &World, source: &mut dyn Source, work: &Agenda, journal: 
         }
     } else {
         let time_limit = source.order().time_limit;
-        let mut piece = |ticket: usize| make_skeleton(world, source, journal, work.samples[ticket]);
+        let mut piece = |ticket: usize| make_sample(world, source, journal, work, ticket);
         world.share("samples", work.samples.len(), time_limit, &mut piece, &mut |_, _| Ok(()))?;
     }
     // Waiting for the coordinator here, all ranks end a stopped job together and sync their journals.

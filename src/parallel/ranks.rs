@@ -20,14 +20,13 @@ impl Ranks for FirstRanks<'_> {
         self.size
     }
 
-    fn send(&self, to: usize, values: &[f64]) -> Result<()> {
-        self.world.send(to, bytemuck::cast_slice(values));
-        Ok(())
-    }
-
-    fn receive(&self, from: usize) -> Result<Vec<f64>> {
-        let bytes = self.world.receive_despite_signals(from)?;
-        Ok(bytes.as_chunks().0.iter().map(|bytes| f64::from_ne_bytes(*bytes)).collect())
+    fn exchange(&self, outgoing: &[(usize, &[f64])], senders: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let receive = |&from: &usize| {
+            let bytes = self.world.receive_despite_signals(from)?;
+            Ok(bytes.as_chunks().0.iter().map(|bytes| f64::from_ne_bytes(*bytes)).collect())
+        };
+        let outgoing = outgoing.iter().map(|&(to, values)| (to, bytemuck::cast_slice(values)));
+        self.world.post_during(Tag::Data, outgoing, || senders.iter().map(receive).collect())
     }
 }
 

@@ -97,21 +97,36 @@ impl World {
     /// Returns once MPI has taken `bytes`, which may be only when they are received. Meanwhile it takes in what the
     /// receiver sends, so two ranks that send to each other both get on.
     pub(super) fn post(&self, to: usize, tag: Tag, bytes: &[u8]) {
-        let receiver = self.comm().process_at_rank(to as i32);
-        // A piece shorter than the rest, if need be empty, marks the end.
-        let pieces =
-            (0..=bytes.len()).step_by(PIECE).map(|start| &bytes[start..bytes.len().min(start + PIECE)]);
+        self.post_during(tag, [(to, bytes)], || ());
+    }
+
+    /// As [`Self::post`], for several `messages`, which are under way during the `work`.
+    pub(super) fn post_during<'m, T>(
+        &self,
+        tag: Tag,
+        messages: impl IntoIterator<Item = (usize, &'m [u8])>,
+        work: impl FnOnce() -> T,
+    ) -> T {
         mpi::request::scope(|scope| {
-            let requests: Vec<_> =
-                pieces.map(|piece| receiver.immediate_send_with_tag(scope, piece, tag as i32)).collect();
-            for mut request in requests {
+            let mut requests = Vec::new();
+            for (to, bytes) in messages {
+                // A piece shorter than the rest, if need be empty, marks the end.
+                for start in (0..=bytes.len()).step_by(PIECE) {
+                    let receiver = self.comm().process_at_rank(to as i32);
+                    let piece = &bytes[start..bytes.len().min(start + PIECE)];
+                    requests.push((receiver.immediate_send_with_tag(scope, piece, tag as i32), receiver));
+                }
+            }
+            let result = work();
+            for (mut request, receiver) in requests {
                 // A long message moves only while its sender is inside MPI, so this wait does not sleep.
                 while let Err(pending) = request.test() {
                     request = pending;
                     self.inbox.borrow_mut().extend(receiver.immediate_probe().map(|found| self.fetch(found)));
                 }
             }
-        });
+            result
+        })
     }
 
     /// Tells another rank of a failure, and does not wait for it to listen. On shared memory, Open MPI's plain send

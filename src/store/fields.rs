@@ -36,6 +36,6 @@ pub(crate) fn write_fields(
         }
         file.flush().and_then(|()| file.close())
     };
-    write().map_err(|error| writer::failure(&temporary, &error))?;
+    write().map_err(|error| writer::failure(&temporary.target, &error))?;
     temporary.commit()
 }

@@ -91,7 +91,8 @@ fn remove_leftovers(folder: &Path, age: Duration) {
         let idle = file.modified().ok().and_then(|time| time.elapsed().ok()).unwrap_or_default();
         if idle >= age {
             // A leftover that stays costs only space.
-            let _ = fs::remove_file(entry.path());
+            let _ =
+                if file.is_dir() { fs::remove_dir_all(entry.path()) } else { fs::remove_file(entry.path()) };
         } else {
             crate::context().note(format!(
                 "{} ({}) is another job's unfinished store. If that job has ended, you can delete it",

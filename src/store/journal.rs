@@ -77,6 +77,11 @@ impl Journal {
         Ok(())
     }
 
+    /// The samples that were appended.
+    pub(super) fn indices(&self) -> impl Iterator<Item = usize> {
+        self.frames.keys().copied()
+    }
+
     /// A sample that was appended. The journal's name may be gone by now, if there are no locks.
     pub(super) fn read(&self, index: usize) -> Result<Vec<u8>> {
         let found = self.file.as_ref().zip(self.frames.get(&index));

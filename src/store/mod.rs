@@ -13,6 +13,7 @@ mod journal;
 mod panels;
 mod reader;
 mod record;
+mod shards;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -26,6 +27,7 @@ pub(crate) use journal::Journal;
 pub(crate) use panels::Panels;
 pub(crate) use reader::Reader;
 pub(crate) use record::{decode, encode};
+pub(crate) use shards::Shards;
 pub(crate) use writer::Writer;
 
 /// The store's name in its folder.

@@ -70,7 +70,8 @@ fn runs_on_several_rank_counts_combine() {
     }
     let farthest = both["projection"].as_array().unwrap().last().unwrap();
     assert_eq!(farthest["ranks"], 1000);
-    assert_close(&farthest["solve_seconds"], 5.0 * both["model"]["sample"].as_f64().unwrap(), 1e-12);
+    let [sample, maps] = ["sample", "maps"].map(|term| both["model"][term].as_f64().unwrap());
+    assert_close(&farthest["solve_seconds"], 5.0 * sample + maps / 1000.0, 1e-12);
     assert!(scratch.read("both/report.html").contains("a projection, not a measurement"));
     assert_eq!(scratch.read("both/speedup.csv").lines().count(), 5);
 
@@ -80,6 +81,21 @@ fn runs_on_several_rank_counts_combine() {
     scratch.boed("study scaling --combine 1 linear").fails(2, &["linear", "another problem"]);
     scratch.boed("study scaling --combine 1 both").fails(2, &["both/study.json"]);
     scratch.boed("study scaling --combine 1 absent").fails(2, &["absent"]);
+}
+
+#[test]
+fn a_rehearsal_gives_the_projection_its_parts() {
+    let scratch = Scratch::new();
+    let line = "study scaling diffusion.toml --sweep strong --set design.algorithm=greedy --json --out s \
+        --set candidates.grid={x={from=0.1,to=0.9,count=20},y={from=0.1,to=0.9,count=20}} --rehearse";
+    let part = &scratch.boed_on(2, &format!("{line} 200")).json()["rehearsal"];
+    // Each sum takes three rounds on eight ranks.
+    assert!(
+        part["ranks"] == 8 && part["rounds"].as_u64().is_some_and(|rounds| rounds > 0 && rounds % 3 == 0)
+    );
+    assert!(part["links"].as_f64() > Some(0.0) && !scratch.path("s/scaling.scratch").exists());
+    assert_eq!(scratch.boed("study scaling --combine s --json").json()["model"]["rehearsal"]["ranks"], 8);
+    scratch.boed(&format!("{line} 20")).fails(2, &["--rehearse", "Ask for more"]);
 }
 
 #[test]

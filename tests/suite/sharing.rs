@@ -30,6 +30,47 @@ fn any_number_of_ranks_gives_the_same_design_to_the_bit() {
 }
 
 #[test]
+fn many_ranks_write_shards_which_a_merge_joins() {
+    let scratch = Scratch::new();
+    let input =
+        "diffusion.toml --set offline.samples=1024 --set mesh.cells=[3,3] --set design.algorithm=greedy";
+    let expected = scratch.expected(input);
+    scratch.boed_on(33, &format!("run {input} --out o")).ok();
+    scratch.results("o").assert_identical(&expected);
+    assert_eq!([".shards", ".tmp", ".parts"].map(|ending| scratch.files("o", ending).len()), [1, 0, 0]);
+
+    // The links hold wherever the folder goes.
+    std::fs::rename(scratch.path("o"), scratch.path("moved")).unwrap();
+    assert_eq!(scratch.boed("design moved --json").json()["designs"], expected.designs);
+    scratch.boed(&format!("merge {input} --out moved")).ok();
+    assert!(scratch.files("moved", ".shards").is_empty());
+    scratch.results("moved").assert_identical(&expected);
+}
+
+#[test]
+fn the_ranks_share_one_ensemble() {
+    let scratch = Scratch::new();
+    let cell = |run: usize, output: usize| {
+        let (x, run) = (output as f64 / 25e3, run as f64);
+        format!("{:.4}", (x * (3.0 + run) + run * run).sin() + (40.0 * x * run.cos()).cos())
+    };
+    let line = |run| Vec::from_iter((0..25_000).map(|output| cell(run, output))).join(",") + "\n";
+    scratch.write("runs.csv", String::from_iter((0..12).map(line)));
+    let input = "model = { kind = 'ensemble', file = 'runs.csv' }\nnoise.sigma = 0.1\ndesign.sensors = 3";
+    scratch.write("runs.toml", input);
+    for request in ["algorithm=greedy", "criterion=variance"] {
+        let results = [1, 3].map(|ranks| {
+            let json = scratch
+                .boed_on(ranks, &format!("run runs.toml --out o --json --set design.{request}"))
+                .json();
+            assert!(json["design_ranks"] == ranks && json["designs"][0]["held_out"]["tested_runs"] == 12);
+            (json["designs"].clone(), json["eigenpairs"].clone(), scratch.read("o/worth.csv"))
+        });
+        assert!(results[0] == results[1], "{request}");
+    }
+}
+
+#[test]
 fn a_small_problem_stays_on_rank_0() {
     let json = Scratch::new().boed_on(2, "run diffusion.toml --json").json();
     assert!(json["ranks"] == 2 && json["design_ranks"] == 1);

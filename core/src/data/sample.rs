@@ -3,6 +3,7 @@
 //! Matrices have one row per reading: reading `j` of candidate `i` is row `i * q + j`. A candidate
 //! with fewer than `q` readings is padded with rows of zeros, which add nothing to any criterion.
 
+use crate::base::wire::{Decoder, Encoder};
 use faer::Mat;
 
 /// The leading eigenpairs of a positive semidefinite matrix.
@@ -207,6 +208,22 @@ impl Digest {
     /// Whether its sample has the `wanted` terms, and serves designs of so many `sensors`.
     pub fn covers(&self, wanted: Prepared, sensors: usize) -> bool {
         self.prepared.covers(wanted) && self.serves.is_none_or(|served| served >= sensors)
+    }
+
+    /// Adds it to a message.
+    pub fn encode<'a>(&self, out: &'a mut Encoder) -> &'a mut Encoder {
+        let Prepared { variance, goal, forecasts } = self.prepared;
+        out.number(self.loss).count(self.rank).optional(self.serves.as_ref(), |out, count| out.count(*count));
+        [self.estimated, variance, goal, forecasts].iter().fold(out, |out, &flag| out.count(flag.into()))
+    }
+
+    /// Reads what [`Self::encode`] wrote.
+    pub fn decode(from: &mut Decoder) -> crate::Result<Self> {
+        let (loss, rank, serves) = (from.number()?, from.count()?, from.optional(Decoder::count)?);
+        let mut flag = || from.count().map(|flag| flag != 0);
+        let estimated = flag()?;
+        let prepared = Prepared { variance: flag()?, goal: flag()?, forecasts: flag()? };
+        Ok(Self { loss, rank, estimated, prepared, serves })
     }
 
     /// The digest of `sample`.

@@ -36,6 +36,7 @@ pub use description::{About, Description, Goal, Scenario, mapped_samples};
 pub use diagnostics::sampling::{mean, standard_error};
 pub use evaluate::{evaluate, per_sample};
 pub use forecast::{memory_estimate, time_estimate};
+pub(crate) use objective::pool::Pool;
 pub use objective::pool::{Partition, Ranks};
 pub use outcome::{
     Design, Evaluation, GainPoint, GoalEstimate, HeldOut, HeldOutFigure, Outcome, RandomDesigns,

@@ -31,7 +31,7 @@ pub fn run(
     let (description, samples) = make_all(&mut *source, request, context)?;
     // Its matrices would stand in the search's way.
     drop(source);
-    let stored = Stored { description: &description, samples: &samples, maps: None, mesh: None };
+    let stored = Stored { description: &description, samples: &samples, maps: None, mesh: None, learnt: &[] };
     answer(stored, request, name, &[], context)
 }
 

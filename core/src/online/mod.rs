@@ -2,12 +2,15 @@
 
 pub mod driver;
 mod kriging;
+mod learnt;
 mod tables;
 mod uncertainty;
 
+pub use learnt::Learnt;
+
 use crate::base::output::{Temporary, commit_together};
 use crate::data::sample::{Digest, Record, Sample};
-use crate::design::{self, Description, Outcome, Request};
+use crate::design::{self, Description, DesignProblem, Outcome, Request};
 use crate::mesh::Mesh;
 use crate::report::{DesignView, paraview, ranked};
 use crate::sources::matrices::hold_out_runs;
@@ -33,21 +36,27 @@ pub const FILES: [&str; 8] = [
 pub struct Stored<'a> {
     /// The problem.
     pub description: &'a Description,
-    /// Its samples, in order.
+    /// Its samples, in order. After a search on several ranks, the first ones suffice.
     pub samples: &'a [Sample],
     /// Reads a sample with its maps. Absent if none has any, and `samples` are all here.
     pub maps: Option<&'a dyn Fn(usize) -> Result<Record>>,
     /// The mesh, if the source had one.
     pub mesh: Option<&'a Mesh>,
+    /// What the largest design learns in the samples of these indices, where the ranks have worked that out.
+    pub learnt: &'a [(usize, Learnt)],
+}
+
+/// Makes the designs that `request` asks for. Those of an ensemble are tested on held-out runs.
+pub fn search(description: &Description, problem: &DesignProblem, request: &Request) -> Result<Outcome> {
+    let mut outcome = design::search(problem, request)?;
+    hold_out_runs(description, problem, request, &mut outcome)?;
+    Ok(outcome)
 }
 
 impl Stored<'_> {
-    /// Makes the designs that `request` asks for. Those of an ensemble are tested on held-out runs.
+    /// As [`search`], in one process.
     pub fn search(&self, request: &Request, context: &Context) -> Result<Outcome> {
-        let mut outcome =
-            design::search(&design::DesignProblem::new(self.description, self.samples, context), request)?;
-        hold_out_runs(self.description, self.samples, request, &mut outcome, context)?;
-        Ok(outcome)
+        search(self.description, &DesignProblem::new(self.description, self.samples, context), request)
     }
 
     /// The files for an `outcome`. The keys of `summary` lead `design.json`. The report lists the `settings`,

@@ -1,19 +1,13 @@
 //! The uncertainty that a design leaves, from the samples' maps and with no PDE solve.
-//!
-//! Let `H = U Lambda U^T`, `U_S` be the sensors' rows of `U`, and `L L^T = I + U_S Lambda U_S^T`. Whatever has the
-//! covariance `B U^T` with the readings loses the variance `diag(W^T W)`, where `W = L^-1 U_S B^T`. Since `L` is
-//! triangular, the first rows of `W` give the same for the first sensors alone.
 
-use super::Stored;
+use super::{Learnt, Stored};
 use crate::Result;
-use crate::data::sample::{Maps, Record, Spectrum};
+use crate::data::sample::{Maps, Record, Sample};
 use crate::data::scene::Unknown;
 use crate::design::mapped_samples;
 use crate::hessian::LEAST_SHARE;
-use crate::linalg::dense;
 use crate::mesh::{Graph, Mesh};
 use crate::report::{Uncertainty, UnknownStd};
-use faer::Mat;
 use std::ops::Range;
 
 /// What these `sensors`, in this order, leave uncertain, and the eigenvalues of the samples that tell.
@@ -26,25 +20,12 @@ pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<(Uncert
     let mut pictures = Vec::new();
     let mut spectra = Vec::new();
     for index in 0..mapped_samples(scenarios.len()).min(description.samples) {
-        let loaded: Record;
-        // Only a sample with a mesh has maps, and an only sample is at hand already.
-        let (hessian, maps) = match stored.maps.filter(|_| stored.mesh.is_some() || description.samples > 1) {
-            Some(record) => {
-                loaded = record(index)?;
-                (&loaded.sample.hessian, loaded.maps.as_ref())
-            }
-            None => match stored.samples.get(index) {
-                Some(sample) if sample.hessian.vectors.nrows() == description.rows() => {
-                    (&sample.hessian, None)
-                }
-                _ => continue,
-            },
-        };
-        spectra.push(hessian.values.clone());
-        let Some(whitened) = whitened_rows(hessian, readings, sensors) else { continue };
+        let Some(learnt) = learn(stored, index, sensors)? else { continue };
+        spectra.push(learnt.eigenvalues);
+        let Some(shares) = learnt.of_readings else { continue };
         let weight = if scenarios.is_empty() { 1.0 } else { scenarios[index % scenarios.len()].weight };
-        of_readings.add(weight, &share_of_readings(hessian, &whitened, readings));
-        let (Some(maps), Some(mesh)) = (maps, stored.mesh) else { continue };
+        of_readings.add(weight, &shares);
+        let (Some(maps), Some(mesh)) = (&learnt.maps, stored.mesh) else { continue };
         if index == 0 {
             of_parameter = VarianceFall::new(
                 mesh,
@@ -54,7 +35,7 @@ pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<(Uncert
             );
         }
         if let Some(parameter) = &mut of_parameter {
-            parameter.add(weight, maps, &whitened, readings);
+            parameter.add(weight, maps, readings);
         }
         let fits = |values: &[f64]| [1, 3].map(|parts| parts * mesh.vertices().len()).contains(&values.len());
         pictures.extend(
@@ -75,31 +56,19 @@ pub(super) fn with_sensors(stored: &Stored, sensors: &[usize]) -> Result<(Uncert
     Ok((Uncertainty { pictures, ..uncertainty }, spectra))
 }
 
-/// `L^-1 U_S`.
-fn whitened_rows(hessian: &Spectrum, readings: usize, sensors: &[usize]) -> Option<Mat<f64>> {
-    let count = sensors.len() * readings;
-    let row = |i: usize| sensors[i / readings] * readings + i % readings;
-    let mut chosen = Mat::from_fn(count, hessian.values.len(), |i, j| hessian.vectors[(row(i), j)]);
-    let root = Mat::from_fn(count, hessian.values.len(), |i, j| chosen[(i, j)] * hessian.values[j].sqrt());
-    let mut kernel = Mat::identity(count, count);
-    dense::add_product(kernel.as_mut(), 1.0, root.as_ref(), root.transpose());
-    for i in 0..count {
-        kernel[(i, i)] += hessian.tail.get(row(i)).unwrap_or(&0.0);
+/// What the `sensors` learn in sample `index`, if it is at hand.
+fn learn(stored: &Stored, index: usize, sensors: &[usize]) -> Result<Option<Learnt>> {
+    let Stored { description, .. } = stored;
+    if let Some(learnt) = stored.learnt.iter().find(|known| known.0 == index) {
+        return Ok(Some(learnt.1.clone()));
     }
-    dense::solve_lower(dense::cholesky(kernel.as_ref())?.as_ref(), chosen.as_mut());
-    Some(chosen)
-}
-
-/// The share of the summed variance of all candidates' whitened readings that each sensor in turn removes.
-fn share_of_readings(hessian: &Spectrum, whitened: &Mat<f64>, readings: usize) -> Vec<f64> {
-    let total = hessian.values.iter().chain(&hessian.tail).sum::<f64>().max(f64::MIN_POSITIVE);
-    let mut shares = vec![0.0; whitened.nrows() / readings];
-    for (column, value) in hessian.values.iter().enumerate() {
-        for (row, entry) in whitened.col_as_slice(column).iter().enumerate() {
-            shares[row / readings] += (entry * value).powi(2) / total;
-        }
+    // Only a sample with a mesh has maps, and an only sample is at hand already.
+    if let Some(record) = stored.maps.filter(|_| stored.mesh.is_some() || description.samples > 1) {
+        let Record { sample, maps } = record(index)?;
+        return Ok(Some(Learnt::new(&sample.hessian, maps, description.readings, sensors)));
     }
-    shares
+    let learnt = |sample: &Sample| Learnt::new(&sample.hessian, None, description.readings, sensors);
+    Ok(stored.samples.get(index).map(learnt))
 }
 
 /// The share of an unknown's variance that is left, if its values have these `shares` of it and lose these parts.
@@ -200,11 +169,12 @@ impl<'a> VarianceFall<'a> {
         })
     }
 
-    fn add(&mut self, weight: f64, maps: &Maps, whitened: &Mat<f64>, readings: usize) {
+    /// The `maps` are those of a [`Learnt`].
+    fn add(&mut self, weight: f64, maps: &Maps, readings: usize) {
         let count = self.prior.len();
         let is_whole = maps.rows.is_empty();
         let height = if is_whole { count } else { maps.rows.len() };
-        if maps.basis.nrows() != height
+        if maps.basis.ncols() != height
             || ![0, height].contains(&maps.explained.len())
             || !maps.rows.is_sorted()
             || maps.rows.iter().any(|&row| row as usize >= count)
@@ -217,7 +187,7 @@ impl<'a> VarianceFall<'a> {
         let sparse = self.sparse.as_ref().filter(|_| !is_whole);
         let row_of =
             |value: usize| sparse.map_or(Some(value), |sparse| sparse.nearest[value].map(|row| row as usize));
-        let learnt = dense::product(whitened.subcols(0, maps.basis.ncols()), maps.basis.transpose());
+        let learnt = &maps.basis;
         let explained_at = |row: usize| maps.explained.get(row).copied().unwrap_or(0.0);
         // An estimate of the prior's variance may lie below what the sensors remove.
         let prior_at = |row: usize| {
@@ -240,7 +210,7 @@ impl<'a> VarianceFall<'a> {
                 }
             }
         }
-        let mut removed = vec![0.0; whitened.nrows() / readings];
+        let mut removed = vec![0.0; learnt.nrows() / readings];
         let mut fall = vec![0.0; height];
         for (row, prior) in priors.into_iter().enumerate() {
             for (reading, entry) in learnt.col_as_slice(row).iter().enumerate() {
@@ -309,8 +279,10 @@ impl<'a> VarianceFall<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::sample::Sample;
+    use crate::data::sample::Spectrum;
     use crate::design::{Description, Scenario};
+    use crate::linalg::dense;
+    use faer::Mat;
     use faer::linalg::solvers::DenseSolveCore;
 
     /// Two scenarios read a field and a scalar, each with a unit prior, through these Jacobians.
@@ -343,8 +315,13 @@ mod tests {
             [3.0, 1.0].map(|weight| Scenario { name: String::new(), weight }).into();
         description.about.scene.unknowns =
             [false, true].map(|scalar| Unknown { scalar, ..Unknown::default() }).into();
-        let stored =
-            Stored { description: &description, samples: &[], maps: Some(&record), mesh: Some(&mesh) };
+        let stored = Stored {
+            description: &description,
+            samples: &[],
+            maps: Some(&record),
+            mesh: Some(&mesh),
+            learnt: &[],
+        };
         let variance = |rows: &[usize], value: usize| {
             let of = |scenario: usize| {
                 let all = jacobian(scenario, count);

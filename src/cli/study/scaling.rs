@@ -34,6 +34,9 @@ pub(super) struct Scaling {
     /// Run each point so many times, and keep the fastest
     #[arg(long, default_value_t = 1, value_name = "N", value_parser = count())]
     repeat: usize,
+    /// Also time rank 0's part in a job of so many samples, for the projection
+    #[arg(long, value_name = "N", value_parser = count(), conflicts_with = "combine")]
+    rehearse: Option<usize>,
     /// Run nothing, but combine these finished studies into speed-ups and a projection to 1,000 ranks
     #[arg(long, value_name = "DIR", num_args = 1..)]
     #[arg(conflicts_with_all = ["input", "overrides", "sweep", "refine", "candidates", "samples", "repeat"])]
@@ -49,13 +52,14 @@ fn count() -> RangedU64ValueParser<usize> {
 
 impl Scaling {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
-        let Self { input, options, sweep, refine, candidates, samples, repeat, combine, project } = self;
+        let Self { input, options, sweep, refine, candidates, samples, repeat, rehearse, combine, project } =
+            self;
         let Some(input) = input else {
             let folder = options.out.unwrap_or_else(|| "out/scaling".into());
             return study::publish(world, printer, &scaling::combine(&combine, project)?, &folder);
         };
         let source = InputArgs { input, options };
-        let plan = SweepPlan { sweeps: sweep, refine, candidates, samples, repeat };
+        let plan = SweepPlan { sweeps: sweep, refine, candidates, samples, repeat, rehearse };
         let folder = study::folder(&source, "scaling");
         let findings =
             scaling::run(world, &crate::Input::read(source.document()?)?, &source.title(), &plan, &folder)?;

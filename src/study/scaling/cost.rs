@@ -1,12 +1,25 @@
-//! A model of a run's time on `P` ranks with `N` samples, fitted to measured points:
+//! A model of a run's time on `P` ranks with `N` samples:
 //!
-//! `T = fixed + ceil(N / P) sample + store(N) + online(s N + (1 - s) ceil(N / P))`
+//! `T = fixed + ceil(N / P) sample + maps / P + store + online`
 //!
-//! `store` is rank 0's part in writing the store. It and `online` are straight lines, and `s` is the share of the
-//! online stage's work on a sample that the ranks do not divide.
+//! The first three terms are fitted to measured points. The last two come from a [`Rehearsal`], with one more sample
+//! for the ranks that finish last. Without one, they are
+//! fitted too, as the straight lines `store(N)` and `online(s N + (1 - s) ceil(N / P))`, where `s` is the share of
+//! the online stage's work on a sample that the ranks do not divide.
 
 use super::measure::TimedRun;
+use crate::design::Partition;
+use crate::job::Rehearsal;
+use crate::store::Shards;
 use serde::Serialize;
+
+/// The network that a projection assumes: the seconds of a message, and its bytes per second.
+pub(super) const LATENCY: f64 = 5e-6;
+pub(super) const BANDWIDTH: f64 = 5e9;
+
+/// The messages that rank 0 has for each sample, and for each rank, outside the search.
+const MESSAGES_OF_SAMPLE: usize = 3;
+const MESSAGES_OF_RANK: usize = 16;
 
 /// `s` is found to one part in this many.
 const SHARES: usize = 200;
@@ -77,12 +90,19 @@ fn fit_online(points: &[&TimedRun]) -> (Affine, f64) {
     best
 }
 
+fn network(messages: f64, bytes: f64) -> f64 {
+    messages * LATENCY + bytes / BANDWIDTH
+}
+
 #[derive(Debug, Serialize)]
 pub(super) struct CostModel {
     /// Reading the input, setting solvers up, and the rest that no sample is charged for.
     pub fixed: f64,
     /// One rank's solves, eigenpairs and writing for one sample.
     pub sample: f64,
+    /// What the first samples take beyond that, in all, for the report's maps.
+    pub maps: f64,
+    pub rehearsal: Option<Rehearsal>,
     pub store: Affine,
     pub online: Affine,
     pub online_serial_share: f64,
@@ -107,16 +127,16 @@ pub(super) struct Projection {
 
 impl CostModel {
     /// `points` must not be empty, and may differ only in their ranks and samples.
-    pub fn fit(points: &[&TimedRun]) -> Self {
+    pub fn fit(points: &[&TimedRun], rehearsal: Option<Rehearsal>) -> Self {
         let shared = |point: &TimedRun| {
             let stages = point.stage_seconds.iter().filter(|(stage, _)| *stage != "setup");
             stages.map(|(_, seconds)| seconds).sum::<f64>() - point.seconds.store
         };
-        let sample = Affine::against_samples(points, shared).per_sample;
+        let Affine { fixed: maps, per_sample: sample } = Affine::against_samples(points, shared);
         let rest = |point: &&TimedRun| {
-            point.seconds.offline
-                - point.seconds.store
-                - sample * point.case.samples.div_ceil(point.ranks) as f64
+            let (ranks, samples) = (point.ranks, point.case.samples);
+            let longest_share = samples.div_ceil(ranks) as f64 / samples as f64;
+            point.seconds.offline - point.seconds.store - longest_share * shared(point)
         };
         // The shortest runs show the fixed part best, as the noise in the others swamps it.
         let weight = |point: &&TimedRun| point.seconds.offline.powi(-2);
@@ -126,6 +146,8 @@ impl CostModel {
         let mut model = Self {
             fixed: fixed.max(0.0),
             sample,
+            maps,
+            rehearsal: None,
             store: Affine::against_samples(points, |point| point.seconds.store),
             online,
             online_serial_share,
@@ -136,21 +158,56 @@ impl CostModel {
             (model.project(point.ranks, point.case.samples).total_seconds / point.total_seconds() - 1.0).abs()
         };
         model.largest_error = points.iter().map(error).fold(0.0, f64::max);
-        model
+        Self { rehearsal, ..model }
+    }
+
+    fn solves(&self, ranks: usize, samples: usize) -> f64 {
+        let is_uneven = self.rehearsal.is_some() && (2..samples).contains(&ranks);
+        self.sample * (samples.div_ceil(ranks) + usize::from(is_uneven)) as f64 + self.maps / ranks as f64
+    }
+
+    /// The part of writing the store that no number of ranks shortens.
+    fn undivided_store(&self, samples: usize) -> f64 {
+        let Some(part) = &self.rehearsal else { return self.store.at(samples as f64) };
+        part.links * samples as f64 / part.samples as f64
+            + network((MESSAGES_OF_SAMPLE * samples) as f64, 0.0)
+    }
+
+    fn store(&self, ranks: usize, samples: usize) -> f64 {
+        match self.rehearsal.filter(|_| Shards::for_job(ranks, samples).is_some()) {
+            Some(part) => self.undivided_store(samples) + part.shard * samples.div_ceil(ranks) as f64,
+            None => self.store.at(samples as f64),
+        }
+    }
+
+    /// The part of the online stage that no number of ranks shortens.
+    fn undivided(&self, samples: usize) -> f64 {
+        match &self.rehearsal {
+            Some(part) => part.report + part.undivided * (samples as f64 / part.samples as f64).max(1.0),
+            None => self.online.at(self.online_serial_share * samples as f64),
+        }
+    }
+
+    fn online(&self, ranks: usize, samples: usize) -> f64 {
+        let Some(part) = &self.rehearsal else {
+            return self.online.at(online_load(self.online_serial_share, ranks, samples));
+        };
+        let team = Partition::new(samples, part.rows, ranks).ranks();
+        let depth = (team as f64).log2().ceil() / (part.ranks as f64).log2();
+        let messages = depth * network(part.rounds as f64, part.exchanged_bytes as f64)
+            + network((MESSAGES_OF_RANK * (ranks - 1)) as f64, 0.0);
+        part.each_sample * samples.div_ceil(team) as f64 + self.undivided(samples) + messages
     }
 
     pub fn project(&self, ranks: usize, samples: usize) -> Projection {
-        let solves = |ranks: usize| self.sample * samples.div_ceil(ranks) as f64;
-        let store_seconds = self.store.at(samples as f64);
-        let online = |ranks: usize| self.online.at(online_load(self.online_serial_share, ranks, samples));
-        let offline = |ranks: usize| self.fixed + solves(ranks) + store_seconds;
-        let total = |ranks: usize| offline(ranks) + online(ranks);
+        let offline = |ranks| self.fixed + self.solves(ranks, samples) + self.store(ranks, samples);
+        let total = |ranks| offline(ranks) + self.online(ranks, samples);
         Projection {
             ranks,
             samples,
-            solve_seconds: solves(ranks),
-            store_seconds,
-            online_seconds: online(ranks),
+            solve_seconds: self.solves(ranks, samples),
+            store_seconds: self.store(ranks, samples),
+            online_seconds: self.online(ranks, samples),
             total_seconds: total(ranks),
             offline_efficiency: offline(1) / (ranks as f64 * offline(ranks)),
             efficiency: total(1) / (ranks as f64 * total(ranks)),
@@ -160,8 +217,8 @@ impl CostModel {
     /// What ends the speed-up, first to last, each with the rank count at which it costs as much as the solves.
     pub fn limits(&self, samples: usize) -> Vec<Limit> {
         let serial = [
-            ("rank 0's writing of the store", self.store.at(samples as f64)),
-            ("the online stage's undivided part", self.online.at(self.online_serial_share * samples as f64)),
+            ("rank 0's writing of the store", self.undivided_store(samples)),
+            ("the online stage's undivided part", self.undivided(samples)),
             ("the set-up that every rank repeats", self.fixed),
             // No rank can take less than one sample.
             ("the number of samples", self.sample),

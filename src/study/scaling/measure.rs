@@ -2,16 +2,17 @@
 
 use super::Sweep;
 use crate::design::Request;
-use crate::job::{self, Offline, Task};
+use crate::job::{self, Offline, Rehearsal, Task};
 use crate::runtime::notice;
 use crate::solver::Solves;
 use crate::sources::Pde;
-use crate::store::Reader;
+use crate::store::{Reader, Shards};
 use crate::{Error, Input, Problem, Result, World, parallel};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
+use std::time::Instant;
 
 /// The sensors to place, where the input gives no count.
 const SENSORS: usize = 10;
@@ -145,20 +146,38 @@ pub(super) fn fastest(
     Ok(runs.min_by(|a, b| a.total_seconds().total_cmp(&b.total_seconds())))
 }
 
+/// On rank 0, its part in a job of so many `samples`, for which those of `case` stand in. Collective.
+pub(super) fn rehearse(
+    world: &World,
+    input: &Input,
+    case: RunSize,
+    samples: usize,
+    folder: &Path,
+) -> Result<Option<Rehearsal>> {
+    let scratch = &folder.join(SCRATCH);
+    world.broadcast(|| clear(scratch).map(|()| Vec::new()))?;
+    let problem = case.problem(input)?;
+    let offline = Offline { world, out: scratch, force: false, task: Task::Run, started: Instant::now() };
+    let Some((summary, _claim)) = offline.run(&mut Pde::new(world, &problem)?)? else { return Ok(None) };
+    let rehearsal = Rehearsal::new(&Reader::open(&summary.store)?, &problem.input.design, samples, scratch);
+    clear(scratch).and(rehearsal).map(Some)
+}
+
+fn clear(scratch: &Path) -> Result<()> {
+    if scratch.exists() {
+        std::fs::remove_dir_all(scratch).map_err(Error::io("remove", scratch))
+    } else {
+        Ok(())
+    }
+}
+
 fn measure(world: &World, input: &Input, case: RunSize, scratch: &Path) -> Result<Option<TimedRun>> {
-    let clear = || {
-        if scratch.exists() {
-            std::fs::remove_dir_all(scratch).map_err(Error::io("remove", scratch))
-        } else {
-            Ok(())
-        }
-    };
     // This also makes all ranks start together.
-    world.broadcast(|| clear().map(|()| Vec::new()))?;
+    world.broadcast(|| clear(scratch).map(|()| Vec::new()))?;
     if !parallel::reset_peak_memory() {
         notice::warn("this system cannot reset a process's peak memory, so each point shows the peak so far");
     }
-    let started = std::time::Instant::now();
+    let started = Instant::now();
     let problem = case.problem(input)?;
     let offline = Offline { world, out: scratch, force: false, task: Task::Run, started };
     let Some(answer) = job::run_both(&offline, Box::new(Pde::new(world, &problem)?), "scaling")? else {
@@ -166,10 +185,11 @@ fn measure(world: &World, input: &Input, case: RunSize, scratch: &Path) -> Resul
     };
     let summary = answer.summary;
     let design = &answer.outcome.designs[0];
-    let store_bytes = summary.store.metadata().map_err(Error::io("read", &summary.store))?.len();
+    let store_bytes = summary.store.metadata().map_err(Error::io("read", &summary.store))?.len()
+        + Shards::of_store(scratch).map_or(0, |shards| shards.bytes(scratch));
     let [min, max] = summary.sizes.eigenpairs;
     let spectrum = median_spectrum(&Reader::open(&summary.store)?, min)?;
-    clear()?;
+    clear(scratch)?;
     Ok(Some(TimedRun {
         sweep: Sweep::Strong,
         ranks: world.size(),

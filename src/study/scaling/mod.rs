@@ -12,6 +12,8 @@ mod tests;
 pub(crate) use ranks::combine;
 
 use super::Report;
+use crate::design::mapped_samples;
+use crate::job::Rehearsal;
 use crate::runtime::notice;
 use crate::store::{Access, Claim, write_atomically};
 use crate::{Error, Input, Problem, Result, World};
@@ -53,6 +55,8 @@ pub(crate) struct SweepPlan {
     pub samples: Vec<usize>,
     /// How often each point is run. The fastest run counts.
     pub repeat: usize,
+    /// The samples of a job in which rank 0's part is to be timed.
+    pub rehearse: Option<usize>,
 }
 
 /// What `study.json` holds, and [`combine`] reads.
@@ -65,6 +69,8 @@ struct ScalingStudy {
     /// Equal for runs that may be compared: of one problem, with one request and one set of solver options.
     problem: String,
     points: Vec<TimedRun>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    rehearsal: Option<Rehearsal>,
 }
 
 /// Measures the points of `plan`. Rank 0 gets the findings. Collective.
@@ -89,6 +95,16 @@ pub(crate) fn run(
         criterion.name(),
         algorithm.name()
     );
+    if linear && plan.rehearse.is_some() {
+        return Err(Error::input("--rehearse", "a linear model has one sample, so leave this out"));
+    }
+    let few = RunSize {
+        refine: 0,
+        candidates: problem.candidates.count,
+        samples: problem
+            .draws(linear)
+            .min(mapped_samples(problem.scenario_count()) / problem.scenario_count()),
+    };
     drop(problem);
     let mut study = ScalingStudy {
         study: "scaling".into(),
@@ -97,6 +113,7 @@ pub(crate) fn run(
         linear,
         problem: identity,
         points: Vec::new(),
+        rehearsal: None,
     };
 
     let _claim = world.is_root().then(|| Claim::new(folder, Access::Sole)).transpose()?;
@@ -120,6 +137,10 @@ pub(crate) fn run(
             study.points.push(TimedRun { sweep, ..point });
             write_atomically(&unfinished, serde_json::json!(study).to_string())?;
         }
+    }
+    if let Some(samples) = plan.rehearse {
+        notice::note(format!("rehearsing a job of {samples} samples"));
+        study.rehearsal = measure::rehearse(world, input, few, samples, folder)?;
     }
     if !world.is_root() {
         return Ok(None);

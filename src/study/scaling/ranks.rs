@@ -1,6 +1,6 @@
 //! Studies on several numbers of ranks, combined: speed-up, efficiency, and a projection to more ranks.
 
-use super::cost::{CostModel, Projection};
+use super::cost::{BANDWIDTH, CostModel, LATENCY, Projection};
 use super::measure::TimedRun;
 use super::{ScalingStudy, Sweep, csv};
 use crate::readable::number;
@@ -49,7 +49,8 @@ pub(crate) fn combine(paths: &[PathBuf], samples: usize) -> Result<Report> {
             fitted.push(point);
         }
     }
-    let model = (!fitted.is_empty()).then(|| CostModel::fit(&fitted));
+    let rehearsal = studies.iter().find_map(|study| study.rehearsal);
+    let model = (!fitted.is_empty()).then(|| CostModel::fit(&fitted, rehearsal));
     if model.is_none() && lines.iter().all(Vec::is_empty) {
         return Err(Error::input("--combine", "none of these studies has a strong, weak or samples sweep"));
     }
@@ -109,6 +110,9 @@ fn read(path: &Path) -> Result<ScalingStudy> {
             && seconds.design_stage().min(seconds.store) >= 0.0
             && point.stage_seconds.keys().eq(study.points[0].stage_seconds.keys())
     };
+    if study.rehearsal.is_some_and(|part| part.samples == 0 || part.ranks < 2) {
+        return Err(refuse("its rehearsal has impossible counts".into()));
+    }
     match study.points.iter().position(|point| !sound(point)) {
         Some(index) => Err(refuse(format!("point {index} has impossible counts or times"))),
         None => Ok(study),
@@ -185,18 +189,36 @@ fn show_line(report: &mut Report, line: &[Speedup]) {
 
 fn show_projection(report: &mut Report, model: &CostModel, runs: &[Projection], fitted: &[&TimedRun]) {
     let most = |of: fn(&&TimedRun) -> usize| fitted.iter().map(of).max().unwrap_or(0);
+    let rest = match &model.rehearsal {
+        Some(part) => format!(
+            "In a rehearsal of {} samples, rank 0 took {} seconds to link them into the store, {} for the search's \
+             undivided part and {} for the report. Each sample takes its own rank {} to store and {} in the search. A \
+             message is taken to need {} microseconds, at {} GB/s.",
+            part.samples,
+            number(part.links),
+            number(part.undivided),
+            number(part.report),
+            number(part.shard),
+            number(part.each_sample),
+            number(1e6 * LATENCY),
+            number(1e-9 * BANDWIDTH),
+        ),
+        None => format!(
+            "They take {} + {} N to store, and {} + {} N to choose sensors on one rank; the ranks divide {} of that \
+             last term. A study with --rehearse measures these far better.",
+            number(model.store.fixed),
+            number(model.store.per_sample),
+            number(model.online.fixed),
+            number(model.online.per_sample),
+            percent(1.0 - model.online_serial_share),
+        ),
+    };
     let text = format!(
         "This is a projection, not a measurement. On P ranks, N samples take {} + {} ceil(N/P) seconds to set up and \
-         solve, {} + {} N to store, and {} + {} N to choose sensors on one rank; the ranks divide {} of that last term. Points fitted: {}, up to P = {} and N = {}; the \
-         largest error on them is {}. The model knows nothing of the network, of a shared file system under load, or \
-         of the time that MPI takes to start.",
+         solve. {rest} Points fitted: {}, up to P = {} and N = {}; the largest error on them is {}. The model knows \
+         nothing of a shared file system under load, or of the time that MPI takes to start.",
         number(model.fixed),
         number(model.sample),
-        number(model.store.fixed),
-        number(model.store.per_sample),
-        number(model.online.fixed),
-        number(model.online.per_sample),
-        percent(1.0 - model.online_serial_share),
         model.points,
         most(|point| point.ranks),
         most(|point| point.case.samples),
@@ -212,7 +234,7 @@ fn show_projection(report: &mut Report, model: &CostModel, runs: &[Projection], 
         .dashed("solves", term(|run| run.solve_seconds))
         .dashed("store", term(|run| run.store_seconds))
         .dashed("online", term(|run| run.online_seconds));
-    report.page.figure(chart.figure("Projected seconds. The store is rank 0's part in writing it."));
+    report.page.figure(chart.figure("Projected seconds. The store is the writing that follows the solves."));
     let row = |run: &Projection| {
         let seconds =
             [run.solve_seconds, run.store_seconds, run.online_seconds, run.total_seconds].map(number);

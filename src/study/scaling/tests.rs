@@ -2,7 +2,7 @@ use super::Sweep;
 use super::cost::CostModel;
 use super::measure::{Extremes, RunSize, TimedRun, spread};
 use super::ranks::compare;
-use crate::job::Seconds;
+use crate::job::{Rehearsal, Seconds};
 
 /// A run that obeys the cost model exactly, with coefficients that the tests know.
 fn point(sweep: Sweep, ranks: usize, samples: usize) -> TimedRun {
@@ -42,7 +42,7 @@ fn assert_near(got: f64, wanted: f64) {
 fn the_fit_recovers_known_coefficients_and_names_the_first_limit() {
     let points =
         [(1, 10), (1, 80), (3, 80), (4, 320)].map(|(ranks, samples)| point(Sweep::Samples, ranks, samples));
-    let model = CostModel::fit(&points.each_ref());
+    let model = CostModel::fit(&points.each_ref(), None);
     assert!(model.largest_error < 1e-9);
     let far = model.project(1000, 10_500);
     assert_near(far.solve_seconds, 1.1);
@@ -61,15 +61,39 @@ fn the_fit_finds_how_much_of_the_online_stage_the_ranks_divide() {
         point.seconds.online = 0.3 + 0.02 * samples as f64 * (0.1 + 0.9 / ranks as f64);
         point
     });
-    let model = CostModel::fit(&points.each_ref());
+    let model = CostModel::fit(&points.each_ref(), None);
     assert_near(model.online_serial_share, 0.1);
     assert_near(model.project(1000, 10_000).online_seconds, 20.48);
 }
 
 #[test]
+fn a_rehearsal_takes_the_place_of_the_fitted_store_and_search() {
+    let points = [10, 80].map(|samples| point(Sweep::Samples, 1, samples));
+    let part = Rehearsal {
+        samples: 10_000,
+        rows: 10_000,
+        links: 0.25,
+        shard: 0.01,
+        each_sample: 0.05,
+        undivided: 0.2,
+        report: 0.1,
+        rounds: 2000,
+        ranks: 1024,
+        ..Rehearsal::default()
+    };
+    let model = CostModel::fit(&points.each_ref(), Some(part));
+    // Ten ranks write one file.
+    assert_near(model.project(10, 10_000).store_seconds, 10.02);
+    let far = model.project(1000, 10_000);
+    assert_near(far.solve_seconds, 1.1);
+    assert_near(far.store_seconds, 0.25 + 5e-6 * 30_000.0 + 0.1);
+    assert_near(far.online_seconds, 0.5 + 0.3 + 5e-6 * (2000.0 + 16.0 * 999.0));
+}
+
+#[test]
 fn one_count_of_samples_gives_a_model_that_errs_on_the_slow_side() {
     let points = [1, 2].map(|ranks| point(Sweep::Strong, ranks, 40));
-    let model = CostModel::fit(&points.each_ref());
+    let model = CostModel::fit(&points.each_ref(), None);
     assert!(model.largest_error < 1e-9);
     assert!(model.project(8, 4000).total_seconds > point(Sweep::Strong, 8, 4000).total_seconds());
 }

@@ -5,6 +5,7 @@ use super::kernel::Planes;
 use super::term::{Term, TermForm, TermWorkspace};
 use super::{Objective, non_negative};
 use crate::Result;
+use crate::base::budgets;
 use crate::design::algebra::lanes::{Blocks, LANES, axpy, packed, vectorised, zeroed};
 
 /// How many designs are factorised side by side.
@@ -15,6 +16,9 @@ const MOST_ROWS: usize = 64;
 
 /// So are all designs where rounding can reach this share of the objective, as a batch has no safeguard.
 const MOST_ROUNDING: f64 = 1e-6;
+
+/// So many pieces of the other designs go to the threads and ranks between looks at the stop flag.
+const PIECES_BETWEEN_LOOKS: usize = 16;
 
 impl Objective<'_> {
     /// The objectives of `designs`.
@@ -40,13 +44,23 @@ impl Objective<'_> {
         } else {
             let rows: Vec<Vec<usize>> =
                 designs.iter().map(|design| self.planes.rows(design).collect()).collect();
-            let mut space = TermWorkspace::default();
+            let pool = self.aggregate.pool;
+            let work = self.value_work(order / self.planes.readings) / self.aggregate.sample_count() as f64;
+            let at_once = if work > budgets::INSTANT { 1 } else { BATCH };
             self.aggregate.gather(each, |held, values| {
-                for term in &self.terms[held] {
-                    for (value, rows) in values.iter_mut().zip(&rows) {
-                        self.aggregate.pool.local_checkpoint()?;
-                        *value += term.form.value(&term.kernel, rows, &mut space)?;
-                    }
+                let terms = &self.terms[held];
+                let values_of = |designs: &[Vec<usize>]| {
+                    let mut space = TermWorkspace::default();
+                    let mut value =
+                        |rows| terms.iter().map(|term| term.form.value(&term.kernel, rows, &mut space)).sum();
+                    designs.iter().map(|rows| value(rows)).collect()
+                };
+                let step = at_once * PIECES_BETWEEN_LOOKS;
+                for (values, designs) in values.chunks_mut(step).zip(rows.chunks(step)) {
+                    pool.local_checkpoint()?;
+                    let pieces = Vec::from_iter(designs.chunks(at_once));
+                    let found = pool.split(pieces.len(), |piece| values_of(pieces[piece]))?.concat();
+                    values[..found.len()].copy_from_slice(&found);
                 }
                 Ok(())
             })?

@@ -6,6 +6,7 @@
 
 pub(super) mod aggregate;
 mod batch;
+mod butterfly;
 mod failures;
 pub(super) mod kernel;
 pub(super) mod pool;

@@ -2,13 +2,20 @@
 //!
 //! Every rank runs the same search on the same numbers, and does the algebra of its own samples. Sums follow one
 //! binary tree over blocks of samples, whoever holds them. So they have the same bits on any number of ranks.
+//!
+//! An only sample lies on every rank, and they share the long passes over its candidates.
 
+use super::butterfly::{Butterfly, halves};
 use crate::base::context::Context;
-use crate::design::algebra::lanes::axpy;
+use crate::base::threads;
+use crate::design::algebra::lanes::{axpy, zeroed};
 use crate::design::{DesignProblem, SearchThresholds};
 use crate::{Error, Result};
 use std::cell::{Cell, OnceCell};
 use std::ops::Range;
+
+/// What asked for a stop that this rank has only heard of.
+const ANOTHER_RANK: &str = "a signal to another rank";
 
 /// Messages between the processes that share a problem. Those between two ranks must arrive in order.
 pub trait Ranks {
@@ -18,11 +25,9 @@ pub trait Ranks {
     /// The number of ranks.
     fn size(&self) -> usize;
 
-    /// Sends `values`. It may wait until they are received.
-    fn send(&self, to: usize, values: &[f64]) -> Result<()>;
-
-    /// Waits for the next values from a rank. A request to stop must not end the wait: the ranks stop together.
-    fn receive(&self, from: usize) -> Result<Vec<f64>>;
+    /// Sends each of `outgoing` to its rank, and returns the next values from each of `senders`. No send may hold up a
+    /// receipt. A request to stop must not end the wait: the ranks stop together.
+    fn exchange(&self, outgoing: &[(usize, &[f64])], senders: &[usize]) -> Result<Vec<Vec<f64>>>;
 }
 
 /// Which rank holds which samples.
@@ -43,7 +48,8 @@ impl Partition {
     pub(crate) fn with(samples: usize, rows: usize, available: usize, thresholds: SearchThresholds) -> Self {
         let block = thresholds.block_rows.div_ceil(rows.max(1)).max(1);
         let worthwhile = samples.saturating_mul(rows) / thresholds.rank_rows.max(1);
-        Self { samples, block, ranks: available.min(worthwhile).min(samples.div_ceil(block)).max(1) }
+        let most = if samples == 1 { available } else { available.min(samples.div_ceil(block)) };
+        Self { samples, block, ranks: most.min(worthwhile).max(1) }
     }
 
     /// How many ranks take part. They are the first ones.
@@ -53,6 +59,9 @@ impl Partition {
 
     /// The samples of a rank that takes part.
     pub fn held(self, rank: usize) -> Range<usize> {
+        if self.samples == 1 {
+            return 0..1;
+        }
         self.samples_in(self.first_block(rank)..self.first_block(rank + 1))
     }
 
@@ -74,7 +83,7 @@ impl Partition {
     }
 
     fn owner(self, block: usize) -> usize {
-        ((block + 1) * self.ranks - 1) / self.blocks()
+        if self.samples <= 1 { 0 } else { ((block + 1) * self.ranks - 1) / self.blocks() }
     }
 
     fn samples_in(self, blocks: Range<usize>) -> Range<usize> {
@@ -93,6 +102,9 @@ pub(crate) struct Pool<'a> {
     rank: usize,
     partition: Partition,
     held: Range<usize>,
+    /// Over the blocks of samples, and over the ranks.
+    by_blocks: Butterfly,
+    by_ranks: Butterfly,
     /// What asked for a stop, once all ranks know of it.
     stopped_by: OnceCell<String>,
     /// Whether a stop abandons the work in hand.
@@ -110,6 +122,8 @@ impl<'a> Pool<'a> {
             rank,
             partition,
             held: partition.held(rank),
+            by_blocks: Butterfly::new(partition.blocks().max(1), &|block| partition.owner(block), rank),
+            by_ranks: Butterfly::new(partition.ranks, &|rank| rank, rank),
             stopped_by: OnceCell::new(),
             interruptible: Cell::new(false),
         }
@@ -120,90 +134,113 @@ impl<'a> Pool<'a> {
         self.held.clone()
     }
 
-    /// Turns every rank's `values` into those of all ranks, end to end in the ranks' order.
+    /// Whether there is only one sample, which every rank then holds. A local call.
+    pub fn has_one_sample(&self) -> bool {
+        self.partition.samples == 1
+    }
+
+    /// Turns the `values` of this rank's samples into those of all samples, end to end.
     pub fn gather(&self, values: &mut Vec<f64>) -> Result<()> {
+        if self.has_one_sample() { Ok(()) } else { self.concatenate(values) }
+    }
+
+    /// Turns every rank's `values` into those of all ranks, end to end in the ranks' order.
+    fn concatenate(&self, values: &mut Vec<f64>) -> Result<()> {
         let Some(ranks) = self.ranks else { return Ok(()) };
-        for child in self.children() {
-            values.extend(ranks.receive(child)?);
-        }
-        if let Some(parent) = self.parent() {
-            ranks.send(parent, values)?;
-        }
-        self.broadcast(values)
+        let own = |_| Ok(std::mem::take(values));
+        *values = self.by_ranks.run(ranks, own, Vec::extend_from_slice)?;
+        Ok(())
     }
 
     /// Sets `out` to `len` sums over all samples.
     pub fn sum(&self, out: &mut Vec<f64>, len: usize, add: &mut Summand) -> Result<()> {
-        out.clear();
-        out.resize(len, 0.0);
-        if self.partition.samples <= self.partition.block {
-            return add(self.held(), out);
-        }
-        // Sending may wait for the receiver, so it comes after this rank's own work.
-        let mut outbox = Vec::new();
-        self.sum_blocks(0..self.partition.blocks(), out, add, &mut outbox)?;
-        if let Some(ranks) = self.ranks {
-            for (to, values) in outbox {
-                ranks.send(to, &values)?;
-            }
-        }
-        self.broadcast(out)
+        let Some(ranks) = self.ranks.filter(|_| !self.has_one_sample()) else {
+            return self.sum_blocks(0..self.partition.blocks(), zeroed(out, len), add);
+        };
+        let own = |blocks| {
+            let mut sums = vec![0.0; len];
+            self.sum_blocks(blocks, &mut sums, add).map(|()| sums)
+        };
+        *out = self.by_blocks.run(ranks, own, |left, right| axpy(left, 1.0, right))?;
+        Ok(())
     }
 
-    /// Leaves the sum over `blocks` in `out` on the rank that holds the first of them.
-    fn sum_blocks(
+    /// Turns the zeros in `out` into the sums over `blocks`, which are this rank's.
+    fn sum_blocks(&self, blocks: Range<usize>, out: &mut [f64], add: &mut Summand) -> Result<()> {
+        if blocks.len() <= 1 {
+            let samples = self.partition.samples_in(blocks);
+            return add(samples.start - self.held.start..samples.end - self.held.start, out);
+        }
+        let [left, right] = halves(&blocks);
+        let mut right_sums = vec![0.0; out.len()];
+        self.sum_blocks(left, out, add)?;
+        self.sum_blocks(right, &mut right_sums, add)?;
+        axpy(out, 1.0, &right_sums);
+        Ok(())
+    }
+
+    /// How many ranks take part. A local call.
+    pub fn size(&self) -> usize {
+        self.partition.ranks
+    }
+
+    /// What `work` gives for each of `count` pieces, on every rank. They are dealt to the ranks, and to their threads.
+    pub fn deal(
         &self,
-        blocks: Range<usize>,
-        out: &mut [f64],
-        add: &mut Summand,
-        outbox: &mut Vec<(usize, Vec<f64>)>,
-    ) -> Result<()> {
-        let partition = self.partition;
-        if self.rank < partition.owner(blocks.start) || self.rank > partition.owner(blocks.end - 1) {
-            return Ok(());
-        }
-        if blocks.len() == 1 {
-            let samples = partition.samples_in(blocks);
-            let first = self.held.start;
-            return add(samples.start - first..samples.end - first, out);
-        }
-        let middle = blocks.start.midpoint(blocks.end);
-        let mut second_half = vec![0.0; out.len()];
-        self.sum_blocks(blocks.start..middle, out, add, outbox)?;
-        self.sum_blocks(middle..blocks.end, &mut second_half, add, outbox)?;
-        let left = partition.owner(blocks.start);
-        let right = partition.owner(middle);
-        if self.rank == left {
-            if let Some(ranks) = self.ranks.filter(|_| right != left) {
-                second_half = ranks.receive(right)?;
-            }
-            axpy(out, 1.0, &second_half);
-        } else if self.rank == right {
-            outbox.push((left, second_half));
-        }
-        Ok(())
+        count: usize,
+        work: impl Fn(usize) -> Result<Vec<f64>> + Sync,
+    ) -> Result<Vec<Vec<f64>>> {
+        let own = threads::map((self.rank..count).step_by(self.size()), work);
+        self.collect(count, own.into_iter().collect::<Result<_>>()?)
     }
 
-    /// Gives rank 0's `values` to all.
-    fn broadcast(&self, values: &mut Vec<f64>) -> Result<()> {
-        let Some(ranks) = self.ranks else { return Ok(()) };
-        if let Some(parent) = self.parent() {
-            *values = ranks.receive(parent)?;
+    /// As [`Self::deal`], for long pieces that take no thread, and that end with [`Error::Stopped`] at a stop.
+    pub fn deal_to_ranks(
+        &self,
+        count: usize,
+        work: impl FnMut(usize) -> Result<Vec<f64>>,
+    ) -> Result<Vec<Vec<f64>>> {
+        let own = match (self.rank..count).step_by(self.size()).map(work).collect() {
+            Err(stop @ Error::Stopped(_)) => Err(stop),
+            own => Ok(own?),
+        };
+        if self.any(own.is_err())? {
+            return own.and(Err(Error::Stopped(ANOTHER_RANK.into())));
         }
-        for child in self.children().into_iter().rev() {
-            ranks.send(child, values)?;
-        }
-        Ok(())
+        self.collect(count, own?)
     }
 
-    /// In the binomial tree of the ranks, a parent is its child without the lowest bit that is set.
-    fn parent(&self) -> Option<usize> {
-        (self.rank > 0).then(|| self.rank & (self.rank - 1))
+    /// As [`Self::deal`], for pieces of the work on one of this rank's samples. Other ranks help if they hold it too.
+    pub fn split(
+        &self,
+        count: usize,
+        work: impl Fn(usize) -> Result<Vec<f64>> + Sync,
+    ) -> Result<Vec<Vec<f64>>> {
+        if self.has_one_sample() {
+            self.deal(count, work)
+        } else {
+            threads::map(0..count, work).into_iter().collect()
+        }
     }
 
-    fn children(&self) -> Vec<usize> {
-        let children = (0..self.rank.trailing_zeros()).map(|bit| self.rank + (1 << bit));
-        children.take_while(|child| *child < self.partition.ranks).collect()
+    /// The results of all `count` pieces, from this rank's `own`.
+    fn collect(&self, count: usize, own: Vec<Vec<f64>>) -> Result<Vec<Vec<f64>>> {
+        if self.ranks.is_none() {
+            return Ok(own);
+        }
+        let mut numbers = Vec::new();
+        for (piece, result) in (self.rank..).step_by(self.size()).zip(own) {
+            numbers.extend([piece as f64, result.len() as f64]);
+            numbers.extend(result);
+        }
+        self.concatenate(&mut numbers)?;
+        let mut results = vec![Vec::new(); count];
+        let mut rest = &numbers[..];
+        while let [piece, len, others @ ..] = rest {
+            results[*piece as usize] = others[..*len as usize].to_vec();
+            rest = &others[*len as usize..];
+        }
+        Ok(results)
     }
 
     /// Whether `condition` holds on any rank.
@@ -212,7 +249,7 @@ impl<'a> Pool<'a> {
             return Ok(condition);
         }
         let mut votes = if condition { vec![1.0] } else { Vec::new() };
-        self.gather(&mut votes)?;
+        self.concatenate(&mut votes)?;
         Ok(!votes.is_empty())
     }
 
@@ -228,7 +265,7 @@ impl<'a> Pool<'a> {
         };
         let stopped = self.any(reason.is_some())?;
         if stopped {
-            self.stopped_by.get_or_init(|| reason.unwrap_or_else(|| "a signal to another rank".into()));
+            self.stopped_by.get_or_init(|| reason.unwrap_or_else(|| ANOTHER_RANK.into()));
         }
         Ok(stopped)
     }

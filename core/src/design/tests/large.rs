@@ -5,7 +5,7 @@ use crate::base::context::Host;
 use crate::design::{Outcome, Partition, Ranks, SearchThresholds, choose};
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
 #[test]
@@ -60,10 +60,10 @@ fn screening_changes_no_swap() {
     }
 }
 
-/// A rank that is a thread. A send waits for its receiver, as a large one does under MPI.
+/// A rank that is a thread.
 struct Thread {
     rank: usize,
-    to: Vec<SyncSender<Vec<f64>>>,
+    to: Vec<Sender<Vec<f64>>>,
     from: Vec<Receiver<Vec<f64>>>,
 }
 
@@ -76,13 +76,13 @@ impl Ranks for Thread {
         self.to.len()
     }
 
-    fn send(&self, to: usize, values: &[f64]) -> Result<()> {
-        self.to[to].send(values.to_vec()).map_err(|_| Error::Computation("a rank has gone".into()))
-    }
-
-    fn receive(&self, from: usize) -> Result<Vec<f64>> {
-        let values = self.from[from].recv_timeout(Duration::from_secs(120));
-        values.map_err(|_| Error::Computation("a rank has gone, or is out of step".into()))
+    fn exchange(&self, outgoing: &[(usize, &[f64])], senders: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let gone = || Error::Computation("a rank has gone, or is out of step".into());
+        for (to, values) in outgoing {
+            self.to[*to].send(values.to_vec()).map_err(|_| gone())?;
+        }
+        let receive = |from: &usize| self.from[*from].recv_timeout(Duration::from_secs(120));
+        senders.iter().map(|from| receive(from).map_err(|_| gone())).collect()
     }
 }
 
@@ -105,7 +105,7 @@ fn on_ranks(case: &Synthetic, request: &Request, size: usize, checks: usize) -> 
         (0..size).map(|rank| Thread { rank, to: Vec::new(), from: Vec::new() }).collect();
     for from in 0..size {
         for to in 0..size {
-            let (sender, receiver) = sync_channel(0);
+            let (sender, receiver) = channel();
             threads[from].to.push(sender);
             threads[to].from.push(receiver);
         }
@@ -151,6 +151,19 @@ fn every_number_of_ranks_gives_the_same_bits() {
                 // This spells every number to its last bit.
                 assert_eq!(format!("{:?}", outcome.unwrap()), format!("{alone:?}"));
             }
+        }
+    }
+}
+
+#[test]
+fn ranks_that_share_one_sample_give_the_same_bits() {
+    let case = Synthetic::random(Sizes { candidates: 40, parameters: 12, samples: 1, ..PLAIN }, 5)
+        .truncated(8, true);
+    for (&criterion, algorithm) in CRITERIA.iter().zip(Algorithm::ALL.into_iter().cycle()) {
+        let [alone, shared] =
+            [1, 3].map(|size| on_ranks(&case, &request(criterion, algorithm, 3), size, usize::MAX));
+        for outcome in shared {
+            assert_eq!(format!("{:?}", outcome.unwrap()), format!("{:?}", alone[0].as_ref().unwrap()));
         }
     }
 }

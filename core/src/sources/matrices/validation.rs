@@ -7,13 +7,13 @@
 use crate::base::budgets;
 use crate::data::sample::{Factors, Runs, Sample, Spectrum};
 use crate::design::{
-    self, Algorithm, Description, Design, DesignProblem, HeldOut, HeldOutFigure, Outcome, Request,
+    self, Algorithm, Description, Design, DesignProblem, HeldOut, HeldOutFigure, Outcome, Pool, Request,
 };
 use crate::hessian::{Factored, Interest, Posterior, Truncation};
 use crate::linalg::dense;
-use crate::linalg::rows::{centre, gather, means, variances};
+use crate::linalg::rows::{centre, variances};
 use crate::{Context, Error, Result};
-use faer::Mat;
+use faer::{Col, Mat};
 use std::ops::Range;
 
 /// Small ensembles are cut finer, since they can spare fewer runs.
@@ -23,6 +23,10 @@ const FEW_RUNS: usize = 100;
 
 /// Where the eigenvectors of all parts would take too long, only some parts are held out, but at least these.
 const FEWEST_PARTS: usize = 2;
+
+/// The searches without a part leave out directions that hold less than this share of any reading's noise variance, and
+/// of its own. The errors of their designs are then found from all directions.
+const FAINT: f64 = 0.01;
 
 /// The share of the variance by which a claim may exceed the held-out figure before advice is given, and the
 /// share that the advice aims at.
@@ -36,15 +40,14 @@ const FIELD: &str = "reconstruction";
 /// other model stays as it is.
 pub fn hold_out_runs(
     description: &Description,
-    samples: &[Sample],
+    problem: &DesignProblem,
     request: &Request,
     outcome: &mut Outcome,
-    context: &Context,
 ) -> Result<()> {
-    let Some(runs) = samples.first().and_then(|sample| sample.runs.as_deref()) else { return Ok(()) };
+    let Some(runs) = problem.samples.first().and_then(|sample| sample.runs.as_deref()) else { return Ok(()) };
     let result = match &outcome.stopped_by {
         Some(reason) => Err(Error::Stopped(reason.clone())),
-        None => hold_out(runs, description, request, outcome, context),
+        None => hold_out(runs, description, request, outcome, problem),
     };
     let Err(Error::Stopped(reason)) = result else { return result };
     outcome.stopped_by = Some(reason);
@@ -57,10 +60,13 @@ fn hold_out(
     description: &Description,
     request: &Request,
     outcome: &mut Outcome,
-    context: &Context,
+    problem: &DesignProblem,
 ) -> Result<()> {
+    let context = problem.context;
     let count = runs.factors.candidates.ncols();
-    let work = (description.rows() * runs.factors.candidates.nrows()) as f64 * count as f64;
+    let leading = leading_basis(runs);
+    let basis = leading.as_ref().or(runs.basis.as_ref());
+    let work = (description.rows() * basis.map_or(description.rows(), Mat::ncols)) as f64 * count as f64;
     let request = for_parts(request, outcome, work);
     let parts = count.min(if count < FEW_RUNS { PARTS_OF_FEW } else { PARTS });
     let affordable = ((budgets::DIAGNOSTIC / work) as usize).clamp(FEWEST_PARTS, parts);
@@ -69,21 +75,26 @@ fn hold_out(
     fixed.sort_unstable();
     fixed.dedup();
     // Sums of squared errors: first with the existing data alone, then with the fixed sensors, then with each design.
-    let mut sums = vec![vec![0.0; targets(&runs.factors).nrows()]; 2 + outcome.designs.len()];
-    let mut tested = 0;
-    for part in 0..affordable {
+    let test = |part: usize| {
         // Neighbours stay together, since snapshots that are close in time are alike.
         let fold = Fold::new(runs, part * count / parts..(part + 1) * count / parts);
         let designs =
-            [vec![Vec::new(), fixed.clone()], fold.search(description, &request, context)?].concat();
-        for (sums, sensors) in sums.iter_mut().zip(&designs) {
+            [vec![Vec::new(), fixed.clone()], fold.search(basis, description, &request, context)?].concat();
+        let mut errors = Vec::new();
+        for sensors in &designs {
             context.check_stop()?;
-            for (sum, error) in sums.iter_mut().zip(fold.squared_errors(sensors, description.readings)) {
-                *sum += error;
-            }
+            errors.extend(fold.squared_errors(sensors, description.readings));
         }
-        tested += fold.held.candidates.ncols();
+        Ok(errors)
+    };
+    let mut sums =
+        vec![vec![0.0; runs.factors.goals.nrows() + runs.factors.field.nrows()]; 2 + outcome.designs.len()];
+    for errors in Pool::new(problem).deal_to_ranks(affordable, test)? {
+        for (sum, error) in sums.iter_mut().flatten().zip(errors) {
+            *sum += error;
+        }
     }
+    let tested = affordable * count / parts;
 
     let goals = &description.about.goals;
     let roots = |squares: &[f64], count: usize| -> Vec<f64> {
@@ -118,6 +129,27 @@ fn hold_out(
     Ok(())
 }
 
+/// The basis without its last, [`FAINT`] directions, if there are any and the time matters.
+fn leading_basis(runs: &Runs) -> Option<Mat<f64>> {
+    let basis = runs.basis.as_ref()?;
+    if (PARTS * basis.nrows()) as f64 * (basis.ncols() as f64).powi(2) < budgets::BRIEF {
+        return None;
+    }
+    let strengths = dense::row_norms(&runs.factors.candidates, |_| 1.0);
+    let whole = dense::row_norms(basis, |j| strengths[j]);
+    // A reading that tells next to nothing is never chosen, however well it is resolved.
+    let least = FAINT * whole.iter().copied().fold(0.0, f64::max).min(1.0);
+    let mut room = Vec::from_iter(whole.iter().map(|variance| FAINT * variance.clamp(least, 1.0)));
+    let is_needed = |&j: &usize| {
+        for (room, entry) in room.iter_mut().zip(basis.col_as_slice(j)) {
+            *room -= strengths[j] * entry * entry;
+        }
+        room.iter().any(|room| *room < 0.0)
+    };
+    let kept = 1 + (0..basis.ncols()).rev().find(is_needed)?;
+    (kept < basis.ncols()).then(|| basis.subcols(0, kept).to_owned())
+}
+
 /// The request that gives designs like those of `outcome`, at a cost that can be paid for each part.
 fn for_parts(request: &Request, outcome: &Outcome, work: f64) -> Request {
     let mut request = request.clone();
@@ -147,15 +179,17 @@ impl<'a> Fold<'a> {
     fn new(whole: &'a Runs, held: Range<usize>) -> Self {
         let count = whole.factors.candidates.ncols();
         let others: Vec<usize> = (0..count).filter(|run| !held.contains(run)).collect();
-        let held: Vec<usize> = held.collect();
-        let about_training_mean = |rows: &Mat<f64>, runs: &[usize], factor: f64| {
-            let all: Vec<_> = (0..rows.nrows()).map(Some).collect();
-            let mut part = gather(rows.as_ref(), &all, runs);
-            centre(&mut part, &means(gather(rows.as_ref(), &all, &others).as_ref()), factor);
-            part
-        };
         let undo = (count as f64 - 1.0).sqrt();
         let redo = (others.len() as f64 - 1.0).sqrt().recip();
+        let about_training_mean = |rows: &Mat<f64>, runs: &[usize], factor: f64| {
+            let mut mean = Col::<f64>::zeros(rows.nrows());
+            others.iter().for_each(|&run| mean += rows.col(run));
+            let mut part = Mat::zeros(rows.nrows(), runs.len());
+            part.col_iter_mut().zip(runs).for_each(|(mut column, &run)| column.copy_from(rows.col(run)));
+            centre(&mut part, &Vec::from_iter(mean.iter().map(|sum| sum / others.len() as f64)), factor);
+            part
+        };
+        let held = Vec::from_iter(held);
         Self {
             whole,
             training: whole.factors.map(|rows| about_training_mean(rows, &others, undo * redo)),
@@ -163,15 +197,19 @@ impl<'a> Fold<'a> {
         }
     }
 
-    /// The sensors of each design that the training runs give.
+    /// The sensors of each design that the training runs give, within the leading columns of the `basis`.
     fn search(
         &self,
+        basis: Option<&Mat<f64>>,
         description: &Description,
         request: &Request,
         context: &Context,
     ) -> Result<Vec<Vec<usize>>> {
-        let analysis =
-            Factored::new(self.whole.basis.as_ref(), &self.training, Truncation::default(), context)?;
+        let mut factors = self.training.clone();
+        if let Some(basis) = basis {
+            factors.candidates.truncate(basis.ncols(), factors.candidates.ncols());
+        }
+        let analysis = Factored::new(basis, &factors, Truncation::default(), context)?;
         let needs = request.criterion_for(description.linear, &description.about).needs();
         let unread = Spectrum {
             values: Vec::new(),

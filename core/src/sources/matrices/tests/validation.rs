@@ -27,9 +27,9 @@ fn designed(runs: &Mat<f64>, goals: usize, shrinkage: f64) -> Outcome {
     let samples = [source.sample(0).unwrap().sample];
     let description = source.describe();
     let request = source.order().design;
-    let mut outcome =
-        design::search(&DesignProblem::new(&description, &samples, &context), &request).unwrap();
-    hold_out_runs(&description, &samples, &request, &mut outcome, &context).unwrap();
+    let problem = DesignProblem::new(&description, &samples, &context);
+    let mut outcome = design::search(&problem, &request).unwrap();
+    hold_out_runs(&description, &problem, &request, &mut outcome).unwrap();
     outcome
 }
 
