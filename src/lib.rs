@@ -47,7 +47,7 @@ mod study;
 #[cfg(test)]
 mod testing;
 
-use boed_core::base::{limits, point, random, readable, wire};
+use boed_core::base::{limits, point, random, readable, threads, wire};
 use boed_core::data::{candidates, sample};
 use boed_core::input::fingerprint;
 use boed_core::{design, formats, hessian, mesh, report};

@@ -4,6 +4,7 @@ use crate::model::row_by_row;
 use boed_core::base::array::Array;
 use boed_core::base::context::Host;
 use boed_core::base::readable::printable;
+use boed_core::base::threads;
 use boed_core::{Context, Error, Result};
 use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
@@ -28,6 +29,7 @@ struct State {
     /// What Python raised during the call. It ends the computation, and is raised again in its place.
     raised: OnceLock<PyErr>,
     polled: Mutex<Option<Instant>>,
+    caller: OnceLock<std::thread::ThreadId>,
     read_dataset: Option<Py<PyAny>>,
 }
 
@@ -44,13 +46,16 @@ impl Call {
         work: impl FnOnce(&Context) -> Result<T> + Send,
     ) -> PyResult<T> {
         let py = warnings.py();
+        self.0.caller.get_or_init(|| std::thread::current().id());
         let context = Context::new(self.clone());
+        // The threads end with the call, so that a process may fork between calls.
+        let limit = std::env::var("OMP_NUM_THREADS").ok().and_then(|text| text.trim().parse().ok());
+        let threaded = || threads::with(threads::cores().min(limit.unwrap_or(usize::MAX)), || work(&context));
         // PyO3 would turn a panic, such as a refused allocation's, into what `except Exception` does not catch.
-        let result =
-            py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&context)))).unwrap_or_else(|panic| {
-                let reason = panic.downcast_ref::<String>().map_or("a fault in boed", String::as_str);
-                Err(Error::Computation(format!("the computation failed: {reason}")))
-            });
+        let result = py.detach(|| catch_unwind(AssertUnwindSafe(threaded))).unwrap_or_else(|panic| {
+            let reason = panic.downcast_ref::<String>().map_or("a fault in boed", String::as_str);
+            Err(Error::Computation(format!("the computation failed: {reason}")))
+        });
         for text in context.warnings() {
             warnings.append(printable(&text))?;
         }
@@ -76,6 +81,10 @@ impl Host for Call {
     fn check_stop(&self) -> Result<()> {
         if self.0.raised.get().is_some() {
             return Err(stopped());
+        }
+        // Python runs signal handlers on its main thread alone.
+        if self.0.caller.get() != Some(&std::thread::current().id()) {
+            return Ok(());
         }
         let mut polled = self.0.polled.lock().unwrap_or_else(PoisonError::into_inner);
         if polled.is_some_and(|then| then.elapsed() < POLL) {

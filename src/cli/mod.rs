@@ -32,6 +32,7 @@ Examples:
   boed run diffusion.toml -- -state_ksp_type cg -state_pc_type hypre -log_view
 
 Arguments after `--` are PETSc options. The solvers' prefixes are state_, prior_ and flow_.
+`-state_solver factors` or `multigrid` overrides the choice between boed's own two.
 Exit status: 0 done, 2 bad input, 1 failed computation or I/O, 75 stopped with progress saved.";
 
 /// Finds the sensor sites that tell most about an unknown field in a PDE.
@@ -43,6 +44,9 @@ struct Cli {
     /// Print one JSON object on standard output, in place of the summary
     #[arg(long, global = true)]
     json: bool,
+    /// The threads of each rank; results do not depend on them [default: its share of the cores that it may run on]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    threads: Option<u16>,
 }
 
 #[derive(Subcommand)]
@@ -163,7 +167,9 @@ pub fn main() -> ExitCode {
     }
     let printer = Printer { json };
     // Even help and usage errors wait for MPI, so that only rank 0 prints them.
-    parallel::launch_with(&petsc, |world| match Cli::try_parse_from(own) {
+    let cli = Cli::try_parse_from(own);
+    let threads = cli.as_ref().ok().and_then(|cli| cli.threads).map(usize::from);
+    parallel::launch_with(&petsc, threads, |world| match cli {
         Ok(cli) => cli.execute(world, &printer),
         Err(help) if !help.use_stderr() => {
             printer.result(&serde_json::json!({ "help": help.to_string() }), || help.to_string())

@@ -41,6 +41,8 @@ pub(crate) struct Basis<'a> {
     space: &'a Space,
     pub domain: &'a Domain,
     pub batch: usize,
+    /// How many batches it has been at, this one included.
+    pub visited: usize,
     /// Of each quadrature point.
     pub(super) weights: Vec<Lanes>,
     /// By degree and part. Each is filled when it is first needed.
@@ -53,7 +55,15 @@ impl<'a> Basis<'a> {
     /// Any `space` on the mesh will do.
     pub fn new(space: &'a Space, domain: &'a Domain) -> Self {
         let weights = vec![Lanes::ZERO; domain.shares.len()];
-        Self { space, domain, batch: 0, weights, tables: Default::default(), gathered: Default::default() }
+        Self {
+            space,
+            domain,
+            batch: 0,
+            visited: 0,
+            weights,
+            tables: Default::default(),
+            gathered: Default::default(),
+        }
     }
 
     /// Room for so many quantities at each quadrature point.
@@ -63,6 +73,7 @@ impl<'a> Basis<'a> {
 
     pub fn go_to(&mut self, batch: usize) {
         self.batch = batch;
+        self.visited += 1;
         let measure = self.domain.batches[batch].measure;
         vectorised!(for (weight, &share) in self.weights.iter_mut().zip(&self.domain.shares) {
             *weight = Lanes::splat(share) * measure;

@@ -1,8 +1,14 @@
 //! Weak forms as the assembler takes them, and the entries that they give a matrix.
 
 use super::{Domain, Part, Space};
-use crate::linalg::Pattern;
+use crate::linalg::{Pattern, memory};
+use crate::threads;
 use std::sync::Arc;
+
+/// The elements or rows that a thread takes at a time.
+const PIECE: usize = 4096;
+/// Listing so many of a row's entries takes as long as searching for one.
+const LISTED: usize = 16;
 
 /// The functions that the rows or the columns stand for, and their numbers.
 #[derive(Clone, Debug, PartialEq)]
@@ -104,15 +110,34 @@ impl<C> Pairing<C> {
     /// within one row by row. It spares a matrix that is assembled many times all searching.
     pub(super) fn positions(&self, space: &Space, pattern: Option<&Pattern>) -> Vec<u32> {
         let numbers = self.numbers(space);
-        let mut positions = Vec::with_capacity(numbers[0].len() * self.shape()[1]);
-        for (rows, columns) in self.elements(&numbers) {
-            for &row in rows {
-                positions.extend(columns.iter().map(|&column| {
-                    let position = pattern.map_or(row as usize, |pattern| pattern.position(row, column));
-                    u32::try_from(position).expect("memory runs out before a matrix is so large")
-                }));
+        let [rows, columns] = self.shape();
+        let entries = pattern.map_or(0, |pattern| pattern.indices.len());
+        assert!(u32::try_from(entries).is_ok(), "memory runs out before a matrix is so large");
+        let mut positions = memory::zeros(numbers[0].len() * columns);
+        let pieces = numbers[0].chunks(PIECE * rows).zip(numbers[1].chunks(PIECE * columns));
+        let scratch = || vec![0; pattern.map_or(0, |pattern| pattern.columns)];
+        let pieces = positions.chunks_mut(PIECE * rows * columns).zip(pieces);
+        threads::for_each_with(pieces, scratch, |slots, (positions, (tests, trials))| {
+            let Some(pattern) = pattern else { return positions.copy_from_slice(tests) };
+            let elements = tests.chunks_exact(rows).zip(trials.chunks_exact(columns));
+            for (positions, (tests, trials)) in positions.chunks_exact_mut(rows * columns).zip(elements) {
+                for (positions, &row) in positions.chunks_exact_mut(columns).zip(tests) {
+                    let entries = pattern.row(row as usize);
+                    if entries.len() <= LISTED * columns {
+                        let own = pattern.indices[entries.clone()].iter().zip(entries);
+                        own.for_each(|(&column, entry)| slots[column as usize] = entry as u32);
+                    } else {
+                        trials.iter().for_each(|&column| {
+                            slots[column as usize] = pattern.position(row, column) as u32
+                        });
+                    }
+                    positions
+                        .iter_mut()
+                        .zip(trials)
+                        .for_each(|(position, &column)| *position = slots[column as usize]);
+                }
             }
-        }
+        });
         positions
     }
 
@@ -149,18 +174,28 @@ pub(crate) fn pattern<C>(space: &Space, pairings: &[&Pairing<C>], rows: usize, c
     }
 
     let mut pattern = Pattern { columns, starts: vec![0], ..Pattern::default() };
-    let mut last_row = vec![u32::MAX; columns];
-    let mut begin = 0;
-    for (row, &end) in (0..).zip(&ends[..rows]) {
-        let first = pattern.indices.len();
-        for &column in around[begin..end].iter().flat_map(|&index| elements[index as usize].1) {
-            if std::mem::replace(&mut last_row[column as usize], row) != row {
-                pattern.indices.push(column);
+    threads::in_order(
+        threads::ranges(rows, PIECE),
+        || (vec![usize::MAX; columns], Vec::new(), Vec::new()),
+        |(last_row, indices, row_ends), piece| {
+            indices.clear();
+            row_ends.clear();
+            for row in piece.clone() {
+                let first = indices.len();
+                let begin = row.checked_sub(1).map_or(0, |before| ends[before]);
+                for &column in around[begin..ends[row]].iter().flat_map(|&index| elements[index as usize].1) {
+                    if std::mem::replace(&mut last_row[column as usize], row) != row {
+                        indices.push(column);
+                    }
+                }
+                indices[first..].sort_unstable();
+                row_ends.push(indices.len());
             }
-        }
-        pattern.indices[first..].sort_unstable();
-        pattern.starts.push(pattern.indices.len());
-        begin = end;
-    }
+        },
+        |(_, indices, row_ends), _| {
+            pattern.starts.extend(row_ends.iter().map(|end| pattern.indices.len() + end));
+            pattern.indices.extend(indices);
+        },
+    );
     pattern
 }

@@ -1,11 +1,12 @@
 //! A finite element space: the numbering of its nodes, and where they lie.
 
 use super::element::{EDGES, Geometry, node_count, shapes};
-use super::{Domain, Lanes, Pairing, Side, WIDTH, dissection, node_place, pattern};
-use crate::linalg::{Pattern, SparseMatrix};
+use super::{Domain, Lanes, Pairing, Side, WIDTH, node_place, pattern};
+use crate::linalg::{Layout, Pattern, QuadraticNodes, SparseMatrix};
 use crate::mesh::{Edges, Mesh, Place};
 use crate::{Point, Result};
-use std::sync::{Arc, OnceLock};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// Continuous piecewise linear or quadratic functions on a mesh.
 ///
@@ -20,11 +21,10 @@ pub struct Space {
 /// What the spaces on one mesh have in common. Each part is made when it is first needed.
 struct SpaceData {
     mesh: Arc<Mesh>,
-    /// For degree 2, with the nodes of each cell.
-    quadratic: OnceLock<(Edges, Vec<u32>)>,
+    quadratic: OnceLock<Arc<QuadraticNodes>>,
     cells: OnceLock<Arc<Domain>>,
-    /// Of the square matrices of each degree.
-    patterns: [OnceLock<Arc<Pattern>>; 2],
+    /// Of square matrices, by the degrees of their fields.
+    patterns: Mutex<HashMap<Vec<usize>, Arc<Pattern>>>,
 }
 
 /// The nodes of each cell.
@@ -154,66 +154,80 @@ impl Space {
     pub(super) fn cell_map_of(&self, degree: usize) -> CellMap<'_> {
         let mesh = self.mesh();
         let (edges, nodes) =
-            self.quadratic(degree).map_or((0, mesh.cells()), |(edges, nodes)| (edges.count(), nodes));
+            self.quadratic(degree).map_or((0, mesh.cells()), |own| (own.edges.count(), &own.of_cells));
         CellMap { nodes, per_cell: node_count(mesh.dim(), degree), size: mesh.vertices().len() + edges }
     }
 
     /// The zero matrix with a row for each node of this space and a column for each of `columns`.
     pub(crate) fn zero_matrix(&self, columns: &Self) -> SparseMatrix {
-        let coupled = || {
-            let pairing = Pairing::new(self.cells(), Side::of(self), Side::of(columns), []);
-            pattern(self, &[&pairing], self.size(), columns.size())
-        };
-        let ordered =
-            || Pattern { elimination: dissection::order(self.mesh(), self.cell_map()), ..coupled() };
-        SparseMatrix::zeros(if self.degree == columns.degree {
-            Arc::clone(self.shared.patterns[self.degree - 1].get_or_init(|| Arc::new(ordered())))
-        } else {
-            Arc::new(coupled())
-        })
+        if self.degree == columns.degree {
+            return self.zero_system(&[self.degree]);
+        }
+        SparseMatrix::zeros(Arc::new(self.blocks(&[self.size()], &[columns.size()])))
     }
 
     /// The zero matrix of a system with one field of each of these `degrees`, in turn. All fields are coupled within
-    /// a cell, and those of one node are eliminated together.
+    /// a cell.
     pub(crate) fn zero_system(&self, degrees: &[usize]) -> SparseMatrix {
-        let finest = self.with_degree(degrees.iter().copied().fold(1, usize::max));
-        let single = finest.zero_matrix(&finest);
-        if degrees.len() == 1 {
-            return single;
-        }
-        let mut fields = Vec::new();
-        let mut size = 0;
-        for &degree in degrees {
-            let offset = size;
-            size += self.cell_map_of(degree).size;
-            fields.push((Side::Nodes { degree, offset }, offset as u32..size as u32));
-        }
-        let block =
-            |rows: &Side, columns: &Side| Pairing::new(self.cells(), rows.clone(), columns.clone(), []);
-        let blocks: Vec<_> =
-            fields.iter().flat_map(|rows| fields.iter().map(|columns| block(&rows.0, &columns.0))).collect();
-        let at_node =
-            |&node: &u32| fields.iter().filter_map(move |(_, rows)| rows.clone().nth(node as usize));
-        let elimination = single.pattern.elimination.iter().flat_map(at_node).collect();
-        SparseMatrix::zeros(Arc::new(Pattern {
-            elimination,
-            ..pattern(self, &Vec::from_iter(&blocks), size, size)
-        }))
+        SparseMatrix::zeros(self.square_pattern(degrees))
     }
 
-    fn quadratic(&self, degree: usize) -> Option<&(Edges, Vec<u32>)> {
+    fn square_pattern(&self, degrees: &[usize]) -> Arc<Pattern> {
+        let known = || self.shared.patterns.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(pattern) = known().get(degrees) {
+            return Arc::clone(pattern);
+        }
+        let finest = self.with_degree(degrees.iter().copied().fold(1, usize::max));
+        let fields = Vec::from_iter(degrees.iter().map(|&degree| self.cell_map_of(degree).size));
+        let coupled = if let [size] = fields[..] {
+            pattern(
+                self,
+                &[&Pairing::new(self.cells(), Side::of(&finest), Side::of(&finest), [])],
+                size,
+                size,
+            )
+        } else {
+            self.blocks(&fields, &fields)
+        };
+        let quadratic = self.quadratic(finest.degree).cloned();
+        let layout =
+            Layout { mesh: Arc::clone(&self.shared.mesh), quadratic, fields, elimination: OnceLock::new() };
+        Arc::clone(
+            known().entry(degrees.to_vec()).or_insert(Arc::new(Pattern { layout: Some(layout), ..coupled })),
+        )
+    }
+
+    /// The pattern that couples fields with these numbers of nodes. The vertices are the first nodes of every space,
+    /// so each block is a corner of the pattern of the finest.
+    fn blocks(&self, rows: &[usize], columns: &[usize]) -> Pattern {
+        let is_linear = rows.iter().chain(columns).all(|&nodes| nodes == self.mesh().vertices().len());
+        let finest = self.square_pattern(&[if is_linear { 1 } else { 2 }]);
+        let mut pattern = Pattern { columns: columns.iter().sum(), starts: vec![0], ..Pattern::default() };
+        for node in rows.iter().flat_map(|&nodes| 0..nodes) {
+            let mut first = 0;
+            for nodes in columns.iter().map(|&nodes| nodes as u32) {
+                let neighbours = finest.indices[finest.row(node)].iter().take_while(|&&other| other < nodes);
+                pattern.indices.extend(neighbours.map(|other| first + other));
+                first += nodes;
+            }
+            pattern.starts.push(pattern.indices.len());
+        }
+        pattern
+    }
+
+    fn quadratic(&self, degree: usize) -> Option<&Arc<QuadraticNodes>> {
         let mesh = self.mesh();
         let number = || {
             let edges = mesh.edges();
             let cells = mesh.cells().chunks_exact(mesh.dim() + 1);
-            let nodes = cells.flat_map(|cell| simplex_nodes(mesh, Some(&edges), cell)).collect();
-            (edges, nodes)
+            let of_cells = cells.flat_map(|cell| simplex_nodes(mesh, Some(&edges), cell)).collect();
+            Arc::new(QuadraticNodes { edges, of_cells })
         };
         (degree == 2).then(|| self.shared.quadratic.get_or_init(number))
     }
 
     fn edges(&self) -> Option<&Edges> {
-        self.quadratic(self.degree).map(|(edges, _)| edges)
+        self.quadratic(self.degree).map(|nodes| &nodes.edges)
     }
 }
 

@@ -44,14 +44,6 @@ proptest! {
         prop_assert!((shapes.iter().map(|shape| shape.value).sum::<f64>() - 1.0).abs() < 1e-13);
         prop_assert!(shapes.iter().map(|shape| shape.along([1.0, 2.0, 3.0])).sum::<f64>().abs() < 1e-12);
     }
-
-    #[test]
-    fn dissection_orders_every_node_once(cells in prop::collection::vec(1..7usize, 2..4), degree in 1..3usize) {
-        let space = Space::new(&unit_box(&cells), degree);
-        let mut order = space.zero_matrix(&space).pattern.elimination.clone();
-        order.sort_unstable();
-        prop_assert!(order.into_iter().eq(0..space.size() as u32));
-    }
 }
 
 #[test]

@@ -2,8 +2,11 @@
 //!
 //! These are assembled for every sample, so they have kernels of their own, unrolled for each element.
 
+use super::assembly::{by_batches, scatter};
+use super::domain::Batch;
 use super::element::EDGES;
-use super::{Lanes, Pairing, Side, Space, WIDTH, rule, vectorised};
+use super::quadrature::WeightedPoint;
+use super::{CellMap, Lanes, Pairing, Side, Space, rule, vectorised};
 use crate::linalg::SparseMatrix;
 
 /// Assembles the form for a state `u` of any degree and a piecewise linear `m`.
@@ -86,78 +89,89 @@ impl WeightedStiffness {
 
     fn assemble(&self, form: Differential<'_>, out: &mut SparseMatrix) {
         out.values.fill(0.0);
-        vectorised!(match (self.state.mesh().dim(), self.state.degree()) {
+        match (self.state.mesh().dim(), self.state.degree()) {
             (1, 1) => self.add::<1, 2, 2>(form, &mut out.values),
             (1, _) => self.add::<1, 2, 3>(form, &mut out.values),
             (2, 1) => self.add::<2, 3, 3>(form, &mut out.values),
             (2, _) => self.add::<2, 3, 6>(form, &mut out.values),
             (_, 1) => self.add::<3, 4, 4>(form, &mut out.values),
             (_, _) => self.add::<3, 4, 10>(form, &mut out.values),
-        });
+        }
     }
 
     /// For cells of dimension `D` with `V` corners and `N` nodes of the state.
-    // Indices, unlike iterators, let the compiler see that these loops have constant bounds and unroll them.
-    #[allow(clippy::needless_range_loop)]
-    #[inline(always)]
     fn add<const D: usize, const V: usize, const N: usize>(&self, form: Differential<'_>, out: &mut [f64]) {
-        let map = self.state.cell_map();
-        let rule = rule(D);
-        let (which, rows, columns, fields) = match form {
-            Differential::Stiffness => (0, N, N, [None, None]),
-            Differential::Derivative(u) => (1, V, N, [Some(u), None]),
-            Differential::SecondDerivative(u, p) => (2, V, V, [Some(u), Some(p)]),
+        let (positions, size) = match form {
+            Differential::Stiffness => (&self.positions[0], N * N),
+            Differential::Derivative(_) => (&self.positions[1], V * N),
+            Differential::SecondDerivative(..) => (&self.positions[2], V * V),
         };
-        let batches = self.state.cells().batches.iter().zip(self.weights.chunks_exact(rule.len()));
-        let mut nodal = [[Lanes::ZERO; N]; 2];
-        for ((batch, weights), positions) in batches.zip(self.positions[which].chunks(WIDTH * rows * columns))
-        {
-            for (nodal, values) in nodal.iter_mut().zip(fields.into_iter().flatten()) {
-                map.gather(&batch.cells, values, nodal);
-            }
-            let mut local = [[Lanes::ZERO; N]; N];
-            for ((l, _), &weight) in rule.iter().zip(weights) {
+        let (map, rule, batches) = (self.state.cell_map(), rule(D), &self.state.cells().batches);
+        let compute = |(): &mut (), batch: usize, local: &mut [Lanes]| {
+            let weights = &self.weights[batch * rule.len()..];
+            vectorised!(element_matrices::<D, V, N>(form, map, &batches[batch], rule, weights, local));
+        };
+        by_batches(batches.len(), size, || (), compute, |batch, local| scatter(batch, local, positions, out));
+    }
+}
+
+// Indices, unlike iterators, let the compiler see that these loops have constant bounds and unroll them.
+#[allow(clippy::needless_range_loop)]
+#[inline(always)]
+fn element_matrices<const D: usize, const V: usize, const N: usize>(
+    form: Differential<'_>,
+    map: CellMap<'_>,
+    batch: &Batch,
+    rule: &[WeightedPoint],
+    weights: &[Lanes],
+    out: &mut [Lanes],
+) {
+    let nodal = |values: &[f64]| {
+        let mut nodal = [Lanes::ZERO; N];
+        map.gather(&batch.cells, values, &mut nodal);
+        nodal
+    };
+    out.fill(Lanes::ZERO);
+    let points = rule.iter().map(|(l, _)| l).zip(weights);
+    match form {
+        Differential::Stiffness => {
+            let local = &mut out.as_chunks_mut::<N>().0[..N];
+            for (l, &weight) in points {
                 let gradients = gradients::<D, V, N>(&batch.gradients, l);
-                match form {
-                    Differential::Stiffness => {
-                        for i in 0..N {
-                            let flux = weigh(weight, gradients[i]);
-                            for j in 0..=i {
-                                local[i][j] += inner(&flux, &gradients[j]);
-                            }
-                        }
-                    }
-                    Differential::Derivative(_) => {
-                        let flux = weigh(weight, combine(&nodal[0], &gradients));
-                        for i in 0..N {
-                            let value = inner(&flux, &gradients[i]);
-                            for k in 0..V {
-                                local[k][i] += Lanes::splat(l[k]) * value;
-                            }
-                        }
-                    }
-                    Differential::SecondDerivative(..) => {
-                        let flux = weigh(weight, combine(&nodal[0], &gradients));
-                        let value = inner(&flux, &combine(&nodal[1], &gradients));
-                        for k in 0..V {
-                            for j in 0..V {
-                                local[k][j] += Lanes::splat(l[k] * l[j]) * value;
-                            }
-                        }
-                    }
-                }
-            }
-            if let Differential::Stiffness = form {
                 for i in 0..N {
-                    for j in 0..i {
-                        local[j][i] = local[i][j];
+                    let flux = weigh(weight, gradients[i]);
+                    for j in 0..=i {
+                        local[i][j] += inner(&flux, &gradients[j]);
                     }
                 }
             }
-            for (lane, positions) in (0..WIDTH).zip(positions.chunks_exact(rows * columns)) {
-                for (row, positions) in local.iter().zip(positions.chunks_exact(columns)) {
-                    for (entry, &position) in row.iter().zip(positions) {
-                        out[position as usize] += entry.0[lane];
+            for i in 0..N {
+                for j in 0..i {
+                    local[j][i] = local[i][j];
+                }
+            }
+        }
+        Differential::Derivative(u) => {
+            let (u, local) = (nodal(u), &mut out.as_chunks_mut::<N>().0[..V]);
+            for (l, &weight) in points {
+                let gradients = gradients::<D, V, N>(&batch.gradients, l);
+                let flux = weigh(weight, combine(&u, &gradients));
+                for i in 0..N {
+                    let value = inner(&flux, &gradients[i]);
+                    for k in 0..V {
+                        local[k][i] += Lanes::splat(l[k]) * value;
+                    }
+                }
+            }
+        }
+        Differential::SecondDerivative(u, p) => {
+            let (u, p, local) = (nodal(u), nodal(p), &mut out.as_chunks_mut::<V>().0[..V]);
+            for (l, &weight) in points {
+                let gradients = gradients::<D, V, N>(&batch.gradients, l);
+                let value = inner(&weigh(weight, combine(&u, &gradients)), &combine(&p, &gradients));
+                for k in 0..V {
+                    for j in 0..V {
+                        local[k][j] += Lanes::splat(l[k] * l[j]) * value;
                     }
                 }
             }

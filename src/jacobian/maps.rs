@@ -4,7 +4,6 @@ use super::Linearisation;
 use crate::linalg::{PANEL, axpy, dense};
 use crate::mesh::Graph;
 use crate::problem::{Experiment, Problem};
-use crate::random::{self, Purpose};
 use crate::readable::given;
 use crate::sample::Maps;
 use crate::solver::Stage;
@@ -21,8 +20,6 @@ const LINEAR_COLUMNS: usize = 512;
 const COLUMNS: usize = 128;
 /// A field is computed at no fewer vertices than about this.
 const LEAST_VERTICES: usize = 1500;
-/// Where the prior's factors do not fit, so many draws give its standard deviation to 4%.
-const DRAWS: usize = 300;
 /// The states are drawn for so many scenarios.
 const PICTURED_SCENARIOS: usize = 8;
 
@@ -64,7 +61,8 @@ pub(crate) fn of_sample(
         }
         None => (covariances(jacobian, kept, &rows)?, Vec::new()),
     };
-    let prior_variance = if index == 0 { prior_variance(jacobian.experiment)? } else { Vec::new() };
+    let prior_variance =
+        if index == 0 { jacobian.experiment.prior.pointwise_variance(&problem.prior)? } else { Vec::new() };
     Ok(Some(Maps { prior_variance, basis, explained, rows, pictures: pictures(jacobian.experiment, index)? }))
 }
 
@@ -101,28 +99,6 @@ fn spread_rows(problem: &Problem, most: usize) -> Vec<u32> {
         rows.extend(kept.into_iter().map(|vertex| unknown.rows.start as u32 + vertex));
     }
     rows
-}
-
-fn prior_variance(experiment: &mut Experiment<'_>) -> Result<Vec<f64>> {
-    let stated: Option<Vec<&Vec<f64>>> =
-        experiment.problem.prior.unknowns.iter().map(|unknown| unknown.std.as_ref()).collect();
-    if let Some(stated) = stated {
-        return Ok(stated.into_iter().flatten().map(|std| std * std).collect());
-    }
-    if let Some(exact) = experiment.prior.pointwise_variance()? {
-        return Ok(exact);
-    }
-    crate::context()
-        .note(format!("the prior's factors do not fit, so the report takes its variance from {DRAWS} draws"));
-    let mut stream = random::stream(0, 0, Purpose::Variance);
-    let mut variance = vec![0.0; experiment.parameters()];
-    for _ in 0..DRAWS {
-        let draw = experiment.prior.sample(&mut stream)?;
-        for ((sum, value), mean) in variance.iter_mut().zip(draw).zip(experiment.prior.mean()) {
-            *sum += (value - mean).powi(2) / DRAWS as f64;
-        }
-    }
-    Ok(variance)
 }
 
 /// The states and the flow at the prior's mean, if sample `index` is the first of its scenario.

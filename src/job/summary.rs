@@ -1,8 +1,8 @@
 //! What a stage reports of its work. Field names are JSON keys.
 
 use crate::sample::Digest;
-use crate::solver::{Solves, Stage, StageSeconds};
-use crate::{Result, World, parallel};
+use crate::solver::{Solves, Stage, StageSeconds, most_cycles};
+use crate::{Result, World, parallel, threads};
 use boed_core::design::Description;
 use boed_core::online::Sizes;
 use serde::Serialize;
@@ -55,6 +55,11 @@ pub(crate) struct Usage {
     pub stage_seconds: BTreeMap<String, f64>,
     /// Of the rank that needed most.
     pub peak_memory_bytes: u64,
+    /// Of rank 0.
+    pub threads: usize,
+    /// The most that a solve took, if any was by multigrid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub multigrid_cycles: Option<u64>,
 }
 
 fn lossy<S: serde::Serializer>(path: &std::path::Path, out: S) -> std::result::Result<S::Ok, S::Error> {
@@ -93,14 +98,16 @@ impl Meter {
     pub fn read(&self, world: &World) -> Result<Usage> {
         let Solves { state, prior, flow } = Solves::so_far() - self.solves;
         let for_maps = Solves::aside() - self.report_solves;
-        let counts = [state, prior, flow, for_maps, parallel::peak_memory()].map(|count| count as f64);
+        let counts = [state, prior, flow, for_maps, parallel::peak_memory(), most_cycles() as u64]
+            .map(|count| count as f64);
         let seconds = Stage::seconds().into_iter().zip(self.seconds).map(|(now, then)| now - then);
-        let mut usage = Usage::default();
+        let mut usage = Usage { threads: threads::count(), ..Usage::default() };
         for values in world.gather(counts.into_iter().chain(seconds).collect())? {
-            let [state, prior, flow, for_maps, memory] = std::array::from_fn(|i| values[i] as u64);
+            let [state, prior, flow, for_maps, memory, cycles] = std::array::from_fn(|i| values[i] as u64);
             usage.solves = usage.solves + Solves { state, prior, flow };
             usage.report_solves += for_maps;
             usage.peak_memory_bytes = usage.peak_memory_bytes.max(memory);
+            usage.multigrid_cycles = usage.multigrid_cycles.max((cycles > 0).then_some(cycles));
             let offline_stages = &Stage::NAMES[..Stage::Design as usize];
             for (name, seconds) in offline_stages.iter().zip(&values[counts.len()..]) {
                 *usage.stage_seconds.entry(name.to_string_lossy().to_lowercase()).or_default() += seconds;

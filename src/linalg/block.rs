@@ -6,7 +6,7 @@ use faer::{MatMut, MatRef};
 pub(crate) const PANEL: usize = 32;
 
 /// Doubles in a cache line, and in the widest vector register.
-const LINE: usize = 8;
+pub(crate) const LINE: usize = 8;
 
 /// A block of vectors: one row per unknown, one column per vector.
 ///

@@ -12,6 +12,26 @@ pub(crate) struct Strip<const N: usize> {
     stride: usize,
 }
 
+/// So many strips side by side. A kernel should finish a few rows in all of them before it goes on: one strip of
+/// many rows would crowd into a part of the cache.
+#[derive(Clone, Copy)]
+pub(crate) struct Band<const N: usize> {
+    first: Strip<N>,
+    count: usize,
+}
+
+impl<const N: usize> Band<N> {
+    #[inline(always)]
+    fn new(offset: usize, stride: usize, count: usize) -> Self {
+        Self { first: Strip { offset, stride }, count }
+    }
+
+    #[inline(always)]
+    pub fn strips(self) -> impl Iterator<Item = Strip<N>> {
+        (0..self.count).map(move |index| Strip { offset: self.first.offset + index * N, ..self.first })
+    }
+}
+
 impl<const N: usize> Strip<N> {
     #[inline(always)]
     pub fn row<V>(self, block: &[V], row: u32) -> &[V; N] {
@@ -29,7 +49,10 @@ impl<const N: usize> Strip<N> {
 /// Work that treats each column of a block alike. Mark `run` and all that it calls `#[inline(always)]`, so
 /// that it is compiled for the chosen instruction set.
 pub(crate) trait Vectorised {
-    fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>);
+    /// How many rows of a strip it holds in registers.
+    const HELD: usize;
+
+    fn run<S: Simd, const N: usize>(&mut self, simd: S, band: Band<N>);
 }
 
 /// Runs `kernel` on strips that together cover rows of `stride` doubles.
@@ -48,17 +71,19 @@ impl<K: Vectorised> WithSimd for Strips<K> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         if self.stride == 1 {
-            return self.kernel.run(pulp::Scalar::new(), Strip::<1> { offset: 0, stride: 1 });
+            return self.kernel.run(pulp::Scalar::new(), Band::<1>::new(0, 1, 1));
         }
-        // Kernels hold four rows of a strip in registers, and need as many registers again for the rest.
-        let widest = if S::REGISTER_COUNT >= 32 { 4 } else { 2 };
+        // Half of the registers are needed for the rest.
+        let widest = if S::REGISTER_COUNT >= 8 * K::HELD { 4 } else { 2 };
         let stride = self.stride / S::F64_LANES;
-        for offset in (0..stride).step_by(widest) {
-            match widest.min(stride - offset) {
-                1 => self.kernel.run(simd, Strip::<1> { offset, stride }),
-                2 => self.kernel.run(simd, Strip::<2> { offset, stride }),
-                3 => self.kernel.run(simd, Strip::<3> { offset, stride }),
-                _ => self.kernel.run(simd, Strip::<4> { offset, stride }),
+        let whole = stride / widest;
+        for (width, offset, count) in [(widest, 0, whole), (stride % widest, whole * widest, 1)] {
+            match width * count.min(1) {
+                0 => {}
+                1 => self.kernel.run(simd, Band::<1>::new(offset, stride, count)),
+                2 => self.kernel.run(simd, Band::<2>::new(offset, stride, count)),
+                3 => self.kernel.run(simd, Band::<3>::new(offset, stride, count)),
+                _ => self.kernel.run(simd, Band::<4>::new(offset, stride, count)),
             }
         }
     }

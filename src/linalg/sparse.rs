@@ -1,21 +1,27 @@
 //! Sparse matrices by rows, and their products with blocks.
 
-use super::Block;
-use super::simd::{self, Strip, Vectorised};
+use super::simd::{self, Band, Vectorised};
+use super::{Block, Layout};
+use crate::threads;
+use faer::Accum;
 use pulp::Simd;
 use std::ops::Range;
 use std::sync::Arc;
 
+/// The rows that a thread takes at a time, and the multiply-adds below which a product is not worth sharing.
+const PIECE: usize = 1024;
+const SHARED: usize = 1 << 21;
+
 /// Where a sparse matrix has entries. Matrices on one space share it.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Default)]
 pub(crate) struct Pattern {
     pub columns: usize,
     /// Row `i` holds entries `starts[i]..starts[i + 1]`.
     pub starts: Vec<usize>,
-    /// The column of each entry, ascending within a row.
+    /// The column of each entry. They ascend within a row of every matrix that is assembled or factorised.
     pub indices: Vec<u32>,
-    /// For a square matrix, an order of elimination that keeps its factors sparse. Otherwise empty.
-    pub elimination: Vec<u32>,
+    /// For a matrix with one space for both rows and columns.
+    pub layout: Option<Layout>,
 }
 
 impl Pattern {
@@ -70,6 +76,56 @@ impl SparseMatrix {
         Self { pattern: Arc::new(pattern), values }
     }
 
+    /// The matrix whose rows `fill` appends to an empty list, with the help of a `scratch`.
+    pub(crate) fn build<S>(
+        [rows, columns]: [usize; 2],
+        scratch: impl Fn() -> S + Sync,
+        fill: impl Fn(&mut S, usize, &mut Vec<(u32, f64)>) + Sync,
+    ) -> Self {
+        let mut pattern = Pattern { columns, starts: vec![0], ..Pattern::default() };
+        let mut values = Vec::new();
+        threads::in_order(
+            threads::ranges(rows, PIECE),
+            || (scratch(), Vec::new(), Vec::new(), Vec::new()),
+            |(scratch, own, entries, ends), piece| {
+                entries.clear();
+                ends.clear();
+                for row in piece.clone() {
+                    fill(scratch, row, own);
+                    entries.append(own);
+                    ends.push(entries.len());
+                }
+            },
+            |(_, _, entries, ends), _| {
+                pattern.starts.extend(ends.iter().map(|end| values.len() + end));
+                pattern.indices.extend(entries.iter().map(|entry| entry.0));
+                values.extend(entries.iter().map(|entry| entry.1));
+            },
+        );
+        Self { pattern: Arc::new(pattern), values }
+    }
+
+    pub(crate) fn transposed(&self) -> Self {
+        let mut starts = vec![0; self.columns() + 1];
+        for &column in &self.pattern.indices {
+            starts[column as usize + 1] += 1;
+        }
+        for column in 0..self.columns() {
+            starts[column + 1] += starts[column];
+        }
+        let mut next = starts.clone();
+        let mut indices = vec![0; self.values.len()];
+        let mut values = vec![0.0; self.values.len()];
+        for row in 0..self.rows() {
+            for (column, value) in self.entries(row) {
+                let next = &mut next[column as usize];
+                (indices[*next], values[*next]) = (row as u32, value);
+                *next += 1;
+            }
+        }
+        Self { pattern: Arc::new(Pattern { columns: self.rows(), starts, indices, layout: None }), values }
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.pattern.rows()
@@ -84,19 +140,21 @@ impl SparseMatrix {
     pub fn multiply(&self, x: &Block, out: &mut Block) {
         assert_eq!(x.rows(), self.columns(), "the block needs one row for each column of the matrix");
         out.reshape(self.rows(), x.columns());
-        simd::for_each_strip(
-            x.stride(),
-            Product { matrix: self, x: x.data(), out: out.data_mut(), add: false },
-        );
+        self.product(x.data(), x.stride(), Accum::Replace, out.data_mut());
     }
 
     /// `out += self x`.
     pub(crate) fn add_product(&self, x: &Block, out: &mut Block) {
         assert_eq!((x.rows(), out.rows(), out.columns()), (self.columns(), self.rows(), x.columns()));
-        simd::for_each_strip(
-            x.stride(),
-            Product { matrix: self, x: x.data(), out: out.data_mut(), add: true },
-        );
+        self.product(x.data(), x.stride(), Accum::Add, out.data_mut());
+    }
+
+    fn product(&self, x: &[f64], stride: usize, accum: Accum, out: &mut [f64]) {
+        let rows = if self.values.len() * stride < SHARED { self.rows().max(1) } else { PIECE };
+        threads::for_each(out.chunks_mut(rows * stride).enumerate(), |(piece, out)| {
+            let rows = piece * rows..piece * rows + out.len() / stride;
+            simd::for_each_strip(stride, Product { matrix: self, rows, x, out, accum });
+        });
     }
 
     /// `out = self^T x`. `out` takes the shape that it needs.
@@ -116,7 +174,7 @@ impl SparseMatrix {
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
         assert_eq!(x.len(), self.columns(), "the vector needs one entry for each column of the matrix");
         let mut out = vec![0.0; self.rows()];
-        simd::for_each_strip(1, Product { matrix: self, x, out: &mut out, add: false });
+        self.product(x, 1, Accum::Replace, &mut out);
         out
     }
 
@@ -167,22 +225,29 @@ impl SparseMatrix {
 
 struct Product<'a> {
     matrix: &'a SparseMatrix,
+    /// Those that `out` holds.
+    rows: Range<usize>,
     x: &'a [f64],
     out: &'a mut [f64],
-    add: bool,
+    accum: Accum,
 }
 
 impl Vectorised for Product<'_> {
+    const HELD: usize = 1;
+
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
+    fn run<S: Simd, const N: usize>(&mut self, simd: S, band: Band<N>) {
         let x = S::as_simd_f64s(self.x).0;
         let out = S::as_mut_simd_f64s(self.out).0;
-        for row in 0..self.matrix.rows() {
-            let mut sum = if self.add { *strip.row(out, row as u32) } else { [simd.splat_f64s(0.0); N] };
-            for (column, value) in self.matrix.entries(row) {
-                simd::add_scaled(simd, &mut sum, value, strip.row(x, column));
+        for (own, row) in (0..).zip(self.rows.clone()) {
+            for strip in band.strips() {
+                let mut sum =
+                    if self.accum == Accum::Add { *strip.row(out, own) } else { [simd.splat_f64s(0.0); N] };
+                for (column, value) in self.matrix.entries(row) {
+                    simd::add_scaled(simd, &mut sum, value, strip.row(x, column));
+                }
+                *strip.row_mut(out, own) = sum;
             }
-            *strip.row_mut(out, row as u32) = sum;
         }
     }
 }
@@ -194,14 +259,18 @@ struct TransposeProduct<'a> {
 }
 
 impl Vectorised for TransposeProduct<'_> {
+    const HELD: usize = 1;
+
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
+    fn run<S: Simd, const N: usize>(&mut self, simd: S, band: Band<N>) {
         let x = S::as_simd_f64s(self.x).0;
         let out = S::as_mut_simd_f64s(self.out).0;
         for row in 0..self.matrix.rows() {
-            let source = *strip.row(x, row as u32);
-            for (column, value) in self.matrix.entries(row) {
-                simd::add_scaled(simd, strip.row_mut(out, column), value, &source);
+            for strip in band.strips() {
+                let source = *strip.row(x, row as u32);
+                for (column, value) in self.matrix.entries(row) {
+                    simd::add_scaled(simd, strip.row_mut(out, column), value, &source);
+                }
             }
         }
     }

@@ -292,12 +292,13 @@ impl<'a> TaylorHood<'a> {
     /// `(grad v, grad w) + Re (v . grad v, w) - (q, div w)`, and then `(divergence - div v, r)`.
     fn residual(&self, reynolds: f64, flow: &[f64]) -> Vec<f64> {
         let dim = self.data.lift.len();
+        let (nodes, divergence) = (self.space.size(), &self.data.divergence);
         let mut residual = vec![0.0; flow.len()];
         self.residual_form.add(&mut residual, |basis, coefficients| {
-            let (v, [pressure, continuity]) = self.velocity(basis, flow, coefficients);
-            basis.gather(1, &flow[dim * self.space.size()..]);
+            let (v, [pressure, continuity]) = Self::velocity(basis, flow.chunks(nodes), coefficients);
+            basis.gather(1, &flow[dim * nodes..]);
             basis.interpolate(Part::Value, pressure);
-            basis.gather(1, &self.data.divergence);
+            basis.gather(1, divergence);
             basis.interpolate(Part::Value, continuity);
             for point in 0..pressure.len() {
                 pressure[point] = Lanes::ZERO - pressure[point];
@@ -330,14 +331,14 @@ impl<'a> TaylorHood<'a> {
         let scaled: Vec<f64> = flow.iter().map(|value| reynolds * value).collect();
         let mut values = std::mem::take(&mut self.jacobian.values);
         values.fill(0.0);
+        let (dim, nodes) = (self.data.lift.len(), self.space.size());
         self.jacobian_form.add(&mut values, |basis, coefficients| {
-            let dim = self.data.lift.len();
             let (coefficients, hoop) = coefficients.split_at_mut(dim * (dim + 1) + 2);
             for (point, &ring) in basis.domain.rings_of(basis.batch).iter().enumerate() {
                 hoop[0][point] = curvature(ring) * curvature(ring);
                 hoop[1][point] = Lanes::ZERO - curvature(ring);
             }
-            let (_, [one, minus_one]) = self.velocity(basis, &scaled, coefficients);
+            let (_, [one, minus_one]) = Self::velocity(basis, scaled.chunks(nodes), coefficients);
             one.fill(Lanes::splat(1.0));
             minus_one.fill(Lanes::splat(-1.0));
         });
@@ -348,14 +349,13 @@ impl<'a> TaylorHood<'a> {
 
     /// Fills the velocity's `coefficients`, and returns them apart from the other two.
     fn velocity<'c>(
-        &self,
         basis: &mut Basis<'_>,
-        flow: &[f64],
+        components: std::slice::Chunks<'_, f64>,
         coefficients: &'c mut [Vec<Lanes>],
     ) -> (&'c mut [Vec<Lanes>], &'c mut [Vec<Lanes>; 2]) {
-        let dim = self.data.lift.len();
+        let dim = basis.domain.dim;
         let (velocity, others) = coefficients.split_last_chunk_mut().expect("there are two more");
-        for (component, parts) in flow.chunks(self.space.size()).zip(velocity.chunks_exact_mut(dim + 1)) {
+        for (component, parts) in components.zip(velocity.chunks_exact_mut(dim + 1)) {
             basis.gather(2, component);
             for (part, out) in Part::up_to_first(dim).zip(parts) {
                 basis.interpolate(part, out);

@@ -1,11 +1,12 @@
 //! The start and the end of a job. Whatever goes wrong on whichever rank, it ends with one message.
 
 use super::world::{Tag, poll};
-use super::{World, environment};
+use super::{World, cores, environment};
 use crate::runtime::ending;
 use crate::runtime::memory;
 use crate::runtime::{notice, stop};
-use crate::{Error, Result, solver};
+use crate::{Error, Result, solver, threads};
+use mpi::Threading;
 use mpi::traits::Communicator;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;
@@ -26,16 +27,21 @@ static PANIC: Mutex<String> = Mutex::new(String::new());
 /// Runs `job` on every MPI rank, with or without a launcher, and returns the exit status for `main`.
 ///
 /// Command-line arguments after `--` are PETSc's options. An error or a panic on any rank ends all ranks, with
-/// one message on standard error. SIGTERM, SIGUSR1 and SIGINT end the job with status 75.
+/// one message on standard error. SIGTERM, SIGUSR1 and SIGINT end the job with status 75. Solvers and
+/// assembly use this rank's share of the cores; `job` and your model are called on this thread alone.
 ///
 /// Call it once, at the start of `main`, before any other thread exists: it sets environment variables.
 pub fn launch(job: impl FnOnce(&World) -> Result<()>) -> ExitCode {
     let words = std::env::args_os().skip_while(|word| word != "--").skip(1);
-    launch_with(&words.map(|word| word.to_string_lossy().into_owned()).collect::<Vec<_>>(), job)
+    launch_with(&words.map(|word| word.to_string_lossy().into_owned()).collect::<Vec<_>>(), None, job)
 }
 
-/// As [`launch`], with these PETSc options.
-pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result<()>) -> ExitCode {
+/// As [`launch`], with these PETSc options, and with so many `threads` in each rank.
+pub(crate) fn launch_with(
+    options: &[String],
+    threads: Option<usize>,
+    job: impl FnOnce(&World) -> Result<()>,
+) -> ExitCode {
     let started = Instant::now();
     let (launcher, session_folder) = environment::prepare();
     let refuse = |error: Error| {
@@ -52,7 +58,7 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
     }
     // HDF5 must start first. Otherwise MPI's end shuts it down too, which crashes on a file whose write failed.
     hdf5::silence_errors(true);
-    let Some(universe) = mpi::initialize() else {
+    let Some((universe, _)) = mpi::initialize_with_threading(Threading::Funneled) else {
         return refuse(Error::Computation(
             "MPI is already running: call `launch` once, and let it start MPI".into(),
         ));
@@ -66,8 +72,11 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
     if !world.is_root() {
         notice::mute();
     }
+    let mut own_cores = threads::cores();
     if world.size() > 1 {
-        memory::share_node_among(world.comm().split_shared(0).size() as usize);
+        let node = world.comm().split_shared(0);
+        memory::share_node_among(node.size() as usize);
+        own_cores = own_cores.min(cores::share(&node));
     }
 
     std::panic::set_hook(Box::new(|panic| {
@@ -81,7 +90,7 @@ pub(crate) fn launch_with(options: &[String], job: impl FnOnce(&World) -> Result
     }));
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         solver::start(options)?;
-        job(&world)?;
+        threads::with(threads.unwrap_or(own_cores), || job(&world))?;
         world.meet()?;
         solver::finish()
     }));

@@ -1,5 +1,6 @@
 //! Everything that calls MPI: starting and ending a job, messages, and sharing work out.
 
+mod cores;
 mod environment;
 mod launch;
 mod progress;

@@ -1,6 +1,6 @@
 //! A problem with its solvers: the model, the prior and the noise of every reading.
 
-use super::{Noise, Physics, Probe, Problem, Readings};
+use super::{ModelSizes, Noise, Physics, Probe, Problem, Readings};
 use crate::input::{GoalOf, NoiseLevel};
 use crate::linalg::{Block, SparseMatrix, dot};
 use crate::model::{Foreign, Model, Prior, Simulator};
@@ -77,8 +77,7 @@ impl<'a> Experiment<'a> {
         let per_station = model.readings_per_sensor();
         let readings = Readings::new(problem, per_station);
         let picks = readings.picks(problem, per_station);
-        let samples = if model.is_linear() { 1 } else { ASSUMED_SAMPLES };
-        let solves = Self::columns(problem, per_station) * samples;
+        let solves = Self::prior_solves(problem, ModelSizes::of(&*model));
         let prior = Prior::new(problem.linear_space(), &problem.prior, solves)?;
 
         let levels = match &problem.input.noise.level {
@@ -111,6 +110,13 @@ impl<'a> Experiment<'a> {
     /// station has so many `readings`.
     pub fn columns(problem: &Problem, readings: usize) -> usize {
         Readings::new(problem, readings).total().min(MOST_COLUMNS)
+    }
+
+    /// A guess at all the prior's solves.
+    pub fn prior_solves(problem: &Problem, sizes: ModelSizes) -> usize {
+        let is_sampled = !sizes.linear && problem.fields.is_empty();
+        Self::columns(problem, sizes.readings)
+            * if is_sampled { ASSUMED_SAMPLES } else { problem.draws(sizes.linear) }
     }
 
     /// The number of readings of all candidates and existing sensors, with no padding.

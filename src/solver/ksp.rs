@@ -15,9 +15,6 @@ type PetscResult<T = ()> = Result<T, String>;
 const RELATIVE_TOLERANCE: f64 = 1e-12;
 const MOST_ITERATIONS: sys::PetscInt = 10_000;
 
-/// Multigrid that needs more iterations than this does not suit the matrix.
-const MOST_MULTIGRID_ITERATIONS: sys::PetscInt = 1000;
-
 /// The libraries that exchange rows, best first. PETSc's own LU does not.
 const PIVOTING: [&CStr; 4] = [c"umfpack", c"superlu", c"mumps", c"mkl_pardiso"];
 
@@ -27,13 +24,12 @@ const BLIND_OPTIONS: [&str; 5] =
 
 /// What a KSP starts from. Options under its prefix may change it.
 pub(super) enum Preconditioner {
-    /// Our factors, applied once.
+    /// Our factors or our multigrid, applied once.
     Shell(Shell),
     /// Our factors, inside GMRES.
     Corrected(Shell),
     /// LU with row exchanges, or where PETSc has no library for that, GMRES on our factors.
     Pivoting(Shell),
-    Multigrid,
     /// The one that `-pc_type` names.
     Named(String),
 }
@@ -115,7 +111,6 @@ impl Ksp {
         let krylov = if definite { c"cg" } else { c"gmres" };
         let pivots = matches!(preconditioner, Preconditioner::Pivoting(_));
         let library = if pivots { self.pivoting_library(session) } else { None };
-        let mut iterations = MOST_ITERATIONS;
         let mut pc = null_mut();
         // SAFETY: the session holds the lock. The boxed shell stays where it is until the KSP is destroyed.
         unsafe {
@@ -137,21 +132,13 @@ impl Ksp {
                     self.shell.insert(Box::new(shell)).install(pc)?;
                     c"gmres"
                 }
-                (Preconditioner::Multigrid, _) => {
-                    // With default settings, PETSc's own is three times as fast as hypre's on quadratic
-                    // tetrahedra. Its smoother assumes symmetry, though.
-                    let library = if definite || cfg!(not(petsc_hypre)) { c"gamg" } else { c"hypre" };
-                    check(sys::PCSetType(pc, library.as_ptr()))?;
-                    iterations = MOST_MULTIGRID_ITERATIONS;
-                    krylov
-                }
                 (Preconditioner::Named(name), _) => {
                     let factorises = matches!(&*name, "lu" | "cholesky" | "qr" | "svd");
                     if factorises && kind != MatrixKind::SaddlePoint { c"preonly" } else { krylov }
                 }
             };
             check(sys::KSPSetType(self.ksp, method.as_ptr()))?;
-            check(sys::KSPSetTolerances(self.ksp, RELATIVE_TOLERANCE, 1e-300, 1e8, iterations))
+            check(sys::KSPSetTolerances(self.ksp, RELATIVE_TOLERANCE, 1e-300, 1e8, MOST_ITERATIONS))
         }
     }
 
@@ -193,7 +180,7 @@ impl Ksp {
         self.starts.len() - 1
     }
 
-    /// Whether whole blocks go to our factors in one call.
+    /// Whether whole blocks go to our shell in one call.
     ///
     /// A block is stored by rows and a PETSc matrix by columns, so PETSc must hand it on untouched. An option
     /// such as `-ksp_matsolve_batch_size` would cut it, and `-ksp_view_solution` would show it scrambled.
@@ -306,6 +293,9 @@ impl Ksp {
     }
 
     fn converged(&self, _: &Session) -> PetscResult {
+        if let Some(reason) = self.shell.as_ref().and_then(|shell| shell.failure.take()) {
+            return Err(reason.into());
+        }
         let mut reason = 0;
         let mut name = null();
         let mut iterations = 0;

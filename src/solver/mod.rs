@@ -2,6 +2,7 @@
 
 mod factor;
 mod ksp;
+mod multigrid;
 mod petsc;
 mod policy;
 mod residual;
@@ -14,7 +15,7 @@ mod tests;
 pub(crate) use petsc::{Stage, finish, options, print_to_stderr, start, version, warn_of_unused_options};
 pub(crate) use policy::SolverCost;
 pub use system::Solver;
-pub(crate) use tally::{Solves, StageSeconds};
+pub(crate) use tally::{Solves, StageSeconds, most_cycles};
 
 use crate::linalg::SparseMatrix;
 use crate::{Error, Result};
@@ -25,9 +26,9 @@ use factor::{Factor, Structure};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MatrixKind {
-    /// Symmetric, which is not checked, and positive definite: Cholesky factors, or CG with algebraic multigrid.
+    /// Symmetric, which is not checked, and positive definite: Cholesky factors, or CG with multigrid.
     PositiveDefinite,
-    /// Unsymmetric, with a diagonal that does not vanish: LU factors, or GMRES with algebraic multigrid.
+    /// Unsymmetric, with a diagonal that does not vanish: LU factors, or BiCGStab with multigrid.
     General,
     /// Indefinite, as in incompressible flow or time-harmonic waves: LU factors, and never multigrid.
     SaddlePoint,
@@ -43,11 +44,16 @@ pub(crate) enum Orientation {
 type DiagonalAndTrace = (Vec<f64>, f64);
 
 /// The diagonals of the inverses of positive definite matrices on one space, by selected inversion.
-/// Each comes with the inverse's trace against `weight`. `None` if their factors would not fit.
+/// Each comes with the inverse's trace against `weight`. `None` if their factors would not fit, or if that would
+/// take longer than so many `solves`.
 pub(crate) fn inverse_diagonals<const N: usize>(
     matrices: [&SparseMatrix; N],
     weight: &SparseMatrix,
+    solves: usize,
 ) -> Result<Option<[DiagonalAndTrace; N]>> {
+    if !policy::inversions_pay(matrices[0], N, solves) {
+        return Ok(None);
+    }
     let Some(structure) = Structure::new(&matrices[0].pattern, |cost| policy::fits(cost, 2.0)) else {
         return Ok(None);
     };

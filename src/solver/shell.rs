@@ -1,9 +1,10 @@
-//! The panel preconditioner: our factors, as a PETSc `PCSHELL`.
+//! The panel preconditioner: our factors or our multigrid, as a PETSc `PCSHELL`.
 
 use super::Orientation;
 use super::factor::Factor;
+use super::multigrid::{Multigrid, Stopping, Unsuited};
 use super::petsc::{check, sys};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{null, null_mut};
@@ -13,11 +14,19 @@ use std::slice;
 /// `PETSC_ERR_LIB`: an error in a library that PETSc called.
 const FAILED: sys::PetscErrorCode = 76;
 
-/// What the callbacks need. A matrix and its transpose share one factor.
+/// What the callbacks need.
 pub(super) struct Shell {
-    pub factor: Rc<RefCell<Factor>>,
-    pub orientation: Orientation,
+    pub inverse: Inverse,
     pub rows: usize,
+    /// Why multigrid failed, until that has been reported.
+    pub failure: Cell<Option<Unsuited>>,
+}
+
+pub(super) enum Inverse {
+    /// A matrix and its transpose share one factor.
+    Factors(Rc<RefCell<Factor>>, Orientation),
+    /// The solver puts the hierarchy there before it solves.
+    Multigrid(Rc<RefCell<Option<Multigrid>>>, Stopping),
 }
 
 impl Shell {
@@ -26,13 +35,31 @@ impl Shell {
     /// # Safety
     /// The PETSc lock is held, and `self` stays where it is for as long as `pc` lives.
     pub unsafe fn install(&self, pc: sys::PC) -> Result<(), String> {
+        let name = match self.inverse {
+            Inverse::Factors(..) => c"supernodal factors on row-interleaved panels",
+            Inverse::Multigrid(..) => c"Krylov iteration with multigrid on row-interleaved panels",
+        };
         // SAFETY: the caller's promises; the callbacks only read through the context pointer.
         unsafe {
             check(sys::PCSetType(pc, c"shell".as_ptr()))?;
-            check(sys::PCShellSetName(pc, c"supernodal factors on row-interleaved panels".as_ptr()))?;
+            check(sys::PCShellSetName(pc, name.as_ptr()))?;
             check(sys::PCShellSetContext(pc, std::ptr::from_ref(self).cast_mut().cast()))?;
             check(sys::PCShellSetApply(pc, Some(apply_to_vector)))?;
             check(sys::PCShellSetMatApply(pc, Some(apply_to_panel)))
+        }
+    }
+
+    fn apply(&self, x: &mut [f64], stride: usize) {
+        match &self.inverse {
+            Inverse::Factors(factor, orientation) => factor.borrow().solve(x, stride, *orientation),
+            Inverse::Multigrid(hierarchy, stopping) => {
+                let solved =
+                    hierarchy.borrow().as_ref().expect("it has been made").solve(x, stride, *stopping);
+                match solved {
+                    Ok(cycles) => super::tally::record_cycles(cycles),
+                    Err(reason) => self.failure.set(Some(reason)),
+                }
+            }
         }
     }
 }
@@ -54,7 +81,7 @@ unsafe fn solve(pc: sys::PC, b: *const f64, x: *mut f64, stride: usize) -> sys::
         }
         (shell, slice::from_raw_parts_mut(x, shell.rows * stride))
     };
-    let solved = catch_unwind(AssertUnwindSafe(|| shell.factor.borrow().solve(x, stride, shell.orientation)));
+    let solved = catch_unwind(AssertUnwindSafe(|| shell.apply(x, stride)));
     if solved.is_ok() { 0 } else { FAILED }
 }
 

@@ -1,18 +1,21 @@
 //! The solver: the fastest method that is accurate on the matrix in hand.
 //!
-//! It tries Cholesky, then LU without row exchanges, then a library that pivots. Every new matrix starts again
+//! It tries multigrid if that is predicted to be faster, then Cholesky, then LU without row exchanges, then a library
+//! that pivots. Every new matrix starts again
 //! from the first, so a result never depends on the matrices that came before it.
 
 use super::Orientation::{self, Plain, Transposed};
 use super::factor::{Factor, Structure};
 use super::ksp::{Ksp, Preconditioner};
+use super::multigrid::{Multigrid, Stopping};
+use super::policy::SolverCost;
 use super::residual::Oriented;
-use super::shell::Shell;
+use super::shell::{Inverse, Shell};
 use super::{MatrixKind, Solves, petsc, policy};
-use crate::linalg::{Block, SparseMatrix, axpy, largest};
+use crate::linalg::{Block, PANEL, SparseMatrix, axpy, largest};
 use crate::random::{self, Purpose};
 use crate::{Error, Result};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::CString;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -32,15 +35,18 @@ const CANCELLATION: f64 = 1e12;
 /// It is, if refinement changes the solution by more than this share.
 const MEANINGLESS: f64 = 1e-3;
 
+/// Multigrid's errors in `H` are then below the tolerance of its truncation for eigenvalues up to 1e7.
+const MULTIGRID: Stopping = Stopping { tolerance: 1e-9, most_cycles: 400 };
+
 const SINGULAR: &str = "its matrix is singular to working precision. Check that boundary values fix every \
                         state, and that no coefficient vanishes or is extreme";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Strategy {
-    /// Our own, on panels.
+    /// Our own two, on panels.
     Factors,
-    Pivoting,
     Multigrid,
+    Pivoting,
     /// What the user's `-pc_type` names. Nothing replaces it.
     Named,
 }
@@ -56,6 +62,11 @@ pub struct Solver {
     kind: MatrixKind,
     matrix: SparseMatrix,
     pub(super) factor: Option<Rc<RefCell<Factor>>>,
+    /// Of the matrix and of its transpose, each once it is needed.
+    pub(super) hierarchies: [Rc<RefCell<Option<Multigrid>>>; 2],
+    stopping: Stopping,
+    /// The cycles for a solve beyond which factors would be faster, if it is worth finding that out.
+    break_even: Option<usize>,
     pub(super) first_method: Strategy,
     pub(super) method: Strategy,
     /// The steps of iterative refinement that follow each solve.
@@ -83,35 +94,46 @@ impl Solver {
         solves: usize,
     ) -> Result<Self> {
         let fail = |reason: &str| Error::solver(name, reason);
-        if matrix.pattern.elimination.len() != matrix.rows() {
+        if matrix.pattern.layout.is_none() {
             return Err(fail("its matrix was not assembled with one space for both rows and columns"));
         }
         let prefix = CString::new(format!("{name}_")).map_err(|_| fail("its name holds a zero byte"))?;
-        let named = petsc::enter()?.option(&prefix, c"-pc_type");
-        let structure = match named.as_deref() {
-            Some("shell") => Structure::new(&matrix.pattern, |_| true),
-            Some(_) => None,
-            None => Structure::new(&matrix.pattern, |cost| {
-                policy::prefers_factors(cost, kind, matrix.values.len(), solves)
-            }),
+        let session = petsc::enter()?;
+        let [named, own, tolerance] =
+            [c"-pc_type", c"-solver", c"-ksp_rtol"].map(|key| session.option(&prefix, key));
+        drop(session);
+        let mut break_even = None;
+        let (structure, method) = match (named.as_deref(), own.as_deref()) {
+            (_, Some(other)) if !["factors", "multigrid"].contains(&other) => {
+                let problem = format!("it is \"{other}\"; give factors or multigrid");
+                return Err(Error::input(format!("PETSc option -{name}_solver"), problem));
+            }
+            (None | Some("shell"), Some("multigrid")) => (None, Strategy::Multigrid),
+            (Some("shell"), _) | (None, Some(_)) => {
+                (Structure::new(&matrix.pattern, |_| true), Strategy::Factors)
+            }
+            (Some(_), _) => (None, Strategy::Named),
+            (None, None) => match SolverCost::rough(kind, matrix, solves) {
+                cost if cost.multigrid => {
+                    break_even = cost.break_even;
+                    (None, Strategy::Multigrid)
+                }
+                _ => (Structure::new(&matrix.pattern, policy::fits_in_need), Strategy::Factors),
+            },
         };
-        let method = if structure.is_some() {
-            Strategy::Factors
-        } else if named.is_some() {
-            Strategy::Named
-        } else if kind == MatrixKind::SaddlePoint {
+        if method == Strategy::Factors && structure.is_none() {
             return Err(too_large(name));
-        } else {
-            crate::context()
-                .note(format!("{name} solver: algebraic multigrid, as factors would be slower or too large"));
-            Strategy::Multigrid
-        };
+        }
+        let tolerance = tolerance.and_then(|text| text.parse().ok()).unwrap_or(MULTIGRID.tolerance);
         let mut solver = Self {
             name: name.into(),
             prefix,
             kind,
             matrix: matrix.clone(),
             factor: structure.map(|structure| Rc::new(RefCell::new(Factor::new(structure)))),
+            hierarchies: Default::default(),
+            stopping: Stopping { tolerance, ..MULTIGRID },
+            break_even,
             first_method: method,
             method,
             refinements: 0,
@@ -132,12 +154,17 @@ impl Solver {
             return Err(self.failure("its matrix has entries that are not finite; a coefficient overflows"));
         }
         self.matrix.values.copy_from_slice(&matrix.values);
-        // Only a KSP that leaves everything to our factors is kept. Others may remember their last set-up.
+        // Only a KSP that leaves everything to our shell is kept. Others may remember their last set-up.
         for ksp in &mut self.ksps {
             ksp.take_if(|ksp| !ksp.takes_panels());
         }
         self.turn_to(self.first_method);
-        if self.method == Strategy::Factors { self.factorise() } else { Ok(()) }
+        self.hierarchies.iter().for_each(|hierarchy| drop(hierarchy.take()));
+        match self.method {
+            Strategy::Factors => self.factorise(),
+            Strategy::Multigrid => self.try_multigrid().or_else(|error| self.leave_multigrid(error)),
+            _ => Ok(()),
+        }
     }
 
     /// `x = A^-1 b`, for every column of `b`. `x` takes the shape that it needs.
@@ -160,12 +187,19 @@ impl Solver {
     /// `x = A^-1 x`, or `A^-T x`. With half the memory in use, this is faster than [`Self::solve`].
     pub(crate) fn solve_in_place(&mut self, orientation: Orientation, x: &mut Block) -> Result<()> {
         let orientation = self.simplest(orientation);
-        if self.refinements > 0 || x.rows() != self.matrix.rows() || !self.ksp(orientation)?.takes_panels() {
+        let is_one_panel =
+            x.rows() == self.matrix.rows() && (x.stride() <= PANEL || self.method != Strategy::Multigrid);
+        if self.refinements > 0 || !is_one_panel || !self.takes_panels(orientation)? {
             return self.solve_with(orientation, &x.clone(), x);
         }
-        crate::runtime::stop::check()?;
-        let solved = self.ksp(orientation)?.solve_panel(&petsc::enter()?, x);
-        solved.map_err(|reason| self.unconverged(&reason))?;
+        match self.apply_in_place(orientation, x) {
+            // A panel on which multigrid fails is left as it was.
+            Err(error) if self.method == Strategy::Multigrid => {
+                self.leave_multigrid(error)?;
+                return self.solve_in_place(orientation, x);
+            }
+            outcome => outcome?,
+        }
         Solves::record(&self.name, x.columns());
         Ok(())
     }
@@ -180,7 +214,8 @@ impl Solver {
         x: &mut Block,
     ) -> Result<()> {
         let orientation = self.simplest(orientation);
-        let is_direct = self.refinements == 0 && self.ksp(orientation)?.takes_panels();
+        let is_direct =
+            self.method == Strategy::Factors && self.refinements == 0 && self.takes_panels(orientation)?;
         let Some(factor) = self.factor.clone().filter(|_| is_direct) else {
             loads.multiply_transpose(weights, x);
             return self.solve_in_place(orientation, x);
@@ -203,8 +238,8 @@ impl Solver {
             )));
         }
         match self.solve_and_check(orientation, b, x) {
-            Err(Error::Solver { .. }) if self.method == Strategy::Multigrid => {
-                self.leave_multigrid()?;
+            Err(error) if self.method == Strategy::Multigrid => {
+                self.leave_multigrid(error)?;
                 self.solve_and_check(orientation, b, x)?;
             }
             Err(Error::Solver { .. })
@@ -219,13 +254,13 @@ impl Solver {
         Ok(())
     }
 
-    /// Our factors were tested when they were made. Any other method is tested on every solve, since options can
-    /// make PETSc call anything converged.
+    /// Our factors were tested when they were made, and our multigrid tests itself. Any other method is tested on
+    /// every solve, since options can make PETSc call anything converged.
     fn solve_and_check(&mut self, orientation: Orientation, b: &Block, x: &mut Block) -> Result<()> {
         self.apply_and_refine(orientation, b, x)?;
         let ksp = self.ksp(orientation)?;
-        let tolerance = RESIDUAL_SLACK * ksp.tolerance();
-        if ksp.takes_panels() || self.oriented(orientation).hold(b, x, tolerance.clamp(STABLE, MEANINGLESS)) {
+        let (tolerance, is_own) = (RESIDUAL_SLACK * ksp.tolerance(), ksp.takes_panels());
+        if is_own || self.oriented(orientation).hold(b, x, tolerance.clamp(STABLE, MEANINGLESS)) {
             return Ok(());
         }
         Err(self.unconverged("it did not converge: its result does not satisfy the equations"))
@@ -248,13 +283,11 @@ impl Solver {
     }
 
     fn apply(&mut self, orientation: Orientation, b: &Block, x: &mut Block) -> Result<()> {
-        crate::runtime::stop::check()?;
-        let ksp = self.ksp(orientation)?;
-        if ksp.takes_panels() {
+        if self.takes_panels(orientation)? {
             x.clone_from(b);
-            let solved = ksp.solve_panel(&petsc::enter()?, x);
-            return solved.map_err(|reason| self.unconverged(&reason));
+            return self.apply_in_place(orientation, x);
         }
+        self.prepare(orientation)?;
         x.set_zeros(b.rows(), b.columns());
         for column in 0..b.columns() {
             crate::runtime::stop::check()?;
@@ -262,6 +295,52 @@ impl Solver {
             solved.map_err(|reason| self.unconverged(&reason))?;
         }
         Ok(())
+    }
+
+    fn apply_in_place(&mut self, orientation: Orientation, x: &mut Block) -> Result<()> {
+        crate::runtime::stop::check()?;
+        self.prepare(orientation)?;
+        let solved = self.ksp(orientation)?.solve_panel(&petsc::enter()?, x);
+        solved.map_err(|reason| self.unconverged(&reason))
+    }
+
+    fn takes_panels(&mut self, orientation: Orientation) -> Result<bool> {
+        Ok(self.ksp(orientation)?.takes_panels())
+    }
+
+    /// Makes multigrid's hierarchy, if that is the method and it has none.
+    fn prepare(&self, orientation: Orientation) -> Result<()> {
+        let mut hierarchy = self.hierarchies[orientation as usize].borrow_mut();
+        if self.method == Strategy::Multigrid && hierarchy.is_none() {
+            let transposed = (orientation == Transposed).then(|| SparseMatrix {
+                values: self.matrix.transposed().values,
+                pattern: Arc::clone(&self.matrix.pattern),
+            });
+            let made = Multigrid::new(transposed.as_ref().unwrap_or(&self.matrix), self.kind);
+            *hierarchy = Some(made.map_err(|reason| self.failure(reason))?);
+        }
+        Ok(())
+    }
+
+    /// Where factors are not far behind, fails unless multigrid is as quick on this matrix as it has to be. One vector
+    /// and half of the digits show that.
+    fn try_multigrid(&mut self) -> Result<()> {
+        self.prepare(Plain)?;
+        let Some(cycles) = self.break_even else { return Ok(()) };
+        let mut x = self.probe().clone();
+        let half = Stopping { tolerance: self.stopping.tolerance.sqrt(), most_cycles: cycles.div_ceil(2) };
+        let hierarchy = self.hierarchies[0].borrow();
+        let solved =
+            hierarchy.as_ref().map_or(Ok(()), |multigrid| multigrid.solve(x.data_mut(), 1, half).map(drop));
+        solved.map_err(|_| self.failure("it converges slowly"))
+    }
+
+    fn probe(&mut self) -> &Block {
+        if self.probe.rows() == 0 {
+            let mut stream = random::stream(0, 0, Purpose::Probe);
+            self.probe.set_vector(&random::normals(&mut stream, self.matrix.rows()));
+        }
+        &self.probe
     }
 
     fn turn_to(&mut self, method: Strategy) {
@@ -272,10 +351,15 @@ impl Solver {
         self.refinements = 0;
     }
 
-    fn leave_multigrid(&mut self) -> Result<()> {
+    /// Turns to factors after multigrid's `failure`, unless that came from a signal or from the user's options.
+    fn leave_multigrid(&mut self, failure: Error) -> Result<()> {
+        crate::runtime::stop::check()?;
+        let Error::Solver { reason, .. } = failure else { return Err(failure) };
+        self.hierarchies.iter().for_each(|hierarchy| drop(hierarchy.take()));
         if self.factor.is_none() {
+            let reason = reason.split(". ").next().unwrap_or_default();
             crate::context()
-                .note(format!("{} solver: multigrid did not converge, so factors take over", self.name));
+                .note(format!("{} solver: factors take over from multigrid, as {reason}", self.name));
             let structure = Structure::new(&self.matrix.pattern, policy::fits_in_need);
             let structure = structure.ok_or_else(|| too_large(&self.name))?;
             self.factor = Some(Rc::new(RefCell::new(Factor::new(structure))));
@@ -321,11 +405,7 @@ impl Solver {
 
     /// Whether the solution for a random load satisfies every equation, and has some correct digits.
     fn is_stable(&mut self, orientation: Orientation) -> Result<bool> {
-        if self.probe.rows() == 0 {
-            let mut stream = random::stream(0, 0, Purpose::Probe);
-            self.probe.set_vector(&random::normals(&mut stream, self.matrix.rows()));
-        }
-        let b = self.probe.clone();
+        let b = self.probe().clone();
         let mut x = Block::default();
         match self.apply_and_refine(orientation, &b, &mut x) {
             Err(Error::Solver { .. }) => return Ok(false),
@@ -364,16 +444,17 @@ impl Solver {
     /// A KSP with the current method, on the current matrix or its transpose.
     fn create(&self, orientation: Orientation) -> Result<Ksp> {
         let session = petsc::enter()?;
-        let shell = || Shell {
-            factor: Rc::clone(self.factor.as_ref().expect("this method has factors")),
-            orientation,
-            rows: self.matrix.rows(),
+        let shell = || {
+            let inverse = match self.factor.clone().filter(|_| self.method != Strategy::Multigrid) {
+                Some(factor) => Inverse::Factors(factor, orientation),
+                None => Inverse::Multigrid(Rc::clone(&self.hierarchies[orientation as usize]), self.stopping),
+            };
+            Shell { inverse, rows: self.matrix.rows(), failure: Cell::default() }
         };
         let mut prefix = self.prefix.clone();
         let preconditioner = match self.method {
             Strategy::Factors if self.kind == MatrixKind::SaddlePoint => Preconditioner::Corrected(shell()),
-            Strategy::Factors => Preconditioner::Shell(shell()),
-            Strategy::Multigrid => Preconditioner::Multigrid,
+            Strategy::Factors | Strategy::Multigrid => Preconditioner::Shell(shell()),
             Strategy::Named => {
                 Preconditioner::Named(session.option(&prefix, c"-pc_type").unwrap_or_default())
             }
@@ -412,8 +493,8 @@ impl Solver {
 
 fn too_large(name: &str) -> Error {
     let reason = format!(
-        "it needs factors, which would take over 16 GiB. Use a coarser mesh, or choose a method with \
-         -{name}_pc_type (`shell` factorises anyway)"
+        "it needs factors, which would take over 16 GiB. Use a coarser mesh, choose a method with \
+         -{name}_pc_type, or factorise anyway with `-- -{name}_solver factors`"
     );
     Error::solver(name, reason)
 }

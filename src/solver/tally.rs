@@ -15,7 +15,17 @@ pub(crate) struct Solves {
 thread_local! {
     static SOLVES: Cell<Solves> = Cell::default();
     static ASIDE: Cell<u64> = Cell::default();
+    static CYCLES: Cell<usize> = Cell::default();
     static CLOCK: RefCell<StageClock> = RefCell::default();
+}
+
+/// The most cycles that a solve by multigrid has taken since the thread began.
+pub(crate) fn most_cycles() -> usize {
+    CYCLES.get()
+}
+
+pub(super) fn record_cycles(cycles: usize) {
+    CYCLES.set(CYCLES.get().max(cycles));
 }
 
 impl Solves {

@@ -11,7 +11,7 @@ use proptest::prelude::*;
 use pulp::Simd;
 
 /// Diffusion, reaction and, with some `wind`, advection.
-fn operator(space: &Space, wind: f64) -> SparseMatrix {
+pub(super) fn operator(space: &Space, wind: f64) -> SparseMatrix {
     space.assemble(space, |at| {
         let [x, y, _] = at.position();
         move |v: &Shape, u: &Shape| {
@@ -22,6 +22,17 @@ fn operator(space: &Space, wind: f64) -> SparseMatrix {
 
 proptest! {
     #![proptest_config(seeded(24))]
+
+    #[test]
+    fn dissection_orders_every_row_once(
+        cells in prop::collection::vec(1..7usize, 2..4),
+        degrees in prop::collection::vec(1..3usize, 1..4),
+    ) {
+        let matrix = Space::new(&unit_box(&cells), 1).zero_system(&degrees);
+        let mut order = factor::elimination(matrix.pattern.layout.as_ref().unwrap()).to_vec();
+        order.sort_unstable();
+        prop_assert!(order.into_iter().eq(0..matrix.rows() as u32));
+    }
 
     #[test]
     fn solves_match_the_dense_inverse(
@@ -35,7 +46,7 @@ proptest! {
         let matrix = operator(&space, wind);
         let mut solver = Solver::new("state", kind, &space.mass(&space), columns).unwrap();
         let b = random_block(1, space.size(), columns);
-let mut x = Block::default();
+        let mut x = Block::default();
         // Solving first shows that the new matrix then reaches both KSPs.
         solver.solve_transpose(&b, &mut x).unwrap();
         solver.set_matrix(&matrix).unwrap();
@@ -138,7 +149,7 @@ fn helmholtz(space: &Space, wavenumber: f64) -> SparseMatrix {
 fn a_vanishing_pivot_is_mended_by_refinement() {
     let space = Space::new(&unit_box(&[4, 4]), 1);
     let mut matrix = operator(&space, 1.0);
-    let first = matrix.pattern.elimination[0];
+    let first = factor::elimination(matrix.pattern.layout.as_ref().unwrap())[0];
     matrix.values[matrix.pattern.position(first, first)] = 0.0;
     let mut solver = Solver::new("state", MatrixKind::General, &matrix, 1).unwrap();
     assert!(solver.method == Strategy::Factors && solver.refinements == 1);
@@ -228,7 +239,7 @@ fn unusable_matrices_name_their_solver() {
 fn selected_inversion_gives_the_diagonal_of_the_inverse() {
     for cells in [&[7, 9][..], &[3, 4, 3]] {
         let matrix = operator(&Space::new(&unit_box(cells), 2), 0.0);
-        let [(diagonal, trace)] = inverse_diagonals([&matrix], &matrix).unwrap().unwrap();
+        let [(diagonal, trace)] = inverse_diagonals([&matrix], &matrix, usize::MAX).unwrap().unwrap();
         assert_same_vector(&[trace], &[matrix.rows() as f64], 1e-11);
         let wanted: Vec<f64> =
             inverse(&matrix.to_dense()).diagonal().column_vector().iter().copied().collect();
@@ -245,4 +256,26 @@ fn fill_grows_as_nested_dissection_promises() {
     // A banded order would double at each step; dissection adds a constant.
     let [small, middle, large] = [15, 30, 60].map(per_unknown);
     assert!(large - middle < 1.3 * (middle - small) && large < 40.0, "{small} {middle} {large}");
+}
+
+#[test]
+fn the_factors_cost_is_estimated_within_a_factor_of_two() {
+    for (cells, degrees) in
+        [(&[60, 45][..], &[2][..]), (&[14, 14, 14], &[2]), (&[40, 40, 3], &[1]), (&[30, 5, 5], &[2, 2, 1])]
+    {
+        let pattern = Space::new(&unit_box(cells), 1).zero_system(degrees).pattern;
+        let (estimate, exact) = (FactorCost::estimate(&pattern), FactorCost::of(&pattern));
+        let ratios = [estimate.entries / exact.entries, estimate.flops / exact.flops];
+        assert!(ratios.iter().all(|ratio| (0.5..2.0).contains(ratio)), "{cells:?}: {ratios:?}");
+    }
+}
+
+#[test]
+fn multigrid_is_chosen_for_a_cube_but_not_for_a_plane_a_layer_or_many_solves() {
+    let is_multigrid = |cells: &[usize], solves: usize| {
+        let space = Space::new(&unit_box(cells), 2);
+        SolverCost::rough(MatrixKind::PositiveDefinite, &space.zero_matrix(&space), solves).multigrid
+    };
+    assert!(is_multigrid(&[24, 24, 24], 32) && !is_multigrid(&[24, 24, 24], 20_000));
+    assert!(!is_multigrid(&[128, 128], 8) && !is_multigrid(&[50, 50, 2], 64));
 }

@@ -84,9 +84,10 @@ impl Forecast {
         Self::of(problem, &Workload::of(problem, problem.physics()?.sizes()))
     }
 
-    /// Whether a trial would be quick, and would fit in memory.
+    /// Whether a trial would be quick, and would fit in memory. With multigrid it never is, and the rates hold well.
     pub fn is_worth_trying(&self) -> bool {
         self.starting_seconds <= WORTH_TRYING
+            && self.state_solver != "multigrid"
             && parallel::available_memory().is_none_or(|available| self.bytes_per_rank <= available)
     }
 
@@ -133,8 +134,11 @@ impl Forecast {
         let guess = Experiment::columns(problem, sizes.readings);
         let model = ModelCost::of(problem, physics, guess);
         let linear = problem.linear_space();
-        let prior =
-            SolverCost::of(MatrixKind::PositiveDefinite, &linear.zero_matrix(linear), guess * samples);
+        let prior = SolverCost::of(
+            MatrixKind::PositiveDefinite,
+            &linear.zero_matrix(linear),
+            Experiment::prior_solves(problem, sizes),
+        );
         let fields = (problem.prior.mean.len() as f64 / linear.size() as f64).max(1.0);
 
         let references = if problem.has_relative_noise() { problem.scenario_count() } else { 0 };

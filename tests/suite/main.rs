@@ -14,6 +14,7 @@ mod inference;
 mod layers;
 mod matrices;
 mod misleading;
+mod multigrid;
 mod outputs;
 mod parallel;
 mod problems;

@@ -18,8 +18,10 @@ pub const PASS_COLUMNS: f64 = 8.0;
 pub const ASSEMBLY_SECONDS: f64 = 5e-9;
 /// Seconds for each entry of a sparse matrix, to carry one column of a panel through products and copies.
 pub const PRODUCT_SECONDS: f64 = 0.15e-9;
-/// Seconds for each entry of a sparse matrix: to set multigrid up, and again to solve with it for one vector.
-pub const MULTIGRID_SECONDS: f64 = 0.3e-6;
+/// Seconds for each entry of a sparse matrix: to make multigrid's hierarchy.
+pub const HIERARCHY_SECONDS: f64 = 50e-9;
+/// Seconds for each entry of a sparse matrix: to take one column of a panel through a cycle and a Krylov step.
+pub const CYCLE_SECONDS: f64 = 0.35e-9;
 /// Seconds that a solve or an assembly takes, however small the mesh.
 pub const CALL_SECONDS: f64 = 5e-6;
 /// Seconds to journal and store a sample, however small it is.

@@ -8,7 +8,8 @@
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::cell::RefCell;
-use std::sync::{Mutex, PoisonError};
+use std::ops::Range;
+use std::sync::{Condvar, Mutex, PoisonError};
 
 thread_local! {
     /// The other threads that this one may use, while they are idle.
@@ -36,6 +37,17 @@ pub fn count() -> usize {
     TEAM.with_borrow(|team| 1 + team.as_ref().map_or(0, ThreadPool::current_num_threads))
 }
 
+/// The cores that this process may run on, but no more than SLURM gave its task.
+pub fn cores() -> usize {
+    let granted = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|text| text.trim().parse().ok());
+    std::thread::available_parallelism().map_or(1, usize::from).min(granted.unwrap_or(usize::MAX)).max(1)
+}
+
+/// `0..len` in pieces of `size`.
+pub fn ranges(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+    (0..len).step_by(size).map(move |start| start..len.min(start + size))
+}
+
 /// Calls `work` on each of `pieces`, which start in order. Waking a thread takes some 30 µs, so a loop should be
 /// much longer than that, or have one piece.
 pub fn for_each<I>(pieces: I, work: impl Fn(I::Item) + Sync)
@@ -58,6 +70,46 @@ where
         let mut own = None;
         while let Some(piece) = next() {
             work(own.get_or_insert_with(&scratch), piece);
+        }
+    });
+}
+
+/// As [`for_each_with`], but then `commit` takes what each piece left in the scratch: one at a time, in their order.
+pub fn in_order<I, S>(
+    pieces: I,
+    scratch: impl Fn() -> S + Sync,
+    work: impl Fn(&mut S, &I::Item) + Sync,
+    mut commit: impl FnMut(&S, &I::Item) + Send,
+) where
+    I: IntoIterator<IntoIter: Send>,
+{
+    /// Lets the next piece commit. After a panic it lets all, so that none waits for ever.
+    struct Turn<'a, C>(&'a Mutex<(usize, C)>, &'a Condvar);
+
+    impl<C> Drop for Turn<'_, C> {
+        fn drop(&mut self) {
+            let next = &mut self.0.lock().unwrap_or_else(PoisonError::into_inner).0;
+            *next = if std::thread::panicking() { usize::MAX } else { next.saturating_add(1) };
+            self.1.notify_all();
+        }
+    }
+
+    if count() == 1 {
+        let mut own = scratch();
+        return pieces.into_iter().for_each(|piece| {
+            work(&mut own, &piece);
+            commit(&own, &piece);
+        });
+    }
+    let state = Mutex::new((0, commit));
+    let changed = Condvar::new();
+    for_each_with(pieces.into_iter().enumerate(), scratch, |own, (index, piece)| {
+        let _turn = Turn(&state, &changed);
+        work(own, &piece);
+        if let Ok(Ok(mut state)) =
+            state.lock().map(|state| changed.wait_while(state, |(next, _)| *next < index))
+        {
+            (state.1)(own, &piece);
         }
     });
 }
@@ -105,6 +157,18 @@ mod tests {
             assert_eq!(with(threads, count), threads);
         }
         assert_eq!(count(), 1);
+    }
+
+    #[test]
+    fn commits_come_in_order_and_a_panic_ends_the_loop() {
+        let squares = |failing: usize| {
+            let mut all = Vec::new();
+            let work = |own: &mut usize, &i: &usize| *own = Some(i * i).filter(|_| i != failing).unwrap();
+            with(3, || in_order(0..200, || 0, work, |&own, _| all.push(own)));
+            all
+        };
+        assert_eq!(squares(200), Vec::from_iter((0..200).map(|i| i * i)));
+        assert!(std::panic::catch_unwind(|| squares(7)).is_err());
     }
 
     #[test]

@@ -1,18 +1,44 @@
 //! faer's dense routines behind plain functions, so that each is compiled once.
 
+use crate::base::threads;
 use crate::{Error, Result};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 
+/// A product of more multiply-adds than this, which take a millisecond, is cut into pieces for the threads.
+const PIECE: usize = 1 << 24;
+/// A piece has no fewer rows or columns than this, below which faer's products lose speed.
+const LEAST_SIDE: usize = 256;
+
 /// `out = a b`.
 pub fn multiply(out: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
-    matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
+    in_pieces(out, Accum::Replace, 1.0, a, b);
 }
 
 /// `out += alpha a b`.
 pub fn add_product(out: MatMut<'_, f64>, alpha: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
-    matmul(out, Accum::Add, a, b, alpha, Par::Seq);
+    in_pieces(out, Accum::Add, alpha, a, b);
+}
+
+fn in_pieces(out: MatMut<'_, f64>, accum: Accum, alpha: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    let (rows, columns) = out.shape();
+    let side = (PIECE / (rows.min(columns) * a.ncols()).max(1)).max(LEAST_SIDE).next_multiple_of(64);
+    if rows.max(columns) < 2 * side {
+        return matmul(out, accum, a, b, alpha, Par::Seq);
+    }
+    let mut rest = Some(out);
+    let pieces = threads::ranges(rows.max(columns), side).filter_map(|range| {
+        let (first, len) = (range.start, range.len());
+        let (factors, (piece, later)) = if rows > columns {
+            ((a.subrows(first, len), b), rest.take()?.split_at_row_mut(len))
+        } else {
+            ((a, b.subcols(first, len)), rest.take()?.split_at_col_mut(len))
+        };
+        rest = Some(later);
+        Some((piece, factors))
+    });
+    threads::for_each(pieces, |(out, (a, b))| matmul(out, accum, a, b, alpha, Par::Seq));
 }
 
 /// `a b`.
@@ -32,7 +58,26 @@ pub fn lower_gram(a: MatRef<'_, f64>) -> Mat<f64> {
 /// Sets the lower triangle of `out` to that of `a^T a`.
 pub fn set_lower_gram(out: MatMut<'_, f64>, a: MatRef<'_, f64>) {
     use faer::linalg::matmul::triangular::{BlockStructure::*, matmul};
-    matmul(out, TriangularLower, Accum::Replace, a.transpose(), Rectangular, a, Rectangular, 1.0, Par::Seq);
+    let mut rest = Some(out);
+    let pieces = threads::ranges(a.ncols(), LEAST_SIDE).filter_map(|columns| {
+        let (diagonal, _, below, later) = rest.take()?.split_at_mut(columns.len(), columns.len());
+        rest = Some(later);
+        Some((a.get(.., columns.start..).split_at_col(columns.len()), diagonal, below))
+    });
+    threads::for_each(pieces, |((own, later), diagonal, below)| {
+        matmul(
+            diagonal,
+            TriangularLower,
+            Accum::Replace,
+            own.transpose(),
+            Rectangular,
+            own,
+            Rectangular,
+            1.0,
+            Par::Seq,
+        );
+        multiply(below, later.transpose(), own);
+    });
 }
 
 /// The given `rows` of `a`.

@@ -88,9 +88,9 @@ impl Program {
         self.ids.binary_search(&id).expect("the node is one of the program's")
     }
 
-    /// Fills the `registers` at the batch of `basis`. Batches are taken in order, from the first.
+    /// Fills the `registers` at the batch of `basis`. They must stay with that basis from batch to batch.
     pub fn evaluate(&self, inputs: &Inputs<'_>, basis: &mut Basis<'_>, registers: &mut [Vec<Lanes>]) {
-        let uniform = if basis.batch == 0 { &self.uniform[..] } else { &[] };
+        let uniform = if basis.visited == 1 { &self.uniform[..] } else { &[] };
         let mut gathered = None;
         vectorised!(for &register in uniform.iter().chain(&self.varying) {
             let (earlier, rest) = registers.split_at_mut(register);

@@ -7,14 +7,21 @@
 
 use crate::fem::{Domain, Geometry, Part, Space, WeakTerm};
 use crate::input::{PriorInput, PriorScale};
-use crate::linalg::{Block, PANEL, SparseMatrix, dot};
+use crate::linalg::{Block, PANEL, SparseMatrix, axpy, dense, dot};
 use crate::random::{self, Purpose, Stream, normal};
 use crate::solver::{self, MatrixKind, Solver};
 use crate::{Error, Result};
+use rand::Rng;
 use std::f64::consts::PI;
 
 /// With `beta = sqrt(gamma delta) / 1.42`, the variance at the boundary is close to that inside.
 const ROBIN_DIVISOR: f64 = 1.42;
+
+/// An estimate of the variance takes so many smooth functions exactly, and so many draws for the rest.
+const DEFLATED: usize = 64;
+const DRAWS: usize = 256;
+/// The exact variance may take so many times as long.
+const WORTH_EXACTNESS: usize = 2;
 
 const IDENTITY: [[f64; 3]; 3] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 
@@ -160,12 +167,12 @@ impl Matern {
     }
 
     /// The variance at each vertex, and the covariance's trace against `weight`. `None` if the factors of `A`
-    /// would not fit.
+    /// would not fit, or if that would take longer than so many `solves`.
     ///
     /// The covariance is minus the derivative of `(A + t M)^-1` at `t = 0`, and selected inversion gives the
     /// diagonal of that inverse. `A` exceeds `delta M`, so a central difference with step `1e-4 delta` errs by
     /// `1e-8`.
-    pub fn variance(&self, weight: &SparseMatrix) -> Result<Option<(Vec<f64>, f64)>> {
+    pub fn variance(&self, weight: &SparseMatrix, solves: usize) -> Result<Option<(Vec<f64>, f64)>> {
         let step = 1e-4 * self.delta;
         let [below, above] = [-step, step].map(|shift| {
             let mut shifted = self.operator.clone();
@@ -173,29 +180,69 @@ impl Matern {
             shifted
         });
         let slope = |below: f64, above: f64| (below - above) / (2.0 * step);
-        Ok(solver::inverse_diagonals([&below, &above], weight)?.map(|[below, above]| {
+        Ok(solver::inverse_diagonals([&below, &above], weight, solves)?.map(|[below, above]| {
             (below.0.iter().zip(above.0).map(|(&b, a)| slope(b, a)).collect(), slope(below.1, above.1))
         }))
     }
 
-    /// The mean square of so many `draws` at each vertex. The seed is fixed, so that every rank and every run
-    /// has the same prior.
-    pub fn sampled_variance(&mut self, draws: usize) -> Result<Vec<f64>> {
-        let mut stream = random::stream(0, 1, Purpose::Variance);
-        let mut variance = vec![0.0; self.space.size()];
-        let mut fields = Block::default();
-        for first in (0..draws).step_by(PANEL) {
-            let mut loads = Block::zeros(variance.len(), PANEL.min(draws - first));
-            for column in 0..loads.columns() {
-                for (vertex, value) in self.white_noise(&mut stream).into_iter().enumerate() {
-                    loads.row_mut(vertex)[column] = value;
-                }
-            }
-            self.solver.solve(&loads, &mut fields)?;
-            for (vertex, sum) in variance.iter_mut().enumerate() {
-                *sum += dot(fields.row(vertex), fields.row(vertex)) / draws as f64;
-            }
+    /// The variance at each vertex: exact, unless that has outgrown the linear cost of an estimate. An estimate comes
+    /// with its error.
+    pub fn pointwise_variance(&mut self) -> Result<(Vec<f64>, Option<f64>)> {
+        match self.variance(&self.mass, WORTH_EXACTNESS * (2 * DEFLATED + DRAWS))? {
+            Some((exact, _)) => Ok((exact, None)),
+            None => self.sampled_variance().map(|(variance, error)| (variance, Some(error))),
         }
-        Ok(variance)
+    }
+
+    /// An unbiased estimate of the variance at each vertex, and the typical relative standard error of its root.
+    ///
+    /// For any `U` with `U^T M U = I`, the loads' covariance splits as `M = M U U^T M + rest`. The first part is solved
+    /// for exactly, and only the rest is sampled. Draws of the field itself make a good `U`, as in Meyer, Musco, Musco
+    /// and Woodruff, "Hutch++: optimal stochastic trace estimation" (2021). The seed is fixed, so that every rank and
+    /// every run has the same prior.
+    pub fn sampled_variance(&mut self) -> Result<(Vec<f64>, f64)> {
+        let size = self.space.size();
+        let mut stream = random::stream(0, 1, Purpose::Variance);
+        let [mut draws, mut weighted, mut fields] = <[Block; 3]>::default();
+        let loads = self.random_loads(DEFLATED.min(size), &mut stream);
+        self.solver.solve(&loads, &mut draws)?;
+        self.mass.multiply(&draws, &mut weighted);
+        let gram = dense::product(draws.matrix().transpose(), weighted.matrix());
+        let broke_down =
+            || Error::Computation("the prior's draws are not independent; check its units".into());
+        let lower = dense::cholesky(gram.as_ref()).ok_or_else(broke_down)?;
+        for block in [&mut draws, &mut weighted] {
+            dense::solve_lower(lower.as_ref(), block.matrix_mut().transpose_mut());
+        }
+        self.solver.solve(&weighted, &mut fields)?;
+        let squares =
+            |fields: &Block| Vec::from_iter((0..size).map(|row| dot(fields.row(row), fields.row(row))));
+        let mut variance = squares(&fields);
+        let mut sampled = vec![0.0; size];
+        for _ in 0..DRAWS / PANEL {
+            let mut loads = self.random_loads(PANEL, &mut stream);
+            let along = dense::product(draws.matrix().transpose(), loads.matrix());
+            dense::add_product(loads.matrix_mut(), -1.0, weighted.matrix(), along.as_ref());
+            self.solver.solve(&loads, &mut fields)?;
+            axpy(&mut sampled, 1.0 / DRAWS as f64, &squares(&fields));
+        }
+        axpy(&mut variance, 1.0, &sampled);
+        let share =
+            sampled.iter().zip(&variance).map(|(part, whole)| part / whole).sum::<f64>() / size as f64;
+        Ok((variance, share / (2.0 * DRAWS as f64).sqrt()))
+    }
+
+    /// `R w` for so many columns of random signs, which are far quicker to draw than normal numbers.
+    fn random_loads(&self, columns: usize, stream: &mut Stream) -> Block {
+        let mut loads = Block::zeros(self.space.size(), columns);
+        let mut add = |vertices: &[u32], root: f64| {
+            let signs = stream.next_u64();
+            let values: [f64; DEFLATED] =
+                std::array::from_fn(|k| if signs >> k & 1 == 0 { root } else { -root });
+            vertices.iter().for_each(|&vertex| axpy(loads.row_mut(vertex as usize), 1.0, &values[..columns]));
+        };
+        (0..).zip(&self.vertex_roots).for_each(|(vertex, &root)| add(&[vertex], root));
+        self.cell_roots.iter().enumerate().for_each(|(cell, &root)| add(self.space.mesh().cell(cell), root));
+        loads
     }
 }

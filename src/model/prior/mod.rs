@@ -15,9 +15,6 @@ use crate::linalg::{Block, SparseMatrix, axpy, dot};
 use crate::random::{Stream, normal};
 use std::ops::Range;
 
-/// Where selected inversion does not fit, so many draws give a field's standard deviation to 4.4%.
-const SCALING_DRAWS: usize = 256;
-
 pub(crate) struct Prior {
     parts: Vec<Marginal>,
     mean: Vec<f64>,
@@ -65,7 +62,7 @@ impl Marginal {
         if let Some(scale) = &mut scale {
             share = 1.0 / (unknowns as f64 * dot(scale, &support.times(scale)));
             if let Some(field) = &mut field {
-                for (std, variance) in scale.iter_mut().zip(unscaled_variance(field, &unknown.name)?) {
+                for (std, variance) in scale.iter_mut().zip(unscaled_variance(field, &unknown.key)?) {
                     *std /= variance.sqrt();
                 }
             }
@@ -100,7 +97,7 @@ impl Marginal {
                 weight.values[entry] *= scale(row) * scale(weight.pattern.indices[entry] as usize);
             }
         }
-        let Some((mut pointwise, integral)) = field.variance(&weight)? else { return Ok(None) };
+        let Some((mut pointwise, integral)) = field.variance(&weight, usize::MAX)? else { return Ok(None) };
         for (vertex, variance) in pointwise.iter_mut().enumerate() {
             *variance *= scale(vertex).powi(2);
         }
@@ -108,17 +105,15 @@ impl Marginal {
     }
 }
 
-/// The diagonal of `A^-1 M A^-1`: exact, or else estimated with a warning.
-fn unscaled_variance(field: &mut Matern, name: &str) -> Result<Vec<f64>> {
-    if let Some((variance, _)) = field.variance(field.mass())? {
-        return Ok(variance);
+/// The diagonal of `A^-1 M A^-1`. The user is told if that is an estimate.
+fn unscaled_variance(field: &mut Matern, key: &str) -> Result<Vec<f64>> {
+    let (variance, error) = field.pointwise_variance()?;
+    if let Some(percent) = error.map(|error| 100.0 * error) {
+        crate::context().note(format!(
+            "{key}: on a mesh so large, the standard deviation at each vertex is estimated, to about {percent:.1}%"
+        ));
     }
-    crate::context().warn(format!(
-        "unknown.{name}: the mesh is too large to make `std` exact, so the field is scaled by {SCALING_DRAWS} \
-         draws. Its real standard deviation at a vertex has a standard error of {:.1}%",
-        100.0 / (2.0 * SCALING_DRAWS as f64).sqrt()
-    ));
-    field.sampled_variance(SCALING_DRAWS)
+    Ok(variance)
 }
 
 fn unit() -> SparseMatrix {
@@ -249,9 +244,16 @@ impl Prior {
         self.apply_root(out)
     }
 
-    /// The variance of each parameter, or `None` if the factors of `A` would not fit.
-    pub fn pointwise_variance(&self) -> Result<Option<Vec<f64>>> {
-        Ok(self.variance()?.map(|variance| variance.pointwise))
+    /// The variance of each parameter, which on a large mesh may be an estimate.
+    pub fn pointwise_variance(&mut self, data: &PriorData) -> Result<Vec<f64>> {
+        let mut variance = Vec::with_capacity(self.mean.len());
+        for (part, unknown) in self.parts.iter_mut().zip(&data.unknowns) {
+            match (&unknown.std, &mut part.field) {
+                (None, Some(field)) => variance.extend(unscaled_variance(field, &unknown.key)?),
+                (std, _) => variance.extend(std.iter().flatten().map(|std| std * std)),
+            }
+        }
+        Ok(variance)
     }
 
     /// The variance, or `None` if the factors of `A` would not fit.

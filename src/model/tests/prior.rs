@@ -45,10 +45,11 @@ fn samples_have_the_mean_and_the_covariance() {
 
 #[test]
 fn the_variance_and_its_integral_agree_with_the_covariance() {
-    let mut prior = prior(&problem(DIFFUSION, &[]));
+    let problem = problem(DIFFUSION, &[]);
+    let mut prior = prior(&problem);
     let covariance = covariance(&mut prior);
     let diagonal: Vec<f64> = covariance.diagonal().column_vector().iter().copied().collect();
-    assert_same_vector(&prior.pointwise_variance().unwrap().unwrap(), &diagonal, 1e-7);
+    assert_same_vector(&prior.pointwise_variance(&problem.prior).unwrap(), &diagonal, 1e-7);
     let integral = (&covariance * prior.mass().to_dense()).diagonal().column_vector().sum();
     assert_same_vector(&prior.variance().unwrap().unwrap().integrals, &[integral], 1e-7);
 }
@@ -99,7 +100,7 @@ fn anisotropy_stretches_along_its_axis_and_robin_levels_the_variance() {
 
     let edge_over_centre = |robin: &str| {
         let variance =
-            prior(&problem(DIFFUSION, &[base[0], base[1], robin])).pointwise_variance().unwrap().unwrap();
+            prior(&problem(DIFFUSION, &[base[0], base[1], robin])).variance().unwrap().unwrap().pointwise;
         variance[20] / variance[20 * 41 + 20]
     };
     assert!((edge_over_centre("prior.robin=false") - 2.0).abs() < 0.05);
@@ -160,14 +161,18 @@ fn several_unknowns_have_the_stated_covariance() {
 }
 
 #[test]
-fn draws_estimate_the_standard_deviation_as_well_as_the_warning_says() {
+fn draws_estimate_the_standard_deviation_as_well_as_they_say() {
     let problem = problem(DIFFUSION, &["mesh.cells=[40, 40]"]);
-    let mut field =
-        Matern::new(problem.linear_space(), &Coefficients::of_lengths(&[0.1, 0.1], 0.0), 256).unwrap();
-    let (exact, _) = field.variance(field.mass()).unwrap().unwrap();
-    let sampled = field.sampled_variance(256).unwrap();
-    let squares = exact.iter().zip(&sampled).map(|(exact, sampled)| ((exact / sampled).sqrt() - 1.0).powi(2));
-    let error = (squares.sum::<f64>() / exact.len() as f64).sqrt();
-    assert!((0.035..0.055).contains(&error), "{error}");
-    assert_eq!(sampled, field.sampled_variance(256).unwrap());
+    // The longer the correlation, the more of the variance is found exactly.
+    for (length, most) in [(0.03, 0.045), (0.5, 0.01)] {
+        let mut field =
+            Matern::new(problem.linear_space(), &Coefficients::of_lengths(&[length; 2], 0.0), 256).unwrap();
+        let (exact, _) = field.variance(field.mass(), usize::MAX).unwrap().unwrap();
+        let (sampled, claimed) = field.sampled_variance().unwrap();
+        let squares =
+            exact.iter().zip(&sampled).map(|(exact, sampled)| ((exact / sampled).sqrt() - 1.0).powi(2));
+        let error = (squares.sum::<f64>() / exact.len() as f64).sqrt();
+        assert!(error < most && (0.7..1.4).contains(&(error / claimed)), "{error} {claimed}");
+        assert_eq!(sampled, field.sampled_variance().unwrap().0);
+    }
 }

@@ -72,8 +72,11 @@ pub(super) fn check(space: &Space, unknown: &Unknown, asked: Asked) -> Result<Ve
     let covariance = covariance(&mut field, &vertices)?;
     let mut warnings = Vec::new();
     if let Some(std) = asked.std {
-        let everywhere =
-            if mesh.cell_count() <= EVERY_VERTEX_CELLS { field.variance(field.mass())? } else { None };
+        let everywhere = if mesh.cell_count() <= EVERY_VERTEX_CELLS {
+            field.variance(field.mass(), usize::MAX)?
+        } else {
+            None
+        };
         let probed = || (0..vertices.len()).map(|k| covariance[(k, k)]).collect();
         let variances = everywhere.map_or_else(probed, |(pointwise, _)| pointwise);
         warnings.extend(deviation(std, covariance[(0, 0)], &variances));

@@ -3,16 +3,25 @@
 //! faer does the symbolic analysis and the dense products. The numeric loop is our own: faer's LU keeps its
 //! factors to itself, and its Cholesky is slow on the narrow supernodes of a 2D mesh.
 
+mod cost;
+mod dissection;
 mod inverse;
 mod numeric;
 mod structure;
 mod sweep;
 
-pub(crate) use structure::FactorCost;
+pub(crate) use cost::FactorCost;
+#[cfg(test)]
+pub(super) use dissection::elimination;
 pub(super) use structure::Structure;
 
 use super::Orientation;
-use crate::linalg::{Block, SparseMatrix, memory, simd};
+use crate::linalg::{Block, LINE, SparseMatrix, memory, simd};
+use crate::threads;
+
+/// Threads share the solves with a factor from so many entries on, and copy so many rows at a time.
+const SHARED: usize = 1 << 20;
+const PIECE: usize = 4096;
 
 /// `A = L U`, with `L` and `U^T` in the layout of one [`Structure`].
 pub(super) struct Factor {
@@ -109,7 +118,25 @@ impl Factor {
 
     /// Overwrites the rows of `x`, each `stride` doubles long, with `A^-1 x` or `A^-T x`.
     pub fn solve(&self, x: &mut [f64], stride: usize, orientation: Orientation) {
-        simd::for_each_strip(stride, self.sweeps(x, orientation));
+        let width = stride.div_ceil(threads::count()).next_multiple_of(LINE);
+        if width >= stride || self.structure.entries() < SHARED {
+            return simd::for_each_strip(stride, self.sweeps(x, orientation));
+        }
+        // Each thread takes some columns. A column's result does not depend on those beside it.
+        let strips = threads::map(threads::ranges(stride, width), |columns| {
+            let mut strip = Block::default();
+            strip.reshape(self.structure.size, columns.len());
+            for (own, row) in strip.data_mut().chunks_exact_mut(columns.len()).zip(x.chunks_exact(stride)) {
+                own.copy_from_slice(&row[columns.clone()]);
+            }
+            simd::for_each_strip(columns.len(), self.sweeps(strip.data_mut(), orientation));
+            strip
+        });
+        threads::for_each(x.chunks_mut(PIECE * stride).enumerate(), |(piece, x)| {
+            for (row, x) in (piece * PIECE..).zip(x.chunks_exact_mut(stride)) {
+                x.chunks_mut(width).zip(&strips).for_each(|(x, strip)| x.copy_from_slice(strip.row(row)));
+            }
+        });
     }
 
     pub(super) fn sweeps<'a>(&'a self, x: &'a mut [f64], orientation: Orientation) -> impl simd::Vectorised {

@@ -1,34 +1,19 @@
 //! The symbolic factorisation: which entries the factors have. It is made once for a pattern.
 
+use super::FactorCost;
+use super::dissection::elimination;
 use crate::linalg::Pattern;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMat;
 use faer::sparse::linalg::SymbolicSupernodalParams;
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use faer::sparse::linalg::cholesky::{simplicial, supernodal};
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// Neighbouring supernodes merge while they have at most so many columns and this share of zeros. Every
 /// stored zero is multiplied by a whole panel, so these are stricter than faer's own.
 const MERGING: [(usize, f64); 4] = [(4, 0.5), (8, 0.25), (32, 0.08), (usize::MAX, 0.03)];
-
-/// What one triangular factor costs.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct FactorCost {
-    pub entries: f64,
-    pub flops: f64,
-}
-
-impl FactorCost {
-    pub(in crate::solver) fn of(pattern: &Pattern) -> Self {
-        let mut found = Self::default();
-        Structure::new(pattern, |cost| {
-            found = cost;
-            false
-        });
-        found
-    }
-}
 
 /// Adjacent columns of a factor that share their rows, stored as a dense column-major matrix.
 #[derive(Clone, Debug)]
@@ -66,13 +51,16 @@ pub(in crate::solver) struct Structure {
 }
 
 impl Structure {
-    /// Analyses a structurally symmetric pattern, unless `affordable` turns its cost down.
+    /// Analyses a structurally symmetric pattern, unless `affordable` turns its cost down. One without a layout is
+    /// eliminated in the order of its rows.
     pub fn new(pattern: &Pattern, affordable: impl FnOnce(FactorCost) -> bool) -> Option<Self> {
+        let natural = || Cow::Owned(Vec::from_iter(0..pattern.rows() as u32));
+        let order = pattern.layout.as_ref().map_or_else(natural, |layout| elimination(layout).into());
         let mut place = vec![0; pattern.rows()];
-        for (position, &unknown) in pattern.elimination.iter().enumerate() {
+        for (position, &unknown) in order.iter().enumerate() {
             place[unknown as usize] = position;
         }
-        let symbolic = analyse(pattern, &place, affordable)?;
+        let symbolic = analyse(pattern, &order, &place, affordable)?;
         let begins = symbolic.supernode_begin();
         let ends = symbolic.supernode_end();
         let mut structure = Self {
@@ -92,14 +80,14 @@ impl Structure {
             for (position, row) in
                 (first..end).chain(symbolic.supernode(s).pattern().iter().copied()).enumerate()
             {
-                structure.rows.push(pattern.elimination[row]);
+                structure.rows.push(order[row]);
                 local[row] = position;
             }
             let width = end - first;
             let height = structure.rows.len() - start;
             for column in first..end {
-                structure.owners[pattern.elimination[column] as usize] = s as u32;
-                let sources = pattern.row(pattern.elimination[column] as usize);
+                structure.owners[order[column] as usize] = s as u32;
+                let sources = pattern.row(order[column] as usize);
                 let entries = sources.map(|source| (source, place[pattern.indices[source] as usize]));
                 let top = offset + (column - first) * height;
                 structure.placement.extend(
@@ -177,13 +165,14 @@ impl<'a> Iterator for Targets<'a> {
 /// faer's supernodes for the pattern whose unknown `i` is eliminated at `place[i]`.
 fn analyse(
     pattern: &Pattern,
+    order: &[u32],
     place: &[usize],
     affordable: impl FnOnce(FactorCost) -> bool,
 ) -> Option<SymbolicSupernodalCholesky<usize>> {
     let n = pattern.rows();
     let mut starts = vec![0];
     let mut rows = Vec::with_capacity((pattern.indices.len() + n) / 2);
-    for (column, &unknown) in pattern.elimination.iter().enumerate() {
+    for (column, &unknown) in order.iter().enumerate() {
         let neighbours =
             pattern.indices[pattern.row(unknown as usize)].iter().map(|&other| place[other as usize]);
         rows.extend(neighbours.filter(|&row| row <= column));

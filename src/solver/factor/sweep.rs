@@ -5,7 +5,7 @@
 
 use super::structure::Structure;
 use crate::linalg::memory::prefetch;
-use crate::linalg::simd::{Strip, Vectorised, scale, subtract_scaled};
+use crate::linalg::simd::{Band, Strip, Vectorised, scale, subtract_scaled};
 use pulp::Simd;
 
 /// A factor with more entries than this does not stay in the cache from one sweep to the next.
@@ -27,8 +27,10 @@ pub(super) struct Sweeps<'a> {
 }
 
 impl Vectorised for Sweeps<'_> {
+    const HELD: usize = 4;
+
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip<N>) {
+    fn run<S: Simd, const N: usize>(&mut self, simd: S, band: Band<N>) {
         let x = S::as_mut_simd_f64s(self.x).0;
         let is_reached = |index: usize| self.reached.get(index).copied().unwrap_or(true);
         for (index, node) in self.structure.supernodes.iter().enumerate() {
@@ -39,10 +41,10 @@ impl Vectorised for Sweeps<'_> {
             let values = &self.first[node.values.clone()];
             for j in (0..node.width).step_by(4) {
                 match node.width - j {
-                    1 => ColumnGroup::<1>::new(rows, values, j).forward(simd, strip, x),
-                    2 => ColumnGroup::<2>::new(rows, values, j).forward(simd, strip, x),
-                    3 => ColumnGroup::<3>::new(rows, values, j).forward(simd, strip, x),
-                    _ => ColumnGroup::<4>::new(rows, values, j).forward(simd, strip, x),
+                    1 => ColumnGroup::<1>::new(rows, values, j).forward(simd, band, x),
+                    2 => ColumnGroup::<2>::new(rows, values, j).forward(simd, band, x),
+                    3 => ColumnGroup::<3>::new(rows, values, j).forward(simd, band, x),
+                    _ => ColumnGroup::<4>::new(rows, values, j).forward(simd, band, x),
                 }
             }
         }
@@ -55,7 +57,7 @@ impl Vectorised for Sweeps<'_> {
                         [self.structure.supernodes[index.saturating_sub(2 * AHEAD)].rows.clone()],
                 );
                 for &row in &self.structure.rows[next.rows.start..][..next.width] {
-                    prefetch(strip.row(x, row));
+                    band.strips().for_each(|strip| prefetch(strip.row(x, row)));
                 }
             }
             let rows = &self.structure.rows[node.rows.clone()];
@@ -64,10 +66,10 @@ impl Vectorised for Sweeps<'_> {
             for group in (0..node.width.div_ceil(4)).rev() {
                 let j = 4 * group;
                 match node.width - j {
-                    1 => ColumnGroup::<1>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    2 => ColumnGroup::<2>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    3 => ColumnGroup::<3>::new(rows, values, j).backward(simd, strip, x, loaded),
-                    _ => ColumnGroup::<4>::new(rows, values, j).backward(simd, strip, x, loaded),
+                    1 => ColumnGroup::<1>::new(rows, values, j).backward(simd, band, x, loaded),
+                    2 => ColumnGroup::<2>::new(rows, values, j).backward(simd, band, x, loaded),
+                    3 => ColumnGroup::<3>::new(rows, values, j).backward(simd, band, x, loaded),
+                    _ => ColumnGroup::<4>::new(rows, values, j).backward(simd, band, x, loaded),
                 }
             }
         }
@@ -78,6 +80,7 @@ impl Vectorised for Sweeps<'_> {
 struct ColumnGroup<'a, const K: usize> {
     rows: &'a [u32],
     columns: [&'a [f64]; K],
+    inverse_diagonal: [f64; K],
 }
 
 // Indices, unlike iterators, let the compiler see that these loops have constant bounds and unroll them.
@@ -89,10 +92,12 @@ impl<'a, const K: usize> ColumnGroup<'a, K> {
         let rows = &rows[j..];
         assert!(rows.len() >= K);
         let mut columns = [values; K];
+        let mut inverse_diagonal = [0.0; K];
         for k in 0..K {
             columns[k] = &values[(j + k) * height + j..][..rows.len()];
+            inverse_diagonal[k] = columns[k][k].recip();
         }
-        Self { rows, columns }
+        Self { rows, columns, inverse_diagonal }
     }
 
     #[inline(always)]
@@ -105,7 +110,14 @@ impl<'a, const K: usize> ColumnGroup<'a, K> {
     }
 
     #[inline(always)]
-    fn forward<S: Simd, const N: usize>(&self, simd: S, strip: Strip<N>, x: &mut [S::f64s]) {
+    fn forward<S: Simd, const N: usize>(&self, simd: S, band: Band<N>, x: &mut [S::f64s]) {
+        for strip in band.strips() {
+            self.forward_strip(simd, strip, x);
+        }
+    }
+
+    #[inline(always)]
+    fn forward_strip<S: Simd, const N: usize>(&self, simd: S, strip: Strip<N>, x: &mut [S::f64s]) {
         let mut own = self.load(simd, strip, x);
         // A point load reaches only the path from its leaf to the root of the elimination tree.
         let mut bits = simd.splat_f64s(0.0);
@@ -120,7 +132,7 @@ impl<'a, const K: usize> ColumnGroup<'a, K> {
             for earlier in 0..k {
                 subtract_scaled(simd, &mut row, self.columns[earlier][k], &own[earlier]);
             }
-            scale(simd, &mut row, self.columns[k][k].recip());
+            scale(simd, &mut row, self.inverse_diagonal[k]);
             own[k] = row;
             *strip.row_mut(x, self.rows[k]) = row;
         }
@@ -135,22 +147,24 @@ impl<'a, const K: usize> ColumnGroup<'a, K> {
     }
 
     #[inline(always)]
-    fn backward<S: Simd, const N: usize>(&self, simd: S, strip: Strip<N>, x: &mut [S::f64s], loaded: bool) {
-        let mut own = if loaded { self.load(simd, strip, x) } else { [[simd.splat_f64s(0.0); N]; K] };
-        for i in K..self.rows.len() {
-            let row = *strip.row(x, self.rows[i]);
-            for k in 0..K {
-                subtract_scaled(simd, &mut own[k], self.columns[k][i], &row);
+    fn backward<S: Simd, const N: usize>(&self, simd: S, band: Band<N>, x: &mut [S::f64s], loaded: bool) {
+        for strip in band.strips() {
+            let mut own = if loaded { self.load(simd, strip, x) } else { [[simd.splat_f64s(0.0); N]; K] };
+            for i in K..self.rows.len() {
+                let row = *strip.row(x, self.rows[i]);
+                for k in 0..K {
+                    subtract_scaled(simd, &mut own[k], self.columns[k][i], &row);
+                }
             }
-        }
-        for k in (0..K).rev() {
-            let mut row = own[k];
-            for later in k + 1..K {
-                subtract_scaled(simd, &mut row, self.columns[k][later], &own[later]);
+            for k in (0..K).rev() {
+                let mut row = own[k];
+                for later in k + 1..K {
+                    subtract_scaled(simd, &mut row, self.columns[k][later], &own[later]);
+                }
+                scale(simd, &mut row, self.inverse_diagonal[k]);
+                own[k] = row;
+                *strip.row_mut(x, self.rows[k]) = row;
             }
-            scale(simd, &mut row, self.columns[k][k].recip());
-            own[k] = row;
-            *strip.row_mut(x, self.rows[k]) = row;
         }
     }
 }

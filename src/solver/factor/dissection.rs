@@ -3,9 +3,11 @@
 //! Cells, not nodes, are split. The nodes that both halves share are then a separator one node thick, even
 //! for quadratic elements, and are eliminated after both halves.
 
-use super::space::CellMap;
 use crate::Point;
+use crate::fem::CellMap;
+use crate::linalg::Layout;
 use crate::mesh::Mesh;
+use crate::threads;
 use std::ops::Range;
 
 /// The normals of the cutting planes that are tried. Diagonal cuts follow the edges of a box mesh too.
@@ -13,8 +15,25 @@ const NORMALS_2D: [Point; 4] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [1.0, -1.0, 0.
 const NORMALS_3D: [Point; 6] =
     [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, -1.0, 0.0], [1.0, 0.0, -1.0], [0.0, 1.0, -1.0]];
 
-/// The unknowns of `map` in the order in which to eliminate them.
-pub(super) fn order(mesh: &Mesh, map: CellMap<'_>) -> Vec<u32> {
+/// The rows of `layout` in the order in which to eliminate them. Those of one node go together.
+pub(in crate::solver) fn elimination(layout: &Layout) -> &[u32] {
+    layout.elimination.get_or_init(|| {
+        let Layout { mesh, quadratic, fields, .. } = layout;
+        let nodes = quadratic.as_ref().map_or(mesh.cells(), |nodes| &nodes.of_cells);
+        let size = fields.iter().copied().fold(0, usize::max);
+        let mut rows = Vec::with_capacity(fields.iter().sum());
+        for node in order(mesh, CellMap { nodes, per_cell: nodes.len() / mesh.cell_count(), size }) {
+            let mut first = 0;
+            for nodes in fields.iter().map(|&nodes| nodes as u32) {
+                rows.extend((node < nodes).then_some(first + node));
+                first += nodes;
+            }
+        }
+        rows
+    })
+}
+
+fn order(mesh: &Mesh, map: CellMap<'_>) -> Vec<u32> {
     let normals = [&NORMALS_2D[..1], &NORMALS_2D, &NORMALS_3D][mesh.dim() - 1];
     let sorted = |normal: &Point| {
         let height = |cell: usize| {
@@ -31,7 +50,7 @@ pub(super) fn order(mesh: &Mesh, map: CellMap<'_>) -> Vec<u32> {
     }
     let mut dissection = Dissection {
         map,
-        sorted: normals.iter().map(sorted).collect(),
+        sorted: threads::map(normals, sorted),
         nodes: degree.into_iter().map(|cells| Valence { cells, seen: 0 }).collect(),
         on_left: vec![false; mesh.cell_count()],
         spare: Vec::new(),
