@@ -9,17 +9,17 @@ use pyo3::prelude::*;
 use std::ops::Range;
 
 /// An object of `boed/_hdf5.py`: a `Group` or a `Dataset`.
-pub struct Group {
+pub struct H5pyObject {
     object: Py<PyAny>,
     call: Call,
 }
 
 struct Dataset {
-    inner: Group,
+    inner: H5pyObject,
     shape: Vec<usize>,
 }
 
-impl Group {
+impl H5pyObject {
     pub fn new(object: Py<PyAny>, call: &Call) -> Self {
         Self { object, call: call.clone() }
     }
@@ -42,7 +42,7 @@ impl Group {
     }
 }
 
-impl store::Group for Group {
+impl store::Hdf5Group for H5pyObject {
     fn members(&self) -> Result<Vec<String>, Damage> {
         self.ask(|group| group.call_method0("members")?.extract())
     }
@@ -51,11 +51,11 @@ impl store::Group for Group {
         self.ask(|group| group.call_method0("attributes")?.extract())
     }
 
-    fn group(&self, name: &str) -> Result<Box<dyn store::Group>, Damage> {
+    fn group(&self, name: &str) -> Result<Box<dyn store::Hdf5Group>, Damage> {
         Ok(Box::new(self.member("group", name)?))
     }
 
-    fn dataset(&self, name: &str) -> Result<Box<dyn store::Dataset>, Damage> {
+    fn dataset(&self, name: &str) -> Result<Box<dyn store::Hdf5Dataset>, Damage> {
         let inner = self.member("dataset", name)?;
         let shape = inner.ask(|dataset| dataset.getattr("shape")?.extract())?;
         Ok(Box::new(Dataset { inner, shape }))
@@ -74,7 +74,7 @@ impl store::Group for Group {
     }
 }
 
-impl store::Dataset for Dataset {
+impl store::Hdf5Dataset for Dataset {
     fn shape(&self) -> Vec<usize> {
         self.shape.clone()
     }

@@ -175,7 +175,7 @@ fn run_store(
     settings: Vec<String>,
 ) -> PyResult<Answer> {
     let call = Call::default();
-    let root = hdf5::Group::new(root, &call);
+    let root = hdf5::H5pyObject::new(root, &call);
     call.run(warnings, |context| {
         let store = Store::open(&path, Box::new(root))?;
         let description = &store.description;

@@ -5,7 +5,7 @@
 use crate::host::{Call, exception};
 use boed_core::base::array::Array;
 use boed_core::formats::{self, Gaps};
-use boed_core::sources::matrices::{self, Covariance, LinearOperator, Operand, OperatorPrior};
+use boed_core::sources::matrices::{Covariance, LinearOperator, MatrixModel, Operand, OperatorPrior};
 use boed_core::sources::simulator;
 use boed_core::{Context, Error, Result};
 use faer::{Mat, MatRef};
@@ -33,7 +33,7 @@ pub enum Spread<'py> {
 }
 
 #[derive(FromPyObject)]
-pub enum Model<'py> {
+pub enum GivenModel<'py> {
     Jacobians {
         samples: Vec<Matrix<'py>>,
         prior: Option<Spread<'py>>,
@@ -57,7 +57,7 @@ pub enum Model<'py> {
 #[derive(FromPyObject)]
 pub enum Given<'py> {
     Function(Function<'py>),
-    Model(Model<'py>),
+    Model(GivenModel<'py>),
 }
 
 #[derive(FromPyObject)]
@@ -72,7 +72,7 @@ pub struct Function<'py> {
 /// A copy of what is [`Given`].
 pub enum Copied {
     Function { function: simulator::Function, parameters: String, prior: Option<Unchecked<Covariance>> },
-    Model(Unchecked<matrices::Model>),
+    Model(Unchecked<MatrixModel>),
 }
 
 impl Given<'_> {
@@ -153,15 +153,15 @@ impl Spread<'_> {
     }
 }
 
-impl Model<'_> {
-    pub fn copied(self, call: &Call) -> PyResult<Unchecked<matrices::Model>> {
+impl GivenModel<'_> {
+    pub fn copied(self, call: &Call) -> PyResult<Unchecked<MatrixModel>> {
         Ok(match self {
             Self::Jacobians { samples, prior } => {
                 let samples = samples.into_iter().map(|sample| sample.operand(Gaps::Refuse));
                 let samples = samples.collect::<PyResult<Vec<_>>>()?;
                 let prior = prior.map(Spread::copied).transpose()?;
                 Box::new(|context| {
-                    Ok(matrices::Model::Jacobian {
+                    Ok(MatrixModel::Jacobian {
                         samples: samples.into_iter().map(|sample| sample(context)).collect::<Result<_>>()?,
                         prior: prior.into_iter().map(|prior| prior(context)).collect::<Result<_>>()?,
                     })
@@ -177,16 +177,16 @@ impl Model<'_> {
                 Box::new(|context| {
                     let blocks = spread.into_iter().map(|spread| spread(context)).collect::<Result<_>>()?;
                     let prior = root.unwrap_or(OperatorPrior::Blocks(blocks));
-                    Ok(matrices::Model::Operators { samples, prior, outputs, parameters })
+                    Ok(MatrixModel::Operators { samples, prior, outputs, parameters })
                 })
             }
             Self::Ensemble { runs, shrinkage } => {
                 let runs = runs.operand(Gaps::Keep)?;
-                Box::new(move |context| Ok(matrices::Model::Ensemble { runs: runs(context)?, shrinkage }))
+                Box::new(move |context| Ok(MatrixModel::Ensemble { runs: runs(context)?, shrinkage }))
             }
             Self::Covariance { covariance } => {
                 let covariance = Spread::Matrix(covariance).copied()?;
-                Box::new(|context| covariance(context).map(matrices::Model::Covariance))
+                Box::new(|context| covariance(context).map(MatrixModel::Covariance))
             }
         })
     }

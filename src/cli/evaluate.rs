@@ -1,10 +1,10 @@
 //! `boed evaluate`.
 
-use super::{Printer, count_from, listed_sensors, print};
+use super::{Printer, count_from, listed_sensors};
 use crate::design::{self, Description};
-use crate::inference::{Effort, Estimation, Estimator};
+use crate::inference::{Effort, Estimation, Estimator, Scoring};
 use crate::problem::Experiment;
-use crate::readable::number;
+use crate::readable::{columns, counted, number};
 use crate::sample::Sample;
 use crate::store::Reader;
 use crate::{Error, Problem, Result, World, input, sources};
@@ -64,7 +64,7 @@ impl Evaluate {
         };
         if (Solving { overrides: Vec::new(), ..self.solving.clone() }) != Solving::default() {
             let advice = "--estimator, --samples and --inner need a PDE: leave them out";
-            return Err(Error::input(self.file.display().to_string(), advice));
+            return Err(Error::in_file(&self.file, advice));
         }
         if !world.is_root() {
             return Ok(());
@@ -83,7 +83,7 @@ impl Evaluate {
         if self.solving != Solving::default() {
             let advice =
                 "--estimator, --samples, --inner and --set need PDE solves: name the input, not its store";
-            return Err(Error::input(self.file.display().to_string(), advice));
+            return Err(Error::in_file(&self.file, advice));
         }
         let store = Reader::open(&self.file)?;
         let samples = (0..store.description.samples).map(|index| Ok(store.record(index)?.sample));
@@ -115,9 +115,9 @@ impl Evaluate {
             }
             format!(
                 "{} over {}:\n{}{}{}",
-                print::counted(sensors.len(), "sensor"),
-                print::counted(samples.len(), "sample"),
-                print::table(&rows),
+                counted(sensors.len(), "sensor"),
+                counted(samples.len(), "sample"),
+                columns(&rows),
                 crate::report::goal_lines(&evaluation.goals),
                 crate::report::scenario_lines(&evaluation.scenarios)
             )
@@ -127,8 +127,9 @@ impl Evaluate {
     fn score_pde(&self, world: &World, problem: &Problem, printer: &Printer) -> Result<()> {
         let design = [listed_sensors(&self.sensors, &problem.candidates)?];
         let effort = self.solving.effort(problem);
-        let mut experiment = Experiment::new(world, problem)?;
-        let run = |estimator: Estimator| estimator.run(world, &mut experiment, &design, &effort);
+        let mut scoring =
+            Scoring { world, experiment: &mut Experiment::new(world, problem)?, designs: &design };
+        let run = |estimator| scoring.run(estimator, &effort);
         let estimations: Vec<Estimation> =
             self.solving.estimators(problem).map(run).collect::<Result<_>>()?;
 
@@ -141,20 +142,13 @@ impl Evaluate {
                 let estimate = series.estimates[0];
                 result[series.key] = json!(estimate.value);
                 result["standard_errors"][series.key] = json!(estimate.standard_error);
-                let error = estimate.standard_error.map_or("-".into(), number);
+                let (value, error) =
+                    (number(estimate.value), estimate.standard_error.map_or("-".into(), number));
                 let solves = estimation.work.solves.total().to_string();
-                rows.push(vec![
-                    series.label.into(),
-                    number(estimate.value),
-                    error,
-                    estimation.size(),
-                    solves,
-                ]);
+                rows.push(vec![series.label.into(), value, error, estimation.size(), solves]);
             }
         }
-        printer.result(&result, || {
-            format!("{}:\n{}", print::counted(design[0].len(), "sensor"), print::table(&rows))
-        })
+        printer.result(&result, || format!("{}:\n{}", counted(design[0].len(), "sensor"), columns(&rows)))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Options, Printer};
 use crate::job::Task;
 use crate::sources;
-use crate::sources::Matrices;
+use crate::sources::ImportFiles;
 use crate::{Result, World};
 use std::path::PathBuf;
 
@@ -40,7 +40,7 @@ impl ImportArgs {
         let jacobians = self.hessian.is_empty();
         let specs = if jacobians { &self.jacobian } else { &self.hessian };
         let out = self.options.out_for(crate::formats::split_spec(&specs[0]).0);
-        let matrices = Matrices {
+        let matrices = ImportFiles {
             specs,
             jacobians,
             readings: self.readings as usize,

@@ -41,10 +41,8 @@ impl InferArgs {
         let evidence = match &self.data {
             Some(path) => Evidence::Measured(Measured::read(path, &problem, &mut scenario)?),
             None if self.sensors.is_empty() => {
-                let existing = Measured::existing(
-                    &problem,
-                    &Readings::new(&problem, problem.physics()?.sizes().readings),
-                );
+                let rows = Readings::new(&problem, problem.physics()?.sizes().readings);
+                let existing = Measured::existing(&problem, &rows);
                 if existing.0.is_empty() {
                     let advice = "name a table of readings; or give --sensors, or model.existing with a `value` column";
                     return Err(Error::input("--data", advice));
@@ -66,7 +64,7 @@ impl InferArgs {
         }
         problem.audit()?;
         experiment.set_scenario(scenario.unwrap_or(0));
-        let title = problem.about.title.clone().unwrap_or_else(|| self.source.title());
+        let title = self.source.title(&problem);
         let Self { samples, variance_draws, .. } = self;
         let job = job::Infer { title: &title, evidence, samples, variance_draws, out: &out };
         let (json, summary) = job.run(&mut experiment)?;

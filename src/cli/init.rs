@@ -7,135 +7,69 @@ use boed_core::sources::matrices::input_for_control_file;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
-/// A file of `input/`: its name and its contents.
-macro_rules! file {
-    ($name:literal) => {
-        ($name, include_bytes!(concat!("../../input/", $name)) as &[u8])
-    };
-}
-
 struct Example {
-    name: &'static str,
     about: &'static str,
-    /// The input file comes first.
+    /// Their names and contents. The input file comes first, and gives the example its name.
     files: &'static [(&'static str, &'static [u8])],
 }
 
+impl Example {
+    fn name(&self) -> &'static str {
+        self.files[0].0.trim_end_matches(".toml")
+    }
+}
+
+/// The example that is made of these files of `input/`.
+macro_rules! example {
+    ($about:literal, [$($name:literal),+]) => {
+        Example { about: $about, files: &[$(($name, include_bytes!(concat!("../../input/", $name)))),+] }
+    };
+}
+
 const EXAMPLES: [Example; 18] = [
-    Example {
-        name: "diffusion",
-        about: "the paper's nonlinear problem: an unknown log-conductivity",
-        files: &[file!("diffusion.toml")],
-    },
-    Example {
-        name: "advection",
-        about: "the paper's linear problem: the source of a contaminant in a flow",
-        files: &[file!("advection.toml")],
-    },
-    Example {
-        name: "site",
-        about: "an aquifer with a Gmsh mesh in map coordinates and a table of wells",
-        files: &[file!("site.toml"), file!("site.geo"), file!("site.msh"), file!("wells.csv")],
-    },
-    Example { name: "block", about: "a block of rock in 3D", files: &[file!("block.toml")] },
-    Example {
-        name: "pumping-test",
-        about: "a pumping test in an aquifer of two zones, beside a river",
-        files: &[
-            file!("pumping-test.toml"),
-            file!("valley.geo"),
-            file!("valley.msh"),
-            file!("piezometers.csv"),
-        ],
-    },
-    Example {
-        name: "layered-site",
-        about: "boreholes of several sensors in a layered 3D site, under a budget",
-        files: &[
-            file!("layered-site.toml"),
-            file!("layers.geo"),
-            file!("layers.msh"),
-            file!("boreholes.csv"),
-        ],
-    },
-    Example {
-        name: "gas-leak",
-        about: "an unknown gas leak under several winds, designed for the worst",
-        files: &[file!("gas-leak.toml")],
-    },
-    Example {
-        name: "tracer",
-        about: "a spill carried by groundwater, with heads and concentrations",
-        files: &[file!("tracer.toml")],
-    },
-    Example {
-        name: "heat-flux",
-        about: "an unknown heat flux into a wall that radiates",
-        files: &[file!("heat-flux.toml")],
-    },
-    Example {
-        name: "cantilever",
-        about: "elasticity: strain gauges or dials on a bracket",
-        files: &[file!("cantilever.toml"), file!("gauges.csv")],
-    },
-    Example {
-        name: "helmholtz",
-        about: "waves in a medium of unknown speed, at two frequencies",
-        files: &[file!("helmholtz.toml")],
-    },
-    Example {
-        name: "tsunami",
-        about: "a wave in time: gauges at sea, for the highest water at a harbour",
-        files: &[file!("tsunami.toml")],
-    },
-    Example {
-        name: "girder",
-        about: "a vibrating structure with unknown damage, and accelerometers",
-        files: &[file!("girder.toml")],
-    },
-    Example {
-        name: "soil-column",
-        about: "water that soaks into dry soil: Richards' equation on an interval",
-        files: &[file!("soil-column.toml")],
-    },
-    Example {
-        name: "river",
-        about: "another simulator's Jacobian: where to sample a river",
-        files: &[
-            file!("river.toml"),
-            file!("river-jacobian.csv"),
-            file!("river-prior.csv"),
-            file!("river-sites.csv"),
-            file!("river-gauge.csv"),
-            file!("river.py"),
-        ],
-    },
-    Example {
-        name: "river-runs",
-        about: "the same river, from an ensemble of runs with no derivatives",
-        files: &[
-            file!("river-runs.toml"),
-            file!("river-runs.csv"),
-            file!("river-sites.csv"),
-            file!("river-gauge.csv"),
-            file!("river.py"),
-        ],
-    },
-    Example {
-        name: "reservoirs",
-        about: "a simulator that boed runs: level gauges in a chain of reservoirs",
-        files: &[
-            file!("reservoirs.toml"),
-            file!("reservoirs.py"),
-            file!("reservoirs-parameters.csv"),
-            file!("reservoirs-gauges.csv"),
-        ],
-    },
-    Example {
-        name: "rain-gauges",
-        about: "a kriging network, in latitude and longitude",
-        files: &[file!("rain-gauges.toml"), file!("rain-gauges.csv")],
-    },
+    example!("the paper's nonlinear problem: an unknown log-conductivity", ["diffusion.toml"]),
+    example!("the paper's linear problem: the source of a contaminant in a flow", ["advection.toml"]),
+    example!(
+        "an aquifer with a Gmsh mesh in map coordinates and a table of wells",
+        ["site.toml", "site.geo", "site.msh", "wells.csv"]
+    ),
+    example!("a block of rock in 3D", ["block.toml"]),
+    example!(
+        "a pumping test in an aquifer of two zones, beside a river",
+        ["pumping-test.toml", "valley.geo", "valley.msh", "piezometers.csv"]
+    ),
+    example!(
+        "boreholes of several sensors in a layered 3D site, under a budget",
+        ["layered-site.toml", "layers.geo", "layers.msh", "boreholes.csv"]
+    ),
+    example!("an unknown gas leak under several winds, designed for the worst", ["gas-leak.toml"]),
+    example!("a spill carried by groundwater, with heads and concentrations", ["tracer.toml"]),
+    example!("an unknown heat flux into a wall that radiates", ["heat-flux.toml"]),
+    example!("elasticity: strain gauges or dials on a bracket", ["cantilever.toml", "gauges.csv"]),
+    example!("waves in a medium of unknown speed, at two frequencies", ["helmholtz.toml"]),
+    example!("a wave in time: gauges at sea, for the highest water at a harbour", ["tsunami.toml"]),
+    example!("a vibrating structure with unknown damage, and accelerometers", ["girder.toml"]),
+    example!("water that soaks into dry soil: Richards' equation on an interval", ["soil-column.toml"]),
+    example!(
+        "another simulator's Jacobian: where to sample a river",
+        [
+            "river.toml",
+            "river-jacobian.csv",
+            "river-prior.csv",
+            "river-sites.csv",
+            "river-gauge.csv",
+            "river.py"
+        ]
+    ),
+    example!(
+        "the same river, from an ensemble of runs with no derivatives",
+        ["river-runs.toml", "river-runs.csv", "river-sites.csv", "river-gauge.csv", "river.py"]
+    ),
+    example!(
+        "a simulator that boed runs: level gauges in a chain of reservoirs",
+        ["reservoirs.toml", "reservoirs.py", "reservoirs-parameters.csv", "reservoirs-gauges.csv"]
+    ),
+    example!("a kriging network, in latitude and longitude", ["rain-gauges.toml", "rain-gauges.csv"]),
 ];
 
 /// List the example inputs, write one out, or write the input for a PEST control file
@@ -155,9 +89,10 @@ pub(super) struct Init {
 impl Init {
     pub fn execute(self, printer: &Printer) -> Result<()> {
         let Some(name) = &self.name else {
-            let list = json!({ "examples": EXAMPLES.map(|example| json!({ "name": example.name, "about": example.about })) });
+            let entry = |example: Example| json!({ "name": example.name(), "about": example.about });
+            let list = json!({ "examples": EXAMPLES.map(entry) });
             let lines =
-                EXAMPLES.map(|example| format!("  {:<13} {}\n", example.name, example.about)).concat();
+                EXAMPLES.map(|example| format!("  {:<13} {}\n", example.name(), example.about)).concat();
             return printer.result(&list, || {
                 format!("`boed init NAME` writes one of these examples:\n{lines}`boed init CASE.pst` writes the input for a PEST case.\n")
             });
@@ -166,8 +101,8 @@ impl Init {
         let files = files(name, &folder)?;
         for (path, contents) in files.iter().filter(|_| !self.force) {
             if std::fs::read(path).is_ok_and(|existing| !existing.is_empty() && existing != *contents) {
-                return Err(Error::input(
-                    path.display().to_string(),
+                return Err(Error::in_file(
+                    path,
                     "a different file has this name. Name another folder with --out, or replace it with --force",
                 ));
             }
@@ -184,16 +119,12 @@ impl Init {
 
 /// The paths in `folder` and the contents of the files for `name`. The input file comes first.
 fn files(name: &str, folder: &Path) -> Result<Vec<(PathBuf, Vec<u8>)>> {
-    if let Some(example) = EXAMPLES.iter().find(|example| example.name == name) {
-        return Ok(example
-            .files
-            .iter()
-            .map(|(name, contents)| (folder.join(name), contents.to_vec()))
-            .collect());
+    if let Some(example) = EXAMPLES.iter().find(|example| example.name() == name) {
+        return Ok(example.files.iter().map(|(name, bytes)| (folder.join(name), bytes.to_vec())).collect());
     }
     let mut control = PathBuf::from(name);
     if !control.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("pst")) {
-        let names = EXAMPLES.map(|example| example.name).join(", ");
+        let names = EXAMPLES.map(|example| example.name()).join(", ");
         return Err(Error::input(
             name,
             format!("there is no such example. Name one of {names}, or a PEST control file, CASE.pst"),

@@ -119,9 +119,13 @@ impl InputArgs {
         self.options.out_for(&self.input)
     }
 
-    /// The name of the problem, for reports.
-    fn title(&self) -> String {
+    /// What reports call a problem that has no title.
+    fn name(&self) -> String {
         self.input.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    fn title(&self, problem: &Problem) -> String {
+        problem.about.title.clone().unwrap_or_else(|| self.name())
     }
 }
 
@@ -134,13 +138,12 @@ fn listed_sensors(list: &[String], candidates: &Candidates) -> Result<Vec<usize>
         .collect();
     let mut sensors = candidates.resolve(&sites, "--sensors", crate::context())?;
     sensors.sort_unstable();
-    match sensors.windows(2).find(|pair| pair[0] == pair[1]) {
-        Some(pair) => {
-            Err(Error::input("--sensors", format!("candidate {} is listed twice", candidates.label(pair[0]))))
-        }
-        None if sensors.is_empty() => Err(Error::input("--sensors", "give at least one index or name")),
-        None => Ok(sensors),
-    }
+    let problem = match sensors.windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => format!("candidate {} is listed twice", candidates.label(pair[0])),
+        None if sensors.is_empty() => "give at least one index or name".into(),
+        None => return Ok(sensors),
+    };
+    Err(Error::input("--sensors", problem))
 }
 
 /// Parses a number of samples or designs, which must be `least` or more.

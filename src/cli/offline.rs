@@ -26,13 +26,13 @@ fn pair(text: &str, separator: &str) -> Option<(usize, usize)> {
     Some((number(first)?, number(second)?)).filter(|(first, second)| first < second)
 }
 
-fn share(text: &str) -> std::result::Result<ArrayPart, &'static str> {
+fn share(text: &str) -> Result<ArrayPart, &'static str> {
     pair(text, "/")
         .map(|(index, of)| ArrayPart::Share { index, of })
         .ok_or("give I/N with I from 0 to N - 1, as in 0/10")
 }
 
-fn range(text: &str) -> std::result::Result<ArrayPart, &'static str> {
+fn range(text: &str) -> Result<ArrayPart, &'static str> {
     pair(text, "..")
         .map(|(from, to)| ArrayPart::Range(from..to))
         .ok_or("give FROM..TO with FROM below TO, as in 0..50")

@@ -1,13 +1,11 @@
 //! Standard output: a summary for people, or one JSON object.
 
 use crate::job::{Answer, Summary};
-pub(super) use crate::readable::{columns as table, counted};
-use crate::readable::{number, printable};
+use crate::readable::{counted, number, printable};
 use crate::runtime::notice;
 use crate::{Error, Result};
 use serde::Serialize;
-use std::fmt::Write as _;
-use std::io::Write as _;
+use std::io::Write;
 use std::path::Path;
 
 pub(super) struct Printer {
@@ -63,41 +61,27 @@ impl Printer {
 
 /// What was computed, and what it cost.
 pub(super) fn sizes(summary: &Summary) -> String {
-    let mut parts = vec![counted(summary.sizes.candidates, "candidate")];
-    parts.extend((summary.sizes.readings > 1).then(|| format!("{} readings each", summary.sizes.readings)));
-    parts.extend(summary.sizes.parameters.map(|count| counted(count, "parameter")));
-    parts.extend(summary.sizes.states.map(|count| counted(count, "state")));
-    parts.push(counted(summary.sizes.samples, "sample"));
+    let Summary { sizes, seconds, .. } = summary;
+    let mut parts = vec![counted(sizes.candidates, "candidate")];
+    parts.extend((sizes.readings > 1).then(|| format!("{} readings each", sizes.readings)));
+    parts.extend(sizes.parameters.map(|count| counted(count, "parameter")));
+    parts.extend(sizes.states.map(|count| counted(count, "state")));
+    parts.push(counted(sizes.samples, "sample"));
     let mut text = format!("Problem: {}\n", parts.join(", "));
     let solves = summary.usage.solves.total();
     if solves > 0 {
         let samples = counted(summary.computed_samples, "sample");
         let ranks = counted(summary.ranks, "rank");
-        let _ = writeln!(
-            text,
-            "Offline: {samples} and {solves} solves on {ranks} in {:.2} s",
-            summary.seconds.offline
-        );
+        text += &format!("Offline: {samples} and {solves} solves on {ranks} in {:.2} s\n", seconds.offline);
     }
-    let [least, most] = summary.sizes.eigenpairs;
+    let [least, most] = sizes.eigenpairs;
     let kept = if least == most { most.to_string() } else { format!("{least} to {most}") };
-    if let Some(sensors) = summary.serves {
-        let share = 100.0 * crate::hessian::SHARE;
-        return text
-            + &format!(
-                "Eigenpairs: {kept} per sample; designs of up to {sensors} sensors lose about {share}% at most\n"
-            );
-    }
-    let _ = match (summary.sizes.truncation_bound, summary.sizes.truncation_estimated) {
-        (0.0, false) => writeln!(text, "Eigenpairs: {kept} per sample, with nothing lost to truncation"),
-        (bound, estimated) => {
-            let caveat = if estimated { " (the tail is a randomized estimate)" } else { "" };
-            writeln!(
-                text,
-                "Eigenpairs: {kept} per sample; truncation loses at most {} nats{caveat}",
-                number(bound)
-            )
-        }
+    let share = 100.0 * crate::hessian::SHARE;
+    let caveat = if sizes.truncation_estimated { " (the tail is a randomized estimate)" } else { "" };
+    let loss = match (summary.serves, sizes.truncation_bound) {
+        (Some(sensors), _) => format!("; designs of up to {sensors} sensors lose about {share}% at most"),
+        (None, 0.0) if !sizes.truncation_estimated => ", with nothing lost to truncation".into(),
+        (None, bound) => format!("; truncation loses at most {} nats{caveat}", number(bound)),
     };
-    text
+    format!("{text}Eigenpairs: {kept} per sample{loss}\n")
 }

@@ -19,7 +19,7 @@ impl RunArgs {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         let out = self.source.out();
         let offline = self.source.options.job(world, &out, Task::Run);
-        let name = self.source.title();
+        let name = self.source.name();
         let answer =
             sources::with(world, &self.source.document()?, |source| job::run_both(&offline, source, &name))?;
         answer.map_or(Ok(()), |answer| printer.answer(&answer, &out))

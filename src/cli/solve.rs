@@ -32,7 +32,7 @@ impl SolveArgs {
         }
         problem.audit()?;
         let out = self.source.out();
-        let title = problem.about.title.clone().unwrap_or_else(|| self.source.title());
+        let title = self.source.title(&problem);
         let job = job::Solve { title: &title, sample: self.sample, scenario, out: &out };
         let (json, summary) = job.run(&mut experiment)?;
         printer.result(&json, || format!("{summary}\nResults: {}\n", out.join("solve.html").display()))

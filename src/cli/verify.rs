@@ -33,7 +33,7 @@ impl VerifyArgs {
 
     fn verify(&self, world: &World, problem: &Problem, printer: &Printer) -> Result<()> {
         let out = &self.source.out();
-        let title = &problem.about.title.clone().unwrap_or_else(|| self.source.title());
+        let title = &self.source.title(problem);
         let truths = if self.same_model { Truths::SameModel } else { Truths::Finer };
         let job = Verify { world, problem, title, count: self.truths, truths, out };
         let listed = (!self.sensors.is_empty()).then(|| listed_sensors(&self.sensors, &problem.candidates));

@@ -6,7 +6,6 @@ use super::forms::groups::state_of;
 use super::forms::requirement::{Demand, Requirement};
 use super::forms::stability::Gauge;
 use super::symbolic::graph::{Id, Leaf, When, ZERO};
-use super::symbolic::names::position;
 use super::symbolic::program::{Inputs, Visit, scan};
 use crate::fem::Part;
 use crate::model::Unknown;
@@ -119,11 +118,9 @@ impl Equations {
         });
         let Visit { value, element, point } = first?;
         let mesh = self.spaces.mesh();
-        let rounded = requirement
-            .domain
-            .position(mesh, element, point)
-            .map(|x| format!("{x:.5e}").parse().unwrap_or(x));
-        let place = format!("{}{}", position(mesh, rounded), self.occasion(inputs));
+        let at = requirement.domain.position(mesh, element, point);
+        let rounded = at.map(|x| format!("{x:.5e}").parse().unwrap_or(x));
+        let place = format!("{}{}", mesh.shown(rounded), self.occasion(inputs));
         Some(requirement.demand.breach(value, &place))
     }
 
@@ -145,6 +142,7 @@ impl Equations {
             return Ok(());
         }
         let is_start = self.groups[group].starts_with(form);
+        let is_steady = self.input.timeline.is_steady();
         let mut graph = self.graph.clone();
         let form = form.clone().substitute(&mut graph, |graph, leaf| graph.in_scenario(leaf, scenario));
         let mesh = self.spaces.mesh();
@@ -153,24 +151,20 @@ impl Equations {
         let gives_flux = self.gives_flux(group);
         for &state in &self.groups[group].states {
             let input = &self.input.states[state];
-            let level = Leaf::FeFunction(self.states[state].field, Part::Value);
+            let level = self.states[state].field.value();
             let is_own =
                 |leaf: Leaf| leaf.when() == Some(When::Now) && state_of(&self.states, leaf) == Some(state);
             let equations = Form::of(form.rows, form.integrals.clone()).roots();
             let is_given = is_start && input.initial.is_some();
             if !is_given && !graph.leaves(&equations).into_iter().any(is_own) {
-                let advice = if is_start
-                    && (input.storage.is_some() || input.inertia.is_some())
-                    && !self.input.timeline.is_steady()
+                let advice = if is_start && !is_steady && (input.storage.is_some() || input.inertia.is_some())
                 {
                     "at t = 0. Give its `initial` values"
                 } else {
                     "at all. Give it a `conductivity`, a `flux`, a `reaction` or a `storage`"
                 };
-                return Err(Error::input(
-                    &input.key,
-                    format!("its equation does not hold `{}` {advice}", input.name),
-                ));
+                let problem = format!("its equation does not hold `{}` {advice}", input.name);
+                return Err(Error::input(&input.key, problem));
             }
             let mut is_fixed = vec![false; parts];
             for integral in form.integrals.iter().chain(&form.values) {
@@ -183,20 +177,18 @@ impl Equations {
                 }
             }
             if let Some(vertex) = part_of.iter().position(|&part| !is_fixed[part as usize]) {
-                let mut problem = format!("no condition fixes `{}`", input.name);
-                if parts > 1 {
-                    problem += &format!(
-                        " in the part of the mesh around {}",
-                        position(mesh, mesh.vertices()[vertex])
-                    );
-                }
-                problem += &self.occasion(&self.at_mean(scenario, usize::from(!is_start)));
-                problem +=
-                    ", so any constant could be added to it. Give a boundary a `value` or an `exchange`";
-                if !self.input.timeline.is_steady() {
-                    problem +=
-                        if is_start { ", or give its `initial` values" } else { ", or give it a `storage`" };
-                }
+                let around =
+                    format!(" in the part of the mesh around {}", mesh.shown(mesh.vertices()[vertex]));
+                let other_remedy =
+                    if is_start { ", or give its `initial` values" } else { ", or give it a `storage`" };
+                let problem = format!(
+                    "no condition fixes `{}`{}{}, so any constant could be added to it. Give a boundary a `value` or \
+                     an `exchange`{}",
+                    input.name,
+                    if parts > 1 { &around } else { "" },
+                    self.occasion(&self.at_mean(scenario, usize::from(!is_start))),
+                    if is_steady { "" } else { other_remedy }
+                );
                 return Err(Error::input(&input.key, problem));
             }
         }

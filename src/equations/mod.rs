@@ -124,7 +124,7 @@ impl Equations {
         } = builder;
         let equations = Self {
             input: input.clone(),
-            groups: groups::sort(&mut graph, &states, &input.states, input.timeline.is_steady()),
+            groups: groups::sort(&mut graph, &states, input),
             flow: input.flow.as_ref().map(|flow| Flow::new(flow, spaces.of(2))).transpose()?,
             stages: Stages::new(input),
             mean: mean.to_vec(),

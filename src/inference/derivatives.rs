@@ -81,11 +81,8 @@ impl DerivativeCheck {
         }
         experiment.jacobian_transpose(&weights, &mut back)?;
 
-        let whitened = |experiment: &mut Experiment<'_>, at: &[f64]| {
-            let readings = experiment.forward(at)?;
-            Ok(experiment.whiten(&readings))
-        };
-        let error = difference_error(point, &direction, image.data(), |at| whitened(experiment, at))?;
+        let whitened = |at: &[f64]| experiment.forward(at).map(|readings| experiment.whiten(&readings));
+        let error = difference_error(point, &direction, image.data(), whitened)?;
         self.add("Jacobian against differences", error, DIFFERENCE_TOLERANCE);
         self.add(
             "Jacobian of several vectors",
@@ -112,13 +109,8 @@ impl DerivativeCheck {
         let slopes: Vec<f64> =
             (0..gradients.ncols()).map(|goal| dot(gradients.col_as_slice(goal), direction)).collect();
         // Goals have units of their own, so each is measured by its slope.
-        let scaled = |values: &[f64]| -> Vec<f64> {
-            values
-                .iter()
-                .zip(&slopes)
-                .map(|(value, &slope)| if slope == 0.0 { *value } else { value / slope })
-                .collect()
-        };
+        let share = |(value, &slope): (&f64, &f64)| if slope == 0.0 { *value } else { value / slope };
+        let scaled = |values: &[f64]| Vec::from_iter(values.iter().zip(&slopes).map(share));
         let error = difference_error(point, direction, &scaled(&slopes), |at| {
             experiment.forward(at)?;
             Ok(scaled(&experiment.goal_values()?))

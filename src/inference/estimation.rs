@@ -59,6 +59,9 @@ impl Estimate {
     }
 }
 
+/// A quantity's JSON key, and its name in prose.
+pub(super) type Names = (&'static str, &'static str);
+
 /// One quantity, for each design.
 #[derive(Clone, Debug)]
 pub(crate) struct Series {
@@ -73,7 +76,7 @@ pub(crate) struct Series {
 impl Series {
     /// From `value(design, sample)`.
     pub(super) fn of_means(
-        (key, label): (&'static str, &'static str),
+        (key, label): Names,
         [designs, samples]: [usize; 2],
         value: impl Fn(usize, usize) -> f64,
     ) -> Self {
@@ -86,12 +89,8 @@ impl Series {
             Some(design::standard_error(&own)?.powi(2) / (designs - 1) as f64)
         };
         let variance = (0..designs).map(own_variance).sum::<Option<f64>>().filter(|_| designs > 1);
-        Self {
-            key,
-            label,
-            estimates: (0..designs).map(mean).collect(),
-            contrast_error: variance.map(f64::sqrt),
-        }
+        let estimates = (0..designs).map(mean).collect();
+        Self { key, label, estimates, contrast_error: variance.map(f64::sqrt) }
     }
 
     pub fn values(&self) -> Vec<f64> {

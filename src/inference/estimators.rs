@@ -1,9 +1,16 @@
 //! Runs an estimator of the EIG in every scenario.
 
-use super::{Effort, Estimation, Estimator, linearised, monte_carlo, own_map};
+use super::{Effort, Estimation, Estimator};
 use crate::problem::{Experiment, Problem};
 use crate::{Error, Result, World};
 use std::ops::Range;
+
+/// Designs whose EIG is estimated from the same random numbers. Each estimator is a method, and is collective.
+pub(crate) struct Scoring<'a, 'p> {
+    pub world: &'a World,
+    pub experiment: &'a mut Experiment<'p>,
+    pub designs: &'a [Vec<usize>],
+}
 
 impl Estimator {
     /// Refuses a problem whose gain it would misstate.
@@ -20,52 +27,37 @@ impl Estimator {
         );
         Err(Error::input(format!("the estimator {}", self.name()), advice))
     }
+}
 
-    /// Estimates the EIG of all `designs`, from the same random numbers. Collective.
-    pub fn run(
-        self,
-        world: &World,
-        experiment: &mut Experiment<'_>,
-        designs: &[Vec<usize>],
-        effort: &Effort,
-    ) -> Result<Estimation> {
-        self.check(experiment.problem)?;
-        over_scenarios(experiment, |experiment| match self {
-            Self::PriorSample => {
-                linearised::at_prior_samples(world, experiment, designs, effort.linearisations)
-            }
-            Self::FixedMap => linearised::at_fixed_maps(world, experiment, designs, effort.linearisations),
-            Self::Laplace => own_map::laplace(world, experiment, designs, 0..effort.laplace),
-            Self::MonteCarlo => monte_carlo::plain(world, experiment, designs, effort.monte_carlo),
-            Self::Importance => own_map::importance(world, experiment, designs, effort.importance),
+impl Scoring<'_, '_> {
+    pub fn run(&mut self, estimator: Estimator, effort: &Effort) -> Result<Estimation> {
+        estimator.check(self.experiment.problem)?;
+        self.over_scenarios(|this| match estimator {
+            Estimator::PriorSample => this.at_prior_samples(effort.linearisations),
+            Estimator::FixedMap => this.at_fixed_maps(effort.linearisations),
+            Estimator::Laplace => this.laplace(0..effort.laplace),
+            Estimator::MonteCarlo => this.monte_carlo(effort.monte_carlo),
+            Estimator::Importance => this.importance(effort.importance),
         })
     }
-}
 
-/// The mean over `samples` of the Laplace posterior's divergence from the prior. Collective.
-pub(crate) fn laplace_eig(
-    world: &World,
-    experiment: &mut Experiment<'_>,
-    designs: &[Vec<usize>],
-    samples: Range<usize>,
-) -> Result<Estimation> {
-    Estimator::Laplace.check(experiment.problem)?;
-    over_scenarios(experiment, |experiment| own_map::laplace(world, experiment, designs, samples.clone()))
-}
-
-/// The weighted mean of what `estimate` finds in each scenario.
-fn over_scenarios(
-    experiment: &mut Experiment<'_>,
-    mut estimate: impl FnMut(&mut Experiment<'_>) -> Result<Estimation>,
-) -> Result<Estimation> {
-    let shares = experiment.problem.scenario_shares();
-    experiment.set_scenario(0);
-    let mut mean = estimate(experiment)?;
-    let mut covered = shares[0];
-    for (scenario, share) in shares.into_iter().enumerate().skip(1) {
-        experiment.set_scenario(scenario);
-        covered += share;
-        mean.blend(&estimate(experiment)?, share / covered);
+    /// As [`Self::run`] for [`Estimator::Laplace`], on these `samples`.
+    pub fn laplace_on(&mut self, samples: Range<usize>) -> Result<Estimation> {
+        Estimator::Laplace.check(self.experiment.problem)?;
+        self.over_scenarios(|this| this.laplace(samples.clone()))
     }
-    Ok(mean)
+
+    /// The weighted mean of what `estimate` finds in each scenario.
+    fn over_scenarios(&mut self, estimate: impl Fn(&mut Self) -> Result<Estimation>) -> Result<Estimation> {
+        let shares = self.experiment.problem.scenario_shares();
+        self.experiment.set_scenario(0);
+        let mut mean = estimate(self)?;
+        let mut covered = shares[0];
+        for (scenario, share) in shares.into_iter().enumerate().skip(1) {
+            self.experiment.set_scenario(scenario);
+            covered += share;
+            mean.blend(&estimate(self)?, share / covered);
+        }
+        Ok(mean)
+    }
 }

@@ -114,8 +114,7 @@ impl Laplace {
             noise.col_as_slice_mut(column).fill_with(|| normal(stream));
         }
         let seen = self.observe(experiment, &fields)? + &noise;
-        let weights =
-            dense::product(self.root.as_ref(), dense::product(self.root.transpose(), seen.as_ref()).as_ref());
+        let weights = self.solve(seen.as_ref());
         let correction = self.pull_back(experiment, weights.as_ref())?;
         crate::linalg::axpy(fields.data_mut(), -1.0, correction.data());
         // J x - (K - I) K^-1 (J x + e) needs no further solve.
@@ -124,9 +123,7 @@ impl Laplace {
 
     /// `C J^T K^-1 readings`: how far these whitened `readings` move the mean, if the model is linear.
     pub fn gain(&self, experiment: &mut Experiment<'_>, readings: &[f64]) -> Result<Vec<f64>> {
-        let readings = MatRef::from_column_major_slice(readings, readings.len(), 1);
-        let weights =
-            dense::product(self.root.as_ref(), dense::product(self.root.transpose(), readings).as_ref());
+        let weights = self.solve(MatRef::from_column_major_slice(readings, readings.len(), 1));
         Ok(self.pull_back(experiment, weights.as_ref())?.column(0))
     }
 
@@ -146,6 +143,11 @@ impl Laplace {
         experiment.sensitivity(fields, &mut all)?;
         self.selection.multiply(&all, &mut measured);
         Ok(measured.matrix().to_owned())
+    }
+
+    /// `K^-1 columns`.
+    fn solve(&self, columns: MatRef<'_, f64>) -> Mat<f64> {
+        dense::product(self.root.as_ref(), dense::product(self.root.transpose(), columns).as_ref())
     }
 
     /// `C J^T weights`.

@@ -1,10 +1,10 @@
 //! The estimators that linearise once for each sample and serve all designs: at the sample, or at a fixed MAP point.
 
 use super::data::Synthetic;
-use super::estimation::{Expense, announce_exclusions};
-use super::{Data, Estimation, Estimator, MapPoint, Newton, Sampler, Series};
+use super::estimation::{Expense, Names, announce_exclusions};
+use super::{Data, Estimation, Estimator, MapPoint, Newton, Sampler, Scoring, Series};
 use crate::design::{self, Criterion};
-use crate::input::LinearisationPoint;
+use crate::input::LinearisationPoint::{self, Map, PriorSample};
 use crate::jacobian::Linearisation;
 use crate::problem::Experiment;
 use crate::sample::{GoalTerms, Prepared, Sample, Spectrum};
@@ -25,35 +25,34 @@ pub(crate) fn linearise_at_map(
 /// The Hessians that the input's offline stage would store for its first `count` draws, in every scenario. Collective.
 pub(crate) fn hessians(world: &World, experiment: &mut Experiment<'_>, count: usize) -> Result<Vec<Sample>> {
     let linear = experiment.model.is_linear();
-    let point = if linear { LinearisationPoint::PriorSample } else { experiment.problem.input.offline.point };
+    let point = if linear { PriorSample } else { experiment.problem.input.offline.point };
     Ok(Linearised::new(world, experiment, point, if linear { 1 } else { count }, Draws::Offline)?.samples)
 }
 
-pub(super) fn at_prior_samples(
-    world: &World,
-    experiment: &mut Experiment<'_>,
-    designs: &[Vec<usize>],
-    count: usize,
-) -> Result<Estimation> {
-    let count = if experiment.model.is_linear() { 1 } else { count };
-    let all = Linearised::new(world, experiment, LinearisationPoint::PriorSample, count, Draws::Prior)?;
-    let series = vec![
-        all.series(("eig", "eig"), experiment, Criterion::Eig, designs)?,
-        all.series(("laplace_kl", "laplace-kl"), experiment, Criterion::LaplaceKl, designs)?,
-    ];
-    Ok(Estimation::new(Estimator::PriorSample, count, all.work, series))
-}
+impl Scoring<'_, '_> {
+    pub(super) fn at_prior_samples(&mut self, count: usize) -> Result<Estimation> {
+        let count = if self.experiment.model.is_linear() { 1 } else { count };
+        let all = Linearised::new(self.world, self.experiment, PriorSample, count, Draws::Prior)?;
+        let eig = self.series(("eig", "eig"), &all, Criterion::Eig)?;
+        let laplace_kl = self.series(("laplace_kl", "laplace-kl"), &all, Criterion::LaplaceKl)?;
+        Ok(Estimation::new(Estimator::PriorSample, count, all.work, vec![eig, laplace_kl]))
+    }
 
-pub(super) fn at_fixed_maps(
-    world: &World,
-    experiment: &mut Experiment<'_>,
-    designs: &[Vec<usize>],
-    count: usize,
-) -> Result<Estimation> {
-    let all = Linearised::new(world, experiment, LinearisationPoint::Map, count, Draws::Prior)?;
-    let series = vec![all.series(("fixed_map", "fixed MAP"), experiment, Criterion::LaplaceKl, designs)?];
-    let estimation = Estimation::new(Estimator::FixedMap, all.samples.len(), all.work, series);
-    Ok(Estimation { excluded_samples: all.excluded, ..estimation })
+    pub(super) fn at_fixed_maps(&mut self, count: usize) -> Result<Estimation> {
+        let all = Linearised::new(self.world, self.experiment, Map, count, Draws::Prior)?;
+        let series = vec![self.series(("fixed_map", "fixed MAP"), &all, Criterion::LaplaceKl)?];
+        let estimation = Estimation::new(Estimator::FixedMap, all.samples.len(), all.work, series);
+        Ok(Estimation { excluded_samples: all.excluded, ..estimation })
+    }
+
+    /// The `criterion` over `all` samples, plus the prior term of their MAP points.
+    fn series(&self, names: Names, all: &Linearised, criterion: Criterion) -> Result<Series> {
+        let problem = self.experiment.design_problem(&all.samples);
+        let values = self.designs.iter().map(|design| design::per_sample(&problem, criterion, design));
+        let values = values.collect::<Result<Vec<_>>>()?;
+        let sizes = [self.designs.len(), all.samples.len()];
+        Ok(Series::of_means(names, sizes, |design, sample| values[design][sample] + all.prior_costs[sample]))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -94,7 +93,7 @@ impl Linearised {
             let experiment = &mut *jacobian.experiment;
             let draw = if draws == Draws::Offline { experiment.select(index) } else { index };
             let mut prior_cost = 0.0;
-            if point == LinearisationPoint::Map {
+            if point == Map {
                 let truth = truth(experiment, draw)?;
                 let point = linearise_at_map(experiment, truth, draw)?;
                 work.count(&point);
@@ -114,7 +113,7 @@ impl Linearised {
             Ok(numbers)
         };
         let mut all = Self::default();
-        let label = if point == LinearisationPoint::Map { "fixed MAP points" } else { "samples" };
+        let label = if point == Map { "fixed MAP points" } else { "samples" };
         let results = all.work.map(world, label, count * scenarios, |index, work| {
             one(index, work).map_err(|error: crate::Error| error.in_sample(index))
         })?;
@@ -134,21 +133,6 @@ impl Linearised {
         }
         announce_exclusions(Estimator::FixedMap, &all.excluded, count)?;
         Ok(all)
-    }
-
-    /// The `criterion`, plus the prior term of the MAP points.
-    fn series(
-        &self,
-        names: (&'static str, &'static str),
-        experiment: &Experiment<'_>,
-        criterion: Criterion,
-        designs: &[Vec<usize>],
-    ) -> Result<Series> {
-        let problem = experiment.design_problem(&self.samples);
-        let values = designs.iter().map(|design| design::per_sample(&problem, criterion, design));
-        let values = values.collect::<Result<Vec<_>>>()?;
-        let sizes = [designs.len(), self.samples.len()];
-        Ok(Series::of_means(names, sizes, |design, sample| values[design][sample] + self.prior_costs[sample]))
     }
 }
 

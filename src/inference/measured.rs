@@ -92,9 +92,8 @@ impl Measured {
         let mut measured = Self(readings);
         measured.check_repeats(problem, &file)?;
         let read: BTreeSet<usize> = measured.0.iter().map(|reading| reading.row).collect();
-        measured
-            .0
-            .extend(Self::existing(problem, &rows).0.into_iter().filter(|old| !read.contains(&old.row)));
+        let Self(existing) = Self::existing(problem, &rows);
+        measured.0.extend(existing.into_iter().filter(|old| !read.contains(&old.row)));
         Ok(measured)
     }
 
@@ -135,11 +134,8 @@ impl Measured {
     pub fn scatter(&self, noise: &Noise) -> f64 {
         let data = self.data(noise);
         let mean = |row: usize| data.values[data.rows.partition_point(|&other| other < row)];
-        0.5 * self
-            .0
-            .iter()
-            .map(|reading| ((reading.value - mean(reading.row)) / reading.sigma(noise)).powi(2))
-            .sum::<f64>()
+        let square = |reading: &Reading| ((reading.value - mean(reading.row)) / reading.sigma(noise)).powi(2);
+        0.5 * self.0.iter().map(square).sum::<f64>()
     }
 
     /// Warns if these readings, which the message calls `subject`, contradict the prior or the noise.
@@ -198,71 +194,49 @@ fn named_probes(lines: &[Measurement], problem: &Problem, file: &str) -> Result<
     let first_probe = |candidate: usize| {
         problem.candidate_probes().partition_point(|probe| probe.candidate < Some(candidate))
     };
-    let mut probes = Vec::new();
-    for line in lines {
-        let whole = || {
-            candidates.next().map(|candidate| (first_probe(candidate)..first_probe(candidate + 1)).collect())
-        };
-        probes.extend(row_of(line).or_else(whole));
-    }
-    Ok(probes)
+    let mut whole = || candidates.next().map(|own| (first_probe(own)..first_probe(own + 1)).collect());
+    Ok(lines.iter().filter_map(|line| row_of(line).or_else(&mut whole)).collect())
 }
 
 /// Those of these `probes` that read the quantity in a line's `reads`, or their only one.
-fn reading_quantity(
-    problem: &Problem,
-    probes: &[usize],
-    reads: Option<&str>,
-) -> std::result::Result<Vec<usize>, String> {
-    let quantity = |probe: usize| &*problem.quantities[problem.probes[probe].quantity];
-    let matching = Vec::from_iter(
-        probes.iter().copied().filter(|&probe| reads.is_none_or(|name| name == quantity(probe))),
-    );
+fn reading_quantity(problem: &Problem, probes: &[usize], reads: Option<&str>) -> Result<Vec<usize>, String> {
+    let Some(name) = reads else { return Ok(probes.to_vec()) };
+    let reads_it = |&probe: &usize| problem.quantities[problem.probes[probe].quantity] == name;
+    let matching: Vec<usize> = probes.iter().copied().filter(reads_it).collect();
     if matching.is_empty() {
-        return Err(format!(
-            "this sensor reads \"{}\", not \"{}\"",
-            quantities(problem, probes),
-            reads.unwrap_or_default()
-        ));
+        return Err(format!("this sensor reads {}, not \"{name}\"", quantities(problem, probes)));
     }
     Ok(matching)
 }
 
 fn quantities(problem: &Problem, probes: &[usize]) -> String {
-    let names = probes.iter().map(|&probe| &*problem.quantities[problem.probes[probe].quantity]);
-    Vec::from_iter(names.collect::<BTreeSet<_>>()).join("\", \"")
+    in_quotes(probes.iter().map(|&probe| problem.quantities[problem.probes[probe].quantity].clone()))
+}
+
+/// The distinct `names`, each in quotes.
+fn in_quotes(names: impl Iterator<Item = String>) -> String {
+    format!("\"{}\"", Vec::from_iter(BTreeSet::from_iter(names)).join("\", \""))
 }
 
 /// The one of these `probes`, of which there is at least one, that a line means.
-fn only_probe(problem: &Problem, probes: &[usize]) -> std::result::Result<usize, String> {
+fn only_probe(problem: &Problem, probes: &[usize]) -> Result<usize, String> {
     let sensor = |probe: usize| problem.probe_label(&problem.probes[probe]);
     let alike = |a: usize, b: usize| {
         let [a, b] = [a, b].map(|probe| &problem.probes[probe]);
         a.point == b.point && a.quantity == b.quantity
     };
-    match *probes {
-        [first, second, ..] if sensor(first) == sensor(second) && !alike(first, second) => Err(format!(
-            "this sensor reads \"{}\", so say which in a `reads` column",
-            quantities(problem, probes)
-        )),
-        _ if probes.iter().all(|&probe| alike(probe, probes[0])) => Ok(probes[0]),
-        _ => {
-            let names: BTreeSet<String> = probes.iter().copied().map(sensor).collect();
-            Err(format!(
-                "this is a bundle, so name one of its sensors: \"{}\"",
-                Vec::from_iter(names).join("\", \"")
-            ))
-        }
+    if probes.iter().all(|&probe| alike(probe, probes[0])) {
+        Ok(probes[0])
+    } else if sensor(probes[0]) == sensor(probes[1]) && !alike(probes[0], probes[1]) {
+        Err(format!("this sensor reads {}, so say which in a `reads` column", quantities(problem, probes)))
+    } else {
+        let names = in_quotes(probes.iter().copied().map(sensor));
+        Err(format!("this is a bundle, so name one of its sensors: {names}"))
     }
 }
 
 /// Which of a sensor's `slots` among the model's `times` is at `time`. A steady model has no times.
-fn slot(
-    time: Option<f64>,
-    times: &[f64],
-    slots: &BTreeSet<usize>,
-    step: f64,
-) -> std::result::Result<usize, String> {
+fn slot(time: Option<f64>, times: &[f64], slots: &BTreeSet<usize>, step: f64) -> Result<usize, String> {
     let listed = || slots.iter().map(|&slot| given(times[slot])).collect::<Vec<_>>().join(", ");
     match (time, slots.first()) {
         (None, Some(&only)) if slots.len() == 1 => Ok(only),

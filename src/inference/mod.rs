@@ -26,7 +26,7 @@ pub(crate) use data::Data;
 pub(crate) use derivatives::DerivativeCheck;
 pub use derivatives::check_derivatives;
 pub(crate) use estimation::{Effort, Estimate, Estimation, Estimator, Series};
-pub(crate) use estimators::laplace_eig;
+pub(crate) use estimators::Scoring;
 pub(crate) use laplace::Laplace;
 pub(crate) use linearised::{hessians, linearise_at_map};
 pub(crate) use measured::{Measured, Reading};

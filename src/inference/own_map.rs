@@ -1,13 +1,13 @@
 //! The estimators that find a MAP point for each design and each sample: Laplace, and importance sampling from it.
 
 use super::data::Synthetic;
-use super::estimation::{Expense, announce_exclusions};
+use super::estimation::{Expense, Names, announce_exclusions};
 use super::monte_carlo::bracket;
-use super::{Data, Estimation, Estimator, Laplace, MapPoint, Newton, Series};
+use super::{Data, Estimation, Estimator, Laplace, MapPoint, Newton, Scoring, Series};
 use crate::linalg::{Block, PANEL, axpy, dot};
 use crate::problem::Experiment;
 use crate::random::{self, Purpose};
-use crate::{Error, Result, World};
+use crate::{Error, Result};
 use std::ops::Range;
 
 /// A piece of work takes this many designs of one sample, which share its forward solve.
@@ -22,79 +22,71 @@ struct OwnLaplace<'a> {
     laplace: Laplace,
 }
 
-/// The mean over `samples` of the Laplace posterior's divergence from the prior. Collective.
-pub(super) fn laplace(
-    world: &World,
-    experiment: &mut Experiment<'_>,
-    designs: &[Vec<usize>],
-    samples: Range<usize>,
-) -> Result<Estimation> {
-    let names = [("laplace", "Laplace")];
-    over_cases(world, experiment, Estimator::Laplace, names, designs, samples, |_, case| {
-        Ok([case.laplace.kl(case.point.prior_cost)])
-    })
-}
-
-/// Double-loop Monte Carlo, whose inner loop draws from the Laplace posterior. Collective.
-pub(super) fn importance(
-    world: &World,
-    experiment: &mut Experiment<'_>,
-    designs: &[Vec<usize>],
-    [outer, inner]: [usize; 2],
-) -> Result<Estimation> {
-    let names = [("importance_lower", "importance, lower"), ("importance_upper", "importance, upper")];
-    let score = |experiment: &mut Experiment<'_>, case: &OwnLaplace<'_>| case.importance(experiment, inner);
-    let estimation = over_cases(world, experiment, Estimator::Importance, names, designs, 0..outer, score)?;
-    let advice =
-        "The Laplace posterior is far from the true one; more inner samples narrow the gap only slowly";
-    Ok(estimation.bracketed(inner, advice))
-}
-
-fn over_cases<const N: usize>(
-    world: &World,
-    experiment: &mut Experiment<'_>,
-    estimator: Estimator,
-    names: [(&'static str, &'static str); N],
-    designs: &[Vec<usize>],
-    samples: Range<usize>,
-    score: impl Fn(&mut Experiment<'_>, &OwnLaplace<'_>) -> Result<[f64; N]>,
-) -> Result<Estimation> {
-    let groups: Vec<&[Vec<usize>]> = designs.chunks(DESIGNS_PER_PIECE).collect();
-    let mut newton = Newton::for_samples();
-    let mut work = Expense::default();
-    let mut piece = |sample: usize, group: &[Vec<usize>], work: &mut Expense| {
-        let truth = &Synthetic::draw(experiment, sample)?;
-        let mut scores = Vec::new();
-        for design in group {
-            let data = &Data::of(experiment, design, &truth.noisy);
-            let point = newton.solve(experiment, data)?;
-            work.count(&point);
-            let laplace = Laplace::new(experiment, data)?;
-            scores.extend(score(experiment, &OwnLaplace { sample, truth, data, point, laplace })?);
-        }
-        Ok(scores)
-    };
-    let pieces = work.map(world, estimator.name(), samples.len() * groups.len(), |index, work| {
-        let sample = samples.start + index / groups.len();
-        piece(sample, groups[index % groups.len()], work).map_err(|error: Error| error.in_sample(sample))
-    })?;
-
-    let mut kept = Vec::new();
-    let mut excluded = Vec::new();
-    for (sample, pieces) in samples.clone().zip(pieces.chunks(groups.len())) {
-        if pieces.iter().any(Vec::is_empty) {
-            excluded.push(sample);
-        } else {
-            kept.push(pieces.concat());
-        }
+impl Scoring<'_, '_> {
+    /// The mean over `samples` of the Laplace posterior's divergence from the prior.
+    pub(super) fn laplace(&mut self, samples: Range<usize>) -> Result<Estimation> {
+        let score =
+            |_: &mut Experiment<'_>, case: &OwnLaplace<'_>| Ok([case.laplace.kl(case.point.prior_cost)]);
+        self.over_cases(Estimator::Laplace, [("laplace", "Laplace")], samples, score)
     }
-    announce_exclusions(estimator, &excluded, samples.len())?;
-    let series = |(k, names)| {
-        Series::of_means(names, [designs.len(), kept.len()], |design, sample| kept[sample][design * N + k])
-    };
-    let estimation =
-        Estimation::new(estimator, kept.len(), work, names.into_iter().enumerate().map(series).collect());
-    Ok(Estimation { excluded_samples: excluded, ..estimation })
+
+    /// Double-loop Monte Carlo, whose inner loop draws from the Laplace posterior.
+    pub(super) fn importance(&mut self, [outer, inner]: [usize; 2]) -> Result<Estimation> {
+        let names = [("importance_lower", "importance, lower"), ("importance_upper", "importance, upper")];
+        let score =
+            |experiment: &mut Experiment<'_>, case: &OwnLaplace<'_>| case.importance(experiment, inner);
+        let advice =
+            "The Laplace posterior is far from the true one; more inner samples narrow the gap only slowly";
+        Ok(self.over_cases(Estimator::Importance, names, 0..outer, score)?.bracketed(inner, advice))
+    }
+
+    fn over_cases<const N: usize>(
+        &mut self,
+        estimator: Estimator,
+        names: [Names; N],
+        samples: Range<usize>,
+        score: impl Fn(&mut Experiment<'_>, &OwnLaplace<'_>) -> Result<[f64; N]>,
+    ) -> Result<Estimation> {
+        let Self { world, experiment, designs } = self;
+        let groups: Vec<&[Vec<usize>]> = designs.chunks(DESIGNS_PER_PIECE).collect();
+        let mut newton = Newton::for_samples();
+        let mut work = Expense::default();
+        let mut piece = |sample: usize, group: &[Vec<usize>], work: &mut Expense| {
+            let truth = &Synthetic::draw(experiment, sample)?;
+            let mut scores = Vec::new();
+            for design in group {
+                let data = &Data::of(experiment, design, &truth.noisy);
+                let point = newton.solve(experiment, data)?;
+                work.count(&point);
+                let laplace = Laplace::new(experiment, data)?;
+                scores.extend(score(experiment, &OwnLaplace { sample, truth, data, point, laplace })?);
+            }
+            Ok(scores)
+        };
+        let pieces = work.map(world, estimator.name(), samples.len() * groups.len(), |index, work| {
+            let sample = samples.start + index / groups.len();
+            piece(sample, groups[index % groups.len()], work).map_err(|error: Error| error.in_sample(sample))
+        })?;
+
+        let mut kept = Vec::new();
+        let mut excluded = Vec::new();
+        for (sample, pieces) in samples.clone().zip(pieces.chunks(groups.len())) {
+            if pieces.iter().any(Vec::is_empty) {
+                excluded.push(sample);
+            } else {
+                kept.push(pieces.concat());
+            }
+        }
+        announce_exclusions(estimator, &excluded, samples.len())?;
+        let series = |(k, names)| {
+            Series::of_means(names, [designs.len(), kept.len()], |design, sample| {
+                kept[sample][design * N + k]
+            })
+        };
+        let estimation =
+            Estimation::new(estimator, kept.len(), work, names.into_iter().enumerate().map(series).collect());
+        Ok(Estimation { excluded_samples: excluded, ..estimation })
+    }
 }
 
 impl OwnLaplace<'_> {

@@ -222,12 +222,13 @@ fn samples_whose_search_fails_are_named_and_left_out() {
     let first = tops.windows(3).position(suits).unwrap();
     let capped = &mut experiment(Flaw::FailsAbove(1.001 * tops[first + 1][0]));
 
-    let estimation = laplace_eig(&World::alone(), capped, &design, first..first + 3).unwrap();
-    assert_eq!((estimation.samples, &estimation.excluded_samples[..]), (2, &[first + 1][..]));
-    let mut alone = |sample| {
-        laplace_eig(&World::alone(), &mut free, &design, sample..sample + 1).unwrap().series[0].mean()
+    let laplace_eig = |experiment: &mut Experiment<'_>, samples| {
+        Scoring { world: &World::alone(), experiment, designs: &design }.laplace_on(samples)
     };
+    let estimation = laplace_eig(capped, first..first + 3).unwrap();
+    assert_eq!((estimation.samples, &estimation.excluded_samples[..]), (2, &[first + 1][..]));
+    let mut alone = |sample| laplace_eig(&mut free, sample..sample + 1).unwrap().series[0].mean();
     assert_same_vector(&[estimation.series[0].mean()], &[0.5 * (alone(first) + alone(first + 2))], 1e-2);
-    let error = laplace_eig(&World::alone(), capped, &design, first..first + 2).unwrap_err();
+    let error = laplace_eig(capped, first..first + 2).unwrap_err();
     assert!(error.to_string().contains(&format!("1 of 2 samples ({})", first + 1)), "{error}");
 }

@@ -185,10 +185,8 @@ pub(super) fn read(table: &Section, dim: Option<usize>) -> Result<EquationsInput
 
     if states.iter().any(|state| matches!(state.velocity, Some(Transport::Flow))) {
         table.need("flow", "`velocity = \"flow\"` needs a [model.flow] table")?;
-    } else if table.has("flow") {
-        return Err(table
-            .entry("flow")
-            .error("no state has `velocity = \"flow\"`: give one that, or remove this"));
+    } else {
+        table.forbid("flow", "no state has `velocity = \"flow\"`: give one that, or remove this")?;
     }
     let flow = table.optional("flow", |entry| flow(entry, dim))?.map(Velocity::Flow);
     Ok(EquationsInput { states, lets, quantities, timeline, flow, goals: Vec::new(), scenarios: Vec::new() })
@@ -208,7 +206,7 @@ pub(super) fn complete(model: &mut EquationsInput, root: &Section) -> Result<()>
 }
 
 fn lets(table: &Section) -> Result<Vec<(String, Formula)>> {
-    Ok(table.optional("let", |entry| formula::by_name(&entry.open()?))?.unwrap_or_default())
+    Ok(table.optional("let", |entry| entry.by_name(formula::read))?.unwrap_or_default())
 }
 
 /// The table's `name`, which is added to those `taken`.
@@ -225,17 +223,13 @@ fn new_name(table: &Section, taken: &mut Vec<String>) -> Result<String> {
 fn state(name: &str, entry: &Entry, timeline: &Timeline, dim: Option<usize>) -> Result<StateInput> {
     let table = entry.table(&STATE_KEYS)?;
     table.exclusive(&[&["conductivity"], &["flux"]])?;
-    if timeline.is_steady() && table.has("initial") {
-        return Err(table.entry("initial").error(format!("{STEADY}. Newton's method starts from `guess`")));
-    }
-    if table.has("initial_rate") && (timeline.is_steady() || !table.has("inertia")) {
-        let first_order =
+    if timeline.is_steady() {
+        table.forbid("initial", format!("{STEADY}. Newton's method starts from `guess`"))?;
+        table.forbid("initial_rate", STEADY)?;
+    } else if !table.has("inertia") {
+        let problem =
             "without `inertia`, the equation itself sets the first rate. Give that, or remove this key";
-        return Err(table.entry("initial_rate").error(if timeline.is_steady() {
-            STEADY
-        } else {
-            first_order
-        }));
+        table.forbid("initial_rate", problem)?;
     }
     let flux = match table.optional("flux", |entry| entry.per_axis(dim, formula::read))? {
         Some(components) => Some(Flux::Given(components)),
@@ -287,6 +281,11 @@ pub(super) fn label(entry: &Entry, what: &str) -> Result<PartName> {
     Ok(PartName { key: entry.key.to_string(), name })
 }
 
+/// The one boundary that a `table` is `on`.
+pub(super) fn boundary_name(table: &Section) -> Result<PartName> {
+    label(&table.need("on", "name the boundary")?, "a boundary's name or number")
+}
+
 fn boundary(entry: &Entry) -> Result<BoundaryInput> {
     let table = entry.table(&["on", "value", "flux", "exchange"])?;
     table.exclusive(&[&["value", "exchange"], &["flux"]])?;
@@ -334,7 +333,7 @@ fn goal(entry: &Entry, timeline: &mut Timeline, names: &mut Vec<String>) -> Resu
     if let Some(key) = ["weight", "of"].into_iter().find(|key| any.has(key)) {
         let problem = "with kind = \"equations\" a goal has a `name` and a `value`, as in value = \"x*u\". \
                        Its `importance` weighs it against other goals";
-        return Err(any.entry(key).error(problem));
+        return Err(any.error(key, problem));
     }
     let table = entry.table(&["name", "unit", "importance", "value", "time", "at", "over", "average"])?;
     table.exclusive(&[&["at"], &["over", "average"]])?;

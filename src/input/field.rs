@@ -45,10 +45,14 @@ pub(super) fn parameter(entry: &Entry) -> Result<Field> {
     if !entry.value.is_table() {
         return expression(entry);
     }
-    let table = entry.table(&["file", "dataset"])?;
-    let path = table.need("file", "give the HDF5 file, VTU file or table that holds the field")?.path()?;
-    let dataset = table
-        .need("dataset", "name the field's dataset, array or column, as in \"m\"")?
-        .text("a name in quotes")?;
+    let (path, dataset) = in_file(entry)?;
     Ok(Field { key: entry.key.to_string(), source: FieldSource::File { path, dataset } })
+}
+
+/// The two keys of `{ file, dataset }`.
+pub(super) fn in_file(entry: &Entry) -> Result<(PathBuf, String)> {
+    let table = entry.table(&["file", "dataset"])?;
+    let path = table.need("file", "give the HDF5 file, VTU file or table that holds the values")?.path()?;
+    let dataset = table.need("dataset", "name their dataset, array or column, as in \"porosity\"")?;
+    Ok((path, dataset.text("a name in quotes")?))
 }

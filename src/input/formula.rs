@@ -59,13 +59,6 @@ pub(super) fn read(entry: &Entry) -> Result<Formula> {
     Ok(Formula { key: entry.key.to_string(), source })
 }
 
-/// A table of formulas, in the order of their names.
-pub(super) fn by_name(table: &Section) -> Result<Vec<(String, Formula)>> {
-    let mut names: Vec<&str> = table.names().collect();
-    names.sort_unstable();
-    names.into_iter().map(|name| Ok((name.to_owned(), read(&table.entry(name))?))).collect()
-}
-
 fn table(entry: &Entry) -> Result<FormulaSource> {
     let table = entry.open()?;
     if table.has("times") || table.has("values") {
@@ -78,13 +71,9 @@ fn table(entry: &Entry) -> Result<FormulaSource> {
         return series(&entry.table(&["file", "time", "value", "between"])?);
     }
     if table.has("file") || table.has("dataset") {
-        let table = entry.table(&["file", "dataset"])?;
-        let path =
-            table.need("file", "give the HDF5 file, VTU file or table that holds the values")?.path()?;
-        let dataset = table.need("dataset", "name their dataset, array or column, as in \"porosity\"")?;
-        return Ok(FormulaSource::File { path, dataset: dataset.text("a name in quotes")? });
+        return super::field::in_file(entry).map(|(path, dataset)| FormulaSource::File { path, dataset });
     }
-    let mut regions = by_name(&table)?;
+    let mut regions = entry.by_name(read)?;
     if regions.is_empty() {
         return Err(entry.error("the table is empty: give a value for each region"));
     }
@@ -112,7 +101,7 @@ fn series(table: &Section) -> Result<FormulaSource> {
         heading("value", "name the table's column of values")?,
     ];
     if columns[0] == columns[1] {
-        return Err(table.entry("value").error("this is the column of times: name that of the values"));
+        return Err(table.error("value", "this is the column of times: name that of the values"));
     }
     Ok(FormulaSource::Series { path, columns, between: between(table)? })
 }
@@ -132,10 +121,10 @@ pub(super) fn range<'a>(entry: &Entry<'a>, read: fn(&Entry<'a>) -> Result<f64>) 
     let count = table.need("count", "give the number of times, with both ends")?.count(1..=STEPS + 1)?;
     let is_log = table.or("spacing", "linear").choice(&[("linear", false), ("log", true)])?;
     if is_log && from <= 0.0 {
-        return Err(table.entry("from").error("with spacing = \"log\" the first time must be above 0"));
+        return Err(table.error("from", "with spacing = \"log\" the first time must be above 0"));
     }
     if count == 1 && from != to {
-        return Err(table.entry("count").error("both ends are included, so give 2 or more"));
+        return Err(table.error("count", "both ends are included, so give 2 or more"));
     }
     let time = |index: usize| {
         let (index, intervals) = (index as f64, (count - 1) as f64);
@@ -147,9 +136,9 @@ pub(super) fn range<'a>(entry: &Entry<'a>, read: fn(&Entry<'a>) -> Result<f64>) 
     };
     let times: Vec<f64> = (0..count - 1).map(time).chain([to]).collect();
     if !times.is_sorted_by(|earlier, later| earlier < later) {
-        return Err(table
-            .entry("to")
-            .error(format!("{count} times from {from} to {to} do not ascend: give a later end")));
+        return Err(
+            table.error("to", format!("{count} times from {from} to {to} do not ascend: give a later end"))
+        );
     }
     Ok(Some(times))
 }

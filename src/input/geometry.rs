@@ -1,7 +1,7 @@
 //! `[mesh]` and `[candidates]`.
 
 use super::entry::{Entry, Section};
-use crate::limits::REFINE;
+use crate::point::padded;
 use crate::{Point, Result, limits};
 use std::path::PathBuf;
 
@@ -52,7 +52,7 @@ pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
         },
         None => box_source(&table)?,
     };
-    let refine = table.or("refine", 0).count(0..=REFINE)?;
+    let refine = table.or("refine", 0).count(0..=limits::REFINE)?;
     Ok(MeshInput { source, refine, axisymmetric: table.or("axisymmetric", false).flag()? })
 }
 
@@ -68,13 +68,10 @@ fn box_source(table: &Section) -> Result<MeshSource> {
 
 fn hole(entry: &Entry, dim: usize) -> Result<(Point, Point)> {
     let table = entry.table(&["min", "max"])?;
-    let corner = |name| -> Result<Point> {
-        let corner =
-            table.need(name, "a hole has corners `min` and `max`")?.per_axis(Some(dim), Entry::number)?;
-        Ok(std::array::from_fn(|axis| corner.get(axis).copied().unwrap_or(0.0)))
-    };
-    let min = corner("min")?;
-    let max = corner("max")?;
+    let corner =
+        |name| table.need(name, "a hole has corners `min` and `max`")?.per_axis(Some(dim), Entry::number);
+    let min = padded(&corner("min")?);
+    let max = padded(&corner("max")?);
     if (0..dim).any(|axis| min[axis] >= max[axis]) {
         return Err(entry.error("`min` must be below `max` on every axis"));
     }
@@ -109,10 +106,9 @@ fn sites(table: &Section, dim: Option<usize>) -> Result<CandidatesInput> {
     }
     let entry = table.need("grid", "give a `grid` with `x` and `y`, or a `file` of sites")?;
     let grid = entry.table(&["x", "y", "z"])?;
-    if let Some(dim) = dim
-        && let Some(name) = ["x", "y", "z"][dim..].iter().find(|name| grid.has(name))
-    {
-        return Err(grid.entry(name).error(format!("the mesh is {dim}D: remove `{name}`")));
+    let axes_at_most = dim.unwrap_or(3);
+    for name in &["x", "y", "z"][axes_at_most..] {
+        grid.forbid(name, format!("the mesh is {axes_at_most}D: remove `{name}`"))?;
     }
     // A mesh from a file may be a vertical section.
     let names: &[&str] = match (dim, ["x", "y", "z"].map(|name| grid.has(name))) {

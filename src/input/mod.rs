@@ -35,7 +35,7 @@ pub(crate) use boed_core::design::input::{design_request, recorded_settings};
 use boed_core::input::{document, entry};
 use boed_core::sources::Kind;
 use document::{Document, Key};
-use entry::{Entry, Reader};
+use entry::{Entry, Walker};
 use std::path::{Path, PathBuf};
 
 const TABLES: [&str; 11] = [
@@ -128,8 +128,8 @@ impl Input {
         if let Some(Kind::Source(_)) = Kind::of(&document)? {
             return Err(document.locate(Error::input("model.kind", model::NO_PDE)));
         }
-        let reader = Reader::new(&document);
-        let root = reader.root().table(&TABLES)?;
+        let walker = Walker::new(&document);
+        let root = walker.root().table(&TABLES)?;
         let title = root.optional("title", |title| title.text("a title in quotes"))?;
         let mesh = geometry::mesh(&root.need("mesh", "give `cells` for a box, or a Gmsh `file`")?)?;
         let dim = mesh.dim();
@@ -149,13 +149,12 @@ impl Input {
         let goals = if let Some(ModelInput::Equations(model)) = &mut model {
             equations::complete(model, &root)?;
             Vec::new()
-        } else if root.has("scenario") {
-            return Err(root.entry("scenario").error("scenarios need kind = \"equations\""));
         } else {
+            root.forbid("scenario", "scenarios need kind = \"equations\"")?;
             root.list("goal", |entry| model::goal(entry, model.as_mut()))?
         };
-        let resolved = reader.resolved();
-        let fingerprint = Fingerprint::of_input(&reader, &LABELS);
+        let resolved = walker.resolved();
+        let fingerprint = Fingerprint::of_input(&walker, &LABELS);
         let input = Self {
             title,
             mesh,
@@ -210,11 +209,11 @@ pub(crate) fn offline_settings(overrides: &[String]) -> Result<(OfflineInput, St
         &["offline.tolerance", "offline.rank", "design"],
         "an import solves nothing, so it takes only offline.tolerance, offline.rank and the keys of [design]",
     )?;
-    let reader = Reader::new(&document);
-    let root = reader.root().open()?;
+    let walker = Walker::new(&document);
+    let root = walker.root().open()?;
     let offline = offline::read(&root.or("offline", toml::Table::new()), &[], 0.0)?;
     design::input::read(&root.or("design", toml::Table::new()))?;
-    let mut resolved = reader.resolved();
+    let mut resolved = walker.resolved();
     if let Some(toml::Value::Table(offline)) = resolved.get_mut("offline") {
         offline.retain(|key, _| matches!(key, "tolerance" | "rank"));
     }

@@ -2,7 +2,8 @@
 
 use super::entry::{Entry, Section, nearest};
 use super::equations::{
-    self, BoundaryInput, BoundaryKind, EquationsInput, Flux, Quantity, StateInput, Transport, label,
+    self, BoundaryInput, BoundaryKind, EquationsInput, Flux, PartName, Quantity, StateInput, Transport,
+    boundary_name,
 };
 use super::field::{self, Field};
 use super::timeline::{Scheme, Timeline};
@@ -58,10 +59,7 @@ pub(crate) struct DiffusionInput {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Condition {
-    /// The full key of `on`, for errors.
-    pub key: String,
-    /// A boundary's name or number.
-    pub on: String,
+    pub on: PartName,
     pub kind: ConditionKind,
 }
 
@@ -83,17 +81,8 @@ pub(crate) enum Velocity {
 #[derive(Clone, Debug)]
 pub(crate) struct FlowInput {
     pub reynolds: f64,
-    pub boundary: Vec<FlowCondition>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct FlowCondition {
-    /// The full key of `on`, for errors.
-    pub key: String,
-    /// A boundary's name or number.
-    pub on: String,
-    /// One field for each axis.
-    pub value: Vec<Field>,
+    /// Each boundary, with a field for each axis.
+    pub boundary: Vec<(PartName, Vec<Field>)>,
 }
 
 /// A `[[goal]]` table: the integral of `weight` times the state or the parameter.
@@ -115,20 +104,13 @@ pub(crate) enum GoalOf {
 }
 
 pub(super) fn read(entry: &Entry, dim: Option<usize>) -> Result<ModelInput> {
-    type Read = fn(&Section, Option<usize>) -> Result<ModelInput>;
     let table = entry.open()?;
     let kind = table.need("kind", "name the kind of model")?;
-    let (keys, read): (&[&str], Read) = match kind.choice(KINDS)? {
-        Kind::Pde(PdeKind::Equations) => {
-            (&equations::KEYS, |table, dim| equations::read(table, dim).map(ModelInput::Equations))
-        }
-        Kind::Pde(PdeKind::LogDiffusion) => {
-            (&DIFFUSION_KEYS, |table, _| diffusion(table).map(ModelInput::LogDiffusion))
-        }
-        Kind::Pde(PdeKind::AdvectionDiffusion) => {
-            (&ADVECTION_KEYS, |table, dim| advection(table, dim).map(ModelInput::AdvectionDiffusion))
-        }
-        Kind::Source(_) => return Err(kind.error(NO_PDE)),
+    let Kind::Pde(pde) = kind.choice(KINDS)? else { return Err(kind.error(NO_PDE)) };
+    let keys: &[&str] = match pde {
+        PdeKind::Equations => &equations::KEYS,
+        PdeKind::LogDiffusion => &DIFFUSION_KEYS,
+        PdeKind::AdvectionDiffusion => &ADVECTION_KEYS,
     };
     let keys = &[keys, &["existing"]].concat()[..];
     if let Some(name) = table.names().find(|name| !keys.contains(name)) {
@@ -139,9 +121,13 @@ pub(super) fn read(entry: &Entry, dim: Option<usize>) -> Result<ModelInput> {
         };
         let problem =
             format!("unknown key; {hint}The keys of kind = {} are `{}`", kind.value, keys.join("`, `"));
-        return Err(table.entry(name).error(problem));
+        return Err(table.error(name, problem));
     }
-    read(&table, dim)
+    match pde {
+        PdeKind::Equations => equations::read(&table, dim).map(ModelInput::Equations),
+        PdeKind::LogDiffusion => diffusion(&table).map(ModelInput::LogDiffusion),
+        PdeKind::AdvectionDiffusion => advection(&table, dim).map(ModelInput::AdvectionDiffusion),
+    }
 }
 
 fn diffusion(table: &Section) -> Result<DiffusionInput> {
@@ -149,7 +135,8 @@ fn diffusion(table: &Section) -> Result<DiffusionInput> {
     let source = field::expression(&table.or("source", 0.0))?;
     let boundary = table.list("boundary", condition)?;
     if !boundary.iter().any(|condition| matches!(condition.kind, ConditionKind::Value(_))) {
-        return Err(table.entry("boundary").error(
+        return Err(table.error(
+            "boundary",
             "no boundary has a `value` (a Dirichlet condition), so the state is not determined. \
              Add one, as in { on = \"left\", value = 0 }",
         ));
@@ -160,18 +147,12 @@ fn diffusion(table: &Section) -> Result<DiffusionInput> {
 fn condition(entry: &Entry) -> Result<Condition> {
     let table = entry.table(&["on", "value", "flux"])?;
     table.exclusive(&[&["value"], &["flux"]])?;
-    let (key, on) = boundary_name(&table)?;
+    let on = boundary_name(&table)?;
     let kind = match table.optional("flux", field::expression)? {
         Some(flux) => ConditionKind::Flux(flux),
         None => ConditionKind::Value(field::expression(&table.need("value", "give a `value` or a `flux`")?)?),
     };
-    Ok(Condition { key, on, kind })
-}
-
-/// The key and the text of `on`.
-fn boundary_name(table: &Section) -> Result<(String, String)> {
-    let on = label(&table.need("on", "name the boundary")?, "a boundary's name or number")?;
-    Ok((on.key, on.name))
+    Ok(Condition { on, kind })
 }
 
 fn advection(table: &Section, dim: Option<usize>) -> Result<EquationsInput> {
@@ -189,7 +170,7 @@ fn advection(table: &Section, dim: Option<usize>) -> Result<EquationsInput> {
     };
     let boundary = table.list("boundary", |entry| {
         let table = entry.table(&["on", "value"])?;
-        let on = label(&table.need("on", "name the boundary")?, "a boundary's name or number")?;
+        let on = boundary_name(&table)?;
         let value = table.need("value", "give the state there, such as 0 where clean flow enters")?;
         let value = Formula {
             key: value.key.to_string(),
@@ -226,9 +207,9 @@ pub(super) fn flow(entry: &Entry, dim: Option<usize>) -> Result<FlowInput> {
     let reynolds = table.need("reynolds", "give the Reynolds number")?.positive()?;
     let boundary = table.list("boundary", |entry| {
         let table = entry.table(&["on", "value"])?;
-        let (key, on) = boundary_name(&table)?;
+        let on = boundary_name(&table)?;
         let value = table.need("value", "give the velocity there, as in [0, 1]")?;
-        Ok(FlowCondition { key, on, value: value.per_axis(dim, field::expression)? })
+        Ok((on, value.per_axis(dim, field::expression)?))
     })?;
     Ok(FlowInput { reynolds, boundary })
 }
@@ -243,8 +224,7 @@ pub(super) fn goal(entry: &Entry, model: Option<&mut ModelInput>) -> Result<Goal
             Some(model.timeline.goal_step(&table)?.0)
         }
         (GoalOf::State, None) => table.optional("time", Entry::non_negative)?,
-        _ => table
-            .optional("time", |time| Err(time.error("only a state that changes in time has a `time`")))?,
+        _ => table.forbid("time", "only a state that changes in time has a `time`").map(|()| None)?,
     };
     let name = table.optional("name", |name| name.text("a name in quotes"))?;
     let unit = table.optional("unit", |unit| unit.text("a unit in quotes"))?;

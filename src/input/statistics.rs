@@ -127,9 +127,8 @@ fn tensor(entry: &Entry, dim: Option<usize>) -> Result<Anisotropy> {
 pub(super) fn noise(entry: &Entry, unknowns: &[&str]) -> Result<NoiseInput> {
     let table = entry.table(&["sigma", "relative", "reference", "correlation_time", "offset"])?;
     table.exclusive(&[&["sigma"], &["relative", "reference"]])?;
-    let mut level = table
-        .optional("sigma", |entry| per_quantity(entry, |entry| entry.positive()))?
-        .map(NoiseLevel::Sigma);
+    let mut level =
+        table.optional("sigma", |entry| per_quantity(entry, Entry::positive))?.map(NoiseLevel::Sigma);
     let only_correlates = table.names().next().is_some()
         && table.names().all(|name| ["correlation_time", "offset"].contains(&name));
     if level.is_none() && !only_correlates {
@@ -143,17 +142,14 @@ pub(super) fn noise(entry: &Entry, unknowns: &[&str]) -> Result<NoiseInput> {
     Ok(NoiseInput {
         level,
         correlation_time: table.optional("correlation_time", Entry::positive)?,
-        offset: table.optional("offset", |entry| per_quantity(entry, |entry| entry.non_negative()))?,
+        offset: table.optional("offset", |entry| per_quantity(entry, Entry::non_negative))?,
     })
 }
 
-fn per_quantity(entry: &Entry, number: fn(&Entry) -> Result<f64>) -> Result<PerQuantity> {
-    if !entry.value.is_table() {
-        return Ok(PerQuantity::Same(number(entry)?));
+fn per_quantity<'a>(entry: &Entry<'a>, number: fn(&Entry<'a>) -> Result<f64>) -> Result<PerQuantity> {
+    if entry.value.is_table() {
+        entry.by_name(number).map(PerQuantity::Named)
+    } else {
+        number(entry).map(PerQuantity::Same)
     }
-    let table = entry.open()?;
-    let mut names: Vec<&str> = table.names().collect();
-    names.sort_unstable();
-    let levels = names.into_iter().map(|name| Ok((name.to_owned(), number(&table.entry(name))?)));
-    Ok(PerQuantity::Named(levels.collect::<Result<_>>()?))
 }

@@ -61,8 +61,7 @@ pub(crate) struct Timeline {
     pub observe_at: Vec<f64>,
     /// The index of each in `times`.
     pub observe_steps: Vec<usize>,
-    /// The last time that was given, and its index.
-    final_time: f64,
+    /// The index of the last time that was given.
     steps: usize,
     equal_steps: bool,
 }
@@ -75,6 +74,10 @@ impl Timeline {
     /// The step that ends at the last time that was given.
     pub fn final_step(&self) -> usize {
         self.steps
+    }
+
+    fn final_time(&self) -> f64 {
+        self.times[self.steps]
     }
 
     /// Has the model read at `time` too, and gives its place in `observe_at`. `None` unless a step ends there.
@@ -119,14 +122,14 @@ impl Timeline {
             return Self::read_equal_steps(table);
         }
         let Some(mut times) = table.optional("times", |entry| ascending(entry, Entry::non_negative))? else {
-            table.optional("observe_at", |entry| Err::<(), _>(entry.error(STEADY)))?;
+            table.forbid("observe_at", STEADY)?;
             return Ok(Self { observe_at: vec![0.0], observe_steps: vec![0], ..Self::of(vec![0.0]) });
         };
         if times[0] > 0.0 {
             times.insert(0, 0.0);
         }
         if !(2..=STEPS + 1).contains(&times.len()) {
-            return Err(table.entry("times").error(format!("give from 1 to {STEPS} times after 0")));
+            return Err(table.error("times", format!("give from 1 to {STEPS} times after 0")));
         }
         Self::of(times).observed(table)
     }
@@ -140,7 +143,7 @@ impl Timeline {
 
     pub(super) fn read_scheme(&mut self, table: &Section, default: Scheme) -> Result<()> {
         if self.is_steady() {
-            return table.optional("scheme", |entry| Err::<(), _>(entry.error(STEADY))).map(drop);
+            return table.forbid("scheme", STEADY);
         }
         self.scheme = table.or("scheme", Scheme::NAMES[default as usize].0).choice(&Scheme::NAMES)?;
         Ok(())
@@ -148,13 +151,11 @@ impl Timeline {
 
     fn of(times: Vec<f64>) -> Self {
         let steps = times.len() - 1;
-        let final_time = times[steps];
         Self {
             scheme: Scheme::Euler,
             times,
             observe_at: Vec::new(),
             observe_steps: Vec::new(),
-            final_time,
             steps,
             equal_steps: false,
         }
@@ -166,7 +167,7 @@ impl Timeline {
             let step = self.locate(entry, time)?;
             if step > self.steps {
                 return Err(
-                    entry.error(format!("{time} lies past `final_time`, which is {}", self.final_time))
+                    entry.error(format!("{time} lies past `final_time`, which is {}", self.final_time()))
                 );
             }
             if !seen.insert(step) {
@@ -174,7 +175,7 @@ impl Timeline {
             }
             Ok((time, step))
         };
-        let entry = table.or("observe_at", vec![self.final_time]);
+        let entry = table.or("observe_at", vec![self.final_time()]);
         let observed: Vec<_> = match range(&entry, Entry::non_negative)? {
             Some(times) => times.into_iter().map(|time| observe(&entry, time)).collect::<Result<_>>()?,
             None => entry.one_or_more(|item| observe(item, item.non_negative()?))?,
@@ -186,14 +187,13 @@ impl Timeline {
     /// The `time` in a goal's `table`, and its step. The timeline is made long enough to hold it.
     pub(super) fn goal_step(&mut self, table: &Section) -> Result<(f64, usize)> {
         if self.is_steady() {
-            table.optional("time", |entry| Err::<(), _>(entry.error(STEADY)))?;
-            return Ok((0.0, 0));
+            return table.forbid("time", STEADY).map(|()| (0.0, 0));
         }
-        let entry = table.or("time", self.final_time);
+        let entry = table.or("time", self.final_time());
         let time = entry.non_negative()?;
         let step = self.locate(&entry, time)?;
         for step in self.times.len()..=step {
-            self.times.push(step as f64 * self.final_time / self.steps as f64);
+            self.times.push(step as f64 * self.final_time() / self.steps as f64);
         }
         Ok((time, step))
     }
@@ -201,11 +201,11 @@ impl Timeline {
     /// The step that a `time` of `entry` lies on.
     fn locate(&self, entry: &Entry, time: f64) -> Result<usize> {
         let (step, before, after) = if self.equal_steps {
-            let step = (time / self.final_time * self.steps as f64).floor();
+            let step = (time / self.final_time() * self.steps as f64).floor();
             if step > STEPS as f64 {
                 return Err(entry.error(format!("{time} lies more than {STEPS} time steps from the start")));
             }
-            let [before, after] = [step, step + 1.0].map(|step| step * self.final_time / self.steps as f64);
+            let [before, after] = [step, step + 1.0].map(|step| step * self.final_time() / self.steps as f64);
             (step as usize, before, after)
         } else {
             let step = self.times.partition_point(|&end| end <= time).min(self.steps) - 1;

@@ -1,6 +1,7 @@
 //! `[unknown.NAME]`, and values given to the unknowns.
 
 use super::entry::{Entry, Section, nearest};
+use super::equations::label;
 use super::field::{self, Field};
 use super::statistics::{self, PriorInput};
 use crate::Result;
@@ -50,7 +51,7 @@ pub(super) fn read(root: &Section, dim: Option<usize>) -> Result<UnknownsInput> 
     let mut names: Vec<&str> = tables.names().collect();
     names.sort_unstable();
     if names.is_empty() {
-        return Err(root.entry("unknown").error("give each unknown a table of its own, as in [unknown.m]"));
+        return Err(root.error("unknown", "give each unknown a table of its own, as in [unknown.m]"));
     }
     let unknowns = names.into_iter().map(|name| unknown(name, &tables.entry(name), dim));
     let unknowns: Vec<UnknownInput> = unknowns.collect::<Result<_>>()?;
@@ -76,31 +77,18 @@ fn unknown(name: &str, entry: &Entry, dim: Option<usize>) -> Result<UnknownInput
     let std = field::parameter(&table.need("std", "give the standard deviation")?)?;
     let nuisance = table.or_unstated("nuisance", false).flag()?;
     if scalar {
-        if let Some(key) = FIELD_KEYS.iter().find(|key| table.has(key)) {
-            return Err(table.entry(key).error("a scalar is one number, with only `mean` and `std`"));
+        for key in FIELD_KEYS {
+            table.forbid(key, "a scalar is one number, with only `mean` and `std`")?;
         }
         return Ok(UnknownInput { name: name.into(), mean, std, field: None, nuisance });
     }
     let advice = "give one length or one for each axis; or `scalar = true` for a single number";
-    let lengths = table.need("correlation_length", advice)?;
-    let lengths = if lengths.value.is_array() {
-        lengths.per_axis(dim, Entry::positive)?
-    } else {
-        vec![lengths.positive()?]
+    let shape = FieldShape {
+        lengths: table.need("correlation_length", advice)?.one_or_per_axis(dim, Entry::positive)?,
+        rotation: table.or("rotation", 0.0).number()?,
+        on: table.optional("on", |on| Ok(label(on, "a region's or a boundary's name or number")?.name))?,
     };
-    let rotation = table.or("rotation", 0.0).number()?;
-    let on = table.optional("on", |on| {
-        let on =
-            on.value.as_integer().map_or_else(|| on.clone(), |number| on.standing_for(number.to_string()));
-        on.text("a region's or a boundary's name or number")
-    })?;
-    Ok(UnknownInput {
-        name: name.into(),
-        mean,
-        std,
-        field: Some(FieldShape { lengths, rotation, on }),
-        nuisance,
-    })
+    Ok(UnknownInput { name: name.into(), mean, std, field: Some(shape), nuisance })
 }
 
 impl UnknownsInput {
@@ -136,7 +124,7 @@ pub(super) fn values(entry: &Entry, names: &[&str]) -> Result<Values> {
             Some(near) => format!("did you mean `{near}`?"),
             None => format!("give `{}`, or `file` and `dataset`", names.join("`, `")),
         };
-        return Err(table.entry(name).error(format!("no unknown has this name; {advice}")));
+        return Err(table.error(name, format!("no unknown has this name; {advice}")));
     }
     table.record_if_empty()?;
     names.iter().map(|name| table.optional(name, field::parameter)).collect()

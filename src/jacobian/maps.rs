@@ -2,7 +2,7 @@
 
 use super::Linearisation;
 use crate::linalg::{PANEL, axpy, dense};
-use crate::mesh::Graph;
+use crate::mesh::Adjacency;
 use crate::problem::{Experiment, Problem};
 use crate::readable::given;
 use crate::sample::Maps;
@@ -86,7 +86,7 @@ fn covariances(jacobian: &mut Linearisation<'_, '_>, y: MatRef<'_, f64>, rows: &
 fn spread_rows(problem: &Problem, most: usize) -> Vec<u32> {
     let unknowns = &problem.prior.unknowns;
     let fields = unknowns.iter().filter(|unknown| unknown.field.is_some()).count();
-    let graph = Graph::new(problem.mesh());
+    let graph = Adjacency::new(problem.mesh());
     let mut rows = Vec::new();
     for unknown in unknowns {
         let mut vertices: Vec<u32> = match &unknown.support {

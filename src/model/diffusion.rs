@@ -33,7 +33,7 @@ impl DiffusionData {
         let mut lift = vec![0.0; n];
         let mut flux = vec![0.0; n];
         for condition in &input.boundary {
-            let facets = mesh.boundary(&condition.on, &condition.key)?;
+            let facets = mesh.boundary(&condition.on.name, &condition.on.key)?;
             let nodes = space.facet_nodes(facets);
             let nodes = || nodes.iter().map(|&node| node as usize);
             match &condition.kind {

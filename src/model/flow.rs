@@ -88,13 +88,13 @@ impl FlowData {
         let mut fixed = vec![space.facet_nodes(&walls.flatten().copied().collect::<Vec<_>>()); dim];
         fixed[0] = space.facet_nodes(mesh.exterior_facets());
         let mut lift = vec![vec![0.0; space.size()]; dim];
-        for condition in &input.boundary {
-            let nodes = space.facet_nodes(mesh.boundary(&condition.on, &condition.key)?);
-            if condition.value.len() != dim {
-                let key = condition.key.replace("].on", "].value");
+        for (on, velocity) in &input.boundary {
+            let nodes = space.facet_nodes(mesh.boundary(&on.name, &on.key)?);
+            if velocity.len() != dim {
+                let key = on.key.replace("].on", "].value");
                 return Err(Error::input(key, format!("the mesh is {dim}D, so give {dim} components")));
             }
-            for (field, component) in condition.value.iter().zip(&mut lift) {
+            for (field, component) in velocity.iter().zip(&mut lift) {
                 let values = interpolate(field, space, nodes.iter().map(|&node| node as usize))?;
                 for (&node, value) in nodes.iter().zip(values) {
                     component[node as usize] = value;

@@ -8,31 +8,26 @@ use boed_core::base::array::Array;
 use hdf5::types::TypeDescriptor;
 use std::path::Path;
 
+/// Compression shrinks data by less than this factor. Chunks that were never written take no room at all, which is
+/// believed up to so many bytes.
+const MOST_COMPRESSION: u64 = 2000;
+const UNWRITTEN_BYTES: u64 = 64 << 20;
+
+/// A message lists so many datasets. The search for them ends after so many links, since those can form a cycle.
+const LISTED: usize = 12;
+const SEARCHED: usize = 200;
+
 /// A dataset of an HDF5 file. It need not be named if the file has only one.
 pub(crate) fn read(path: &Path, name: Option<&str>) -> Result<Array> {
     text::open(path)?;
     let is_matlab = text::start_of(path)?.starts_with(b"MATLAB 7.3");
-    let fail = |problem: String| Error::input(path.display().to_string(), problem);
+    let fail = |problem: String| Error::in_file(path, problem);
     let file = hdf5::File::open(path).map_err(|why| {
         fail(format!("this is not an HDF5 file, or it is cut off or still being written ({why})"))
     })?;
     let name = match name {
         Some(name) if !name.contains('\0') && file.dataset(name).is_ok() => name.to_owned(),
-        _ => match (name, &dataset_names(&file)[..]) {
-            (None, [only]) => only.clone(),
-            (_, []) => return Err(fail("the file has no datasets".into())),
-            (Some(name), known) => {
-                return Err(fail(format!("there is no dataset {name}; it has {}", known.join(", "))));
-            }
-            (None, known) => {
-                return Err(fail(format!(
-                    "name a dataset, as in {}:{}; it has {}",
-                    path.display(),
-                    known[0],
-                    known.join(", ")
-                )));
-            }
-        },
+        _ => only_dataset(&file, path, name).map_err(fail)?,
     };
     let mut array = read_dataset(&file, &name)
         .map_err(|why| Error::input(format!("{}:{name}", path.display()), why.to_string()))?;
@@ -42,6 +37,18 @@ pub(crate) fn read(path: &Path, name: Option<&str>) -> Result<Array> {
         array.column_major = true;
     }
     Ok(array)
+}
+
+/// The file's one dataset, unless a `missing` one was named.
+fn only_dataset(file: &hdf5::File, path: &Path, missing: Option<&str>) -> Result<String, String> {
+    let known = dataset_names(file);
+    let problem = match (missing, &known[..]) {
+        (None, [only]) => return Ok(only.clone()),
+        (_, []) => return Err("the file has no datasets".into()),
+        (Some(name), _) => format!("there is no dataset {name}"),
+        (None, [first, ..]) => format!("name a dataset, as in {}:{first}", path.display()),
+    };
+    Err(format!("{problem}; it has {}", known.join(", ")))
 }
 
 fn read_dataset(file: &hdf5::File, name: &str) -> hdf5::Result<Array> {
@@ -56,9 +63,10 @@ fn read_dataset(file: &hdf5::File, name: &str) -> hdf5::Result<Array> {
     let needed = (Array::entries(&shape)? as u64).saturating_mul(kind.size() as u64);
     // Behind an external link, the dataset is in another file than the one that was named.
     let file_bytes = dataset.file()?.size();
-    // Compression shrinks data a thousandfold at most, and chunks that were never written take no room.
     let is_virtual = dataset.layout() == hdf5::dataset::Layout::Virtual;
-    if !is_virtual && (dataset.storage_size() == 0 || needed > file_bytes.saturating_mul(2000).max(1 << 26)) {
+    let is_held = dataset.storage_size() > 0
+        && needed <= file_bytes.saturating_mul(MOST_COMPRESSION).max(UNWRITTEN_BYTES);
+    if !is_virtual && !is_held {
         return Err(format!(
             "the header claims the shape {shape:?}, but the file does not hold that data; was it written?"
         )
@@ -106,20 +114,15 @@ fn unpack(dataset: &hdf5::Dataset, values: &mut [f64]) -> hdf5::Result<()> {
     Ok(())
 }
 
-/// The first datasets of a file, for messages. The search is bounded, since links can form a cycle.
+/// The first datasets of a file, for messages.
 fn dataset_names(file: &hdf5::File) -> Vec<String> {
     let mut names = Vec::new();
     let mut queue = std::collections::VecDeque::from([String::new()]);
-    for _ in 0..200 {
-        let Some(name) = queue.pop_front().filter(|_| names.len() < 12) else { break };
+    for _ in 0..SEARCHED {
+        let Some(name) = queue.pop_front().filter(|_| names.len() < LISTED) else { break };
         if let Ok(members) = file.group(&format!("{name}/")).and_then(|group| group.member_names()) {
-            queue.extend(
-                members
-                    .iter()
-                    .filter(|member| !member.starts_with('#'))
-                    .take(200)
-                    .map(|member| format!("{name}/{member}")),
-            );
+            let visible = members.iter().filter(|member| !member.starts_with('#'));
+            queue.extend(visible.take(SEARCHED).map(|member| format!("{name}/{member}")));
         } else if file.dataset(&name).is_ok() {
             names.push(name);
         }

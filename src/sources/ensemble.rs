@@ -19,7 +19,7 @@ use crate::store::Panels;
 use crate::wire::{Decoder, Encoder};
 use crate::{Error, Mesh, Result, context, limits};
 use boed_core::design::{Description, Goal};
-use boed_core::sources::matrices::{Covariance, Matrices, MatrixSource, Model, Operand, Sites};
+use boed_core::sources::matrices::{Covariance, Matrices, MatrixModel, MatrixSource, Operand, Sites};
 use boed_core::sources::runs::finished;
 use boed_core::sources::{Findings, Order, Schedule, Source};
 use std::time::Instant;
@@ -248,8 +248,10 @@ fn as_matrices(experiment: &Experiment<'_>, runs: Vec<Vec<f64>>) -> Result<(Matr
         ..CandidateTable::default()
     };
 
-    let mut matrices =
-        Matrices::new(Model::Ensemble { runs: Operand::new("the forward runs", matrix), shrinkage: 0.0 });
+    let mut matrices = Matrices::new(MatrixModel::Ensemble {
+        runs: Operand::new("the forward runs", matrix),
+        shrinkage: 0.0,
+    });
     matrices.sites = Sites::Table(Box::new(table));
     matrices.goals = goals;
     if !names.is_empty() {

@@ -1,6 +1,6 @@
 //! Whitened matrices from another simulator as a source: `boed import`.
 
-pub(crate) use crate::formats::import::Matrices;
+pub(crate) use crate::formats::import::ImportFiles;
 use crate::hessian::Eigenpairs;
 use crate::input::{self, OfflineInput};
 use crate::sample::{Prepared, Record, Sample};
@@ -20,7 +20,7 @@ pub(crate) struct Import {
 }
 
 impl Import {
-    pub fn read(files: &Matrices<'_>, overrides: &[String]) -> Result<Self> {
+    pub fn read(files: &ImportFiles<'_>, overrides: &[String]) -> Result<Self> {
         let (settings, recorded) = input::offline_settings(overrides)?;
         let (candidates, matrices) = files.read(context())?;
         let columns = matrices[0].ncols();

@@ -6,7 +6,7 @@ mod import;
 mod pde;
 mod runs;
 
-pub(crate) use import::{Import, Matrices};
+pub(crate) use import::{Import, ImportFiles};
 pub(crate) use pde::Pde;
 pub(crate) use runs::Dealer;
 

@@ -145,7 +145,7 @@ struct Numbers {
     shape: Vec<usize>,
 }
 
-impl store::Group for Readable {
+impl store::Hdf5Group for Readable {
     fn members(&self) -> Result<Vec<String>, Damage> {
         Ok(self.0.member_names()?)
     }
@@ -154,11 +154,11 @@ impl store::Group for Readable {
         Ok(self.0.attr_names()?)
     }
 
-    fn group(&self, name: &str) -> Result<Box<dyn store::Group>, Damage> {
+    fn group(&self, name: &str) -> Result<Box<dyn store::Hdf5Group>, Damage> {
         Ok(Box::new(Self(self.0.group(name)?)))
     }
 
-    fn dataset(&self, name: &str) -> Result<Box<dyn store::Dataset>, Damage> {
+    fn dataset(&self, name: &str) -> Result<Box<dyn store::Hdf5Dataset>, Damage> {
         let dataset = self.0.dataset(name)?;
         let shape = dataset.shape();
         let entries = shape.iter().fold(1, |entries: usize, &side| entries.saturating_mul(side));
@@ -181,7 +181,7 @@ impl store::Group for Readable {
     }
 }
 
-impl store::Dataset for Numbers {
+impl store::Hdf5Dataset for Numbers {
     fn shape(&self) -> Vec<usize> {
         self.shape.clone()
     }

@@ -1,7 +1,7 @@
 //! The part of a store that describes its problem.
 
 use super::arrays::{set, set_text, write_array, write_list, write_named, write_texts};
-use crate::mesh::{Groups, Mesh};
+use crate::mesh::Mesh;
 use crate::{Point, parallel, solver};
 use boed_core::base::point::Plane;
 use boed_core::design::Description;
@@ -52,8 +52,7 @@ pub(super) fn write_mesh(file: &File, mesh: &Mesh) -> Result<()> {
     if mesh.is_axisymmetric() {
         set(&group, "axisymmetric", 1_i64)?;
     }
-    let Groups { boundaries, regions } = mesh.groups();
-    for (kind, parts) in [("boundaries", boundaries), ("regions", regions)] {
+    for (kind, parts) in ["boundaries", "regions"].into_iter().zip(mesh.groups()) {
         let filled = parts.iter().filter(|part| !part.members.is_empty());
         write_named(&group, kind, filled.map(|part| ((&part.name, part.number), &part.members)))?;
     }

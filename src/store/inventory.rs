@@ -62,7 +62,7 @@ impl Inventory {
     /// Adds what another folder holds, and leaves that as it is.
     pub fn add_folder(&mut self, other: &Path) -> Result<()> {
         if !other.is_dir() {
-            return Err(Error::input(other.display().to_string(), "there is no such folder"));
+            return Err(Error::in_file(other, "there is no such folder"));
         }
         self.read_store(&other.join(STORE), Unusable::Refuse)?;
         journal::list(other, ENDING)?
@@ -102,7 +102,7 @@ impl Inventory {
              results with --force",
             ours.difference(&stored)
         );
-        Err(Error::input(path.display().to_string(), problem))
+        Err(Error::in_file(path, problem))
     }
 
     /// Returns whether there is a store of this problem at `path`, and it is whole.

@@ -80,10 +80,9 @@ fn lengths(path: &Path) -> Result<(u64, u64)> {
         (&file).take(36).read_to_end(&mut start)?;
         Ok(file.metadata()?.len())
     });
-    let place = || path.display().to_string();
     let actual = opened.map_err(|error| match error.kind() {
         std::io::ErrorKind::NotFound => {
-            Error::input(place(), "there is no such store. `boed offline` or `boed import` makes one")
+            Error::in_file(path, "there is no such store. `boed offline` or `boed import` makes one")
         }
         _ => Error::io("read", path)(error),
     })?;
@@ -94,8 +93,8 @@ fn lengths(path: &Path) -> Result<(u64, u64)> {
         }
         (true, ..) => Ok((actual, actual)),
         _ if path.ends_with(STORE) => Err(damaged(path, "it is not an HDF5 file")),
-        _ => Err(Error::input(
-            place(),
+        _ => Err(Error::in_file(
+            path,
             format!("this is not an HDF5 file. Name the {STORE} that `boed offline` wrote"),
         )),
     }

@@ -1,9 +1,7 @@
 //! One sample's record: as bytes, for journals and messages, and written to an HDF5 group.
 
-mod runs;
-
 use super::arrays::{reserve_matrix, set, write_array, write_list, write_matrix, write_named};
-use crate::sample::{Forecasts, GoalTerms, Maps, Record, Sample, Spectrum};
+use crate::sample::{Factors, Forecasts, GoalTerms, Maps, Record, Runs, Sample, Spectrum};
 use crate::wire::{Decoder, Encoder};
 use boed_core::data::scene::Picture;
 use hdf5::Group;
@@ -36,7 +34,13 @@ pub(crate) fn encode(Record { sample, maps }: &Record) -> Vec<u8> {
             out.text(&picture.name).numbers(&picture.values);
         }
     }
-    out.optional(sample.runs.as_deref(), runs::encode);
+    out.optional(sample.runs.as_deref(), |out, Runs { basis, factors, shrinkage }| {
+        out.optional(basis.as_ref(), Encoder::matrix).number(*shrinkage);
+        out.matrix(&factors.candidates)
+            .matrix(&factors.existing)
+            .matrix(&factors.goals)
+            .matrix(&factors.field)
+    });
 
     out.optional(sample.interest.as_ref(), |out, terms| {
         spectrum(out, &terms.residual).numbers(&terms.residual.tail).matrix(&terms.cross)
@@ -94,7 +98,12 @@ pub(crate) fn decode(bytes: &[u8]) -> crate::Result<Record> {
             maps.pictures.push(Picture { name: from.text()?, values: from.numbers()? });
         }
     }
-    sample.runs = from.optional(runs::decode)?;
+    sample.runs = from.optional(|from| {
+        let (basis, shrinkage) = (from.optional(Decoder::matrix)?, from.number()?);
+        let [candidates, existing, goals, field] =
+            [from.matrix()?, from.matrix()?, from.matrix()?, from.matrix()?];
+        Ok(Box::new(Runs { basis, shrinkage, factors: Factors { candidates, existing, goals, field } }))
+    })?;
     if from.0.is_empty() {
         return Ok(Record { sample, maps });
     }
@@ -157,8 +166,14 @@ pub(super) fn write(
     if let Some(variance) = &sample.variance {
         write_spectrum(&group.create_group("variance")?, variance)?;
     }
-    if let Some(ensemble) = &sample.runs {
-        runs::write(&group.create_group("runs")?, ensemble)?;
+    if let Some(Runs { basis, factors, shrinkage }) = sample.runs.as_deref() {
+        let group = group.create_group("runs")?;
+        set(&group, "shrinkage", *shrinkage)?;
+        write_matrix(&group, "candidates", &factors.candidates)?;
+        write_matrix(&group, "existing", &factors.existing)?;
+        write_matrix(&group, "goals", &factors.goals)?;
+        write_matrix(&group, "field", &factors.field)?;
+        basis.iter().try_for_each(|basis| write_matrix(&group, "basis", basis))?;
     }
     if sample.estimated {
         set(group, "estimated", 1i64)?;

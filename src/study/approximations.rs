@@ -3,7 +3,7 @@
 use super::statistics::{Ceiling, pearson, rank, spearman, spread};
 use super::{Report, Subject, contest};
 use crate::formats::csv_bytes;
-use crate::inference::{Effort, Estimation, Estimator, Series};
+use crate::inference::{Effort, Estimation, Estimator, Scoring, Series};
 use crate::problem::Experiment;
 use crate::readable::{counted, number};
 use crate::report::{Chart, Page};
@@ -44,9 +44,9 @@ impl Subject<'_> {
         let request = contest::request(problem);
         let designs =
             design::random_designs(&problem.candidates, &request, count, designs, crate::context())?;
-        let experiment = &mut Experiment::new(world, problem)?;
-        let estimations =
-            Estimator::ALL.iter().map(|estimator| estimator.run(world, experiment, &designs, effort));
+        let mut scoring =
+            Scoring { world, experiment: &mut Experiment::new(world, problem)?, designs: &designs };
+        let estimations = Estimator::ALL.into_iter().map(|estimator| scoring.run(estimator, effort));
         let comparison = Agreement {
             estimations: estimations.collect::<Result<_>>()?,
             linear: problem.physics()?.sizes().linear,
@@ -56,7 +56,7 @@ impl Subject<'_> {
         let with_reference = |key| shown(pearson(&comparison.get(key).values(), &reference.values()));
         let answer = format!(
             "Over {} random designs of {}, the correlation with {reason} is {} for laplace-kl, {} for eig and {} for \
-         the fixed MAP point.",
+             the fixed MAP point.",
             designs.len(),
             counted(count, "sensor"),
             with_reference("laplace_kl"),
@@ -71,12 +71,12 @@ impl Subject<'_> {
         report.summary += "\n";
         comparison.agreement(&mut report, reference);
         report.page.paragraph(&format!(
-        "Values are in nats. The spread is the standard deviation over designs. The noise is what sampling moves \
-         one design by against the others; where it nears the spread, no correlation can be high. Correlations \
-         are with {reason}, by which the last column also ranks the design that each estimate likes best. The \
-         fixed MAP value holds a term for all candidates' data, so only its differences mean anything. The EIG \
-         cannot exceed the Gaussian bound."
-    ));
+            "Values are in nats. The spread is the standard deviation over designs. The noise is what sampling moves \
+             one design by against the others; where it nears the spread, no correlation can be high. Correlations \
+             are with {reason}, by which the last column also ranks the design that each estimate likes best. The \
+             fixed MAP value holds a term for all candidates' data, so only its differences mean anything. The EIG \
+             cannot exceed the Gaussian bound."
+        ));
         comparison.plot(&mut report.page);
         comparison.costs(&mut report);
         comparison.matrix(report.page.heading("Pearson correlations"), pearson);
@@ -110,18 +110,18 @@ impl Agreement {
 
     /// The most trustworthy estimate, and its description.
     fn reference(&self) -> (&Series, &'static str) {
-        let converged = self.estimations.iter().find(|estimation| estimation.converged == Some(true));
-        match converged.map(|estimation| estimation.estimator) {
-            _ if self.linear => (self.get("eig"), "the exact EIG"),
-            Some(Estimator::MonteCarlo) => (self.get("monte_carlo_upper"), "the Monte Carlo EIG"),
-            // With fewer samples than Laplace, importance sampling is the noisier of two that agree.
-            Some(_)
-                if self.estimations[Estimator::Importance as usize].samples
-                    >= self.estimations[Estimator::Laplace as usize].samples =>
-            {
-                (self.get("importance_upper"), "the importance-sampled EIG")
-            }
-            _ => (self.get("laplace"), "the Laplace EIG"),
+        let of = |estimator: Estimator| &self.estimations[estimator as usize];
+        let [laplace, monte_carlo, importance] =
+            [Estimator::Laplace, Estimator::MonteCarlo, Estimator::Importance].map(of);
+        if self.linear {
+            (self.get("eig"), "the exact EIG")
+        } else if monte_carlo.converged == Some(true) {
+            (self.get("monte_carlo_upper"), "the Monte Carlo EIG")
+        } else if importance.converged == Some(true) && importance.samples >= laplace.samples {
+            // With fewer samples than Laplace, importance sampling would be the noisier of two that agree.
+            (self.get("importance_upper"), "the importance-sampled EIG")
+        } else {
+            (self.get("laplace"), "the Laplace EIG")
         }
     }
 
@@ -164,16 +164,15 @@ impl Agreement {
             let values = series.values();
             let favourite =
                 (0..values.len()).rev().max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
+            let correlation = pearson(&values, &truth);
             vec![
                 series.label.into(),
                 number(series.mean()),
                 number(spread(&values)),
                 series.contrast_error.map(number).unwrap_or_default(),
-                cell(pearson(&values, &truth)),
+                cell(correlation),
                 cell(spearman(&values, &truth)),
-                pearson(&values, &truth)
-                    .map(|_| rank(truth[favourite], &truth).to_string())
-                    .unwrap_or_default(),
+                correlation.map(|_| rank(truth[favourite], &truth).to_string()).unwrap_or_default(),
             ]
         };
         let header = ["estimate", "mean", "spread", "noise", "Pearson", "Spearman", "its best ranks"];
@@ -185,10 +184,8 @@ impl Agreement {
             let work = estimation.work;
             let counts =
                 [work.map_points, work.newton_steps, work.cg_steps, work.solves.state, work.solves.prior];
-            [estimation.estimator.name().into(), estimation.size()]
-                .into_iter()
-                .chain(counts.map(|n| n.to_string()))
-                .collect()
+            let labels = [estimation.estimator.name().into(), estimation.size()];
+            labels.into_iter().chain(counts.map(|n| n.to_string())).collect()
         };
         let header = [
             "estimator",

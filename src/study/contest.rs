@@ -2,7 +2,7 @@
 
 use super::{Report, statistics};
 use crate::design::{self, Algorithm, Criterion, Request};
-use crate::inference::{hessians, laplace_eig};
+use crate::inference::{Estimation, Scoring, hessians};
 use crate::problem::{Experiment, Problem};
 use crate::readable::number;
 use crate::report::{Chart, Figure};
@@ -104,7 +104,8 @@ pub(super) struct Contestant {
 impl<'a> Arena<'a> {
     pub fn new(world: &'a World, problem: &'a Problem, request: Request) -> Result<Self> {
         let mut experiment = Experiment::new(world, problem)?;
-        let samples = hessians(world, &mut experiment, problem.draws(false))?;
+        let draws = problem.draws(experiment.model.is_linear());
+        let samples = hessians(world, &mut experiment, draws)?;
         Ok(Self { world, experiment, samples, request })
     }
 
@@ -119,23 +120,15 @@ impl<'a> Arena<'a> {
         let found = self.world.map("searches", algorithms.len(), |index| {
             let request =
                 Request { sensors: vec![count], algorithm: algorithms[index], ..self.request.clone() };
-            Ok(design::search(&problem, &request)?.designs[0]
-                .sensors
-                .iter()
-                .map(|&site| site as f64)
-                .collect())
+            let outcome = design::search(&problem, &request)?;
+            Ok(outcome.designs[0].sensors.iter().map(|&site| site as f64).collect())
         })?;
         Ok(found.iter().map(|sites| sites.iter().map(|&site| site as usize).collect()).collect())
     }
 
     pub fn random_designs(&self, count: usize, designs: usize) -> Result<Vec<Vec<usize>>> {
-        design::random_designs(
-            &self.experiment.problem.candidates,
-            &self.request,
-            count,
-            designs,
-            crate::context(),
-        )
+        let candidates = &self.experiment.problem.candidates;
+        design::random_designs(candidates, &self.request, count, designs, crate::context())
     }
 
     /// Those designs and up to so many `rivals`, `at` one value of a sweep. All are still to be judged.
@@ -169,23 +162,21 @@ impl<'a> Arena<'a> {
             let values = designs.iter().map(|design| {
                 Ok(crate::linalg::dot(&design::per_sample(&problem, Criterion::Eig, design)?, &shares))
             });
-            (
-                values.collect::<Result<_>>()?,
-                "The model is linear, so each design's EIG is known in closed form.".into(),
-            )
+            let sentence = "The model is linear, so each design's EIG is known in closed form.";
+            (values.collect::<Result<_>>()?, sentence.into())
         } else {
-            let estimation =
-                laplace_eig(world, experiment, &designs, FIRST_TEST_SAMPLE..FIRST_TEST_SAMPLE + samples)?;
-            let noise = estimation.series[0].contrast_error.map(|error| {
-            format!(" Sampling moves a design by about {error:.2} nats against the others, so close ranks are chance.")
-        });
+            let mut scoring = Scoring { world, experiment, designs: &designs };
+            let Estimation { series, samples, .. } =
+                scoring.laplace_on(FIRST_TEST_SAMPLE..FIRST_TEST_SAMPLE + samples)?;
+            let noise = series[0].contrast_error.map(|error| {
+                format!(" Sampling moves a design by about {error:.2} nats against the others, so close ranks are chance.")
+            });
             let sentence = format!(
-                "Each design is scored by the Laplace EIG with its own MAP points, on {} samples that the searches did \
-             not see.{}",
-                estimation.samples,
+                "Each design is scored by the Laplace EIG with its own MAP points, on {samples} samples that the \
+                 searches did not see.{}",
                 noise.unwrap_or_default()
             );
-            (estimation.series[0].values(), sentence)
+            (series[0].values(), sentence)
         };
         let values: BTreeMap<&Vec<usize>, f64> = designs.iter().zip(values).collect();
         for Contest { entries, rivals, rival_values, .. } in contests {
@@ -246,17 +237,11 @@ fn table(report: &mut Report, swept: &str, contests: &[Contest]) {
             format!("{}{}", if contest.enumerated { "all " } else { "" }, contest.rival_values.len());
         let entries =
             contest.entries.iter().map(|entry| format!("{} (#{})", number(entry.value), entry.rank));
-        [contest.at.to_string()]
-            .into_iter()
-            .chain(entries)
-            .chain([rivals, number(best), number(median)])
-            .collect()
+        [vec![contest.at.to_string()], entries.collect(), vec![rivals, number(best), number(median)]].concat()
     };
-    let header = [swept].into_iter().chain(searches.iter().map(String::as_str));
-    report.table(
-        &Vec::from_iter(header.chain(["rivals", "best rival", "median rival"])),
-        contests.iter().map(row),
-    );
+    let searches = searches.iter().map(String::as_str).collect();
+    let header = [vec![swept], searches, vec!["rivals", "best rival", "median rival"]].concat();
+    report.table(&header, contests.iter().map(row));
 }
 
 /// The contests as two plots and a table. `scale` chooses the axis of what is swept.

@@ -45,7 +45,7 @@ impl Subject<'_> {
 
         let answer = format!(
             "Against the swapping search's {}, the integrated posterior variance is {} with greedy's, and {} and {} \
-         with two random designs.",
+             with two random designs.",
             counted(count, "sensor"),
             more(1),
             more(2),

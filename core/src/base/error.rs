@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-/// A result whose error is [`Error`].
-pub type Result<T> = std::result::Result<T, Error>;
+/// A result whose error is [`Error`], unless another is named.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a job did not finish.
 #[derive(Debug, thiserror::Error)]
@@ -88,6 +88,12 @@ impl Error {
             Self::Sample { source, .. } => source.status(),
             _ => 1,
         }
+    }
+
+    /// Bad input in the file at `path`.
+    #[doc(hidden)]
+    pub fn in_file(path: &Path, problem: impl Into<String>) -> Self {
+        Self::input(path.display().to_string(), problem)
     }
 
     /// The store or folder at `path` cannot be used.

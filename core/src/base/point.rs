@@ -3,6 +3,11 @@
 /// A position. Coordinates that the domain lacks are 0.
 pub type Point = [f64; 3];
 
+/// The point that starts with these `coordinates`.
+pub fn padded(coordinates: &[f64]) -> Point {
+    std::array::from_fn(|axis| coordinates.get(axis).copied().unwrap_or(0.0))
+}
+
 /// `a - b`.
 #[inline]
 pub fn minus(a: Point, b: Point) -> Point {

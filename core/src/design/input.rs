@@ -5,7 +5,7 @@ use crate::base::limits;
 use crate::data::candidates::Site;
 use crate::design::{Algorithm, Criterion, GroupLimit, Request};
 use crate::input::document::{self, Document};
-use crate::input::entry::{Entry, Reader};
+use crate::input::entry::{Entry, Walker};
 use std::collections::BTreeMap;
 use std::path::Path;
 use toml::Value;
@@ -109,8 +109,8 @@ pub fn design_request(recorded_input: &str, overrides: &[String]) -> Result<Requ
         &["design"],
         "only keys of [design] can change once the store is made. To change another, use `boed run INPUT --set`",
     )?;
-    let reader = Reader::new(&document);
-    read(&reader.root().open()?.or("design", toml::Table::new()))
+    let walker = Walker::new(&document);
+    read(&walker.root().open()?.or("design", toml::Table::new()))
 }
 
 /// Every dotted key of a store's recorded input with its value, with `overrides` applied, for display.

@@ -11,10 +11,9 @@ use super::measurements::{TIME, VALUE};
 use super::number::{excerpt, is_gap, is_number};
 use super::sheet::Sheet;
 use super::table::{Numeric, Table};
-use crate::base::point::Plane;
 use crate::data::candidates::Candidates;
 use crate::{Context, Result};
-use positions::{LAT, LON};
+use positions::{LAT, LON, TableAxes};
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
@@ -66,7 +65,7 @@ pub struct CandidateTable {
 
 /// What a table lists.
 #[derive(Clone, Copy, PartialEq)]
-enum Listing {
+enum Listed {
     Candidates,
     Existing,
 }
@@ -78,7 +77,7 @@ pub fn read_candidates(path: &Path, axes: Option<&[&str]>, context: &Context) ->
 
 /// Reads a table of existing sensors. Its names may repeat, and its `sigma` may be NaN.
 pub fn read_existing(path: &Path, axes: &[&str], context: &Context) -> Result<CandidateTable> {
-    parse_listing(&Sheet::read(path, context)?, Some(axes), Listing::Existing, context)
+    parse_listing(&Sheet::read(path, context)?, Some(axes), Listed::Existing, context)
 }
 
 /// Reads such a table from CSV `text` in memory, which messages call `place`.
@@ -110,41 +109,27 @@ pub fn crs_for_gis(crs: &str, context: &Context) -> String {
 }
 
 fn parse(sheet: &Sheet, axes: Option<&[&str]>, context: &Context) -> Result<CandidateTable> {
-    parse_listing(sheet, axes, Listing::Candidates, context)
+    parse_listing(sheet, axes, Listed::Candidates, context)
 }
 
 fn parse_listing(
     sheet: &Sheet,
     axes: Option<&[&str]>,
-    listing: Listing,
+    listing: Listed,
     context: &Context,
 ) -> Result<CandidateTable> {
-    let is_existing = listing == Listing::Existing;
+    let is_existing = listing == Listed::Existing;
     let mut table =
         Table::parse(sheet, &[X, Y, Z, LON, LAT, NAME, SIGMA, COST, GROUP, BUNDLE, READS, LABELS], context)?;
     drop_repeats_of_designs(&mut table);
-    let TableAxes { plane, coordinates, name } = if table.header().is_some() {
-        by_heading(&mut table, axes, listing)?
-    } else {
-        by_position(&table, axes)?
-    };
-    let dim = coordinates.len();
-    let mut numeric = vec![
-        Numeric { name: "sigma", at: table.find(SIGMA)?, gaps: is_existing },
-        Numeric { name: "cost", at: table.find(COST)?, gaps: true },
-        Numeric {
-            name: "time",
-            at: if axes.is_some() { time_column(&mut table)? } else { None },
-            gaps: true,
-        },
-        Numeric { name: "value", at: if is_existing { table.find(VALUE)? } else { None }, gaps: true },
-    ];
-    numeric.extend(plane.axes(dim).iter().zip(coordinates).map(|(axis, at)| Numeric::new(axis, Some(at))));
-    let mut numbers = table.numbers(&numeric)?;
-    let along = numbers.split_off(4);
-    let count = table.rows.len();
-    let points = positions::points(&table, plane, &along)?;
-    let [sigma, mut costs, times, mut values] = numbers.try_into().unwrap_or_default();
+    let layout = TableAxes::find(&mut table, axes, listing)?;
+    let sigma = Numeric { name: "sigma", at: table.find(SIGMA)?, gaps: is_existing };
+    let cost = table.find(COST)?;
+    let time = if axes.is_some() { time_column(&mut table)? } else { None };
+    let value = if is_existing { table.find(VALUE)? } else { None };
+    let gappy = |name, at| Numeric { name, at, gaps: true };
+    let numeric = [sigma, gappy("cost", cost), gappy("time", time), gappy("value", value)];
+    let (sites, [sigma, mut costs, times, mut values]) = layout.read(&mut table, numeric)?;
     for (row, value) in values.iter_mut().enumerate().filter(|(_, value)| is_no_data(**value)) {
         table.warn(
             table.rows[row].line,
@@ -153,53 +138,34 @@ fn parse_listing(
         *value = f64::NAN;
     }
 
-    let mut texts = |column: Column| table.find(column).map(|at| table.texts(at));
-    let groups = texts(GROUP)?;
-    let bundles = texts(BUNDLE)?;
-    let reads = texts(READS)?;
+    let groups = table.find_texts(GROUP)?;
+    let bundles = table.find_texts(BUNDLE)?;
+    let reads = table.find_texts(READS)?;
     // One cost in a cell that is merged over a bundle's rows is paid once.
-    for row in (1..costs.len().min(bundles.len()))
-        .filter(|&row| !bundles[row].is_empty() && bundles[row] == bundles[row - 1])
-    {
-        if numeric[1].at.is_some_and(|column| sheet.continued.contains(&(table.rows[row].line, column))) {
+    for row in 1..costs.len().min(bundles.len()) {
+        let is_merged = cost.is_some_and(|column| sheet.continued.contains(&(table.rows[row].line, column)));
+        if is_merged && !bundles[row].is_empty() && bundles[row] == bundles[row - 1] {
             costs[row] = 0.0;
         }
     }
     table.warn_of_unread(
         &[LABELS, &["count", "index"]].concat(),
         match (listing, axes) {
-            (Listing::Existing, _) => "name, x, y, z, sigma, reads, time and value",
+            (Listed::Existing, _) => "name, x, y, z, sigma, reads, time and value",
             (_, Some(_)) => "name, x, y, z, sigma, cost, group, bundle, reads and time",
             (_, None) => "name, x, y, z, sigma, cost, group, bundle and reads",
         },
     );
     warn_of_spellings(&mut table, &groups, "groups");
     warn_of_spellings(&mut table, &bundles, "bundles");
-    if let Some(row) = points.iter().position(|point| point.iter().any(|&value| is_no_data(value))) {
-        let warning =
-            format!("the position {:?} has what looks like a mark for no data", &points[row][..dim]);
+    if let Some(row) = sites.points.iter().position(|point| point.iter().any(|&value| is_no_data(value))) {
+        let position = &sites.points[row][..sites.dim];
+        let warning = format!("the position {position:?} has what looks like a mark for no data");
         table.warn(table.rows[row].line, &warning);
     }
-    let rows = Candidates {
-        count,
-        dim,
-        plane,
-        points,
-        names: table.texts(name),
-        sigma,
-        costs,
-        groups,
-        occupied: Vec::new(),
-    };
-    let mut listed = CandidateTable {
-        file: sheet.file.clone(),
-        rows,
-        lines: table.lines(),
-        bundles,
-        reads,
-        times,
-        values,
-    };
+    let rows = Candidates { names: table.texts(layout.name), sigma, costs, groups, ..sites };
+    let (file, lines) = (sheet.file.clone(), table.lines());
+    let mut listed = CandidateTable { file, rows, lines, bundles, reads, times, values };
     listed.check_values()?;
     if !is_existing {
         listed.fill_costs()?;
@@ -244,61 +210,13 @@ fn drop_repeats_of_designs(table: &mut Table) {
     }
 }
 
-/// Which columns hold the coordinates and the names.
-struct TableAxes {
-    plane: Plane,
-    coordinates: Vec<usize>,
-    name: Option<usize>,
-}
-
-fn by_heading(table: &mut Table, axes: Option<&[&str]>, listing: Listing) -> Result<TableAxes> {
-    let all = [X, Y, Z];
-    let found = [table.find(X)?, table.find(Y)?, table.find(Z)?];
-    if let (None, [None, None, height]) = (axes, found)
-        && let (Some(lon), Some(lat)) = (table.find(LON)?, table.find(LAT)?)
-    {
-        if let Some(height) = height {
-            table.warn_unused(height, "latitude and longitude place a site on the sphere");
-        }
-        return Ok(TableAxes {
-            plane: Plane::LonLat,
-            coordinates: vec![lon, lat],
-            name: name_column(table, listing)?,
-        });
-    }
-    let axes = axes.unwrap_or(match found.map(|at| at.is_some()) {
-        [false, false, _] => &[],
-        [true, false, true] => &["x", "z"],
-        [false, true, true] => &["y", "z"],
-        [_, _, false] => &["x", "y"],
-        [_, _, true] => &["x", "y", "z"],
-    });
-    let mut coordinates = Vec::new();
-    for column in all.into_iter().filter(|column| axes.contains(&column[0])) {
-        coordinates.push(table.require(column)?);
-    }
-    for at in found.into_iter().flatten().filter(|at| !coordinates.contains(at)) {
-        if axes.is_empty() {
-            table.warn_unused(at, "a position needs x or y too");
-        } else if table.rows.iter().any(|row| row.cell(at) != table.rows[0].cell(at)) {
-            table.warn_unused(at, &format!("the mesh is {}D, in {}", axes.len(), axes.join(" and ")));
-        }
-    }
-    if axes.is_empty() && table.has_latitudes() {
-        let line = table.header().map_or(1, |header| header.line);
-        table
-            .warn(line, "latitude and longitude are not used. For maps and distances, head them lat and lon");
-    }
-    Ok(TableAxes { plane: Plane::of(axes), coordinates, name: name_column(table, listing)? })
-}
-
-fn name_column(table: &mut Table, listing: Listing) -> Result<Option<usize>> {
+fn name_column(table: &mut Table, listing: Listed) -> Result<Option<usize>> {
     if let Some(at) = table.find(NAME)? {
         return Ok(Some(at));
     }
     let is_distinct = |&at: &usize| {
         let mut seen = HashSet::new();
-        listing == Listing::Existing
+        listing == Listed::Existing
             || table.rows.iter().all(|row| row.cell(at).is_empty() || seen.insert(row.cell(at)))
     };
     let labels = LABELS.iter().filter_map(|label| table.position(label)).filter(|&at| !table.is_blank(at));
@@ -309,26 +227,6 @@ fn name_column(table: &mut Table, listing: Listing) -> Result<Option<usize>> {
         table.warn_unused(*at, "its entries repeat, so they cannot be names. To join such rows as one candidate, head it \"bundle\"");
     }
     Ok(usable.first().copied())
-}
-
-/// Without a header, only coordinates and a name can be told apart.
-fn by_position(table: &Table, axes: Option<&[&str]>) -> Result<TableAxes> {
-    let (coordinates, texts) = table.columns_by_content();
-    let count = coordinates.len();
-    if texts.len() <= 1 && axes.map_or(matches!(count, 0 | 2 | 3), |axes| count == axes.len()) {
-        return Ok(TableAxes {
-            plane: Plane::of(axes.unwrap_or_default()),
-            coordinates,
-            name: texts.first().copied(),
-        });
-    }
-    let problem = format!(
-        "there is no header, so it is unclear what its {count} columns of numbers and {} of text mean. \
-         Add a first line that names them, from: name, {}, sigma, cost, group, bundle",
-        texts.len(),
-        axes.unwrap_or(&["x", "y", "z"]).join(", ")
-    );
-    Err(table.fail(table.rows[0].line, problem))
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! Named columns of text and of numbers, for the tables that need no reader of their own.
 
-use super::header::{self, Column, Header, SAMPLE_ROWS};
+use super::header::{self, Column, Header};
+use super::rows::SAMPLE_ROWS;
 use super::sheet::Sheet;
 use super::table::{Numeric, Table};
 use crate::{Context, Error, Result};
@@ -89,12 +90,9 @@ pub fn has_columns(path: &Path, columns: &[&[&str]], context: &Context) -> bool 
     let Ok(sheet) = Sheet::read(path, context) else { return false };
     let rows = sheet.rows();
     let separator = rows.separator;
-    let has_all = |header: Header| {
-        columns
-            .iter()
-            .all(|column| column.iter().any(|heading| header.keys.contains(&header::simplified(heading))))
-    };
-    rows.take(SAMPLE_ROWS).any(|row| has_all(Header::of(&row, separator)))
+    let has = |header: &Header, heading: &str| header.keys.contains(&header::simplified(heading));
+    let mut headers = rows.take(SAMPLE_ROWS).map(|row| Header::of(&row, separator));
+    headers.any(|header| columns.iter().all(|column| column.iter().any(|heading| has(&header, heading))))
 }
 
 fn parse(sheet: &Sheet, wanted: &[Wanted], context: &Context) -> Result<Columns> {
@@ -102,18 +100,14 @@ fn parse(sheet: &Sheet, wanted: &[Wanted], context: &Context) -> Result<Columns>
     let mut table = Table::parse(sheet, &known, context)?;
     let required: Vec<&str> =
         wanted.iter().filter(|column| !column.is_optional).map(|column| column.headings[0]).collect();
-    if table.header().is_none() && header::usual_width(&table.rows) != required.len() {
-        let problem = format!(
-            "there is no header, so it is unclear what the columns mean. Add a first line that names them: {}",
-            required.join(", ")
-        );
-        return Err(table.fail(table.rows[0].line, problem));
+    if table.header.is_none() && header::usual_width(&table.rows) != required.len() {
+        return Err(table.lack_of_header("the columns", &required.join(", ")));
     }
     let mut texts = Vec::new();
     let mut numeric = Vec::new();
     for column in wanted {
         let name = column.headings[0];
-        let at = if table.header().is_none() {
+        let at = if table.header.is_none() {
             required.iter().position(|heading| *heading == name)
         } else if column.is_optional {
             table.find(column.headings)?

@@ -1,14 +1,11 @@
 //! Finds the header of a table, which may stand under a title and take two lines.
 
 use super::number::{is_gap, is_number};
-use super::rows::{Row, SPACES};
+use super::rows::{Row, SAMPLE_ROWS, SPACES};
 use std::cmp::Reverse;
 
 /// A column that a reader looks for: its heading, then others that serve when that one is absent.
 pub(super) type Column<'a> = &'a [&'a str];
-
-/// How many rows are looked at to learn a table's layout.
-pub(super) const SAMPLE_ROWS: usize = 200;
 
 /// The headings of a table's columns.
 #[derive(Clone, Debug, Default)]
@@ -28,11 +25,6 @@ impl Header {
         let written: Vec<String> =
             row.cells.iter().filter(|cell| !is_part(cell)).map(|cell| cell.to_string()).collect();
         Self { line: row.line, keys: written.iter().map(|cell| simplified(cell)).collect(), written }
-    }
-
-    /// How many of the `columns` it names.
-    fn score(&self, columns: &[Column]) -> usize {
-        columns.iter().filter(|column| self.keys.iter().any(|key| names(column, key))).count()
     }
 
     /// Completes the headings that name none of the `columns` from the row above or below.
@@ -71,7 +63,7 @@ pub(super) fn find(rows: &[Row], separator: char, columns: &[Column]) -> Option<
         let header = Header::of(row, separator);
         // A sentence may mention the columns too, but it has other words as well.
         let is_sentence = header.keys.len() > 2 * columns.len() && separator == SPACES && row.hashed;
-        match header.score(columns) {
+        match columns.iter().filter(|column| header.keys.iter().any(|key| names(column, key))).count() {
             1 if row.hashed || row.numbers() > 0 => 0,
             _ if is_sentence => 0,
             named => named,

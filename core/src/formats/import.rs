@@ -6,13 +6,13 @@ use super::{Gaps, read_candidates, read_matrix};
 use crate::base::limits::LARGEST_ENTRY;
 use crate::data::candidates::Candidates;
 use crate::{Context, Error, Result};
-use arrange::{Reference, names_in, positions};
+use arrange::{names_in, positions};
 use faer::Mat;
 use faer::linalg::solvers::LltError;
 use std::path::Path;
 
 /// The files to import: one matrix for each sample.
-pub struct Matrices<'a> {
+pub struct ImportFiles<'a> {
     /// Each is a file, or `file:part`.
     pub specs: &'a [String],
     /// Whether they are Jacobians `G`, with `H = G G^T`, rather than Hessians.
@@ -30,13 +30,12 @@ struct Labelled {
     columns: Vec<String>,
 }
 
-impl Matrices<'_> {
+impl ImportFiles<'_> {
     /// The candidates, and at least one matrix. All have one shape, and their rows in the candidates' order.
     pub fn read(&self, context: &Context) -> Result<(Candidates, Vec<Mat<f64>>)> {
         let first =
             self.specs.first().ok_or_else(|| Error::input("import", "give --hessian or --jacobian"))?;
         let mut candidates = self.candidates.map(|path| listed(path, context)).transpose()?;
-        let file = self.candidates.map_or(first.clone(), |path| path.display().to_string());
         let mut matrices: Vec<Mat<f64>> = Vec::new();
         for spec in self.specs {
             context.check_stop()?;
@@ -61,14 +60,8 @@ impl Matrices<'_> {
             if sites.names.is_empty() && rows == sites.count * self.readings {
                 sites.names = names_in(&matrix.rows, self.readings);
             }
-            let reference =
-                Reference { file: &file, count: sites.count, names: &sites.names, readings: self.readings };
-            let (values, warning) =
-                reference.arrange(matrix, !self.jacobians).map_err(|problem| Error::input(spec, problem))?;
-            if let Some(warning) = warning {
-                context.warn(format!("{spec}: {warning}"));
-            }
-            matrices.push(values);
+            let warn = |warning| context.warn(format!("{spec}: {warning}"));
+            matrices.push(self.arrange(matrix, sites, warn).map_err(|problem| Error::input(spec, problem))?);
         }
         let mut candidates = candidates.unwrap_or_default();
         candidates.sigma = vec![1.0; candidates.count];
@@ -119,7 +112,7 @@ fn read_jacobian(spec: &str, context: &Context) -> Result<Labelled> {
     Ok(Labelled { values, rows: matrix.rows, columns: matrix.columns })
 }
 
-fn largest_entry(matrix: &Mat<f64>) -> std::result::Result<f64, String> {
+fn largest_entry(matrix: &Mat<f64>) -> Result<f64, String> {
     let entries = (0..matrix.ncols()).flat_map(|column| matrix.col_as_slice(column));
     match entries.fold(0.0, |largest: f64, entry| largest.max(entry.abs())) {
         largest if largest > LARGEST_ENTRY => Err(format!(
@@ -129,7 +122,7 @@ fn largest_entry(matrix: &Mat<f64>) -> std::result::Result<f64, String> {
     }
 }
 
-fn check_hessian(mut h: Mat<f64>, precision: f64) -> std::result::Result<Mat<f64>, String> {
+fn check_hessian(mut h: Mat<f64>, precision: f64) -> Result<Mat<f64>, String> {
     let size = h.nrows();
     if h.ncols() != size {
         return Err(format!(

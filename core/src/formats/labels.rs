@@ -53,11 +53,10 @@ pub(super) fn layout(rows: &[Row]) -> Option<Margins> {
     }
     let header = header.map(|at| &rows[at]);
     let body = &rows[layout.skipped..];
-    if let Some(header) = header {
-        layout.width = body.iter().map(Row::width).max()?.min(header.width() + 1).max(header.width());
-    } else {
-        layout.width = top.width();
-    }
+    layout.width = match header {
+        Some(header) => body.iter().map(Row::width).max()?.clamp(header.width(), header.width() + 1),
+        None => top.width(),
+    };
     layout.labelled = has_row_labels(header, body, layout.width, &mut layout.warnings);
     if let Some(header) = header {
         let has_corner = layout.labelled && header.width() == layout.width;
@@ -106,21 +105,14 @@ fn has_row_labels(header: Option<&Row>, body: &[Row], width: usize, warnings: &m
         return true;
     }
     if let Some(header) = header {
-        let corner = header.cell(0);
-        if header.width() < width
-            || corner.is_empty()
-            || names_labels(corner)
-            || (words > 0 && cells.iter().all(is_label))
-        {
+        let leaves_room = header.width() < width || header.cell(0).is_empty();
+        if leaves_room || names_labels(header.cell(0)) || (words > 0 && cells.iter().all(is_label)) {
             return true;
         }
     }
     // Whole numbers can be labels only beside entries that are not whole.
-    let is_distinct = cells
-        .iter()
-        .map(|cell| whole(cell))
-        .collect::<Option<HashSet<_>>>()
-        .is_some_and(|set| set.len() == cells.len());
+    let is_distinct =
+        HashSet::<i64>::from_iter(cells.iter().filter_map(|cell| whole(cell))).len() == cells.len();
     if !is_distinct || !has_fractions(body) || (header.is_none() && could_be_hessian(&body[0], body.len())) {
         return false;
     }
@@ -169,8 +161,7 @@ fn names_labels(heading: &str) -> bool {
     let is_joined = |word: &str| {
         ["id", "name", "no"]
             .iter()
-            .filter_map(|end| word.strip_suffix(end))
-            .any(|stem| ENDINGS.contains(&stem))
+            .any(|end| word.strip_suffix(end).is_some_and(|stem| ENDINGS.contains(&stem)))
     };
     words.last().is_some_and(|word| ENDINGS.contains(&&**word) || is_joined(word))
         || words.first().is_some_and(|word| word == "unnamed")

@@ -32,7 +32,7 @@ pub enum Gaps {
 }
 
 /// A matrix and its labels. The entries stay in the order of their file, so reading copies nothing.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Matrix {
     /// The rows' labels, or none.
     pub rows: Vec<String>,
@@ -59,16 +59,12 @@ impl Matrix {
     /// If there are not `rows * columns` entries.
     pub fn by_rows(rows: usize, columns: usize, entries: Vec<f64>) -> Self {
         assert_eq!(entries.len(), rows * columns);
-        let shape = [rows, columns];
-        Self {
-            rows: Vec::new(),
-            columns: Vec::new(),
-            corner: String::new(),
-            precision: f64::EPSILON,
-            shape,
-            row_major: true,
-            entries,
-        }
+        Self { precision: f64::EPSILON, shape: [rows, columns], row_major: true, entries, ..Self::default() }
+    }
+
+    /// With these labels for its `rows` and its `columns`.
+    pub fn labelled(self, rows: Vec<String>, columns: Vec<String>) -> Self {
+        Self { rows, columns, ..self }
     }
 
     /// The entries.
@@ -168,7 +164,7 @@ fn is_long_text(path: &Path, start: &[u8]) -> bool {
 
 fn parse(sheet: &Sheet, gaps: Gaps, context: &Context) -> Result<Matrix> {
     let mut rows = sheet.rows();
-    let mut reader = Parser::start(&mut rows, &sheet.file, gaps, context)?;
+    let mut reader = MatrixText::start(&mut rows, &sheet.file, gaps, context)?;
     reader.add_all(&mut rows)?;
     Ok(reader.finish())
 }
@@ -190,7 +186,7 @@ fn read_in_blocks(path: &Path, block_bytes: u64, gaps: Gaps, context: &Context) 
     next_block(&mut block, FIRST_LINES)?;
     let first = text::decode_or_warn(&block, &name, context)?;
     let mut rows = Rows::new(&first);
-    let mut reader = Parser::start(&mut rows, &name, gaps, context)?;
+    let mut reader = MatrixText::start(&mut rows, &name, gaps, context)?;
     let mut line = reader.add_all(&mut rows)?;
     while next_block(&mut block, 1)? {
         let text = match std::str::from_utf8(&block) {
@@ -203,7 +199,7 @@ fn read_in_blocks(path: &Path, block_bytes: u64, gaps: Gaps, context: &Context) 
 }
 
 /// A matrix in text, taken in row by row.
-struct Parser<'a> {
+struct MatrixText<'a> {
     file: &'a str,
     context: &'a Context,
     gaps: Gaps,
@@ -217,7 +213,7 @@ struct Parser<'a> {
     entries: Vec<f64>,
 }
 
-impl<'a> Parser<'a> {
+impl<'a> MatrixText<'a> {
     /// Learns the layout from the first of the `rows`, and takes those in.
     fn start(rows: &mut Rows, file: &'a str, gaps: Gaps, context: &'a Context) -> Result<Self> {
         const LEAST_ROWS: usize = 10;
@@ -264,23 +260,19 @@ impl<'a> Parser<'a> {
 
     fn add(&mut self, row: &Row) -> Result<()> {
         let place = || format!("{}, line {}", self.file, row.line);
-        let width = self.layout.width;
-        if row.width() > width || row.cells.len() < width {
-            let problem = format!(
-                "this row has {} cells, but the first has {width}; give the whole matrix",
-                row.width()
-            );
-            return Err(Error::input(place(), problem));
+        let fail = |problem: String| Error::input(place(), problem);
+        let (width, found) = (self.layout.width, row.width());
+        if found > width || row.cells.len() < width {
+            return Err(fail(format!(
+                "this row has {found} cells, but the first has {width}; give the whole matrix"
+            )));
         }
         if self.entries.len() + width > limits::MATRIX_ENTRIES {
-            return Err(Error::input(
-                place(),
-                format!("the matrix passes the limit of {} entries", limits::MATRIX_ENTRIES),
-            ));
+            return Err(fail(format!("the matrix passes the limit of {} entries", limits::MATRIX_ENTRIES)));
         }
         if self.entries.len() + width > self.entries.capacity() {
             let more = self.entries.len() / 4 + width;
-            Array::require_room(more).map_err(|problem| Error::input(place(), problem))?;
+            Array::require_room(more).map_err(fail)?;
             self.entries.reserve_exact(more);
         }
         if self.layout.labelled {
@@ -294,26 +286,21 @@ impl<'a> Parser<'a> {
                 self.entries.push(entry);
                 continue;
             }
-            match self.marks.read(cell, self.separator) {
-                Ok((entry, doubt)) => {
-                    self.entries.push(entry);
-                    if let Some(doubt) = doubt.filter(|_| !self.has_doubted) {
-                        self.context.warn(format!("{}: column {} {doubt}", place(), column + 1));
-                        self.has_doubted = true;
-                    }
+            let is_void = || is_gap(cell) || parse_number(cell).is_some();
+            let (entry, doubt) = match self.marks.read(cell, self.separator) {
+                Ok(reading) => reading,
+                Err(_) if self.gaps == Gaps::Keep && is_void() => (f64::NAN, None),
+                Err(problem) => {
+                    let is_label = !is_void() && !cell.contains(|c: char| c.is_ascii_digit());
+                    let advice =
+                        if is_label { ". Only the first column and the header may hold labels" } else { "" };
+                    return Err(fail(format!("column {} {problem}{advice}", column + 1)));
                 }
-                Err(_) if self.gaps == Gaps::Keep && (is_gap(cell) || parse_number(cell).is_some()) => {
-                    self.entries.push(f64::NAN);
-                }
-                Err(mut problem) => {
-                    if cell.chars().all(|c| !c.is_ascii_digit())
-                        && !is_gap(cell)
-                        && parse_number(cell).is_none()
-                    {
-                        problem += ". Only the first column and the header may hold labels";
-                    }
-                    return Err(Error::input(place(), format!("column {} {problem}", column + 1)));
-                }
+            };
+            self.entries.push(entry);
+            if let Some(doubt) = doubt.filter(|_| !self.has_doubted) {
+                self.context.warn(format!("{}: column {} {doubt}", place(), column + 1));
+                self.has_doubted = true;
             }
         }
         Ok(())
@@ -333,13 +320,8 @@ impl<'a> Parser<'a> {
         // Very short numbers were typed and not rounded. Up to nine digits may come from single precision.
         let rounding = 5.0 * 0.1f64.powi(self.digits.clamp(5, 17) as i32);
         let precision = rounding.max(if self.digits <= 9 { SINGLE_PRECISION } else { f64::EPSILON });
-        Matrix {
-            rows: self.labels,
-            columns,
-            corner,
-            precision,
-            ..Matrix::by_rows(self.entries.len() / count, count, self.entries)
-        }
+        let matrix = Matrix::by_rows(self.entries.len() / count, count, self.entries);
+        Matrix { corner, precision, ..matrix.labelled(self.labels, columns) }
     }
 }
 

@@ -46,14 +46,12 @@ fn parse(sheet: &Sheet, context: &Context) -> Result<Vec<Measurement>> {
         [&["sensor", "name", "wellname", "sitename", "stationname", "sensorname"], LABELS, &["index"]]
             .concat();
     let mut table = Table::parse(sheet, &[&sensor_column, VALUE, TIME, SIGMA, READS, SCENARIO], context)?;
-    let (sensor, value) = if table.header().is_some() {
+    let (sensor, value) = if table.header.is_some() {
         (table.require(&sensor_column)?, table.require(VALUE)?)
     } else if table.rows.iter().all(|row| row.width() <= 2) {
         (0, 1)
     } else {
-        let problem = "there is no header, so it is unclear what the columns mean. \
-                       Add a first line that names them: sensor, value, time";
-        return Err(table.fail(table.rows[0].line, problem));
+        return Err(table.lack_of_header("the columns", "sensor, value, time"));
     };
     let columns = [
         Numeric { name: "value", at: Some(value), gaps: true },
@@ -61,23 +59,19 @@ fn parse(sheet: &Sheet, context: &Context) -> Result<Vec<Measurement>> {
         Numeric { name: "sigma", at: table.find(SIGMA)?, gaps: true },
     ];
     let [values, times, sigmas] = table.numbers(&columns)?.try_into().unwrap_or_default();
-    let reads = table.find(READS)?;
-    let reads = table.texts(reads);
-    let scenarios = table.find(SCENARIO)?;
-    let scenarios = table.texts(scenarios);
-    table.warn_of_unread(
-        &[&sensor_column[..], &["x", "y", "z"]].concat(),
-        "sensor, value, time, sigma, reads and scenario",
-    );
+    let reads = table.find_texts(READS)?;
+    let scenarios = table.find_texts(SCENARIO)?;
+    let harmless = [&sensor_column[..], &["x", "y", "z"]].concat();
+    table.warn_of_unread(&harmless, "sensor, value, time, sigma, reads and scenario");
     let are_indices = table.position("index") == Some(sensor);
-    let are_either = table.position("sensor") == Some(sensor) || table.header().is_none();
+    let are_either = table.position("sensor") == Some(sensor) || table.header.is_none();
 
     let mut measurements = Vec::new();
     let mut missing = Vec::new();
     for (row, name) in table.texts(Some(sensor)).into_iter().enumerate() {
         let line = table.rows[row].line;
         if name.is_empty() {
-            return Err(table.fail(line, "sensor is empty; give a candidate's name or index"));
+            return Err(table.error(row, "sensor is empty; give a candidate's name or index"));
         }
         if values[row].is_nan() || is_no_data(values[row]) {
             missing.push(format!("{name} has {} on line {line}", excerpt(table.rows[row].cell(value))));
@@ -85,36 +79,24 @@ fn parse(sheet: &Sheet, context: &Context) -> Result<Vec<Measurement>> {
         }
         let sigma = sigmas.get(row).copied().filter(|&sigma| !sigma.is_nan() && !is_no_data(sigma));
         if let Some(sigma) = sigma.filter(|&sigma| sigma <= 0.0) {
-            return Err(table.fail(line, format!("sigma is {sigma}, but a noise level must be positive")));
+            return Err(table.error(row, format!("sigma is {sigma}, but a noise level must be positive")));
         }
         let sensor = match whole_number(&name) {
             Some(index) if are_indices => Site::Index(index),
             _ if are_either => Site::Either(name),
             _ => Site::Name(name),
         };
-        let reads = reads.get(row).filter(|quantity| !quantity.is_empty()).cloned();
-        measurements.push(Measurement {
-            sensor,
-            value: values[row],
-            time: times.get(row).copied(),
-            sigma,
-            reads,
-            scenario: scenarios.get(row).filter(|name| !name.is_empty()).cloned(),
-            line,
-        });
+        let [reads, scenario] =
+            [&reads, &scenarios].map(|all| all.get(row).filter(|text| !text.is_empty()).cloned());
+        let (value, time) = (values[row], times.get(row).copied());
+        measurements.push(Measurement { sensor, value, time, sigma, reads, scenario, line });
     }
+    let (file, gap) = (&sheet.file, "blank or a mark for no data");
     if measurements.is_empty() {
-        return Err(Error::input(
-            &sheet.file,
-            format!("every value is blank or a mark for no data: {}", listed(&missing)),
-        ));
+        return Err(Error::input(file, format!("every value is {gap}: {}", listed(&missing))));
     }
     if !missing.is_empty() {
-        context.warn(format!(
-            "{}: values that are blank or a mark for no data are left out: {}",
-            sheet.file,
-            listed(&missing)
-        ));
+        context.warn(format!("{file}: values that are {gap} are left out: {}", listed(&missing)));
     }
     Ok(measurements)
 }

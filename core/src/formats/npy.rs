@@ -5,7 +5,7 @@ use crate::base::limits;
 use std::io::{BufReader, Read};
 
 /// The array in a `.npy` file of this many `bytes`.
-pub(super) fn read_npy(mut file: impl Read, bytes: u64) -> std::result::Result<Array, String> {
+pub(super) fn read_npy(mut file: impl Read, bytes: u64) -> Result<Array, String> {
     const DAMAGED: &str = "the .npy header is damaged or cut off, or is not that of a plain array of numbers";
     const LONGEST_HEADER: usize = 4096;
     let mut head = Vec::new();

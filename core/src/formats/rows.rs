@@ -6,6 +6,9 @@
 use super::number::is_number;
 use std::borrow::Cow;
 
+/// How many rows are looked at to learn a table's layout.
+pub(super) const SAMPLE_ROWS: usize = 200;
+
 /// Stands for any run of spaces and tabs.
 pub(super) const SPACES: char = ' ';
 
@@ -176,7 +179,7 @@ fn separator(text: &str) -> char {
     // The rows of a wide matrix are longer than that.
     let least = text.split_inclusive('\n').take(2).map(str::len).sum::<usize>().max(SAMPLE_BYTES);
     let end = (0..=text.len().min(least)).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
-    let sample = |separator| Rows { rest: &text[..end], line: 1, separator }.take(200);
+    let sample = |separator| Rows { rest: &text[..end], line: 1, separator }.take(SAMPLE_ROWS);
     // For each: how many rows it splits into cells with a number among them, and the share of numbers in those.
     let scores = ['\t', ';', '|', ',', SPACES].map(|separator| {
         let mut rows = 0;

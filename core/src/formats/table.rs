@@ -1,8 +1,8 @@
 //! A table with named columns: sets aside what is not data, and reads its cells.
 
-use super::header::{self, Column, Header, SAMPLE_ROWS, first_data_row, simplified, usual_width};
+use super::header::{self, Column, Header, first_data_row, simplified, usual_width};
 use super::number::{Marks, excerpt, is_gap, is_number};
-use super::rows::{Row, SPACES, is_spreadsheet_error};
+use super::rows::{Row, SAMPLE_ROWS, SPACES, is_spreadsheet_error};
 use super::sheet::Sheet;
 use super::workbook::{RECALCULATE, UNSAVED};
 use crate::base::limits;
@@ -15,7 +15,7 @@ pub(super) struct Table<'a> {
     file: &'a str,
     context: &'a Context,
     separator: char,
-    header: Option<Header>,
+    pub header: Option<Header>,
     /// The data. There is at least one row.
     pub rows: Vec<Row<'a>>,
     warnings: Vec<String>,
@@ -169,8 +169,10 @@ impl<'a> Table<'a> {
             .fail(row.line, format!("this row has {} cells, but {model} {expected}. {advice}", row.width())))
     }
 
-    pub fn header(&self) -> Option<&Header> {
-        self.header.as_ref()
+    /// The error for a table that has no header, and needs one with these `headings` to tell what its `columns` mean.
+    pub fn lack_of_header(&self, columns: &str, headings: &str) -> Error {
+        let problem = format!("there is no header, so it is unclear what {columns} mean");
+        self.error(0, format!("{problem}. Add a first line that names them: {headings}"))
     }
 
     /// The line of each row.
@@ -298,7 +300,17 @@ impl<'a> Table<'a> {
         self.rows.iter().filter_map(|row| Some(name_in(row.cell(column?)))).collect()
     }
 
-    pub fn fail(&self, line: usize, problem: impl Into<String>) -> Error {
+    /// The text in a column, if the table has it.
+    pub fn find_texts(&mut self, column: Column) -> Result<Vec<String>> {
+        self.find(column).map(|at| self.texts(at))
+    }
+
+    /// Bad input in one of the rows.
+    pub fn error(&self, row: usize, problem: impl Into<String>) -> Error {
+        self.fail(self.rows[row].line, problem)
+    }
+
+    fn fail(&self, line: usize, problem: impl Into<String>) -> Error {
         Error::input(format!("{}, line {line}", self.file), problem)
     }
 
@@ -313,15 +325,10 @@ impl<'a> Table<'a> {
     /// Warns of the columns that nothing has asked for. Those with `harmless` headings only say who or where a row is.
     pub fn warn_of_unread(&mut self, harmless: Column, known: &str) {
         let Some(Header { line, keys, written }) = &self.header else { return };
-        let is_harmless = |key: &str| {
-            ["", "unnamed0", "lat", "lon", "long", "latitude", "longitude"]
-                .iter()
-                .chain(harmless)
-                .any(|it| *it == key)
-        };
-        let unread = (0..keys.len())
-            .filter(|at| !self.noted.contains(at) && !is_harmless(&keys[*at]) && !self.is_blank(*at));
-        let unread: Vec<&String> = unread.map(|at| &written[at]).collect();
+        let harmless = [&["", "unnamed0", "lat", "lon", "long", "latitude", "longitude"], harmless].concat();
+        let is_unread =
+            |at: &usize| !self.noted.contains(at) && !harmless.contains(&&*keys[*at]) && !self.is_blank(*at);
+        let unread: Vec<&String> = (0..keys.len()).filter(is_unread).map(|at| &written[at]).collect();
         if !unread.is_empty() {
             let subject = if unread.len() == 1 { "this column has" } else { "these columns have" };
             let warning =

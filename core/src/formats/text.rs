@@ -8,6 +8,31 @@ use std::borrow::Cow;
 use std::io::Read;
 use std::path::Path;
 
+/// A line of a user's file.
+#[derive(Clone, Copy)]
+pub(crate) struct Line<'a> {
+    pub file: &'a Path,
+    /// From 1.
+    pub number: usize,
+    pub text: &'a str,
+}
+
+impl Line<'_> {
+    /// The file and the line's number, for messages.
+    pub fn place(&self) -> String {
+        format!("{}, line {}", self.file.display(), self.number)
+    }
+
+    pub fn error(&self, problem: impl Into<String>) -> Error {
+        Error::input(self.place(), problem)
+    }
+}
+
+/// The number of the line that holds the byte at `offset`.
+pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
+    1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
+}
+
 /// The text of a file, without a byte-order mark and with `\n` ending its lines.
 pub fn read(path: &Path, context: &Context) -> Result<String> {
     decode_or_warn(&read_bytes(path, limits::TEXT_BYTES)?, &path.display().to_string(), context)
@@ -22,24 +47,27 @@ pub(super) fn decode_or_warn(bytes: &[u8], file: &str, context: &Context) -> Res
     Ok(text)
 }
 
+/// The start of a file that shows its format and its encoding.
+pub(crate) const HEAD_BYTES: usize = 4096;
+
 /// The first bytes of a file. A pipe gives none, since looking into it would use them up.
 pub fn start_of(path: &Path) -> Result<Vec<u8>> {
     let mut start = Vec::new();
     if path.is_file() {
-        open(path)?.take(4096).read_to_end(&mut start).map_err(unreadable(path))?;
+        open(path)?.take(HEAD_BYTES as u64).read_to_end(&mut start).map_err(unreadable(path))?;
     }
     Ok(start)
 }
 
 /// For `map_err`: a file that the user named could not be read.
 pub(super) fn unreadable(path: &Path) -> impl Fn(std::io::Error) -> Error {
-    move |why| Error::input(path.display().to_string(), format!("cannot read it: {why}"))
+    move |why| Error::in_file(path, format!("cannot read it: {why}"))
 }
 
 /// The bytes of a file that the user named. Failing to read it is bad input.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let fail = |problem: String| Error::input(path.display().to_string(), problem);
-    let too_large = || fail(format!("the file is larger than the limit of {} GiB", limit >> 30));
+    let too_large =
+        || Error::in_file(path, format!("the file is larger than the limit of {} GiB", limit >> 30));
     let file = open(path)?;
     let length = file.metadata().map_or(0, |metadata| metadata.len());
     if length > limit {
@@ -53,13 +81,12 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 
 /// Opens a file that the user named.
 pub fn open(path: &Path) -> Result<std::fs::File> {
-    let fail = |problem: String| Error::input(path.display().to_string(), problem);
     if path.is_dir() {
-        return Err(fail("this is a folder; name a file".into()));
+        return Err(Error::in_file(path, "this is a folder; name a file"));
     }
     std::fs::File::open(path).map_err(|why| match why.kind() {
-        std::io::ErrorKind::NotFound => fail("there is no such file; check the path".into()),
-        _ => fail(format!("cannot read it: {why}")),
+        std::io::ErrorKind::NotFound => Error::in_file(path, "there is no such file; check the path"),
+        _ => unreadable(path)(why),
     })
 }
 
@@ -73,27 +100,21 @@ pub struct Decoded {
 }
 
 /// Decodes UTF-8, UTF-16 or UTF-32, with or without a mark, or else the likeliest code page.
-pub fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
+pub fn decode(bytes: &[u8]) -> Result<Decoded, String> {
     if let Some(kind) = foreign_kind(bytes) {
         return Err(format!("this is {kind}, not a text file; save it as plain text (CSV for a table)"));
     }
     let mut guess = None;
     let text = match wide_units(bytes) {
-        Some((width, big_endian)) => decode_wide(bytes, width, big_endian)
-            .ok_or_else(|| format!("the UTF-{} text is damaged or cut off; save it again", 8 * width))?
-            .into(),
+        Some(units) => decode_wide(bytes, units)?.into(),
         None => match std::str::from_utf8(bytes) {
             Ok(text) => Cow::Borrowed(text),
             Err(error) => {
                 let (text, code_page) = decode_legacy(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes));
-                let line = bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
-                let sample: String = text.split('\n').nth(line).unwrap_or("").chars().take(60).collect();
-                guess = Some(format!(
-                    "not UTF-8, so read as {}: line {} is {:?}. If that looks wrong, save it as UTF-8",
-                    code_page.name(),
-                    line + 1,
-                    sample.trim()
-                ));
+                let line = line_at(bytes, error.valid_up_to());
+                let sample: String = text.split('\n').nth(line - 1).unwrap_or("").chars().take(60).collect();
+                let read = format!("read as {}: line {line} is {:?}", code_page.name(), sample.trim());
+                guess = Some(format!("not UTF-8, so {read}. If that looks wrong, save it as UTF-8"));
                 text.into()
             }
         },
@@ -114,6 +135,10 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<Decoded, String> {
 
 /// Text that may not be UTF-8, and the code page that was guessed for it.
 pub fn decode_legacy(bytes: &[u8]) -> (String, &'static Encoding) {
+    /// The guess rests on so many lines that are not UTF-8.
+    const TELLING_LINES: usize = 2000;
+    /// Fewer accented letters cannot tell Latin code pages apart, and the Western one is the most common.
+    const FEW_LETTERS: usize = 8;
     let mut sound = 0;
     let mut stray = 0;
     for chunk in bytes.utf8_chunks() {
@@ -130,16 +155,15 @@ pub fn decode_legacy(bytes: &[u8]) -> (String, &'static Encoding) {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     let telling =
         bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| std::str::from_utf8(line).is_err());
-    for line in telling.take(2000) {
+    for line in telling.take(TELLING_LINES) {
         detector.feed(line, false);
     }
     let code_page = detector.guess(None, Utf8Detection::Deny);
-    // A few accented letters cannot tell Latin code pages apart, and the Western one is the most common.
     let letters = |code_page: &'static Encoding| code_page.decode_without_bom_handling(bytes).0;
     let is_latin =
         |code_page| letters(code_page).chars().all(|c| c.is_ascii() || c.is_alphabetic() && c < '\u{250}');
-    let code_page =
-        if stray < 8 && is_latin(code_page) && is_latin(WINDOWS_1252) { WINDOWS_1252 } else { code_page };
+    let is_unclear = stray < FEW_LETTERS && is_latin(code_page) && is_latin(WINDOWS_1252);
+    let code_page = if is_unclear { WINDOWS_1252 } else { code_page };
     (letters(code_page).into_owned(), code_page)
 }
 
@@ -166,7 +190,7 @@ pub fn wide_units(bytes: &[u8]) -> Option<(usize, bool)> {
         [0xFE, 0xFF, ..] => Some((2, true)),
         _ => {
             // Without a mark, digits and punctuation give UTF-16 away: every other byte is zero.
-            let head = &bytes[..bytes.len().min(4096)];
+            let head = &bytes[..bytes.len().min(HEAD_BYTES)];
             let zeros = |start| head.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
             let even = zeros(0);
             let odd = zeros(1);
@@ -175,11 +199,13 @@ pub fn wide_units(bytes: &[u8]) -> Option<(usize, bool)> {
     }
 }
 
-fn decode_wide(bytes: &[u8], width: usize, big_endian: bool) -> Option<String> {
-    if width == 2 {
+fn decode_wide(bytes: &[u8], (width, big_endian): (usize, bool)) -> Result<String, String> {
+    let text = if width == 2 {
         let encoding = if big_endian { encoding_rs::UTF_16BE } else { encoding_rs::UTF_16LE };
-        return encoding.decode_without_bom_handling_and_without_replacement(bytes).map(Into::into);
-    }
-    let code = if big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
-    bytes.chunks(4).map(|unit| char::from_u32(code(unit.try_into().ok()?))).collect()
+        encoding.decode_without_bom_handling_and_without_replacement(bytes).map(Into::into)
+    } else {
+        let code = if big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
+        bytes.chunks(4).map(|unit| char::from_u32(code(unit.try_into().ok()?))).collect()
+    };
+    text.ok_or_else(|| format!("the UTF-{} text is damaged or cut off; save it again", 8 * width))
 }

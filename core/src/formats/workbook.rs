@@ -11,6 +11,10 @@ use std::io::{Cursor, Read};
 pub(super) const UNSAVED: &str = "#FORMULA!";
 pub(super) const RECALCULATE: &str = "Open the workbook in a spreadsheet, recalculate it, and save it again";
 
+/// How .xlsx and .ods mark a row or a column that is not shown.
+const HIDDEN: [&str; 4] =
+    [" hidden=\"1\"", " hidden=\"true\"", "table:visibility=\"collapse\"", "table:visibility=\"filter\""];
+
 type Book<'a> = Sheets<Cursor<&'a [u8]>>;
 
 /// The sheet with this `name`, or else the first visible one that is not empty. A line of the text is a row of the
@@ -24,7 +28,7 @@ pub(super) fn read(
     let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(|_| {
         "this is a zip archive, or a workbook that is damaged or has a password. Save the table as CSV, .xlsx or .ods"
     })?;
-    let warn = |warning: String| context.warn(format!("{file}: {warning}"));
+    let warn = |warning: &str| context.warn(format!("{file}: {warning}"));
     let sheets = book.sheets_metadata().to_vec();
     let is_wanted = |sheet: &calamine::Sheet| match name {
         Some(name) => sheet.name.to_lowercase() == name.to_lowercase(),
@@ -44,7 +48,7 @@ pub(super) fn read(
             .map_err(|why| format!("the sheet \"{name}\" cannot be read ({why}); save it again"))?;
         filled.extend((!cells.is_empty()).then_some((index, name, cells)));
         if let [(_, first, _), _] = filled[..] {
-            warn(format!(
+            warn(&format!(
                 "only its first sheet, \"{first}\", is read. To choose one, write its name after a colon, as in \"{file}:{name}\""
             ));
             break;
@@ -53,20 +57,13 @@ pub(super) fn read(
     let Some((index, name, mut cells)) = filled.into_iter().next() else { return Ok(Default::default()) };
 
     let markup = markup(bytes, index).unwrap_or_default();
-    let has = |patterns: &[&str]| patterns.iter().any(|pattern| markup.contains(pattern));
-    if has(&[
-        " hidden=\"1\"",
-        " hidden=\"true\"",
-        "table:visibility=\"collapse\"",
-        "table:visibility=\"filter\"",
-    ]) {
-        warn(
-            "the sheet has hidden rows or columns, and they are read too. To leave them out, delete them"
-                .into(),
-        );
+    if HIDDEN.iter().any(|pattern| markup.contains(pattern)) {
+        warn("the sheet has hidden rows or columns, and they are read too. To leave them out, delete them");
     }
     if markup.split("table:number-rows-spanned=\"").skip(1).any(|rows| !rows.starts_with("1\"")) {
-        warn("a cell that is merged over several rows counts for the first only. Fill in each, or save it as .xlsx".into());
+        warn(
+            "a cell that is merged over several rows counts for the first only. Fill in each, or save it as .xlsx",
+        );
     }
     if let Sheets::Xlsx(book) = &mut book {
         mark_unsaved(&mut cells, &book.worksheet_formula(name).unwrap_or_default(), warn);
@@ -78,10 +75,8 @@ pub(super) fn read(
                 && value.fract() == 0.0
                 && format.format_code.bytes().all(|byte| byte == b'0')
             {
-                cells.set_value(
-                    at,
-                    Data::String(format!("{value:0width$}", width = format.format_code.len())),
-                );
+                let width = format.format_code.len();
+                cells.set_value(at, Data::String(format!("{value:0width$}")));
             }
         }
     }
@@ -116,25 +111,13 @@ fn address((row, column): (u32, u32)) -> String {
     format!("{}{}", String::from_iter(letters.iter().rev()), row + 1)
 }
 
-fn mark_unsaved(cells: &mut Range<Data>, formulas: &Range<String>, warn: impl Fn(String)) {
+fn mark_unsaved(cells: &mut Range<Data>, formulas: &Range<String>, warn: impl Fn(&str)) {
     let formulas: Vec<(u32, u32)> = positions(formulas).map(|(at, _)| at).collect();
     let addresses = |cells: &[(u32, u32)]| listed(&Vec::from_iter(cells.iter().copied().map(address)));
-    let unsaved: Vec<(u32, u32)> = formulas
-        .iter()
-        .copied()
-        .filter(|&at| cells.get_value(at).is_none_or(|cell| *cell == Data::Empty))
-        .collect();
+    let mut unsaved = formulas.clone();
+    unsaved.retain(|&at| cells.get_value(at).is_none_or(|cell| *cell == Data::Empty));
     if !unsaved.is_empty() {
-        warn(format!("formulas were saved without their values, in {}. {RECALCULATE}", addresses(&unsaved)));
-    } else if !formulas.is_empty()
-        && formulas.iter().all(|&at| cells.get_value(at) == Some(&Data::Float(0.0)))
-    {
-        warn(format!(
-            "every formula has the value 0, as when a library wrote it: {}. {RECALCULATE}",
-            addresses(&formulas)
-        ));
-    }
-    if !unsaved.is_empty() {
+        warn(&format!("formulas were saved without their values, in {}. {RECALCULATE}", addresses(&unsaved)));
         let marks = unsaved.into_iter().map(|at| calamine::Cell::new(at, Data::String(UNSAVED.into())));
         let mut all: Vec<_> =
             positions(cells).map(|(at, cell)| calamine::Cell::new(at, cell.clone())).chain(marks).collect();
@@ -142,6 +125,11 @@ fn mark_unsaved(cells: &mut Range<Data>, formulas: &Range<String>, warn: impl Fn
         if let Ok(marked) = Range::from_sparse(all) {
             *cells = marked;
         }
+    } else if !formulas.is_empty()
+        && formulas.iter().all(|&at| cells.get_value(at) == Some(&Data::Float(0.0)))
+    {
+        let zeros = addresses(&formulas);
+        warn(&format!("every formula has the value 0, as when a library wrote it: {zeros}. {RECALCULATE}"));
     }
 }
 
@@ -152,16 +140,14 @@ fn fill_merged(book: &mut Book, name: &str, cells: &mut Range<Data>) -> HashSet<
         Sheets::Xls(book) => book.merge_cells_by_sheet_name(name).ok(),
         _ => None,
     };
-    let (left, bottom) = (cells.start().unwrap_or_default().1, cells.end().unwrap_or_default().0);
+    let ((_, left), (bottom, right)) = (cells.start().unwrap_or_default(), cells.end().unwrap_or_default());
     let mut continued = HashSet::new();
     for block in merged.unwrap_or_default() {
         let Some(cell) = cells.get_value(block.start).cloned() else { continue };
         let (top, column) = block.start;
         // A row with nothing else in it only makes the one above taller.
         for row in top + 1..=block.end.0.min(bottom) {
-            if (left..=cells.end().unwrap_or_default().1)
-                .any(|at| cells.get_value((row, at)) != Some(&Data::Empty))
-            {
+            if (left..=right).any(|at| cells.get_value((row, at)) != Some(&Data::Empty)) {
                 cells.set_value((row, column), cell.clone());
                 continued.insert((row as usize + 1, (column - left) as usize));
             }

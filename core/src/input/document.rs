@@ -1,6 +1,7 @@
 //! A TOML document with `--set` overrides applied, which remembers where each key came from.
 
 use crate::base::limits::INPUT_BYTES;
+use crate::formats::text::{self, line_at};
 use crate::{Error, Result};
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -97,7 +98,7 @@ impl Key {
     }
 
     /// Writes `value` at this key, making tables on the way. An index may be one past the end of its list.
-    pub fn set(&self, root: &mut Value, value: Value) -> std::result::Result<(), String> {
+    pub fn set(&self, root: &mut Value, value: Value) -> Result<(), String> {
         let mut slot = root;
         for (depth, step) in self.0.iter().enumerate() {
             let parent = || Self(self.0[..depth].to_vec());
@@ -169,7 +170,7 @@ impl Document {
 
     /// Reads an input file, and applies `overrides` to it.
     pub fn load(path: &Path, overrides: &[String], context: &crate::Context) -> Result<Self> {
-        let text = crate::formats::text::read(path, context)?;
+        let text = text::read(path, context)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         Self::parse(&path.display().to_string(), &text, folder)?.with(overrides)
     }
@@ -252,18 +253,14 @@ impl Document {
         }) {
             (value, start, depth) = (child.get_ref(), Some(child.span().start), depth + 1);
         }
-        (start.map(|offset| line_at(&self.text, offset)), depth == key.0.len())
+        (start.map(|offset| line_at(self.text.as_bytes(), offset)), depth == key.0.len())
     }
-}
-
-fn line_at(text: &str, offset: usize) -> usize {
-    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
 }
 
 fn syntax_error(name: &str, text: &str, error: &toml::de::Error) -> Error {
     let problem = format!("this is not valid TOML: {}", error.message().trim());
     let Some(span) = error.span() else { return Error::input(name, problem) };
-    let number = line_at(text, span.start);
+    let number = line_at(text.as_bytes(), span.start);
     let line = text.lines().nth(number - 1).unwrap_or_default().trim();
     let advice = if line.contains(['“', '”', '‘', '’']) {
         ". Use straight quotes, as in \"left\""
@@ -286,25 +283,19 @@ pub fn excerpt(text: &str) -> String {
 
 /// Each dotted key with its value as text. A list of tables gives a row for each table.
 pub fn flatten(root: &Value) -> Vec<(String, String)> {
-    fn walk(key: &Key, value: &Value, rows: &mut Vec<(String, String)>) {
+    fn rows(key: Key, value: &Value) -> Vec<(String, String)> {
         match value {
             Value::Table(table) => {
-                for (name, value) in table {
-                    walk(&key.name(name), value, rows);
-                }
+                table.iter().flat_map(|(name, value)| rows(key.name(name), value)).collect()
             }
             Value::Array(list) if list.first().is_some_and(Value::is_table) => {
-                rows.extend(
-                    list.iter().enumerate().map(|(i, item)| (key.index(i).to_string(), item.to_string())),
-                );
+                (0..).zip(list).map(|(i, item)| (key.index(i).to_string(), item.to_string())).collect()
             }
-            Value::String(text) => rows.push((key.to_string(), text.clone())),
-            _ => rows.push((key.to_string(), value.to_string())),
+            Value::String(text) => vec![(key.to_string(), text.clone())],
+            _ => vec![(key.to_string(), value.to_string())],
         }
     }
-    let mut rows = Vec::new();
-    walk(&Key::default(), root, &mut rows);
-    rows
+    rows(Key::default(), root)
 }
 
 /// `root` as the text of a TOML file.

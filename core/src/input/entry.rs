@@ -33,8 +33,8 @@ const HASHED_DEFAULTS: [&str; 16] = [
     "goal.time",
 ];
 
-/// Reads a document, and remembers what was read.
-pub struct Reader<'a> {
+/// Walks through a document, and remembers what was read.
+pub struct Walker<'a> {
     document: &'a Document,
     resolved: RefCell<Value>,
     /// The keys that were absent, or given their default, and are not in [`HASHED_DEFAULTS`].
@@ -45,8 +45,8 @@ pub struct Reader<'a> {
     paths: RefCell<Vec<Key>>,
 }
 
-impl<'a> Reader<'a> {
-    /// A reader that has read nothing yet.
+impl<'a> Walker<'a> {
+    /// A walker that has read nothing yet.
     pub fn new(document: &'a Document) -> Self {
         Self {
             document,
@@ -59,7 +59,7 @@ impl<'a> Reader<'a> {
 
     /// The whole document.
     pub fn root(&self) -> Entry<'_> {
-        Entry { reader: self, key: Key::default(), value: self.document.root.clone() }
+        Entry { walker: self, key: Key::default(), value: self.document.root.clone() }
     }
 
     /// All that has been read. Read again, it means the same.
@@ -89,7 +89,7 @@ impl<'a> Reader<'a> {
 /// A value and its key.
 #[derive(Clone)]
 pub struct Entry<'a> {
-    reader: &'a Reader<'a>,
+    walker: &'a Walker<'a>,
     /// Where it stands.
     pub key: Key,
     /// What was given, or else the default.
@@ -99,7 +99,7 @@ pub struct Entry<'a> {
 impl<'a> Entry<'a> {
     /// Bad input at this key.
     pub fn error(&self, problem: impl Into<String>) -> Error {
-        Error::input(self.reader.document.place(&self.key), problem)
+        Error::input(self.walker.document.place(&self.key), problem)
     }
 
     /// The error for a value that is not `what` it should be.
@@ -110,13 +110,13 @@ impl<'a> Entry<'a> {
     }
 
     fn record(&self, value: impl Into<Value>) -> Result<()> {
-        let written = self.key.set(&mut self.reader.resolved.borrow_mut(), value.into());
+        let written = self.key.set(&mut self.walker.resolved.borrow_mut(), value.into());
         written.map_err(|problem| self.error(problem))
     }
 
     /// This entry as if it held `value`: a shorthand written out in full.
     pub fn standing_for(&self, value: impl Into<Value>) -> Self {
-        Self { reader: self.reader, key: self.key.clone(), value: value.into() }
+        Self { walker: self.walker, key: self.key.clone(), value: value.into() }
     }
 
     /// A finite number that is `allowed`. `what` describes such numbers.
@@ -180,8 +180,8 @@ impl<'a> Entry<'a> {
 
     /// A path, joined to the input's folder.
     pub fn path(&self) -> Result<PathBuf> {
-        self.reader.paths.borrow_mut().push(self.key.clone());
-        Ok(self.reader.document.folder.join(self.text("a file's path in quotes")?))
+        self.walker.paths.borrow_mut().push(self.key.clone());
+        Ok(self.walker.document.folder.join(self.text("a file's path in quotes")?))
     }
 
     /// The value that goes with the name given.
@@ -200,7 +200,7 @@ impl<'a> Entry<'a> {
         let items = self.value.as_array().ok_or_else(|| self.expected("a list in [ ]"))?;
         self.record(Value::Array(Vec::new()))?;
         let item = |(i, value): (usize, &Value)| {
-            read(&Self { reader: self.reader, key: self.key.index(i), value: value.clone() })
+            read(&Self { walker: self.walker, key: self.key.index(i), value: value.clone() })
         };
         items.iter().enumerate().map(item).collect()
     }
@@ -229,6 +229,19 @@ impl<'a> Entry<'a> {
         }
     }
 
+    /// Reads a list with an item for each axis, or one value for all of them.
+    pub fn one_or_per_axis<T>(&self, dim: Option<usize>, read: fn(&Self) -> Result<T>) -> Result<Vec<T>> {
+        if self.value.is_array() { self.per_axis(dim, read) } else { Ok(vec![read(self)?]) }
+    }
+
+    /// Reads each entry of a table with any keys, in the order of those.
+    pub fn by_name<T>(&self, read: impl Fn(&Self) -> Result<T>) -> Result<Vec<(String, T)>> {
+        let table = self.open()?;
+        let mut names: Vec<&str> = table.names().collect();
+        names.sort_unstable();
+        names.into_iter().map(|name| Ok((name.to_owned(), read(&table.entry(name))?))).collect()
+    }
+
     /// A table with any keys.
     pub fn open(&self) -> Result<Section<'a>> {
         self.value.as_table().ok_or_else(|| self.expected("a table of keys"))?;
@@ -243,7 +256,7 @@ impl<'a> Entry<'a> {
                 Some(near) => format!("unknown key; did you mean `{near}`?"),
                 None => format!("unknown key; the keys here are `{}`", known.join("`, `")),
             };
-            return Err(section.entry(name).error(problem));
+            return Err(section.error(name, problem));
         }
         Ok(section)
     }
@@ -279,7 +292,7 @@ impl<'a> Section<'a> {
         if (entry.value == default || same_number)
             && !HASHED_DEFAULTS.contains(&&*entry.key.without_indices())
         {
-            self.0.reader.defaults.borrow_mut().push(entry.key.clone());
+            self.0.walker.defaults.borrow_mut().push(entry.key.clone());
         }
         entry
     }
@@ -288,15 +301,25 @@ impl<'a> Section<'a> {
     pub fn or_unstated(&self, name: &str, default: impl Into<Value>) -> Entry<'a> {
         let entry = self.or(name, default);
         if !self.has(name) {
-            self.0.reader.unstated.borrow_mut().push(entry.key.clone());
+            self.0.walker.unstated.borrow_mut().push(entry.key.clone());
         }
         entry
     }
 
-    /// The entry of this name. One that is absent serves only to place an error.
+    /// Bad input at the key of this name, which may be absent.
+    pub fn error(&self, name: &str, problem: impl Into<String>) -> Error {
+        self.entry(name).error(problem)
+    }
+
+    /// Refuses this key, if it was given.
+    pub fn forbid(&self, name: &str, problem: impl Into<String>) -> Result<()> {
+        if self.has(name) { Err(self.error(name, problem)) } else { Ok(()) }
+    }
+
+    /// The entry of this name, which holds `false` if it is absent.
     pub fn entry(&self, name: &str) -> Entry<'a> {
         let value = self.0.value.get(name).cloned().unwrap_or(false.into());
-        Entry { reader: self.0.reader, key: self.0.key.name(name), value }
+        Entry { walker: self.0.walker, key: self.0.key.name(name), value }
     }
 
     /// An entry that must be there. `advice` says what to give.
@@ -318,12 +341,8 @@ impl<'a> Section<'a> {
     /// Refuses keys from more than one of the `choices`.
     pub fn exclusive(&self, choices: &[&[&str]]) -> Result<()> {
         let mut given = choices.iter().filter_map(|choice| choice.iter().find(|name| self.has(name)));
-        match (given.next(), given.next()) {
-            (Some(first), Some(second)) => Err(self
-                .entry(second)
-                .error(format!("conflicts with {}: keep one of them", self.0.key.name(first)))),
-            _ => Ok(()),
-        }
+        let (Some(first), Some(second)) = (given.next(), given.next()) else { return Ok(()) };
+        Err(self.error(second, format!("conflicts with {}: keep one of them", self.0.key.name(first))))
     }
 }
 

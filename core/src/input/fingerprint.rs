@@ -5,7 +5,7 @@
 //! sets no older store apart.
 
 use crate::input::document::{Key, flatten};
-use crate::input::entry::Reader;
+use crate::input::entry::Walker;
 use sha2::{Digest, Sha256};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -38,7 +38,7 @@ impl PartialEq for Fingerprint {
 impl Fingerprint {
     /// Of all that `input` has read but these `labels`: keys such as `goal.unit`, which change no sample. Files'
     /// names are left out too: the caller adds their contents.
-    pub fn of_input(input: &Reader, labels: &[&str]) -> Self {
+    pub fn of_input(input: &Walker, labels: &[&str]) -> Self {
         let mut settings = input.distinctive();
         for (table, key) in labels.iter().filter_map(|label| label.split_once('.')) {
             let items = match settings.get_mut(table) {

@@ -146,7 +146,7 @@ fn hole_ranges(
     (min, max): &(Point, Point),
     cells: &[usize],
     size: &[f64],
-) -> std::result::Result<[Range<usize>; 3], String> {
+) -> Result<[Range<usize>; 3], String> {
     // In cells. It lets 0.333333 stand for a third.
     const SLACK: f64 = 1e-3;
     let mut ranges = [0..1, 0..1, 0..1];

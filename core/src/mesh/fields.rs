@@ -1,8 +1,8 @@
 //! Fields on a mesh from files that have positions of their own: arrays of VTU files, and tables of scattered points.
 
-use super::listing::{self, Checked};
-use super::vtu::{CELL_DATA, Grid, POINT_DATA};
-use super::{Location, Locator, Mesh, geometry, scattered};
+use super::listing;
+use super::vtu::{CELL_DATA, POINT_DATA, VtkFile};
+use super::{Locator, Mesh, geometry, scattered};
 use crate::base::limits;
 use crate::base::readable::{given, quoted_list};
 use crate::formats::marks::refuse_marks;
@@ -54,15 +54,14 @@ impl Mesh {
     ) -> Result<FieldValues> {
         let fail = |problem: String| Error::input(place, problem);
         let bytes = text::read_bytes(path, limits::BINARY_BYTES)?;
-        let grid = Grid::parse(&bytes).map_err(fail)?;
+        let grid = VtkFile::parse(&bytes).map_err(fail)?;
         let (parent, values) = array(&grid, name).map_err(fail)?;
         let describe = |at: usize| format!("value {at}, counting from 0, is {}", given(values[at]));
         refuse_marks(&values, place, describe, |_| false, context)?;
         if parent == POINT_DATA && grid.is_cloud().map_err(fail)? {
             let points = grid.points().map_err(fail)?;
-            return self
-                .scattered(&points, &values, &|at| format!("point {at}"), place, context)
-                .map(FieldValues::AtVertices);
+            let field = self.scattered(&points, &values, &|at| format!("point {at}"), place, context)?;
+            return Ok(FieldValues::AtVertices(field));
         }
         let (listing, places) = grid.list().map_err(fail)?;
         let (source, _) = listing::build(&listing).map_err(fail)?;
@@ -77,29 +76,20 @@ impl Mesh {
     }
 
     /// A `field` on another mesh, at this one's vertices or at the centres of its cells.
-    fn carried_from(&self, source: &Self, field: FieldValues) -> Checked<FieldValues> {
+    fn carried_from(&self, source: &Self, field: FieldValues) -> Result<FieldValues, String> {
         if !source.axes().iter().all(|axis| self.axes().contains(axis)) {
-            return Err(format!(
-                "the file's mesh is in {}, and this one in {}",
-                source.axes().join(", "),
-                self.axes().join(", ")
-            ));
+            let [theirs, ours] = [source, self].map(|mesh| mesh.axes().join(", "));
+            return Err(format!("the file's mesh is in {theirs}, and this one in {ours}"));
         }
         if (&source.vertices, &source.cells) == (&self.vertices, &self.cells) {
             return Ok(field);
         }
         let locator = Locator::new(source);
-        let locate = |point: Point| match locator.locate(source.plane.flatten(self.named(point), source.dim))
-        {
-            Location::Inside(place) | Location::Near { place, .. } => Ok(place),
-            Location::Outside => {
-                let (low, high) = source.bounds();
-                let [low, high] = [&low[..source.dim], &high[..source.dim]];
-                Err(format!(
-                    "the file's cells span {low:?} to {high:?}, and do not reach {:?} of the mesh",
-                    &point[..self.dim]
-                ))
-            }
+        let locate = |point: Point| {
+            locator.locate(source.plane.flatten(self.named(point), source.dim)).place().ok_or_else(|| {
+                let (span, at) = (span(source.bounds(), source.dim), &point[..self.dim]);
+                format!("the file's cells span {span}, and do not reach {at:?} of the mesh")
+            })
         };
         match field {
             FieldValues::AtVertices(values) => {
@@ -112,20 +102,14 @@ impl Mesh {
                     let corners = source.cell(place.cell).iter().zip(place.barycentric);
                     Ok(corners.map(|(&corner, share)| share * values[corner as usize]).sum())
                 };
-                self.vertices
-                    .iter()
-                    .enumerate()
-                    .map(value)
-                    .collect::<Checked<_>>()
-                    .map(FieldValues::AtVertices)
+                Ok(FieldValues::AtVertices(
+                    self.vertices.iter().enumerate().map(value).collect::<Result<_, String>>()?,
+                ))
             }
             FieldValues::OnCells(values) => {
                 let value = |cell: &[u32]| Ok(values[locate(geometry::centre(&self.vertices, cell))?.cell]);
-                self.cells
-                    .chunks_exact(self.dim + 1)
-                    .map(value)
-                    .collect::<Checked<_>>()
-                    .map(FieldValues::OnCells)
+                let cells = self.cells.chunks_exact(self.dim + 1);
+                Ok(FieldValues::OnCells(cells.map(value).collect::<Result<_, String>>()?))
             }
         }
     }
@@ -164,11 +148,8 @@ impl Mesh {
                 format!("the table has no positions; give the columns {}", self.axes().join(", ")),
             ));
         }
-        if table
-            .texts("name")
-            .last()
-            .is_some_and(|name| ["total", "totals", "sum"].contains(&&*name.to_lowercase()))
-        {
+        let is_total = |name: &String| ["total", "totals", "sum"].contains(&&*name.to_lowercase());
+        if table.texts("name").last().is_some_and(is_total) {
             return Err(table.error(table.len() - 1, "this row of totals is no point; delete it"));
         }
         let all = table.numbers(column);
@@ -214,14 +195,11 @@ impl Mesh {
         let mut order: Vec<usize> = (0..points.len()).collect();
         order.sort_by_key(|&at| reduced(points[at]).map(f64::to_bits));
         let is_twin = |a: usize, b: usize| reduced(points[a]) == reduced(points[b]);
-        if let Some(pair) =
-            order.windows(2).find(|pair| is_twin(pair[0], pair[1]) && values[pair[0]] != values[pair[1]])
-        {
-            return fail(format!(
-                "{} and {} have one position and different values; keep one, or their mean",
-                name(pair[0]),
-                name(pair[1])
-            ));
+        let conflict =
+            order.windows(2).find(|pair| is_twin(pair[0], pair[1]) && values[pair[0]] != values[pair[1]]);
+        if let Some(&[a, b]) = conflict {
+            let both = format!("{} and {}", name(a), name(b));
+            return fail(format!("{both} have one position and different values; keep one, or their mean"));
         }
         order.dedup_by(|a, b| is_twin(*a, *b));
         let (points, values): (Vec<Point>, Vec<f64>) =
@@ -229,13 +207,9 @@ impl Mesh {
         let targets: Vec<Point> = self.vertices.iter().map(|&vertex| reduced(self.named(vertex))).collect();
         let [own, mesh] = [&points, &targets].map(|all| geometry::bounds(all));
         if (0..axes.len()).any(|k| own.1[k] < mesh.0[k] || own.0[k] > mesh.1[k]) {
-            let span = |(low, high): (Point, Point)| {
-                format!("{:?} to {:?}", &low[..axes.len()], &high[..axes.len()])
-            };
+            let [own, mesh] = [own, mesh].map(|bounds| span(bounds, axes.len()));
             return fail(format!(
-                "the points span {}, and the mesh {}; give both in the same coordinates",
-                span(own),
-                span(mesh)
+                "the points span {own}, and the mesh {mesh}; give both in the same coordinates"
             ));
         }
         let (field, beyond) = scattered::interpolate(&points, &values, axes.len(), &targets);
@@ -249,8 +223,13 @@ impl Mesh {
     }
 }
 
+/// The first `dim` coordinates of a box's corners, for a message.
+fn span((low, high): (Point, Point), dim: usize) -> String {
+    format!("{:?} to {:?}", &low[..dim], &high[..dim])
+}
+
 /// Whether an array is of points or of cells, and its values.
-fn array(grid: &Grid, wanted: &str) -> Checked<(&'static str, Vec<f64>)> {
+fn array(grid: &VtkFile, wanted: &str) -> Result<(&'static str, Vec<f64>), String> {
     let holder =
         |name: &str| [POINT_DATA, CELL_DATA].into_iter().find(|parent| grid.names(parent).contains(&name));
     let indexed = || {
@@ -261,10 +240,8 @@ fn array(grid: &Grid, wanted: &str) -> Checked<(&'static str, Vec<f64>)> {
         holder(wanted).map(|parent| (parent, wanted, None)).or_else(indexed)
     else {
         let known = [grid.names(POINT_DATA), grid.names(CELL_DATA)].concat();
-        return Err(format!(
-            "there is no such array; the file has {}",
-            if known.is_empty() { "none".into() } else { quoted_list(&known) }
-        ));
+        let known = if known.is_empty() { "none".into() } else { quoted_list(&known) };
+        return Err(format!("there is no such array; the file has {known}"));
     };
     let (values, width) = grid.values(parent, name)?;
     match component.or((width == 1).then_some(0)).filter(|&component| component < width) {

@@ -1,5 +1,6 @@
 //! Tells the format of a mesh file by what it holds, and says how to convert one that is not read.
 
+use super::listing::{self, Listing};
 use super::{Mesh, abaqus, gmsh, vtu};
 use crate::base::limits;
 use crate::formats::text;
@@ -25,24 +26,28 @@ pub(super) fn find(bytes: &[u8], wanted: &[u8]) -> Option<usize> {
 
 /// The mesh in `bytes`, and warnings about it.
 pub(super) fn parse(bytes: &[u8], path: &Path, groups: Option<&str>) -> Result<(Mesh, Vec<String>)> {
+    listing::build(&list(bytes, path, groups)?).map_err(|problem| Error::in_file(path, problem))
+}
+
+fn list(bytes: &[u8], path: &Path, groups: Option<&str>) -> Result<Listing> {
     let file = &path.display().to_string();
     if vtu::is_vtu(bytes) {
-        return vtu::parse(bytes, file, groups);
+        return vtu::list(bytes, groups).map_err(|problem| Error::input(file, problem));
     }
     if groups.is_some() {
-        return Err(Error::input(
-            "mesh.groups",
-            format!("this names an array of a VTU file, and {file} is none; remove it"),
-        ));
+        let problem = format!("this names an array of a VTU file, and {file} is none; remove it");
+        return Err(Error::input("mesh.groups", problem));
     }
+    // Without a line end near its start, it may have old Macintosh ones.
+    const FIRST_LINE_BYTES: usize = 256;
     let is_gmsh = |bytes: &[u8]| find(bytes, b"$MeshFormat").is_some();
-    if bytes.iter().take(256).any(|&byte| byte == b'\n') && is_gmsh(bytes) {
-        return gmsh::parse(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes), file);
+    if bytes.iter().take(FIRST_LINE_BYTES).any(|&byte| byte == b'\n') && is_gmsh(bytes) {
+        return gmsh::list(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes), file);
     }
     // An editor may have saved it as UTF-16, or with old Macintosh line ends.
     match text::decode(bytes).map(|decoded| decoded.text) {
-        Ok(text) if is_gmsh(text.as_bytes()) => gmsh::parse(text.as_bytes(), file),
-        Ok(text) if abaqus::is_abaqus(&text) => abaqus::parse(&text, path),
+        Ok(text) if is_gmsh(text.as_bytes()) => gmsh::list(text.as_bytes(), file),
+        Ok(text) if abaqus::is_abaqus(&text) => abaqus::list(&text, path),
         _ => Err(Error::input(file, not_a_mesh(bytes, file))),
     }
 }

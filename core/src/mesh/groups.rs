@@ -16,15 +16,6 @@ pub struct Group<T> {
     pub members: Vec<T>,
 }
 
-/// The boundaries and regions of a mesh, as a store keeps them.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Groups {
-    /// Their members are facets, of as many vertices each as the mesh has dimensions.
-    pub boundaries: Vec<Group<u32>>,
-    /// Their members are cells, ascending.
-    pub regions: Vec<Group<u32>>,
-}
-
 impl<T> Group<T> {
     pub(super) fn named(name: &str, members: Vec<T>) -> Self {
         Self { name: Some(name.into()), number: None, members }
@@ -99,11 +90,8 @@ impl Mesh {
     /// The numbers of the boundaries, the regions and the points that have members, each list under a name.
     pub fn group_numbers(&self) -> [(&'static str, Vec<i64>); 3] {
         fn numbers<T>(groups: &[Group<T>]) -> Vec<i64> {
-            groups
-                .iter()
-                .filter(|group| !group.members.is_empty())
-                .map(|group| group.number.unwrap_or(0))
-                .collect()
+            let filled = groups.iter().filter(|group| !group.members.is_empty());
+            filled.map(|group| group.number.unwrap_or(0)).collect()
         }
         [
             ("numbers-of-the-boundaries", numbers(&self.boundaries)),
@@ -112,13 +100,18 @@ impl Mesh {
         ]
     }
 
-    /// Its boundaries and regions.
-    pub fn groups(&self) -> Groups {
-        Groups { boundaries: self.boundaries.clone(), regions: self.regions.clone() }
+    /// Its boundaries, whose members are facets, and its regions, whose members are cells.
+    pub fn groups(&self) -> [&[Group<u32>]; 2] {
+        [&self.boundaries, &self.regions]
     }
 
-    /// A mesh from [`Self::from_parts`], with its `plane` and `groups` restored.
-    pub fn with_groups(self, plane: Plane, Groups { boundaries, regions }: Groups) -> Result<Self> {
+    /// A mesh from [`Self::from_parts`], with its `plane` and its groups restored.
+    pub fn with_groups(
+        self,
+        plane: Plane,
+        boundaries: Vec<Group<u32>>,
+        regions: Vec<Group<u32>>,
+    ) -> Result<Self> {
         let are_below =
             |group: &Group<u32>, end: usize| group.members.iter().all(|&member| (member as usize) < end);
         let are_facets = |group: &Group<u32>| {

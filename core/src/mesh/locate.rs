@@ -37,6 +37,13 @@ pub enum Location {
     Outside,
 }
 
+impl Location {
+    /// The position in the mesh that stands for the point, unless that is outside.
+    pub fn place(self) -> Option<Place> {
+        if let Self::Inside(place) | Self::Near { place, .. } = self { Some(place) } else { None }
+    }
+}
+
 /// A spatial index of a mesh.
 pub struct Locator<'a> {
     mesh: &'a Mesh,
@@ -56,12 +63,14 @@ struct SpatialIndex<const D: usize>(RTree<GeomWithData<Rectangle<[f64; D]>, std:
 
 impl<const D: usize> SpatialIndex<D> {
     fn new(mesh: &Mesh) -> Self {
+        /// A run has at most so many cells, and is at most so many times as wide as its first.
         const LONGEST_RUN: usize = 8;
+        const WIDEST_RUN: f64 = 4.5;
         let mut leaves = Vec::new();
         let mut start = 0;
         while start < mesh.cell_count() {
             let (mut low, mut high) = geometry::bounds(mesh.simplex(start).corners());
-            let widest: Point = from_fn(|axis| 4.5 * (high[axis] - low[axis]));
+            let widest: Point = from_fn(|axis| WIDEST_RUN * (high[axis] - low[axis]));
             let mut end = start + 1;
             while end < mesh.cell_count().min(start + LONGEST_RUN) {
                 let next = geometry::bounds(mesh.simplex(end).corners());

@@ -1,12 +1,12 @@
 //! Simplex meshes: boxes, mesh files, fields from files, refinement and point location.
 
 mod abaqus;
+mod adjacency;
 mod boxed;
 mod fields;
 mod file;
 mod geometry;
 mod gmsh;
-mod graph;
 mod groups;
 mod listing;
 mod locate;
@@ -18,15 +18,16 @@ mod tests;
 mod topology;
 mod vtu;
 
+pub use adjacency::Adjacency;
 pub use fields::FieldValues;
-pub use graph::Graph;
-pub use groups::{Group, Groups};
+pub use groups::Group;
 pub use locate::{Location, Locator, Place};
 pub use topology::Edges;
 pub use vtu::is_vtu;
 
 use crate::base::limits;
 use crate::base::point::Plane;
+use crate::base::readable::given;
 use crate::{Error, Point, Result};
 use numbering::Numbering;
 use topology::Facets;
@@ -120,6 +121,12 @@ impl Mesh {
         self.axisymmetric && vertices.iter().all(|&vertex| self.vertices[vertex as usize][0] == 0.0)
     }
 
+    /// A position, for a message.
+    #[doc(hidden)]
+    pub fn shown(&self, point: Point) -> String {
+        format!("[{}]", Vec::from_iter(point[..self.dim].iter().map(|&x| given(x))).join(", "))
+    }
+
     /// The same mesh, turned about the axis x = 0. Vertices that miss the axis by rounding are put on it.
     #[doc(hidden)]
     pub fn revolved(mut self) -> Result<Self> {
@@ -159,10 +166,8 @@ impl Mesh {
         if cells.len() / (dim + 1) > limits::CELLS {
             return Err(fail(&too_many_cells((cells.len() / (dim + 1)) as f64)));
         }
-        if !vertices
-            .iter()
-            .all(|vertex| geometry::in_range(vertex) && vertex[dim..].iter().all(|&x| x == 0.0))
-        {
+        let is_sound = |vertex: &Point| geometry::in_range(vertex) && vertex[dim..].iter().all(|&x| x == 0.0);
+        if !vertices.iter().all(is_sound) {
             return Err(fail(
                 "a coordinate is not finite, is too large, or lies off the line or plane of the mesh",
             ));
@@ -187,13 +192,23 @@ impl Mesh {
 
     /// From cells that are known to be valid, each with ascending vertices.
     fn assemble(dim: usize, vertices: Vec<Point>, cells: Vec<u32>) -> Self {
-        let exterior = Facets::new(dim, vertices.len(), &cells).exterior();
+        let facets = Facets::new(dim, vertices.len(), &cells);
         let numbering = Numbering::identity(vertices.len(), cells.len() / (dim + 1));
+        Self::without_groups(dim, vertices, cells, &facets, numbering)
+    }
+
+    fn without_groups(
+        dim: usize,
+        vertices: Vec<Point>,
+        cells: Vec<u32>,
+        facets: &Facets,
+        numbering: Numbering,
+    ) -> Self {
         Self {
             dim,
             vertices,
             cells,
-            exterior,
+            exterior: facets.exterior(),
             plane: Plane::Xy,
             axisymmetric: false,
             boundaries: Vec::new(),

@@ -40,43 +40,27 @@ impl Mesh {
     /// The vertices in the order in which the file lists them, then those that splitting and refinement added.
     #[doc(hidden)]
     pub fn file_order(&self) -> Vec<u32> {
-        let corners = &self.numbering.corners;
-        corners
-            .iter()
-            .map(|&(_, vertex)| vertex)
-            .chain(corners.len() as u32..self.vertices.len() as u32)
-            .collect()
-    }
-
-    /// How many cells the file lists, before they are split or refined.
-    #[doc(hidden)]
-    pub fn listed_cells(&self) -> usize {
-        self.numbering.listed_cells
+        let listed = self.numbering.corners.iter().map(|&(_, vertex)| vertex);
+        listed.chain(self.numbering.corners.len() as u32..self.vertices.len() as u32).collect()
     }
 
     /// A value for each cell, from one for each cell of the file. Split and refined cells take their parent's.
     #[doc(hidden)]
     pub fn cell_field_from_file_order(&self, values: &[f64], place: &str) -> Result<Vec<f64>> {
-        let Numbering { listed_cells, elements, children, .. } = &self.numbering;
-        if values.len() != *listed_cells {
-            let problem = format!(
-                "the field has {} values, but the mesh has {} nodes and {} cells before refinement; give one for each node, or each cell",
-                values.len(),
-                self.numbering.listed,
-                listed_cells
-            );
-            return Err(Error::input(place, problem));
-        }
-        if let Some(at) = values.iter().position(|value| !value.is_finite()) {
-            return Err(Error::input(
-                place,
-                format!("value {at}, counting from 0, is {}; all must be finite", values[at]),
-            ));
-        }
-        Ok(elements
-            .iter()
-            .flat_map(|&element| std::iter::repeat_n(values[element as usize], *children))
-            .collect())
+        let Numbering { listed, listed_cells, elements, children, .. } = &self.numbering;
+        let problem = if values.len() != *listed_cells {
+            let sizes = format!("{listed} vertices and {listed_cells} cells before refinement");
+            format!(
+                "the field has {} values, but the mesh has {sizes}; give one for each of either",
+                values.len()
+            )
+        } else if let Some(at) = values.iter().position(|value| !value.is_finite()) {
+            format!("value {at}, counting from 0, is {}; all must be finite", values[at])
+        } else {
+            let of_children = |&element: &u32| std::iter::repeat_n(values[element as usize], *children);
+            return Ok(elements.iter().flat_map(of_children).collect());
+        };
+        Err(Error::input(place, problem))
     }
 
     /// A value for each vertex, from one for each node of the file, each corner node, or each entry of
@@ -112,15 +96,8 @@ impl Mesh {
         for &[a, b] in &parents[field.len() - unrefined..] {
             field.push(0.5 * field[a as usize] + 0.5 * field[b as usize]);
         }
-        match field.iter().position(|value| !value.is_finite()) {
-            None => Ok(field),
-            Some(vertex) => {
-                let at = &self.vertices[vertex][..self.dim];
-                Err(Error::input(
-                    place,
-                    format!("the field is {} at {at:?}; it must be finite", field[vertex]),
-                ))
-            }
-        }
+        let Some(vertex) = field.iter().position(|value| !value.is_finite()) else { return Ok(field) };
+        let at = &self.vertices[vertex][..self.dim];
+        Err(Error::input(place, format!("the field is {} at {at:?}; it must be finite", field[vertex])))
     }
 }

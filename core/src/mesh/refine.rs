@@ -25,11 +25,11 @@ impl Mesh {
             self.vertices.push(from_fn(|axis| 0.5 * (a[axis] + b[axis])));
             self.numbering.parents.push(ends);
         }
-        let splitter = Splitter { edges: &edges, first_midpoint, vertices: &self.vertices };
-        self.cells = splitter.split(&self.cells, self.dim + 1);
-        self.exterior = splitter.split(&self.exterior, self.dim);
+        let halver = Halver { edges: &edges, first_midpoint, vertices: &self.vertices };
+        self.cells = halver.split(&self.cells, self.dim + 1);
+        self.exterior = halver.split(&self.exterior, self.dim);
         for boundary in &mut self.boundaries {
-            boundary.members = splitter.split(&boundary.members, self.dim);
+            boundary.members = halver.split(&boundary.members, self.dim);
         }
         // The children of a cell follow each other, in the order of the cells.
         let children = 1 << self.dim;
@@ -42,13 +42,13 @@ impl Mesh {
     }
 }
 
-struct Splitter<'a> {
+struct Halver<'a> {
     edges: &'a Edges,
     first_midpoint: u32,
     vertices: &'a [Point],
 }
 
-impl Splitter<'_> {
+impl Halver<'_> {
     /// The children of points, segments, triangles or tetrahedra, which have `corners` vertices each.
     fn split(&self, simplices: &[u32], corners: usize) -> Vec<u32> {
         let mut children = Vec::with_capacity(simplices.len() << (corners - 1));

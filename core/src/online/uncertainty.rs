@@ -6,7 +6,7 @@ use crate::data::sample::{Maps, Record, Sample};
 use crate::data::scene::Unknown;
 use crate::design::mapped_samples;
 use crate::hessian::LEAST_SHARE;
-use crate::mesh::{Graph, Mesh};
+use crate::mesh::{Adjacency, Mesh};
 use crate::report::{Uncertainty, UnknownStd};
 use std::ops::Range;
 
@@ -131,7 +131,7 @@ struct VarianceFall<'a> {
 
 /// Which row of a basis stands for each value of the parameter.
 struct Sparse {
-    graph: Graph,
+    graph: Adjacency,
     rows: Vec<u32>,
     nearest: Vec<Option<u32>>,
 }
@@ -228,7 +228,7 @@ impl<'a> VarianceFall<'a> {
 
     /// Gives each value the nearest of these `rows` of its own unknown.
     fn spread(&self, rows: &[u32]) -> Sparse {
-        let graph = Graph::new(self.mesh);
+        let graph = Adjacency::new(self.mesh);
         let mut nearest = Vec::new();
         for (unknown, range) in &self.unknowns {
             let [first, end] =

@@ -2,7 +2,7 @@
 
 use super::{Source, kernel, matrices, simulator};
 use crate::input::document::Document;
-use crate::input::entry::Reader;
+use crate::input::entry::Walker;
 use crate::{Context, Result};
 
 /// Every kind of model, by its name.
@@ -41,7 +41,7 @@ impl Kind {
     pub fn of(document: &Document) -> Result<Option<Self>> {
         let names: Vec<&str> = KINDS.iter().map(|(name, _)| *name).collect();
         let advice = format!("give one of \"{}\"", names.join("\", \""));
-        let reader = Reader::new(document);
-        reader.root().open()?.optional("model", |model| model.open()?.need("kind", &advice)?.choice(KINDS))
+        let walker = Walker::new(document);
+        walker.root().open()?.optional("model", |model| model.open()?.need("kind", &advice)?.choice(KINDS))
     }
 }

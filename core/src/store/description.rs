@@ -2,11 +2,11 @@
 
 use super::group::{Checked, Members, indices};
 use crate::base::limits;
-use crate::base::point::{Plane, Point};
+use crate::base::point::{Plane, Point, padded};
 use crate::data::candidates::Candidates;
 use crate::design::{About, Description};
 use crate::input::fingerprint::Fingerprint;
-use crate::mesh::{Group, Groups, Mesh};
+use crate::mesh::{Group, Mesh};
 use serde::{Deserialize, Serialize};
 
 /// The dataset that holds [`Texts`] as JSON.
@@ -103,8 +103,8 @@ pub(super) fn read_mesh(mesh: &Members, plane: Plane) -> Checked<Mesh> {
         let lists = mesh.named_lists(kind)?.into_iter();
         Ok(lists.map(|((name, number), members)| Group { name, number, members: indices(members) }).collect())
     };
-    let groups = Groups { boundaries: parts("boundaries")?, regions: parts("regions")? };
-    let section = Mesh::from_parts(dim, vertices, cells)?.with_groups(plane, groups)?;
+    let section = Mesh::from_parts(dim, vertices, cells)?;
+    let section = section.with_groups(plane, parts("boundaries")?, parts("regions")?)?;
     Ok(if mesh.count("axisymmetric")? == Some(1) { section.revolved()? } else { section })
 }
 
@@ -113,6 +113,5 @@ fn read_points(group: &Members, name: &str) -> Checked<(Vec<Point>, [usize; 2])>
     if dim > 3 {
         return Err(format!("{name} has {dim} columns").into());
     }
-    let point = |row: &[f64]| std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0));
-    Ok((values.chunks_exact(dim.max(1)).map(point).collect(), [count, dim]))
+    Ok((values.chunks_exact(dim.max(1)).map(padded).collect(), [count, dim]))
 }

@@ -16,15 +16,15 @@ pub type Damage = Box<dyn std::error::Error>;
 pub(super) type Checked<T> = Result<T, Damage>;
 
 /// A group of an HDF5 file.
-pub trait Group {
+pub trait Hdf5Group {
     /// The names of its groups and datasets.
     fn members(&self) -> Result<Vec<String>, Damage>;
     /// The names of its attributes.
     fn attributes(&self) -> Result<Vec<String>, Damage>;
     /// The group at a relative path.
-    fn group(&self, name: &str) -> Result<Box<dyn Group>, Damage>;
+    fn group(&self, name: &str) -> Result<Box<dyn Hdf5Group>, Damage>;
     /// A dataset of numbers of any type.
-    fn dataset(&self, name: &str) -> Result<Box<dyn Dataset>, Damage>;
+    fn dataset(&self, name: &str) -> Result<Box<dyn Hdf5Dataset>, Damage>;
     /// A dataset of strings.
     fn texts(&self, name: &str) -> Result<Vec<String>, Damage>;
     /// An attribute that is a number.
@@ -34,7 +34,7 @@ pub trait Group {
 }
 
 /// A dataset of numbers, with one or two axes.
-pub trait Dataset {
+pub trait Hdf5Dataset {
     /// The length of each axis.
     fn shape(&self) -> Vec<usize>;
     /// Its attribute [`CHECKSUM`], if it has one.
@@ -45,13 +45,13 @@ pub trait Dataset {
 
 /// A group and the names in it. Listing fails on a damaged group, where asking for one name would say no.
 pub(super) struct Members {
-    pub group: Box<dyn Group>,
+    pub group: Box<dyn Hdf5Group>,
     pub members: Vec<String>,
     attributes: Vec<String>,
 }
 
 impl Members {
-    pub fn new(group: Box<dyn Group>) -> Checked<Self> {
+    pub fn new(group: Box<dyn Hdf5Group>) -> Checked<Self> {
         Ok(Self { members: group.members()?, attributes: group.attributes()?, group })
     }
 
@@ -159,7 +159,7 @@ impl Members {
         Ok(lists?.unwrap_or_default())
     }
 
-    fn open<const N: usize>(&self, name: &str) -> Checked<(Box<dyn Dataset>, [usize; N])> {
+    fn open<const N: usize>(&self, name: &str) -> Checked<(Box<dyn Hdf5Dataset>, [usize; N])> {
         let dataset = self.group.dataset(name)?;
         let shape = dataset.shape().try_into().map_err(|_| format!("{name} does not have {N} dimensions"))?;
         Ok((dataset, shape))
@@ -180,7 +180,7 @@ pub(super) fn indices(values: Vec<f64>) -> Vec<u32> {
     values.into_iter().map(|value| value as u32).collect()
 }
 
-fn read_finite(dataset: &dyn Dataset, name: &str, rows: Range<usize>) -> Checked<Vec<f64>> {
+fn read_finite(dataset: &dyn Hdf5Dataset, name: &str, rows: Range<usize>) -> Checked<Vec<f64>> {
     let values = dataset.read(rows)?;
     // Without an early exit, the loop takes whole vectors at a time.
     if values.iter().fold(true, |finite, value| finite & value.is_finite()) {

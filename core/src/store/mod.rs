@@ -6,7 +6,7 @@ mod group;
 mod record;
 
 pub use description::{CHECKED_TEXT, Texts};
-pub use group::{CHECKSUM, Damage, Dataset, Group, copy_in_strips};
+pub use group::{CHECKSUM, Damage, Hdf5Dataset, Hdf5Group, copy_in_strips};
 
 use crate::data::sample::Record;
 use crate::design::Description;
@@ -60,20 +60,19 @@ pub struct Store {
 
 impl Store {
     /// Reads the description under the `root` of the file at `path`.
-    pub fn open(path: &Path, root: Box<dyn Group>) -> Result<Self> {
+    pub fn open(path: &Path, root: Box<dyn Hdf5Group>) -> Result<Self> {
         let broken = |damage: Damage| damaged(path, &damage.to_string());
-        let refuse = |problem: String| Err(Error::input(path.display().to_string(), problem));
         let root = Members::new(root).map_err(broken)?;
         if !root.has(CHECKED_TEXT) && root.text("format").map_err(broken)?.as_deref() != Some(FORMAT) {
-            return refuse(
-                "this HDF5 file is no boed store. To use matrices in it, see `boed import`".into(),
-            );
+            let problem = "this HDF5 file is no boed store. To use matrices in it, see `boed import`";
+            return Err(Error::in_file(path, problem));
         }
         let version = root.count("version").map_err(broken)?.unwrap_or(0);
         if !(1..=NEWEST_VERSION).contains(&version) {
-            return refuse(format!(
-                "the store has version {version}, and this boed reads up to version {NEWEST_VERSION}. Upgrade boed"
-            ));
+            let problem = format!(
+                "the store has version {version}, and this boed reads up to version {NEWEST_VERSION}"
+            );
+            return Err(Error::in_file(path, format!("{problem}. Upgrade boed")));
         }
         Ok(Self { description: description::read(&root).map_err(broken)?, path: path.to_owned(), root })
     }

@@ -149,7 +149,7 @@ impl Comparison {
         };
         let on = |source: &InputArgs, name: &str, study: &dyn Fn(Subject<'_>) -> Result<Report>| {
             let problem = source.problem()?;
-            let title = format!("{}: {name}", source.title());
+            let title = format!("{}: {name}", source.name());
             conduct(&folder(source, name), &|| study(Subject::new(world, &title, &problem)))
         };
         match self {

@@ -62,7 +62,7 @@ impl Scaling {
         let plan = SweepPlan { sweeps: sweep, refine, candidates, samples, repeat, rehearse };
         let folder = study::folder(&source, "scaling");
         let findings =
-            scaling::run(world, &crate::Input::read(source.document()?)?, &source.title(), &plan, &folder)?;
+            scaling::run(world, &crate::Input::read(source.document()?)?, &source.name(), &plan, &folder)?;
         findings.map_or(Ok(()), |findings| study::publish(world, printer, &findings, &folder))
     }
 }

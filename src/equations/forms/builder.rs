@@ -4,12 +4,12 @@ use super::form::{Form, Integral};
 use super::loads::{Carrier, Coefficient, Load, LoadSupport};
 use super::requirement::{Demand, Requirement};
 use crate::equations::symbolic::graph::{Id, Leaf};
-use crate::equations::symbolic::names::{Scope, position};
+use crate::equations::symbolic::names::Scope;
 use crate::fem::{Domain, Facet, Side, node_place};
 use crate::formats::{Wanted, parse_number, read_columns};
 use crate::input::equations::{Extent, GoalTime, PartName, PointInput, Position, StatedGoal};
 use crate::input::{Expression, Formula, FormulaSource};
-use crate::mesh::{Location, Locator, Mesh, Place};
+use crate::mesh::{Locator, Mesh, Place};
 use crate::{Error, Point, Result};
 use std::cell::OnceCell;
 use std::ops::RangeInclusive;
@@ -83,14 +83,13 @@ impl<'a> Builder<'a> {
     }
 
     pub fn require(&mut self, key: &str, value: Id, domain: &Arc<Domain>, demand: Demand) {
-        let steps = self.steps.clone();
-        self.requirements.push(Requirement {
-            key: key.into(),
-            value,
-            domain: Arc::clone(domain),
-            steps,
-            demand,
-        });
+        let (key, domain, steps) = (key.into(), Arc::clone(domain), self.steps.clone());
+        self.requirements.push(Requirement { key, value, domain, steps, demand });
+    }
+
+    /// As [`Self::require`], in the whole mesh.
+    pub fn require_in_cells(&mut self, key: &str, value: Id, demand: Demand) {
+        self.require(key, value, &Arc::clone(&self.cells), demand);
     }
 
     pub fn add_load(&mut self, key: &str, support: LoadSupport, value: Id) {
@@ -136,14 +135,11 @@ impl<'a> Builder<'a> {
 
     fn locate(&self, point: Point, key: &str) -> Result<Place> {
         let locator = self.locator.get_or_init(|| Locator::new(self.mesh));
-        match locator.locate(point) {
-            Location::Inside(place) | Location::Near { place, .. } => Ok(place),
-            Location::Outside => {
-                let (low, high) = self.mesh.bounds();
-                let [point, low, high] = [point, low, high].map(|point| position(self.mesh, point));
-                Err(Error::input(key, format!("{point} lies outside the mesh, which spans {low} to {high}")))
-            }
-        }
+        locator.locate(point).place().ok_or_else(|| {
+            let (low, high) = self.mesh.bounds();
+            let [point, low, high] = [point, low, high].map(|point| self.mesh.shown(point));
+            Error::input(key, format!("{point} lies outside the mesh, which spans {low} to {high}"))
+        })
     }
 
     /// A position, or all those of a physical point, each with the weight 1.
@@ -154,8 +150,7 @@ impl<'a> Builder<'a> {
             }
             Position::Coordinates { key, values } => {
                 self.one_for_each_axis(values, key)?;
-                let point = std::array::from_fn(|axis| values.get(axis).copied().unwrap_or(0.0));
-                Ok(vec![(self.locate(point, key)?, 1.0)])
+                Ok(vec![(self.locate(crate::point::padded(values), key)?, 1.0)])
             }
         }
     }
@@ -235,7 +230,7 @@ impl<'a> Builder<'a> {
         };
         let mut value = self.on(&goal.value, &domain)?;
         if let Extent::Over { average: true, .. } = goal.extent {
-            value = self.names.graph.scale(domain.measure().recip(), value);
+            value = self.names.graph.node(value * domain.measure().recip());
         }
         Ok(Form::of(1, vec![Integral::of_value(&domain, Side::Single(0), value)]))
     }

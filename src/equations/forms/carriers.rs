@@ -7,6 +7,7 @@ use super::loads::{Balance, Carrier, Coefficient};
 use super::strong::{absorption, add_magnitudes, level, stiffness};
 use super::weak::StateEquation;
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, ZERO};
+use crate::equations::symbolic::term::dot;
 use crate::fem::{Facet, Part, Side};
 use crate::input::Unary;
 use crate::input::equations::{StateInput, Transport};
@@ -25,8 +26,7 @@ impl Builder<'_> {
         if velocity.iter().all(|&component| component == ZERO) {
             return;
         }
-        let normal: Vec<Id> = (0..self.mesh.dim()).map(|axis| graph.leaf(Leaf::Normal(axis))).collect();
-        let outflow = graph.dot(&velocity, &normal);
+        let outflow = graph.node(dot((0..).map(Leaf::Normal), &velocity));
         let outflow = Coefficient::new(graph, outflow);
         let mut open = Facet::find(self.mesh, self.mesh.exterior_facets());
         open.retain(|facet| !covered.contains(&(facet.cell, facet.opposite)));
@@ -38,13 +38,8 @@ impl Builder<'_> {
             });
         let is_flow = matches!(input.velocity, Some(Transport::Flow));
         let balance = (may_diverge && !is_flow).then(|| self.balance(state, &velocity));
-        self.carriers.push(Carrier {
-            state: input.name.clone(),
-            key: input.key.clone(),
-            outflow,
-            open,
-            balance,
-        });
+        let (state, key) = (input.name.clone(), input.key.clone());
+        self.carriers.push(Carrier { state, key, outflow, open, balance });
     }
 
     fn balance(&mut self, state: &StateEquation, velocity: &[Id]) -> Balance {
@@ -61,13 +56,9 @@ impl Builder<'_> {
         });
         let uptake = form(uptake.collect());
 
-        let time = graph.leaf(Leaf::Time);
-        let held = graph.divide(storage, time);
-        let [square, stiffness] = [graph.dot(velocity, velocity), stiffness(graph, velocity.len(), 1)];
-        let crossing = graph.multiply(square, stiffness);
-        let [crossing, share] = [graph.unary(Unary::Sqrt, crossing), graph.number(SOLENOIDAL)];
-        let held = add_magnitudes(graph, held, share, crossing);
-        let u = graph.leaf(Leaf::FeFunction(state.field, Part::Value));
+        let crossing = Unary::Sqrt.of(dot(velocity.to_vec(), velocity) * stiffness(velocity.len(), 1));
+        let held = graph.node(add_magnitudes(storage / Leaf::Time, crossing * SOLENOIDAL));
+        let u = graph.leaf(state.field.value());
         Balance {
             state: Coefficient::new(graph, u),
             divergence: against_gradient(velocity.iter().map(|&part| graph.negate(part)).collect()),

@@ -7,9 +7,8 @@ use super::requirement::Demand;
 use super::strong::{absorption, signed};
 use super::weak::{StateEquation, test_functions};
 use crate::Result;
-use crate::equations::symbolic::graph::{FeFunction, Leaf, ZERO};
-use crate::equations::symbolic::names::position;
-use crate::fem::{Domain, Part, adaptive};
+use crate::equations::symbolic::graph::{FeFunction, ZERO};
+use crate::fem::{Domain, adaptive};
 use crate::input::equations::{BoundaryKind, StateInput};
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -27,7 +26,7 @@ impl Builder<'_> {
         input: &StateInput,
         state: &mut StateEquation,
     ) -> Result<(Vec<bool>, Sides)> {
-        let u = self.names.graph.leaf(Leaf::FeFunction(state.field, Part::Value));
+        let u = state.field.value();
         let mut is_fixed = vec![false; state.size];
         let mut covered = HashSet::new();
         let mut loads = Vec::new();
@@ -43,19 +42,14 @@ impl Builder<'_> {
                     }
                     let value =
                         self.prescribed(formula, if nodes.elements > 0 { &nodes } else { &domain })?;
-                    state.dirichlet.push(Integral::of_value(
-                        &nodes,
-                        rows,
-                        self.names.graph.subtract(value, u),
-                    ));
+                    let residual = self.names.graph.node(value - u);
+                    state.dirichlet.push(Integral::of_value(&nodes, rows, residual));
                     continue;
                 }
                 BoundaryKind::Flux(formula) => (&formula.key, self.on(formula, &domain)?),
                 BoundaryKind::Exchange { exchange, value } => {
-                    let conductance = self.on(exchange, &domain)?;
-                    let outside = self.on(value, &domain)?;
-                    let drop = self.names.graph.subtract(outside, u);
-                    (&exchange.key, self.names.graph.multiply(conductance, drop))
+                    let inflow = self.on(exchange, &domain)? * (self.on(value, &domain)? - u);
+                    (&exchange.key, self.names.graph.node(inflow))
                 }
             };
             state.residual.push(Integral::of_value(&domain, test_functions(state.field), inflow));
@@ -73,14 +67,14 @@ impl Builder<'_> {
             for part in parts.iter().filter(|_| inflow != ZERO) {
                 let vertices = self.mesh.boundary(&part.name, &part.key)?;
                 let nodes = self.names.spaces.of(state.field.degree).facet_nodes(vertices);
-                if self.mesh.is_on_axis(vertices) {
-                    let reason = "the axis has no area. Give a well as `points` on it, or start the mesh at its radius";
-                    self.warn_of_no_effect(&format!("{key}, on \"{}\"", part.name), reason);
+                let reason = if self.mesh.is_on_axis(vertices) {
+                    "the axis has no area. Give a well as `points` on it, or start the mesh at its radius"
                 } else if nodes.iter().all(|&node| is_fixed[node as usize]) {
-                    let reason =
-                        "a `value` holds at all its nodes. Keep one condition there, or refine the mesh";
-                    self.warn_of_no_effect(&format!("{key}, on \"{}\"", part.name), reason);
-                }
+                    "a `value` holds at all its nodes. Keep one condition there, or refine the mesh"
+                } else {
+                    continue;
+                };
+                self.warn_of_no_effect(&format!("{key}, on \"{}\"", part.name), reason);
             }
         }
         Ok((is_fixed, covered))
@@ -96,7 +90,7 @@ impl Builder<'_> {
         let mut rate = self.on(&sources.rate, &domain)?;
         if let Some(factor) = &sources.factor {
             let factor = self.on(factor, &domain)?;
-            rate = self.names.graph.multiply(rate, factor);
+            rate = self.names.graph.node(rate * factor);
         }
         let places: Vec<_> = sources.places.iter().map(|&(place, _)| place).collect();
         let shapes = self.names.spaces.of(field.degree).evaluation(&places);
@@ -105,7 +99,7 @@ impl Builder<'_> {
         };
         let lost: Vec<usize> = (0..places.len()).filter(is_lost).collect();
         if let Some(&first) = lost.first().filter(|_| rate != ZERO) {
-            let at = position(self.mesh, adaptive::position(self.mesh, &places[first]));
+            let at = self.mesh.shown(adaptive::position(self.mesh, &places[first]));
             let others = if lost.len() > 1 { format!(" and {} more", lost.len() - 1) } else { String::new() };
             let reason = "a boundary's `value` fixes the state there. Move the point inside, or give that boundary an `exchange`";
             self.warn_of_no_effect(&format!("{}, at the point {at}{others}", sources.rate.key), reason);

@@ -3,8 +3,7 @@
 use super::form::{Form, Integral};
 use super::weak::StateEquation;
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, When};
-use crate::fem::Part;
-use crate::input::equations::StateInput;
+use crate::input::EquationsInput;
 
 /// A strongly connected component of the states: they depend on each other, and otherwise only on earlier
 /// groups. Its rows hold them in turn.
@@ -68,15 +67,10 @@ pub(crate) fn is_active(leaf: Leaf, states: &[StateEquation], groups: &[StateGro
     leaf.unknown().is_some() || state_of(states, leaf).is_some_and(is_changed)
 }
 
-pub(crate) fn sort(
-    graph: &mut Graph,
-    states: &[StateEquation],
-    inputs: &[StateInput],
-    is_steady: bool,
-) -> Vec<StateGroup> {
+pub(crate) fn sort(graph: &mut Graph, states: &[StateEquation], input: &EquationsInput) -> Vec<StateGroup> {
     let mut groups: Vec<StateGroup> = Vec::new();
     for members in strongly_connected_components(graph, states) {
-        let is_held = |state: usize| inputs[state].initial.is_some();
+        let is_held = |state: usize| input.states[state].initial.is_some();
         let start = join(graph, states, &members, is_held).substitute(graph, Graph::at_start);
         let march = after_start(join(graph, states, &members, |_| false), graph, states, &groups);
         let changes = |leaf: &Leaf| {
@@ -85,12 +79,11 @@ pub(crate) fn sort(
         };
         let marches =
             members.iter().any(|&state| is_held(state)) || graph.leaves(&march.roots()).iter().any(changes);
-        let march = (marches && !is_steady).then_some(march);
+        let march = (marches && !input.timeline.is_steady()).then_some(march);
         let mut initial_rates = Form::default();
         for state in members.iter().map(|&member| &states[member]) {
-            initial_rates
-                .integrals
-                .extend(state.initial_rate.as_ref().map(|rate| rate.shifted(initial_rates.rows)));
+            let own = state.initial_rate.as_ref().map(|rate| rate.shifted(initial_rates.rows));
+            initial_rates.integrals.extend(own);
             initial_rates.rows += state.size;
         }
         let mut group = StateGroup { states: members, is_active: false, start, march, initial_rates };
@@ -141,8 +134,7 @@ fn join(
     for &member in members {
         let state = &states[member];
         if let Some(start) = state.start.as_ref().filter(|_| is_held(member)) {
-            let u = graph.leaf(Leaf::FeFunction(state.field, Part::Value));
-            let residual = graph.subtract(start.terms[0].1, u);
+            let residual = graph.node(start.terms[0].1 - state.field.value());
             form.fix(Integral::of_value(&start.domain, start.rows.shifted(form.rows), residual));
         } else {
             form.integrals.extend(state.residual.iter().map(|integral| integral.shifted(form.rows)));

@@ -68,7 +68,7 @@ fn signal(graph: &mut Graph, root: Id) -> Id {
                 graph.binary(function, signals[&a], signals[&b])
             }
             Op::Select(mask, a, b) if signals[&mask] == mask => graph.select(mask, signals[&a], signals[&b]),
-            Op::Select(_, a, b) => graph.add(signals[&a], signals[&b]),
+            Op::Select(_, a, b) => graph.node(signals[&a] + signals[&b]),
             _ => stand_in,
         };
         signals.insert(id, signal);

@@ -4,6 +4,8 @@ use super::loads::Coefficient;
 use super::strong::{StrongForm, add_magnitudes, level, stiffness};
 use super::weak::StateEquation;
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, NodalData, ZERO};
+use crate::equations::symbolic::term::Term;
+use crate::input::Binary;
 use crate::input::equations::StateInput;
 use crate::readable::listed;
 
@@ -78,21 +80,18 @@ pub(crate) fn gauges(graph: &mut Graph, states: &[StateEquation], inputs: &[Stat
             let conductivity = other.strong.conductivity(graph);
             for (axis, &coupling) in couplings[p][u].iter().enumerate() {
                 if is_unstable && coupling != ZERO && conductivity[axis][axis] != ZERO {
-                    let own = diagonal(graph, &other.strong, axis);
-                    let ratio = graph.divide(coupling, own);
-                    let stiffness = stiffness(graph, conductivity.len(), other.field.degree);
-                    schur = add_magnitudes(graph, schur, ratio, stiffness);
+                    let ratio = coupling / diagonal(graph, &other.strong, axis);
+                    let stiffness = stiffness(conductivity.len(), other.field.degree);
+                    schur = graph.node(add_magnitudes(schur, ratio * stiffness));
                     others.push(inputs[u].key.clone());
                 }
             }
         }
         if schur != ZERO {
             others.dedup();
-            let own: Vec<Id> =
-                (0..pressure.strong.flux.len()).map(|axis| diagonal(graph, &pressure.strong, axis)).collect();
-            let own =
-                own.into_iter().fold(ZERO, |most, own| graph.binary(crate::input::Binary::Max, most, own));
-            found.push((graph.divide(schur, own), &inputs[p], GaugeKind::InfSup(others)));
+            let own = (0..pressure.strong.flux.len()).map(|axis| diagonal(graph, &pressure.strong, axis));
+            let most = own.fold(ZERO.into(), |most: Term, own| Binary::Max.of(most, own));
+            found.push((graph.node(schur / most), &inputs[p], GaugeKind::InfSup(others)));
         }
     }
     let is_flow = |leaf: Leaf| matches!(leaf, Leaf::FeFunction(field, _) if field.array == NodalData::Flow);
@@ -113,16 +112,14 @@ fn coupling(graph: &mut Graph, p: &StrongForm, u: &StrongForm) -> Vec<Id> {
     }
     let factors = p.velocity(graph, u.field).into_iter().zip(u.velocity(graph, p.field));
     let product = |(a, b): (Id, Id)| {
-        let product = graph.multiply(a, b);
+        let product = graph.node(a * b);
         level(graph, product, |field| matches!(field.array, NodalData::States(_)))
     };
     factors.map(product).collect()
 }
 
 /// How a state's own terms resist the shortest wave along an axis: `|absorption| + 6 |k| / h^2`.
-fn diagonal(graph: &mut Graph, form: &StrongForm, axis: usize) -> Id {
-    let absorption = form.absorption(graph);
+fn diagonal(graph: &mut Graph, form: &StrongForm, axis: usize) -> Term {
     let conductivity = form.conductivity(graph)[axis][axis];
-    let stiffness = stiffness(graph, form.flux.len(), form.field.degree);
-    add_magnitudes(graph, absorption, conductivity, stiffness)
+    add_magnitudes(form.absorption(graph), conductivity * stiffness(form.flux.len(), form.field.degree))
 }

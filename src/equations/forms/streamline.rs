@@ -2,8 +2,8 @@
 
 use super::strong::StrongForm;
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, ONE, ZERO};
-use crate::fem::Part;
-use crate::input::Unary;
+use crate::equations::symbolic::term::{Term, dot, if_positive, select};
+use crate::input::Unary::{Abs, Tanh};
 
 /// Below this cell Peclet number, `coth Pe - 1 / Pe` loses its digits and is `Pe / 3`.
 const SMALL_PECLET: f64 = 1e-3;
@@ -24,35 +24,22 @@ pub(crate) struct Streamline {
 impl Streamline {
     pub fn new(graph: &mut Graph, strong: &StrongForm, v: &[Id]) -> Self {
         let StrongForm { field, flux, .. } = strong;
-        let dim = flux.len();
         // This sum is 2 |v| / h.
-        let mut crossing = ZERO;
-        for corner in 0..=dim {
-            let slopes: Vec<Id> = (0..dim).map(|axis| graph.leaf(Leaf::Slope { corner, axis })).collect();
-            let along = graph.dot(&slopes, v);
-            let size = graph.unary(Unary::Abs, along);
-            crossing = graph.add(crossing, size);
-        }
-        let crossing = graph.scale(field.degree as f64, crossing);
+        let along = |corner: usize| Abs.of(dot((0..).map(|axis| Leaf::Slope { corner, axis }), v));
+        let crossing = (0..=flux.len()).map(along).fold(Term::from(ZERO), |sum, size| sum + size);
+        let crossing = graph.node(crossing * field.degree as f64);
 
-        let along_flow = graph.dot(v, flux);
-        let response: Vec<Id> = (0..dim)
-            .map(|axis| graph.partial(along_flow, Leaf::FeFunction(*field, Part::First(axis))))
-            .collect();
-        let square = graph.dot(v, v);
-        let conductivity = graph.dot(&response, v);
-        let conductivity = graph.divide(conductivity, square);
-        let spreading = graph.multiply(crossing, conductivity);
-        let peclet = graph.divide(square, spreading);
+        let along_flow = graph.node(dot(flux.clone(), v));
+        let response =
+            Vec::from_iter((0..flux.len()).map(|axis| graph.partial(along_flow, field.slope(axis))));
+        let square = graph.node(dot(v.to_vec(), v));
+        let conductivity = graph.node(dot(response, v) / square);
+        let peclet = graph.node(square / (crossing * conductivity));
 
-        let tanh = graph.unary(Unary::Tanh, peclet);
-        let [coth, inverse] = [tanh, peclet].map(|value| graph.divide(ONE, value));
-        let large = graph.subtract(coth, inverse);
-        let small = graph.scale(1.0 / 3.0, peclet);
-        let upwinding = graph.above(peclet, SMALL_PECLET, large, small);
-        let upwinding = graph.select(conductivity, upwinding, ONE);
-        let weight = graph.divide(upwinding, crossing);
-        let [peclet, weight] = [peclet, weight].map(|value| graph.above(crossing, AT_REST, value, ZERO));
-        Self { peclet, weight }
+        let upwinding =
+            if_positive(peclet - SMALL_PECLET, ONE / Tanh.of(peclet) - ONE / peclet, peclet * (1.0 / 3.0));
+        let weight = select(conductivity, upwinding, ONE) / crossing;
+        let mut if_moving = |value: Term| graph.node(if_positive(crossing - AT_REST, value, ZERO));
+        Self { peclet: if_moving(peclet.into()), weight: if_moving(weight) }
     }
 }

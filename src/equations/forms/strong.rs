@@ -7,6 +7,7 @@
 //! They are derivatives of `s` and `F`, so they do not depend on the keys under which the terms were written.
 
 use crate::equations::symbolic::graph::{FeFunction, Graph, Id, Leaf, When, ZERO};
+use crate::equations::symbolic::term::{Term, if_positive, select};
 use crate::fem::Part;
 use crate::input::{Binary, Unary};
 
@@ -36,9 +37,9 @@ impl StrongForm {
     pub fn velocity(&self, graph: &mut Graph, w: FeFunction) -> Vec<Id> {
         let mut velocity = self.advection(graph, w);
         for (component, &part) in velocity.iter_mut().zip(&self.flux) {
-            let slope = graph.partial(part, Leaf::FeFunction(w, Part::Value));
+            let slope = graph.partial(part, w.value());
             let slope = level(graph, slope, |field| field == self.field);
-            *component = graph.subtract(*component, slope);
+            *component = graph.node(*component - slope);
         }
         velocity
     }
@@ -55,13 +56,13 @@ impl StrongForm {
     }
 
     fn in_gradient(&self, graph: &mut Graph, root: Id, w: FeFunction) -> Vec<Id> {
-        (0..self.flux.len()).map(|axis| graph.partial(root, Leaf::FeFunction(w, Part::First(axis)))).collect()
+        (0..self.flux.len()).map(|axis| graph.partial(root, w.slope(axis))).collect()
     }
 }
 
 /// Minus the derivative of `source` in the value of `u`, where no state has changed over the step.
 pub(crate) fn absorption(graph: &mut Graph, source: Id, u: FeFunction) -> Id {
-    let slope = graph.partial(source, Leaf::FeFunction(u, Part::Value));
+    let slope = graph.partial(source, u.value());
     let at_rest = |graph: &mut Graph, leaf: Leaf| {
         if leaf.is_recent() { graph.at_rest(leaf, When::Now) } else { graph.leaf(leaf) }
     };
@@ -78,18 +79,14 @@ pub(crate) fn level(graph: &mut Graph, root: Id, is_level: impl Fn(FeFunction) -
 }
 
 /// About `6 / h^2`, for the distance `h` between nodes: a cell's stiffness over its mass.
-pub(crate) fn stiffness(graph: &mut Graph, dim: usize, degree: usize) -> Id {
+pub(crate) fn stiffness(dim: usize, degree: usize) -> Term {
     let slopes = (0..=dim).flat_map(|corner| (0..dim).map(move |axis| Leaf::Slope { corner, axis }));
-    let slopes: Vec<Id> = slopes.map(|leaf| graph.leaf(leaf)).collect();
-    let square = graph.dot(&slopes, &slopes);
-    graph.scale(1.5 * degree.pow(2) as f64, square)
+    slopes.fold(Term::from(ZERO), |sum, slope| sum + slope * slope) * (1.5 * degree.pow(2) as f64)
 }
 
-/// `|a| + |b| |c|`.
-pub(crate) fn add_magnitudes(graph: &mut Graph, a: Id, b: Id, c: Id) -> Id {
-    let product = graph.multiply(b, c);
-    let [a, product] = [a, product].map(|value| graph.unary(Unary::Abs, value));
-    graph.add(a, product)
+/// `|a| + |b|`.
+pub(crate) fn add_magnitudes(a: impl Into<Term>, b: impl Into<Term>) -> Term {
+    Unary::Abs.of(a) + Unary::Abs.of(b)
 }
 
 /// The least pivot of a matrix's symmetric part: positive if that is definite, and negative unless it is semidefinite.
@@ -97,8 +94,7 @@ pub(crate) fn least_pivot(graph: &mut Graph, matrix: &[Vec<Id>]) -> Id {
     let dim = matrix.len();
     let mut upper = matrix.to_vec();
     for (i, j) in (0..dim).flat_map(|i| (i + 1..dim).map(move |j| (i, j))) {
-        let sum = graph.add(matrix[i][j], matrix[j][i]);
-        upper[i][j] = graph.scale(0.5, sum);
+        upper[i][j] = graph.node((matrix[i][j] + matrix[j][i]) * 0.5);
     }
     let mut least = upper[0][0];
     for k in 0..dim {
@@ -107,12 +103,9 @@ pub(crate) fn least_pivot(graph: &mut Graph, matrix: &[Vec<Id>]) -> Id {
             least = graph.binary(Binary::Min, least, pivots[k]);
         }
         for i in k + 1..dim {
-            let ratio = graph.divide(pivots[i], pivots[k]);
-            let ratio = graph.select(pivots[i], ratio, ZERO);
-            let ratio = graph.scale(1.0 - ROUNDING, ratio);
+            let ratio = graph.node(select(pivots[i], pivots[i] / pivots[k], ZERO) * (1.0 - ROUNDING));
             for j in i..dim {
-                let product = graph.multiply(ratio, pivots[j]);
-                upper[i][j] = graph.subtract(upper[i][j], product);
+                upper[i][j] = graph.node(upper[i][j] - ratio * pivots[j]);
             }
         }
     }
@@ -124,6 +117,5 @@ pub(crate) fn signed(graph: &mut Graph, sign: Id, value: Id) -> Id {
     if graph.is_positive(sign) {
         return value;
     }
-    let [opposite, negated] = [sign, value].map(|id| graph.negate(id));
-    graph.above(opposite, 0.0, negated, value)
+    graph.node(if_positive(Unary::Negate.of(sign), Unary::Negate.of(value), value))
 }

@@ -13,6 +13,7 @@ use super::streamline::Streamline;
 use super::strong::{StrongForm, add_magnitudes, least_pivot, signed};
 use crate::Result;
 use crate::equations::symbolic::graph::{FeFunction, Graph, Id, Leaf, NodalData, ONE, ZERO};
+use crate::equations::symbolic::term::{Term, dot, select};
 use crate::fem::{Domain, Part, Side};
 use crate::input::Formula;
 use crate::input::equations::{Flux, StateInput, Transport};
@@ -100,12 +101,6 @@ impl Builder<'_> {
         formulas.iter().map(|formula| self.in_cells(Some(formula))).collect()
     }
 
-    fn gradient(&mut self, field: FeFunction) -> Vec<Id> {
-        (0..self.mesh.dim())
-            .map(|axis| self.names.graph.leaf(Leaf::FeFunction(field, Part::First(axis))))
-            .collect()
-    }
-
     fn velocity(&mut self, input: &StateInput) -> Result<Vec<Id>> {
         match &input.velocity {
             None => Ok(Vec::new()),
@@ -114,10 +109,7 @@ impl Builder<'_> {
                 let nodes = self.names.spaces.of(2).size();
                 let component =
                     |axis: usize| FeFunction { array: NodalData::Flow, offset: axis * nodes, degree: 2 };
-                let graph = &mut self.names.graph;
-                Ok((0..self.mesh.dim())
-                    .map(|axis| graph.leaf(Leaf::FeFunction(component(axis), Part::Value)))
-                    .collect())
+                Ok((0..self.mesh.dim()).map(|axis| self.names.graph.leaf(component(axis).value())).collect())
             }
         }
     }
@@ -125,7 +117,7 @@ impl Builder<'_> {
     fn strong_form(&mut self, input: &StateInput, field: FeFunction, velocity: &[Id]) -> Result<StrongForm> {
         let inertia = self.in_cells(input.inertia.as_ref())?;
         if let Some(formula) = &input.inertia {
-            self.require(&formula.key, inertia, &Arc::clone(&self.cells), Demand::Massive);
+            self.require_in_cells(&formula.key, inertia, Demand::Massive);
         }
         let storage = self.in_cells(input.storage.as_ref())?;
         let reaction = self.in_cells(input.reaction.as_ref())?;
@@ -134,43 +126,35 @@ impl Builder<'_> {
             self.add_load(&formula.key, LoadSupport::Cells, source);
         }
         let flux = self.flux(input, field)?;
-        let gradient = self.gradient(field);
 
         let graph = &mut self.names.graph;
-        let u = graph.leaf(Leaf::FeFunction(field, Part::Value));
+        let u = graph.leaf(field.value());
         let du_dt = graph.time_derivative(u, self.names.input.timeline.scheme);
-        let advection = graph.dot(velocity, &gradient);
-        let mut left_side = graph.dot(&[storage, reaction, advection], &[du_dt, u, ONE]);
+        let mut left_side = storage * du_dt + reaction * u + along(velocity, field);
         if inertia != ZERO {
-            let acceleration = graph.second_time_derivative(du_dt);
-            left_side = graph.dot(&[left_side, inertia], &[ONE, acceleration]);
+            left_side = left_side + inertia * graph.second_time_derivative(du_dt);
         }
-        Ok(StrongForm { field, source: graph.subtract(source, left_side), flux })
+        Ok(StrongForm { field, source: graph.node(source - left_side), flux })
     }
 
     fn interior(&mut self, input: &StateInput, state: &mut StateEquation) {
         let StrongForm { source, flux, .. } = &state.strong;
-        let mut against_gradient: Vec<Id> = flux.iter().map(|&part| self.names.graph.negate(part)).collect();
+        let graph = &mut self.names.graph;
+        let mut against_gradient: Vec<Id> = flux.iter().map(|&part| graph.negate(part)).collect();
         if input.supg && !state.velocity.is_empty() {
-            let weight = Streamline::new(&mut self.names.graph, &state.strong, &state.velocity).weight;
-            let graph = &mut self.names.graph;
-            let mut residual = *source;
+            let mut residual = Term::from(*source);
             for (axis, &part) in flux.iter().enumerate() {
-                let slope = graph.along(part, axis);
-                residual = graph.add(residual, slope);
+                residual = residual + graph.along(part, axis);
             }
             if self.mesh.is_axisymmetric() {
-                let radius = graph.leaf(Leaf::Coordinate(0));
-                let spreading = graph.divide(flux[0], radius);
-                residual = graph.add(residual, spreading);
+                residual = residual + flux[0] / Leaf::Coordinate(0);
             }
-            let weighted = graph.multiply(weight, residual);
+            let weighted = Streamline::new(graph, &state.strong, &state.velocity).weight * residual;
             for (term, &speed) in against_gradient.iter_mut().zip(&state.velocity) {
-                *term = graph.dot(&[*term, weighted], &[ONE, speed]);
+                *term = graph.node(*term + speed * weighted.clone());
             }
         } else if !state.velocity.is_empty() {
-            state.peclet =
-                Some(Streamline::new(&mut self.names.graph, &state.strong, &state.velocity).peclet);
+            state.peclet = Some(Streamline::new(graph, &state.strong, &state.velocity).peclet);
         } else if input.supg {
             self.warn_of_no_effect(&format!("{}.stabilization", input.key), "nothing carries the state");
         }
@@ -182,7 +166,6 @@ impl Builder<'_> {
     fn flux(&mut self, input: &StateInput, field: FeFunction) -> Result<Vec<Id>> {
         let dim = self.mesh.dim();
         let key = format!("{}.conductivity", input.key);
-        let gradient = self.gradient(field);
         let diagonal = match &input.flux {
             None => return Ok(vec![ZERO; dim]),
             Some(Flux::Given(formulas)) => return self.vector(formulas, format!("{}.flux", input.key)),
@@ -191,10 +174,10 @@ impl Builder<'_> {
             Some(Flux::Matrix(rows)) => {
                 let rows =
                     rows.iter().map(|row| self.vector(row, key.clone())).collect::<Result<Vec<_>>>()?;
-                return Ok(rows.iter().map(|row| self.names.graph.dot(row, &gradient)).collect());
+                return Ok(rows.iter().map(|row| self.names.graph.node(along(row, field))).collect());
             }
         };
-        Ok(diagonal.iter().zip(gradient).map(|(&k, slope)| self.names.graph.multiply(k, slope)).collect())
+        Ok((0..dim).map(|axis| self.names.graph.node(diagonal[axis] * field.slope(axis))).collect())
     }
 
     /// The factor of `du/dt`, which a steady model lacks.
@@ -204,7 +187,6 @@ impl Builder<'_> {
 
     /// Requires that `dF/d(grad u)` smooths the state as time goes on.
     fn require_diffusion(&mut self, input: &StateInput, state: &StateEquation) {
-        let cells = Arc::clone(&self.cells);
         let storage = self.storage(&state.strong);
         let graph = &mut self.names.graph;
         let conductivity = state.strong.conductivity(graph);
@@ -215,7 +197,7 @@ impl Builder<'_> {
         if matches!(input.flux, Some(Flux::Given(_))) {
             let value = signed(graph, storage, pivot);
             let demand = if storage == ZERO { Demand::DiffusingAtRest } else { Demand::Diffusing };
-            return self.require(&format!("{}.flux", input.key), value, &cells, demand);
+            return self.require_in_cells(&format!("{}.flux", input.key), value, demand);
         }
         // It may vanish where another term takes over, but not on its way to being negative in half of the samples.
         let absorption = state.strong.absorption(graph);
@@ -226,18 +208,22 @@ impl Builder<'_> {
             let mut slopes = ZERO;
             for leaf in graph.leaves(&[pivot]).into_iter().filter(|leaf| leaf.unknown().is_some()) {
                 let slope = graph.partial(pivot, leaf);
-                slopes = add_magnitudes(graph, slopes, slope, ONE);
+                slopes = graph.node(add_magnitudes(slopes, slope));
             }
-            let at_zero = graph.select(slopes, ZERO, is_taken_over);
-            pivot = graph.select(pivot, pivot, at_zero);
+            pivot = graph.node(select(pivot, pivot, select(slopes, ZERO, is_taken_over)));
         }
         let demand =
             if matches!(input.flux, Some(Flux::Matrix(_))) { Demand::Definite } else { Demand::Positive };
-        self.require(&format!("{}.conductivity", input.key), pivot, &cells, demand);
+        self.require_in_cells(&format!("{}.conductivity", input.key), pivot, demand);
         if let Some(formula) = input.storage.as_ref().or(input.source.as_ref()).filter(|_| storage != ZERO) {
-            self.require(&formula.key, storage, &cells, Demand::Storing);
+            self.require_in_cells(&formula.key, storage, Demand::Storing);
         }
     }
+}
+
+/// `vector . grad u`.
+fn along(vector: &[Id], u: FeFunction) -> Term {
+    dot((0..).map(|axis| u.slope(axis)), vector)
 }
 
 pub(super) fn test_functions(field: FeFunction) -> Side {

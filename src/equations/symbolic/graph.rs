@@ -2,7 +2,7 @@
 //!
 //! A node's arguments come before it, so every walk is a loop and none recurses.
 
-use super::series::Series;
+use super::series::Tabulated;
 use crate::fem::Part;
 use crate::input::{Binary, Unary};
 use std::collections::HashMap;
@@ -53,6 +53,16 @@ pub(crate) struct FeFunction {
     pub array: NodalData,
     pub offset: usize,
     pub degree: usize,
+}
+
+impl FeFunction {
+    pub fn value(self) -> Leaf {
+        Leaf::FeFunction(self, Part::Value)
+    }
+
+    pub fn slope(self, axis: usize) -> Leaf {
+        Leaf::FeFunction(self, Part::First(axis))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -124,7 +134,7 @@ pub(crate) enum Op {
     /// The second where the first is not 0, and the third where it is. The other may be NaN.
     Select(Id, Id, Id),
     /// Its argument is the time.
-    Lookup(Series, Id),
+    Lookup(Tabulated, Id),
 }
 
 impl Op {
@@ -203,7 +213,7 @@ impl Graph {
         if leaf == Leaf::InverseDt { ZERO } else { self.at_rest(leaf, When::Now) }
     }
 
-    pub fn lookup(&mut self, series: Series) -> Id {
+    pub fn lookup(&mut self, series: Tabulated) -> Id {
         let time = self.leaf(Leaf::Time);
         self.insert(Op::Lookup(series, time))
     }
@@ -228,7 +238,7 @@ impl Graph {
             (Subtract, ..) if a == b => ZERO,
             (Power, _, Some(0.0)) => ONE,
             (Power, _, Some(power @ (2.0 | 3.0 | 4.0))) => {
-                (1..power as usize).fold(a, |product, _| self.multiply(product, a))
+                (1..power as usize).fold(a, |product, _| self.binary(Multiply, product, a))
             }
             (Add | Multiply, ..) => self.insert(Op::Binary(function, a.min(b), a.max(b))),
             _ => self.insert(Op::Binary(function, a, b)),
@@ -244,46 +254,8 @@ impl Graph {
         }
     }
 
-    /// `a` where `value` exceeds `threshold`, and `b` elsewhere.
-    pub fn above(&mut self, value: Id, threshold: f64, a: Id, b: Id) -> Id {
-        let threshold = self.number(threshold);
-        let excess = self.subtract(value, threshold);
-        let mask = self.unary(Unary::Step, excess);
-        self.select(mask, a, b)
-    }
-
     pub fn negate(&mut self, a: Id) -> Id {
         self.unary(Unary::Negate, a)
-    }
-
-    pub fn add(&mut self, a: Id, b: Id) -> Id {
-        self.binary(Binary::Add, a, b)
-    }
-
-    pub fn subtract(&mut self, a: Id, b: Id) -> Id {
-        self.binary(Binary::Subtract, a, b)
-    }
-
-    pub fn multiply(&mut self, a: Id, b: Id) -> Id {
-        self.binary(Binary::Multiply, a, b)
-    }
-
-    pub fn divide(&mut self, a: Id, b: Id) -> Id {
-        self.binary(Binary::Divide, a, b)
-    }
-
-    pub fn scale(&mut self, factor: f64, a: Id) -> Id {
-        let factor = self.number(factor);
-        self.multiply(factor, a)
-    }
-
-    pub fn dot(&mut self, a: &[Id], b: &[Id]) -> Id {
-        let mut sum = ZERO;
-        for (&a, &b) in a.iter().zip(b) {
-            let product = self.multiply(a, b);
-            sum = self.add(sum, product);
-        }
-        sum
     }
 
     /// The nodes that `roots` need, arguments first.

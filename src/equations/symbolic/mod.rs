@@ -5,3 +5,4 @@ pub(super) mod graph;
 pub(super) mod names;
 pub(super) mod program;
 pub(super) mod series;
+pub(super) mod term;

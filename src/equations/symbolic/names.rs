@@ -2,16 +2,16 @@
 
 use super::graph::{FeFunction, Graph, Id, Leaf, NodalData, ONE, When, ZERO};
 use super::program::Spaces;
-use super::series::{Series, switch_at};
+use super::series::{Tabulated, switch_at};
+use super::term::if_positive;
 use crate::fem::Part;
 use crate::input::expression::{COORDINATES, Syntax, is_name, unknown};
 use crate::input::{Between, Binary, EquationsInput, Expression, Formula, FormulaSource, Operator};
 use crate::limits::EXPRESSION_DEPTH;
 use crate::mesh::{FieldValues, Mesh};
 use crate::model::Unknown;
-use crate::readable::given;
 use crate::runtime::datasets;
-use crate::{Error, Point, Result};
+use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -46,16 +46,14 @@ impl<'a> Scope<'a> {
             open: Vec::new(),
         };
         for Unknown { name, key, rows, .. } in unknowns {
-            let field = Leaf::FeFunction(
-                FeFunction { array: NodalData::Unknowns, offset: rows.start, degree: 1 },
-                Part::Value,
-            );
-            names.define(name, key, if rows.len() == 1 { Leaf::Scalar(rows.start) } else { field })?;
+            let field = FeFunction { array: NodalData::Unknowns, offset: rows.start, degree: 1 };
+            let leaf = if rows.len() == 1 { Leaf::Scalar(rows.start) } else { field.value() };
+            names.define(name, key, leaf)?;
         }
         let mut offset = 0;
         for state in &input.states {
             let field = FeFunction { array: NodalData::States(When::Now), offset, degree: state.degree };
-            names.define(&state.name, &state.key, Leaf::FeFunction(field, Part::Value))?;
+            names.define(&state.name, &state.key, field.value())?;
             names.states.push(field);
             offset += spaces.of(state.degree).size();
         }
@@ -70,21 +68,16 @@ impl<'a> Scope<'a> {
     }
 
     fn declare(&mut self, name: &'a str, key: &'a str) -> Result<()> {
-        if !is_name(name) {
-            return Err(Error::input(
-                key,
-                "a name starts with a letter, and holds only letters, digits and _",
-            ));
-        }
-        if COORDINATES.contains(&name) || NORMALS.contains(&name) || ["t", "pi"].contains(&name) {
-            return Err(Error::input(key, format!("`{name}` has a meaning of its own: choose another name")));
-        }
-        match self.keys.insert(name, key) {
-            Some(other) => {
-                Err(Error::input(key, format!("{other} is called `{name}` too: rename one of them")))
-            }
-            None => Ok(()),
-        }
+        let problem = if !is_name(name) {
+            "a name starts with a letter, and holds only letters, digits and _".into()
+        } else if COORDINATES.contains(&name) || NORMALS.contains(&name) || ["t", "pi"].contains(&name) {
+            format!("`{name}` has a meaning of its own: choose another name")
+        } else if let Some(other) = self.keys.insert(name, key) {
+            format!("{other} is called `{name}` too: rename one of them")
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(key, problem))
     }
 
     /// Looks up every `let`, so that one that is unused is checked too.
@@ -134,10 +127,9 @@ impl<'a> Scope<'a> {
 
     /// The one of `choices` whose index `number` holds.
     fn pick(&mut self, number: Leaf, choices: &[Id]) -> Id {
-        let number = self.graph.leaf(number);
         let mut node = choices[0];
         for (index, pair) in choices.windows(2).enumerate().filter(|(_, pair)| pair[0] != pair[1]) {
-            node = self.graph.above(number, index as f64 + 0.5, pair[1], node);
+            node = self.graph.node(if_positive(number - (index as f64 + 0.5), pair[1], node));
         }
         node
     }
@@ -150,31 +142,24 @@ impl<'a> Scope<'a> {
             FormulaSource::File { path, dataset } => self.file(path, dataset, key),
             FormulaSource::Schedule(changes, between) => self.schedule(changes, *between),
             FormulaSource::Series { path, columns, between } => {
-                Ok(self.graph.lookup(Series::read(path, columns, *between, &mut self.data)?))
+                Ok(self.graph.lookup(Tabulated::read(path, columns, *between, &mut self.data)?))
             }
         }
     }
 
     fn schedule(&mut self, changes: &[(f64, Formula)], between: Between) -> Result<Id> {
-        let now = self.graph.leaf(Leaf::Time);
         let mut node = ZERO;
         let mut last = None;
         for (time, value) in changes {
             let value = self.formula(value)?;
-            let graph = &mut self.graph;
-            node = match (between, last.replace((*time, value))) {
-                (Between::Constant, _) => graph.above(now, switch_at(*time), value, node),
-                (Between::Linear, None) => value,
+            node = self.graph.node(match (between, last.replace((*time, value))) {
+                (Between::Constant, _) => if_positive(Leaf::Time - switch_at(*time), value, node),
+                (Between::Linear, None) => value.into(),
                 (Between::Linear, Some((start, from))) => {
-                    let [origin, length] = [start, time - start].map(|number| graph.number(number));
-                    let passed = graph.subtract(now, origin);
-                    let share = graph.divide(passed, length);
-                    let share = graph.binary(Binary::Max, share, ZERO);
-                    let share = graph.binary(Binary::Min, share, ONE);
-                    let rise = graph.subtract(value, from);
-                    graph.dot(&[node, share], &[ONE, rise])
+                    let share = (Leaf::Time - start) / (time - start);
+                    node + Binary::Min.of(Binary::Max.of(share, ZERO), ONE) * (value - from)
                 }
-            };
+            });
         }
         Ok(node)
     }
@@ -232,7 +217,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Which of the mesh's coordinates x, y or z is.
-    fn stored_axis(&self, axis: usize) -> std::result::Result<usize, String> {
+    fn stored_axis(&self, axis: usize) -> Result<usize, String> {
         let axes = self.spaces.mesh().axes();
         let found = axes.iter().position(|&name| name == COORDINATES[axis]);
         found.ok_or_else(|| match axes {
@@ -241,17 +226,13 @@ impl<'a> Scope<'a> {
         })
     }
 
-    fn operate(&mut self, operator: Operator, argument: Id) -> std::result::Result<Id, String> {
+    fn operate(&mut self, operator: Operator, argument: Id) -> Result<Id, String> {
         let uses = |is_wanted: fn(Leaf) -> bool| self.graph.uses(argument, is_wanted);
         if let Operator::Along(axis) = operator {
-            if uses(
-                |leaf| matches!(leaf, Leaf::FeFunction(field, part) if field.degree == 0 || part != Part::Value),
-            ) {
-                return Err(
-                    "this jumps from cell to cell, so it has no derivative. Put it in the state's `flux`, \
-                            or give it a state of its own"
-                        .into(),
-                );
+            let jumps = |leaf| matches!(leaf, Leaf::FeFunction(field, part) if field.degree == 0 || part != Part::Value);
+            if uses(jumps) {
+                let advice = "Put it in the state's `flux`, or give it a state of its own";
+                return Err(format!("this jumps from cell to cell, so it has no derivative. {advice}"));
             }
             let axis = self.stored_axis(axis)?;
             return Ok(self.graph.along(argument, axis));
@@ -271,7 +252,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    fn acceleration(&mut self, rate: Id) -> std::result::Result<Id, String> {
+    fn acceleration(&mut self, rate: Id) -> Result<Id, String> {
         let graph = &mut self.graph;
         if !graph.is_affine(&[rate], Leaf::is_recent)
             || !graph.is_affine(&[rate], |leaf| leaf == Leaf::InverseDt)
@@ -319,7 +300,7 @@ impl<'a> Scope<'a> {
                 Some((name, _)) => format!("the region \"{name}\" has no value: give it one, or give `else`"),
                 None => {
                     let corner = mesh.vertices()[mesh.cell(cell)[0] as usize];
-                    format!("the cell at {} is in no region: give `else` a value", position(mesh, corner))
+                    format!("the cell at {} is in no region: give `else` a value", mesh.shown(corner))
                 }
             };
             return Err(Error::input(key, problem));
@@ -331,31 +312,13 @@ impl<'a> Scope<'a> {
     fn file(&mut self, path: &Path, dataset: &str, key: &str) -> Result<Id> {
         let mesh = self.spaces.mesh();
         let place = format!("{key} ({}:{dataset})", path.display());
-        if let Some(field) = crate::model::positioned(path, dataset, mesh, &place)? {
-            let leaf = match field {
-                FieldValues::AtVertices(values) => self.store(values, 1),
-                FieldValues::OnCells(values) => self.store(values, 0),
-            };
-            return Ok(self.graph.leaf(leaf));
-        }
-        let [values] = <[_; 1]>::try_from(datasets::read_fields(path, dataset)?).map_err(|all| {
-            Error::input(&place, format!("the dataset holds {} fields, but one is needed", all.len()))
-        })?;
-        if let Some(value) = values.iter().find(|value| !value.is_finite()) {
-            return Err(Error::input(
-                place,
-                format!("the dataset holds {value}; every value must be finite"),
-            ));
-        }
-        let at_vertices = mesh.field_from_file_order(&values, &place);
-        let leaf = match (at_vertices, mesh.cell_field_from_file_order(&values, &place)) {
-            (Ok(at_vertices), _) => self.store(at_vertices, 1),
-            (_, Ok(on_cells)) => self.store(on_cells, 0),
-            _ => {
-                let sizes = format!("{} vertices and {} cells", mesh.vertices().len(), mesh.listed_cells());
-                let problem = format!("the dataset has {} values, but the mesh has {sizes}", values.len());
-                return Err(Error::input(place, format!("{problem}; give one for each of either")));
-            }
+        let field = match crate::model::positioned(path, dataset, mesh, &place)? {
+            Some(field) => field,
+            None => in_file_order(mesh, datasets::read_fields(path, dataset)?, &place)?,
+        };
+        let leaf = match field {
+            FieldValues::AtVertices(values) => self.store(values, 1),
+            FieldValues::OnCells(values) => self.store(values, 0),
         };
         Ok(self.graph.leaf(leaf))
     }
@@ -363,7 +326,7 @@ impl<'a> Scope<'a> {
     fn store(&mut self, values: impl IntoIterator<Item = f64>, degree: usize) -> Leaf {
         let field = FeFunction { array: NodalData::Data, offset: self.data.len(), degree };
         self.data.extend(values);
-        Leaf::FeFunction(field, Part::Value)
+        field.value()
     }
 }
 
@@ -371,7 +334,15 @@ fn find<'f>(lets: &'f [(String, Formula)], name: &str) -> Option<&'f Formula> {
     lets.iter().find(|(own, _)| own == name).map(|(_, formula)| formula)
 }
 
-/// A position, for a message.
-pub(crate) fn position(mesh: &Mesh, point: Point) -> String {
-    format!("[{}]", point[..mesh.dim()].iter().map(|&x| given(x)).collect::<Vec<_>>().join(", "))
+/// The one of these `fields`, which has a value for each node of the mesh's file or for each of its cells.
+fn in_file_order(mesh: &Mesh, fields: Vec<Vec<f64>>, place: &str) -> Result<FieldValues> {
+    let fail = |problem: String| Error::input(place, problem);
+    let [values] = &fields[..] else {
+        return Err(fail(format!("the dataset holds {} fields, but one is needed", fields.len())));
+    };
+    if let Some(value) = values.iter().find(|value| !value.is_finite()) {
+        return Err(fail(format!("the dataset holds {value}; every value must be finite")));
+    }
+    let at_vertices = mesh.field_from_file_order(values, place).map(FieldValues::AtVertices);
+    at_vertices.or_else(|_| mesh.cell_field_from_file_order(values, place).map(FieldValues::OnCells))
 }

@@ -15,13 +15,13 @@ pub(crate) fn switch_at(time: f64) -> f64 {
 
 /// A function of the time. Its times and then its values lie in the model's data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Series {
+pub(crate) struct Tabulated {
     offset: usize,
     rows: usize,
     between: Between,
 }
 
-impl Series {
+impl Tabulated {
     /// Appends the two `columns` of a table to `data`.
     pub fn read(path: &Path, columns: &[String; 2], between: Between, data: &mut Vec<f64>) -> Result<Self> {
         let headings = columns.each_ref().map(|heading| [heading.as_str()]);

@@ -86,7 +86,7 @@ fn reads_values_and_defaults() {
     assert_eq!(input.mesh.source, MeshSource::Box { cells: vec![8, 4], size: vec![1.0, 1.0], holes });
     let Some(ModelInput::LogDiffusion(model)) = &input.model else { panic!("not diffusion") };
     assert_eq!(
-        (model.degree, &*model.boundary[1].key, &*model.boundary[1].on),
+        (model.degree, &*model.boundary[1].on.key, &*model.boundary[1].on.name),
         (2, "model.boundary[1].on", "7")
     );
     assert_eq!(prior(&input).scale, PriorScale::Coefficients { gamma: 0.04, delta: 2.0 });

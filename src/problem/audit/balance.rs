@@ -46,15 +46,11 @@ pub(super) fn check(mesh: &Mesh, stated: &mut Stated<'_>, carrier: &Carrier) -> 
             }
             if made > MADE * turnover {
                 let Carrier { state: u, key, .. } = carrier;
-                let near: Vec<String> = mesh.vertices()[most.1][..mesh.dim()]
-                    .iter()
-                    .map(|&x| crate::readable::given(x))
-                    .collect();
                 return Ok(Some(format!(
-                    "{key}: its velocity has sources, most near [{}], so {u} is not conserved. The fluid that enters there \
+                    "{key}: its velocity has sources, most near {}, so {u} is not conserved. The fluid that enters there \
                      brings in whatever {u} already is, at a rate of {}{}. Where a well injects fluid at the rate Q, give \
                      {u} a point with rate = \"load - Q*{u}\"; where it enters over a region, add its rate to `reaction`",
-                    near.join(", "),
+                    mesh.shown(mesh.vertices()[most.1]),
                     rounded(made),
                     circumstances(name, time)
                 )));

@@ -30,9 +30,6 @@ const MIDDLES: [&[[f64; 4]]; 3] = [
 /// The rate of inflow through each boundary, by its name.
 type Inflows = BTreeMap<Option<String>, f64>;
 
-/// Gives the component along an axis of a velocity, at some places.
-type Velocity<'a> = dyn FnMut(usize, &[Place]) -> Result<Vec<f64>> + 'a;
-
 pub(super) fn check(mesh: &Mesh, stated: &mut Stated<'_>, carrier: &Carrier) -> Result<Option<String>> {
     let mut open = carrier.open.clone();
     open.retain(|facet| !mesh.is_on_axis(&facet.vertices(mesh)));
@@ -42,12 +39,21 @@ pub(super) fn check(mesh: &Mesh, stated: &mut Stated<'_>, carrier: &Carrier) -> 
         let conditioned: HashSet<&[u32]> = conditioned.chunks_exact(mesh.dim()).collect();
         open.retain(|facet| conditioned.contains(&facet.vertices(mesh)[..]));
     }
+    if open.is_empty() {
+        return Ok(None);
+    }
+    let places = places(mesh, &open);
     for (scenario, name) in stated.scenarios() {
         for step in stated.steps(carrier.outflow, TIMES) {
-            let inflows = by_boundary(mesh, &open, &mut |axis, places| {
+            let mut velocities = vec![[0.0; 3]; places.len()];
+            for axis in 0..mesh.dim() {
                 let along = vec![std::array::from_fn(|k| f64::from(k == axis)); places.len()];
-                stated.evaluate(carrier.outflow, [scenario, step], places, &along)
-            })?;
+                let components = stated.evaluate(carrier.outflow, [scenario, step], &places, &along)?;
+                for (vector, component) in velocities.iter_mut().zip(components) {
+                    vector[axis] = component;
+                }
+            }
+            let inflows = by_boundary(mesh, &open, &velocities);
             let when = super::circumstances(name, stated.time(carrier.outflow, step));
             if let Some(warning) = warning(&inflows, &carrier.state, &when, &carrier.key) {
                 return Ok(Some(warning));
@@ -61,11 +67,8 @@ pub(super) fn check(mesh: &Mesh, stated: &mut Stated<'_>, carrier: &Carrier) -> 
 fn warning(inflows: &Inflows, state: &str, when: &str, table: &str) -> Option<String> {
     let quoted = |name: &Option<String>| name.as_ref().map(|name| format!("\"{name}\""));
     let through = |(name, rate): (&Option<String>, &f64)| {
-        format!(
-            "{} at a rate of {}",
-            quoted(name).unwrap_or("a boundary that has no name".into()),
-            rounded(*rate)
-        )
+        let name = quoted(name).unwrap_or("a boundary that has no name".into());
+        format!("{name} at a rate of {}", rounded(*rate))
     };
     let advice = match quoted(inflows.last_key_value()?.0) {
         Some(name) => {
@@ -80,24 +83,22 @@ fn warning(inflows: &Inflows, state: &str, when: &str, table: &str) -> Option<St
     ))
 }
 
-fn by_boundary(mesh: &Mesh, open: &[Facet], velocity: &mut Velocity<'_>) -> Result<Inflows> {
-    let mut inflows = Inflows::new();
-    if open.is_empty() {
-        return Ok(inflows);
-    }
-    let middles = MIDDLES[mesh.dim() - 1];
-    let mut places = Vec::new();
-    for facet in open {
-        places.extend(middles.iter().map(|&shares| Simplex::of_facet(mesh, facet).place(shares)));
-    }
+/// Where the velocity is looked at: on each of the `open` facets, and then in some cells.
+fn places(mesh: &Mesh, open: &[Facet]) -> Vec<Place> {
+    let on = |facet| {
+        MIDDLES[mesh.dim() - 1].iter().map(move |&shares| Simplex::of_facet(mesh, facet).place(shares))
+    };
     let cells = (0..mesh.cell_count()).step_by(mesh.cell_count().div_ceil(SAMPLED_CELLS));
-    places.extend(cells.map(|cell| Simplex::of_cell(mesh, cell).middle(mesh.dim())));
-    let mut velocities: Vec<Point> = vec![[0.0; 3]; places.len()];
-    for axis in 0..mesh.dim() {
-        for (vector, component) in velocities.iter_mut().zip(velocity(axis, &places)?) {
-            vector[axis] = component;
-        }
-    }
+    open.iter()
+        .flat_map(on)
+        .chain(cells.map(|cell| Simplex::of_cell(mesh, cell).middle(mesh.dim())))
+        .collect()
+}
+
+/// From the `velocities` at those [`places`].
+fn by_boundary(mesh: &Mesh, open: &[Facet], velocities: &[Point]) -> Inflows {
+    let mut inflows = Inflows::new();
+    let middles = MIDDLES[mesh.dim() - 1];
     let top_speed = velocities.iter().copied().map(norm).fold(0.0, f64::max);
 
     let mut names = HashMap::new();
@@ -120,5 +121,5 @@ fn by_boundary(mesh: &Mesh, open: &[Facet], velocity: &mut Velocity<'_>) -> Resu
             *inflows.entry(name).or_default() += measure * speeds.iter().sum::<f64>() / middles.len() as f64;
         }
     }
-    Ok(inflows)
+    inflows
 }

@@ -84,7 +84,7 @@ pub(super) fn of_diffusion(data: &DiffusionData) -> Result<Vec<LoadTotal>> {
         Vec::from_iter(interpolated(&data.input.source, &data.space, mesh.dim(), mesh.cell_count(), cell)?);
     for condition in &data.input.boundary {
         if let ConditionKind::Flux(field) = &condition.kind {
-            let facets = Facet::find(mesh, mesh.boundary(&condition.on, &condition.key)?);
+            let facets = Facet::find(mesh, mesh.boundary(&condition.on.name, &condition.on.key)?);
             let facet = |k: usize| Simplex::of_facet(mesh, &facets[k]);
             loads.extend(interpolated(field, &data.space, mesh.dim() - 1, facets.len(), facet)?);
         }
@@ -97,10 +97,10 @@ pub(super) fn overruled_fluxes(data: &DiffusionData) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     for condition in &data.input.boundary {
         let ConditionKind::Flux(Field { key, .. }) = &condition.kind else { continue };
-        let mesh = data.space.mesh();
-        if mesh.is_on_axis(mesh.boundary(&condition.on, key)?) {
+        let (mesh, name) = (data.space.mesh(), &condition.on.name);
+        if mesh.is_on_axis(mesh.boundary(name, key)?) {
             warnings.push(format!("{key}: this has no effect, since the axis has no area"));
-        } else if data.space.boundary_nodes(&condition.on)?.iter().all(|&node| data.is_fixed[node as usize]) {
+        } else if data.space.boundary_nodes(name)?.iter().all(|&node| data.is_fixed[node as usize]) {
             warnings.push(format!("{key}: this has no effect, since a `value` holds at all its nodes"));
         }
     }
@@ -122,11 +122,9 @@ fn interpolated(
         if value == 0.0 {
             return Ok(None);
         }
-        let total = value
-            * (0..count)
-                .map(&simplex)
-                .map(|own| own.measure * adaptive::weight(mesh, &own.middle(dim)))
-                .sum::<f64>();
+        let measures =
+            (0..count).map(&simplex).map(|own| own.measure * adaptive::weight(mesh, &own.middle(dim)));
+        let total = value * measures.sum::<f64>();
         return Ok(Some(LoadTotal { total, true_total: total, size: total.abs(), ..load }));
     }
 
@@ -160,11 +158,10 @@ pub(super) fn of_stated(mesh: &Mesh, stated: &mut Stated<'_>, load: &Load) -> Re
             loads.push(LoadTotal { scenario: name.map(str::to_owned), ..found });
         }
     }
-    if loads.iter().all(|load| load.total == loads[0].total && load.true_total == loads[0].true_total) {
-        loads.truncate(1);
-        if let Some(only) = loads.first_mut() {
-            only.scenario = None;
-        }
+    if let [first, ..] = &loads[..]
+        && loads.iter().all(|load| load.total == first.total && load.true_total == first.true_total)
+    {
+        loads = vec![LoadTotal { scenario: None, ..first.clone() }];
     }
     Ok(loads)
 }

@@ -30,9 +30,9 @@ const TELLS_LONG: f64 = 0.35;
 const EVERY_VERTEX_CELLS: usize = 60_000;
 
 /// The principal axes of a field's correlation, each with its length.
-struct Metric(Vec<(Point, f64)>);
+struct Lengths(Vec<(Point, f64)>);
 
-impl Metric {
+impl Lengths {
     fn of(field: &Coefficients, dim: usize) -> Result<Self> {
         let (values, vectors) = dense::eigen(Mat::from_fn(dim, dim, |i, j| field.tensor[i][j]).as_ref())?;
         let axis = |k: usize| {
@@ -61,7 +61,7 @@ pub(super) struct Asked {
 pub(super) fn check(space: &Space, unknown: &Unknown, asked: Asked) -> Result<Vec<String>> {
     let Some(coefficients) = &unknown.field else { return Ok(Vec::new()) };
     let mesh = space.mesh();
-    let metric = Metric::of(coefficients, mesh.dim())?;
+    let metric = Lengths::of(coefficients, mesh.dim())?;
     let coarse = resolution(mesh, unknown, &metric);
     if !asked.length {
         return Ok(coarse.into_iter().collect());
@@ -86,7 +86,7 @@ pub(super) fn check(space: &Space, unknown: &Unknown, asked: Asked) -> Result<Ve
     Ok(warnings)
 }
 
-fn resolution(mesh: &Mesh, unknown: &Unknown, metric: &Metric) -> Option<String> {
+fn resolution(mesh: &Mesh, unknown: &Unknown, metric: &Lengths) -> Option<String> {
     let (simplices, corners) = match &unknown.support {
         Some(support) => (&support.simplices[..], support.corners),
         None => (mesh.cells(), mesh.dim() + 1),
@@ -129,7 +129,7 @@ fn resolution(mesh: &Mesh, unknown: &Unknown, metric: &Metric) -> Option<String>
 
 /// The innermost vertex; then for each axis those half a correlation length to either side; then one on the
 /// boundary.
-fn probed_vertices(space: &Space, metric: &Metric) -> Vec<usize> {
+fn probed_vertices(space: &Space, metric: &Lengths) -> Vec<usize> {
     let mesh = space.mesh();
     let nearest = |among: &mut dyn Iterator<Item = usize>, target: Point| {
         let distances = among.map(|vertex| (metric.distance(target, mesh.vertices()[vertex]), vertex));
@@ -203,7 +203,7 @@ fn deviation(asked: f64, variance_inside: f64, variances: &[f64]) -> Option<Stri
 fn correlation(
     mesh: &Mesh,
     unknown: &Unknown,
-    metric: &Metric,
+    metric: &Lengths,
     vertices: &[usize],
     covariance: &Mat<f64>,
 ) -> Option<String> {

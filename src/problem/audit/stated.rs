@@ -7,6 +7,8 @@ use crate::{Point, Result};
 
 /// States are solved for only while their number, times the steps to take, is at most this.
 const SOLVED_VALUES: usize = 300_000;
+/// The same, where a Navier-Stokes flow must be solved for first.
+const SOLVED_WITH_FLOW: usize = 3000;
 /// So many scenarios are looked at.
 const SCENARIOS: usize = 16;
 
@@ -38,7 +40,7 @@ impl<'a> Stated<'a> {
         let mut count = self.equations.input().timeline.times.len();
         let first = usize::from(count > 1);
         if coefficient.needs_solve {
-            let affordable = if self.equations.solves_flow() { SOLVED_VALUES / 100 } else { SOLVED_VALUES };
+            let affordable = if self.equations.solves_flow() { SOLVED_WITH_FLOW } else { SOLVED_VALUES };
             count = count.min(affordable / self.equations.states());
         } else if !coefficient.uses_time {
             count = first + 1;
@@ -60,14 +62,8 @@ impl<'a> Stated<'a> {
     /// The vertices of each facet on which some state has a condition.
     pub fn conditioned_facets(&self, mesh: &Mesh) -> Result<Vec<u32>> {
         let mut facets = Vec::new();
-        for part in self
-            .equations
-            .input()
-            .states
-            .iter()
-            .flat_map(|state| &state.boundary)
-            .flat_map(|condition| &condition.on)
-        {
+        let conditions = self.equations.input().states.iter().flat_map(|state| &state.boundary);
+        for part in conditions.flat_map(|condition| &condition.on) {
             facets.extend(mesh.boundary(&part.name, &part.key)?);
         }
         Ok(facets)

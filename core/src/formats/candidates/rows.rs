@@ -131,19 +131,14 @@ impl CandidateTable {
     pub(super) fn check_values(&self) -> Result<()> {
         let Candidates { sigma, costs, .. } = &self.rows;
         let refuse = |row: usize, name: &str, value: f64, rule: &str| {
-            let rule = if is_no_data(value) {
-                "that is a mark for no data; fill it in, or delete the row"
-            } else {
-                rule
-            };
-            Err(self.error(row, format!("{name} is {value}, but {rule}")))
+            let mark =
+                is_no_data(value).then_some("that is a mark for no data; fill it in, or delete the row");
+            Err(self.error(row, format!("{name} is {value}, but {}", mark.unwrap_or(rule))))
         };
         if let Some(row) = sigma.iter().position(|&sigma| sigma <= 0.0) {
             return refuse(row, "sigma", sigma[row], "a noise level must be positive");
         }
-        if let Some(row) = costs.iter().position(|&cost| cost < 0.0) {
-            return refuse(row, "cost", costs[row], "a cost cannot be negative");
-        }
-        Ok(())
+        let negative = costs.iter().position(|&cost| cost < 0.0);
+        negative.map_or(Ok(()), |row| refuse(row, "cost", costs[row], "a cost cannot be negative"))
     }
 }

@@ -1,5 +1,6 @@
 use super::*;
 use crate::Error;
+use crate::base::point::Plane;
 use crate::formats::testing::{assert_refused, mutated, seeded};
 use crate::formats::{csv_text, text};
 use proptest::prelude::*;

@@ -1,21 +1,11 @@
 //! Puts the rows of an imported matrix in the order of the candidates, by name where both have names.
 
-use super::Labelled;
+use super::{ImportFiles, Labelled};
 use crate::base::readable::{counted, quoted_list};
+use crate::data::candidates::Candidates;
 use crate::formats::labels::counts;
 use faer::Mat;
 use std::collections::{HashMap, HashSet};
-
-/// What the rows of a matrix were matched with.
-pub(super) struct Reference<'a> {
-    /// The file that lists the candidates.
-    pub file: &'a str,
-    pub count: usize,
-    /// None, or one for each candidate.
-    pub names: &'a [String],
-    /// The rows of each candidate.
-    pub readings: usize,
-}
 
 /// The candidates' names that a matrix gives by itself. Labels that only count the rows are none.
 pub(super) fn names_in(labels: &[String], readings: usize) -> Vec<String> {
@@ -36,78 +26,69 @@ pub(super) fn positions(labels: &[String], names: &[String], readings: usize) ->
     (rows.len() == labels.len() && !rows.is_empty()).then_some(rows)
 }
 
-impl Reference<'_> {
-    /// The matrix in the candidates' order, and a warning if its labels could not be used.
-    pub fn arrange(&self, matrix: Labelled, is_hessian: bool) -> Result<(Mat<f64>, Option<String>), String> {
+impl ImportFiles<'_> {
+    /// The `matrix` in the order of the `sites`, with a warning if its labels could not be used.
+    pub(super) fn arrange(
+        &self,
+        matrix: Labelled,
+        sites: &Candidates,
+        warn: impl Fn(String),
+    ) -> Result<Mat<f64>, String> {
         let Labelled { values, rows: labels, columns } = matrix;
-        let file = self.file;
-        if let Some(order) = positions(&labels, self.names, self.readings) {
-            let column = |j: usize| if is_hessian { order[j] } else { j };
-            return Ok((
-                Mat::from_fn(order.len(), values.ncols(), |i, j| values[(order[i], column(j))]),
-                None,
-            ));
+        let (Candidates { count, names, .. }, readings) = (sites, self.readings);
+        if let Some(order) = positions(&labels, names, readings) {
+            let column = |j: usize| if self.jacobians { j } else { order[j] };
+            return Ok(Mat::from_fn(order.len(), values.ncols(), |i, j| values[(order[i], column(j))]));
         }
-        let labelled: HashSet<&String> = labels.iter().collect();
-        let named: HashSet<&String> = self.names.iter().filter(|name| !name.is_empty()).collect();
+        let file = self.candidates.unwrap_or(self.specs[0].as_ref()).display();
+        let wanted = count * readings;
+        let named: HashSet<&String> = names.iter().filter(|name| !name.is_empty()).collect();
+        let is_any_named = labels.iter().any(|label| named.contains(label));
         // Rows that are merely numbered say nothing against the order of the table.
         let are_compared = !labels.is_empty() && !named.is_empty() && !counts(&labels);
-        if are_compared && !labelled.is_disjoint(&named) && !self.agrees_in_order(&labels) {
-            return Err(self.mismatch(&labels, &labelled, &named));
-        }
-        let wanted = self.count * self.readings;
-        let columns_are_names = positions(&columns, self.names, self.readings).is_some() && !counts(&columns);
-        if !is_hessian && (columns_are_names || (values.nrows() != wanted && values.ncols() == wanted)) {
+        let mut firsts = labels.iter().step_by(readings).zip(names);
+        let are_in_order =
+            labels.len() == wanted && firsts.all(|(label, name)| name.is_empty() || label == name);
+        if are_compared && is_any_named && !are_in_order {
+            let faults = mismatch(&labels, names, &named, readings);
             return Err(format!(
-                "the matrix looks transposed: it is {} x {}, and its columns match the {} of {file}. \
+                "its rows' labels differ from the names in {file}: {faults}. Both must list the same candidates"
+            ));
+        }
+        let (height, width) = values.shape();
+        let columns_are_names = positions(&columns, names, readings).is_some() && !counts(&columns);
+        if self.jacobians && (columns_are_names || (height != wanted && width == wanted)) {
+            return Err(format!(
+                "the matrix looks transposed: it is {height} x {width}, and its columns match the {} of {file}. \
                  Save its transpose, with a row for each reading and a column for each parameter",
-                values.nrows(),
-                values.ncols(),
-                counted(self.count, "candidate")
+                counted(*count, "candidate")
             ));
         }
-        if values.nrows() != wanted {
+        if height != wanted {
             return Err(format!(
-                "the matrix has {} rows, which is not {} for each of {} candidates. Give one row for each \
-                 candidate, or say with --readings how many each has",
-                values.nrows(),
-                self.readings,
-                self.count
+                "the matrix has {height} rows, which is not {readings} for each of {count} candidates. Give one row \
+                 for each candidate, or say with --readings how many each has"
             ));
         }
-        let warning = (are_compared && labelled.is_disjoint(&named)).then(|| {
-            format!(
-                "its rows' labels, such as \"{}\", are not the names in {file}, so rows are matched by their order",
-                labels[0]
-            )
-        });
-        Ok((values, warning))
+        if are_compared && !is_any_named {
+            let fact = format!("its rows' labels, such as \"{}\", are not the names in {file}", labels[0]);
+            warn(format!("{fact}, so rows are matched by their order"));
+        }
+        Ok(values)
     }
+}
 
-    /// Whether each candidate that has a name has it on its first row.
-    fn agrees_in_order(&self, labels: &[String]) -> bool {
-        let firsts = labels.iter().step_by(self.readings);
-        labels.len() == self.count * self.readings
-            && firsts.zip(self.names).all(|(label, name)| name.is_empty() || label == name)
-    }
-
-    fn mismatch(&self, labels: &[String], labelled: &HashSet<&String>, named: &HashSet<&String>) -> String {
-        let without_row: Vec<&String> = self.names.iter().filter(|name| !labelled.contains(name)).collect();
-        let without_name: Vec<&String> = labels.iter().filter(|label| !named.contains(label)).collect();
-        let mut faults = Vec::new();
-        if !without_row.is_empty() {
-            faults.push(format!("no row is labelled {}", quoted_list(&without_row)));
-        }
-        if !without_name.is_empty() {
-            faults.push(format!("no candidate is named {}", quoted_list(&without_name)));
-        }
-        if faults.is_empty() {
-            faults.push(format!("not every name labels {}; see --readings", counted(self.readings, "row")));
-        }
-        format!(
-            "its rows' labels differ from the names in {}: {}. Both must list the same candidates",
-            self.file,
-            faults.join("; ")
-        )
+/// How the rows' `labels` differ from the candidates' `names`, of which those that are `named` are not blank.
+fn mismatch(labels: &[String], names: &[String], named: &HashSet<&String>, readings: usize) -> String {
+    let labelled: HashSet<&String> = labels.iter().collect();
+    let without_row: Vec<&String> = names.iter().filter(|name| !labelled.contains(name)).collect();
+    let without_name: Vec<&String> = labels.iter().filter(|label| !named.contains(label)).collect();
+    let no_row = format!("no row is labelled {}", quoted_list(&without_row));
+    let no_name = format!("no candidate is named {}", quoted_list(&without_name));
+    match (without_row.len(), without_name.len()) {
+        (0, 0) => format!("not every name labels {}; see --readings", counted(readings, "row")),
+        (_, 0) => no_row,
+        (0, _) => no_name,
+        _ => format!("{no_row}; {no_name}"),
     }
 }

@@ -5,13 +5,7 @@
 use crate::base::array::Array;
 use crate::formats::{Matrix, text};
 
-type Parsed<T> = Result<T, String>;
-
 const HEADER_BYTES: usize = 12;
-
-/// The bytes of a column's name and of a row's, in each of the sparse layouts.
-const CLASSIC_WIDTHS: [usize; 2] = [12, 20];
-const EXTENDED_WIDTHS: [usize; 2] = [200, 200];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Variant {
@@ -44,7 +38,7 @@ pub(super) fn is_binary(head: &[u8]) -> bool {
 }
 
 /// The matrix in `bytes`. Its entries need not be finite.
-pub(super) fn parse(bytes: &[u8]) -> Parsed<Matrix> {
+pub(super) fn parse(bytes: &[u8]) -> Result<Matrix, String> {
     let (layout, [first, second, third]) =
         header(bytes).ok_or("this is not one of PEST's binary matrices")?;
     let body = &bytes[HEADER_BYTES..];
@@ -54,9 +48,15 @@ pub(super) fn parse(bytes: &[u8]) -> Parsed<Matrix> {
     }
 }
 
-fn sparse(body: &[u8], layout: Variant, [rows, columns]: [usize; 2], entries: usize) -> Parsed<Matrix> {
-    let entry_bytes = if layout == Variant::Classic { 12 } else { 16 };
-    let [column_width, row_width] = if layout == Variant::Classic { CLASSIC_WIDTHS } else { EXTENDED_WIDTHS };
+fn sparse(
+    body: &[u8],
+    layout: Variant,
+    [rows, columns]: [usize; 2],
+    entries: usize,
+) -> Result<Matrix, String> {
+    // The bytes of an entry, of a column's name and of a row's.
+    let [entry_bytes, column_width, row_width] =
+        if layout == Variant::Classic { [12, 12, 20] } else { [16, 200, 200] };
     let needed = entries * entry_bytes + columns * column_width + rows * row_width;
     if needed > body.len() {
         return Err(format!(
@@ -86,13 +86,12 @@ fn sparse(body: &[u8], layout: Variant, [rows, columns]: [usize; 2], entries: us
         values[row + column * rows] = f64::from_le_bytes(*value);
     }
     let (column_names, row_names) = names.split_at(columns * column_width);
-    let mut matrix = Matrix::by_columns(rows, columns, values);
-    matrix.rows = row_names.chunks_exact(row_width).take(rows).map(name).collect();
-    matrix.columns = column_names.chunks_exact(column_width).map(name).collect();
-    Ok(matrix)
+    let row_names = row_names.chunks_exact(row_width).take(rows).map(name).collect();
+    let column_names = column_names.chunks_exact(column_width).map(name).collect();
+    Ok(Matrix::by_columns(rows, columns, values).labelled(row_names, column_names))
 }
 
-fn dense(mut rest: &[u8], columns: usize) -> Parsed<Matrix> {
+fn dense(mut rest: &[u8], columns: usize) -> Result<Matrix, String> {
     let cut_off = || format!("the header claims {columns} columns, but the file ends within their names");
     let lengths = rest.split_off(..4 * columns).ok_or_else(cut_off)?;
     let mut column_names = Vec::new();
@@ -116,10 +115,7 @@ fn dense(mut rest: &[u8], columns: usize) -> Parsed<Matrix> {
     if values.is_empty() {
         return Err(format!("the file names {columns} columns, but has no rows"));
     }
-    let mut matrix = Matrix::by_rows(row_names.len(), columns, values);
-    matrix.rows = row_names;
-    matrix.columns = column_names;
-    Ok(matrix)
+    Ok(Matrix::by_rows(row_names.len(), columns, values).labelled(row_names, column_names))
 }
 
 fn name(padded: &[u8]) -> String {

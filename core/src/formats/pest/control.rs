@@ -1,7 +1,8 @@
 //! Control files, of version 1 and of version 2. Names are kept in lower case.
 
-use super::words::{Line, lines, read_names};
-use crate::formats::{Wanted, excerpt, parse_number, read_columns, text};
+use super::words::{lines, read_names};
+use crate::formats::text::{self, Line};
+use crate::formats::{Wanted, excerpt, parse_number, read_columns};
 use crate::{Context, Error, Result};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -102,16 +103,8 @@ pub struct Observation {
     pub is_inequality: bool,
 }
 
-type Checked<T> = std::result::Result<T, String>;
-
 impl Parameter {
-    fn new(
-        name: &str,
-        group: &str,
-        transform: &str,
-        bounds: [f64; 2],
-        standard_deviation: Option<f64>,
-    ) -> Checked<Self> {
+    fn new(name: &str, group: &str, transform: &str, bounds: [f64; 2]) -> Result<Self, String> {
         let transform = match &*transform.to_lowercase() {
             "none" => Transform::None,
             "log" => Transform::Log,
@@ -129,13 +122,8 @@ impl Parameter {
                 "the lower bound is {lower}, but that of a `log` parameter must be positive"
             ));
         }
-        Ok(Self {
-            name: name.to_lowercase(),
-            group: group.to_lowercase(),
-            transform,
-            bounds,
-            standard_deviation,
-        })
+        let [name, group] = [name, group].map(str::to_lowercase);
+        Ok(Self { name, group, transform, bounds, standard_deviation: None })
     }
 
     /// Whether a Jacobian has a column for it.
@@ -152,20 +140,14 @@ impl Parameter {
 }
 
 impl Observation {
-    fn new(
-        name: &str,
-        group: &str,
-        weight: f64,
-        standard_deviation: Option<f64>,
-        limit: Option<f64>,
-    ) -> Checked<Self> {
+    fn new(name: &str, group: &str, weight: f64, limit: Option<f64>) -> Result<Self, String> {
         if weight < 0.0 {
             return Err(format!("the weight is {weight}, but it cannot be negative"));
         }
         let group = group.to_lowercase();
         let is_inequality =
             weight > 0.0 && (limit.is_some() || ONE_SIDED.iter().any(|start| group.starts_with(start)));
-        let sigma = (weight > 0.0 && !is_inequality).then(|| standard_deviation.unwrap_or(weight.recip()));
+        let sigma = (weight > 0.0 && !is_inequality).then(|| weight.recip());
         Ok(Self { name: name.to_lowercase(), group, sigma, is_inequality })
     }
 }
@@ -174,7 +156,7 @@ impl Control {
     /// Reads a control file, and the tables that it lists.
     pub fn read(path: &Path, context: &Context) -> Result<Self> {
         let text = text::read(path, context)?;
-        let fail = |problem: &str| Error::input(path.display().to_string(), problem);
+        let fail = |problem: &str| Error::in_file(path, problem);
         let mut lines = lines(&text, path);
         if !lines.next().is_some_and(|first| first.text.to_lowercase().starts_with("pcf")) {
             return Err(fail("this is no PEST control file: those start with `pcf`"));
@@ -254,12 +236,8 @@ impl Control {
         while let Some((key, after)) = rest.split_once('(') {
             let (value, after) =
                 after.split_once(')').ok_or_else(|| line.error("an option's bracket is not closed"))?;
-            self.set_option(
-                line,
-                key.trim_matches(|c: char| c == '+' || c == ',' || c.is_whitespace()),
-                value,
-                context,
-            )?;
+            let key = key.trim_matches(|c: char| c == '+' || c == ',' || c.is_whitespace());
+            self.set_option(line, key, value, context)?;
             rest = after;
         }
         Ok(())
@@ -295,18 +273,17 @@ impl Control {
         match line.words()[..] {
             [name, transform, _limit, _value, lower, upper, ref rest @ ..] => {
                 let bounds = [line.number(lower, "the lower bound")?, line.number(upper, "the upper bound")?];
-                self.parameters.push(
-                    Parameter::new(name, rest.first().unwrap_or(&""), transform, bounds, None)
-                        .map_err(|why| line.error(why))?,
+                let parameter = Parameter::new(name, rest.first().unwrap_or(&""), transform, bounds);
+                self.parameters.push(parameter.map_err(|why| line.error(why))?);
+            }
+            [_tied, parent] => drop(self.parents.insert(parent.to_lowercase())),
+            _ => {
+                return Err(
+                    line.error("a parameter has a name, a transform, a limit, a value and two bounds")
                 );
-                Ok(())
             }
-            [_tied, parent] => {
-                self.parents.insert(parent.to_lowercase());
-                Ok(())
-            }
-            _ => Err(line.error("a parameter has a name, a transform, a limit, a value and two bounds")),
         }
+        Ok(())
     }
 
     fn read_observation(&mut self, line: &Line) -> Result<()> {
@@ -314,8 +291,7 @@ impl Control {
             return Err(line.error("an observation has a name, a value, a weight and a group"));
         };
         let weight = line.number(weight, "the weight")?;
-        self.observations
-            .push(Observation::new(name, group, weight, None, None).map_err(|why| line.error(why))?);
+        self.observations.push(Observation::new(name, group, weight, None).map_err(|why| line.error(why))?);
         Ok(())
     }
 
@@ -339,15 +315,15 @@ impl Control {
             Wanted::number(&["standard_deviation"]).optional().with_gaps(),
         ];
         let table = read_columns(&external(line), &wanted, context)?;
-        for row in 0..table.len() {
-            let parameter = Parameter::new(
-                &table.texts("parnme")[row],
-                table.texts("pargp").get(row).map_or("", String::as_str),
-                &table.texts("partrans")[row],
-                [table.numbers("parlbnd")[row], table.numbers("parubnd")[row]],
-                given(line, table.numbers("standard_deviation"), row).filter(|&deviation| deviation > 0.0),
-            );
-            self.parameters.push(parameter.map_err(|why| table.error(row, why))?);
+        for (row, (name, transform)) in table.texts("parnme").iter().zip(table.texts("partrans")).enumerate()
+        {
+            let group = table.texts("pargp").get(row).map_or("", String::as_str);
+            let bounds = ["parlbnd", "parubnd"].map(|bound| table.numbers(bound)[row]);
+            let parameter =
+                Parameter::new(name, group, transform, bounds).map_err(|why| table.error(row, why))?;
+            let standard_deviation =
+                given(line, table.numbers("standard_deviation"), row).filter(|&it| it > 0.0);
+            self.parameters.push(Parameter { standard_deviation, ..parameter });
             self.parents.extend(table.texts("partied").get(row).map(|parent| parent.to_lowercase()));
         }
         Ok(())
@@ -363,19 +339,15 @@ impl Control {
             Wanted::number(&["standard_deviation"]).optional().with_gaps(),
         ];
         let table = read_columns(&external(line), &wanted, context)?;
-        for row in 0..table.len() {
-            let observation = Observation::new(
-                &table.texts("obsnme")[row],
-                table.texts("obgnme").get(row).map_or("", String::as_str),
-                table.numbers("weight")[row],
-                given(line, table.numbers("standard_deviation"), row).filter(|&deviation| deviation > 0.0),
-                given(line, table.numbers("less_than"), row).or(given(
-                    line,
-                    table.numbers("greater_than"),
-                    row,
-                )),
-            );
-            self.observations.push(observation.map_err(|why| table.error(row, why))?);
+        for (row, (name, &weight)) in table.texts("obsnme").iter().zip(table.numbers("weight")).enumerate() {
+            let given = |heading| given(line, table.numbers(heading), row);
+            let group = table.texts("obgnme").get(row).map_or("", String::as_str);
+            let limit = given("less_than").or(given("greater_than"));
+            let mut observation =
+                Observation::new(name, group, weight, limit).map_err(|why| table.error(row, why))?;
+            let stated = given("standard_deviation").filter(|&it| it > 0.0);
+            observation.sigma = observation.sigma.map(|from_weight| stated.unwrap_or(from_weight));
+            self.observations.push(observation);
         }
         Ok(())
     }

@@ -27,18 +27,15 @@ pub fn read_matrix(path: &Path, context: &Context) -> Result<Option<TextMatrix>>
     let head = text::start_of(path)?;
     if binary::is_binary(&head) {
         let matrix = binary::parse(&text::read_bytes(path, BINARY_BYTES)?);
-        return matrix
-            .map(|matrix| Some(TextMatrix::Full(matrix)))
-            .map_err(|problem| Error::input(path.display().to_string(), problem));
+        return Ok(Some(TextMatrix::Full(matrix.map_err(|problem| Error::in_file(path, problem))?)));
     }
     if !text::decode(&head).is_ok_and(|head| text_matrix::has_header(&head.text)) {
         return Ok(None);
     }
     // A plain matrix may start with three such numbers too, but it has no headings.
     let text = text::read(path, context)?;
-    let has_ending = path
-        .extension()
-        .is_some_and(|ending| TEXT_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known)));
+    let ending = path.extension().unwrap_or_default();
+    let has_ending = TEXT_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known));
     let has_heading = text.lines().any(|line| line.trim_start().starts_with('*'));
     (has_ending || has_heading).then(|| text_matrix::parse(&text, path)).transpose()
 }

@@ -1,6 +1,7 @@
 //! PEST's text matrices: `rows columns code`, the values in free format, and names under `*` headings.
 
-use super::words::{Line, lines};
+use super::words::lines;
+use crate::formats::text::Line;
 use crate::formats::{Matrix, excerpt, parse_number, significant_digits};
 use crate::{Error, Result};
 use std::path::Path;
@@ -16,6 +17,24 @@ pub enum TextMatrix {
         /// The diagonal.
         values: Vec<f64>,
     },
+}
+
+impl TextMatrix {
+    /// How many rows it has, and their names, if any.
+    pub(super) fn rows(&self) -> (usize, &[String]) {
+        match self {
+            Self::Diagonal { names, values } => (values.len(), names),
+            Self::Full(matrix) => (matrix.values().nrows(), &matrix.rows),
+        }
+    }
+
+    /// A square matrix with these `names` in place of its own.
+    pub(super) fn renamed(self, names: Vec<String>) -> Self {
+        match self {
+            Self::Diagonal { values, .. } => Self::Diagonal { names, values },
+            Self::Full(matrix) => Self::Full(matrix.labelled(names, Vec::new())),
+        }
+    }
 }
 
 /// The third number of the header.
@@ -51,11 +70,10 @@ pub(super) fn has_header(text: &str) -> bool {
 
 pub(super) fn parse(text: &str, file: &Path) -> Result<TextMatrix> {
     let mut lines = lines(text, file).peekable();
-    let first = lines.next().ok_or_else(|| Error::input(file.display().to_string(), "the file is empty"))?;
-    let (rows, columns, code) =
-        header(&first).filter(|&(rows, columns, _)| rows > 0 && columns > 0).ok_or_else(|| {
-            first.error("a PEST matrix starts with its rows, its columns and a code: 2, 1 or -1")
-        })?;
+    let first = lines.next().ok_or_else(|| Error::in_file(file, "the file is empty"))?;
+    let Some((rows @ 1.., columns @ 1.., code)) = header(&first) else {
+        return Err(first.error("a PEST matrix starts with its rows, its columns and a code: 2, 1 or -1"));
+    };
     if rows != columns && matches!(code, Code::OneList | Code::Diagonal) {
         return Err(
             first.error(format!("the code is that of a square matrix, but this is {rows} x {columns}"))
@@ -102,9 +120,8 @@ pub(super) fn parse(text: &str, file: &Path) -> Result<TextMatrix> {
     if code == Code::Diagonal {
         return Ok(TextMatrix::Diagonal { names: row_names, values });
     }
-    let mut matrix = Matrix::by_rows(rows, columns, values);
-    matrix.rows = row_names;
-    matrix.columns = lists.pop().unwrap_or_default();
+    let mut matrix =
+        Matrix::by_rows(rows, columns, values).labelled(row_names, lists.pop().unwrap_or_default());
     // Short numbers are typed ones, and exact. Programs write at least six digits.
     matrix.precision = 5.0 * 0.1f64.powi(digits.clamp(6, 17) as i32);
     Ok(TextMatrix::Full(matrix))

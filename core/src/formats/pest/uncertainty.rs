@@ -1,8 +1,9 @@
 //! Uncertainty files: blocks of standard deviations, and blocks that name a covariance matrix.
 
-use super::words::{Line, lines, read_names};
+use super::words::{lines, read_names};
 use super::{Control, TextMatrix, read_matrix, text_matrix};
-use crate::formats::{excerpt, text};
+use crate::formats::excerpt;
+use crate::formats::text::{self, Line};
 use crate::{Context, Error, Result};
 use std::path::Path;
 
@@ -50,7 +51,7 @@ pub fn read_uncertainty(
         });
     }
     if blocks.is_empty() {
-        return Err(Error::input(path.display().to_string(), "the uncertainty file has no block"));
+        return Err(Error::in_file(path, "the uncertainty file has no block"));
     }
     Ok(blocks)
 }
@@ -73,11 +74,9 @@ fn pair<'a>(line: &Line<'a>) -> Result<(&'a str, &'a str)> {
 }
 
 fn non_negative(line: &Line, word: &str, what: &str) -> Result<f64> {
-    let value = line.number(word, what)?;
-    if value < 0.0 {
-        Err(line.error(format!("{what} is {value}, but it cannot be negative")))
-    } else {
-        Ok(value)
+    match line.number(word, what)? {
+        value @ ..0.0 => Err(line.error(format!("{what} is {value}, but it cannot be negative"))),
+        value => Ok(value),
     }
 }
 
@@ -97,11 +96,8 @@ fn deviations(start: &Line, body: &[Line]) -> Result<UncertaintyBlock> {
     if names.is_empty() {
         return Err(start.error("this block lists no parameter"));
     }
-    Ok(UncertaintyBlock {
-        place: start.place(),
-        covariance: TextMatrix::Diagonal { names, values },
-        std_multiplier,
-    })
+    let covariance = TextMatrix::Diagonal { names, values };
+    Ok(UncertaintyBlock { place: start.place(), covariance, std_multiplier })
 }
 
 fn covariance(
@@ -135,51 +131,34 @@ fn covariance(
         Some(stored) => stored,
         None => text_matrix::parse(&text::read(&file, context)?, &file)?,
     };
-    let size = match &covariance {
-        TextMatrix::Diagonal { values, .. } => values.len(),
-        TextMatrix::Full(matrix) => matrix.values().nrows(),
-    };
-    match (first, last, &names) {
-        (None, None, _) => {}
+    let size = covariance.rows().0;
+    let names = match (first, last, names) {
+        (None, None, names) => names,
         (Some(first), Some(last), None) => {
-            names = Some(between(first, last, size, control).map_err(|why| start.error(why))?)
+            Some(between(first, last, size, control).map_err(|why| start.error(why))?)
         }
         _ => {
             return Err(
                 start.error("give both first_parameter and last_parameter, or else parameter_list_file")
             );
         }
-    }
-    let own = match &mut covariance {
-        TextMatrix::Diagonal { names, .. } => names,
-        TextMatrix::Full(matrix) => {
-            if names.is_some() {
-                matrix.columns.clear();
-            }
-            &mut matrix.rows
-        }
     };
     if let Some(names) = names {
-        *own = names;
+        covariance = covariance.renamed(names);
     }
-    if own.len() != size {
-        return Err(start.error(format!(
-            "{} has {size} rows, but first_parameter and last_parameter, or parameter_list_file, name {} parameters",
-            file.display(),
-            own.len()
-        )));
+    let named = covariance.rows().1.len();
+    if named != size {
+        let keys = "first_parameter and last_parameter, or parameter_list_file";
+        return Err(
+            start.error(format!("{} has {size} rows, but {keys}, name {named} parameters", file.display()))
+        );
     }
     Ok(UncertaintyBlock { place: file.display().to_string(), covariance, std_multiplier })
 }
 
 /// The control file's parameters from `first` to `last`, for a matrix of this `size`. PEST++ counts only those
 /// that are adjustable, and pyEMU all.
-fn between(
-    first: &str,
-    last: &str,
-    size: usize,
-    control: Option<&Control>,
-) -> std::result::Result<Vec<String>, String> {
+fn between(first: &str, last: &str, size: usize, control: Option<&Control>) -> Result<Vec<String>, String> {
     let control =
         control.ok_or("first_parameter refers to a control file's order: name that file in `model.pest`")?;
     let position = |name: &str| {
@@ -187,9 +166,6 @@ fn between(
         position.ok_or_else(|| format!("{} is no parameter of {}", excerpt(name), control.path.display()))
     };
     let range = control.parameters.get(position(first)?..=position(last)?).unwrap_or_default();
-    Ok(range
-        .iter()
-        .filter(|parameter| range.len() == size || parameter.is_adjustable())
-        .map(|parameter| parameter.name.clone())
-        .collect())
+    let counted = range.iter().filter(|parameter| range.len() == size || parameter.is_adjustable());
+    Ok(counted.map(|parameter| parameter.name.clone()).collect())
 }

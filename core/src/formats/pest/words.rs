@@ -1,18 +1,11 @@
 //! What PEST's text files share: comments, quoted words, and Windows's paths.
 
-use crate::formats::{excerpt, parse_number, text};
-use crate::{Context, Error, Result};
+use crate::formats::text::{self, Line};
+use crate::formats::{excerpt, parse_number};
+use crate::{Context, Result};
 use std::path::{Path, PathBuf};
 
-/// A line that is not blank, without its comment.
-#[derive(Clone, Copy)]
-pub(super) struct Line<'a> {
-    file: &'a Path,
-    number: usize,
-    pub text: &'a str,
-}
-
-/// The lines of `text`, which is what `file` holds.
+/// The lines of `text`, which is what `file` holds, without their comments and without those that are then blank.
 pub(super) fn lines<'a>(text: &'a str, file: &'a Path) -> impl Iterator<Item = Line<'a>> {
     let line = move |(text, number)| Line { file, number, text: without_comment(text).trim() };
     text.lines().zip(1..).map(line).filter(|line| !line.text.is_empty())
@@ -33,17 +26,8 @@ pub(super) fn read_names(path: &Path, context: &Context) -> Result<Vec<String>> 
 }
 
 impl<'a> Line<'a> {
-    /// The file and the line's number, for messages.
-    pub fn place(&self) -> String {
-        format!("{}, line {}", self.file.display(), self.number)
-    }
-
-    pub fn error(&self, problem: impl Into<String>) -> Error {
-        Error::input(self.place(), problem)
-    }
-
     /// Its words. One in quotes may have spaces.
-    pub fn words(&self) -> Vec<&'a str> {
+    pub(super) fn words(&self) -> Vec<&'a str> {
         let is_gap = |c: char| c.is_whitespace() || c == ',';
         let mut words = Vec::new();
         let mut rest = self.text.trim_start_matches(is_gap);
@@ -59,13 +43,13 @@ impl<'a> Line<'a> {
     }
 
     /// The finite number in `word`, which is this line's `what`.
-    pub fn number(&self, word: &str, what: &str) -> Result<f64> {
+    pub(super) fn number(&self, word: &str, what: &str) -> Result<f64> {
         let value = parse_number(word).filter(|value| value.is_finite());
         value.ok_or_else(|| self.error(format!("{what} is {}, not a number", excerpt(word))))
     }
 
     /// The file that `word` names, relative to this line's file.
-    pub fn path(&self, word: &str) -> PathBuf {
+    pub(super) fn path(&self, word: &str) -> PathBuf {
         let relative = word.trim().trim_matches(['"', '\'']).replace('\\', "/");
         self.file.parent().unwrap_or(Path::new("")).join(relative)
     }

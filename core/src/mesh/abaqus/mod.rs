@@ -5,13 +5,14 @@ mod deck;
 mod tests;
 mod types;
 
-use super::listing::{self, Format, LABEL_BITS, Listing, Shape};
-use super::{Group, Mesh};
-use crate::base::point::{cross, dot, minus, norm};
+use super::Group;
+use super::listing::{Format, LABEL_BITS, Listing, Shape};
+use crate::Result;
+use crate::base::point::{cross, dot, minus, norm, padded};
 use crate::base::readable::typed;
 use crate::formats::excerpt;
-use crate::{Error, Point, Result};
-use deck::{Block, Line};
+use crate::formats::text::Line;
+use deck::Card;
 use std::array::from_fn;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
@@ -25,28 +26,28 @@ pub(super) fn is_abaqus(text: &str) -> bool {
     text.trim_start().starts_with('*')
 }
 
-pub(super) fn parse(text: &str, path: &Path) -> Result<(Mesh, Vec<String>)> {
-    let mut stretches = Vec::new();
-    deck::expand(text, path, path.parent().unwrap_or(path), 0, &mut stretches)?;
-    let blocks = deck::blocks(&stretches);
-    let mut model = Model::default();
-    model.listing.format = Format::Abaqus;
-    model.read_all(&blocks)?;
-    let built = listing::build(&model.finish());
-    let (mesh, mut warnings) = built.map_err(|problem| Error::input(path.display().to_string(), problem))?;
-    if let Some(block) = blocks.iter().find(|block| CONSTRAINTS.contains(&&*block.keyword)) {
-        let keyword = block.line.items().next().unwrap_or_default();
-        warnings.push(format!(
-            "{keyword} is not read, so nothing flows between what it joins. Merge those nodes"
-        ));
-    }
-    Ok((mesh, warnings))
+pub(super) fn list(text: &str, path: &Path) -> Result<Listing> {
+    let stretches = deck::expand(text, path, path.parent().unwrap_or(path), 0)?;
+    let cards = deck::cards(&stretches);
+    let mut assembly = Assembly::default();
+    assembly.read_all(&cards)?;
+    let warning = cards.iter().find(|card| CONSTRAINTS.contains(&&*card.keyword)).map(|card| {
+        let keyword = card.line.items().next().unwrap_or_default();
+        format!("{keyword} is not read, so nothing flows between what it joins. Merge those nodes")
+    });
+    Ok(Listing { format: Format::Abaqus, warning, ..assembly.finish() })
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Members {
+enum SetKind {
     Elements,
     Nodes,
+}
+
+impl SetKind {
+    fn keyword(self) -> &'static str {
+        if self == Self::Nodes { "NSET" } else { "ELSET" }
+    }
 }
 
 struct Set {
@@ -56,7 +57,7 @@ struct Set {
 }
 
 #[derive(Default)]
-struct Model {
+struct Assembly {
     listing: Listing,
     /// 0 outside instances, and else the number of the one that is being read, from 1.
     scope: u64,
@@ -65,43 +66,44 @@ struct Model {
     /// Each node's position in the listing, by its tag.
     nodes: HashMap<u64, usize>,
     /// By scope and by name in upper case.
-    sets: BTreeMap<(Members, u64, String), Set>,
+    sets: BTreeMap<(SetKind, u64, String), Set>,
     surfaces: Vec<Surface>,
 }
 
 /// Its scope and name, its faces as elements, and the nodes that stand for more of them.
 type Surface = (u64, String, Vec<(usize, usize)>, Vec<u64>);
 
-/// Splits off the blocks up to the keyword that ends the one which `start`s them.
-fn enclosed<'a, 'b>(start: &Block, rest: &mut &'a [Block<'b>]) -> Result<&'a [Block<'b>]> {
-    let end = rest.iter().position(|block| block.keyword.strip_prefix("END") == Some(&start.keyword));
-    let end = end
-        .ok_or_else(|| start.line.fail(format!("there is no *END {}: the file is cut off", start.keyword)))?;
+/// Splits off the cards up to the keyword that ends the one which `start`s them.
+fn enclosed<'a, 'b>(start: &Card, rest: &mut &'a [Card<'b>]) -> Result<&'a [Card<'b>]> {
+    let end = rest.iter().position(|card| card.keyword.strip_prefix("END") == Some(&start.keyword));
+    let end = end.ok_or_else(|| {
+        start.line.error(format!("there is no *END {}: the file is cut off", start.keyword))
+    })?;
     let inside = &rest[..end];
     *rest = &rest[end + 1..];
     Ok(inside)
 }
 
-impl Model {
-    fn read_all(&mut self, mut rest: &[Block]) -> Result<()> {
+impl Assembly {
+    fn read_all(&mut self, mut rest: &[Card]) -> Result<()> {
         let mut parts = BTreeMap::new();
-        while let Some(block) = rest.split_off_first() {
-            match &*block.keyword {
-                "PART" => drop(parts.insert(block.need("NAME")?.to_uppercase(), enclosed(block, &mut rest)?)),
+        while let Some(card) = rest.split_off_first() {
+            match &*card.keyword {
+                "PART" => drop(parts.insert(card.need("NAME")?.to_uppercase(), enclosed(card, &mut rest)?)),
                 "INSTANCE" => {
-                    let name = block.need("PART")?;
+                    let name = card.need("PART")?;
                     let part = parts.get(&name.to_uppercase());
                     let part =
-                        part.ok_or_else(|| block.line.fail(format!("there is no part {}", excerpt(name))))?;
-                    let own = enclosed(block, &mut rest)?;
-                    self.add_instance(block.need("NAME")?, part.iter().chain(own), &block.data)?;
+                        part.ok_or_else(|| card.line.error(format!("there is no part {}", excerpt(name))))?;
+                    let own = enclosed(card, &mut rest)?;
+                    self.add_instance(card.need("NAME")?, part.iter().chain(own), &card.data)?;
                 }
-                _ => self.read(block)?,
+                _ => self.read(card)?,
             }
         }
         // A part that was exported without an assembly.
         match Vec::from_iter(parts.values())[..] {
-            [part] if self.listing.points.is_empty() => part.iter().try_for_each(|block| self.read(block)),
+            [part] if self.listing.points.is_empty() => part.iter().try_for_each(|card| self.read(card)),
             _ => Ok(()),
         }
     }
@@ -110,18 +112,17 @@ impl Model {
     fn add_instance<'a>(
         &mut self,
         name: &str,
-        mut blocks: impl Iterator<Item = &'a Block<'a>>,
+        mut cards: impl Iterator<Item = &'a Card<'a>>,
         placement: &[Line],
     ) -> Result<()> {
         self.listing.instances.push(name.into());
         self.scope = self.listing.instances.len() as u64;
         let first = self.listing.points.len();
-        blocks.try_for_each(|block| self.read(block))?;
+        cards.try_for_each(|card| self.read(card))?;
         self.scope = 0;
         for line in placement {
-            let numbers = line.items().map(|item| line.number(item)).collect::<Result<Vec<_>>>()?;
-            let vector =
-                |first: usize| -> Point { from_fn(|axis| numbers.get(first + axis).copied().unwrap_or(0.0)) };
+            let numbers = line.items().map(|item| line.coordinate(item)).collect::<Result<Vec<_>>>()?;
+            let vector = |first: usize| padded(numbers.get(first..).unwrap_or_default());
             let origin = vector(0);
             let axis = minus(vector(3), origin);
             let axis = axis.map(|part| part / norm(axis));
@@ -137,15 +138,15 @@ impl Model {
         Ok(())
     }
 
-    fn read(&mut self, block: &Block) -> Result<()> {
-        match &*block.keyword {
-            "NODE" => self.read_nodes(block),
-            "ELEMENT" => self.read_elements(block),
-            "NSET" => self.read_set(block, Members::Nodes),
-            "ELSET" => self.read_set(block, Members::Elements),
-            "SURFACE" => self.read_surface(block),
-            "SYSTEM" if block.data.is_empty() => Ok(()),
-            keyword if GENERATORS.contains(&keyword) => Err(block.line.fail(format!(
+    fn read(&mut self, card: &Card) -> Result<()> {
+        match &*card.keyword {
+            "NODE" => self.read_nodes(card),
+            "ELEMENT" => self.read_elements(card),
+            "NSET" => self.read_set(card, SetKind::Nodes),
+            "ELSET" => self.read_set(card, SetKind::Elements),
+            "SURFACE" => self.read_surface(card),
+            "SYSTEM" if card.data.is_empty() => Ok(()),
+            keyword if GENERATORS.contains(&keyword) => Err(card.line.error(format!(
                 "*{keyword} is not read. Import the file in Abaqus/CAE and write it again, which lists every node and element"
             ))),
             _ => Ok(()),
@@ -168,65 +169,62 @@ impl Model {
         let (scope, label) = self.scoped(item, scope);
         let label = label.parse().ok().filter(|&label: &u64| label >> LABEL_BITS == 0);
         let label = label.ok_or_else(|| {
-            line.fail(format!("{} is not the number of a node or an element", excerpt(item)))
+            line.error(format!("{} is not the number of a node or an element", excerpt(item)))
         })?;
         Ok(scope << LABEL_BITS | label)
     }
 
     /// The tags that an `item` stands for: a number, or the name of an earlier set.
-    fn tags(&self, members: Members, item: &str, scope: u64, line: &Line) -> Result<Vec<u64>> {
+    fn tags(&self, members: SetKind, item: &str, scope: u64, line: &Line) -> Result<Vec<u64>> {
         let (own, name) = self.scoped(item, scope);
         if name.bytes().all(|byte| byte.is_ascii_digit()) {
             return Ok(vec![self.tag(item, scope, line)?]);
         }
-        let set = self.sets.get(&(members, own, name.to_uppercase()));
-        Ok(set
-            .ok_or_else(|| line.fail(format!("there is no set {} above this line", excerpt(item))))?
-            .tags
-            .clone())
+        let set = self.sets.get(&(members, own, name.to_uppercase())).map(|set| set.tags.clone());
+        set.ok_or_else(|| line.error(format!("there is no set {} above this line", excerpt(item))))
     }
 
-    /// Adds to the set that a `block` names, if it does.
-    fn extend_set(&mut self, members: Members, block: &Block, tags: Vec<u64>) {
-        let Some(name) = block.get(if members == Members::Nodes { "NSET" } else { "ELSET" }) else { return };
-        let new = || Set { name: block.get("INTERNAL").is_none().then(|| typed(name)), tags: Vec::new() };
+    /// Adds to the set that a `card` names, if it does.
+    fn extend_set(&mut self, members: SetKind, card: &Card, tags: Vec<u64>) {
+        let Some(name) = card.get(members.keyword()) else { return };
+        let new = || Set { name: card.get("INTERNAL").is_none().then(|| typed(name)), tags: Vec::new() };
         let set = self.sets.entry((members, self.scope, name.to_uppercase())).or_insert_with(new);
         set.tags.extend(tags);
         set.tags.sort_unstable();
         set.tags.dedup();
     }
 
-    fn read_nodes(&mut self, block: &Block) -> Result<()> {
-        if block.get("SYSTEM").is_some_and(|system| !system.eq_ignore_ascii_case("R")) {
-            return Err(block
+    fn read_nodes(&mut self, card: &Card) -> Result<()> {
+        if card.get("SYSTEM").is_some_and(|system| !system.eq_ignore_ascii_case("R")) {
+            return Err(card
                 .line
-                .fail("only Cartesian coordinates are read; write the nodes without SYSTEM"));
+                .error("only Cartesian coordinates are read; write the nodes without SYSTEM"));
         }
         let first = self.listing.tags.len();
-        for line in &block.data {
+        for line in &card.data {
             let mut items = line.items();
             let tag = self.tag(items.next().unwrap_or_default(), self.scope, line)?;
             let mut point = [0.0; 3];
             for (coordinate, item) in point.iter_mut().zip(items) {
-                *coordinate = line.number(item)?;
+                *coordinate = line.coordinate(item)?;
             }
             self.nodes.insert(tag, self.listing.tags.len());
             self.listing.tags.push(tag);
             self.listing.points.push(point);
         }
-        self.extend_set(Members::Nodes, block, self.listing.tags[first..].to_vec());
+        self.extend_set(SetKind::Nodes, card, self.listing.tags[first..].to_vec());
         Ok(())
     }
 
-    fn read_elements(&mut self, block: &Block) -> Result<()> {
-        let kind = block.need("TYPE")?.to_uppercase();
-        let mut lines = block.data.iter();
+    fn read_elements(&mut self, card: &Card) -> Result<()> {
+        let kind = card.need("TYPE")?.to_uppercase();
+        let mut lines = card.data.iter();
         let mut tags = Vec::new();
         while let Some(line) = lines.next() {
             let mut items: Vec<&str> = line.items().collect();
             let label = items[0];
             let (shape, count) = types::shape_of(&kind).ok_or_else(|| {
-                line.fail(format!(
+                line.error(format!(
                     "element {label} has the type {kind}, which is not read. Remove its *ELEMENT block: only solids, flat \
                      elements, trusses and beams make up a mesh"
                 ))
@@ -241,7 +239,7 @@ impl Model {
             }
             // A beam may have one more node, which orients it.
             if items.len() != count + 1 && (shape != Shape::Segment || items.len() != count + 2) {
-                return Err(line.fail(format!(
+                return Err(line.error(format!(
                     "element {label} has {} nodes, but a {kind} has {count}",
                     items.len() - 1
                 )));
@@ -255,11 +253,11 @@ impl Model {
             let order = if count > shape.corners() { 2 } else { 1 };
             let position = self.listing.add(shape, order, tag, &nodes);
             if self.elements.insert(tag, (shape.dim(), position)).is_some() {
-                return Err(line.fail(format!("element {label} is listed twice")));
+                return Err(line.error(format!("element {label} is listed twice")));
             }
             tags.push(tag);
         }
-        self.extend_set(Members::Elements, block, tags);
+        self.extend_set(SetKind::Elements, card, tags);
         Ok(())
     }
 
@@ -272,25 +270,22 @@ impl Model {
         }
     }
 
-    fn read_set(&mut self, block: &Block, members: Members) -> Result<()> {
-        block.need(if members == Members::Nodes { "NSET" } else { "ELSET" })?;
-        let unknown = |name| block.line.fail(format!("there is no instance {}", excerpt(name)));
-        let scope = block
+    fn read_set(&mut self, card: &Card, members: SetKind) -> Result<()> {
+        card.need(members.keyword())?;
+        let unknown = |name| card.line.error(format!("there is no instance {}", excerpt(name)));
+        let scope = card
             .get("INSTANCE")
             .map_or(Ok(self.scope), |name| self.instance(name).ok_or_else(|| unknown(name)))?;
         let mut tags = Vec::new();
-        if let Some(elements) = block.get("ELSET").filter(|_| members == Members::Nodes) {
-            let elements = self.tags(Members::Elements, elements, scope, &block.line)?;
-            tags.extend(
-                elements
-                    .iter()
-                    .filter_map(|tag| self.elements.get(tag))
-                    .flat_map(|&(dim, at)| self.listing.elements[dim].corners(at)),
-            );
+        if let Some(elements) = card.get("ELSET").filter(|_| members == SetKind::Nodes) {
+            let elements = self.tags(SetKind::Elements, elements, scope, &card.line)?;
+            for &(dim, at) in elements.iter().filter_map(|tag| self.elements.get(tag)) {
+                tags.extend(self.listing.elements[dim].corners(at));
+            }
         }
-        for line in &block.data {
+        for line in &card.data {
             let items: Vec<&str> = line.items().filter(|item| !item.is_empty()).collect();
-            if block.get("GENERATE").is_some() {
+            if card.get("GENERATE").is_some() {
                 tags.extend(self.range(&items, members, scope, line)?);
                 continue;
             }
@@ -298,14 +293,14 @@ impl Model {
                 tags.extend(self.tags(members, item, scope, line)?);
             }
         }
-        self.extend_set(members, block, tags);
+        self.extend_set(members, card, tags);
         Ok(())
     }
 
     /// The listed nodes or elements from a first to a last, in steps.
-    fn range(&self, items: &[&str], members: Members, scope: u64, line: &Line) -> Result<Vec<u64>> {
+    fn range(&self, items: &[&str], members: SetKind, scope: u64, line: &Line) -> Result<Vec<u64>> {
         let malformed =
-            || line.fail("GENERATE takes a first number, a last one that is no lower, and a step above 0");
+            || line.error("GENERATE takes a first number, a last one that is no lower, and a step above 0");
         let [first, last, ref step @ ..] = *items else { return Err(malformed()) };
         let [first, last] = [self.tag(first, scope, line)?, self.tag(last, scope, line)?];
         let step = step.first().map_or(Ok(1), |step| self.tag(step, 0, line))?;
@@ -316,37 +311,32 @@ impl Model {
         if (last - first) / step < (self.nodes.len() + self.elements.len()) as u64 {
             return Ok((first..=last).step_by(step as usize).collect());
         }
-        let listed: Vec<&u64> = if members == Members::Nodes {
-            self.nodes.keys().collect()
-        } else {
-            self.elements.keys().collect()
-        };
-        Ok(listed
-            .into_iter()
-            .copied()
-            .filter(|tag| (first..=last).contains(tag) && (tag - first) % step == 0)
-            .collect())
+        let is_in = |tag: &&u64| (first..=last).contains(tag) && (*tag - first) % step == 0;
+        Ok(match members {
+            SetKind::Nodes => self.nodes.keys().filter(is_in).copied().collect(),
+            SetKind::Elements => self.elements.keys().filter(is_in).copied().collect(),
+        })
     }
 
     /// Each line has elements and the side of them, such as S3. Without a side, it is their free faces.
-    fn read_surface(&mut self, block: &Block) -> Result<()> {
-        let members = match &*block.get("TYPE").unwrap_or("ELEMENT").to_uppercase() {
-            _ if block.get("COMBINE").or(block.get("CROP")).or(block.get("INTERNAL")).is_some() => {
+    fn read_surface(&mut self, card: &Card) -> Result<()> {
+        let members = match &*card.get("TYPE").unwrap_or("ELEMENT").to_uppercase() {
+            _ if card.get("COMBINE").or(card.get("CROP")).or(card.get("INTERNAL")).is_some() => {
                 return Ok(());
             }
-            "ELEMENT" => Members::Elements,
-            "NODE" => Members::Nodes,
+            "ELEMENT" => SetKind::Elements,
+            "NODE" => SetKind::Nodes,
             _ => return Ok(()),
         };
         let mut faces = Vec::new();
         let mut nodes = Vec::new();
-        for line in &block.data {
+        for line in &card.data {
             let mut items = line.items();
             let tags = match items.next().unwrap_or_default() {
                 "" => Vec::from_iter(self.elements.keys().copied()),
                 item => self.tags(members, item, self.scope, line)?,
             };
-            if members == Members::Nodes {
+            if members == SetKind::Nodes {
                 nodes.extend(tags);
                 continue;
             }
@@ -364,17 +354,13 @@ impl Model {
                     None if side.is_empty() => nodes.extend(corners),
                     None if side == "SPOS" || side == "SNEG" => faces.push((dim, at)),
                     _ => {
-                        let element = self.listing.label(tag);
-                        return Err(line.fail(format!(
-                            "element {element} (a {}) has no side {}",
-                            shape.name(),
-                            excerpt(&side)
-                        )));
+                        let element = format!("element {} (a {})", self.listing.label(tag), shape.name());
+                        return Err(line.error(format!("{element} has no side {}", excerpt(&side))));
                     }
                 }
             }
         }
-        self.surfaces.push((self.scope, typed(block.need("NAME")?), faces, nodes));
+        self.surfaces.push((self.scope, typed(card.need("NAME")?), faces, nodes));
         Ok(())
     }
 
@@ -385,28 +371,22 @@ impl Model {
             listing.instances.iter().map(|name| format!("{}.", typed(name))).collect();
         let mut groups: BTreeMap<(usize, String), Vec<usize>> = BTreeMap::new();
         let mut node_sets: BTreeMap<String, Vec<u64>> = BTreeMap::new();
-        let mut add = |scope: u64, name: &str, members: Vec<(usize, usize)>, tags: Vec<u64>| {
+        let as_surface = |((kind, scope, _), Set { name, tags }): ((SetKind, u64, String), Set)| match kind {
+            SetKind::Nodes => Some((scope, name?, Vec::new(), tags)),
+            SetKind::Elements => Some((
+                scope,
+                name?,
+                tags.iter().filter_map(|tag| elements.get(tag).copied()).collect(),
+                Vec::new(),
+            )),
+        };
+        for (scope, name, members, tags) in sets.into_iter().filter_map(as_surface).chain(surfaces) {
             let prefix = prefixes.get((scope as usize).wrapping_sub(1)).filter(|_| prefixes.len() > 1);
             let name = format!("{}{name}", prefix.map_or("", String::as_str));
             for run in members.chunk_by(|a, b| a.0 == b.0) {
                 groups.entry((run[0].0, name.clone())).or_default().extend(run.iter().map(|member| member.1));
             }
             node_sets.entry(name).or_default().extend(tags.into_iter().filter(|tag| nodes.contains_key(tag)));
-        };
-        for ((members, scope, _), Set { name, tags }) in sets {
-            match (name, members) {
-                (Some(name), Members::Nodes) => add(scope, &name, Vec::new(), tags),
-                (Some(name), Members::Elements) => add(
-                    scope,
-                    &name,
-                    tags.iter().filter_map(|tag| elements.get(tag).copied()).collect(),
-                    Vec::new(),
-                ),
-                (None, _) => {}
-            }
-        }
-        for (scope, name, faces, tags) in surfaces {
-            add(scope, &name, faces, tags);
         }
         for ((dim, name), members) in groups {
             listing.groups[dim].push(Group::named(&name, members));

@@ -10,8 +10,8 @@ pub(super) struct Cursor<'a> {
     bytes: &'a [u8],
     at: usize,
     file: &'a str,
-    section: &'a str,
-    binary: bool,
+    pub section: &'a str,
+    pub binary: bool,
     big_endian: bool,
     /// The width of counts and tags in a binary file.
     size_bytes: usize,
@@ -22,13 +22,9 @@ impl<'a> Cursor<'a> {
         Self { bytes, at: 0, file, section: "", binary: false, big_endian: false, size_bytes: 8 }
     }
 
-    pub fn is_binary(&self) -> bool {
-        self.binary
-    }
-
     /// An error at the current position.
     pub fn fail(&self, problem: impl Into<String>) -> Error {
-        let line = || 1 + self.bytes[..self.at].iter().filter(|&&byte| byte == b'\n').count();
+        let line = || crate::formats::text::line_at(self.bytes, self.at);
         let position = if self.binary { format!("byte {}", self.at) } else { format!("line {}", line()) };
         Error::input(format!("{}, {position}", self.file), problem)
     }

@@ -39,13 +39,13 @@ const TYPES: [(Shape, &[Row]); 8] = [
 
 /// One of Gmsh's numbered element types.
 #[derive(Clone, Copy)]
-pub(super) struct Kind {
+pub(super) struct ElementType {
     pub shape: Shape,
     order: usize,
     nodes: usize,
 }
 
-impl Kind {
+impl ElementType {
     pub fn read(cursor: &mut Cursor) -> Result<Self> {
         let code = cursor.int()?;
         for (shape, rows) in TYPES {
@@ -65,7 +65,13 @@ impl Kind {
 
 impl Sections {
     /// Reads the nodes of one element.
-    pub fn read_element(&mut self, cursor: &mut Cursor, kind: Kind, tag: u64, entity: i64) -> Result<()> {
+    pub fn read_element(
+        &mut self,
+        cursor: &mut Cursor,
+        kind: ElementType,
+        tag: u64,
+        entity: i64,
+    ) -> Result<()> {
         self.nodes.clear();
         for _ in 0..kind.nodes {
             self.nodes.push(cursor.size()?);

@@ -9,10 +9,10 @@ mod tests;
 mod v2;
 mod v4;
 
-use super::listing::{self, Listing};
-use super::{Group, Mesh};
+use super::Group;
+use super::listing::Listing;
+use crate::Result;
 use crate::formats::text;
-use crate::{Error, Result};
 use cursor::Cursor;
 use std::collections::BTreeMap;
 
@@ -30,18 +30,14 @@ struct Sections {
     nodes: Vec<u64>,
 }
 
-/// The mesh in `bytes`, and warnings about it.
-pub(super) fn parse(bytes: &[u8], file: &str) -> Result<(Mesh, Vec<String>)> {
-    let mut sections = list(Cursor::new(bytes, file))?;
+pub(super) fn list(bytes: &[u8], file: &str) -> Result<Listing> {
+    let mut sections = read(Cursor::new(bytes, file))?;
     sections.listing.groups = std::array::from_fn(|dim| sections.groups(dim));
     // The curves of a surface that was left unsaved are no interval.
     if sections.listing.dim() == 1 && sections.entities.keys().any(|key| key.0 > 1) {
         sections.listing.elements = Default::default();
     }
-    let (mesh, mut warnings) =
-        listing::build(&sections.listing).map_err(|problem| Error::input(file, problem))?;
-    warnings.extend(sections.coverage(mesh.dim));
-    Ok((mesh, warnings))
+    Ok(Listing { warning: sections.coverage(), ..sections.listing })
 }
 
 impl Sections {
@@ -64,7 +60,8 @@ impl Sections {
     }
 
     /// A warning if the cells may not be the domain that the user had in mind.
-    fn coverage(&self, dim: usize) -> Option<String> {
+    fn coverage(&self) -> Option<String> {
+        let dim = self.listing.dim();
         if dim == 2 && self.entities.keys().any(|key| key.0 == 3) {
             let warning = "the geometry has a volume but the mesh has no cells in it, so it is read as 2D. \
                        For 3D, add a Physical Volume and mesh with `gmsh -3`";
@@ -73,13 +70,13 @@ impl Sections {
         let entities = &self.entity_of[dim];
         let is_loose = |entity: i64| self.entities.get(&(dim as i64, entity)).is_none_or(Vec::is_empty);
         let loose: usize = entities.chunk_by(i64::eq).filter(|run| is_loose(run[0])).map(<[i64]>::len).sum();
-        (0 < loose && loose < entities.len()).then(|| {
-        format!("{loose} cells are in no physical group, and count as part of the domain. To leave them out, save without SaveAll")
-    })
+        let fact = "cells are in no physical group, and count as part of the domain";
+        (0 < loose && loose < entities.len())
+            .then(|| format!("{loose} {fact}. To leave them out, save without SaveAll"))
     }
 }
 
-fn list(mut cursor: Cursor) -> Result<Sections> {
+fn read(mut cursor: Cursor) -> Result<Sections> {
     let mut sections = Sections::default();
     let mut version = None;
     let mut has_elements = false;
@@ -87,13 +84,9 @@ fn list(mut cursor: Cursor) -> Result<Sections> {
         match (section, version) {
             ("MeshFormat", _) => version = Some(cursor.format()?),
             ("PhysicalNames", _) => names(&mut cursor, &mut sections)?,
-            ("Nodes" | "ParametricNodes", Some(2)) => {
-                v2::nodes(&mut cursor, &mut sections, section != "Nodes")?
-            }
+            ("Nodes" | "ParametricNodes", Some(2)) => v2::nodes(&mut cursor, &mut sections)?,
             ("Elements", Some(2)) => v2::elements(&mut cursor, &mut sections)?,
-            (section @ ("Entities" | "PartitionedEntities"), Some(4)) => {
-                v4::entities(&mut cursor, &mut sections, section)?
-            }
+            ("Entities" | "PartitionedEntities", Some(4)) => v4::entities(&mut cursor, &mut sections)?,
             ("Nodes", Some(4)) => v4::nodes(&mut cursor, &mut sections)?,
             ("Elements", Some(4)) => v4::elements(&mut cursor, &mut sections)?,
             _ => cursor.skip_section()?,

@@ -1,6 +1,7 @@
 use super::*;
 use crate::Point;
 use crate::formats::testing::{assert_refused, fixture, mutated, seeded};
+use crate::mesh::Mesh;
 use crate::mesh::file;
 use crate::mesh::tests::{assert_close, boundary_measure, measure};
 use proptest::prelude::*;

@@ -1,10 +1,11 @@
 //! The sections of version 2.2.
 
-use super::elements::Kind;
+use super::elements::ElementType;
 use super::{Cursor, Sections};
 use crate::Result;
 
-pub(super) fn nodes(cursor: &mut Cursor, sections: &mut Sections, parametric: bool) -> Result<()> {
+pub(super) fn nodes(cursor: &mut Cursor, sections: &mut Sections) -> Result<()> {
+    let parametric = cursor.section == "ParametricNodes";
     for _ in 0..cursor.text_count("nodes")? {
         sections.listing.tags.push(cursor.size()?);
         sections.listing.points.push(cursor.point()?);
@@ -20,8 +21,8 @@ pub(super) fn nodes(cursor: &mut Cursor, sections: &mut Sections, parametric: bo
 pub(super) fn elements(cursor: &mut Cursor, sections: &mut Sections) -> Result<()> {
     let mut left = cursor.text_count("elements")?;
     while left > 0 {
-        if cursor.is_binary() {
-            let kind = Kind::read(cursor)?;
+        if cursor.binary {
+            let kind = ElementType::read(cursor)?;
             let run = cursor.count("elements")?;
             let labels = cursor.count("tags")?;
             left = left.checked_sub(run).ok_or_else(|| cursor.fail("$Elements holds more than it claims"))?;
@@ -31,7 +32,7 @@ pub(super) fn elements(cursor: &mut Cursor, sections: &mut Sections) -> Result<(
             }
         } else {
             let tag = cursor.size()?;
-            let kind = Kind::read(cursor)?;
+            let kind = ElementType::read(cursor)?;
             let labels = cursor.count("tags")?;
             element(cursor, sections, kind, tag, labels)?;
             left -= 1;
@@ -42,7 +43,13 @@ pub(super) fn elements(cursor: &mut Cursor, sections: &mut Sections) -> Result<(
 
 /// An element's first label is its physical group, or 0. It is listed again for each further group, so a
 /// group can stand in for the entity of version 4.
-fn element(cursor: &mut Cursor, sections: &mut Sections, kind: Kind, tag: u64, labels: usize) -> Result<()> {
+fn element(
+    cursor: &mut Cursor,
+    sections: &mut Sections,
+    kind: ElementType,
+    tag: u64,
+    labels: usize,
+) -> Result<()> {
     let group = if labels > 0 { cursor.int()?.abs() } else { 0 };
     (1..labels).try_for_each(|_| cursor.int().map(drop))?;
     if group != 0 {

@@ -1,6 +1,6 @@
 //! The sections of version 4.1.
 
-use super::elements::Kind;
+use super::elements::ElementType;
 use super::{Cursor, Sections};
 use crate::Result;
 
@@ -8,8 +8,8 @@ fn int_list(cursor: &mut Cursor) -> Result<Vec<i64>> {
     (0..cursor.count("tags")?).map(|_| cursor.int()).collect()
 }
 
-pub(super) fn entities(cursor: &mut Cursor, sections: &mut Sections, section: &str) -> Result<()> {
-    let partitioned = section == "PartitionedEntities";
+pub(super) fn entities(cursor: &mut Cursor, sections: &mut Sections) -> Result<()> {
+    let partitioned = cursor.section == "PartitionedEntities";
     if partitioned {
         let _partitions = cursor.size()?;
         (0..2 * cursor.count("ghost entities")?).try_for_each(|_| cursor.int().map(drop))?;
@@ -67,7 +67,7 @@ pub(super) fn elements(cursor: &mut Cursor, sections: &mut Sections) -> Result<(
     for _ in 0..blocks(cursor, "elements")? {
         let _dim = cursor.int()?;
         let entity = cursor.int()?;
-        let kind = Kind::read(cursor)?;
+        let kind = ElementType::read(cursor)?;
         for _ in 0..cursor.count("elements")? {
             let tag = cursor.size()?;
             sections.read_element(cursor, kind, tag, entity)?;

@@ -2,7 +2,7 @@
 
 use super::groups::{Grouper, sorted_and_distinct};
 use super::shape::Splitter;
-use super::{Checked, Format, Listing};
+use super::{Format, Listing};
 use crate::Point;
 use crate::base::limits;
 use crate::base::point::{Plane, cross, dot, minus, norm};
@@ -14,17 +14,14 @@ use std::collections::BTreeMap;
 pub(super) const UNUSED: u32 = u32::MAX;
 
 /// The mesh, and warnings about it.
-pub(crate) fn build(listing: &Listing) -> Checked<(Mesh, Vec<String>)> {
+pub(crate) fn build(listing: &Listing) -> Result<(Mesh, Vec<String>), String> {
     let dim = listing.dim();
     if dim == 0 {
         return Err(no_cells(listing));
     }
     let nodes = Nodes::new(listing)?;
-    let mut corners = listing.elements[dim]
-        .corners
-        .iter()
-        .map(|&tag| nodes.position(tag))
-        .collect::<Checked<Vec<u32>>>()?;
+    let positions = listing.elements[dim].corners.iter().map(|&tag| nodes.position(tag));
+    let mut corners: Vec<u32> = positions.collect::<Result<_, _>>()?;
     let (order, ranks) = canonical_order(listing, &corners)?;
     let mut vertex_of = vec![UNUSED; listing.points.len()];
     for (vertex, &position) in (0..).zip(&order) {
@@ -41,7 +38,7 @@ pub(crate) fn build(listing: &Listing) -> Checked<(Mesh, Vec<String>)> {
     let seams = seams(listing, &vertices);
 
     let mut splitter = Splitter { ranks, centres: BTreeMap::new() };
-    let Split { simplices, starts } = split(listing, &corners, &mut splitter, &mut vertices)?;
+    let (simplices, starts) = split(listing, &corners, &mut splitter, &mut vertices)?;
     if simplices.len() / (dim + 1) > limits::CELLS {
         return Err(too_many_cells((simplices.len() / (dim + 1)) as f64));
     }
@@ -54,21 +51,14 @@ pub(crate) fn build(listing: &Listing) -> Checked<(Mesh, Vec<String>)> {
     }
     let facets = Facets::oriented(dim, &vertices, &cells);
     if let Some(facet) = facets.fold() {
-        let around = cells
-            .chunks_exact(dim + 1)
-            .zip(&elements)
-            .filter(|(cell, _)| facet.iter().all(|vertex| cell.contains(vertex)));
-        let names: Vec<String> =
-            around.take(3).map(|(_, &element)| listing.cell_name(element as usize)).collect();
-        return Err(format!(
-            "the mesh is tangled at {:?}: {} overlap. {}",
-            &vertices[facet[0] as usize][..dim],
-            names.join(" and "),
-            listing.advice(
-                "Join the regions with BooleanFragments, and mesh again",
-                "Move the nodes there, or mesh again"
-            )
-        ));
+        let has_it = |(cell, _): &(&[u32], _)| facet.iter().all(|vertex| cell.contains(vertex));
+        let around = cells.chunks_exact(dim + 1).zip(&elements).filter(has_it).take(3);
+        let names =
+            Vec::from_iter(around.map(|(_, &element)| listing.cell_name(element as usize))).join(" and ");
+        let in_gmsh = "Join the regions with BooleanFragments, and mesh again";
+        let advice = listing.advice(in_gmsh, "Move the nodes there, or mesh again");
+        let at = &vertices[facet[0] as usize][..dim];
+        return Err(format!("the mesh is tangled at {at:?}: {names} overlap. {advice}"));
     }
 
     let numbering = Numbering {
@@ -80,34 +70,15 @@ pub(crate) fn build(listing: &Listing) -> Checked<(Mesh, Vec<String>)> {
         elements,
         children: 1,
     };
-    let mut mesh = Mesh {
-        dim,
-        vertices,
-        cells,
-        exterior: facets.exterior(),
-        plane,
-        axisymmetric: false,
-        boundaries: Vec::new(),
-        regions: Vec::new(),
-        points: Vec::new(),
-        numbering,
-    };
+    let mut mesh = Mesh { plane, ..Mesh::without_groups(dim, vertices, cells, &facets, numbering) };
     let mut warnings = Vec::new();
-    Grouper {
-        listing,
-        nodes: &nodes,
-        vertex_of: &vertex_of,
-        splitter: &splitter,
-        facets: &facets,
-        cells: &cell_of,
-        starts: &starts,
-    }
-    .add_to(&mut mesh, &mut warnings)?;
+    let grouper = Grouper { listing, nodes, vertex_of, splitter, facets, cell_of, starts };
+    grouper.add_to(&mut mesh, &mut warnings)?;
     if mesh.boundaries.is_empty() && listing.format != Format::Gmsh {
         mesh.name_sides_of_bounds();
     }
-    warnings.extend(curvature(listing, &nodes)?);
-    warnings.extend(seams);
+    warnings
+        .extend([curvature(listing, &grouper.nodes)?, seams, listing.warning.clone()].into_iter().flatten());
     Ok((mesh, warnings))
 }
 
@@ -120,20 +91,15 @@ fn no_cells(listing: &Listing) -> String {
     format!("the mesh has no cells with an area or a volume, and is no interval along x. {advice}")
 }
 
-/// The simplices of all elements in turn.
-struct Split {
-    simplices: Vec<u32>,
-    /// For each element, and for the end, how many come before.
-    starts: Vec<usize>,
-}
-
+/// The simplices of all elements in turn; and for each element, and for the end, how many come before.
+///
 /// Goes round again while warped cells ask for more `vertices`, since their neighbours must follow.
 fn split(
     listing: &Listing,
     corners: &[u32],
     splitter: &mut Splitter,
     vertices: &mut Vec<Point>,
-) -> Checked<Split> {
+) -> Result<(Vec<u32>, Vec<usize>), String> {
     let dim = listing.dim();
     let elements = &listing.elements[dim];
     loop {
@@ -143,11 +109,8 @@ fn split(
         for (element, (&shape, &start)) in elements.shapes.iter().zip(&elements.starts).enumerate() {
             let own = &corners[start..][..shape.corners()];
             let fail = |problem: &str| {
-                Err(format!(
-                    "{}, at {:?}, is {problem}",
-                    listing.cell_name(element),
-                    &vertices[own[0] as usize][..dim]
-                ))
+                let at = &vertices[own[0] as usize][..dim];
+                Err(format!("{}, at {at:?}, is {problem}", listing.cell_name(element)))
             };
             if shape.is_simplex() {
                 if Simplex::new(vertices, own).is_degenerate() {
@@ -171,7 +134,7 @@ fn split(
             starts.push(simplices.len() / (dim + 1));
         }
         if wanted.is_empty() {
-            return Ok(Split { simplices, starts });
+            return Ok((simplices, starts));
         }
         splitter.centres.extend(wanted.into_iter().map(|around| (around, UNUSED)));
         vertices.truncate(splitter.ranks.len());
@@ -190,30 +153,24 @@ pub(super) struct Nodes<'a> {
 }
 
 impl<'a> Nodes<'a> {
-    fn new(listing: &'a Listing) -> Checked<Self> {
+    fn new(listing: &'a Listing) -> Result<Self, String> {
         let mut pairs: Vec<_> = listing.tags.iter().copied().zip(0..).collect();
         pairs.sort_unstable();
-        match pairs.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            Some(pair) => {
-                Err(format!("node {} is listed twice; save the mesh again", listing.label(pair[0].0)))
-            }
-            None => Ok(Self { listing, pairs }),
+        if let Some(pair) = pairs.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            return Err(format!("node {} is listed twice; save the mesh again", listing.label(pair[0].0)));
         }
+        Ok(Self { listing, pairs })
     }
 
-    pub fn position(&self, tag: u64) -> Checked<u32> {
+    pub fn position(&self, tag: u64) -> Result<u32, String> {
         // Tags mostly run on without gaps, which spares the search.
         let first = self.pairs.first().map_or(0, |pair| pair.0);
-        match self.pairs.get(tag.wrapping_sub(first) as usize) {
-            Some(&(known, position)) if known == tag => Ok(position),
-            _ => match self.pairs.binary_search_by_key(&tag, |pair| pair.0) {
-                Ok(rank) => Ok(self.pairs[rank].1),
-                Err(_) => Err(format!(
-                    "an element has node {}, which the file does not list; save the mesh again",
-                    self.listing.label(tag)
-                )),
-            },
-        }
+        let guess = self.pairs.get(tag.wrapping_sub(first) as usize).filter(|pair| pair.0 == tag);
+        let search = || Some(&self.pairs[self.pairs.binary_search_by_key(&tag, |pair| pair.0).ok()?]);
+        guess.or_else(search).map(|pair| pair.1).ok_or_else(|| {
+            let node = self.listing.label(tag);
+            format!("an element has node {node}, which the file does not list; save the mesh again")
+        })
     }
 }
 
@@ -221,7 +178,7 @@ impl<'a> Nodes<'a> {
 ///
 /// Random fields are drawn vertex by vertex and cell by cell, so this gives every saved form of a mesh the
 /// same samples. It also keeps neighbours close in memory.
-fn canonical_order(listing: &Listing, corners: &[u32]) -> Checked<(Vec<usize>, Vec<u64>)> {
+fn canonical_order(listing: &Listing, corners: &[u32]) -> Result<(Vec<usize>, Vec<u64>), String> {
     const BITS: u32 = 21;
     let Listing { points, tags, .. } = listing;
     let mut is_corner = vec![false; points.len()];
@@ -260,7 +217,7 @@ fn canonical_order(listing: &Listing, corners: &[u32]) -> Checked<(Vec<usize>, V
 }
 
 /// The plane of a mesh that is flat.
-fn plane_of(listing: &Listing, vertices: &[Point]) -> Checked<Plane> {
+fn plane_of(listing: &Listing, vertices: &[Point]) -> Result<Plane, String> {
     let (low, high) = geometry::bounds(vertices);
     let extent = minus(high, low);
     let is_flat = |axis: usize| extent[axis] <= 1e-8 * norm(extent) + 1e-14 * high[axis].abs();
@@ -283,13 +240,14 @@ fn plane_of(listing: &Listing, vertices: &[Point]) -> Checked<Plane> {
 
 /// A warning if elements of higher order have edges that are not straight. Formats differ in the order of the edges, so
 /// a node is taken to be on the one that is nearest.
-fn curvature(listing: &Listing, nodes: &Nodes) -> Checked<Option<String>> {
+fn curvature(listing: &Listing, nodes: &Nodes) -> Result<Option<String>, String> {
     let cells = &listing.elements[listing.dim()];
     let at = |tag: u64| nodes.position(tag).map(|position| listing.points[position as usize]);
     let mut most: f64 = 0.0;
     for run in cells.edge_nodes.chunk_by(|a, b| a.0 == b.0) {
         let element = run[0].0;
-        let corners = cells.corners(element).iter().map(|&tag| at(tag)).collect::<Checked<Vec<Point>>>()?;
+        let corners =
+            cells.corners(element).iter().map(|&tag| at(tag)).collect::<Result<Vec<Point>, String>>()?;
         for &(_, node) in run {
             let node = at(node)?;
             let bulge = |[a, b]: [usize; 2]| {

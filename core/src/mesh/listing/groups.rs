@@ -1,27 +1,27 @@
 //! The boundaries, regions and named points of a listing.
 
+use super::Listing;
 use super::build::{Nodes, UNUSED};
 use super::shape::Splitter;
-use super::{Checked, Listing};
 use crate::Point;
 use crate::mesh::{Facets, Group, Mesh};
 
 /// What leads from a listing to its mesh.
 pub(super) struct Grouper<'a> {
     pub listing: &'a Listing,
-    pub nodes: &'a Nodes<'a>,
+    pub nodes: Nodes<'a>,
     /// For each listed node.
-    pub vertex_of: &'a [u32],
-    pub splitter: &'a Splitter,
-    pub facets: &'a Facets,
+    pub vertex_of: Vec<u32>,
+    pub splitter: Splitter,
+    pub facets: Facets,
     /// The cells of all listed elements in turn, and where those of each start.
-    pub cells: &'a [u32],
-    pub starts: &'a [usize],
+    pub cell_of: Vec<u32>,
+    pub starts: Vec<usize>,
 }
 
 impl Grouper<'_> {
     /// Gives the `mesh` its groups.
-    pub fn add_to(&self, mesh: &mut Mesh, warnings: &mut Vec<String>) -> Checked<()> {
+    pub fn add_to(&self, mesh: &mut Mesh, warnings: &mut Vec<String>) -> Result<(), String> {
         let groups = &self.listing.groups;
         for group in &groups[mesh.dim - 1] {
             mesh.boundaries.push(self.boundary(group, mesh.dim, warnings)?);
@@ -34,11 +34,16 @@ impl Grouper<'_> {
         self.listing.node_sets.iter().try_for_each(|(name, tags)| self.add_node_set(name, tags, mesh))
     }
 
-    fn vertices(&self, tags: &[u64]) -> Checked<Vec<u32>> {
+    fn vertices(&self, tags: &[u64]) -> Result<Vec<u32>, String> {
         tags.iter().map(|&tag| Ok(self.vertex_of[self.nodes.position(tag)? as usize])).collect()
     }
 
-    fn boundary(&self, group: &Group<usize>, dim: usize, warnings: &mut Vec<String>) -> Checked<Group<u32>> {
+    fn boundary(
+        &self,
+        group: &Group<usize>,
+        dim: usize,
+        warnings: &mut Vec<String>,
+    ) -> Result<Group<u32>, String> {
         let mut found = Vec::new();
         let mut strays = 0;
         for &element in &group.members {
@@ -65,7 +70,7 @@ impl Grouper<'_> {
     }
 
     fn region(&self, group: &Group<usize>) -> Group<u32> {
-        let own = |&element: &usize| &self.cells[self.starts[element]..self.starts[element + 1]];
+        let own = |&element: &usize| &self.cell_of[self.starts[element]..self.starts[element + 1]];
         let mut members: Vec<u32> = group.members.iter().flat_map(own).copied().collect();
         members.sort_unstable();
         members.dedup();
@@ -73,10 +78,10 @@ impl Grouper<'_> {
     }
 
     /// They need not be vertices.
-    fn points(&self, tags: impl Iterator<Item = u64>, mesh: &Mesh) -> Checked<Vec<Point>> {
+    fn points(&self, tags: impl Iterator<Item = u64>, mesh: &Mesh) -> Result<Vec<Point>, String> {
         let place =
             |tag| Ok(mesh.plane.flatten(self.listing.points[self.nodes.position(tag)? as usize], mesh.dim));
-        let mut points = tags.map(place).collect::<Checked<Vec<Point>>>()?;
+        let mut points = tags.map(place).collect::<Result<Vec<Point>, String>>()?;
         points.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])).then(a[2].total_cmp(&b[2])));
         points.dedup();
         Ok(points)
@@ -86,7 +91,7 @@ impl Grouper<'_> {
     ///
     /// Abaqus/CAE writes each of its sets as nodes and as elements. For a volume, the nodes are those of the elements.
     /// For a face or a point, the elements are merely those that touch it.
-    fn add_node_set(&self, name: &str, tags: &[u64], mesh: &mut Mesh) -> Checked<()> {
+    fn add_node_set(&self, name: &str, tags: &[u64], mesh: &mut Mesh) -> Result<(), String> {
         let mut is_in = vec![false; self.splitter.ranks.len()];
         for vertex in self.vertices(tags)?.into_iter().filter(|&vertex| vertex != UNUSED) {
             is_in[vertex as usize] = true;
@@ -104,7 +109,7 @@ impl Grouper<'_> {
         let mut found = Vec::new();
         let elements = &self.listing.elements[mesh.dim];
         for element in 0..elements.len() {
-            let cells = &self.cells[self.starts[element]..self.starts[element + 1]];
+            let cells = &self.cell_of[self.starts[element]..self.starts[element + 1]];
             let mut own = cells.iter().flat_map(|&cell| mesh.cell(cell as usize));
             if !own.any(|&vertex| is_in.get(vertex as usize) == Some(&true)) {
                 continue;

@@ -12,8 +12,6 @@ pub(super) use shape::Shape;
 use super::Group;
 use crate::Point;
 
-pub(super) type Checked<T> = Result<T, String>;
-
 /// An Abaqus file numbers the nodes and elements of each instance anew. A tag holds the instance above so many bits.
 pub(super) const LABEL_BITS: u32 = 40;
 
@@ -39,6 +37,8 @@ pub(super) struct Listing {
     pub node_sets: Vec<(String, Vec<u64>)>,
     /// Their names, for messages.
     pub instances: Vec<String>,
+    /// What is doubtful in a way that only its format knows.
+    pub warning: Option<String>,
 }
 
 /// The elements of one dimension.

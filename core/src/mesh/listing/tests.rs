@@ -12,7 +12,7 @@ fn cells(mesh: &Mesh) -> BTreeSet<BTreeSet<[i64; 3]>> {
     mesh.cells.chunks(mesh.dim + 1).map(|cell| cell.iter().map(at).collect()).collect()
 }
 
-fn of(points: &[Point], elements: &[(Shape, Vec<u64>)]) -> Checked<Mesh> {
+fn of(points: &[Point], elements: &[(Shape, Vec<u64>)]) -> Result<Mesh, String> {
     let mut listing =
         Listing { tags: (0..points.len() as u64).collect(), points: points.into(), ..Listing::default() };
     for ((shape, nodes), tag) in elements.iter().zip(1..) {
@@ -33,7 +33,7 @@ const CUBE: [Point; 8] = [
 ];
 
 /// 3 x 3 x 3 hexahedra, whose node `[i, j, k]` lies at `place`.
-fn block(place: impl Fn([usize; 3], usize) -> Point) -> Checked<Mesh> {
+fn block(place: impl Fn([usize; 3], usize) -> Point) -> Result<Mesh, String> {
     let points: Vec<Point> = (0..64).map(|node| place([node % 4, node / 4 % 4, node / 16], node)).collect();
     let first = |cell: u64| cell % 3 + 4 * (cell / 3 % 3) + 16 * (cell / 9);
     let cell = |cell| {

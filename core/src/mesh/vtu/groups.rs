@@ -1,9 +1,9 @@
 //! A VTU file has no groups of its own. Programs write them as an array of whole numbers, one for each cell.
 
-use super::{CELL_DATA, Grid, Listed, POINT_DATA};
+use super::{CELL_DATA, ElementIndex, POINT_DATA, VtkFile};
 use crate::base::readable::{quoted_list, typed};
 use crate::mesh::Group;
-use crate::mesh::listing::{Checked, Listing};
+use crate::mesh::listing::Listing;
 use std::collections::BTreeMap;
 
 /// What meshio, Gmsh, OpenGeoSys, MFEM and people call that array, in lower case.
@@ -25,11 +25,11 @@ const MOST_GROUPS: usize = 1000;
 
 /// Adds the groups of the array `chosen`; or else of one with a usual name; or else of the only one of integers.
 pub(super) fn add(
-    grid: &Grid,
+    grid: &VtkFile,
     chosen: Option<&str>,
-    places: &[Listed],
+    places: &[ElementIndex],
     listing: &mut Listing,
-) -> Checked<()> {
+) -> Result<(), String> {
     let integers = |parent| {
         grid.arrays(parent)
             .filter(|array| array.is_integer() && array.components() == 1 && !array.name().starts_with("vtk"))

@@ -5,13 +5,14 @@ mod groups;
 mod tests;
 mod xml;
 
-use super::Mesh;
 use super::file::find;
-use super::listing::{self, Checked, Format, Listing, Shape};
+use super::listing::{Format, Listing, Shape};
+use crate::Point;
+use crate::base::point::padded;
 use crate::formats::{excerpt, text};
-use crate::{Error, Point, Result};
 use std::collections::HashMap;
-use xml::{Array, Document};
+use xml::DataArray;
+pub(super) use xml::VtkFile;
 
 pub(super) const POINT_DATA: &str = "PointData";
 pub(super) const CELL_DATA: &str = "CellData";
@@ -19,38 +20,29 @@ pub(super) const CELL_DATA: &str = "CellData";
 /// Whether a file that starts with these `bytes` is in one of VTK's XML formats.
 pub fn is_vtu(bytes: &[u8]) -> bool {
     // Without its zeros, UTF-16 reads as ASCII.
-    let start: Vec<u8> = bytes.iter().take(4096).copied().filter(|&byte| byte != 0).collect();
+    let start: Vec<u8> = bytes.iter().take(text::HEAD_BYTES).copied().filter(|&byte| byte != 0).collect();
     find(&start, b"<VTKFile").is_some() && text::foreign_kind(bytes).is_none()
 }
 
-pub(super) fn parse(bytes: &[u8], file: &str, groups: Option<&str>) -> Result<(Mesh, Vec<String>)> {
-    let read = || {
-        let grid = Grid::parse(bytes)?;
-        let (mut listing, places) = grid.list()?;
-        groups::add(&grid, groups, &places, &mut listing)?;
-        listing::build(&listing)
-    };
-    read().map_err(|problem| Error::input(file, problem))
+pub(super) fn list(bytes: &[u8], groups: Option<&str>) -> Result<Listing, String> {
+    let grid = VtkFile::parse(bytes)?;
+    let (mut listing, places) = grid.list()?;
+    groups::add(&grid, groups, &places, &mut listing)?;
+    Ok(listing)
 }
 
-/// A file's pieces, one after another.
-pub(super) struct Grid<'a>(Document<'a>);
-
 /// A cell's dimension, and its position among the elements of that dimension.
-pub(super) type Listed = (usize, usize);
+pub(super) type ElementIndex = (usize, usize);
 
-impl<'a> Grid<'a> {
-    pub fn parse(bytes: &'a [u8]) -> Checked<Self> {
-        Document::parse(bytes).map(Self)
-    }
-
+/// The file's pieces, one after another.
+impl VtkFile<'_> {
     /// The arrays that the first piece has under `parent`.
-    fn arrays(&self, parent: &'static str) -> impl Iterator<Item = &Array> {
-        self.0.arrays.iter().filter(move |array| array.parent == parent && array.piece == 0)
+    fn arrays(&self, parent: &'static str) -> impl Iterator<Item = &DataArray> {
+        self.arrays.iter().filter(move |array| array.parent == parent && array.piece == 0)
     }
 
     pub fn names(&self, parent: &'static str) -> Vec<&str> {
-        self.arrays(parent).map(Array::name).collect()
+        self.arrays(parent).map(DataArray::name).collect()
     }
 
     /// One piece's array, with its number of components. It has `rows` of those, if that is known.
@@ -60,18 +52,15 @@ impl<'a> Grid<'a> {
         parent: &str,
         name: &str,
         rows: Option<usize>,
-    ) -> Checked<(Vec<f64>, usize)> {
-        let is_wanted = |array: &&Array| {
+    ) -> Result<(Vec<f64>, usize), String> {
+        let is_wanted = |array: &&DataArray| {
             array.piece == piece && array.parent == parent && (name.is_empty() || array.name() == name)
         };
         let label = excerpt(if name.is_empty() { parent } else { name });
-        let array = self
-            .0
-            .arrays
-            .iter()
-            .find(is_wanted)
-            .ok_or_else(|| format!("piece {piece} has no array {label}"))?;
-        let values = self.0.values(array)?;
+        let Some(array) = self.arrays.iter().find(is_wanted) else {
+            return Err(format!("piece {piece} has no array {label}"));
+        };
+        let values = self.numbers_of(array)?;
         match rows.map(|rows| rows.saturating_mul(array.components())) {
             Some(wanted) if wanted != values.len() => Err(format!(
                 "the array {label} has {} values, and should have {wanted}. Save the file again",
@@ -82,11 +71,11 @@ impl<'a> Grid<'a> {
     }
 
     /// An array of all points or of all cells, with its number of components.
-    pub fn values(&self, parent: &str, name: &str) -> Checked<(Vec<f64>, usize)> {
+    pub fn values(&self, parent: &str, name: &str) -> Result<(Vec<f64>, usize), String> {
         let count = if parent.starts_with("Point") { "NumberOfPoints" } else { "NumberOfCells" };
         let mut all = Vec::new();
         let mut width = None;
-        for (piece, attributes) in self.0.pieces.iter().enumerate() {
+        for (piece, attributes) in self.pieces.iter().enumerate() {
             if let rows @ 1.. = attributes.count(count)? {
                 let (values, components) = self.part(piece, parent, name, Some(rows))?;
                 if *width.get_or_insert(components) != components {
@@ -101,26 +90,25 @@ impl<'a> Grid<'a> {
         Ok((all, width.unwrap_or(1)))
     }
 
-    pub fn points(&self) -> Checked<Vec<Point>> {
+    pub fn points(&self) -> Result<Vec<Point>, String> {
         let (values, width) = self.values("Points", "")?;
-        let point = |row: &[f64]| std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0));
-        Ok(values.chunks_exact(width).map(point).collect())
+        Ok(values.chunks_exact(width).map(padded).collect())
     }
 
     /// Whether it is a cloud of points, with no cell that has a length.
-    pub fn is_cloud(&self) -> Checked<bool> {
+    pub fn is_cloud(&self) -> Result<bool, String> {
         Ok(self.values("Cells", "types")?.0.iter().all(|&code| code <= 2.0))
     }
 
     /// The nodes and elements, and where each cell is among those.
-    pub fn list(&self) -> Checked<(Listing, Vec<Listed>)> {
+    pub fn list(&self) -> Result<(Listing, Vec<ElementIndex>), String> {
         let points = self.points()?;
         let tags: Vec<u64> = (0..points.len() as u64).collect();
         let mut listing = Listing { format: Format::Vtu, tags, points, ..Listing::default() };
         let joined = self.joined(&listing.points);
         let mut places = Vec::new();
         let mut first = 0;
-        for (piece, attributes) in self.0.pieces.iter().enumerate() {
+        for (piece, attributes) in self.pieces.iter().enumerate() {
             let [points, cells] = [attributes.count("NumberOfPoints")?, attributes.count("NumberOfCells")?];
             let own = &joined[first..first + points];
             first += points;
@@ -151,19 +139,18 @@ impl<'a> Grid<'a> {
 
     /// The tag of each point. Pieces repeat the points that they share, and those get one tag.
     fn joined(&self, points: &[Point]) -> Vec<u64> {
-        if self.0.pieces.len() < 2 {
+        if self.pieces.len() < 2 {
             return (0..points.len() as u64).collect();
         }
         let mut firsts = HashMap::new();
-        (0..)
-            .zip(points)
-            .map(|(tag, point)| *firsts.entry(point.map(|x| (x + 0.0).to_bits())).or_insert(tag))
-            .collect()
+        let first =
+            |(tag, point): (u64, &Point)| *firsts.entry(point.map(|x| (x + 0.0).to_bits())).or_insert(tag);
+        (0..).zip(points).map(first).collect()
     }
 }
 
 /// The shape and order of one of VTK's cell types. It puts the corners of the `nodes` in that shape's order.
-fn kind(code: i64, nodes: &mut [u64]) -> Checked<(Shape, usize)> {
+fn kind(code: i64, nodes: &mut [u64]) -> Result<(Shape, usize), String> {
     let count = nodes.len();
     // Lagrange cells have any order, which only their number of points tells.
     let lagrange = |shape, points: fn(usize) -> usize| {

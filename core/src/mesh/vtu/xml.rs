@@ -3,7 +3,6 @@
 use crate::base::limits;
 use crate::formats::{excerpt, text};
 use crate::mesh::file::find;
-use crate::mesh::listing::Checked;
 use base64::Engine;
 use quick_xml::events::{BytesStart, Event};
 use std::collections::BTreeMap;
@@ -16,7 +15,7 @@ const DAMAGED: &str = "its data are cut off or damaged. Copy or save the file ag
 pub(super) struct Attributes(BTreeMap<String, String>);
 
 impl Attributes {
-    fn of(element: &BytesStart) -> Checked<Self> {
+    fn of(element: &BytesStart) -> Result<Self, String> {
         let pair = |attribute: Result<quick_xml::events::attributes::Attribute, _>| {
             let attribute = attribute.ok()?;
             let value = quick_xml::escape::unescape(&attribute.value).unwrap_or(attribute.value.clone());
@@ -30,7 +29,7 @@ impl Attributes {
         self.0.get(name).map_or("", String::as_str)
     }
 
-    pub fn count(&self, name: &str) -> Checked<usize> {
+    pub fn count(&self, name: &str) -> Result<usize, String> {
         self.text(name)
             .parse()
             .map_err(|_| format!("{name} is {}, which is no count", excerpt(self.text(name))))
@@ -38,7 +37,7 @@ impl Attributes {
 }
 
 /// A `DataArray`, not yet decoded.
-pub(super) struct Array {
+pub(super) struct DataArray {
     /// The element that holds it, such as `PointData`.
     pub parent: String,
     pub piece: usize,
@@ -46,7 +45,7 @@ pub(super) struct Array {
     content: String,
 }
 
-impl Array {
+impl DataArray {
     pub fn name(&self) -> &str {
         self.attributes.text("Name")
     }
@@ -60,49 +59,42 @@ impl Array {
     }
 }
 
-pub(super) struct Document<'a> {
+#[derive(Default)]
+pub(in crate::mesh) struct VtkFile<'a> {
     root: Attributes,
-    pub pieces: Vec<Attributes>,
-    pub arrays: Vec<Array>,
+    pub(super) pieces: Vec<Attributes>,
+    pub(super) arrays: Vec<DataArray>,
     /// What follows the underscore of `AppendedData`.
     appended: std::borrow::Cow<'a, [u8]>,
     is_raw: bool,
 }
 
-impl<'a> Document<'a> {
-    pub fn parse(bytes: &'a [u8]) -> Checked<Self> {
-        if text::wide_units(bytes).is_some() && find(&bytes[..bytes.len().min(4096)], b"<VTKFile").is_none() {
+impl<'a> VtkFile<'a> {
+    pub fn parse(bytes: &'a [u8]) -> Result<Self, String> {
+        let start = &bytes[..bytes.len().min(text::HEAD_BYTES)];
+        if text::wide_units(start).is_some() && find(start, b"<VTKFile").is_none() {
             let narrow = text::decode(bytes)?.text;
-            let Document { root, pieces, arrays, appended, is_raw } = Document::parse(narrow.as_bytes())?;
+            let VtkFile { root, pieces, arrays, appended, is_raw } = VtkFile::parse(narrow.as_bytes())?;
             return Ok(Self { root, pieces, arrays, appended: appended.into_owned().into(), is_raw });
         }
         // Raw data are not XML, so they are taken off first.
         let (head, tail) = bytes.split_at(find(bytes, b"<AppendedData").unwrap_or(bytes.len()));
         let (tag, appended) = tail.split_at(find(tail, b"_").map_or(tail.len(), |at| at + 1));
-        let mut document = Self {
-            root: Attributes::default(),
-            pieces: Vec::new(),
-            arrays: Vec::new(),
-            appended: appended.into(),
-            is_raw: find(tag, b"raw").is_some(),
-        };
+        let mut document =
+            Self { appended: appended.into(), is_raw: find(tag, b"raw").is_some(), ..Self::default() };
         let head = std::str::from_utf8(head)
             .map_or_else(|_| text::decode_legacy(head).0.into(), std::borrow::Cow::from);
-        document.list(&head)?;
+        document.read(&head)?;
         Ok(document)
     }
 
-    fn list(&mut self, xml: &str) -> Checked<()> {
+    fn read(&mut self, xml: &str) -> Result<(), String> {
         let mut reader = quick_xml::Reader::from_str(xml);
         reader.config_mut().expand_empty_elements = true;
         let mut open: Vec<String> = Vec::new();
         loop {
             let event = reader.read_event().map_err(|why| {
-                let line = 1 + xml
-                    .bytes()
-                    .take(reader.error_position() as usize)
-                    .filter(|&byte| byte == b'\n')
-                    .count();
+                let line = text::line_at(xml.as_bytes(), reader.error_position() as usize);
                 format!("the file is cut off or damaged at line {line}: {why}. Copy or save it again")
             })?;
             match event {
@@ -111,7 +103,7 @@ impl<'a> Document<'a> {
                     match name {
                         "VTKFile" => self.start(Attributes::of(&element)?)?,
                         "Piece" => self.pieces.push(Attributes::of(&element)?),
-                        "DataArray" => self.arrays.push(Array {
+                        "DataArray" => self.arrays.push(DataArray {
                             parent: open.last().cloned().unwrap_or_default(),
                             piece: self.pieces.len().saturating_sub(1),
                             attributes: Attributes::of(&element)?,
@@ -133,7 +125,7 @@ impl<'a> Document<'a> {
         }
     }
 
-    fn start(&mut self, root: Attributes) -> Checked<()> {
+    fn start(&mut self, root: Attributes) -> Result<(), String> {
         let advice = match root.text("type") {
             "UnstructuredGrid" => {
                 self.root = root;
@@ -150,12 +142,12 @@ impl<'a> Document<'a> {
     }
 
     /// All numbers of an array.
-    pub fn values(&self, array: &Array) -> Checked<Vec<f64>> {
+    pub(super) fn numbers_of(&self, array: &DataArray) -> Result<Vec<f64>, String> {
         let name = if array.name().is_empty() { &array.parent } else { array.name() };
         self.decode(array).map_err(|problem| format!("the array {}: {problem}", excerpt(name)))
     }
 
-    fn decode(&self, array: &Array) -> Checked<Vec<f64>> {
+    fn decode(&self, array: &DataArray) -> Result<Vec<f64>, String> {
         let kind = array.attributes.text("type");
         match array.attributes.text("format") {
             "ascii" | "" => {
@@ -182,7 +174,7 @@ impl<'a> Document<'a> {
         }
     }
 
-    fn numbers(&self, kind: &str, bytes: &[u8]) -> Checked<Vec<f64>> {
+    fn numbers(&self, kind: &str, bytes: &[u8]) -> Result<Vec<f64>, String> {
         let is_big = self.root.text("byte_order") == "BigEndian";
         macro_rules! all {
             ($type:ty) => {{
@@ -208,11 +200,11 @@ impl<'a> Document<'a> {
 
     /// Plain data follow their length. Compressed ones follow the number of blocks, the length of a whole block, that
     /// of a last one that is not whole, and the compressed length of each.
-    fn unpack(&self, mut bytes: &[u8]) -> Checked<Vec<u8>> {
+    fn unpack(&self, mut bytes: &[u8]) -> Result<Vec<u8>, String> {
         let (kind, width) =
             if self.root.text("header_type") == "UInt64" { ("UInt64", 8) } else { ("UInt32", 4) };
         let mut take = |length: usize| bytes.split_off(..length).ok_or(DAMAGED);
-        let counts = |words: &[u8]| -> Checked<Vec<usize>> {
+        let counts = |words: &[u8]| -> Result<Vec<usize>, String> {
             Ok(self.numbers(kind, words)?.into_iter().map(|count| count as usize).collect())
         };
         let first = counts(take(width)?)?[0];
@@ -233,7 +225,7 @@ impl<'a> Document<'a> {
     }
 }
 
-fn inflate(compressor: &str, mut packed: &[u8], length: usize) -> Checked<Vec<u8>> {
+fn inflate(compressor: &str, mut packed: &[u8], length: usize) -> Result<Vec<u8>, String> {
     let mut plain = Vec::new();
     let is_read = match compressor {
         "vtkZLibDataCompressor" => flate2::read::ZlibDecoder::new(packed)
@@ -257,7 +249,7 @@ fn inflate(compressor: &str, mut packed: &[u8], length: usize) -> Checked<Vec<u8
 }
 
 /// A header may be encoded apart from its data, which leaves padding in the middle.
-fn from_base64(text: &[u8]) -> Checked<Vec<u8>> {
+fn from_base64(text: &[u8]) -> Result<Vec<u8>, String> {
     let text: Vec<u8> = text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
     let mut bytes = Vec::new();
     for run in text.chunk_by(|&a, &b| a != b'=' || b == b'=') {

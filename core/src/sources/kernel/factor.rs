@@ -21,7 +21,7 @@ pub(super) const BLOCK: usize = 4096;
 /// A weighted mean of the field at scaled positions. The weights sum to 1.
 pub(super) type Functional = Vec<(Point, f64)>;
 
-pub(super) struct Factor<'a> {
+pub(super) struct PivotFactor<'a> {
     field: RandomField,
     pivots: Vec<Functional>,
     /// `V Lambda^(-1/2)`.
@@ -31,7 +31,7 @@ pub(super) struct Factor<'a> {
     context: &'a Context,
 }
 
-impl<'a> Factor<'a> {
+impl<'a> PivotFactor<'a> {
     pub fn new(field: RandomField, pivots: Vec<Functional>, context: &'a Context) -> Result<Self> {
         let count = pivots.len();
         let mut this = Self { field, pivots, whitening: Mat::new(), own: Mat::new(), context };

@@ -5,7 +5,7 @@ use crate::Point;
 use crate::data::random_field::{Correlation, Family, RandomField};
 use crate::formats::{CandidateTable, Targets, read_candidates, read_targets};
 use crate::input::document::Document;
-use crate::input::entry::{Entry, Reader, Section};
+use crate::input::entry::{Entry, Section, Walker};
 use crate::sources::Source;
 use crate::sources::matrices::{self, Matrices};
 use crate::{Context, Result};
@@ -43,8 +43,8 @@ pub(in crate::sources) fn read<'a>(
 impl Survey {
     /// The problem that `document` states.
     pub fn read(document: &Document, context: &Context) -> Result<Self> {
-        let reader = Reader::new(document);
-        let root = reader.root().table(&matrices::TABLES)?;
+        let walker = Walker::new(document);
+        let root = walker.root().table(&matrices::TABLES)?;
         let model = root.need("model", "give `kind`, `covariance`, `std` and `length`")?.table(&KEYS)?;
         model.optional("kind", |entry| entry.text("\"kernel\""))?;
         let (correlation, lengths) = correlation(&model)?;
@@ -64,7 +64,7 @@ impl Survey {
             goal
         };
         Ok(Self {
-            settings: Matrices::of_settings(&reader, &root, goal, &[], context)?,
+            settings: Matrices::of_settings(&walker, &root, goal, &[], context)?,
             targets: targets.map(|path| read_targets(&path, context)).transpose()?,
             existing: existing.map(|path| read_candidates(&path, None, context)).transpose()?,
             field: RandomField { correlation, std, mean_std },
@@ -84,10 +84,9 @@ pub(in crate::sources) fn correlation(table: &Section) -> Result<(Correlation, u
     ];
     let advice = "give \"exponential\", \"gaussian\", \"spherical\" or \"matern\"";
     let family = match table.need("covariance", advice)?.choice(&families)? {
-        Some(_) if table.has("smoothness") => {
-            return Err(table.entry("smoothness").error("only the covariance \"matern\" has one"));
+        Some(family) => {
+            table.forbid("smoothness", "only the covariance \"matern\" has one").map(|()| family)?
         }
-        Some(family) => family,
         None => match table
             .or("smoothness", 1.5)
             .number_that("0.5, 1.5 or 2.5", |nu| [0.5, 1.5, 2.5].contains(&nu))?
@@ -98,17 +97,11 @@ pub(in crate::sources) fn correlation(table: &Section) -> Result<(Correlation, u
         },
     };
     let length = table.need("length", "give the correlation length, or one for each axis")?;
-    let given = if length.value.is_array() {
-        length.per_axis(None, Entry::positive)?
-    } else {
-        vec![length.positive()?]
-    };
+    let given = length.one_or_per_axis(None, Entry::positive)?;
     let lengths: Point = std::array::from_fn(|axis| *given.get(axis).unwrap_or(&given[0]));
     let rotation = table.or("rotation", 0).number()?;
     if rotation != 0.0 && given.len() == 1 {
-        return Err(table
-            .entry("rotation")
-            .error("it has no effect on one `length`: give one for each axis"));
+        return Err(table.error("rotation", "it has no effect on one `length`: give one for each axis"));
     }
     Ok((Correlation { family, lengths, rotation }, given.len()))
 }

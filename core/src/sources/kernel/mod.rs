@@ -7,16 +7,16 @@ mod network;
 pub use input::Survey;
 pub(super) use input::{correlation, misfit, read};
 
-use super::matrices::MatrixSizes;
+use super::matrices::{Cost, MatrixSizes};
 use super::{Findings, Order, Schedule, Source};
-use crate::data::random_field::PointReading;
+use crate::data::random_field::{PointReading, RandomField};
 use crate::data::sample::{Factors, Prepared, Record};
 use crate::design::{About, Criterion, Description};
 use crate::hessian::{Factored, Interest, Truncation, information_in};
 use crate::input::fingerprint::Fingerprint;
 use crate::linalg::rows::{divide_rows, scale_columns, split, summarise};
 use crate::{Context, Point, Result};
-use factor::{BLOCK, Factor, spread};
+use factor::{BLOCK, PivotFactor, spread};
 use faer::Mat;
 use network::Network;
 
@@ -28,6 +28,7 @@ const PIVOTS: usize = 1000;
 
 /// Makes the one sample of a [`Survey`].
 pub struct KernelSource<'a> {
+    field: RandomField,
     network: Network,
     description: Description,
     order: Order,
@@ -42,8 +43,8 @@ impl<'a> KernelSource<'a> {
     /// Checks all that can be checked without long work.
     pub fn new(survey: Survey, context: &'a Context) -> Result<Self> {
         let network = Network::new(&survey, context)?;
-        let Network { field, rows, existing, targets, goals, readings, .. } = &network;
-        let settings = survey.settings;
+        let Network { rows, existing, targets, goals, readings, .. } = &network;
+        let Survey { settings, field, .. } = survey;
         let mut order = settings.order()?;
         order.needs.variance |= order.design.criterion.is_none();
         let count = rows.iter().filter(|row| row.sigma.is_finite()).count();
@@ -73,23 +74,19 @@ impl<'a> KernelSource<'a> {
             },
             ..Description::default()
         };
-        Ok(Self { network, description, prepared: order.needs, order, pivots, tolerance, context })
+        Ok(Self { field, network, description, prepared: order.needs, order, pivots, tolerance, context })
     }
 
-    fn sizes(&self) -> MatrixSizes {
+    fn cost(&self) -> Cost {
         let Network { rows, existing, goals, .. } = &self.network;
         let others = existing.len() + goals.len();
-        let columns = self.pivots + others;
-        MatrixSizes {
-            outputs: rows.len() + others + BLOCK,
-            columns,
-            existing: existing.len(),
-            is_ensemble: false,
-        }
+        let (outputs, columns) = (rows.len() + others + BLOCK, self.pivots + others);
+        let sizes = MatrixSizes { outputs, columns, existing: existing.len(), is_ensemble: false };
+        sizes.forecast(&self.description, self.prepared, &self.order.design)
     }
 
     /// Rows with the weighted Gram matrix of the targets' rows, and the share of their variance that those miss.
-    fn targets(&self, factor: &Factor) -> Result<(Mat<f64>, f64)> {
+    fn targets(&self, factor: &PivotFactor) -> Result<(Mat<f64>, f64)> {
         let mut summary = Mat::zeros(0, factor.rank() + 1);
         let mut missed = 0.0;
         for block in self.network.targets.chunks(BLOCK) {
@@ -113,12 +110,8 @@ impl Source for KernelSource<'_> {
     }
 
     fn validate(&self, _design_follows: bool) -> Result<()> {
-        let cost = self.sizes().forecast(&self.description, self.prepared, &self.order.design);
-        cost.require_memory(
-            "offline.rank",
-            "Lower it, or use fewer candidates or existing data",
-            self.context,
-        )
+        let advice = "Lower it, or use fewer candidates or existing data";
+        self.cost().require_memory("offline.rank", advice, self.context)
     }
 
     fn findings(&self) -> Result<Findings> {
@@ -130,7 +123,7 @@ impl Source for KernelSource<'_> {
             ("Goals", goals.len()),
             ("Pivots", self.pivots),
         ]);
-        self.sizes().forecast(&self.description, self.prepared, &self.order.design).report(&mut findings);
+        self.cost().report(&mut findings);
         Ok(findings)
     }
 
@@ -145,14 +138,14 @@ impl Source for KernelSource<'_> {
     }
 
     fn sample(&mut self, _index: usize) -> Result<Record> {
-        let Network { field, rows, existing, goals, .. } = &self.network;
+        let Self { field, network: Network { rows, existing, goals, .. }, .. } = &*self;
         let positions =
             |readings: &[PointReading]| -> Vec<Point> { readings.iter().map(|one| one.at).collect() };
         let noise =
             |readings: &[PointReading]| -> Vec<f64> { readings.iter().map(|one| one.sigma).collect() };
         let (chosen, is_exact) = spread(&positions(rows), &positions(existing), self.pivots);
         let points = positions(existing).into_iter().chain(chosen).map(|point| vec![(point, 1.0)]);
-        let factor = Factor::new(*field, goals.iter().cloned().chain(points).collect(), self.context)?;
+        let factor = PivotFactor::new(*field, goals.iter().cloned().chain(points).collect(), self.context)?;
 
         let (mut candidates, missed) = factor.of_points(&positions(rows))?;
         divide_rows(&mut candidates, &noise(rows));

@@ -3,10 +3,10 @@
 use super::Survey;
 use super::factor::{Functional, spread};
 use super::input::misfit;
-use crate::base::point::{Plane, minus, norm};
+use crate::base::point::{Plane, minus, norm, padded};
 use crate::base::sphere;
 use crate::data::candidates::Candidates;
-use crate::data::random_field::{Kriging, PointReading, RandomField};
+use crate::data::random_field::{Kriging, PointReading};
 use crate::data::scene::{Landmark, Scene};
 use crate::formats::CandidateTable;
 use crate::sources::matrices::{Sites, most_readings, warn_of_crowding, with_noise};
@@ -17,10 +17,11 @@ const MAPPED: usize = 4000;
 
 /// Positions that are all this many lengths from every candidate are taken for a mistake.
 const REMOTE: f64 = 10.0;
+/// So many of them are tried for that.
+const TRIED: usize = 100;
 
 /// All positions in it are scaled, but for those of `candidates` and `scene`.
 pub(super) struct Network {
-    pub field: RandomField,
     pub candidates: Candidates,
     /// The most readings of any candidate.
     pub readings: usize,
@@ -62,7 +63,7 @@ impl Network {
                 let point = scaled(position);
                 all.iter().any(|&site| norm(minus(site, point)) < REMOTE)
             };
-            if !sites.points.iter().step_by(sites.count.div_ceil(100)).any(is_near) {
+            if !sites.points.iter().step_by(sites.count.div_ceil(TRIED)).any(is_near) {
                 context.warn(format!(
                     "{place}: it is over {REMOTE} lengths from every candidate. Are its coordinates swapped, or in \
                      another unit than `length`?"
@@ -108,7 +109,7 @@ impl Network {
             if given.len() != candidates.dim {
                 return Err(Error::input(place, format!("give [{}]", candidates.axes().join(", "))));
             }
-            let at = std::array::from_fn(|axis| given.get(axis).copied().unwrap_or(0.0));
+            let at = padded(given);
             if candidates.plane == Plane::LonLat {
                 sphere::check(at)
                     .map_err(|problem| Error::input(&place, format!("{problem}. Give [lon, lat]")))?;
@@ -137,16 +138,7 @@ impl Network {
             if positions.len() > MAPPED { spread(positions, &[], MAPPED).0 } else { positions.clone() };
         let scaled_existing = existing.iter().map(in_lengths).collect();
         scene.kriging = Some(Kriging { field: *field, targets: mapped, existing, bundles });
-        Ok(Self {
-            field: *field,
-            candidates,
-            readings,
-            rows,
-            existing: scaled_existing,
-            targets,
-            goals,
-            scene,
-        })
+        Ok(Self { candidates, readings, rows, existing: scaled_existing, targets, goals, scene })
     }
 }
 

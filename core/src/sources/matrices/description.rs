@@ -16,7 +16,7 @@ use std::sync::Arc;
 #[non_exhaustive]
 pub struct Matrices {
     /// How the outputs vary together.
-    pub model: Model,
+    pub model: MatrixModel,
     /// The noise of the outputs that are measured already, in independent blocks.
     pub existing: Vec<Covariance>,
     /// The outputs to predict. None of them is ever also a datum.
@@ -52,7 +52,7 @@ pub struct Matrices {
 
 /// How the outputs vary together.
 #[derive(Clone, Debug)]
-pub enum Model {
+pub enum MatrixModel {
     /// Raw derivatives.
     Jacobian {
         /// One matrix for each sample, with a row for each output and a column for each parameter.
@@ -125,7 +125,7 @@ pub struct Operand {
 
 impl Matrices {
     /// A problem with no goals and no existing data, in which every output is a candidate.
-    pub fn new(model: Model) -> Self {
+    pub fn new(model: MatrixModel) -> Self {
         Self {
             model,
             existing: Vec::new(),

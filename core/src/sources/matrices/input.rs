@@ -2,14 +2,14 @@
 
 use super::files::Files;
 use super::names::{Case, Names};
-use super::{Matrices, MatrixSource, Model, Operand, Sites, control};
+use super::{Matrices, MatrixModel, MatrixSource, Operand, Sites, control};
 use crate::base::limits::{CANDIDATES, RANK};
 use crate::design;
 use crate::design::Goal;
 use crate::formats::pest::Control;
 use crate::formats::{Gaps, crs_for_gis, read_candidates};
 use crate::input::document::{Document, to_text};
-use crate::input::entry::{Entry, Reader, Section};
+use crate::input::entry::{Entry, Section, Walker};
 use crate::sources::Source;
 use crate::{Context, Result};
 use std::path::PathBuf;
@@ -39,30 +39,30 @@ pub fn read<'a>(document: &Document, context: &'a Context) -> Result<Box<dyn Sou
 impl Matrices {
     /// The problem that `document` states. Every key is checked before any file is read.
     pub fn read(document: &Document, context: &Context) -> Result<Self> {
-        let reader = Reader::new(document);
-        let root = reader.root().table(&TABLES)?;
+        let walker = Walker::new(document);
+        let root = walker.root().table(&TABLES)?;
         let model = MatrixFiles::read(&root.need("model", "give `kind` and `file`")?)?;
-        let mut problem = Self::of_settings(&reader, &root, output_goal, &[], context)?;
+        let mut problem = Self::of_settings(&walker, &root, output_goal, &[], context)?;
         model.load(&mut problem, !root.has("goal"), context)?;
         Ok(problem)
     }
 
     /// A `model` in memory, with the settings of a `document` that has no `[model]`.
-    pub fn with_model(model: Model, document: &Document, context: &Context) -> Result<Self> {
-        let reader = Reader::new(document);
-        let root = reader.root().table(&TABLES[1..])?;
-        Ok(Self { model, ..Self::of_settings(&reader, &root, output_goal, &[], context)? })
+    pub fn with_model(model: MatrixModel, document: &Document, context: &Context) -> Result<Self> {
+        let walker = Walker::new(document);
+        let root = walker.root().table(&TABLES[1..])?;
+        Ok(Self { model, ..Self::of_settings(&walker, &root, output_goal, &[], context)? })
     }
 
     /// Reads all but `[model]`, which is left empty. `[offline]` may have `further` keys, which the caller has read.
     pub(in crate::sources) fn of_settings(
-        reader: &Reader,
+        walker: &Walker,
         root: &Section,
         goal: impl FnMut(&Entry) -> Result<Goal>,
         further: &[&str],
         context: &Context,
     ) -> Result<Self> {
-        let mut this = Self::new(Model::Jacobian { samples: Vec::new(), prior: Vec::new() });
+        let mut this = Self::new(MatrixModel::Jacobian { samples: Vec::new(), prior: Vec::new() });
         this.title = root.optional("title", |entry| entry.text("the title in quotes"))?;
         let candidates = root.or("candidates", Table::new()).table(&["file", "names", "crs"])?;
         candidates.exclusive(&[&["file"], &["names"]])?;
@@ -77,7 +77,7 @@ impl Matrices {
         this.goals = root.list("goal", goal)?;
         this.read_offline(&root.or("offline", Table::new()), further)?;
         this.design = design::input::read(&root.or("design", Table::new()))?;
-        this.input = to_text(&reader.resolved());
+        this.input = to_text(&walker.resolved());
         if let Some(path) = table {
             this.sites = Sites::Table(Box::new(read_candidates(&path, None, context)?));
         }
@@ -165,7 +165,7 @@ impl MatrixFiles {
         }
         problem.model = match self.shrinkage {
             Some(shrinkage) => {
-                Model::Ensemble { runs: self.runs(&observations, &mut files, context)?, shrinkage }
+                MatrixModel::Ensemble { runs: self.runs(&observations, &mut files, context)?, shrinkage }
             }
             None => self.jacobians(control.as_ref(), &observations, &mut files)?,
         };
@@ -226,7 +226,7 @@ impl MatrixFiles {
         control: Option<&Control>,
         observations: &[String],
         files: &mut Files,
-    ) -> Result<Model> {
+    ) -> Result<MatrixModel> {
         let place = &self.files[0];
         let mut first = files.matrix(place, Gaps::Refuse, self.transposed)?;
         let mut prior = self.prior.as_ref().map(|path| files.covariance(path, control)).transpose()?;
@@ -241,6 +241,6 @@ impl MatrixFiles {
             |place: &String| Operand { place: place.clone(), matrix: None, transposed: self.transposed };
         let mut samples = vec![Operand::new(place, first)];
         samples.extend(self.files[1..].iter().map(unread));
-        Ok(Model::Jacobian { samples, prior: prior.unwrap_or_default() })
+        Ok(MatrixModel::Jacobian { samples, prior: prior.unwrap_or_default() })
     }
 }

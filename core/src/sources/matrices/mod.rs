@@ -25,9 +25,9 @@ mod template;
 mod tests;
 mod validation;
 
-pub(super) use cost::MatrixSizes;
+pub(super) use cost::{Cost, MatrixSizes};
 pub use covariance::Covariance;
-pub use description::{LinearOperator, Matrices, Model, Operand, OperatorPrior, Sites};
+pub use description::{LinearOperator, Matrices, MatrixModel, Operand, OperatorPrior, Sites};
 pub(super) use files::Files;
 pub(super) use input::{TABLES, goal, output_goal, read};
 pub(super) use layout::{most_readings, warn_of_crowding, with_noise};

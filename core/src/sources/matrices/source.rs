@@ -5,7 +5,7 @@ use super::ensemble::JointOutputs;
 use super::jacobian::Jacobians;
 use super::layout::Layout;
 use super::operator::Operators;
-use super::{Matrices, Model};
+use super::{Matrices, MatrixModel};
 use crate::data::sample::{Prepared, Record};
 use crate::design::Criterion;
 use crate::design::{About, Description};
@@ -57,22 +57,22 @@ impl<'a> MatrixSource<'a> {
     pub fn new(problem: Matrices, context: &'a Context) -> Result<Self> {
         let mut fingerprint = Fingerprint::default();
         let (kind, layout) = match &problem.model {
-            Model::Jacobian { samples, prior } => {
+            MatrixModel::Jacobian { samples, prior } => {
                 let (jacobians, layout) =
                     Jacobians::new(samples, prior, &problem, &mut fingerprint, context)?;
                 (Supply::Jacobians(jacobians), layout)
             }
-            Model::Ensemble { runs, shrinkage } => {
+            MatrixModel::Ensemble { runs, shrinkage } => {
                 let (field, layout) =
                     JointOutputs::of_runs(runs, *shrinkage, &problem, &mut fingerprint, context)?;
                 (Supply::Field(field), layout)
             }
-            Model::Covariance(covariance) => {
+            MatrixModel::Covariance(covariance) => {
                 let (field, layout) =
                     JointOutputs::of_covariance(covariance, &problem, &mut fingerprint, context)?;
                 (Supply::Field(field), layout)
             }
-            Model::Operators { samples, prior, outputs, parameters } => {
+            MatrixModel::Operators { samples, prior, outputs, parameters } => {
                 let (operators, layout) =
                     Operators::new(samples, prior, [outputs, parameters], &problem, context)?;
                 (Supply::Operators(operators), layout)

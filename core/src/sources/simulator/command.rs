@@ -1,7 +1,7 @@
 //! One run of a user's program, in a folder of its own. A run that fails leaves that folder, with the reason in it.
 
 use super::files::Template;
-use super::outputs::Outputs;
+use super::outputs::RunOutputs;
 use super::process::Process;
 use crate::base::readable::given;
 use crate::formats::{csv_bytes, excerpt};
@@ -27,8 +27,12 @@ const TOO_SLOW: &str = "it took longer than model.timeout";
 /// A batch system signals a job's processes one after another. Our own signal comes within this time.
 const SIGNAL_LAG: Duration = Duration::from_millis(100);
 
+/// A failed run's last line is sought in so many bytes of its log, and quoted whole up to so many characters.
+const LOG_TAIL: u64 = 4096;
+const QUOTED_LINE: usize = 200;
+
 /// The result of a run with these outputs, or why they will not do.
-pub(super) type Judge<'a> = Box<dyn Fn(Outputs) -> std::result::Result<Vec<u8>, String> + 'a>;
+pub(super) type Judge<'a> = Box<dyn Fn(RunOutputs) -> Result<Vec<u8>, String> + 'a>;
 
 pub(super) struct Command {
     pub words: Vec<String>,
@@ -41,9 +45,9 @@ pub(super) struct Command {
 impl Command {
     fn folder(&self) -> Result<&Path> {
         if self.folders.get().is_none() {
-            let made = tempfile::Builder::new().prefix("boed-runs-").tempdir();
-            let _ =
-                self.folders.set(vec![made.map_err(Error::io("write in", &std::env::temp_dir()))?.keep()]);
+            let made =
+                TempDir::with_prefix("boed-runs-").map_err(Error::io("write in", &std::env::temp_dir()))?;
+            let _ = self.folders.set(vec![made.keep()]);
         }
         Ok(&self.folders.get().expect("it has just been set")[0])
     }
@@ -81,10 +85,7 @@ impl Command {
         let home = &std::path::absolute(self.folder()?).map_err(Error::io("find", Path::new(".")))?;
         let kept = home.join(name);
         let _ = fs::remove_dir_all(&kept);
-        let folder = tempfile::Builder::new()
-            .prefix(UNFINISHED)
-            .tempdir_in(home)
-            .map_err(Error::io("write in", home))?;
+        let folder = TempDir::with_prefix_in(UNFINISHED, home).map_err(Error::io("write in", home))?;
         let mut process = self.spawn(folder.path(), parameters)?;
         let started = Instant::now();
         let mut folder = Some(folder);
@@ -123,10 +124,8 @@ impl Command {
         for name in [PARAMETERS, OUTPUTS, LOG] {
             let _ = fs::remove_file(folder.join(name));
         }
-        let table = csv_bytes(
-            &["name", "value"],
-            parameters.map(|(name, value)| vec![name.clone(), format!("{value:?}")]),
-        );
+        let rows = parameters.map(|(name, value)| vec![name.clone(), format!("{value:?}")]);
+        let table = csv_bytes(&["name", "value"], rows);
         fs::write(folder.join(PARAMETERS), table).map_err(Error::io("write in", folder))?;
         let log = File::create(folder.join(LOG)).map_err(Error::io("write in", folder))?;
 
@@ -154,16 +153,16 @@ impl Drop for Command {
     }
 }
 
-fn outputs_in(folder: &Path, status: ExitStatus) -> std::result::Result<Outputs, String> {
+fn outputs_in(folder: &Path, status: ExitStatus) -> Result<RunOutputs, String> {
     let path = folder.join(OUTPUTS);
     let reason = match status.code() {
-        Some(0) if path.is_file() => return Outputs::read(&path, OUTPUTS),
+        Some(0) if path.is_file() => return RunOutputs::read(&path, OUTPUTS),
         Some(0) => format!("it wrote no {OUTPUTS}"),
         Some(code) => format!("it exited with status {code}"),
         None => format!("it was ended by {status}"),
     };
     Err(match last_line(&folder.join(LOG)) {
-        Some(line) if line.chars().count() <= 200 => format!("{reason}, after printing {line:?}"),
+        Some(line) if line.chars().count() <= QUOTED_LINE => format!("{reason}, after printing {line:?}"),
         Some(line) => format!("{reason}, after printing {}", excerpt(&line)),
         None => reason,
     })
@@ -171,7 +170,7 @@ fn outputs_in(folder: &Path, status: ExitStatus) -> std::result::Result<Outputs,
 
 fn last_line(log: &Path) -> Option<String> {
     let mut file = File::open(log).ok()?;
-    file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(4096))).ok()?;
+    file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(LOG_TAIL))).ok()?;
     let mut end = Vec::new();
     file.read_to_end(&mut end).ok()?;
     String::from_utf8_lossy(&end).lines().map(str::trim).rfind(|line| !line.is_empty()).map(str::to_owned)

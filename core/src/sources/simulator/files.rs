@@ -43,7 +43,7 @@ impl Template {
         let home = fs::canonicalize(folder.join(".")).map_err(Error::io("read", folder))?;
         for text in given {
             let source = folder.join(text);
-            let whole = fs::canonicalize(&source).map_err(|error| unreadable(&source, &error))?;
+            let whole = fs::canonicalize(&source).map_err(unreadable(&source))?;
             if home.starts_with(&whole) {
                 let problem = format!(
                     "{text:?} holds this input, so every edit and every result would make the runs stale. List the \
@@ -54,31 +54,24 @@ impl Template {
             let parts: PathBuf =
                 Path::new(text).components().filter(|part| *part != Component::CurDir).collect();
             let is_within = parts.components().all(|part| matches!(part, Component::Normal(_)));
-            let name = if is_within {
-                parts
-            } else {
-                parts.file_name().or(whole.file_name()).unwrap_or_default().into()
-            };
-            this.add(source, name)?;
+            let last = parts.file_name().or(whole.file_name()).unwrap_or_default().into();
+            this.add(source, if is_within { parts } else { last })?;
         }
         this.0.sort_by(|a, b| a.name.cmp(&b.name));
         this.0.dedup_by(|a, b| a.source == b.source);
         if let Some([a, b]) = this.0.windows(2).find(|pair| pair[0].name == pair[1].name) {
-            let problem = format!(
-                "{} and {} would have one name in a run's folder",
-                a.source.display(),
-                b.source.display()
-            );
+            let [a, b] = [a, b].map(|item| item.source.display());
+            let problem = format!("{a} and {b} would have one name in a run's folder");
             return Err(Error::input(KEY, problem));
         }
         Ok(this)
     }
 
     fn add(&mut self, source: PathBuf, name: PathBuf) -> Result<()> {
-        let stamp = stamp(&source).map_err(|error| unreadable(&source, &error))?;
+        let stamp = stamp(&source).map_err(unreadable(&source))?;
         if stamp.is_none() {
-            for entry in fs::read_dir(&source).map_err(|error| unreadable(&source, &error))? {
-                let inner = entry.map_err(|error| unreadable(&source, &error))?.file_name();
+            for entry in fs::read_dir(&source).map_err(unreadable(&source))? {
+                let inner = entry.map_err(unreadable(&source))?.file_name();
                 if SKIPPED.iter().all(|skipped| inner != *skipped) {
                     self.add(source.join(&inner), name.join(&inner))?;
                 }
@@ -94,9 +87,8 @@ impl Template {
         for Item { source, name, stamp } in &self.0 {
             fingerprint.add("model", format!("{} {:?}", name.display(), stamp.map(|it| it.0)).as_bytes());
             let Some(file) = stamp.map(|_| fs::File::open(source)) else { continue };
-            let file = file.map_err(|error| unreadable(source, &error))?;
-            while (&file).take(CHUNK).read_to_end(&mut chunk).map_err(|error| unreadable(source, &error))? > 0
-            {
+            let file = file.map_err(unreadable(source))?;
+            while (&file).take(CHUNK).read_to_end(&mut chunk).map_err(unreadable(source))? > 0 {
                 fingerprint.add("model", &chunk);
                 chunk.clear();
             }
@@ -135,6 +127,6 @@ impl Template {
     }
 }
 
-fn unreadable(path: &Path, error: &std::io::Error) -> Error {
-    Error::input(KEY, format!("cannot read {}: {error}", path.display()))
+fn unreadable(path: &Path) -> impl Fn(std::io::Error) -> Error {
+    move |error| Error::input(KEY, format!("cannot read {}: {error}", path.display()))
 }

@@ -2,14 +2,14 @@
 
 use super::command::Command;
 use super::files::Template;
-use super::outputs::Outputs;
-use super::parameters::Space;
+use super::outputs::RunOutputs;
+use super::parameters::ParameterSpace;
 use super::{Function, Parameters, Simulator, SimulatorSource};
 use crate::base::limits::SAMPLES;
 use crate::data::random_field::Correlation;
 use crate::data::sample::Runs;
 use crate::input::document::Document;
-use crate::input::entry::{Entry, Reader, Section};
+use crate::input::entry::{Entry, Section, Walker};
 use crate::input::fingerprint::Fingerprint;
 use crate::sources::matrices::{self, Covariance, Files, Matrices, output_goal};
 use crate::sources::runs::Campaign;
@@ -23,7 +23,7 @@ const OFFLINE_KEYS: [&str; 5] = ["point", "samples", "seed", "step", "workers"];
 
 /// `offline.point`.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Linearisation {
+pub(super) enum Approach {
     Ensemble,
     Mean,
     PriorSample,
@@ -31,7 +31,7 @@ pub(super) enum Linearisation {
 
 /// Which runs are made.
 pub(super) struct Plan {
-    pub point: Linearisation,
+    pub point: Approach,
     /// The draws from the prior, or 1 at the mean.
     pub samples: usize,
     pub seed: u64,
@@ -43,7 +43,7 @@ pub(super) struct Plan {
 
 impl Plan {
     fn read(root: &Section, model: &Section) -> Result<Self> {
-        use Linearisation::*;
+        use Approach::*;
         let table = root.or("offline", Table::new()).open()?;
         let choices = [("ensemble", Ensemble), ("mean", Mean), ("prior-sample", PriorSample)];
         let point = table.or("point", "ensemble").choice(&choices)?;
@@ -71,8 +71,8 @@ pub(in crate::sources) fn read<'a>(
     document: &Document,
     context: &'a Context,
 ) -> Result<Box<dyn Source + 'a>> {
-    let reader = Reader::new(document);
-    let root = reader.root().table(&matrices::TABLES)?;
+    let walker = Walker::new(document);
+    let root = walker.root().table(&matrices::TABLES)?;
     let model = root.need("model", "give `kind`, `command` and `parameters`")?.table(&KEYS)?;
     model.optional("kind", |entry| entry.text("\"command\""))?;
     let words =
@@ -87,7 +87,7 @@ pub(in crate::sources) fn read<'a>(
     let timeout = model.optional("timeout", Entry::positive)?;
     let existing = model.optional("existing", Entry::path)?;
     let plan = Plan::read(&root, &model)?;
-    let mut settings = Matrices::of_settings(&reader, &root, output_goal, &OFFLINE_KEYS, context)?;
+    let mut settings = Matrices::of_settings(&walker, &root, output_goal, &OFFLINE_KEYS, context)?;
 
     let mut tables = Files::new(context);
     settings.existing.extend(existing.map(|path| tables.noise(&path)).transpose()?);
@@ -96,7 +96,7 @@ pub(in crate::sources) fn read<'a>(
         Some(path) => tables.covariance(&path, None)?,
         None => vec![parameters.prior(correlation)?],
     };
-    let space = Space::new(parameters, blocks, context)?;
+    let space = ParameterSpace::new(parameters, blocks, context)?;
     let template = Template::new(&document.folder, &files)?;
     let mut fingerprint = Fingerprint::default();
     fingerprint.add("model", serde_json::json!(words).to_string().as_bytes());
@@ -115,17 +115,17 @@ impl<'a> SimulatorSource<'a> {
         complete: impl FnOnce(&mut Matrices) -> Result<()>,
         context: &'a Context,
     ) -> Result<Self> {
-        let reader = Reader::new(document);
-        let root = reader.root().table(&matrices::TABLES)?;
+        let walker = Walker::new(document);
+        let root = walker.root().table(&matrices::TABLES)?;
         let model = root.or("model", Table::new()).table(&["prior", "shrinkage"])?;
         let correlation = model.optional("prior", correlation)?;
         let plan = Plan::read(&root, &model)?;
-        let mut settings = Matrices::of_settings(&reader, &root, output_goal, &OFFLINE_KEYS, context)?;
+        let mut settings = Matrices::of_settings(&walker, &root, output_goal, &OFFLINE_KEYS, context)?;
         complete(&mut settings)?;
         let prior = prior.map_or_else(|| parameters.prior(correlation), Ok)?;
-        let space = Space::new(parameters, vec![prior], context)?;
+        let space = ParameterSpace::new(parameters, vec![prior], context)?;
         let pilot =
-            Outputs { names: function.outputs.clone(), values: function.at_mean.clone(), ends_line: true };
+            RunOutputs { names: function.outputs.clone(), values: function.at_mean.clone(), ends_line: true };
         let mut this =
             Self::new(Simulator::Function(function), Fingerprint::default(), space, plan, settings, context)?;
         this.take_pilot(&pilot.encode())?;

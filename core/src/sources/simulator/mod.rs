@@ -13,7 +13,7 @@ mod results;
 pub(super) use input::read;
 pub use parameters::Parameters;
 
-use super::matrices::{Matrices, MatrixSource, Model, Operand};
+use super::matrices::{Matrices, MatrixModel, MatrixSource, Operand};
 use super::runs::{Campaign, Running, finished};
 use super::{Findings, Order, Schedule, Source};
 use crate::base::limits::MATRIX_ENTRIES;
@@ -24,9 +24,9 @@ use crate::formats::Matrix;
 use crate::input::fingerprint::Fingerprint;
 use crate::{Context, Error, Result};
 use command::{Command, Judge};
-use input::{Linearisation, Plan};
-use outputs::{Pilot, Precision, is_result};
-use parameters::Space;
+use input::{Approach, Plan};
+use outputs::{Pilot, Precision, RunOutputs, is_result};
+use parameters::ParameterSpace;
 use sha2::{Digest, Sha256};
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
@@ -57,7 +57,7 @@ pub struct SimulatorSource<'a> {
     fingerprint: Fingerprint,
     /// Of the simulator and its parameters.
     problem: Fingerprint,
-    space: Space,
+    space: ParameterSpace,
     plan: Plan,
     settings: Matrices,
     order: Order,
@@ -76,7 +76,7 @@ impl<'a> SimulatorSource<'a> {
     fn new(
         simulator: Simulator,
         fingerprint: Fingerprint,
-        space: Space,
+        space: ParameterSpace,
         plan: Plan,
         settings: Matrices,
         context: &'a Context,
@@ -105,24 +105,29 @@ impl<'a> SimulatorSource<'a> {
         self.matrices.as_ref().map(MatrixSource::reads).unwrap_or_default()
     }
 
+    /// The outputs that the problem uses.
+    fn outputs(&self) -> impl Iterator<Item = usize> {
+        self.matrices.iter().flat_map(|source| source.layout().outputs())
+    }
+
     fn runs_per_sample(&self) -> usize {
         match self.plan.point {
-            Linearisation::Ensemble => 1,
-            Linearisation::Mean => self.space.free.len(),
-            Linearisation::PriorSample => self.space.free.len() + 1,
+            Approach::Ensemble => 1,
+            Approach::Mean => self.space.free.len(),
+            Approach::PriorSample => self.space.free.len() + 1,
         }
     }
 
     /// The draw that a run starts from, unless that is the mean.
     fn draw(&self, run: usize) -> Option<(u64, usize)> {
         let sample = run.checked_sub(1)? / self.runs_per_sample();
-        (self.plan.point != Linearisation::Mean).then_some((self.plan.seed, sample))
+        (self.plan.point != Approach::Mean).then_some((self.plan.seed, sample))
     }
 
     /// The step that it takes from there. The last runs of a sample take one in each direction.
     fn step(&self, run: usize) -> Option<(usize, f64)> {
         let place = run.checked_sub(1)? % self.runs_per_sample();
-        let direction = place.checked_sub(usize::from(self.plan.point != Linearisation::Mean))?;
+        let direction = place.checked_sub(usize::from(self.plan.point != Approach::Mean))?;
         Some((direction, self.plan.step))
     }
 
@@ -131,7 +136,7 @@ impl<'a> SimulatorSource<'a> {
         format!("run-{run}-{:08x}", self.key(run) >> 32)
     }
 
-    fn set_model(&mut self, model: Model) -> Result<()> {
+    fn set_model(&mut self, model: MatrixModel) -> Result<()> {
         self.matrices = Some(MatrixSource::new(Matrices { model, ..self.settings.clone() }, self.context)?);
         Ok(())
     }
@@ -144,10 +149,9 @@ impl Campaign for SimulatorSource<'_> {
 
     fn at_once(&self) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        if matches!(self.simulator, Simulator::Command(_)) {
-            self.plan.workers.unwrap_or_else(cores)
-        } else {
-            1
+        match self.simulator {
+            Simulator::Command(_) => self.plan.workers.unwrap_or_else(cores),
+            Simulator::Function(_) => 1,
         }
     }
 
@@ -229,28 +233,15 @@ impl Campaign for SimulatorSource<'_> {
             return Err(Error::input("offline.samples", problem));
         }
         // With a stand-in, all names are matched before the other runs are spent.
-        let mut ones = Matrix::by_rows(names.len(), 1, vec![1.0; names.len()]);
-        ones.rows = names;
-        self.set_model(Model::Jacobian {
-            samples: vec![Operand::new("the simulator's outputs", ones)],
-            prior: Vec::new(),
-        })?;
-        let outputs = &self.pilot.outputs;
-        let mut used = self.matrices.iter().flat_map(|source| source.layout().outputs());
+        let ones = Matrix::by_rows(names.len(), 1, vec![1.0; names.len()]).labelled(names, Vec::new());
+        let samples = vec![Operand::new("the simulator's outputs", ones)];
+        self.set_model(MatrixModel::Jacobian { samples, prior: Vec::new() })?;
         // An ensemble leaves out an output that never has a value.
-        match used
-            .find(|&output| self.plan.point != Linearisation::Ensemble && !is_result(outputs.values[output]))
-        {
-            Some(output) => {
-                let value = brief(outputs.values[output]);
-                let problem = format!(
-                    "{:?} is {value} at the mean, so it has no derivative. Leave it out",
-                    outputs.names[output]
-                );
-                Err(Error::input("candidates", problem))
-            }
-            None => Ok(()),
-        }
+        let RunOutputs { names, values, .. } = &self.pilot.outputs;
+        let lacks = |&output: &usize| self.plan.point != Approach::Ensemble && !is_result(values[output]);
+        let Some(output) = self.outputs().find(lacks) else { return Ok(()) };
+        let fact = format!("{:?} is {} at the mean", names[output], brief(values[output]));
+        Err(Error::input("candidates", format!("{fact}, so it has no derivative. Leave it out")))
     }
 
     fn take_results(&mut self, results: Vec<Vec<u8>>) -> Result<()> {
@@ -274,7 +265,7 @@ impl Source for SimulatorSource<'_> {
         let recipe = std::mem::replace(&mut description.fingerprint, self.problem.clone());
         description.fingerprint.add_recipe(&recipe.to_string());
         description.parameters = Some(self.space.deviations.len());
-        if self.plan.point == Linearisation::PriorSample {
+        if self.plan.point == Approach::PriorSample {
             description.samples = if self.bases.is_empty() { self.plan.samples } else { self.bases.len() };
             description.linear = false;
         }
@@ -291,18 +282,13 @@ impl Source for SimulatorSource<'_> {
 
     fn findings(&self) -> Result<Findings> {
         let values = &self.pilot.outputs.values;
-        if self.plan.point != Linearisation::Ensemble {
+        if self.plan.point != Approach::Ensemble {
             self.warn_of_rounding(Precision::of(values.iter().copied()), values, None);
         }
         let mut findings = Findings::default();
         if let Some(layout) = self.matrices.as_ref().map(MatrixSource::layout) {
-            let (existing, goals) = (layout.existing.len(), layout.goals.len());
-            findings.add_counts(&[
-                ("Outputs", values.len()),
-                ("Existing", existing),
-                ("Goals", goals),
-                ("Runs", self.runs()),
-            ]);
+            findings.add_counts(&[("Outputs", values.len()), ("Existing", layout.existing.len())]);
+            findings.add_counts(&[("Goals", layout.goals.len()), ("Runs", self.runs())]);
         }
         let (each, at_once) = (self.pilot_seconds.get(), self.at_once());
         let seconds = each * self.runs() as f64;

@@ -9,16 +9,16 @@ use std::path::Path;
 
 /// The outputs of one run.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Outputs {
+pub(super) struct RunOutputs {
     pub names: Vec<String>,
     pub values: Vec<f64>,
     /// Whether its file ends with a line break.
     pub ends_line: bool,
 }
 
-impl Outputs {
+impl RunOutputs {
     /// Reads a table of `name` and `value`, which messages call `name`.
-    pub fn read(path: &Path, name: &str) -> std::result::Result<Self, String> {
+    pub fn read(path: &Path, name: &str) -> Result<Self, String> {
         let wanted = [Wanted::text(&["name"]), Wanted::number(&["value"]).with_gaps()];
         let table = read_columns(path, &wanted, &Context::silent())
             .map_err(|error| error.to_string().replace(&path.display().to_string(), name))?;
@@ -46,7 +46,7 @@ impl Outputs {
 /// Those are saved in the order of their names, since a simulator need not list them in the same order twice.
 #[derive(Default)]
 pub(super) struct Pilot {
-    pub outputs: Outputs,
+    pub outputs: RunOutputs,
     /// The outputs' numbers, in the order of their names.
     pub sorted: Vec<usize>,
 }
@@ -59,11 +59,11 @@ impl Pilot {
         let names: Vec<String> = values.iter().map(|_| decoder.text()).collect::<Result<_>>()?;
         let mut sorted = Vec::from_iter(0..names.len());
         sorted.sort_by_key(|&output| &names[output]);
-        Ok(Self { outputs: Outputs { names, values, ends_line }, sorted })
+        Ok(Self { outputs: RunOutputs { names, values, ends_line }, sorted })
     }
 
     /// The values of another run in the pilot's order, unless its `outputs` are not whole.
-    pub fn align(&self, outputs: &Outputs) -> std::result::Result<Vec<f64>, String> {
+    pub fn align(&self, outputs: &RunOutputs) -> Result<Vec<f64>, String> {
         let found: HashMap<&String, f64> = outputs.names.iter().zip(outputs.values.iter().copied()).collect();
         let missing: Vec<&String> =
             self.outputs.names.iter().filter(|name| !found.contains_key(name)).collect();

@@ -100,11 +100,7 @@ impl Parameters {
         let present = |axes: &[&'static str]| -> Vec<&str> {
             axes.iter().copied().filter(|axis| !table.numbers(axis).is_empty()).collect()
         };
-        let axes = if present(&["x", "y"]).is_empty() {
-            present(&["lon", "lat"])
-        } else {
-            present(&["x", "y", "z"])
-        };
+        let axes = present(if present(&["x", "y"]).is_empty() { &["lon", "lat"] } else { &["x", "y", "z"] });
         if matches!(axes[..], [] | ["lon"] | ["lat"]) {
             return Err(Error::input(
                 "model.prior",
@@ -128,20 +124,20 @@ impl Parameters {
             points.push((blanks == 0).then(|| correlation.scaled(plane, point)));
         }
         let count = names.len();
-        let entry = |at: usize| {
-            let (i, j) = (at / count, at % count);
-            stds[i]
-                * stds[j]
-                * points[i].zip(points[j]).map_or(f64::from(i == j), |(a, b)| correlation.between(a, b))
+        let between = |i: usize, j: usize| match (points[i], points[j]) {
+            (Some(a), Some(b)) => stds[i] * stds[j] * correlation.between(a, b),
+            _ => stds[i] * stds[j] * f64::from(i == j),
         };
-        let mut matrix = Matrix::by_rows(count, count, (0..count * count).map(entry).collect());
-        matrix.rows = names;
-        Covariance::of_matrix("model.prior", &matrix)
+        let entries = (0..count * count).map(|at| between(at / count, at % count)).collect();
+        Covariance::of_matrix(
+            "model.prior",
+            &Matrix::by_rows(count, count, entries).labelled(names, Vec::new()),
+        )
     }
 }
 
 /// The parameters with their prior, whose covariance is `D R R D` for diagonal `D` and symmetric `R`.
-pub(super) struct Space {
+pub(super) struct ParameterSpace {
     pub parameters: Parameters,
     pub blocks: Vec<Covariance>,
     /// `D`.
@@ -153,7 +149,7 @@ pub(super) struct Space {
     roots: Option<[Mat<f64>; 2]>,
 }
 
-impl Space {
+impl ParameterSpace {
     pub fn new(parameters: Parameters, blocks: Vec<Covariance>, context: &Context) -> Result<Self> {
         let count = parameters.names().len();
         let names = Names::new("parameters".into(), parameters.names(), count, Case::Matters);

@@ -1,11 +1,11 @@
 //! From the results of a simulator's runs to an ensemble or to Jacobians, with what is doubtful about them.
 
-use super::input::Linearisation;
+use super::input::Approach;
 use super::outputs::{Precision, is_result};
 use super::{Simulator, SimulatorSource};
 use crate::base::readable::{brief, counted, listed, quoted_list};
 use crate::formats::Matrix;
-use crate::sources::matrices::{Model, Operand};
+use crate::sources::matrices::{MatrixModel, Operand};
 use crate::{Error, Result};
 use faer::Mat;
 
@@ -17,7 +17,7 @@ const RUNS_FOR_DIGITS: usize = 10;
 
 impl SimulatorSource<'_> {
     /// The model that `results` give, and the outputs at each of its Jacobians.
-    pub(super) fn model(&self, results: Vec<Vec<u8>>) -> Result<(Model, Vec<Vec<f64>>)> {
+    pub(super) fn model(&self, results: Vec<Vec<u8>>) -> Result<(MatrixModel, Vec<Vec<f64>>)> {
         let pilot = &self.pilot.outputs;
         let used = self.used();
         let mut runs = vec![pilot.values.clone()];
@@ -46,24 +46,18 @@ impl SimulatorSource<'_> {
             return Err(Error::input("model.parameters", problem));
         }
 
-        if self.plan.point == Linearisation::Ensemble {
+        if self.plan.point == Approach::Ensemble {
             let entries = sound.iter().flat_map(|&sample| &runs[1 + sample]).copied().collect();
-            let mut matrix = Matrix::by_rows(sound.len(), pilot.names.len(), entries);
-            matrix.rows = sound.iter().map(|sample| (1 + sample).to_string()).collect();
-            matrix.columns.clone_from(&pilot.names);
-            return Ok((
-                Model::Ensemble {
-                    runs: Operand::new("the simulator", matrix),
-                    shrinkage: self.plan.shrinkage,
-                },
-                Vec::new(),
-            ));
+            let numbers = sound.iter().map(|sample| (1 + sample).to_string()).collect();
+            let matrix = Matrix::by_rows(sound.len(), pilot.names.len(), entries);
+            let runs = Operand::new("the simulator", matrix.labelled(numbers, pilot.names.clone()));
+            return Ok((MatrixModel::Ensemble { runs, shrinkage: self.plan.shrinkage }, Vec::new()));
         }
         let mut samples = Vec::new();
         let mut bases = Vec::new();
         for &sample in &sound {
             let (base, stepped) = match self.plan.point {
-                Linearisation::Mean => (&runs[0], of(sample)),
+                Approach::Mean => (&runs[0], of(sample)),
                 _ => (&of(sample)[0], &of(sample)[1..]),
             };
             let mut slopes = Mat::zeros(base.len(), stepped.len());
@@ -78,19 +72,17 @@ impl SimulatorSource<'_> {
             }
             let jacobian = self.space.jacobian(&slopes);
             let entries = jacobian.col_iter().flat_map(|column| column.iter().copied()).collect();
-            let mut matrix = Matrix::by_columns(jacobian.nrows(), jacobian.ncols(), entries);
-            matrix.rows.clone_from(&pilot.names);
-            matrix.columns = self.space.parameters.names().to_vec();
+            let matrix = Matrix::by_columns(jacobian.nrows(), jacobian.ncols(), entries);
+            let matrix = matrix.labelled(pilot.names.clone(), self.space.parameters.names().to_vec());
             samples.push(Operand::new("the simulator", matrix));
             bases.push(base.clone());
         }
-        Ok((Model::Jacobian { samples, prior: self.space.blocks.clone() }, bases))
+        Ok((MatrixModel::Jacobian { samples, prior: self.space.blocks.clone() }, bases))
     }
 
     /// The outputs that the problem uses, and that have a value at the mean.
     pub(super) fn used(&self) -> Vec<usize> {
-        let outputs = self.matrices.iter().flat_map(|source| source.layout().outputs());
-        outputs.filter(|&output| is_result(self.pilot.outputs.values[output])).collect()
+        self.outputs().filter(|&output| is_result(self.pilot.outputs.values[output])).collect()
     }
 
     /// Names one of the `used` outputs that has no result among a run's `values`.
@@ -118,7 +110,7 @@ impl SimulatorSource<'_> {
         let count = format!("{} of {total} runs failed: {}", failed.len(), listed(&numbers));
         let example = format!("In run {first}, {reason}");
         let names = self.space.parameters.names();
-        if self.plan.point == Linearisation::Mean {
+        if self.plan.point == Approach::Mean {
             let parameter = &names[self.space.free[first - 1]];
             let need = format!("A Jacobian needs them all, and run {first} is the step in {parameter:?}");
             return Err(Error::Computation(format!("{count}. {need}. {example}")));

@@ -56,7 +56,7 @@ fn assert_near(got: Mat<f64>, wanted: Mat<f64>, tolerance: f64) {
 const SIGMA: f64 = 0.5;
 
 /// The outputs are 2 goals, then `existing` data with correlated noise, then the candidates.
-fn problem(model: Model, existing: usize) -> (Matrices, Mat<f64>) {
+fn problem(model: MatrixModel, existing: usize) -> (Matrices, Mat<f64>) {
     let noise = Mat::from_fn(existing, existing, |i, j| 0.3 * 0.6f64.powi(i.abs_diff(j) as i32));
     let mut labelled = matrix(noise.as_ref());
     labelled.rows = names(2..2 + existing);
@@ -104,7 +104,7 @@ fn a_jacobian_gives_the_dense_formulas() {
             move |i, j| values[(i, j)] * 10f64.powi(i as i32 % 3 - 1)
         });
         let prior = &root * root.transpose();
-        let model = Model::Jacobian {
+        let model = MatrixModel::Jacobian {
             samples: vec![Operand::new("J", matrix(jacobian.as_ref()))],
             prior: vec![Covariance::of_matrix("C", &matrix(prior.as_ref())).unwrap()],
         };
@@ -131,8 +131,8 @@ fn an_ensemble_and_its_covariance_give_the_dense_formulas() {
         let centred = Mat::from_fn(count, outputs, |i, j| runs[(i, j)] - runs.col(j).sum() / count as f64);
         let covariance = centred.transpose() * &centred / (count as f64 - 1.0);
         for model in [
-            Model::Ensemble { runs: Operand::new("Y", matrix(runs.as_ref())), shrinkage: 0.0 },
-            Model::Covariance(Covariance::of_matrix("K", &matrix(covariance.as_ref())).unwrap()),
+            MatrixModel::Ensemble { runs: Operand::new("Y", matrix(runs.as_ref())), shrinkage: 0.0 },
+            MatrixModel::Covariance(Covariance::of_matrix("K", &matrix(covariance.as_ref())).unwrap()),
         ] {
             let (problem, noise) = problem(model, existing);
             let sample = first_sample(problem);
@@ -146,8 +146,10 @@ fn an_ensemble_and_its_covariance_give_the_dense_formulas() {
 }
 
 fn of_jacobian(jacobian: Matrix) -> Matrices {
-    let mut problem =
-        Matrices::new(Model::Jacobian { samples: vec![Operand::new("J", jacobian)], prior: Vec::new() });
+    let mut problem = Matrices::new(MatrixModel::Jacobian {
+        samples: vec![Operand::new("J", jacobian)],
+        prior: Vec::new(),
+    });
     problem.sigma = Some(1.0);
     problem
 }
@@ -203,8 +205,10 @@ fn failed_runs_and_empty_outputs_are_left_out() {
     });
     let context = Context::silent();
     let hessian = |runs: &Mat<f64>| {
-        let mut problem =
-            Matrices::new(Model::Ensemble { runs: Operand::new("Y", matrix(runs.as_ref())), shrinkage: 0.0 });
+        let mut problem = Matrices::new(MatrixModel::Ensemble {
+            runs: Operand::new("Y", matrix(runs.as_ref())),
+            shrinkage: 0.0,
+        });
         problem.sigma = Some(1.0);
         MatrixSource::new(problem, &context)
             .map(|mut source| whole(&source.sample(0).unwrap().sample.hessian))

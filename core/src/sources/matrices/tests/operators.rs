@@ -33,7 +33,7 @@ impl LinearOperator for Dense {
 fn of_operator(matrix: &Mat<f64>, slip: f64, existing: usize) -> (Matrices, Mat<f64>, Arc<Dense>) {
     let operator = Arc::new(Dense { matrix: matrix.clone(), slip, products: AtomicUsize::new(0) });
     let (mut problem, noise) = problem(
-        Model::Operators {
+        MatrixModel::Operators {
             samples: vec![operator.clone()],
             prior: OperatorPrior::Blocks(Vec::new()),
             outputs: Vec::new(),
@@ -65,7 +65,7 @@ fn a_large_operator_is_sketched_for_the_design() {
     let (mut sketched, _, operator) = of_operator(&factor, 1.0, 4);
     sketched.design.sensors = vec![10];
     let samples = vec![Operand::new("J", matrix(factor.as_ref()))];
-    let whole = Matrices { model: Model::Jacobian { samples, prior: Vec::new() }, ..sketched.clone() };
+    let whole = Matrices { model: MatrixModel::Jacobian { samples, prior: Vec::new() }, ..sketched.clone() };
     let context = Context::silent();
     let [sketched, whole] = [sketched, whole].map(|problem| {
         let mut source = MatrixSource::new(problem, &context).unwrap();
@@ -101,11 +101,11 @@ fn the_variance_given_existing_data_is_that_of_the_matrix() {
             Mat::from_fn(u.nrows(), u.ncols(), |i, j| u[(i, j)] * spectrum.values[j]) * u.transpose()
         };
         let samples = vec![Operand::new("J", matrix(jacobian.as_ref()))];
-        let wanted = variance(Model::Jacobian { samples, prior: vec![covariance.clone()] });
+        let wanted = variance(MatrixModel::Jacobian { samples, prior: vec![covariance.clone()] });
         for prior in
             [OperatorPrior::Blocks(vec![covariance]), OperatorPrior::Root(of_operator(&root, 1.0, 0).2)]
         {
-            let found = variance(Model::Operators {
+            let found = variance(MatrixModel::Operators {
                 samples: vec![operator.clone()],
                 prior,
                 outputs: Vec::new(),

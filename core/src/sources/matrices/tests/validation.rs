@@ -15,7 +15,7 @@ fn truth() -> Mat<f64> {
 
 fn designed(runs: &Mat<f64>, goals: usize, shrinkage: f64) -> Outcome {
     let mut problem =
-        Matrices::new(Model::Ensemble { runs: Operand::new("Y", matrix(runs.as_ref())), shrinkage });
+        Matrices::new(MatrixModel::Ensemble { runs: Operand::new("Y", matrix(runs.as_ref())), shrinkage });
     problem.goals = (0..goals).map(goal).collect();
     problem.existing =
         vec![Covariance::diagonal("E", names(goals..goals + EXISTING), vec![NOISE; EXISTING]).unwrap()];

@@ -3,30 +3,21 @@
 //! Distances count edges, so they follow the grading of the mesh and never cross a hole.
 
 use super::Mesh;
+use super::topology::Buckets;
+use std::collections::VecDeque;
 
 /// The neighbours of each vertex.
-pub struct Graph {
+pub struct Adjacency {
     dim: usize,
-    starts: Vec<usize>,
-    neighbours: Vec<u32>,
+    neighbours: Buckets<u32>,
 }
 
-impl Graph {
+impl Adjacency {
     /// The graph of the edges of `mesh`.
     pub fn new(mesh: &Mesh) -> Self {
         let edges = mesh.edges();
-        let ends = (0..edges.count()).map(|edge| edges.ends(edge));
-        let buckets =
-            super::topology::Buckets::new(mesh.vertices.len(), ends.flat_map(|[a, b]| [(a, b), (b, a)]));
-        Self { dim: mesh.dim, starts: buckets.starts, neighbours: buckets.values }
-    }
-
-    fn len(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    fn around(&self, vertex: u32) -> &[u32] {
-        &self.neighbours[self.starts[vertex as usize]..self.starts[vertex as usize + 1]]
+        let ends = (0..edges.count()).map(|edge| edges.ends(edge)).flat_map(|[a, b]| [(a, b), (b, a)]);
+        Self { dim: mesh.dim, neighbours: Buckets::new(mesh.vertices.len(), ends) }
     }
 
     /// About `most` of the `vertices` or fewer, evenly spread, in their order.
@@ -48,9 +39,9 @@ impl Graph {
 
     /// Each of the `vertices` that is more than `radius` edges from those before it.
     fn apart(&self, vertices: &[u32], radius: usize) -> Vec<u32> {
-        let mut distances = vec![usize::MAX; self.len()];
+        let mut distances = vec![usize::MAX; self.neighbours.vertices()];
         let mut kept = Vec::new();
-        let mut queue = std::collections::VecDeque::new();
+        let mut queue = VecDeque::new();
         for &vertex in vertices {
             if distances[vertex as usize] <= radius {
                 continue;
@@ -60,7 +51,7 @@ impl Graph {
             queue.push_back(vertex);
             while let Some(reached) = queue.pop_front() {
                 let next = distances[reached as usize] + 1;
-                for &neighbour in self.around(reached) {
+                for &neighbour in self.neighbours.under(reached) {
                     if next <= radius && next < distances[neighbour as usize] {
                         distances[neighbour as usize] = next;
                         queue.push_back(neighbour);
@@ -73,13 +64,13 @@ impl Graph {
 
     /// For each vertex, the position among the `seeds` of the nearest one, if any is in its piece of the mesh.
     pub fn nearest(&self, seeds: &[u32]) -> Vec<Option<u32>> {
-        let mut nearest = vec![None; self.len()];
+        let mut nearest = vec![None; self.neighbours.vertices()];
         for (position, &seed) in (0..).zip(seeds) {
             nearest[seed as usize] = Some(position);
         }
-        let mut queue: std::collections::VecDeque<u32> = seeds.iter().copied().collect();
+        let mut queue: VecDeque<u32> = seeds.iter().copied().collect();
         while let Some(reached) = queue.pop_front() {
-            for &neighbour in self.around(reached) {
+            for &neighbour in self.neighbours.under(reached) {
                 if nearest[neighbour as usize].is_none() {
                     nearest[neighbour as usize] = nearest[reached as usize];
                     queue.push_back(neighbour);
@@ -96,7 +87,7 @@ impl Graph {
         let mut old = values.to_vec();
         for _ in 0..sweeps {
             for (vertex, value) in (0..).zip(values.iter_mut()) {
-                let around = self.around(vertex);
+                let around = self.neighbours.under(vertex);
                 *value = (*value + around.iter().map(|&other| old[other as usize]).sum::<f64>())
                     / (around.len() + 1) as f64;
             }
@@ -115,7 +106,7 @@ mod tests {
             let mesh = Mesh::boxed(cells, &[1.0; 3][..cells.len()], &[]).unwrap();
             let field: Vec<f64> =
                 mesh.vertices().iter().map(|p| (2.0 * p[0]).sin() * (p[1] - p[2])).collect();
-            let graph = Graph::new(&mesh);
+            let graph = Adjacency::new(&mesh);
             let seeds = graph.thin(&Vec::from_iter(0..field.len() as u32), most);
             assert!((most / 4..=most).contains(&seeds.len()), "{}", seeds.len());
             let nearest = graph.nearest(&seeds).into_iter();
