@@ -81,7 +81,6 @@ paper: build
 bench: $(if $(PEERS),wheel)
 	@scripts/setup build $(if $(PEERS),peers)
 	@$(if $(PEERS),test -d target/peers/hippylib || /usr/bin/python3 -m pip install -q --no-deps --target target/peers hippylib==3.2.0)
-	@$(if $(PEERS),$(VENV)/bin/pip install -q --disable-pip-version-check python-sensors==0.4.3)
 	@$(CARGO) bench --locked --bench speed -- $(if $(PEERS),--peers) $(ONLY)
 
 install:

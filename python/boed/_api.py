@@ -8,10 +8,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _convert, _hdf5, _native, _program, _sites
-from ._convert import Candidates, Deviations, Goals, Name
+from . import _convert, _form, _hdf5, _native, _program, _sites
+from ._convert import Axis, Candidates, Deviations, Goals, Name
+from ._form import Form
 from ._function import Function
 from ._operators import Operator
+from ._origin import Origin
 from ._result import Result, call
 from ._settings import design_settings, settings
 
@@ -40,7 +42,7 @@ def run(
     keys = _convert.names(overrides, "overrides") + design_settings(design)
     if not call(_native.runs_here, file, keys):
         return _program.run(file, folder, keys)
-    result = Result(*call(_native.run_input, file, keys, _hdf5.read_dataset))
+    result = Origin().result(call(_native.run_input, file, keys, _hdf5.read_dataset))
     if folder is not None:
         result.save(folder)
     return result
@@ -76,7 +78,8 @@ def from_jacobian(
         design: Keys of ``[design]``. Here ``fixed`` and ``forbidden`` may also be masks.
     """
     model = _convert.with_outputs(_convert.jacobians(jacobian, prior), outputs)
-    return _solve(model, noise, candidates, existing, goals, title, design)
+    form = _convert.form_of_rows(jacobian, "jacobian")
+    return _solve(model, form, noise, candidates, existing, goals, title, design)
 
 
 def from_ensemble(
@@ -88,17 +91,28 @@ def from_ensemble(
     goals: Goals | None = None,
     outputs: Sequence[Name] | None = None,
     shrinkage: float = 0.0,
+    gaps: str | None = None,
     title: str | None = None,
     **design: Any,
 ) -> Result:
-    """Choose sensors from the outputs of runs, or from snapshots: a row for each, and a column for each output.
+    """Choose sensors from the outputs of runs, or from snapshots.
 
-    Runs that hold NaN are left out. A search overfits an ensemble, so judge a design by its ``held_out`` figures.
-    `shrinkage` counts that share of each output's variance as further noise, against overfitting. The other
-    arguments are those of `from_jacobian`.
+    A search overfits an ensemble, so judge a design by its ``held_out`` figures. Without goals, give
+    ``criterion="variance"``: it minimises the error of `Result.predict`.
+
+    Args:
+        runs: Runs lie along the first dimension, and outputs along all others. A ``DataArray`` places them by its
+            ``lat`` and ``lon``, or ``x`` and ``y``. An output that never has a value, such as land, is left out.
+        shrinkage: Counts that share of each output's variance as further noise, against overfitting.
+        gaps: ``"drop"``, the default, leaves out the runs that hold NaN. ``"use"`` fills their gaps.
+
+    The other arguments are those of `from_jacobian`. Masks and noise may have the shape of one run.
     """
-    model = _convert.with_outputs(_convert.ensemble(runs, shrinkage), outputs)
-    return _solve(model, noise, candidates, existing, goals, title, design)
+    ensemble, form = _convert.ensemble(runs, shrinkage)
+    model = _convert.with_outputs(ensemble, outputs)
+    return _solve(
+        model, form, noise, candidates, existing, goals, title, design, settings({"model.gaps": gaps})
+    )
 
 
 def from_covariance(
@@ -117,7 +131,8 @@ def from_covariance(
     The other arguments are those of `from_jacobian`.
     """
     model = _convert.with_outputs(_convert.Covariance(_convert.matrix(covariance, "covariance")), outputs)
-    return _solve(model, noise, candidates, existing, goals, title, design)
+    form = _convert.form_of_rows(covariance, "covariance")
+    return _solve(model, form, noise, candidates, existing, goals, title, design)
 
 
 def from_function(
@@ -156,8 +171,9 @@ def from_function(
     keys |= {"offline.seed": design.get("seed"), "model.shrinkage": shrinkage}
     if isinstance(prior, Mapping) and "length" in prior:
         keys["model.prior"], prior = prior, None
-    model = _convert.with_outputs(Function(function, parameters, prior), outputs)
-    return _solve(model, noise, candidates, existing, goals, title, design, settings(keys))
+    simulator = Function(function, parameters, prior)
+    model = _convert.with_outputs(simulator, outputs)
+    return _solve(model, simulator.form, noise, candidates, existing, goals, title, design, settings(keys))
 
 
 def from_kernel(
@@ -195,30 +211,34 @@ def from_kernel(
         title: The report's heading.
         design: Keys of ``[design]``. The default criterion is ``"variance"``.
     """
-    listed, crs, bundles = _sites.positions(candidates, "candidates")
+    sites = _sites.positions(candidates, "candidates")
+    crs = sites.crs
     tables = [
         None if given is None else _sites.positions(given, place)
         for place, given in [("targets", targets), ("existing", existing)]
     ]
-    if crs and (other := next((table[1] for table in tables if table and table[1] not in (None, crs)), None)):
+    if crs and (
+        other := next((table.crs for table in tables if table and table.crs not in (None, crs)), None)
+    ):
         raise ValueError(f"candidates: they are in {crs}, but another table is in {other}. Use .to_crs()")
     model: dict[str, Any] = {"covariance": covariance, "std": std, "length": length}
     model |= {"smoothness": smoothness, "rotation": rotation, "mean_std": mean_std}
+    count = len(next(iter(sites.columns.values())))
+    names = _native.table_names(str(sites.listed))
+    rows = Axis(count, names if all(names) and len(set(names)) == count else [])
+    rows.aliases = sites.aliases(rows)
+    marked, design = _sites.masks(design, rows, sites, Form())
     try:
         keys = {f"model.{key}": value for key, value in model.items()}
         keys |= {"title": title, "candidates.crs": crs, "noise.sigma": noise, "goal": goals}
-        texts = [table and table[0] for table in tables]
-        result = Result(*call(_native.run_kernel, listed, *texts, settings(keys) + design_settings(design)))
+        texts = [table and table.listed for table in [sites, *tables]]
+        answer = call(_native.run_kernel, *texts, marked, settings(keys) + design_settings(design))
     except ValueError as error:
         _rename(error, {})
         raise
-    members: dict[str | int, list[int]] = {}
-    for row, bundle in enumerate(bundles):
-        members.setdefault(bundle or row, []).append(row)
-    rows = list(members.values())
-    for found in result.designs:
-        found.positions = [row for sensor in found.sensors for row in (rows[sensor] if rows else [sensor])]
-    return result
+    predicted = candidates if targets is None else targets
+    form = _form.of_outputs(predicted) if hasattr(type(predicted), "iloc") else Form()
+    return Origin(marked=marked, outputs=rows, sites=sites, form=form).result(answer)
 
 
 def from_store(path: str | os.PathLike[str], **design: Any) -> Result:
@@ -229,8 +249,8 @@ def from_store(path: str | os.PathLike[str], **design: Any) -> Result:
     store = _path(path, "path")
     if store.is_dir():
         store /= "offline.h5"
-    with _hdf5.open_file(store) as file:
-        return Result(*call(_native.run_store, store, _hdf5.Group(file), design_settings(design)))
+    keys = design_settings(design)
+    return Origin(settings=keys).result(call(_hdf5.read_store(store, keys).design, keys))
 
 
 def _path(value: Any, place: str) -> Path:
@@ -250,6 +270,7 @@ def _rename(error: ValueError, arguments: Mapping[str, str]) -> None:
 
 def _solve(
     model: _convert.Model | Function,
+    form: Form,
     noise: Deviations | None,
     candidates: Candidates | None,
     existing: Deviations | None,
@@ -258,30 +279,29 @@ def _solve(
     design: Mapping[str, Any],
     further: Sequence[str] = (),
 ) -> Result:
-    sites = _sites.sites(candidates, model.axis())
+    sites = _sites.sites(candidates, model.axis(), form)
     model = _convert.with_outputs(model, _sites.names_for(model.axis(), sites))
     outputs = model.axis()
     outputs.aliases = sites.aliases(outputs)
-    marked, design = _sites.masks(design, outputs, sites)
-    levels = _convert.noise(noise, outputs)
+    marked, design = _sites.masks(design, outputs, sites, form)
+    levels = _convert.noise(form.flat(noise, "noise"), outputs, form.absent)
     level, levels = (levels, None) if isinstance(levels, float) else (None, levels)
-    measured = _convert.existing(existing)
+    measured = _convert.existing(existing, outputs, form)
     try:
         keys = settings(
             {
                 "title": title,
                 "candidates.names": sites.patterns,
-                "candidates.crs": sites.crs,
+                "candidates.crs": sites.crs if sites.columns else form.places.crs,
                 "noise.sigma": level,
-                "goal": _sites.goals(goals, outputs),
+                "goal": _sites.goals(form.flat(goals, "goals"), outputs),
             }
         )
         keys += [*further, *design_settings(design)]
-        answer, reads = call(_native.run_matrices, model, sites.listed, levels, measured, marked, keys)
+        answer = call(
+            _native.run_matrices, model, (sites.listed, form.places), levels, measured, marked, keys
+        )
     except ValueError as error:
         _rename(error, {r"operator|model\.file": MODELS.get(type(model).__name__, "function")})
         raise
-    result = Result(*answer)
-    for found in result.designs:
-        found.positions = [output for sensor in found.sensors for output in reads[sensor]]
-    return result
+    return Origin(None, (), marked, outputs, sites, form, outputs.names).result(answer)

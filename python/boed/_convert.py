@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _objects
+from . import _form, _objects
+from ._form import Form
 from ._objects import Labelled, Labels, entries, labelled, real
 from ._operators import Checked, Dense
 from ._result import warn
@@ -201,10 +202,27 @@ def _deviations_in(value: Any, place: str) -> Labelled:
     return found
 
 
-def ensemble(runs: Any, shrinkage: Any) -> Ensemble:
+def ensemble(runs: Any, shrinkage: Any) -> tuple[Ensemble, Form]:
     is_table = isinstance(runs, Mapping) or _objects.is_table(runs)
     found = _objects.matrix_in(runs, "runs", COUNTERS) if is_table else labelled(runs, "runs")
-    return Ensemble(_matrix(found, "runs"), number(shrinkage, "shrinkage"))
+    shape = found.values.shape
+    form = _form.of_outputs(runs, 0) if len(shape) > 1 and all(shape) else Form()
+    if len(shape) > 2 and all(shape):
+        form.grid = shape[1:]
+        found = Labelled(found.values.reshape(shape[0], -1), [found.axes[0], Labels(form.cell_names())])
+    flat = _matrix(found, "runs")
+    form.absent = np.flatnonzero(np.isnan(flat.values).all(axis=0))
+    form.places = _form.located(form, "runs")
+    return Ensemble(flat, number(shrinkage, "shrinkage")), form
+
+
+def form_of_rows(value: Any, place: str) -> Form:
+    """Of a matrix that has a row for each output, or of the first of a list of them."""
+    first = value[0] if isinstance(value, list | tuple) and not _objects.is_table(value) else value
+    form = _form.of_outputs(first, 1) if len(getattr(first, "shape", ())) == 2 else Form()
+    form.along = "case"
+    form.places = _form.located(form, place)
+    return form
 
 
 def jacobians(jacobian: Any, prior: Any) -> Jacobians | Operators:
@@ -251,17 +269,24 @@ def with_outputs(model: "Model | Function", outputs: Any) -> "Model | Function":
     return model.named(given)
 
 
-def noise(value: Any, outputs: Axis) -> float | Vector | None:
+def noise(value: Any, outputs: Axis, absent: NDArray[np.intp]) -> float | Vector | None:
     found = None if value is None else spread(value, "noise", outputs)
     if isinstance(found, Matrix):
         raise ValueError("noise: give one standard deviation, or one for each output")
+    if isinstance(found, Vector) and not found.names and len(found.deviations) == outputs.count:
+        # A map of the noise has no values on land either.
+        for output in absent:
+            found.deviations[output] = 1.0
     if isinstance(found, Vector) and not outputs.names and found.names:
         if set(found.names).isdisjoint(outputs.every_name()):
             raise ValueError("noise: it has labels, but the outputs have none. Give theirs as outputs=[...]")
     return found
 
 
-def existing(value: Any) -> Matrix | Vector | None:
+def existing(value: Any, outputs: Axis, form: Form) -> Matrix | Vector | None:
+    if not _objects.is_table(value) and (flat := form.flat(value, "existing")) is not value:
+        cells = zip(outputs.every_name(), entries(flat), strict=True)
+        value = {name: sigma for name, sigma in cells if sigma is not None}
     if value is None or (isinstance(value, Mapping) and not value):
         return None
     found = spread(value, "existing", None)

@@ -5,6 +5,7 @@ from typing import Any
 
 from . import _native, _objects
 from ._convert import Axis, Matrix, matrix
+from ._form import of_outputs
 from ._objects import entries, labelled, real
 
 
@@ -18,11 +19,12 @@ class Function:
         self.prior: Matrix | None = None if prior is None else matrix(prior, "prior")
         self._function = function
         self._names, values = _native.parameters_at_mean(self.parameters)
-        found = self._call(values)
+        found = _outputs(returned := self._call(values))
         if found is None:
             raise ValueError("function: it returns None at the parameters' mean")
         self._labels, self.at_mean = found
         self.outputs = self._labels
+        self.form = of_outputs(returned)
 
     def named(self, names: list[str]) -> "Function":
         self.outputs = names
@@ -33,7 +35,7 @@ class Function:
 
     def evaluate(self, values: list[float]) -> list[float] | None:
         """The outputs, in the order that they had at the mean."""
-        if (found := self._call(values)) is None:
+        if (found := _outputs(self._call(values))) is None:
             return None
         labels, outputs = found
         if labels and self._labels:
@@ -47,15 +49,18 @@ class Function:
             raise ValueError(f"function: a run has {len(outputs)} outputs, and the first {len(self.at_mean)}")
         return outputs
 
-    def _call(self, values: list[float]) -> tuple[list[str], list[float]] | None:
-        returned = self._function(dict(zip(self._names, values, strict=True)))
-        if returned is None:
-            return None
-        found = labelled(returned, "function")
-        if found.values.ndim != 1 or not len(found.values):
-            shape = found.values.shape
-            raise ValueError(f"function: it must return a dictionary or a vector, but the shape is {shape}")
-        return found.axes[0].given, real(found.values, "function").tolist()
+    def _call(self, values: list[float]) -> Any:
+        return self._function(dict(zip(self._names, values, strict=True)))
+
+
+def _outputs(returned: Any) -> tuple[list[str], list[float]] | None:
+    if returned is None:
+        return None
+    found = labelled(returned, "function")
+    if found.values.ndim != 1 or not len(found.values):
+        shape = found.values.shape
+        raise ValueError(f"function: it must return a dictionary or a vector, but the shape is {shape}")
+    return found.axes[0].given, real(found.values, "function").tolist()
 
 
 def _as_csv(parameters: Any) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._objects import real
 from ._packing import unpacked
+from ._result import call
 
 
 def open_file(path: Path) -> Any:
@@ -22,6 +23,11 @@ def open_file(path: Path) -> Any:
         raise ValueError(f"{path}: there is no such file; check the path") from None
     except OSError as error:
         raise ValueError(f"{path}: this is not an HDF5 file, or it is cut off ({error})") from None
+
+
+def read_store(path: Path, settings: list[str]) -> _native.Session:
+    with open_file(path) as file:
+        return call(_native.open_store, path, Group(file), settings)
 
 
 def read_dataset(path: Path, name: str | None) -> tuple[NDArray[np.float64], bool]:

@@ -74,12 +74,16 @@ def is_operator(value: Any) -> bool:
 
 def is_table(value: Any) -> bool:
     """Whether it has columns under headings: a frame, an xarray ``Dataset``, a structured array or records."""
-    value = _unwrapped(value)
+    value = unwrapped(value)
     if isinstance(value, list | tuple):
         return len(value) > 0 and all(isinstance(row, Mapping) for row in value)
     if isinstance(value, np.ndarray):
         return value.dtype.names is not None
     return hasattr(type(value), "columns") or hasattr(type(value), "data_vars")
+
+
+def is_data_array(value: Any) -> bool:
+    return hasattr(type(value), "indexes") and not hasattr(type(value), "data_vars")
 
 
 def variances(value: Any, place: str) -> Labelled | None:
@@ -91,7 +95,7 @@ def variances(value: Any, place: str) -> Labelled | None:
 
 def labelled(value: Any, place: str) -> Labelled:
     """`value` as an array. A dictionary has one axis, and a table has two."""
-    value = _unwrapped(value)
+    value = unwrapped(value)
     with reading(value, place):
         if is_operator(value):
             raise ValueError(f"{place}: it cannot be an operator; give its values")
@@ -115,14 +119,14 @@ def labelled(value: Any, place: str) -> Labelled:
         attributes = getattr(value, "attrs", {})
         if values.dtype.kind in "iuf" and any(name in attributes for name in PACKING):
             values = unpacked(values, attributes, place)
-        if hasattr(type(value), "indexes"):
+        if is_data_array(value):
             return Labelled(values, [_labels(value.indexes.get(dim, ())) for dim in value.dims])
         return Labelled(values, [Labels() for _ in values.shape])
 
 
 def table(value: Any, place: str) -> Table:
     """`value`, which `is_table` or is a dictionary of columns. A single value fills its column."""
-    value = _unwrapped(value)
+    value = unwrapped(value)
     with reading(value, place):
         found = {
             name: labelled(column, f"{place}[{name!r}]") for name, column in _columns(value, place).items()
@@ -209,7 +213,7 @@ def _fields(value: Any) -> Mapping[str, Any]:
     return getattr(value, "__dict__", {})
 
 
-def _unwrapped(value: Any) -> Any:
+def unwrapped(value: Any) -> Any:
     """The frame in one of pyEMU's ensembles, or else `value`."""
     return value._df if type(value).__module__.startswith("pyemu") and "_df" in _fields(value) else value
 
@@ -274,7 +278,7 @@ def _columns(value: Any, place: str) -> dict[str, Any]:
 
 def matrix_in(frame: Any, place: str, counters: Set[str] = frozenset()) -> Labelled:
     """The numbers of a table. Its columns of names or dates label its rows, and so do `counters` that count."""
-    frame = _unwrapped(frame)
+    frame = unwrapped(frame)
     if hasattr(type(frame), "iloc"):
         _require_room(frame.shape, place)
         headings = _labels(frame.columns)

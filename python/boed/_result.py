@@ -20,6 +20,9 @@ from . import _native
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.axes import Axes
+
+    from ._origin import Origin
 
 Value = TypeVar("Value")
 
@@ -54,7 +57,7 @@ class Design(SimpleNamespace):
     sensors: list[int]
     """Positions among the candidates, ascending. Goals and existing data are no candidates."""
     positions: list[int]
-    """From arrays: the outputs that those sensors read, as positions among the caller's own outputs."""
+    """The outputs that those sensors read, as positions among the caller's own; in a flattened grid, if they had one."""
     names: Sequence[str] = ()
     objective: float
     intact_objective: float | None = None
@@ -82,11 +85,12 @@ class Result:
     json: dict[str, Any]
     """What ``design.json`` holds."""
 
-    def __init__(self, files: Mapping[str, bytes], summary: str) -> None:
+    def __init__(self, files: Mapping[str, bytes], summary: str, origin: "Origin") -> None:
+        self._origin = origin
         self._files = dict(files)
         self._summary = summary
         self.json = json.loads(files["design.json"])
-        self.designs = [_design(design) for design in self.json["designs"]]
+        self.designs = [design_of(design, origin) for design in self.json["designs"]]
 
     def __getattr__(self, key: str) -> Any:
         try:
@@ -122,14 +126,54 @@ class Result:
 
         return pandas.DataFrame(self.worth).set_index("name" if "name" in self.worth else "index")
 
+    def sensors_frame(self) -> "pandas.DataFrame":
+        """A row for each of ``designs[-1].sensors``: its ``name``, the caller's own columns, and its ``position``.
+
+        It is a ``GeoDataFrame`` if the candidates were. Where the rows of a bundle differ, a cell lists them.
+        """
+        from . import _views
+
+        return _views.sensors_frame(self, self._origin)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Ring the sensors of ``designs[-1]`` on a map of what each candidate is worth alone. Returns the axes."""
+        from . import _views
+
+        axes: Axes = _views.plot(self, self._origin, ax)
+        return axes
+
+    def evaluate(self, sensors: Any) -> Design:
+        """Score any `sensors` by this result's criterion, whether or not they keep to its rules.
+
+        They are names, indices among the candidates, a mask, a `Design`, or a table. Rows of a table that do not
+        name candidates go to the nearest.
+        """
+        return self._origin.evaluate(sensors)
+
+    def design(self, **keys: Any) -> "Result":
+        """Search again on the same samples, with these keys of ``[design]`` changed. None takes a key away."""
+        return self._origin.design(keys)
+
+    def predict(self, readings: Any, existing: Any = None) -> tuple[Any, Any]:
+        """The mean and the standard deviation of every output, in the shape and with the labels that came in.
+
+        Args:
+            readings: A value for each of ``designs[-1].positions``, in that order or by name; or a row of them for
+                each of several cases. NaN is a reading that is missing. A Jacobian or a covariance knows no
+                mean, so there all values are departures from it.
+            existing: The values of the existing data, in the same ways.
+        """
+        return self._origin.predict(self.designs[-1].sensors, readings, existing)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write ``report.html``, the map ``design.svg``, ``design.json`` and the tables into `folder`."""
         _native.save(Path(folder), self._files)
 
 
-def _design(keys: dict[str, Any]) -> Design:
+def design_of(keys: dict[str, Any], origin: "Origin") -> Design:
     design = Design(**{key: _attributes(value) for key, value in keys.items()})
     design.goals = [Goal(**goal) for goal in keys.get("goals", [])]
+    design.positions = origin.positions(design.sensors)
     return design
 
 

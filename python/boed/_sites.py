@@ -1,15 +1,16 @@
 """The arguments that pick out outputs: candidates, goals, and masks."""
 
 from collections.abc import Iterator, Mapping, ValuesView
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from . import _native, _objects
 from ._convert import Axis, names_in
+from ._form import Form
 from ._objects import Labelled, Labels, Table, entries, labelled, real
-from ._result import warn
+from ._result import call, warn
 
 # The headings that cannot hold names, and those under which a table has its own coordinates.
 UNNAMING = {"x", "y", "z", "lon", "lat", "sigma", "cost", "group", "bundle"}
@@ -28,6 +29,10 @@ class Sites:
     """The outputs that a table names, in its order."""
     index: Labels = field(default_factory=Labels)
     """The labels that the table's rows came with."""
+    columns: dict[str, list[Any]] = field(default_factory=dict)
+    """The table under the caller's own headings, with the coordinates of its geometry."""
+    geometry: tuple[str, Any] | None = None
+    """The heading of that, and its CRS."""
 
     def aliases(self, outputs: Axis) -> list[tuple[str, str]]:
         return list(zip(self.index.names, self.rows or outputs.every_name(), strict=False))
@@ -37,16 +42,17 @@ class Sites:
 class Marked:
     """The positions of the outputs that masks have marked."""
 
-    fixed: set[int]
-    forbidden: set[int]
+    fixed: set[int] = field(default_factory=set)
+    forbidden: set[int] = field(default_factory=set)
 
 
-def sites(candidates: Any, outputs: Axis) -> Sites:
+def sites(candidates: Any, outputs: Axis, form: Form) -> Sites:
     place = "candidates"
     if candidates is None:
         return Sites()
-    if (table := _table(candidates, place)) is not None:
-        return _of_table(*table, outputs)
+    candidates = form.flat(candidates, place)
+    if (table := table_in(candidates, place)) is not None:
+        return _on_grid(candidates, table, outputs, form) or _of_table(table, outputs)
     found = labelled(candidates, place)
     if is_mask(found):
         if not (positions := marked(found, place, outputs, Sites())):
@@ -56,20 +62,27 @@ def sites(candidates: Any, outputs: Axis) -> Sites:
     return Sites(patterns=names_in(found, place))
 
 
-def positions(given: Any, place: str) -> tuple[str, str | None, list[str]]:
-    """A table of positions as CSV, its coordinate system, and its column of bundles if it has one."""
-    if (found := _table(given, place)) is None:
+def positions(given: Any, place: str) -> Sites:
+    """A table of positions, whose `rows` are its own names."""
+    if (found := table_in(given, place)) is None:
         raise ValueError(f"{place}: give a table of x and y, or of lat and lon, or an array of coordinates")
-    table, columns, crs = found
-    by_heading = {heading.lower(): column for heading, column in columns.items()}
-    if "name" not in by_heading and table.rows.given and not table.rows.are_row_numbers:
-        columns = {"name": table.rows.given} | columns
-    bundles = ["" if cell is None else str(cell).strip() for cell in by_heading.get("bundle", [])]
-    return _objects.as_csv(columns), crs, bundles
+    columns = _readable(found)
+    if "name" not in map(str.lower, columns) and found.index.given and not found.index.are_row_numbers:
+        columns = {"name": found.index.given} | columns
+    return replace(found, listed=_objects.as_csv(columns))
 
 
-def _table(given: Any, place: str) -> tuple[Table, dict[str, list[Any]], str | None] | None:
-    """A table or an array of coordinates; its columns, with those of its geometry; and its coordinate system."""
+def positions_only(given: Any, place: str, crs: str | None, axes: list[str]) -> str:
+    """A table as CSV, with any geometry in that `crs`, or in degrees if those are the `axes`."""
+    target = "EPSG:4326" if axes == ["lon", "lat"] else crs
+    if target and getattr(given, "crs", None) and hasattr(type(given), "to_crs"):
+        given = given.geometry.to_crs(target)
+    found = table_in(given, place) or Sites()
+    return _objects.as_csv({key: cells for key, cells in _readable(found).items() if key.lower() != "name"})
+
+
+def table_in(given: Any, place: str) -> Sites | None:
+    """The columns of a table, or of an array of coordinates."""
     if hasattr(type(given), "geom_type") and hasattr(type(given), "to_frame"):
         given = given.to_frame("geometry")
     table = _objects.table(given, place) if _objects.is_table(given) or isinstance(given, Mapping) else None
@@ -81,29 +94,61 @@ def _table(given: Any, place: str) -> tuple[Table, dict[str, list[Any]], str | N
         if points.shape[1] not in (2, 3) and not headings.given:
             raise ValueError(f"{place}: coordinates need 2 or 3 columns, but the shape is {points.shape}")
         table = Table(dict(zip(headings.given or "xyz", points.T, strict=False)), rows, len(points))
-    columns = {heading: entries(column) for heading, column in table.columns.items()}
+    own = Sites(
+        index=table.rows, columns={heading: entries(cells) for heading, cells in table.columns.items()}
+    )
     if hasattr(type(given), "geom_type") and given.active_geometry_name is not None:
-        shapes = columns.pop(str(given.active_geometry_name))
-        if EASTINGS.isdisjoint(map(str.lower, columns)):
-            coordinates = _coordinates(shapes, place)
+        own.geometry = str(given.active_geometry_name), given.crs
+        if EASTINGS.isdisjoint(map(str.lower, own.columns)):
+            coordinates = _coordinates(own.columns[own.geometry[0]], place)
             if given.crs and given.crs.is_geographic:
-                others = {key: column for key, column in columns.items() if key.lower() not in ("lon", "lat")}
-                return table, {"lon": coordinates["x"], "lat": coordinates["y"]} | others, None
-            authority = given.crs and given.crs.to_authority()
-            return table, coordinates | columns, ":".join(authority) if authority else None
-    return table, columns, None
+                others = {
+                    key: cells for key, cells in own.columns.items() if key.lower() not in ("lon", "lat")
+                }
+                own.columns = {"lon": coordinates["x"], "lat": coordinates["y"]} | others
+            else:
+                own.columns = coordinates | own.columns
+                authority = given.crs and given.crs.to_authority()
+                own.crs = ":".join(authority) if authority else given.crs and given.crs.to_wkt()
+    return own
 
 
-def _of_table(table: Table, columns: dict[str, list[Any]], crs: str | None, outputs: Axis) -> Sites:
-    found = Sites(index=table.rows, crs=crs)
+def _readable(table: Sites) -> dict[str, list[Any]]:
+    return {
+        key: cells for key, cells in table.columns.items() if not table.geometry or key != table.geometry[0]
+    }
+
+
+def _of_table(found: Sites, outputs: Axis) -> Sites:
+    columns = _readable(found)
     headings = set(map(str.lower, columns))
-    if "name" not in headings and table.rows.given:
-        found.rows = outputs.match(table.rows, "candidates")
+    if "name" not in headings and found.index.given:
+        found.rows = outputs.match(found.index, "candidates")
         columns = {"name": found.rows} | columns if found.rows else columns
     found.listed = _objects.as_csv(columns)
     if not found.rows and not headings <= UNNAMING:
         found.rows = _native.table_names(found.listed)
     return found
+
+
+def _on_grid(given: Any, table: Sites, outputs: Axis, form: Form) -> Sites | None:
+    """Sites of their own on a grid. Each reads the nearest cell that has values, and keeps its name as a bundle."""
+    columns, every, places = _readable(table), outputs.every_name(), form.places
+    count = len(next(iter(table.columns.values())))
+    if not (places.is_grid and places.axes and columns) or count == outputs.count:
+        return None
+    names = _native.table_names(_objects.as_csv(columns)) or table.index.given
+    if names and set(names) <= set(every):
+        return None
+    cells = np.delete(np.arange(outputs.count), form.absent)
+    listed = positions_only(given, "candidates", places.crs, places.axes)
+    if not (nearest := call(_native.nearest, listed, replace(places, points=places.points[cells]))):
+        return None
+    rows = [every[cell] for cell in cells[nearest]]
+    columns = {key.lower(): column for key, column in columns.items()}
+    bundles = zip(columns.get("bundle", [None] * count), names or range(count), strict=True)
+    columns |= {"name": rows, "bundle": [name if bundle is None else bundle for bundle, name in bundles]}
+    return replace(table, listed=_objects.as_csv(columns), rows=rows)
 
 
 def _coordinates(shapes: list[Any], place: str) -> dict[str, list[Any]]:
@@ -158,13 +203,15 @@ def marked(mask: Labelled, place: str, outputs: Axis, found: Sites) -> set[int]:
     return {positions[name] for name in chosen}
 
 
-def masks(design: Mapping[str, Any], outputs: Axis, found: Sites) -> tuple[Marked, dict[str, Any]]:
+def masks(
+    design: Mapping[str, Any], outputs: Axis, found: Sites, form: Form
+) -> tuple[Marked, dict[str, Any]]:
     """What the masks among the keys of `design` mark, and the other keys."""
     keys = dict(design)
     positions: dict[str, set[int]] = {"fixed": set(), "forbidden": set()}
     for key in positions:
         if keys.get(key) is not None:
-            given = labelled(keys.pop(key), key)
+            given = labelled(form.flat(keys.pop(key), key), key)
             if is_mask(given):
                 positions[key] = marked(given, key, outputs, found)
             else:

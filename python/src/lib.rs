@@ -5,15 +5,14 @@
 mod hdf5;
 mod host;
 mod model;
+mod session;
 
 use boed_core::base::array::Array;
-use boed_core::base::readable::printable;
 use boed_core::data::candidates::{Candidates, Site};
-use boed_core::data::sample::Digest;
 use boed_core::design::input::design_request;
 use boed_core::formats::{CandidateTable, candidates_from_text, targets_from_text};
 use boed_core::input::document::Document;
-use boed_core::online::{self, Outputs, Stored, driver};
+use boed_core::online;
 use boed_core::sources::kernel::{KernelSource, Survey};
 use boed_core::sources::matrices::{Matrices, MatrixSource, Sites};
 use boed_core::sources::simulator::{Parameters, SimulatorSource};
@@ -21,14 +20,15 @@ use boed_core::sources::{Kind, Source};
 use boed_core::store::Store;
 use boed_core::{Context, Error, Result};
 use host::Call;
-use model::{Copied, Given, Spread};
+use model::{Copied, Given, Places, Spread};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
+use session::{Answer, Session};
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
-/// The files of a design by their names, and its summary.
-type Answer = (BTreeMap<&'static str, Vec<u8>>, String);
+/// The heading of a report that has no other.
+const TITLE: &str = "Sensor design";
 
 /// The candidates, as a table in CSV or as the very names of outputs.
 #[derive(FromPyObject)]
@@ -38,7 +38,7 @@ enum Listed {
 }
 
 /// The outputs that masks have marked.
-#[derive(FromPyObject)]
+#[derive(FromPyObject, Default)]
 struct Marked {
     fixed: HashSet<usize>,
     forbidden: HashSet<usize>,
@@ -48,11 +48,13 @@ struct Marked {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("FILES", online::FILES)?;
     module.add("Stopped", module.py().get_type::<host::Stopped>())?;
+    module.add_class::<Session>()?;
     module.add_function(wrap_pyfunction!(runs_here, module)?)?;
     module.add_function(wrap_pyfunction!(run_input, module)?)?;
     module.add_function(wrap_pyfunction!(run_matrices, module)?)?;
     module.add_function(wrap_pyfunction!(run_kernel, module)?)?;
-    module.add_function(wrap_pyfunction!(run_store, module)?)?;
+    module.add_function(wrap_pyfunction!(open_store, module)?)?;
+    module.add_function(wrap_pyfunction!(nearest, module)?)?;
     module.add_function(wrap_pyfunction!(parameters_at_mean, module)?)?;
     module.add_function(wrap_pyfunction!(table_names, module)?)?;
     module.add_function(wrap_pyfunction!(require_room, module)?)?;
@@ -81,11 +83,10 @@ fn run_input(
         let Some(Kind::Source(read)) = Kind::of(&document)? else {
             return Err(document.locate(Error::input("model.kind", "a PDE needs the full program")));
         };
-        let outputs = read(&document, context).and_then(|source| {
-            let request = source.order().design;
-            driver::run(source, &request, &name, context)
-        });
-        outputs.map(answer).map_err(|error| document.locate(error))
+        let source = read(&document, context);
+        source
+            .and_then(|source| solve(source, Marked::default(), &name, context))
+            .map_err(|error| document.locate(error))
     })
 }
 
@@ -93,57 +94,43 @@ fn run_input(
 fn run_matrices(
     warnings: &Bound<'_, PyList>,
     model: Given<'_>,
-    candidates: Option<Listed>,
+    sites: (Option<Listed>, Places<'_>),
     noise: Option<Spread<'_>>,
     existing: Option<Spread<'_>>,
     marked: Marked,
     settings: Vec<String>,
-) -> PyResult<(Answer, Vec<Vec<usize>>)> {
-    let call = Call::default();
+) -> PyResult<Answer> {
     // Arrays are copied while the interpreter is held, so that no other thread changes them meanwhile.
-    let model = model.copied(&call)?;
+    let model = model.copied()?;
+    let (candidates, places, is_grid) = (sites.0, sites.1.copied(), sites.1.is_grid);
     let noise = noise.map(Spread::copied).transpose()?;
     let existing = existing.map(Spread::copied).transpose()?;
-    call.run(warnings, |context| {
+    model::run(warnings, |context| {
         let document = Document::parse("arguments", "", Path::new(""))?.with(&settings)?;
         let complete = |problem: &mut Matrices| {
             if let Some(listed) = candidates {
                 problem.sites = Sites::Table(Box::new(listed.table(context)?));
             }
+            (problem.places, problem.is_grid) = (places, is_grid);
             problem.noise = noise.map(|noise| noise(context)).transpose()?;
             problem.existing.extend(existing.map(|existing| existing(context)).transpose()?);
             Ok(())
         };
-        let (reads, source): (_, Box<dyn Source>) = match model {
+        let source: Box<dyn Source> = match model {
             Copied::Model(model) => {
                 let mut problem = Matrices::with_model(model(context)?, &document, context)?;
                 complete(&mut problem)?;
-                let source = MatrixSource::new(problem, context)?;
-                (source.reads(), Box::new(source))
+                Box::new(MatrixSource::new(problem, context)?)
             }
             Copied::Function { function, parameters, prior } => {
                 let parameters = Parameters::from_text(parameters, "parameters", context)?;
                 let prior = prior.map(|prior| prior(context)).transpose()?;
                 let source =
                     SimulatorSource::of_function(function, parameters, prior, &document, complete, context)?;
-                (source.reads(), Box::new(source))
+                Box::new(source)
             }
         };
-        let mut request = source.order().design;
-        if let Some(output) = marked.fixed.difference(&reads.iter().flatten().copied().collect()).min() {
-            return Err(Error::input(
-                "fixed",
-                format!("its mask marks output {output}, which is no candidate"),
-            ));
-        }
-        let names = source.describe().candidates.names;
-        for (sites, outputs) in
-            [(&mut request.fixed, marked.fixed), (&mut request.forbidden, marked.forbidden)]
-        {
-            let is_marked = |site: &usize| reads[*site].iter().any(|output| outputs.contains(output));
-            sites.extend((0..reads.len()).filter(is_marked).map(|site| Site::Name(names[site].clone())));
-        }
-        Ok((answer(driver::run(source, &request, "Sensor design", context)?), reads))
+        solve(source, marked, TITLE, context)
     })
 }
 
@@ -153,6 +140,7 @@ fn run_kernel(
     candidates: String,
     targets: Option<String>,
     existing: Option<String>,
+    marked: Marked,
     settings: Vec<String>,
 ) -> PyResult<Answer> {
     Call::default().run(warnings, |context| {
@@ -161,36 +149,33 @@ fn run_kernel(
         survey.settings.sites = Sites::Table(Box::new(Listed::Table(candidates).table(context)?));
         survey.targets = targets.map(|text| targets_from_text(text, "targets", context)).transpose()?;
         survey.existing = existing.map(|text| candidates_from_text(text, "existing", context)).transpose()?;
-        let source = KernelSource::new(survey, context)?;
-        let request = source.order().design;
-        driver::run(Box::new(source), &request, "Sensor design", context).map(answer)
+        solve(Box::new(KernelSource::new(survey, context)?), marked, TITLE, context)
     })
 }
 
 #[pyfunction]
-fn run_store(
+fn open_store(
     warnings: &Bound<'_, PyList>,
     path: PathBuf,
     root: Py<PyAny>,
     settings: Vec<String>,
-) -> PyResult<Answer> {
+) -> PyResult<Session> {
     let call = Call::default();
     let root = hdf5::H5pyObject::new(root, &call);
     call.run(warnings, |context| {
         let store = Store::open(&path, Box::new(root))?;
-        let description = &store.description;
-        let request = design_request(&description.input, &settings)?;
-        let read = |index| context.check_stop().and_then(|()| store.record(index));
-        let mut samples = vec![read(0)?.sample];
-        driver::require_memory(description, Digest::of(&samples[0]).rank, &request, 1, context)?;
-        for index in 1..description.samples {
-            samples.push(read(index)?.sample);
-        }
-        let mesh = store.mesh()?;
-        let stored =
-            Stored { description, samples: &samples, maps: Some(&read), mesh: mesh.as_ref(), learnt: &[] };
+        let request = design_request(&store.description.input, &settings)?;
         let folder = path.parent().and_then(Path::file_name).unwrap_or("design".as_ref());
-        driver::answer(stored, &request, &folder.to_string_lossy(), &settings, context).map(answer)
+        Ok(Session(online::Session::of_store(&store, &request, &folder.to_string_lossy(), context)?.into()))
+    })
+}
+
+#[pyfunction]
+fn nearest(warnings: &Bound<'_, PyList>, table: String, places: Places<'_>) -> PyResult<Vec<usize>> {
+    let places = places.copied();
+    Call::default().run(warnings, |context| {
+        let sites = context.quietly(|| Listed::Table(table).table(context))?.rows;
+        if sites.dim == 0 { Ok(Vec::new()) } else { places.nearest_to(&sites, "candidates", context) }
     })
 }
 
@@ -222,8 +207,28 @@ fn cell_text(cell: &str) -> String {
     boed_core::formats::name_in(cell)
 }
 
-fn answer(outputs: Outputs) -> Answer {
-    (outputs.files.into_iter().collect(), printable(&outputs.summary))
+/// The designs that `source` asks for, with the outputs that are `marked`.
+fn solve(source: Box<dyn Source + '_>, marked: Marked, name: &str, context: &Context) -> Result<Answer> {
+    let mut request = source.order().design;
+    let reads = source.reads();
+    let read = reads.iter().flatten().map(|reading| reading.output).collect();
+    if let Some(output) = marked.fixed.difference(&read).min() {
+        return Err(Error::input("fixed", format!("its mask marks output {output}, which is no candidate")));
+    }
+    let names = source.describe().candidates.names;
+    let site = |index: usize| match names.get(index).filter(|name| !name.is_empty()) {
+        Some(name) => Site::Name(name.clone()),
+        None => Site::Index(index),
+    };
+    for (sites, outputs) in [(&mut request.fixed, marked.fixed), (&mut request.forbidden, marked.forbidden)] {
+        let is_marked = |site: &usize| reads[*site].iter().any(|reading| outputs.contains(&reading.output));
+        sites.extend((0..reads.len()).filter(is_marked).map(site));
+    }
+    Session(online::Session::of_source(source, &request, name, context)?.into()).answer(
+        &request,
+        &[],
+        context,
+    )
 }
 
 impl Listed {

@@ -4,6 +4,8 @@
 
 use crate::host::{Call, exception};
 use boed_core::base::array::Array;
+use boed_core::base::point::Plane;
+use boed_core::data::candidates::Candidates;
 use boed_core::formats::{self, Gaps};
 use boed_core::sources::matrices::{Covariance, LinearOperator, MatrixModel, Operand, OperatorPrior};
 use boed_core::sources::simulator;
@@ -12,7 +14,30 @@ use faer::{Mat, MatRef};
 use numpy::ndarray::{Array2, ArrayView, Dimension};
 use numpy::{IntoPyArray, PyReadonlyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
+use pyo3::types::PyList;
+use std::cell::RefCell;
 use std::sync::Arc;
+
+thread_local! {
+    /// The call on whose behalf this thread runs a caller's code. An operator outlives the call that it came with.
+    static CALL: RefCell<Call> = RefCell::default();
+}
+
+/// Does `work` as a new call, which raises what the caller's operators and functions raise in it.
+pub fn run<T: Send>(
+    warnings: &Bound<'_, PyList>,
+    work: impl FnOnce(&Context) -> Result<T> + Send,
+) -> PyResult<T> {
+    let call = Call::default();
+    let outer = CALL.replace(call.clone());
+    let result = call.run(warnings, work);
+    CALL.set(outer);
+    result
+}
+
+fn python<T>(code: impl FnOnce(Python<'_>) -> PyResult<T>) -> Result<T> {
+    CALL.with_borrow(Call::clone).python(code)
+}
 
 /// A copy that is still to be checked.
 pub type Unchecked<T> = Box<dyn FnOnce(&Context) -> Result<T> + Send>;
@@ -69,6 +94,30 @@ pub struct Function<'py> {
     prior: Option<Spread<'py>>,
 }
 
+/// The positions of the outputs: a row for each, or none, along these axes.
+#[derive(FromPyObject)]
+pub struct Places<'py> {
+    axes: Vec<String>,
+    points: PyReadonlyArray2<'py, f64>,
+    pub is_grid: bool,
+}
+
+impl Places<'_> {
+    pub fn copied(&self) -> Candidates {
+        let rows = self.points.as_array();
+        let points =
+            rows.outer_iter().map(|row| std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0)));
+        let plane = Plane::of(&Vec::from_iter(self.axes.iter().map(String::as_str)));
+        Candidates {
+            count: rows.nrows(),
+            dim: self.axes.len(),
+            plane,
+            points: points.collect(),
+            ..Candidates::default()
+        }
+    }
+}
+
 /// A copy of what is [`Given`].
 pub enum Copied {
     Function { function: simulator::Function, parameters: String, prior: Option<Unchecked<Covariance>> },
@@ -76,17 +125,17 @@ pub enum Copied {
 }
 
 impl Given<'_> {
-    pub fn copied(self, call: &Call) -> PyResult<Copied> {
+    pub fn copied(self) -> PyResult<Copied> {
         let Function { evaluate, mut outputs, at_mean, parameters, prior } = match self {
             Self::Function(function) => function,
-            Self::Model(model) => return model.copied(call).map(Copied::Model),
+            Self::Model(model) => return model.copied().map(Copied::Model),
         };
         if outputs.is_empty() {
             outputs = (0..at_mean.len()).map(|output| output.to_string()).collect();
         }
-        let (evaluate, call) = (evaluate.unbind(), call.clone());
+        let evaluate = evaluate.unbind();
         let evaluate: simulator::Evaluate =
-            Box::new(move |values| call.python(|py| evaluate.bind(py).call1((values.to_vec(),))?.extract()));
+            Box::new(move |values| python(|py| evaluate.bind(py).call1((values.to_vec(),))?.extract()));
         let function = simulator::Function { evaluate, outputs, at_mean };
         Ok(Copied::Function { function, parameters, prior: prior.map(Spread::copied).transpose()? })
     }
@@ -154,7 +203,7 @@ impl Spread<'_> {
 }
 
 impl GivenModel<'_> {
-    pub fn copied(self, call: &Call) -> PyResult<Unchecked<MatrixModel>> {
+    pub fn copied(self) -> PyResult<Unchecked<MatrixModel>> {
         Ok(match self {
             Self::Jacobians { samples, prior } => {
                 let samples = samples.into_iter().map(|sample| sample.operand(Gaps::Refuse));
@@ -168,9 +217,9 @@ impl GivenModel<'_> {
                 })
             }
             Self::Operators { operators, prior, outputs, parameters } => {
-                let samples = operators.into_iter().map(|product| product.operator(call)).collect();
+                let samples = operators.into_iter().map(Product::operator).collect();
                 let (root, spread) = match prior {
-                    Some(Prior::Root(root)) => (Some(OperatorPrior::Root(root.operator(call))), None),
+                    Some(Prior::Root(root)) => (Some(OperatorPrior::Root(root.operator())), None),
                     Some(Prior::Spread(spread)) => (None, Some(spread.copied()?)),
                     None => (None, None),
                 };
@@ -193,12 +242,11 @@ impl GivenModel<'_> {
 }
 
 impl Product<'_> {
-    fn operator(self, call: &Call) -> Arc<dyn LinearOperator> {
+    fn operator(self) -> Arc<dyn LinearOperator> {
         Arc::new(Operator {
             shape: self.shape,
             apply: self.apply.unbind(),
             apply_transpose: self.apply_transpose.unbind(),
-            call: call.clone(),
         })
     }
 }
@@ -208,7 +256,6 @@ struct Operator {
     shape: (usize, usize),
     apply: Py<PyAny>,
     apply_transpose: Py<PyAny>,
-    call: Call,
 }
 
 impl std::fmt::Debug for Operator {
@@ -219,7 +266,7 @@ impl std::fmt::Debug for Operator {
 
 impl Operator {
     fn product(&self, function: &Py<PyAny>, columns: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        self.call.python(|py| {
+        python(|py| {
             let columns = Array2::from_shape_fn(columns.shape(), |(i, j)| columns[(i, j)]).into_pyarray(py);
             let image: PyReadonlyArray2<f64> = function.bind(py).call1((columns,))?.extract()?;
             let image = image.as_array();

@@ -27,6 +27,8 @@ pub enum Purpose {
     Probe = 8,
     /// The truths of a twin experiment, and the errors of their readings.
     Truth = 9,
+    /// The values that fill an ensemble's gaps.
+    Gaps = 20,
 }
 
 /// The generator behind every stream.

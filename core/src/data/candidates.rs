@@ -1,7 +1,7 @@
 //! The sites at which a sensor could stand.
 
-use crate::base::point::Plane;
-use crate::base::readable::{nearest, typed};
+use crate::base::point::{Plane, minus, norm};
+use crate::base::readable::{brief, nearest, typed};
 use crate::{Context, Error, Point, Result};
 use std::collections::HashMap;
 
@@ -73,6 +73,45 @@ impl Candidates {
             groups: pick(&self.groups, sites),
             occupied: self.occupied.clone(),
         }
+    }
+
+    /// The site that is nearest to each of the `others`, which messages call `place`. It warns of one that is farther
+    /// from its site than the next site is.
+    pub fn nearest_to(&self, others: &Self, place: &str, context: &Context) -> Result<Vec<usize>> {
+        if others.axes() != self.axes() {
+            let axes = self.axes().join(", ");
+            let advice =
+                if self.dim == 0 { "the model has none: give names".into() } else { format!("give {axes}") };
+            return Err(Error::input(
+                place,
+                format!("its positions are in {}, but {advice}", others.axes().join(", ")),
+            ));
+        }
+        let points = Vec::from_iter(self.points.iter().map(|&point| self.plane.in_space(point)));
+        let closest = |to: Point, except: Option<usize>| {
+            let distances = points.iter().map(|&point| norm(minus(point, to))).zip(0..);
+            let others = distances.filter(|&(_, site)| Some(site) != except);
+            others.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::INFINITY, 0))
+        };
+        let (mut found, mut far) = (Vec::new(), Vec::new());
+        for (row, &point) in others.points.iter().enumerate() {
+            context.check_stop()?;
+            let (distance, site) = closest(self.plane.in_space(point), None);
+            let spacing = closest(points[site], Some(site)).0;
+            if spacing == 0.0 {
+                let problem = format!("several outputs are where its row {row} is. Say which by their names");
+                return Err(Error::input(place, problem));
+            }
+            let unit = if self.plane == Plane::LonLat { " km" } else { "" };
+            far.extend((distance > spacing).then(|| format!("row {row} by {}{unit}", brief(distance))));
+            found.push(site);
+        }
+        if !far.is_empty() {
+            let moved = crate::base::readable::listed(&far);
+            context
+                .warn(format!("{place}: these are moved far, to the nearest place that has values: {moved}"));
+        }
+        Ok(found)
     }
 
     /// The indices of `sites`, in their order. `place` names the key or flag for errors.

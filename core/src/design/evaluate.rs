@@ -11,7 +11,7 @@ use crate::{Error, Result};
 
 /// The value of `sensors` under every criterion that the samples were prepared for, and under the `request`'s.
 pub fn evaluate(problem: &DesignProblem, request: &Request, sensors: &[usize]) -> Result<Evaluation> {
-    check(problem, sensors)?;
+    check_sensors(problem, sensors)?;
     let pool = Pool::new(problem);
     let wanted = request.criterion_for(problem.linear, problem.about);
     pool.interruptibly(|| {
@@ -42,7 +42,7 @@ pub fn evaluate(problem: &DesignProblem, request: &Request, sensors: &[usize]) -
 
 /// The value of `sensors` in each sample, from fresh factorisations.
 pub fn per_sample(problem: &DesignProblem, criterion: Criterion, sensors: &[usize]) -> Result<Vec<f64>> {
-    check(problem, sensors)?;
+    check_sensors(problem, sensors)?;
     let pool = Pool::new(problem);
     let aggregate = Aggregate::new(problem, &pool, None);
     let terms = criterion.terms(problem)?;
@@ -50,7 +50,7 @@ pub fn per_sample(problem: &DesignProblem, criterion: Criterion, sensors: &[usiz
 }
 
 /// Refuses sensors that are no candidates, or are listed twice.
-fn check(problem: &DesignProblem, sensors: &[usize]) -> Result<()> {
+pub fn check_sensors(problem: &DesignProblem, sensors: &[usize]) -> Result<()> {
     let candidates = problem.candidates;
     let mut sorted = sensors.to_vec();
     sorted.sort_unstable();

@@ -118,6 +118,12 @@ pub fn recorded_settings(recorded_input: &str, overrides: &[String]) -> Result<V
     Ok(document::flatten(&recorded(recorded_input)?.with(overrides)?.root))
 }
 
+/// The keys of its `[design]` table, with `overrides` applied.
+pub fn design_keys(recorded_input: &str, overrides: &[String]) -> Result<serde_json::Value> {
+    let document = recorded(recorded_input)?.with(overrides)?;
+    Ok(serde_json::json!(document.root.get("design").unwrap_or(&toml::Table::new().into())))
+}
+
 fn recorded(text: &str) -> Result<Document> {
     Document::parse("the store's recorded input", text, Path::new(""))
 }

@@ -34,7 +34,7 @@ pub use answer::{choose, search};
 pub use criteria::{Criterion, Unit, VarianceOf, Wording};
 pub use description::{About, Description, Goal, Scenario, mapped_samples};
 pub use diagnostics::sampling::{mean, standard_error};
-pub use evaluate::{evaluate, per_sample};
+pub use evaluate::{check_sensors, evaluate, per_sample};
 pub use forecast::{memory_estimate, time_estimate};
 pub(crate) use objective::pool::Pool;
 pub use objective::pool::{Partition, Ranks};

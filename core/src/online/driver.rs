@@ -1,6 +1,6 @@
 //! The way from a source to a result.
 //!
-//! [`run`] goes all of it in one process, as Python does. The program takes the same steps, and adds its ranks and
+//! A [`Session`](super::Session) goes all of it in one process, as Python does. The program takes the same steps, and adds its ranks and
 //! its store between them.
 
 use super::{Outputs, Sizes, Stored};
@@ -13,28 +13,6 @@ use crate::{Context, Error, Result};
 use std::ops::Range;
 use std::time::Instant;
 
-/// Makes the samples of `source` in memory, and the designs of `request`. The report bears `name` if the problem
-/// has no title.
-pub fn run(
-    mut source: Box<dyn Source + '_>,
-    request: &Request,
-    name: &str,
-    context: &Context,
-) -> Result<Outputs> {
-    make_pilot(&mut *source, context)?;
-    validate(&*source, request, Until::Design, context)?;
-    let time_limit = source.order().time_limit;
-    if let Some(campaign) = source.campaign() {
-        let results = make_runs(campaign, 1..campaign.runs(), time_limit, context)?;
-        campaign.take_results(results)?;
-    }
-    let (description, samples) = make_all(&mut *source, request, context)?;
-    // Its matrices would stand in the search's way.
-    drop(source);
-    let stored = Stored { description: &description, samples: &samples, maps: None, mesh: None, learnt: &[] };
-    answer(stored, request, name, &[], context)
-}
-
 /// Makes the first run of a source that cannot describe itself without it.
 pub fn make_pilot(source: &mut dyn Source, context: &Context) -> Result<()> {
     let Some(campaign) = source.campaign().filter(|campaign| !campaign.has_pilot()) else { return Ok(()) };
@@ -43,7 +21,7 @@ pub fn make_pilot(source: &mut dyn Source, context: &Context) -> Result<()> {
 }
 
 /// The results of these `runs`, which are saved nowhere.
-fn make_runs(
+pub(super) fn make_runs(
     campaign: &dyn Campaign,
     mut runs: Range<usize>,
     time_limit: Option<f64>,

@@ -3,10 +3,12 @@
 pub mod driver;
 mod kriging;
 mod learnt;
+mod session;
 mod tables;
 mod uncertainty;
 
 pub use learnt::Learnt;
+pub use session::Session;
 
 use crate::base::output::{Temporary, commit_together};
 use crate::data::sample::{Digest, Record, Sample};

@@ -3,10 +3,12 @@
 pub mod kernel;
 mod kinds;
 pub mod matrices;
+mod retained;
 pub mod runs;
 pub mod simulator;
 
 pub use kinds::{KINDS, Kind, PdeKind};
+pub use retained::{Prediction, Retained};
 
 use crate::Result;
 use crate::data::sample::{Prepared, Record};
@@ -62,6 +64,25 @@ pub trait Source {
     fn assist(&mut self, _index: usize) -> Result<()> {
         Ok(())
     }
+
+    /// What each candidate reads, if the model has a list of outputs.
+    fn reads(&self) -> Vec<Vec<Reading>> {
+        Vec::new()
+    }
+
+    /// Its model, if that is in memory.
+    fn retain(self: Box<Self>) -> Option<Box<dyn Retained>> {
+        None
+    }
+}
+
+/// One of a candidate's readings.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    /// Among the model's outputs.
+    pub output: usize,
+    /// Of the candidates' table.
+    pub row: usize,
 }
 
 /// What an input asks of its source.

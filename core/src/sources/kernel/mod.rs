@@ -3,12 +3,13 @@
 mod factor;
 mod input;
 mod network;
+mod retained;
 
 pub use input::Survey;
 pub(super) use input::{correlation, misfit, read};
 
 use super::matrices::{Cost, MatrixSizes};
-use super::{Findings, Order, Schedule, Source};
+use super::{Findings, Order, Reading, Retained, Schedule, Source};
 use crate::data::random_field::{PointReading, RandomField};
 use crate::data::sample::{Factors, Prepared, Record};
 use crate::design::{About, Criterion, Description};
@@ -135,6 +136,17 @@ impl Source for KernelSource<'_> {
     /// It is rank 0's, and goes straight to the store.
     fn shares_each_sample(&self) -> bool {
         true
+    }
+
+    /// Its outputs are the rows of the candidates' table.
+    fn reads(&self) -> Vec<Vec<Reading>> {
+        let readings = |rows: &Vec<usize>| rows.iter().map(|&row| Reading { output: row, row }).collect();
+        self.network.members.iter().map(readings).collect()
+    }
+
+    fn retain(self: Box<Self>) -> Option<Box<dyn Retained>> {
+        let Self { field, network, pivots, tolerance, .. } = *self;
+        Some(Box::new(retained::RetainedField { field, network, pivots, tolerance }))
     }
 
     fn sample(&mut self, _index: usize) -> Result<Record> {

@@ -21,6 +21,7 @@ const REMOTE: f64 = 10.0;
 const TRIED: usize = 100;
 
 /// All positions in it are scaled, but for those of `candidates` and `scene`.
+#[derive(Clone)]
 pub(super) struct Network {
     pub candidates: Candidates,
     /// The most readings of any candidate.
@@ -29,6 +30,10 @@ pub(super) struct Network {
     pub rows: Vec<PointReading>,
     pub existing: Vec<PointReading>,
     pub targets: Functional,
+    /// All targets, even those of no weight.
+    pub predicted: Vec<Point>,
+    /// Each candidate's rows in its table.
+    pub members: Vec<Vec<usize>>,
     pub goals: Vec<Functional>,
     pub scene: Scene,
 }
@@ -136,9 +141,20 @@ impl Network {
             bundles.iter().map(|bundle| bundle.iter().map(|reading| reading.at).collect()).collect();
         let mapped =
             if positions.len() > MAPPED { spread(positions, &[], MAPPED).0 } else { positions.clone() };
+        let predicted = positions.iter().copied().map(scaled).collect();
         let scaled_existing = existing.iter().map(in_lengths).collect();
         scene.kriging = Some(Kriging { field: *field, targets: mapped, existing, bundles });
-        Ok(Self { candidates, readings, rows, existing: scaled_existing, targets, goals, scene })
+        Ok(Self {
+            candidates,
+            readings,
+            rows,
+            existing: scaled_existing,
+            targets,
+            predicted,
+            members,
+            goals,
+            scene,
+        })
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::files::Files;
 use super::{Case, Covariance};
+use crate::data::candidates::Candidates;
 use crate::design::Goal;
 use crate::design::{Criterion, Request};
 use crate::formats::{CandidateTable, Gaps, Matrix};
@@ -23,6 +24,12 @@ pub struct Matrices {
     pub goals: Vec<Goal>,
     /// The outputs that could be measured. Goals and existing data are left out.
     pub sites: Sites,
+    /// The position of every output, for candidates that have none of their own. It may be empty.
+    pub places: Candidates,
+    /// Whether the outputs are the cells of a grid, on which it is no surprise that some never have a value.
+    pub is_grid: bool,
+    /// What becomes of an ensemble's runs that have gaps.
+    pub gaps: Incomplete,
     /// The noise of the candidates that have no `sigma` of their own.
     pub sigma: Option<f64>,
     /// Instead, the noise of each output: by name, or else in the outputs' order.
@@ -83,6 +90,15 @@ pub enum MatrixModel {
     },
 }
 
+/// `model.gaps`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Incomplete {
+    /// A run that lacks an output has failed.
+    Drop,
+    /// Its gaps are filled.
+    Use,
+}
+
 /// The prior beside an operator.
 #[derive(Clone, Debug)]
 pub enum OperatorPrior {
@@ -131,6 +147,9 @@ impl Matrices {
             existing: Vec::new(),
             goals: Vec::new(),
             sites: Sites::Patterns(vec!["*".into()]),
+            places: Candidates::default(),
+            is_grid: false,
+            gaps: Incomplete::Drop,
             sigma: None,
             noise: None,
             outputs: Vec::new(),

@@ -5,7 +5,7 @@ use super::failures::Failures;
 use super::layout::Layout;
 use super::names::Names;
 use super::source::SampleTask;
-use super::{Covariance, Matrices, Operand};
+use super::{Covariance, Incomplete, Matrices, Operand};
 use crate::data::sample::{Factors, Runs, Sample};
 use crate::formats::Matrix;
 use crate::hessian::{Factored, Interest};
@@ -24,7 +24,9 @@ pub(super) struct JointOutputs {
     /// The rows that are used.
     runs: Vec<usize>,
     /// `None` where the rows are no runs, but `G^T` itself.
-    shrinkage: Option<f64>,
+    pub shrinkage: Option<f64>,
+    /// The outputs that lack a value in some of those rows. None of them is used.
+    incomplete: Vec<usize>,
 }
 
 impl JointOutputs {
@@ -38,8 +40,11 @@ impl JointOutputs {
         if !(shrinkage >= 0.0 && shrinkage.is_finite()) {
             return Err(Error::input("model.shrinkage", "must be a finite number, 0 or more"));
         }
-        let matrix = operand.load(context)?;
+        let mut matrix = operand.load(context)?;
         let place = &operand.place;
+        if problem.gaps == Incomplete::Use {
+            matrix = Arc::new(Failures::find(&matrix, place, context).filled(context)?);
+        }
         let values = matrix.values();
         let outputs =
             Names::new(format!("outputs of {place}"), &matrix.columns, values.ncols(), problem.case)
@@ -54,7 +59,8 @@ impl JointOutputs {
         digest_matrix(values, "model", fingerprint);
         fingerprint.add_detail("rows-that-are-runs", format!("{runs:?}").as_bytes());
         fingerprint.add_run_count(runs.len());
-        Ok((Self { matrix, runs, shrinkage: Some(shrinkage) }, layout))
+        let incomplete = failures.incomplete(&runs);
+        Ok((Self { matrix, runs, shrinkage: Some(shrinkage), incomplete }, layout))
     }
 
     pub fn of_covariance(
@@ -73,7 +79,7 @@ impl JointOutputs {
             (0..size * size).map(|at| covariance.deviations[at % size] * root[(at % size, at / size)]);
         let matrix = Arc::new(Matrix::by_rows(size, size, entries.collect()));
         covariance.digest("model", fingerprint);
-        Ok((Self { matrix, runs: (0..size).collect(), shrinkage: None }, layout))
+        Ok((Self { matrix, runs: (0..size).collect(), shrinkage: None, incomplete: Vec::new() }, layout))
     }
 
     /// The width of `G`.
@@ -102,8 +108,9 @@ impl JointOutputs {
         divide_rows(&mut candidates, &layout.sigma);
         layout.whiten_existing(&mut existing);
         if let Some(shrinkage) = shrinkage {
-            shrink(&mut candidates, shrinkage);
-            shrink(&mut existing, shrinkage);
+            for rows in [&mut candidates, &mut existing] {
+                divide_rows(rows, &shrunk_noise(rows, shrinkage));
+            }
         }
         // Without existing data, the principal components are the Hessian's eigenvectors.
         let split = if layout.existing.is_empty() { split_by_components } else { split };
@@ -119,8 +126,20 @@ impl JointOutputs {
         Ok(sample)
     }
 
+    /// Of all outputs: 0 without runs, and NaN for one that is incomplete.
+    pub fn means(&self) -> Vec<f64> {
+        let values = self.matrix.values();
+        let mean = |output: usize| {
+            self.runs.iter().map(|&run| values[(run, output)]).sum::<f64>() / self.runs.len() as f64
+        };
+        let mut means =
+            Vec::from_iter((0..values.ncols()).map(|at| self.shrinkage.map_or(0.0, |_| mean(at))));
+        self.incomplete.iter().for_each(|&output| means[output] = f64::NAN);
+        means
+    }
+
     /// The rows of `G` for these outputs, and their means if there are runs.
-    fn rows(&self, outputs: &[Option<usize>]) -> (Mat<f64>, Vec<f64>) {
+    pub fn rows(&self, outputs: &[Option<usize>]) -> (Mat<f64>, Vec<f64>) {
         let mut rows = gather(self.matrix.values().transpose(), outputs, &self.runs);
         if self.shrinkage.is_none() {
             return (rows, Vec::new());
@@ -137,10 +156,8 @@ impl JointOutputs {
     }
 }
 
-/// Whitens `rows` again, for noise that is larger by this `share` of each one's variance. That shrinks their
+/// The noise of whitened `rows`, once it is larger by this `share` of each one's variance. That shrinks their
 /// correlations toward zero, as a ridge does, and keeps the rank low.
-fn shrink(rows: &mut Mat<f64>, share: f64) {
-    let noise: Vec<f64> =
-        variances(rows.as_ref()).iter().map(|variance| (1.0 + share * variance).sqrt()).collect();
-    divide_rows(rows, &noise);
+pub(super) fn shrunk_noise(rows: &Mat<f64>, share: f64) -> Vec<f64> {
+    variances(rows.as_ref()).iter().map(|variance| (1.0 + share * variance).sqrt()).collect()
 }

@@ -1,13 +1,15 @@
 //! Which runs of an ensemble count: not those that failed, which leave marks among their outputs.
 
+use super::gaps;
 use super::names::Names;
+use crate::base::array::Array;
 use crate::base::readable::{brief, counted, quoted_list};
 use crate::data::sample::Runs;
 use crate::formats::Matrix;
 use crate::formats::marks::{has_form_of_mark, is_no_data, is_no_data_among};
 use crate::input::fingerprint::Fingerprint;
 use crate::{Context, Error, Result};
-use faer::MatRef;
+use faer::{Mat, MatRef};
 
 /// The labels of rows that spreadsheets and data frames add below the runs.
 const STATISTICS: [&str; 9] = ["total", "sum", "count", "mean", "average", "median", "std", "min", "max"];
@@ -24,6 +26,9 @@ const OUTLYING: f64 = 1e6;
 
 /// A value is wild this many interquartile ranges from the median: as it is, and by its logarithm.
 const WILD: [f64; 2] = [50.0, 4.0];
+
+/// The gaps of an output are filled if it has this many values, or has one in half of the runs.
+const ENOUGH_TO_FILL: usize = 10;
 
 /// The marks in an ensemble, which has a row for each run.
 pub(super) struct Failures<'a> {
@@ -73,6 +78,49 @@ impl<'a> Failures<'a> {
         Ok(absent)
     }
 
+    /// The outputs that lack a value in any of these `runs`, which ascend.
+    pub fn incomplete(&self, runs: &[usize]) -> Vec<usize> {
+        let lacks = |&output: &usize| self.marked(output).iter().any(|run| runs.binary_search(run).is_ok());
+        (0..self.marked.len()).filter(lacks).collect()
+    }
+
+    /// The runs, with their gaps filled. A run with no result, and an output with too few, are all NaN.
+    pub fn filled(&self, context: &Context) -> Result<Matrix> {
+        let Self { matrix, place, .. } = self;
+        let (values, count) = (matrix.values(), self.marked.len());
+        let has = |output: usize, run: usize| self.marked(output).binary_search(&run).is_err();
+        let runs = Vec::from_iter(self.runs.iter().copied().filter(|&run| (0..count).any(|at| has(at, run))));
+        let known = |output: usize| self.runs.len() - self.marked(output).len();
+        let enough = ENOUGH_TO_FILL.min(runs.len().div_ceil(2));
+        let (outputs, sparse): (Vec<usize>, Vec<usize>) =
+            (0..count).filter(|&output| known(output) > 0).partition(|&output| known(output) >= enough);
+        if !sparse.is_empty() {
+            let label = |&output: &usize| matrix.columns.get(output).cloned().unwrap_or(output.to_string());
+            context.warn(format!(
+                "{place}: outputs with fewer than {enough} values are too sparse to fill, and count as having none: {}",
+                quoted_list(&Vec::from_iter(sparse.iter().map(label)))
+            ));
+        }
+        Array::require_room(6 * runs.len() * count).map_err(|problem| Error::input(*place, problem))?;
+        let value = |j: usize, i: usize| {
+            if has(outputs[j], runs[i]) { values[(runs[i], outputs[j])] } else { f64::NAN }
+        };
+        let mut part = Mat::from_fn(outputs.len(), runs.len(), value);
+        if runs.len() >= Runs::FEWEST && part.has_nan() {
+            gaps::fill(&mut part, context)?;
+        }
+        let mut entries = vec![f64::NAN; values.nrows() * count];
+        for (&run, column) in runs.iter().zip(part.col_iter()) {
+            outputs
+                .iter()
+                .zip(column.iter())
+                .for_each(|(output, &value)| entries[run * count + output] = value);
+        }
+        let mut filled = Matrix::by_rows(values.nrows(), count, entries);
+        (filled.rows, filled.columns) = (matrix.rows.clone(), matrix.columns.clone());
+        Ok(filled)
+    }
+
     /// The runs that have all the `used` outputs, with a warning of the others and of wild values.
     pub fn sound_runs(
         &self,
@@ -92,6 +140,10 @@ impl<'a> Failures<'a> {
             failed[run] = true;
         }
         let (failures, runs): (Vec<usize>, Vec<usize>) = self.runs.iter().partition(|&&run| failed[run]);
+        let has_results =
+            |run: &usize| used.iter().any(|&output| self.marked(output).binary_search(run).is_err());
+        let is_gappy = 4 * failures.iter().filter(|run| has_results(run)).count() > count;
+        let way_out = if is_gappy { ". If these are records with gaps, set `gaps` to \"use\"" } else { "" };
         let worst = suspects.iter().max_by_key(|&&output| self.marked(output).len());
         if let Some((&output, run)) = worst.and_then(|output| Some((output, self.marked(*output).first()?))) {
             let value = values[(*run, output)];
@@ -101,7 +153,7 @@ impl<'a> Failures<'a> {
                 ", far from its other values. If that is real, give the output in a larger unit"
             };
             context.warn(format!(
-                "{place}: {} of {count} runs failed, and are left out: {}. For example, {:?} is {} in run {}{remedy}",
+                "{place}: {} of {count} runs failed, and are left out: {}. For example, {:?} is {} in run {}{remedy}{way_out}",
                 failures.len(),
                 quoted_list(&Vec::from_iter(failures.iter().map(label))),
                 outputs.labels[output],
@@ -111,8 +163,9 @@ impl<'a> Failures<'a> {
         }
         if runs.len() < Runs::FEWEST {
             let (sound, fewest) = (runs.len(), Runs::FEWEST);
-            let problem =
-                format!("{sound} of its {count} runs can be used, but an ensemble needs at least {fewest}");
+            let problem = format!(
+                "{sound} of its {count} runs can be used, but an ensemble needs at least {fewest}{way_out}"
+            );
             return Err(Error::input(*place, problem));
         }
 

@@ -2,7 +2,7 @@
 
 use super::files::Files;
 use super::names::{Case, Names};
-use super::{Matrices, MatrixModel, MatrixSource, Operand, Sites, control};
+use super::{Incomplete, Matrices, MatrixModel, MatrixSource, Operand, Sites, control};
 use crate::base::limits::{CANDIDATES, RANK};
 use crate::design;
 use crate::design::Goal;
@@ -18,7 +18,7 @@ use toml::Table;
 pub(in crate::sources) const TABLES: [&str; 7] =
     ["model", "title", "candidates", "noise", "goal", "offline", "design"];
 const JACOBIAN_KEYS: [&str; 6] = ["kind", "file", "transposed", "prior", "pest", "existing"];
-const ENSEMBLE_KEYS: [&str; 6] = ["kind", "file", "transposed", "shrinkage", "pest", "existing"];
+const ENSEMBLE_KEYS: [&str; 7] = ["kind", "file", "transposed", "shrinkage", "gaps", "pest", "existing"];
 
 /// `[model]`, before any file is read.
 struct MatrixFiles {
@@ -26,6 +26,7 @@ struct MatrixFiles {
     transposed: bool,
     /// `None` for a Jacobian.
     shrinkage: Option<f64>,
+    gaps: Incomplete,
     prior: Option<PathBuf>,
     pest: Option<PathBuf>,
     existing: Option<PathBuf>,
@@ -47,11 +48,12 @@ impl Matrices {
         Ok(problem)
     }
 
-    /// A `model` in memory, with the settings of a `document` that has no `[model]`.
+    /// A `model` in memory, with the settings of a `document` whose `[model]` has at most `gaps`.
     pub fn with_model(model: MatrixModel, document: &Document, context: &Context) -> Result<Self> {
         let walker = Walker::new(document);
-        let root = walker.root().table(&TABLES[1..])?;
-        Ok(Self { model, ..Self::of_settings(&walker, &root, output_goal, &[], context)? })
+        let root = walker.root().table(&TABLES)?;
+        let gaps = gaps(&root.or("model", Table::new()).table(&["gaps"])?)?;
+        Ok(Self { model, gaps, ..Self::of_settings(&walker, &root, output_goal, &[], context)? })
     }
 
     /// Reads all but `[model]`, which is left empty. `[offline]` may have `further` keys, which the caller has read.
@@ -97,6 +99,11 @@ impl Matrices {
     }
 }
 
+fn gaps(model: &Section) -> Result<Incomplete> {
+    let choices = [("drop", Incomplete::Drop), ("use", Incomplete::Use)];
+    Ok(model.optional("gaps", |entry| entry.choice(&choices))?.unwrap_or(Incomplete::Drop))
+}
+
 /// An output's name, or its index where outputs have no names.
 fn output(entry: &Entry) -> Result<String> {
     if entry.value.is_integer() {
@@ -133,6 +140,7 @@ impl MatrixFiles {
             files,
             transposed: table.or("transposed", false).flag()?,
             shrinkage: is_ensemble.then(|| table.or("shrinkage", 0).non_negative()).transpose()?,
+            gaps: gaps(&table)?,
             prior: table.optional("prior", Entry::path)?,
             pest: table.optional("pest", Entry::path)?,
             existing: table.optional("existing", Entry::path)?,
@@ -163,6 +171,7 @@ impl MatrixFiles {
             }
             problem.existing.push(table);
         }
+        problem.gaps = self.gaps;
         problem.model = match self.shrinkage {
             Some(shrinkage) => {
                 MatrixModel::Ensemble { runs: self.runs(&observations, &mut files, context)?, shrinkage }

@@ -113,6 +113,14 @@ impl Jacobians {
         Factored::new(basis.as_ref(), &factors, *truncation, context)?.sample(*prepared, interest, Vec::new())
     }
 
+    /// The rows of `G` for these outputs, in the first sample.
+    pub fn rows(&self, outputs: &[Option<usize>], context: &Context) -> Result<Mat<f64>> {
+        let matrix = self.operands[0].load(context)?;
+        let mut rows = gather(matrix.values(), outputs, &Vec::from_iter(0..self.parameters()));
+        scale_columns(&mut rows, &self.prior.deviations);
+        Ok(self.prior.correlate(rows))
+    }
+
     fn align(&self, index: usize, matrix: &Matrix, layout: &Layout) -> Result<Alignment> {
         let mut alignment =
             Alignment { rows: (0..self.outputs.len()).collect(), columns: (0..self.parameters()).collect() };

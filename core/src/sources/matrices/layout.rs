@@ -6,17 +6,20 @@ use crate::base::limits;
 use crate::base::point::{minus, norm};
 use crate::base::readable::{listed, quoted_list};
 use crate::data::candidates::{Candidates, Site};
+use crate::data::sample::Sample;
 use crate::data::scene::{Landmark, Scene};
 use crate::design::Request;
 use crate::formats::CandidateTable;
 use crate::input::fingerprint::Fingerprint;
 use crate::linalg::dense;
 use crate::linalg::rows::divide_rows;
+use crate::sources::Reading;
 use crate::{Context, Error, Result};
 use faer::Mat;
 use std::collections::{HashMap, HashSet};
 
 /// The outputs that a problem uses, and their noise.
+#[derive(Clone)]
 pub(in crate::sources) struct Layout {
     /// How many outputs there are, used or not.
     pub count: usize,
@@ -25,7 +28,9 @@ pub(in crate::sources) struct Layout {
     pub readings: usize,
     /// The output of each of the Hessian's rows. `None` pads a candidate that has fewer readings.
     pub rows: Vec<Option<usize>>,
-    /// The noise of each of those rows.
+    /// What each candidate reads.
+    pub reads: Vec<Vec<Reading>>,
+    /// The noise of each of the Hessian's rows.
     pub sigma: Vec<f64>,
     /// The outputs that are measured already. These and the goals are never `None`.
     pub existing: Vec<Option<usize>>,
@@ -56,13 +61,17 @@ impl Layout {
             taken[goal] = Some(Taken::Goal);
         }
 
-        let (table, place) = match &problem.sites {
+        let (mut table, place) = match &problem.sites {
             Sites::Patterns(patterns) => {
                 (by_patterns(patterns, &problem.outputs, outputs)?, "candidates.names")
             }
             Sites::Table(table) => (named(table, outputs)?, "candidates.file"),
         };
         let reads = outputs.find(&table.rows.names, place)?;
+        if table.rows.dim == 0 {
+            let Candidates { dim, plane, points, .. } = problem.places.select(&reads);
+            table.rows = Candidates { dim, plane, points, ..table.rows };
+        }
         if !table.reads.is_empty() {
             context.warn(format!(
                 "{}: the column \"reads\" is not used: a row's `name` is the output that it reads",
@@ -127,7 +136,11 @@ impl Layout {
                 .filter(|&&output| taken[output] == Some(reason))
                 .map(|&output| &outputs.labels[output])
                 .collect();
-            let is_surprise = reason == Taken::Absent || matches!(problem.sites, Sites::Table(_));
+            let is_surprise = if reason == Taken::Absent {
+                !problem.is_grid
+            } else {
+                matches!(problem.sites, Sites::Table(_))
+            };
             if is_surprise && !names.is_empty() {
                 context.warn(format!(
                     "{place}: outputs that are {why} are no candidates: {}",
@@ -189,7 +202,9 @@ impl Layout {
         let padded = || bundles.iter().flat_map(|rows| (0..readings).map(|j| rows.get(j).copied()));
         let rows = padded().map(|row| row.map(|row| reads[kept[row]])).collect();
         let sigma = padded().map(|row| row.map_or(1.0, |row| table.rows.sigma[row])).collect();
+        let reading = |&row: &usize| Reading { output: reads[kept[row]], row: kept[row] };
         Ok(Self {
+            reads: bundles.iter().map(|rows| rows.iter().map(reading).collect()).collect(),
             count: outputs.len(),
             candidates,
             readings,
@@ -217,7 +232,20 @@ impl Layout {
         Err(Error::input("goal", problem))
     }
 
-    /// Makes the noise of the existing data's `rows` white.
+    /// Gives the goals of a `sample` their values, if the outputs at its `point` are known.
+    pub fn value_goals(&self, sample: &mut Sample, point: Option<&Vec<f64>>) {
+        if let Some((forecasts, point)) =
+            sample.goal.as_mut().and_then(|goal| goal.forecasts.as_mut()).zip(point)
+        {
+            forecasts.values = self.goals.iter().flatten().map(|&goal| point[goal]).collect();
+        }
+    }
+
+    pub fn existing_names(&self) -> Vec<String> {
+        self.noise.iter().flat_map(|(block, _)| block.names.clone()).collect()
+    }
+
+    /// Makes the noise of the existing data white. They are the first of the `rows`.
     pub fn whiten_existing(&self, rows: &mut Mat<f64>) {
         let sigma: Vec<f64> = self.noise.iter().flat_map(|(block, _)| block.deviations.clone()).collect();
         divide_rows(rows, &sigma);

@@ -13,12 +13,14 @@ mod description;
 mod ensemble;
 mod failures;
 mod files;
+mod gaps;
 mod input;
 mod jacobian;
 mod layout;
 mod names;
 mod operator;
 mod prior;
+mod retained;
 mod source;
 mod template;
 #[cfg(test)]
@@ -27,7 +29,7 @@ mod validation;
 
 pub(super) use cost::{Cost, MatrixSizes};
 pub use covariance::Covariance;
-pub use description::{LinearOperator, Matrices, MatrixModel, Operand, OperatorPrior, Sites};
+pub use description::{Incomplete, LinearOperator, Matrices, MatrixModel, Operand, OperatorPrior, Sites};
 pub(super) use files::Files;
 pub(super) use input::{TABLES, goal, output_goal, read};
 pub(super) use layout::{most_readings, warn_of_crowding, with_noise};

@@ -28,6 +28,7 @@ const ADJOINT_ERROR: f64 = 1e-5;
 const PLACE: &str = "jacobian";
 
 /// One operator for each sample.
+#[derive(Clone)]
 pub(super) struct Operators {
     operators: Vec<Arc<dyn LinearOperator>>,
     /// `L`, where the prior's covariance is `L L^T`.
@@ -93,16 +94,56 @@ impl Operators {
         self.operators[0].shape().1
     }
 
+    /// The same, to be sketched for designs of at least so many `sensors`.
+    pub fn serving(&self, sensors: usize) -> Self {
+        let mut this = self.clone();
+        this.settings.sensors = self.settings.sensors.map(|served| served.max(sensors));
+        this
+    }
+
+    /// `J` and `L`.
+    fn products<'a>(&'a self, index: usize, context: &'a Context) -> [Products<'a>; 2] {
+        [(&self.operators[index], PLACE), (&self.root, "prior")].map(|(operator, place)| Products {
+            operator: &**operator,
+            place,
+            context,
+        })
+    }
+
+    /// `G x`, with `G = J L` in the first sample.
+    pub fn apply(&self, x: MatRef<'_, f64>, context: &Context) -> Result<Mat<f64>> {
+        let [operator, root] = self.products(0, context);
+        operator.apply(root.apply(x)?.as_ref())
+    }
+
+    /// The rows of `G` for these outputs.
+    pub fn rows(&self, outputs: &[Option<usize>], context: &Context) -> Result<Mat<f64>> {
+        let [operator, root] = self.products(0, context);
+        let count = operator.operator.shape().0;
+        let units = Mat::from_fn(count, outputs.len(), |i, j| f64::from(outputs[j] == Some(i)));
+        Ok(root.apply_transpose(operator.apply_transpose(units.as_ref())?.as_ref())?.transpose().to_owned())
+    }
+
+    /// The diagonal of `G G^T`, at a product for each row or each column of `G`, whichever are fewer.
+    pub fn variances(&self, context: &Context) -> Result<Vec<f64>> {
+        let shape = (self.operators[0].shape().0, self.root.shape().1);
+        if shape.1 < shape.0 {
+            return row_variances(shape, |x| self.apply(x, context));
+        }
+        let outputs = Vec::from_iter((0..shape.0).map(Some));
+        let parts = outputs.chunks(WIDTH).map(|part| Ok(variances(self.rows(part, context)?.as_ref())));
+        Ok(parts.collect::<Result<Vec<_>>>()?.concat())
+    }
+
     pub fn sample(&self, index: usize, task: &SampleTask) -> Result<Sample> {
         let SampleTask { layout, prepared, context, .. } = task;
-        let operator = Products { operator: &*self.operators[index], place: PLACE, context };
-        let root = Products { operator: &*self.root, place: "prior", context };
+        let [operator, root] = self.products(index, context);
         let mut stream = stream(self.settings.seed, index, Purpose::Probe);
         operator.test_adjoint(&mut stream)?;
         root.test_adjoint(&mut stream)?;
         let before = match &self.variances {
             Some(variances) => variances.clone(),
-            None if prepared.variance => root.variances()?,
+            None if prepared.variance => row_variances(self.root.shape(), |x| root.apply(x))?,
             None => Vec::new(),
         };
         let mut jacobian = Whitened { operator, root, layout, left: before.clone(), before };
@@ -111,6 +152,19 @@ impl Operators {
         let settings = Settings { prepared: *prepared, truncation: task.truncation, ..self.settings.clone() };
         Hessian::new(&mut jacobian, &settings, context)?.sample(&candidates, index)
     }
+}
+
+/// The diagonal of `A A^T`, at a product for each column of `A`.
+fn row_variances(
+    (rows, columns): (usize, usize),
+    apply: impl Fn(MatRef<'_, f64>) -> Result<Mat<f64>>,
+) -> Result<Vec<f64>> {
+    let mut sums = vec![0.0; rows];
+    for first in (0..columns).step_by(WIDTH) {
+        let units = Mat::from_fn(columns, WIDTH.min(columns - first), |i, j| f64::from(i == first + j));
+        crate::linalg::axpy(&mut sums, 1.0, &variances(apply(units.as_ref())?.as_ref()));
+    }
+    Ok(sums)
 }
 
 /// An operator's rows for the candidates and the existing data, divided by their noise, with its prior.
@@ -239,17 +293,6 @@ impl Products<'_> {
             image.subcols_mut(first, width).copy_from(multiply(x.subcols(first, width))?);
         }
         Ok(image)
-    }
-
-    /// The diagonal of the operator times its transpose, at a product for each column.
-    fn variances(&self) -> Result<Vec<f64>> {
-        let (rows, columns) = self.operator.shape();
-        let mut sums = vec![0.0; rows];
-        for first in (0..columns).step_by(WIDTH) {
-            let units = Mat::from_fn(columns, WIDTH.min(columns - first), |i, j| f64::from(i == first + j));
-            crate::linalg::axpy(&mut sums, 1.0, &variances(self.apply(units.as_ref())?.as_ref()));
-        }
-        Ok(sums)
     }
 
     /// Requires `y . G x = G^T y . x` for random `x` and `y`.

@@ -5,13 +5,14 @@ use super::ensemble::JointOutputs;
 use super::jacobian::Jacobians;
 use super::layout::Layout;
 use super::operator::Operators;
+use super::retained::RetainedMatrices;
 use super::{Matrices, MatrixModel};
-use crate::data::sample::{Prepared, Record};
+use crate::data::sample::{Prepared, Record, Sample};
 use crate::design::Criterion;
 use crate::design::{About, Description};
 use crate::hessian::Truncation;
 use crate::input::fingerprint::Fingerprint;
-use crate::sources::{Findings, Order, Schedule, Source};
+use crate::sources::{Findings, Order, Reading, Retained, Schedule, Source};
 use crate::{Context, Error, Result};
 
 /// Makes the samples of a problem that is given by [`Matrices`].
@@ -22,10 +23,20 @@ pub struct MatrixSource<'a> {
     task: SampleTask<'a>,
 }
 
-enum Supply {
+pub(super) enum Supply {
     Jacobians(Jacobians),
     Field(JointOutputs),
     Operators(Operators),
+}
+
+impl Supply {
+    pub fn sample(&self, index: usize, task: &SampleTask) -> Result<Sample> {
+        match self {
+            Self::Jacobians(jacobians) => jacobians.sample(index, task),
+            Self::Field(field) => field.sample(task),
+            Self::Operators(operators) => operators.sample(index, task),
+        }
+    }
 }
 
 /// What every sample is made for.
@@ -113,10 +124,10 @@ impl<'a> MatrixSource<'a> {
         Ok(Self { description, order, kind, task: SampleTask { layout, prepared, truncation, context } })
     }
 
-    /// For each candidate, the outputs that it reads.
-    pub fn reads(&self) -> Vec<Vec<usize>> {
-        let Layout { rows, readings, .. } = &self.task.layout;
-        rows.chunks(*readings).map(|rows| rows.iter().flatten().copied().collect()).collect()
+    /// Its model, with the outputs at each Jacobian's point if those `bases` are known.
+    pub(in crate::sources) fn retain_about(self, bases: Vec<Vec<f64>>) -> Box<dyn Retained> {
+        let Self { kind, task: SampleTask { layout, truncation, .. }, .. } = self;
+        Box::new(RetainedMatrices { kind, layout, truncation, bases, variances: Default::default() })
     }
 
     pub(in crate::sources) fn layout(&self) -> &Layout {
@@ -182,11 +193,14 @@ impl Source for MatrixSource<'_> {
     }
 
     fn sample(&mut self, index: usize) -> Result<Record> {
-        let sample = match &self.kind {
-            Supply::Jacobians(jacobians) => jacobians.sample(index, &self.task)?,
-            Supply::Field(field) => field.sample(&self.task)?,
-            Supply::Operators(operators) => operators.sample(index, &self.task)?,
-        };
-        Ok(Record { sample, maps: None })
+        Ok(Record { sample: self.kind.sample(index, &self.task)?, maps: None })
+    }
+
+    fn reads(&self) -> Vec<Vec<Reading>> {
+        self.task.layout.reads.clone()
+    }
+
+    fn retain(self: Box<Self>) -> Option<Box<dyn Retained>> {
+        Some(self.retain_about(Vec::new()))
     }
 }

@@ -78,8 +78,10 @@ fn hold_out(
     let test = |part: usize| {
         // Neighbours stay together, since snapshots that are close in time are alike.
         let fold = Fold::new(runs, part * count / parts..(part + 1) * count / parts);
-        let designs =
-            [vec![Vec::new(), fixed.clone()], fold.search(basis, description, &request, context)?].concat();
+        let is_given = request.sensors == [fixed.len()];
+        let found =
+            if is_given { vec![fixed.clone()] } else { fold.search(basis, description, &request, context)? };
+        let designs = [vec![Vec::new(), fixed.clone()], found].concat();
         let mut errors = Vec::new();
         for sensors in &designs {
             context.check_stop()?;

@@ -15,7 +15,7 @@ pub use parameters::Parameters;
 
 use super::matrices::{Matrices, MatrixModel, MatrixSource, Operand};
 use super::runs::{Campaign, Running, finished};
-use super::{Findings, Order, Schedule, Source};
+use super::{Findings, Order, Reading, Retained, Schedule, Source};
 use crate::base::limits::MATRIX_ENTRIES;
 use crate::base::readable::{brief, duration};
 use crate::data::sample::Record;
@@ -67,7 +67,7 @@ pub struct SimulatorSource<'a> {
     names: [u8; 32],
     /// None before the pilot. Until all runs are in, it has a stand-in for their matrix.
     matrices: Option<MatrixSource<'a>>,
-    /// The outputs at each Jacobian's point.
+    /// The outputs at each Jacobian's point. One that has no derivative is NaN.
     bases: Vec<Vec<f64>>,
     context: &'a Context,
 }
@@ -98,11 +98,6 @@ impl<'a> SimulatorSource<'a> {
             bases: Vec::new(),
             context,
         })
-    }
-
-    /// For each candidate, the outputs that it reads.
-    pub fn reads(&self) -> Vec<Vec<usize>> {
-        self.matrices.as_ref().map(MatrixSource::reads).unwrap_or_default()
     }
 
     /// The outputs that the problem uses.
@@ -318,10 +313,15 @@ impl Source for SimulatorSource<'_> {
     fn sample(&mut self, index: usize) -> Result<Record> {
         let source = self.matrices.as_mut().expect("the runs come before the samples");
         let mut record = source.sample(index)?;
-        let forecasts = record.sample.goal.as_mut().and_then(|goal| goal.forecasts.as_mut());
-        if let Some((forecasts, base)) = forecasts.zip(self.bases.get(index)) {
-            forecasts.values = source.layout().goals.iter().flatten().map(|&goal| base[goal]).collect();
-        }
+        source.layout().value_goals(&mut record.sample, self.bases.get(index));
         Ok(record)
+    }
+
+    fn reads(&self) -> Vec<Vec<Reading>> {
+        self.matrices.as_ref().map(MatrixSource::reads).unwrap_or_default()
+    }
+
+    fn retain(self: Box<Self>) -> Option<Box<dyn Retained>> {
+        Some(self.matrices?.retain_about(self.bases))
     }
 }

@@ -61,8 +61,10 @@ impl SimulatorSource<'_> {
                 _ => (&of(sample)[0], &of(sample)[1..]),
             };
             let mut slopes = Mat::zeros(base.len(), stepped.len());
+            let has_slopes = |&output: &usize| stepped.iter().chain([base]).all(|run| is_result(run[output]));
+            let (known, unknown): (Vec<usize>, Vec<usize>) = (0..base.len()).partition(has_slopes);
             for (direction, run) in stepped.iter().enumerate() {
-                for &output in &used {
+                for &output in &known {
                     slopes[(output, direction)] = (run[output] - base[output]) / self.plan.step;
                 }
             }
@@ -75,7 +77,9 @@ impl SimulatorSource<'_> {
             let matrix = Matrix::by_columns(jacobian.nrows(), jacobian.ncols(), entries);
             let matrix = matrix.labelled(pilot.names.clone(), self.space.parameters.names().to_vec());
             samples.push(Operand::new("the simulator", matrix));
-            bases.push(base.clone());
+            let mut base = base.clone();
+            unknown.into_iter().for_each(|output| base[output] = f64::NAN);
+            bases.push(base);
         }
         Ok((MatrixModel::Jacobian { samples, prior: self.space.blocks.clone() }, bases))
     }
