@@ -1,4 +1,4 @@
-"""boed and PySensors' QR on one set of snapshots: the time to choose, and the error on held-out snapshots.
+"""boed and PySensors' QR on made-up and on real snapshots: the time to choose, and the error on held-out snapshots.
 
 Both sets of sensors are judged by one estimator: the best linear one, from the training snapshots' covariance.
 """
@@ -7,9 +7,12 @@ import os
 import statistics
 import time
 from collections.abc import Callable
+from pathlib import Path
 
+import iris_sample_data
 import numpy as np
 import pysensors
+import xarray as xr
 from numpy.typing import NDArray
 
 import boed
@@ -19,8 +22,6 @@ Snapshots = NDArray[np.float64]
 SIDE = 64
 TRAINING = 500
 HELD_OUT = 500
-SENSORS = 20
-NOISE = 0.02
 ROUNDS = 3
 
 
@@ -39,37 +40,32 @@ def plumes(count: int, random: np.random.Generator) -> Snapshots:
     return total
 
 
-def error(sensors: list[int], training: Snapshots, held_out: Snapshots, noise: Snapshots) -> float:
+def error(sensors: list[int], training: Snapshots, held_out: Snapshots, sigma: float) -> float:
     """The root mean square error of the whole field, from noisy readings at the sensors."""
     mean = training.mean(axis=0)
     cross = (training - mean)[:, sensors].T @ (training - mean) / (len(training) - 1)
-    gain = np.linalg.solve(cross[:, sensors] + NOISE**2 * np.eye(len(sensors)), cross)
+    gain = np.linalg.solve(cross[:, sensors] + sigma**2 * np.eye(len(sensors)), cross)
+    noise = np.random.default_rng(1).normal(0, sigma, held_out.shape)
     estimate = mean + (held_out + noise - mean)[:, sensors] @ gain
     return float(np.sqrt(np.mean((estimate - held_out) ** 2)))
 
 
-def main() -> None:
-    # All get one core.
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    random = np.random.default_rng(0)
-    training = plumes(TRAINING, random)
-    held_out = plumes(HELD_OUT, random)
-    noise = random.normal(0, NOISE, held_out.shape)
-
-    def ours(algorithm: str) -> list[int]:
+def compare(title: str, training: Snapshots, held_out: Snapshots, count: int, sigma: float) -> None:
+    def ours(criterion: str, algorithm: str) -> list[int]:
         result = boed.from_ensemble(
-            training, noise=NOISE, sensors=SENSORS, criterion="variance", algorithm=algorithm
+            training, noise=sigma, sensors=count, criterion=criterion, algorithm=algorithm
         )
         return result.designs[0].sensors
 
     def theirs() -> list[int]:
-        basis = pysensors.basis.SVD(n_basis_modes=SENSORS, random_state=0)
-        model = pysensors.SSPOR(basis, pysensors.optimizers.QR(), n_sensors=SENSORS)
+        basis = pysensors.basis.SVD(n_basis_modes=count, random_state=0)
+        model = pysensors.SSPOR(basis, pysensors.optimizers.QR(), n_sensors=count)
         return list(model.fit(training - training.mean(axis=0), seed=0).get_selected_sensors())
 
     rivals: dict[str, Callable[[], list[int]]] = {
-        "boed, best": lambda: ours("best"),
-        "boed, greedy": lambda: ours("greedy"),
+        "boed, variance, best": lambda: ours("variance", "best"),
+        "boed, variance, greedy": lambda: ours("variance", "greedy"),
+        "boed, eig, best": lambda: ours("eig", "best"),
         "PySensors, QR": theirs,
     }
     seconds: dict[str, list[float]] = {name: [] for name in rivals}
@@ -79,14 +75,29 @@ def main() -> None:
             start = time.perf_counter()
             sensors = choose()
             seconds[name].append(time.perf_counter() - start)
-            errors[name] = error(sensors, training, held_out, noise)
+            errors[name] = error(sensors, training, held_out, sigma)
+    runs, points = training.shape
     print(
-        f"  {SENSORS} of {SIDE**2} points from {TRAINING} snapshots; the field varies by {held_out.std(0).mean():.3f}"
+        f"  {title}: {count} of {points} points from {runs} snapshots; it varies by {held_out.std(0).mean():.3f}"
     )
     for name in rivals:
         own = statistics.median(seconds[name])
         ratio = own / statistics.median(seconds["PySensors, QR"])
-        print(f"  {name}: {own:.2f} s, {ratio:.1f} times PySensors' time, held-out error {errors[name]:.4f}")
+        print(
+            f"    {name}: {own:.2f} s, {ratio:.1f} times PySensors' time, held-out error {errors[name]:.4f}"
+        )
+
+
+def main() -> None:
+    # All get one core.
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    random = np.random.default_rng(0)
+    compare("plumes", plumes(TRAINING, random), plumes(HELD_OUT, random), 20, 0.02)
+    file = Path(iris_sample_data.path, "A1B_north_america.nc")
+    air = (
+        xr.load_dataset(file, decode_times=False)["air_temperature"].to_numpy().reshape(240, -1).astype(float)
+    )
+    compare("air over North America (K)", air[np.arange(240) % 3 > 0], air[::3], 10, 0.1)
 
 
 if __name__ == "__main__":

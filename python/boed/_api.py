@@ -230,7 +230,8 @@ def from_kernel(
     marked, design = _sites.masks(design, rows, sites, Form())
     try:
         keys = {f"model.{key}": value for key, value in model.items()}
-        keys |= {"title": title, "candidates.crs": crs, "noise.sigma": noise, "goal": goals}
+        keys |= {"title": title, "noise.sigma": noise, "goal": goals}
+        keys |= {"candidates.crs": crs, "candidates.unit": sites.unit}
         texts = [table and table.listed for table in [sites, *tables]]
         answer = call(_native.run_kernel, *texts, marked, settings(keys) + design_settings(design))
     except ValueError as error:
@@ -293,6 +294,7 @@ def _solve(
                 "title": title,
                 "candidates.names": sites.patterns,
                 "candidates.crs": sites.crs if sites.columns else form.places.crs,
+                "candidates.unit": sites.unit if sites.columns else form.places.unit,
                 "noise.sigma": level,
                 "goal": _sites.goals(form.flat(goals, "goals"), outputs),
             }

@@ -34,6 +34,7 @@ class Places:
     names: list[str] = field(default_factory=list)
     """The caller's own names for the axes."""
     crs: str | None = None
+    unit: str | None = None
 
 
 @dataclass
@@ -160,7 +161,8 @@ def located(form: Form, place: str) -> Places:
         return Places(axes, points, nowhere.is_grid, names)
     stated = [form.array.attrs.get("crs"), *(at.attrs.get("crs_wkt") for at in form.array.coords.values())]
     crs = next((crs for crs in stated if isinstance(crs, str)), None)
-    return Places(axes, points, nowhere.is_grid, names, crs)
+    unit = form.array[names[0]].attrs.get("units")
+    return Places(axes, points, nowhere.is_grid, names, crs, str(unit or "").strip() or None)
 
 
 def _widened(values: NDArray[Any], place: str) -> NDArray[np.float64]:

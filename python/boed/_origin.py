@@ -54,10 +54,10 @@ class Origin:
     @cached_property
     def reads(self) -> list[list[tuple[int, int]]]:
         """For each candidate, each output that it reads, with its row in the candidates' table."""
-        return self.session.reads if self.outputs else []
+        return self.source.reads if isinstance(self.source, _native.Session) else []
 
     def read_by(self, sensor: int) -> list[tuple[int, int]]:
-        return self.reads[sensor] if self.outputs else [(sensor, sensor)]
+        return self.reads[sensor] if self.reads else [(sensor, sensor)]
 
     def positions(self, sensors: Sequence[int]) -> list[int]:
         return [output for sensor in sensors for output, _ in self.read_by(sensor)]
@@ -88,7 +88,7 @@ class Origin:
         every = axis.every_name()
         if _objects.is_data_array(readings) and self.form.along in readings.dims:
             readings = readings.transpose(self.form.along, ...)
-        names = [every[output] for output in self.positions(sensors)]
+        names = [every[output] for output in self._along_axis(sensors)]
         data = _values(readings, "readings", names, set(axis.names))
         if existing is not None:
             known = _values(self.form.flat(existing, "existing"), "existing", old, set(old), every)
@@ -117,6 +117,9 @@ class Origin:
         names = self.session.names
         return Axis(len(names), names if all(names) else [])
 
+    def _along_axis(self, sensors: Sequence[int]) -> Sequence[int]:
+        return self.positions(sensors) if self.outputs else sensors
+
     def _keys(self, without: set[str]) -> dict[str, Any]:
         keys = json.loads(self.session.keys(list(self.settings)))
         return {key: value for key, value in keys.items() if key not in without} | self._listed(self.marked)
@@ -127,10 +130,10 @@ class Origin:
     def _reading(self, outputs: set[int], place: str) -> list[str | int]:
         """The candidates that read any of these outputs."""
         names = self.session.names
-        if place != "forbidden" and (strays := outputs.difference(self.positions(range(len(names))))):
+        if place != "forbidden" and (strays := outputs.difference(self._along_axis(range(len(names))))):
             raise ValueError(f"{place}: its mask marks output {min(strays)}, which is no candidate")
         return [
-            name or site for site, name in enumerate(names) if outputs.intersection(self.positions([site]))
+            name or site for site, name in enumerate(names) if outputs.intersection(self._along_axis([site]))
         ]
 
     def _sensors_in(self, given: Any) -> list[str | int]:

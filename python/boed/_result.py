@@ -57,7 +57,7 @@ class Design(SimpleNamespace):
     sensors: list[int]
     """Positions among the candidates, ascending. Goals and existing data are no candidates."""
     positions: list[int]
-    """The outputs that those sensors read, as positions among the caller's own; in a flattened grid, if they had one."""
+    """The outputs that those sensors read, as positions among the caller's own, flattened."""
     names: Sequence[str] = ()
     objective: float
     intact_objective: float | None = None

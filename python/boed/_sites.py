@@ -25,6 +25,7 @@ class Sites:
     """A table in CSV, or the very names of outputs."""
     patterns: list[str] | None = None
     crs: str | None = None
+    unit: str | None = None
     rows: list[str] = field(default_factory=list)
     """The outputs that a table names, in its order."""
     index: Labels = field(default_factory=Labels)
@@ -110,6 +111,8 @@ def table_in(given: Any, place: str) -> Sites | None:
                 own.columns = coordinates | own.columns
                 authority = given.crs and given.crs.to_authority()
                 own.crs = ":".join(authority) if authority else given.crs and given.crs.to_wkt()
+                unit = given.crs and given.crs.axis_info[0].unit_name
+                own.unit = "m" if unit == "metre" else unit
     return own
 
 
@@ -122,12 +125,15 @@ def _readable(table: Sites) -> dict[str, list[Any]]:
 def _of_table(found: Sites, outputs: Axis) -> Sites:
     columns = _readable(found)
     headings = set(map(str.lower, columns))
-    if "name" not in headings and found.index.given:
-        found.rows = outputs.match(found.index, "candidates")
-        columns = {"name": found.rows} | columns if found.rows else columns
     found.listed = _objects.as_csv(columns)
-    if not found.rows and not headings <= UNNAMING:
-        found.rows = _native.table_names(found.listed)
+    own = [] if headings <= UNNAMING else _native.table_names(found.listed)
+    # A column such as `station` that names outputs counts for more than the index that sorting leaves.
+    is_named = own and found.index.are_row_numbers and set(own) <= set(outputs.names)
+    if "name" not in headings and found.index.given and not is_named:
+        found.rows = outputs.match(found.index, "candidates")
+    if found.rows:
+        found.listed = _objects.as_csv({"name": found.rows} | columns)
+    found.rows = found.rows or own
     return found
 
 

@@ -1,5 +1,6 @@
 """A design as a frame, and on Matplotlib axes."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,10 +27,16 @@ def sensors_frame(result: "Result", origin: "Origin") -> Any:
     design, sites = result.designs[-1], origin.sites
     outputs, rows = ([[read[at] for read in origin.read_by(one)] for one in design.sensors] for at in (0, 1))
     columns: dict[str, list[Any]] = {"name": list(design.names) or list(map(str, design.sensors))}
-    for own, entries in [(sites.columns, rows), (origin.form.coordinates(), outputs)]:
+    # Our own sensors.csv repeats its sites, so that its rows are not those that the program counts.
+    table = {} if list(sites.columns)[:2] == ["count", "index"] else sites.columns
+    parts: list[tuple[Mapping[str, Any], list[list[int]]]] = [
+        (table, rows),
+        (origin.form.coordinates(), outputs),
+    ]
+    for own, entries in parts:
         for heading, column in own.items():
             columns.setdefault(heading, [_one_or_all([column[at] for at in each]) for each in entries])
-    if not sites.columns and not origin.form.places.axes:
+    if not table and not origin.form.places.axes:
         known = [heading for heading in [*COORDINATES, "cost", "group"] if heading in result.worth]
         columns |= {heading: list(result.worth[heading][design.sensors]) for heading in known}
     columns["position"] = [_one_or_all(each) for each in outputs]
@@ -54,7 +61,7 @@ def plot(result: "Result", origin: "Origin", ax: Any) -> Any:
 
         ax = pyplot.subplots(layout="constrained")[1]
     design, alone = result.designs[-1], result.worth["alone"]
-    label = f"{result.criterion} as the only sensor"
+    label = f"worth alone ({result.criterion})"
     positions, mesh = _positions(result, origin)
     (x_name, x), *rest = positions.items()
     (y_name, y), *_ = rest or [(label, alone)]
@@ -82,6 +89,7 @@ def plot(result: "Result", origin: "Origin", ax: Any) -> Any:
         for name, sensor in zip(design.names, design.sensors, strict=False):
             place = (x[sensor], y[sensor])
             ax.annotate(name, place, (7, 5), textcoords="offset points", fontsize="small", parse_math=False)
+    ax.margins(0.1 if mesh is None else 0)
     ax.set(xlabel=x_name, ylabel=y_name)
     return ax
 

@@ -51,6 +51,16 @@ def test_an_input_gives_what_the_program_gives(program):
     assert boed.run("matrices.toml", sensors=4).designs[0].count == 4
 
 
+def test_an_input_predicts_the_outputs_of_its_file():
+    result = boed.run("matrices.toml")
+    with h5py.File("j.h5") as file:
+        jacobian = file["J"][()]
+    read = jacobian[result.designs[-1].positions]
+    wanted = jacobian @ read.T @ np.linalg.solve(read @ read.T + 0.09 * np.eye(3), [1, 2, 3])
+    assert result.predict([1, 2, 3])[0] == pytest.approx(wanted)
+    assert result.design(sensors=1, fixed=np.arange(8) == 2).designs[0].positions == [3]
+
+
 def test_the_command_exits_2_on_bad_input():
     done = command("run", "matrices.toml", "--set", "noise.sigma=-1", "--json")
     assert (done.returncode, json.loads(done.stdout)["status"]) == (2, 2)
@@ -62,6 +72,8 @@ def test_a_pde_goes_to_the_program_and_its_store_reads_here(program):
     assert result.json["designs"] == program("design pde")["designs"]
     stored = boed.from_store("pde", sensors=4)
     assert stored.json["designs"] == program("design pde --set design.sensors=4")["designs"]
+    assert boed.run("pde.toml").design(sensors=4).json["designs"] == stored.json["designs"]
+    assert result.evaluate(result.designs[0]).eig == pytest.approx(result.designs[0].eig)
     stored.save("again")
     assert Path("again/fields.vtu").read_bytes() == Path("pde/fields.vtu").read_bytes()
     with pytest.raises(ValueError, match="more than the 6 candidates"):

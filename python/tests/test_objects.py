@@ -142,6 +142,12 @@ def test_a_column_of_the_candidates_table_goes_with_its_rows():
         design(noise=table.error)
 
 
+def test_a_sorted_table_goes_by_its_stations():
+    sites = pd.DataFrame({"station": NAMES, "x": X, "y": 0}).sort_values("station")
+    frame = boed.from_jacobian(FRAME, candidates=sites, noise=1, sensors=2).sensors_frame()
+    assert list(frame.x) == list(X[frame.position]) and list(frame.station) == list(frame["name"])
+
+
 def test_a_parameter_may_be_called_time():
     found = design(pd.DataFrame({"level": 1.0, "time": [0, 1, 2]}), sensors=1)
     assert found.eig == pytest.approx(np.log(6) / 2)

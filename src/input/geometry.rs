@@ -13,6 +13,8 @@ pub(crate) struct MeshInput {
     pub refine: usize,
     /// Whether x is the distance from an axis of symmetry.
     pub axisymmetric: bool,
+    /// Of the coordinates, for reports.
+    pub unit: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -43,7 +45,8 @@ impl MeshInput {
 }
 
 pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
-    let table = entry.table(&["cells", "size", "holes", "file", "groups", "refine", "axisymmetric"])?;
+    let table =
+        entry.table(&["cells", "size", "holes", "file", "groups", "refine", "axisymmetric", "unit"])?;
     table.exclusive(&[&["file", "groups"], &["cells", "size", "holes"]])?;
     let source = match table.optional("file", Entry::path)? {
         Some(path) => MeshSource::File {
@@ -53,7 +56,13 @@ pub(super) fn mesh(entry: &Entry) -> Result<MeshInput> {
         None => box_source(&table)?,
     };
     let refine = table.or("refine", 0).count(0..=limits::REFINE)?;
-    Ok(MeshInput { source, refine, axisymmetric: table.or("axisymmetric", false).flag()? })
+    let axisymmetric = table.or("axisymmetric", false).flag()?;
+    Ok(MeshInput {
+        source,
+        refine,
+        axisymmetric,
+        unit: table.optional("unit", |unit| unit.text("a unit in quotes"))?,
+    })
 }
 
 fn box_source(table: &Section) -> Result<MeshSource> {

@@ -53,8 +53,16 @@ const TABLES: [&str; 11] = [
 ];
 
 /// Keys that only name a file, or name or weigh results, and so leave every sample valid.
-const LABELS: [&str; 6] =
-    ["model.existing", "goal.name", "goal.unit", "goal.importance", "scenario.name", "scenario.weight"];
+const LABELS: [&str; 8] = [
+    "mesh.unit",
+    "model.time_unit",
+    "model.existing",
+    "goal.name",
+    "goal.unit",
+    "goal.importance",
+    "scenario.name",
+    "scenario.weight",
+];
 
 /// A checked input file: the problem to solve, and the design to make for it.
 #[derive(Clone, Debug)]
@@ -65,6 +73,8 @@ pub struct Input {
     pub(crate) model: Option<ModelInput>,
     /// The table of sensors that are read anyway.
     pub(crate) existing: Option<PathBuf>,
+    /// Of the model's times, for reports.
+    pub(crate) time_unit: Option<String>,
     pub(crate) unknowns: UnknownsInput,
     pub(crate) candidates: CandidatesInput,
     /// The candidates' coordinate reference system.
@@ -136,6 +146,8 @@ impl Input {
         let mut model = root.optional("model", |entry| model::read(entry, dim))?;
         let existing =
             root.optional("model", |entry| entry.open()?.optional("existing", Entry::path))?.flatten();
+        let unit = |unit: &Entry| unit.text("a unit in quotes");
+        let time_unit = root.optional("model", |entry| entry.open()?.optional("time_unit", unit))?.flatten();
         let unknowns = unknown::read(&root, dim)?;
         let names = unknowns.names();
         let (candidates, crs) =
@@ -160,6 +172,7 @@ impl Input {
             mesh,
             model,
             existing,
+            time_unit,
             unknowns,
             candidates,
             crs,

@@ -112,7 +112,7 @@ pub(super) fn read(entry: &Entry, dim: Option<usize>) -> Result<ModelInput> {
         PdeKind::LogDiffusion => &DIFFUSION_KEYS,
         PdeKind::AdvectionDiffusion => &ADVECTION_KEYS,
     };
-    let keys = &[keys, &["existing"]].concat()[..];
+    let keys = &[keys, &["existing", "time_unit"]].concat()[..];
     if let Some(name) = table.names().find(|name| !keys.contains(name)) {
         let hint = if keys.contains(&"state") && equations::STATE_KEYS.contains(&name) {
             "it belongs in a state's table, such as [model.state.u]. ".into()

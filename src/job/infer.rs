@@ -75,6 +75,7 @@ impl Infer<'_> {
         let view = InferenceView {
             title: self.title,
             mesh: problem.mesh(),
+            scene: &problem.about.scene,
             candidates: &problem.candidates,
             sensors: &sensors,
             existing: existing_places(experiment, &data),

@@ -4,10 +4,10 @@ use crate::formats::{csv_bytes, csv_text};
 use crate::inference::Sampler;
 use crate::model::Snapshot;
 use crate::problem::{Experiment, Physics, Problem, Readings};
-use crate::readable::{columns, counted, given, number};
+use crate::readable::{columns, counted, given, headed, number};
 use crate::report::{Chart, Map, Page, paraview, shared_range};
 use crate::store::write_atomically;
-use crate::{Error, Mesh, Result};
+use crate::{Error, Result};
 use serde_json::{Value, json};
 use std::path::Path;
 
@@ -194,6 +194,8 @@ impl ScenarioSolution {
         page.heading(
             &self.scenario.as_ref().map_or("The states".into(), |name| format!("The states: {name}")),
         );
+        let time_unit = problem.about.scene.time_unit.as_deref();
+        let unit = time_unit.map(|unit| format!(" {unit}")).unwrap_or_default();
         for (index, (name, range)) in self.ranges.iter().enumerate() {
             let values = |picture: usize| &self.pictures[picture].1.states[index].1;
             let is_steady = (1..self.pictures.len()).all(|picture| values(picture) == values(0));
@@ -203,7 +205,7 @@ impl ScenarioSolution {
                     .scene(&problem.about.scene)
                     .field(name, &snapshot.states[index].1)
                     .range(*range);
-                let when = time.filter(|_| !is_steady).map(|time| format!(" at time {}", given(time)));
+                let when = time.filter(|_| !is_steady).map(|time| format!(" at time {}{unit}", given(time)));
                 let map = map.arrows(&velocity).sensors(&problem.candidates, &[], &[]);
                 page.figure(map.figure(&format!("The state {name}{}.", when.unwrap_or_default())));
             }
@@ -213,7 +215,7 @@ impl ScenarioSolution {
             let probes: Vec<usize> = (0..problem.probes.len())
                 .filter(|&k| problem.probes[k].quantity == quantity && rows.slots(k).len() > 1)
                 .collect();
-            let mut chart = Chart::new("time", name);
+            let mut chart = Chart::new(&headed("time", time_unit), name);
             for probe in spread(&probes, MOST_CURVES) {
                 let mut points: Vec<_> = rows
                     .slots(probe)
@@ -237,12 +239,15 @@ impl ScenarioSolution {
 pub(crate) fn show_unknowns(page: &mut Page, problem: &Problem, parameter: &[f64]) {
     for (unknown, values) in problem.prior.fields(parameter) {
         if let Some(line) = unknown.support.as_ref().filter(|support| support.corners == 2) {
-            let chart = along_line(problem.mesh(), &line.simplices, &unknown.name, values);
+            let chart = along_line(problem, &line.simplices, &unknown.name, values);
             page.figure(chart.figure(&format!("The unknown {} on \"{}\".", unknown.name, line.name)));
             continue;
         }
         let part = unknown.support.as_ref().map(|support| &*support.name);
-        let map = Map::new(Some(problem.mesh())).field(&unknown.name, values).on(part);
+        let map = Map::new(Some(problem.mesh()))
+            .unit(problem.about.scene.unit.as_deref())
+            .field(&unknown.name, values)
+            .on(part);
         page.figure(map.figure(&format!("The unknown {}.", unknown.name)));
     }
     let scalars = problem.prior.unknowns.iter().filter(|unknown| unknown.field.is_none());
@@ -254,13 +259,14 @@ pub(crate) fn show_unknowns(page: &mut Page, problem: &Problem, parameter: &[f64
 }
 
 /// A field's values at the `vertices` of a line, against the coordinate that varies most along it.
-fn along_line(mesh: &Mesh, vertices: &[u32], name: &str, values: &[f64]) -> Chart {
+fn along_line(problem: &Problem, vertices: &[u32], name: &str, values: &[f64]) -> Chart {
+    let mesh = problem.mesh();
     let coordinates =
         |axis: usize| vertices.iter().map(move |&vertex| mesh.vertices()[vertex as usize][axis]);
     let [across, up] = [0, 1].map(|axis| shared_range(&[&coordinates(axis).collect::<Vec<_>>()]));
     let axis = usize::from(up[1] - up[0] > across[1] - across[0]);
     let points = coordinates(axis).zip(vertices.iter().map(|&vertex| values[vertex as usize]));
-    Chart::new(mesh.axes()[axis], name).points("", points)
+    Chart::new(&headed(mesh.axes()[axis], problem.about.scene.unit.as_deref()), name).points("", points)
 }
 
 /// A header and its rows.

@@ -26,6 +26,11 @@ impl Problem {
             existing: self.candidates.occupied.iter().map(old).collect(),
             spread: spread(self.candidate_probes()),
             visits,
+            quantities: self.quantities.clone(),
+            reads: self.reads_in_words(),
+            times: self.reading_times()[..self.reading_times().len() - self.added_times].to_vec(),
+            unit: self.input.mesh.unit.clone(),
+            time_unit: self.input.time_unit.clone(),
             ..Scene::default()
         };
         let Some(Physics::Equations(equations)) = &self.physics else { return Ok(scene) };
@@ -51,6 +56,22 @@ impl Problem {
             scene.goals.push(landmark);
         }
         Ok(scene)
+    }
+
+    /// The quantities of each candidate, unless every one reads all.
+    fn reads_in_words(&self) -> Vec<String> {
+        let of = |own: &[Probe]| {
+            let read = self
+                .quantities
+                .iter()
+                .enumerate()
+                .filter(|(at, _)| own.iter().any(|probe| probe.quantity == *at));
+            Vec::from_iter(read.map(|(_, name)| name.as_str())).join(", ")
+        };
+        let each =
+            Vec::from_iter(self.candidate_probes().chunk_by(|a, b| a.candidate == b.candidate).map(of));
+        let all = self.quantities.join(", ");
+        if each.iter().all(|own| *own == all) { Vec::new() } else { each }
     }
 
     /// With the name of the physical point that lies there, if one does.

@@ -106,6 +106,12 @@ fn the_crew_gets_each_row_with_its_time_quantity_and_bundle() {
     let report = scratch.read("o/report.html");
     let schedule = report.split_once("When to read them</h2>").unwrap().1;
     assert!(schedule.find(">low<").unwrap() < schedule.find(">top<").unwrap());
+    let labelled =
+        scratch.boed("run decay.toml --out o --set mesh.unit=km --set model.time_unit=h --json").json();
+    assert_eq!(labelled["computed_samples"], 0);
+    scratch.boed("design o").ok();
+    let report = scratch.read("o/report.html");
+    assert!(report.contains(">time (h)</th>") && report.contains(">x (km)</text>"));
     let again = scratch.boed("run decay.toml --out again --set candidates.file=o/sensors.csv --json").json();
     assert_close(&again["designs"][0]["eig"], number(&first["designs"][0]["eig"]), 1e-12);
 

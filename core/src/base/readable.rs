@@ -24,6 +24,11 @@ pub fn given(value: f64) -> String {
     if value == 0.0 || (1e-5..1e12).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }
 
+/// The heading of an axis or a column: its `name`, and any `unit` in brackets.
+pub fn headed(name: &str, unit: Option<&str>) -> String {
+    unit.map_or(name.into(), |unit| format!("{name} ({unit})"))
+}
+
 /// A name in the form that a keyboard gives, so that names which look the same are the same: with accents
 /// joined to their letters, and plain spaces.
 pub fn typed(name: &str) -> String {

@@ -24,6 +24,21 @@ pub struct Scene {
     /// For each candidate, its rows. Empty unless the candidates' table has times, quantities or bundles.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub visits: Vec<Vec<Visit>>,
+    /// The names of the quantities that a PDE's sensors can read.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub quantities: Vec<String>,
+    /// What each candidate reads, in words. Empty where each reads all the quantities, or the output of its name.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reads: Vec<String>,
+    /// When they are read, unless a visit has a time of its own.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub times: Vec<f64>,
+    /// The unit of the coordinates, as the user gave it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
+    /// Likewise, of time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_unit: Option<String>,
 }
 
 /// A row of the candidates' table: what a field crew is to read, where and when.

@@ -69,7 +69,7 @@ impl Session {
 
     /// A session whose samples serve `request`, if these do not and can be made again.
     pub fn prepared_for(&self, request: &Request, context: &Context) -> Result<Option<Self>> {
-        let Self { description, .. } = self;
+        let Self { description, model: Some(model), .. } = self else { return Ok(None) };
         design::validate(request, &description.candidates, context)?;
         let criterion = request.criterion_for(description.linear, &description.about);
         if criterion.needs().goal && description.about.goals.is_empty() {
@@ -79,9 +79,9 @@ impl Session {
         let first = Digest::of(&self.samples[0]);
         driver::require_memory(description, first.rank, request, 1, context)?;
         let sensors = most_sensors(request, &description.candidates);
-        let Some(model) = self.model.as_ref().filter(|_| !first.covers(criterion.needs(), sensors)) else {
+        if first.covers(criterion.needs(), sensors) {
             return Ok(None);
-        };
+        }
         let sample = |index| model.sample(index, first.prepared.union(criterion.needs()), sensors, context);
         Ok(Some(Self {
             samples: (0..description.samples).map(sample).collect::<Result<_>>()?,

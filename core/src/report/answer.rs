@@ -160,15 +160,22 @@ impl<'a> DesignView<'a> {
     /// sentence.
     pub(super) fn worst_loss(&self, design: &Design) -> Option<String> {
         let sites = &self.description.candidates;
+        let lost = |site: usize| match sites.names.get(site).filter(|name| !name.is_empty()) {
+            Some(name) => format!("sensor {name}"),
+            None => format!(
+                "the sensor of rank {}",
+                1 + design.ranking.iter().take_while(|step| step.sensor != site).count()
+            ),
+        };
         let of_goal = |fall: &Fall| {
             let (std, site) = fall.goal.worst_loss_std.zip(fall.goal.worst_loss_sensor)?;
-            Some(format!("{} at {} (without sensor {})", fall.goal.name, fall.amount(std), sites.label(site)))
+            Some(format!("{} at {} (without {})", fall.goal.name, fall.amount(std), lost(site)))
         };
         let mut left = Vec::from_iter(self.falls(design).iter().take(LEADING_GOALS).filter_map(of_goal));
         let WorstLoss { sensor, objective } = design.worst_loss.as_ref().filter(|_| design.count > 1)?;
         if left.is_empty() {
             let (label, figure) = (self.wording().label, self.figure(*objective));
-            left.push(format!("the {label} at {figure} (without sensor {})", sites.label(*sensor)));
+            left.push(format!("the {label} at {figure} (without {})", lost(*sensor)));
         }
         let runs = if design.held_out.is_some() { ", on the runs used" } else { "" };
         Some(format!("The worst single loss leaves {}{runs}.", left.join(", and ")))

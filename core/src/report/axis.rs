@@ -169,4 +169,5 @@ pub(super) fn draw_frame(svg: &mut Svg, area: Rect, ticks: [&Ticks; 2], labels: 
     // In units of the type, the label stays beside the ticks where a large drawing has smaller text.
     svg.upright_text([area.left - 7.0, middle], (widest(ticks[1]) + 14.0) / FONT_SIZE, &label);
     draw_across(svg, area, ticks[0], labels[0]);
+    svg.height = svg.height.max(middle + text_width(&label) / 2.0);
 }

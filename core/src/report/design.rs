@@ -2,7 +2,7 @@
 
 use super::answer::{Fall, with_unit};
 use super::table::table;
-use super::text::{brief, given, number, percent, rough};
+use super::text::{given, headed, percent, rough, within};
 use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
 use crate::data::scene::Picture;
 use crate::design::{Description, Design, Outcome, ScenarioValue, VarianceOf};
@@ -10,8 +10,9 @@ use crate::mesh::Mesh;
 
 /// So many goals have a card and a chart. The table has them all.
 const SHOWN_GOALS: usize = 4;
-/// So many goals have a column beside the sensors, and so many states a map.
-const TABLED_GOALS: usize = 4;
+/// A longer name would not fit beside a chart. The caption has it.
+const LONGEST_LABEL: usize = 38;
+/// So many states have a map.
 const SHOWN_STATES: usize = 4;
 
 /// All that the report on a design can show. What is missing or empty is left out.
@@ -119,9 +120,17 @@ impl<'a> DesignView<'a> {
         (states, flows.first().map_or(&[], |flow| &flow.values))
     }
 
+    /// A picture's name is stored with its sample, and so ends in a time that has no unit.
+    fn name_of(&self, picture: &Picture) -> String {
+        let unit =
+            self.description.about.scene.time_unit.as_ref().filter(|_| picture.name.contains(" at t = "));
+        unit.map_or(picture.name.clone(), |unit| format!("{} {unit}", picture.name))
+    }
+
     fn site(&self, map: Map) -> Option<Figure> {
         let Description { candidates, about, .. } = self.description;
-        let flow = if about.scenarios.len() > 1 { &[] } else { self.pictures(0).1 };
+        let is_interval = self.mesh.is_some_and(|mesh| mesh.dim() == 1);
+        let flow = if about.scenarios.len() > 1 || is_interval { &[] } else { self.pictures(0).1 };
         let arrows = if flow.iter().any(|&part| part != 0.0) { " Arrows show the flow." } else { "" };
         let caption = format!("The design among the {} candidate sites.{arrows}", candidates.count);
         (!candidates.points.is_empty()).then(|| map.arrows(flow).figure(&caption))
@@ -155,7 +164,7 @@ impl<'a> DesignView<'a> {
     }
 
     /// Whether the `design` costs more than its sensors do.
-    fn pays_for_groups(&self, design: &Design) -> bool {
+    pub(super) fn pays_for_groups(&self, design: &Design) -> bool {
         let costs = &self.description.candidates.costs;
         design.cost > Some(design.sensors.iter().filter_map(|&site| costs.get(site)).sum())
     }
@@ -190,9 +199,13 @@ impl<'a> DesignView<'a> {
             let stds = design.ranking.iter().filter_map(|step| step.goal_stds.get(*index).copied());
             let stds = std::iter::once(goal.base_std.unwrap_or(goal.prior_std)).chain(stds).collect();
             let caption = format!("The uncertainty in {}, sensor by sensor.", goal.name);
+            let mut label = format!("± {}", with_unit(goal));
+            if label.chars().count() > LONGEST_LABEL {
+                label = headed("standard deviation", goal.unit.as_deref());
+            }
             let held_out =
                 design.held_out.as_ref().map(|held| [held.figures[*index].validated_base_std, *after]);
-            page.figure(chart(&format!("± {}", with_unit(goal)), stds, held_out).figure(&caption));
+            page.figure(chart(&label, stds, held_out).figure(&caption));
         }
         if falls.is_empty() || (falls.len() == 1 && design.held_out.is_none()) {
             let (subject, shares) = self.removed(design);
@@ -201,76 +214,6 @@ impl<'a> DesignView<'a> {
             let caption = format!("The variance of {subject} that is removed, sensor by sensor.");
             page.figure(chart("variance removed (%)", percents, held_out).figure(&caption));
         }
-    }
-
-    /// The sensors in order of rank, each with what is known once it is in place.
-    fn add_sensors(&self, page: &mut Page, design: &Design) {
-        let sites = &self.description.candidates;
-        let text = |column: &[String], site: usize| column.get(site).filter(|text| !text.is_empty()).cloned();
-        let sigma_varies = sites.sigma.iter().any(|&sigma| sigma != sites.sigma[0]);
-        let pays_for_groups = self.pays_for_groups(design);
-        let (_, shares) = self.removed(design);
-        let losses = &self.outcome.worth.objective.marginal;
-        let intact = design.intact_objective.unwrap_or(design.objective);
-        let goals_say_it = self.outcome.criterion.needs().goal && !design.goals.is_empty();
-
-        let falls = self.falls(design);
-        page.headed_table(table(design.ranking.iter().enumerate(), |row, (place, step)| {
-            let site = step.sensor;
-            row.add("rank", format!("{}", place + 1));
-            row.add("name", text(&sites.names, site));
-            for (axis, &name) in sites.axes().iter().enumerate() {
-                row.add(name, given(sites.points[site][axis]));
-            }
-            for Fall { goal, index, .. } in falls.iter().take(TABLED_GOALS) {
-                row.add(format!("±\u{a0}{}", with_unit(goal)), rough(step.goal_stds[*index]));
-            }
-            row.add("variance removed", shares.get(place).filter(|_| falls.is_empty()).copied().map(percent));
-            for Fall { goal, index, .. } in falls.iter().take(TABLED_GOALS) {
-                row.add(
-                    format!("±\u{a0}{} without it", with_unit(goal)),
-                    step.goal_stds_without.get(*index).copied().map(rough),
-                );
-            }
-            let left = |loss: &f64| self.figure((intact - loss).max(0.0));
-            let heading = format!("{} without it", self.wording().label);
-            row.add(heading, losses.get(site).filter(|_| !goals_say_it).map(left));
-            row.add("cost", sites.costs.get(site).copied().map(given));
-            row.add("cost so far, with groups", step.cost.filter(|_| pays_for_groups).map(given));
-            row.add("noise", sites.sigma.get(site).filter(|_| sigma_varies).copied().map(brief));
-            row.add("group", text(&sites.groups, site));
-            row.add("fixed", self.fixed.contains(&site).then(|| "yes".into()));
-            row.add("index", site.to_string());
-        }));
-        let runs = if design.held_out.is_some() { " These figures are on the runs used." } else { "" };
-        let first = if self.fixed.is_empty() { "Each" } else { "Fixed sensors come first. Then each" };
-        page.note(&format!(
-            "{first} sensor is the one that adds most to those above it, and its row shows what they achieve together. \
-             “Without it” is what the whole design achieves if only that sensor fails.{runs}"
-        ));
-    }
-
-    /// The design's rows in order of time, if any has a time of its own.
-    fn add_schedule(&self, page: &mut Page, design: &Design) {
-        let Description { candidates, about, .. } = self.description;
-        let own = |&site: &usize| {
-            about.scene.visits.get(site).into_iter().flatten().map(move |visit| (site, visit))
-        };
-        let mut visits = Vec::from_iter(design.sensors.iter().flat_map(own));
-        if visits.iter().all(|(_, visit)| visit.time.is_none()) {
-            return;
-        }
-        visits.sort_by(|(_, a), (_, b)| a.time.unwrap_or(-1.0).total_cmp(&b.time.unwrap_or(-1.0)));
-        page.heading("When to read them").headed_table(table(visits, |row, (site, visit)| {
-            row.add("time", visit.time.map_or("each of observe_at".into(), given));
-            row.add("name", if visit.name.is_empty() { candidates.label(site) } else { visit.name.clone() });
-            for (&axis, at) in candidates.axes().iter().zip(visit.at) {
-                row.add(axis, given(at));
-            }
-            row.add("reads", visit.reads.clone());
-            row.add("bundle", visit.bundle.clone());
-            row.add("group", candidates.groups.get(site).filter(|group| !group.is_empty()).cloned());
-        }));
     }
 
     fn add_worth(&self, page: &mut Page, design: &Design, map: Map) {
@@ -312,8 +255,9 @@ impl<'a> DesignView<'a> {
                 page.heading("What the model does");
             }
             for state in states.iter().take(SHOWN_STATES) {
-                let caption = format!("The state {}, with every unknown at its mean.", state.name);
-                let figure = map.field(&state.name, &state.values).arrows(flow).figure(&caption);
+                let name = self.name_of(state);
+                let caption = format!("The state {name}, with every unknown at its mean.");
+                let figure = map.field(&name, &state.values).arrows(flow).figure(&caption);
                 page.figure(if states.len() == 1 { figure.large() } else { figure });
             }
             return;
@@ -333,9 +277,9 @@ impl<'a> DesignView<'a> {
         for (scenario, (states, flow)) in design.scenarios.iter().zip(&pictures) {
             let map = map.arrows(flow).range(shared_range(&firsts));
             if let Some(state) = states.first() {
-                let caption =
-                    format!("{}: the state {}, with every unknown at its mean.", scenario.name, state.name);
-                page.figure(map.field(&state.name, &state.values).figure(&caption));
+                let name = self.name_of(state);
+                let caption = format!("{}: the state {name}, with every unknown at its mean.", scenario.name);
+                page.figure(map.field(&name, &state.values).figure(&caption));
             } else if !flow.is_empty() {
                 page.figure(map.figure(&format!("{}: the flow.", scenario.name)));
             }
@@ -366,7 +310,10 @@ fn add_goals(page: &mut Page, design: &Design, falls: &[Fall]) {
             format!("variance removed{whose}"),
             (before > 0.0).then(|| percent((1.0 - (after / before).powi(2)).max(0.0))),
         );
-        row.add("expected value", goal.value.map(number));
+        row.add(
+            "expected value",
+            goal.value.map(|value| within(value, goal.base_std.unwrap_or(goal.prior_std))),
+        );
     }));
     let mut note =
         String::from("± is one standard deviation: about two times in three, the error is smaller.");

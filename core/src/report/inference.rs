@@ -1,7 +1,7 @@
 //! The report on a posterior.
 
 use super::{Chart, Map, Page, shared_range};
-use crate::base::readable::{brief, counted, given, number};
+use crate::base::readable::{brief, counted, given, headed, number};
 use crate::data::candidates::Candidates;
 use crate::mesh::Mesh;
 use serde::Serialize;
@@ -13,6 +13,8 @@ pub struct InferenceView<'a> {
     pub title: &'a str,
     /// The mesh of the fields.
     pub mesh: &'a Mesh,
+    /// Has the units.
+    pub scene: &'a crate::data::scene::Scene,
     /// All sites.
     pub candidates: &'a Candidates,
     /// Those that were read, or are planned.
@@ -210,7 +212,7 @@ pub fn inference_page(view: &InferenceView) -> Page {
         field(&mut page, view, unknown);
     }
     if let Some(fit) = view.fit {
-        readings(&mut page, &fit.rows);
+        readings(&mut page, &fit.rows, view.scene.time_unit.as_deref());
     }
     let values = || (1..).map(f64::from).zip(view.eigenvalues.iter().copied());
     let spectrum = Chart::new("index", "eigenvalue").log_y().line("", values()).points("", values());
@@ -225,7 +227,10 @@ pub fn inference_page(view: &InferenceView) -> Page {
 fn field(page: &mut Page, view: &InferenceView, unknown: &UnknownPosterior) {
     let name = &unknown.name;
     let rows = || unknown.rows.clone();
-    let marked = Map::new(Some(view.mesh)).sensors(view.candidates, view.sensors, &[]).sensors_only();
+    let marked = Map::new(Some(view.mesh))
+        .unit(view.scene.unit.as_deref())
+        .sensors(view.candidates, view.sensors, &[])
+        .sensors_only();
     if let Some(fit) = view.fit {
         let caption = format!("The most probable {name}, given the readings.");
         let map = marked.field(name, &fit.map[rows()]);
@@ -251,7 +256,7 @@ fn field(page: &mut Page, view: &InferenceView, unknown: &UnknownPosterior) {
     }
 }
 
-fn readings(page: &mut Page, rows: &[FitRow]) {
+fn readings(page: &mut Page, rows: &[FitRow], time_unit: Option<&str>) {
     page.heading("Predicted against measured");
     for quantity in rows.iter().map(|row| &row.quantity).collect::<std::collections::BTreeSet<_>>() {
         let points =
@@ -276,6 +281,9 @@ fn readings(page: &mut Page, rows: &[FitRow]) {
             .chain(values)
             .collect()
     };
+    let time = headed("time", time_unit);
+    let header =
+        Vec::from_iter(rows[0].header().into_iter().map(|name| if name == "time" { &time } else { name }));
     page.figure(residuals.figure("Residuals beyond 3 suggest a faulty reading, or too small a sigma."))
-        .table(&rows[0].header(), rows.iter().map(cells));
+        .table(&header, rows.iter().map(cells));
 }

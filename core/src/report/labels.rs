@@ -1,13 +1,14 @@
 //! Places the labels of a map so that none covers another, or a marker.
 
 use super::svg::{FONT_SIZE, GREY, Rect, Svg, Xy, polyline, text_width};
-use super::text::shorten;
 
-const LONGEST: usize = 24;
+/// By how much bold type is wider.
+const BOLDER: f64 = 1.13;
+pub(super) const BOLD: &str = "font-weight=\"600\"";
 /// How far from its marker a label may stand. Beyond the first, a line leads to it.
 const GAPS: [f64; 4] = [7.0, 16.0, 27.0, 40.0];
 const SIDES: [Xy; 8] = [[1., 0.], [-1., 0.], [0., -1.], [0., 1.], [1., -1.], [-1., -1.], [1., 1.], [-1., 1.]];
-const HALO: &str = "stroke=\"#fff\" stroke-width=\"2.5\" paint-order=\"stroke\"";
+const HALO: &str = "stroke=\"#fff\" stroke-width=\"3.5\" paint-order=\"stroke\"";
 
 #[derive(Clone)]
 struct Label {
@@ -52,8 +53,7 @@ impl Labels {
     }
 
     fn add_at(&mut self, [x, y]: Xy, gap: f64, sides: &[Xy], text: &str, style: &str) -> bool {
-        let text = shorten(text, LONGEST);
-        let width = text_width(&text);
+        let width = text_width(text) * if style == BOLD { BOLDER } else { 1.0 };
         for &[dx, dy] in sides {
             let step = if dx * dy == 0.0 { gap } else { 0.8 * gap };
             let near = [x + dx * step, y + dy * step];
@@ -66,10 +66,14 @@ impl Labels {
             self.cover += width * FONT_SIZE / (self.area.width() * self.area.height());
             let anchor = ["end", "middle", "start"][(dx + 1.0) as usize];
             let leader = (gap > GAPS[0]).then_some([[x, y], near]);
-            self.placed.push(Label { text, style: style.into(), at, anchor, leader });
+            self.placed.push(Label { text: text.into(), style: style.into(), at, anchor, leader });
             return true;
         }
         false
+    }
+
+    pub fn has(&self, text: &str) -> bool {
+        self.placed.iter().any(|label| label.text == text)
     }
 
     /// The lines that lead to labels. They go under the markers.

@@ -7,7 +7,7 @@ use super::labels::Labels;
 use super::raster::{Drawable, Raster};
 use super::sites::{Markers, SiteMap};
 use super::svg::{INK, Legend, Rect, Svg, WIDTH, Xy, polyline};
-use super::text::brief;
+use super::text::{brief, headed};
 use super::view::{View, busiest_level, path_through};
 use super::{Chart, Figure, interval};
 use crate::Point;
@@ -21,6 +21,7 @@ use crate::mesh::Mesh;
 pub struct Map<'a> {
     mesh: Option<&'a Mesh>,
     scene: Option<&'a Scene>,
+    unit: Option<&'a str>,
     field: Option<(&'a str, &'a [f64])>,
     part: Option<&'a str>,
     worth: Option<(&'a str, &'a [f64])>,
@@ -44,9 +45,19 @@ impl<'a> Map<'a> {
         Self { mesh, ..Self::default() }
     }
 
-    /// Marks the sources, goals and existing sensors.
+    /// Marks the sources, goals and existing sensors, and takes the unit of the coordinates.
     pub fn scene(self, scene: &'a Scene) -> Self {
-        Self { scene: Some(scene), ..self }
+        Self { scene: Some(scene), unit: scene.unit.as_deref(), ..self }
+    }
+
+    /// Says on the axes what unit the coordinates are in.
+    pub fn unit(self, unit: Option<&'a str>) -> Self {
+        Self { unit, ..self }
+    }
+
+    /// The heading of a length that has this `name`.
+    pub(super) fn length(&self, name: &str) -> String {
+        headed(name, self.unit)
     }
 
     /// Colours the domain by one value for each vertex.
@@ -148,8 +159,9 @@ impl<'a> Map<'a> {
         // The level is moved by a hair, off the faces of the cells.
         let shown = if level.abs() < 1e-5 * (high[2] - low[2]) { 0.0 } else { level };
         let caption = format!(
-            "{caption} A level slice at z = {}, and the vertical section along its dashed line.",
-            brief(shown)
+            "{caption} A level slice at z = {}{}, and the vertical section along its dashed line.",
+            brief(shown),
+            self.unit.map(|unit| format!(" {unit}")).unwrap_or_default()
         );
         Figure::new(vec![self.panel(&plan, &path), self.panel(&section, &[])], &caption)
     }
@@ -158,8 +170,8 @@ impl<'a> Map<'a> {
     fn curve(&self) -> Option<Chart> {
         let mesh = self.mesh.filter(|mesh| mesh.dim() == 1)?;
         let (label, values) = self.field.or(self.worth)?;
-        let chart =
-            Chart::new(mesh.axes()[0], label).covering(self.range.as_ref().map_or(&[], |range| range));
+        let chart = Chart::new(&self.length(mesh.axes()[0]), label)
+            .covering(self.range.as_ref().map_or(&[], |range| range));
         let sites = self.sites.filter(|_| !self.unmarked);
         if self.field.is_some() {
             let sensors = sites.map(|sites| sites.sensor_positions(self.scene)).unwrap_or_default();
@@ -285,7 +297,7 @@ impl<'a> Map<'a> {
     /// Draws all that lies over the ground, whose `key` ends the legend.
     fn finish(&self, mut svg: Svg, view: &View, markers: &Markers, labels: &Labels, key: Legend) -> Svg {
         let mut legend = Legend::new();
-        view.draw_frame(&mut svg);
+        view.draw_frame(&mut svg, self.unit);
         let mut dots = None;
         match (self.sites, self.worth.zip(self.colours())) {
             (Some(sites), Some(((_, values), (_, range)))) => {

@@ -14,6 +14,7 @@ mod page;
 pub mod paraview;
 mod raster;
 mod search;
+mod sensors;
 mod sites;
 mod svg;
 mod table;

@@ -1,21 +1,22 @@
 //! Candidates, sensors and landmarks on a map.
 
 use super::axis::Axis;
-use super::labels::Labels;
+use super::labels::{BOLD, Labels};
 use super::raster::viridis;
 use super::svg::{GREY, Legend, Svg, Symbol, Xy, polyline, thin};
 use super::view::View;
 use crate::Point;
 use crate::data::candidates::Candidates;
 use crate::data::scene::{Landmark, Scene};
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 /// More markers of one kind are drawn small, and without labels.
 const MAX_LABELS: usize = 60;
 /// The share of a map that names may cover. Beyond it, sensors go by their rank.
 const MAX_LABEL_COVER: f64 = 0.2;
+/// Likewise beyond this length of a name.
+const MAX_NAME: usize = 24;
 const MAX_DOTS: usize = 3000;
-const BOLD: &str = "font-weight=\"600\"";
 pub(super) const GOAL_COLOUR: &str = "#a61e8c";
 
 #[derive(Clone, Copy)]
@@ -26,6 +27,12 @@ struct Style {
 }
 
 const CHOSEN: Style = Style { name: "chosen", shape: Symbol::Circle, colour: "#e8590c" };
+/// For chosen sensors that read different things, if there are no more kinds of them than this.
+const KINDS: [Style; 3] = [
+    CHOSEN,
+    Style { shape: Symbol::Wedge, colour: "#087f5b", ..CHOSEN },
+    Style { shape: Symbol::Cross, colour: "#5f3dc4", ..CHOSEN },
+];
 const FIXED: Style = Style { name: "fixed", shape: Symbol::Square, colour: "#102a43" };
 const BEYOND: Style = Style { name: "at another depth", shape: Symbol::Circle, colour: "#ffd8bf" };
 const EXISTING: Style = Style { name: "existing sensor", shape: Symbol::Square, colour: "#7b8794" };
@@ -109,6 +116,8 @@ struct Mark {
     name: String,
     /// From 1, for a sensor.
     rank: Option<usize>,
+    /// The quantities that it reads, where some candidates read others.
+    reads: Option<String>,
 }
 
 /// The markers of one panel.
@@ -120,7 +129,12 @@ impl Markers {
         let mut layers = Vec::new();
         if let Some(scene) = scene {
             let mark = |landmark: &Landmark| {
-                Some(Mark { spots: vec![view.at(landmark.at?)?], name: landmark.name.clone(), rank: None })
+                Some(Mark {
+                    spots: vec![view.at(landmark.at?)?],
+                    name: landmark.name.clone(),
+                    rank: None,
+                    reads: None,
+                })
             };
             for (style, landmarks) in
                 [(EXISTING, &scene.existing), (SOURCE, &scene.sources), (GOAL, &scene.goals)]
@@ -129,6 +143,7 @@ impl Markers {
             }
         }
         if let Some(sites) = sites {
+            let reads = |site: &usize| scene.filter(|scene| !scene.quantities.is_empty())?.reads.get(*site);
             let is_fixed: HashSet<&usize> = sites.fixed.iter().collect();
             let mut fixed = Layer { style: FIXED, marks: Vec::new() };
             let mut beyond = Layer { style: BEYOND, marks: Vec::new() };
@@ -151,10 +166,19 @@ impl Markers {
                     &mut chosen
                 };
                 if !spots.is_empty() {
-                    layer.marks.push(Mark { spots, name, rank: Some(rank) });
+                    layer.marks.push(Mark { spots, name, rank: Some(rank), reads: reads(&site).cloned() });
                 }
             }
-            layers.extend([beyond, fixed, chosen]);
+            layers.extend([beyond, fixed]);
+            // Of all sensors, so that a kind has one marker in every view.
+            let kinds = BTreeSet::from_iter(sites.chosen.iter().filter_map(reads));
+            if (1..=KINDS.len()).contains(&kinds.len()) {
+                for (style, kind) in KINDS.into_iter().zip(kinds) {
+                    let is_of_kind = |mark: &mut Mark| mark.reads.as_ref() == Some(kind);
+                    layers.push(Layer { style, marks: chosen.marks.extract_if(.., is_of_kind).collect() });
+                }
+            }
+            layers.push(chosen);
         }
         layers.retain(|layer| !layer.marks.is_empty());
         Self(layers)
@@ -170,7 +194,7 @@ impl Markers {
         let sensors: Vec<&Mark> =
             few().flat_map(|layer| &layer.marks).filter(|mark| mark.rank.is_some()).collect();
         let mut labels = empty.clone();
-        let have_names = sensors.iter().all(|mark| !mark.name.is_empty());
+        let have_names = sensors.iter().all(|mark| (1..=MAX_NAME).contains(&mark.name.chars().count()));
         let by_name = have_names
             && add_sensors(&mut labels, &sensors, |mark| mark.name.clone())
             && labels.cover <= MAX_LABEL_COVER;
@@ -223,7 +247,19 @@ impl Markers {
             } else {
                 ""
             };
-            legend.push((format!("{name}{note}"), Box::new(move |svg, at| draw(svg, &[at]))));
+            let detail = match &marks[..] {
+                [first, ..] if marks.iter().all(|mark| mark.reads == first.reads) && is_sensor => {
+                    first.reads.as_ref()
+                }
+                // Its name found no room on the map.
+                [only] if name != EXISTING.name && labels.cover > 0.0 && !labels.has(&only.name) => {
+                    Some(&only.name)
+                }
+                _ => None,
+            };
+            let detail =
+                detail.filter(|text| !text.is_empty()).map(|text| format!(": {text}")).unwrap_or_default();
+            legend.push((format!("{name}{detail}{note}"), Box::new(move |svg, at| draw(svg, &[at]))));
         }
     }
 }

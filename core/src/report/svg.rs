@@ -65,6 +65,8 @@ pub(super) enum Symbol {
     Square,
     Triangle,
     Diamond,
+    Wedge,
+    Cross,
 }
 
 /// Draws one entry's sample in a legend, about the given centre.
@@ -116,6 +118,15 @@ impl Svg {
             Symbol::Circle => format!("m-{r} 0a{r} {r} 0 1 0 {d} 0a{r} {r} 0 1 0-{d} 0z"),
             Symbol::Square => format!("m-{0:.1}-{0:.1}h{1:.1}v{1:.1}h-{1:.1}z", 0.9 * r, 1.8 * r),
             Symbol::Triangle => format!("m0-{0:.1}l{0:.1} {1:.1}h-{2:.1}z", 1.2 * r, 2.1 * r, 2.4 * r),
+            Symbol::Wedge => format!("m0 {0:.1}l{0:.1}-{1:.1}h-{2:.1}z", 1.3 * r, 2.2 * r, 2.6 * r),
+            Symbol::Cross => {
+                let side = 0.9 * r;
+                format!(
+                    "m-{0:.1}-{1:.1}h{side:.1}v{side:.1}h{side:.1}v{side:.1}h-{side:.1}v{side:.1}h-{side:.1}v-{side:.1}h-{side:.1}v-{side:.1}h{side:.1}z",
+                    0.5 * side,
+                    1.5 * side
+                )
+            }
             Symbol::Diamond => format!("m0-{0:.1}l{0:.1} {0:.1}-{0:.1} {0:.1}-{0:.1}-{0:.1}z", 1.3 * r),
         };
         let data: String = points.iter().map(|[x, y]| format!("M{x:.1} {y:.1}{outline}")).collect();

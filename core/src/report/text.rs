@@ -1,6 +1,6 @@
 //! Text and numbers as a reader sees them.
 
-pub(super) use crate::base::readable::{brief, given, number};
+pub(super) use crate::base::readable::{brief, given, headed, number};
 
 /// `text` as HTML or XML character data, or as an attribute's value.
 pub(super) fn escape(text: &str) -> String {
@@ -61,6 +61,37 @@ pub(super) fn prose(text: &str) -> String {
         if index % 2 == 1 { format!("<code>{}</code>", escape(part)) } else { escape(part) }
     };
     parts.iter().enumerate().map(part).collect()
+}
+
+/// `value` to the second digit of its `uncertainty`.
+pub(super) fn within(value: f64, uncertainty: f64) -> String {
+    let place = uncertainty.log10().floor() - 1.0;
+    if !(-6.0..9.0).contains(&place) {
+        return number(value);
+    }
+    let rounded = (value / 10f64.powf(place)).round() * 10f64.powf(place) + 0.0;
+    format!("{rounded:.*}", (-place).max(0.0) as usize)
+}
+
+/// Writes coordinates or times that lie among `all` these: to a few ten-thousandths of their extent or to the unit,
+/// and all with the fewest decimals that this takes.
+pub(super) fn on_scale(all: impl Iterator<Item = f64> + Clone) -> impl Fn(f64) -> String {
+    let [low, high] = super::axis::extent(all.clone()).unwrap_or_default();
+    let extent = if high > low { high - low } else { high.abs().min(1.0) };
+    let most = (3.0 - extent.log10().floor()).max(0.0);
+    let suffices = |decimals: &i32| {
+        let error =
+            |value: f64| (value - (value * 10f64.powi(*decimals)).round() / 10f64.powi(*decimals)).abs();
+        all.clone().all(|value| error(value) < 0.501 * 10f64.powf(-most))
+    };
+    let decimals = (0..=9).find(suffices).filter(|_| most < 12.0 && high.max(-low) < 1e12);
+    move |value| match decimals {
+        Some(decimals) => {
+            let rounded = (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0;
+            format!("{rounded:.*}", decimals as usize)
+        }
+        None => brief(value),
+    }
 }
 
 /// `value` to three significant digits, which is more than an uncertainty is known to.

@@ -67,7 +67,7 @@ pub(super) fn add(page: &mut Page, uncertainty: &Uncertainty, mesh: &Mesh, map: 
             .filter(|on| mesh.dim() == 2 && !mesh.has_region(on))
             .and_then(|on| mesh.boundary(on, "").ok())
         {
-            Some(facets) => page.figure(profile(field, mesh, facets)),
+            Some(facets) => page.figure(profile(field, mesh, facets, map)),
             None => add_maps(page, field, mesh, map.on(on)),
         };
     }
@@ -142,7 +142,7 @@ pub(super) fn add_kriging(page: &mut Page, kriging: &Kriging, [before, after]: &
 }
 
 /// A field along the `facets` of a 2D boundary.
-fn profile(field: &UnknownStd, mesh: &Mesh, facets: &[u32]) -> Figure {
+fn profile(field: &UnknownStd, mesh: &Mesh, facets: &[u32], map: Map) -> Figure {
     let position = |vertex: u32| mesh.vertices()[vertex as usize];
     let is_level =
         |axis: usize| facets.iter().all(|&vertex| position(vertex)[axis] == position(facets[0])[axis]);
@@ -167,7 +167,7 @@ fn profile(field: &UnknownStd, mesh: &Mesh, facets: &[u32]) -> Figure {
     };
     let on = field.unknown.on.as_deref().unwrap_or_default();
     let along = axis.map_or(format!("distance along {on}"), |axis| mesh.axes()[axis].into());
-    let chart = Chart::new(&along, &format!("standard deviation of {}", field.name()))
+    let chart = Chart::new(&map.length(&along), &format!("standard deviation of {}", field.name()))
         .down_to_zero()
         .line("with the sensors", line(&field.posterior));
     match &field.base {

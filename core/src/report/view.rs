@@ -2,6 +2,7 @@
 
 use super::axis::{self, Axis, Scale, Ticks, extent};
 use super::svg::{Rect, Svg, WIDTH, Xy};
+use super::text::headed;
 use crate::Point;
 use crate::base::point::dot;
 use crate::base::sphere::{self, Projection};
@@ -53,7 +54,9 @@ pub(super) struct View {
     pub area: Rect,
     ranges: [Axis; 2],
     ticks_up: Ticks,
-    labels: [String; 2],
+    names: [String; 2],
+    /// The factor by which each side is stretched.
+    stretch: Xy,
     /// Takes longitude and latitude to the plane of the pane.
     projection: Option<Projection>,
 }
@@ -89,7 +92,7 @@ impl View {
 
     /// Spots along the middle of a strip, which labels keep off. Other views have none.
     pub fn spine(&self) -> impl Iterator<Item = Xy> {
-        let count = if self.labels[1].is_empty() { 64 } else { 0 };
+        let count = if self.names[1].is_empty() { 64 } else { 0 };
         (0..count).map(move |spot| self.at_shares([f64::from(spot) / f64::from(count), 0.5]))
     }
 
@@ -150,11 +153,7 @@ impl View {
         let left = axis::left_margin(&ticks_up);
         let centre = [(left + WIDTH - 8.0) / 2.0, 8.0 + zoom(left) * height / 2.0];
         let area = Rect::around(centre, zoom(left) * width, zoom(left) * height);
-        let labels = [0, 1].map(|side| match stretch[side] {
-            1.0 => names[side].clone(),
-            factor => format!("{} (stretched ×{factor:.0})", names[side]),
-        });
-        Self { panes, sight, area, ranges, ticks_up, labels, projection: None }
+        Self { panes, sight, area, ranges, ticks_up, names, stretch, projection: None }
     }
 
     pub fn is_section(&self) -> bool {
@@ -209,9 +208,17 @@ impl View {
         [0, 1].map(|side| sides[side] / (self.ranges[side].high - self.ranges[side].low))
     }
 
-    pub fn draw_frame(&self, svg: &mut Svg) {
+    /// The coordinates are in this `unit`, unless they are degrees.
+    pub fn draw_frame(&self, svg: &mut Svg, unit: Option<&str>) {
+        let [across, up] = [0, 1].map(|side| {
+            let unit = unit.filter(|_| self.projection.is_none() && !self.names[side].is_empty());
+            let stretch =
+                (self.stretch[side] != 1.0).then(|| format!("stretched ×{:.0}", self.stretch[side]));
+            let notes = Vec::from_iter(unit.into_iter().chain(stretch.as_deref())).join(", ");
+            headed(&self.names[side], Some(&*notes).filter(|notes| !notes.is_empty()))
+        });
         let ticks = self.ranges[0].ticks_across(self.area.width());
-        axis::draw_frame(svg, self.area, [&ticks, &self.ticks_up], [&self.labels[0], &self.labels[1]]);
+        axis::draw_frame(svg, self.area, [&ticks, &self.ticks_up], [&across, &up]);
     }
 }
 

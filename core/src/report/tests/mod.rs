@@ -1,7 +1,7 @@
 mod drawing;
 mod paraview;
 
-use super::text::{given, number, percent, percent_up, rough};
+use super::text::{given, number, on_scale, percent, percent_up, rough, within};
 use super::*;
 use crate::data::candidates::Candidates;
 use crate::data::scene::{Landmark, Picture, Unknown};
@@ -196,6 +196,37 @@ fn new_sensors_get_no_credit_for_the_fixed_ones() {
 }
 
 #[test]
+fn a_figure_has_the_digits_that_its_scale_gives_a_meaning() {
+    let written = |all: &[f64]| Vec::from_iter(all.iter().copied().map(on_scale(all.iter().copied())));
+    assert_eq!(written(&[0.1, 1.1 / 3.0, 0.9]), ["0.1000", "0.3667", "0.9000"]);
+    assert_eq!(written(&[-1e-17, 0.1 + 0.2, 0.75]), ["0.00", "0.30", "0.75"]);
+    assert_eq!(written(&[5412113.26, 5415000.0]), ["5412113", "5415000"]);
+    assert_eq!(written(&[5412113.26]), ["5412113.26"]);
+    assert_eq!(written(&[1e-20, 3e-20]), ["1e-20", "3e-20"]);
+    assert_eq!(
+        [within(203_490.0, 30_300.0), within(0.10234, 0.0808), within(2.5, 0.0)],
+        ["203000", "0.102", "2.500"]
+    );
+}
+
+#[test]
+fn sensors_that_read_different_things_are_told_apart() {
+    let mut case = Reported::new(&[3], sites(4, 2), Some(square(4)));
+    let scene = &mut case.description.about.scene;
+    scene.quantities = vec!["strain".into(), "sag".into()];
+    scene.times = vec![2.0, 0.1 + 0.2];
+    (scene.unit, scene.time_unit) = (Some("<m>".into()), Some("s".into()));
+    let html = case.view().page().html();
+    assert!(html.contains("Each sensor reads strain and sag at t = 0.3 and 2 s."));
+    assert!(html.contains(">x (&lt;m&gt;)</text>") && html.contains(">y (&lt;m&gt;)</th>"));
+
+    case.description.about.scene.reads = ["strain", "sag", "strain", "sag"].map(String::from).to_vec();
+    let html = case.view().page().html();
+    assert!(html.contains("Each sensor is read at t = 0.3 and 2 s.") && html.contains("<td>sag</td>"));
+    assert!(html.contains(">chosen: strain, numbered by rank<") && html.contains(">chosen: sag<"));
+}
+
+#[test]
 fn a_sensor_s_row_has_the_goal_s_error_without_it() {
     let mut case = Reported::new(&[2], sites(40, 2), None).with_goal("head");
     let design = &mut case.outcome.designs[0];
@@ -205,7 +236,7 @@ fn a_sensor_s_row_has_the_goal_s_error_without_it() {
     design.goals[0].worst_loss_std = Some(1.3);
     design.goals[0].worst_loss_sensor = Some(0);
     let html = case.view().page().html();
-    assert!(html.contains("The worst single loss leaves head at ±1.30 m (without sensor 0)."));
+    assert!(html.contains("The worst single loss leaves head at ±1.30 m (without the sensor of rank 2)."));
     let rows = between(&html[html.find("head (m) without it").unwrap()..], "<tr>", "</tr>");
     assert!(rows[1].ends_with(">1.30</td><td class=\"n\">0</td>"), "{}", rows[1]);
 }

@@ -77,7 +77,7 @@ impl Network {
             Ok(())
         };
 
-        let mut scene = Scene::default();
+        let mut scene = Scene { unit: settings.unit.clone(), ..Scene::default() };
         let mut existing = Vec::new();
         if let Some(table) = &survey.existing {
             agree("model.existing", &table.rows)?;

@@ -53,6 +53,8 @@ pub struct Matrices {
     pub title: Option<String>,
     /// The coordinate reference system of the candidates.
     pub crs: Option<String>,
+    /// The unit of their coordinates.
+    pub unit: Option<String>,
     /// The resolved input as TOML, if there is one.
     pub input: String,
 }
@@ -161,6 +163,7 @@ impl Matrices {
             design: Request::default(),
             title: None,
             crs: None,
+            unit: None,
             input: String::new(),
         }
     }

@@ -66,7 +66,7 @@ impl Matrices {
     ) -> Result<Self> {
         let mut this = Self::new(MatrixModel::Jacobian { samples: Vec::new(), prior: Vec::new() });
         this.title = root.optional("title", |entry| entry.text("the title in quotes"))?;
-        let candidates = root.or("candidates", Table::new()).table(&["file", "names", "crs"])?;
+        let candidates = root.or("candidates", Table::new()).table(&["file", "names", "crs", "unit"])?;
         candidates.exclusive(&[&["file"], &["names"]])?;
         let table = candidates.optional("file", Entry::path)?;
         if let Some(patterns) = candidates.optional("names", |entry| entry.one_or_more(output))? {
@@ -75,6 +75,7 @@ impl Matrices {
         let crs =
             candidates.optional("crs", |entry| entry.text("a coordinate system, such as \"EPSG:32614\""))?;
         this.crs = crs.map(|crs| crs_for_gis(&crs, context));
+        this.unit = candidates.optional("unit", |entry| entry.text("a unit in quotes"))?;
         this.sigma = root.or("noise", Table::new()).table(&["sigma"])?.optional("sigma", Entry::positive)?;
         this.goals = root.list("goal", goal)?;
         this.read_offline(&root.or("offline", Table::new()), further)?;

@@ -184,6 +184,17 @@ impl Layout {
         if scene.spread.iter().all(|points| points.iter().all(|point| *point == points[0])) {
             scene.spread.clear();
         }
+        scene.unit.clone_from(&problem.unit);
+        let in_words = |rows: &Vec<usize>| match &Vec::from_iter(
+            rows.iter().map(|&row| &*outputs.labels[reads[kept[row]]]),
+        )[..]
+        {
+            [first, _, _, .., last] => format!("{first} to {last} ({} outputs)", rows.len()),
+            few => few.join(", "),
+        };
+        if bundles.iter().any(|rows| rows.len() > 1) {
+            scene.reads = bundles.iter().map(in_words).collect();
+        }
 
         if let Some(distance) =
             problem.design.min_distance.filter(|&distance| distance > 0.0 && !existing.is_empty())
