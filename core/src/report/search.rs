@@ -3,7 +3,7 @@
 use super::answer::{against_random, with_unit};
 use super::design::ranked;
 use super::table::table;
-use super::text::{brief, given, number, percent_up, rough};
+use super::text::{given, number, percent_up, rough};
 use super::{Chart, DesignView, Figure, Page};
 use crate::design::{Design, Outcome, Unit};
 
@@ -29,7 +29,7 @@ pub(super) fn add(page: &mut Page, view: &DesignView) {
     let mut notes = vec![outcome.bound_covers.clone()];
     if outcome.truncation_error > 1e-9 * design.objective {
         let unit = if view.wording().unit == Unit::Nats { " nats" } else { "" };
-        let error = brief(outcome.truncation_error);
+        let error = rough(outcome.truncation_error);
         notes.push(format!(
             "Leaving out the smallest eigenvalues changes these values by up to {error}{unit}."
         ));

@@ -47,8 +47,7 @@ impl DesignView<'_> {
         let scene = &self.description.about.scene;
         let mut times = scene.times.clone();
         times.sort_by(f64::total_cmp);
-        let write = on_scale(times.iter().copied().chain([0.0]));
-        let times = Vec::from_iter(times.iter().map(|&time| write(time).parse().map_or(write(time), given)));
+        let times = Vec::from_iter(times.into_iter().map(brief));
         let unit = scene.time_unit.as_ref().map(|unit| format!(" {unit}")).unwrap_or_default();
         let (first, last) = times.first().zip(times.last())?;
         Some(if times.len() > LISTED_TIMES {

@@ -194,7 +194,9 @@ impl Markers {
         let sensors: Vec<&Mark> =
             few().flat_map(|layer| &layer.marks).filter(|mark| mark.rank.is_some()).collect();
         let mut labels = empty.clone();
-        let have_names = sensors.iter().all(|mark| (1..=MAX_NAME).contains(&mark.name.chars().count()));
+        // A name such as a cell's "51.2, 4.1" would read as two.
+        let is_fit = |name: &str| (1..=MAX_NAME).contains(&name.chars().count()) && !name.contains(", ");
+        let have_names = sensors.iter().all(|mark| is_fit(&mark.name));
         let by_name = have_names
             && add_sensors(&mut labels, &sensors, |mark| mark.name.clone())
             && labels.cover <= MAX_LABEL_COVER;
@@ -233,7 +235,9 @@ impl Markers {
             svg.stroke(&strings, colour, 1.3);
             let draw = move |svg: &mut Svg, spots: &[Xy]| {
                 if let Some(dot) = dots.filter(|_| is_sensor) {
-                    svg.markers(spots, shape, (dot + 1.5).max(5.0), "none", colour);
+                    // The other colours of chosen sensors are among those of the dots.
+                    let rim = if name == CHOSEN.name { CHOSEN.colour } else { colour };
+                    svg.markers(spots, shape, (dot + 1.5).max(5.0), "none", rim);
                 } else {
                     svg.markers(spots, shape, radius, colour, "#fff");
                 }

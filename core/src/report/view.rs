@@ -4,13 +4,15 @@ use super::axis::{self, Axis, Scale, Ticks, extent};
 use super::svg::{Rect, Svg, WIDTH, Xy};
 use super::text::headed;
 use crate::Point;
-use crate::base::point::dot;
+use crate::base::point::{dot, norm};
 use crate::base::sphere::{self, Projection};
 use std::array::from_fn;
 
 const MAX_PLOT_HEIGHT: f64 = 360.0;
 /// A site is turned to lie along the page if that shrinks its bounding box to this share.
 const TURNED_AREA: f64 = 0.3;
+/// In km. Beyond a quarter of the way round the Earth, the projection tears a map apart.
+const FARTHEST_PROJECTED: f64 = 10_000.0;
 const UNIT: [Point; 3] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 
 /// A flat part of a view.
@@ -59,6 +61,8 @@ pub(super) struct View {
     stretch: Xy,
     /// Takes longitude and latitude to the plane of the pane.
     projection: Option<Projection>,
+    /// Or else they are plotted as they are, with longitudes from this one on.
+    west: Option<f64>,
 }
 
 impl View {
@@ -153,19 +157,29 @@ impl View {
         let left = axis::left_margin(&ticks_up);
         let centre = [(left + WIDTH - 8.0) / 2.0, 8.0 + zoom(left) * height / 2.0];
         let area = Rect::around(centre, zoom(left) * width, zoom(left) * height);
-        Self { panes, sight, area, ranges, ticks_up, names, stretch, projection: None }
+        Self { panes, sight, area, ranges, ticks_up, names, stretch, projection: None, west: None }
     }
 
     pub fn is_section(&self) -> bool {
         self.sight == Sight::Section
     }
 
-    /// Of `positions` on the Earth, in km from their centre.
+    /// Of `positions` on the Earth, in km from their centre; or in degrees, if they reach round it.
     pub fn globe(positions: &[Point], margin: f64) -> Self {
         let [lon, lat, _] = sphere::centre(positions).map(|degrees| (100.0 * degrees).round() / 100.0);
         let projection = Projection::about([lon, lat, 0.0]);
         let points: Vec<Point> = positions.iter().map(|&position| projection.apply(position)).collect();
         let pane = Pane::whole(UNIT, [0.0; 3]);
+        if points.iter().any(|&point| norm(point) > FARTHEST_PROJECTED) {
+            let bounds = |west| pane.bounds(&Vec::from_iter(positions.iter().map(|&at| east_of(west, at))));
+            let span = |west| bounds(west)[0][1] - bounds(west)[0][0];
+            let west = if span(0.0) < span(-180.0) - 10.0 { 0.0 } else { -180.0 };
+            let names = ["longitude (°)".into(), "latitude (°)".into()];
+            return Self {
+                west: Some(west),
+                ..Self::new(vec![pane], bounds(west), names, margin, Sight::Projection)
+            };
+        }
         let names = [
             format!("km east of {}°{}", lon.abs(), if lon < 0.0 { 'W' } else { 'E' }),
             format!("km north of {}°{}", lat.abs(), if lat < 0.0 { 'S' } else { 'N' }),
@@ -192,6 +206,7 @@ impl View {
     /// Where a point is drawn, unless it lies off a section.
     pub fn at(&self, point: Point) -> Option<Xy> {
         let point = self.projection.map_or(point, |projection| projection.apply(point));
+        let point = self.west.map_or(point, |west| east_of(west, point));
         let reach = 0.002 * (self.ranges[0].high - self.ranges[0].low);
         let shown = |pane: &Pane| {
             let placed = pane.place(point);
@@ -211,7 +226,8 @@ impl View {
     /// The coordinates are in this `unit`, unless they are degrees.
     pub fn draw_frame(&self, svg: &mut Svg, unit: Option<&str>) {
         let [across, up] = [0, 1].map(|side| {
-            let unit = unit.filter(|_| self.projection.is_none() && !self.names[side].is_empty());
+            let unit = unit
+                .filter(|_| self.projection.is_none() && self.west.is_none() && !self.names[side].is_empty());
             let stretch =
                 (self.stretch[side] != 1.0).then(|| format!("stretched ×{:.0}", self.stretch[side]));
             let notes = Vec::from_iter(unit.into_iter().chain(stretch.as_deref())).join(", ");
@@ -220,6 +236,10 @@ impl View {
         let ticks = self.ranges[0].ticks_across(self.area.width());
         axis::draw_frame(svg, self.area, [&ticks, &self.ticks_up], [&across, &up]);
     }
+}
+
+fn east_of(west: f64, [lon, lat, _]: Point) -> Point {
+    [west + (lon - west).rem_euclid(360.0), lat, 0.0]
 }
 
 /// The angle from the first axis of the direction in which `points` spread most, seen from above.

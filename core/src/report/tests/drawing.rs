@@ -144,6 +144,14 @@ fn names_that_would_crowd_a_map_give_way_to_ranks() {
 }
 
 #[test]
+fn sites_all_round_the_earth_are_mapped_in_degrees() {
+    let points = (0..36).map(|i| [10.0 * f64::from(i), f64::from(i % 3), 0.0]).collect();
+    let sites = Candidates { points, plane: crate::base::point::Plane::LonLat, ..sites(36, 2) };
+    let svg = Map::new(None).sensors(&sites, &[0, 20], &[]).figure("").svg();
+    assert!(svg.contains(">longitude (°)<") && svg.contains(">−100<"));
+}
+
+#[test]
 fn arrows_point_with_the_flow() {
     let mesh = square(8);
     let svg = Map::new(Some(&mesh)).arrows(&[1.0, 1.0, 0.0].repeat(mesh.vertices().len())).figure("").svg();

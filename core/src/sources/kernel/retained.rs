@@ -1,7 +1,7 @@
 //! A random field once its sample is made: another sample, and kriging.
 
 use super::KernelSource;
-use super::factor::Factor;
+use super::factor::PivotFactor;
 use super::network::Network;
 use crate::data::random_field::RandomField;
 use crate::data::sample::{Prepared, Sample};
@@ -36,7 +36,7 @@ impl Retained for RetainedField {
         let Self { field, network: Network { readings, rows, existing, predicted, .. }, .. } = self;
         let own = sensors.iter().flat_map(|sensor| &rows[sensor * readings..][..*readings]);
         let read = Vec::from_iter(existing.iter().chain(own).filter(|reading| reading.sigma.is_finite()));
-        let factor = Factor::new(*field, read.iter().map(|one| vec![(one.at, 1.0)]).collect(), context)?;
+        let factor = PivotFactor::new(*field, read.iter().map(|one| vec![(one.at, 1.0)]).collect(), context)?;
         let deviations = [vec![field.std; factor.rank()], vec![field.mean_std]].concat();
         let sigma = Vec::from_iter(read.iter().map(|reading| reading.sigma));
         let mut rows = factor.of_pivots(0..read.len());
