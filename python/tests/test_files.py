@@ -147,3 +147,4 @@ def test_packed_values_are_unpacked_and_gaps_are_failed_runs(gaps):
         goal = boed.run("runs.toml").designs[0].goals[0]
     values = 20 + 0.01 * np.delete(packed[:, 0], 7)
     assert (goal.value, goal.prior_std) == pytest.approx((values.mean(), values.std(ddof=1)))
+    assert boed.run("runs.toml", overrides=["model.gaps=use"]).designs[0].held_out.runs == 30

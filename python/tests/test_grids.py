@@ -128,7 +128,7 @@ def test_records_with_gaps_give_what_whole_records_would():
     assert error < 1.03 * np.sqrt(1 - truth.designs[0].objective)
     assert design.held_out.runs == 600
     assert design.held_out.figures[0].validated_std == pytest.approx(error, rel=0.05)
-    # Filling with conditional means would take up to a tenth from these.
+    # Filling with conditional means would lower these.
     assert np.mean(result.predict([np.nan] * 5)[1] / whole.std(0)) == pytest.approx(1, abs=0.015)
     assert boed.from_ensemble(records, gaps="use", **keys).json == result.json
     assert boed.from_ensemble(whole, gaps="use", **keys).json == boed.from_ensemble(whole, **keys).json
