@@ -24,7 +24,7 @@ Examples:
   boed evaluate out/site/offline.h5 --sensors W-01,W-07
   mpirun -n 2 boed evaluate input/diffusion.toml --sensors 3,17,40 --estimator laplace,monte-carlo"
 )]
-pub(super) struct Evaluate {
+pub(super) struct EvaluateArgs {
     /// An offline.h5 or its folder, or an input file
     #[arg(value_name = "STORE|INPUT")]
     file: PathBuf,
@@ -52,7 +52,7 @@ struct Solving {
     overrides: Vec<String>,
 }
 
-impl Evaluate {
+impl EvaluateArgs {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         if Reader::is_meant_by(&self.file) {
             return if world.is_root() { self.score_store(printer) } else { Ok(()) };

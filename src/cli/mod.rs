@@ -54,7 +54,7 @@ enum Command {
     Run(run::RunArgs),
     Offline(offline::OfflineArgs),
     Design(design::DesignArgs),
-    Evaluate(evaluate::Evaluate),
+    Evaluate(evaluate::EvaluateArgs),
     Infer(infer::InferArgs),
     Verify(verify::VerifyArgs),
     Import(import::ImportArgs),

@@ -24,14 +24,14 @@ pub(super) struct Study {
 enum Name {
     Scaling(scaling::Scaling),
     #[command(flatten)]
-    Comparison(comparisons::Comparison),
+    StudyCommand(comparisons::StudyCommand),
 }
 
 impl Study {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         match self.name {
             Name::Scaling(study) => study.execute(world, printer),
-            Name::Comparison(study) => study.execute(world, printer).map_err(super::unsaved),
+            Name::StudyCommand(study) => study.execute(world, printer).map_err(super::unsaved),
         }
     }
 }

@@ -6,7 +6,7 @@ use super::forms::groups::state_of;
 use super::forms::requirement::{Demand, Requirement};
 use super::forms::stability::Gauge;
 use super::symbolic::graph::{Id, Leaf, When, ZERO};
-use super::symbolic::program::{Inputs, Visit, scan};
+use super::symbolic::program::{Inputs, PointValue, scan};
 use crate::fem::Part;
 use crate::model::Unknown;
 use crate::readable::given;
@@ -110,13 +110,13 @@ impl Equations {
 
     /// Where and how a requirement fails, if it does.
     fn breach(&self, requirement: &Requirement, inputs: &Inputs<'_>) -> Option<String> {
-        let mut first: Option<Visit> = None;
+        let mut first: Option<PointValue> = None;
         scan(&self.graph, requirement.value, &requirement.domain, inputs, |at| {
             if first.is_none() && !requirement.demand.holds(at.value) {
                 first = Some(at);
             }
         });
-        let Visit { value, element, point } = first?;
+        let PointValue { value, element, point } = first?;
         let mesh = self.spaces.mesh();
         let at = requirement.domain.position(mesh, element, point);
         let rounded = at.map(|x| format!("{x:.5e}").parse().unwrap_or(x));

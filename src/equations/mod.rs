@@ -40,7 +40,7 @@ use forms::weak::StateEquation;
 use stages::{Stage, Stages};
 use std::sync::Arc;
 use symbolic::graph::{Graph, Id, Leaf, Op, When};
-use symbolic::names::Scope;
+use symbolic::names::Namespace;
 use symbolic::program::{Spaces, scan};
 
 /// Where one of the input's quantities is read, at each time of `observe_at`.
@@ -85,7 +85,7 @@ impl Equations {
     /// `mean` is the mean of all `unknowns`, at which the coefficients are tried.
     pub fn new(input: &EquationsInput, linear: &Space, unknowns: &[Unknown], mean: &[f64]) -> Result<Self> {
         let spaces = Spaces::new(linear);
-        let mut builder = Builder::new(Scope::new(input, &spaces, unknowns)?);
+        let mut builder = Builder::new(Namespace::new(input, &spaces, unknowns)?);
         let last = input.timeline.times.len() - 1;
         let mut states = Vec::new();
         for (index, state) in input.states.iter().enumerate() {
@@ -113,7 +113,7 @@ impl Equations {
         let goals = input.goals.iter().map(|goal| builder.goal(goal)).collect::<Result<_>>()?;
 
         let Builder {
-            names: Scope { mut graph, data, .. },
+            names: Namespace { mut graph, data, .. },
             cells,
             requirements,
             loads,

@@ -60,7 +60,7 @@ impl Estimate {
 }
 
 /// A quantity's JSON key, and its name in prose.
-pub(super) type Names = (&'static str, &'static str);
+pub(super) type SeriesName = (&'static str, &'static str);
 
 /// One quantity, for each design.
 #[derive(Clone, Debug)]
@@ -76,7 +76,7 @@ pub(crate) struct Series {
 impl Series {
     /// From `value(design, sample)`.
     pub(super) fn of_means(
-        (key, label): Names,
+        (key, label): SeriesName,
         [designs, samples]: [usize; 2],
         value: impl Fn(usize, usize) -> f64,
     ) -> Self {

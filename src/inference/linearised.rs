@@ -1,7 +1,7 @@
 //! The estimators that linearise once for each sample and serve all designs: at the sample, or at a fixed MAP point.
 
 use super::data::Synthetic;
-use super::estimation::{Expense, Names, announce_exclusions};
+use super::estimation::{Expense, SeriesName, announce_exclusions};
 use super::{Data, Estimation, Estimator, MapPoint, Newton, Sampler, Scoring, Series};
 use crate::design::{self, Criterion};
 use crate::input::LinearisationPoint::{self, Map, PriorSample};
@@ -46,7 +46,7 @@ impl Scoring<'_, '_> {
     }
 
     /// The `criterion` over `all` samples, plus the prior term of their MAP points.
-    fn series(&self, names: Names, all: &Linearised, criterion: Criterion) -> Result<Series> {
+    fn series(&self, names: SeriesName, all: &Linearised, criterion: Criterion) -> Result<Series> {
         let problem = self.experiment.design_problem(&all.samples);
         let values = self.designs.iter().map(|design| design::per_sample(&problem, criterion, design));
         let values = values.collect::<Result<Vec<_>>>()?;

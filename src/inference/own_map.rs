@@ -1,7 +1,7 @@
 //! The estimators that find a MAP point for each design and each sample: Laplace, and importance sampling from it.
 
 use super::data::Synthetic;
-use super::estimation::{Expense, Names, announce_exclusions};
+use super::estimation::{Expense, SeriesName, announce_exclusions};
 use super::monte_carlo::bracket;
 use super::{Data, Estimation, Estimator, Laplace, MapPoint, Newton, Scoring, Series};
 use crate::linalg::{Block, PANEL, axpy, dot};
@@ -43,7 +43,7 @@ impl Scoring<'_, '_> {
     fn over_cases<const N: usize>(
         &mut self,
         estimator: Estimator,
-        names: [Names; N],
+        names: [SeriesName; N],
         samples: Range<usize>,
         score: impl Fn(&mut Experiment<'_>, &OwnLaplace<'_>) -> Result<[f64; N]>,
     ) -> Result<Estimation> {

@@ -9,7 +9,7 @@
 
 use super::document::excerpt;
 use super::entry::nearest;
-use super::function::{Binary, Operator, Unary};
+use super::function::{Binary, FieldOperator, Unary};
 use crate::Point;
 use crate::limits::{EXPRESSION_DEPTH, EXPRESSION_LENGTH};
 
@@ -40,7 +40,7 @@ pub(crate) enum Syntax {
     },
     Apply(Unary, Box<Syntax>),
     Operate {
-        operator: Operator,
+        operator: FieldOperator,
         argument: Box<Syntax>,
         at: usize,
     },
@@ -281,7 +281,7 @@ impl Parser<'_> {
         if let Some(function) = named(&Unary::NAMED, name) {
             return Ok(Syntax::Apply(function, Box::new(self.sum()?)));
         }
-        if let Some(operator) = named(&Operator::NAMED, name).filter(|_| self.in_equations) {
+        if let Some(operator) = named(&FieldOperator::NAMED, name).filter(|_| self.in_equations) {
             return Ok(Syntax::Operate { operator, argument: Box::new(self.sum()?), at });
         }
         let Some(function) = named(&Binary::NAMED, name) else {
@@ -305,7 +305,7 @@ impl Parser<'_> {
         let mut names = Unary::NAMED.map(|known| known.0).to_vec();
         names.extend(Binary::NAMED.map(|known| known.0));
         if self.in_equations {
-            names.extend(Operator::NAMED.map(|known| known.0));
+            names.extend(FieldOperator::NAMED.map(|known| known.0));
         }
         names
     }

@@ -89,14 +89,14 @@ impl Binary {
 
 /// What acts on a whole field, and so has a meaning only in equations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Operator {
+pub(crate) enum FieldOperator {
     /// The derivative along x, y or z.
     Along(usize),
     Rate,
     Initial,
 }
 
-impl Operator {
+impl FieldOperator {
     pub(super) const NAMED: [(&str, Self); 5] = [
         ("dx", Self::Along(0)),
         ("dy", Self::Along(1)),

@@ -19,7 +19,7 @@ pub(crate) use equations::EquationsInput;
 pub(crate) use expression::Expression;
 pub(crate) use field::{Field, FieldSource};
 pub(crate) use formula::{Between, Formula, FormulaSource};
-pub(crate) use function::{Binary, Operator, Unary};
+pub(crate) use function::{Binary, FieldOperator, Unary};
 pub(crate) use geometry::{CandidatesInput, MeshInput, MeshSource};
 pub(crate) use model::{ConditionKind, DiffusionInput, FlowInput, GoalInput, GoalOf, ModelInput, Velocity};
 pub(crate) use offline::{LinearisationPoint, OfflineInput};

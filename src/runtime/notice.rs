@@ -12,9 +12,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 static MUTED: AtomicBool = AtomicBool::new(false);
 
-struct Process;
+struct Console;
 
-impl Host for Process {
+impl Host for Console {
     fn note(&self, text: &str) {
         if audible() {
             // A closed pipe is no reason to lose a computation.
@@ -41,7 +41,7 @@ impl Host for Process {
 
 /// The context of this process's job. MPI starts once and signals reach the whole process, so there is one.
 pub(crate) fn context() -> &'static Context {
-    static CONTEXT: LazyLock<Context> = LazyLock::new(|| Context::new(Process));
+    static CONTEXT: LazyLock<Context> = LazyLock::new(|| Context::new(Console));
     &CONTEXT
 }
 

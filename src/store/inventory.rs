@@ -1,6 +1,6 @@
 //! The finished samples of one problem that earlier jobs left, in stores and journals.
 
-use super::journal::{self, ENDING, Frame, Frames};
+use super::journal::{self, ENDING, Frames, JournalFrame};
 use super::{Reader, STORE, decode};
 use crate::fingerprint::Fingerprint;
 use crate::runtime::notice;
@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 #[derive(Clone, Copy)]
 enum Origin {
     Store(usize),
-    Journal { file: usize, frame: Frame },
+    Journal { file: usize, frame: JournalFrame },
 }
 
 /// What becomes of another problem's results, or of a damaged store.

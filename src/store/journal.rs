@@ -31,7 +31,7 @@ pub(crate) struct Journal {
     file: Option<File>,
     synced: Instant,
     /// Where each sample lies.
-    frames: BTreeMap<usize, Frame>,
+    frames: BTreeMap<usize, JournalFrame>,
 }
 
 impl Journal {
@@ -67,8 +67,10 @@ impl Journal {
                 file
             }
         };
-        self.frames
-            .insert(index, Frame { key: index as u64, start: file.stream_position()?, length: record.len() });
+        self.frames.insert(
+            index,
+            JournalFrame { key: index as u64, start: file.stream_position()?, length: record.len() },
+        );
         file.write_all(&frame(index as u64, record))?;
         if self.synced.elapsed() >= SYNC_EVERY {
             file.sync_data()?;
@@ -141,7 +143,7 @@ pub(super) struct Frames {
 
 /// A frame that lies whole in its journal. Nothing of it is verified yet.
 #[derive(Clone, Copy)]
-pub(super) struct Frame {
+pub(super) struct JournalFrame {
     pub key: u64,
     start: u64,
     /// Of its contents.
@@ -163,7 +165,7 @@ impl Frames {
     }
 
     /// The next frame. `None` at the end, or where a kill cut the last frame short.
-    pub fn next(&mut self) -> Result<Option<Frame>> {
+    pub fn next(&mut self) -> Result<Option<JournalFrame>> {
         let start = self.offset;
         let Some(room) = self.length.checked_sub(start + (HEAD + TAIL) as u64) else { return Ok(None) };
         let mut head = [[0; 8]; 2];
@@ -173,16 +175,16 @@ impl Frames {
             return Ok(None);
         }
         self.offset += (HEAD + TAIL) as u64 + length;
-        Ok(Some(Frame { key, start, length: length as usize }))
+        Ok(Some(JournalFrame { key, start, length: length as usize }))
     }
 
     /// What `frame` holds, if that matches its checksum.
-    pub fn contents(&self, frame: Frame) -> Result<Option<Vec<u8>>> {
+    pub fn contents(&self, frame: JournalFrame) -> Result<Option<Vec<u8>>> {
         contents(&self.file, frame).map_err(Error::io("read", &self.path))
     }
 }
 
-fn contents(file: &File, frame: Frame) -> io::Result<Option<Vec<u8>>> {
+fn contents(file: &File, frame: JournalFrame) -> io::Result<Option<Vec<u8>>> {
     let mut bytes = vec![0; HEAD + frame.length + TAIL];
     file.read_exact_at(&mut bytes, frame.start)?;
     let stored = bytes.split_off(HEAD + frame.length);

@@ -1,6 +1,6 @@
 //! The finished panels of a sample that is not finished itself. Their files are laid out as journals.
 
-use super::journal::{self, Frame, Frames, Journal};
+use super::journal::{self, Frames, Journal, JournalFrame};
 use crate::Result;
 use crate::fingerprint::Fingerprint;
 use std::collections::HashMap;
@@ -11,7 +11,7 @@ const ENDING: &str = "panels";
 pub(crate) struct Panels {
     /// What earlier jobs wrote, and the file and frame of each key in it.
     earlier: Vec<Frames>,
-    found: HashMap<u64, (usize, Frame)>,
+    found: HashMap<u64, (usize, JournalFrame)>,
     own: Journal,
 }
 

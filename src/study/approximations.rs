@@ -34,7 +34,7 @@ const SAMPLED: [(&str, &str); 5] = [
     ("monte_carlo_upper", "--outer"),
 ];
 
-type Correlation = fn(&[f64], &[f64]) -> Option<f64>;
+type CorrelationOf = fn(&[f64], &[f64]) -> Option<f64>;
 
 impl Subject<'_> {
     /// On so many random `designs` of so many `sensors`, or else the input's.
@@ -200,7 +200,7 @@ impl Agreement {
         report.table(&header, self.estimations.iter().map(row));
     }
 
-    fn matrix(&self, page: &mut Page, correlation: Correlation) {
+    fn matrix(&self, page: &mut Page, correlation: CorrelationOf) {
         let numbers: Vec<String> = (1..=self.series().count()).map(|number| number.to_string()).collect();
         let row = |(index, a): (usize, &Series)| {
             let cells = self.series().map(|b| cell(correlation(&a.values(), &b.values())));

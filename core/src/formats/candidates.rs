@@ -65,7 +65,7 @@ pub struct CandidateTable {
 
 /// What a table lists.
 #[derive(Clone, Copy, PartialEq)]
-enum Listed {
+enum SiteKind {
     Candidates,
     Existing,
 }
@@ -77,7 +77,7 @@ pub fn read_candidates(path: &Path, axes: Option<&[&str]>, context: &Context) ->
 
 /// Reads a table of existing sensors. Its names may repeat, and its `sigma` may be NaN.
 pub fn read_existing(path: &Path, axes: &[&str], context: &Context) -> Result<CandidateTable> {
-    parse_listing(&Sheet::read(path, context)?, Some(axes), Listed::Existing, context)
+    parse_listing(&Sheet::read(path, context)?, Some(axes), SiteKind::Existing, context)
 }
 
 /// Reads such a table from CSV `text` in memory, which messages call `place`.
@@ -109,16 +109,16 @@ pub fn crs_for_gis(crs: &str, context: &Context) -> String {
 }
 
 fn parse(sheet: &Sheet, axes: Option<&[&str]>, context: &Context) -> Result<CandidateTable> {
-    parse_listing(sheet, axes, Listed::Candidates, context)
+    parse_listing(sheet, axes, SiteKind::Candidates, context)
 }
 
 fn parse_listing(
     sheet: &Sheet,
     axes: Option<&[&str]>,
-    listing: Listed,
+    listing: SiteKind,
     context: &Context,
 ) -> Result<CandidateTable> {
-    let is_existing = listing == Listed::Existing;
+    let is_existing = listing == SiteKind::Existing;
     let mut table =
         Table::parse(sheet, &[X, Y, Z, LON, LAT, NAME, SIGMA, COST, GROUP, BUNDLE, READS, LABELS], context)?;
     drop_repeats_of_designs(&mut table);
@@ -151,7 +151,7 @@ fn parse_listing(
     table.warn_of_unread(
         &[LABELS, &["count", "index"]].concat(),
         match (listing, axes) {
-            (Listed::Existing, _) => "name, x, y, z, sigma, reads, time and value",
+            (SiteKind::Existing, _) => "name, x, y, z, sigma, reads, time and value",
             (_, Some(_)) => "name, x, y, z, sigma, cost, group, bundle, reads and time",
             (_, None) => "name, x, y, z, sigma, cost, group, bundle and reads",
         },
@@ -210,13 +210,13 @@ fn drop_repeats_of_designs(table: &mut Table) {
     }
 }
 
-fn name_column(table: &mut Table, listing: Listed) -> Result<Option<usize>> {
+fn name_column(table: &mut Table, listing: SiteKind) -> Result<Option<usize>> {
     if let Some(at) = table.find(NAME)? {
         return Ok(Some(at));
     }
     let is_distinct = |&at: &usize| {
         let mut seen = HashSet::new();
-        listing == Listed::Existing
+        listing == SiteKind::Existing
             || table.rows.iter().all(|row| row.cell(at).is_empty() || seen.insert(row.cell(at)))
     };
     let labels = LABELS.iter().filter_map(|label| table.position(label)).filter(|&at| !table.is_blank(at));

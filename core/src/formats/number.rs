@@ -102,7 +102,7 @@ pub(super) struct Marks {
 }
 
 /// A cell's value, and a warning if it could have meant something else.
-pub(super) type Reading = (f64, Option<String>);
+pub(super) type CellValue = (f64, Option<String>);
 
 impl Marks {
     pub fn seen_in<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
@@ -123,7 +123,7 @@ impl Marks {
     }
 
     /// The finite number in a cell. The marks settle one such as 1,234. An error says what is wrong.
-    pub fn read(self, cell: &str, separator: char) -> Result<Reading, String> {
+    pub fn read(self, cell: &str, separator: char) -> Result<CellValue, String> {
         let (point, comma) = match Interpretations::of(cell) {
             Interpretations { point: None, comma: None } if cell.is_empty() => return Err("is empty".into()),
             Interpretations { point: None, comma: None } => {

@@ -7,7 +7,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 /// A position on the grid, counted in cells.
-type Node = [usize; 3];
+type GridIndex = [usize; 3];
 
 /// The low and the high side along each axis, by dimension.
 const SIDES: [&[&str]; 3] = [
@@ -24,9 +24,9 @@ impl Mesh {
     pub fn boxed(cells: &[usize], size: &[f64], holes: &[(Point, Point)]) -> Result<Self> {
         check_box(cells, size)?;
         let dim = cells.len();
-        let counts: Node = from_fn(|axis| cells.get(axis).copied().unwrap_or(1));
-        let flat = |[i, j, k]: Node| i + (counts[0] + 1) * (j + (counts[1] + 1) * k);
-        let nodes_along: Node = from_fn(|axis| if axis < dim { counts[axis] + 1 } else { 1 });
+        let counts: GridIndex = from_fn(|axis| cells.get(axis).copied().unwrap_or(1));
+        let flat = |[i, j, k]: GridIndex| i + (counts[0] + 1) * (j + (counts[1] + 1) * k);
+        let nodes_along: GridIndex = from_fn(|axis| if axis < dim { counts[axis] + 1 } else { 1 });
 
         let mut solid = vec![true; nodes_along.iter().product()];
         for (index, hole) in holes.iter().enumerate() {
@@ -72,7 +72,7 @@ impl Mesh {
         for node in &mut simplices {
             *node = numbers[*node as usize].unwrap_or_default();
         }
-        let position = |node: &Node| {
+        let position = |node: &GridIndex| {
             from_fn(|axis| {
                 size.get(axis).map_or(0.0, |length| node[axis] as f64 / counts[axis] as f64 * length)
             })
@@ -101,7 +101,7 @@ impl Mesh {
     }
 }
 
-fn nodes_in([xs, ys, zs]: [Range<usize>; 3]) -> impl Iterator<Item = Node> {
+fn nodes_in([xs, ys, zs]: [Range<usize>; 3]) -> impl Iterator<Item = GridIndex> {
     let rows = zs.flat_map(move |k| ys.clone().map(move |j| (j, k)));
     rows.flat_map(move |(j, k)| xs.clone().map(move |i| [i, j, k]))
 }

@@ -27,12 +27,12 @@ pub(super) fn centre(vertices: &[Point], corners: &[u32]) -> Point {
 }
 
 /// A segment of the x axis, a triangle in the plane z = 0, or a tetrahedron.
-pub(super) struct Simplex {
+pub(super) struct CellGeometry {
     corners: [Point; 4],
     count: usize,
 }
 
-impl Simplex {
+impl CellGeometry {
     pub fn new(vertices: &[Point], cell: &[u32]) -> Self {
         let corners = from_fn(|k| cell.get(k).map_or([0.0; 3], |&vertex| vertices[vertex as usize]));
         Self { corners, count: cell.len() }

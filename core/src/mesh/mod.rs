@@ -218,8 +218,8 @@ impl Mesh {
         }
     }
 
-    fn simplex(&self, cell: usize) -> geometry::Simplex {
-        geometry::Simplex::new(&self.vertices, self.cell(cell))
+    fn simplex(&self, cell: usize) -> geometry::CellGeometry {
+        geometry::CellGeometry::new(&self.vertices, self.cell(cell))
     }
 }
 

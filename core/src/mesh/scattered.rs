@@ -5,7 +5,7 @@
 //! simplex has the least `sum of w_i |p_i - q|^2`. The simplex method solves that linear program: a point may enter if
 //! it lies inside the circumsphere. See T. H. Chang and others, "Algorithm 1012: DELAUNAYSPARSE", ACM TOMS 46 (2020).
 
-use super::geometry::{self, Simplex};
+use super::geometry::{self, CellGeometry};
 use crate::Point;
 use crate::base::point::{dot, minus, norm};
 use rstar::RTree;
@@ -68,7 +68,7 @@ impl<'a, const D: usize> Search<'a, D> {
     }
 
     fn weights(&self, at: Point) -> [f64; 4] {
-        Simplex::new(&self.points, &self.simplex).barycentric(at)
+        CellGeometry::new(&self.points, &self.simplex).barycentric(at)
     }
 
     fn all(mut self, targets: impl Iterator<Item = Point>) -> (Vec<f64>, usize) {
@@ -112,7 +112,7 @@ impl<'a, const D: usize> Search<'a, D> {
         let neighbours: Vec<u32> = self.nearest(target).take(NEIGHBOURS).collect();
         for _ in 0..MOST_PIVOTS {
             let first = self.points[self.simplex[0] as usize];
-            let radius = Simplex::new(&self.points, &self.simplex).to_circumcentre();
+            let radius = CellGeometry::new(&self.points, &self.simplex).to_circumcentre();
             let is_inside = |point: &u32| {
                 let arm = minus(self.points[*point as usize], first);
                 !self.simplex.contains(point) && dot(arm, arm) * (1.0 + 1e-9) < 2.0 * dot(arm, radius)
@@ -182,7 +182,7 @@ mod tests {
             let simplices: Vec<Vec<u32>> = subsets.map(|bits| (0..16).filter(|k| bits >> k & 1 == 1).collect()).collect();
             for (found, &target) in interpolate(points, &values, dim, targets).0.into_iter().zip(targets) {
                 let within = |corners: &Vec<u32>| {
-                    let weights = Simplex::new(points, corners).barycentric(target);
+                    let weights = CellGeometry::new(points, corners).barycentric(target);
                     let value: f64 = corners.iter().zip(weights).map(|(&k, weight)| weight * values[k as usize]).sum();
                     weights.iter().all(|&weight| weight >= 0.0).then_some(value)
                 };

@@ -1,7 +1,7 @@
 //! Edges, facets and connected parts, each found in time linear in the number of cells.
 
 use super::Mesh;
-use super::geometry::Simplex;
+use super::geometry::CellGeometry;
 use crate::Point;
 
 /// Values filed under vertices by a counting sort, ascending under each.
@@ -91,7 +91,7 @@ impl Facets {
     /// With the sides that [`Self::fold`] needs.
     pub fn oriented(dim: usize, vertices: &[Point], cells: &[u32]) -> Self {
         let turns: Vec<bool> =
-            cells.chunks_exact(dim + 1).map(|cell| Simplex::new(vertices, cell).is_positive()).collect();
+            cells.chunks_exact(dim + 1).map(|cell| CellGeometry::new(vertices, cell).is_positive()).collect();
         Self::with_turns(dim, vertices.len(), cells, |cell| turns[cell].into())
     }
 

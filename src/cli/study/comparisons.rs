@@ -8,7 +8,7 @@ use crate::{Error, Problem, Result, World};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Subcommand)]
-pub(super) enum Comparison {
+pub(super) enum StudyCommand {
     /// Every estimator of the information gain on random designs: their correlations and their costs
     #[command(
         after_help = "Example:\n  mpirun -n 2 boed study approximations input/diffusion.toml --designs 100"
@@ -138,7 +138,7 @@ impl SamplingFlags {
     }
 }
 
-impl Comparison {
+impl StudyCommand {
     pub fn execute(self, world: &World, printer: &Printer) -> Result<()> {
         let conduct = |out: &Path, study: &dyn Fn() -> Result<Report>| {
             // A folder that cannot be made should not come to light after minutes of work.

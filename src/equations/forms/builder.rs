@@ -4,7 +4,7 @@ use super::form::{Form, Integral};
 use super::loads::{Carrier, Coefficient, Load, LoadSupport};
 use super::requirement::{Demand, Requirement};
 use crate::equations::symbolic::graph::{Id, Leaf};
-use crate::equations::symbolic::names::Scope;
+use crate::equations::symbolic::names::Namespace;
 use crate::fem::{Domain, Facet, Side, node_place};
 use crate::formats::{Wanted, parse_number, read_columns};
 use crate::input::equations::{Extent, GoalTime, PartName, PointInput, Position, StatedGoal};
@@ -17,7 +17,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) struct Builder<'a> {
-    pub names: Scope<'a>,
+    pub names: Namespace<'a>,
     pub mesh: &'a Mesh,
     /// The whole mesh.
     pub cells: Arc<Domain>,
@@ -42,7 +42,7 @@ pub(crate) struct Sources {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(names: Scope<'a>) -> Self {
+    pub fn new(names: Namespace<'a>) -> Self {
         let mesh = names.spaces.mesh();
         let all: Vec<u32> = (0..mesh.cell_count() as u32).collect();
         Self {

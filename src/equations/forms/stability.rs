@@ -4,7 +4,7 @@ use super::loads::Coefficient;
 use super::strong::{StrongForm, add_magnitudes, level, stiffness};
 use super::weak::StateEquation;
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, NodalData, ZERO};
-use crate::equations::symbolic::term::Term;
+use crate::equations::symbolic::term::Expr;
 use crate::input::Binary;
 use crate::input::equations::StateInput;
 use crate::readable::listed;
@@ -90,7 +90,7 @@ pub(crate) fn gauges(graph: &mut Graph, states: &[StateEquation], inputs: &[Stat
         if schur != ZERO {
             others.dedup();
             let own = (0..pressure.strong.flux.len()).map(|axis| diagonal(graph, &pressure.strong, axis));
-            let most = own.fold(ZERO.into(), |most: Term, own| Binary::Max.of(most, own));
+            let most = own.fold(ZERO.into(), |most: Expr, own| Binary::Max.of(most, own));
             found.push((graph.node(schur / most), &inputs[p], GaugeKind::InfSup(others)));
         }
     }
@@ -119,7 +119,7 @@ fn coupling(graph: &mut Graph, p: &StrongForm, u: &StrongForm) -> Vec<Id> {
 }
 
 /// How a state's own terms resist the shortest wave along an axis: `|absorption| + 6 |k| / h^2`.
-fn diagonal(graph: &mut Graph, form: &StrongForm, axis: usize) -> Term {
+fn diagonal(graph: &mut Graph, form: &StrongForm, axis: usize) -> Expr {
     let conductivity = form.conductivity(graph)[axis][axis];
     add_magnitudes(form.absorption(graph), conductivity * stiffness(form.flux.len(), form.field.degree))
 }

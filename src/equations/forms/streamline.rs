@@ -2,7 +2,7 @@
 
 use super::strong::StrongForm;
 use crate::equations::symbolic::graph::{Graph, Id, Leaf, ONE, ZERO};
-use crate::equations::symbolic::term::{Term, dot, if_positive, select};
+use crate::equations::symbolic::term::{Expr, dot, if_positive, select};
 use crate::input::Unary::{Abs, Tanh};
 
 /// Below this cell Peclet number, `coth Pe - 1 / Pe` loses its digits and is `Pe / 3`.
@@ -26,7 +26,7 @@ impl Streamline {
         let StrongForm { field, flux, .. } = strong;
         // This sum is 2 |v| / h.
         let along = |corner: usize| Abs.of(dot((0..).map(|axis| Leaf::Slope { corner, axis }), v));
-        let crossing = (0..=flux.len()).map(along).fold(Term::from(ZERO), |sum, size| sum + size);
+        let crossing = (0..=flux.len()).map(along).fold(Expr::from(ZERO), |sum, size| sum + size);
         let crossing = graph.node(crossing * field.degree as f64);
 
         let along_flow = graph.node(dot(flux.clone(), v));
@@ -39,7 +39,7 @@ impl Streamline {
         let upwinding =
             if_positive(peclet - SMALL_PECLET, ONE / Tanh.of(peclet) - ONE / peclet, peclet * (1.0 / 3.0));
         let weight = select(conductivity, upwinding, ONE) / crossing;
-        let mut if_moving = |value: Term| graph.node(if_positive(crossing - AT_REST, value, ZERO));
+        let mut if_moving = |value: Expr| graph.node(if_positive(crossing - AT_REST, value, ZERO));
         Self { peclet: if_moving(peclet.into()), weight: if_moving(weight) }
     }
 }

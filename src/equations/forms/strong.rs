@@ -7,7 +7,7 @@
 //! They are derivatives of `s` and `F`, so they do not depend on the keys under which the terms were written.
 
 use crate::equations::symbolic::graph::{FeFunction, Graph, Id, Leaf, When, ZERO};
-use crate::equations::symbolic::term::{Term, if_positive, select};
+use crate::equations::symbolic::term::{Expr, if_positive, select};
 use crate::fem::Part;
 use crate::input::{Binary, Unary};
 
@@ -79,13 +79,13 @@ pub(crate) fn level(graph: &mut Graph, root: Id, is_level: impl Fn(FeFunction) -
 }
 
 /// About `6 / h^2`, for the distance `h` between nodes: a cell's stiffness over its mass.
-pub(crate) fn stiffness(dim: usize, degree: usize) -> Term {
+pub(crate) fn stiffness(dim: usize, degree: usize) -> Expr {
     let slopes = (0..=dim).flat_map(|corner| (0..dim).map(move |axis| Leaf::Slope { corner, axis }));
-    slopes.fold(Term::from(ZERO), |sum, slope| sum + slope * slope) * (1.5 * degree.pow(2) as f64)
+    slopes.fold(Expr::from(ZERO), |sum, slope| sum + slope * slope) * (1.5 * degree.pow(2) as f64)
 }
 
 /// `|a| + |b|`.
-pub(crate) fn add_magnitudes(a: impl Into<Term>, b: impl Into<Term>) -> Term {
+pub(crate) fn add_magnitudes(a: impl Into<Expr>, b: impl Into<Expr>) -> Expr {
     Unary::Abs.of(a) + Unary::Abs.of(b)
 }
 

@@ -13,7 +13,7 @@ use super::streamline::Streamline;
 use super::strong::{StrongForm, add_magnitudes, least_pivot, signed};
 use crate::Result;
 use crate::equations::symbolic::graph::{FeFunction, Graph, Id, Leaf, NodalData, ONE, ZERO};
-use crate::equations::symbolic::term::{Term, dot, select};
+use crate::equations::symbolic::term::{Expr, dot, select};
 use crate::fem::{Domain, Part, Side};
 use crate::input::Formula;
 use crate::input::equations::{Flux, StateInput, Transport};
@@ -142,7 +142,7 @@ impl Builder<'_> {
         let graph = &mut self.names.graph;
         let mut against_gradient: Vec<Id> = flux.iter().map(|&part| graph.negate(part)).collect();
         if input.supg && !state.velocity.is_empty() {
-            let mut residual = Term::from(*source);
+            let mut residual = Expr::from(*source);
             for (axis, &part) in flux.iter().enumerate() {
                 residual = residual + graph.along(part, axis);
             }
@@ -222,7 +222,7 @@ impl Builder<'_> {
 }
 
 /// `vector . grad u`.
-fn along(vector: &[Id], u: FeFunction) -> Term {
+fn along(vector: &[Id], u: FeFunction) -> Expr {
     dot((0..).map(|axis| u.slope(axis)), vector)
 }
 

@@ -1,7 +1,7 @@
 //! Derivatives of expressions, as further nodes of their graph.
 
 use super::graph::{Graph, Id, Leaf, ONE, Op, When, ZERO};
-use super::term::{Term, if_positive, select};
+use super::term::{Expr, if_positive, select};
 use crate::fem::Part;
 use crate::input::{Binary, Scheme, Unary};
 use std::collections::HashMap;
@@ -84,10 +84,10 @@ impl Graph {
 ///
 /// The infinite slope of a root at 0 is taken as 0, as is that of a power below 1. That is exact wherever the whole
 /// expression has a derivative through a vanishing factor, as in `abs(u)^0.25 * u`.
-fn slope_of(function: Unary, value: Id, a: Id) -> Term {
+fn slope_of(function: Unary, value: Id, a: Id) -> Expr {
     use Unary::*;
     match function {
-        Negate => Term::from(-1.0),
+        Negate => Expr::from(-1.0),
         Step => ZERO.into(),
         Exp => value.into(),
         Sin => Cos.of(a),
@@ -95,15 +95,15 @@ fn slope_of(function: Unary, value: Id, a: Id) -> Term {
         Tan => ONE + value * value,
         Tanh => ONE - value * value,
         Log => ONE / a,
-        Log10 => Term::from(LOG10_E) / a,
+        Log10 => Expr::from(LOG10_E) / a,
         Abs => if_positive(a, 1.0, -1.0),
         Erf => Exp.of(Negate.of(a * a)) * FRAC_2_SQRT_PI,
-        Sqrt => select(a, Term::from(0.5) / value, ZERO),
+        Sqrt => select(a, Expr::from(0.5) / value, ZERO),
     }
 }
 
 /// The derivative of `value = function(a, b)`, where those of `a` and `b` are `da` and `db`.
-fn chain_rule(function: Binary, value: Id, [a, b]: [Id; 2], [da, db]: [Id; 2]) -> Term {
+fn chain_rule(function: Binary, value: Id, [a, b]: [Id; 2], [da, db]: [Id; 2]) -> Expr {
     use Binary::*;
     match function {
         Add | Subtract => function.of(da, db),

@@ -6,7 +6,7 @@ use super::series::{Tabulated, switch_at};
 use super::term::if_positive;
 use crate::fem::Part;
 use crate::input::expression::{COORDINATES, Syntax, is_name, unknown};
-use crate::input::{Between, Binary, EquationsInput, Expression, Formula, FormulaSource, Operator};
+use crate::input::{Between, Binary, EquationsInput, Expression, FieldOperator, Formula, FormulaSource};
 use crate::limits::EXPRESSION_DEPTH;
 use crate::mesh::{FieldValues, Mesh};
 use crate::model::Unknown;
@@ -17,7 +17,7 @@ use std::path::Path;
 
 const NORMALS: [&str; 3] = ["nx", "ny", "nz"];
 
-pub(crate) struct Scope<'a> {
+pub(crate) struct Namespace<'a> {
     pub input: &'a EquationsInput,
     pub spaces: &'a Spaces,
     pub graph: Graph,
@@ -33,7 +33,7 @@ pub(crate) struct Scope<'a> {
     open: Vec<&'a str>,
 }
 
-impl<'a> Scope<'a> {
+impl<'a> Namespace<'a> {
     pub fn new(input: &'a EquationsInput, spaces: &'a Spaces, unknowns: &'a [Unknown]) -> Result<Self> {
         let mut names = Self {
             input,
@@ -226,9 +226,9 @@ impl<'a> Scope<'a> {
         })
     }
 
-    fn operate(&mut self, operator: Operator, argument: Id) -> Result<Id, String> {
+    fn operate(&mut self, operator: FieldOperator, argument: Id) -> Result<Id, String> {
         let uses = |is_wanted: fn(Leaf) -> bool| self.graph.uses(argument, is_wanted);
-        if let Operator::Along(axis) = operator {
+        if let FieldOperator::Along(axis) = operator {
             let jumps = |leaf| matches!(leaf, Leaf::FeFunction(field, part) if field.degree == 0 || part != Part::Value);
             if uses(jumps) {
                 let advice = "Put it in the state's `flux`, or give it a state of its own";
@@ -242,8 +242,8 @@ impl<'a> Scope<'a> {
             return Err("this takes a state, or an expression of states that holds no t or schedule".into());
         }
         match operator {
-            Operator::Rate if holds_rate => self.acceleration(argument),
-            Operator::Rate => Ok(self.graph.time_derivative(argument, self.input.timeline.scheme)),
+            FieldOperator::Rate if holds_rate => self.acceleration(argument),
+            FieldOperator::Rate => Ok(self.graph.time_derivative(argument, self.input.timeline.scheme)),
             _ if holds_rate => Err("this takes a state, or an expression of states that holds no dt".into()),
             _ if self.input.timeline.is_steady() => {
                 Err("the model is steady, so it has no initial state".into())

@@ -193,7 +193,7 @@ fn select(mask: &[Lanes], a: &[Lanes], b: &[Lanes], out: &mut [Lanes]) {
 
 /// An expression's value at one quadrature point.
 #[derive(Clone, Copy)]
-pub(crate) struct Visit {
+pub(crate) struct PointValue {
     pub value: f64,
     pub element: usize,
     pub point: usize,
@@ -205,7 +205,7 @@ pub(crate) fn scan(
     root: Id,
     domain: &Domain,
     inputs: &Inputs<'_>,
-    mut visit: impl FnMut(Visit),
+    mut visit: impl FnMut(PointValue),
 ) {
     let program = Program::new(graph, &[root]);
     let register = program.register(root);
@@ -216,7 +216,7 @@ pub(crate) fn scan(
         program.evaluate(inputs, &mut basis, &mut registers);
         for lane in 0..domain.filled(batch) {
             for (point, value) in registers[register].iter().enumerate() {
-                visit(Visit { value: value.0[lane], element: batch * WIDTH + lane, point });
+                visit(PointValue { value: value.0[lane], element: batch * WIDTH + lane, point });
             }
         }
     }

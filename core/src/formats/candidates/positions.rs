@@ -1,6 +1,6 @@
 //! The columns of a table that hold positions, and the table of a field's targets, which has little else.
 
-use super::{LABELS, Listed, NAME, X, Y, Z, name_column};
+use super::{LABELS, NAME, SiteKind, X, Y, Z, name_column};
 use crate::base::point::Plane;
 use crate::base::sphere;
 use crate::data::candidates::Candidates;
@@ -35,7 +35,7 @@ pub fn targets_from_text(text: String, place: &str, context: &Context) -> Result
 
 fn parse(sheet: &Sheet, context: &Context) -> Result<Targets> {
     let mut table = Table::parse(sheet, &[X, Y, Z, LON, LAT, NAME, WEIGHT, LABELS], context)?;
-    let layout = TableAxes::find(&mut table, None, Listed::Candidates)?;
+    let layout = TableAxes::find(&mut table, None, SiteKind::Candidates)?;
     let weight = Numeric::new("weight", table.find(WEIGHT)?);
     let (sites, [weights]) = layout.read(&mut table, [weight])?;
     if let Some(row) = weights.iter().position(|&weight| weight < 0.0) {
@@ -60,7 +60,7 @@ pub(super) struct TableAxes {
 
 impl TableAxes {
     /// For a mesh with these `axes`, if there is one.
-    pub fn find(table: &mut Table, axes: Option<&[&str]>, listing: Listed) -> Result<Self> {
+    pub fn find(table: &mut Table, axes: Option<&[&str]>, listing: SiteKind) -> Result<Self> {
         let Some(header) = &table.header else { return Self::by_content(table, axes) };
         let (plane, coordinates) = by_heading(header.line, table, axes)?;
         Ok(Self { plane, coordinates, name: name_column(table, listing)? })

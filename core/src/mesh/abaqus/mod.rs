@@ -311,7 +311,7 @@ impl Assembly {
         if (last - first) / step < (self.nodes.len() + self.elements.len()) as u64 {
             return Ok((first..=last).step_by(step as usize).collect());
         }
-        let is_in = |tag: &&u64| (first..=last).contains(tag) && (*tag - first) % step == 0;
+        let is_in = |tag: &&u64| (first..=last).contains(tag) && (*tag - first).is_multiple_of(step);
         Ok(match members {
             SetKind::Nodes => self.nodes.keys().filter(is_in).copied().collect(),
             SetKind::Elements => self.elements.keys().filter(is_in).copied().collect(),

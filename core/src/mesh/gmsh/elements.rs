@@ -6,9 +6,9 @@ use crate::Result;
 use crate::mesh::listing::Shape;
 
 /// The code, the order and the number of nodes of an element type.
-type Row = (i64, usize, usize);
+type TypeRow = (i64, usize, usize);
 
-const TYPES: [(Shape, &[Row]); 8] = [
+const TYPES: [(Shape, &[TypeRow]); 8] = [
     (Shape::Point, &[(15, 1, 1)]),
     (Shape::Segment, &[(1, 1, 2), (8, 2, 3), (26, 3, 4), (27, 4, 5), (28, 5, 6)]),
     (

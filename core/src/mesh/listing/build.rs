@@ -6,7 +6,7 @@ use super::{Format, Listing};
 use crate::Point;
 use crate::base::limits;
 use crate::base::point::{Plane, cross, dot, minus, norm};
-use crate::mesh::geometry::{self, Simplex};
+use crate::mesh::geometry::{self, CellGeometry};
 use crate::mesh::{Facets, Mesh, Numbering, too_many_cells};
 use std::collections::BTreeMap;
 
@@ -113,7 +113,7 @@ fn split(
                 Err(format!("{}, at {at:?}, is {problem}", listing.cell_name(element)))
             };
             if shape.is_simplex() {
-                if Simplex::new(vertices, own).is_degenerate() {
+                if CellGeometry::new(vertices, own).is_degenerate() {
                     let measure = ["length", "area", "volume"][dim - 1];
                     return fail(&format!(
                         "degenerate: it has no {measure}. Look there for doubled points or slivers, and mesh again"

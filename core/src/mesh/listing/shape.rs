@@ -8,7 +8,7 @@
 //! A cell that is too warped for that gets a vertex at its centre and, if that is not enough, at those of its faces.
 
 use crate::Point;
-use crate::mesh::geometry::Simplex;
+use crate::mesh::geometry::CellGeometry;
 use std::collections::BTreeMap;
 
 /// Its corners come in the order that Gmsh, VTK and Abaqus have in common, but for orientation.
@@ -130,7 +130,8 @@ impl Splitter {
     pub fn split(&self, shape: Shape, corners: &[u32], vertices: &[Point]) -> Option<Vec<u32>> {
         let lowest = self.lowest(corners);
         let sound = |simplices: Vec<u32>| {
-            let mut all = simplices.chunks_exact(shape.dim() + 1).map(|cell| Simplex::new(vertices, cell));
+            let mut all =
+                simplices.chunks_exact(shape.dim() + 1).map(|cell| CellGeometry::new(vertices, cell));
             let turn = all.clone().next()?.is_positive();
             all.all(|one| one.is_positive() == turn && !one.is_degenerate()).then_some(simplices)
         };
