@@ -58,7 +58,7 @@ pub use cli::main;
 pub use point::Point;
 
 pub use boed_core::{Error, Result};
-pub use design::{Design, GoalEstimate, RandomDesigns, ScenarioValue, Step, WorstLoss};
+pub use design::{ByCause, Design, GoalEstimate, RandomDesigns, ScenarioValue, Step, WorstLoss};
 pub use fem::{QuadraturePoint, Shape, Space};
 pub use inference::check_derivatives;
 pub use input::Input;

@@ -114,12 +114,13 @@ impl EvaluateArgs {
                 rows.push(row(&format!("{}{conditions}", criterion.name()), objective));
             }
             format!(
-                "{} over {}:\n{}{}{}",
+                "{} over {}:\n{}{}{}{}",
                 counted(sensors.len(), "sensor"),
                 counted(samples.len(), "sample"),
                 columns(&rows),
                 crate::report::goal_lines(&evaluation.goals),
-                crate::report::scenario_lines(&evaluation.scenarios)
+                crate::report::scenario_lines(&evaluation.scenarios),
+                String::from_iter(evaluation.unchecked.iter().map(|sentence| format!("{sentence}\n")))
             )
         })
     }

@@ -32,5 +32,5 @@ pub(crate) use linearised::{hessians, linearise_at_map};
 pub(crate) use measured::{Measured, Reading};
 pub(crate) use newton::{MapPoint, Newton};
 pub(crate) use sampler::Sampler;
-pub(crate) use twin::{Nature, Subject, Trial, Twin};
+pub(crate) use twin::{Subject, Trial, Twin};
 pub(crate) use variance::{PriorVariance, Variances};

@@ -2,7 +2,7 @@
 
 use super::{Data, Laplace, Newton, PriorVariance, Variances};
 use crate::linalg::axpy;
-use crate::problem::{Experiment, Physics, Refined};
+use crate::problem::{Experiment, FinerModel, Physics};
 use crate::random::{self, Purpose};
 use crate::report::Comparison;
 use crate::wire::{Decoder, Encoder};
@@ -29,16 +29,11 @@ pub(crate) enum Trial {
     Compared(Vec<Comparison>),
 }
 
-/// The model that simulates the truths, where that is not the one that infers them.
-pub(crate) struct Nature<'a> {
-    pub refined: &'a Refined<'a>,
-    pub experiment: Experiment<'a>,
-}
-
 /// Makes trials of one design. Each depends on its number alone.
 pub(crate) struct Twin<'a> {
     experiment: Experiment<'a>,
-    nature: Option<Nature<'a>>,
+    /// The model that simulates the truths, where that is not the one that infers them.
+    nature: Option<FinerModel<'a>>,
     sensors: &'a [usize],
     pub subjects: Vec<Subject>,
     newton: Newton,
@@ -56,7 +51,11 @@ struct FixedPosterior {
 }
 
 impl<'a> Twin<'a> {
-    pub fn new(experiment: Experiment<'a>, nature: Option<Nature<'a>>, sensors: &'a [usize]) -> Result<Self> {
+    pub fn new(
+        experiment: Experiment<'a>,
+        nature: Option<FinerModel<'a>>,
+        sensors: &'a [usize],
+    ) -> Result<Self> {
         let problem = experiment.problem;
         let judges_unknowns = problem.about.goals.is_empty();
         Ok(Self {
@@ -95,14 +94,11 @@ impl<'a> Twin<'a> {
 
     /// All readings, and the subjects' values.
     fn simulate(&mut self, parameter: Vec<f64>) -> Result<(Vec<f64>, Vec<f64>)> {
-        let (readings, model) = match &mut self.nature {
-            Some(Nature { refined, experiment }) => {
-                experiment.set_scenario(self.experiment.scenario());
-                (experiment.forward(&refined.carry(&parameter))?, experiment)
-            }
-            None => (self.experiment.forward(&parameter)?, &mut self.experiment),
+        let (readings, goals) = match &mut self.nature {
+            Some(nature) => nature.outputs(&self.experiment, &parameter)?,
+            None => (self.experiment.forward(&parameter)?, self.experiment.goal_values()?),
         };
-        Ok((readings, if self.prior_variance.is_some() { parameter } else { finite(model.goal_values()?)? }))
+        Ok((readings, if self.prior_variance.is_some() { parameter } else { finite(goals)? }))
     }
 
     /// The subjects' values at the MAP point and their variances there, as `boed infer` gives them.

@@ -1,6 +1,6 @@
 //! What an input says of itself, whatever its kind of model.
 
-use super::{EquationsInput, GoalInput, Input, ModelInput, UnknownsInput};
+use super::{EquationsInput, GoalInput, Input, LinearisationPoint, ModelInput, UnknownsInput};
 use crate::design::Criterion;
 use boed_core::design::{About, Goal, Scenario};
 
@@ -39,6 +39,7 @@ impl Input {
             title: self.title.clone(),
             goals: self.goals.iter().enumerate().map(goal).collect(),
             chosen_samples: !self.offline.fields.is_empty(),
+            at_map_points: self.offline.point == LinearisationPoint::Map,
             crs: self.crs.clone(),
             ..About::default()
         };

@@ -8,6 +8,7 @@ use crate::design::input::criterion;
 use crate::hessian::{Method, Settings, Truncation};
 use crate::limits::{RANK, SAMPLES};
 use crate::sample::Prepared;
+use boed_core::data::discretisation::ErrorEstimate;
 
 /// The default of `tolerance`, in nats.
 pub(super) const TOLERANCE: f64 = 0.01;
@@ -32,6 +33,7 @@ pub(crate) struct OfflineInput {
     pub criteria: Vec<Criterion>,
     /// Seconds.
     pub time_limit: Option<f64>,
+    pub error_estimate: ErrorEstimate,
 }
 
 impl OfflineInput {
@@ -68,7 +70,9 @@ const METHODS: [(&str, Method); 4] = [
     ("randomized", Method::Randomized),
     ("nystrom", Method::Nystrom),
 ];
-const KEYS: [&str; 10] = [
+const ESTIMATES: [(&str, ErrorEstimate); 3] =
+    [("auto", ErrorEstimate::Auto), ("full", ErrorEstimate::Full), ("off", ErrorEstimate::Off)];
+const KEYS: [&str; 11] = [
     "samples",
     "seed",
     "fields",
@@ -79,6 +83,7 @@ const KEYS: [&str; 10] = [
     "oversampling",
     "criteria",
     "time_limit",
+    "error_estimate",
 ];
 
 /// `unknowns` are their names.
@@ -96,6 +101,7 @@ pub(super) fn read(entry: &Entry, unknowns: &[&str], default_tolerance: f64) -> 
         oversampling: table.or("oversampling", 10).count(0..=RANK)?,
         criteria: table.list("criteria", criterion)?,
         time_limit: table.optional("time_limit", Entry::non_negative)?,
+        error_estimate: table.or_unstated("error_estimate", "auto").choice(&ESTIMATES)?,
     };
     offline.criteria.sort();
     offline.criteria.dedup();

@@ -33,6 +33,10 @@ pub(crate) struct TableauRow {
 impl Scheme {
     const NAMES: [(&str, Self); 2] = [("euler", Self::Euler), ("sdirk2", Self::Sdirk2)];
 
+    pub fn order(self) -> u32 {
+        if self == Self::Euler { 1 } else { 2 }
+    }
+
     pub fn tableau(self) -> &'static [TableauRow] {
         const G: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
         match self {
@@ -78,6 +82,11 @@ impl Timeline {
 
     fn final_time(&self) -> f64 {
         self.times[self.steps]
+    }
+
+    /// `model.steps`, unless `model.times` lists them.
+    pub fn stated_steps(&self) -> Option<usize> {
+        self.equal_steps.then_some(self.steps)
     }
 
     /// Has the model read at `time` too, and gives its place in `observe_at`. `None` unless a step ends there.

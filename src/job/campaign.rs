@@ -30,7 +30,8 @@ pub(super) fn conduct(job: &Offline, source: &mut dyn Source) -> Result<Option<C
     let folders = campaign.work_in(job.out, others)?;
     let mut saved = Panels::open(&folders[0], campaign.fingerprint())?;
     let at_once = if world.size() > 1 { 1 } else { campaign.at_once() };
-    let mut dealer = Dealer { world, saved: Some(&mut saved), pace: Pace::Polled { at_once }, time_limit };
+    let mut dealer =
+        Dealer { world, label: "runs", saved: Some(&mut saved), pace: Pace::Polled { at_once }, time_limit };
 
     let pilot = make(job, &mut dealer, campaign, &folders[1..], &[0])?;
     let pilot = world.broadcast(|| {

@@ -1,5 +1,6 @@
 //! Rank 0's part in the offline stage.
 
+use super::estimate;
 use super::offline::{Agenda, ArrayPart, Offline, Task, make_sample, save};
 use super::summary::{Meter, Summary};
 use crate::runtime::notice;
@@ -18,7 +19,7 @@ use std::time::{Duration, Instant};
 /// Finds what is done already, shares out the rest, and writes the store.
 pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summary, Claim)> {
     let world = job.world;
-    let meter = Meter::start();
+    let mut meter = Meter::start();
     driver::validate(source, &source.order().design, job.task.until(), crate::context())?;
     let mut description = source.describe();
     let (claim, inventory) = take_inventory(job, &description)?;
@@ -26,6 +27,10 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     if !job.task.is_part() && !source.shares_each_sample() {
         work.shards = Shards::for_job(world.size(), work.samples.len());
     }
+    let (mut errors, is_due) =
+        estimate::find(job, source.order().error_estimate, &description, &inventory, work.samples.len())?;
+    work.estimates_errors = is_due;
+    work.starts_source |= is_due;
     world.broadcast(|| Ok(serde_json::json!(work).to_string().into_bytes()))?;
 
     if work.starts_source {
@@ -36,6 +41,10 @@ pub(super) fn coordinate(job: &Offline, source: &mut dyn Source) -> Result<(Summ
     {
         description.candidates.sigma.clone_from(&stored.candidates.sigma);
     }
+    if is_due {
+        errors = estimate::make(job, source, &mut meter)?;
+    }
+    description.about.discretisation = errors;
     let mut collector = Collector {
         writer: None,
         digests: inventory.digests().collect(),
@@ -141,7 +150,7 @@ fn plan(job: &Offline, description: &Description, order: &Order, inventory: &Inv
     }
     let noise_is_unknown = description.candidates.sigma.is_empty() && inventory.any_description().is_none();
     let starts_source = missing > 0 || noise_is_unknown && !job.task.is_part();
-    Ok(Agenda { samples, prepared, starts_source, shards: None })
+    Ok(Agenda { samples, prepared, starts_source, shards: None, estimates_errors: false })
 }
 
 /// Makes the `work`'s samples, of the problem's `total`, together with the workers.

@@ -2,6 +2,7 @@
 
 mod campaign;
 mod coordinator;
+mod estimate;
 mod infer;
 mod offline;
 mod online;

@@ -117,6 +117,8 @@ pub(super) struct Agenda {
     pub starts_source: bool,
     /// Where the ranks write these samples, unless those go into the store's own file.
     pub shards: Option<Shards>,
+    /// Whether it then estimates the error of its discretisation.
+    pub estimates_errors: bool,
 }
 
 impl Agenda {

@@ -1,6 +1,6 @@
 //! The twin experiment as a job: its trials shared among the ranks and saved, then judged and written.
 
-use crate::inference::{Nature, Subject, Trial, Twin};
+use crate::inference::{Subject, Trial, Twin};
 use crate::parallel::Pace;
 use crate::problem::{Experiment, Refined, Refinement};
 use crate::readable::listed;
@@ -50,10 +50,7 @@ impl Verify<'_> {
         let experiment = Experiment::new(world, problem)?;
         let refinement = (self.truths == Truths::Finer).then(|| refinement(problem));
         let refined = refinement.map(|by| Refined::new(problem, by)).transpose().map_err(in_finer_model)?;
-        let nature = refined.as_ref().map(|refined| {
-            let experiment = crate::context().quietly(|| Experiment::new(world, &refined.problem))?;
-            Ok(Nature { refined, experiment })
-        });
+        let nature = refined.as_ref().map(|refined| refined.model(&experiment));
         let mut twin = Twin::new(experiment, nature.transpose().map_err(in_finer_model)?, sensors)?;
 
         // A trial does not depend on how many there are.
@@ -63,7 +60,8 @@ impl Verify<'_> {
         let mut saved = Panels::open(&self.folder(), &fingerprint)?;
         let keys = Vec::from_iter(0..(self.count * problem.scenario_count()) as u64);
         let time_limit = problem.input.offline.time_limit;
-        let mut dealer = Dealer { world, saved: Some(&mut saved), pace: Pace::Blocking, time_limit };
+        let mut dealer =
+            Dealer { world, label: "truths", saved: Some(&mut saved), pace: Pace::Blocking, time_limit };
         let results = dealer.run_all(&keys, |index| Ok(finished(twin.trial(index)?.encode())))?;
         if !world.is_root() {
             return Ok(None);
@@ -223,7 +221,12 @@ fn warn_of(failures: &[Failure<'_>], trials: usize, fate: &str) {
 /// Euler's steps would not do: even eight times as many still damp a wave, and so hide half of its error.
 fn refinement(problem: &Problem) -> Refinement {
     let has_time = !problem.reading_times().is_empty();
-    Refinement { mesh: true, substeps: if has_time { SUBSTEPS } else { 1 }, second_order: has_time }
+    Refinement {
+        mesh: true,
+        degree: false,
+        substeps: if has_time { SUBSTEPS } else { 1 },
+        second_order: has_time,
+    }
 }
 
 fn in_finer_model(error: Error) -> Error {

@@ -1,5 +1,6 @@
 //! The part in the offline stage of every rank but 0.
 
+use super::estimate;
 use super::offline::{Agenda, Offline, make_sample};
 use super::summary::Meter;
 use crate::store::{self, Journal, Places};
@@ -8,11 +9,14 @@ use boed_core::sources::Source;
 
 /// Makes the samples that the coordinator asks for. Each stays in a journal until the store has it.
 pub(super) fn work(job: &Offline, source: &mut dyn Source) -> Result<()> {
-    let meter = Meter::start();
+    let mut meter = Meter::start();
     let work: Agenda = job.world.receive_value(0)?;
     let mut journal = Journal::new(job.out, &source.describe().fingerprint);
     if work.starts_source {
         source.start(&work.schedule(job.out))?;
+    }
+    if work.estimates_errors {
+        estimate::make(job, source, &mut meter)?;
     }
     let made = make_samples(job.world, source, &work, &mut journal);
     if made.is_err() || job.task.is_part() {

@@ -25,6 +25,8 @@ pub(crate) struct Experiment<'a> {
     whitening: SparseMatrix,
     /// Picks them from the model's, unless those are the same.
     picks: Option<SparseMatrix>,
+    /// The velocity that `"flow"` stands for.
+    pub(super) flow: Vec<f64>,
     scenario: usize,
     /// The parameter of the last forward solve.
     point: Vec<f64>,
@@ -52,8 +54,8 @@ impl<'a> Experiment<'a> {
 
     fn with_flow(world: &World, problem: &'a Problem, flow: Vec<f64>) -> Result<Self> {
         let physics = problem.physics()?;
-        let model = physics.build(problem, flow, Self::columns(problem, physics.sizes().readings))?;
-        Self::with_simulator(world, problem, model)
+        let model = physics.build(problem, flow.clone(), Self::columns(problem, physics.sizes().readings))?;
+        Ok(Self { flow, ..Self::with_simulator(world, problem, model)? })
     }
 
     /// With a library user's model. Collective.
@@ -99,6 +101,7 @@ impl<'a> Experiment<'a> {
             noise,
             whitening,
             picks,
+            flow: Vec::new(),
             scenario: 0,
             point: Vec::new(),
             raw: Block::default(),
@@ -229,19 +232,7 @@ impl<'a> Experiment<'a> {
 
     /// Each goal's value at the last forward solve. Empty if the model cannot tell.
     pub fn goal_values(&mut self) -> Result<Vec<f64>> {
-        if self.problem.goals.is_empty() {
-            return self.model.goal_values();
-        }
-        let mut values = Vec::new();
-        for goal in &self.problem.goals {
-            let value = match goal.of {
-                GoalOf::State => self.model.state_integral(&goal.weight, goal.time)?,
-                GoalOf::Parameter => Some(dot(&self.prior.volume_mass().times(&goal.weight), &self.point)),
-            };
-            let Some(value) = value else { return Ok(Vec::new()) };
-            values.push(value);
-        }
-        Ok(values)
+        goal_values(self.problem, &mut *self.model, self.problem, &self.prior, &self.point)
     }
 
     /// A column for each goal: its gradient at the last forward solve.
@@ -279,7 +270,7 @@ fn noise(problem: &Problem, readings: &Readings, levels: &[f64]) -> Noise {
     noise
 }
 
-fn forward(
+pub(super) fn forward(
     model: &mut dyn Simulator,
     parameter: &[f64],
     rows: &Readings,
@@ -297,6 +288,29 @@ fn forward(
         ));
     }
     Ok(readings)
+}
+
+/// The goals of `solved`, whose `model` was last solved at a `parameter` of `problem`, which has this `prior`.
+pub(super) fn goal_values(
+    solved: &Problem,
+    model: &mut dyn Simulator,
+    problem: &Problem,
+    prior: &Prior,
+    parameter: &[f64],
+) -> Result<Vec<f64>> {
+    if solved.goals.is_empty() {
+        return model.goal_values();
+    }
+    let mut values = Vec::new();
+    for (goal, original) in solved.goals.iter().zip(&problem.goals) {
+        let value = match goal.of {
+            GoalOf::State => model.state_integral(&goal.weight, goal.time)?,
+            GoalOf::Parameter => Some(dot(&prior.volume_mass().times(&original.weight), parameter)),
+        };
+        let Some(value) = value else { return Ok(Vec::new()) };
+        values.push(value);
+    }
+    Ok(values)
 }
 
 /// For each quantity, its largest absolute reading at the reference field. That is taken over all scenarios,

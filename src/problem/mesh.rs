@@ -37,33 +37,44 @@ pub(super) fn make(input: &Input, fingerprint: &mut Fingerprint) -> Result<Mesh>
 }
 
 fn build(input: &MeshInput) -> Result<Mesh> {
-    // A mistyped count would otherwise run for minutes and then be killed without a word.
-    let check = |dim: usize, cells: f64| {
-        let cells = cells * ((dim * input.refine) as f64).exp2();
-        let needed = LEAST_BYTES_PER_CELL * cells;
-        match parallel::available_memory() {
-            Some(available) if cells <= limits::CELLS as f64 && needed > available as f64 => {
-                Err(Error::input(
-                    if input.refine > 0 { "mesh.refine" } else { "mesh" },
-                    format!(
-                        "{cells} cells need over {} of memory on each rank, and there is {}. Use a coarser mesh",
-                        bytes(needed as u64),
-                        bytes(available)
-                    ),
-                ))
-            }
-            _ => Ok(()),
-        }
-    };
     let mesh = match &input.source {
         MeshSource::Box { cells, size, holes } => {
             let simplices = (1..=cells.len()).product::<usize>() as f64;
-            check(cells.len(), cells.iter().fold(simplices, |all, &count| all * count as f64))?;
+            check_memory(
+                cells.len(),
+                cells.iter().fold(simplices, |all, &count| all * count as f64),
+                input.refine,
+            )?;
             Mesh::boxed(cells, size, holes)?
         }
         MeshSource::File { path, groups } => Mesh::read(path, groups.as_deref(), crate::context())?,
     };
     let mesh = if input.axisymmetric { mesh.revolved()? } else { mesh };
-    check(mesh.dim(), mesh.cell_count() as f64)?;
-    if input.refine > 0 { mesh.refined(input.refine) } else { Ok(mesh) }
+    if input.refine > 0 {
+        return refined(&mesh, input.refine);
+    }
+    check_memory(mesh.dim(), mesh.cell_count() as f64, 0).map(|()| mesh)
+}
+
+/// The `mesh` with its edges halved so many `times`.
+pub(super) fn refined(mesh: &Mesh, times: usize) -> Result<Mesh> {
+    check_memory(mesh.dim(), mesh.cell_count() as f64, times)?;
+    mesh.refined(times)
+}
+
+/// A mistyped count would otherwise run for minutes and then be killed without a word.
+fn check_memory(dim: usize, cells: f64, refine: usize) -> Result<()> {
+    let cells = cells * ((dim * refine) as f64).exp2();
+    let needed = LEAST_BYTES_PER_CELL * cells;
+    match parallel::available_memory() {
+        Some(available) if cells <= limits::CELLS as f64 && needed > available as f64 => Err(Error::input(
+            if refine > 0 { "mesh.refine" } else { "mesh" },
+            format!(
+                "{cells} cells need over {} of memory on each rank, and there is {}. Use a coarser mesh",
+                bytes(needed as u64),
+                bytes(available)
+            ),
+        )),
+        _ => Ok(()),
+    }
 }

@@ -17,7 +17,7 @@ pub(crate) use experiment::Experiment;
 pub(crate) use noise::Noise;
 pub(crate) use physics::{ModelSizes, Physics};
 pub(crate) use readings::{Probe, Readings};
-pub(crate) use refined::{Refined, Refinement};
+pub(crate) use refined::{FinerModel, Refined, Refinement};
 
 use crate::candidates::Candidates;
 use crate::fem::Space;

@@ -168,9 +168,14 @@ impl Readings {
     fn pad_spectrum(&self, spectrum: &mut Spectrum) {
         spectrum.vectors = self.padded(spectrum.vectors.as_ref());
         if !spectrum.tail.is_empty() {
-            let tail = MatRef::from_column_major_slice(&spectrum.tail, self.count(), 1);
-            spectrum.tail = self.padded(tail).col_as_slice(0).to_vec();
+            spectrum.tail = self.padded_list(&spectrum.tail);
         }
+    }
+
+    /// The candidates' part of some `values`, which has one for each reading, in the store's layout.
+    pub fn padded_list(&self, values: &[f64]) -> Vec<f64> {
+        let own = MatRef::from_column_major_slice(&values[..self.count()], self.count(), 1);
+        self.padded(own).col_as_slice(0).to_vec()
     }
 
     fn padded(&self, matrix: MatRef<'_, f64>) -> Mat<f64> {

@@ -15,7 +15,7 @@ mod tests;
 pub(crate) use petsc::{Stage, finish, options, print_to_stderr, start, version, warn_of_unused_options};
 pub(crate) use policy::SolverCost;
 pub use system::Solver;
-pub(crate) use tally::{Solves, StageSeconds, most_cycles};
+pub(crate) use tally::{Solves, StageSeconds, most_cycles, without_cycles};
 
 use crate::linalg::SparseMatrix;
 use crate::{Error, Result};

@@ -24,6 +24,14 @@ pub(crate) fn most_cycles() -> usize {
     CYCLES.get()
 }
 
+/// Does `work`, and keeps its solves out of [`most_cycles`].
+pub(crate) fn without_cycles<T>(work: impl FnOnce() -> T) -> T {
+    let before = CYCLES.get();
+    let result = work();
+    CYCLES.set(before);
+    result
+}
+
 pub(super) fn record_cycles(cycles: usize) {
     CYCLES.set(CYCLES.get().max(cycles));
 }

@@ -18,10 +18,12 @@ use crate::sample::{Prepared, Record, Runs};
 use crate::store::Panels;
 use crate::wire::{Decoder, Encoder};
 use crate::{Error, Mesh, Result, context, limits};
+use boed_core::data::discretisation::Discretisation;
 use boed_core::design::{Description, Goal};
 use boed_core::sources::matrices::{Covariance, Matrices, MatrixModel, MatrixSource, Operand, Sites};
 use boed_core::sources::runs::finished;
 use boed_core::sources::{Findings, Order, Schedule, Source};
+use std::path::Path;
 use std::time::Instant;
 
 /// The runs of each scenario, where the input does not say.
@@ -65,7 +67,8 @@ impl<'p> Ensemble<'p> {
             ))
         };
         let time_limit = problem.input.offline.time_limit;
-        let mut dealer = Dealer { world, saved: self.saved.as_mut(), pace: Pace::Blocking, time_limit };
+        let mut dealer =
+            Dealer { world, label: "runs", saved: self.saved.as_mut(), pace: Pace::Blocking, time_limit };
         dealer.run_all(&keys, start)?.into_iter().map(|result| Decoder(&result).numbers()).collect()
     }
 }
@@ -129,7 +132,7 @@ impl Source for Ensemble<'_> {
         let findings = problem.findings()?;
         let estimate = Forecast::estimate(problem)?;
         if !estimate.is_worth_trying() {
-            return Ok(estimate.add_to(findings));
+            return Ok(estimate.add_to(problem, findings));
         }
         let start = Instant::now();
         let mut experiment = Experiment::for_trial(problem)?;
@@ -139,7 +142,9 @@ impl Source for Ensemble<'_> {
         }
         let each = (start.elapsed().as_secs_f64() - setup) / TRIAL_RUNS as f64;
         let seconds = setup + each * (self.runs * problem.scenario_count()) as f64;
-        Ok(estimate.timed(seconds + forecast::analysis_seconds(problem, self.pde.sizes)).add_to(findings))
+        Ok(estimate
+            .timed(seconds + forecast::analysis_seconds(problem, self.pde.sizes))
+            .add_to(problem, findings))
     }
 
     fn start(&mut self, schedule: &Schedule) -> Result<()> {
@@ -152,6 +157,10 @@ impl Source for Ensemble<'_> {
         let fingerprint = self.pde.describe().fingerprint;
         self.saved = schedule.folder.map(|folder| Panels::open(folder, &fingerprint)).transpose()?;
         self.pde.start_solvers(schedule.prepared)
+    }
+
+    fn estimate_errors(&mut self, folder: &Path) -> Result<Option<Discretisation>> {
+        self.pde.estimate_errors(folder)
     }
 
     fn sample(&mut self, index: usize) -> Result<Record> {

@@ -1,10 +1,12 @@
 //! What a run will cost, worked out before it starts.
 
+mod errors;
 mod plan;
 mod solvers;
 mod trial;
 mod workload;
 
+pub(super) use errors::ErrorPlan;
 pub(super) use plan::settings;
 
 use crate::input::LinearisationPoint;
@@ -76,6 +78,11 @@ pub(crate) struct Forecast {
     /// Until the first panel or run is done.
     #[serde(skip)]
     starting_seconds: f64,
+    /// The `seconds` at typical rates, with nothing that a clock has told.
+    #[serde(skip)]
+    work_seconds: f64,
+    #[serde(skip)]
+    model: ModelCost,
 }
 
 impl Forecast {
@@ -182,6 +189,8 @@ impl Forecast {
             excludes_map_points: finds_map_points,
             solver_bytes,
             starting_seconds: model.flow_seconds + once + map_point + first_panel,
+            work_seconds: model.flow_seconds + once + samples as f64 * (each + map_point),
+            model,
         })
     }
 
@@ -196,7 +205,7 @@ impl Forecast {
     }
 
     /// The problem's own `findings` for `boed check`, and then these.
-    pub fn add_to(&self, mut findings: Findings) -> Findings {
+    pub fn add_to(&self, problem: &Problem, mut findings: Findings) -> Findings {
         let route = match (self.runs, self.assumed_rank) {
             (Some(runs), _) => format!("an ensemble of {} in each sample", counted(runs, "run")),
             (None, Some(rank)) => format!("{}, with about {rank} eigenpairs", self.route),
@@ -217,6 +226,7 @@ impl Forecast {
         );
         let solves = format!("{state} state (by {}), {prior} prior{}", self.state_solver, self.exclusion());
         findings.lines.extend([("Route", route), ("Solves", solves), ("Time", time), ("Memory", memory)]);
+        findings.lines.push(("Error estimate", self.error_plan(problem, 1).line()));
         findings.json.insert("expected".into(), serde_json::json!(self));
         findings
     }

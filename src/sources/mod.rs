@@ -1,5 +1,6 @@
 //! The sources of samples that need PETSc or the command line, and the choice of a source for an input file.
 
+mod discretisation;
 mod ensemble;
 mod forecast;
 mod import;

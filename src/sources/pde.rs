@@ -1,5 +1,6 @@
 //! A PDE as a source: each sample is the data-space Hessian at one linearisation point.
 
+use super::discretisation;
 use super::ensemble::Ensemble;
 use super::forecast::{self, Forecast};
 use crate::hessian::{Jacobian, Settings, most_sensors};
@@ -12,10 +13,12 @@ use crate::sample::{Prepared, Record};
 use crate::solver::{Solves, Stage};
 use crate::store::Panels;
 use crate::{Error, Mesh, Model, Result, World, inference, limits};
+use boed_core::data::discretisation::Discretisation;
 use boed_core::design::Description;
 use boed_core::input::fingerprint::Fingerprint;
 use boed_core::sources::{Findings, Order, Schedule, Source};
 use std::cell::OnceCell;
+use std::path::Path;
 use std::time::Instant;
 
 /// A [`Problem`] with its input's model, or with a library user's.
@@ -26,6 +29,7 @@ pub(crate) struct Pde<'p> {
     fingerprint: Fingerprint,
     /// A library user's model, until the source starts.
     model: Option<Box<dyn Model + 'p>>,
+    is_users_model: bool,
     started: Option<Started<'p>>,
     /// On rank 0, where the ranks share each sample.
     checkpoint: Option<Checkpoint>,
@@ -53,6 +57,7 @@ impl<'p> Pde<'p> {
             sizes,
             fingerprint: problem.fingerprint.clone(),
             model: None,
+            is_users_model: false,
             started: None,
             checkpoint: None,
             created: Instant::now(),
@@ -75,6 +80,7 @@ impl<'p> Pde<'p> {
             sizes: ModelSizes::of(&*model),
             fingerprint,
             model: Some(model),
+            is_users_model: true,
             started: None,
             checkpoint: None,
             created: Instant::now(),
@@ -85,7 +91,7 @@ impl<'p> Pde<'p> {
     /// The forecast for the input's own model.
     pub(super) fn estimate(&self) -> Option<&Forecast> {
         self.estimate
-            .get_or_init(|| Forecast::estimate(self.problem).ok().filter(|_| self.model.is_none()))
+            .get_or_init(|| Forecast::estimate(self.problem).ok().filter(|_| !self.is_users_model))
             .as_ref()
     }
 
@@ -166,6 +172,7 @@ impl Source for Pde<'_> {
                 .truncates_for_design()
                 .then(|| most_sensors(&input.design, &self.problem.candidates)),
             time_limit: input.offline.time_limit,
+            error_estimate: input.offline.error_estimate,
         }
     }
 
@@ -188,7 +195,7 @@ impl Source for Pde<'_> {
 
     fn findings(&self) -> Result<Findings> {
         let findings = self.problem.findings()?;
-        Ok(Forecast::measure(self.problem, self.created.elapsed())?.add_to(findings))
+        Ok(Forecast::measure(self.problem, self.created.elapsed())?.add_to(self.problem, findings))
     }
 
     fn start(&mut self, schedule: &Schedule) -> Result<()> {
@@ -207,6 +214,20 @@ impl Source for Pde<'_> {
             }
         }
         self.start_solvers(schedule.prepared)
+    }
+
+    fn estimate_errors(&mut self, folder: &Path) -> Result<Option<Discretisation>> {
+        let Self { world, problem, .. } = *self;
+        if self.is_users_model {
+            let sentence = "The errors of the mesh and of any time steps were not checked, as boed cannot refine a model \
+                            of your own. To check them, compare its readings with those of a finer one.";
+            let unchecked = Discretisation { unchecked: vec![sentence.into()], ..Discretisation::default() };
+            return Ok(world.is_root().then_some(unchecked));
+        }
+        let forecast = world.is_root().then(|| self.estimate()).flatten();
+        let plan = forecast.map(|forecast| forecast.error_plan(problem, world.size())).unwrap_or_default();
+        let (experiment, sampler) = self.solvers()?;
+        discretisation::estimate(world, experiment, sampler, plan, folder)
     }
 
     fn sample(&mut self, index: usize) -> Result<Record> {

@@ -10,6 +10,8 @@ use std::cell::RefCell;
 /// Who makes runs, and where they are saved.
 pub(crate) struct Dealer<'a> {
     pub world: &'a World,
+    /// What the progress bar and messages call them.
+    pub label: &'static str,
     /// What this rank and earlier jobs have finished.
     pub saved: Option<&'a mut Panels>,
     pub pace: Pace,
@@ -52,13 +54,15 @@ impl Dealer<'_> {
             results[missing[ticket]] = Some(result.to_vec());
             Ok(())
         };
-        let done = world.deal("runs", missing.len(), self.time_limit, self.pace, &mut piece, &mut collect);
+        let done =
+            world.deal(self.label, missing.len(), self.time_limit, self.pace, &mut piece, &mut collect);
         let synced = saved.borrow().as_deref().map_or(Ok(()), Panels::sync);
         let left = missing.len() - done.and_then(|done| synced.map(|()| done))?;
         if world.is_root() && left > 0 {
             return Err(Error::Stopped(format!(
-                "offline.time_limit, with {left} of {} runs to do",
-                keys.len()
+                "offline.time_limit, with {left} of {} {} to do",
+                keys.len(),
+                self.label
             )));
         }
         Ok(results.into_iter().flatten().collect())

@@ -1,9 +1,10 @@
 //! The part of a store that describes its problem.
 
-use super::arrays::{set, set_text, write_array, write_list, write_named, write_texts};
+use super::arrays::{set, set_text, write_array, write_list, write_matrix, write_named, write_texts};
 use crate::mesh::Mesh;
 use crate::{Point, parallel, solver};
 use boed_core::base::point::Plane;
+use boed_core::data::discretisation::Discretisation;
 use boed_core::design::Description;
 use boed_core::store::{CHECKED_TEXT, FORMAT, Texts, version_for};
 use hdf5::{File, Group, Result};
@@ -36,6 +37,13 @@ pub(super) fn write(file: &File, description: &Description) -> Result<()> {
     }
     write_list(&group, "sigma", &sites.sigma)?;
     write_list(&group, "cost", &sites.costs)?;
+
+    if let Some(estimate) = &description.about.discretisation {
+        let group = file.create_group("discretisation")?;
+        for (name, errors) in Discretisation::CAUSES.into_iter().zip(estimate.causes()) {
+            errors.map(|errors| write_matrix(&group, name, &errors.values)).transpose()?;
+        }
+    }
 
     // Strings go in once with a checksum, and once for other programs.
     write_list(file, CHECKED_TEXT, json!(Texts::of(description)).to_string().as_bytes())?;

@@ -104,7 +104,9 @@ fn petsc_options_replace_each_solver_and_keep_the_answer() {
         ("advection", "-state_pc_type ilu -flow_pc_type svd -flow_ksp_max_it 5"),
     ];
     for (index, (input, options)) in cases.into_iter().enumerate() {
-        let line = format!("run {input}.toml --json --set offline.tolerance=0 --set design.algorithm=swap");
+        // A dense solver would take minutes for the flow on a finer mesh.
+        let settings = "--set offline.tolerance=0 --set offline.error_estimate=off";
+        let line = format!("run {input}.toml --json {settings} --set design.algorithm=swap");
         let wanted = scratch.boed(&line).json();
         let got = scratch.boed(&format!("{line} --out {index} -- {options}")).json();
         assert_eq!((sensors(&got), &got["warnings"]), (sensors(&wanted), &json!([])), "{options}");

@@ -1,5 +1,6 @@
 //! Tests that run the built program, as a user would.
 
+mod accuracy;
 mod campaigns;
 mod clusters;
 mod commands;

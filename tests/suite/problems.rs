@@ -253,7 +253,9 @@ fn relative_noise_is_a_share_of_each_quantity_and_the_same_in_all_scenarios() {
 #[test]
 fn a_goal_may_be_known_in_one_scenario() {
     let scratch = winds();
-    let run = scratch.boed("run winds.toml --set goal[1].value=decay*step(wind-1) --json").json();
+    let run = scratch
+        .boed("run winds.toml --set goal[1].value=decay*step(wind-1) --set offline.error_estimate=off --json")
+        .json();
     assert_eq!(run["warnings"].to_string(), "[]");
     // Its variance is 0.09 in a quarter of the weight.
     assert_close(&run["designs"][0]["goals"][1]["prior_std"], 0.15, 1e-9);

@@ -18,6 +18,11 @@ pub fn brief(value: f64) -> String {
     given(number(value).parse().unwrap_or(value))
 }
 
+/// An estimate of an error, to the two digits that it deserves.
+pub fn about(value: f64) -> String {
+    given(format!("{value:.1e}").parse().unwrap_or(value))
+}
+
 /// A value that the user gave, such as a coordinate: all of its digits, but none from rounding.
 pub fn given(value: f64) -> String {
     let value = format!("{value:.9e}").parse().unwrap_or(value) + 0.0;

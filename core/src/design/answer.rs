@@ -1,5 +1,6 @@
 //! From a request to its designs, with their bounds, diagnostics and advice.
 
+use super::diagnostics::discretisation::{self, Reviewed};
 use super::diagnostics::ranking::Ranking;
 use super::diagnostics::sampling::{self, SamplingError};
 use super::diagnostics::truncation::TruncationAudit;
@@ -26,6 +27,13 @@ pub fn search(problem: &DesignProblem, request: &Request) -> Result<Outcome> {
         let solutions = searcher.solve_all()?;
         let mut review = Review::new(objective, rules, request)?;
         let designs = solutions.iter().map(|solution| review.design(solution)).collect::<Result<Vec<_>>>()?;
+        let reviewed = designs.iter().map(|design| Reviewed {
+            sensors: &design.sensors,
+            readings: design.discretisation,
+            goals: &design.goals,
+        });
+        discretisation::warn(problem, &Vec::from_iter(reviewed));
+        designs.iter().take(1).for_each(|design| goals::warn_if_nonlinear(problem, &design.goals));
         let mut outcome = Outcome {
             criterion: objective.criterion,
             algorithm: request.algorithm,
@@ -36,6 +44,7 @@ pub fn search(problem: &DesignProblem, request: &Request) -> Result<Outcome> {
             bound_covers: review.truncation.coverage(review.truncation_error),
             truncation_error: review.truncation_error,
             advice: [goal_advice, review.advice(&solutions)].concat(),
+            unchecked: problem.about.unchecked(),
             stopped_by: pool.stopped_by(),
             worth: WorthTable::default(),
             designs,
@@ -136,7 +145,7 @@ impl<'a> Review<'a> {
             });
         }
 
-        let Ranking { steps: mut ranking, goals, worst_loss } =
+        let Ranking { steps: mut ranking, mut goals, worst_loss } =
             ranking::rank(objective, request, &sensors, &rules.fixed)?;
         if let Some(last) = ranking.last_mut() {
             // The updates that led here have gathered rounding.
@@ -168,6 +177,7 @@ impl<'a> Review<'a> {
             random: aggregate
                 .pool
                 .unless_stopped(|| random::compare(objective, rules, request.seed, solution))?,
+            discretisation: discretisation::review(problem, aggregate.pool, &sensors, &mut goals)?,
             goals,
             scenarios: sampling::by_scenario(problem, aggregate, &values),
             ranking,

@@ -2,6 +2,7 @@
 
 use super::Criterion;
 use crate::data::candidates::Candidates;
+use crate::data::discretisation::Discretisation;
 use crate::data::sample::Prepared;
 use crate::data::scene::Scene;
 use crate::input::fingerprint::Fingerprint;
@@ -49,12 +50,25 @@ pub struct About {
     pub scenarios: Vec<Scenario>,
     /// Whether the user chose the samples, so that they are no random draw and more cannot be asked for.
     pub chosen_samples: bool,
+    /// Whether the samples are MAP points, which spread less than the draws behind them. A store's input tells it.
+    #[serde(skip)]
+    pub at_map_points: bool,
     /// The criterion where `[design]` names none. `None` is `eig` if the model is linear, or else `laplace-kl`.
     pub default_criterion: Option<Criterion>,
     /// The coordinate reference system of the candidates, as the user named it.
     pub crs: Option<String>,
     /// What the report's maps show.
     pub scene: Scene,
+    /// The errors of a PDE's steps and mesh, if they were estimated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub discretisation: Option<Discretisation>,
+}
+
+impl About {
+    /// Sentences on what the estimate of the [`discretisation`](Self::discretisation) has left out.
+    pub(super) fn unchecked(&self) -> Vec<String> {
+        self.discretisation.as_ref().map_or_else(Vec::new, |estimate| estimate.unchecked.clone())
+    }
 }
 
 /// A quantity that the sensors are meant to predict.

@@ -1,6 +1,7 @@
 //! What a given design is worth.
 
-use super::diagnostics::goals::GoalHistory;
+use super::diagnostics::discretisation::{self, Reviewed};
+use super::diagnostics::goals::{GoalHistory, warn_if_nonlinear};
 use super::diagnostics::sampling;
 use super::objective::Objective;
 use super::objective::aggregate::Aggregate;
@@ -15,9 +16,18 @@ pub fn evaluate(problem: &DesignProblem, request: &Request, sensors: &[usize]) -
     let pool = Pool::new(problem);
     let wanted = request.criterion_for(problem.linear, problem.about);
     pool.interruptibly(|| {
-        let goals = GoalHistory::new(problem, &pool, sensors)?.estimates;
-        let mut evaluation =
-            Evaluation { criteria: Vec::new(), objective: None, goals, scenarios: Vec::new() };
+        let mut goals = GoalHistory::new(problem, &pool, sensors)?.estimates;
+        let readings = discretisation::review(problem, &pool, sensors, &mut goals)?;
+        discretisation::warn(problem, &[Reviewed { sensors, readings, goals: &goals }]);
+        warn_if_nonlinear(problem, &goals);
+        let mut evaluation = Evaluation {
+            criteria: Vec::new(),
+            objective: None,
+            goals,
+            discretisation: readings,
+            unchecked: problem.about.unchecked(),
+            scenarios: Vec::new(),
+        };
         for &criterion in Criterion::ALL {
             let terms = criterion.terms(problem);
             if pool.any(terms.is_err())? {

@@ -39,7 +39,7 @@ pub use forecast::{memory_estimate, time_estimate};
 pub(crate) use objective::pool::Pool;
 pub use objective::pool::{Partition, Ranks};
 pub use outcome::{
-    Design, Evaluation, GainPoint, GoalEstimate, HeldOut, HeldOutFigure, Outcome, RandomDesigns,
+    ByCause, Design, Evaluation, GainPoint, GoalEstimate, HeldOut, HeldOutFigure, Outcome, RandomDesigns,
     ScenarioValue, Step, WorstLoss, Worth, WorthTable,
 };
 pub use problem::{DesignProblem, SearchThresholds};

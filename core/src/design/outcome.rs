@@ -26,6 +26,9 @@ pub struct Outcome {
     pub truncation_error: f64,
     /// Sentences for the user, such as that more samples are needed.
     pub advice: Vec<String>,
+    /// Sentences on what the estimate of a PDE's discretisation error has left out, and how to check that.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unchecked: Vec<String>,
     /// What ended the search early, such as a signal. The designs are then the best that it had found, and
     /// some counts and diagnostics may be missing.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -76,6 +79,8 @@ pub struct Design {
     /// How well each goal is known, before and with the design.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub goals: Vec<GoalEstimate>,
+    /// The root mean square error of its readings that a PDE's discretisation causes, in sigmas.
+    pub discretisation: ByCause,
     /// For an ensemble: the errors on runs that neither the search nor the regression has seen.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub held_out: Option<HeldOut>,
@@ -84,6 +89,30 @@ pub struct Design {
     pub scenarios: Vec<ScenarioValue>,
     /// The sensors in order of importance: the fixed ones, then always the one that adds most to those before.
     pub ranking: Vec<Step>,
+}
+
+/// An error of the discretisation, by its cause. What was not checked is `None`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ByCause {
+    /// From the time steps.
+    pub time: Option<f64>,
+    /// From the mesh.
+    pub mesh: Option<f64>,
+}
+
+impl ByCause {
+    pub(crate) fn of([time, mesh]: [Option<f64>; 2]) -> Self {
+        Self { time, mesh }
+    }
+
+    pub(crate) fn both(self) -> [Option<f64>; 2] {
+        [self.time, self.mesh]
+    }
+
+    fn is_unchecked(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// The sensor that a design can least do without.
@@ -108,6 +137,12 @@ pub struct GoalEstimate {
     pub value: Option<f64>,
     /// Before any data.
     pub prior_std: f64,
+    /// The standard deviation of its values over the samples, where those are random and the model is nonlinear.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spread: Option<f64>,
+    /// Whether that contradicts `prior_std`, which comes from linearising.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub too_nonlinear: bool,
     /// After the existing data, where there are any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub base_std: Option<f64>,
@@ -116,6 +151,11 @@ pub struct GoalEstimate {
     pub fixed_std: Option<f64>,
     /// With the design.
     pub posterior_std: f64,
+    /// The root mean square error that a PDE's discretisation adds to its estimate, as far as that was checked.
+    pub numerical_std: Option<f64>,
+    /// The same, for each cause alone.
+    #[serde(skip_serializing_if = "ByCause::is_unchecked")]
+    pub numerical_std_from: ByCause,
     /// The highest that the loss of one sensor leaves.
     pub worst_loss_std: Option<f64>,
     /// That sensor's index among the candidates.
@@ -123,6 +163,18 @@ pub struct GoalEstimate {
     /// For an ensemble: the error on runs that neither the search nor the regression has seen.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub validated_std: Option<f64>,
+}
+
+impl GoalEstimate {
+    /// The largest `numerical_std` that leaves `posterior_std` a fair error bar.
+    pub(crate) fn allowed_error(&self) -> f64 {
+        0.5 * self.posterior_std
+    }
+
+    /// Whether `numerical_std` is larger. A goal that does not vary has no error bar to contradict.
+    pub(crate) fn is_contradicted(&self) -> bool {
+        self.posterior_std > 0.0 && self.numerical_std.is_some_and(|std| std > self.allowed_error())
+    }
 }
 
 /// How well designs like this one do on runs of an ensemble that they have not seen.
@@ -244,6 +296,11 @@ pub struct Evaluation {
     /// How well each goal is known, before and with the design.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub goals: Vec<GoalEstimate>,
+    /// See [`Design::discretisation`].
+    pub discretisation: ByCause,
+    /// See [`Outcome::unchecked`].
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unchecked: Vec<String>,
     /// The request's criterion in each scenario.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub scenarios: Vec<ScenarioValue>,

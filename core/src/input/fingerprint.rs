@@ -12,8 +12,15 @@ use std::fmt;
 use toml::Value;
 
 /// Settings that leave every finished sample valid, and the candidates, which count by their positions.
-const IGNORED: [&str; 6] =
-    ["title", "design", "offline.samples", "offline.time_limit", "offline.criteria", "candidates"];
+const IGNORED: [&str; 7] = [
+    "title",
+    "design",
+    "offline.samples",
+    "offline.time_limit",
+    "offline.criteria",
+    "offline.error_estimate",
+    "candidates",
+];
 
 /// The digest of [`Fingerprint::add_recipe`].
 const RECIPE: &str = "recipe";

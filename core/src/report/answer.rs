@@ -3,9 +3,10 @@
 use super::DesignView;
 use super::table::table;
 use super::text::{percent, percent_up, rough};
-use crate::base::readable::{columns, counted, given, number};
+use crate::base::readable::{about, columns, counted, given, number};
 use crate::design::{
-    Design, GoalEstimate, HeldOutFigure, RandomDesigns, ScenarioValue, Unit, VarianceOf, Wording, WorstLoss,
+    Design, GoalEstimate, HeldOutFigure, Outcome, RandomDesigns, ScenarioValue, Unit, VarianceOf, Wording,
+    WorstLoss,
 };
 use std::fmt::Write as _;
 
@@ -30,6 +31,11 @@ impl Fall<'_> {
         format!("±{} {}", rough(std), self.goal.unit.as_deref().unwrap_or_default()).trim_end().into()
     }
 
+    /// The goal's numerical error, if that is too large for its error bar to be quoted.
+    pub fn contradiction(&self) -> Option<f64> {
+        self.goal.numerical_std.filter(|_| self.goal.is_contradicted())
+    }
+
     fn is_cut(&self) -> bool {
         self.after < self.before && rough(self.after) != rough(self.before)
     }
@@ -37,15 +43,18 @@ impl Fall<'_> {
 
 /// What the `subject` does for the goals. `what` is the name of their figures.
 fn about_goals(subject: &str, ending: &str, what: &str, falls: &[Fall]) -> String {
-    let named = &falls[..falls.len().min(LEADING_GOALS)];
+    let (contradicted, named): (Vec<&Fall>, Vec<&Fall>) =
+        falls.iter().take(LEADING_GOALS).partition(|fall| fall.contradiction().is_some());
     let clause = |fall: &Fall| {
         format!("in {} from ±{} to {}", fall.goal.name, rough(fall.before), fall.amount(fall.after))
     };
-    let mut clauses: Vec<String> = named.iter().filter(|fall| fall.is_cut()).map(clause).collect();
+    let mut clauses: Vec<String> = named.iter().copied().filter(|fall| fall.is_cut()).map(clause).collect();
     if let [_, .., last] = &mut clauses[..] {
         last.insert_str(0, "and ");
     }
-    let mut text = if clauses.is_empty() {
+    let mut text = if named.is_empty() {
+        format!("{subject} cannot be given an error bar yet.")
+    } else if clauses.is_empty() {
         format!("{subject} bring{ending} no gain.")
     } else {
         format!("{subject} cut{ending} the {what} {}.", clauses.join(", "))
@@ -57,8 +66,16 @@ fn about_goals(subject: &str, ending: &str, what: &str, falls: &[Fall]) -> Strin
             let _ = write!(text, " The {what} rises {}.", clause(fall));
         }
     }
-    if named.len() < falls.len() {
-        let _ = write!(text, " See below for {}.", counted(falls.len() - named.len(), "more goal"));
+    for fall in contradicted {
+        let error = fall.amount(fall.contradiction().unwrap_or_default());
+        let _ = write!(
+            text,
+            " The model is too coarse for {}, with a numerical error of about {error}.",
+            fall.goal.name
+        );
+    }
+    if LEADING_GOALS < falls.len() {
+        let _ = write!(text, " See below for {}.", counted(falls.len() - LEADING_GOALS, "more goal"));
     }
     text
 }
@@ -81,7 +98,10 @@ impl<'a> DesignView<'a> {
                 Some(held) => {
                     (held.validated_fixed_std.unwrap_or(held.validated_base_std), held.validated_std)
                 }
-                None => (goal.fixed_std.or(goal.base_std).unwrap_or(goal.prior_std), goal.posterior_std),
+                None => {
+                    let prior = goal.spread.filter(|_| goal.too_nonlinear).unwrap_or(goal.prior_std);
+                    (goal.fixed_std.or(goal.base_std).unwrap_or(prior), goal.posterior_std)
+                }
             };
             Fall { goal, index, before, after }
         };
@@ -168,7 +188,11 @@ impl<'a> DesignView<'a> {
             ),
         };
         let of_goal = |fall: &Fall| {
-            let (std, site) = fall.goal.worst_loss_std.zip(fall.goal.worst_loss_sensor)?;
+            let (std, site) = fall
+                .goal
+                .worst_loss_std
+                .zip(fall.goal.worst_loss_sensor)
+                .filter(|_| fall.contradiction().is_none())?;
             Some(format!("{} at {} (without {})", fall.goal.name, fall.amount(std), lost(site)))
         };
         let mut left = Vec::from_iter(self.falls(design).iter().take(LEADING_GOALS).filter_map(of_goal));
@@ -251,13 +275,18 @@ impl<'a> DesignView<'a> {
         let (subject, shares) = self.removed(design);
         let share = |share: Option<f64>| share.filter(|share| *share > 0.0).map_or("none".into(), percent);
         let after = share(Self::held_out_share(design).or(shares.last().copied()));
+        let is_coarse = design.discretisation.both().into_iter().flatten().any(|error| error > 1.0);
+        let doubt =
+            if is_coarse { ", by a model whose readings are off by more than their noise" } else { "" };
         let Some(place) = last_fixed else {
-            return format!("{sensors} remove{ending} {after} of the variance of {subject}.");
+            return format!("{sensors} remove{ending} {after} of the variance of {subject}{doubt}.");
         };
         let held_out =
             Self::held_out_field(design).and_then(|field| removed_share(field, field.validated_fixed_std?));
         let before = share(held_out.or(shares.get(place).copied()));
-        format!("{sensors} take{ending} the variance of {subject} that is removed from {before} to {after}.")
+        format!(
+            "{sensors} take{ending} the variance of {subject} that is removed from {before} to {after}{doubt}."
+        )
     }
 
     /// The lead, and then each design, as plain text.
@@ -286,7 +315,8 @@ impl<'a> DesignView<'a> {
             }
             text += &scenario_lines(&design.scenarios);
         }
-        for sentence in std::iter::once(&self.outcome.bound_covers).chain(&self.outcome.advice) {
+        let Outcome { bound_covers, advice, unchecked, .. } = self.outcome;
+        for sentence in std::iter::once(bound_covers).chain(advice).chain(unchecked) {
             let _ = write!(text, "\n{sentence}");
         }
         text.trim_end().to_owned() + "\n"
@@ -330,9 +360,11 @@ pub fn goal_lines(goals: &[GoalEstimate]) -> String {
         row.add("held-out error", goal.validated_std.map(number));
         row.add("value", goal.value.map(number));
         row.add("prior std", number(goal.prior_std));
+        row.add("spread over the samples", goal.spread.filter(|_| goal.too_nonlinear).map(number));
         row.add("after existing data", goal.base_std.map(number));
         row.add("with the fixed sensors", goal.fixed_std.map(number));
         row.add("with the design", number(goal.posterior_std));
+        row.add("numerical error", goal.numerical_std.map(about));
     });
     if goals.is_empty() { String::new() } else { columns(&rows) + "\n" }
 }

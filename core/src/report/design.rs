@@ -3,7 +3,7 @@
 use super::answer::{Fall, with_unit};
 use super::table::table;
 use super::text::{given, headed, percent, rough, within};
-use super::{Chart, Figure, Map, Page, Uncertainty, search, shared_range, uncertainty};
+use super::{Chart, Figure, Map, Page, Uncertainty, assumptions, search, shared_range, uncertainty};
 use crate::data::scene::Picture;
 use crate::design::{Description, Design, Outcome, ScenarioValue, VarianceOf};
 use crate::mesh::Mesh;
@@ -89,6 +89,7 @@ impl<'a> DesignView<'a> {
             uncertainty::add_kriging(page.heading("The uncertainty that remains"), kriging, deviations, map);
         }
         search::add(page.heading("How good the design is"), self);
+        assumptions::add(page.heading("What the answer assumes"), self);
         if !self.settings.is_empty() {
             page.folded("Settings", |page| page.settings(self.settings));
         }
@@ -141,6 +142,10 @@ impl<'a> DesignView<'a> {
         let held_out = if design.held_out.is_some() { ", on held-out runs" } else { "" };
         for fall in self.falls(design).iter().take(SHOWN_GOALS) {
             let fixed = if fall.goal.fixed_std.is_some() { " with the fixed sensors" } else { "" };
+            if let Some(error) = fall.contradiction() {
+                facts.push((format!("numerical error in {}", fall.goal.name), fall.amount(error)));
+                continue;
+            }
             facts.push((
                 format!("{}, from ±{}{fixed}{held_out}", fall.goal.name, rough(fall.before)),
                 fall.amount(fall.after),
@@ -301,9 +306,11 @@ fn add_goals(page: &mut Page, design: &Design, falls: &[Fall]) {
             "±\u{a0}before"
         };
         row.add(prior, rough(goal.prior_std));
+        row.add("spread over the samples", goal.spread.filter(|_| goal.too_nonlinear).map(rough));
         row.add("±\u{a0}with existing data", goal.base_std.map(rough));
         row.add("±\u{a0}with the fixed sensors", goal.fixed_std.map(rough));
         row.add("±\u{a0}with the sensors", rough(goal.posterior_std));
+        row.add("numerical error", goal.numerical_std.map(rough));
         row.add("±\u{a0}after the worst single loss", goal.worst_loss_std.map(rough));
         let whose = if goal.fixed_std.is_some() { " by the new sensors" } else { "" };
         row.add(

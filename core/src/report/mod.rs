@@ -1,6 +1,7 @@
 //! Reports and ParaView files. This module draws what it is given, and returns text or bytes to write.
 
 mod answer;
+mod assumptions;
 mod axis;
 mod chart;
 mod design;

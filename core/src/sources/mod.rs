@@ -11,6 +11,7 @@ pub use kinds::{KINDS, Kind, PdeKind};
 pub use retained::{Prediction, Retained};
 
 use crate::Result;
+use crate::data::discretisation::{Discretisation, ErrorEstimate};
 use crate::data::sample::{Prepared, Record};
 use crate::design::{Description, Request};
 use crate::mesh::Mesh;
@@ -50,6 +51,12 @@ pub trait Source {
 
     /// Gets ready to make samples. All ranks call it together, and only if there is work to do.
     fn start(&mut self, schedule: &Schedule) -> Result<()>;
+
+    /// Estimates the error of its discretisation, on rank 0, and may save its progress in `folder`. All ranks call it
+    /// together after [`Self::start`], and only if its [`Order`] asks for that.
+    fn estimate_errors(&mut self, _folder: &std::path::Path) -> Result<Option<Discretisation>> {
+        Ok(None)
+    }
 
     /// Makes a sample.
     fn sample(&mut self, index: usize) -> Result<Record>;
@@ -97,6 +104,8 @@ pub struct Order {
     pub sensors: Option<usize>,
     /// The seconds after which no further sample is started.
     pub time_limit: Option<f64>,
+    /// What may be spent on [`Source::estimate_errors`].
+    pub error_estimate: ErrorEstimate,
 }
 
 /// The work that a source is about to be given.

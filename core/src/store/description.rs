@@ -4,6 +4,8 @@ use super::group::{Checked, Members, indices};
 use crate::base::limits;
 use crate::base::point::{Plane, Point, padded};
 use crate::data::candidates::Candidates;
+use crate::data::discretisation::Discretisation;
+use crate::design::input::recorded_settings;
 use crate::design::{About, Description};
 use crate::input::fingerprint::Fingerprint;
 use crate::mesh::{Group, Mesh};
@@ -63,7 +65,7 @@ impl Texts {
 pub(super) fn read(root: &Members) -> Checked<Description> {
     let sites = root.child("candidates")?;
     let (points, [count, dim]) = read_points(&sites, "coordinates")?;
-    let Texts { input, fingerprint, names, groups, about } = Texts::read(root, &sites)?;
+    let Texts { input, fingerprint, names, groups, mut about } = Texts::read(root, &sites)?;
     let axes = sites.text("axes")?.unwrap_or_default();
     let plane = Plane::of(&axes.split(' ').collect::<Vec<_>>());
     let sigma = sites.list("sigma")?;
@@ -83,6 +85,9 @@ pub(super) fn read(root: &Members) -> Checked<Description> {
     if samples == 0 || readings == 0 || samples.max(readings) > MOST_CLAIMED {
         return Err(format!("it claims {samples} samples and {readings} readings for each sensor").into());
     }
+    let settings = recorded_settings(&input, &[]).unwrap_or_default();
+    about.at_map_points = settings.iter().any(|(key, value)| key == "offline.point" && value == "map");
+    read_errors(root, &mut about, count * readings)?;
     Ok(Description {
         input,
         fingerprint: Fingerprint::parse(&fingerprint),
@@ -94,6 +99,21 @@ pub(super) fn read(root: &Members) -> Checked<Description> {
         states: root.count("states")?,
         about,
     })
+}
+
+/// Gives the estimate of the discretisation's error its matrices, for so many `readings`.
+fn read_errors(root: &Members, about: &mut About, readings: usize) -> Checked<()> {
+    let outputs = readings + about.goals.len();
+    let causes = about.discretisation.iter_mut().flat_map(Discretisation::causes_mut);
+    for (name, errors) in Discretisation::CAUSES.into_iter().zip(causes) {
+        let Some(errors) = errors else { continue };
+        errors.values = root.child("discretisation")?.matrix(name)?;
+        let (rows, columns) = errors.values.shape();
+        if ![outputs, outputs + readings].contains(&rows) || columns != errors.draws.len() {
+            return Err(format!("/discretisation/{name} has {rows} rows and {columns} columns").into());
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn read_mesh(mesh: &Members, plane: Plane) -> Checked<Mesh> {

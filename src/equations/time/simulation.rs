@@ -121,15 +121,20 @@ impl Equations {
         const ENTRIES: [f64; 3] = [4.0, 12.0, 30.0];
         let budget = Budget::USUAL;
         let times = self.stages.len();
-        let stride = self.stride(budget);
         let vector = (size_of::<f64>() * self.states()) as f64;
         let matrices = ENTRIES[self.spaces.mesh().dim() - 1] * vector;
         let derivatives = if self.is_linear_in_states() { 1.0 } else { 2.0 } * self.groups.len() as f64;
         let jacobian = Some(self.jacobian_bytes(probes))
             .filter(|&bytes| self.input.timeline.observe_steps.len() > 1 && bytes <= budget.jacobian);
-        (times / stride + stride) as f64 * self.stage_bytes()
+        self.history_bytes()
             + derivatives * (times as f64 * matrices).min(budget.matrices.max(matrices))
             + jacobian.unwrap_or(0.0)
+    }
+
+    /// What the states of a forward solve take.
+    pub fn history_bytes(&self) -> f64 {
+        let stride = self.stride(Budget::USUAL);
+        (self.stages.len() / stride + stride) as f64 * self.stage_bytes()
     }
 
     fn jacobian_bytes(&self, probes: usize) -> f64 {

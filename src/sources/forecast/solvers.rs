@@ -11,11 +11,13 @@ const FLOW_SECONDS: [f64; 2] = [2e-6, 1e-7];
 /// Bytes of a flow solve for each cell to the power 1.1, in 2D, and 1.33, in 3D.
 const FLOW_BYTES: [(f64, f64); 2] = [(8e3, 1.1), (8e3, 1.33)];
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct ModelCost {
     /// One forward solve, through all its steps.
     pub forward_solves: usize,
     pub forward_seconds: f64,
+    /// The part of those that goes to factorising.
+    pub factor_seconds: f64,
     /// One product with the Jacobian or its transpose, however few its columns.
     pub sweep_seconds: f64,
     /// Each of those columns.
@@ -85,6 +87,7 @@ impl ModelCost {
         let repeated = factorisations.min(steps).saturating_sub(*kept);
         self.forward_solves += forward_solves;
         self.forward_seconds += *factorisations as f64 * factorisation + *forward_solves as f64 * correction;
+        self.factor_seconds += f64::from(!solver.multigrid) * *factorisations as f64 * solver.setup_seconds;
         self.sweep_seconds +=
             *steps as f64 * (solver.call_seconds + assemblies * assembly) + repeated as f64 * factorisation;
         self.column_solves += steps;

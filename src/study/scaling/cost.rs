@@ -129,7 +129,10 @@ impl CostModel {
     /// `points` must not be empty, and may differ only in their ranks and samples.
     pub fn fit(points: &[&TimedRun], rehearsal: Option<Rehearsal>) -> Self {
         let shared = |point: &TimedRun| {
-            let stages = point.stage_seconds.iter().filter(|(stage, _)| *stage != "setup");
+            let stages = point
+                .stage_seconds
+                .iter()
+                .filter(|(stage, _)| !["setup", "discretisation"].contains(&stage.as_str()));
             stages.map(|(_, seconds)| seconds).sum::<f64>() - point.seconds.store
         };
         let Affine { fixed: maps, per_sample: sample } = Affine::against_samples(points, shared);

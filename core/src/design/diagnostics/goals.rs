@@ -3,6 +3,7 @@
 //! The whitened goals have the prior covariance `I`, and given the design `(I + Z_S^T (I + R_SS)^-1 Z_S)^-1`. Nothing
 //! is subtracted there, so a variance keeps its digits however small it gets.
 
+use crate::base::readable::brief;
 use crate::data::sample::{Forecasts, GoalTerms, Sample};
 use crate::design::algebra::lanes::{axpy, dot, scale};
 use crate::design::criteria::varying;
@@ -17,6 +18,11 @@ use faer::Mat;
 
 /// There are existing data if some goal's standard deviation is below its prior one by more than this share.
 const CONDITIONED: f64 = 1e-8;
+
+/// A goal's spread contradicts its linearised standard deviation if they differ by this factor, and by so many standard
+/// errors. Chance then gives one false alarm in a thousand.
+const NONLINEAR: f64 = 1.3;
+const SIGNIFICANT: f64 = 3.3;
 
 /// What is known of the goals along a sequence of sensors.
 pub(crate) struct GoalHistory {
@@ -35,7 +41,7 @@ pub(super) fn has_forecasts(problem: &DesignProblem, aggregate: &Aggregate) -> R
     Ok(goals > 0 && !aggregate.pool.any(!problem.samples.iter().all(has_all))?)
 }
 
-fn parts(sample: &Sample) -> Option<(&GoalTerms, &Forecasts)> {
+pub(super) fn parts(sample: &Sample) -> Option<(&GoalTerms, &Forecasts)> {
     let terms = sample.goal.as_ref()?;
     Some((terms, terms.forecasts.as_ref()?))
 }
@@ -77,20 +83,88 @@ impl GoalHistory {
         }));
 
         let has_base = stds[0].iter().zip(&stds[1]).any(|(prior, base)| *base < (1.0 - CONDITIONED) * prior);
+        let spreads = Vec::from_iter(
+            (0..goals.len()).map(|goal| Spread::of(problem, aggregate, &column(&numbers, each, goal))),
+        );
         let estimate = |index: usize| GoalEstimate {
             name: goals[index].name.clone(),
             unit: goals[index].unit.clone(),
             value: Some(values[index]).filter(|value| value.is_finite()),
             prior_std: stds[0][index],
+            spread: spreads[index].as_ref().map(|spread| spread.std),
+            // Existing values narrow the draws, and existing sensors without values do not.
+            too_nonlinear: spreads[index]
+                .as_ref()
+                .is_some_and(|spread| spread.lies_outside(stds[1][index], stds[0][index])),
             base_std: has_base.then_some(stds[1][index]),
-            fixed_std: None,
             posterior_std: stds[1 + sensors.len()][index],
             worst_loss_std: worst_losses[index].map(|(_, std)| std),
             worst_loss_sensor: worst_losses[index].map(|(sensor, _)| sensor),
-            validated_std: None,
+            ..GoalEstimate::default()
         };
         let estimates = (0..goals.len()).map(estimate).collect();
         Ok(Self { stds: stds.split_off(2), stds_without, estimates })
+    }
+}
+
+/// How a goal's values scatter over the samples, about the mean of each scenario.
+struct Spread {
+    std: f64,
+    /// The degrees of freedom of the chi-squared variable that scatters as its square does.
+    freedom: f64,
+}
+
+impl Spread {
+    /// `None` unless the samples are several draws of a nonlinear model, and the goal has its `values` in all.
+    fn of(problem: &DesignProblem, aggregate: &Aggregate, values: &[f64]) -> Option<Self> {
+        let scenarios = problem.scenario_count();
+        let draws = (values.len() / scenarios) as f64;
+        if problem.linear || problem.about.chosen_samples || problem.about.at_map_points || draws < 2.0 {
+            return None;
+        }
+        let mean = |scenario: usize| values.iter().skip(scenario).step_by(scenarios).sum::<f64>() / draws;
+        let means = Vec::from_iter((0..scenarios).map(mean));
+        let moment = |power: i32| {
+            let powers =
+                values.iter().zip(means.iter().cycle()).map(|(value, mean)| (value - mean).powi(power));
+            aggregate.mean(&Vec::from_iter(powers))
+        };
+        let kurtosis = moment(4) / moment(2).powi(2);
+        let std = (moment(2) * draws / (draws - 1.0)).sqrt();
+        // Solvers leave a constant, such as a conserved mass, with errors of about this share.
+        let noise = 1e-8 * aggregate.mean(values).abs();
+        let spread = Self {
+            std: if std > noise { std } else { 0.0 },
+            freedom: (2.0 * draws / (kurtosis - 1.0)).abs().min(draws - 1.0),
+        };
+        std.is_finite().then_some(spread)
+    }
+
+    /// Whether it is clearly below `low` or above `high`. The cube root of a chi-squared variable is nearly Gaussian
+    /// (Wilson and Hilferty, "The distribution of chi-square", PNAS 17, 1931).
+    fn lies_outside(&self, low: f64, high: f64) -> bool {
+        let variance = 2.0 / (9.0 * self.freedom);
+        let score = |std: f64| ((self.std / std).powf(2.0 / 3.0) - 1.0 + variance) / variance.sqrt();
+        self.std > 0.0 && NONLINEAR * self.std < low && score(low) < -SIGNIFICANT
+            || self.std > NONLINEAR * high && score(high) > SIGNIFICANT
+    }
+}
+
+/// Warns of each of the `goals` whose linearised standard deviation its spread contradicts.
+pub(crate) fn warn_if_nonlinear(problem: &DesignProblem, goals: &[GoalEstimate]) {
+    let has_nuisance = problem.about.scene.unknowns.iter().any(|unknown| unknown.nuisance);
+    for goal in goals.iter().filter(|goal| goal.too_nonlinear) {
+        let spread = goal.spread.unwrap_or_default();
+        let linearised = goal.base_std.filter(|base| spread < *base).unwrap_or(goal.prior_std);
+        problem.context.warn(format!(
+            "the goal {} is too nonlinear for its error bars: linearising gives ±{} before the design, but its values \
+             over the samples spread by ±{}. Set `offline.point = \"ensemble\"`, which linearises nothing, with \
+             `offline.samples = 1000`{}",
+            goal.name,
+            brief(linearised),
+            brief(spread),
+            if has_nuisance { " and no `nuisance`" } else { "" }
+        ));
     }
 }
 

@@ -63,6 +63,7 @@ fn outcome(counts: &[usize]) -> Outcome {
         bound_covers: String::new(),
         truncation_error: 0.0,
         advice: Vec::new(),
+        unchecked: Vec::new(),
         worst_fraction: 1.0,
         failures: 0,
         stopped_by: None,

@@ -59,7 +59,7 @@ impl Matrices {
         }
         let variance = criteria().any(|criterion| criterion.needs().variance);
         let needs = Prepared { variance, goal: has_goals, forecasts: has_goals };
-        Ok(Order { design: self.design.clone(), needs, sensors: None, time_limit: self.time_limit })
+        Ok(Order { design: self.design.clone(), needs, time_limit: self.time_limit, ..Order::default() })
     }
 }
 
