@@ -7,6 +7,7 @@ use crate::design::algebra::lanes::{axpy, scale, vectorised};
 use crate::design::criteria::{share_term, varying};
 use crate::design::objective::aggregate::Aggregate;
 use crate::design::objective::kernel::{Buffers, Planes, Storage};
+use crate::design::objective::pool::Pool;
 use crate::design::objective::term::TermForm;
 use crate::design::objective::tracker::Tracker;
 use crate::design::objective::update::{Scratch, TermState};
@@ -28,8 +29,7 @@ pub(crate) fn table(objective: &Objective, sensors: &[usize]) -> Result<WorthTab
         &mut numbers,
         problem.about.goals.len() * each,
         |held, weight, out| {
-            add_goal_shares(&problem.samples[held], *planes, sensors, weight, out);
-            Ok(())
+            add_goal_shares(&problem.samples[held], *planes, sensors, weight, out, aggregate.pool)
         },
     )?;
     for (own, flags) in numbers.chunks_exact_mut(each).zip(varying::flags(problem, aggregate.pool)?) {
@@ -60,8 +60,15 @@ fn in_objective(objective: &Objective, sensors: &[usize]) -> Result<Worth> {
 
 /// Adds `weight` times one sample's shares to `out`: for each goal a plane of those alone, and one of the marginal
 /// ones. All goals have the same kernel, which is factorised once.
-fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f64, out: &mut [f64]) {
-    let Some(mut term) = share_term(sample, &[], planes) else { return };
+fn add_goal_shares(
+    sample: &Sample,
+    planes: Planes,
+    sensors: &[usize],
+    weight: f64,
+    out: &mut [f64],
+    pool: &Pool,
+) -> Result<()> {
+    let Some(mut term) = share_term(sample, &[], planes) else { return Ok(()) };
     let mut buffers = Buffers::default();
     term.prepare(Storage::LowRank, &mut buffers);
     let mut state = TermState::default();
@@ -78,19 +85,21 @@ fn add_goal_shares(sample: &Sample, planes: Planes, sensors: &[usize], weight: f
             let mut shares = vec![0.0; planes.width];
             vectorised(
                 #[inline(always)]
-                || {
+                || -> Result<()> {
                     if goal == 0 {
-                        state.rebuild(&term, planes, &rows, &mut scratch);
+                        state.rebuild(&term, planes, &rows, &mut scratch, pool)?;
                     } else {
-                        state.reform(&term, planes, &rows, &mut scratch);
+                        state.reform(&term, planes, &rows, &mut scratch, pool)?;
                     }
                     state.add_gains(&term, planes, &[], 1.0, &mut scratch, &mut shares);
+                    Ok(())
                 },
-            );
+            )?;
             for (slot, &v) in design.iter().enumerate() {
                 shares[v] = state.loss(&term, planes, &[slot], &mut scratch);
             }
             axpy(&mut own[plane * planes.width..][..planes.width], weight, &shares);
         }
     }
+    Ok(())
 }

@@ -1,5 +1,7 @@
 //! One sample's semidefinite matrix in data space, read by rows or by principal submatrices.
 
+use super::pool::Pool;
+use crate::Result;
 use crate::base::budgets;
 use crate::data::sample::Spectrum;
 use crate::design::SearchThresholds;
@@ -7,6 +9,11 @@ use crate::design::algebra::lanes::{LANES, add_product, combine_streams, packed,
 use crate::linalg::dense;
 use faer::{Mat, MatMut, MatRef};
 use std::borrow::Cow;
+use std::ops::Range;
+
+/// The rows of an only sample go to the ranks and threads in strips of this many entries, from this rank on.
+const STRIP: usize = 2048;
+const STRIPPED_RANK: usize = 8;
 
 /// How many candidates and readings there are, and where each reading lies in a row of planes.
 ///
@@ -272,7 +279,7 @@ impl<'a> Kernel<'a> {
     }
 
     /// Sets `out` to the given rows, each laid out in planes.
-    pub fn rows(&self, rows: &[usize], out: &mut Vec<f64>, buffers: &mut Buffers) {
+    pub fn rows(&self, rows: &[usize], out: &mut Vec<f64>, buffers: &mut Buffers, pool: &Pool) -> Result<()> {
         let planes = self.planes;
         let order = planes.order();
         let out = zeroed(out, rows.len() * planes.span());
@@ -284,7 +291,7 @@ impl<'a> Kernel<'a> {
                 }
             }
         } else {
-            self.add_low_rank_rows(rows, out, &mut buffers.factor);
+            self.set_low_rank_rows(rows, out, &mut buffers.factor, pool)?;
             for (target, &i) in out.chunks_exact_mut(planes.span()).zip(rows) {
                 target[i] += self.tail_at(i);
             }
@@ -296,31 +303,60 @@ impl<'a> Kernel<'a> {
                 sort_by_reading(planes, &buffers.product, target);
             }
         }
+        Ok(())
     }
 
-    fn add_low_rank_rows(&self, rows: &[usize], out: &mut [f64], coefficients: &mut Vec<f64>) {
-        let order = self.planes.order();
+    /// Turns the zeros in `out` into the rows of the low-rank part. This is most of a search on one large sample.
+    fn set_low_rank_rows(
+        &self,
+        rows: &[usize],
+        out: &mut [f64],
+        coefficients: &mut Vec<f64>,
+        pool: &Pool,
+    ) -> Result<()> {
+        let (order, span) = (self.planes.order(), self.planes.span());
+        if rows.is_empty() {
+            return Ok(());
+        }
         coefficients.clear();
         for (weight, vector) in self.columns() {
             coefficients.extend(rows.iter().map(|i| weight * vector[*i]));
         }
-        if rows.len() == 1 {
-            let (own, extra) = coefficients.split_at(self.values.len());
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (weights, vectors) in [(own, &*self.vectors), (extra, &*self.extra)] {
-                        combine_streams(&mut out[..order], weights, |j| vectors.col_as_slice(j));
-                    }
-                },
-            );
-        } else if !rows.is_empty() {
-            let coefficients = MatRef::from_row_major_slice(coefficients, self.rank(), rows.len());
-            let (own, extra) = coefficients.split_at_row(self.values.len());
-            let padded = MatMut::from_column_major_slice_mut(out, self.planes.span(), rows.len());
-            let mut target = padded.subrows_mut(0, order);
-            dense::add_product(target.as_mut(), 1.0, Mat::as_ref(&self.vectors), own);
-            dense::add_product(target, 1.0, Mat::as_ref(&self.extra), extra);
+        if !pool.has_one_sample() || order < 2 * STRIP || self.rank() < STRIPPED_RANK {
+            self.add_combinations(coefficients, 0..order, out, span);
+            return Ok(());
+        }
+        let strip = |index: usize| index * STRIP..order.min((index + 1) * STRIP);
+        let parts = pool.split(order.div_ceil(STRIP), |index| {
+            let mut part = vec![0.0; rows.len() * strip(index).len()];
+            self.add_combinations(coefficients, strip(index), &mut part, strip(index).len());
+            Ok(part)
+        })?;
+        for (index, part) in parts.iter().enumerate() {
+            for (target, source) in out.chunks_exact_mut(span).zip(part.chunks_exact(strip(index).len())) {
+                target[strip(index)].copy_from_slice(source);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds these `entries` of combinations of the columns to the rows of `out`, which lie `stride` apart.
+    fn add_combinations(&self, coefficients: &[f64], entries: Range<usize>, out: &mut [f64], stride: usize) {
+        let count = out.len() / stride;
+        let (own, extra) = coefficients.split_at(self.values.len() * count);
+        for (weights, vectors) in [(own, &*self.vectors), (extra, &*self.extra)] {
+            if count == 1 {
+                let column = |j| &vectors.col_as_slice(j)[entries.clone()];
+                vectorised(
+                    #[inline(always)]
+                    || combine_streams(&mut out[..entries.len()], weights, column),
+                );
+            } else {
+                let target =
+                    MatMut::from_column_major_slice_mut(out, stride, count).subrows_mut(0, entries.len());
+                let weights = MatRef::from_row_major_slice(weights, vectors.ncols(), count);
+                dense::add_product(target, 1.0, vectors.subrows(entries.start, entries.len()), weights);
+            }
         }
     }
 }

@@ -113,7 +113,8 @@ impl<'a> Objective<'a> {
         aggregate: Aggregate<'a>,
         failures: usize,
     ) -> Result<Self> {
-        let totals = aggregate.values(|held| terms[held].iter().map(Term::total).sum())?;
+        let totals =
+            aggregate.values(|held| terms[held].iter().map(|term| term.total(aggregate.pool)).sum())?;
         let mean_total = aggregate.mean(&totals);
         let magnitude = |term: &Term| match term.target() {
             Some(target) => target.largest + term.kernel.largest * mean_total,

@@ -1,6 +1,7 @@
 //! The pieces from which every criterion is summed, and their values from fresh factorisations.
 
 use super::kernel::{Buffers, Kernel, Planes, Storage};
+use super::pool::Pool;
 use crate::Result;
 use crate::design::algebra::cholesky::Cholesky;
 use crate::design::algebra::lanes::{Multipliers, dot, zeroed};
@@ -127,7 +128,7 @@ impl<'a> Term<'a> {
     }
 
     /// The term's value on every row, without the kernels' tails.
-    pub fn total(&self) -> Result<f64> {
+    pub fn total(&self, pool: &Pool) -> Result<f64> {
         // With W = (I + U diag(values) U^T)^(-1/2), the whole K is W^-1 (I + W Z Z^T W) W^-1.
         let Kernel { values, vectors, extra, .. } = &self.kernel;
         let whiten = |factor: Mat<f64>| dense::whiten(values, Mat::as_ref(vectors), factor);
@@ -138,15 +139,17 @@ impl<'a> Term<'a> {
                     Mat::from_fn(vectors.nrows(), panel.len(), |i, j| panel[j].0.sqrt() * panel[j].1[i]);
                 dense::whiten(&extra_values, extra_vectors.as_ref(), whiten(factor)).squared_norm_l2()
             };
-            columns.chunks(PANEL).map(panel_trace).sum::<f64>()
+            let panels = Vec::from_iter(columns.chunks(PANEL));
+            let traces = pool.split(panels.len(), |panel| Ok(vec![panel_trace(panels[panel])]));
+            traces.map(|traces| traces.concat().iter().sum::<f64>())
         };
         let logdet = dense::logdet_1p(values) + dense::logdet_1p(&extra_values);
         Ok(match &self.form {
             TermForm::Logdet(multiple) => multiple * logdet,
             TermForm::Divergence if extra.ncols() == 0 => values.iter().copied().map(divergence).sum(),
             // The size of K less tr K^-1 is tr(K^-1 A).
-            TermForm::Divergence => 0.5 * (logdet - trace(&Vec::from_iter(self.kernel.columns()))),
-            TermForm::Trace(target) => trace(&Vec::from_iter(target.columns())),
+            TermForm::Divergence => 0.5 * (logdet - trace(&Vec::from_iter(self.kernel.columns()))?),
+            TermForm::Trace(target) => trace(&Vec::from_iter(target.columns()))?,
         })
     }
 }

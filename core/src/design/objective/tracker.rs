@@ -177,31 +177,33 @@ impl<'a> Tracker<'a> {
         // For each sample: its value, and how many of its states were rebuilt.
         values.clear();
         values.resize(2 * states.len(), 0.0);
-        let shares = &self.shares[objective.aggregate.pool.held()];
+        let pool = objective.aggregate.pool;
+        let shares = &self.shares[pool.held()];
         vectorised(
             #[inline(always)]
-            || {
+            || -> Result<()> {
                 // Term by term, so that each stays in cache through all its changes; and backward, since
                 // a scan has just left the last ones there.
                 for held in (0..states.len()).rev().filter(|held| shares[*held] > 0.0) {
                     for (state, term) in states[held].iter_mut().zip(&objective.terms[held]) {
                         if !afresh {
-                            scratch.fetch(term, new_rows);
+                            scratch.fetch(term, new_rows, pool)?;
                             for slot in &*removed_slots {
                                 state.remove(term, planes, *slot, scratch);
                             }
                             state.add(term, planes, new_rows, scratch);
                         }
                         if afresh || state.stale || !state.value.is_finite() {
-                            state.rebuild(term, planes, rows, scratch);
+                            state.rebuild(term, planes, rows, scratch, pool)?;
                             values[2 * held + 1] += 1.0;
                         }
                         values[2 * held] += state.value;
                     }
                 }
+                Ok(())
             },
-        );
-        objective.aggregate.pool.gather(values)?;
+        )?;
+        pool.gather(values)?;
         let mut rebuilt = 0;
         for sample in 0..self.shares.len() {
             rebuilt += values[2 * sample + 1] as usize;

@@ -11,7 +11,9 @@ mod failures;
 mod screening;
 
 use super::kernel::Planes;
+use super::pool::Pool;
 use super::term::{Term, TermForm, TermWorkspace};
+use crate::Result;
 use crate::design::algebra::lanes::{
     Blocks, add_square, add_symmetric, axpy, combine, combine_and_subtract, combine_strided, dot, packed,
     row, row_mut, scale, subtract, zeroed,
@@ -72,11 +74,12 @@ pub(crate) struct Scratch {
 
 impl Scratch {
     /// Reads the term's `rows`, for [`State::add`].
-    pub fn fetch(&mut self, term: &Term, rows: &[usize]) {
-        term.kernel.rows(rows, &mut self.kernel_rows, &mut self.space.buffers);
+    pub fn fetch(&mut self, term: &Term, rows: &[usize], pool: &Pool) -> Result<()> {
+        term.kernel.rows(rows, &mut self.kernel_rows, &mut self.space.buffers, pool)?;
         if let Some(target) = term.target() {
-            target.rows(rows, &mut self.target_rows, &mut self.space.buffers);
+            target.rows(rows, &mut self.target_rows, &mut self.space.buffers, pool)?;
         }
+        Ok(())
     }
 }
 
@@ -119,13 +122,20 @@ impl TermState {
 
     /// Computes the state for `rows` from a Cholesky factor.
     #[inline(always)]
-    pub fn rebuild(&mut self, term: &Term, planes: Planes, rows: &[usize], scratch: &mut Scratch) {
+    pub fn rebuild(
+        &mut self,
+        term: &Term,
+        planes: Planes,
+        rows: &[usize],
+        scratch: &mut Scratch,
+        pool: &Pool,
+    ) -> Result<()> {
         let m = rows.len();
         let n = planes.span();
         let TermWorkspace { buffers, cholesky, matrix, .. } = &mut scratch.space;
         self.positions.clear();
         self.positions.extend(rows.iter().map(|i| planes.position(*i)));
-        term.kernel.rows(rows, &mut self.solved, buffers);
+        term.kernel.rows(rows, &mut self.solved, buffers, pool)?;
         matrix.clear();
         for source in self.solved.chunks_exact(n) {
             matrix.extend(self.positions.iter().map(|j| source[*j]));
@@ -140,13 +150,20 @@ impl TermState {
         }
         cholesky.solve_backward(&mut self.solved, n);
         self.stale = false;
-        self.reform(term, planes, rows, scratch);
+        self.reform(term, planes, rows, scratch, pool)
     }
 
     /// The part of [`Self::rebuild`] that depends on the term's form. Straight after a rebuild, it turns the state
     /// into that of another term on the same kernel.
     #[inline(always)]
-    pub fn reform(&mut self, term: &Term, planes: Planes, rows: &[usize], scratch: &mut Scratch) {
+    pub fn reform(
+        &mut self,
+        term: &Term,
+        planes: Planes,
+        rows: &[usize],
+        scratch: &mut Scratch,
+        pool: &Pool,
+    ) -> Result<()> {
         let n = planes.span();
         let TermWorkspace { buffers, cholesky, diagonal, .. } = &mut scratch.space;
         let mut trace = 0.0;
@@ -161,7 +178,7 @@ impl TermState {
                 trace = diagonal.iter().sum();
             }
             TermForm::Trace(target) => {
-                target.rows(rows, &mut self.target_rows, buffers);
+                target.rows(rows, &mut self.target_rows, buffers, pool)?;
                 self.norms.clone_from(&target.blocks);
                 for (t, source) in self.target_rows.chunks_exact(n).enumerate() {
                     gather(&mut scratch.coefficients, source, &self.positions);
@@ -177,6 +194,7 @@ impl TermState {
         if self.keeps_weighted {
             self.rebuild_weighted(term, planes, &mut scratch.coefficients);
         }
+        Ok(())
     }
 
     /// Adds `rows`, one at a time. [`Scratch::fetch`] must have read them.

@@ -84,6 +84,19 @@ impl<'a> Searcher<'a> {
         Ok(request.counts(rules.candidates.count))
     }
 
+    /// The default search scores all single sensors or pairs, where that is quicker than perturbing them.
+    fn algorithm_at(&self, count: usize) -> Algorithm {
+        let Self { objective, rules, request, .. } = *self;
+        let start = Selection::new(rules, count);
+        let picks = start.most_picks(&rules.free);
+        let is_brief =
+            || exhaustive::Size::at_most(&start, rules.free.len(), picks).work(objective) <= budgets::BRIEF;
+        match request.algorithm {
+            Algorithm::Best if (1..=2).contains(&picks) && is_brief() => Algorithm::Exhaustive,
+            algorithm => algorithm,
+        }
+    }
+
     fn clock(&self) -> Clock<'a> {
         let default = (self.request.algorithm == Algorithm::Exact).then_some(EXACT_SECONDS);
         Clock::new(self.objective.aggregate.pool, self.request.time_limit.or(default))
@@ -116,6 +129,7 @@ impl<'a> Searcher<'a> {
         if request.algorithm == Algorithm::Exhaustive {
             exhaustive::refuse_if_hopeless(rules, count, Some(objective).filter(|_| !clock.is_limited()))?;
         }
+        let request = &Request { algorithm: self.algorithm_at(count), ..request.clone() };
         let mut walk = Walk::new(objective, rules, count);
         let mut solution = self.start(&mut walk, &clock)?;
         let search_work = walk.work();

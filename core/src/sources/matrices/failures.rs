@@ -10,6 +10,7 @@ use crate::formats::marks::{has_form_of_mark, is_no_data, is_no_data_among};
 use crate::input::fingerprint::Fingerprint;
 use crate::{Context, Error, Result};
 use faer::{Mat, MatRef};
+use std::cell::LazyCell;
 
 /// The labels of rows that spreadsheets and data frames add below the runs.
 const STATISTICS: [&str; 9] = ["total", "sum", "count", "mean", "average", "median", "std", "min", "max"];
@@ -189,9 +190,12 @@ impl<'a> Failures<'a> {
         let mut plainly_failed = vec![false; values.nrows()];
         for &output in &suspects {
             let results = Vec::from_iter(values.col(output).iter().copied());
-            let sizes =
-                sorted(results.iter().filter(|&&value| !is_sure_mark(value)).map(|value| value.abs()));
-            let limit = LARGE.max(OUTLYING * sizes.get(sizes.len().saturating_sub(1) / 2).unwrap_or(&0.0));
+            let mut limit = LARGE;
+            if results.iter().any(|value| value.abs() >= LARGE) {
+                let sizes =
+                    sorted(results.iter().filter(|&&value| !is_sure_mark(value)).map(|value| value.abs()));
+                limit = limit.max(OUTLYING * sizes.get(sizes.len().saturating_sub(1) / 2).unwrap_or(&0.0));
+            }
             for (failed, value) in plainly_failed.iter_mut().zip(results) {
                 *failed |= is_sure_mark(value) || value.abs() >= limit;
             }
@@ -243,6 +247,9 @@ fn are_marks(results: &[f64]) -> Vec<bool> {
     let is_sure =
         |value: f64| is_sure_mark(value) && (!is_no_data(value) || is_no_data_among(value, results));
     let mut marks: Vec<bool> = results.iter().map(|&value| is_sure(value)).collect();
+    if !results.iter().any(|&value| value.abs() >= LARGE || has_form_of_mark(value)) {
+        return marks;
+    }
     let values =
         sorted(results.iter().zip(&marks).filter(|(_, is_mark)| !**is_mark).map(|(&value, _)| value));
     let is_plain = |value: &&f64| !has_form_of_mark(**value);
@@ -269,16 +276,19 @@ fn are_marks(results: &[f64]) -> Vec<bool> {
 fn wild_value(results: &[f64]) -> Option<usize> {
     // With fewer, the quartiles may be close by chance.
     const FEWEST: usize = 10;
-    let beyond = |limit: f64, scale: fn(f64) -> f64| {
-        let values = sorted(results.iter().map(|&value| scale(value)));
-        let [low, median, high] = [1, 2, 3].map(|quarters| values[quarters * values.len() / 4]);
-        move |value: f64| high > low && (scale(value) - median).abs() > limit * (high - low)
+    let quartiles = |mut values: Vec<f64>| {
+        let count = values.len();
+        [1, 2, 3].map(|quarters| *values.select_nth_unstable_by(quarters * count / 4, f64::total_cmp).1)
     };
-    let tests = [beyond(WILD[0], |value| value), beyond(WILD[1], |value| value.abs().ln())];
-    results
-        .iter()
-        .position(|&value| tests.iter().all(|is_beyond| is_beyond(value)))
-        .filter(|_| results.len() >= FEWEST)
+    let is_beyond = |limit: f64, [low, median, high]: [f64; 3], value: f64| {
+        high > low && (value - median).abs() > limit * (high - low)
+    };
+    let plain = quartiles(results.to_vec());
+    let logarithms =
+        LazyCell::new(|| quartiles(results.iter().map(|value| value.abs()).collect()).map(f64::ln));
+    let is_wild =
+        |&value: &f64| is_beyond(WILD[0], plain, value) && is_beyond(WILD[1], *logarithms, value.abs().ln());
+    results.iter().position(is_wild).filter(|_| results.len() >= FEWEST)
 }
 
 #[cfg(test)]
