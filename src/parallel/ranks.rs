@@ -1,7 +1,7 @@
 //! The messages of a search that several ranks share.
 
 use super::World;
-use super::world::{Tag, poll};
+use super::world::{PIECE, Tag, Waiting, poll};
 use crate::Result;
 use crate::design::Ranks;
 
@@ -25,8 +25,10 @@ impl Ranks for FirstRanks<'_> {
             let bytes = self.world.receive_despite_signals(from)?;
             Ok(bytes.as_chunks().0.iter().map(|bytes| f64::from_ne_bytes(*bytes)).collect())
         };
+        let is_long = outgoing.iter().any(|(_, values)| size_of_val(*values) >= PIECE);
+        let waiting = if is_long { Waiting::Awake } else { Waiting::Asleep };
         let outgoing = outgoing.iter().map(|&(to, values)| (to, bytemuck::cast_slice(values)));
-        self.world.post_during(Tag::Data, outgoing, || senders.iter().map(receive).collect())
+        self.world.post_during(Tag::Data, outgoing, waiting, || senders.iter().map(receive).collect())
     }
 }
 

@@ -16,7 +16,7 @@ use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
 /// A message is sent in pieces of this size, far below the 2 GiB that an MPI count can express.
-const PIECE: usize = 1 << 20;
+pub(super) const PIECE: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 pub(super) enum Tag {
@@ -29,6 +29,14 @@ pub(super) enum Tag {
     Done,
     /// From rank 0, once all ranks are done or know of a failure: the exit status.
     Release,
+}
+
+/// How a sender waits for its receiver. A long message moves only while its sender is inside MPI.
+#[derive(Clone, Copy)]
+pub(super) enum Waiting {
+    Awake,
+    /// This leaves the core to a receiver that shares it.
+    Asleep,
 }
 
 struct Message {
@@ -97,7 +105,7 @@ impl World {
     /// Returns once MPI has taken `bytes`, which may be only when they are received. Meanwhile it takes in what the
     /// receiver sends, so two ranks that send to each other both get on.
     pub(super) fn post(&self, to: usize, tag: Tag, bytes: &[u8]) {
-        self.post_during(tag, [(to, bytes)], || ());
+        self.post_during(tag, [(to, bytes)], Waiting::Awake, || ());
     }
 
     /// As [`Self::post`], for several `messages`, which are under way during the `work`.
@@ -105,6 +113,7 @@ impl World {
         &self,
         tag: Tag,
         messages: impl IntoIterator<Item = (usize, &'m [u8])>,
+        waiting: Waiting,
         work: impl FnOnce() -> T,
     ) -> T {
         mpi::request::scope(|scope| {
@@ -118,11 +127,20 @@ impl World {
                 }
             }
             let result = work();
-            for (mut request, receiver) in requests {
-                // A long message moves only while its sender is inside MPI, so this wait does not sleep.
-                while let Err(pending) = request.test() {
-                    request = pending;
-                    self.inbox.borrow_mut().extend(receiver.immediate_probe().map(|found| self.fetch(found)));
+            for (request, receiver) in requests {
+                let mut pending = Some(request);
+                let mut attempt = || {
+                    pending = pending.take().and_then(|request| request.test().err());
+                    if pending.is_some() {
+                        self.inbox
+                            .borrow_mut()
+                            .extend(receiver.immediate_probe().map(|found| self.fetch(found)));
+                    }
+                    pending.is_none().then_some(())
+                };
+                match waiting {
+                    Waiting::Awake => while attempt().is_none() {},
+                    Waiting::Asleep => poll(attempt),
                 }
             }
             result
