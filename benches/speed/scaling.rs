@@ -18,8 +18,8 @@ fn with_processor_time(ranks: usize, line: &str) -> (Run, f64) {
 /// one, however few cores they run on. Their waiting counts too.
 pub fn serial(_: bool) {
     let stores = [input(50, 100), input(8, 1)].map(|input| boed(2, &format!("offline {input}")));
-    let search = format!("design {}", stores[0].folder().display());
-    let start_up = format!("design {} --set design.sensors=1", stores[1].folder().display());
+    let search = format!("design {} --threads 1", stores[0].folder().display());
+    let start_up = format!("design {} --set design.sensors=1 --threads 1", stores[1].folder().display());
     let rounds = repeat(3, || {
         [1, 4, 16].map(|ranks| {
             let (run, whole) = with_processor_time(ranks, &search);
@@ -39,7 +39,8 @@ pub fn serial(_: bool) {
 
 /// The projection to 1,000 ranks of `docs/clusters.md`.
 pub fn projection(_: bool) {
-    let study = boed(1, &format!("study scaling {} --samples 20,60 --rehearse 10000", input(50, 60)));
+    let study =
+        boed(1, &format!("study scaling {} --samples 20,60 --rehearse 10000 --threads 1", input(50, 60)));
     let combined =
         boed(1, &format!("study scaling --combine {} --project 10000", study.folder().display())).json;
     println!("  {}", combined["model"]);
