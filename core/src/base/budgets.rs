@@ -16,6 +16,10 @@ pub const BRIEF: f64 = SEARCH_OPERATIONS / 20.0;
 /// requests on one store. A search that takes longer is repeated only in its greedy form.
 pub const EFFORT: f64 = SEARCH_OPERATIONS / 2.0;
 
+/// The default search sets out to prove its design optimal where that looks like no more work than this, and gives up
+/// after three times as much. A user who waits these few seconds need not wonder about a gap.
+pub const PROOF: f64 = 2.0 * SEARCH_OPERATIONS;
+
 /// What one diagnostic may take, since no design depends on it. Beyond that, it rests on fewer trials.
 pub const DIAGNOSTIC: f64 = 25.0 * SEARCH_OPERATIONS;
 

@@ -155,7 +155,7 @@ impl<'a> Review<'a> {
         let eig = if objective.criterion == Criterion::Eig {
             values.clone()
         } else {
-            objective::per_sample(&Criterion::Eig.terms(problem)?, &all_samples, objective.planes, &sensors)?
+            objective::per_sample(&Criterion::Eig.terms(problem)?, &all_samples, problem.planes(), &sensors)?
         };
         Ok(Design {
             count: sensors.len(),

@@ -1,6 +1,7 @@
 //! A forecast of the online stage's memory and time.
 
 use super::objective::kernel::{Planes, Storage};
+use super::searches::shortlist;
 use super::{Algorithm, Partition, Request, SearchThresholds, bounds};
 use crate::base::{budgets, rates};
 use crate::data::sample::Prepared;
@@ -24,6 +25,8 @@ pub fn time_estimate(
     partition: Partition,
     request: &Request,
 ) -> f64 {
+    // Readings beyond the rank are reduced before the search.
+    let readings = readings.min(rank + 1);
     // Operations for each multiplication in one greedy construction, which allow for the sweeps and the diagnostics;
     // and those for perturbations and bounds, however small the problem.
     let (multiple, fixed) = match request.algorithm {
@@ -35,6 +38,12 @@ pub fn time_estimate(
     let rows = (partition.most_held() * candidates * readings) as f64;
     let each = |count: usize| {
         let chosen_rows = (count * readings) as f64;
+        let is_shortlisted = fixed > 0.0
+            && shortlist::is_short(count, candidates, SearchThresholds::default())
+            && request.failures == 0
+            && request.worst_fraction.is_none()
+            && request.group_costs.is_empty();
+        let multiple = if is_shortlisted { 15.0 } else { multiple };
         (fixed + multiple * rows * chosen_rows * (rank as f64 + chosen_rows)) / rates::SEARCH_OPERATIONS
     };
     counts(candidates, readings, rank, request).into_iter().map(each).sum()

@@ -2,6 +2,7 @@
 
 use super::objective::kernel::Planes;
 use super::{Partition, Ranks};
+use crate::base::budgets;
 use crate::base::context::Context;
 use crate::data::candidates::Candidates;
 use crate::data::sample::Sample;
@@ -29,13 +30,21 @@ pub struct DesignProblem<'a> {
     pub shared: Option<(&'a dyn Ranks, usize)>,
 }
 
-/// The sizes at which the methods for large problems take over. They change results by rounding alone.
+/// The sizes at which the methods for large problems take over. They change values by rounding alone.
 #[derive(Clone, Copy, Debug)]
 pub struct SearchThresholds {
     /// Matrices of a higher order are never multiplied out from their eigenpairs.
     pub dense_order: usize,
     /// Swaps rule candidates out by cheap bounds once the design's size times their number reaches this.
     pub screened_pairs: usize,
+    /// Among more candidates than this, the default search may work on shortlists.
+    pub shortlisted: usize,
+    /// It does so where a survey takes more operations than this. The swaps among all candidates take a hundred times
+    /// as many.
+    pub survey_work: f64,
+    /// A piece of a proof computes about this many gains. That must outweigh its start, which brings every open
+    /// candidate down from the root.
+    pub piece_gains: usize,
     /// Samples are summed, and dealt to ranks, in blocks that have about this many rows in all.
     pub block_rows: usize,
     /// Another rank takes part only if each then has this many rows, over all its samples.
@@ -44,7 +53,15 @@ pub struct SearchThresholds {
 
 impl Default for SearchThresholds {
     fn default() -> Self {
-        Self { dense_order: 2048, screened_pairs: 16_384, block_rows: 2048, rank_rows: 8192 }
+        Self {
+            dense_order: 2048,
+            screened_pairs: 16_384,
+            shortlisted: 1000,
+            survey_work: budgets::EFFORT / 100.0,
+            piece_gains: 30_000,
+            block_rows: 2048,
+            rank_rows: 8192,
+        }
     }
 }
 

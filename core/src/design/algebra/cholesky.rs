@@ -1,6 +1,9 @@
 //! A Cholesky factorisation for the small matrices of a search, which keeps the digits of weak signals.
 
-use super::lanes::{axpy, combine, row, row_mut, scale, vectorised, zeroed};
+use super::lanes::{axpy, combine, combine_strided, row, row_mut, scale, vectorised, zeroed};
+
+/// So many columns of a table stay in the cache through a whole substitution.
+const STRIP: usize = 256;
 
 /// The factorisation `I + A = L D L^T` of a small semidefinite `A`, with `L^-1`.
 #[derive(Default)]
@@ -79,12 +82,15 @@ impl Cholesky {
     #[inline(always)]
     pub fn solve_forward(&self, rows: &mut [f64], width: usize) {
         let m = self.excess.len();
-        for i in 0..m {
-            let (above, rest) = rows.split_at_mut(i * width);
-            combine(&mut rest[..width], -1.0, &self.lower[i * m..][..i], above);
-        }
-        for (i, h) in self.excess.iter().enumerate() {
-            scale(row_mut(rows, width, i), (1.0 + h).sqrt().recip());
+        for start in (0..width).step_by(STRIP) {
+            let len = STRIP.min(width - start);
+            for i in 1..m {
+                let (above, rest) = rows[start..].split_at_mut(i * width);
+                combine_strided(&mut rest[..len], -1.0, &self.lower[i * m..][..i], above, width);
+            }
+            for (i, h) in self.excess.iter().enumerate() {
+                scale(&mut rows[i * width + start..][..len], (1.0 + h).sqrt().recip());
+            }
         }
     }
 
@@ -92,12 +98,15 @@ impl Cholesky {
     #[inline(always)]
     pub fn solve_backward(&self, rows: &mut [f64], width: usize) {
         let m = self.excess.len();
-        for i in (0..m).rev() {
-            let (upto, below) = rows.split_at_mut((i + 1) * width);
-            let target = row_mut(upto, width, i);
-            let pivot = 1.0 + self.excess[i];
-            scale(target, pivot.sqrt().recip());
-            combine(target, -pivot.recip(), &row(&self.upper, m, i)[i + 1..], below);
+        for start in (0..width).step_by(STRIP) {
+            for i in (0..m).rev() {
+                let (upto, below) = rows.split_at_mut((i + 1) * width);
+                let target = &mut row_mut(upto, width, i)[start..width.min(start + STRIP)];
+                let pivot = 1.0 + self.excess[i];
+                scale(target, pivot.sqrt().recip());
+                let below = below.get(start..).unwrap_or_default();
+                combine_strided(target, -pivot.recip(), &row(&self.upper, m, i)[i + 1..], below, width);
+            }
         }
     }
 }

@@ -5,7 +5,7 @@
 use super::ascent::{Ascent, AscentEffort};
 use super::node::{ByBound, NodeBounds, Subproblem};
 use super::polytope::{self, Polytope};
-use super::{NodeRows, Relaxation, ceilings, factorisation};
+use super::{NodeRows, QUEUE_BYTES, Relaxation, ceilings, cutoff, factorisation};
 use crate::Result;
 use crate::base::budgets;
 use crate::design::algebra::lanes::dot;
@@ -17,12 +17,6 @@ use crate::design::searches::swap;
 use crate::design::searches::walk::{Found, Preference, Walk};
 use std::collections::BinaryHeap;
 
-/// A design is optimal when no other beats it by more than this share.
-const OPTIMALITY: f64 = 1e-9;
-
-/// Once the waiting nodes fill this many bytes, the search goes depth first and so stops growing.
-pub(crate) const QUEUE_BYTES: usize = 2 * budgets::SPARE_BYTES;
-
 /// linx forms square matrices of the open rows, so it is tried only up to this many.
 const MOST_FOR_LINX: usize = 1000;
 
@@ -32,6 +26,9 @@ const CLIQUE_WORK: f64 = 300.0;
 /// The most steps of an ascent and its tolerance, at the root and below it.
 const ROOT_ASCENT: (usize, f64) = (80, 0.05);
 const NODE_ASCENT: (usize, f64) = (12, 0.4);
+
+/// Where the root's ascent can take fewer steps than this, the majorant at the best design may be lower.
+const FEW_STEPS: f64 = 4.0;
 
 /// After the first few nodes, one in this many is rounded to a design.
 const ROUND_EVERY: usize = 64;
@@ -67,10 +64,6 @@ pub(super) struct Tree<'a> {
     allowance: f64,
 }
 
-fn cutoff(best: &Found) -> f64 {
-    best.value * (1.0 + OPTIMALITY)
-}
-
 impl<'a> Tree<'a> {
     pub fn new(
         objective: &'a Objective<'a>,
@@ -97,7 +90,7 @@ impl<'a> Tree<'a> {
     }
 
     fn work_left(&self) -> f64 {
-        self.allowance - self.walk.work() - self.enumerator.work()
+        self.allowance - self.walk.work() - self.enumerator.work
     }
 
     pub fn search(&mut self, best: &mut Found) -> Result<f64> {
@@ -185,7 +178,7 @@ impl<'a> Tree<'a> {
             picks: (picks - lost) * planes.readings,
         };
         if picks == 0 || (self.enumerates && self.is_small(&node, &rows, picks)) {
-            let finished = self.enumerator.run(&mut self.walk.selection, &node.open, best, self.clock)?;
+            let finished = self.enumerator.run(&self.walk.selection, &node.open, best, self.clock)?;
             if !finished {
                 self.push(node);
             }
@@ -196,11 +189,18 @@ impl<'a> Tree<'a> {
         let shares = if node.shares.is_empty() { objective.aggregate.shares() } else { node.shares.clone() };
         let mut polytope = Polytope::new(selection, &node.open, picks, lost, &self.cliques);
         let mut bounds = NodeBounds::new(&node);
-        if is_root
-            && let Some(spectral) = self.relaxations.first().and_then(|relaxation| relaxation.spectral())
+        if let Some(relaxation) = self.relaxations.first().filter(|_| is_root)
+            && let Some(spectral) = relaxation.spectral()
         {
             let mut majorant = factorisation::at_equal_weights(objective, spectral, &rows, &shares)?;
             bounds.tighten(&mut polytope, majorant.constant, &mut majorant.slopes);
+            let work = relaxation.work(objective, &rows);
+            if work.build + FEW_STEPS * work.step > self.work_left() {
+                let mut majorant =
+                    factorisation::at_design(objective, spectral, &rows, &shares, &best.sensors)?;
+                polytope.forget_prices();
+                bounds.tighten(&mut polytope, majorant.constant, &mut majorant.slopes);
+            }
         }
         if objective.bounds().submodular {
             let bases: &[&[usize]] = if is_root { &[&[], &best.sensors] } else { &[&[]] };

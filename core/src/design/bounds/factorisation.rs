@@ -18,8 +18,9 @@
 
 use super::{Majorant, Majorise, NodeRows, Spectral, root_weights};
 use crate::Result;
-use crate::design::algebra::lanes::{add_product, vectorised};
+use crate::design::algebra::lanes::{add_product, axpy, vectorised};
 use crate::design::objective::Objective;
+use crate::design::objective::kernel::Kernel;
 use crate::design::objective::term::Term;
 use crate::linalg::dense;
 use faer::Mat;
@@ -93,31 +94,80 @@ pub(super) fn at_equal_weights(
     rows: &NodeRows,
     shares: &[f64],
 ) -> Result<Majorant> {
-    let order = objective.planes.order();
     let slots = rows.held.len() + rows.picks;
-    let weight = slots as f64 / order as f64;
-    Majorant::mean(objective, shares, rows.open.len(), |held| {
-        let kernel = &objective.terms[held][0].kernel;
+    let weight = slots as f64 / objective.planes.order() as f64;
+    mean_majorant(objective, rows, shares, |kernel| {
         let mut levels: Vec<f64> = kernel.values.iter().rev().map(|value| weight * value).collect();
         pool_smallest(&mut levels, slots);
-        let mut slopes = vec![0.0; order];
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((value, vector), level) in kernel.columns().zip(levels.iter().rev()) {
-                    add_product(&mut slopes, value * (spectral.tangent)(*level).slope, vector, vector);
-                }
-            },
+        let slopes = levels.iter().rev().map(|level| (spectral.tangent)(*level).slope);
+        Ok((intercepts(spectral, &levels, slots), weighted_diagonal(kernel, slopes)))
+    })
+}
+
+/// The majorant at a `design`. Outside the range of its rows `Theta` is a multiple of the identity, so this takes one
+/// product with the eigenvectors. Among many candidates it is about as low as the first steps of an ascent.
+pub(super) fn at_design(
+    objective: &Objective,
+    spectral: Spectral,
+    rows: &NodeRows,
+    shares: &[f64],
+    design: &[usize],
+) -> Result<Majorant> {
+    let slots = rows.held.len() + rows.picks;
+    let chosen = Vec::from_iter(objective.planes.rows(design));
+    let mut majorant = mean_majorant(objective, rows, shares, |kernel| {
+        let (values, directions) = dense::outer_eigen_by_svd(kernel.low_rank_factor(&chosen).transpose())?;
+        let mut levels = vec![0.0; kernel.rank() - values.len()];
+        levels.extend(values.iter().rev());
+        pool_smallest(&mut levels, slots);
+        let slope = |j: usize| (spectral.tangent)(levels[levels.len() - 1 - j]).slope;
+        let steepest = (spectral.tangent)(levels.first().copied().unwrap_or(0.0)).slope;
+        let roots = Vec::from_iter(kernel.values.iter().map(|value| value.sqrt()));
+        let projected = dense::product(
+            Mat::as_ref(&kernel.vectors),
+            dense::scale_rows(directions.as_ref(), &roots).as_ref(),
         );
+        let mut slopes = weighted_diagonal(kernel, std::iter::repeat(steepest));
+        axpy(&mut slopes, 1.0, &dense::row_norms(&projected, |j| slope(j) - steepest));
+        Ok((intercepts(spectral, &levels, slots), slopes))
+    })?;
+    majorant.constant += objective.rounding * slots as f64;
+    Ok(majorant)
+}
+
+/// The mean of the samples' majorants. `of` gives the constant for a kernel without its tail, and a slope for each row.
+fn mean_majorant(
+    objective: &Objective,
+    rows: &NodeRows,
+    shares: &[f64],
+    of: impl Fn(&Kernel) -> Result<(f64, Vec<f64>)>,
+) -> Result<Majorant> {
+    Majorant::mean(objective, shares, rows.open.len(), |held| {
+        // As in an ascent, a factorisation that breaks down only costs a bound.
+        let broken = || (f64::NAN, vec![0.0; objective.planes.order()]);
+        let (constant, slopes) = of(&objective.terms[held][0].kernel).unwrap_or_else(|_| broken());
         let mut majorant = Majorant {
-            constant: intercepts(spectral, &levels, slots)
-                + rows.held.iter().map(|i| slopes[*i]).sum::<f64>(),
+            constant: constant + rows.held.iter().map(|i| slopes[*i]).sum::<f64>(),
             slopes: rows.open.iter().map(|i| slopes[*i]).collect(),
             flat: 0.0,
         };
         rows.allow_for_tails(objective, held, &mut majorant);
         majorant
     })
+}
+
+/// The diagonal of `F diag(weights) F^T`.
+fn weighted_diagonal(kernel: &Kernel, weights: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut diagonal = vec![0.0; kernel.planes.order()];
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((value, vector), weight) in kernel.columns().zip(weights) {
+                add_product(&mut diagonal, value * weight, vector, vector);
+            }
+        },
+    );
+    diagonal
 }
 
 fn intercepts(spectral: Spectral, levels: &[f64], slots: usize) -> f64 {

@@ -8,28 +8,47 @@
 //! Under failures a design is worth no more than any part of it that lacks so many sensors, and those parts are bounded.
 //!
 //! Relaxations see the kernels without their tails. What those can add is linear in the choices too.
+//!
+//! For a mean over samples the relaxations are loose, since each sample may favour other candidates. A `proof` does
+//! without them: it visits far more nodes, `depth_first`, and each costs only a row of a `schur` complement.
 
 mod ascent;
 mod branch;
+pub(super) mod depth_first;
 mod factorisation;
 mod linx;
 mod natural;
 mod node;
 mod polytope;
+mod proof;
+mod schur;
 #[cfg(test)]
 mod tests;
 
 pub(super) use ascent::MOST_KEPT_ENTRIES;
-pub(super) use branch::{QUEUE_BYTES, bound};
+pub(super) use branch::bound;
+pub(super) use proof::Proof;
 
 use super::algebra::lanes::{axpy, dot};
 use super::criteria::tail::Scope;
 use super::objective::Objective;
 use super::objective::term::Term;
+use super::searches::walk::Found;
 use crate::Result;
-use crate::data::sample::Sample;
+use crate::base::budgets;
 use crate::linalg::dense;
 use faer::Mat;
+
+/// A design is optimal when no other beats it by more than this share.
+const OPTIMALITY: f64 = 1e-9;
+
+/// Once the waiting nodes fill this many bytes, a search takes them in an order that stops them from growing.
+pub(super) const QUEUE_BYTES: usize = 2 * budgets::SPARE_BYTES;
+
+/// A bound at or below this leaves no hope of beating `best`.
+fn cutoff(best: &Found) -> f64 {
+    best.value * (1.0 + OPTIMALITY)
+}
 
 /// The upper bounds that are proven for a criterion. It always has one more: its value with every candidate.
 pub(super) struct Bounds {
@@ -37,10 +56,12 @@ pub(super) struct Bounds {
     pub spectral: Option<Spectral>,
     /// Whether a sensor never gains more for having others beside it.
     pub submodular: bool,
+    /// A `c` for which its value is at most `logdet(I + c A_SS) / 2`, where `A` is its one kernel.
+    pub logdet_scale: Option<f64>,
     /// The one that is most often best comes first. There may be none.
     pub relaxations: &'static [Relaxation],
     /// For each row, the most that the kernels' tails add to the value of a design that has it. Empty for nothing.
-    pub tail_gains: fn(&Sample) -> Vec<f64>,
+    pub tail_gains: fn(&Term) -> Vec<f64>,
 }
 
 /// An eigenvalue's share of a criterion, `phi`. It rises from `phi(0) = 0`.
@@ -221,7 +242,7 @@ impl NodeRows {
 }
 
 fn tail_gains(objective: &Objective, held: usize) -> Vec<f64> {
-    (objective.bounds().tail_gains)(&objective.problem.samples[held])
+    (objective.bounds().tail_gains)(&objective.terms[held][0])
 }
 
 /// The square roots of the weights of `held` chosen rows and of the open rows.

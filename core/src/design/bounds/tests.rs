@@ -26,7 +26,7 @@ fn prune_by(relaxations: &[Relaxation], case: &Synthetic, request: &Request, wor
     let count = request.sensors.first().copied().unwrap_or(case.candidates.count);
     let result = with_objective(&case.problem(), request, |objective, rules| {
         let clock = Clock::new(objective.aggregate.pool, None);
-        let mut best = Found::new(objective, &packing::feasible_design(rules, count)?)?;
+        let mut best = Found::new(objective, &packing::feasible_design(rules, count, &|| Ok(()))?)?;
         let mut tree = Tree::new(objective, rules, count, work, &clock);
         tree.relaxations = relaxations.to_vec();
         tree.enumerates = false;

@@ -28,6 +28,7 @@ pub(super) const DEFINITION: Definition = Definition {
     bounds: Bounds {
         spectral: Some(SPECTRAL),
         submodular: true,
+        logdet_scale: Some(1.0),
         relaxations: &[Relaxation::ConditionedFactorisation(SPECTRAL), Relaxation::Linx],
         tail_gains,
     },
@@ -64,6 +65,6 @@ fn tangent(eigenvalue: f64) -> Tangent {
     Tangent { slope: 0.5 / (1.0 + eigenvalue), intercept: divergence(eigenvalue) }
 }
 
-fn tail_gains(sample: &Sample) -> Vec<f64> {
-    sample.hessian.tail.iter().copied().map(information).collect()
+fn tail_gains(term: &Term) -> Vec<f64> {
+    term.kernel.tail.iter().copied().map(information).collect()
 }

@@ -29,6 +29,7 @@ pub(super) const DEFINITION: Definition = Definition {
 pub(super) const BOUNDS: Bounds = Bounds {
     spectral: None,
     submodular: false,
+    logdet_scale: None,
     relaxations: &[Relaxation::NaturalLogdet],
     // The tail of `R` acts as noise, and only lowers the value.
     tail_gains: |_| Vec::new(),

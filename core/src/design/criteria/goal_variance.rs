@@ -30,6 +30,7 @@ pub(super) const DEFINITION: Definition = Definition {
     bounds: Bounds {
         spectral: None,
         submodular: false,
+        logdet_scale: None,
         relaxations: &[Relaxation::NaturalTrace],
         // The tail of `R` acts as noise, and only lowers the value.
         tail_gains: |_| Vec::new(),

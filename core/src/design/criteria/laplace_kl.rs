@@ -27,6 +27,8 @@ pub(super) const DEFINITION: Definition = Definition {
     bounds: Bounds {
         spectral: Some(SPECTRAL),
         submodular: false,
+        // ln(1 + s) - s / (1 + s) <= ln(1 + s / e) for every eigenvalue s.
+        logdet_scale: Some(1.0 / std::f64::consts::E),
         relaxations: &[Relaxation::Factorisation(SPECTRAL)],
         tail_gains,
     },
@@ -62,6 +64,6 @@ fn tangent(eigenvalue: f64) -> Tangent {
     Tangent { slope, intercept: (divergence(touching) - slope * touching).max(0.0) }
 }
 
-fn tail_gains(sample: &Sample) -> Vec<f64> {
-    sample.hessian.tail.iter().map(|entry| STEEPEST * entry).collect()
+fn tail_gains(term: &Term) -> Vec<f64> {
+    term.kernel.tail.iter().map(|entry| STEEPEST * entry).collect()
 }

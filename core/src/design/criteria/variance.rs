@@ -22,6 +22,7 @@ pub(super) const DEFINITION: Definition = Definition {
     bounds: Bounds {
         spectral: None,
         submodular: false,
+        logdet_scale: None,
         relaxations: &[Relaxation::NaturalTrace],
         tail_gains,
     },
@@ -63,6 +64,6 @@ fn truncation(sample: &Sample, scope: Scope, value: f64) -> Result<TruncationErr
 }
 
 /// The tail of `H` acts as noise, and only lowers the value. That of `T` counts at most in full, as `K >= I`.
-fn tail_gains(sample: &Sample) -> Vec<f64> {
-    sample.variance.as_ref().map_or_else(Vec::new, |target| target.tail.clone())
+fn tail_gains(term: &Term) -> Vec<f64> {
+    term.target().map_or_else(Vec::new, |target| target.tail.to_vec())
 }

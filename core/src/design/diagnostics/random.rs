@@ -28,7 +28,8 @@ pub(crate) fn compare(
     let affordable = budgets::DIAGNOSTIC / objective.value_work(solution.found.sensors.len());
     let most = if objective.failures > 0 { DRAWS_UNDER_FAILURES } else { DRAWS };
     let draws = (affordable as usize).clamp(FEWEST_DRAWS, most);
-    let mut values = objective.values(&draw::designs(rules, seed, solution.count, draws)?)?;
+    let checkpoint = || objective.aggregate.pool.local_checkpoint();
+    let mut values = objective.values(&draw::designs(rules, seed, solution.count, draws, &checkpoint)?)?;
     // A draw that is as good as the design differs from it by rounding alone.
     let tie = objective.tie(value) + objective.rounding.min(WIDEST_TIE * value);
     for other in &mut values {

@@ -8,9 +8,9 @@ use crate::design::objective::Objective;
 use crate::design::objective::aggregate::Aggregate;
 use crate::design::rules::{Rules, sensors};
 use crate::design::searches::clock::Clock;
-use crate::design::searches::local_search;
 use crate::design::searches::searcher::Solution;
 use crate::design::searches::walk::Walk;
+use crate::design::searches::{local_search, stand_in};
 use crate::design::{Algorithm, DesignProblem, ScenarioValue};
 
 /// An error above this share of the objective calls for advice, on how to bring it down to the second.
@@ -100,7 +100,6 @@ pub(crate) fn cross_validate(
     if folds < 2 {
         return Ok(None);
     }
-    let algorithm = if solution.work > budgets::EFFORT { Algorithm::Greedy } else { algorithm };
     let fold_of = |sample: usize| sample / problem.scenario_count() % folds;
     let mut held_out = vec![0.0; problem.sample_count()];
     let mut own = vec![0.0; problem.sample_count()];
@@ -110,6 +109,7 @@ pub(crate) fn cross_validate(
             return Ok(None);
         }
         let mut walk = Walk::new(&training, rules, solution.count);
+        let algorithm = if solution.work > budgets::EFFORT { stand_in(&walk, algorithm) } else { algorithm };
         let design = local_search(&mut walk, algorithm, &Clock::new(aggregate.pool, None))?.found;
         for (sample, value) in objective.survivors(&design.sensors)?.values.into_iter().enumerate() {
             if fold_of(sample) == fold {

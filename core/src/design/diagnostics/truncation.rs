@@ -61,7 +61,7 @@ impl<'a> TruncationAudit<'a> {
 
     /// The error in the objective of one design, whose value in each sample is `values`.
     pub fn of_design(&self, sensors: &[usize], values: &[f64]) -> Result<TruncationError> {
-        let rows = Vec::from_iter(self.objective.planes.rows(sensors));
+        let rows = Vec::from_iter(self.objective.problem.planes().rows(sensors));
         // Under failures any part of the design may be the one that counts.
         self.error(
             if self.objective.failures > 0 { Scope::Any(rows.len()) } else { Scope::Design(&rows) },
@@ -75,7 +75,7 @@ impl<'a> TruncationAudit<'a> {
         if self.estimated && !self.has_tails {
             return Ok(0.0);
         }
-        let scope = Scope::Any(count * self.objective.planes.readings);
+        let scope = Scope::Any(count * self.objective.problem.readings);
         Ok(self.error(scope, &bounds::ceilings(self.objective, count)?)?.lowered)
     }
 

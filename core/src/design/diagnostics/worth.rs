@@ -8,6 +8,7 @@ use crate::design::criteria::{share_term, varying};
 use crate::design::objective::aggregate::Aggregate;
 use crate::design::objective::kernel::{Buffers, Planes, Storage};
 use crate::design::objective::pool::Pool;
+use crate::design::objective::reduction::Reduction;
 use crate::design::objective::term::TermForm;
 use crate::design::objective::tracker::Tracker;
 use crate::design::objective::update::{Scratch, TermState};
@@ -29,7 +30,7 @@ pub(crate) fn table(objective: &Objective, sensors: &[usize]) -> Result<WorthTab
         &mut numbers,
         problem.about.goals.len() * each,
         |held, weight, out| {
-            add_goal_shares(&problem.samples[held], *planes, sensors, weight, out, aggregate.pool)
+            add_goal_shares(&problem.samples[held], problem.planes(), sensors, weight, out, aggregate.pool)
         },
     )?;
     for (own, flags) in numbers.chunks_exact_mut(each).zip(varying::flags(problem, aggregate.pool)?) {
@@ -62,13 +63,17 @@ fn in_objective(objective: &Objective, sensors: &[usize]) -> Result<Worth> {
 /// ones. All goals have the same kernel, which is factorised once.
 fn add_goal_shares(
     sample: &Sample,
-    planes: Planes,
+    whole: Planes,
     sensors: &[usize],
     weight: f64,
     out: &mut [f64],
     pool: &Pool,
 ) -> Result<()> {
-    let Some(mut term) = share_term(sample, &[], planes) else { return Ok(()) };
+    let Some(term) = share_term(sample, &[], whole) else { return Ok(()) };
+    let reduction = Reduction::of(&term)?;
+    let reduced = |term| reduction.iter().fold(term, |term, reduction| reduction.apply(&term));
+    let mut term = reduced(term);
+    let planes = term.kernel.planes;
     let mut buffers = Buffers::default();
     term.prepare(Storage::LowRank, &mut buffers);
     let mut state = TermState::default();
@@ -77,7 +82,7 @@ fn add_goal_shares(
         let rows: Vec<usize> = planes.rows(design).collect();
         for (goal, own) in out.chunks_exact_mut(2 * planes.width).enumerate() {
             if let Some(TermForm::Trace(mut target)) =
-                share_term(sample, &[(goal, 1.0)], planes).map(|term| term.form)
+                share_term(sample, &[(goal, 1.0)], whole).map(|term| reduced(term).form)
             {
                 target.prepare(Storage::LowRank, &mut buffers);
                 term.form = TermForm::Trace(target);

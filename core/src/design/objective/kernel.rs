@@ -69,13 +69,13 @@ impl Planes {
 /// The matrix `U diag(values) U^T + Z Z^T + diag(tail)`. Any of the three parts may be empty.
 pub(crate) struct Kernel<'a> {
     pub values: &'a [f64],
-    /// `U`, whose columns are orthonormal.
+    /// `U`. Its columns are orthonormal, or what a projection left of such.
     pub vectors: Cow<'a, Mat<f64>>,
     /// `Z`.
     pub extra: Cow<'a, Mat<f64>>,
     /// The diagonal that truncation left out.
-    tail: &'a [f64],
-    planes: Planes,
+    pub tail: Cow<'a, [f64]>,
+    pub planes: Planes,
     /// The packed lower triangle and then one zero, or nothing.
     dense: Vec<f64>,
     /// Each candidate's diagonal block, in packed planes. Empty until prepared.
@@ -107,7 +107,7 @@ impl<'a> Kernel<'a> {
             values: &[],
             vectors: Cow::Owned(Mat::zeros(planes.order(), 0)),
             extra: Cow::Owned(extra),
-            tail: &[],
+            tail: Cow::default(),
             planes,
             dense: Vec::new(),
             blocks: Vec::new(),
@@ -119,7 +119,7 @@ impl<'a> Kernel<'a> {
     pub fn of(spectrum: &'a Spectrum, planes: Planes) -> Self {
         let Spectrum { values, vectors, tail, .. } = spectrum;
         let zero = Self::square_of(Mat::zeros(planes.order(), 0), planes);
-        Self { values, vectors: Cow::Borrowed(vectors), tail, ..zero }
+        Self { values, vectors: Cow::Borrowed(vectors), tail: Cow::Borrowed(tail), ..zero }
     }
 
     /// With `Z = extra`.
@@ -129,7 +129,14 @@ impl<'a> Kernel<'a> {
 
     /// The principal submatrix on `rows`, as a kernel on the candidates of `planes`.
     pub fn restricted(&self, rows: &[usize], planes: Planes) -> Kernel<'static> {
-        Kernel::square_of(self.factor(rows), planes)
+        let tail = rows.iter().filter_map(|i| self.tail.get(*i).copied()).collect();
+        Kernel { tail, ..Kernel::square_of(self.low_rank_factor(rows), planes) }
+    }
+
+    /// With what `map` makes of its factors, whose rows are then those of `planes`, and with this `tail`.
+    pub fn mapped(&self, planes: Planes, tail: Vec<f64>, map: impl Fn(&Mat<f64>) -> Mat<f64>) -> Self {
+        let vectors = Cow::Owned(map(&self.vectors));
+        Self { values: self.values, vectors, tail: tail.into(), ..Self::square_of(map(&self.extra), planes) }
     }
 
     /// The number of columns of the low-rank factor.
@@ -141,7 +148,7 @@ impl<'a> Kernel<'a> {
         !self.dense.is_empty()
     }
 
-    fn tail_at(&self, row: usize) -> f64 {
+    pub fn tail_at(&self, row: usize) -> f64 {
         self.tail.get(row).copied().unwrap_or(0.0)
     }
 

@@ -2,7 +2,8 @@
 //!
 //! A `kernel` is one sample's matrix, and a `term` a function of its chosen rows. The `aggregate` turns the samples'
 //! values into one number, across the ranks of the `pool`. `update` and `tracker` give every candidate's gain
-//! without a factorisation, and `batch` values many designs at once. `failures` finds the worst loss of sensors.
+//! without a factorisation, a `survey` does so for all slots at once, and `batch` values many designs. `failures` finds
+//! the worst loss of sensors. A `reduction` shortens long series of readings before all that.
 
 pub(super) mod aggregate;
 mod batch;
@@ -10,6 +11,8 @@ mod butterfly;
 mod failures;
 pub(super) mod kernel;
 pub(super) mod pool;
+pub(super) mod reduction;
+mod survey;
 pub(super) mod term;
 pub(super) mod tracker;
 pub(super) mod update;
@@ -18,7 +21,7 @@ use super::bounds::Bounds;
 use super::{Criterion, DesignProblem};
 use crate::{Error, Result};
 use aggregate::{Aggregate, column};
-use kernel::{Buffers, Planes};
+use kernel::{Buffers, Planes, Storage};
 use term::{Term, TermWorkspace};
 
 /// Values closer than this share of their size are ties.
@@ -32,6 +35,7 @@ const ROUNDINGS: f64 = 32.0;
 pub(super) struct Objective<'a> {
     pub problem: &'a DesignProblem<'a>,
     pub criterion: Criterion,
+    /// Those of the terms, which may have fewer readings than the problem.
     pub planes: Planes,
     /// The terms of each sample that this rank holds.
     pub terms: &'a [Vec<Term<'a>>],
@@ -57,16 +61,20 @@ pub(super) fn prepared_terms<'a>(
     aggregate: &Aggregate,
 ) -> Result<Vec<Vec<Term<'a>>>> {
     let mut terms = criterion.terms(problem)?;
-    let ranks = term_ranks(&terms, aggregate)?;
-    let matrices = if terms[0][0].target().is_some() { 2 * ranks.len() } else { ranks.len() };
-    let mean_rank = ranks.iter().sum::<usize>() / ranks.len();
-    let storage = problem.planes().storage(matrices, mean_rank, problem.thresholds);
+    reduction::reduce(&mut terms, aggregate)?;
+    let storage = storage(problem, terms[0][0].kernel.planes, &terms, &term_ranks(&terms, aggregate)?);
     let mut buffers = Buffers::default();
     for term in terms.iter_mut().flatten() {
         aggregate.pool.local_checkpoint()?;
         term.prepare(storage, &mut buffers);
     }
     Ok(terms)
+}
+
+/// What suits `terms` on `planes`. Those of all ranks have these `ranks`.
+fn storage(problem: &DesignProblem, planes: Planes, terms: &[Vec<Term>], ranks: &[usize]) -> Storage {
+    let matrices = if terms[0][0].target().is_some() { 2 * ranks.len() } else { ranks.len() };
+    planes.storage(matrices, ranks.iter().sum::<usize>() / ranks.len(), problem.thresholds)
 }
 
 fn term_ranks(terms: &[Vec<Term>], aggregate: &Aggregate) -> Result<Vec<usize>> {
@@ -113,8 +121,9 @@ impl<'a> Objective<'a> {
         aggregate: Aggregate<'a>,
         failures: usize,
     ) -> Result<Self> {
+        let unreduced = criterion.terms(problem)?;
         let totals =
-            aggregate.values(|held| terms[held].iter().map(|term| term.total(aggregate.pool)).sum())?;
+            aggregate.values(|held| unreduced[held].iter().map(|term| term.total(aggregate.pool)).sum())?;
         let mean_total = aggregate.mean(&totals);
         let magnitude = |term: &Term| match term.target() {
             Some(target) => target.largest + term.kernel.largest * mean_total,
@@ -135,7 +144,7 @@ impl<'a> Objective<'a> {
         Ok(Self {
             problem,
             criterion,
-            planes: problem.planes(),
+            planes: terms[0][0].kernel.planes,
             terms,
             failures,
             total: non_negative(aggregate.combine(&totals)),
@@ -158,7 +167,12 @@ impl<'a> Objective<'a> {
         let rows: Vec<usize> = self.planes.rows(sensors).collect();
         let planes = Planes::new(sensors.len(), self.planes.readings);
         let mut buffers = Buffers::default();
-        let mut restrict = |term: &Term| term.restricted(&rows, planes, &mut buffers);
+        let storage = storage(self.problem, planes, self.terms, &self.ranks);
+        let mut restrict = |term: &Term| {
+            let mut term = term.restricted(&rows, planes);
+            term.prepare(storage, &mut buffers);
+            term
+        };
         let terms: Vec<Vec<Term>> =
             self.terms.iter().map(|terms| terms.iter().map(&mut restrict).collect()).collect();
         work(&Objective { planes, terms: &terms, ..self.clone() })

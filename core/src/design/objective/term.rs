@@ -99,16 +99,14 @@ impl<'a> Term<'a> {
         }
     }
 
-    /// The same term on `rows` alone, which are those of the candidates of `planes`. It is ready for a search.
-    pub fn restricted(&self, rows: &[usize], planes: Planes, buffers: &mut Buffers) -> Term<'static> {
+    /// The same term on `rows` alone, which are those of the candidates of `planes`.
+    pub fn restricted(&self, rows: &[usize], planes: Planes) -> Term<'static> {
         let form = match &self.form {
             TermForm::Logdet(multiple) => TermForm::Logdet(*multiple),
             TermForm::Divergence => TermForm::Divergence,
             TermForm::Trace(target) => TermForm::Trace(target.restricted(rows, planes)),
         };
-        let mut term = Term { kernel: self.kernel.restricted(rows, planes), form };
-        term.prepare(Storage::Dense, buffers);
-        term
+        Term { kernel: self.kernel.restricted(rows, planes), form }
     }
 
     pub fn coefficients(&self) -> Multipliers {
@@ -127,10 +125,17 @@ impl<'a> Term<'a> {
         }
     }
 
-    /// The term's value on every row, without the kernels' tails.
+    /// The term's value on every row, without the kernels' tails. The kernel's `U` must be orthonormal.
     pub fn total(&self, pool: &Pool) -> Result<f64> {
         // With W = (I + U diag(values) U^T)^(-1/2), the whole K is W^-1 (I + W Z Z^T W) W^-1.
         let Kernel { values, vectors, extra, .. } = &self.kernel;
+        // Snapshots with one noise level give both matrices the same eigenvectors.
+        if let Some(target) = self.target().filter(|target| extra.ncols() + target.extra.ncols() == 0)
+            && target.values.len() <= values.len()
+            && (0..target.values.len()).all(|j| vectors.col_as_slice(j) == target.vectors.col_as_slice(j))
+        {
+            return Ok(target.values.iter().zip(*values).map(|(t, h)| t / (1.0 + h)).sum());
+        }
         let whiten = |factor: Mat<f64>| dense::whiten(values, Mat::as_ref(vectors), factor);
         let (extra_values, extra_vectors) = dense::outer_eigen_by_svd(whiten(Mat::clone(extra)).as_ref())?;
         let trace = |columns: &[(f64, &[f64])]| {

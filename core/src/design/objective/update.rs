@@ -9,6 +9,7 @@
 
 mod failures;
 mod screening;
+mod slots;
 
 use super::kernel::Planes;
 use super::pool::Pool;
@@ -70,6 +71,8 @@ pub(crate) struct Scratch {
     a: Vec<f64>,
     /// `C`: a removal adds `A_v^T C_v + C_v^T A_v` to `N_v`.
     c: Vec<f64>,
+    /// `Q^T (T_S: - W_SS B)`, for the removal of each sensor alone.
+    products: Vec<f64>,
 }
 
 impl Scratch {
@@ -315,7 +318,7 @@ impl TermState {
         loss
     }
 
-    /// As [`State::loss`], and leaves `A` in `scratch` too, and the part of `C` that does not need `B`.
+    /// As [`State::loss`], and leaves `A` in `scratch` too, and `C` but for `Q^T (T_S: - W_SS B)`.
     #[inline(always)]
     fn plan_removal(&self, term: &Term, planes: Planes, slots: &[usize], scratch: &mut Scratch) -> f64 {
         let loss = self.loss(term, planes, slots, scratch);
@@ -333,9 +336,6 @@ impl TermState {
         }
         if term.coefficients().trace != 0.0 {
             for (j, c) in zeroed(c, a.len()).chunks_exact_mut(n).enumerate() {
-                if term.target().is_some() {
-                    combine(c, 1.0, row(q, m, j), &self.target_rows);
-                }
                 axpy(c, 0.5 * dot(row(wq, m, j), row(q, m, j)), row(a, n, j));
             }
         }
@@ -352,6 +352,9 @@ impl TermState {
         for (j, (q, a)) in scratch.q.chunks_exact(m).zip(scratch.a.chunks_exact(n)).enumerate() {
             if term.coefficients().trace != 0.0 {
                 let c = row_mut(&mut scratch.c, n, j);
+                if term.target().is_some() {
+                    combine(c, 1.0, q, &self.target_rows);
+                }
                 combine_and_subtract(c, -1.0, row(&scratch.wq, m, j), &mut self.solved, q, a);
             } else {
                 subtract(&mut self.solved, q, a);
@@ -405,6 +408,37 @@ impl TermState {
         scratch: &mut Scratch,
         out: &mut [f64],
     ) {
+        self.add_gains_with(
+            term,
+            planes,
+            without,
+            share,
+            scratch,
+            out,
+            #[inline(always)]
+            |_, q, wq, c| {
+                if term.target().is_some() {
+                    combine(c, 1.0, q, &self.target_rows);
+                }
+                combine(c, -1.0, wq, &self.solved);
+            },
+        );
+    }
+
+    /// As [`Self::add_gains`]. `add_product` is given a removed row's number and its columns of `Q` and `W_SS Q`, and
+    /// adds its row of `Q^T (T_S: - W_SS B)`.
+    #[inline(always)]
+    #[expect(clippy::too_many_arguments, reason = "it has those of `add_gains`, and one more")]
+    fn add_gains_with(
+        &self,
+        term: &Term,
+        planes: Planes,
+        without: &[usize],
+        share: f64,
+        scratch: &mut Scratch,
+        out: &mut [f64],
+        add_product: impl Fn(usize, &[f64], &[f64], &mut [f64]),
+    ) {
         scratch.blocks.schur.clone_from(&self.schur);
         scratch.blocks.norms.clone_from(&self.norms);
         if !without.is_empty() {
@@ -414,7 +448,7 @@ impl TermState {
             let Scratch { blocks, q, wq, a, c, .. } = &mut *scratch;
             // Each reading meets `B - Q A` as the readings before it would have left it.
             for (j, (wq, c)) in wq.chunks_exact(m).zip(c.chunks_exact_mut(n)).enumerate() {
-                combine(c, -1.0, wq, &self.solved);
+                add_product(j, row(q, m, j), wq, c);
                 for i in 0..j {
                     axpy(c, dot(wq, row(q, m, i)), row(a, n, i));
                 }

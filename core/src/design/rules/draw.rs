@@ -2,7 +2,7 @@
 
 use super::selection::Selection;
 use super::validate::checked_rules;
-use super::{Rules, packing};
+use super::{Checkpoint, Rules, packing};
 use crate::Result;
 use crate::base::context::Context;
 use crate::base::random::{Purpose, Stream, stream};
@@ -34,20 +34,26 @@ pub fn random_designs(
     };
     let checkpoint = || context.check_stop();
     let rules = checked_rules(&request, candidates, context, &checkpoint)?;
-    designs(&rules, request.seed, count.min(candidates.count), how_many)
+    designs(&rules, request.seed, count.min(candidates.count), how_many, &checkpoint)
 }
 
 /// `how_many` feasible designs of `count` sensors, each ascending. Under a budget `count` is a limit, and
 /// each design spends what it can. Without constraints they are uniformly distributed.
-pub(crate) fn designs(rules: &Rules, seed: u64, count: usize, how_many: usize) -> Result<Vec<Vec<usize>>> {
+pub(crate) fn designs(
+    rules: &Rules,
+    seed: u64,
+    count: usize,
+    how_many: usize,
+    checkpoint: Checkpoint,
+) -> Result<Vec<Vec<usize>>> {
     let mut selection = Selection::new(rules, count);
     let mut walker = selection.clone();
-    walker.set(&packing::feasible_design(rules, count)?);
+    walker.set(&packing::feasible_design(rules, count, checkpoint)?);
     let mut random = stream(seed, count, Purpose::RandomDesigns);
     let mut deck = rules.free.clone();
     let mut designs = Vec::new();
     for _ in 0..how_many {
-        (rules.checkpoint)()?;
+        checkpoint()?;
         for _ in 0..TRIES {
             selection.set(&[]);
             fill(&mut selection, &mut deck, &mut random);

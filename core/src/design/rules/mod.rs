@@ -41,8 +41,6 @@ pub(super) struct Rules<'a> {
     group_of: Vec<Option<usize>>,
     /// The settings in force, as keys of the input.
     keys: Vec<&'static str>,
-    /// For the searches for a feasible design, which can be long.
-    checkpoint: Checkpoint<'a>,
 }
 
 /// The error for a request that provably has no design.
@@ -57,12 +55,7 @@ pub(super) fn sensors(count: usize) -> String {
 
 impl<'a> Rules<'a> {
     /// Resolves the constraints, and refuses those that contradict each other at any count.
-    pub fn new(
-        candidates: &'a Candidates,
-        request: &Request,
-        context: &Context,
-        checkpoint: Checkpoint<'a>,
-    ) -> Result<Self> {
+    pub fn new(candidates: &'a Candidates, request: &Request, context: &Context) -> Result<Self> {
         let mut fixed = candidates.resolve(&request.fixed, "design.fixed", context)?;
         fixed.sort_unstable();
         fixed.dedup();
@@ -98,7 +91,6 @@ impl<'a> Rules<'a> {
             groups: Vec::new(),
             group_of: Vec::new(),
             keys: in_force.iter().filter(|(_, on)| *on).map(|(key, _)| *key).collect(),
-            checkpoint,
         };
         rules.check_fixed_distances()?;
         for v in 0..candidates.count {
@@ -109,6 +101,25 @@ impl<'a> Rules<'a> {
         }
         rules.resolve_groups(request)?;
         Ok(rules)
+    }
+
+    /// The same among `sites` alone, which ascend, hold the fixed sensors, and are numbered as in `candidates`.
+    pub fn restricted<'b>(&self, sites: &[usize], candidates: &'b Candidates) -> Rules<'b> {
+        let places = |sensors: &[usize]| sensors.iter().filter_map(|v| sites.binary_search(v).ok()).collect();
+        let quota =
+            |group: &Quota| Quota { name: group.name.clone(), members: places(&group.members), ..*group };
+        Rules {
+            candidates,
+            fixed: places(&self.fixed),
+            is_free: sites.iter().map(|v| self.is_free[*v]).collect(),
+            free: (0..sites.len()).filter(|place| self.is_free[sites[*place]]).collect(),
+            points: sites.iter().filter_map(|v| self.points.get(*v).copied()).collect(),
+            too_near: self.too_near,
+            budget: self.budget,
+            groups: self.groups.iter().map(quota).collect(),
+            group_of: sites.iter().map(|v| self.group(*v)).collect(),
+            keys: self.keys.clone(),
+        }
     }
 
     fn check_fixed_distances(&self) -> Result<()> {

@@ -4,7 +4,7 @@
 //! tried first, then a random walk, and last a complete search with limited work.
 
 use super::selection::Selection;
-use super::{Rules, none_exists, sensors};
+use super::{Checkpoint, Rules, none_exists, sensors};
 use crate::base::budgets;
 use crate::base::random::{Purpose, Stream, stream};
 use crate::{Error, Result};
@@ -20,7 +20,7 @@ const MOST_NAMED: usize = 8;
 const SWEEPS: usize = 24;
 
 /// A feasible design of `count` sensors (at most, under a budget), or the input error that names the conflict.
-pub(crate) fn feasible_design(rules: &Rules, count: usize) -> Result<Vec<usize>> {
+pub(crate) fn feasible_design(rules: &Rules, count: usize, checkpoint: Checkpoint) -> Result<Vec<usize>> {
     let mut selection = Selection::new(rules, count);
     if let Some(error) = count_conflict(&selection).or_else(|| budget_conflict(&selection)) {
         return Err(error);
@@ -29,7 +29,7 @@ pub(crate) fn feasible_design(rules: &Rules, count: usize) -> Result<Vec<usize>>
     let mut most = 0;
     let mut order = Vec::new();
     for direction in (0..sweeps).rev() {
-        (rules.checkpoint)()?;
+        checkpoint()?;
         order = sweep_order(rules, direction);
         selection.set(&[]);
         if complete(&mut selection, &order) {
@@ -38,12 +38,12 @@ pub(crate) fn feasible_design(rules: &Rules, count: usize) -> Result<Vec<usize>>
         most = most.max(selection.sensors().len());
     }
     let steps = (WORK / (count + 16)).min(2000 * order.len());
-    if wander(&mut selection, steps, &mut stream(0, count, Purpose::Search), &mut most)? {
+    if wander(&mut selection, steps, &mut stream(0, count, Purpose::Search), &mut most, checkpoint)? {
         return Ok(selection.sensors().to_vec());
     }
     selection.set(&[]);
     let mut work = 0;
-    if backtrack(&mut selection, &order, &mut work)? {
+    if backtrack(&mut selection, &order, &mut work, checkpoint)? {
         return Ok(selection.sensors().to_vec());
     }
     Err(spacing_error(rules, count, most, work))
@@ -175,10 +175,16 @@ pub(crate) fn step(selection: &mut Selection, random: &mut Stream) {
 }
 
 /// Shuffles sensors about until gaps open for the missing ones.
-fn wander(selection: &mut Selection, steps: usize, random: &mut Stream, most: &mut usize) -> Result<bool> {
+fn wander(
+    selection: &mut Selection,
+    steps: usize,
+    random: &mut Stream,
+    most: &mut usize,
+    checkpoint: Checkpoint,
+) -> Result<bool> {
     let shake_every = 8 * selection.rules.free.len() + 1;
     for index in 1..=steps {
-        (selection.rules.checkpoint)()?;
+        checkpoint()?;
         step(selection, random);
         *most = selection.sensors().len().max(*most);
         if selection.is_complete() {
@@ -208,12 +214,17 @@ fn might_hold(rules: &Rules, open: impl Iterator<Item = usize>, needed: usize, w
 }
 
 /// Tries every completion from `open`, until one is feasible or `work` passes the limit.
-fn backtrack(selection: &mut Selection, open: &[usize], work: &mut usize) -> Result<bool> {
+fn backtrack(
+    selection: &mut Selection,
+    open: &[usize],
+    work: &mut usize,
+    checkpoint: Checkpoint,
+) -> Result<bool> {
     let rules = selection.rules;
     let mut open: Vec<usize> = open.iter().copied().filter(|v| selection.admits(*v)).collect();
     *work += (open.len() + 16) * (selection.sensors().len() + 4);
     while !selection.is_complete() {
-        (rules.checkpoint)()?;
+        checkpoint()?;
         let members = |group| open.iter().copied().filter(move |v| rules.group(*v) == Some(group));
         let hopeful = might_hold(rules, open.iter().copied(), selection.needed(), work)
             && (0..rules.groups.len()).all(|g| might_hold(rules, members(g), selection.lacks(g), work));
@@ -222,7 +233,7 @@ fn backtrack(selection: &mut Selection, open: &[usize], work: &mut usize) -> Res
         }
         let v = open.remove(open.iter().position(|v| selection.wants(*v)).unwrap_or(0));
         selection.add(v);
-        if backtrack(selection, &open, work)? {
+        if backtrack(selection, &open, work, checkpoint)? {
             return Ok(true);
         }
         selection.remove(v);

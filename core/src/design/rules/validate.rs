@@ -18,16 +18,16 @@ pub(crate) fn checked_rules<'a>(
     request: &Request,
     candidates: &'a Candidates,
     context: &Context,
-    checkpoint: Checkpoint<'a>,
+    checkpoint: Checkpoint,
 ) -> Result<Rules<'a>> {
     check_counts(request, candidates.count)?;
     check_failures(request, candidates.count)?;
-    let rules = Rules::new(candidates, request, context, checkpoint)?;
+    let rules = Rules::new(candidates, request, context)?;
     if request.information_fraction.is_some() || request.min_gain.is_some() {
-        packing::feasible_design(&rules, rules.fewest().max(1))?;
+        packing::feasible_design(&rules, rules.fewest().max(1), checkpoint)?;
     }
     for count in request.counts(candidates.count) {
-        packing::feasible_design(&rules, count)?;
+        packing::feasible_design(&rules, count, checkpoint)?;
         if request.algorithm == Algorithm::Exhaustive {
             exhaustive::refuse_if_hopeless(&rules, count, None)?;
         }

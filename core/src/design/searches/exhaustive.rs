@@ -1,10 +1,11 @@
-//! Enumeration of every feasible design, depth first in ascending order. One scan values all designs that differ
-//! in their last sensor.
+//! Enumeration of every feasible design, in ascending order and with no pruning. One scan values all designs that
+//! differ in their last sensor.
 
 use super::clock::Clock;
 use super::walk::Found;
 use crate::base::budgets;
 use crate::base::random::{Purpose, stream};
+use crate::design::bounds::depth_first::{Choice, Dive, Findings, Frontier, Scorer, Terms};
 use crate::design::objective::Objective;
 use crate::design::objective::tracker::{PASS_OVERHEAD, Tracker};
 use crate::design::rules::selection::Selection;
@@ -104,128 +105,80 @@ pub(crate) fn refuse_if_hopeless(rules: &Rules, count: usize, objective: Option<
     ))
 }
 
-/// Visits completions of a selection. Every depth has a tracker of its own, so that nothing is ever
-/// removed from one: removals are what makes the updates drift.
+/// Scores designs by the update formulas, on the ranks that hold the samples. Every depth has a tracker of its own, so
+/// that nothing is ever removed from one: removals are what makes the updates drift.
 pub(crate) struct Enumerator<'a> {
     objective: &'a Objective<'a>,
-    levels: Vec<Level<'a>>,
+    trackers: Vec<Tracker<'a>>,
     gains: Vec<f64>,
-    fresh_work: f64,
-}
-
-struct Level<'a> {
-    tracker: Tracker<'a>,
-    /// The candidates that may follow, in order.
-    open: Vec<usize>,
+    /// Operations so far.
+    pub work: f64,
 }
 
 impl<'a> Enumerator<'a> {
     pub fn new(objective: &'a Objective<'a>) -> Self {
-        let level = Level { tracker: Tracker::new(objective), open: Vec::new() };
-        Self { objective, levels: vec![level], gains: Vec::new(), fresh_work: 0.0 }
-    }
-
-    /// Operations so far.
-    pub fn work(&self) -> f64 {
-        self.fresh_work + self.levels.iter().map(|level| level.tracker.work).sum::<f64>()
+        Self { objective, trackers: Vec::new(), gains: Vec::new(), work: 0.0 }
     }
 
     /// Improves `best` by every feasible design that adds some of `open` to `selection`. Returns whether
     /// it got through them all in time.
     pub fn run(
         &mut self,
-        selection: &mut Selection,
+        selection: &Selection,
         open: &[usize],
         best: &mut Found,
         clock: &Clock,
     ) -> Result<bool> {
-        let first = &mut self.levels[0];
-        first.open.clear();
-        first.open.extend(open.iter().filter(|v| selection.admits(**v)));
-        first.tracker.refresh(selection.sensors())?;
-        self.offer_with(selection, &[], best)?;
-        self.visit(0, selection, best, clock)
-    }
-
-    /// Offers `best` the selection with `more`, if that is feasible.
-    fn offer_with(&mut self, selection: &mut Selection, more: &[usize], best: &mut Found) -> Result<()> {
-        let added = selection.try_add_all(more);
-        if selection.is_complete() {
-            self.fresh_work += self.objective.value_work(selection.sensors().len());
-            best.improve(self.objective, Found::new(self.objective, selection.sensors())?);
+        let objective = self.objective;
+        let value_work = objective.value_work(best.sensors.len());
+        let mut frontier = Frontier::new(selection, open);
+        while frontier.goes_on(best, clock)? {
+            frontier.round(objective, best, 1, |nodes, cutoff| {
+                let terms = Terms { cutoff, patience: budgets::BRIEF, value_work };
+                nodes
+                    .first()
+                    .map_or(Ok(Findings::default()), |node| Dive::explore(node, self, selection, terms))
+            })?;
         }
-        for v in more[..added].iter().rev() {
-            selection.remove(*v);
-        }
-        Ok(())
+        self.work += frontier.work;
+        Ok(frontier.bound(best) <= best.value)
     }
+}
 
-    /// Offers `best` the promising designs that one of `open` completes.
-    fn offer_last(
-        &mut self,
-        depth: usize,
-        selection: &mut Selection,
-        open: &[usize],
-        best: &mut Found,
-    ) -> Result<()> {
-        let tracker = &mut self.levels[depth].tracker;
-        let hopeful_value =
-            tracker.value() + SIFTING_MARGIN * best.value.abs() + 16.0 * self.objective.rounding;
-        let most_hopeful = |gains: &[f64]| {
-            let hopeful = open.iter().filter(|v| hopeful_value + gains[**v] >= best.value);
-            hopeful
-                .copied()
-                .filter(|v| selection.is_completed_by(*v))
-                .max_by(|u, v| gains[*u].total_cmp(&gains[*v]))
-        };
-        tracker.gains_for(most_hopeful, &mut self.gains)?;
-        for &v in open {
-            let reach = hopeful_value + self.gains[v];
-            if (reach >= best.value || reach.is_nan()) && selection.is_completed_by(v) {
-                self.offer_with(selection, &[v], best)?;
-            }
+impl Scorer for Enumerator<'_> {
+    const IS_SUBMODULAR: bool = false;
+
+    fn enter(&mut self, depth: usize, selection: &Selection, open: &[Choice], cutoff: f64) -> Result<f64> {
+        if self.trackers.len() == depth {
+            self.trackers.push(Tracker::new(self.objective));
         }
-        Ok(())
-    }
-
-    fn visit(
-        &mut self,
-        depth: usize,
-        selection: &mut Selection,
-        best: &mut Found,
-        clock: &Clock,
-    ) -> Result<bool> {
-        let open = std::mem::take(&mut self.levels[depth].open);
+        let (above, below) = self.trackers.split_at_mut(depth);
+        let tracker = &mut below[0];
+        if let Some(parent) = above.last() {
+            tracker.copy_from(parent);
+            tracker.move_to(selection.sensors())?;
+        } else {
+            tracker.refresh(selection.sensors())?;
+        }
+        let value = tracker.value() + SIFTING_MARGIN * cutoff.abs() + 16.0 * self.objective.rounding;
         if selection.needed() <= 1 {
-            self.offer_last(depth, selection, &open, best)?;
+            let most_hopeful = |gains: &[f64]| {
+                let hopeful = open.iter().map(|choice| choice.sensor).filter(|v| value + gains[*v] > cutoff);
+                hopeful
+                    .filter(|v| selection.is_completed_by(*v))
+                    .max_by(|u, v| gains[*u].total_cmp(&gains[*v]))
+            };
+            tracker.gains_for(most_hopeful, &mut self.gains)?;
         }
-        if self.levels.len() == depth + 1 {
-            self.levels.push(Level { tracker: Tracker::new(self.objective), open: Vec::new() });
-        }
-        let mut finished = true;
-        let branches = if selection.room() > 1 { &open[..] } else { &[] };
-        for (index, &v) in branches.iter().enumerate() {
-            if open.len() - index <= selection.needed() {
-                self.offer_with(selection, &open[index..], best)?;
-                break;
-            }
-            selection.add(v);
-            let (above, below) = self.levels.split_at_mut(depth + 1);
-            let next = &mut below[0];
-            let may_follow = |u: &&usize| selection.has_place_for(**u) && !selection.rules.clash(v, **u);
-            next.open.clear();
-            next.open.extend(open[index + 1..].iter().filter(may_follow));
-            if next.open.len() >= selection.needed().max(1) {
-                next.tracker.copy_from(&above[depth].tracker);
-                next.tracker.move_to(selection.sensors())?;
-                finished = !clock.expired()? && self.visit(depth + 1, selection, best, clock)?;
-            }
-            selection.remove(v);
-            if !finished {
-                break;
-            }
-        }
-        self.levels[depth].open = open;
-        Ok(finished)
+        Ok(value)
+    }
+
+    /// It is known only where one more sensor can complete the design.
+    fn gain(&mut self, sensor: usize) -> f64 {
+        self.gains.get(sensor).copied().unwrap_or(f64::INFINITY)
+    }
+
+    fn work(&self) -> f64 {
+        self.trackers.iter().map(|tracker| tracker.work).sum()
     }
 }

@@ -41,7 +41,8 @@ pub(super) fn construct(walk: &mut Walk, preference: Preference) -> Result<()> {
 fn construct_with_lookahead(walk: &mut Walk, preference: Preference) -> Result<()> {
     let rules = walk.selection.rules;
     let count = walk.selection.count;
-    let mut witness = packing::feasible_design(rules, count)?;
+    let pool = walk.objective.aggregate.pool;
+    let mut witness = packing::feasible_design(rules, count, &|| pool.local_checkpoint())?;
     let order = packing::sweep_order(rules, 0);
     let tries = (2 * budgets::INSTANT as usize / (order.len() * count + 1)).clamp(1, MOST_TRIES);
     let mut banned = vec![false; rules.candidates.count];

@@ -1,8 +1,8 @@
 //! The ways to find a good design, and to choose its size.
 //!
 //! A `walk` joins the objective and the rules into moves. `greedy`, `swap`, `trade` and `perturb` are local searches
-//! made of those moves; `exhaustive` enumerates. `count` finds the number of sensors, and the `searcher` runs what a
-//! request asks for.
+//! made of those moves, and a `shortlist` spares them the candidates that cannot win; `exhaustive` enumerates. `count`
+//! finds the number of sensors, and the `searcher` runs what a request asks for.
 
 pub(super) mod clock;
 pub(super) mod count;
@@ -10,6 +10,7 @@ pub(super) mod exhaustive;
 mod greedy;
 mod perturb;
 pub(super) mod searcher;
+pub(super) mod shortlist;
 pub(super) mod swap;
 mod trade;
 pub(super) mod walk;
@@ -26,8 +27,29 @@ pub(super) struct LocalOptimum {
     pub greedy_order: Vec<usize>,
 }
 
-/// The greedy and swapping stages of `algorithm`. Only a stop before the first design is an error.
+/// The paper's two searches never are.
+fn is_shortlisted(walk: &Walk, algorithm: Algorithm) -> bool {
+    !matches!(algorithm, Algorithm::Swap | Algorithm::Greedy) && shortlist::serves(walk)
+}
+
+/// The quickest search that may stand in for `algorithm`, on the problem of `walk`.
+pub(super) fn stand_in(walk: &Walk, algorithm: Algorithm) -> Algorithm {
+    if is_shortlisted(walk, algorithm) { algorithm } else { Algorithm::Greedy }
+}
+
+/// The greedy and swapping stages of `algorithm`, on shortlists where those serve it. Only a stop before the first
+/// design is an error.
 pub(super) fn local_search(walk: &mut Walk, algorithm: Algorithm, clock: &Clock) -> Result<LocalOptimum> {
+    if is_shortlisted(walk, algorithm)
+        && let Some(optimum) = shortlist::search(walk, clock)?
+    {
+        return Ok(optimum);
+    }
+    among_all(walk, algorithm, clock)
+}
+
+/// As [`local_search`], among all candidates.
+fn among_all(walk: &mut Walk, algorithm: Algorithm, clock: &Clock) -> Result<LocalOptimum> {
     if algorithm == Algorithm::Swap {
         return Ok(LocalOptimum { found: swap::search(walk, clock)?, greedy_order: Vec::new() });
     }

@@ -7,8 +7,7 @@ use super::clock::Clock;
 use super::swap;
 use super::walk::{Found, Preference, Walk};
 use crate::Result;
-use crate::base::budgets;
-use crate::base::random::{Purpose, Stream, stream};
+use crate::base::random::Stream;
 use crate::design::rules::Rules;
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
@@ -34,14 +33,19 @@ const DRAWS: usize = 64;
 /// The most sweeps after a perturbation. It guards against cycles of rounding errors.
 const MOST_SWEEPS: usize = 16;
 
-/// Improves on `best`.
-pub(super) fn search(walk: &mut Walk, mut best: Found, seed: u64, clock: &Clock) -> Result<Found> {
+/// Improves on `best`, with about this much `work`.
+pub(super) fn search(
+    walk: &mut Walk,
+    mut best: Found,
+    work: f64,
+    random: &mut Stream,
+    clock: &Clock,
+) -> Result<Found> {
     let objective = walk.objective;
     let rules = walk.selection.rules;
     let movable = (best.sensors.len() - rules.fixed.len()).max(usize::from(rules.budget.is_some()));
     let rounds = ROUNDS_PER_PAIR * movable * rules.free.len().saturating_sub(movable);
-    let work_limit = walk.work() + budgets::EFFORT;
-    let mut random = stream(seed, walk.selection.count, Purpose::Search);
+    let work_limit = walk.work() + work;
     walk.selection.set(&best.sensors);
     let losses = best.sensors[rules.fixed.len()..].iter().map(|v| walk.loss(*v));
     let temperature = TEMPERATURE * losses.sum::<Result<f64>>()? / movable as f64;
@@ -59,11 +63,11 @@ pub(super) fn search(walk: &mut Walk, mut best: Found, seed: u64, clock: &Clock)
         idle += 1;
         let anew = idle > PATIENCE;
         let strength = if anew { movable } else { random.random_range(1..=STRENGTH) as usize };
-        if !perturb(walk, strength, &mut random)? {
+        if !perturb(walk, strength, random)? {
             idle %= PATIENCE + 1;
             continue;
         }
-        settle(walk, clock, &mut random)?;
+        settle(walk, clock, random)?;
         let value = walk.value()?;
         if value > best.value + objective.tie(value) - objective.rounding && !walk.selection.is(&best.sensors)
         {

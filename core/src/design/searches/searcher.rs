@@ -4,8 +4,10 @@ use super::clock::Clock;
 use super::count::{self, Curve};
 use super::exhaustive::{self, Enumerator};
 use super::walk::{Found, Walk};
-use super::{LocalOptimum, local_search, perturb};
+use super::{LocalOptimum, among_all, local_search, perturb, shortlist};
 use crate::base::budgets;
+use crate::base::random::{Purpose, stream};
+use crate::design::bounds::Proof;
 use crate::design::objective::Objective;
 use crate::design::rules::Rules;
 use crate::design::rules::packing;
@@ -16,6 +18,8 @@ use std::collections::BTreeMap;
 
 /// The seconds that `exact` takes for each count, unless the user sets a limit.
 const EXACT_SECONDS: f64 = 120.0;
+
+type LocalSearch = fn(&mut Walk, Algorithm, &Clock) -> Result<LocalOptimum>;
 
 /// A design, and what is proven about it for the stored matrices.
 #[derive(Clone)]
@@ -74,7 +78,8 @@ impl<'a> Searcher<'a> {
             return Ok(vec![count]);
         }
         if let Some(fraction) = request.information_fraction {
-            let design_at = |count| match packing::feasible_design(rules, count) {
+            let checkpoint = || objective.aggregate.pool.local_checkpoint();
+            let design_at = |count| match packing::feasible_design(rules, count, &checkpoint) {
                 Ok(_) => Ok(Some(method(self, count)?.found)),
                 Err(stop @ Error::Stopped(_)) => Err(stop),
                 Err(_) => Ok(None),
@@ -105,14 +110,15 @@ impl<'a> Searcher<'a> {
     /// The local search alone.
     fn search(&mut self, count: usize) -> Result<Solution> {
         if !self.solved.contains_key(&count) {
-            let solution = self.start(&mut Walk::new(self.objective, self.rules, count), &self.clock())?;
+            let mut walk = Walk::new(self.objective, self.rules, count);
+            let solution = self.start(local_search, &mut walk, &self.clock())?;
             self.solved.insert(count, solution);
         }
         Ok(self.solved[&count].clone())
     }
 
-    fn start(&self, walk: &mut Walk, clock: &Clock) -> Result<Solution> {
-        let LocalOptimum { found, greedy_order } = local_search(walk, self.request.algorithm, clock)?;
+    fn start(&self, search: LocalSearch, walk: &mut Walk, clock: &Clock) -> Result<Solution> {
+        let LocalOptimum { found, greedy_order } = search(walk, self.request.algorithm, clock)?;
         let timed_out = clock.expired()?;
         let work = if timed_out { f64::INFINITY } else { walk.work() };
         let count = walk.selection.count;
@@ -131,14 +137,28 @@ impl<'a> Searcher<'a> {
         }
         let request = &Request { algorithm: self.algorithm_at(count), ..request.clone() };
         let mut walk = Walk::new(objective, rules, count);
-        let mut solution = self.start(&mut walk, &clock)?;
-        let search_work = walk.work();
-        if matches!(request.algorithm, Algorithm::Best | Algorithm::Exact) {
-            solution.found = perturb::search(&mut walk, solution.found, request.seed, &clock)?;
-        }
-        drop(walk);
-
-        let bound = self.prove(count, &mut solution.found, search_work, &clock)?;
+        let search = if shortlist::is_needed(&walk) { local_search } else { among_all };
+        let mut solution = self.start(search, &mut walk, &clock)?;
+        let found = &mut solution.found;
+        let bound = match request.algorithm {
+            Algorithm::Best | Algorithm::Exact => self.improve_and_prove(walk, found, &clock)?,
+            Algorithm::Exhaustive
+                if Enumerator::new(objective).run(
+                    &Selection::new(rules, count),
+                    &rules.free,
+                    found,
+                    &clock,
+                )? =>
+            {
+                found.value
+            }
+            // These must answer with the design that they found, even if bounding meets a better one.
+            _ => {
+                let work = 4.0 * budgets::INSTANT + 0.05 * walk.work();
+                drop(walk);
+                bounds::bound(objective, rules, count, &mut found.clone(), work, &clock)?
+            }
+        };
         let value = solution.found.value;
         solution.optimal = bound <= value + objective.tie(value);
         solution.bound = if solution.optimal { value } else { bound };
@@ -147,27 +167,53 @@ impl<'a> Searcher<'a> {
         Ok(solution)
     }
 
-    /// A bound on every feasible design. Where the algorithm allows it, better designs met on the way go to `found`.
-    fn prove(&self, count: usize, found: &mut Found, search_work: f64, clock: &Clock) -> Result<f64> {
+    /// What `best` and `exact` do after the local search of `walk`. Returns a bound on every feasible design.
+    fn improve_and_prove(&self, mut walk: Walk, found: &mut Found, clock: &Clock) -> Result<f64> {
         let Self { objective, rules, request, .. } = *self;
-        let bound = |found: &mut Found, work: f64| bounds::bound(objective, rules, count, found, work, clock);
-        // A bound may take a share of what the search took, on top of its budget.
-        let quick = 4.0 * budgets::INSTANT + 0.05 * search_work;
-        match request.algorithm {
-            // Branching seldom closes the gap that failures leave, so it is not worth the usual time.
-            Algorithm::Best if objective.failures > 0 => {
-                bound(found, 2.0 * budgets::BRIEF + 0.5 * search_work)
-            }
-            Algorithm::Best => bound(found, 2.0 * budgets::EFFORT / 3.0 + 0.5 * search_work),
-            Algorithm::Exact => bound(found, f64::INFINITY),
-            // These must answer with the design that they found, even if bounding meets a better one.
-            Algorithm::Swap | Algorithm::Greedy => bound(&mut found.clone(), quick),
-            Algorithm::Exhaustive => {
-                let mut selection = Selection::new(rules, count);
-                let finished = Enumerator::new(objective).run(&mut selection, &rules.free, found, clock)?;
-                if finished { Ok(found.value) } else { bound(&mut found.clone(), quick) }
-            }
+        let count = walk.selection.count;
+        let samples = objective.aggregate.sample_count();
+        let is_exact = request.algorithm == Algorithm::Exact;
+        // One sample took few solves, and its relaxations are tight. So the default search tries only a quick proof.
+        let (reach, bytes) = if samples > 1 || is_exact {
+            (budgets::PROOF, budgets::SPARE_BYTES)
+        } else {
+            (budgets::EFFORT, budgets::SPARE_BYTES / 16)
+        };
+        let mut proof = Proof::new(objective, rules, count, found, bytes, clock)?;
+        // A quick proof finds the best design itself.
+        if proof.estimate <= budgets::EFFORT && proof.run(found, 2.0 * budgets::EFFORT)? <= found.value {
+            return Ok(found.value);
         }
+
+        let before = found.value;
+        let mut branching = self.improve(&mut walk, found, clock)?;
+        drop(walk);
+        if found.value > before {
+            proof.estimate_again(found)?;
+        }
+        let mut proving = if proof.estimate <= reach { 3.0 * reach } else { 0.0 };
+        if is_exact {
+            // Nothing tells how long the relaxations will take to close the gap. They seldom do for many samples.
+            branching = branching.max(proof.estimate / samples.min(8) as f64);
+            proving = f64::INFINITY;
+        }
+        let bound = bounds::bound(objective, rules, count, found, branching, clock)?;
+        Ok(if bound > found.value { bound.min(proof.run(found, proving)?) } else { bound })
+    }
+
+    /// Perturbs `found`. Returns the work that relaxations may take: a budget, and a share of the search's work.
+    fn improve(&self, walk: &mut Walk, found: &mut Found, clock: &Clock) -> Result<f64> {
+        let mut random = stream(self.request.seed, walk.selection.count, Purpose::Search);
+        if shortlist::is_needed(walk) {
+            shortlist::polish(walk, found, &mut random, clock)?;
+            return Ok(budgets::EFFORT / 3.0 + 0.25 * walk.work());
+        }
+        let search_work = walk.work();
+        *found = perturb::search(walk, found.clone(), budgets::EFFORT, &mut random, clock)?;
+        // Branching seldom closes the gap that failures leave, so it is not worth the usual time.
+        let budget =
+            if self.objective.failures > 0 { 2.0 * budgets::BRIEF } else { 2.0 * budgets::EFFORT / 3.0 };
+        Ok(budget + 0.5 * search_work)
     }
 
     /// The objective against the number of sensors, up to the largest of `solutions`.

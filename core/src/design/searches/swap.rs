@@ -9,7 +9,7 @@ use super::clock::Clock;
 use super::walk::{Found, Preference, Walk};
 use super::{greedy, trade};
 use crate::Result;
-use crate::design::algebra::lanes::{add_product, vectorised};
+use crate::design::algebra::lanes::{add_product, axpy, vectorised};
 use crate::design::objective::Objective;
 
 /// The paper's search.
@@ -29,21 +29,27 @@ pub(super) fn search(walk: &mut Walk, clock: &Clock) -> Result<Found> {
 fn leverage(objective: &Objective, leading: usize) -> Result<Vec<f64>> {
     let Objective { problem, aggregate, planes, .. } = objective;
     let mut scores = Vec::new();
-    aggregate.weighted_sum(&aggregate.shares(), &mut scores, planes.order(), |held, share, scores| {
+    aggregate.weighted_sum(&aggregate.shares(), &mut scores, planes.candidates, |held, share, scores| {
         // A sample that serves only criteria of the goals may come without the Hessian's eigenvectors.
         let own = &problem.samples[held].hessian.vectors;
-        let vectors = if own.ncols() > 0 { own } else { &*objective.terms[held][0].kernel.vectors };
+        let (vectors, planes) = if own.ncols() > 0 {
+            (own, problem.planes())
+        } else {
+            (&*objective.terms[held][0].kernel.vectors, *planes)
+        };
+        let mut by_row = vec![0.0; planes.order()];
         vectorised(
             #[inline(always)]
             || {
                 for j in 0..leading.min(vectors.ncols()) {
-                    add_product(scores, share, vectors.col_as_slice(j), vectors.col_as_slice(j));
+                    add_product(&mut by_row, 1.0, vectors.col_as_slice(j), vectors.col_as_slice(j));
                 }
             },
         );
+        axpy(scores, share, &planes.by_candidate(&by_row));
         Ok(())
     })?;
-    Ok(planes.by_candidate(&scores))
+    Ok(scores)
 }
 
 /// Sweeps over the slots, in the selection's order, until no sensor changes.

@@ -114,6 +114,18 @@ impl<'a> Walk<'a> {
         self.tracker.work
     }
 
+    /// Counts `work` that was done for it elsewhere.
+    pub fn spend(&mut self, work: f64) {
+        self.tracker.work += work;
+    }
+
+    /// The [`Objective::survey`] of the selection's movable sensors.
+    pub fn survey(&mut self) -> Result<Vec<f64>> {
+        let sensors = self.selection.sensors();
+        self.tracker.work += self.objective.survey_work(sensors.len());
+        self.objective.survey(sensors, self.selection.rules.fixed.len())
+    }
+
     /// The selection's value, as the updates have it.
     pub fn value(&mut self) -> Result<f64> {
         Ok(self.tracker()?.value())

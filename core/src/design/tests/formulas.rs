@@ -96,6 +96,21 @@ fn designs_far_larger_than_the_rank_are_scored() {
 }
 
 #[test]
+fn a_target_with_the_kernels_eigenvectors_has_the_right_total() {
+    let mut case = Synthetic::random(PLAIN, 4);
+    let hessian = case.samples[0].hessian.clone();
+    let values = hessian.values.iter().map(|value| value * value).collect();
+    case.samples[0].variance = Some(Spectrum { values, ..hessian });
+    let total =
+        search(&case.problem(), &request(Criterion::Variance, Algorithm::Greedy, 1)).unwrap().all_candidates;
+    assert_near(
+        total,
+        per_sample(&case.problem(), Criterion::Variance, &Vec::from_iter(0..12)).unwrap()[0],
+        1e-10,
+    );
+}
+
+#[test]
 fn a_weak_signal_keeps_its_relative_accuracy() {
     let case = Synthetic::random(Sizes { top: -14.0, ..PLAIN }, 2);
     let trace: f64 = [3, 5].iter().map(|i| case.jacobians[0].row(*i).squared_norm_l2()).sum();

@@ -96,8 +96,15 @@ impl Host for Fuse {
     }
 }
 
-const SHARE_ALL: SearchThresholds =
-    SearchThresholds { dense_order: 2048, screened_pairs: 0, block_rows: 30, rank_rows: 1 };
+const SHARE_ALL: SearchThresholds = SearchThresholds {
+    dense_order: 2048,
+    screened_pairs: 0,
+    shortlisted: 0,
+    survey_work: 0.0,
+    piece_gains: 40,
+    block_rows: 30,
+    rank_rows: 1,
+};
 
 /// Every rank's answer. The last one alone is asked to stop, after `checks` checks.
 fn on_ranks(case: &Synthetic, request: &Request, size: usize, checks: usize) -> Vec<Result<Outcome>> {
@@ -136,6 +143,8 @@ fn every_number_of_ranks_gives_the_same_bits() {
         Request { worst_fraction: Some(0.3), ..request(Criterion::LaplaceKl, Algorithm::Swap, 7) },
         request(Criterion::GoalVariance, Algorithm::Exact, 1),
         request(Criterion::Goal, Algorithm::Exhaustive, 2),
+        request(Criterion::LaplaceKl, Algorithm::Best, 5),
+        Request { budget: Some(7.0), ..request(Criterion::Eig, Algorithm::Exact, 6) },
         Request { failures: 1, ..request(Criterion::GoalVariance, Algorithm::Swap, 5) },
         Request { failures: 2, worst_fraction: Some(0.5), ..request(Criterion::Eig, Algorithm::Greedy, 4) },
         Request {

@@ -6,8 +6,11 @@ mod formulas;
 mod large;
 mod nuisance;
 mod posterior;
+mod proofs;
 mod requests;
 mod searches;
+mod series;
+mod shortlists;
 mod truncation;
 
 use super::{Algorithm, Criterion, Design, DesignProblem, GroupLimit, Request, search};
