@@ -21,7 +21,7 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 22] = [
+const BENCHMARKS: [(&str, Benchmark); 24] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
@@ -31,6 +31,8 @@ const BENCHMARKS: [(&str, Benchmark); 22] = [
     ("serial", scaling::serial),
     ("shared", online::shared),
     ("largest", online::largest),
+    ("proof", online::proof),
+    ("series", online::series),
     ("linear", linear),
     ("cube", cube),
     ("growth", growth),

@@ -35,11 +35,19 @@ fn output(command: &mut Command) -> String {
 
 /// Runs boed with the words of `line`, into a new folder.
 pub fn boed(ranks: usize, line: &str) -> Run {
-    const BOED: &str = env!("CARGO_BIN_EXE_boed");
+    launch(env!("CARGO_BIN_EXE_boed"), ranks, line)
+}
+
+/// The same for the release that `BOED_BASELINE` names, if it does.
+pub fn baseline(ranks: usize, line: &str) -> Option<Run> {
+    std::env::var("BOED_BASELINE").ok().map(|program| launch(&program, ranks, line))
+}
+
+fn launch(program: &str, ranks: usize, line: &str) -> Run {
     let out = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).expect("cargo's scratch folder is writable");
-    let mut command = Command::new(if ranks > 1 { "mpirun" } else { BOED });
+    let mut command = Command::new(if ranks > 1 { "mpirun" } else { program });
     if ranks > 1 {
-        command.args(["-n", &ranks.to_string(), BOED]);
+        command.args(["-n", &ranks.to_string(), program]);
         command.env("OMPI_MCA_rmaps_base_oversubscribe", "1");
         command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
     }
