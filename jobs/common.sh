@@ -23,7 +23,7 @@ submit() {
     done
     shift
     job=$(sbatch --parsable --job-name="boed-$name" --time="$WALL_TIME" --signal="B:USR1@$WARNING_SECONDS" \
-        ${SITE_OPTIONS[@]+"${SITE_OPTIONS[@]}"} "${options[@]}" "$JOBS/job.sbatch" "$@") || return
+        --cpus-per-task="${THREADS:-1}" ${SITE_OPTIONS[@]+"${SITE_OPTIONS[@]}"} "${options[@]}" "$JOBS/job.sbatch" "$@") || return
     echo "Submitted boed-$name as job ${job%%;*}" >&2
     echo "${job%%;*}"
 }

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Runs one boed command, and goes back into the queue if that is stopped with work to do.
-# The other scripts submit it. So can you: sbatch -n 32 -t 60 jobs/job.sbatch run site.toml
+# The other scripts submit it. So can you: sbatch -n 8 -c 4 -t 60 jobs/job.sbatch run site.toml
 #SBATCH --requeue
 #SBATCH --signal=B:USR1@60
 #SBATCH --open-mode=append
@@ -28,6 +28,8 @@ fi
 read -ra launch <<<"${LAUNCH:-srun --mpi=pmix}"
 # If one rank dies, srun must end the others.
 export SLURM_KILL_BAD_EXIT=1
+# Each rank has a thread for each of its cores. Some releases of srun do not inherit their number from sbatch.
+export SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1}
 
 # The shell hears signals only while it waits, so the launcher runs in the background.
 "${launch[@]}" "${BOED:-boed}" "${command[@]}" "${@:2}" &

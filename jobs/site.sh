@@ -11,8 +11,9 @@ SITE_OPTIONS=()
 SCALING_OPTIONS=(--exclusive)
 
 : "${BOED:=boed}"               # the program
-: "${LAUNCH:=srun --mpi=pmix}"  # or the mpirun of the MPI that boed was built with
+: "${LAUNCH:=srun --mpi=pmix}"  # or the mpirun of the MPI that boed was built with; with THREADS, add --bind-to none
 : "${RANKS:=32}"                # of a run, and of each part of an array
+: "${THREADS:=1}"               # the cores of each rank: more for large 3D meshes, as a rank holds one copy
 : "${WALL_TIME:=01:00:00}"      # of each job, before it is requeued
 : "${WARNING_SECONDS:=60}"      # how long before that a job is told to stop
 : "${MOST_REQUEUES:=20}"        # then the job fails, so that it cannot loop for ever
