@@ -158,12 +158,10 @@ impl<'a> DesignView<'a> {
                 )
             }
             // Near 100%, a small gap can hide a large factor in the variance that is left.
-            Some(gap) if self.is_share() => {
-                format!(
-                    "; no design removes more than {}",
-                    percent_up((design.objective * (1.0 + gap)).min(1.0))
-                )
-            }
+            Some(gap) if self.is_share() => match design.objective * (1.0 + gap) {
+                most if most < 1.0 => format!("; no design removes more than {}", percent_up(most)),
+                _ => String::new(),
+            },
             Some(gap) => format!(", within {} of the best possible", percent_up(gap)),
             None => String::new(),
         };
