@@ -92,10 +92,34 @@ pub fn run(_: bool) {
         };
         show("  one block of G^T M G", 2.0 * (n * COLUMNS * COLUMNS) as f64, seconds(product));
     }
+    cycle(&show);
     let hessian = Mat::from_fn(81, 81, |i, j| (-(i.abs_diff(j) as f64) / 9.0).exp());
     show(
         "eigenpairs of 81 x 81, counted as 4 n^3",
         4.0 * 81f64.powi(3),
         seconds(|| hessian.self_adjoint_eigen(Side::Lower)),
+    );
+}
+
+/// A multigrid cycle with its CG step, from the two panels of a whole sample. That also pays for the prior's solves.
+fn cycle(show: &dyn Fn(&str, f64, f64)) {
+    /// On the finest level: the products, the bytes that they read for an entry, and the passes over a panel of
+    /// single precision.
+    const PRODUCTS: f64 = 5.0;
+    const ENTRY_BYTES: f64 = 4.0 * 8.0 + 12.0;
+    const PASSES: f64 = 33.0;
+    let run = boed(1, "offline benches/speed/cube.toml --range 1..2");
+    let entries = boed(1, "check benches/speed/cube.toml").number("/expected/matrix_entries");
+    let time = run.number("/stage_seconds/hessian") / (2.0 * run.number("/multigrid_cycles"));
+    show("250,047 states in 3D, a cycle on 32 columns", 2.0 * PRODUCTS * entries * COLUMNS as f64, time);
+    let bytes = ENTRY_BYTES * entries + PASSES * run.number("/states") * (4 * COLUMNS) as f64;
+    let mut far = vec![1.0f64; 1 << 25];
+    let pass = seconds(|| black_box(&mut far).iter_mut().for_each(|entry| *entry += 1.0));
+    let bandwidth = 2.0 * size_of_val(&far[..]) as f64 / pass;
+    println!(
+        "    {:.1} of {:.1} GB/s, {:.0}% of the bandwidth",
+        bytes / time / 1e9,
+        bandwidth / 1e9,
+        100.0 * bytes / time / bandwidth
     );
 }

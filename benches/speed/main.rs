@@ -1,7 +1,7 @@
 //! The figures of `docs/performance.md`. Run it with `make bench`, on a machine that is otherwise idle.
 //!
 //! Arguments name the benchmarks to run, all by default. `--peers` also times the scripts in `benches/peers`,
-//! in turns with boed, so that both meet the same machine.
+//! in turns with boed, so that both meet the same machine. So is the build of boed that `BOED_BASELINE` names.
 
 mod candidates;
 mod equations;
@@ -12,8 +12,9 @@ mod online;
 mod process;
 mod scaling;
 mod simulator;
+mod volumes;
 
-use process::{Run, boed, median, peer, repeat};
+use process::{Run, baseline, boed, median, peer, repeat};
 use std::process::ExitCode;
 
 const DIFFUSION: &str = "offline input/diffusion.toml";
@@ -21,7 +22,7 @@ const DIFFUSION: &str = "offline input/diffusion.toml";
 /// A benchmark is told whether to run its peers.
 type Benchmark = fn(bool);
 
-const BENCHMARKS: [(&str, Benchmark); 24] = [
+const BENCHMARKS: [(&str, Benchmark); 27] = [
     ("paper", paper),
     ("fine", fine),
     ("swap", swap),
@@ -34,9 +35,12 @@ const BENCHMARKS: [(&str, Benchmark); 24] = [
     ("proof", online::proof),
     ("series", online::series),
     ("linear", linear),
-    ("cube", cube),
+    ("cube", volumes::cube),
+    ("threads", volumes::threads),
+    ("check", volumes::check),
+    ("elasticity", volumes::elasticity),
     ("growth", growth),
-    ("multigrid", multigrid),
+    ("multigrid", volumes::multigrid),
     ("stated", equations::stated),
     ("pumping", equations::pumping),
     ("schemes", equations::schemes),
@@ -88,6 +92,10 @@ fn compare(what: &str, rounds: usize, ours: impl Fn() -> f64, peers: &[&str], wi
 fn per_sample(overrides: &str, samples: usize, peers: &[&str], with_peers: bool) {
     let line = format!("{DIFFUSION} --set offline.samples={samples} {overrides}");
     compare("per sample, whole process", 5, || boed(1, &line).wall / samples as f64, peers, with_peers);
+    let pairs = repeat(5, || baseline(1, &line).map(|theirs| theirs.wall / boed(1, &line).wall));
+    if pairs[0].is_some() {
+        println!("  baseline: {:.2} times as long", median(pairs.into_iter().flatten()));
+    }
     let run = boed(1, &line);
     let stages = run.json["stage_seconds"].as_object().expect("it is an object");
     let shares = stages.iter().map(|(stage, seconds)| {
@@ -97,11 +105,11 @@ fn per_sample(overrides: &str, samples: usize, peers: &[&str], with_peers: bool)
 }
 
 fn paper(with_peers: bool) {
-    per_sample("", 500, &["hippylib", "scipy"], with_peers);
+    per_sample("", 500, &["peer.py hippylib", "peer.py scipy"], with_peers);
 }
 
 fn fine(with_peers: bool) {
-    per_sample("--set mesh.cells=[128,128]", 12, &["scipy --cells 128 --samples 3"], with_peers);
+    per_sample("--set mesh.cells=[128,128]", 12, &["peer.py scipy --cells 128 --samples 3"], with_peers);
 }
 
 fn swap(with_peers: bool) {
@@ -113,7 +121,7 @@ fn swap(with_peers: bool) {
         "for 20 of 400 candidates, with bound and diagnostics",
         3,
         ours,
-        &["swap --side 20 --samples 20"],
+        &["peer.py swap --side 20 --samples 20"],
         with_peers,
     );
 }
@@ -150,21 +158,6 @@ fn linear(_: bool) {
     report("flow, offline stage, ten designs and report", &repeat(5, || boed(1, line)));
 }
 
-/// Log-diffusion in a cube with so many cells along each side.
-fn in_cube(cells: usize, candidates: &[usize], samples: usize) -> String {
-    let sizes = format!("--set mesh.cells=[{cells},{cells},{cells}] --set offline.samples={samples}");
-    format!(
-        "{DIFFUSION} {sizes} --set prior={{gamma=0.1,delta=1}} --set noise.sigma=0.01 --set design.sensors=1 {}",
-        grid(candidates)
-    )
-}
-
-fn cube(_: bool) {
-    let run = boed(1, &in_cube(31, &[8, 5, 5], 3));
-    let each = (run.number("/seconds/offline") - run.number("/stage_seconds/setup")) / 3.0;
-    report(&format!("{} states, 200 candidates, 3 samples of {each:.1} s", run.number("/states")), &[run]);
-}
-
 fn growth(_: bool) {
     let cases = [
         ("the base case", 40, 20, 20),
@@ -183,26 +176,5 @@ fn growth(_: bool) {
         let [offline, online] = ["offline", "online"]
             .map(|stage| median(runs.iter().map(|run| run.number(&format!("/seconds/{stage}")))));
         report(&format!("{what}, offline {offline:.2} s, online {online:.3} s"), &runs);
-    }
-}
-
-fn multigrid(_: bool) {
-    let square = |cells| {
-        format!(
-            "{DIFFUSION} --set mesh.cells=[{cells},{cells}] --set offline.samples=2 --set noise.sigma=0.01 --set design.sensors=1 {}",
-            grid(&[4, 2])
-        )
-    };
-    for line in [square(128), in_cube(16, &[2, 2, 2], 2), in_cube(31, &[2, 2, 2], 2)] {
-        for pc in ["shell", "gamg"] {
-            // The first sample also solves at the prior's mean, for the report.
-            let run = boed(1, &format!("{line} --range 1..2 -- -state_pc_type {pc}"));
-            let first = run.number("/stage_seconds/forward");
-            let each = run.number("/stage_seconds/hessian") / 8.0;
-            println!(
-                "  {} states, {pc}: {first:.3} s for a new matrix and one solve, {each:.4} s for each of 8 more",
-                run.number("/states")
-            );
-        }
     }
 }

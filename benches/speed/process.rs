@@ -1,6 +1,7 @@
 //! Times whole processes.
 
 use serde_json::Value;
+use std::ffi::OsStr;
 use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
@@ -33,7 +34,14 @@ fn output(command: &mut Command) -> String {
     String::from_utf8_lossy(&done.stdout).into_owned()
 }
 
-/// Runs boed with the words of `line`, into a new folder.
+/// `program`, confined to so many cores.
+fn pinned(program: impl AsRef<OsStr>, cores: usize) -> Command {
+    let mut command = Command::new("taskset");
+    command.args(["--cpu-list", &format!("0-{}", cores - 1)]).arg(program);
+    command
+}
+
+/// Runs boed with the words of `line`, into a new folder. One rank gets one core, or one for each of its `--threads`.
 pub fn boed(ranks: usize, line: &str) -> Run {
     launch(env!("CARGO_BIN_EXE_boed"), ranks, line)
 }
@@ -45,7 +53,9 @@ pub fn baseline(ranks: usize, line: &str) -> Option<Run> {
 
 fn launch(program: &str, ranks: usize, line: &str) -> Run {
     let out = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).expect("cargo's scratch folder is writable");
-    let mut command = Command::new(if ranks > 1 { "mpirun" } else { program });
+    let threads = line.split_whitespace().skip_while(|&word| word != "--threads").nth(1);
+    let threads = threads.map_or(1, |count| count.parse().expect("it is a count"));
+    let mut command = if ranks > 1 { Command::new("mpirun") } else { pinned(program, threads) };
     if ranks > 1 {
         command.args(["-n", &ranks.to_string(), program]);
         command.env("OMPI_MCA_rmaps_base_oversubscribe", "1");
@@ -63,7 +73,7 @@ fn launch(program: &str, ranks: usize, line: &str) -> Run {
     }
 }
 
-/// What a script in `benches/peers` prints, on one thread. `line` is its name and its arguments.
+/// What a script in `benches/peers` prints, on one core. `line` is its name and its arguments.
 pub fn python(interpreter: &str, line: &str) -> String {
     let settings = [
         ("PYTHONPATH", "target/peers"),
@@ -72,12 +82,12 @@ pub fn python(interpreter: &str, line: &str) -> String {
         ("MPLBACKEND", "Agg"),
     ];
     let interpreter = Path::new(env!("CARGO_MANIFEST_DIR")).join(interpreter);
-    output(Command::new(interpreter).envs(settings).args(format!("benches/peers/{line}").split_whitespace()))
+    output(pinned(interpreter, 1).envs(settings).args(format!("benches/peers/{line}").split_whitespace()))
 }
 
-/// The seconds that `benches/peers/peer.py` reports for these arguments.
+/// The seconds that a script in `benches/peers` reports.
 pub fn peer(line: &str) -> f64 {
-    let text = python("/usr/bin/python3", &format!("peer.py {line}"));
+    let text = python("/usr/bin/python3", line);
     text.lines().last().and_then(|last| last.parse().ok()).expect("the peer prints its time last")
 }
 

@@ -22,7 +22,10 @@ fn describe(run: &Run) -> String {
 /// The second sample alone: a draw or a field, the forward solve, `H` and its eigenpairs, and its part of the maps.
 fn sample_seconds(input: &str) -> f64 {
     let run = boed(1, &format!("offline --range 1..2 {input}"));
-    ["forward", "hessian", "eigenpairs"].iter().map(|stage| run.number(&format!("/stage_seconds/{stage}"))).sum()
+    ["forward", "hessian", "eigenpairs"]
+        .iter()
+        .map(|stage| run.number(&format!("/stage_seconds/{stage}")))
+        .sum()
 }
 
 pub fn cube(with_peers: bool) {
@@ -37,14 +40,20 @@ pub fn cube(with_peers: bool) {
         let ours = sample_seconds(CUBE);
         for solver in ["mumps", "gamg", "hypre"] {
             let theirs = peer(&format!("cube.py {solver}"));
-            println!("  a sample: {ours:.1} s; hIPPYlib with {solver}: {theirs:.0} s, {:.1} times as long", theirs / ours);
+            println!(
+                "  a sample: {ours:.1} s; hIPPYlib with {solver}: {theirs:.0} s, {:.1} times as long",
+                theirs / ours
+            );
         }
     }
 }
 
 pub fn threads(_: bool) {
     let [one, two] = [1, 2].map(|threads| sample_seconds(&format!("{} --threads {threads}", with_cells(50))));
-    println!("  a sample of a million states: {one:.1} s on one core, {two:.1} s on two: {:.2} times as fast", one / two);
+    println!(
+        "  a sample of a million states: {one:.1} s on one core, {two:.1} s on two: {:.2} times as fast",
+        one / two
+    );
 }
 
 pub fn check(_: bool) {
@@ -69,8 +78,8 @@ pub fn multigrid(_: bool) {
         ("a layer", format!("{CUBE} --set mesh.cells=[48,48,4]")),
     ];
     for (what, input) in cases {
-        let [factors, multigrid] =
-            ["factors", "multigrid"].map(|solver| sample_seconds(&format!("{input} -- -state_solver {solver}")));
+        let [factors, multigrid] = ["factors", "multigrid"]
+            .map(|solver| sample_seconds(&format!("{input} -- -state_solver {solver}")));
         let chosen = boed(1, &format!("check {input}"));
         println!(
             "  {what}, {} states: {factors:.2} s a sample by factors, {multigrid:.2} s by multigrid; the default is {}",
