@@ -179,15 +179,18 @@ impl Equations {
             if let Some(vertex) = part_of.iter().position(|&part| !is_fixed[part as usize]) {
                 let around =
                     format!(" in the part of the mesh around {}", mesh.shown(mesh.vertices()[vertex]));
-                let other_remedy =
-                    if is_start { ", or give its `initial` values" } else { ", or give it a `storage`" };
+                let remedy = match (is_steady, is_start) {
+                    (true, _) => "Give a boundary a `value` or an `exchange`",
+                    (_, true) => {
+                        "Give its `initial` values, such as 0, or give a boundary a `value` or an `exchange`"
+                    }
+                    _ => "Give a boundary a `value` or an `exchange`, or give it a `storage`",
+                };
                 let problem = format!(
-                    "no condition fixes `{}`{}{}, so any constant could be added to it. Give a boundary a `value` or \
-                     an `exchange`{}",
+                    "no condition fixes `{}`{}{}, so any constant could be added to it. {remedy}",
                     input.name,
                     if parts > 1 { &around } else { "" },
                     self.occasion(&self.at_mean(scenario, usize::from(!is_start))),
-                    if is_steady { "" } else { other_remedy }
                 );
                 return Err(Error::input(&input.key, problem));
             }

@@ -205,7 +205,9 @@ impl Forecast {
     }
 
     /// The problem's own `findings` for `boed check`, and then these.
-    pub fn add_to(&self, problem: &Problem, mut findings: Findings) -> Findings {
+    pub fn add_to(mut self, problem: &Problem, mut findings: Findings) -> Findings {
+        let errors = self.error_plan(problem, 1);
+        self.bytes_per_rank += errors.bytes as u64;
         let route = match (self.runs, self.assumed_rank) {
             (Some(runs), _) => format!("an ensemble of {} in each sample", counted(runs, "run")),
             (None, Some(rank)) => format!("{}, with about {rank} eigenpairs", self.route),
@@ -226,7 +228,7 @@ impl Forecast {
         );
         let solves = format!("{state} state (by {}), {prior} prior{}", self.state_solver, self.exclusion());
         findings.lines.extend([("Route", route), ("Solves", solves), ("Time", time), ("Memory", memory)]);
-        findings.lines.push(("Error estimate", self.error_plan(problem, 1).line()));
+        findings.lines.push(("Error estimate", errors.line()));
         findings.json.insert("expected".into(), serde_json::json!(self));
         findings
     }

@@ -7,7 +7,7 @@ const COMMON: &str = r#"
 unknown.m = { std = 1, correlation_length = 1.5 }
 candidates.grid = { x = [0.3, 0.7], y = [0.4], z = [0.003, 0.008] }
 noise.sigma = 0.01
-offline = { samples = 1, tolerance = 0 }
+offline = { samples = 1, tolerance = 0, error_estimate = "off" }
 design.sensors = 2
 [model]
 kind = "equations"
@@ -70,6 +70,7 @@ fn cycles_do_not_grow_with_the_mesh() {
         (DIFFUSION, "", [8, 16], 13),
         (DIFFUSION, "--set model.state.u.degree=1", [12, 24], 14),
         (DIFFUSION, "--set mesh.size=[1,1,0.01]", [8, 16], 13),
+        (DIFFUSION, "--set mesh.size=[1,1,0.01] --set mesh.refine=1", [4, 8], 13),
         (LAYERED, "", [8, 16], 20),
         (ADVECTION, "", [7, 14], 18),
         (HEAT, "", [6, 12], 13),

@@ -97,11 +97,14 @@ fn ticks(process: u32) -> u64 {
 #[test]
 fn a_signal_during_a_search_keeps_the_best_design_so_far() {
     let scratch = Scratch::new();
-    let greedy = scratch.boed(&format!("run --json {LARGE} --set design.algorithm=greedy")).json();
+    let greedy = scratch
+        .boed(&format!("run --json {LARGE} --set design.algorithm=greedy --set design.sensors=20"))
+        .json();
     for ranks in [1, 2] {
         // This proof would take far longer than the test may.
-        let line =
-            format!("design o --out stopped{ranks} --set design.algorithm=exact --set design.time_limit=1e4");
+        let line = format!(
+            "design o --out stopped{ranks} --set design.sensors=20 --set design.algorithm=exact --set design.time_limit=1e4"
+        );
         let job = Running::start(scratch.command(BOED, ranks).args(line.split_whitespace()));
         let is_searching = || job.ranks().len() == ranks && ticks(job.ranks()[ranks - 1]) > 200;
         wait_until("two seconds of work", Duration::from_secs(120), is_searching);

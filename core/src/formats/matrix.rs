@@ -145,7 +145,8 @@ pub fn read_matrix(spec: &str, gaps: Gaps, context: &Context) -> Result<Matrix> 
 fn from_array(Array { shape, column_major, values }: Array, spec: &str) -> Result<Matrix> {
     let [rows, columns] = shape[..] else {
         let problem = format!(
-            "the shape is {shape:?}, but a matrix has two dimensions; give one file or dataset for each matrix"
+            "the shape is {shape:?}, but a matrix has two dimensions. Give one file or dataset for each matrix. \
+             Flatten the runs of a grid to a row each, or give them to `boed.from_ensemble` in Python"
         );
         return Err(Error::input(spec, problem));
     };

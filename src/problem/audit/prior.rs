@@ -118,7 +118,7 @@ fn resolution(mesh: &Mesh, unknown: &Unknown, metric: &Lengths) -> Option<String
     (coarse > COARSE_SHARE * whole).then(|| {
         format!(
             "{}: the mesh does not resolve the prior. Cells on {:.0}% of it are too coarse, with edges of up to {} \
-             where the correlation length is {}. Refine until edges are under half of that length",
+             where the correlation length in their direction is {}. Refine until edges are under half of that length",
             unknown.key,
             100.0 * coarse / whole,
             rounded(worst[1]),

@@ -21,6 +21,10 @@ const DEGREES: [usize; 3] = [2, 3, 4];
 const LANCZOS_STEPS: usize = 8;
 const MARGIN: f64 = 1.08;
 
+/// A line's matrix is nearly singular, so that factors without fill may have pivots near zero. Up to this distance
+/// from the diagonal, they get all of it.
+const WIDEST_BAND: usize = 32;
+
 /// A pivot of a line's factors below this is lost in single precision.
 const LEAST_PIVOT: f64 = 1e-6;
 
@@ -130,7 +134,7 @@ fn substitute<const W: usize>(
 }
 
 impl LineFactors {
-    /// Of the `lines` that have these bounds. There is no fill, which a chain of unknowns in its order never has.
+    /// Of the `lines` that have these bounds: exact where their band is narrow, and else without fill.
     fn new(matrix: &Scaled<f64>, lines: &[usize]) -> Self {
         let first = lines[0];
         let size = lines[lines.len() - 1] - first;
@@ -140,34 +144,44 @@ impl LineFactors {
         // The row in hand, in full. What falls outside its `columns` is never read.
         let mut full = vec![0.0; size];
         let mut columns = Vec::new();
-        for (line, row) in
-            lines.windows(2).flat_map(|ends| (ends[0]..ends[1]).map(|row| (ends[0]..ends[1], row)))
-        {
-            columns.clear();
-            for entry in
-                matrix.pattern.row(row).filter(|&at| line.contains(&(matrix.pattern.indices[at] as usize)))
-            {
-                let column = matrix.pattern.indices[entry] as usize - first;
-                full[column] = matrix.values[entry];
-                columns.push(column);
-            }
-            columns.sort_unstable();
-            let (before, from) = columns.split_at(columns.partition_point(|&column| column < row - first));
-            for &column in before {
-                let factor = full[column] * f64::from(inverse_diagonal[column]);
-                for entry in upper.0.row(column) {
-                    full[upper.0.indices[entry] as usize] -= factor * f64::from(upper.1[entry]);
+        for line in lines.windows(2).map(|ends| ends[0] - first..ends[1] - first) {
+            let entries = |row: usize| {
+                let own = matrix.pattern.row(first + row);
+                let own = own
+                    .map(|at| ((matrix.pattern.indices[at] as usize).wrapping_sub(first), matrix.values[at]));
+                own.filter(|entry| line.contains(&entry.0))
+            };
+            let distances =
+                line.clone().flat_map(|row| entries(row).map(move |(column, _)| column.abs_diff(row)));
+            let band = distances.max().filter(|&band| band <= WIDEST_BAND);
+            for row in line.clone() {
+                columns.clear();
+                match band {
+                    Some(band) => {
+                        columns.extend(row.saturating_sub(band).max(line.start)..line.end.min(row + band + 1))
+                    }
+                    None => columns.extend(entries(row).map(|entry| entry.0)),
                 }
-                lower.1.push(factor as f32);
-            }
-            let inverse = Some(full[row - first])
-                .filter(|&pivot| pivot > LEAST_PIVOT)
-                .map_or(1.0, |pivot| pivot.sqrt().recip());
-            inverse_diagonal.push(inverse as f32);
-            upper.1.extend(from[1..].iter().map(|&column| (full[column] * inverse) as f32));
-            for (pattern, columns) in [(&mut lower.0, before), (&mut upper.0, &from[1..])] {
-                pattern.indices.extend(columns.iter().map(|&column| column as u32));
-                pattern.starts.push(pattern.indices.len());
+                columns.sort_unstable();
+                columns.iter().for_each(|&column| full[column] = 0.0);
+                entries(row).for_each(|(column, value)| full[column] = value);
+                for &column in columns.iter().take_while(|&&column| column < row) {
+                    full[column] *= f64::from(inverse_diagonal[column]);
+                    for entry in upper.0.row(column) {
+                        full[upper.0.indices[entry] as usize] -= full[column] * f64::from(upper.1[entry]);
+                    }
+                }
+                let inverse = if full[row] > LEAST_PIVOT { full[row].sqrt().recip() } else { 1.0 };
+                inverse_diagonal.push(inverse as f32);
+                for &column in columns.iter().filter(|&&column| column != row && full[column] != 0.0) {
+                    let ((pattern, values), factor) =
+                        if column < row { (&mut lower, 1.0) } else { (&mut upper, inverse) };
+                    pattern.indices.push(column as u32);
+                    values.push((factor * full[column]) as f32);
+                }
+                for (pattern, _) in [&mut lower, &mut upper] {
+                    pattern.starts.push(pattern.indices.len());
+                }
             }
         }
         let [lower, upper] =

@@ -21,14 +21,17 @@ impl Numbering {
         let point = |row: u32| places[row as usize].point;
         let mut labelled = Vec::from_iter(labels.iter().copied().zip(0u32..));
         labelled.sort_unstable();
-        let (low, widths) = bounds(places.iter());
+        let (low, widths) = bounds(places);
         let unit = widths.into_iter().fold(f64::MIN_POSITIVE, f64::max);
         let mut lines = Vec::new();
+        let mut is_waiting = vec![false; labels.len()];
         for line in labelled.chunk_by_mut(|a, b| a.0 == b.0) {
             if line.len() > 2 {
-                let widths = bounds(line.iter().map(|&(_, row)| &places[row as usize])).1;
-                let axis = (0..3).max_by(|&a, &b| widths[a].total_cmp(&widths[b])).unwrap_or_default();
-                line.sort_by(|a, b| point(a.1)[axis].total_cmp(&point(b.1)[axis]));
+                // The first search ends at one end of the line, and the second starts there.
+                for _ in 0..2 {
+                    search_breadth_first(matrix, line, &mut is_waiting);
+                    line.reverse();
+                }
             }
             let first = point(line[0].1);
             lines.push((morton(std::array::from_fn(|axis| (first[axis] - low[axis]) / unit)), &*line));
@@ -75,11 +78,30 @@ impl Numbering {
     }
 }
 
+/// Orders the rows of a `line` by their distance from the first in the matrix's graph, which keeps its band narrow.
+fn search_breadth_first(matrix: &SparseMatrix, line: &mut [(u64, u32)], is_waiting: &mut [bool]) {
+    line.iter().for_each(|&(_, row)| is_waiting[row as usize] = true);
+    let mut order = Vec::with_capacity(line.len());
+    let mut take = |row: &u32| std::mem::take(&mut is_waiting[*row as usize]);
+    for &(_, start) in &*line {
+        let mut passed = order.len();
+        order.extend(Some(start).filter(&mut take));
+        while let Some(&row) = order.get(passed) {
+            order.extend(
+                matrix.pattern.indices[matrix.pattern.row(row as usize)].iter().copied().filter(&mut take),
+            );
+            passed += 1;
+        }
+    }
+    line.iter_mut().zip(order).for_each(|(entry, row)| entry.1 = row);
+}
+
 /// The lowest corner and the widths of the box around some places.
-fn bounds<'a>(places: impl Iterator<Item = &'a Place>) -> ([f64; 3], [f64; 3]) {
-    let (low, high) = places.fold(([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]), |(low, high), place| {
-        (lanes(|axis| low[axis].min(place.point[axis])), lanes(|axis| high[axis].max(place.point[axis])))
-    });
+fn bounds(places: &[Place]) -> ([f64; 3], [f64; 3]) {
+    let (low, high) =
+        places.iter().fold(([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]), |(low, high), place| {
+            (lanes(|axis| low[axis].min(place.point[axis])), lanes(|axis| high[axis].max(place.point[axis])))
+        });
     (low, lanes(|axis| high[axis] - low[axis]))
 }
 

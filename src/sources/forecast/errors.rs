@@ -25,9 +25,10 @@ const SETUP_SECONDS: [f64; 3] = [2e-6, 4e-6, 15e-6];
 /// Coefficients that depend on the states take so many times as long to assemble as typical ones.
 const NONLINEAR: f64 = 2.0;
 
-/// By the mesh's dimension, what halving the edges multiplies the flops of nested dissection by, and its entries.
+/// By the mesh's dimension, what halving the edges multiplies the flops of nested dissection by, and a solver's
+/// memory. In 3D, multigrid limits that.
 const FLOPS_GROWTH: [f64; 3] = [2.0, 8.0, 64.0];
-const ENTRIES_GROWTH: [f64; 3] = [2.0, 5.0, 16.0];
+const MEMORY_GROWTH: [f64; 3] = [2.0, 5.0, 10.0];
 
 /// The draws for the time steps, and for the mesh.
 #[derive(Default)]
@@ -39,6 +40,8 @@ pub(in crate::sources) struct ErrorPlan {
     /// Whether they may take more than a moment.
     pub is_long: bool,
     seconds: f64,
+    /// What the finer models hold.
+    pub(super) bytes: f64,
 }
 
 /// Of one finer model.
@@ -105,6 +108,8 @@ impl Forecast {
             ));
         }
         plan.seconds = seconds(plan.draws);
+        plan.bytes =
+            costs.iter().zip(plan.draws).filter(|(_, draws)| *draws > 0).map(|(cost, _)| cost.bytes).sum();
         plan.is_long = plan.seconds > LEAST_SECONDS;
         plan
     }
@@ -145,7 +150,7 @@ impl Forecast {
         let mesh = Cost {
             setup: cells * setup + flow,
             draw: cells * (forward - factoring) + FLOPS_GROWTH[dim - 1] * factoring + correction,
-            bytes: cells * mesh_bytes + ENTRIES_GROWTH[dim - 1] * held.max(model.flow_bytes),
+            bytes: cells * mesh_bytes + MEMORY_GROWTH[dim - 1] * held.max(model.flow_bytes),
         };
         (own, [time, mesh])
     }

@@ -251,6 +251,8 @@ fn the_comparison_is_with_200_uniform_designs() {
 #[test]
 fn laplace_kl_is_not_the_default_where_sizes_are_compared() {
     let mut case = Synthetic::random(Sizes { samples: 2, ..PLAIN }, 2);
+    // Its goals' values are no draws from their prior, and would earn a warning as such.
+    case.about.chosen_samples = true;
     let default = Request { criterion: None, ..open_count(Algorithm::Greedy) };
     let criterion = |case: &Synthetic, request: &Request| search(&case.problem(), request).unwrap().criterion;
     assert_eq!(criterion(&case, &Request { sensors: vec![3], ..default.clone() }), Criterion::LaplaceKl);

@@ -128,6 +128,14 @@ fn hold_out(
         design.held_out = Some(HeldOut { runs: count, tested_runs: tested, figures });
     }
     outcome.advice.splice(0..0, advice(&outcome.designs, description, runs.shrinkage));
+    if request.criterion.is_none()
+        && description.about.goals.is_empty()
+        && !outcome.criterion.needs().variance
+    {
+        outcome
+            .advice
+            .push("To predict the outputs with the least error, use the criterion \"variance\".".into());
+    }
     Ok(())
 }
 
