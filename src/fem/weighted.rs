@@ -7,14 +7,15 @@ use super::domain::Batch;
 use super::element::EDGES;
 use super::quadrature::WeightedPoint;
 use super::{CellMap, Lanes, Pairing, Side, Space, rule, vectorised};
-use crate::linalg::SparseMatrix;
+use crate::linalg::{Pattern, SparseMatrix};
+use std::sync::Arc;
 
 /// Assembles the form for a state `u` of any degree and a piecewise linear `m`.
 pub(crate) struct WeightedStiffness {
     state: Space,
     /// For each batch and quadrature point, the weight times the volume times `exp(m)`.
     weights: Vec<Lanes>,
-    zero_derivative: SparseMatrix,
+    derivative_pattern: Arc<Pattern>,
     /// Where cell matrices go, for each [`Differential`].
     positions: [Vec<u32>; 3],
 }
@@ -42,13 +43,13 @@ impl WeightedStiffness {
             ],
             weights: vec![Lanes::ZERO; state.cells().batches.len() * state.cells().shares.len()],
             state: state.clone(),
-            zero_derivative,
+            derivative_pattern: zero_derivative.pattern,
         }
     }
 
     /// A matrix for [`Self::derivative`] to fill.
     pub fn zero_derivative(&self) -> SparseMatrix {
-        self.zero_derivative.clone()
+        SparseMatrix::zeros(Arc::clone(&self.derivative_pattern))
     }
 
     /// Sets `m`, by its values at the vertices.

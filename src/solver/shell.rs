@@ -26,7 +26,7 @@ pub(super) enum Inverse {
     /// A matrix and its transpose share one factor.
     Factors(Rc<RefCell<Factor>>, Orientation),
     /// The solver puts the hierarchy there before it solves.
-    Multigrid(Rc<RefCell<Option<Multigrid>>>, Stopping),
+    Multigrid(Rc<RefCell<Option<Multigrid>>>, Rc<Cell<Stopping>>),
 }
 
 impl Shell {
@@ -54,7 +54,7 @@ impl Shell {
             Inverse::Factors(factor, orientation) => factor.borrow().solve(x, stride, *orientation),
             Inverse::Multigrid(hierarchy, stopping) => {
                 let solved =
-                    hierarchy.borrow().as_ref().expect("it has been made").solve(x, stride, *stopping);
+                    hierarchy.borrow().as_ref().expect("it has been made").solve(x, stride, stopping.get());
                 match solved {
                     Ok(cycles) => super::tally::record_cycles(cycles),
                     Err(reason) => self.failure.set(Some(reason)),

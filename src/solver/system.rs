@@ -64,7 +64,7 @@ pub struct Solver {
     pub(super) factor: Option<Rc<RefCell<Factor>>>,
     /// Of the matrix and of its transpose, each once it is needed.
     pub(super) hierarchies: [Rc<RefCell<Option<Multigrid>>>; 2],
-    stopping: Stopping,
+    stopping: Rc<Cell<Stopping>>,
     /// The cycles for a solve beyond which factors would be faster, if it is worth finding that out.
     break_even: Option<usize>,
     pub(super) first_method: Strategy,
@@ -132,7 +132,7 @@ impl Solver {
             matrix: matrix.clone(),
             factor: structure.map(|structure| Rc::new(RefCell::new(Factor::new(structure)))),
             hierarchies: Default::default(),
-            stopping: Stopping { tolerance, ..MULTIGRID },
+            stopping: Rc::new(Cell::new(Stopping { tolerance, ..MULTIGRID })),
             break_even,
             first_method: method,
             method,
@@ -170,6 +170,14 @@ impl Solver {
     /// `x = A^-1 b`, for every column of `b`. `x` takes the shape that it needs.
     pub fn solve(&mut self, b: &Block, x: &mut Block) -> Result<()> {
         self.solve_with(Plain, b, x)
+    }
+
+    /// As [`Self::solve`], for an estimate that needs only a few digits. Multigrid then stops early.
+    pub(crate) fn solve_roughly(&mut self, b: &Block, x: &mut Block) -> Result<()> {
+        let usual = self.stopping.replace(Stopping { tolerance: 1e-4, ..MULTIGRID });
+        let solved = self.solve(b, x);
+        self.stopping.set(usual);
+        solved
     }
 
     /// `x = A^-T b`, for every column of `b`. `x` takes the shape that it needs.
@@ -328,7 +336,8 @@ impl Solver {
         self.prepare(Plain)?;
         let Some(cycles) = self.break_even else { return Ok(()) };
         let mut x = self.probe().clone();
-        let half = Stopping { tolerance: self.stopping.tolerance.sqrt(), most_cycles: cycles.div_ceil(2) };
+        let half =
+            Stopping { tolerance: self.stopping.get().tolerance.sqrt(), most_cycles: cycles.div_ceil(2) };
         let hierarchy = self.hierarchies[0].borrow();
         let solved =
             hierarchy.as_ref().map_or(Ok(()), |multigrid| multigrid.solve(x.data_mut(), 1, half).map(drop));
@@ -447,7 +456,10 @@ impl Solver {
         let shell = || {
             let inverse = match self.factor.clone().filter(|_| self.method != Strategy::Multigrid) {
                 Some(factor) => Inverse::Factors(factor, orientation),
-                None => Inverse::Multigrid(Rc::clone(&self.hierarchies[orientation as usize]), self.stopping),
+                None => Inverse::Multigrid(
+                    Rc::clone(&self.hierarchies[orientation as usize]),
+                    Rc::clone(&self.stopping),
+                ),
             };
             Shell { inverse, rows: self.matrix.rows(), failure: Cell::default() }
         };

@@ -205,7 +205,7 @@ impl Matern {
         let mut stream = random::stream(0, 1, Purpose::Variance);
         let [mut draws, mut weighted, mut fields] = <[Block; 3]>::default();
         let loads = self.random_loads(DEFLATED.min(size), &mut stream);
-        self.solver.solve(&loads, &mut draws)?;
+        self.solver.solve_roughly(&loads, &mut draws)?;
         self.mass.multiply(&draws, &mut weighted);
         let gram = dense::product(draws.matrix().transpose(), weighted.matrix());
         let broke_down =
@@ -214,7 +214,7 @@ impl Matern {
         for block in [&mut draws, &mut weighted] {
             dense::solve_lower(lower.as_ref(), block.matrix_mut().transpose_mut());
         }
-        self.solver.solve(&weighted, &mut fields)?;
+        self.solver.solve_roughly(&weighted, &mut fields)?;
         let squares =
             |fields: &Block| Vec::from_iter((0..size).map(|row| dot(fields.row(row), fields.row(row))));
         let mut variance = squares(&fields);
@@ -223,7 +223,7 @@ impl Matern {
             let mut loads = self.random_loads(PANEL, &mut stream);
             let along = dense::product(draws.matrix().transpose(), loads.matrix());
             dense::add_product(loads.matrix_mut(), -1.0, weighted.matrix(), along.as_ref());
-            self.solver.solve(&loads, &mut fields)?;
+            self.solver.solve_roughly(&loads, &mut fields)?;
             axpy(&mut sampled, 1.0 / DRAWS as f64, &squares(&fields));
         }
         axpy(&mut variance, 1.0, &sampled);
