@@ -6,7 +6,7 @@ use crate::linalg::{Block, SparseMatrix, dot};
 use crate::model::{Foreign, Model, Prior, Simulator};
 use crate::random::{self, Purpose};
 use crate::sample::Sample;
-use crate::solver::Stage;
+use crate::solver::{Accuracy, Stage};
 use crate::{Error, Result, World, design};
 use faer::Mat;
 
@@ -53,6 +53,10 @@ impl<'a> Experiment<'a> {
     }
 
     fn with_flow(world: &World, problem: &'a Problem, flow: Vec<f64>) -> Result<Self> {
+        let subtracts = !problem.about.goals.is_empty()
+            || !problem.existing_probes().is_empty()
+            || problem.prior.has_nuisance();
+        Accuracy::require(if subtracts { Accuracy::Differences } else { Accuracy::Hessian });
         let physics = problem.physics()?;
         let model = physics.build(problem, flow.clone(), Self::columns(problem, physics.sizes().readings))?;
         Ok(Self { flow, ..Self::with_simulator(world, problem, model)? })

@@ -13,7 +13,7 @@ mod tally;
 mod tests;
 
 pub(crate) use petsc::{Stage, finish, options, print_to_stderr, start, version, warn_of_unused_options};
-pub(crate) use policy::SolverCost;
+pub(crate) use policy::{Accuracy, SolverCost};
 pub use system::Solver;
 pub(crate) use tally::{Solves, StageSeconds, most_cycles, without_cycles};
 

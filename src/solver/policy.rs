@@ -9,6 +9,7 @@ use crate::linalg::{PANEL, SparseMatrix};
 use boed_core::base::rates::{
     CALL_SECONDS, CYCLE_SECONDS, DENSE_FLOPS, HIERARCHY_SECONDS, PASS_COLUMNS, SPARSE_FLOPS,
 };
+use std::cell::Cell;
 
 /// The cycles that a solve is expected to take: for one field, and for several.
 const CYCLES: [f64; 2] = [12.0, 22.0];
@@ -27,6 +28,33 @@ const LEAST_ENTRIES: usize = 200_000;
 const MOST_BYTES: f64 = 4.0 * (1u64 << 30) as f64;
 /// The largest where it is none: about what a workstation has.
 const MOST_BYTES_IN_NEED: f64 = 4.0 * MOST_BYTES;
+
+/// What the solutions are for, and so how far multigrid iterates.
+#[derive(Clone, Copy)]
+pub(crate) enum Accuracy {
+    /// `H` alone. Its errors are then below the tolerance of its truncation for eigenvalues up to 1e7.
+    Hessian,
+    /// Differences such as `H - Z Z^T`, in which leading digits cancel. It is the default.
+    Differences,
+}
+
+thread_local! {
+    static ACCURACY: Cell<Accuracy> = const { Cell::new(Accuracy::Differences) };
+}
+
+impl Accuracy {
+    /// Asks for it of all solvers that this thread makes from now on. Models make theirs as they need them.
+    pub fn require(self) {
+        ACCURACY.set(self);
+    }
+
+    pub(super) fn tolerance() -> f64 {
+        match ACCURACY.get() {
+            Self::Hessian => 1e-9,
+            Self::Differences => 1e-11,
+        }
+    }
+}
 
 /// Whether `factors` triangular factors of this cost fit.
 pub(super) fn fits(cost: FactorCost, factors: f64) -> bool {

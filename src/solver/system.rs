@@ -10,7 +10,7 @@ use super::Orientation::{self, Plain, Transposed};
 use super::factor::{Factor, Structure};
 use super::ksp::{Ksp, Preconditioner};
 use super::multigrid::{Multigrid, Stopping};
-use super::policy::SolverCost;
+use super::policy::{Accuracy, SolverCost};
 use super::residual::Oriented;
 use super::shell::{Inverse, Shell};
 use super::{MatrixKind, Solves, petsc, policy};
@@ -30,8 +30,8 @@ const RESIDUAL_SLACK: f64 = 1000.0;
 /// A solution that is off by more than this share means nothing.
 const MEANINGLESS: f64 = 1e-3;
 
-/// Multigrid's errors in `H` are then below the tolerance of its truncation for eigenvalues up to 1e7.
-const MULTIGRID: Stopping = Stopping { tolerance: 1e-9, most_cycles: 400 };
+/// Multigrid that needs more cycles than this does not suit the matrix.
+const MOST_CYCLES: usize = 400;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Strategy {
@@ -116,7 +116,7 @@ impl Solver {
         if method == Strategy::Factors && structure.is_none() {
             return Err(too_large(name));
         }
-        let tolerance = tolerance.and_then(|text| text.parse().ok()).unwrap_or(MULTIGRID.tolerance);
+        let tolerance = tolerance.and_then(|text| text.parse().ok()).unwrap_or_else(Accuracy::tolerance);
         let mut solver = Self {
             name: name.into(),
             prefix,
@@ -124,7 +124,7 @@ impl Solver {
             matrix: matrix.clone(),
             factor: structure.map(|structure| Rc::new(RefCell::new(Factor::new(structure)))),
             hierarchies: Default::default(),
-            stopping: Rc::new(Cell::new(Stopping { tolerance, ..MULTIGRID })),
+            stopping: Rc::new(Cell::new(Stopping { tolerance, most_cycles: MOST_CYCLES })),
             break_even,
             first_method: method,
             method,
@@ -166,7 +166,7 @@ impl Solver {
 
     /// As [`Self::solve`], for an estimate that needs only a few digits. Multigrid then stops early.
     pub(crate) fn solve_roughly(&mut self, b: &Block, x: &mut Block) -> Result<()> {
-        let usual = self.stopping.replace(Stopping { tolerance: 1e-4, ..MULTIGRID });
+        let usual = self.stopping.replace(Stopping { tolerance: 1e-4, most_cycles: MOST_CYCLES });
         let solved = self.solve(b, x);
         self.stopping.set(usual);
         solved
